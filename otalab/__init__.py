@@ -1,0 +1,58 @@
+"""Over-the-air radio tests on real or simulated instruments."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+__version__ = "0.1.0"
+
+# In a checkout, instruments/, procedures/, simulators/ and configs/ lie beside this package.
+_package = Path(__file__).resolve().parent
+if not (_package / "procedures").is_dir():
+    __path__.append(str(_package.parent))
+
+if TYPE_CHECKING:
+    from .api import analyze, check, load, measure, resume, run
+    from .config.dut import Dut
+    from .engine.procedure import Estimate, Needs, Outcome, Procedure
+    from .engine.run import Run
+    from .errors import InputError, InstrumentError, MeasurementError, OtalabError
+    from .results import Flag, Result
+
+# Imported on first use, so that `otalab --help` does not wait for numpy.
+_HOMES = {
+    "api": ("analyze", "check", "load", "measure", "resume", "run"),
+    "config.dut": ("Dut",),
+    "engine.procedure": ("Estimate", "Needs", "Outcome", "Procedure"),
+    "engine.run": ("Run",),
+    "errors": ("InputError", "InstrumentError", "MeasurementError", "OtalabError"),
+    "results": ("Flag", "Result"),
+}
+
+__all__ = [
+    "Dut",
+    "Estimate",
+    "Flag",
+    "InputError",
+    "InstrumentError",
+    "MeasurementError",
+    "Needs",
+    "OtalabError",
+    "Outcome",
+    "Procedure",
+    "Result",
+    "Run",
+    "analyze",
+    "check",
+    "load",
+    "measure",
+    "resume",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -1,0 +1,3 @@
+from otalab.cli import main
+
+main(prog_name="otalab")

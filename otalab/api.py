@@ -1,0 +1,144 @@
+"""otalab for scripts. Each function is a command of the same name."""
+
+import sys
+import tempfile
+from collections.abc import Iterable, Mapping, Sequence
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from . import plugins
+from .analysis.figures import sphere_figures
+from .analysis.sphere import Weights
+from .config.bundled import locate
+from .config.plan import Plan
+from .config.source import Where
+from .config.station import Station
+from .engine import runner
+from .engine.folder import RunFolder, method_entry
+from .engine.observer import Observer
+from .engine.preparation import load_station, prepare, prepare_file
+from .engine.procedure import Acquisition, CalibrationProcedure, Procedure
+from .engine.publish import publish
+from .engine.reanalysis import reanalyse
+from .engine.run import Run
+from .engine.schedule import Schedule
+from .errors import InputError, SettingError
+from .formats.pattern_csv import read_pattern
+from .results import Result
+
+PathText = str | PathLike[str]
+Stations = PathText | Station | Sequence[PathText | Station]
+
+
+def _located(kind: str, name: PathText) -> Path:
+    try:
+        return locate(kind, Path(name))
+    except SettingError as error:
+        raise InputError(str(error)) from None
+
+
+def _stations(stations: Stations | None) -> list[Path | Station]:
+    listed = [stations] if isinstance(stations, str | PathLike | Station) else stations or []
+    return [station if isinstance(station, Station) else _located("stations", station) for station in listed]
+
+
+def check(plan: PathText, station: Stations | None = None, *, simulation: Mapping[str, Any] | None = None) -> Schedule:
+    """Validate a plan (a file, or a bundled one's name) and its stations without touching an instrument."""
+    return prepare_file(_located("plans", plan), _stations(station), simulation)
+
+
+def run(
+    plan: PathText,
+    station: Stations | None = None,
+    out: PathText | None = None,
+    *,
+    simulation: Mapping[str, Any] | None = None,
+    observer: Observer | None = None,
+    report: bool = True,
+) -> Run:
+    """Run a plan. `simulation` overrides keys of the station's section of that name."""
+    return _start(check(plan, station, simulation=simulation), out, observer, report)
+
+
+def measure(
+    *procedures: Procedure,
+    station: Stations,
+    calibration: CalibrationProcedure | PathText | None = None,
+    out: PathText | None = None,
+    limits: PathText = "ts34114",
+    keep_going: bool = False,
+    simulation: Mapping[str, Any] | None = None,
+    observer: Observer | None = None,
+    report: bool = True,
+) -> Run:
+    """Run procedure objects as a plan. `calibration` is a method, or the file of a stored one."""
+    where = Where("measure()")
+    duts = {procedure.dut.name: procedure.dut for procedure in procedures}
+    if any(procedure.dut != duts[procedure.dut.name] for procedure in procedures):
+        raise where.error("two different DUTs have the same name")
+    method = calibration if isinstance(calibration, CalibrationProcedure) else None
+    entry: dict[str, Any] = {}
+    if method is not None:
+        entry = {"method": method_entry(method)["method"], **method.to_yaml_data()}
+    elif calibration is not None:
+        entry = {"file": calibration}
+    tests = [
+        {"test": plugins.name_of(plugins.PROCEDURES, type(p)), **p.to_yaml_data(), "dut": p.dut.name}
+        for p in procedures
+    ]
+    settings = {"name": "script", "limits": str(limits), "keep_going": keep_going, "calibration": entry}
+    plan = where.validate(Plan, settings | {"duts": duts, "tests": tests})
+    stations = [load_station(source, simulation) for source in _stations(station)]
+    placed = [(procedure, Where(type(procedure).__name__, _folder_of(procedure))) for procedure in procedures]
+    return _start(prepare(plan, where, placed, stations, method), out, observer, report)
+
+
+def _folder_of(procedure: Procedure) -> Path | None:
+    """Where a resumed run can import a procedure from, if it is in a plain module of the user's."""
+    module = sys.modules[type(procedure).__module__]
+    file = getattr(module, "__file__", None)
+    return Path(file).resolve().parent if file and "." not in module.__name__ else None
+
+
+def _start(schedule: Schedule, out: PathText | None, observer: Observer | None, report: bool) -> Run:
+    path = runner.default_folder(schedule.name) if out is None else Path(out)
+    return runner.start(schedule, path, observer or Observer(), report)
+
+
+def resume(
+    folder: PathText,
+    *,
+    classes: Iterable[type[Acquisition]] = (),
+    observer: Observer | None = None,
+    report: bool = True,
+) -> Run:
+    """Go on from the last reading. `classes` are procedures that cannot be imported by their name."""
+    return runner.resume(Path(folder), observer or Observer(), classes, report)
+
+
+def load(folder: PathText) -> Run:
+    """A stored run, finished or not."""
+    return Run(RunFolder(Path(folder)))
+
+
+def analyze(
+    path: PathText,
+    *,
+    calibration: PathText | Sequence[PathText] = (),
+    out: PathText | None = None,
+    weights: Weights = "sin-theta",
+    classes: Iterable[type[Acquisition]] = (),
+) -> list[Result]:
+    """The figures of a pattern file, or a run computed again from its readings and saved in `out` if given."""
+    if not Path(path).is_dir():
+        try:
+            return sphere_figures(read_pattern(Path(path)), weights)
+        except SettingError as error:
+            raise InputError(f"{path}: {error}") from None
+    files = [Path(file) for file in ([calibration] if isinstance(calibration, str | PathLike) else calibration)]
+    with tempfile.TemporaryDirectory() as scratch:
+        recomputed = reanalyse(Path(path), Path(out or scratch), files, classes)
+        if out is not None:
+            publish(recomputed)
+        return recomputed.results

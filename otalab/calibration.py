@@ -1,0 +1,94 @@
+"""A chamber calibration: path losses, the raw readings behind them, and what they hold for."""
+
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from pydantic import AwareDatetime, FiniteFloat, TypeAdapter, ValidationError
+
+from .errors import InputError, SettingError
+from .formats.stored import read_stored, write_stored
+from .roles import Identity
+from .units import format_frequency
+
+SAME_FREQUENCY_HZ = 1.0
+
+
+@dataclass(frozen=True)
+class PathLoss:
+    """From an isotropic radiator at the DUT's place to the instrument's connector."""
+
+    path: str
+    polarisation: str
+    frequency_hz: FiniteFloat
+    loss_db: FiniteFloat
+    cable_loss_db: FiniteFloat  # of the reference antenna's feed cable; already taken out of loss_db
+
+
+@dataclass(frozen=True)
+class Calibration:
+    date: AwareDatetime
+    station: str
+    method: Mapping[str, Any]
+    reference_antenna: Mapping[str, Any]
+    instruments: Mapping[str, Identity]
+    installation: Mapping[str, Any]
+    simulated: bool
+    max_gap_hz: FiniteFloat
+    losses: Sequence[PathLoss]
+    readings: Sequence[Mapping[str, Any]] = field(repr=False)
+    warnings: Sequence[str] = ()
+
+    def loss_db(self, path: str, polarisation: str, frequency_hz: float) -> float:
+        """Interpolated in dB between close neighbours, and never extrapolated."""
+        points = sorted(
+            (loss.frequency_hz, loss.loss_db)
+            for loss in self.losses
+            if (loss.path, loss.polarisation) == (path, polarisation)
+        )
+        if not points:
+            raise SettingError(f"the calibration does not cover the {path} path")
+        low, high = bracket([point[0] for point in points], frequency_hz, self.max_gap_hz)
+        (low_hz, low_db), (high_hz, high_db) = points[low], points[high]
+        if low == high:
+            return low_db
+        return low_db + (high_db - low_db) * (frequency_hz - low_hz) / (high_hz - low_hz)
+
+    def age_days(self, when: datetime) -> float:
+        return (when - self.date).total_seconds() / 86400
+
+    def save(self, path: Path) -> None:
+        write_stored(path, _ADAPTER.dump_python(self, mode="json"))
+
+    @staticmethod
+    def load(path: Path) -> "Calibration":
+        try:
+            return _ADAPTER.validate_python(read_stored(path))
+        except ValidationError as error:
+            first = error.errors()[0]
+            where = ".".join(map(str, first["loc"]))
+            raise InputError(f"{path}: not a calibration file ({where}: {first['msg']})") from None
+
+
+_ADAPTER = TypeAdapter(Calibration)
+
+
+def bracket(frequencies_hz: Sequence[float], frequency_hz: float, max_gap_hz: float) -> tuple[int, int]:
+    """Indices of the calibrated frequencies on either side; the same index twice for an exact hit."""
+    high = bisect_left(frequencies_hz, frequency_hz - SAME_FREQUENCY_HZ)
+    if high < len(frequencies_hz) and frequencies_hz[high] <= frequency_hz + SAME_FREQUENCY_HZ:
+        return high, high
+    problem = f"the calibration does not cover {format_frequency(frequency_hz)}"
+    if high in (0, len(frequencies_hz)):
+        span = " to ".join(dict.fromkeys(map(format_frequency, (frequencies_hz[0], frequencies_hz[-1]))))
+        raise SettingError(f"{problem}: it holds only {span}")
+    below_hz, above_hz = frequencies_hz[high - 1], frequencies_hz[high]
+    if above_hz - below_hz > max_gap_hz + SAME_FREQUENCY_HZ:
+        raise SettingError(
+            f"{problem}: its neighbours {format_frequency(below_hz)} and {format_frequency(above_hz)} "
+            f"are more than {format_frequency(max_gap_hz)} apart"
+        )
+    return high - 1, high

@@ -1,0 +1,1 @@
+"""Stations, plans and limits: their models, and reading them from YAML."""

@@ -1,0 +1,28 @@
+"""The plans, stations and limits that come with otalab."""
+
+from pathlib import Path
+
+import otalab
+from otalab.errors import SettingError, suggest
+
+CONFIGS = next(folder for root in otalab.__path__ if (folder := Path(root, "configs")).is_dir())
+
+
+def bundled_names(kind: str) -> list[str]:
+    return sorted(path.stem for path in (CONFIGS / kind).glob("*.yaml"))
+
+
+def bundled(kind: str, name: str) -> Path:
+    if name not in bundled_names(kind):
+        raise SettingError(f"'{name}' is not one of the bundled {kind}; {suggest(name, bundled_names(kind))}")
+    return CONFIGS / kind / f"{name}.yaml"
+
+
+def locate(kind: str, name: str | Path, folder: Path | None = None) -> Path:
+    """The file `name` in `folder`, or else the bundled one of that name."""
+    path = Path(name).expanduser() if folder is None else folder / Path(name).expanduser()
+    if path.is_file():
+        return path
+    if Path(name).suffix or len(Path(name).parts) > 1:
+        raise SettingError(f"there is no file {path}")
+    return bundled(kind, str(name))

@@ -1,0 +1,66 @@
+"""The JSON files that otalab stores: versioned, and replaced in one step so a crash cannot tear them."""
+
+import json
+import os
+import uuid
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TextIO
+
+from otalab.errors import InputError
+
+from .text import read_text
+
+FORMAT = 1
+_MAX_BYTES = 512 * 2**20
+
+
+@contextmanager
+def replacing(path: Path, encoding: str = "utf-8") -> Iterator[TextIO]:
+    """A file to write; it takes the place of `path` only once it is whole and on the disk."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid.uuid4().hex[:8]}.part")
+    try:
+        with draft.open("w", encoding=encoding, newline="") as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_stored(path: Path, content: Mapping[str, Any]) -> None:
+    """Lists get a line per item. An iterator is written as a list without being held in memory."""
+    with replacing(path) as file:
+        file.write(f'{{\n "format": {FORMAT}')
+        for key, value in content.items():
+            file.write(f",\n {json.dumps(key)}: ")
+            if isinstance(value, list | Iterator):
+                file.write("[")
+                for index, item in enumerate(value):
+                    file.write(f"{',' if index else ''}\n  {json.dumps(item, allow_nan=False)}")
+                file.write("\n ]")
+            else:
+                file.write(json.dumps(value, allow_nan=False))
+        file.write("\n}\n")
+
+
+def read_stored(path: Path) -> dict[str, Any]:
+    try:
+        content = json.loads(read_text(path, _MAX_BYTES))
+    except json.JSONDecodeError as error:
+        raise InputError(f"{path}:{error.lineno}: not valid JSON: {error.msg}") from None
+    except RecursionError:
+        raise InputError(f"{path}: nested too deeply to be an otalab file") from None
+    check_format(path, content)
+    return {key: value for key, value in content.items() if key != "format"}
+
+
+def check_format(path: Path, header: object) -> None:
+    version = header.get("format") if isinstance(header, dict) else None
+    if not isinstance(version, int):
+        raise InputError(f"{path}: not an otalab file: it has no format version")
+    if version > FORMAT:
+        raise InputError(f"{path}: format {version} is from a newer otalab; upgrade to open it")

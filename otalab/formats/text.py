@@ -1,0 +1,47 @@
+"""Decodes users' text files, however they were saved."""
+
+import codecs
+from pathlib import Path
+
+from otalab.errors import InputError
+
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, max_bytes: int) -> str:
+    """The file's text with LF line ends: by its byte-order mark, else UTF-8, else Windows-1252."""
+    try:
+        with path.open("rb") as file:
+            data = b""
+            # In growing pieces: one read of the limit would reserve that much memory for any file.
+            while len(data) <= max_bytes and (piece := file.read(max(2**16, len(data)))):
+                data += piece
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(data) > max_bytes:
+        raise InputError(f"{path}: larger than the limit of {max_bytes // 2**20} MiB")
+    for encoding in _encodings(data):
+        try:
+            text = data.decode(encoding)
+        except UnicodeError:
+            continue
+        if "\0" not in text:
+            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    raise InputError(f"{path}: not a text file; save it as UTF-8 text")
+
+
+def _encodings(data: bytes) -> tuple[str, ...]:
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return (encoding,)
+    head = data[:200]
+    even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
+    if max(even_zeros, odd_zeros) > len(head) / 4:  # Latin text in UTF-16 has a zero in every other byte
+        return ("utf-16-be" if even_zeros > odd_zeros else "utf-16-le",)
+    return ("utf-8", "cp1252")

@@ -1,0 +1,65 @@
+"""A radiation pattern on a regular grid: θ from +z, φ from +x."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+PatternKind = Literal["eirp", "eis", "gain"]
+
+
+@dataclass(frozen=True, eq=False)
+class Pattern:
+    """Levels per polarisation, indexed [θ, φ]: dBm for EIRP and EIS, dBi for gain.
+
+    θ runs in equal steps from pole to pole, with or without the poles themselves; φ covers one turn
+    once. A null is −inf (+inf for EIS). `field_v` is r·E in volts peak, indexed [polarisation, θ, φ].
+    """
+
+    kind: PatternKind
+    theta_deg: FloatArray
+    phi_deg: FloatArray
+    theta_pol_db: FloatArray
+    phi_pol_db: FloatArray
+    frequency_hz: float | None = None
+    field_v: ComplexArray | None = None
+
+    @property
+    def unit(self) -> str:
+        return "dBi" if self.kind == "gain" else "dBm"
+
+    @property
+    def sign(self) -> int:
+        """−1 for EIS, where lower is stronger and it is 1/EIS that adds up."""
+        return -1 if self.kind == "eis" else 1
+
+    @property
+    def theta_step_deg(self) -> float:
+        return 180 / round(180 / float(self.theta_deg[1] - self.theta_deg[0]))
+
+    @property
+    def phi_step_deg(self) -> float:
+        return 360 / self.phi_deg.size
+
+    @property
+    def has_poles(self) -> bool:
+        return bool(self.theta_deg[0] == 0 and self.theta_deg[-1] == 180)
+
+    def strengths(self) -> tuple[FloatArray, FloatArray]:
+        """Linear values of the θ and φ polarisations: mW, gain, or 1/mW for EIS."""
+        return 10 ** (self.sign * self.theta_pol_db / 10), 10 ** (self.sign * self.phi_pol_db / 10)
+
+    def total_strength(self) -> FloatArray:
+        theta_pol, phi_pol = self.strengths()
+        return theta_pol + phi_pol
+
+    def total_db(self) -> FloatArray:
+        return self.sign * decibels(self.total_strength())
+
+
+def decibels(power: FloatArray) -> FloatArray:
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(power)

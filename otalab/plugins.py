@@ -1,0 +1,54 @@
+"""Finds drivers, procedures and simulators: by entry point, or as `module:Class`."""
+
+import sys
+from collections.abc import Iterable
+from functools import cache
+from importlib import import_module
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from typing import Any
+
+from .errors import SettingError, suggest
+
+DRIVERS = "otalab.drivers"
+PROCEDURES = "otalab.procedures"
+CALIBRATIONS = "otalab.calibrations"
+CHAMBERS = "otalab.chambers"
+SIMULATORS = "otalab.simulators"
+
+
+@cache
+def installed(group: str) -> dict[str, EntryPoint]:
+    return {entry.name: entry for entry in entry_points(group=group)}
+
+
+def search_in(folders: Iterable[Path]) -> None:
+    """They go last, so that a user's file cannot shadow a library."""
+    sys.path += [str(folder) for folder in folders if str(folder) not in sys.path]
+
+
+def find(group: str, name: str, base: type, folder: Path | None = None) -> Any:
+    """The subclass of `base` called `name`. A module is also looked for in `folder`."""
+    kind = group.removeprefix("otalab.").removesuffix("s")
+    entry = installed(group).get(name.lower())
+    if entry is None and ":" not in name:
+        raise SettingError(f"unknown {kind} '{name}'; {suggest(name, sorted(installed(group)))}")
+    if entry is None and folder is not None:
+        search_in([folder])
+    module, _, attribute = (entry.value if entry else name).partition(":")
+    try:
+        found = getattr(import_module(module), attribute)
+    except Exception as error:  # importing runs other people's code, which may raise anything
+        raise SettingError(f"cannot load the {kind} '{name}': {type(error).__name__}: {error}") from error
+    if not (isinstance(found, type) and issubclass(found, base)):
+        raise SettingError(f"'{name}' is not a subclass of {base.__name__}")
+    missing = sorted(getattr(found, "__abstractmethods__", ()))
+    if missing:
+        raise SettingError(f"'{name}' does not implement {', '.join(missing)}")
+    return found
+
+
+def name_of(group: str, cls: type) -> str:
+    """The name under which `find` gives `cls` back."""
+    target = f"{cls.__module__}:{cls.__name__}"
+    return next((name for name, entry in installed(group).items() if entry.value == target), target)

@@ -1,0 +1,98 @@
+"""What every instrument has in common."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+from otalab.clock import Clock
+from otalab.config.model import Model
+from otalab.config.station import Station
+from otalab.errors import InstrumentError
+
+# Takes the instrument's name, ">" for sent, "<" for received or "!" for an event, and the text.
+Transcript = Callable[[str, str, str], None]
+
+
+@dataclass(frozen=True)
+class Identity:
+    maker: str
+    model: str
+    serial: str = ""
+    firmware: str = ""
+
+    @property
+    def is_simulated(self) -> bool:
+        return "SIM-" in self.serial
+
+    def is_same_unit(self, other: "Identity") -> bool:
+        """Firmware updates, and the change of maker's name that some bring, do not count."""
+        return (self.model, self.serial) == (other.model, other.serial)
+
+    def __str__(self) -> str:
+        return f"{self.model}, serial {self.serial}" if self.serial else self.model
+
+
+class Prompter(Protocol):
+    """The person at the terminal."""
+
+    def ask(self, instruction: str) -> None:
+        """Return once the instruction is confirmed."""
+
+    def note(self, message: str) -> None:
+        """Say what is going on."""
+
+    def warn(self, message: str) -> None:
+        """Say what must be seen even when progress is not shown."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What the engine hands to a driver."""
+
+    name: str
+    resource: str | None
+    station: Station
+    clock: Clock
+    transcript: Transcript
+    prompter: Prompter
+
+
+class Instrument(ABC):
+    """Constructing a driver touches nothing. `Options` validates its keys in the station file."""
+
+    Options: ClassVar[type[Model]] = Model
+    needs_resource: ClassVar[bool] = False
+    simulator: ClassVar[str | None] = None  # the front end that stands in for it in a simulated station
+
+    def __init__(self, options: Any, context: Context) -> None:
+        self.options = options
+        self.context = context
+        self.name = context.name
+        self.clock = context.clock
+
+    @classmethod  # noqa: B027
+    def check_resource(cls, resource: str) -> None:
+        """Raise SettingError for an address that cannot work, without dialling it."""
+
+    @abstractmethod
+    def open(self) -> Identity | None:
+        """Connect and check that this is the right kind of instrument. Change nothing."""
+
+    @abstractmethod
+    def reset(self) -> None:
+        """Bring it to a known state, whatever its last user left."""
+
+    @abstractmethod
+    def make_safe(self) -> None:
+        """RF off, motion stopped. Called however a run ends, so it must not sleep or ask anybody."""
+
+    def close(self) -> None:  # noqa: B027
+        """Release the connection."""
+
+    def error(self, message: str) -> InstrumentError:
+        return InstrumentError(f"{self.name}: {message}")
+
+    def check_level(self, level_dbm: float, max_dbm: float) -> None:
+        if level_dbm > max_dbm:
+            raise self.error(f"{level_dbm:g} dBm is above the station's max_power of {max_dbm:g} dBm")

@@ -1,0 +1,54 @@
+"""What people do in a real chamber, and the simulator does in a simulated one."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from otalab.config.model import Angle, Bandwidth, Frequency, Model, Name
+
+from .base import Instrument
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A whole arrangement of the room rather than a change to it, so that a resumed run can restore it.
+
+    The feed cable runs from `source` to what is mounted. `receiver` is taken off its own path and
+    connected at `receiver_at`: the end of another path, "feed-cable" or "source".
+    """
+
+    mounted: Literal["nothing", "reference", "handset", "base-station", "antenna"] = "nothing"
+    name: str = ""
+    position: str = "free-space"
+    source: str | None = None
+    receiver: str | None = None
+    receiver_at: str | None = None
+
+
+class Operator(Instrument):
+    @abstractmethod
+    def perform(self, setup: Setup, instruction: str) -> None:
+        """Return once the room is arranged as `setup`, which `instruction` puts into words."""
+
+
+class Beam(Model):
+    name: Name
+    theta_deg: Annotated[Angle, Field(ge=0, le=180)]
+    phi_deg: Angle
+
+
+class Carrier(Model):
+    frequency_hz: Frequency
+    bandwidth_hz: Annotated[Bandwidth, Field(ge=1e3, le=1e9)]
+
+
+class DutControl(Instrument):
+    @abstractmethod
+    def transmit(self, beam: Beam, carrier: Carrier, test_model: str) -> None:
+        """Return once the DUT radiates this beam and carrier at full power."""
+
+    @abstractmethod
+    def switch_off(self) -> None:
+        """Return once the DUT is silent. Unlike `make_safe`, this may wait for the operator."""
