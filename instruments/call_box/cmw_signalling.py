@@ -1,0 +1,235 @@
+"""What differs between the CMW500's signalling applications: commands, and where a result sits."""
+
+import math
+from abc import ABC, abstractmethod
+
+from otalab.roles import CallSettings, ErrorRate
+from otalab.standards.bands import BANDS, LTE_RESOURCE_BLOCKS, Technology
+from otalab.units import to_db
+
+_BLOCK_BITS = 244  # one 20 ms block of the 12.2 kb/s reference channel
+_FRAME_CLASS_II_BITS = 78  # one 20 ms full-rate speech frame
+
+
+class Signalling(ABC):
+    """Commands are given without their `CONFigure:<node>:SIGN:` head unless named otherwise."""
+
+    node: str
+    cell_name: str
+    domain = "CSWitched"
+    registered = "REG"
+    rf_node = "RFSettings"
+    margin = "UMARgin"
+    level_header: str
+    channel_header: str
+    reports_full_power = False
+    power_result: str
+    power_field: int
+    power_setup = ("SCOunt:MODulation 10",)
+    power_s: float
+    error_node: str
+    error_result = ""
+
+    def __init__(self, settings: CallSettings) -> None:
+        self.settings = settings
+        self.channel = settings.channel
+
+    @abstractmethod
+    def band_token(self) -> str | None:
+        """None if the instrument has no such band."""
+
+    @abstractmethod
+    def cell_setup(self) -> list[str]: ...
+
+    def full_power(self) -> list[str]:
+        return []
+
+    def channel_number(self) -> int:
+        return self.channel.downlink_number
+
+    def level_offset_db(self) -> float:
+        """The total downlink power, less the level that the application is given."""
+        return 0.0
+
+    @abstractmethod
+    def error_length(self, samples: int) -> tuple[str, int, float]:
+        """The header that sets the length, the count to set, and the seconds it takes."""
+
+    @abstractmethod
+    def error_rate(self, fields: list[float | None], count: int) -> ErrorRate | None: ...
+
+
+class _Utra(Signalling):
+    margin = "MARGin"
+    reports_full_power = True
+    error_node = "BER"
+
+    def full_power(self) -> list[str]:
+        return ["UL:TPC:SET ALL1"]
+
+    def error_length(self, samples: int) -> tuple[str, int, float]:
+        blocks = math.ceil(samples / _BLOCK_BITS)
+        return "BER:TBLocks", blocks, blocks * 0.02
+
+    def error_rate(self, fields: list[float | None], count: int) -> ErrorRate | None:
+        return None if fields[1] is None else ErrorRate(fields[1] / 100, count * _BLOCK_BITS)
+
+
+class Wcdma(_Utra):
+    node = "WCDMa"
+    cell_name = "WCDMA Sig1"
+    rf_node = "RFSettings:CARRier"
+    level_header = "RFSettings:CARRier:COPower"
+    channel_header = "RFSettings:CARRier:CHANnel:DL"
+    power_result = "CARRier:MODulation:AVERage"
+    power_field = 11
+    power_s = 10 * 0.01 / 15
+
+    def band_token(self) -> str:
+        return f"OB{[band for band in BANDS if band.technology == 'FDD'].index(self.channel.band) + 1}"
+
+    def cell_setup(self) -> list[str]:
+        dpch_db = -10.3  # of the total; the others follow from it by TS 34.114 table 5.2.2
+        return [
+            f"CARRier:BAND {self.band_token()}",
+            f"DL:LEVel:DPCH {dpch_db}",
+            f"DL:CARRier:LEVel:PCPich {dpch_db + 7:.1f}",
+            f"DL:CARRier:LEVel:PCCPch {dpch_db + 5:.1f}",
+            f"DL:CARRier:LEVel:PSCH {dpch_db + 2:.1f}",  # the two halves of the SCH make +5 dB
+            f"DL:CARRier:LEVel:SSCH {dpch_db + 2:.1f}",
+            f"DL:LEVel:PICH {dpch_db + 2:.1f}",
+            "CMODe:PATTern NONE",
+            "CONNection:UETerminate TEST",
+            "CONNection:TMODe:TYPE RMC",
+            "CONNection:TMODe:RMC:DRATe R12K2,R12K2",
+            "CONNection:TMODe:RMC:DOMain CS",
+            "CONNection:TMODe:RMC:DATA PRBS15",
+            "CONNection:TMODe:RMC:TMODe MODE2",
+            "UL:TPC:MODE A2S1",
+            "UL:MUEPower 33",
+            "BER:REPetition SINGleshot",
+            "BER:SCONdition NONE",
+        ]
+
+    def error_rate(self, fields: list[float | None], count: int) -> ErrorRate | None:
+        lost_blocks = int(fields[4] or 0)
+        return super().error_rate(fields, max(count - lost_blocks, 0))
+
+
+class Tdscdma(_Utra):
+    """No vendor package documents this application; docs/instruments.md lists what is unverified."""
+
+    node = "TDSCdma"
+    cell_name = "TD-SCDMA Sig1"
+    level_header = "DL:LEVel:PCCPch"
+    channel_header = "RFSettings:CHANnel"
+    power_result = "SPECtrum:AVERage"
+    power_field = 13
+    power_setup = ("SCOunt:SPECtrum 10",)
+    power_s = 10 * 0.005
+
+    def band_token(self) -> str | None:
+        if self.channel.band.name == "a":
+            return "B2" if self.channel.uplink_hz > 2e9 else "B1"
+        return {"f": "B1", "e": "B3"}.get(self.channel.band.name)
+
+    def cell_setup(self) -> list[str]:
+        return [
+            f"RFSettings:BAND {self.band_token()}",
+            "DL:LEVel:DPCH 0",  # so that the traffic slot's total power is the level that is set
+            "CONNection:TMODe:RMC:TMODe MODE2",
+            "UL:TPC:MODE A2S1",
+        ]
+
+
+class Gsm(Signalling):
+    node = "GSM"
+    cell_name = "GSM Sig1"
+    registered = "SYNC"
+    level_header = "RFSettings:LEVel:TCH"
+    channel_header = "RFSettings:CHANnel:TCH"
+    power_result = "MODulation:AVERage"
+    power_field = 12
+    power_s = 10 * 0.06 / 13
+    error_node = "BER:CSWitched"
+
+    def band_token(self) -> str:
+        return {"GSM 850": "G085", "DCS 1800": "G18", "PCS 1900": "G19"}.get(self.channel.band.name, "G09")
+
+    def cell_setup(self) -> list[str]:
+        highest_power = 5 if self.channel.uplink_hz < 1e9 else 0
+        return [
+            f"BAND:BCCH {self.band_token()}",
+            f"RFSettings:PMAX:BCCH {highest_power}",
+            f"RFSettings:PCL:TCH:CSWitched {highest_power}",
+            "RFSettings:LEVel:BCCH:MINimum:ENABle OFF",
+            "CONNection:CSWitched:TMODe FV1",
+            "CONNection:CSWitched:DSOurce PR9",
+            "BER:CSWitched:MMODe RFER",
+            "BER:CSWitched:SCONdition NONE",
+        ]
+
+    def error_length(self, samples: int) -> tuple[str, int, float]:
+        frames = math.ceil(samples / _FRAME_CLASS_II_BITS)
+        return "BER:CSWitched:SCOunt", frames, frames * 0.02
+
+    def error_rate(self, fields: list[float | None], count: int) -> ErrorRate | None:
+        frames, class_ii_percent, erased_percent = fields[1], fields[4], fields[6]
+        if frames is None or erased_percent is None:
+            return None
+        good_frames = round(frames * (1 - erased_percent / 100))
+        if good_frames == 0:
+            return ErrorRate(0.5, 0)
+        if class_ii_percent is None:
+            return None
+        return ErrorRate(class_ii_percent / 100, good_frames * _FRAME_CLASS_II_BITS)
+
+
+class Lte(Signalling):
+    node = "LTE"
+    cell_name = "LTE Sig1"
+    domain = "PSWitched"
+    registered = "ATT"
+    level_header = "DL:PCC:RSEPre:LEVel"
+    channel_header = "RFSettings:PCC:CHANnel:DL"
+    power_result = "MODulation:AVERage"
+    power_field = 17
+    power_s = 10 * 0.001
+    error_node = "EBLer"
+    error_result = ":RELative"
+
+    @property
+    def _resource_blocks(self) -> int:
+        return LTE_RESOURCE_BLOCKS[self.channel.bandwidth_hz]
+
+    def band_token(self) -> str:
+        return f"OB{self.channel.band.name}"
+
+    def cell_setup(self) -> list[str]:
+        return [
+            f"DMODe {'FDD' if self.channel.band.duplex_hz else 'TDD'}",
+            f"PCC:BAND {self.band_token()}",
+            f"CELL:BANDwidth:DL B{round(self.channel.bandwidth_hz / 100e3):03d}",
+            "CONNection:PCC:STYPe RMC",
+            f"CONNection:PCC:RMC:DL N{self._resource_blocks},QPSK,KEEP",
+            f"CONNection:PCC:RMC:UL N{self.settings.uplink_resource_blocks or self._resource_blocks},QPSK,KEEP",
+            "UL:PMAX 33",
+            "EBLer:REPetition SINGleshot",
+            "EBLer:SCONdition NONE",
+        ]
+
+    def full_power(self) -> list[str]:
+        return ["UL:PUSCh:TPC:SET MAXPower"]
+
+    def level_offset_db(self) -> float:
+        return to_db(12 * self._resource_blocks)  # the application takes the power of one subcarrier
+
+    def error_length(self, samples: int) -> tuple[str, int, float]:
+        subframes = max(samples, 100)
+        return "EBLer:SFRames", subframes, subframes * 0.001
+
+    def error_rate(self, fields: list[float | None], count: int) -> ErrorRate | None:
+        return None if fields[4] is None else ErrorRate(1 - fields[4] / 100, count)
+
+
+SIGNALLING: dict[Technology, type[Signalling]] = {"FDD": Wcdma, "GSM": Gsm, "TDD": Tdscdma, "LTE": Lte}

@@ -1,0 +1,1 @@
+"""Ways to set a DUT's beam and carrier."""

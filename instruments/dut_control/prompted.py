@@ -1,0 +1,30 @@
+"""DUT control by asking the operator."""
+
+from otalab.roles import Beam, Carrier, DutControl
+from otalab.units import format_frequency
+
+
+class PromptedDutControl(DutControl):
+    _may_be_on = False
+
+    def open(self) -> None:
+        return None
+
+    def reset(self) -> None:
+        """There is no state to clear."""
+
+    def make_safe(self) -> None:
+        if self._may_be_on:
+            self._may_be_on = False
+            self.context.prompter.warn("The DUT may still be transmitting: switch it off before entering.")
+
+    def transmit(self, beam: Beam, carrier: Carrier, test_model: str) -> None:
+        self._may_be_on = True
+        self.context.prompter.ask(
+            f"Set the DUT to beam '{beam.name}', a {format_frequency(carrier.bandwidth_hz)} carrier at "
+            f"{format_frequency(carrier.frequency_hz)}, {test_model} at full power."
+        )
+
+    def switch_off(self) -> None:
+        self.context.prompter.ask("Make sure that the DUT's transmitter is off.")
+        self._may_be_on = False

@@ -1,0 +1,29 @@
+"""The simulated base station's control port."""
+
+from otalab.roles import Beam, Carrier, DutControl
+
+from ..driver import ScpiDriver
+from ..session import Dialect, number
+
+
+class SimulatedDutControl(ScpiDriver, DutControl):
+    dialect = Dialect("otalab's simulated DUT control", r"^otalab,dut-control,")
+    simulator = "simulated-dut"
+
+    def reset(self) -> None:
+        self.preset()
+
+    def make_safe(self) -> None:
+        self.scpi.set("OUTPut OFF")
+
+    def transmit(self, beam: Beam, carrier: Carrier, test_model: str) -> None:
+        self.scpi.set(
+            f"BEAM:THETa {number(beam.theta_deg)}",
+            f"BEAM:PHI {number(beam.phi_deg)}",
+            f"FREQuency {number(carrier.frequency_hz)}",
+            f"BANDwidth {number(carrier.bandwidth_hz)}",
+            "OUTPut ON",
+        )
+
+    def switch_off(self) -> None:
+        self.make_safe()

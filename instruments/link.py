@@ -1,0 +1,149 @@
+"""Lines and binary blocks over one pyvisa resource, with pyvisa-py's socket faults mended."""
+
+import socket
+from contextlib import suppress
+from typing import Any, cast
+
+import pyvisa
+from pyvisa import constants, rname
+from pyvisa.resources import MessageBasedResource
+
+from otalab.errors import SettingError
+
+MAX_BLOCK_BYTES = 64 * 2**20
+
+
+class LinkTimeout(Exception):
+    pass
+
+
+class LinkBroken(Exception):
+    pass
+
+
+def check_resource(resource: str) -> None:
+    if "::" not in resource:
+        return  # a VISA alias, which only its library can resolve
+    example = "such as TCPIP::192.0.2.10::5025::SOCKET or GPIB0::16::INSTR"
+    try:
+        parsed = rname.parse_resource_name(resource)
+    except rname.InvalidResourceName:
+        raise SettingError(f"'{resource}' is not a VISA address {example}", "resource") from None
+    if isinstance(parsed, rname.TCPIPInstr) and parsed.lan_device_name.isdigit():
+        raise SettingError(f"'{resource}' names a port; did you mean '{resource}::SOCKET'?", "resource")
+    if isinstance(parsed, rname.TCPIPSocket) and not (parsed.port.isdigit() and 0 < int(parsed.port) < 65536):
+        raise SettingError(f"'{parsed.port}' is not a port number", "resource")
+
+
+class _HangUpSocket(socket.socket):
+    """pyvisa-py takes a closed connection for silence and spins until its time-out; this raises at once."""
+
+    def recv(self, size: int, flags: int = 0, /) -> bytes:
+        data = super().recv(size, flags)
+        if not data:
+            raise ConnectionResetError("the instrument closed the connection")
+        return data
+
+
+class Link:
+    def __init__(
+        self, resource: str, visa_library: str, timeout_s: float, terminator: str, baud_rate: int | None
+    ) -> None:
+        self._timeout_s = timeout_s
+        self._terminator = terminator
+        self._block_may_trail = False
+        try:
+            opened = pyvisa.ResourceManager(visa_library).open_resource(resource, open_timeout=round(timeout_s * 1000))
+        except Exception as error:  # pyvisa-py raises a bare Exception when nothing answers
+            raise LinkBroken(f"cannot connect: {error}") from None
+        self._resource = cast(MessageBasedResource, opened)
+        is_socket = opened.resource_class == "SOCKET"
+        is_serial = opened.interface_type == constants.InterfaceType.asrl
+        self._marks_end = not (is_socket or is_serial)
+        try:
+            self._resource.read_termination = "\n"
+            self._resource.timeout = timeout_s * 1000
+            if is_socket:
+                self._mend_socket()
+            if is_serial and baud_rate:
+                opened.set_visa_attribute(constants.ResourceAttribute.asrl_baud_rate, baud_rate)
+            if self._marks_end:  # never on a socket: pyvisa-py's clear() hangs once the peer has closed
+                with suppress(pyvisa.VisaIOError, NotImplementedError):
+                    self._resource.clear()
+        except (pyvisa.Error, OSError) as error:
+            self.close()
+            raise _translated(error) from None
+
+    @property
+    def raw_socket(self) -> socket.socket | None:
+        """pyvisa-py's own socket. Other VISA libraries hide theirs, and need no mending."""
+        interface = getattr(self._backend_session(), "interface", None)
+        return interface if isinstance(interface, socket.socket) else None
+
+    def _backend_session(self) -> Any:
+        return getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
+
+    def _mend_socket(self) -> None:
+        if (original := self.raw_socket) is not None:
+            mended = self._backend_session().interface = _HangUpSocket(fileno=original.detach())
+            mended.settimeout(self._timeout_s)
+            # Without it every setting stalls 44 ms, and pyvisa-py refuses the VISA attribute.
+            mended.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+    def set_timeout(self, timeout_s: float) -> None:
+        if timeout_s != self._timeout_s:
+            self._resource.timeout = timeout_s * 1000
+            self._timeout_s = timeout_s
+
+    def send(self, message: str) -> None:
+        try:
+            self._resource.write_raw((message + self._terminator).encode("latin-1"))
+        except (pyvisa.Error, OSError) as error:
+            raise _translated(error) from None
+
+    def receive_line(self) -> str:
+        try:
+            line = self._resource.read_raw().strip()
+            if not line and self._block_may_trail:
+                line = self._resource.read_raw().strip()
+        except (pyvisa.Error, OSError) as error:
+            raise _translated(error) from None
+        self._block_may_trail = False
+        return line.decode("latin-1")
+
+    def receive_block(self) -> bytes:
+        """Read by the length in the header: the data may hold line feeds, and one may or may not follow."""
+        enabled = constants.ResourceAttribute.termchar_enabled
+        try:
+            self._resource.set_visa_attribute(enabled, constants.VI_FALSE)
+            header = self._resource.read_bytes(2)
+            if self._block_may_trail and header[:1] == b"\n":
+                header = header[1:] + self._resource.read_bytes(1)
+            if header[:1] != b"#" or header[1:] not in b"123456789":
+                raise LinkBroken(f"expected a binary block, but the reply starts with {header!r}")
+            length = self._resource.read_bytes(int(header[1:]))
+            if not length.isdigit() or int(length) > MAX_BLOCK_BYTES:
+                raise LinkBroken(f"a binary block states the length {length!r}")
+            if self._marks_end:  # take the terminator too, or the instrument calls the query interrupted
+                data = self._resource.read_raw()[: int(length)]
+            else:
+                data = self._resource.read_bytes(int(length)) if int(length) else b""
+            self._resource.set_visa_attribute(enabled, constants.VI_TRUE)
+        except (pyvisa.Error, OSError) as error:
+            raise _translated(error) from None
+        if len(data) < int(length):
+            raise LinkBroken(f"a binary block ended after {len(data)} of {int(length)} bytes")
+        self._block_may_trail = not self._marks_end
+        return data
+
+    def close(self) -> None:
+        with suppress(pyvisa.Error, OSError):
+            self._resource.close()
+
+
+def _translated(error: Exception) -> Exception:
+    if isinstance(error, pyvisa.VisaIOError) and error.error_code == constants.StatusCode.error_timeout:
+        return LinkTimeout()
+    if isinstance(error, ConnectionRefusedError):
+        return LinkBroken("the connection was refused; check the address and that its remote server is on")
+    return LinkBroken(f"the connection failed: {getattr(error, 'strerror', None) or error}")

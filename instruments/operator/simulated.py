@@ -1,0 +1,24 @@
+"""The simulated room's operator, who listens on loopback like an instrument."""
+
+import json
+from dataclasses import asdict
+
+from otalab.roles import Operator, Setup
+
+from ..driver import ScpiDriver
+from ..session import Dialect, quoted
+
+
+class SimulatedOperator(ScpiDriver, Operator):
+    dialect = Dialect("otalab's simulated operator", r"^otalab,operator,")
+    simulator = "simulated-operator"
+
+    def reset(self) -> None:
+        self.scpi.set("*CLS")
+
+    def make_safe(self) -> None:
+        """There is nothing to switch off."""
+
+    def perform(self, setup: Setup, instruction: str) -> None:
+        self.context.prompter.note(f"Operator (simulated): {instruction}")
+        self.scpi.set(f"SETup {quoted(json.dumps(asdict(setup)))}")
