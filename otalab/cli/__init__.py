@@ -1,0 +1,52 @@
+"""The `otalab` command. Each sub-command imports what it needs when it runs, so --help is instant."""
+
+import io
+import os
+import sys
+from typing import Any
+
+import click
+
+from otalab import __version__
+from otalab.errors import OtalabError
+
+from . import files, runs, sim
+
+
+class _Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):  # a Windows code page has no θ
+                stream.reconfigure(errors="replace")
+        try:
+            return super().invoke(ctx)
+        except OtalabError as error:
+            click.echo(f"Error: {error}", err=True)
+            ctx.exit(error.exit_status)
+        except KeyboardInterrupt:
+            ctx.exit(130)
+        except BrokenPipeError:  # the reader has seen enough; keep Python from complaining at exit
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            ctx.exit(3)
+        except OSError as error:
+            click.echo(f"Error: {error.filename or 'a file'}: {error.strerror or error}", err=True)
+            ctx.exit(2)
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="otalab")
+def main() -> None:
+    """Over-the-air radio tests on real or simulated instruments. Start with `otalab demo`.
+
+    \b
+    Exit status:
+      0    done, and no limit failed
+      1    a limit failed
+      2    bad input; nothing was touched
+      3    instrument fault or invalid measurement; resumable
+      130  interrupted; resumable
+    """
+
+
+for _command in (runs.demo, files.init, runs.check, runs.run, runs.resume, files.report, files.analyze, sim.sim):
+    main.add_command(_command)

@@ -1,0 +1,157 @@
+"""What the terminal shows: live progress, and tables. Anything but a terminal gets plain lines."""
+
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+
+import click
+from rich import box
+from rich.console import Console
+from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn
+from rich.table import Column, Table
+from rich.text import Text
+
+from otalab.engine.observer import Observer, PlainLines
+from otalab.engine.run import Run
+from otalab.engine.schedule import Schedule
+from otalab.results import Result, quantity_title
+from otalab.units import format_duration, format_frequency
+
+_VERDICT_STYLES = {"pass": "bold green", "fail": "bold red", "invalid": "bold yellow", "none": "dim"}
+_MAX_LISTED_RESULTS = 60
+
+
+def _console() -> Console:
+    return Console(highlight=False, markup=False, emoji=False, width=None if sys.stdout.isatty() else 240)
+
+
+class _LiveProgress(Observer):
+    def __init__(self, bars: Progress) -> None:
+        self._bars = bars
+        self._tasks: dict[str, TaskID] = {}
+
+    def progress(self, station: str, activity: str, fraction: float, remaining_s: float) -> None:
+        if station not in self._tasks:
+            self._tasks[station] = self._bars.add_task(station, total=1, left="")
+        self._bars.update(self._tasks[station], completed=fraction, left=f"{format_duration(remaining_s)} left")
+
+    def note(self, message: str) -> None:
+        self._bars.console.print(message, style="dim" if "(simulated)" in message else None)
+
+    def warn(self, message: str) -> None:
+        self._bars.console.print(f"Warning: {message}", style="bold yellow")
+
+    def ask(self, instruction: str) -> None:
+        self._bars.stop()
+        self._bars.console.bell()
+        super().ask(instruction)
+        self._bars.start()
+
+
+def _write_line(line: str) -> None:
+    with suppress(OSError):  # a closed pipe must not end a night's run
+        click.echo(line)
+
+
+@contextmanager
+def following() -> Iterator[Observer]:
+    if not sys.stdout.isatty():
+        yield PlainLines(_write_line)
+        return
+    name = TextColumn("{task.description}", markup=False, table_column=Column(no_wrap=True, max_width=30))
+    columns = (name, BarColumn(), TaskProgressColumn(), TextColumn("{task.fields[left]}"))
+    with Progress(*columns, console=_console(), transient=True) as bars:
+        yield _LiveProgress(bars)
+
+
+def _show_table(headings: Sequence[str], numeric: Iterable[str], rows: Sequence[Sequence[str]]) -> None:
+    """Columns that are empty throughout are left out."""
+    used = [index for index in range(len(headings)) if any(row[index] for row in rows)]
+    table = Table(box=box.SIMPLE_HEAD if sys.stdout.isatty() else None, pad_edge=False, collapse_padding=True)
+    for heading in (headings[index] for index in used):
+        is_numeric = heading in numeric
+        table.add_column(heading, justify="right" if is_numeric else "left", no_wrap=is_numeric or heading == "Verdict")
+    for row in rows:
+        styles = [_VERDICT_STYLES.get(row[index], "") if headings[index] == "Verdict" else "" for index in used]
+        table.add_row(*(Text(row[index], style) for index, style in zip(used, styles, strict=True)))
+    _console().print(table)
+
+
+def show_results(results: Sequence[Result]) -> None:
+    bands = [r for r in results if r.job is None and r.labels]
+    singles = [r for r in results if r.job is not None or not r.labels]
+    judged = any(result.verdict != "none" for result in singles)
+    rows = [
+        [
+            quantity_title(r.quantity),
+            r.subject,
+            format_frequency(r.frequency_hz) if r.frequency_hz else "",
+            f"{r.value:.2f} {r.unit:<3}",
+            f"θ {r.theta_deg:g}°, φ {r.phi_deg:g}°" if r.derived and r.theta_deg is not None else "",
+            f"{r.limit.margin_db:+.2f}" if r.limit else "",
+            r.verdict if judged else "",
+        ]
+        for r in singles
+    ]
+    if rows:
+        headings = ("Quantity", "Measured on", "Frequency", "Value", "Direction", "Margin", "Verdict")
+        _show_table(headings, ("Frequency", "Value", "Margin"), rows)
+    if bands:
+        numeric = ("dBm", "Minimum", "Tol.", "Limit", "Margin")
+        _show_table(("Band", "Quantity", *numeric, "Verdict"), numeric, [_band_row(result) for result in bands])
+    warnings: dict[str, list[Result]] = {}
+    for result in results:
+        for flag in result.flags if not result.derived else ():
+            warnings.setdefault(flag.message, []).append(result)
+    for message, flagged in warnings.items():
+        which = f"{quantity_title(flagged[0].quantity)} {flagged[0].subject}".strip()
+        more = f" and {len(flagged) - 1} more" if len(flagged) > 1 else ""
+        _console().print(f"Warning ({which}{more}): {message}", style="yellow", soft_wrap=not sys.stdout.isatty())
+
+
+def _band_row(result: Result) -> list[str]:
+    limit = result.limit
+    judged = ["open", "", "", ""]
+    if limit is not None:
+        judged = [
+            f"{limit.minimum_requirement:.1f}",
+            f"{limit.tolerance_db:.1f}",
+            str(limit),
+            f"{limit.margin_db:+.2f}",
+        ]
+    subject = result.subject.removesuffix(", head-left+head-right")
+    return [subject, quantity_title(result.quantity), f"{result.value:.2f}", *judged, result.verdict]
+
+
+def show_run(run: Run) -> None:
+    click.echo()
+    many = len(run.jobs) > _MAX_LISTED_RESULTS and bool(run.band_results)
+    show_results([r for r in run.headline_results() if not many or r.job is None or r.verdict in ("fail", "invalid")])
+    for job in run.jobs:
+        if job.error:
+            click.echo(f"Failed: {job.id}: {job.error}")
+    simulated = " (simulated: no real device was measured)" if run.simulated else ""
+    click.echo(f"Chamber time: {format_duration(run.chamber_time_s)}{simulated}")
+    click.echo(f"Report: {run.folder / 'report.html'}")
+
+
+def show_schedule(schedule: Schedule) -> None:
+    """Plain lines: a table of a thousand jobs would take longer to lay out than to check."""
+    lines = []
+    for site in schedule.sites:
+        station = site.station
+        lines.append(f"Station: {station.name}{' (simulated)' if station.simulation else ''}")
+        lines += [f"  {note}" for note in site.notes]
+        if site.calibration is not None and site.calibration_time_s():
+            count, paths = len(site.calibration.frequencies_hz), ", ".join(site.calibration.paths)
+            what = f"calibration at {count} frequenc{'y' if count == 1 else 'ies'}; paths: {paths}"
+            lines.append(f"  {format_duration(site.calibration_time_s()):>12}  {what}")
+        for job in site.jobs:
+            time_s = job.procedure.estimate(station).duration_s
+            lines.append(f"  {format_duration(time_s):>12}  {job.id.partition('-')[0]} {job.title}")
+    count = len(schedule.jobs)
+    lines.append(
+        f"The plan is valid: {count} job{'s' * (count != 1)}, about {format_duration(schedule.chamber_time_s())} "
+        "of chamber time, plus the operator's."
+    )
+    click.echo("\n".join(lines))

@@ -1,0 +1,124 @@
+"""The commands that check and run plans."""
+
+import sys
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import click
+
+from otalab.errors import InputError, OtalabError, SettingError
+
+if TYPE_CHECKING:
+    from otalab.engine.observer import Observer
+    from otalab.engine.run import Run
+    from otalab.engine.schedule import Schedule
+
+PATH = click.Path(path_type=Path)
+_station_option = click.option(
+    "--station", "stations", multiple=True, metavar="FILE", help="In place of the plan's. Repeat for several."
+)
+_out_option = click.option("--out", type=PATH, metavar="DIR", help="The run folder. [default: a new one in runs/]")
+
+
+def simulation_options(command: Callable[..., None]) -> Callable[..., None]:
+    for option in (
+        click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="N", help="Draw other errors."),
+        click.option("--ideal", is_flag=True, help="Switch the simulated errors off."),
+        click.option("--dut-pattern", type=PATH, metavar="FILE", help="The simulated DUT radiates this pattern."),
+    ):
+        command = option(command)
+    return command
+
+
+def simulation_keys(dut_pattern: Path | None, ideal: bool, seed: int | None) -> dict[str, Any]:
+    keys = {"dut_pattern": dut_pattern and dut_pattern.resolve(), "ideal": ideal or None, "seed": seed}
+    return {key: value for key, value in keys.items() if value is not None}
+
+
+@click.command()
+@click.argument("name", default="quickstart")
+@simulation_options
+@_out_option
+def demo(name: str, dut_pattern: Path | None, ideal: bool, seed: int | None, out: Path | None) -> None:
+    """Run a bundled plan on a simulated station.
+
+    NAME is quickstart (the default), eirp-anechoic, trp-anechoic, trs-anechoic, passive-antenna or conformance.
+    """
+    from otalab import api
+    from otalab.config.bundled import bundled
+
+    try:
+        plan = bundled("plans", name)
+    except SettingError as error:
+        raise InputError(str(error)) from None
+    _start(api.check(plan, simulation=simulation_keys(dut_pattern, ideal, seed)), out)
+
+
+@click.command()
+@click.argument("plan")
+@_station_option
+def check(plan: str, stations: tuple[str, ...]) -> None:
+    """Validate a plan and estimate its chamber time.
+
+    No instrument is touched.
+    """
+    from otalab import api
+
+    from .display import show_schedule
+
+    show_schedule(api.check(plan, stations))
+
+
+@click.command()
+@click.argument("plan")
+@_station_option
+@_out_option
+@click.option("--keep-going", is_flag=True, help="Go on with the next job when one fails.")
+def run(plan: str, stations: tuple[str, ...], out: Path | None, keep_going: bool) -> None:
+    """Calibrate and measure as a plan says."""
+    from otalab import api
+
+    schedule = api.check(plan, stations)
+    _start(replace(schedule, keep_going=schedule.keep_going or keep_going), out)
+
+
+@click.command()
+@click.argument("folder", type=PATH, metavar="DIR")
+def resume(folder: Path) -> None:
+    """Go on with a run from its last reading."""
+    from otalab.engine import runner
+
+    _follow(folder, lambda observer: runner.resume(folder, observer))
+
+
+def _start(schedule: "Schedule", out: Path | None) -> NoReturn:
+    from otalab.engine import runner
+
+    folder = out or runner.default_folder(schedule.name)
+    _follow(folder, lambda observer: runner.start(schedule, folder, observer))
+
+
+def _follow(folder: Path, work: Callable[["Observer"], "Run"]) -> NoReturn:
+    from otalab.engine.sitting import describe
+
+    from .display import following, show_run
+
+    how_to_resume = f'The readings so far are kept. To go on: otalab resume "{folder}"'
+    try:
+        with following() as observer:
+            finished = work(observer)
+    except InputError:
+        raise
+    except KeyboardInterrupt:
+        click.echo(f"Interrupted. {how_to_resume}", err=True)
+        sys.exit(130)
+    except Exception as error:
+        details = "" if isinstance(error, OtalabError | OSError) else f" (details in {folder / 'run.log'})"
+        click.echo(f"Error: {describe(error)}{details}\n{how_to_resume}", err=True)
+        sys.exit(3)
+    show_run(finished)
+    if finished.status != "complete":
+        click.echo(f"Error: {finished.error}. {how_to_resume}", err=True)
+    sys.exit(finished.exit_status)

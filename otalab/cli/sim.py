@@ -1,0 +1,68 @@
+"""`otalab sim serve`."""
+
+import signal
+import time
+from pathlib import Path
+
+import click
+
+from otalab.errors import InputError, SettingError
+
+from .runs import PATH, simulation_keys, simulation_options
+
+
+@click.group()
+def sim() -> None:
+    """Simulated instruments for outside clients."""
+
+
+@sim.command()
+@click.option("--station", default="simulated-anechoic", metavar="FILE", help="Simulate this station, even a real one.")
+@simulation_options
+@click.option(
+    "--speed", type=click.FloatRange(0.01, 1e6), default=1.0, metavar="N", help="Times faster than real time."
+)
+@click.option("--port", type=click.IntRange(0, 65000), default=0, metavar="N", help="The first port. [default: any]")
+@click.option("--out", type=PATH, metavar="FILE", help="Also write the station file here.")
+def serve(
+    station: str, dut_pattern: Path | None, ideal: bool, seed: int | None, speed: float, port: int, out: Path | None
+) -> None:
+    """Serve a simulated station on loopback, and print a station file for it."""
+    import yaml
+
+    from otalab.config.bundled import locate
+    from otalab.engine.preparation import load_station
+    from otalab.engine.simulation import loopback_resource, simulation_class, stand_ins
+    from otalab.formats.stored import replacing
+
+    try:
+        source = locate("stations", station)
+    except SettingError as error:
+        raise InputError(str(error)) from None
+    if out is not None and out.resolve() == source.resolve():
+        raise InputError(f"--out would overwrite the station file {source}")
+    checked = load_station(source, simulation_keys(dut_pattern, ideal, seed), serving=True)
+    for name, driver in checked.drivers.items():
+        if driver.cls.needs_resource and driver.cls.simulator is None:
+            raise checked.where.at("instruments", name).error(f"{driver.cls.__name__} names no simulator")
+    simulation = simulation_class(checked.station)(checked.station)
+    _, ports = simulation.start(stand_ins(checked.drivers), speed=speed, first_port=port)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        data = checked.station.model_dump(mode="json", by_alias=True, exclude_none=True)
+        data["visa_library"] = "@py"
+        data["simulation"] |= {"served_port": ports.pop("truth"), "speed": speed}
+        for name, number in ports.items():
+            data["instruments"][name]["resource"] = loopback_resource(number)
+        text = yaml.safe_dump(data, sort_keys=False, default_flow_style=None, width=110, explicit_end=True)
+        if out is not None:
+            with replacing(out) as file:
+                file.write(text)
+        click.echo(text, nl=False)
+        click.echo("Serving on 127.0.0.1. Stop with Ctrl-C.", err=True)
+        while True:
+            time.sleep(3600)
+    except KeyboardInterrupt:
+        pass
+    finally:
+        simulation.stop()

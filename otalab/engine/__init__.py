@@ -1,0 +1,1 @@
+"""Checks a plan, runs it on stations, and keeps the run folder."""

@@ -1,0 +1,232 @@
+"""A station's connected instruments, and the few moves that every procedure makes with them."""
+
+import signal
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TypeVar
+
+from otalab import roles
+from otalab.clock import Clock, RealClock, StoppableClock
+from otalab.config.dut import Dut
+from otalab.config.station import Station
+from otalab.errors import InstrumentError
+from otalab.formats.stored import FORMAT
+from otalab.motion import Direction, axis_angles
+from otalab.roles import Context, Identity, Setup, Transcript
+
+from .drivers import Driver
+from .observer import Observer
+from .simulation import Simulation, loopback_resource, simulation_class, stand_ins
+
+RoleT = TypeVar("RoleT")
+_PLACES = {
+    "free-space": "in free space",
+    "head-left": "against the left cheek of the head phantom",
+    "head-right": "against the right cheek of the head phantom",
+    "laptop-ground-plane": "on the laptop ground plane",
+}
+_SAFE_FIRST = ("generator", "call_box", "vna", "dut_control", "positioner")
+
+
+class Bench:
+    def __init__(
+        self,
+        station: Station,
+        drivers: Mapping[str, Driver],
+        resources: Mapping[str, str | None],
+        clock: Clock,
+        transcript: Transcript,
+        observer: Observer,
+    ) -> None:
+        self.station = station
+        self.clock = clock
+        self.identities: dict[str, Identity] = {}
+        self._observer = observer
+        self._instruments = {
+            name: driver.cls(driver.options, Context(name, resources[name], station, clock, transcript, observer))
+            for name, driver in drivers.items()
+        }
+        self._connected: list[str] = []
+        self._in_use: list[str] = []
+        self._not_reset: set[str] = set()
+        self._setup: Setup | None = None
+        self._contacts: tuple[str, ...] | None = None
+
+    def instrument(self, name: str, role: type[RoleT] | None = None) -> RoleT:
+        """An instrument that the procedure named in its `needs`."""
+        if name not in self._in_use:
+            raise InstrumentError(f"'{name}' is not connected; list it in the procedure's needs")
+        if name in self._not_reset:
+            self._reset(name)
+        instrument = self._instruments[name]
+        if role is not None and not isinstance(instrument, role):
+            raise InstrumentError(f"the driver of '{name}' is not a {role.__name__}")
+        return instrument  # type: ignore[return-value]
+
+    @property
+    def vna(self) -> roles.NetworkAnalyser:
+        return self.instrument("vna")
+
+    @property
+    def analyser(self) -> roles.SpectrumAnalyser:
+        return self.instrument("analyser")
+
+    @property
+    def generator(self) -> roles.SignalGenerator:
+        return self.instrument("generator")
+
+    @property
+    def call_box(self) -> roles.CallBox:
+        return self.instrument("call_box")
+
+    @property
+    def positioner(self) -> roles.Positioner:
+        return self.instrument("positioner")
+
+    @property
+    def switch(self) -> roles.Switch:
+        return self.instrument("switch")
+
+    @property
+    def operator(self) -> roles.Operator:
+        return self.instrument("operator")
+
+    @property
+    def dut_control(self) -> roles.DutControl:
+        return self.instrument("dut_control")
+
+    def point(self, direction: Direction) -> None:
+        """Turn this direction of the DUT to the probe, and wait until it has settled."""
+        self.positioner.move_to(axis_angles(self.station.motion, direction)._asdict())
+
+    def select(self, path: str, polarisation: str) -> None:
+        """Switch one polarisation of the probe to the path's instrument."""
+        contacts = self.station.paths[path].contacts(polarisation)
+        if contacts != self._contacts:
+            self._contacts = None
+            self.switch.select(contacts, self.station.all_contacts - set(contacts))
+            self._contacts = contacts
+
+    def arrange(self, setup: Setup, instruction: str) -> None:
+        """Call the operator, with RF off and nothing moving, unless the room is already so."""
+        if setup != self._setup:
+            self._setup = None
+            for name in self._safety_order():
+                self._instruments[name].make_safe()
+            self.operator.perform(setup, instruction)
+            self._setup = setup
+
+    def mount(self, dut: Dut, position: str, source: str | None = None) -> None:
+        serial = f" (serial {dut.serial})" if dut.serial else ""
+        connection = f"connect the {source.replace('vna', 'VNA')}'s feed cable to it" if source else "power it up"
+        self.arrange(
+            Setup(dut.kind, dut.name, position, source),
+            f"Mount '{dut.name}'{serial} {_PLACES[position]}, centred on the axes, and {connection}. "
+            "Every instrument must be on its own path.",
+        )
+
+    def connect(self, names: Iterable[str]) -> None:
+        """Check who is there. Nothing is changed until `reset`."""
+        for name in sorted(set(names) - set(self._connected)):
+            self._connected.append(name)
+            identity = self._instruments[name].open()
+            if identity is not None:
+                self.identities[name] = identity
+
+    def reset(self, tolerant: bool = False) -> None:
+        """Start from a known state. Sources go first, in case a killed run left one on.
+
+        `tolerant` leaves a failing instrument's error to the next job that needs it.
+        """
+        self._in_use = list(self._connected)
+        self._contacts = None
+        self._not_reset = set(self._in_use)
+        for name in self._safety_order():
+            with suppress(*[InstrumentError] * tolerant):
+                self._reset(name)
+
+    def _reset(self, name: str) -> None:
+        self._instruments[name].reset()
+        self._not_reset.remove(name)
+
+    def make_safe(self) -> None:
+        """Try every instrument, whatever the others do and however often Ctrl-C is pressed."""
+        with interrupts_ignored():
+            for name in self._safety_order():
+                try:
+                    self._instruments[name].make_safe()
+                except Exception:
+                    self._retry_make_safe(name)
+
+    def _retry_make_safe(self, name: str) -> None:
+        try:  # the first failure dropped a broken link, so this goes out on a fresh one
+            self._instruments[name].make_safe()
+        except Exception as error:
+            self._observer.warn(f"Could not make '{name}' safe; check it by hand. {error}")
+
+    def _safety_order(self) -> list[str]:
+        return sorted(self._in_use, key=lambda name: (*_SAFE_FIRST, name).index(name))
+
+    def close(self) -> None:
+        self.make_safe()
+        for name in self._connected:
+            with suppress(Exception):
+                self._instruments[name].close()
+
+
+@contextmanager
+def interrupts_ignored() -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler or signal.SIG_DFL)
+
+
+@contextmanager
+def open_bench(
+    station: Station,
+    drivers: Mapping[str, Driver],
+    observer: Observer,
+    folder: Path,
+    elapsed_s: float = 0.0,
+    stop: threading.Event | None = None,
+) -> Iterator[tuple[Bench, Simulation | None]]:
+    """Starts the station's simulators if it has its own, and leaves it safe however the block ends."""
+    settings = station.simulation
+    resources = {name: entry.resource for name, entry in station.instruments.items()}
+    clock: Clock = RealClock(settings.speed if settings else 1.0)
+    simulation = None
+    with ExitStack() as stack:
+        if settings is not None and settings.served_port is None:
+            simulation = simulation_class(station)(station)
+            clock, ports = simulation.start(stand_ins(drivers), folder / "simulation.json", elapsed_s)
+            stack.callback(simulation.stop)
+            resources |= {name: loopback_resource(port) for name, port in ports.items()}
+        transcript = stack.enter_context(_transcript(folder / "transcript.log", clock, elapsed_s))
+        stoppable = clock if stop is None else StoppableClock(clock, stop)
+        bench = Bench(station, drivers, resources, stoppable, transcript, observer)
+        stack.callback(bench.close)
+        yield bench, simulation
+
+
+@contextmanager
+def _transcript(path: Path, clock: Clock, elapsed_s: float) -> Iterator[Transcript]:
+    offset_s = elapsed_s - clock.now_s()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("ab", buffering=0) as file:
+        if file.tell() == 0:
+            file.write(f"# otalab transcript, format {FORMAT}\n".encode())
+
+        def write(instrument: str, direction: str, text: str) -> None:
+            text = text if text.isprintable() else ascii(text)
+            with suppress(OSError):  # a full disk must not keep "RF off" from being sent
+                file.write(f"{clock.now_s() + offset_s:.3f} {instrument} {direction} {text}\n".encode())
+
+        yield write

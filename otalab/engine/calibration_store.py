@@ -1,0 +1,95 @@
+"""Whether a stored calibration may be used, and the folder in which a station keeps them."""
+
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+from otalab.calibration import Calibration
+from otalab.config.station import POLARISATIONS, Station
+from otalab.errors import InputError, SettingError
+from otalab.roles import Identity
+
+PathNeeds = Mapping[str, Collection[float]]
+_STAFF = ("operator", "dut_control")
+
+
+def load_for(path: Path, station: Station) -> Calibration:
+    """It is the station that says how far apart frequencies may be."""
+    return replace(Calibration.load(path), max_gap_hz=station.calibration.max_gap_hz)
+
+
+def coverage_objection(calibration: Calibration, needs: PathNeeds) -> str | None:
+    try:
+        for path, frequencies_hz in needs.items():
+            for frequency_hz in sorted(frequencies_hz):
+                for polarisation in POLARISATIONS:
+                    calibration.loss_db(path, polarisation, frequency_hz)
+    except SettingError as error:
+        return str(error)
+    return None
+
+
+def objections(calibration: Calibration, station: Station, needs: PathNeeds, when: datetime) -> list[str]:
+    """All that speaks against it and can be told without connecting."""
+    found = []
+    age_days, valid_days = calibration.age_days(when), station.calibration.valid_for_s / 86400
+    if age_days > valid_days:
+        found.append(
+            f"it has lapsed: made on {calibration.date:%Y-%m-%d}, {age_days:.0f} days ago, "
+            f"and valid for {valid_days:g} days"
+        )
+    if age_days < -1:
+        found.append(f"it is dated in the future, {calibration.date:%Y-%m-%d}")
+    if calibration.station != station.name:
+        found.append(f"it was made on the station '{calibration.station}', not '{station.name}'")
+    if calibration.simulated and station.simulation is None:
+        found.append("it was made with other equipment: simulated instruments")
+    then, now = calibration.installation, station.installation()
+    for item in dict.fromkeys([*then, *now]):
+        is_unused_path = item.endswith(" path") and item.removesuffix(" path") not in needs
+        if then.get(item) != now.get(item) and not is_unused_path:
+            was, is_now = then.get(item, "not listed"), now.get(item, "not listed")
+            found.append(f"it was made with other equipment: the {item} was {was} and is now {is_now}")
+    if uncovered := coverage_objection(calibration, needs):
+        found.append(uncovered)
+    return found
+
+
+def swapped_instruments(then: Mapping[str, Identity], now: Mapping[str, Identity]) -> list[str]:
+    return [
+        f"the {name} was {then[name]} and is now {identity}"
+        for name, identity in now.items()
+        if name in then and name not in _STAFF and not identity.is_same_unit(then[name])
+    ]
+
+
+def equipment_objections(calibration: Calibration, identities: Mapping[str, Identity]) -> list[str]:
+    swaps = swapped_instruments(calibration.instruments, identities)
+    return [f"it was made with other equipment: {swap}" for swap in swaps]
+
+
+def survey(
+    station: Station, needs: PathNeeds, when: datetime, identities: Mapping[str, Identity]
+) -> Iterator[tuple[Path, Calibration | None, list[str]]]:
+    """The store's files, newest first, each with what speaks against it."""
+    store = station.calibration.store
+    found = []
+    for path in sorted(store.glob("*.json")) if store is not None else []:
+        try:
+            found.append((Calibration.load(path).date, path))
+        except InputError as error:
+            yield path, None, [str(error)]
+    for _, path in sorted(found, reverse=True):
+        calibration = load_for(path, station)
+        yield (
+            path,
+            calibration,
+            objections(calibration, station, needs, when) + equipment_objections(calibration, identities),
+        )
+
+
+def keep(calibration: Calibration, store: Path) -> Path:
+    path = store / f"{calibration.date:%Y-%m-%dT%H%M%S.%f}.json"
+    calibration.save(path)
+    return path

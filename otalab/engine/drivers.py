@@ -1,0 +1,63 @@
+"""Finds each instrument's driver and validates its keys, without connecting."""
+
+from dataclasses import dataclass
+
+from otalab import plugins
+from otalab.config.model import Model
+from otalab.config.source import Where
+from otalab.config.station import POLARISATIONS, Station
+from otalab.errors import suggest
+from otalab.roles import ROLES, Instrument, Switch
+
+
+@dataclass(frozen=True)
+class Driver:
+    cls: type[Instrument]
+    options: Model
+
+
+def resolve_drivers(station: Station, where: Where, serving: bool = False) -> dict[str, Driver]:
+    """`serving`: the station is about to be simulated, so its addresses do not matter."""
+    drivers = {}
+    for name, entry in station.instruments.items():
+        place = where.at("instruments", name)
+        with place.at("driver").blamed():
+            cls: type[Instrument] = plugins.find(plugins.DRIVERS, entry.driver, Instrument, where.folder)
+        roles = [role for role, kind in ROLES.items() if issubclass(cls, kind)]
+        if name in ROLES and name not in roles:
+            raise place.at("driver").error(f"'{entry.driver}' cannot be the {name}; it is a {_or(roles)} driver")
+        if name not in ROLES and roles and not any(role in station.instruments for role in roles):
+            raise place.error(f"unknown instrument '{name}'; {suggest(name, roles)}")
+        for key in entry.extras:
+            hint = suggest(key, ("driver", "resource"))
+            if hint.startswith("did you mean"):
+                raise place.at(key).error(f"unknown key '{key}'; {hint}")
+        drivers[name] = Driver(cls, place.validate(cls.Options, entry.extras))
+        if cls.needs_resource and not serving:
+            _check_resource(station, cls, entry.resource, place)
+    if "switch" in drivers and issubclass(switch := drivers["switch"].cls, Switch):
+        for path_name, path in station.paths.items():
+            for polarisation in POLARISATIONS:
+                with where.at("paths", path_name, polarisation).blamed():
+                    for contact in path.contacts(polarisation):
+                        switch.check_contact(contact)
+    return drivers
+
+
+def _or(roles: list[str]) -> str:
+    return " or ".join(roles) or "different kind of"
+
+
+def _check_resource(station: Station, cls: type[Instrument], resource: str | None, where: Where) -> None:
+    if station.simulation is None or station.simulation.served_port is not None:
+        if resource is None:
+            raise where.error("the key 'resource' is missing: give the instrument's VISA address")
+        with where.blamed():
+            cls.check_resource(resource)
+    elif resource is not None:
+        raise where.at("resource").error(
+            "this station is simulated, so the address would be ignored; remove 'simulation' to use real "
+            "instruments, or remove 'resource'"
+        )
+    elif cls.simulator is None:
+        raise where.at("driver").error(f"{cls.__name__} names no simulator, so it cannot run in a simulated station")

@@ -1,0 +1,164 @@
+"""Where everything lies in a run folder, and the schedule that is stored there."""
+
+import shutil
+from collections.abc import Iterable, Mapping
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from otalab import __version__, plugins
+from otalab.config.limits import Limits
+from otalab.config.source import Where, read_yaml, write_yaml
+from otalab.config.station import Station
+from otalab.errors import InputError
+from otalab.formats.stored import FORMAT, read_stored, write_stored
+
+from .drivers import resolve_drivers
+from .procedure import Acquisition, CalibrationProcedure, Procedure
+from .schedule import Job, Schedule, Site, file_name
+
+MANIFEST = "run.json"
+LOCK = ".lock"
+
+
+class RunFolder:
+    """`manifest` holds each job with all its settings, so a later release resumes it unchanged."""
+
+    def __init__(self, path: Path) -> None:
+        if not (path / MANIFEST).is_file():
+            raise InputError(f"{path}: not a run folder: there is no {MANIFEST} in it")
+        self.path = path
+        self.manifest = read_stored(path / MANIFEST)
+        if not {"stations", "jobs", "is_campaign"} <= self.manifest.keys():
+            raise InputError(f"{path / MANIFEST}: not a run's manifest")
+        self._station_folders = _station_folders([entry["name"] for entry in self.manifest["stations"]])
+
+    @staticmethod
+    def require_unused(path: Path) -> None:
+        if (path / MANIFEST).exists() or (path / "result.json").exists():
+            raise InputError(f"{path} already holds a run; choose another folder, or resume it: otalab resume {path}")
+        if path.exists() and not path.is_dir():
+            raise InputError(f"{path} is a file; give a folder for the run")
+        for name in ("plan.yaml", "station.yaml", "limits.yaml", "calibration.json", "report.html", "journal.jsonl"):
+            if (path / name).exists():
+                raise InputError(f"{path} holds a {name} that the run would overwrite; choose another folder")
+
+    @classmethod
+    def create(cls, path: Path, schedule: Schedule) -> "RunFolder":
+        folders = _station_folders([site.station.name for site in schedule.sites])
+        plan = {"format": FORMAT, **schedule.plan, "limits": "limits.yaml"}
+        plan["station"] = [(folder / "station.yaml").as_posix() for folder in folders.values()]
+        write_yaml(path / "plan.yaml", plan)
+        write_yaml(path / "limits.yaml", schedule.limits.to_yaml_data())
+        for site in schedule.sites:
+            _store_site(path / folders[site.station.name], site)
+        manifest = {
+            "otalab_version": __version__,
+            "name": schedule.name,
+            "started": datetime.now(UTC).isoformat(timespec="seconds"),
+            "is_campaign": schedule.is_campaign,
+            "keep_going": schedule.keep_going,
+            "module_folders": [str(folder) for folder in schedule.module_folders],
+            "stations": [_site_entry(site) for site in schedule.sites],
+            "jobs": (_job_entry(job, site) for site in schedule.sites for job in site.jobs),
+        }
+        write_stored(path / MANIFEST, manifest)  # last: from here on the folder holds a run
+        return cls(path)
+
+    def station_folder(self, station: str) -> Path:
+        return self.path / self._station_folders[station]
+
+    def station_journal(self, station: str) -> Path:
+        return self.station_folder(station) / "journal.jsonl"
+
+    def calibration_file(self, station: str) -> Path:
+        return self.station_folder(station) / "calibration.json"
+
+    def job_folder(self, job: str) -> Path:
+        return self.path / "jobs" / file_name_of_job(job)
+
+    def job_journal(self, station: str, job: str) -> Path:
+        return self.job_folder(job) / "journal.jsonl" if self.manifest["is_campaign"] else self.station_journal(station)
+
+    def job_result(self, job: str) -> Path:
+        return self.job_folder(job) / "outcome.json"
+
+    def pattern_file(self, job: str, suffix: str = "") -> Path:
+        if self.manifest["is_campaign"]:
+            return self.job_folder(job) / f"pattern{suffix}.csv"
+        return self.path / f"{file_name_of_job(job)}{suffix}.csv"
+
+    def station(self, name: str) -> Station:
+        data, where = read_yaml(self.station_folder(name) / "station.yaml")
+        return where.validate(Station, data)
+
+    def limits(self) -> Limits:
+        data, where = read_yaml(self.path / "limits.yaml")
+        return where.validate(Limits, data)
+
+    def schedule(self, classes: Iterable[type[Acquisition]] = (), with_drivers: bool = True) -> Schedule:
+        """`classes` stand in for procedures that cannot be imported, such as those of a script."""
+        by_name = {cls.__name__: cls for cls in classes}
+        folders = [Path(folder) for folder in self.manifest["module_folders"]]
+        where = Where(str(self.path / MANIFEST))
+
+        def build(group: str, base: type, name: str, settings: Mapping[str, Any]) -> Any:
+            with where.blamed():
+                plugins.search_in(folders * (":" in name))
+                cls = by_name.get(name.partition(":")[2]) or plugins.find(group, name, base)
+            return where.validate(cls, settings)
+
+        sites = []
+        for entry in self.manifest["stations"]:
+            name, method = entry["name"], entry["calibration"]
+            data, station_where = read_yaml(self.station_folder(name) / "station.yaml")
+            station = station_where.validate(Station, data)
+            plugins.search_in(folders * any(":" in item.driver for item in station.instruments.values()))
+            jobs = [
+                Job(job["id"], job["test"], build(plugins.PROCEDURES, Procedure, job["test"], job["settings"]))
+                for job in self.manifest["jobs"]
+                if job["station"] == name
+            ]
+            if method is not None:
+                method = build(plugins.CALIBRATIONS, CalibrationProcedure, method["method"], method["settings"])
+            drivers = resolve_drivers(station, station_where) if with_drivers else {}
+            sites.append(Site(station, drivers, jobs, method, entry["reuse"]))
+        manifest = self.manifest
+        return Schedule(manifest["name"], sites, self.limits(), manifest["is_campaign"], manifest["keep_going"])
+
+
+def file_name_of_job(job: str) -> str:
+    number, _, title = job.partition("-")
+    return f"{file_name(number)}-{file_name(title)}"
+
+
+def method_entry(method: CalibrationProcedure) -> dict[str, Any]:
+    return {"method": plugins.name_of(plugins.CALIBRATIONS, type(method)), "settings": method.to_yaml_data()}
+
+
+def _station_folders(names: list[str]) -> dict[str, Path]:
+    return {name: Path("stations", file_name(name)) if len(names) > 1 else Path() for name in names}
+
+
+def _site_entry(site: Site) -> dict[str, Any]:
+    method = method_entry(site.calibration) if site.calibration else None
+    return {"name": site.station.name, "calibration": method, "reuse": site.reuse}
+
+
+def _job_entry(job: Job, site: Site) -> dict[str, Any]:
+    entry = {"id": job.id, "test": job.test, "station": site.station.name, "labels": job.procedure.labels()}
+    return entry | {"settings": job.procedure.to_yaml_data()}
+
+
+def _store_site(folder: Path, site: Site) -> None:
+    """With copies of the files that it points to, so that the run does not depend on them."""
+    folder.mkdir(parents=True, exist_ok=True)
+    data, simulation = site.station.to_yaml_data(), site.station.simulation
+    if simulation is not None and simulation.dut_pattern is not None:
+        copy = Path("inputs", "simulated-dut.pattern")
+        (folder / copy).parent.mkdir(exist_ok=True)
+        shutil.copyfile(simulation.dut_pattern, folder / copy)
+        data["simulation"]["dut_pattern"] = copy.as_posix()
+    write_yaml(folder / "station.yaml", data)
+    if site.calibration_file is not None:
+        shutil.copyfile(site.calibration_file, folder / "calibration.json")

@@ -1,0 +1,34 @@
+"""What a station's journal says about the sittings so far."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from otalab.roles import Identity
+
+from .folder import RunFolder
+from .journal import records
+
+
+@dataclass
+class History:
+    chamber_time_s: float = 0.0
+    identities: dict[str, Identity] = field(default_factory=dict)
+    errors: dict[str, str | None] = field(default_factory=dict)  # by job; None once it has succeeded
+    incidents: list[dict[str, Any]] = field(default_factory=list)
+
+    @classmethod
+    def read(cls, folder: RunFolder, station: str) -> "History":
+        history = cls()
+        for record in records(folder.station_journal(station)):
+            history.chamber_time_s = max(history.chamber_time_s, record["time_s"])
+            if record["type"] == "instruments":
+                history.identities |= {name: Identity(**fields) for name, fields in record["identities"].items()}
+            elif record["type"] == "job":
+                history.errors[record["job"]] = record["error"]
+            elif record["type"] == "incident":
+                history.incidents.append({key: record[key] for key in ("job", "message", "date")})
+        for job in folder.manifest["jobs"] if folder.manifest["is_campaign"] else ():
+            if job["station"] == station and not folder.job_result(job["id"]).exists():
+                for record in records(folder.job_journal(station, job["id"])):
+                    history.chamber_time_s = max(history.chamber_time_s, record["time_s"])
+        return history

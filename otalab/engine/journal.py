@@ -1,0 +1,110 @@
+"""The append-only record of a run: one JSON object a line, written as it happens."""
+
+import json
+import os
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+from otalab.errors import InputError, MeasurementError
+from otalab.formats.stored import FORMAT, check_format
+
+_SYNC_INTERVAL_S = 0.5
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Raw and uncorrected. `key` says where it was taken and `value` what was read."""
+
+    key: Mapping[str, Any]
+    value: Mapping[str, Any]
+    duration_s: float = 0.0
+
+
+def _lines(path: Path) -> Iterator[tuple[bytes, dict[str, Any]]]:
+    """Whole lines only: what a crash tore off the end was never a finished record."""
+    if not path.exists():
+        return
+    with path.open("rb") as file:
+        for number, line in enumerate(file, start=1):
+            if not line.endswith(b"\n"):
+                return
+            try:
+                record = json.loads(line)
+            except ValueError:
+                record = None
+            if number == 1 and record is not None:
+                check_format(path, record)
+            elif not isinstance(record, dict) or not {"type", "time_s"} <= record.keys():
+                if not file.read().strip(b"\0"):  # a power cut can leave the last line as rubbish
+                    return
+                raise InputError(f"{path}:{number}: this line is damaged; delete it, and resume takes it again")
+            yield line, record
+
+
+def records(path: Path) -> Iterator[dict[str, Any]]:
+    return (record for _, record in _lines(path) if "type" in record)
+
+
+def readings(path: Path, job: str) -> list[Reading]:
+    return [
+        Reading(record["key"], record["value"], record["duration_s"])
+        for record in records(path)
+        if record["type"] == "reading" and record["job"] == job
+    ]
+
+
+class Journal:
+    """A record survives a killed process once `append` returns, and a power cut half a second later."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        path.parent.mkdir(parents=True, exist_ok=True)
+        intact_bytes = sum(len(line) for line, _ in _lines(path))
+        self._file = path.open("ab", buffering=0)
+        self._file.truncate(intact_bytes)
+        self._length = intact_bytes
+        self._unsynced = False
+        self._closing = threading.Event()
+        self._syncer = threading.Thread(target=self._sync_regularly, daemon=True)
+        self._syncer.start()
+        if intact_bytes == 0:
+            self.append({"format": FORMAT})
+
+    def append(self, record: Mapping[str, Any]) -> None:
+        try:
+            line = json.dumps(record, allow_nan=False, separators=(",", ":")).encode() + b"\n"
+        except ValueError:
+            raise MeasurementError(f"a reading is not a finite number: {record.get('key')}") from None
+        try:
+            written = 0
+            while written < len(line):
+                written += self._file.write(line[written:])
+        except BaseException:
+            with suppress(OSError):  # half a line would damage the record that follows it
+                self._file.truncate(self._length)
+            raise
+        self._length += len(line)
+        self._unsynced = True
+
+    def _sync_regularly(self) -> None:
+        while True:
+            closing = self._closing.wait(_SYNC_INTERVAL_S)
+            if self._unsynced:
+                self._unsynced = False
+                with suppress(OSError):
+                    os.fsync(self._file.fileno())
+            if closing:
+                return
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, error: object, trace: TracebackType | None) -> None:
+        self._closing.set()
+        self._syncer.join()
+        self._file.close()

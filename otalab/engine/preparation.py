@@ -1,0 +1,246 @@
+"""Checks a plan against its stations and makes the schedule. No instrument is touched."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+from otalab import plugins
+from otalab.calibration import bracket
+from otalab.config.bundled import locate
+from otalab.config.expansion import JobRequest, expand
+from otalab.config.limits import Limits
+from otalab.config.plan import Plan
+from otalab.config.source import Where, read_yaml
+from otalab.config.station import Station
+from otalab.errors import SettingError, suggest
+from otalab.standards.head_liquid import check_liquid
+
+from . import calibration_store
+from .drivers import Driver, resolve_drivers
+from .procedure import Acquisition, CalibrationProcedure, Procedure
+from .schedule import Job, Schedule, Site, file_name, path_needs
+from .simulation import simulation_class
+
+Placed = tuple[Job, Where]
+
+
+@dataclass(frozen=True)
+class CheckedStation:
+    station: Station
+    drivers: Mapping[str, Driver]
+    where: Where
+
+
+def load_station(
+    source: Path | Station, simulation: Mapping[str, Any] | None = None, serving: bool = False
+) -> CheckedStation:
+    """`simulation` overrides keys of the file's own section, or adds the section."""
+    data, where = read_yaml(source) if isinstance(source, Path) else (source.to_yaml_data(), Where(source.name))
+    station = where.validate(Station, data)
+    if simulation is not None:
+        data = {key: value for key, value in data.items() if key.strip().lower() != "simulation"}
+        own = station.simulation.to_yaml_data() if station.simulation else {}
+        station = where.validate(Station, data | {"simulation": own | dict(simulation)})
+    drivers = resolve_drivers(station, where, serving)
+    for index, sample in enumerate(station.head_liquid):
+        with where.at("head_liquid", index).blamed():
+            check_liquid(sample.frequency_hz, sample.permittivity, sample.conductivity_s_per_m)
+    if station.simulation is not None:
+        simulation_class(station).check(station, where.at("simulation"))
+    return CheckedStation(station, drivers, where)
+
+
+def prepare_file(
+    path: Path, stations: Sequence[Path | Station] = (), simulation: Mapping[str, Any] | None = None
+) -> Schedule:
+    data, where = read_yaml(path)
+    if "instruments" in data:
+        raise where.at("instruments").error("this is a station file; give the plan, and the station with --station")
+    plan = where.validate(Plan, data)
+    if not stations:
+        if not plan.station:
+            raise where.error("the plan names no station; add the key 'station' or use --station")
+        stations = [_locate("stations", name, where.at("station", i)) for i, name in enumerate(plan.station)]
+    checked = [load_station(station, simulation) for station in stations]
+    jobs = [_job(request, plan, where) for request in expand(plan, where)]
+    return prepare(plan.model_copy(update={"name": plan.name or path.stem}), where, jobs, checked)
+
+
+def prepare(
+    plan: Plan,
+    where: Where,
+    procedures: Sequence[tuple[Procedure, Where]],
+    stations: Sequence[CheckedStation],
+    calibration: CalibrationProcedure | None = None,
+) -> Schedule:
+    names = [file_name(checked.station.name) for checked in stations]
+    if len(set(names)) < len(names):
+        raise where.at("station").error("two of the stations have the same name")
+    if plan.calibration.file is not None and len(stations) > 1:
+        raise where.at("calibration", "file").error("one file cannot calibrate several stations; use their stores")
+    digits = max(2, len(str(len(procedures))))
+    jobs = []
+    for number, (procedure, place) in enumerate(procedures, start=1):
+        test = plugins.name_of(plugins.PROCEDURES, type(procedure))
+        title = file_name(f"{test.rpartition(':')[2]} {procedure.subject()}")
+        jobs.append((Job(f"{number:0{digits}d}-{title}", test, procedure), place))
+    sites = [
+        _site(plan, where, checked, share, calibration)
+        for checked, share in zip(stations, _share_out(jobs, stations), strict=True)
+        if share or not jobs
+    ]
+    limits_data, limits_where = read_yaml(_locate("limits", plan.limits, where.at("limits")))
+    folders = dict.fromkeys(
+        place.folder for place in (where, *(c.where for c in stations), *(p for _, p in procedures))
+    )
+    return Schedule(
+        plan.name or "run",
+        sites,
+        limits_where.validate(Limits, limits_data),
+        is_campaign=plan.campaign is not None,
+        keep_going=plan.keep_going,
+        module_folders=[folder for folder in folders if folder is not None],
+        plan=plan.model_dump(mode="json", by_alias=True, exclude_unset=True),
+    )
+
+
+def _locate(kind: str, name: str, where: Where) -> Path:
+    with where.blamed():
+        return locate(kind, name, where.folder)
+
+
+def _job(request: JobRequest, plan: Plan, where: Where) -> tuple[Procedure, Where]:
+    with request.where.at("test").blamed():
+        cls = plugins.find(plugins.PROCEDURES, request.test, Procedure, where.folder)
+    procedure: Procedure = request.where.validate(cls, request.settings)
+    with request.where.blamed():
+        return procedure.with_test_channels(plan.channels), request.where  # type: ignore[arg-type]
+
+
+def _share_out(jobs: Sequence[Placed], stations: Sequence[CheckedStation]) -> list[list[Placed]]:
+    """A device can be in only one chamber, so whole DUTs go to stations: longest first, to the least busy."""
+    by_dut: dict[str, list[Placed]] = {}
+    for placed in jobs:
+        by_dut.setdefault(placed[0].procedure.dut.name, []).append(placed)
+    times_s = {dut: _times_s(placed, stations) for dut, placed in by_dut.items()}
+    busy_s = [0.0] * len(stations)
+    station_of = {}
+    for dut in sorted(times_s, key=lambda dut: -min(times_s[dut].values())):
+        index = station_of[dut] = min(times_s[dut], key=lambda index: busy_s[index] + times_s[dut][index])
+        busy_s[index] += times_s[dut][index]
+    return [[p for p in jobs if station_of[p[0].procedure.dut.name] == index] for index in range(len(stations))]
+
+
+def _times_s(jobs: Sequence[Placed], stations: Sequence[CheckedStation]) -> dict[int, float]:
+    """The time that each station would take, for those that can do all of these jobs."""
+    times_s, refusals = {}, []
+    for index, checked in enumerate(stations):
+        try:
+            for job, where in jobs:  # noqa: B007
+                _check(job.procedure, checked)
+        except SettingError as error:
+            refusals.append(where.at(*error.keys).error(str(error)))
+        else:
+            times_s[index] = sum(job.procedure.estimate(checked.station).duration_s for job, _ in jobs)
+    if not times_s:
+        raise refusals[0]
+    return times_s
+
+
+def _check(procedure: Acquisition, checked: CheckedStation) -> None:
+    station, needs = checked.station, procedure.needs(checked.station)
+    for name in sorted(needs.instruments):
+        if name not in station.instruments:
+            raise SettingError(f"this needs the instrument '{name}', which {checked.where.origin} does not list")
+    for path in needs.paths:
+        if path not in station.paths:
+            raise SettingError(f"this needs a path to '{path}', which {checked.where.origin} does not list")
+    procedure.check(station, {name: driver.cls for name, driver in checked.drivers.items()})
+
+
+def _site(
+    plan: Plan, root: Where, checked: CheckedStation, placed: Sequence[Placed], method: CalibrationProcedure | None
+) -> Site:
+    station, entry, where = checked.station, plan.calibration, root.at("calibration")
+    jobs = [job for job, _ in placed]
+    if station.simulation is not None:
+        with checked.where.at("simulation").blamed():
+            simulation_class(station).check_duts(station, {*plan.duts, *(job.procedure.dut.name for job in jobs)})
+    needs, now = path_needs((job.procedure for job in jobs), station), datetime.now(UTC)
+    if entry.file is not None:
+        _check_stored(entry.file, where.at("file"), station, placed)
+        return Site(station, checked.drivers, jobs, None, "only", entry.file, [f"Uses the calibration {entry.file}."])
+    reuse = entry.reuse if jobs else "never"
+    notes, expects_reuse = [], False
+    for path, _, against in calibration_store.survey(station, needs, now, {}) if reuse != "never" else ():
+        if not against:
+            notes = [f"Reuses the calibration {path}, if the instruments are still the same."]
+            expects_reuse = True
+            break
+        notes.append(f"Cannot reuse {path}: {'; '.join(against)}.")
+    else:
+        if reuse == "only":
+            raise where.at("reuse").error(" ".join(["there is no valid stored calibration.", *notes]))
+    if reuse == "only" or (jobs and not needs):
+        return Site(station, checked.drivers, jobs, None, reuse, notes=notes)
+    method = _new_calibration(method or _method(plan, where, station), where, checked, placed)
+    return Site(station, checked.drivers, jobs, method, reuse, notes=notes, expects_reuse=expects_reuse)
+
+
+def _check_stored(path: Path, where: Where, station: Station, placed: Sequence[Placed]) -> None:
+    if not path.is_file():
+        raise where.error(f"there is no file {path}")
+    calibration = calibration_store.load_for(path, station)
+    for job, place in placed:
+        if problem := calibration_store.coverage_objection(calibration, job.procedure.needs(station).paths):
+            raise place.error(f"{problem}. Calibrate again, or choose a frequency that {path} covers")
+    needs = path_needs((job.procedure for job, _ in placed), station)
+    if against := calibration_store.objections(calibration, station, needs, datetime.now(UTC)):
+        raise where.error(f"cannot use {path}: {'; '.join(against)}. Calibrate again")
+
+
+def _method(plan: Plan, where: Where, station: Station) -> CalibrationProcedure:
+    name = plan.calibration.method or ("vna" if "vna" in station.instruments else "generator")
+    with where.at("method").blamed():
+        cls = plugins.find(plugins.CALIBRATIONS, name, CalibrationProcedure, where.folder)
+    method: CalibrationProcedure = where.validate(cls, plan.calibration.extras)
+    return method
+
+
+def _new_calibration(
+    method: CalibrationProcedure, where: Where, checked: CheckedStation, placed: Sequence[Placed]
+) -> CalibrationProcedure:
+    """With the antenna, paths and frequencies that the plan left open filled in."""
+    station = checked.station
+    needs = path_needs((job.procedure for job, _ in placed), station)
+    antenna = method.antenna or next(iter(station.reference_antennas), "")
+    if antenna not in station.reference_antennas:
+        hint = suggest(antenna, station.reference_antennas)
+        raise where.at("antenna").error(f"{checked.where.origin} has no reference antenna '{antenna}'; {hint}")
+    for index, path in enumerate(method.paths):
+        if path not in station.paths:
+            raise where.at("paths", index).error(f"there is no path '{path}'; {suggest(path, station.paths)}")
+    listed_hz = method.frequencies_hz
+    frequencies_hz = listed_hz or tuple(sorted({frequency_hz for used in needs.values() for frequency_hz in used}))
+    if not frequencies_hz:
+        raise where.error("there is nothing to do: add 'tests', a 'campaign', or the calibration's 'frequencies'")
+    paths = tuple(dict.fromkeys([*method.paths, *sorted(needs)])) or tuple(station.paths)
+    method = method.model_copy(update={"antenna": antenna, "frequencies_hz": frequencies_hz, "paths": paths})
+    with where.blamed():
+        _check(method, checked)
+    with where.at("frequencies").blamed():
+        for frequency_hz in listed_hz:
+            method.check_frequency(station, frequency_hz)
+    seen: set[float] = set()
+    for job, place in placed:
+        for frequency_hz in sorted({f for used in job.procedure.needs(station).paths.values() for f in used} - seen):
+            seen.add(frequency_hz)
+            try:
+                bracket(frequencies_hz, frequency_hz, station.calibration.max_gap_hz)
+            except SettingError as error:
+                raise place.error(f"{error}; add it to the calibration's 'frequencies'") from None
+            with place.blamed():
+                method.check_frequency(station, frequency_hz)
+    return method

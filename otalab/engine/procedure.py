@@ -1,0 +1,96 @@
+"""What a measurement or a calibration implements. Its fields are its keys in a plan."""
+
+from abc import abstractmethod
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Annotated, Self
+
+from otalab.calibration import Calibration, PathLoss
+from otalab.config.dut import Dut, Position
+from otalab.config.model import Frequencies, Model, Name, OneOrMany
+from otalab.config.station import RoleName, Station
+from otalab.pattern import Pattern
+from otalab.results import Result, describe_labels
+from otalab.roles import Instrument
+
+from .bench import Bench
+from .journal import Reading
+from .recorder import Recorder
+
+Drivers = Mapping[str, type[Instrument]]
+
+
+@dataclass(frozen=True)
+class Needs:
+    """The instruments that a procedure uses, and the frequencies that each path must be calibrated at."""
+
+    instruments: Collection[str]
+    paths: Mapping[str, Collection[float]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    readings: int
+    duration_s: float
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The engine adds the procedure's labels and chamber time to each result."""
+
+    results: Sequence[Result]
+    patterns: Sequence[Pattern] = ()
+
+
+class Acquisition(Model):
+    @abstractmethod
+    def needs(self, station: Station) -> Needs: ...
+
+    def check(self, station: Station, drivers: Drivers) -> None:
+        """Raise SettingError if this cannot work on the station. Nothing is connected yet."""
+
+    def estimate(self, station: Station) -> Estimate:
+        """For `otalab check` and the time left."""
+        return Estimate(readings=1, duration_s=0)
+
+    @abstractmethod
+    def acquire(self, bench: Bench, recorder: Recorder) -> None:
+        """Take every reading through `recorder.take`, and do all set-up through `recorder.set_up`.
+
+        A resumed run calls this again from the top; the recorder skips what the journal holds.
+        """
+
+
+class Procedure(Acquisition):
+    dut: Dut
+    position: Position = "free-space"
+
+    def labels(self) -> dict[str, str]:
+        """What tells this job's results from those of the others."""
+        return {"dut": self.dut.name, "position": self.position}
+
+    def subject(self) -> str:
+        return describe_labels(self.labels())
+
+    def with_test_channels(self, channels: Mapping[str, Mapping[str, int]]) -> Self:
+        """Take over a plan's own low, mid and high channels, which are given per band."""
+        return self
+
+    @abstractmethod
+    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        """A pure function, so that a run can be analysed again without instruments."""
+
+
+class CalibrationProcedure(Acquisition):
+    """If the plan leaves out `frequencies` or `paths`, the engine fills in what the tests need."""
+
+    antenna: Name | None = None
+    frequencies_hz: Frequencies = ()
+    paths: Annotated[tuple[RoleName, ...], OneOrMany] = ()
+
+    def check_frequency(self, station: Station, frequency_hz: float) -> None:
+        """Raise SettingError if the station cannot be calibrated there."""
+
+    @abstractmethod
+    def analyse(self, readings: Sequence[Reading], station: Station) -> tuple[list[PathLoss], list[str]]:
+        """The losses, and any warnings about them."""

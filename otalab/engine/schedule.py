@@ -1,0 +1,91 @@
+"""A checked plan: its jobs with every setting filled in, and the station that each runs on."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from otalab.config.limits import Limits
+from otalab.config.station import Station
+
+from .drivers import Driver
+from .procedure import Acquisition, CalibrationProcedure, Procedure
+
+CALIBRATION_JOB = "calibration"
+_RESERVED_NAMES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
+
+
+@dataclass(frozen=True)
+class Job:
+    id: str
+    test: str
+    procedure: Procedure
+
+    @property
+    def title(self) -> str:
+        return f"{self.test} of {self.procedure.subject()}"
+
+
+@dataclass(frozen=True)
+class Site:
+    """One station's share of a run."""
+
+    station: Station
+    drivers: Mapping[str, Driver]
+    jobs: Sequence[Job]
+    calibration: CalibrationProcedure | None  # how to make a new one; None if none may or need be made
+    reuse: str = "if-valid"
+    calibration_file: Path | None = None
+    notes: Sequence[str] = ()
+    expects_reuse: bool = False
+
+    def instruments(self, procedures: Iterable[Acquisition] | None = None) -> set[str]:
+        procedures = [job.procedure for job in self.jobs] if procedures is None else procedures
+        return {name for procedure in procedures for name in procedure.needs(self.station).instruments}
+
+    def path_needs(self) -> dict[str, set[float]]:
+        return path_needs((job.procedure for job in self.jobs), self.station)
+
+    def jobs_time_s(self) -> float:
+        return sum(job.procedure.estimate(self.station).duration_s for job in self.jobs)
+
+    def calibration_time_s(self) -> float:
+        return (
+            self.calibration.estimate(self.station).duration_s if self.calibration and not self.expects_reuse else 0.0
+        )
+
+
+@dataclass(frozen=True)
+class Schedule:
+    name: str
+    sites: Sequence[Site]
+    limits: Limits
+    is_campaign: bool = False
+    keep_going: bool = False
+    module_folders: Sequence[Path] = ()  # where `module:Class` names were looked up
+    plan: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def jobs(self) -> list[Job]:
+        return [job for site in self.sites for job in site.jobs]
+
+    def chamber_time_s(self) -> float:
+        """Estimated, for all stations together; without the operator's time."""
+        return sum(site.jobs_time_s() + site.calibration_time_s() for site in self.sites)
+
+
+def path_needs(procedures: Iterable[Procedure], station: Station) -> dict[str, set[float]]:
+    needs: dict[str, set[float]] = {}
+    for procedure in procedures:
+        for path, frequencies_hz in procedure.needs(station).paths.items():
+            needs.setdefault(path, set()).update(frequencies_hz)
+    return needs
+
+
+def file_name(text: str) -> str:
+    """Users' text as part of a name that every file system takes and that stays in its folder."""
+    plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
+    name = "-".join(re.findall(r"[a-z0-9]+", plain))[:60].strip("-")
+    return name if name and not _RESERVED_NAMES.fullmatch(name) else f"x{name}"

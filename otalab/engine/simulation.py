@@ -1,0 +1,70 @@
+"""The engine's view of a simulated station. The simulators implement it and are found by entry point."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from otalab import plugins
+from otalab.clock import Clock
+from otalab.config.source import Where
+from otalab.config.station import Station
+
+from .drivers import Driver
+
+
+@dataclass(frozen=True)
+class StandIn:
+    simulator: str
+    options: dict[str, Any]
+
+
+class Simulation(ABC):
+    def __init__(self, station: Station) -> None:
+        self.station = station
+
+    @classmethod
+    @abstractmethod
+    def check(cls, station: Station, where: Where) -> None:
+        """Validate the keys under `simulation`."""
+
+    @classmethod
+    @abstractmethod
+    def check_duts(cls, station: Station, names: Iterable[str]) -> None:
+        """Raise SettingError if the simulated DUTs do not fit the plan's."""
+
+    @abstractmethod
+    def start(
+        self,
+        stand_ins: Mapping[str, StandIn],
+        state_file: Path | None = None,
+        elapsed_s: float = 0.0,
+        speed: float | None = None,
+        first_port: int = 0,
+    ) -> tuple[Clock, dict[str, int]]:
+        """Listen on loopback; give the clock and each instrument's port. Time is virtual without a `speed`."""
+
+    @abstractmethod
+    def stop(self) -> None: ...
+
+    @abstractmethod
+    def truth(self, questions: Iterable[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
+        """The true values of a finished run's results. A question carries no measured value."""
+
+
+def simulation_class(station: Station) -> type[Simulation]:
+    found: type[Simulation] = plugins.find(plugins.CHAMBERS, station.chamber.type, Simulation)
+    return found
+
+
+def stand_ins(drivers: Mapping[str, Driver]) -> dict[str, StandIn]:
+    return {
+        name: StandIn(driver.cls.simulator, driver.options.model_dump())
+        for name, driver in drivers.items()
+        if driver.cls.simulator is not None
+    }
+
+
+def loopback_resource(port: int) -> str:
+    return f"TCPIP::127.0.0.1::{port}::SOCKET"
