@@ -1,0 +1,1 @@
+"""A physical model of the chamber, and instruments that measure it over SCPI on loopback."""

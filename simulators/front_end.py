@@ -1,0 +1,207 @@
+"""What simulated instruments share: the command table, the error queue and the status registers."""
+
+import math
+import re
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from otalab.pattern import FloatArray
+
+from .model.room import Room
+from .parser import Choice, Number, Parameter, ScpiError, compile_header, parse_line
+
+Handler = Callable[..., str | bytes | None]
+_QUEUE_LENGTH = 30
+_OPERATION_COMPLETE, _EXECUTION_ERROR, _COMMAND_ERROR, _POWER_ON = 1, 16, 32, 128
+
+
+def action(function: Callable[[], object]) -> Handler:
+    """The handler of a command that takes no parameter."""
+
+    def handler(parameters: list[str]) -> None:
+        if parameters:
+            raise ScpiError(-108)
+        function()
+
+    return handler
+
+
+class FrontEnd(ABC):
+    """One instrument's remote interface. `options` are its keys in the station file."""
+
+    def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
+        self.room = room
+        self.name = name
+        self.serial = serial
+
+    @property
+    def now_s(self) -> float:
+        return self.room.clock.now_s()
+
+    @abstractmethod
+    def respond(self, line: str) -> bytes | None:
+        """The reply to one message, without its terminator. Called with the room locked."""
+
+
+class ScpiFrontEnd(FrontEnd):
+    identity: str  # with {serial}
+    no_error = '+0,"No error"'
+    clips = True  # an out-of-range value is clipped (Keysight) or ignored (R&S); both queue an error
+
+    def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
+        super().__init__(room, name, options, serial)
+        self.state: dict[str, Any] = {}
+        self.errors: list[str] = []
+        self.busy_until_s = -math.inf
+        self._defaults: dict[str, Any] = {}
+        self._commands: list[tuple[re.Pattern[str], Handler | None, Handler | None]] = []
+        self._found: dict[str, tuple[Handler, tuple[int, ...]]] = {}
+        self._events = _POWER_ON
+        self._awaits_completion = False
+        self._masks = {"ESE": 0, "SRE": 0}
+        self._define_common()
+        self.define()
+        self.reset()
+
+    @abstractmethod
+    def define(self) -> None:
+        """Declare the family's commands and settings."""
+
+    def reset(self) -> None:
+        self.state = dict(self._defaults)
+        self.busy_until_s = -math.inf
+
+    def command(self, pattern: str, write: Handler | None = None, query: Handler | None = None) -> None:
+        """Handlers get the parameter list, and the header's `<n>` if it has one."""
+        self._commands.append((compile_header(pattern), write, query))
+
+    def setting(
+        self, pattern: str, key: str, kind: Parameter, changed: Callable[[], None] | None = None, takes_s: float = 0
+    ) -> None:
+        def write(parameters: list[str]) -> None:
+            self.state[key] = self.value(kind, parameters)
+            if takes_s:
+                self.work_for(takes_s)
+            if changed:
+                changed()
+
+        self._defaults[key] = kind.default
+        self.command(pattern, write, lambda _: kind.format(self.state[key]))
+
+    def value(self, kind: Parameter, parameters: list[str]) -> Any:
+        value = kind.parse(parameters)
+        if isinstance(kind, Number) and not kind.lowest <= value <= kind.highest:
+            if not self.clips:
+                raise ScpiError(-222)
+            self.report(ScpiError(-222))
+            return min(max(value, kind.lowest), kind.highest)
+        return value
+
+    def work_for(self, duration_s: float) -> None:
+        self.busy_until_s = max(self.busy_until_s, self.now_s + duration_s)
+
+    def wait(self) -> bool:
+        """Block until pending operations end. False if they never will, as when no trigger comes."""
+        if self.busy_until_s == math.inf:
+            return False
+        if self.busy_until_s > self.now_s:
+            self.room.sleep_until(self.busy_until_s)
+        return True
+
+    def report(self, error: ScpiError, detail: str = "") -> None:
+        self._events |= _COMMAND_ERROR if error.code > -200 else _EXECUTION_ERROR
+        if len(self.errors) >= _QUEUE_LENGTH:
+            error, detail = ScpiError(-350), ""
+            self.errors.pop()
+        detail = detail[:80].replace('"', "'")
+        self.errors.append(f'{error.code},"{error}{";" + detail if detail else ""}"')
+
+    def respond(self, line: str) -> bytes | None:
+        replies = []
+        for header, parameters in parse_line(line):
+            try:
+                handler, suffix = self._found.get(header) or self._find(header)
+                reply = handler(parameters, *suffix)
+            except ScpiError as error:
+                self.report(error, header)
+                if error.code > -200:  # a syntax error loses the rest of the line
+                    break
+            else:
+                if header.endswith("?") and reply is not None:
+                    replies.append(reply.encode("latin-1", "replace") if isinstance(reply, str) else reply)
+        return b";".join(replies) if replies else None
+
+    def _find(self, header: str) -> tuple[Handler, tuple[int, ...]]:
+        for pattern, write, query in self._commands:
+            handler = query if header.endswith("?") else write
+            if handler is not None and (match := pattern.fullmatch(header.removesuffix("?"))):
+                passed = pattern.groupindex.get("n")
+                if any(s not in (None, "", "1") for i, s in enumerate(match.groups(), 1) if i != passed):
+                    raise ScpiError(-114)
+                self._found[header] = handler, (int(match["n"] or 1),) if passed else ()
+                return self._found[header]
+        raise ScpiError(-113)
+
+    def _define_common(self) -> None:
+        self.command("*IDN", query=lambda _: self.identity.format(serial=self.serial))
+        self.command("*RST", action(self.reset))
+        self.command("*CLS", action(self._clear_status))
+        self.command("*WAI", action(self.wait))
+        self.command("*OPC", action(self._arm_completion), lambda _: "1" if self.wait() else None)
+        self.command("*ESR", query=self._read_events)
+        self.command("*STB", query=self._read_status_byte)
+        self.command("SYSTem:ERRor[:NEXT]", query=lambda _: self.errors.pop(0) if self.errors else self.no_error)
+        for name in self._masks:
+            self._define_mask(name)
+
+    def _define_mask(self, name: str) -> None:
+        def write(parameters: list[str]) -> None:
+            self._masks[name] = int(self.value(Number(0, 0, 255, step=1), parameters))
+
+        self.command(f"*{name}", write, lambda _: str(self._masks[name]))
+
+    def _clear_status(self) -> None:
+        self.errors.clear()
+        self._events, self._awaits_completion = 0, False
+
+    def _arm_completion(self) -> None:
+        self._awaits_completion = True
+
+    def _current_events(self) -> int:
+        if self._awaits_completion and self.now_s >= self.busy_until_s:
+            self._events, self._awaits_completion = self._events | _OPERATION_COMPLETE, False
+        return self._events
+
+    def _read_events(self, _: list[str]) -> str:
+        events, self._events = self._current_events(), 0
+        return str(events)
+
+    def _read_status_byte(self, _: list[str]) -> str:
+        status = 4 * bool(self.errors) | 32 * bool(self._current_events() & self._masks["ESE"])
+        return str(status | 64 * bool(status & self._masks["SRE"]))
+
+    def define_data_format(self) -> None:
+        """Keysight's FORM: ASCII, or big-endian floats unless swapped."""
+
+        def write(parameters: list[str]) -> None:
+            is_real = Choice("ASCii", "REAL").parse(parameters[:1]) == "REAL"
+            bits = int(Number(32, 0, 64).parse(parameters[1:] or ["32"]))
+            if is_real and bits not in (32, 64):
+                raise ScpiError(-224)
+            self.state["bits"] = bits * is_real
+
+        self._defaults["bits"] = 0
+        self.command(
+            "FORMat[:TRACe][:DATA]", write, lambda _: f"REAL,{self.state['bits']}" if self.state["bits"] else "ASC,0"
+        )
+        self.setting("FORMat:BORDer", "byte_order", Choice("NORMal", "SWAPped"))
+
+    def array(self, values: FloatArray) -> str | bytes:
+        if not self.state["bits"]:
+            return ",".join(f"{value:+.12E}" for value in values)
+        order = ">" if self.state["byte_order"] == "NORM" else "<"
+        data = np.asarray(values, dtype=f"{order}f{self.state['bits'] // 8}").tobytes()
+        return f"#{len(str(len(data)))}{len(data)}".encode() + data

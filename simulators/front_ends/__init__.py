@@ -1,0 +1,1 @@
+"""One remote-control front end per instrument family."""

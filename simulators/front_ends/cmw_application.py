@@ -1,0 +1,244 @@
+"""What the CMW500's signalling applications have in common: a cell, a call and two measurements."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from otalab.errors import SettingError
+from otalab.standards.bands import Band
+from otalab.units import to_db
+
+from ..front_end import ScpiFrontEnd, action
+from ..model.handset_link import Cell, HandsetLink
+from ..parser import Choice, Flag, Number, Parameter, ScpiError, Several, Text
+
+OK, OVERDRIVEN, UNDERDRIVEN, TRIGGER_TIMEOUT, NO_CALL, WRONG_CALL_TYPE, CALL_LOST = 0, 3, 4, 6, 19, 20, 21
+ON_OFF = ("OFF", "ON")
+_DYNAMIC_RANGE_DB = 50.0
+_CELL_START_S = 1.0
+Fields = dict[int, float]  # by position; the reliability indicator is at 0
+
+
+@dataclass
+class _Measurement:
+    fields: Fields
+    ready_s: float
+    drops_before: int
+
+
+class Application(ABC):
+    """Settings are declared below `CONFigure:<node>:SIGNaling`."""
+
+    node: str
+    technology: str
+    cell_name: str
+    domain = "CSWitched"
+    registered = "REG"
+    paging = "PAG"
+    power_results: tuple[tuple[str, int, int], ...]  # the query, its field count, the power's field
+    slot_s: float
+    error_node: str
+    error_result = ""
+    error_field_count: int
+    bandwidth_hz: float
+
+    def __init__(self, cmw: ScpiFrontEnd, link: HandsetLink) -> None:
+        self.cmw = cmw
+        self.link = link
+        self.signalling = f"{self.node}:SIGNaling#"
+        self._measurements: dict[str, _Measurement] = {}
+        self._on_air_s = -math.inf
+        self._define_cell()
+        self._define_measurements()
+        self.define()
+
+    @abstractmethod
+    def define(self) -> None:
+        """The application's own settings; among them "band", "level" and the external attenuations."""
+
+    @abstractmethod
+    def band(self) -> Band: ...
+
+    @abstractmethod
+    def at_full_power(self) -> bool: ...
+
+    @abstractmethod
+    def count_errors(self, start_s: float) -> tuple[Fields, float]:
+        """The result, and the seconds of signal that it takes."""
+
+    def level_dbm(self) -> float:
+        return float(self["level"])
+
+    def __getitem__(self, key: str) -> Any:
+        return self.cmw.state[f"{self.node} {key}"]
+
+    def setting(
+        self, pattern: str, key: str, kind: Parameter, changed: Callable[[], None] | None = None, takes_s: float = 0
+    ) -> None:
+        header = f"CONFigure:{self.signalling}:{pattern}"
+        self.cmw.setting(header, f"{self.node} {key}", kind, changed or self.update_cell, takes_s)
+
+    def define_rf(self, attenuation_node: str, power_node: str, margin: str) -> None:
+        self.setting(f"{attenuation_node}:EATTenuation:INPut", "input attenuation", Number(0, -50, 90, "DB"))
+        self.setting(f"{attenuation_node}:EATTenuation:OUTPut#", "output attenuation", Number(0, -50, 90, "DB"))
+        self.setting(f"{power_node}:ENPMode", "expected mode", Choice("ULPC", "MANual"))
+        self.setting(f"{power_node}:ENPower", "expected", Number(0, -47, 34, "DBM"))
+        self.setting(f"{power_node}:{margin}", "margin", Number(0, 0, 42, "DB"))
+
+    def define_channel(self, pattern: str, band_pattern: str, bands: Choice) -> None:
+        """The channel must lie in the band, and a change of band moves it to the middle."""
+
+        def write(parameters: list[str]) -> None:
+            uplink = self.band().uplink_number(int(Number(0, 0, 1e6, step=1).parse(parameters)))
+            if uplink is None:
+                raise ScpiError(-222)
+            self._uplink_number: int | None = uplink
+            self.update_cell()
+
+        def band_changed() -> None:
+            self._uplink_number = None
+            self.update_cell()
+
+        self.setting(band_pattern, "band", bands, band_changed)
+        self.cmw.command(f"CONFigure:{self.signalling}:{pattern}", write, lambda _: str(self._channel()[0]))
+
+    def _channel(self) -> tuple[int, float, float]:
+        """The downlink number, and the uplink and downlink frequencies."""
+        band = self.band()
+        raster = band.rasters[-1] if self.technology == "GSM" else band.rasters[0]
+        number = raster.numbers[len(raster.numbers) // 2] if self._uplink_number is None else self._uplink_number
+        try:
+            raster = next(r for r in band.rasters if number in r.numbers)
+            return number + raster.to_downlink, *band.frequencies_hz(number)
+        except (SettingError, StopIteration):
+            raise ScpiError(-221) from None
+
+    def reset(self) -> None:
+        self._uplink_number = None
+        self._measurements.clear()
+
+    def update_cell(self) -> None:
+        if self["cell"]:
+            errors = self.cmw.room.errors
+            level_dbm = self.level_dbm() + self["output attenuation"]
+            level_dbm += errors.fixed("call box level", errors.sizes.call_box_level_db)
+            _, uplink_hz, downlink_hz = self._channel()
+            self.link.set_cell(
+                Cell(self.technology, uplink_hz, downlink_hz, self.bandwidth_hz, level_dbm, self.at_full_power())
+            )
+
+    def _define_cell(self) -> None:
+        cmw, cell = self.cmw, f"SOURce:{self.signalling}:CELL:STATe"
+        cmw.command(cell, self._switch_cell)
+        cmw.setting(cell, f"{self.node} cell", Flag(False, ON_OFF))
+        cmw.command(
+            f"{cell}:ALL", query=lambda _: f"{ON_OFF[self['cell']]},{'PEND' if cmw.now_s < self._on_air_s else 'ADJ'}"
+        )
+        connectors = Choice("RF1C", "RF2C")
+        routing = Several(connectors, Choice("RX1", "RX2"), connectors, Choice("TX1", "TX2"))
+        cmw.setting(f"ROUTe:{self.signalling}:SCENario:SCELl", f"{self.node} routing", routing)
+        cmw.command(f"CALL:{self.signalling}:{self.domain}:ACTion", self._call)
+        cmw.command(f"FETCh:{self.signalling}:{self.domain}:STATe", query=lambda _: self.call_state())
+
+    def _switch_cell(self, parameters: list[str]) -> None:
+        on = Flag(False).parse(parameters)
+        if on == self["cell"]:
+            return
+        if on and self.link.state != "off":  # another application holds the transmitter
+            raise ScpiError(-221)
+        self.cmw.state[f"{self.node} cell"] = on
+        self._on_air_s = self.cmw.now_s + _CELL_START_S * on
+        if on:
+            self.cmw.work_for(_CELL_START_S)
+            self.update_cell()
+        else:
+            self.link.set_cell(None)
+
+    def call_state(self) -> str:
+        if not self["cell"]:
+            return "OFF"
+        if self.link.state == "connected" and self.cmw.now_s < self.link.handover_ends_s:
+            return "SIGN"
+        return {"searching": "ON", "registered": self.registered, "paging": self.paging, "connected": "CEST"}[
+            self.link.state
+        ]
+
+    def _call(self, parameters: list[str]) -> None:
+        if Choice("CONNect", "DISConnect").parse(parameters) == "DISC":
+            self.link.hang_up()
+        elif self.call_state() == self.registered:
+            self.link.page()
+        else:
+            raise ScpiError(-221)
+
+    def _define_measurements(self) -> None:
+        cmw, power = self.cmw, f"{self.node}:MEASurement#:MEValuation"
+        cmw.setting(f"ROUTe:{self.node}:MEASurement#:SCENario:CSPath", f"{self.node} master", Text())
+        cmw.setting(f"CONFigure:{power}:REPetition", f"{self.node} repetition", Choice("SINGleshot", "CONTinuous"))
+        cmw.setting(f"CONFigure:{power}:TOUT", f"{self.node} timeout", Number(0, 0, 1e4, "S"))
+        for kind in ("MODulation", "SPECtrum"):
+            cmw.setting(f"CONFigure:{power}:SCOunt:{kind}", f"{self.node} {kind}", Number(10, 1, 1000, step=1))
+        self._define_control(power, "power", self._measure_power)
+        for query, count, field in self.power_results:
+            self._define_result(f"{power}:{query}", "power", count, self._measure_power, field)
+        errors = f"{self.signalling}:{self.error_node}"
+        self._define_control(errors, "errors", self._measure_errors)
+        self._define_result(errors + self.error_result, "errors", self.error_field_count, self._measure_errors)
+
+    def _define_control(self, node: str, name: str, measure: Callable[[], tuple[Fields, float]]) -> None:
+        def state(_: list[str]) -> str:
+            measurement = self._measurements.get(name)
+            return "OFF" if measurement is None else "RUN" if self.cmw.now_s < measurement.ready_s else "RDY"
+
+        self.cmw.command(f"INITiate:{node}", action(lambda: self._start(name, measure)))
+        self.cmw.command(f"ABORt:{node}", action(lambda: self._measurements.pop(name, None)))
+        self.cmw.command(f"FETCh:{node}:STATe", query=state)
+
+    def _start(self, name: str, measure: Callable[[], tuple[Fields, float]]) -> None:
+        fields, duration_s = measure()
+        self._measurements[name] = _Measurement(fields, self.cmw.now_s + duration_s, self.link.drops)
+
+    def _define_result(
+        self, node: str, name: str, count: int, measure: Callable[[], tuple[Fields, float]], power_field: int = -1
+    ) -> None:
+        def fetch(_: list[str]) -> str:
+            measurement = self._measurements.get(name)
+            if measurement is None:
+                return ",".join(["0", *["NAV"] * (count - 1)])
+            self.cmw.room.sleep_until(measurement.ready_s)
+            fields = measurement.fields
+            if fields[0] == OK and self.link.drops != measurement.drops_before:
+                fields = {0: CALL_LOST}
+            values = [fields.get(-1 if index == power_field else index) for index in range(1, count)]
+            absent = "NCAP" if fields[0] == OK else "INV"
+            return ",".join([str(fields[0]), *(absent if value is None else f"{value:.6E}" for value in values)])
+
+        def read(parameters: list[str]) -> str:
+            self._start(name, measure)
+            return fetch(parameters)
+
+        self.cmw.command(f"FETCh:{node}", query=fetch)
+        self.cmw.command(f"READ:{node}", query=read)
+
+    def _measure_power(self) -> tuple[Fields, float]:
+        """The power goes in field −1; each result query puts it in its own place."""
+        errors, duration_s = self.cmw.room.errors, self["MODulation"] * self.slot_s
+        time_s = self.cmw.now_s + duration_s / 2
+        signal = self.link.uplink_at(self.cmw.name, time_s) if self["cell"] else None
+        if signal is None or self["master"] != self.cell_name:
+            return {0: TRIGGER_TIMEOUT}, 1.0
+        power_dbm = to_db(signal.power_mw) + self["input attenuation"]
+        reference_dbm = self["expected"] + self["margin"] if self["expected mode"] == "MAN" else 34.0
+        fields: Fields = {0: OVERDRIVEN if power_dbm > reference_dbm else UNDERDRIVEN}
+        if reference_dbm - _DYNAMIC_RANGE_DB <= power_dbm <= reference_dbm:
+            power_dbm += errors.fixed("call box receiver", errors.sizes.call_box_receiver_db)
+            fields = {0: OK, -1: power_dbm + errors.drift_db(self.cmw.name, time_s) + errors.noise_db()}
+        return fields, duration_s + 0.015
+
+    def _measure_errors(self) -> tuple[Fields, float]:
+        if self.call_state() != "CEST":
+            return {0: NO_CALL}, 0.25
+        fields, duration_s = self.count_errors(self.cmw.now_s + 0.25)
+        return fields, duration_s + 0.25

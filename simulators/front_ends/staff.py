@@ -1,0 +1,53 @@
+"""The simulated operator and the simulated base station's control port. These commands are otalab's own."""
+
+import json
+from dataclasses import asdict
+
+from pydantic import TypeAdapter, ValidationError
+
+from otalab.roles import Setup
+from otalab.units import from_db
+
+from ..front_end import ScpiFrontEnd
+from ..model.devices import Device
+from ..model.room import Signal
+from ..parser import Flag, Number, ScpiError, single, unquoted
+
+SETUP = TypeAdapter(Setup)
+
+
+class OperatorFrontEnd(ScpiFrontEnd):
+    identity = "otalab,operator,{serial},1"
+
+    def define(self) -> None:
+        self.command("SETup", self._arrange, lambda _: json.dumps(asdict(self.room.setup)))
+
+    def _arrange(self, parameters: list[str]) -> None:
+        try:
+            setup = SETUP.validate_json(unquoted(single(parameters)))
+        except ValidationError:
+            raise ScpiError(-224) from None
+        if setup.mounted == "reference" and setup.name not in self.room.station.reference_antennas:
+            raise ScpiError(-224)
+        self.room.arrange(setup)
+
+
+class DutControlFrontEnd(ScpiFrontEnd):
+    identity = "otalab,dut-control,{serial},1"
+
+    def define(self) -> None:
+        self.setting("BEAM:THETa", "theta", Number(90, 0, 180, "DEG"))
+        self.setting("BEAM:PHI", "phi", Number(0, -3600, 3600, "DEG"))
+        self.setting("FREQuency", "frequency", Number(2.14e9, 1e8, 1e11, "HZ"))
+        self.setting("BANDwidth", "bandwidth", Number(20e6, 1e3, 1e9, "HZ"))
+        self.setting("OUTPut[:STATe]", "output", Flag(False))
+        self.room.emitters.append(self._signal_at)
+
+    def _signal_at(self, receiver: str, time_s: float) -> Signal | None:
+        room, frequency_hz = self.room, self.state["frequency"]
+        if not (self.state["output"] and room.setup.mounted == "base-station" and isinstance(room.mounted, Device)):
+            return None
+        radiator = room.mounted.radiator(frequency_hz, (self.state["theta"], self.state["phi"]))
+        power_dbm = room.mounted.trp_dbm(None, frequency_hz) + room.errors.drift_db("dut", time_s)
+        transfer = room.over_the_air(radiator, receiver, frequency_hz, time_s)
+        return Signal(frequency_hz, 0.9 * self.state["bandwidth"], from_db(power_dbm) * abs(transfer) ** 2)

@@ -1,0 +1,49 @@
+"""A positioner axis over time: it speeds up, cruises, brakes and then rings."""
+
+import math
+
+SPEED_DEG_PER_S = 30.0
+ACCELERATION_DEG_PER_S2 = 30.0
+SETTLE_S = 0.5
+_RINGING_DEG = 0.4
+
+
+class SimulatedAxis:
+    def __init__(self, angle_deg: float = 0.0) -> None:
+        self.target_deg = self._start_deg = angle_deg
+        self.started_s = self.stops_s = -math.inf
+        self._peak_speed = 0.0
+
+    def seek(self, target_deg: float, now_s: float) -> None:
+        self._start_deg, self.target_deg, self.started_s = self.encoder_deg(now_s), target_deg, now_s
+        distance_deg = abs(target_deg - self._start_deg)
+        self._peak_speed = min(SPEED_DEG_PER_S, math.sqrt(distance_deg * ACCELERATION_DEG_PER_S2))
+        cruise_s = distance_deg / self._peak_speed if distance_deg else 0.0
+        self.stops_s = now_s + cruise_s + self._peak_speed / ACCELERATION_DEG_PER_S2
+
+    def stop(self, now_s: float) -> None:
+        if self.is_moving(now_s):
+            self.target_deg = self._start_deg = self.encoder_deg(now_s)
+            self.stops_s = now_s
+
+    def is_moving(self, now_s: float) -> bool:
+        return now_s < self.stops_s
+
+    def encoder_deg(self, now_s: float) -> float:
+        if not self.is_moving(now_s):
+            return self.target_deg
+        heading = math.copysign(1, self.target_deg - self._start_deg)
+        elapsed_s, left_s = max(now_s - self.started_s, 0), self.stops_s - now_s
+        ramp_s = self._peak_speed / ACCELERATION_DEG_PER_S2
+        if left_s < ramp_s:
+            return self.target_deg - heading * ACCELERATION_DEG_PER_S2 * left_s**2 / 2
+        if elapsed_s < ramp_s:
+            return self._start_deg + heading * ACCELERATION_DEG_PER_S2 * elapsed_s**2 / 2
+        return self._start_deg + heading * self._peak_speed * (elapsed_s - ramp_s / 2)
+
+    def load_deg(self, now_s: float) -> float:
+        """Where the load points: it sways on after the encoder has stopped."""
+        since_s = now_s - self.stops_s
+        if not 0.05 < since_s < SETTLE_S or self._peak_speed == 0:
+            return self.encoder_deg(now_s)
+        return self.target_deg + _RINGING_DEG * (1 - since_s / SETTLE_S) * math.sin(25 * (since_s - 0.05))

@@ -1,0 +1,58 @@
+"""A station's errors. Each is drawn from the seed and its own name, so no plan can change it."""
+
+import cmath
+import math
+import zlib
+from functools import lru_cache
+
+import numpy as np
+
+from ..settings import ErrorSizes
+
+_RIPPLE_WAVES = 6
+
+
+class Errors:
+    def __init__(self, sizes: ErrorSizes, seed: int, ideal: bool, start_s: float = 0.0) -> None:
+        self.sizes = sizes
+        self.ideal = ideal
+        self._seed = seed
+        self._draws = lru_cache(maxsize=4096)(self._uniform_draws)
+        # A resumed run meets the same errors but must not replay the same noise.
+        self.random = np.random.default_rng([seed, round(start_s * 1000)])
+
+    def _uniform_draws(self, name: str, count: int) -> list[float]:
+        generator = np.random.default_rng([self._seed, zlib.crc32(name.encode()), 1])
+        return [float(draw) for draw in generator.uniform(-1, 1, count)]
+
+    def fixed(self, name: str, half_width: float) -> float:
+        return 0.0 if self.ideal else half_width * self._draws(name, 1)[0]
+
+    def drift_db(self, name: str, time_s: float) -> float:
+        if self.ideal:
+            return 0.0
+        phase, period = self._draws(f"{name} drift", 2)
+        return self.sizes.drift_db * math.sin(math.pi * phase + 2 * math.pi * time_s / (3600 * (3 + period)))
+
+    def noise_db(self) -> float:
+        return 0.0 if self.ideal else float(self.random.normal(0, self.sizes.reading_noise_db))
+
+    def leakage(self, polarisation: str) -> complex:
+        """The share of the other polarisation's field that a probe port picks up."""
+        if self.ideal:
+            return 0j
+        phase = math.pi * self._draws(f"{polarisation} leakage", 1)[0]
+        return cmath.rect(10 ** (self.sizes.cross_polarisation_db / 20), phase)
+
+    def ripple_db(self, name: str, theta_rad: float, phi_rad: float, frequency_hz: float) -> float:
+        """Wall reflections: smooth over angle and frequency, and different for each antenna and port."""
+        if self.ideal:
+            return 0.0
+        draws = self._draws(f"{name} ripple", 4 * _RIPPLE_WAVES)
+        x, y = math.sin(theta_rad) * math.cos(phi_rad), math.sin(theta_rad) * math.sin(phi_rad)
+        total = 0.0
+        for wave in range(_RIPPLE_WAVES):
+            along_x, along_y, along_z, offset = draws[4 * wave : 4 * wave + 4]
+            across = 4 * (along_x * x + along_y * y + along_z * math.cos(theta_rad))
+            total += math.cos(across + math.pi * offset + frequency_hz / 400e6 * (wave + 1) / _RIPPLE_WAVES)
+        return self.sizes.ripple_db * total * math.sqrt(2 / _RIPPLE_WAVES)

@@ -1,0 +1,40 @@
+"""The keys under `simulation:` that describe the simulated room."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from otalab.config.model import Angle, Decibels, Model, Name, Number, Power, Tolerance
+from otalab.config.station import RoleName
+
+
+class ErrorSizes(Model):
+    """Half-widths of rectangular distributions, unless marked otherwise."""
+
+    generator_level_db: Tolerance = 0.3
+    analyser_level_db: Tolerance = 0.2
+    vna_linearity_db: Tolerance = 0.1  # over 60 dB
+    call_box_receiver_db: Tolerance = 0.3
+    call_box_level_db: Tolerance = 0.6
+    certificate_db: Tolerance = 0.3
+    drift_db: Tolerance = 0.1  # amplitude of a slow swing
+    reading_noise_db: Tolerance = 0.03  # standard deviation
+    ripple_db: Tolerance = 0.25  # standard deviation
+    positioning_deg: Annotated[Angle, Field(ge=0)] = 0.2
+    cross_polarisation_db: Annotated[Decibels, Field(lt=0)] = -35
+
+
+class SimulatedDut(Model):
+    """What is mounted when the plan names this DUT."""
+
+    model: Literal["handset", "array", "dipole"] | None = None  # by default, what suits the DUT's kind
+    trp_dbm: Power | None = None  # fixes the value in every band and position
+    trs_dbm: Power | None = None
+    ber_slope: Annotated[Number, Field(gt=0)] = 1
+
+
+class RoomSettings(Model):
+    dut: SimulatedDut = SimulatedDut()  # for every DUT that `duts` does not name
+    duts: dict[Name, SimulatedDut] = Field(default_factory=dict)
+    errors: ErrorSizes = ErrorSizes()
+    extra_loss_db: dict[RoleName, Decibels] = Field(default_factory=dict)  # per path: a damaged cable

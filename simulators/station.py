@@ -1,0 +1,147 @@
+"""A whole simulated station: the room, a front end per instrument, and their server."""
+
+import json
+import socket
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from otalab import plugins
+from otalab.clock import Clock, RealClock, VirtualClock
+from otalab.config.source import Where
+from otalab.config.station import SimulationSettings, Station
+from otalab.engine.simulation import Simulation, StandIn
+from otalab.errors import InputError, InstrumentError, SettingError, suggest
+from otalab.formats.pattern_csv import read_pattern
+from otalab.formats.stored import read_stored, write_stored
+from otalab.pattern import Pattern
+
+from .front_end import FrontEnd
+from .front_ends.staff import SETUP
+from .model.axis import SimulatedAxis
+from .model.errors import Errors
+from .model.radiators import SampledPattern
+from .model.room import Room
+from .server import HOST, Server
+from .settings import RoomSettings
+from .truth import true_results
+
+_TRUTH_PORT = "truth"
+
+
+class _TruthFrontEnd(FrontEnd):
+    """Lets a run in another process have its truth file written: a JSON question a line, then `END`."""
+
+    def __init__(self, room: Room) -> None:
+        super().__init__(room, _TRUTH_PORT, {}, "")
+        self._questions: list[dict[str, Any]] = []
+
+    def respond(self, line: str) -> bytes | None:
+        try:
+            if line != "END":
+                self._questions.append(json.loads(line))
+                return None
+            return json.dumps(list(true_results(self.room, self._questions))).encode()
+        except (ValueError, LookupError, TypeError, AttributeError):
+            return b"[]" if line == "END" else None
+        finally:
+            if line == "END":
+                self._questions = []
+
+
+def _transmit_pattern(path: Path) -> Pattern:
+    pattern = read_pattern(path)
+    if pattern.kind != "eirp":
+        raise InputError(f"{path}: a simulated DUT needs EIRP or field columns, not {pattern.kind}")
+    return pattern
+
+
+class AnechoicSimulation(Simulation):
+    room: Room
+    front_ends: dict[str, FrontEnd]
+
+    def __init__(self, station: Station) -> None:
+        super().__init__(station)
+        self._settings = station.simulation or SimulationSettings()
+        self._server: Server | None = None
+        self._state_file: Path | None = None
+
+    @classmethod
+    def check(cls, station: Station, where: Where) -> None:
+        settings = station.simulation or SimulationSettings()
+        room = where.validate(RoomSettings, settings.extras)
+        for path in room.extra_loss_db:
+            if path not in station.paths:
+                raise where.at("extra_loss", path).error(f"there is no path '{path}'; {suggest(path, station.paths)}")
+        if settings.dut_pattern is not None:
+            _transmit_pattern(settings.dut_pattern)
+
+    @classmethod
+    def check_duts(cls, station: Station, names: Iterable[str]) -> None:
+        """A misspelt name would silently get the default DUT."""
+        known = set(names)
+        for name in RoomSettings.model_validate((station.simulation or SimulationSettings()).extras).duts:
+            hint = suggest(name, known)
+            if name not in known and hint.startswith("did you mean"):
+                raise SettingError(f"the plan has no DUT '{name}'; {hint}", "duts", name)
+
+    def _build_room(self, clock: Clock) -> Room:
+        settings = self._settings
+        room_settings = RoomSettings.model_validate(settings.extras)
+        errors = Errors(room_settings.errors, settings.seed, settings.ideal, clock.now_s())
+        pattern = None if settings.dut_pattern is None else SampledPattern(_transmit_pattern(settings.dut_pattern))
+        return Room(self.station, room_settings, errors, clock, pattern)
+
+    def start(
+        self,
+        stand_ins: Mapping[str, StandIn],
+        state_file: Path | None = None,
+        elapsed_s: float = 0.0,
+        speed: float | None = None,
+        first_port: int = 0,
+    ) -> tuple[Clock, dict[str, int]]:
+        state = read_stored(state_file) if state_file is not None and state_file.exists() else {}
+        clock = VirtualClock(max(elapsed_s, state.get("time_s", 0))) if speed is None else RealClock(speed)
+        self.room = room = self._build_room(clock)
+        serial = "SIM-IDEAL" if self._settings.ideal else f"SIM-{self._settings.seed:04d}"
+        self.front_ends = {
+            name: plugins.find(plugins.SIMULATORS, stand_in.simulator, FrontEnd)(room, name, stand_in.options, serial)
+            for name, stand_in in stand_ins.items()
+        }
+        if state:
+            room.arrange(SETUP.validate_python(state["setup"]))
+            room.axes |= {name: SimulatedAxis(angle_deg) for name, angle_deg in state["axes_deg"].items()}
+        self._state_file, room.on_arranged = state_file, self._save_state
+        served = self.front_ends | ({} if speed is None else {_TRUTH_PORT: _TruthFrontEnd(room)})
+        try:
+            self._server = Server(served, first_port)
+        except (OSError, OverflowError) as error:
+            raise InputError(f"the simulators cannot listen on {HOST}: {error}") from None
+        return clock, self._server.ports
+
+    def stop(self) -> None:
+        if self._server is not None:
+            self._server.close()
+            self._server = None
+            self._save_state()
+
+    def _save_state(self) -> None:
+        if self._state_file is not None:
+            now_s = self.room.clock.now_s()
+            axes_deg = {name: axis.encoder_deg(now_s) for name, axis in self.room.axes.items()}
+            write_stored(self._state_file, {"time_s": now_s, "setup": asdict(self.room.setup), "axes_deg": axes_deg})
+
+    def truth(self, questions: Iterable[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
+        if self._settings.served_port is None:
+            yield from true_results(self._build_room(VirtualClock()), questions)
+            return
+        try:
+            with socket.create_connection((HOST, self._settings.served_port), timeout=120) as connection:
+                for question in questions:
+                    connection.sendall(json.dumps(question).encode() + b"\n")
+                connection.sendall(b"END\n")
+                with connection.makefile("rb") as reply:
+                    yield from json.loads(reply.readline())
+        except (OSError, ValueError) as error:
+            raise InstrumentError(f"the served simulation does not answer: {error}") from None
