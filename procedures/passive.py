@@ -1,0 +1,104 @@
+"""Gain and efficiency of a passive antenna over frequency, with the VNA's CW signal."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from otalab.analysis.figures import sphere_figures
+from otalab.analysis.grid_check import size_flags
+from otalab.analysis.sphere import Weights
+from otalab.calibration import Calibration
+from otalab.config.model import Bandwidth, Frequencies, Power
+from otalab.config.station import POLARISATIONS, Station
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
+from otalab.engine.recorder import Recorder
+from otalab.errors import MeasurementError, SettingError
+from otalab.pattern import FloatArray, Pattern, decibels
+from otalab.results import Flag
+from otalab.roles import Setup
+
+from .scan import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value, check_range
+
+_PATH = "vna"
+_MIN_THROUGH_DB = -40.0
+_PLAUSIBLE_EFFICIENCY_DB = (-35.0, 1.0)
+
+
+class PassiveAntenna(Procedure):
+    """Gain is realized gain and efficiency is total efficiency: both include the antenna's mismatch."""
+
+    frequencies_hz: Annotated[Frequencies, Field(min_length=1)]
+    step_deg: Step = 15
+    weights: Weights = "sin-theta"
+    power_dbm: Power = 0
+    if_bandwidth_hz: Bandwidth = 1000
+
+    @property
+    def scan(self) -> SphereScan:
+        return SphereScan(self.step_deg, poles=self.weights == "clenshaw-curtis")
+
+    def needs(self, station: Station) -> Needs:
+        return Needs({"vna", *SCAN_INSTRUMENTS}, {_PATH: self.frequencies_hz})
+
+    def check(self, station: Station, drivers: Drivers) -> None:
+        if self.dut.kind != "antenna":
+            raise SettingError(f"this test is for a passive antenna; give '{self.dut.name}' 'kind: antenna'")
+        if self.power_dbm > station.max_power.vna_dbm:
+            raise SettingError(f"this is above the station's max_power of {station.max_power.vna_dbm:g} dBm", "power")
+        check_range(station, f"'{self.dut.name}'", self.dut.size_m, self.frequencies_hz[-1])
+        self.scan.check(station.motion)
+
+    def estimate(self, station: Station) -> Estimate:
+        return self.scan.estimate(station.motion, len(self.frequencies_hz) * 1.2 / self.if_bandwidth_hz + 0.025)
+
+    def acquire(self, bench: Bench, recorder: Recorder) -> None:
+        def sweep() -> Value:
+            s21 = bench.vna.measure("S21")
+            return {"re": s21.real.tolist(), "im": s21.imag.tolist()}
+
+        def read_through() -> Value:
+            value = sweep()
+            if _level_db(value).min() < _MIN_THROUGH_DB:
+                raise MeasurementError("almost nothing passes the feed cable; check its connections")
+            return value
+
+        def read(stop: Stop) -> Value:
+            stop.go(bench, _PATH)
+            return sweep()
+
+        configure = partial(bench.vna.configure, self.frequencies_hz, self.power_dbm, self.if_bandwidth_hz)
+        through = Setup(source="vna", receiver="vna", receiver_at="feed-cable")
+        instruction = "Put the antenna's feed cable between VNA port 1 and VNA port 2."
+        with recorder.set_up(partial(bench.arrange, through, instruction), configure):
+            recorder.take(read_through, step="cable")
+        with recorder.set_up(partial(bench.mount, self.dut, self.position, "vna"), configure):
+            self.scan.acquire(bench.station.motion, recorder, read)
+
+    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        fed_db = _level_db(next(reading.value for reading in readings if reading.key == {"step": "cable"}))
+        scan = self.scan
+        transmission_db = scan.arrays(readings, _level_db) - fed_db
+        results, patterns = [], []
+        for index, frequency_hz in enumerate(self.frequencies_hz):
+            theta_dbi, phi_dbi = (
+                level_db + calibration.loss_db(_PATH, polarisation, frequency_hz)
+                for polarisation, level_db in zip(POLARISATIONS, transmission_db[..., index], strict=True)
+            )
+            patterns.append(Pattern("gain", scan.theta_deg, scan.phi_deg, theta_dbi, phi_dbi, frequency_hz))
+            figures = sphere_figures(patterns[-1], self.weights)
+            flags = size_flags(self.step_deg, self.dut.size_m, frequency_hz)
+            if not _PLAUSIBLE_EFFICIENCY_DB[0] < figures[0].value < _PLAUSIBLE_EFFICIENCY_DB[1]:
+                message = "This is not a passive antenna's efficiency; check its feed cable and the calibration."
+                flags.append(Flag("implausible", message))
+            results += [replace(r, derived=r.derived and r.quantity != "peak_gain").flagged(flags) for r in figures]
+        return Outcome(results, patterns)
+
+
+def _level_db(value: Value) -> FloatArray:
+    return decibels(np.square(value["re"]) + np.square(value["im"]))

@@ -1,0 +1,122 @@
+"""The sphere scan that calibration, TRP, TRS and passive measurements share."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from otalab.analysis.substitution import far_field_distance_m
+from otalab.config.model import Angle
+from otalab.config.station import POLARISATIONS, Motion, Station
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import Estimate
+from otalab.engine.recorder import Recorder
+from otalab.errors import SettingError
+from otalab.motion import Direction, scan_order, tour_time_s
+from otalab.pattern import FloatArray
+from otalab.units import format_frequency
+
+SCAN_INSTRUMENTS = frozenset({"positioner", "switch", "operator"})
+_EXCHANGES_PER_MOVE_S = 0.01
+_SWITCHING_S = 0.026
+Value = Mapping[str, Any]
+
+
+def _divides_half_a_turn(step_deg: float) -> float:
+    steps = 180 / step_deg
+    if abs(steps - round(steps)) > 1e-3:
+        raise ValueError(f"{step_deg:g}° does not divide 180°; did you mean {180 / round(steps):.6g} deg?")
+    return 180 / round(steps)
+
+
+Step = Annotated[Angle, Field(ge=0.5, le=60), AfterValidator(_divides_half_a_turn)]
+
+
+@dataclass(frozen=True)
+class Stop:
+    """One polarisation in one direction."""
+
+    direction: Direction
+    polarisation: str
+
+    def go(self, bench: Bench, path: str) -> None:
+        bench.point(self.direction)
+        bench.select(path, self.polarisation)
+
+    @property
+    def key(self) -> dict[str, Any]:
+        return {**self.direction._asdict(), "polarisation": self.polarisation}
+
+    def __str__(self) -> str:
+        return f"{self.direction}, {self.polarisation} polarisation"
+
+
+@dataclass(frozen=True)
+class SphereScan:
+    """The standard's sum gives the poles no weight, so they are visited only on request."""
+
+    step_deg: float
+    poles: bool = False
+
+    @property
+    def theta_deg(self) -> FloatArray:
+        rings = np.linspace(0, 180, round(180 / self.step_deg) + 1).round(9)
+        return rings if self.poles else rings[1:-1]
+
+    @property
+    def phi_deg(self) -> FloatArray:
+        return np.linspace(0, 360, round(360 / self.step_deg), endpoint=False).round(9)
+
+    def check(self, motion: Motion) -> None:
+        _tour(self, motion)
+
+    def estimate(self, motion: Motion, reading_s: float) -> Estimate:
+        directions, motion_s = _tour(self, motion)
+        per_direction_s = _EXCHANGES_PER_MOVE_S + _SWITCHING_S + 2 * reading_s
+        return Estimate(2 * len(directions), motion_s + len(directions) * per_direction_s)
+
+    def stops(self, motion: Motion) -> Iterator[Stop]:
+        """Each direction starts with the polarisation that the last one ended with."""
+        for index, direction in enumerate(_tour(self, motion)[0]):
+            for polarisation in POLARISATIONS[:: -1 if index % 2 else 1]:
+                yield Stop(direction, polarisation)
+
+    def acquire(self, motion: Motion, recorder: Recorder, read: Callable[[Stop], Value], **key: Any) -> None:
+        for stop in self.stops(motion):
+            recorder.take(partial(read, stop), **key, **stop.key)
+
+    def arrays(self, readings: Iterable[Reading], number: Callable[[Value], Any]) -> FloatArray:
+        """`number` of each reading, indexed [polarisation, θ, φ, ...]. A missing one is a KeyError."""
+        taken = {
+            (r.key["polarisation"], r.key["theta_deg"], r.key["phi_deg"]): r.value
+            for r in readings
+            if "theta_deg" in r.key
+        }
+        thetas, phis = self.theta_deg.tolist(), self.phi_deg.tolist()
+        return np.array(
+            [[[number(taken[pol, theta, phi]) for phi in phis] for theta in thetas] for pol in POLARISATIONS], float
+        )
+
+
+@lru_cache(maxsize=16)
+def _tour(scan: SphereScan, motion: Motion) -> tuple[list[Direction], float]:
+    grid = [Direction(theta, phi) for theta in scan.theta_deg.tolist() for phi in scan.phi_deg.tolist()]
+    directions = scan_order(motion, grid)
+    return directions, tour_time_s(motion, directions)
+
+
+def check_range(station: Station, what: str, size_m: float, frequency_hz: float, handset: bool = False) -> None:
+    """The antenna must be in the far field and fit the quiet zone."""
+    chamber = station.chamber
+    needed_m = far_field_distance_m(size_m, frequency_hz, handset)
+    if chamber.range_length_m < needed_m:
+        raise SettingError(
+            f"the range of {chamber.range_length_m:g} m is too short: {what} ({size_m:g} m) needs "
+            f"{needed_m:.2f} m at {format_frequency(frequency_hz)}; check its 'size', or use a longer range"
+        )
+    if chamber.quiet_zone_m is not None and size_m > chamber.quiet_zone_m:
+        raise SettingError(f"{what} ({size_m:g} m) is larger than the quiet zone of {chamber.quiet_zone_m:g} m")
