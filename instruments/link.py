@@ -2,15 +2,26 @@
 
 import socket
 from contextlib import suppress
-from typing import Any, cast
+from typing import Annotated, Any, Literal, cast
 
 import pyvisa
+from pydantic import Field
 from pyvisa import constants, rname
-from pyvisa.resources import MessageBasedResource
+from pyvisa.resources import MessageBasedResource, SerialInstrument
 
+from otalab.config.model import Model
 from otalab.errors import SettingError
 
 MAX_BLOCK_BYTES = 64 * 2**20
+_BLANKS = b" \t\r\n\0"
+
+
+class SerialSettings(Model):
+    baud_rate: Annotated[int, Field(gt=0)] = 9600
+    data_bits: Annotated[int, Field(ge=5, le=8)] = 8
+    parity: Literal["none", "odd", "even"] = "none"
+    stop_bits: Annotated[int, Field(ge=1, le=2)] = 1
+    flow_control: Literal["none", "xon-xoff", "rts-cts"] = "none"
 
 
 class LinkTimeout(Exception):
@@ -47,10 +58,11 @@ class _HangUpSocket(socket.socket):
 
 class Link:
     def __init__(
-        self, resource: str, visa_library: str, timeout_s: float, terminator: str, baud_rate: int | None
+        self, resource: str, visa_library: str, timeout_s: float, terminators: tuple[str, str], serial: SerialSettings
     ) -> None:
+        """`terminators` end what is sent and what is received."""
         self._timeout_s = timeout_s
-        self._terminator = terminator
+        self._terminator = terminators[0]
         self._block_may_trail = False
         try:
             opened = pyvisa.ResourceManager(visa_library).open_resource(resource, open_timeout=round(timeout_s * 1000))
@@ -61,18 +73,26 @@ class Link:
         is_serial = opened.interface_type == constants.InterfaceType.asrl
         self._marks_end = not (is_socket or is_serial)
         try:
-            self._resource.read_termination = "\n"
+            self._resource.read_termination = terminators[1]
             self._resource.timeout = timeout_s * 1000
             if is_socket:
                 self._mend_socket()
-            if is_serial and baud_rate:
-                opened.set_visa_attribute(constants.ResourceAttribute.asrl_baud_rate, baud_rate)
+            if is_serial:
+                self._set_up_port(serial)
             if self._marks_end:  # never on a socket: pyvisa-py's clear() hangs once the peer has closed
                 with suppress(pyvisa.VisaIOError, NotImplementedError):
                     self._resource.clear()
-        except (pyvisa.Error, OSError) as error:
+        except Exception as error:  # a serial port raises its own kinds
             self.close()
             raise _translated(error) from None
+
+    def _set_up_port(self, serial: SerialSettings) -> None:
+        port = cast(SerialInstrument, self._resource)
+        port.baud_rate = serial.baud_rate
+        port.data_bits = serial.data_bits
+        port.parity = constants.Parity[serial.parity]
+        port.stop_bits = constants.StopBits(10 * serial.stop_bits)
+        port.flow_control = constants.ControlFlow[serial.flow_control.replace("-", "_")]
 
     @property
     def raw_socket(self) -> socket.socket | None:
@@ -103,9 +123,9 @@ class Link:
 
     def receive_line(self) -> str:
         try:
-            line = self._resource.read_raw().strip()
+            line = self._resource.read_raw().strip(_BLANKS)
             if not line and self._block_may_trail:
-                line = self._resource.read_raw().strip()
+                line = self._resource.read_raw().strip(_BLANKS)
         except (pyvisa.Error, OSError) as error:
             raise _translated(error) from None
         self._block_may_trail = False

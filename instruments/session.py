@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 import numpy as np
@@ -14,7 +14,7 @@ from otalab.errors import InstrumentError
 from otalab.pattern import FloatArray
 from otalab.roles import Context, Identity
 
-from .link import Link, LinkBroken, LinkTimeout
+from .link import Link, LinkBroken, LinkTimeout, SerialSettings
 
 NOT_A_NUMBER = 9e37  # SCPI writes infinity as 9.9E37 and NaN as 9.91E37
 _MAX_QUEUED_ERRORS = 30
@@ -29,7 +29,8 @@ class Dialect:
     identity_query: str = "*IDN?"
     has_error_queue: bool = True
     terminator: str = "\n"
-    baud_rate: int | None = None
+    reply_terminator: str = "\n"
+    serial: SerialSettings = field(default_factory=SerialSettings)  # the station's `serial` keys override these
 
 
 def number(value: float) -> str:
@@ -146,8 +147,8 @@ class ScpiSession:
                 str(context.resource),
                 context.station.visa_library,
                 self._timeout_s,
-                dialect.terminator,
-                dialect.baud_rate,
+                (dialect.terminator, dialect.reply_terminator),
+                dialect.serial,
             )
             self._identify(self.link)
         except BaseException as error:

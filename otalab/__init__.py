@@ -12,7 +12,8 @@ if not (_package / "procedures").is_dir():
     __path__.append(str(_package.parent))
 
 if TYPE_CHECKING:
-    from .api import analyze, check, load, measure, resume, run
+    from .analysing import analyze
+    from .api import check, load, measure, resume, run
     from .config.dut import Dut
     from .engine.procedure import Estimate, Needs, Outcome, Procedure
     from .engine.run import Run
@@ -21,7 +22,8 @@ if TYPE_CHECKING:
 
 # Imported on first use, so that `otalab --help` does not wait for numpy.
 _HOMES = {
-    "api": ("analyze", "check", "load", "measure", "resume", "run"),
+    "analysing": ("analyze",),
+    "api": ("check", "load", "measure", "resume", "run"),
     "config.dut": ("Dut",),
     "engine.procedure": ("Estimate", "Needs", "Outcome", "Procedure"),
     "engine.run": ("Run",),

@@ -1,15 +1,12 @@
 """otalab for scripts. Each function is a command of the same name."""
 
 import sys
-import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from . import plugins
-from .analysis.figures import sphere_figures
-from .analysis.sphere import Weights
 from .config.bundled import locate
 from .config.plan import Plan
 from .config.source import Where
@@ -19,13 +16,9 @@ from .engine.folder import RunFolder, method_entry
 from .engine.observer import Observer
 from .engine.preparation import load_station, prepare, prepare_file
 from .engine.procedure import Acquisition, CalibrationProcedure, Procedure
-from .engine.publish import publish
-from .engine.reanalysis import reanalyse
 from .engine.run import Run
 from .engine.schedule import Schedule
 from .errors import InputError, SettingError
-from .formats.pattern_csv import read_pattern
-from .results import Result
 
 PathText = str | PathLike[str]
 Stations = PathText | Station | Sequence[PathText | Station]
@@ -120,25 +113,3 @@ def resume(
 def load(folder: PathText) -> Run:
     """A stored run, finished or not."""
     return Run(RunFolder(Path(folder)))
-
-
-def analyze(
-    path: PathText,
-    *,
-    calibration: PathText | Sequence[PathText] = (),
-    out: PathText | None = None,
-    weights: Weights = "sin-theta",
-    classes: Iterable[type[Acquisition]] = (),
-) -> list[Result]:
-    """The figures of a pattern file, or a run computed again from its readings and saved in `out` if given."""
-    if not Path(path).is_dir():
-        try:
-            return sphere_figures(read_pattern(Path(path)), weights)
-        except SettingError as error:
-            raise InputError(f"{path}: {error}") from None
-    files = [Path(file) for file in ([calibration] if isinstance(calibration, str | PathLike) else calibration)]
-    with tempfile.TemporaryDirectory() as scratch:
-        recomputed = reanalyse(Path(path), Path(out or scratch), files, classes)
-        if out is not None:
-            publish(recomputed)
-        return recomputed.results

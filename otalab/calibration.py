@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import AwareDatetime, FiniteFloat, TypeAdapter, ValidationError
 
 from .errors import InputError, SettingError
+from .evidence import Chart, Check
 from .formats.stored import read_stored, write_stored
 from .roles import Identity
 from .units import format_frequency
@@ -22,10 +23,11 @@ class PathLoss:
     """From an isotropic radiator at the DUT's place to the instrument's connector."""
 
     path: str
-    polarisation: str
+    port: str  # a polarisation of the probe, or a fixed antenna
     frequency_hz: FiniteFloat
     loss_db: FiniteFloat
     cable_loss_db: FiniteFloat  # of the reference antenna's feed cable; already taken out of loss_db
+    loading: str = ""  # of a reverberation chamber
 
 
 @dataclass(frozen=True)
@@ -41,16 +43,20 @@ class Calibration:
     losses: Sequence[PathLoss]
     readings: Sequence[Mapping[str, Any]] = field(repr=False)
     warnings: Sequence[str] = ()
+    details: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    charts: Sequence[Chart] = field(default=(), repr=False)
+    checks: Sequence[Check] = ()
 
-    def loss_db(self, path: str, polarisation: str, frequency_hz: float) -> float:
+    def loss_db(self, path: str, port: str, frequency_hz: float, loading: str = "") -> float:
         """Interpolated in dB between close neighbours, and never extrapolated."""
         points = sorted(
             (loss.frequency_hz, loss.loss_db)
             for loss in self.losses
-            if (loss.path, loss.polarisation) == (path, polarisation)
+            if (loss.path, loss.port, loss.loading) == (path, port, loading)
         )
         if not points:
-            raise SettingError(f"the calibration does not cover the {path} path")
+            loaded = f" with the loading '{loading}'" if loading else ""
+            raise SettingError(f"the calibration does not cover the {path} path{loaded}")
         low, high = bracket([point[0] for point in points], frequency_hz, self.max_gap_hz)
         (low_hz, low_db), (high_hz, high_db) = points[low], points[high]
         if low == high:

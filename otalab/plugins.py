@@ -14,6 +14,8 @@ DRIVERS = "otalab.drivers"
 PROCEDURES = "otalab.procedures"
 CALIBRATIONS = "otalab.calibrations"
 CHAMBERS = "otalab.chambers"
+SAMPLINGS = "otalab.samplings"
+ROOMS = "otalab.rooms"
 SIMULATORS = "otalab.simulators"
 
 

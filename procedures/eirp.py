@@ -19,7 +19,7 @@ from otalab.results import Limit, Result
 from otalab.roles import Beam, Carrier
 from otalab.units import format_frequency, from_db, to_db
 
-from .scan import SCAN_INSTRUMENTS, Value, check_range
+from .scan import SCAN_INSTRUMENTS, Value
 
 _PATH = "analyser"
 _MIN_ABOVE_NOISE_DB = 20.0  # the noise then adds under 0.1 dB
@@ -60,7 +60,7 @@ class Eirp(Procedure):
         if self.dut.kind != "base-station":
             raise SettingError(f"this test is for a base station; give '{self.dut.name}' 'kind: base-station'")
         for carrier in self.carriers:
-            check_range(station, f"'{self.dut.name}'", self.dut.size_m, carrier.frequency_hz)
+            station.chamber.check_antenna(f"'{self.dut.name}'", self.dut.size_m, carrier.frequency_hz)
         for index, beam in enumerate(self.beams):
             try:
                 axis_angles(station.motion, beam.direction)
@@ -135,4 +135,4 @@ class Eirp(Procedure):
                     lower_dbm, upper_dbm = declared_dbm - tolerance_db, declared_dbm + tolerance_db
                     total = total.judged(Limit(lower_dbm, upper_dbm, declared=declared_dbm, tolerance_db=tolerance_db))
                 results += [total, *(result(f"eirp_{pol}", dbm, derived=True) for pol, dbm in eirp_dbm.items())]
-        return Outcome(results)
+        return Outcome(results, method="TR 37.842 clause 10.3.1.1.1: indoor anechoic chamber")

@@ -1,34 +1,32 @@
-"""What TRP and TRS have in common (TS 34.114): a call, a sphere, and the checks on both."""
+"""What TRP and TRS have in common (TS 34.114): a call on a channel, and the checks on what it gives."""
 
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Annotated, ClassVar, Self
 
-import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from otalab.analysis.figures import sphere_figures
-from otalab.analysis.grid_check import size_flags
-from otalab.analysis.sphere import Weights, sphere_mean
+from otalab import plugins
+from otalab.analysis.sphere import Weights
 from otalab.calibration import Calibration
 from otalab.config.dut import BandName
-from otalab.config.model import Bandwidth, Power, keyword
+from otalab.config.model import Bandwidth, Name, Power, keyword
 from otalab.config.plan import ChannelChoice
-from otalab.config.station import POLARISATIONS, Station
+from otalab.config.station import Station
+from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Needs, Outcome, Procedure
 from otalab.errors import MeasurementError, SettingError
-from otalab.pattern import FloatArray, Pattern, PatternKind
+from otalab.pattern import PatternKind
 from otalab.results import Flag, Limit
 from otalab.roles import CallBox, CallSettings
 from otalab.standards.bands import LTE_RESOURCE_BLOCKS, Channel, ChannelName, band_named
-from otalab.standards.technologies import MAX_STEP_DEG
-from otalab.units import format_frequency, to_db
+from otalab.units import format_frequency
 
-from .scan import SCAN_INSTRUMENTS, SphereScan, Step, check_range
+from .sampling import Sampling
+from .scan import Step
 
-_MAX_BOUND_ERROR_DB = 0.1
 _MAX_LOST_SHARE = 0.1
 _LIQUID_REACH = 0.1  # a sample of the liquid speaks for frequencies within this share of its own
 _INVALIDATING = ("out-of-range", "call-lost", "noise-floor")
@@ -37,6 +35,8 @@ _INVALIDATING = ("out-of-range", "call-lost", "noise-floor")
 class HandsetTest(Procedure):
     quantity: ClassVar[str]
     pattern_kind: ClassVar[PatternKind]
+    level_key: ClassVar[str]  # of a reading's value
+    clause: ClassVar[str]
 
     band: BandName
     channel: ChannelChoice = "mid"
@@ -45,6 +45,8 @@ class HandsetTest(Procedure):
     uplink_resource_blocks: Annotated[int, Field(ge=1)] | None = None
     step_deg: Step
     weights: Weights = "sin-theta"
+    loading: Name | None = None
+    independent_samples: Annotated[int, Field(ge=1)] | None = None  # stir on until there are this many
     limit_dbm: Power | None = None
 
     @model_validator(mode="after")
@@ -66,9 +68,9 @@ class HandsetTest(Procedure):
     def call_settings(self) -> CallSettings:
         return CallSettings(self.radio_channel, self.uplink_resource_blocks)
 
-    @property
-    def scan(self) -> SphereScan:
-        return SphereScan(self.step_deg, poles=self.weights == "clenshaw-curtis")
+    def sampling(self, station: Station) -> Sampling:
+        sampling: Sampling = plugins.find(plugins.SAMPLINGS, station.chamber.sampling, Sampling)(self, station)
+        return sampling
 
     @property
     @abstractmethod
@@ -93,64 +95,43 @@ class HandsetTest(Procedure):
         return labels | {"channel": channel.name, "channel_number": str(channel.number), "position": self.position}
 
     def needs(self, station: Station) -> Needs:
-        return Needs({"call_box", self.path, *SCAN_INSTRUMENTS}, {self.path: [self.frequency_hz]})
+        return Needs({"call_box", self.path, *self.sampling(station).instruments}, {self.path: [self.frequency_hz]})
 
     def check(self, station: Station, drivers: Drivers) -> None:
         if self.dut.kind != "handset":
             raise SettingError(f"this test is for a handset, but '{self.dut.name}' is a {self.dut.kind}")
         if issubclass(call_box := drivers["call_box"], CallBox):
             call_box.check_support(self.call_settings)
-        check_range(station, f"'{self.dut.name}'", self.dut.size_m, self.frequency_hz, handset=True)
-        self.scan.check(station.motion)
+        self.sampling(station).check(drivers)
 
-    def sphere_outcome(
-        self,
-        readings: Sequence[Reading],
-        field: str,
-        calibration: Calibration,
-        station: Station,
-        flags: Sequence[Flag] = (),
-    ) -> Outcome:
-        """From each reading's level at the instrument, which is None in a null, to the results."""
-        scan, sign = self.scan, -1 if self.pattern_kind == "eis" else 1
-        at_instrument_dbm = scan.arrays(readings, lambda value: np.nan if value[field] is None else value[field])
-        is_null = np.isnan(at_instrument_dbm)
-        if is_null.all():
-            raise MeasurementError(f"{self.subject()}: every reading was out of the instrument's range")
-        losses_db = [calibration.loss_db(self.path, pol, self.frequency_hz) for pol in POLARISATIONS]
+    def check_calibration(self, calibration: Calibration, station: Station) -> None:
+        self.sampling(station).check_calibration(calibration)
 
-        def pattern_with(null_dbm: float) -> Pattern:
-            levels_dbm: FloatArray = np.where(is_null, null_dbm, at_instrument_dbm)
-            theta_dbm, phi_dbm = (level + sign * loss for level, loss in zip(levels_dbm, losses_db, strict=True))
-            return Pattern(self.pattern_kind, scan.theta_deg, scan.phi_deg, theta_dbm, phi_dbm, self.frequency_hz)
-
-        pattern = pattern_with(-sign * np.inf)
-        flags = [*flags, *self._set_up_flags(station), *self._drop_flags(readings)]
-        if is_null.any():
-            flags += self._null_flags(
-                int(is_null.sum()), pattern, pattern_with(self.bound_dbm(at_instrument_dbm, station))
-            )
-        results = [result.flagged(flags) for result in sphere_figures(pattern, self.weights)]
-        if any(flag.code in _INVALIDATING for flag in flags):
-            results = [replace(result, verdict="invalid") for result in results]
-        if self.limit_dbm is not None:
-            results[0] = results[0].judged(Limit(lower=self.limit_dbm) if sign > 0 else Limit(upper=self.limit_dbm))
-        return Outcome(results, [pattern])
+    def mount(self, bench: Bench) -> None:
+        bench.mount(self.dut, self.position, loading=self.sampling(bench.station).loading)
 
     @abstractmethod
-    def bound_dbm(self, at_instrument_dbm: FloatArray, station: Station) -> float:
+    def bound_dbm(self, levels_dbm: Sequence[float], station: Station) -> float:
         """The strongest that a reading in a null can have been, at the instrument."""
 
-    def _null_flags(self, count: int, pattern: Pattern, bounded: Pattern) -> list[Flag]:
-        counted, at_most = (sphere_mean(p.total_strength(), p.theta_deg, self.weights) for p in (pattern, bounded))
-        error_db = to_db(at_most / counted)
-        message = (
-            f"{count} readings were beyond the instrument's range and count as nulls; "
-            f"they could change the total by {error_db:.2f} dB at most."
-        )
-        if error_db <= _MAX_BOUND_ERROR_DB:
-            return [Flag("nulls", message)]
-        return [Flag("out-of-range", f"{message} Reduce the path's loss, or raise the call box's max_power.")]
+    def flags(self, readings: Sequence[Reading], station: Station) -> list[Flag]:
+        return [*self._liquid_flags(station), *self._drop_flags(readings)]
+
+    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        levels_dbm = [r.value[self.level_key] for r in readings if r.value.get(self.level_key) is not None]
+        if not levels_dbm:
+            raise MeasurementError(f"{self.subject()}: every reading was out of the instrument's range")
+        outcome = self.sampling(station).outcome(readings, calibration, self.bound_dbm(levels_dbm, station))
+        flags = self.flags(readings, station)
+        results = [result.flagged(flags) for result in outcome.results]
+        if any(flag.code in _INVALIDATING for flag in results[0].flags):
+            results = [replace(result, verdict="invalid") for result in results]
+        if self.limit_dbm is not None:
+            limit = Limit(upper=self.limit_dbm) if self.pattern_kind == "eis" else Limit(lower=self.limit_dbm)
+            results[0] = results[0].judged(limit)
+        subclause = {"FDD": ".2", "GSM": ".3", "TDD": ".4"}.get(self.radio_channel.band.technology)
+        source = f"TS 34.114 clause {self.clause}{subclause}" if subclause else "The method of TS 34.114"
+        return replace(outcome, results=results, method=f"{source}: {outcome.method}")
 
     def _drop_flags(self, readings: Sequence[Reading]) -> list[Flag]:
         drops = sum(reading.value.get("drops", 0) for reading in readings)
@@ -160,13 +141,9 @@ class HandsetTest(Procedure):
             flags.append(Flag("call-lost", f"The call would not hold for {lost} of {len(readings)} readings."))
         return flags
 
-    def _set_up_flags(self, station: Station) -> list[Flag]:
-        flags = size_flags(self.step_deg, self.dut.size_m, self.frequency_hz)
-        if self.step_deg > MAX_STEP_DEG[self.quantity]:
-            message = f"TS 34.114 asks for steps of {MAX_STEP_DEG[self.quantity]:g}° or less, so there is no verdict."
-            flags.append(Flag("non-standard", message))
+    def _liquid_flags(self, station: Station) -> list[Flag]:
         near = [s for s in station.head_liquid if abs(s.frequency_hz / self.frequency_hz - 1) <= _LIQUID_REACH]
         if self.position.startswith("head") and not near:
             message = f"The station's head_liquid has no measurement near {format_frequency(self.frequency_hz)}."
-            flags.append(Flag("liquid-unchecked", message))
-        return flags
+            return [Flag("liquid-unchecked", message)]
+        return []

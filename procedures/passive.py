@@ -23,7 +23,7 @@ from otalab.pattern import FloatArray, Pattern, decibels
 from otalab.results import Flag
 from otalab.roles import Setup
 
-from .scan import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value, check_range
+from .scan import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value
 
 _PATH = "vna"
 _MIN_THROUGH_DB = -40.0
@@ -51,7 +51,7 @@ class PassiveAntenna(Procedure):
             raise SettingError(f"this test is for a passive antenna; give '{self.dut.name}' 'kind: antenna'")
         if self.power_dbm > station.max_power.vna_dbm:
             raise SettingError(f"this is above the station's max_power of {station.max_power.vna_dbm:g} dBm", "power")
-        check_range(station, f"'{self.dut.name}'", self.dut.size_m, self.frequencies_hz[-1])
+        station.chamber.check_antenna(f"'{self.dut.name}'", self.dut.size_m, self.frequencies_hz[-1])
         self.scan.check(station.motion)
 
     def estimate(self, station: Station) -> Estimate:
@@ -97,7 +97,7 @@ class PassiveAntenna(Procedure):
                 message = "This is not a passive antenna's efficiency; check its feed cable and the calibration."
                 flags.append(Flag("implausible", message))
             results += [replace(r, derived=r.derived and r.quantity != "peak_gain").flagged(flags) for r in figures]
-        return Outcome(results, patterns)
+        return Outcome(results, patterns, method="Substitution with the VNA (TS 34.114 annex B.1)")
 
 
 def _level_db(value: Value) -> FloatArray:

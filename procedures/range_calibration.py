@@ -12,10 +12,11 @@ from otalab.analysis.sphere import Weights
 from otalab.analysis.substitution import loss_by_gain_db, losses_by_efficiency_db, realized_db
 from otalab.calibration import PathLoss
 from otalab.config.model import Bandwidth, Power
-from otalab.config.station import POLARISATIONS, ReferenceAntenna, Station
+from otalab.config.reference import ReferenceAntenna
+from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
-from otalab.engine.procedure import CalibrationProcedure, Drivers, Estimate, Needs
+from otalab.engine.procedure import CalibrationOutcome, CalibrationProcedure, Drivers, Estimate, Needs
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.motion import Direction, tour_time_s
@@ -23,7 +24,7 @@ from otalab.pattern import FloatArray, Pattern, decibels
 from otalab.roles import Setup
 from otalab.units import format_frequency
 
-from .scan import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value, check_range
+from .scan import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value
 
 # The reference antenna looks along +z and is polarised along x, so φ rolls it from one port to the other.
 _ALIGNED = {"theta": Direction(0.0, 0.0), "phi": Direction(0.0, 90.0)}
@@ -76,7 +77,7 @@ class RangeCalibration(CalibrationProcedure):
     def check_frequency(self, station: Station, frequency_hz: float) -> None:
         antenna = self._antenna(station)
         realized_db(antenna, self.by, frequency_hz)
-        check_range(station, f"the reference antenna '{self.antenna}'", antenna.size_m, frequency_hz)
+        station.chamber.check_antenna(f"the reference antenna '{self.antenna}'", antenna.size_m, frequency_hz)
 
     def estimate(self, station: Station) -> Estimate:
         readings, duration_s = 2, tour_time_s(station.motion, _ALIGNED.values()) * 2 + 4 * self.reading_s()
@@ -160,7 +161,7 @@ class RangeCalibration(CalibrationProcedure):
             frequency_hz = self.frequencies_hz[int(np.argmin(is_good))]
             raise MeasurementError(f"calibration at {format_frequency(frequency_hz)}: {problem}")
 
-    def analyse(self, readings: Sequence[Reading], station: Station) -> tuple[list[PathLoss], list[str]]:
+    def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome:
         def levels_db(**key: str) -> FloatArray:
             return np.array(next(r.value["level_db"] for r in readings if r.key == key))
 
@@ -191,7 +192,7 @@ class RangeCalibration(CalibrationProcedure):
                     PathLoss(path, polarisation, frequency_hz, float(loss_db), float(cable_db[index]))
                     for polarisation, loss_db in zip(POLARISATIONS, pair_db, strict=True)
                 ]
-        return losses, list(warnings)
+        return CalibrationOutcome(losses, list(warnings))
 
 
 class VnaCalibration(RangeCalibration):

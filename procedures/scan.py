@@ -8,17 +8,14 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from otalab.analysis.substitution import far_field_distance_m
 from otalab.config.model import Angle
-from otalab.config.station import POLARISATIONS, Motion, Station
+from otalab.config.station import POLARISATIONS, Motion
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Estimate
 from otalab.engine.recorder import Recorder
-from otalab.errors import SettingError
 from otalab.motion import Direction, scan_order, tour_time_s
 from otalab.pattern import FloatArray
-from otalab.units import format_frequency
 
 SCAN_INSTRUMENTS = frozenset({"positioner", "switch", "operator"})
 _EXCHANGES_PER_MOVE_S = 0.01
@@ -46,6 +43,10 @@ class Stop:
     def go(self, bench: Bench, path: str) -> None:
         bench.point(self.direction)
         bench.select(path, self.polarisation)
+
+    @property
+    def port(self) -> str:
+        return self.polarisation
 
     @property
     def key(self) -> dict[str, Any]:
@@ -107,16 +108,3 @@ def _tour(scan: SphereScan, motion: Motion) -> tuple[list[Direction], float]:
     grid = [Direction(theta, phi) for theta in scan.theta_deg.tolist() for phi in scan.phi_deg.tolist()]
     directions = scan_order(motion, grid)
     return directions, tour_time_s(motion, directions)
-
-
-def check_range(station: Station, what: str, size_m: float, frequency_hz: float, handset: bool = False) -> None:
-    """The antenna must be in the far field and fit the quiet zone."""
-    chamber = station.chamber
-    needed_m = far_field_distance_m(size_m, frequency_hz, handset)
-    if chamber.range_length_m < needed_m:
-        raise SettingError(
-            f"the range of {chamber.range_length_m:g} m is too short: {what} ({size_m:g} m) needs "
-            f"{needed_m:.2f} m at {format_frequency(frequency_hz)}; check its 'size', or use a longer range"
-        )
-    if chamber.quiet_zone_m is not None and size_m > chamber.quiet_zone_m:
-        raise SettingError(f"{what} ({size_m:g} m) is larger than the quiet zone of {chamber.quiet_zone_m:g} m")

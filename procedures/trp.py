@@ -4,23 +4,20 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Literal
 
-import numpy as np
-
-from otalab.calibration import Calibration
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
-from otalab.engine.procedure import Drivers, Estimate, Outcome
+from otalab.engine.procedure import Drivers, Estimate
 from otalab.engine.recorder import Recorder
 from otalab.errors import CallDropped, SettingError
-from otalab.pattern import FloatArray
 from otalab.results import Flag
 from otalab.standards.technologies import BURSTS
 from otalab.units import from_db, to_db
 
 from .call import CALL_SET_UP_S, Call
 from .handset import HandsetTest
-from .scan import Step, Stop, Value
+from .sampling import Place
+from .scan import Step, Value
 
 _TRIGGER_ABOVE_NOISE_DB = 15.0
 _MIN_ABOVE_NOISE_DB = {"TDD": 30.0}  # by TS 34.114; 20 dB keep the others' error under 0.1 dB
@@ -30,6 +27,8 @@ _READING_S = {"FDD": 0.03, "LTE": 0.033, "GSM": 0.069, "TDD": 0.073}
 class Trp(HandsetTest):
     quantity = "trp"
     pattern_kind = "eirp"
+    level_key = "power_dbm"
+    clause = "5"
 
     step_deg: Step = 15
     receiver: Literal["call-box", "analyser"] | None = None  # by default the analyser for TDD only
@@ -54,26 +53,28 @@ class Trp(HandsetTest):
 
     def estimate(self, station: Station) -> Estimate:
         reading_s = 0.04 if self.path == "analyser" else _READING_S[self.radio_channel.band.technology]
-        sphere = self.scan.estimate(station.motion, reading_s)
-        return Estimate(sphere.readings, sphere.duration_s + CALL_SET_UP_S)
+        samples = self.sampling(station).estimate(reading_s)
+        return Estimate(samples.readings, samples.duration_s + CALL_SET_UP_S)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        call = Call(bench, recorder, self.call_settings, self.path)
+        sampling = self.sampling(bench.station)
+        call = Call(bench, recorder, self.call_settings, self.path, sampling.places_to_call_from())
 
-        def read(stop: Stop) -> Value:
-            value = call.read_at(stop, lambda _: {"power_dbm": self.read_power_dbm(bench)})
+        def read(place: Place) -> Value:
+            value = call.read_at(place, lambda _: {"power_dbm": self.read_power_dbm(bench)})
             if value is not None and value["power_dbm"] is not None:
-                call.remember(stop, value["power_dbm"])
+                call.remember(place, value["power_dbm"])
             return value or {"power_dbm": None, "call_lost": True}
 
-        with recorder.set_up(partial(bench.mount, self.dut, self.position)):
+        with recorder.set_up(partial(self.mount, bench)):
             steps = [call.start]
             if self.path == "analyser":
                 with recorder.set_up(bench.call_box.make_safe, partial(self._tune_analyser, bench, None)):
                     noise_dbm = recorder.take(partial(self._read_noise, bench), step="noise")["noise_dbm"]
                 steps.append(partial(self._tune_analyser, bench, noise_dbm + _TRIGGER_ABOVE_NOISE_DB))
             with recorder.set_up(*steps):
-                self.scan.acquire(bench.station.motion, recorder, read)
+                for place in sampling.places(bench, recorder):
+                    recorder.take(partial(read, place), **place.key)
 
     def read_power_dbm(self, bench: Bench) -> float | None:
         """One reading at the end of the path; None if it is too weak to read."""
@@ -92,14 +93,14 @@ class Trp(HandsetTest):
             bench.analyser.configure_channel(channel.uplink_hz, channel.bandwidth_hz)
 
     def _read_noise(self, bench: Bench) -> Value:
-        bench.select(self.path, "theta")
+        bench.select(self.path, next(iter(bench.station.paths[self.path])))
         return {"noise_dbm": bench.analyser.read_steady_power_dbm()}
 
-    def bound_dbm(self, at_instrument_dbm: FloatArray, station: Station) -> float:
-        return float(np.nanmin(at_instrument_dbm))
+    def bound_dbm(self, levels_dbm: Sequence[float], station: Station) -> float:
+        return min(levels_dbm)
 
-    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
-        return self.sphere_outcome(readings, "power_dbm", calibration, station, self._noise_flags(readings))
+    def flags(self, readings: Sequence[Reading], station: Station) -> list[Flag]:
+        return [*super().flags(readings, station), *self._noise_flags(readings)]
 
     def _noise_flags(self, readings: Sequence[Reading]) -> list[Flag]:
         noise_dbm = next((r.value["noise_dbm"] for r in readings if "noise_dbm" in r.value), None)

@@ -32,6 +32,9 @@ def action(function: Callable[[], object]) -> Handler:
 class FrontEnd(ABC):
     """One instrument's remote interface. `options` are its keys in the station file."""
 
+    terminator = b"\n"  # of its replies
+    greeting = b""  # sent to every new connection
+
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
         self.room = room
         self.name = name

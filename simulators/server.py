@@ -63,11 +63,12 @@ class Server:
         pending = b""
         with connection, suppress(OSError):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+            connection.sendall(front_end.greeting)
             while len(pending) <= MAX_MESSAGE_BYTES and (data := connection.recv(65536)):
                 *lines, pending = _TERMINATORS.split(pending + data)
                 for line in filter(None, lines):
                     if (reply := _handle(front_end, line.decode("latin-1"))) is not None:
-                        connection.sendall(reply + b"\n")
+                        connection.sendall(reply + front_end.terminator)
         del self._connections[connection]
 
 

@@ -30,6 +30,7 @@ class SimulatedDut(Model):
     model: Literal["handset", "array", "dipole"] | None = None  # by default, what suits the DUT's kind
     trp_dbm: Power | None = None  # fixes the value in every band and position
     trs_dbm: Power | None = None
+    rss_reports: bool = True
     ber_slope: Annotated[Number, Field(gt=0)] = 1
 
 

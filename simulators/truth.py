@@ -29,7 +29,9 @@ def true_results(room: Room, questions: Iterable[Mapping[str, Any]]) -> Iterator
             values = [value for (position, _), value in totals.get(band, {}).items() if position in positions]
             value = _band_value(values, statistic, 1 if total == "trp" else -1) if values else None
         else:
-            value = _value(room, quantity, question["frequency_hz"], labels, question["stimulus"])
+            value = room.true_value(question)
+            if value is None:
+                value = _value(room, quantity, question["frequency_hz"], labels, question["stimulus"])
         if value is not None and math.isfinite(value):
             if quantity in ("trp", "trs") and labels.get("channel") in ("low", "mid", "high"):
                 totals.setdefault(band, {})[labels["position"], labels["channel"]] = value

@@ -1,6 +1,11 @@
 """Keysight X-series analysers (CXA, EXA, MXA, PXA, UXA)."""
 
+import math
+
+import numpy as np
+
 from otalab.errors import MeasurementError
+from otalab.pattern import FloatArray
 from otalab.roles import SpectrumAnalyser
 from otalab.standards.technologies import Burst
 
@@ -15,6 +20,7 @@ _ATTENUATIONS_DB = range(10, 71, 10)
 _OVERLOAD_BITS = 16 | 32
 _NO_RESULT_DBM = -500  # the family writes -999 where it has no result
 _TRIGGER_WAIT_S = 0.5
+_MAX_POINTS = 20001
 
 
 class KeysightXSeries(ScpiDriver, SpectrumAnalyser):
@@ -23,10 +29,12 @@ class KeysightXSeries(ScpiDriver, SpectrumAnalyser):
 
     _channel_power = False
     _burst: Burst | None = None
+    _swept: tuple[float, float, float, int] | None = None
     _sweep_s = _SWEEP_S
     _attenuation_db = _ATTENUATIONS_DB[0]
 
     def reset(self) -> None:
+        self._swept = None
         self.preset()
         self.scpi.set("INIT:CONT OFF", "INST:SEL SA", wait=False)
 
@@ -60,7 +68,7 @@ class KeysightXSeries(ScpiDriver, SpectrumAnalyser):
 
     def _begin(self, measurement: str, frequency_hz: float) -> None:
         """CONF presets the measurement, so everything is set after it."""
-        self._channel_power, self._burst = measurement == "CHP", None
+        self._channel_power, self._burst, self._swept = measurement == "CHP", None, None
         self.scpi.set(f"CONF:{measurement}", "INIT:CONT OFF", "ABOR", wait=False)
         self.scpi.set("FORM REAL,32", "FORM:BORD NORM")
         self.scpi.set_number("FREQ:CENT", frequency_hz, tolerance=1)
@@ -71,7 +79,39 @@ class KeysightXSeries(ScpiDriver, SpectrumAnalyser):
         self._attenuation_db = attenuation_db
         self.scpi.query("STAT:QUES:INT?")  # forget overloads latched before now
 
+    def sweep(self, start_hz: float, stop_hz: float, resolution_bandwidth_hz: float) -> tuple[FloatArray, FloatArray]:
+        frequencies_hz = np.linspace(start_hz, stop_hz, math.ceil((stop_hz - start_hz) / resolution_bandwidth_hz) + 1)
+        levels_dbm = []
+        for part_hz in np.array_split(frequencies_hz, math.ceil(frequencies_hz.size / _MAX_POINTS)):
+            settings = (float(part_hz[0]), float(part_hz[-1]), resolution_bandwidth_hz, part_hz.size)
+            if settings != self._swept:
+                self._set_up_sweep(*settings)
+            values = self._read_values()
+            if values is None or values.size != part_hz.size:
+                raise self.scpi.error(f"did not return the {part_hz.size} points of its sweep")
+            levels_dbm.append(values)
+        return frequencies_hz, np.concatenate(levels_dbm)
+
+    def _set_up_sweep(self, start_hz: float, stop_hz: float, rbw_hz: float, points: int) -> None:
+        self._begin("SAN", round((start_hz + stop_hz) / 2))
+        self.scpi.set_number("FREQ:SPAN", round(stop_hz - start_hz), tolerance=1)
+        self.scpi.set("DET:TRAC1 AVER", "AVER:TYPE RMS", "TRIG:SOUR IMM", "UNIT:POW DBM", f"SWE:POIN {points}")
+        self.scpi.set_number("BAND:RES", rbw_hz, tolerance=rbw_hz / 100)
+        self._sweep_s = self.scpi.query_number("SWE:TIME?")
+        self._swept = (start_hz, stop_hz, rbw_hz, points)
+
     def read_power_dbm(self) -> float | None:
+        values = self._read_values()
+        if values is None:
+            return None
+        if self._channel_power:
+            return float(values[0])
+        if self._burst is None:
+            return mean_power_dbm(values)
+        return burst_power_dbm(values, self._sweep_s, self._burst.useful_s)
+
+    def _read_values(self) -> FloatArray | None:
+        """Sweeps again with more attenuation for as long as it is overloaded."""
         for attenuation_db in range(self._attenuation_db, _ATTENUATIONS_DB.stop, _ATTENUATIONS_DB.step):
             if attenuation_db != self._attenuation_db:
                 self._attenuate(attenuation_db)
@@ -80,7 +120,7 @@ class KeysightXSeries(ScpiDriver, SpectrumAnalyser):
             query = "STAT:QUES:INT:COND?;:STAT:QUES:INT?"  # now, and at any time since the last reading
             states = [int(self.scpi.parse_number(part, query)) for part in self.scpi.query(query).split(";")]
             if not any(state & _OVERLOAD_BITS for state in states):
-                return self._fetch_dbm()
+                return self._fetch()
         raise MeasurementError(f"{self.name}: overloaded even at full attenuation; add an attenuator and calibrate")
 
     def _sweep(self) -> bool:
@@ -92,12 +132,8 @@ class KeysightXSeries(ScpiDriver, SpectrumAnalyser):
             raise self.scpi.error("the sweep did not finish")
         return False
 
-    def _fetch_dbm(self) -> float | None:
+    def _fetch(self) -> FloatArray:
         values = self.scpi.query_array("FETC:CHP?" if self._channel_power else "TRAC:DATA? TRACE1", ">f4")
         if not (_NO_RESULT_DBM < values.min() <= values.max() < 100):
             raise self.scpi.error("has no valid result for this sweep")
-        if self._channel_power:
-            return float(values[0])
-        if self._burst is None:
-            return mean_power_dbm(values)
-        return burst_power_dbm(values, self._sweep_s, self._burst.useful_s)
+        return values

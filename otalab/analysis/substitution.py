@@ -2,22 +2,12 @@
 
 import numpy as np
 
-from otalab.config.station import ReferenceAntenna
+from otalab.config.reference import ReferenceAntenna
 from otalab.errors import SettingError
 from otalab.pattern import FloatArray
-from otalab.units import format_frequency, from_db, to_db, wavelength_m
+from otalab.units import format_frequency, from_db, to_db
 
 from .sphere import Weights, sphere_mean
-
-
-def far_field_distance_m(size_m: float, frequency_hz: float, handset: bool = False) -> float:
-    """2D²/λ; for handsets TS 34.114 also demands 3D and 3λ."""
-    length_m = wavelength_m(frequency_hz)
-    return max(2 * size_m**2 / length_m, 3 * size_m * handset, 3 * length_m * handset)
-
-
-def free_space_loss_db(distance_m: float, frequency_hz: float) -> float:
-    return 2 * to_db(4 * np.pi * distance_m / wavelength_m(frequency_hz))
 
 
 def realized_db(antenna: ReferenceAntenna, figure: str, frequency_hz: float) -> float:

@@ -2,7 +2,9 @@
 
 import io
 import os
+import pkgutil
 import sys
+from importlib import import_module
 from typing import Any
 
 import click
@@ -10,7 +12,7 @@ import click
 from otalab import __version__
 from otalab.errors import OtalabError
 
-from . import files, runs, sim
+from . import commands
 
 
 class _Commands(click.Group):
@@ -48,5 +50,6 @@ def main() -> None:
     """
 
 
-for _command in (runs.demo, files.init, runs.check, runs.run, runs.resume, files.report, files.analyze, sim.sim):
-    main.add_command(_command)
+for _module in pkgutil.iter_modules(commands.__path__):
+    for _command in import_module(f"{commands.__name__}.{_module.name}").COMMANDS:
+        main.add_command(_command)

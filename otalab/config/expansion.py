@@ -1,7 +1,7 @@
 """Turns a plan's tests and its campaign into one flat list of jobs to validate."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -24,11 +24,14 @@ class JobRequest:
     where: Where
 
 
-def expand(plan: Plan, where: Where) -> list[JobRequest]:
+def expand(plan: Plan, where: Where, uses_dut: Callable[[str, Where], bool]) -> list[JobRequest]:
     """The plan's own tests in the order written, then the campaign's."""
     requests: list[JobRequest] = []
     for index, entry in enumerate(plan.tests):
         place = where.at("tests", index)
+        if not uses_dut(entry.test, place) and entry.dut is None:
+            requests.append(JobRequest(entry.test, entry.extras, place))
+            continue
         name = entry.dut or next(iter(plan.duts), "")
         if entry.dut is None and len(plan.duts) > 1:
             raise place.error(f"say which DUT this test is for with 'dut'; {suggest('', plan.duts)}")

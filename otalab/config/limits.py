@@ -9,6 +9,7 @@ from otalab.standards.bands import CHANNEL_NAMES, ChannelName
 
 from .dut import AnyPosition, BandName, Dut, PowerClass
 from .model import FormatVersion, Model, Name, OneOrMany, Power, Tolerance, keyword
+from .uncertainty import DecisionRule
 
 BESIDE_THE_HEAD: tuple[AnyPosition, ...] = ("head-left", "head-right")
 
@@ -57,6 +58,7 @@ class Limits(Model):
     name: Name
     test_tolerance: Tolerances = Tolerances()
     limits: tuple[Requirement, ...]
+    decision: DecisionRule = DecisionRule()  # a plan's own replaces it
 
     @model_validator(mode="after")
     def _one_limit_each(self) -> Self:

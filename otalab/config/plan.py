@@ -9,6 +9,7 @@ from otalab.standards.bands import ChannelName, band_named
 
 from .dut import AnyPosition, BandName, Dut
 from .model import FilePath, FormatVersion, Model, Name, OneOrMany, OpenModel, keyword
+from .uncertainty import DecisionRule
 
 ChannelChoice = Annotated[str, BeforeValidator(lambda value: keyword(str(value)))]
 
@@ -66,6 +67,7 @@ class Plan(Model):
     name: Name | None = None
     station: Annotated[tuple[str, ...], OneOrMany] = ()
     limits: str = "ts34114"
+    decision: DecisionRule = DecisionRule()
     keep_going: bool = False
     calibration: CalibrationEntry = CalibrationEntry()
     channels: dict[BandName, dict[Annotated[ChannelName, BeforeValidator(keyword)], int]] = Field(default_factory=dict)

@@ -111,7 +111,7 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], Where]:
         root = yaml.compose(text, Loader=_Loader)
     except yaml.MarkedYAMLError as error:
         mark = error.problem_mark
-        line = mark.line + 1 if mark else 1
+        line = getattr(mark, "line", 0) + 1
         uses_tabs = "\t" in "".join(text.split("\n")[line - 1 : line])
         hint = "; indent with spaces, not tabs" if uses_tabs else ""
         begun = getattr(error.context_mark, "line", line - 1) + 1

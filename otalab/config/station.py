@@ -1,24 +1,20 @@
 """The station file: what is in the room."""
 
-from itertools import pairwise
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from otalab import units
 from otalab.errors import SettingError, suggest
 
+from .chamber import Chamber, chamber_of_type
 from .model import (
     Angle,
     Bandwidth,
-    Decibels,
     Duration,
-    Efficiency,
     FilePath,
     FormatVersion,
     Frequency,
-    Gain,
-    Length,
     Model,
     Name,
     Number,
@@ -27,16 +23,11 @@ from .model import (
     Power,
     yaml_key,
 )
+from .reference import ReferenceAntenna
+from .uncertainty import UncertaintySettings
 
 POLARISATIONS = ("theta", "phi")
 RoleName = Annotated[str, BeforeValidator(lambda name: yaml_key(str(name)))]
-
-
-class Chamber(Model):
-    type: Literal["anechoic"] = "anechoic"
-    range_length_m: Length
-    quiet_zone_m: Length | None = None
-    link_antenna: bool = False  # keeps the call up while the probe is switched to another instrument
 
 
 class Axis(Model):
@@ -71,42 +62,9 @@ class InstrumentEntry(OpenModel):
     resource: Name | None = None
 
 
-class SwitchedPath(Model):
-    """The switch contacts to close for each polarisation of the probe."""
-
-    theta: Annotated[tuple[Name, ...], OneOrMany]
-    phi: Annotated[tuple[Name, ...], OneOrMany]
-
-    def contacts(self, polarisation: str) -> tuple[str, ...]:
-        return {"theta": self.theta, "phi": self.phi}[polarisation]
-
-
-class CertificateRow(Model):
-    frequency_hz: Frequency
-    gain_dbi: Gain | None = None
-    efficiency_db: Efficiency | None = None
-    s11_db: Annotated[Decibels, Field(lt=0)] | None = None
-
-
-class ReferenceAntenna(Model):
-    """`convention` says whether the certificate's gain and efficiency include the mismatch (realized)."""
-
-    serial: Name
-    size_m: Length
-    convention: Literal["realized", "ieee"]
-    certificate: Annotated[tuple[CertificateRow, ...], Field(min_length=1)]
-
-    @model_validator(mode="after")
-    def _rows_are_usable(self) -> Self:
-        for index, (earlier, row) in enumerate(pairwise(self.certificate), start=1):
-            if row.frequency_hz <= earlier.frequency_hz:
-                raise SettingError("list the certificate in rising frequency", "certificate", index)
-        for index, row in enumerate(self.certificate):
-            if row.gain_dbi is None and row.efficiency_db is None:
-                raise SettingError("a certificate row needs 'gain' or 'efficiency'", "certificate", index)
-            if self.convention == "ieee" and row.s11_db is None:
-                raise SettingError("an 'ieee' certificate leaves out the mismatch: add 's11'", "certificate", index)
-        return self
+# For each port (a polarisation of the probe, or a fixed antenna), the switch contacts to close.
+SwitchedPath = Annotated[dict[RoleName, Annotated[tuple[Name, ...], OneOrMany]], Field(min_length=1)]
+_UNUSED_MOTION = Motion(type="distributed", theta=Axis(min_deg=0, max_deg=180), phi=Axis(min_deg=0, max_deg=360))
 
 
 class CalibrationPolicy(Model):
@@ -140,8 +98,8 @@ class SimulationSettings(OpenModel):
 class Station(Model):
     format: FormatVersion = 1
     name: Name
-    chamber: Chamber
-    motion: Motion
+    chamber: Annotated[SerializeAsAny[Chamber], BeforeValidator(chamber_of_type)]
+    motion: Motion = _UNUSED_MOTION  # required if there is a positioner
     visa_library: str = "@py"
     instruments: dict[RoleName, InstrumentEntry]
     paths: Annotated[dict[RoleName, SwitchedPath], Field(min_length=1)]
@@ -150,6 +108,7 @@ class Station(Model):
     equipment: dict[Name, Name] = Field(default_factory=dict)
     head_liquid: tuple[LiquidSample, ...] = ()
     calibration: CalibrationPolicy = CalibrationPolicy()
+    uncertainty: UncertaintySettings = UncertaintySettings()
     simulation: SimulationSettings | None = None
 
     @model_validator(mode="before")
@@ -174,12 +133,18 @@ class Station(Model):
             if name not in self.instruments:
                 message = f"a path is named after the instrument it ends at; {suggest(name, self.instruments)}"
                 raise SettingError(message, "paths", name)
-            for polarisation in POLARISATIONS:
-                state = frozenset(path.contacts(polarisation))
-                if state in seen:
-                    message = f"the same contacts already select {seen[state]}"
-                    raise SettingError(message, "paths", name, polarisation)
-                seen[state] = f"{name}, {polarisation}"
+            for port, contacts in path.items():
+                if frozenset(contacts) in seen:
+                    message = f"the same contacts already select {seen[frozenset(contacts)]}"
+                    raise SettingError(message, "paths", name, port)
+                seen[frozenset(contacts)] = f"{name}, {port}"
+        return self
+
+    @model_validator(mode="after")
+    def _suits_the_chamber(self) -> Self:
+        if "positioner" in self.instruments and "motion" not in self.model_fields_set:
+            raise SettingError("the key 'motion' is missing: give the positioner's type and limits")
+        self.chamber.check_station(self)
         return self
 
     def to_yaml_data(self) -> dict[str, Any]:
@@ -187,13 +152,16 @@ class Station(Model):
 
     @property
     def all_contacts(self) -> frozenset[str]:
-        return frozenset(contact for path in self.paths.values() for contact in (*path.theta, *path.phi))
+        return frozenset(contact for path in self.paths.values() for contacts in path.values() for contact in contacts)
 
     def installation(self) -> dict[str, Any]:
         """What a calibration depends on, other than the instruments' serial numbers."""
         return {
-            "range length": self.chamber.range_length_m,
-            **{f"{name} path": [sorted(p.theta), sorted(p.phi)] for name, p in self.paths.items()},
+            **self.chamber.installation(),
+            **{
+                f"{name} path": {port: sorted(contacts) for port, contacts in p.items()}
+                for name, p in self.paths.items()
+            },
             **{f"equipment '{item}'": serial for item, serial in self.equipment.items()},
         }
 

@@ -2,7 +2,7 @@
 
 import signal
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
@@ -27,7 +27,7 @@ _PLACES = {
     "head-right": "against the right cheek of the head phantom",
     "laptop-ground-plane": "on the laptop ground plane",
 }
-_SAFE_FIRST = ("generator", "call_box", "vna", "dut_control", "positioner")
+_SAFE_FIRST = ("generator", "call_box", "vna", "dut_control", "positioner", "stirrer")
 
 
 class Bench:
@@ -54,14 +54,14 @@ class Bench:
         self._setup: Setup | None = None
         self._contacts: tuple[str, ...] | None = None
 
-    def instrument(self, name: str, role: type[RoleT] | None = None) -> RoleT:
+    def instrument(self, name: str, role: Callable[..., RoleT] | None = None) -> RoleT:
         """An instrument that the procedure named in its `needs`."""
         if name not in self._in_use:
             raise InstrumentError(f"'{name}' is not connected; list it in the procedure's needs")
         if name in self._not_reset:
             self._reset(name)
         instrument = self._instruments[name]
-        if role is not None and not isinstance(instrument, role):
+        if isinstance(role, type) and not isinstance(instrument, role):
             raise InstrumentError(f"the driver of '{name}' is not a {role.__name__}")
         return instrument  # type: ignore[return-value]
 
@@ -101,9 +101,9 @@ class Bench:
         """Turn this direction of the DUT to the probe, and wait until it has settled."""
         self.positioner.move_to(axis_angles(self.station.motion, direction)._asdict())
 
-    def select(self, path: str, polarisation: str) -> None:
-        """Switch one polarisation of the probe to the path's instrument."""
-        contacts = self.station.paths[path].contacts(polarisation)
+    def select(self, path: str, port: str) -> None:
+        """Switch a polarisation of the probe, or a fixed antenna, to the path's instrument."""
+        contacts = self.station.paths[path][port]
         if contacts != self._contacts:
             self._contacts = None
             self.switch.select(contacts, self.station.all_contacts - set(contacts))
@@ -118,12 +118,13 @@ class Bench:
             self.operator.perform(setup, instruction)
             self._setup = setup
 
-    def mount(self, dut: Dut, position: str, source: str | None = None) -> None:
+    def mount(self, dut: Dut, position: str, source: str | None = None, loading: str | None = None) -> None:
         serial = f" (serial {dut.serial})" if dut.serial else ""
+        where = f"in the working volume, with the loading '{loading}'" if loading else "centred on the axes"
         connection = f"connect the {source.replace('vna', 'VNA')}'s feed cable to it" if source else "power it up"
         self.arrange(
-            Setup(dut.kind, dut.name, position, source),
-            f"Mount '{dut.name}'{serial} {_PLACES[position]}, centred on the axes, and {connection}. "
+            Setup(dut.kind, dut.name, position, source, details={"loading": loading} if loading else {}),
+            f"Mount '{dut.name}'{serial} {_PLACES[position]}, {where}, and {connection}. "
             "Every instrument must be on its own path.",
         )
 

@@ -1,16 +1,18 @@
 """Whether a stored calibration may be used, and the folder in which a station keeps them."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from otalab.calibration import Calibration
-from otalab.config.station import POLARISATIONS, Station
+from otalab.config.station import Station
 from otalab.errors import InputError, SettingError
 from otalab.roles import Identity
 
-PathNeeds = Mapping[str, Collection[float]]
+from .procedure import Procedure
+from .schedule import path_needs
+
 _STAFF = ("operator", "dut_control")
 
 
@@ -19,18 +21,18 @@ def load_for(path: Path, station: Station) -> Calibration:
     return replace(Calibration.load(path), max_gap_hz=station.calibration.max_gap_hz)
 
 
-def coverage_objection(calibration: Calibration, needs: PathNeeds) -> str | None:
+def coverage_objection(calibration: Calibration, station: Station, procedures: Sequence[Procedure]) -> str | None:
     try:
-        for path, frequencies_hz in needs.items():
-            for frequency_hz in sorted(frequencies_hz):
-                for polarisation in POLARISATIONS:
-                    calibration.loss_db(path, polarisation, frequency_hz)
+        for procedure in procedures:
+            procedure.check_calibration(calibration, station)
     except SettingError as error:
         return str(error)
     return None
 
 
-def objections(calibration: Calibration, station: Station, needs: PathNeeds, when: datetime) -> list[str]:
+def objections(
+    calibration: Calibration, station: Station, procedures: Sequence[Procedure], when: datetime
+) -> list[str]:
     """All that speaks against it and can be told without connecting."""
     found = []
     age_days, valid_days = calibration.age_days(when), station.calibration.valid_for_s / 86400
@@ -45,13 +47,14 @@ def objections(calibration: Calibration, station: Station, needs: PathNeeds, whe
         found.append(f"it was made on the station '{calibration.station}', not '{station.name}'")
     if calibration.simulated and station.simulation is None:
         found.append("it was made with other equipment: simulated instruments")
+    needs = path_needs(procedures, station)
     then, now = calibration.installation, station.installation()
     for item in dict.fromkeys([*then, *now]):
         is_unused_path = item.endswith(" path") and item.removesuffix(" path") not in needs
         if then.get(item) != now.get(item) and not is_unused_path:
             was, is_now = then.get(item, "not listed"), now.get(item, "not listed")
             found.append(f"it was made with other equipment: the {item} was {was} and is now {is_now}")
-    if uncovered := coverage_objection(calibration, needs):
+    if uncovered := coverage_objection(calibration, station, procedures):
         found.append(uncovered)
     return found
 
@@ -70,7 +73,7 @@ def equipment_objections(calibration: Calibration, identities: Mapping[str, Iden
 
 
 def survey(
-    station: Station, needs: PathNeeds, when: datetime, identities: Mapping[str, Identity]
+    station: Station, procedures: Sequence[Procedure], when: datetime, identities: Mapping[str, Identity]
 ) -> Iterator[tuple[Path, Calibration | None, list[str]]]:
     """The store's files, newest first, each with what speaks against it."""
     store = station.calibration.store
@@ -85,7 +88,7 @@ def survey(
         yield (
             path,
             calibration,
-            objections(calibration, station, needs, when) + equipment_objections(calibration, identities),
+            objections(calibration, station, procedures, when) + equipment_objections(calibration, identities),
         )
 
 

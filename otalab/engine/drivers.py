@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from otalab import plugins
 from otalab.config.model import Model
 from otalab.config.source import Where
-from otalab.config.station import POLARISATIONS, Station
+from otalab.config.station import Station
 from otalab.errors import suggest
 from otalab.roles import ROLES, Instrument, Switch
 
@@ -37,9 +37,9 @@ def resolve_drivers(station: Station, where: Where, serving: bool = False) -> di
             _check_resource(station, cls, entry.resource, place)
     if "switch" in drivers and issubclass(switch := drivers["switch"].cls, Switch):
         for path_name, path in station.paths.items():
-            for polarisation in POLARISATIONS:
-                with where.at("paths", path_name, polarisation).blamed():
-                    for contact in path.contacts(polarisation):
+            for port, contacts in path.items():
+                with where.at("paths", path_name, port).blamed():
+                    for contact in contacts:
                         switch.check_contact(contact)
     return drivers
 

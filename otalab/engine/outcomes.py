@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import asdict, replace
+
+from pydantic import TypeAdapter
 
 from otalab.calibration import Calibration
 from otalab.config.station import Station
 from otalab.errors import MeasurementError
+from otalab.evidence import Chart, Check
 from otalab.formats.pattern_csv import write_pattern
-from otalab.formats.stored import write_stored
+from otalab.formats.stored import read_stored, write_stored
 from otalab.results import Flag
 
 from .folder import RunFolder
 from .journal import Reading
 from .procedure import Outcome
 from .schedule import Job
+
+_CHARTS = TypeAdapter(list[Chart])
 
 
 def analyse_job(job: Job, readings: Sequence[Reading], calibration: Calibration | None, station: Station) -> Outcome:
@@ -34,7 +39,7 @@ def analyse_job(job: Job, readings: Sequence[Reading], calibration: Calibration 
         )
         for result in outcome.results
     ]
-    return Outcome(results, outcome.patterns)
+    return replace(outcome, results=results)
 
 
 def store_outcome(folder: RunFolder, job: Job, outcome: Outcome) -> None:
@@ -45,4 +50,17 @@ def store_outcome(folder: RunFolder, job: Job, outcome: Outcome) -> None:
         path = folder.pattern_file(job.id, suffix)
         write_pattern(path, pattern)
         files.append(path.relative_to(folder.path).as_posix())
-    write_stored(folder.job_result(job.id), {"patterns": files, "results": [r.to_json() for r in outcome.results]})
+    content = {
+        "method": outcome.method,
+        "patterns": files,
+        "results": [result.to_json() for result in outcome.results],
+        "charts": _CHARTS.dump_python(list(outcome.charts), mode="json", warnings=False),
+        "checks": [asdict(check) for check in outcome.checks],
+    }
+    write_stored(folder.job_result(job.id), content)
+
+
+def read_evidence(folder: RunFolder, job: str) -> tuple[str, list[Chart], list[Check]]:
+    """A finished job's method, charts and checks."""
+    stored = read_stored(folder.job_result(job))
+    return stored["method"], _CHARTS.validate_python(stored["charts"]), [Check(**c) for c in stored["checks"]]

@@ -64,7 +64,10 @@ def prepare_file(
             raise where.error("the plan names no station; add the key 'station' or use --station")
         stations = [_locate("stations", name, where.at("station", i)) for i, name in enumerate(plan.station)]
     checked = [load_station(station, simulation) for station in stations]
-    jobs = [_job(request, plan, where) for request in expand(plan, where)]
+    jobs = [
+        _job(request, plan)
+        for request in expand(plan, where, lambda test, place: _procedure_class(test, place).uses_dut)
+    ]
     return prepare(plan.model_copy(update={"name": plan.name or path.stem}), where, jobs, checked)
 
 
@@ -92,13 +95,16 @@ def prepare(
         if share or not jobs
     ]
     limits_data, limits_where = read_yaml(_locate("limits", plan.limits, where.at("limits")))
+    limits = limits_where.validate(Limits, limits_data)
+    if "decision" in plan.model_fields_set:
+        limits = limits.model_copy(update={"decision": plan.decision})
     folders = dict.fromkeys(
         place.folder for place in (where, *(c.where for c in stations), *(p for _, p in procedures))
     )
     return Schedule(
         plan.name or "run",
         sites,
-        limits_where.validate(Limits, limits_data),
+        limits,
         is_campaign=plan.campaign is not None,
         keep_going=plan.keep_going,
         module_folders=[folder for folder in folders if folder is not None],
@@ -111,9 +117,14 @@ def _locate(kind: str, name: str, where: Where) -> Path:
         return locate(kind, name, where.folder)
 
 
-def _job(request: JobRequest, plan: Plan, where: Where) -> tuple[Procedure, Where]:
-    with request.where.at("test").blamed():
-        cls = plugins.find(plugins.PROCEDURES, request.test, Procedure, where.folder)
+def _procedure_class(test: str, where: Where) -> type[Procedure]:
+    with where.at("test").blamed():
+        cls: type[Procedure] = plugins.find(plugins.PROCEDURES, test, Procedure, where.folder)
+    return cls
+
+
+def _job(request: JobRequest, plan: Plan) -> tuple[Procedure, Where]:
+    cls = _procedure_class(request.test, request.where)
     procedure: Procedure = request.where.validate(cls, request.settings)
     with request.where.blamed():
         return procedure.with_test_channels(plan.channels), request.where  # type: ignore[arg-type]
@@ -174,7 +185,9 @@ def _site(
         return Site(station, checked.drivers, jobs, None, "only", entry.file, [f"Uses the calibration {entry.file}."])
     reuse = entry.reuse if jobs else "never"
     notes, expects_reuse = [], False
-    for path, _, against in calibration_store.survey(station, needs, now, {}) if reuse != "never" else ():
+    for path, _, against in (
+        calibration_store.survey(station, [job.procedure for job in jobs], now, {}) if reuse != "never" else ()
+    ):
         if not against:
             notes = [f"Reuses the calibration {path}, if the instruments are still the same."]
             expects_reuse = True
@@ -194,15 +207,15 @@ def _check_stored(path: Path, where: Where, station: Station, placed: Sequence[P
         raise where.error(f"there is no file {path}")
     calibration = calibration_store.load_for(path, station)
     for job, place in placed:
-        if problem := calibration_store.coverage_objection(calibration, job.procedure.needs(station).paths):
+        if problem := calibration_store.coverage_objection(calibration, station, [job.procedure]):
             raise place.error(f"{problem}. Calibrate again, or choose a frequency that {path} covers")
-    needs = path_needs((job.procedure for job, _ in placed), station)
-    if against := calibration_store.objections(calibration, station, needs, datetime.now(UTC)):
+    procedures = [job.procedure for job, _ in placed]
+    if against := calibration_store.objections(calibration, station, procedures, datetime.now(UTC)):
         raise where.error(f"cannot use {path}: {'; '.join(against)}. Calibrate again")
 
 
 def _method(plan: Plan, where: Where, station: Station) -> CalibrationProcedure:
-    name = plan.calibration.method or ("vna" if "vna" in station.instruments else "generator")
+    name = plan.calibration.method or station.chamber.default_calibration(station)
     with where.at("method").blamed():
         cls = plugins.find(plugins.CALIBRATIONS, name, CalibrationProcedure, where.folder)
     method: CalibrationProcedure = where.validate(cls, plan.calibration.extras)
@@ -229,6 +242,7 @@ def _new_calibration(
     paths = tuple(dict.fromkeys([*method.paths, *sorted(needs)])) or tuple(station.paths)
     method = method.model_copy(update={"antenna": antenna, "frequencies_hz": frequencies_hz, "paths": paths})
     with where.blamed():
+        method = method.for_procedures([job.procedure for job, _ in placed], station)
         _check(method, checked)
     with where.at("frequencies").blamed():
         for frequency_hz in listed_hz:

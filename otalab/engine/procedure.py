@@ -3,12 +3,13 @@
 from abc import abstractmethod
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from otalab.calibration import Calibration, PathLoss
 from otalab.config.dut import Dut, Position
 from otalab.config.model import Frequencies, Model, Name, OneOrMany
 from otalab.config.station import RoleName, Station
+from otalab.evidence import Chart, Check
 from otalab.pattern import Pattern
 from otalab.results import Result, describe_labels
 from otalab.roles import Instrument
@@ -40,6 +41,20 @@ class Outcome:
 
     results: Sequence[Result]
     patterns: Sequence[Pattern] = ()
+    charts: Sequence[Chart] = ()
+    checks: Sequence[Check] = ()
+    # Standard uncertainties in dB that only this measurement can tell, by source and frequency.
+    contributions_db: Mapping[str, Mapping[float, float]] = field(default_factory=dict)
+    method: str = ""  # the method and its clause, as the report names it
+
+
+@dataclass(frozen=True)
+class CalibrationOutcome:
+    losses: Sequence[PathLoss]
+    warnings: Sequence[str] = ()
+    details: Mapping[str, Any] = field(default_factory=dict)  # JSON values for the method's own procedures
+    charts: Sequence[Chart] = ()
+    checks: Sequence[Check] = ()
 
 
 class Acquisition(Model):
@@ -62,6 +77,8 @@ class Acquisition(Model):
 
 
 class Procedure(Acquisition):
+    uses_dut: ClassVar[bool] = True  # a test of the site itself gives `dut` a default and sets this to False
+
     dut: Dut
     position: Position = "free-space"
 
@@ -71,6 +88,13 @@ class Procedure(Acquisition):
 
     def subject(self) -> str:
         return describe_labels(self.labels())
+
+    def check_calibration(self, calibration: Calibration, station: Station) -> None:
+        """Raise SettingError if a stored calibration does not cover this measurement."""
+        for path, frequencies_hz in self.needs(station).paths.items():
+            for frequency_hz in sorted(frequencies_hz):
+                for port in station.paths[path]:
+                    calibration.loss_db(path, port, frequency_hz)
 
     def with_test_channels(self, channels: Mapping[str, Mapping[str, int]]) -> Self:
         """Take over a plan's own low, mid and high channels, which are given per band."""
@@ -88,9 +112,12 @@ class CalibrationProcedure(Acquisition):
     frequencies_hz: Frequencies = ()
     paths: Annotated[tuple[RoleName, ...], OneOrMany] = ()
 
+    def for_procedures(self, procedures: Sequence[Procedure], station: Station) -> Self:
+        """Fill in whatever else depends on the tests, such as a chamber's loadings."""
+        return self
+
     def check_frequency(self, station: Station, frequency_hz: float) -> None:
         """Raise SettingError if the station cannot be calibrated there."""
 
     @abstractmethod
-    def analyse(self, readings: Sequence[Reading], station: Station) -> tuple[list[PathLoss], list[str]]:
-        """The losses, and any warnings about them."""
+    def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome: ...

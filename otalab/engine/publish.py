@@ -66,7 +66,11 @@ def _questions(run: Run, station: str) -> Iterator[dict[str, Any]]:
 
 
 def _stimulus(job: JobState, result: Result) -> dict[str, Any]:
-    stimulus = {"kind": job.settings["dut"]["kind"], "bandwidth_hz": job.settings.get("bandwidth")}
+    stimulus = {
+        "settings": job.settings,
+        "kind": job.settings["dut"]["kind"],
+        "bandwidth_hz": job.settings.get("bandwidth"),
+    }
     if not result.derived:  # a direction that was asked for, not one that was found
         stimulus |= {"theta_deg": result.theta_deg, "phi_deg": result.phi_deg}
     return {key: value for key, value in stimulus.items() if value is not None}

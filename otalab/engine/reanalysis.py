@@ -57,7 +57,7 @@ def _replacement(file: Path, folder: RunFolder, sites: Iterable[Site]) -> tuple[
     calibration = calibration_store.load_for(file, site.station)
     started = datetime.fromisoformat(folder.manifest["started"])
     when = calibration.date + abs(started - calibration.date)
-    against = calibration_store.objections(calibration, site.station, site.path_needs(), when)
+    against = calibration_store.objections(calibration, site.station, site.procedures, when)
     against += calibration_store.equipment_objections(calibration, History.read(folder, site.station.name).identities)
     if against:
         raise InputError(f"{file}: cannot be used for this run: {'; '.join(against)}")

@@ -41,12 +41,15 @@ class Site:
     notes: Sequence[str] = ()
     expects_reuse: bool = False
 
-    def instruments(self, procedures: Iterable[Acquisition] | None = None) -> set[str]:
-        procedures = [job.procedure for job in self.jobs] if procedures is None else procedures
+    @property
+    def procedures(self) -> list[Procedure]:
+        return [job.procedure for job in self.jobs]
+
+    def instruments(self, procedures: Iterable[Acquisition]) -> set[str]:
         return {name for procedure in procedures for name in procedure.needs(self.station).instruments}
 
     def path_needs(self) -> dict[str, set[float]]:
-        return path_needs((job.procedure for job in self.jobs), self.station)
+        return path_needs(self.procedures, self.station)
 
     def jobs_time_s(self) -> float:
         return sum(job.procedure.estimate(self.station).duration_s for job in self.jobs)

@@ -54,7 +54,7 @@ class Simulation(ABC):
 
 
 def simulation_class(station: Station) -> type[Simulation]:
-    found: type[Simulation] = plugins.find(plugins.CHAMBERS, station.chamber.type, Simulation)
+    found: type[Simulation] = plugins.find(plugins.ROOMS, station.chamber.type, Simulation)
     return found
 
 

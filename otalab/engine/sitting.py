@@ -86,7 +86,7 @@ class Sitting:
             self._reuse_from_store()
         if path.exists():
             calibration = calibration_store.load_for(path, station)
-            against = calibration_store.objections(calibration, station, needs, datetime.now(UTC))
+            against = calibration_store.objections(calibration, station, site.procedures, datetime.now(UTC))
             if against := against + calibration_store.equipment_objections(calibration, self._bench.identities):
                 raise InputError(f"cannot use the calibration: {'; '.join(against)}. Calibrate again")
             self._take_over()
@@ -103,7 +103,7 @@ class Sitting:
 
     def _reuse_from_store(self) -> None:
         survey = calibration_store.survey(
-            self._station, self._site.path_needs(), datetime.now(UTC), self._bench.identities
+            self._station, self._site.procedures, datetime.now(UTC), self._bench.identities
         )
         for path, calibration, against in survey:
             if calibration is not None and not against:
@@ -119,7 +119,7 @@ class Sitting:
         self._take_over()
         self._observer.note(f"Calibrating {station.name}")
         readings = self._acquire(method, CALIBRATION_JOB, "calibration", self._journal)
-        losses, warnings = method.analyse(readings, station)
+        outcome = method.analyse(readings, station)
         identities: dict[str, Identity] = self._history.identities | self._bench.identities
         return Calibration(
             date=datetime.now(UTC),
@@ -133,9 +133,8 @@ class Sitting:
             installation=station.installation(),
             simulated=station.simulation is not None,
             max_gap_hz=station.calibration.max_gap_hz,
-            losses=losses,
             readings=[asdict(reading) for reading in readings],
-            warnings=warnings,
+            **vars(outcome),
         )
 
     def _acquire(self, procedure: Acquisition, job: str, activity: str, journal: Journal) -> list[Reading]:

@@ -2,8 +2,8 @@
 
 from .base import Context, Identity, Instrument, Prompter, Transcript
 from .call_box import CallBox, CallSettings, ErrorRate
-from .mechanics import Positioner, Switch
-from .rf import NetworkAnalyser, SignalGenerator, SpectrumAnalyser
+from .mechanics import Axes, ContinuousMotion, Positioner, Stirrer, Switch
+from .rf import NetworkAnalyser, PowerSensor, ReceiverRatios, SignalGenerator, SpectrumAnalyser
 from .staff import Beam, Carrier, DutControl, Operator, Setup
 
 # The station file's instrument names, and the role that each one's driver must implement.
@@ -11,8 +11,10 @@ ROLES: dict[str, type] = {
     "vna": NetworkAnalyser,
     "analyser": SpectrumAnalyser,
     "generator": SignalGenerator,
+    "power_sensor": PowerSensor,
     "call_box": CallBox,
     "positioner": Positioner,
+    "stirrer": Stirrer,
     "switch": Switch,
     "operator": Operator,
     "dut_control": DutControl,
@@ -20,11 +22,13 @@ ROLES: dict[str, type] = {
 
 __all__ = [
     "ROLES",
+    "Axes",
     "Beam",
     "CallBox",
     "CallSettings",
     "Carrier",
     "Context",
+    "ContinuousMotion",
     "DutControl",
     "ErrorRate",
     "Identity",
@@ -32,10 +36,13 @@ __all__ = [
     "NetworkAnalyser",
     "Operator",
     "Positioner",
+    "PowerSensor",
     "Prompter",
+    "ReceiverRatios",
     "Setup",
     "SignalGenerator",
     "SpectrumAnalyser",
+    "Stirrer",
     "Switch",
     "Transcript",
 ]

@@ -1,13 +1,15 @@
 """What moves."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
+
+from otalab.config.station import Axis
 
 from .base import Instrument
 
 
-class Positioner(Instrument):
-    """Axes are called as in the station's `motion`; angles are the controller's own."""
+class Axes(Instrument):
+    """Motors with named axes. Angles are the controller's own."""
 
     @abstractmethod
     def move_to(self, targets_deg: Mapping[str, float]) -> None:
@@ -15,6 +17,30 @@ class Positioner(Instrument):
 
     @abstractmethod
     def position_deg(self, axis: str) -> float: ...
+
+
+class Positioner(Axes):
+    """Its axes are "theta" and "phi", as in the station's `motion`."""
+
+
+class Stirrer(Axes):
+    """One controller's paddles and turntables, which the station file names under `axes`."""
+
+    @property
+    @abstractmethod
+    def axes(self) -> Mapping[str, Axis]: ...
+
+
+class ContinuousMotion(ABC):
+    """A capability of axes: other instruments can be read, and the position asked, during a move."""
+
+    @abstractmethod
+    def start_move(self, targets_deg: Mapping[str, float]) -> None:
+        """Return as soon as the controller has taken the command."""
+
+    @abstractmethod
+    def finish_move(self) -> None:
+        """Return once the axes have arrived and settled."""
 
 
 class Switch(Instrument):

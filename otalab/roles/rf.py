@@ -1,9 +1,9 @@
 """Sources and receivers."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
-from otalab.pattern import ComplexArray
+from otalab.pattern import ComplexArray, FloatArray
 from otalab.standards.technologies import Burst
 
 from .base import Instrument
@@ -17,6 +17,18 @@ class NetworkAnalyser(Instrument):
     @abstractmethod
     def measure(self, parameter: str = "S21") -> ComplexArray:
         """One fresh sweep: a value for each frequency."""
+
+    @abstractmethod
+    def is_corrected(self) -> bool:
+        """Whether a calibration of its own is on, as reflection measurements need."""
+
+
+class ReceiverRatios(ABC):
+    """A capability of a VNA: it listens to a DUT that has its own transmitter."""
+
+    @abstractmethod
+    def measure_ratio(self) -> ComplexArray:
+        """One sweep with the source off: the wave into port 2 over the wave into port 1."""
 
 
 class SignalGenerator(Instrument):
@@ -44,9 +56,26 @@ class SpectrumAnalyser(Instrument):
     def read_power_dbm(self) -> float | None:
         """A fresh reading, never an overloaded one. None if no burst reached the trigger level."""
 
+    @abstractmethod
+    def sweep(self, start_hz: float, stop_hz: float, resolution_bandwidth_hz: float) -> tuple[FloatArray, FloatArray]:
+        """Frequencies at most one bandwidth apart, and the RMS power in dBm at each. Configure anew after it."""
+
     def read_steady_power_dbm(self) -> float:
         """A reading that needs no trigger, and so always has a value."""
         power_dbm = self.read_power_dbm()
         if power_dbm is None:
             raise self.error("gave no reading")
         return power_dbm
+
+
+class PowerSensor(Instrument):
+    @abstractmethod
+    def zero(self) -> None:
+        """Call it with the RF off."""
+
+    @abstractmethod
+    def configure(self, frequency_hz: float) -> None: ...
+
+    @abstractmethod
+    def read_power_dbm(self) -> float | None:
+        """The mean power of everything that arrives. None if it is lost in the sensor's noise."""

@@ -1,7 +1,8 @@
 """What people do in a real chamber, and the simulator does in a simulated one."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
 from pydantic import Field
@@ -25,6 +26,7 @@ class Setup:
     source: str | None = None
     receiver: str | None = None
     receiver_at: str | None = None
+    details: Mapping[str, str] = field(default_factory=dict)  # whatever else a type of chamber arranges
 
 
 class Operator(Instrument):

@@ -15,12 +15,20 @@ _TRAVEL_MARGIN_DEG = 5  # of the card's own limits, beyond the station's
 class EmCenterFrontEnd(FrontEnd):
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
         super().__init__(room, name, options, serial)
-        self._names = {options.get("theta", "1A"): "theta", options.get("phi", "1B"): "phi"}
         self._acknowledges = options.get("acknowledges", True)
-        self._limits_deg = {
-            name: {"CL": axis.min_deg - _TRAVEL_MARGIN_DEG, "WL": axis.max_deg + _TRAVEL_MARGIN_DEG}
-            for name, axis in (("theta", room.station.motion.theta), ("phi", room.station.motion.phi))
+        motion = room.station.motion
+        # A positioner's axes are described in the station's `motion`; any others under the instrument.
+        axes = options.get("axes") or {
+            name: {"device": options[name], **axis.model_dump()}
+            for name, axis in (("theta", motion.theta), ("phi", motion.phi))
         }
+        self._names = {axis["device"].upper(): name for name, axis in axes.items()}
+        self._limits_deg = {
+            name: {"CL": axis["min_deg"] - _TRAVEL_MARGIN_DEG, "WL": axis["max_deg"] + _TRAVEL_MARGIN_DEG}
+            for name, axis in axes.items()
+        }
+        for name, axis in axes.items():
+            room.axes.setdefault(name, SimulatedAxis(axis["zero_deg"]))
 
     def respond(self, line: str) -> bytes | None:
         line = line.strip().upper()

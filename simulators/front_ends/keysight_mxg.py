@@ -26,13 +26,16 @@ class MxgFrontEnd(ScpiFrontEnd):
         self.room.emitters.append(self._signal_at)
 
     def _is_unlevelled(self) -> bool:
-        return bool(self.state["output"] and self.state["level"] - self.state["offset"] > _MAX_LEVELLED_DBM)
+        return bool(self.state["output"] and self._level_dbm() < self.state["level"] - self.state["offset"])
+
+    def _level_dbm(self) -> float:
+        sag_db = 3 * ((self.name, "unlevelled") in self.room.conditions)
+        return float(min(self.state["level"] - self.state["offset"], _MAX_LEVELLED_DBM) - sag_db)
 
     def _signal_at(self, receiver: str, time_s: float) -> Signal | None:
         if not self.state["output"] or time_s < self.busy_until_s:
             return None
         errors, frequency_hz = self.room.errors, self.state["frequency"]
-        level_dbm = min(self.state["level"] - self.state["offset"], _MAX_LEVELLED_DBM)
-        level_dbm += errors.fixed("generator level", errors.sizes.generator_level_db)
+        level_dbm = self._level_dbm() + errors.fixed("generator level", errors.sizes.generator_level_db)
         transfer = self.room.from_source(self.name, receiver, frequency_hz, time_s)
         return Signal(frequency_hz, 0.0, from_db(level_dbm) * abs(transfer) ** 2)

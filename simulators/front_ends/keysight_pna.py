@@ -1,4 +1,4 @@
-"""A Keysight N5222B network analyser: one channel, port 1 on the feed cable and port 2 on a path."""
+"""A Keysight N5225B network analyser: one channel, port 1 on the feed cable and port 2 on a path."""
 
 import math
 from dataclasses import dataclass
@@ -9,11 +9,11 @@ from otalab.pattern import ComplexArray, FloatArray
 from otalab.units import from_db
 
 from ..front_end import ScpiFrontEnd, action
-from ..parser import Choice, Flag, Number, Parameter, ScpiError, single, unquoted
+from ..parser import Choice, Flag, Number, Parameter, ScpiError, Several, Text, single, unquoted
 
-_FREQUENCY = Number(10e6, 10e6, 26.5e9, "HZ")
+_FREQUENCY = Number(10e6, 10e6, 50e9, "HZ")
 _POINTS = Number(201, 1, 100001, step=1)
-_PARAMETER = Choice("S11", "S21", "S12", "S22")
+_PARAMETER = Choice("S11", "S21", "S12", "S22", "B/A,1")
 _NOISE_DBM_PER_HZ = -128.0
 
 
@@ -26,7 +26,7 @@ class _Segment:
 
 
 class PnaFrontEnd(ScpiFrontEnd):
-    identity = "Keysight Technologies,N5222B,{serial},A.13.95.09"
+    identity = "Keysight Technologies,N5225B,{serial},A.13.95.09"
 
     def define(self) -> None:
         self.define_data_format()
@@ -40,14 +40,15 @@ class PnaFrontEnd(ScpiFrontEnd):
         self.command("CALCulate#:DATA", query=self._data)
         self.command("CALCulate#:X[:VALues]", query=lambda _: self.array(self._frequencies_hz()))
         self.setting("[SENSe#:]FREQuency:STARt", "start", _FREQUENCY)
-        self.setting("[SENSe#:]FREQuency:STOP", "stop", Number(26.5e9, 10e6, 26.5e9, "HZ"))
-        self.setting("[SENSe#:]FREQuency:CW", "cw", Number(1e9, 10e6, 26.5e9, "HZ"))
+        self.setting("[SENSe#:]FREQuency:STOP", "stop", Number(50e9, 10e6, 50e9, "HZ"))
+        self.setting("[SENSe#:]FREQuency:CW", "cw", Number(1e9, 10e6, 50e9, "HZ"))
         self.setting("[SENSe#:]SWEep:POINts", "points", _POINTS)
         self.setting("[SENSe#:]SWEep:TYPE", "type", Choice("LINear", "LOGarithmic", "CW", "SEGMent"), self._fall_back)
         self.setting("[SENSe#:]BANDwidth|BWIDth[:RESolution]", "ifbw", Number(100e3, 1, 15e6, "HZ"))
         self.command("[SENSe#:]SWEep:TIME", query=lambda _: f"{self._sweep_s():+.9E}")
         self.command("[SENSe#:]SWEep:MODE", self._set_mode, self._read_mode)
-        self.command("[SENSe#:]CORRection[:STATe]", query=lambda _: "0")
+        self.command("[SENSe#:]CORRection[:STATe]", query=lambda _: str(int(self._corrected)))
+        self.command("[SENSe#:]CORRection:CSET:ACTivate", self._activate_cal_set)
         self.command("[SENSe#:]SEGMent:DELete:ALL", action(self._delete_segments))
         self.command("[SENSe#:]SEGMent<n>:ADD", self._add_segment)
         self._define_segment("FREQuency:STARt", "start_hz", _FREQUENCY)
@@ -65,11 +66,17 @@ class PnaFrontEnd(ScpiFrontEnd):
         self._selected = "CH1_S11_1"
         self._segments: list[_Segment] = []
         self._continuous = True
+        self._corrected = False
         self._traces: dict[str, ComplexArray] = {}
 
     def _factory_preset(self) -> None:
         self.reset()
         self._measurements, self._selected, self.state["window"] = {}, "", False
+
+    def _activate_cal_set(self, parameters: list[str]) -> None:
+        """Any name will do: the simulated calibration takes out the test set's own response."""
+        Several(Text(), Flag(False)).parse(parameters)
+        self._corrected = True
 
     def _known(self, parameters: list[str]) -> str:
         name = unquoted(single(parameters))
@@ -149,29 +156,19 @@ class PnaFrontEnd(ScpiFrontEnd):
     def _sweep(self) -> None:
         frequencies_hz = self._frequencies_hz()
         times_s = self.now_s + (np.arange(frequencies_hz.size) + 0.5) * 1.2 / self.state["ifbw"]
-        points = list(zip(frequencies_hz.tolist(), times_s.tolist(), strict=True))
-        self._traces = {
-            parameter: self._received(np.array([self._ratio(parameter, *point) for point in points]), frequencies_hz)
-            for parameter in sorted(set(self._measurements.values()))
-        }
-
-    def _ratio(self, parameter: str, frequency_hz: float, time_s: float) -> complex:
-        room = self.room
-        if not self.state["output"]:
-            return 0j
-        if parameter in ("S21", "S12"):
-            return room.from_source(self.name, self.name, frequency_hz, time_s)
-        if parameter == "S22":
-            return 0.05 + 0j
-        fed = room.setup.source == self.name and room.mounted is not None
-        load = room.mounted.reflection(frequency_hz) if fed and room.mounted else 0.02
-        return load * room.feed_cable(frequency_hz) ** 2
+        self._traces = {}
+        for parameter in sorted(set(self._measurements.values())):
+            ratios = np.zeros(frequencies_hz.size, dtype=complex)
+            if self.state["output"] != (parameter == "B/A,1"):  # its own source would drown a DUT's signal
+                ratios = self.room.vna_ratios(self.name, parameter.removesuffix(",1"), frequencies_hz, times_s)
+            self._traces[parameter] = self._received(ratios, frequencies_hz)
 
     def _received(self, ratios: ComplexArray, frequencies_hz: FloatArray) -> ComplexArray:
-        """Uncorrected, so with the test set's own response, and never under the noise floor."""
+        """With the test set's own response unless corrected, and never under the noise floor."""
         errors = self.room.errors
         noise = math.sqrt(from_db(_NOISE_DBM_PER_HZ - self.state["power"]) * self.state["ifbw"])
-        ratios = ratios * 10 ** (-(0.8 + 0.3 * frequencies_hz / 1e9) / 20)
+        if not self._corrected:
+            ratios = ratios * 10 ** (-(0.8 + 0.3 * np.sqrt(frequencies_hz / 1e9)) / 20)
         if errors.ideal:
             return np.asarray(np.hypot(np.abs(ratios), noise) * np.exp(1j * np.angle(ratios)), dtype=complex)
         compression = errors.fixed("vna linearity", errors.sizes.vna_linearity_db) / 60

@@ -1,4 +1,4 @@
-"""A Keysight N9020B analyser: swept and zero-span traces, and channel power."""
+"""A Keysight N9030B analyser: swept and zero-span traces, and channel power."""
 
 import math
 
@@ -11,7 +11,7 @@ from ..front_end import ScpiFrontEnd, action
 from ..model.room import THERMAL_NOISE_DBM_PER_HZ, Signal
 from ..parser import Choice, Flag, Number, ScpiError
 
-_HIGHEST_HZ = 26.5e9
+_HIGHEST_HZ = 50e9
 _NOISE_FIGURE_DB = 22.0
 _MIXER_LIMIT_DBM = -8.0
 _OVERLOAD = 16
@@ -33,7 +33,7 @@ def _mean_mw(signal: Signal) -> float:
 
 
 class XSeriesFrontEnd(ScpiFrontEnd):
-    identity = "Keysight Technologies,N9020B,{serial},A.27.05"
+    identity = "Keysight Technologies,N9030B,{serial},A.27.05"
 
     def define(self) -> None:
         self.define_data_format()
@@ -110,6 +110,7 @@ class XSeriesFrontEnd(ScpiFrontEnd):
         signals, errors = self.room.signals_at(self.name, time_s), self.room.errors
         self._latched |= self._condition(time_s)
         noise_mw_per_hz = from_db(THERMAL_NOISE_DBM_PER_HZ + _NOISE_FIGURE_DB + self.state["attenuation"])
+        noise_mw_per_hz += self.room.ambient_mw_per_hz(self.name, self.state["centre"])
         if self._measurement == "CHP":
             width_hz = self.state["CHP width"]
             in_band_mw = sum(_mean_mw(s) * float(_share_within(s, self.state["centre"], width_hz)) for s in signals)

@@ -14,6 +14,9 @@ class SimulatedAxis:
         self.started_s = self.stops_s = -math.inf
         self._peak_speed = 0.0
 
+    def place(self, angle_deg: float) -> None:
+        self.target_deg = self._start_deg = angle_deg
+
     def seek(self, target_deg: float, now_s: float) -> None:
         self._start_deg, self.target_deg, self.started_s = self.encoder_deg(now_s), target_deg, now_s
         distance_deg = abs(target_deg - self._start_deg)

@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from otalab.config.station import ReferenceAntenna
+from otalab.config.reference import ReferenceAntenna
 from otalab.units import from_db, to_db, wavelength_m
 
 from ..settings import SimulatedDut

@@ -1,16 +1,19 @@
-"""The anechoic chamber that all of a station's instruments share."""
+"""What every kind of chamber has: what is mounted, the cables and switch, and the signals in it."""
 
 import cmath
 import math
 import threading
-from collections.abc import Callable
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from typing import Any, ClassVar
+
+import numpy as np
 
 from otalab.clock import Clock
-from otalab.config.station import POLARISATIONS, Station
+from otalab.config.station import Station
+from otalab.pattern import ComplexArray, FloatArray
 from otalab.roles import Setup
-from otalab.units import SPEED_OF_LIGHT_M_PER_S, from_db, wavelength_m
 
 from ..settings import RoomSettings
 from .axis import SimulatedAxis
@@ -35,13 +38,15 @@ class Signal:
     period_s: float | None = None
 
 
-def _cable(loss_db_at_1_ghz: float, delay_s: float, frequency_hz: float) -> complex:
+def cable(loss_db_at_1_ghz: float, delay_s: float, frequency_hz: float) -> complex:
     loss_db = loss_db_at_1_ghz * math.sqrt(frequency_hz / 1e9)
     return cmath.rect(10 ** (-loss_db / 20), -2 * math.pi * frequency_hz * delay_s)
 
 
-class Room:
+class Room(ABC):
     """Transfers are complex amplitudes: their squared magnitude is a power ratio."""
+
+    Settings: ClassVar[type[RoomSettings]] = RoomSettings
 
     def __init__(
         self, station: Station, settings: RoomSettings, errors: Errors, clock: Clock, pattern: SampledPattern | None
@@ -51,25 +56,48 @@ class Room:
         self.errors = errors
         self.clock = clock
         self.lock = threading.Lock()
-        self.axes = {
-            "theta": SimulatedAxis(station.motion.theta.zero_deg),
-            "phi": SimulatedAxis(station.motion.phi.zero_deg),
-        }
+        self.axes: dict[str, SimulatedAxis] = {}  # front ends add their own, such as a stirrer's
+        if "positioner" in station.instruments:
+            self.axes["theta"] = SimulatedAxis(station.motion.theta.zero_deg)
+            self.axes["phi"] = SimulatedAxis(station.motion.phi.zero_deg)
         self.emitters: list[Callable[[str, float], Signal | None]] = []  # (receiver, time) → its signal
         self.watchers: list[Callable[[], None]] = []  # called around every message, as time has passed
         self.on_arranged: Callable[[], None] = lambda: None
+        self.conditions: set[tuple[str, str]] = set()  # faults in force, as (instrument, kind)
         self.setup = Setup()
         self.mounted: Device | Reference | None = None
         self.contacts: frozenset[str] = frozenset()
         self._contacts_settle_s = -math.inf
         self._pattern = pattern
         self._routes = {
-            frozenset(path.contacts(polarisation)): (name, polarisation)
-            for name, path in station.paths.items()
-            for polarisation in POLARISATIONS
+            frozenset(contacts): (name, port) for name, path in station.paths.items() for port, contacts in path.items()
         }
         self._known_contacts = station.all_contacts
-        self._at_probe = lru_cache(maxsize=64)(self._field_at_probe)
+        self.furnish()
+
+    @abstractmethod
+    def furnish(self) -> None:
+        """Set up what this kind of chamber adds."""
+
+    @abstractmethod
+    def to_port(self, radiator: Radiator, path: str, port: str, frequency_hz: float, time_s: float) -> complex:
+        """Between all that `radiator` radiates and the end of a path that is switched to `port`."""
+
+    def true_value(self, question: Mapping[str, Any]) -> float | None:
+        """The truth of a quantity that only this kind of chamber measures."""
+        return None
+
+    def ambient_mw_per_hz(self, receiver: str, frequency_hz: float) -> float:
+        return 0.0
+
+    def vna_ratios(self, vna: str, parameter: str, frequencies_hz: FloatArray, times_s: FloatArray) -> ComplexArray:
+        """An S-parameter, or the receiver ratio "B/A", at the VNA's connectors."""
+        points = zip(frequencies_hz.tolist(), times_s.tolist(), strict=True)
+        if parameter in ("S21", "S12"):
+            return np.array([self.from_source(vna, vna, *point) for point in points], dtype=complex)
+        if parameter == "S11" and self.setup.source == vna and (mounted := self.mounted) is not None:
+            return np.array([mounted.reflection(f) * self.feed_cable(f) ** 2 for f, _ in points], dtype=complex)
+        return np.full(frequencies_hz.size, {"S11": 0.02, "S22": 0.05}.get(parameter, 0), dtype=complex)
 
     def sleep_until(self, time_s: float) -> None:
         """Wait with the room unlocked, so that the other instruments keep answering."""
@@ -115,55 +143,23 @@ class Room:
         return radiated * self.over_the_air(self.mounted.radiator(frequency_hz), receiver, frequency_hz, time_s)
 
     def feed_cable(self, frequency_hz: float) -> complex:
-        return _cable(1.3, 15e-9, frequency_hz)
+        return cable(1.3, 15e-9, frequency_hz)
 
     def over_the_air(self, radiator: Radiator, instrument: str, frequency_hz: float, time_s: float) -> complex:
         """Between all that `radiator` radiates and an instrument's connector, in either direction."""
-        path = self._path_of(instrument)
+        if (route := self.route(instrument, time_s)) is not None:
+            return self.to_port(radiator, *route, frequency_hz, time_s)
+        linked = instrument == self._path_of(instrument) == "call_box" and self.station.chamber.link_antenna
+        return complex(10 ** (-_LINK_ANTENNA_LOSS_DB / 20)) if linked else 0j
+
+    def route(self, instrument: str, time_s: float) -> tuple[str, str] | None:
+        """The path and port that the instrument is switched to, if any."""
         route = self._routes.get(self.contacts & self._known_contacts)
-        if route is None or route[0] != path or time_s < self._contacts_settle_s:
-            linked = instrument == path == "call_box" and self.station.chamber.link_antenna
-            return complex(10 ** (-_LINK_ANTENNA_LOSS_DB / 20)) if linked else 0j
-        angles_deg = (self.axes["theta"].load_deg(time_s), self.axes["phi"].load_deg(time_s))
-        return self._at_probe(radiator, self.setup.name, *angles_deg, route[1], frequency_hz) * self._chain(
-            *route, frequency_hz
-        )
+        if route is None or route[0] != self._path_of(instrument) or time_s < self._contacts_settle_s:
+            return None
+        return route
 
     def _path_of(self, instrument: str) -> str | None:
         if self.setup.receiver == instrument and self.setup.receiver_at is not None:
             return self.setup.receiver_at
         return None if self.setup.receiver_at == instrument else instrument
-
-    def _field_at_probe(
-        self, radiator: Radiator, name: str, theta_axis_deg: float, phi_axis_deg: float, port: str, frequency_hz: float
-    ) -> complex:
-        """The square root of the directivity that one probe port sees."""
-        theta, phi = self._turned("theta", theta_axis_deg), self._turned("phi", phi_axis_deg)
-        theta = math.remainder(theta, 2 * math.pi)
-        # Past the pole the probe looks at (−θ, φ + 180°) with both of its ports upside down.
-        flip = -1 if theta < 0 else 1
-        theta, phi = abs(theta), phi + math.pi * (theta < 0)
-        wanted, other = radiator.field(theta, phi, self.station.chamber.range_length_m)[:: 1 if port == "theta" else -1]
-        # A boom carries the probe past different walls; with a turntable it is the DUT that faces them.
-        ripple_db = self.errors.ripple_db(f"{self.station.motion.type} {name} {port}", theta, phi, frequency_hz)
-        seen = flip * (wanted + self.errors.leakage(port) * other) * 10 ** (ripple_db / 20)
-        return complex(seen) / math.sqrt(radiator.mean_intensity)
-
-    def _turned(self, name: str, shown_deg: float) -> float:
-        axis = self.station.motion.theta if name == "theta" else self.station.motion.phi
-        error_deg = self.errors.fixed(f"{name} positioning", self.errors.sizes.positioning_deg)
-        return math.radians((shown_deg - axis.zero_deg) * (-1 if axis.reversed else 1) + error_deg)
-
-    def _chain(self, path: str, polarisation: str, frequency_hz: float) -> complex:
-        """Free space, the probe, the switch and the path's cables. The station file states none of it."""
-        distance_m = self.station.chamber.range_length_m
-        free_space = cmath.rect(
-            wavelength_m(frequency_hz) / (4 * math.pi * distance_m),
-            -2 * math.pi * frequency_hz * distance_m / SPEED_OF_LIGHT_M_PER_S,
-        )
-        is_phi = polarisation == "phi"
-        probe_gain_dbi = 8.5 + 5 * math.log10(frequency_hz / 1e9) - 0.4 * is_phi
-        probe_mismatch = 1 - (0.22 + 0.05 * math.sin(frequency_hz / 180e6 + is_phi)) ** 2
-        probe = math.sqrt(from_db(probe_gain_dbi - self.settings.extra_loss_db.get(path, 0)) * probe_mismatch)
-        path_loss_db = {"analyser": 1.1, "call_box": 1.9, "vna": 0.7}.get(path, 1.5)
-        return free_space * probe * _cable(2.2 + 0.6 * is_phi + path_loss_db, 40e-9 + 3e-9 * is_phi, frequency_hz)

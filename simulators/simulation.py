@@ -5,7 +5,7 @@ import socket
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 from otalab import plugins
 from otalab.clock import Clock, RealClock, VirtualClock
@@ -19,12 +19,11 @@ from otalab.pattern import Pattern
 
 from .front_end import FrontEnd
 from .front_ends.staff import SETUP
-from .model.axis import SimulatedAxis
+from .model.anechoic import AnechoicRoom
 from .model.errors import Errors
 from .model.radiators import SampledPattern
 from .model.room import Room
 from .server import HOST, Server
-from .settings import RoomSettings
 from .truth import true_results
 
 _TRUTH_PORT = "truth"
@@ -57,7 +56,10 @@ def _transmit_pattern(path: Path) -> Pattern:
     return pattern
 
 
-class AnechoicSimulation(Simulation):
+class RoomSimulation(Simulation):
+    """A type of chamber subclasses this and names its room."""
+
+    room_class: ClassVar[type[Room]]
     room: Room
     front_ends: dict[str, FrontEnd]
 
@@ -70,7 +72,7 @@ class AnechoicSimulation(Simulation):
     @classmethod
     def check(cls, station: Station, where: Where) -> None:
         settings = station.simulation or SimulationSettings()
-        room = where.validate(RoomSettings, settings.extras)
+        room = where.validate(cls.room_class.Settings, settings.extras)
         for path in room.extra_loss_db:
             if path not in station.paths:
                 raise where.at("extra_loss", path).error(f"there is no path '{path}'; {suggest(path, station.paths)}")
@@ -81,17 +83,17 @@ class AnechoicSimulation(Simulation):
     def check_duts(cls, station: Station, names: Iterable[str]) -> None:
         """A misspelt name would silently get the default DUT."""
         known = set(names)
-        for name in RoomSettings.model_validate((station.simulation or SimulationSettings()).extras).duts:
+        for name in cls.room_class.Settings.model_validate((station.simulation or SimulationSettings()).extras).duts:
             hint = suggest(name, known)
             if name not in known and hint.startswith("did you mean"):
                 raise SettingError(f"the plan has no DUT '{name}'; {hint}", "duts", name)
 
     def _build_room(self, clock: Clock) -> Room:
         settings = self._settings
-        room_settings = RoomSettings.model_validate(settings.extras)
+        room_settings = self.room_class.Settings.model_validate(settings.extras)
         errors = Errors(room_settings.errors, settings.seed, settings.ideal, clock.now_s())
         pattern = None if settings.dut_pattern is None else SampledPattern(_transmit_pattern(settings.dut_pattern))
-        return Room(self.station, room_settings, errors, clock, pattern)
+        return self.room_class(self.station, room_settings, errors, clock, pattern)
 
     def start(
         self,
@@ -111,7 +113,8 @@ class AnechoicSimulation(Simulation):
         }
         if state:
             room.arrange(SETUP.validate_python(state["setup"]))
-            room.axes |= {name: SimulatedAxis(angle_deg) for name, angle_deg in state["axes_deg"].items()}
+            for name, angle_deg in state["axes_deg"].items():
+                room.axes[name].place(angle_deg)
         self._state_file, room.on_arranged = state_file, self._save_state
         served = self.front_ends | ({} if speed is None else {_TRUTH_PORT: _TruthFrontEnd(room)})
         try:
@@ -145,3 +148,7 @@ class AnechoicSimulation(Simulation):
                     yield from json.loads(reply.readline())
         except (OSError, ValueError) as error:
             raise InstrumentError(f"the served simulation does not answer: {error}") from None
+
+
+class AnechoicSimulation(RoomSimulation):
+    room_class = AnechoicRoom

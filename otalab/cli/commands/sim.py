@@ -8,7 +8,8 @@ import click
 
 from otalab.errors import InputError, SettingError
 
-from .runs import PATH, simulation_keys, simulation_options
+from . import PATH
+from .runs import simulation_keys, simulation_options
 
 
 @click.group()
@@ -66,3 +67,6 @@ def serve(
         pass
     finally:
         simulation.stop()
+
+
+COMMANDS = (sim,)

@@ -10,13 +10,14 @@ import click
 
 from otalab.errors import InputError, OtalabError, SettingError
 
+from . import PATH
+
 if TYPE_CHECKING:
     from otalab.engine.observer import Observer
     from otalab.engine.run import Run
     from otalab.engine.schedule import Schedule
 
-PATH = click.Path(path_type=Path)
-_station_option = click.option(
+station_option = click.option(
     "--station", "stations", multiple=True, metavar="FILE", help="In place of the plan's. Repeat for several."
 )
 _out_option = click.option("--out", type=PATH, metavar="DIR", help="The run folder. [default: a new one in runs/]")
@@ -41,14 +42,20 @@ def simulation_keys(dut_pattern: Path | None, ideal: bool, seed: int | None) -> 
 @click.argument("name", default="quickstart")
 @simulation_options
 @_out_option
-def demo(name: str, dut_pattern: Path | None, ideal: bool, seed: int | None, out: Path | None) -> None:
+@click.option("--list", "lists", is_flag=True, help="List the bundled plans.")
+def demo(name: str, lists: bool, dut_pattern: Path | None, ideal: bool, seed: int | None, out: Path | None) -> None:
     """Run a bundled plan on a simulated station.
 
-    NAME is quickstart (the default), eirp-anechoic, trp-anechoic, trs-anechoic, passive-antenna or conformance.
+    NAME is one of those that --list shows; quickstart by default.
     """
     from otalab import api
-    from otalab.config.bundled import bundled
+    from otalab.config.bundled import bundled, bundled_names
 
+    if lists:
+        for listed in bundled_names("plans"):
+            summary = bundled("plans", listed).read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+            click.echo(f"{listed:<22}{summary}")
+        return
     try:
         plan = bundled("plans", name)
     except SettingError as error:
@@ -58,22 +65,7 @@ def demo(name: str, dut_pattern: Path | None, ideal: bool, seed: int | None, out
 
 @click.command()
 @click.argument("plan")
-@_station_option
-def check(plan: str, stations: tuple[str, ...]) -> None:
-    """Validate a plan and estimate its chamber time.
-
-    No instrument is touched.
-    """
-    from otalab import api
-
-    from .display import show_schedule
-
-    show_schedule(api.check(plan, stations))
-
-
-@click.command()
-@click.argument("plan")
-@_station_option
+@station_option
 @_out_option
 @click.option("--keep-going", is_flag=True, help="Go on with the next job when one fails.")
 def run(plan: str, stations: tuple[str, ...], out: Path | None, keep_going: bool) -> None:
@@ -103,7 +95,7 @@ def _start(schedule: "Schedule", out: Path | None) -> NoReturn:
 def _follow(folder: Path, work: Callable[["Observer"], "Run"]) -> NoReturn:
     from otalab.engine.sitting import describe
 
-    from .display import following, show_run
+    from ..display import following, show_run
 
     how_to_resume = f'The readings so far are kept. To go on: otalab resume "{folder}"'
     try:
@@ -122,3 +114,6 @@ def _follow(folder: Path, work: Callable[["Observer"], "Run"]) -> NoReturn:
     if finished.status != "complete":
         click.echo(f"Error: {finished.error}. {how_to_resume}", err=True)
     sys.exit(finished.exit_status)
+
+
+COMMANDS = (demo, run, resume)

@@ -1,0 +1,1 @@
+"""Motion controllers. Each family can serve as a positioner or as a stirrer."""

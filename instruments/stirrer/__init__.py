@@ -1,0 +1,1 @@
+"""Stirrers and turntables of reverberation chambers."""
