@@ -83,7 +83,7 @@ def _grid(table: Table, levels_db: FloatArray) -> tuple[FloatArray, FloatArray, 
     cuts, turn_of = _steps(table, "phi_deg", phi_deg - first_phi_deg, 360)
     if rings < 3 or cuts < 3:
         raise InputError(f"{table.path}: too few directions for a sphere; steps must be 60° or finer")
-    if (rings - 1) * cuts > 2 * len(table.rows):
+    if (rings - 1) * cuts > 2 * len(table.lines):
         raise InputError(f"{table.path}: the rows cover under half of a sphere, so there is no total")
     cut_of = turn_of % cuts
     rows = np.full((rings + 1, cuts), -1, dtype=np.intp)

@@ -16,23 +16,33 @@ _BYTE_ORDER_MARKS = (
 
 def read_text(path: Path, max_bytes: int) -> str:
     """The file's text with LF line ends: by its byte-order mark, else UTF-8, else Windows-1252."""
+    return decode(path, read_bytes(path, max_bytes))
+
+
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     try:
+        size = path.stat().st_size
         with path.open("rb") as file:
             data = b""
-            # In growing pieces: one read of the limit would reserve that much memory for any file.
-            while len(data) <= max_bytes and (piece := file.read(max(2**16, len(data)))):
+            # A pipe has no size. One read of the limit would reserve that much memory for any file.
+            while max(size, len(data)) <= max_bytes and (piece := file.read(max(2**16, size, len(data)))):
                 data += piece
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if len(data) > max_bytes:
+    if max(size, len(data)) > max_bytes:
         raise InputError(f"{path}: larger than the limit of {max_bytes // 2**20} MiB")
+    return data
+
+
+def decode(path: Path, data: bytes) -> str:
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)
         except UnicodeError:
             continue
         if "\0" not in text:
-            return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+            text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+            return text.lstrip("\ufeff").rstrip("\x1a")
     raise InputError(f"{path}: not a text file; save it as UTF-8 text")
 
 
@@ -44,4 +54,4 @@ def _encodings(data: bytes) -> tuple[str, ...]:
     even_zeros, odd_zeros = head[0::2].count(0), head[1::2].count(0)
     if max(even_zeros, odd_zeros) > len(head) / 4:  # Latin text in UTF-16 has a zero in every other byte
         return ("utf-16-be" if even_zeros > odd_zeros else "utf-16-le",)
-    return ("utf-8", "cp1252")
+    return ("utf-8", "cp1252", "latin-1")  # Latin-1 has the five codes that Windows-1252 lacks
