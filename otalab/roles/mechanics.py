@@ -2,8 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
+from typing import Any
 
 from otalab.config.station import Axis
+from otalab.errors import SettingError
 
 from .base import Instrument
 
@@ -48,6 +50,22 @@ class Switch(Instrument):
     @abstractmethod
     def check_contact(cls, contact: str) -> None:
         """Raise SettingError unless this family has such a contact."""
+
+    @classmethod
+    def check_paths(cls, options: Any, paths: Mapping[str, Mapping[str, Collection[str]]]) -> None:
+        """Raise SettingError, with the path and port as its keys, for what this switch cannot select."""
+        for name, path in paths.items():
+            for port, contacts in path.items():
+                try:
+                    cls.check_port(options, contacts)
+                except SettingError as error:
+                    raise SettingError(str(error), name, port) from None
+
+    @classmethod
+    def check_port(cls, options: Any, contacts: Collection[str]) -> None:
+        """Raise SettingError unless these contacts can be closed together."""
+        for contact in contacts:
+            cls.check_contact(contact)
 
     @abstractmethod
     def select(self, closed: Collection[str], opened: Collection[str]) -> None:

@@ -1,0 +1,123 @@
+"""What every switch driver shares: from a path's contacts to the state of each relay, set and read back."""
+
+import re
+from abc import abstractmethod
+from collections.abc import Collection, Mapping
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
+
+from otalab.config.model import Duration, Model
+from otalab.errors import SettingError
+from otalab.roles import Context, Switch
+
+from ..driver import ScpiDriver, ScpiOptions
+
+States = Mapping[str, str]  # by relay
+OPEN, CLOSED = "0", "1"
+
+
+class SwitchOptions(ScpiOptions):
+    travel_s: Annotated[Duration, Field(le=10)] = 0.02
+
+
+class RelaySwitch(ScpiDriver, Switch):
+    """A contact is one state of one relay. A relay that a path leaves out goes to its rest state."""
+
+    Options: ClassVar[type[Model]] = SwitchOptions
+    contact_pattern: ClassVar[str]
+    contact_hint: ClassVar[str]
+
+    def __init__(self, options: Any, context: Context) -> None:
+        self.options, self.context = options, context  # a family's dialect may depend on them
+        super().__init__(options, context)
+        self._states: States = {}
+
+    @classmethod
+    def relay_state(cls, options: Any, contact: str) -> tuple[str, str]:
+        """For a contact that fits `contact_pattern`. By default each is an on/off relay of its own."""
+        return contact, CLOSED
+
+    @classmethod
+    def rest_state(cls, options: Any, relay: str) -> str:
+        return OPEN
+
+    @abstractmethod
+    def drive(self, states: States) -> None:
+        """Set the relays in the order given, and return once the unit has taken the commands."""
+
+    @abstractmethod
+    def astray(self, states: States) -> list[str]:
+        """The relays that read back in another state."""
+
+    @classmethod
+    def check_contact(cls, contact: str) -> None:
+        if not re.fullmatch(cls.contact_pattern, contact, re.IGNORECASE | re.ASCII):
+            raise SettingError(f"{cls.contact_hint}, not '{contact}'")
+
+    @classmethod
+    def check_port(cls, options: Any, contacts: Collection[str]) -> None:
+        cls._wanted(options, contacts, ())
+
+    @classmethod
+    def check_paths(cls, options: Any, paths: Mapping[str, Mapping[str, Collection[str]]]) -> None:
+        super().check_paths(options, paths)
+        ports = {(name, port): contacts for name, path in paths.items() for port, contacts in path.items()}
+        every_contact = {contact for contacts in ports.values() for contact in contacts}
+        seen: dict[frozenset[tuple[str, str]], tuple[str, str]] = {}
+        for keys, contacts in ports.items():
+            twin = seen.setdefault(frozenset(cls._wanted(options, contacts, every_contact).items()), keys)
+            if twin != keys:
+                message = f"this sets every relay as {', '.join(twin)} does; a relay that is not named goes to rest"
+                raise SettingError(message, *keys)
+
+    @classmethod
+    def _wanted(cls, options: Any, closed: Collection[str], opened: Collection[str]) -> States:
+        """Relays that are released come first: break before make."""
+        for contact in (*closed, *opened):
+            cls.check_contact(contact)
+        made: dict[str, str] = {}
+        for contact in sorted(closed):
+            relay, state = cls.relay_state(options, contact)
+            if made.setdefault(relay, state) != state:
+                raise SettingError(f"'{contact}' is a second state of the same relay; a path can name only one")
+        released = sorted({cls.relay_state(options, contact)[0] for contact in opened} - set(made))
+        wanted = {relay: cls.rest_state(options, relay) for relay in released} | made
+        return dict(sorted(wanted.items(), key=lambda item: item[1] != cls.rest_state(options, item[0])))
+
+    def reset(self) -> None:
+        # No *RST: it could change a coil supply, and the wrong voltage damages a switch.
+        self._states = {}
+        if self.dialect.has_error_queue:
+            self.scpi.set("*CLS")
+
+    def make_safe(self) -> None:
+        """A switch neither radiates nor keeps moving."""
+
+    def select(self, closed: Collection[str], opened: Collection[str]) -> None:
+        wanted = self._wanted(self.options, closed, opened)
+        known, self._states = self._states, {}
+        if changes := {relay: state for relay, state in wanted.items() if known.get(relay) != state}:
+            self.drive(changes)
+            # Most units report what they drive, not where the contacts are, so the travel has to be waited out.
+            self.clock.sleep(self.options.travel_s)
+        self._check(wanted)
+        self._states = wanted
+
+    def confirm(self) -> None:
+        known, self._states = self._states, {}
+        self._check(known)
+        self._states = known
+
+    def _check(self, states: States) -> None:
+        if states and (relays := self.astray(states)):
+            raise self.scpi.error(f"{', '.join(relays)} read back in another state than was set")
+
+    def query_flags(self, command: str, count: int) -> list[str]:
+        """A list of so many ones and zeros."""
+        reply = self.scpi.query(command)
+        flags = reply.replace(" ", "").replace("+", "").split(",")
+        if len(flags) != count or not set(flags) <= {OPEN, CLOSED}:
+            self.scpi.close()
+            raise self.scpi.error(f"answered '{command}' with '{reply[:60]}'")
+        return flags

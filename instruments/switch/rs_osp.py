@@ -1,0 +1,31 @@
+"""Rohde & Schwarz OSP switch units. There is no "open": every relay is always in one of its states."""
+
+from typing import Any
+
+from ..session import Dialect
+from .relays import RelaySwitch, States
+
+
+class RsOsp(RelaySwitch):
+    dialect = Dialect("a Rohde & Schwarz OSP", r"^rohde[^,]*,\s*OSP")
+    simulator = "rs-osp"
+    contact_pattern = r"F(?!00)\d\d[MA](?!00)\d\d\(\d{1,3}(?!00)\d\d\)"
+    contact_hint = "an OSP contact is written like F01M02(0304), for frame 1, module 2, state 3 of relay 4"
+
+    @classmethod
+    def relay_state(cls, options: Any, contact: str) -> tuple[str, str]:
+        module, digits = contact.upper().removesuffix(")").split("(")
+        return f"{module} relay {digits[-2:]}", str(int(digits[:-2]))
+
+    def drive(self, states: States) -> None:
+        self.scpi.set(f"ROUT:CLOS {_channel_list(states)}")
+
+    def astray(self, states: States) -> list[str]:
+        # The query compares: 1 means "in that state", whichever it is.
+        flags = self.query_flags(f"ROUT:CLOS? {_channel_list(states)}", len(states))
+        return [relay for relay, flag in zip(states, flags, strict=True) if flag != "1"]
+
+
+def _channel_list(states: States) -> str:
+    channels = (relay.replace(" relay ", f"({state:0>2}") + ")" for relay, state in states.items())
+    return f"(@{','.join(channels)})"

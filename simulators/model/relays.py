@@ -1,0 +1,35 @@
+"""A switch's relays, and which of the station's paths they make."""
+
+from collections.abc import Callable, Mapping
+
+from .room import Room
+
+
+class Relays:
+    """A path is made when its relays are as it says and the station's other relays are at rest."""
+
+    def __init__(
+        self, room: Room, relay_state: Callable[[str], tuple[str, str]], rest_state: Callable[[str], str]
+    ) -> None:
+        self._room = room
+        self._rest_state = rest_state
+        self._states: dict[str, str] = {}
+        self.wired = sorted({relay_state(contact)[0] for contact in room.station.all_contacts})
+        self._paths: dict[tuple[str, ...], frozenset[str]] = {}
+        for path in room.station.paths.values():
+            for contacts in path.values():
+                named = dict(map(relay_state, contacts))
+                self._paths[tuple(named.get(relay, rest_state(relay)) for relay in self.wired)] = frozenset(contacts)
+        self._no_path = room.station.all_contacts if frozenset() in self._paths.values() else frozenset()
+        self.release()
+
+    def __getitem__(self, relay: str) -> str:
+        return self._states.get(relay, self._rest_state(relay))
+
+    def set(self, states: Mapping[str, str]) -> None:
+        self._states |= states
+        self._room.set_contacts(self._paths.get(tuple(self[relay] for relay in self.wired), self._no_path))
+
+    def release(self) -> None:
+        self._states.clear()
+        self.set({})
