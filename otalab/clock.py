@@ -13,6 +13,10 @@ class Clock(ABC):
     @abstractmethod
     def sleep(self, duration_s: float) -> None: ...
 
+    def settle(self, duration_s: float) -> None:
+        """Wait for an axis to stop swaying. It is counted apart from the move."""
+        self.sleep(duration_s)
+
     def wait_for(self, condition: Callable[[], bool], expected_s: float, timeout_s: float) -> bool:
         """Sleep for the predicted time, then poll ever more slowly. False if the time-out passes."""
         deadline_s = self.now_s() + timeout_s
@@ -79,3 +83,22 @@ class StoppableClock(Clock):
             self._clock.sleep(min(duration_s, self._SLICE_S))
             duration_s -= self._SLICE_S
         raise KeyboardInterrupt
+
+
+class MotionClock(Clock):
+    """Given to whatever moves, to add up the time spent waiting for it."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.motion_s = self.settling_s = 0.0
+
+    def now_s(self) -> float:
+        return self._clock.now_s()
+
+    def sleep(self, duration_s: float) -> None:
+        self.motion_s += max(duration_s, 0)
+        self._clock.sleep(duration_s)
+
+    def settle(self, duration_s: float) -> None:
+        self.settling_s += duration_s
+        self._clock.sleep(duration_s)

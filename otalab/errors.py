@@ -18,6 +18,10 @@ class InstrumentError(OtalabError):
     """An instrument did not answer, refused a command or answered nonsense. The run can be resumed."""
 
 
+class MotionError(InstrumentError):
+    """An axis stalled, overshot or reports a fault. Somebody must look before it moves again."""
+
+
 class MeasurementError(OtalabError):
     """The instruments work, but what they read cannot be trusted. The run can be resumed."""
 

@@ -46,6 +46,7 @@ class Place(Protocol):
 class Sampling(ABC):
     instruments: Collection[str]
     loading: str | None = None  # what the operator puts into the chamber with the DUT
+    can_revisit = False  # going back to a place gives the same reading, so drift can be checked
     spread_db = 3.0  # how much a level differs from the last one at the same port
 
     def __init__(self, test: "HandsetTest", station: Station) -> None:
@@ -90,6 +91,7 @@ def null_flag(count: int, error_db: float) -> Flag:
 
 class SphereSampling(Sampling):
     instruments = SCAN_INSTRUMENTS
+    can_revisit = True
 
     @property
     def scan(self) -> SphereScan:

@@ -5,6 +5,7 @@ curve. They only steer: the threshold is the level of a full-length measurement 
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -49,7 +50,33 @@ def _curves(criterion: Criterion) -> NDArray[np.float32]:
     return np.asarray(np.arcsin(np.sqrt(rate)), dtype=np.float32)
 
 
-class ThresholdSearch:
+class Search(ABC):
+    uses_predictions = False
+
+    @abstractmethod
+    def find(
+        self, measure: Callable[[float, int], ErrorRate], guess_dbm: float, spread_db: float
+    ) -> tuple[float | None, list[Trial]]:
+        """The threshold, or None if it lies above the highest level; and the trials, the last being the proof."""
+
+    def learn(self, threshold_dbm: float, trials: Sequence[Trial]) -> None:  # noqa: B027
+        """Take in a finished search."""
+
+
+def unsettled(criterion: Criterion, trials: Sequence[Trial]) -> MeasurementError:
+    return MeasurementError(
+        f"the {criterion.name} did not settle within {criterion.target:.1%} ± {criterion.window:.1%} in "
+        f"{len(trials)} measurements; look for interference or an unstable DUT"
+    )
+
+
+def too_sensitive() -> MeasurementError:
+    return MeasurementError("the DUT still hears the call box's lowest level; add an attenuator and calibrate")
+
+
+class ThresholdSearch(Search):
+    uses_predictions = True
+
     def __init__(self, criterion: Criterion, lowest_dbm: float, highest_dbm: float) -> None:
         self._criterion = criterion
         self._lowest_dbm = lowest_dbm
@@ -68,7 +95,6 @@ class ThresholdSearch:
     def find(
         self, measure: Callable[[float, int], ErrorRate], guess_dbm: float, spread_db: float
     ) -> tuple[float | None, list[Trial]]:
-        """The threshold, or None if it lies above the highest level; and the trials, the last being the proof."""
         criterion = self._criterion
         trials: list[Trial] = []
         belief = self._prior(guess_dbm, spread_db)
@@ -78,9 +104,7 @@ class ThresholdSearch:
             if trials and trials[-1].level_dbm >= self._highest_dbm and trials[-1].rate > 3 * criterion.target:
                 return None, trials
             if estimate_dbm < self._lowest_dbm and trials and trials[-1].level_dbm <= self._lowest_dbm:
-                raise MeasurementError(
-                    "the DUT still hears the call box's lowest level; add an attenuator and calibrate"
-                )
+                raise too_sensitive()
             # Probes below the threshold cannot tell a shallow curve from a far threshold, so two are enough.
             telling = sum(criterion.target / 2 < trial.rate < self._saturated_rate for trial in trials)
             is_final = telling >= 2 or (bool(trials) and width_db * self.slope <= _SURE_ENOUGH_DB)
@@ -100,10 +124,7 @@ class ThresholdSearch:
             if len(trials) % _TRIALS_PER_BELIEF == 0:  # the DUT may have drifted away from the early trials
                 belief = self._prior(estimate_dbm, 2.0)
             belief += self._likelihood(trials[-1], self._thresholds_dbm[0], self._thresholds_dbm.size)
-        raise MeasurementError(
-            f"the {criterion.name} did not settle within {criterion.target:.1%} ± {criterion.window:.1%} in "
-            f"{_MAX_TRIALS} measurements; look for interference or an unstable DUT"
-        )
+        raise unsettled(criterion, trials)
 
     def learn(self, threshold_dbm: float, trials: Sequence[Trial]) -> None:
         """Take in a finished search, so that the next one knows the slope better."""

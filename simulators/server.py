@@ -7,6 +7,7 @@ import threading
 from collections.abc import Mapping
 from contextlib import suppress
 
+from .faults import Faults
 from .front_end import FrontEnd
 
 HOST = "127.0.0.1"
@@ -16,7 +17,10 @@ _TERMINATORS = re.compile(rb"[\r\n]")
 
 
 class Server:
-    def __init__(self, front_ends: Mapping[str, FrontEnd], first_port: int = 0) -> None:
+    def __init__(
+        self, front_ends: Mapping[str, FrontEnd], first_port: int = 0, faults: Faults | None = None, host: str = HOST
+    ) -> None:
+        self._faults = faults
         self.ports: dict[str, int] = {}
         self._selector = selectors.DefaultSelector()
         self._connections: dict[socket.socket, threading.Thread] = {}
@@ -24,7 +28,7 @@ class Server:
         self._selector.register(self._wake_up, selectors.EVENT_READ)
         try:
             for index, (name, front_end) in enumerate(front_ends.items()):
-                listener = socket.create_server((HOST, first_port and first_port + index))
+                listener = socket.create_server((host, first_port and first_port + index))
                 self._selector.register(listener, selectors.EVENT_READ, front_end)
                 self.ports[name] = listener.getsockname()[1]
         except OSError:
@@ -61,28 +65,45 @@ class Server:
 
     def _talk(self, connection: socket.socket, front_end: FrontEnd) -> None:
         pending = b""
-        with connection, suppress(OSError):
-            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            connection.sendall(front_end.greeting)
-            while len(pending) <= MAX_MESSAGE_BYTES and (data := connection.recv(65536)):
-                *lines, pending = _TERMINATORS.split(pending + data)
-                for line in filter(None, lines):
-                    if (reply := _handle(front_end, line.decode("latin-1"))) is not None:
-                        connection.sendall(reply + front_end.terminator)
-        del self._connections[connection]
+        try:
+            with connection, suppress(OSError):
+                connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+                connection.sendall(front_end.greeting)
+                restarts = self._restarts(front_end)
+                while len(pending) <= MAX_MESSAGE_BYTES and (data := connection.recv(65536)):
+                    *lines, pending = _TERMINATORS.split(pending + data)
+                    for line in filter(None, lines):
+                        reply, breaks = self._handle(front_end, line.decode("latin-1"), restarts)
+                        if reply:
+                            connection.sendall(reply)
+                        if breaks:
+                            return
+        finally:
+            del self._connections[connection]
 
+    def _restarts(self, front_end: FrontEnd) -> int:
+        return self._faults.restarts.get(front_end.name, 0) if self._faults else 0
 
-def _handle(front_end: FrontEnd, line: str) -> bytes | None:
-    room = front_end.room
-    room.clock.sleep(MESSAGE_S)
-    with room.lock:
-        for watcher in room.watchers:
-            watcher()
-        reply = front_end.respond(line)
-        if not line.endswith("?"):  # a setting may have changed what the watchers look at
+    def _handle(self, front_end: FrontEnd, line: str, restarts: int) -> tuple[bytes, bool]:
+        """What to send, and whether the connection then breaks."""
+        room = front_end.room
+        with room.lock:
+            room.sleep_until(room.clock.now_s() + MESSAGE_S)
             for watcher in room.watchers:
                 watcher()
-        return reply
+            if restarts != self._restarts(front_end):
+                return b"", True
+            reply = front_end.respond(line)
+            if not line.endswith("?"):  # a setting may have changed what the watchers look at
+                for watcher in room.watchers:
+                    watcher()
+            if reply is None:
+                return b"", False
+            if self._faults is None:
+                return reply + front_end.terminator, False
+            late = self._faults.held_back.pop(front_end.name, b"")
+            sent, breaks = self._faults.on_the_wire(front_end.name, reply + front_end.terminator)
+            return late + sent, breaks
 
 
 def _socket_of(key: selectors.SelectorKey) -> socket.socket:

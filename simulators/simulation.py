@@ -17,6 +17,7 @@ from otalab.formats.pattern_csv import read_pattern
 from otalab.formats.stored import read_stored, write_stored
 from otalab.pattern import Pattern
 
+from .faults import Faults, check_faults
 from .front_end import FrontEnd
 from .front_ends.staff import SETUP
 from .model.anechoic import AnechoicRoom
@@ -76,6 +77,8 @@ class RoomSimulation(Simulation):
         for path in room.extra_loss_db:
             if path not in station.paths:
                 raise where.at("extra_loss", path).error(f"there is no path '{path}'; {suggest(path, station.paths)}")
+        with where.blamed():
+            check_faults(station, settings.faults)
         if settings.dut_pattern is not None:
             _transmit_pattern(settings.dut_pattern)
 
@@ -102,6 +105,7 @@ class RoomSimulation(Simulation):
         elapsed_s: float = 0.0,
         speed: float | None = None,
         first_port: int = 0,
+        host: str = HOST,
     ) -> tuple[Clock, dict[str, int]]:
         state = read_stored(state_file) if state_file is not None and state_file.exists() else {}
         clock = VirtualClock(max(elapsed_s, state.get("time_s", 0))) if speed is None else RealClock(speed)
@@ -117,11 +121,15 @@ class RoomSimulation(Simulation):
                 room.axes[name].place(angle_deg)
         self._state_file, room.on_arranged = state_file, self._save_state
         served = self.front_ends | ({} if speed is None else {_TRUTH_PORT: _TruthFrontEnd(room)})
+        self._faults = Faults(room, self.front_ends, self._settings.faults)
         try:
-            self._server = Server(served, first_port)
+            self._server = Server(served, first_port, self._faults, host)
         except (OSError, OverflowError) as error:
-            raise InputError(f"the simulators cannot listen on {HOST}: {error}") from None
+            raise InputError(f"the simulators cannot listen on {host}: {error}") from None
         return clock, self._server.ports
+
+    def check_disk(self) -> None:
+        self._faults.check_disk()
 
     def stop(self) -> None:
         if self._server is not None:
@@ -140,7 +148,9 @@ class RoomSimulation(Simulation):
             yield from true_results(self._build_room(VirtualClock()), questions)
             return
         try:
-            with socket.create_connection((HOST, self._settings.served_port), timeout=120) as connection:
+            with socket.create_connection(
+                (self._settings.served_host, self._settings.served_port), timeout=120
+            ) as connection:
                 for question in questions:
                     connection.sendall(json.dumps(question).encode() + b"\n")
                 connection.sendall(b"END\n")

@@ -29,6 +29,7 @@ class Signalling(ABC):
     power_s: float
     error_node: str
     error_result = ""
+    report_query: str | None = None  # below `SENSe:<node>:SIGN:`; its first two fields are a bin's edges
 
     def __init__(self, settings: CallSettings) -> None:
         self.settings = settings
@@ -83,6 +84,7 @@ class Wcdma(_Utra):
     channel_header = "RFSettings:CARRier:CHANnel:DL"
     power_result = "CARRier:MODulation:AVERage"
     power_field = 11
+    report_query = "UEReport:CCELl?"
     power_s = 10 * 0.01 / 15
 
     def band_token(self) -> str:
@@ -107,6 +109,8 @@ class Wcdma(_Utra):
             "CONNection:TMODe:RMC:TMODe MODE2",
             "UL:TPC:MODE A2S1",
             "UL:MUEPower 33",
+            "UEReport:ENABle ON",
+            "UEReport:RINTerval 0.5",
             "BER:REPetition SINGleshot",
             "BER:SCONdition NONE",
         ]
@@ -150,6 +154,7 @@ class Gsm(Signalling):
     channel_header = "RFSettings:CHANnel:TCH"
     power_result = "MODulation:AVERage"
     power_field = 12
+    report_query = "RREPort:RXLevel:RANGe?"
     power_s = 10 * 0.06 / 13
     error_node = "BER:CSWitched"
 
@@ -194,6 +199,7 @@ class Lte(Signalling):
     channel_header = "RFSettings:PCC:CHANnel:DL"
     power_result = "MODulation:AVERage"
     power_field = 17
+    report_query = "UEReport:RSRP:RANGe?"
     power_s = 10 * 0.001
     error_node = "EBLer"
     error_result = ":RELative"
@@ -214,6 +220,8 @@ class Lte(Signalling):
             f"CONNection:PCC:RMC:DL N{self._resource_blocks},QPSK,KEEP",
             f"CONNection:PCC:RMC:UL N{self.settings.uplink_resource_blocks or self._resource_blocks},QPSK,KEEP",
             "UL:PMAX 33",
+            "UEReport:ENABle ON",
+            "UEReport:RINTerval I480",
             "EBLer:REPetition SINGleshot",
             "EBLer:SCONdition NONE",
         ]

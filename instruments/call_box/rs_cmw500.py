@@ -1,12 +1,14 @@
 """Rohde & Schwarz CMW500."""
 
+import math
+import re
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
 from otalab.config.model import Duration
 from otalab.errors import CallDropped, MeasurementError, SettingError
-from otalab.roles import CallBox, CallSettings, Context, ErrorRate
+from otalab.roles import CallBox, CallSettings, Context, ErrorRate, SignalReports
 
 from ..driver import ScpiDriver, ScpiOptions
 from ..session import NOT_A_NUMBER, Dialect
@@ -33,7 +35,7 @@ class CmwOptions(ScpiOptions):
     call_timeout_s: Annotated[Duration, Field(gt=0)] = 60
 
 
-class Cmw500(ScpiDriver, CallBox):
+class Cmw500(ScpiDriver, CallBox, SignalReports):
     Options = CmwOptions
     dialect = Dialect("an R&S CMW", r"^Rohde.Schwarz,\s*CMW")
     simulator = "rs-cmw500"
@@ -41,6 +43,7 @@ class Cmw500(ScpiDriver, CallBox):
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)
         self._application: Signalling | None = None
+        self._is_known = False
         self._sent: dict[str, float] = {}
 
     @classmethod
@@ -50,13 +53,16 @@ class Cmw500(ScpiDriver, CallBox):
             raise SettingError(f"the CMW500 has no band for {band.full_name}; it covers TDD a, e and f", "band")
 
     def reset(self) -> None:
-        self._application = None
+        self._is_known = False
         self.preset()
+        self._application, self._is_known = None, True
         # otalab corrects the path loss; a table left on the instrument would count it twice.
         self.scpi.set("CONFigure:FDCorrection:DEACtivate:ALL", "SYSTem:DISPlay:UPDate ON")
 
     def make_safe(self) -> None:
-        if self._application is not None:
+        if not self._is_known:  # any application's cell may be on
+            self.reset()
+        elif self._application is not None:
             self.scpi.set(f"SOURce:{self._application.node}:SIGN:CELL:STATe OFF", wait=False)
             self._application = None
 
@@ -111,11 +117,26 @@ class Cmw500(ScpiDriver, CallBox):
 
     def _await_cell(self, state: str) -> None:
         query = f"SOURce:{self._cell.node}:SIGN:CELL:STATe:ALL?"
-        if not self.clock.wait_for(lambda: self.scpi.query(query) == f"{state},ADJ", 0, _CELL_TIMEOUT_S):
+        if not self.clock.wait_for(lambda: self._keyword(query) == f"{state},ADJ", 0, _CELL_TIMEOUT_S):
             raise self.scpi.error(f"the cell did not switch {state.lower()} within {_CELL_TIMEOUT_S} s")
 
     def _state(self) -> str:
-        return self.scpi.query(f"FETCh:{self._cell.node}:SIGN:{self._cell.domain}:STATe?")
+        return self._keyword(f"FETCh:{self._cell.node}:SIGN:{self._cell.domain}:STATe?")
+
+    def _keyword(self, query: str) -> str:
+        return self._checked(query, r"[A-Z,]+")
+
+    def _fields(self, query: str, count: int) -> list[float | None]:
+        """At least `count` fields; None for NAV, INV and the like."""
+        fields = [_field(text) for text in self._checked(query, r"[-+.,\dA-Za-z]+").split(",")]
+        return fields + [None] * (count - len(fields))
+
+    def _checked(self, query: str, pattern: str) -> str:
+        reply = self.scpi.query(query)
+        if not re.fullmatch(pattern, reply):
+            self.scpi.close()
+            raise self.scpi.error(f"answered '{query}' with {reply[:60]!a}")
+        return reply
 
     def is_connected(self) -> bool:
         return self._application is not None and self._state() == "CEST"
@@ -131,7 +152,7 @@ class Cmw500(ScpiDriver, CallBox):
                 return False
         self._configure(*cell.full_power())
         query = f"CONFigure:{cell.node}:SIGN:UL:TPC:STATe?"
-        if cell.reports_full_power and not self.clock.wait_for(lambda: self.scpi.query(query) == "MAXP", 0, 10):
+        if cell.reports_full_power and not self.clock.wait_for(lambda: self._keyword(query) == "MAXP", 0, 10):
             if self.is_connected():
                 raise MeasurementError(f"{self.name}: the DUT does not go to its full power")
             return False
@@ -164,6 +185,17 @@ class Cmw500(ScpiDriver, CallBox):
                 break
         raise self._unreliable("power", reliability)
 
+    @classmethod
+    def has_reports(cls, settings: CallSettings) -> bool:
+        return SIGNALLING[settings.channel.band.technology].report_query is not None
+
+    def read_report_dbm(self) -> float | None:
+        lower_dbm, upper_dbm, *_ = self._fields(f"SENSe:{self._cell.node}:SIGN:{self._cell.report_query}", 2)
+        if lower_dbm is None and upper_dbm is None:
+            self._require_call(None)
+            return None
+        return -math.inf if lower_dbm is None else math.inf if upper_dbm is None else (lower_dbm + upper_dbm) / 2
+
     def measure_errors(self, samples: int) -> ErrorRate:
         cell = self._cell
         header, count, duration_s = cell.error_length(samples)
@@ -176,16 +208,15 @@ class Cmw500(ScpiDriver, CallBox):
         return rate
 
     def _measure(self, node: str, result: str, expected_s: float, last_field: int) -> list[float | None]:
-        """The result's fields; None for NAV, INV and the like. "Ready" alone does not mean valid."""
+        """The result's fields. "Ready" alone does not mean valid: the first field says."""
         measurement = f"{self._cell.node}:{node}"
         self.scpi.set(f"INITiate:{measurement}", wait=False)
         state = f"FETCh:{measurement}:STATe?"
-        if not self.clock.wait_for(lambda: self.scpi.query(state) == "RDY", expected_s, 3 * expected_s + 10):
+        if not self.clock.wait_for(lambda: self._keyword(state) == "RDY", expected_s, 3 * expected_s + 10):
             self.scpi.set(f"ABORt:{measurement}", wait=False)
             self._require_call(None)
             raise self.scpi.error(f"{measurement} did not finish")
-        fields = [_field(text) for text in self.scpi.query(f"FETCh:{measurement}{result}?").split(",")]
-        return fields + [None] * (last_field + 1 - len(fields))
+        return self._fields(f"FETCh:{measurement}{result}?", last_field + 1)
 
     def _require_call(self, reliability: float | None) -> None:
         if reliability in _NO_CALL or not self.is_connected():

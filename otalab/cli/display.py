@@ -137,7 +137,7 @@ def show_run(run: Run) -> None:
 
 def show_schedule(schedule: Schedule) -> None:
     """Plain lines: a table of a thousand jobs would take longer to lay out than to check."""
-    lines = []
+    lines, total_s = [], sum(site.calibration_time_s() for site in schedule.sites)
     for site in schedule.sites:
         station = site.station
         lines.append(f"Station: {station.name}{' (simulated)' if station.simulation else ''}")
@@ -146,12 +146,15 @@ def show_schedule(schedule: Schedule) -> None:
             count, paths = len(site.calibration.frequencies_hz), ", ".join(site.calibration.paths)
             what = f"calibration at {count} frequenc{'y' if count == 1 else 'ies'}; paths: {paths}"
             lines.append(f"  {format_duration(site.calibration_time_s()):>12}  {what}")
-        for job in site.jobs:
-            time_s = job.procedure.estimate(station).duration_s
-            lines.append(f"  {format_duration(time_s):>12}  {job.id.partition('-')[0]} {job.title}")
+        for each in site.passes():
+            total_s += each.estimate.duration_s
+            times = [format_duration(each.estimate.duration_s), *["same pass"] * len(each.jobs)]
+            lines += [
+                f"  {t:>12}  {job.id.partition('-')[0]} {job.title}" for t, job in zip(times, each.jobs, strict=False)
+            ]
     count = len(schedule.jobs)
     lines.append(
-        f"The plan is valid: {count} job{'s' * (count != 1)}, about {format_duration(schedule.chamber_time_s())} "
+        f"The plan is valid: {count} job{'s' * (count != 1)}, about {format_duration(total_s)} "
         "of chamber time, plus the operator's."
     )
     click.echo("\n".join(lines))

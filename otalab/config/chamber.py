@@ -29,6 +29,10 @@ class Chamber(Model):
     def default_calibration(self, station: "Station") -> str:
         return "vna" if "vna" in station.instruments else "generator"
 
+    def calibration_method(self, name: str, station: "Station") -> str:
+        """What a plan's `method` stands for here, so that one plan serves several kinds of chamber."""
+        return name
+
     def installation(self) -> dict[str, Any]:
         """What a calibration depends on, as JSON values under the names that a refusal uses."""
         return {"chamber type": self.type}

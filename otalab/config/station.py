@@ -1,5 +1,6 @@
 """The station file: what is in the room."""
 
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
@@ -60,6 +61,8 @@ class Motion(Model):
 class InstrumentEntry(OpenModel):
     driver: Name
     resource: Name | None = None
+    calibrated_on: date | None = None  # of the instrument itself, for the report
+    calibration_due: date | None = None
 
 
 # For each port (a polarisation of the probe, or a fixed antenna), the switch contacts to close.
@@ -87,10 +90,34 @@ class PowerLimits(Model):
     call_box_dbm: Power = -15
 
 
+class Fault(Model):
+    """Something that goes wrong in a simulated station, `at` so much chamber time into the run."""
+
+    kind: Literal[
+        "late-reply",
+        "dropped-connection",
+        "truncated-block",
+        "garbage",
+        "power-cycle",
+        "overload",
+        "unlevelled",
+        "stall",
+        "overshoot",
+        "dropped-call",
+        "battery-fade",
+        "full-disk",
+    ]
+    instrument: RoleName | None = None
+    at_s: Duration = 0
+    lasts_s: Duration = 60  # an overload or an unlevelled source; the time a battery takes to fade
+
+
 class SimulationSettings(OpenModel):
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     ideal: bool = False
     dut_pattern: FilePath | None = None
+    faults: Annotated[tuple[Fault, ...], OneOrMany] = ()
+    served_host: Name = "127.0.0.1"
     served_port: Annotated[int, Field(gt=0, lt=65536)] | None = None  # set by `otalab sim serve`
     speed: Annotated[Number, Field(gt=0)] = 1
 

@@ -1,22 +1,23 @@
 """A station's connected instruments, and the few moves that every procedure makes with them."""
 
-import signal
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from otalab import roles
-from otalab.clock import Clock, RealClock, StoppableClock
+from otalab.clock import Clock, MotionClock, RealClock, StoppableClock
 from otalab.config.dut import Dut
 from otalab.config.station import Station
 from otalab.errors import InstrumentError
 from otalab.formats.stored import FORMAT
 from otalab.motion import Direction, axis_angles
-from otalab.roles import Context, Identity, Setup, Transcript
+from otalab.roles import Context, Identity, Instrument, Setup, Transcript
 
 from .drivers import Driver
+from .interrupts import interrupts_ignored
+from .locks import left_unsafe, mark_unsafe
 from .observer import Observer
 from .simulation import Simulation, loopback_resource, simulation_class, stand_ins
 
@@ -27,6 +28,7 @@ _PLACES = {
     "head-right": "against the right cheek of the head phantom",
     "laptop-ground-plane": "on the laptop ground plane",
 }
+_SAFE_ATTEMPTS = 3
 _SAFE_FIRST = ("generator", "call_box", "vna", "dut_control", "positioner", "stirrer")
 
 
@@ -44,10 +46,14 @@ class Bench:
         self.clock = clock
         self.identities: dict[str, Identity] = {}
         self._observer = observer
-        self._instruments = {
-            name: driver.cls(driver.options, Context(name, resources[name], station, clock, transcript, observer))
-            for name, driver in drivers.items()
-        }
+        self.motion_clock = MotionClock(clock)
+        self.direction: Direction | None = None  # where `point` last turned to
+        self.shared: dict[object, Any] = {}  # what one job has learnt that may speed up a later one
+        self._instruments: dict[str, Instrument] = {}
+        for name, driver in drivers.items():
+            own_clock = self.motion_clock if name == "positioner" or issubclass(driver.cls, roles.Axes) else clock
+            context = Context(name, resources[name], station, own_clock, transcript, observer)
+            self._instruments[name] = driver.cls(driver.options, context)
         self._connected: list[str] = []
         self._in_use: list[str] = []
         self._not_reset: set[str] = set()
@@ -100,6 +106,7 @@ class Bench:
     def point(self, direction: Direction) -> None:
         """Turn this direction of the DUT to the probe, and wait until it has settled."""
         self.positioner.move_to(axis_angles(self.station.motion, direction)._asdict())
+        self.direction = direction
 
     def select(self, path: str, port: str) -> None:
         """Switch a polarisation of the probe, or a fixed antenna, to the path's instrument."""
@@ -128,11 +135,36 @@ class Bench:
             "Every instrument must be on its own path.",
         )
 
+    def confirm(self) -> None:
+        """Those that stay silent during a reading could have restarted unnoticed, so they are asked after it."""
+        setup = self._setup or Setup()
+        relied_on = {
+            "switch": self._contacts is not None,
+            "generator": setup.source == "generator",
+            "dut_control": setup.mounted == "base-station",
+        }
+        for name in self._in_use:
+            if relied_on.get(name):
+                getattr(self._instruments[name], "confirm", lambda: None)()
+
+    def clear_up(self) -> None:
+        """Make safe what a killed run left, even if this run has no use for it."""
+        for name in sorted(left_unsafe(self.station), key=_safety_rank):
+            self._observer.note(f"An earlier run did not end cleanly; making '{name}' safe.")
+            try:
+                self._instruments[name].open()
+                self._instruments[name].reset()
+                mark_unsafe(self.station, name, False)
+            except InstrumentError as error:
+                self._observer.warn(f"Could not make '{name}' safe; check it by hand. {error}")
+            finally:
+                self._instruments[name].close()
+
     def connect(self, names: Iterable[str]) -> None:
         """Check who is there. Nothing is changed until `reset`."""
         for name in sorted(set(names) - set(self._connected)):
-            self._connected.append(name)
             identity = self._instruments[name].open()
+            self._connected.append(name)
             if identity is not None:
                 self.identities[name] = identity
 
@@ -144,6 +176,8 @@ class Bench:
         self._in_use = list(self._connected)
         self._contacts = None
         self._not_reset = set(self._in_use)
+        for name in self._in_use:
+            mark_unsafe(self.station, name, True)
         for name in self._safety_order():
             with suppress(*[InstrumentError] * tolerant):
                 self._reset(name)
@@ -152,42 +186,34 @@ class Bench:
         self._instruments[name].reset()
         self._not_reset.remove(name)
 
-    def make_safe(self) -> None:
-        """Try every instrument, whatever the others do and however often Ctrl-C is pressed."""
+    def make_safe(self) -> list[str]:
+        """Try every instrument, whatever the others do and however often Ctrl-C is pressed; name those that did."""
         with interrupts_ignored():
-            for name in self._safety_order():
-                try:
-                    self._instruments[name].make_safe()
-                except Exception:
-                    self._retry_make_safe(name)
+            return [name for name in self._safety_order() if self._make_safe(name)]
 
-    def _retry_make_safe(self, name: str) -> None:
-        try:  # the first failure dropped a broken link, so this goes out on a fresh one
-            self._instruments[name].make_safe()
-        except Exception as error:
-            self._observer.warn(f"Could not make '{name}' safe; check it by hand. {error}")
+    def _make_safe(self, name: str) -> bool:
+        for attempt in reversed(range(_SAFE_ATTEMPTS)):  # a failure drops the link, so the next try is on a fresh one
+            try:
+                self._instruments[name].make_safe()
+                return True
+            except Exception as error:
+                if attempt == 0:
+                    self._observer.warn(f"Could not make '{name}' safe; check it by hand. {error}")
+        return False
 
     def _safety_order(self) -> list[str]:
-        return sorted(self._in_use, key=lambda name: (*_SAFE_FIRST, name).index(name))
+        return sorted(self._in_use, key=_safety_rank)
 
     def close(self) -> None:
-        self.make_safe()
-        for name in self._connected:
+        for name in self.make_safe():
+            mark_unsafe(self.station, name, False)
+        for instrument in self._instruments.values():
             with suppress(Exception):
-                self._instruments[name].close()
+                instrument.close()
 
 
-@contextmanager
-def interrupts_ignored() -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)}
-    try:
-        yield
-    finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler or signal.SIG_DFL)
+def _safety_rank(name: str) -> int:
+    return (*_SAFE_FIRST, name).index(name)
 
 
 @contextmanager

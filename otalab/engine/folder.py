@@ -122,7 +122,9 @@ class RunFolder:
             if method is not None:
                 method = build(plugins.CALIBRATIONS, CalibrationProcedure, method["method"], method["settings"])
             drivers = resolve_drivers(station, station_where) if with_drivers else {}
-            sites.append(Site(station, drivers, jobs, method, entry["reuse"]))
+            sites.append(
+                Site(station, drivers, jobs, method, entry["reuse"], shares_passes=self.manifest["is_campaign"])
+            )
         manifest = self.manifest
         return Schedule(manifest["name"], sites, self.limits(), manifest["is_campaign"], manifest["keep_going"])
 

@@ -14,6 +14,7 @@ class History:
     chamber_time_s: float = 0.0
     identities: dict[str, Identity] = field(default_factory=dict)
     errors: dict[str, str | None] = field(default_factory=dict)  # by job; None once it has succeeded
+    spent_s: dict[str, dict[str, float]] = field(default_factory=dict)  # by job: motion, settling, measuring
     incidents: list[dict[str, Any]] = field(default_factory=list)
 
     @classmethod
@@ -25,6 +26,7 @@ class History:
                 history.identities |= {name: Identity(**fields) for name, fields in record["identities"].items()}
             elif record["type"] == "job":
                 history.errors[record["job"]] = record["error"]
+                history.spent_s[record["job"]] = record.get("spent_s", {})
             elif record["type"] == "incident":
                 history.incidents.append({key: record[key] for key in ("job", "message", "date")})
         for job in folder.manifest["jobs"] if folder.manifest["is_campaign"] else ():

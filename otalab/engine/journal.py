@@ -3,7 +3,7 @@
 import json
 import os
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,6 +14,7 @@ from otalab.errors import InputError, MeasurementError
 from otalab.formats.stored import FORMAT, check_format
 
 _SYNC_INTERVAL_S = 0.5
+_encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Reading:
     key: Mapping[str, Any]
     value: Mapping[str, Any]
     duration_s: float = 0.0
+    motion_s: float = 0.0  # this and the settling are parts of the duration
+    settling_s: float = 0.0
 
 
 def _lines(path: Path) -> Iterator[tuple[bytes, dict[str, Any]]]:
@@ -51,18 +54,22 @@ def records(path: Path) -> Iterator[dict[str, Any]]:
 
 
 def readings(path: Path, job: str) -> list[Reading]:
-    return [
-        Reading(record["key"], record["value"], record["duration_s"])
-        for record in records(path)
-        if record["type"] == "reading" and record["job"] == job
-    ]
+    taken: list[Reading] = []
+    for record in records(path):
+        if record["type"] == "reading" and record["job"] == job:
+            taken.append(Reading(*(record[key] for key in ("key", "value", "duration_s", "motion_s", "settling_s"))))
+        elif record["type"] == "set-aside" and record["job"] == job:
+            taken.clear()
+    return taken
 
 
 class Journal:
     """A record survives a killed process once `append` returns, and a power cut half a second later."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, check_disk: Callable[[], None] = lambda: None) -> None:
+        """`check_disk` lets a simulated station run out of disk space."""
         self.path = path
+        self._check_disk = check_disk
         path.parent.mkdir(parents=True, exist_ok=True)
         intact_bytes = sum(len(line) for line, _ in _lines(path))
         self._file = path.open("ab", buffering=0)
@@ -77,10 +84,11 @@ class Journal:
 
     def append(self, record: Mapping[str, Any]) -> None:
         try:
-            line = json.dumps(record, allow_nan=False, separators=(",", ":")).encode() + b"\n"
+            line = _encode(record).encode() + b"\n"
         except ValueError:
             raise MeasurementError(f"a reading is not a finite number: {record.get('key')}") from None
         try:
+            self._check_disk()
             written = 0
             while written < len(line):
                 written += self._file.write(line[written:])

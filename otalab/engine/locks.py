@@ -38,9 +38,26 @@ def station_held(station: Station) -> Iterator[None]:
     addresses = {_address(entry.resource): name for name, entry in station.instruments.items() if entry.resource}
     with ExitStack() as stack:
         for address, name in sorted(addresses.items()):
-            path = _lock_folder() / f"{hashlib.sha256(address.encode()).hexdigest()[:16]}.lock"
+            path = _file(address, "lock")
             stack.enter_context(held(path, f"the station '{station.name}' is busy: another run is using its {name}"))
         yield
+
+
+def mark_unsafe(station: Station, name: str, unsafe: bool) -> None:
+    """The mark outlives a killed process, so the next run knows that RF may still be on."""
+    if resource := station.instruments[name].resource:
+        path = _file(_address(resource), "unsafe")
+        with suppress(OSError):
+            path.touch() if unsafe else path.unlink()
+
+
+def left_unsafe(station: Station) -> list[str]:
+    resources = {name: entry.resource for name, entry in station.instruments.items() if entry.resource}
+    return [name for name, resource in resources.items() if _file(_address(resource), "unsafe").exists()]
+
+
+def _file(address: str, suffix: str) -> Path:
+    return _lock_folder() / f"{hashlib.sha256(address.encode()).hexdigest()[:16]}.{suffix}"
 
 
 def _address(resource: str) -> str:

@@ -1,7 +1,7 @@
 """Checks a plan against its stations and makes the schedule. No instrument is touched."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -90,7 +90,7 @@ def prepare(
         title = file_name(f"{test.rpartition(':')[2]} {procedure.subject()}")
         jobs.append((Job(f"{number:0{digits}d}-{title}", test, procedure), place))
     sites = [
-        _site(plan, where, checked, share, calibration)
+        replace(_site(plan, where, checked, share, calibration), shares_passes=plan.campaign is not None)
         for checked, share in zip(stations, _share_out(jobs, stations), strict=True)
         if share or not jobs
     ]
@@ -217,7 +217,9 @@ def _check_stored(path: Path, where: Where, station: Station, placed: Sequence[P
 def _method(plan: Plan, where: Where, station: Station) -> CalibrationProcedure:
     name = plan.calibration.method or station.chamber.default_calibration(station)
     with where.at("method").blamed():
-        cls = plugins.find(plugins.CALIBRATIONS, name, CalibrationProcedure, where.folder)
+        cls = plugins.find(
+            plugins.CALIBRATIONS, station.chamber.calibration_method(name, station), CalibrationProcedure, where.folder
+        )
     method: CalibrationProcedure = where.validate(cls, plan.calibration.extras)
     return method
 

@@ -89,6 +89,14 @@ class Procedure(Acquisition):
     def subject(self) -> str:
         return describe_labels(self.labels())
 
+    def estimate_together(self, others: Sequence["Procedure"], station: Station) -> Estimate | None:
+        """The cost of measuring this and `others` in one pass; None if that cannot be done."""
+        return None
+
+    def acquire_together(self, jobs: Sequence[tuple["Procedure", Recorder]], bench: Bench) -> None:
+        """One pass for all of `jobs`, of which this is the first."""
+        raise NotImplementedError
+
     def check_calibration(self, calibration: Calibration, station: Station) -> None:
         """Raise SettingError if a stored calibration does not cover this measurement."""
         for path, frequencies_hz in self.needs(station).paths.items():

@@ -33,6 +33,7 @@ def write_result(run: Run) -> None:
         "status": run.status,
         "simulated": run.simulated,
         "chamber_time_s": run.chamber_time_s,
+        "time_spent_s": run.time_spent_s,
         "name": run.name,
         "started": run.files.manifest["started"],
         "otalab_version": __version__,

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from .bench import Bench
 from .journal import Journal, Reading, readings
 
 
@@ -13,10 +14,12 @@ class Recorder:
         self,
         journal: Journal,
         job: str,
+        bench: Bench,
         chamber_time_s: Callable[[], float],
         on_reading: Callable[[int], None],
         on_incident: Callable[[str], None],
     ) -> None:
+        self._bench = bench
         self._journal = journal
         self._job = job
         self._chamber_time_s = chamber_time_s
@@ -24,7 +27,8 @@ class Recorder:
         self._on_incident = on_incident
         self._taken = {_identity(reading.key): reading for reading in readings(journal.path, job)}
         self._pending_set_up: list[Callable[[], None]] = []
-        self._aside_s = 0.0
+        self._aside_s = (0.0, 0.0, 0.0)
+        self.resumed_at = len(self._taken)  # how many readings an earlier attempt took
 
     @property
     def readings(self) -> list[Reading]:
@@ -40,15 +44,29 @@ class Recorder:
         if identity not in self._taken:
             while self._pending_set_up:
                 self._pending_set_up.pop(0)()
-            started_s, self._aside_s = self._chamber_time_s(), 0.0
+            started_s, self._aside_s = self._times_s(), (0.0, 0.0, 0.0)
             value = read()
-            now_s = self._chamber_time_s()
-            duration_s = round(now_s - started_s - self._aside_s, 4)
-            record = {"type": "reading", "job": self._job, "key": key, "value": value, "duration_s": duration_s}
-            self._journal.append(record | {"time_s": round(now_s, 4)})
-            self._taken[identity] = Reading(key, value, duration_s)
+            self._bench.confirm()
+            spent_s = zip(self._times_s(), started_s, self._aside_s, strict=True)
+            reading = Reading(key, value, *(round(now - start - aside, 4) for now, start, aside in spent_s))
+            self._append("reading", **vars(reading))
+            self._taken[identity] = reading
             self._on_reading(len(self._taken))
         return self._taken[identity].value
+
+    def has(self, **key: Any) -> bool:
+        return _identity(key) in self._taken
+
+    def set_aside(self, reason: str) -> None:
+        """The job's readings so far cannot be trusted. They stay in the journal, but are taken again."""
+        self._append("set-aside", reason=reason)
+        self._taken.clear()
+
+    def _append(self, kind: str, **fields: Any) -> None:
+        self._journal.append({"type": kind, "job": self._job, **fields, "time_s": round(self._chamber_time_s(), 4)})
+
+    def _times_s(self) -> tuple[float, float, float]:
+        return self._chamber_time_s(), self._bench.motion_clock.motion_s, self._bench.motion_clock.settling_s
 
     @contextmanager
     def set_up(self, *steps: Callable[[], None]) -> Iterator[None]:
@@ -62,16 +80,17 @@ class Recorder:
     @contextmanager
     def aside(self) -> Iterator[None]:
         """Set-up in the middle of a reading: it counts for the run's time but not for the result's."""
-        started_s = self._chamber_time_s()
+        started_s = self._times_s()
         try:
             yield
         finally:
-            self._aside_s += self._chamber_time_s() - started_s
+            spent_s = zip(self._aside_s, self._times_s(), started_s, strict=True)
+            total_s, motion_s, settling_s = (aside + now - start for aside, now, start in spent_s)
+            self._aside_s = total_s, motion_s, settling_s
 
     def incident(self, message: str) -> None:
         """Something that went wrong and was mended. The report lists it."""
         self._on_incident(message)
 
 
-def _identity(key: Mapping[str, Any]) -> str:
-    return json.dumps(key, sort_keys=True)
+_identity = json.JSONEncoder(sort_keys=True).encode

@@ -81,6 +81,14 @@ class Run:
         return round(sum(history.chamber_time_s for history in self.histories.values()), 3)
 
     @property
+    def time_spent_s(self) -> dict[str, float]:
+        """Where the chamber time went. Calibration, calls, the operator and retaken readings are set-up."""
+        jobs = [spent_s for history in self.histories.values() for spent_s in history.spent_s.values()]
+        parts_s = {part: sum(job.get(part, 0) for job in jobs) for part in ("motion", "settling", "measuring")}
+        parts_s["set-up"] = max(self.chamber_time_s - sum(parts_s.values()), 0)
+        return {part: round(time_s, 3) for part, time_s in parts_s.items()}
+
+    @property
     def duts(self) -> dict[str, Dut]:
         described = {job.settings["dut"]["name"]: job.settings["dut"] for job in self.jobs}
         return {name: Dut.model_validate(settings) for name, settings in described.items()}

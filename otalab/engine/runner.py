@@ -1,6 +1,5 @@
 """Starts and resumes runs: the locks, a sitting per station, and the summary however it ends."""
 
-import signal
 import threading
 import traceback
 from collections.abc import Iterable, Iterator
@@ -12,6 +11,7 @@ from pathlib import Path
 from otalab.errors import InputError, InstrumentError, OtalabError
 
 from .folder import LOCK, RunFolder
+from .interrupts import termination_as_interrupt
 from .locks import held, station_held
 from .observer import Logged, Observer
 from .procedure import Acquisition
@@ -65,7 +65,7 @@ def _stations_held(schedule: Schedule) -> Iterator[None]:
 def _execute(folder: RunFolder, schedule: Schedule, observer: Observer, report: bool) -> Run:
     logged = Logged(observer, folder.path / "run.log")
     try:
-        with _termination_as_interrupt():
+        with termination_as_interrupt():
             Run.note_ending(folder, "running")
             write_result(Run(folder))
             if len(schedule.sites) == 1:
@@ -92,20 +92,3 @@ def _execute(folder: RunFolder, schedule: Schedule, observer: Observer, report: 
 
 def _sit(folder: RunFolder, site: Site, observer: Logged, stop: threading.Event | None) -> None:
     Sitting(folder, site, observer, stop).run()
-
-
-@contextmanager
-def _termination_as_interrupt() -> Iterator[None]:
-    """A scheduler's SIGTERM, a closed terminal and Ctrl-Break must switch RF off as Ctrl-C does."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
-    taken = [number for number in numbers if signal.getsignal(number) == signal.SIG_DFL]  # nohup stays nohup
-    for number in taken:
-        signal.signal(number, signal.default_int_handler)
-    try:
-        yield
-    finally:
-        for number in taken:
-            signal.signal(number, signal.SIG_DFL)

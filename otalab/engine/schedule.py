@@ -11,7 +11,7 @@ from otalab.config.limits import Limits
 from otalab.config.station import Station
 
 from .drivers import Driver
-from .procedure import Acquisition, CalibrationProcedure, Procedure
+from .procedure import Acquisition, CalibrationProcedure, Estimate, Procedure
 
 CALIBRATION_JOB = "calibration"
 _RESERVED_NAMES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
@@ -29,6 +29,19 @@ class Job:
 
 
 @dataclass(frozen=True)
+class Pass:
+    """Jobs that are measured together, with one visit to each direction."""
+
+    jobs: tuple[Job, ...]
+    estimate: Estimate
+
+    @property
+    def title(self) -> str:
+        others = len(self.jobs) - 1
+        return self.jobs[0].title + (f", with {others} more job{'s' * (others > 1)} in the same pass" if others else "")
+
+
+@dataclass(frozen=True)
 class Site:
     """One station's share of a run."""
 
@@ -40,6 +53,7 @@ class Site:
     calibration_file: Path | None = None
     notes: Sequence[str] = ()
     expects_reuse: bool = False
+    shares_passes: bool = False
 
     @property
     def procedures(self) -> list[Procedure]:
@@ -51,8 +65,22 @@ class Site:
     def path_needs(self) -> dict[str, set[float]]:
         return path_needs(self.procedures, self.station)
 
+    def passes(self, jobs: Sequence[Job] | None = None) -> list["Pass"]:
+        """In a campaign, a job joins the pass before it whenever that is quicker than a pass of its own."""
+        passes: list[Pass] = []
+        for job in self.jobs if jobs is None else jobs:
+            alone = job.procedure.estimate(self.station)
+            if self.shares_passes and passes:
+                first, *others = (member.procedure for member in passes[-1].jobs)
+                together = first.estimate_together([*others, job.procedure], self.station)
+                if together is not None and together.duration_s < passes[-1].estimate.duration_s + alone.duration_s:
+                    passes[-1] = Pass((*passes[-1].jobs, job), together)
+                    continue
+            passes.append(Pass((job,), alone))
+        return passes
+
     def jobs_time_s(self) -> float:
-        return sum(job.procedure.estimate(self.station).duration_s for job in self.jobs)
+        return sum(each.estimate.duration_s for each in self.passes())
 
     def calibration_time_s(self) -> float:
         return (

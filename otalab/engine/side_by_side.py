@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import Future, wait
 
-from .bench import interrupts_ignored
+from .interrupts import interrupts_ignored
 from .observer import Logged
 
 _POLL_S = 0.1

@@ -13,6 +13,8 @@ from otalab.config.station import Station
 
 from .drivers import Driver
 
+LOOPBACK = "127.0.0.1"
+
 
 @dataclass(frozen=True)
 class StandIn:
@@ -42,8 +44,12 @@ class Simulation(ABC):
         elapsed_s: float = 0.0,
         speed: float | None = None,
         first_port: int = 0,
+        host: str = LOOPBACK,
     ) -> tuple[Clock, dict[str, int]]:
         """Listen on loopback; give the clock and each instrument's port. Time is virtual without a `speed`."""
+
+    def check_disk(self) -> None:  # noqa: B027
+        """Raise OSError while the disk is simulated to be full."""
 
     @abstractmethod
     def stop(self) -> None: ...
@@ -66,5 +72,5 @@ def stand_ins(drivers: Mapping[str, Driver]) -> dict[str, StandIn]:
     }
 
 
-def loopback_resource(port: int) -> str:
-    return f"TCPIP::127.0.0.1::{port}::SOCKET"
+def loopback_resource(port: int, host: str = LOOPBACK) -> str:
+    return f"TCPIP::{host}::{port}::SOCKET"

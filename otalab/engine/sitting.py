@@ -2,26 +2,31 @@
 
 import threading
 import traceback
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict
 from datetime import UTC, datetime
+from functools import partial
 from typing import Any
 
 from otalab.calibration import Calibration
-from otalab.errors import InputError, OperatorAbsent, OtalabError
+from otalab.errors import InputError, InstrumentError, MotionError, OperatorAbsent, OtalabError
 from otalab.roles import Identity
 
 from . import calibration_store
+from .activity import Activity
 from .bench import Bench, open_bench
 from .folder import RunFolder, method_entry
 from .history import History
 from .journal import Journal, Reading
 from .observer import Logged
 from .outcomes import analyse_job, store_outcome
-from .procedure import Acquisition, CalibrationProcedure
+from .procedure import CalibrationProcedure, Estimate
 from .progress import Progress
 from .recorder import Recorder
-from .schedule import CALIBRATION_JOB, Job, Site
+from .schedule import CALIBRATION_JOB, Job, Pass, Site
+
+_RETRY_PAUSES_S = (1.0, 10.0, 60.0)  # the last is long enough for most instruments to restart
 
 
 class Sitting:
@@ -36,7 +41,9 @@ class Sitting:
         self._stop = stop
         self._history = History.read(folder, site.station.name)
         self._offset_s = 0.0
-        self._progress = Progress(observer, site.station.name, self._chamber_time_s)
+        self._limits = folder.limits()
+        self._activity = Activity(observer, folder.station_folder(site.station.name) / "activity.json")
+        self._progress = Progress(self._activity, site.station.name, self._chamber_time_s)
 
     def _chamber_time_s(self) -> float:
         return self._bench.clock.now_s() + self._offset_s
@@ -50,20 +57,24 @@ class Sitting:
         pending = [job for job in site.jobs if not self._folder.job_result(job.id).exists()]
         if not pending and (site.jobs or self._folder.calibration_file(name).exists()):
             return
-        waiting = {job.id for job in pending}
-        for job in site.jobs:
-            self._progress.add(job.procedure.estimate(self._station).duration_s, done=job.id not in waiting)
+        passes = site.passes(pending)
+        self._progress.add(site.jobs_time_s() - sum(each.estimate.duration_s for each in passes), done=True)
+        self._progress.add(sum(each.estimate.duration_s for each in passes))
         folder, elapsed_s = self._folder.station_folder(name), self._history.chamber_time_s
         with (
-            Journal(self._folder.station_journal(name)) as self._journal,
-            open_bench(self._station, site.drivers, self._observer, folder, elapsed_s, self._stop) as (self._bench, _),
+            self._activity,
+            open_bench(self._station, site.drivers, self._activity, folder, elapsed_s, self._stop) as opened,
         ):
+            self._bench, simulation = opened
             self._offset_s = elapsed_s - self._bench.clock.now_s()
-            self._connect(site.instruments(job.procedure for job in pending))
-            calibration = self._calibration()
-            for job in pending:
-                self._run_job(job, calibration)
-            self._record("end")
+            self._check_disk = simulation.check_disk if simulation else lambda: None
+            with Journal(self._folder.station_journal(name), self._check_disk) as self._journal:
+                self._bench.clear_up()
+                self._connect(site.instruments(job.procedure for job in pending))
+                calibration = self._calibration()
+                for each in passes:
+                    self._run_pass(each, calibration)
+                self._record("end")
 
     def _connect(self, names: set[str]) -> None:
         self._bench.connect(names)
@@ -74,7 +85,7 @@ class Sitting:
     def _take_over(self) -> None:
         """From here on instruments are changed, so it is recorded which ones they are."""
         self._record("instruments", identities={n: asdict(i) for n, i in self._bench.identities.items()})
-        self._bench.reset()
+        self._with_recovery(None, self._bench.reset)
 
     def _calibration(self) -> Calibration | None:
         site, station = self._site, self._station
@@ -118,7 +129,7 @@ class Sitting:
         self._connect(self._site.instruments([method]))
         self._take_over()
         self._observer.note(f"Calibrating {station.name}")
-        readings = self._acquire(method, CALIBRATION_JOB, "calibration", self._journal)
+        (readings,) = self._acquire([(method, CALIBRATION_JOB)], "calibration", method.estimate(station))
         outcome = method.analyse(readings, station)
         identities: dict[str, Identity] = self._history.identities | self._bench.identities
         return Calibration(
@@ -137,39 +148,106 @@ class Sitting:
             **vars(outcome),
         )
 
-    def _acquire(self, procedure: Acquisition, job: str, activity: str, journal: Journal) -> list[Reading]:
-        def on_incident(message: str) -> None:
-            self._record("incident", job=job, message=message)
-            self._observer.note(message)
+    def _incident(self, job: str | None, message: str) -> None:
+        self._record("incident", job=job or "", message=message)
+        self._observer.note(message)
 
-        on_reading = self._progress.follow(activity, procedure.estimate(self._station))
-        recorder = Recorder(journal, job, self._chamber_time_s, on_reading, on_incident)
-        procedure.acquire(self._bench, recorder)
-        return recorder.readings
+    def _with_recovery(self, job: str | None, work: Callable[[], None], done: Callable[[], int] = lambda: 0) -> None:
+        """After an instrument's fault: make safe, reset, and go on from the journal as a resumed run would."""
+        failures, done_before = 0, -1
+        while True:
+            try:
+                if failures:
+                    self._bench.make_safe()
+                    self._bench.clock.sleep(_RETRY_PAUSES_S[failures - 1])
+                    self._bench.reset()
+                return work()
+            except InstrumentError as error:
+                failures = 1 if done() > done_before else failures + 1
+                done_before = done()
+                if isinstance(error, MotionError) or failures > len(_RETRY_PAUSES_S):
+                    raise
+                self._incident(job, f"{error}. Restoring the settings and taking the reading again.")
 
-    def _run_job(self, job: Job, calibration: Calibration | None) -> None:
-        self._observer.note(f"Measuring {job.title}")
-        path = self._folder.job_journal(self._station.name, job.id)
+    def _acquire(self, parts: Sequence[tuple[Any, str]], activity: str, estimate: Estimate) -> list[list[Reading]]:
+        """The readings of each (procedure, job id). Several share one pass."""
+        follow, counts = self._progress.follow(activity, estimate), [0] * len(parts)
+        recorders: list[Recorder] = []
+        self._activity.job = parts[0][1]
+
+        def on_reading(index: int, count: int) -> None:
+            counts[index] = count
+            follow(sum(counts))
+
+        def attempt() -> None:
+            recorders[:] = [
+                Recorder(
+                    journal,
+                    job,
+                    self._bench,
+                    self._chamber_time_s,
+                    partial(on_reading, index),
+                    partial(self._incident, job),
+                )
+                for index, ((_, job), journal) in enumerate(zip(parts, journals, strict=True))
+            ]
+            first = parts[0][0]
+            if len(parts) == 1:
+                first.acquire(self._bench, recorders[0])
+            else:
+                first.acquire_together([(part[0], r) for part, r in zip(parts, recorders, strict=True)], self._bench)
+
+        with ExitStack() as stack:
+            journals = [self._journal_of(job, stack) for _, job in parts]
+            self._with_recovery(parts[0][1], attempt, lambda: sum(counts))
+        return [recorder.readings for recorder in recorders]
+
+    def _journal_of(self, job: str, stack: ExitStack) -> Journal:
+        path = self._journal.path if job == CALIBRATION_JOB else self._folder.job_journal(self._station.name, job)
+        return self._journal if path == self._journal.path else stack.enter_context(Journal(path, self._check_disk))
+
+    def _run_pass(self, each: Pass, calibration: Calibration | None) -> None:
+        self._observer.note(f"Measuring {each.title}")
         try:
-            with ExitStack() as stack:
-                journal = self._journal if path == self._journal.path else stack.enter_context(Journal(path))
-                readings = self._acquire(job.procedure, job.id, job.title, journal)
-            outcome = analyse_job(job, readings, calibration, self._station)
-        except OSError:
-            raise  # a full disk would fail the next job too
+            taken = self._acquire([(job.procedure, job.id) for job in each.jobs], each.title, each.estimate)
         except Exception as error:
-            self._job_failed(job, error)
+            if len(each.jobs) == 1 or not self._may_go_on(error):
+                self._job_failed(each.jobs[0], error)
+                return
+            self._incident(each.jobs[0].id, f"{describe(error)}. Measuring the jobs of this pass one by one.")
+            self._bench.make_safe()
+            self._bench.reset(tolerant=True)
+            for job in each.jobs:
+                self._run_pass(Pass((job,), job.procedure.estimate(self._station)), calibration)
             return
+        for job, readings in zip(each.jobs, taken, strict=True):
+            try:
+                self._finish(job, readings, calibration)
+            except Exception as error:
+                self._job_failed(job, error)
+
+    def _finish(self, job: Job, readings: Sequence[Reading], calibration: Calibration | None) -> None:
+        outcome = analyse_job(job, readings, calibration, self._station)
+        motion_s, settling_s = sum(r.motion_s for r in readings), sum(r.settling_s for r in readings)
+        measuring_s = sum(reading.duration_s for reading in readings) - motion_s - settling_s
+        spent_s = {"motion": motion_s, "settling": settling_s, "measuring": measuring_s}
+        self._record(
+            "job", job=job.id, error=None, spent_s={part: round(time_s, 3) for part, time_s in spent_s.items()}
+        )
         store_outcome(self._folder, job, outcome)
-        self._record("job", job=job.id, error=None)
         for result in outcome.results:
             if not result.derived:
                 self._observer.log(str(result))
 
+    def _may_go_on(self, error: Exception) -> bool:
+        """A full disk or a missing operator would fail the next job too, and a jammed axis must not be driven."""
+        return self._folder.manifest["keep_going"] and not isinstance(error, OSError | OperatorAbsent | MotionError)
+
     def _job_failed(self, job: Job, error: Exception) -> None:
         self._bench.make_safe()
-        self._record("job", job=job.id, error=describe(error))
-        if isinstance(error, OperatorAbsent) or not self._folder.manifest["keep_going"]:
+        if not isinstance(error, OSError):
+            self._record("job", job=job.id, error=describe(error))
+        if not self._may_go_on(error):
             raise error
         if not isinstance(error, OtalabError):
             self._observer.log("".join(traceback.format_exception(error)))

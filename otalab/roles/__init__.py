@@ -1,7 +1,7 @@
 """What procedures ask of instruments, in physical terms. Drivers implement these."""
 
 from .base import Context, Identity, Instrument, Prompter, Transcript
-from .call_box import CallBox, CallSettings, ErrorRate
+from .call_box import CallBox, CallSettings, ErrorRate, SignalReports
 from .mechanics import Axes, ContinuousMotion, Positioner, Stirrer, Switch
 from .rf import NetworkAnalyser, PowerSensor, ReceiverRatios, SignalGenerator, SpectrumAnalyser
 from .staff import Beam, Carrier, DutControl, Operator, Setup
@@ -41,6 +41,7 @@ __all__ = [
     "ReceiverRatios",
     "Setup",
     "SignalGenerator",
+    "SignalReports",
     "SpectrumAnalyser",
     "Stirrer",
     "Switch",

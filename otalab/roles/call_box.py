@@ -1,6 +1,6 @@
 """The base-station simulator that holds a call with a handset."""
 
-from abc import abstractmethod
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from otalab.standards.bands import Channel
@@ -51,3 +51,20 @@ class CallBox(Instrument):
     @abstractmethod
     def measure_errors(self, samples: int) -> ErrorRate:
         """Send at least this many bits or subframes."""
+
+
+class SignalReports(ABC):
+    """A capability of a call box: it passes on the received signal strength that the DUT reports."""
+
+    report_interval_s = 0.5
+
+    @classmethod
+    @abstractmethod
+    def has_reports(cls, settings: CallSettings) -> bool: ...
+
+    @abstractmethod
+    def read_report_dbm(self) -> float | None:
+        """The latest report, up to an interval old and on the DUT's own scale. None if there is none.
+
+        Above or below the range that can be reported, it is plus or minus infinity.
+        """

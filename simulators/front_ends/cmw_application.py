@@ -129,6 +129,25 @@ class Application(ABC):
                 Cell(self.technology, uplink_hz, downlink_hz, self.bandwidth_hz, level_dbm, self.at_full_power())
             )
 
+    def define_report(
+        self, query: str, offset_db: Callable[[], float], span_dbm: tuple[int, int], more: int = 0
+    ) -> None:
+        """The 1 dB bin that the handset last reported; the bins at both ends are open."""
+
+        def report(_: list[str]) -> str:
+            level_dbm = self.link.reported_dbm() if self["cell"] and (always or self["reports"]) else None
+            edges: list[int | None] = [None, None]
+            if level_dbm is not None:
+                lowest_dbm, highest_dbm = span_dbm
+                lower_dbm = min(max(math.floor(level_dbm + offset_db()), lowest_dbm - 1), highest_dbm)
+                edges = [edge if lowest_dbm <= edge <= highest_dbm else None for edge in (lower_dbm, lower_dbm + 1)]
+            return ",".join("NAV" if edge is None else str(edge) for edge in edges + [None] * more)
+
+        always = self.technology == "GSM"
+        if not always:
+            self.setting("UEReport:ENABle", "reports", Flag(False, ON_OFF))
+        self.cmw.command(f"SENSe:{self.signalling}:{query}", query=report)
+
     def _define_cell(self) -> None:
         cmw, cell = self.cmw, f"SOURce:{self.signalling}:CELL:STATe"
         cmw.command(cell, self._switch_cell)
@@ -226,6 +245,8 @@ class Application(ABC):
         """The power goes in field −1; each result query puts it in its own place."""
         errors, duration_s = self.cmw.room.errors, self["MODulation"] * self.slot_s
         time_s = self.cmw.now_s + duration_s / 2
+        if (self.cmw.name, "overload") in self.cmw.room.conditions:
+            return {0: OVERDRIVEN}, duration_s + 0.015
         signal = self.link.uplink_at(self.cmw.name, time_s) if self["cell"] else None
         if signal is None or self["master"] != self.cell_name:
             return {0: TRIGGER_TIMEOUT}, 1.0

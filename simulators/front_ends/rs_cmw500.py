@@ -67,6 +67,8 @@ class _Wcdma(_Utra):
         self.setting("CONNection:TMODe:RMC:DRATe", "rates", Several(rates, rates))
         self.setting("CONNection:TMODe:RMC:DOMain", "domain", Choice("CS", "PS"))
         self.setting("CONNection:TMODe:RMC:DATA", "data", Choice("PRBS9", "PRBS11", "PRBS13", "PRBS15"))
+        self.define_report("UEReport:CCELl", lambda: self["PCPich"], (-120, -25), more=9)
+        self.setting("UEReport:RINTerval", "report interval", Number(1, 0.25, 64, "S"))
         self.setting("UL:MUEPower", "power cap", Number(33, -50, 33, "DBM"))
 
     def band(self) -> Band:
@@ -105,6 +107,7 @@ class _Gsm(Application):
         self.setting("RFSettings:LEVel:TCH[:CARRier#]", "level", _LEVEL, takes_s=_LEVEL_CHANGE_S)
         self.setting("RFSettings:LEVel:BCCH:MINimum:ENABle", "bcch floor", Flag(True, ON_OFF))
         self.setting("RFSettings:PCL:TCH:CSWitched", "pcl", Number(10, 0, 31, step=1))
+        self.define_report("RREPort:RXLevel:RANGe", lambda: 0, (-110, -48))
         self.setting("RFSettings:PMAX:BCCH", "pmax", Number(5, 0, 31, step=1))
         self.setting("CONNection:CSWitched:TMODe", "speech", Choice("FV1", "FV2", "HV1"))
         self.setting("CONNection:CSWitched:DSOurce", "data", Choice("ECHO", "PR9", "PR11", "PR15"))
@@ -157,6 +160,8 @@ class _Lte(Application):
         allocation = Several(blocks, Choice("QPSK", "Q16", "Q64"), Choice("KEEP", *(f"T{n}" for n in range(1, 38))))
         self.setting("CONNection[:PCC]:RMC:DL#", "downlink", allocation)
         self.setting("CONNection[:PCC]:RMC:UL", "uplink", allocation)
+        self.define_report("UEReport[:PCC]:RSRP:RANGe", lambda: self["level"] - self.level_dbm(), (-140, -44))
+        self.setting("UEReport:RINTerval", "report interval", Choice("I1024", "I120", "I240", "I480", "I640"))
         self.setting("UL[:PCC]:PMAX", "power cap", Number(24, -30, 33, "DBM"))
         self.setting("UL[:PCC]:PUSCh:TPC:SET", "tpc", Choice("CLOop", "MAXPower", "MINPower"))
         self.setting("EBLer:SFRames", "subframes", Number(10000, 100, 400000, step=1))

@@ -6,6 +6,7 @@ SPEED_DEG_PER_S = 30.0
 ACCELERATION_DEG_PER_S2 = 30.0
 SETTLE_S = 0.5
 _RINGING_DEG = 0.4
+_OVERSHOOT_DEG = 3.0
 
 
 class SimulatedAxis:
@@ -13,11 +14,16 @@ class SimulatedAxis:
         self.target_deg = self._start_deg = angle_deg
         self.started_s = self.stops_s = -math.inf
         self._peak_speed = 0.0
+        self.mishap: str | None = None  # "stall" or "overshoot": it spoils the next move
 
     def place(self, angle_deg: float) -> None:
         self.target_deg = self._start_deg = angle_deg
 
     def seek(self, target_deg: float, now_s: float) -> None:
+        travel_deg = target_deg - self.encoder_deg(now_s)
+        if self.mishap and travel_deg:
+            target_deg += -travel_deg / 2 if self.mishap == "stall" else math.copysign(_OVERSHOOT_DEG, travel_deg)
+            self.mishap = None
         self._start_deg, self.target_deg, self.started_s = self.encoder_deg(now_s), target_deg, now_s
         distance_deg = abs(target_deg - self._start_deg)
         self._peak_speed = min(SPEED_DEG_PER_S, math.sqrt(distance_deg * ACCELERATION_DEG_PER_S2))

@@ -15,6 +15,8 @@ DROP_AFTER_S = 3.0
 REGISTRATION_S = 3.0  # with the paging, the 8 s of a call set-up
 PAGING_S = 5.0
 HANDOVER_S = 1.5
+REPORT_INTERVAL_S = 0.5
+_REPORT_BEND_DB = 1.5
 _MEAN_BURST_ERRORS = 4
 _TARGET_RATES = {"FDD": 0.01, "TDD": 0.01, "GSM": 0.02}
 _SLOTS_S = {"GSM": (148 * 48e-6 / 13, 0.06 / 13), "TDD": (852 / 1.28e6, 0.005)}
@@ -42,7 +44,8 @@ class HandsetLink:
         self._handset: Device | None = None
         self._heard_since_s: float | None = None
         self._weak_since_s: float | None = None
-        self._paged_s = 0.0
+        self._paged_s = self._reported_s = 0.0
+        self._reported_dbm: float | None = None
         self.state = "off"
         self.drops = 0
         self.handover_ends_s = -math.inf
@@ -76,6 +79,10 @@ class HandsetLink:
         if handset is not self._handset:
             self._handset = handset
             self._lose("searching")
+        if (self._call_box, "dropped-call") in room.conditions and self.state == "connected":
+            room.conditions.remove((self._call_box, "dropped-call"))
+            self._lose("searching")
+        self._report(now_s)
         margin_db = self.margin_db(now_s)
         if self.state == "searching":
             if margin_db < 0:
@@ -93,17 +100,41 @@ class HandsetLink:
         elif now_s - self._weak_since_s >= DROP_AFTER_S:
             self._lose("searching")
 
+    def _report(self, now_s: float) -> None:
+        """Nothing but the axes changes between two messages, so a report that fell due meanwhile can be made now."""
+        due_s = math.floor(now_s / REPORT_INTERVAL_S - 0.3) * REPORT_INTERVAL_S + 0.3 * REPORT_INTERVAL_S
+        handset = self._handset
+        if handset is None or self.state != "connected" or not handset.settings.rss_reports:
+            self._reported_dbm = None
+        elif due_s > self._reported_s:
+            self._reported_dbm = self._arriving_dbm(due_s)
+        self._reported_s = due_s
+
+    def reported_dbm(self) -> float | None:
+        """The handset's last reading of the downlink, with its own offset and bend, before it is rounded."""
+        if self._reported_dbm is None:
+            return None
+        level_dbm, errors = max(self._reported_dbm, -130.0), self._room.errors
+        bend_db = _REPORT_BEND_DB * math.sin(level_dbm / 11 + errors.fixed("report bend", math.pi))
+        return level_dbm + 2.3 + errors.fixed("report offset", 3) + bend_db
+
     def _transfer_db(self, handset: Device, instrument: str, frequency_hz: float, time_s: float) -> float:
         transfer = self._room.over_the_air(handset.radiator(frequency_hz), instrument, frequency_hz, time_s)
-        return to_db(abs(transfer) ** 2) + self._room.errors.drift_db("dut", time_s)
+        return to_db(abs(transfer) ** 2) + self._room.errors.drift_db("dut", time_s) - self._room.dut_fade_db(time_s)
+
+    def _arriving_dbm(self, time_s: float) -> float:
+        """What a lossless antenna with the DUT's pattern would receive."""
+        cell, handset = self._cell, self._handset
+        if cell is None or handset is None:
+            return -math.inf
+        return cell.level_dbm + self._transfer_db(handset, self._call_box, cell.downlink_hz, time_s)
 
     def margin_db(self, time_s: float) -> float:
         """How far the downlink is above the DUT's threshold."""
         cell, handset = self._cell, self._handset
         if cell is None or handset is None:
             return -math.inf
-        arriving_dbm = cell.level_dbm + self._transfer_db(handset, self._call_box, cell.downlink_hz, time_s)
-        return arriving_dbm - handset.trs_dbm(cell.technology, cell.downlink_hz, cell.bandwidth_hz)
+        return self._arriving_dbm(time_s) - handset.trs_dbm(cell.technology, cell.downlink_hz, cell.bandwidth_hz)
 
     def uplink_at(self, receiver: str, time_s: float) -> Signal | None:
         cell, handset = self._cell, self._handset

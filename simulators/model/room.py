@@ -64,6 +64,7 @@ class Room(ABC):
         self.watchers: list[Callable[[], None]] = []  # called around every message, as time has passed
         self.on_arranged: Callable[[], None] = lambda: None
         self.conditions: set[tuple[str, str]] = set()  # faults in force, as (instrument, kind)
+        self.dut_fade_db: Callable[[float], float] = lambda time_s: 0.0  # a handset's flat battery
         self.setup = Setup()
         self.mounted: Device | Reference | None = None
         self.contacts: frozenset[str] = frozenset()

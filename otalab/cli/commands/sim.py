@@ -24,9 +24,19 @@ def sim() -> None:
     "--speed", type=click.FloatRange(0.01, 1e6), default=1.0, metavar="N", help="Times faster than real time."
 )
 @click.option("--port", type=click.IntRange(0, 65000), default=0, metavar="N", help="The first port. [default: any]")
+@click.option(
+    "--host", default="127.0.0.1", metavar="ADDRESS", help="Listen here, not on loopback. Anyone may connect."
+)
 @click.option("--out", type=PATH, metavar="FILE", help="Also write the station file here.")
 def serve(
-    station: str, dut_pattern: Path | None, ideal: bool, seed: int | None, speed: float, port: int, out: Path | None
+    station: str,
+    dut_pattern: Path | None,
+    ideal: bool,
+    seed: int | None,
+    speed: float,
+    port: int,
+    host: str,
+    out: Path | None,
 ) -> None:
     """Serve a simulated station on loopback, and print a station file for it."""
     import yaml
@@ -47,20 +57,20 @@ def serve(
         if driver.cls.needs_resource and driver.cls.simulator is None:
             raise checked.where.at("instruments", name).error(f"{driver.cls.__name__} names no simulator")
     simulation = simulation_class(checked.station)(checked.station)
-    _, ports = simulation.start(stand_ins(checked.drivers), speed=speed, first_port=port)
+    _, ports = simulation.start(stand_ins(checked.drivers), speed=speed, first_port=port, host=host)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         data = checked.station.model_dump(mode="json", by_alias=True, exclude_none=True)
         data["visa_library"] = "@py"
-        data["simulation"] |= {"served_port": ports.pop("truth"), "speed": speed}
+        data["simulation"] |= {"served_host": host, "served_port": ports.pop("truth"), "speed": speed}
         for name, number in ports.items():
-            data["instruments"][name]["resource"] = loopback_resource(number)
+            data["instruments"][name]["resource"] = loopback_resource(number, host)
         text = yaml.safe_dump(data, sort_keys=False, default_flow_style=None, width=110, explicit_end=True)
         if out is not None:
             with replacing(out) as file:
                 file.write(text)
         click.echo(text, nl=False)
-        click.echo("Serving on 127.0.0.1. Stop with Ctrl-C.", err=True)
+        click.echo(f"Serving on {host}. Stop with Ctrl-C.", err=True)
         while True:
             time.sleep(3600)
     except KeyboardInterrupt:

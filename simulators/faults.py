@@ -1,0 +1,86 @@
+"""Makes things go wrong in a simulated station, as its `faults` say."""
+
+import errno
+import math
+from collections.abc import Mapping, Sequence
+
+from otalab.config.station import Fault, Station
+from otalab.errors import SettingError, suggest
+
+from .front_end import FrontEnd
+from .model.room import Room, Signal
+
+_ON_THE_WIRE = ("late-reply", "dropped-connection", "truncated-block", "garbage")
+_USUAL_INSTRUMENT = {"overload": "analyser", "unlevelled": "generator", "dropped-call": "call_box"}
+_WITHOUT_INSTRUMENT = ("stall", "overshoot", "battery-fade", "full-disk")
+_INTERFERER = Signal(frequency_hz=100e6, bandwidth_hz=0, power_mw=100)  # out of band, so only the mixer feels it
+_FADED_DB = 6.0
+
+
+def check_faults(station: Station, faults: Sequence[Fault]) -> None:
+    for index, fault in enumerate(faults):
+        name = fault.instrument or _USUAL_INSTRUMENT.get(fault.kind)
+        if name not in station.instruments and (name or fault.kind not in _WITHOUT_INSTRUMENT):
+            hint = suggest(name or "", station.instruments)
+            raise SettingError(f"say which 'instrument' has this fault; {hint}", "faults", index, "instrument")
+
+
+class Faults:
+    """Each happens once. What began before a run was resumed counts as mended."""
+
+    def __init__(self, room: Room, front_ends: Mapping[str, FrontEnd], faults: Sequence[Fault]) -> None:
+        self.restarts = dict.fromkeys(front_ends, 0)  # a connection made before a restart is dead
+        self.held_back: dict[str, bytes] = {}  # late replies, which come out on the next connection
+        self._room = room
+        self._front_ends = front_ends
+        start_s = room.clock.now_s()
+        self._waiting = sorted((f for f in faults if f.at_s > start_s or start_s < 0.1), key=lambda f: f.at_s)
+        self._armed: list[Fault] = []
+        self._ends_s: dict[tuple[str, str], float] = {}
+        self._disk_is_full = False
+        if faults:
+            room.watchers.insert(0, self._advance)
+            room.emitters.append(lambda name, _: _INTERFERER if (name, "overload") in room.conditions else None)
+
+    def _advance(self) -> None:
+        now_s = self._room.clock.now_s()
+        while self._waiting and self._waiting[0].at_s <= now_s:
+            self._begin(self._waiting.pop(0), now_s)
+        self._room.conditions -= {condition for condition, end_s in self._ends_s.items() if end_s <= now_s}
+
+    def _begin(self, fault: Fault, now_s: float) -> None:
+        room, name = self._room, fault.instrument or _USUAL_INSTRUMENT.get(fault.kind, "")
+        if fault.kind in _ON_THE_WIRE:
+            self._armed.append(fault)
+        elif fault.kind == "power-cycle":
+            self.restarts[name] += 1
+            front_end = self._front_ends[name]
+            getattr(front_end, "power_cycle", getattr(front_end, "reset", lambda: None))()
+        elif fault.kind in ("stall", "overshoot"):
+            for axis in room.axes.values():
+                axis.mishap = fault.kind
+        elif fault.kind == "battery-fade":
+            lasts_s = max(fault.lasts_s, 1e-6)
+            room.dut_fade_db = lambda time_s: _FADED_DB * min(max(time_s - now_s, 0) / lasts_s, 1)
+        elif fault.kind == "full-disk":
+            self._disk_is_full = True
+        else:
+            room.conditions.add((name, fault.kind))
+            self._ends_s[name, fault.kind] = math.inf if fault.kind == "dropped-call" else now_s + fault.lasts_s
+
+    def check_disk(self) -> None:
+        if self._disk_is_full:
+            raise OSError(errno.ENOSPC, "No space left on device (simulated)")
+
+    def on_the_wire(self, name: str, reply: bytes) -> tuple[bytes, bool]:
+        """What is sent in place of a reply with its terminator, and whether the connection then breaks."""
+        for fault in self._armed:
+            if fault.instrument == name:
+                self._armed.remove(fault)
+                if fault.kind == "late-reply":
+                    self.held_back[name] = reply
+                    return b"", False
+                if fault.kind == "garbage":
+                    return b"\xfe?\x02" + reply[len(reply) // 2 : -1][:20].replace(b"\n", b"") + reply[-1:], False
+                return reply[: len(reply) // 2], fault.kind == "dropped-connection"
+        return reply, False
