@@ -1,0 +1,133 @@
+"""Draws a `Chart`: lines, points and limits on linear or logarithmic axes."""
+
+import math
+import textwrap
+from dataclasses import dataclass
+from itertools import cycle
+
+import numpy as np
+from markupsafe import Markup
+
+from otalab.evidence import Chart, Series
+from otalab.pattern import FloatArray
+
+from . import svg
+
+_LIMIT_COLOUR = "#a3190f"
+_MAX_POINTS = 1200  # of one series; more would not be seen
+_MAX_LEGEND_ENTRIES = 16
+_ROW = 17
+
+
+@dataclass(frozen=True)
+class _Axis:
+    """On a logarithmic axis the ends and the ticks are exponents."""
+
+    low: float
+    high: float
+    ticks: dict[float, str]
+
+    def place(self, values: FloatArray, start: float, end: float) -> FloatArray:
+        return start + (values - self.low) / (self.high - self.low) * (end - start)
+
+
+def _axis(values: FloatArray, logarithmic: bool, most_ticks: int) -> _Axis:
+    low, high = float(values.min()), float(values.max())
+    if high - low <= 1e-9 * max(abs(low), abs(high), 1e-200):
+        reach = 1 if logarithmic else abs(low) / 50 or 1
+        low, high = low - reach, high + reach
+    if logarithmic:
+        return _logarithmic_axis(math.floor(low), math.ceil(high), most_ticks)
+    decade = 10 ** math.floor(math.log10((high - low) / most_ticks))
+    step = next(factor * decade for factor in (1, 2, 5, 10) if factor * decade * most_ticks >= high - low)
+    first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)
+    return _Axis(first * step, last * step, {n * step: svg.tick_label(n * step) for n in range(first, last + 1)})
+
+
+def _logarithmic_axis(first: int, last: int, most_ticks: int) -> _Axis:
+    factors = (1, 2, 5) if last - first <= 2 else (1,)
+    decades = range(first, last + 1, math.ceil((last - first) / most_ticks))
+    ticks = {n + math.log10(factor): svg.tick_label(factor * 10.0**n) for n in decades for factor in factors}
+    return _Axis(first, last, {place: label for place, label in ticks.items() if place <= last})
+
+
+def _points(series: Series, chart: Chart) -> FloatArray:
+    """Indexed [x or y, point], and NaN where a point cannot be drawn."""
+    count = min(len(series.x), len(series.y))
+    points = np.array([series.x[:count], series.y[:count]], dtype=float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        points = np.where([[chart.log_x], [chart.log_y]], np.log10(points), points)
+    points[:, ~np.isfinite(points).all(axis=0)] = np.nan
+    return points if count <= _MAX_POINTS else points[:, _extremes(points[1])]
+
+
+def _extremes(y: FloatArray) -> list[int]:
+    """The lowest and the highest of each stretch, so that thinning hides no spur and no null."""
+    kept = {0, y.size - 1}
+    for stretch in np.array_split(np.arange(y.size), _MAX_POINTS // 2):
+        drawn = stretch[np.isfinite(y[stretch])]
+        kept |= {drawn[y[drawn].argmin()], drawn[y[drawn].argmax()]} if drawn.size else {stretch[0]}
+    return sorted(kept)
+
+
+def _trace(style: str, x: FloatArray, y: FloatArray, colour: str) -> Markup:
+    if style == "points":
+        return svg.stroke(svg.dot_steps(x, y), colour, 6 if x.size < 100 else 3)
+    line = svg.stroke(svg.line_steps(x, y), colour, 1.6, "6 4" * (style == "limit"))
+    drawn = np.pad(np.isfinite(x), 1)
+    alone = drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]  # a line through one point would be invisible
+    return line + svg.stroke(svg.dot_steps(x[alone], y[alone]), colour, 6) if alone.any() else line
+
+
+def _legend(chart: Chart, colours: list[str], top: float, width: float) -> tuple[list[Markup], float]:
+    """Its parts, and where it ends."""
+    entries = [(series, colour) for series, colour in zip(chart.series, colours, strict=True) if series.name]
+    parts, x, y = [], 8.0, top
+    for series, colour in entries[:_MAX_LEGEND_ENTRIES]:
+        length = 40 + svg.LETTER_WIDTH * len(series.name)
+        if x > 8 and x + length > width:
+            x, y = 8.0, y + _ROW
+        sample_x = np.array([x + 10] if series.style == "points" else [x, x + 20])
+        parts.append(_trace(series.style, sample_x, np.full(sample_x.size, y), colour))
+        parts.append(svg.text(x + 26, y, series.name, "start"))
+        x += length
+    if len(entries) > _MAX_LEGEND_ENTRIES:
+        y += _ROW
+        parts.append(svg.text(8, y, f"and {len(entries) - _MAX_LEGEND_ENTRIES} more", "start", quiet=True))
+    return parts, y + 10 if entries else top - 8
+
+
+def draw(chart: Chart, width: int = 480, plot_height: int = 190) -> Markup:
+    titles = textwrap.wrap(chart.title, int(width / svg.LETTER_WIDTH))
+    parts = [svg.text(width / 2, 10 + _ROW * row, title, bold=True) for row, title in enumerate(titles)]
+    top = 13 + _ROW * len(titles)
+    bottom = top + plot_height
+    points = [_points(series, chart) for series in chart.series]
+    every = np.concatenate([np.empty((2, 0)), *points], axis=1)
+    every = every[:, np.isfinite(every[0])]
+    if not every.size:
+        parts.append(svg.text(width / 2, top + 15, "no values to draw", quiet=True))
+        return svg.picture(chart.title, width, top + 40, parts)
+
+    x_axis, y_axis = _axis(every[0], chart.log_x, width // 60), _axis(every[1], chart.log_y, 6)
+    left = 28 + svg.LETTER_WIDTH * max(map(len, y_axis.ticks.values()))
+    x_letters = max(map(len, x_axis.ticks.values()))
+    right = width - 8 - svg.LETTER_WIDTH * x_letters / 2
+    ticks_x = x_axis.place(np.array(list(x_axis.ticks)), left, right)
+    ticks_y = y_axis.place(np.array(list(y_axis.ticks)), bottom, top)
+    grid = [f"M{x:.1f} {top}V{bottom}" for x in ticks_x] + [f"M{left:.1f} {y:.1f}H{right:.1f}" for y in ticks_y]
+    parts.append(svg.stroke("".join(grid), svg.GRID))
+    labelled = math.ceil(ticks_x.size * svg.LETTER_WIDTH * (x_letters + 1) / (right - left))
+    for x, label in list(zip(ticks_x, x_axis.ticks.values(), strict=True))[::labelled]:
+        parts.append(svg.text(x, bottom + 12, label, quiet=True))
+    for y, label in zip(ticks_y, y_axis.ticks.values(), strict=True):
+        parts.append(svg.text(left - 5, y, label, "end", quiet=True))
+    parts.append(svg.text((left + right) / 2, bottom + 30, chart.x_label))
+    parts.append(svg.upright_text(14, (top + bottom) / 2, chart.y_label))
+
+    palette = cycle(svg.COLOURS)
+    colours = [_LIMIT_COLOUR if series.style == "limit" else next(palette) for series in chart.series]
+    for series, (x, y), colour in zip(chart.series, points, colours, strict=True):
+        parts.append(_trace(series.style, x_axis.place(x, left, right), y_axis.place(y, bottom, top), colour))
+    legend, height = _legend(chart, colours, bottom + 50, width)
+    return svg.picture(chart.title, width, height, [*parts, *legend])

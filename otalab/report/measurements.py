@@ -1,0 +1,131 @@
+"""Each job's own part of the report: its patterns, further figures and charts."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from markupsafe import Markup
+
+from otalab.engine.outcomes import read_evidence
+from otalab.engine.run import JobState, Run
+from otalab.errors import InputError
+from otalab.evidence import Chart, Series
+from otalab.formats.pattern_csv import read_pattern
+from otalab.pattern import Pattern
+from otalab.results import Result, quantity_title
+
+from . import charts, plots
+from .findings import Findings
+from .summary import is_listed, listed_results
+from .templating import render
+
+MAX_DRAWN_BYTES = 7_000_000  # leaves room under 10 MB for the tables of a thousand jobs
+_MAX_PATTERNS = 4  # of one job, unless it was asked for by name
+_MAX_FIGURE_SETS = 24
+_MIN_SWEEP = 4
+
+
+@dataclass(frozen=True)
+class _Figures:
+    """What was found for one frequency and one set of labels."""
+
+    frequency_hz: float | None
+    subject: str
+    results: list[Result]
+
+
+def _figure_sets(results: Sequence[Result]) -> list[_Figures]:
+    sets: dict[tuple[float | None, str], list[Result]] = {}
+    for result in results:
+        sets.setdefault((result.frequency_hz, result.subject), []).append(result)
+    return [_Figures(*key, found) for key, found in sets.items()]
+
+
+def _sweeps(results: Sequence[Result]) -> list[Chart]:
+    """A chart of each quantity that the job measured over frequency."""
+    curves: dict[tuple[str, str], dict[str, list[Result]]] = {}
+    for result in results:
+        if result.frequency_hz and not result.derived:
+            curves.setdefault((result.quantity, result.unit), {}).setdefault(result.subject, []).append(result)
+    found = []
+    for (quantity, unit), by_subject in curves.items():
+        series = [
+            Series(subject * (len(by_subject) > 1), [(r.frequency_hz or 0) / 1e6 for r in rs], [r.value for r in rs])
+            for subject, rs in by_subject.items()
+            if len({result.frequency_hz for result in rs}) == len(rs) >= _MIN_SWEEP
+        ]
+        if series:
+            found.append(Chart(f"{quantity_title(quantity)} over frequency", "Frequency (MHz)", unit, series))
+    return found
+
+
+class Measurements:
+    """Yields the jobs' sections, those that did not pass first, until the page is full."""
+
+    def __init__(self, run: Run, findings: Findings, wanted: Collection[str] = ()) -> None:
+        self._run = run
+        self._wanted = wanted
+        self._with_checks = {job for jobs in findings.unlisted.values() for job in jobs}
+        self.left_out: list[str] = []
+
+    def _went_well(self, job: JobState) -> bool:
+        return not any(result.verdict in ("fail", "invalid") for result in listed_results(self._run, job))
+
+    def __iter__(self) -> Iterator[Markup]:
+        jobs = [job for job in self._run.jobs if job.status == "complete" and job.id in (self._wanted or [job.id])]
+        room_bytes = MAX_DRAWN_BYTES
+        for job in sorted(jobs, key=self._went_well):
+            if room_bytes <= 0 and not self._wanted:
+                self.left_out.append(job.id)
+                continue
+            section = self._section(job)
+            room_bytes -= len(section.encode())
+            yield section
+
+    def _section(self, job: JobState) -> Markup:
+        results, paths = self._run.job_results(job), self._run.pattern_files(job)
+        _, own_charts, checks = read_evidence(self._run.files, job.id)
+        every_pattern = bool(self._wanted) or len(paths) <= _MAX_PATTERNS
+        drawn = paths if every_pattern else [paths[0], paths[len(paths) // 2], paths[-1]]
+        patterns, problems = _read(drawn)
+        sets = _figure_sets(results)
+        beside = [_take_figures(pattern, patterns, sets) for pattern in patterns]
+        further = [figures for figures in sets if every_pattern and not all(map(is_listed, figures.results))]
+        noted = {flag for result in results if is_listed(result) for flag in result.flags}
+        parts: dict[str, Any] = {
+            "patterns": list(zip(patterns, beside, strict=True)),
+            "problems": problems,
+            "further": further if self._wanted else further[:_MAX_FIGURE_SETS],
+            "charts": [charts.draw(chart) for chart in own_charts or _sweeps(results)],
+            "checks": checks if job.id in self._with_checks else [],
+            "flags": list({flag: None for result in results for flag in result.flags if flag not in noted}),
+        }
+        if not any(parts.values()):
+            return Markup()
+        shortened = not every_pattern or (len(further) > _MAX_FIGURE_SETS and not self._wanted)
+        return render("measurement.html", job=job, plots=plots, shortened=shortened, **parts)
+
+
+def _read(paths: Sequence[Path]) -> tuple[list[Pattern], list[str]]:
+    """A pattern file that was moved or spoiled must not cost the rest of the report."""
+    patterns, problems = [], []
+    for path in paths:
+        try:
+            patterns.append(read_pattern(path))
+        except (InputError, OSError) as error:
+            problems.append(str(error).replace(str(path), path.name))
+    return patterns, problems
+
+
+def _take_figures(pattern: Pattern, patterns: Sequence[Pattern], sets: list[_Figures]) -> _Figures | None:
+    """Takes out the figures that are this pattern's, if its frequency tells which they are."""
+
+    def matches(frequency_hz: float | None) -> bool:
+        return abs((frequency_hz or 0) - (pattern.frequency_hz or 0)) < 1
+
+    found = [figures for figures in sets if matches(figures.frequency_hz)]
+    if len(found) != 1 or sum(matches(other.frequency_hz) for other in patterns) != 1:
+        return None
+    sets.remove(found[0])
+    return found[0]

@@ -1,0 +1,105 @@
+"""What the report says about each station: its equipment and its calibration."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from markupsafe import Markup
+
+from otalab.calibration import Calibration, PathLoss
+from otalab.config.station import Station
+from otalab.engine.run import Run
+from otalab.evidence import Chart, Series
+from otalab.roles import Identity
+
+from . import charts
+
+_MAX_LOSS_ROWS = 48
+_MAX_PORT_COLUMNS = 8
+_PORT_NAMES = {"theta": "θ", "phi": "φ"}
+
+
+@dataclass(frozen=True)
+class Equipment:
+    role: str
+    identity: Identity
+    calibrated_on: date | None = None
+    calibration_due: date | None = None
+    overdue: bool = False
+
+
+@dataclass(frozen=True)
+class LossTable:
+    """One row for each path, loading and frequency. Many ports are given as their range."""
+
+    ports: list[str]
+    rows: list[tuple[PathLoss, list[float | None]]]
+
+    @property
+    def has_loadings(self) -> bool:
+        return any(loss.loading for loss, _ in self.rows)
+
+
+@dataclass(frozen=True)
+class StationPart:
+    station: Station
+    equipment: list[Equipment]
+    calibration: Calibration | None
+    losses: LossTable | None
+    charts: list[Markup]
+
+    @classmethod
+    def of(cls, run: Run, name: str) -> "StationPart":
+        calibration = run.calibration(name)
+        equipment = list(_equipment(run, name, calibration))
+        if calibration is None:
+            return cls(run.stations[name], equipment, None, None, [])
+        table = _loss_table(calibration)
+        too_long = len(table.rows) > _MAX_LOSS_ROWS
+        drawn = [*calibration.charts, *(_loss_charts(calibration) if too_long else ())]
+        shown = table if table.rows and not too_long else None
+        return cls(run.stations[name], equipment, calibration, shown, [charts.draw(chart) for chart in drawn])
+
+
+def _equipment(run: Run, name: str, calibration: Calibration | None) -> Iterator[Equipment]:
+    station, history = run.stations[name], run.histories[name]
+    started = datetime.fromisoformat(run.files.manifest["started"]).date()
+    for role, identity in history.identities.items():
+        entry = station.instruments.get(role)
+        if identity.maker != "otalab":  # a prompt on the terminal is not equipment
+            on, due = (getattr(entry, key, None) for key in ("calibrated_on", "calibration_due"))
+            yield Equipment(role, identity, on, due, overdue=due is not None and due < started)
+    if calibration is not None:
+        antenna = calibration.reference_antenna
+        yield Equipment("reference antenna", Identity("", str(antenna.get("name", "")), str(antenna.get("serial", ""))))
+    for item, serial in station.equipment.items():
+        yield Equipment(item, Identity("", "", serial))
+
+
+def _loss_table(calibration: Calibration) -> LossTable:
+    ports = list(dict.fromkeys(loss.port for loss in calibration.losses))
+    groups: dict[tuple[str, str, float], dict[str, PathLoss]] = {}
+    for loss in calibration.losses:
+        groups.setdefault((loss.path, loss.loading, loss.frequency_hz), {})[loss.port] = loss
+    rows: list[tuple[PathLoss, list[float | None]]] = []
+    for _, by_port in sorted(groups.items()):
+        losses_db = {port: loss.loss_db for port, loss in by_port.items()}
+        extremes_db: list[float | None] = [min(losses_db.values()), max(losses_db.values())]
+        cells = extremes_db if len(ports) > _MAX_PORT_COLUMNS else [losses_db.get(port) for port in ports]
+        rows.append((next(iter(by_port.values())), cells))
+    if len(ports) > _MAX_PORT_COLUMNS:
+        return LossTable([f"Least of {len(ports)} ports", "Greatest"], rows)
+    return LossTable([_PORT_NAMES.get(port, port.replace("_", " ")) for port in ports], rows)
+
+
+def _loss_charts(calibration: Calibration) -> Iterator[Chart]:
+    curves: dict[str, dict[str, list[PathLoss]]] = {}
+    for loss in sorted(calibration.losses, key=lambda loss: loss.frequency_hz):
+        title = ", ".join(filter(None, (f"Path loss to the {loss.path.replace('_', ' ')}", loss.loading)))
+        curves.setdefault(title, {}).setdefault(_PORT_NAMES.get(loss.port, loss.port), []).append(loss)
+    for title, by_port in curves.items():
+        series = [
+            Series(port, [loss.frequency_hz / 1e6 for loss in losses], [loss.loss_db for loss in losses], "points")
+            for port, losses in by_port.items()
+        ]
+        yield Chart(title, "Frequency (MHz)", "dB", series)

@@ -1,0 +1,67 @@
+"""What the first page says: the verdict of the whole run, and what its signer must not miss."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
+
+from otalab.engine.run import JobState, Run
+from otalab.results import Flag, Result
+
+
+def is_listed(result: Result) -> bool:
+    """What a job was run for, and any further figure that was judged against a limit."""
+    return not result.derived or result.limit is not None
+
+
+def listed_results(run: Run, job: JobState) -> list[Result]:
+    return [result for result in run.job_results(job) if is_listed(result)]
+
+
+def all_listed_results(run: Run) -> Iterator[Result]:
+    for job in run.jobs:
+        yield from listed_results(run, job)
+    yield from run.band_results
+
+
+def overall(run: Run) -> tuple[str, str]:
+    """A verdict for the whole run, and the words for it."""
+    if run.status != "complete":
+        return "invalid", f"Not finished: {run.status}"
+    for verdict, words in (("invalid", "A measurement is invalid"), ("fail", "A limit failed")):
+        if verdict in run.verdicts:
+            return verdict, words
+    if "pass" not in run.verdicts:
+        return "none", "Finished, without a verdict"
+    if any(result.verdict == "none" for result in run.band_results):
+        return "none", "No limit failed, but some bands have no verdict"
+    if any(result.verdict == "none" and result.limit for result in all_listed_results(run)):
+        return "none", "No limit failed, but some results have no verdict"
+    return "pass", "Every limit passed"
+
+
+@dataclass
+class Tally:
+    verdicts: Counter[str] = field(default_factory=Counter)
+    tightest: Result | None = None  # of those with a verdict, the one with the least margin
+    without_uncertainty: int = 0
+
+    @classmethod
+    def of(cls, run: Run) -> "Tally":
+        tally, least_db = cls(), float("inf")
+        for result in all_listed_results(run):
+            tally.verdicts[result.verdict] += 1
+            tally.without_uncertainty += result.uncertainty_db is None
+            margin_db = result.limit.margin_db if result.limit and result.verdict in ("pass", "fail") else None
+            if margin_db is not None and margin_db < least_db:
+                tally.tightest, least_db = result, margin_db
+        return tally
+
+
+class Notes:
+    """Numbers the flags as the tables meet them, so that each is printed once."""
+
+    def __init__(self) -> None:
+        self.numbers: dict[str, int] = {}
+
+    def cite(self, flags: Iterable[Flag]) -> list[int]:
+        return sorted({self.numbers.setdefault(flag.message, len(self.numbers) + 1) for flag in flags})

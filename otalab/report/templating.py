@@ -1,0 +1,75 @@
+"""The templates' environment, and how the pages write numbers."""
+
+from collections.abc import Iterable
+from datetime import UTC, datetime
+from functools import cache
+from typing import Any
+
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from otalab import __version__
+from otalab.formats.stored import FORMAT
+from otalab.results import Limit, describe_labels, quantity_title
+from otalab.units import format_duration, format_frequency
+
+
+def number(value: float | None, unit: str = "dB", sign: str = "") -> str:
+    """Levels to a hundredth of a dB, and anything else to five figures."""
+    if value is None:
+        return "–"
+    form = ".2f" if unit.startswith("dB") else ".0f" if abs(value) >= 1e4 else ".5g"
+    return f"{value:{sign}{form}}".replace("-", "−")
+
+
+def stated(value: float | None) -> str:
+    """A limit as it was given: 18.25 is not rounded to 18.2."""
+    return "–" if value is None else str(round(float(value), 4)).replace("-", "−")
+
+
+def bounds(limit: Limit) -> str:
+    if limit.lower is not None and limit.upper is not None:
+        return f"{stated(limit.lower)} to {stated(limit.upper)}"
+    return f"> {stated(limit.lower)}" if limit.lower is not None else f"< {stated(limit.upper)}"
+
+
+def job_number(job: str | None) -> str:
+    return (job or "").partition("-")[0]
+
+
+def job_numbers(jobs: Iterable[str]) -> str:
+    """`01–03, 07`."""
+    spans: list[list[str]] = []
+    for text in sorted(set(map(job_number, jobs))):
+        if spans and text.isdecimal() and int(text) == int(spans[-1][-1]) + 1:
+            spans[-1][1:] = [text]
+        else:
+            spans.append([text])
+    return ", ".join("–".join(span) for span in spans)
+
+
+def moment(when: datetime | str) -> str:
+    when = datetime.fromisoformat(when) if isinstance(when, str) else when
+    return f"{when.astimezone(UTC):%Y-%m-%d %H:%M:%S} UTC"
+
+
+def css_string(text: str) -> Markup:
+    """Users' text inside a style sheet, where HTML's escaping does not apply."""
+    return Markup('"' + "".join(c if c.isalnum() else f"\\{ord(c):06x}" for c in text) + '"')
+
+
+@cache
+def environment(package: str = __package__) -> Environment:
+    """Templates are looked for in `package`, and then among the report's own."""
+    loader = ChoiceLoader([PackageLoader(name) for name in dict.fromkeys((package, __package__))])
+    made = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    made.filters.update(frequency=format_frequency, duration=format_duration)
+    made.filters.update(subject=describe_labels, quantity=quantity_title)
+    made.filters.update({f.__name__: f for f in (number, stated, bounds, job_number, job_numbers, moment, css_string)})
+    made.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    made.globals.update(version=__version__, format=FORMAT)
+    return made
+
+
+def render(template: str, package: str = __package__, **values: Any) -> Markup:
+    return Markup(environment(package).get_template(template).render(**values))
