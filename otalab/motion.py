@@ -8,6 +8,8 @@ from typing import NamedTuple
 from .config.station import Axis, Motion
 from .errors import SettingError
 
+_FIRST_MOVE_S = 3.0  # from wherever the axes are
+
 
 class Direction(NamedTuple):
     theta_deg: float
@@ -48,18 +50,24 @@ def _within_limits(axis: Axis, angle_deg: float) -> float | None:
     return min((angle for angle in candidates if angle <= axis.max_deg), key=abs, default=None)
 
 
-def scan_order(motion: Motion, directions: Iterable[Direction]) -> list[Direction]:
+def swept_axis(motion: Motion) -> str:
+    return "phi" if motion.type == "distributed" else "theta"
+
+
+def scan_cuts(motion: Motion, directions: Iterable[Direction]) -> list[list[Direction]]:
     """Cuts swept back and forth, so cables never wind up: cones if distributed, great circles if combined."""
-    outer, inner = (0, 1) if motion.type == "distributed" else (1, 0)
+    inner = AxisAngles._fields.index(swept_axis(motion))
     placed = sorted(
-        (angles[outer], angles[inner], direction)
+        (angles[1 - inner], angles[inner], direction)
         for direction in directions
         for angles in [axis_angles(motion, direction)]
     )
-    order: list[Direction] = []
-    for index, (_, cut) in enumerate(groupby(placed, key=lambda entry: entry[0])):
-        order += [entry[2] for entry in cut][:: -1 if index % 2 else 1]
-    return order
+    cuts = ([entry[2] for entry in cut] for _, cut in groupby(placed, key=lambda entry: entry[0]))
+    return [cut[:: -1 if index % 2 else 1] for index, cut in enumerate(cuts)]
+
+
+def scan_order(motion: Motion, directions: Iterable[Direction]) -> list[Direction]:
+    return [direction for cut in scan_cuts(motion, directions) for direction in cut]
 
 
 def travel_time_s(axis: Axis, distance_deg: float) -> float:
@@ -70,11 +78,16 @@ def travel_time_s(axis: Axis, distance_deg: float) -> float:
     return abs(distance_deg) / speed + speed / acceleration
 
 
+def move_time_s(motion: Motion, start: Direction, end: Direction) -> float:
+    """With settling. The axes move together, so the slower one counts."""
+    was, to = axis_angles(motion, start), axis_angles(motion, end)
+    moves = [(motion.theta, to.theta - was.theta), (motion.phi, to.phi - was.phi)]
+    return max((travel_time_s(axis, by) + axis.settle_s for axis, by in moves if by), default=0)
+
+
 def tour_time_s(motion: Motion, directions: Iterable[Direction]) -> float:
-    """Moves and settling for a visit to each direction in turn, starting from θ = φ = 0."""
-    stops = [axis_angles(motion, direction) for direction in directions]
-    total_s = 0.0
-    for start, end in pairwise([AxisAngles(motion.theta.zero_deg, motion.phi.zero_deg), *stops]):
-        moves = [(motion.theta, end.theta - start.theta), (motion.phi, end.phi - start.phi)]
-        total_s += max((travel_time_s(axis, by) + axis.settle_s for axis, by in moves if by), default=0)
-    return total_s
+    """For a visit to each direction in turn, from the first."""
+    stops = list(directions)
+    for direction in stops[:1]:
+        axis_angles(motion, direction)  # raises if it is out of reach
+    return sum(move_time_s(motion, start, end) for start, end in pairwise(stops)) + _FIRST_MOVE_S

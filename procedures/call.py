@@ -31,6 +31,10 @@ class Call:
         self._bench.call_box.start_cell(self._settings, self.highest_dbm)
         self._establish()
 
+    def hand_over(self) -> None:
+        """Move a call in the same band to this channel."""
+        self._bench.call_box.start_cell(self._settings, self.highest_dbm)
+
     def remember(self, place: Place, strength_db: float) -> None:
         """A dropped call is set up again where the link was strongest."""
         if self._best is None or strength_db > self._best[0]:

@@ -1,8 +1,10 @@
 """What TRP and TRS have in common (TS 34.114): a call on a channel, and the checks on what it gives."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from typing import Annotated, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -11,25 +13,33 @@ from otalab import plugins
 from otalab.analysis.sphere import Weights
 from otalab.calibration import Calibration
 from otalab.config.dut import BandName
-from otalab.config.model import Bandwidth, Name, Power, keyword
+from otalab.config.model import Bandwidth, Name, Power, Tolerance, keyword
 from otalab.config.plan import ChannelChoice
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
-from otalab.engine.procedure import Drivers, Needs, Outcome, Procedure
+from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
+from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
+from otalab.evidence import Check
 from otalab.pattern import PatternKind
 from otalab.results import Flag, Limit
 from otalab.roles import CallBox, CallSettings
 from otalab.standards.bands import LTE_RESOURCE_BLOCKS, Channel, ChannelName, band_named
 from otalab.units import format_frequency
 
+from .call import CALL_SET_UP_S
+from .one_pass import estimate_pass, scan_together
+from .readers import Reader, Tuning
 from .sampling import Sampling
-from .scan import Step
+from .scan import SphereScan, Step
 
 _MAX_LOST_SHARE = 0.1
 _LIQUID_REACH = 0.1  # a sample of the liquid speaks for frequencies within this share of its own
-_INVALIDATING = ("out-of-range", "call-lost", "noise-floor")
+_INVALIDATING = ("out-of-range", "call-lost", "noise-floor", "normalisation")
+_WAY_BACK_S = 6.5
+_MAX_JOBS_IN_A_PASS = 24
+_grid = lru_cache(maxsize=32)(SphereScan)  # so that each grid works out its directions once
 
 
 class HandsetTest(Procedure):
@@ -45,6 +55,8 @@ class HandsetTest(Procedure):
     uplink_resource_blocks: Annotated[int, Field(ge=1)] | None = None
     step_deg: Step
     weights: Weights = "sin-theta"
+    thin: bool = False
+    max_drift_db: Tolerance
     loading: Name | None = None
     independent_samples: Annotated[int, Field(ge=1)] | None = None  # stir on until there are this many
     limit_dbm: Power | None = None
@@ -67,6 +79,27 @@ class HandsetTest(Procedure):
     @property
     def call_settings(self) -> CallSettings:
         return CallSettings(self.radio_channel, self.uplink_resource_blocks)
+
+    @property
+    def grid(self) -> SphereScan:
+        return _grid(self.step_deg, self.weights == "clenshaw-curtis", self.thin)
+
+    @property
+    @abstractmethod
+    def reading_s(self) -> float:
+        """How long one sample takes, on average."""
+
+    @property
+    def drift_check_s(self) -> float:
+        return _WAY_BACK_S + self.reading_s
+
+    @property
+    def is_stepped(self) -> bool:
+        """Whether every sample is taken at a standstill."""
+        return True
+
+    @abstractmethod
+    def reader(self, bench: Bench, recorder: Recorder, tuning: Tuning) -> Reader: ...
 
     def sampling(self, station: Station) -> Sampling:
         sampling: Sampling = plugins.find(plugins.SAMPLINGS, station.chamber.sampling, Sampling)(self, station)
@@ -107,6 +140,38 @@ class HandsetTest(Procedure):
     def check_calibration(self, calibration: Calibration, station: Station) -> None:
         self.sampling(station).check_calibration(calibration)
 
+    def estimate(self, station: Station) -> Estimate:
+        samples = self.sampling(station).estimate(self.reading_s)
+        return Estimate(samples.readings, samples.duration_s + CALL_SET_UP_S + self.drift_check_s)
+
+    def acquire(self, bench: Bench, recorder: Recorder) -> None:
+        reader = self.reader(bench, recorder, Tuning())
+        reader.prepare()
+        reader.scan()
+        reader.finish()
+
+    def _pass_key(self) -> object:
+        """Equal for tests that one mounting and one cell can serve."""
+        if not self.is_stepped or type(self).acquire is not HandsetTest.acquire:
+            return object()
+        return self.dut, self.position, self.band, self.bandwidth_hz, self.uplink_resource_blocks
+
+    def estimate_together(self, others: Sequence[Procedure], station: Station) -> Estimate | None:
+        key = self._pass_key()
+        alike = [other for other in others if isinstance(other, HandsetTest) and other._pass_key() == key]
+        if len(alike) < len(others) or len(others) >= _MAX_JOBS_IN_A_PASS or station.chamber.sampling != "sphere":
+            return None
+        return estimate_pass([self, *alike], station)
+
+    def acquire_together(self, jobs: Sequence[tuple[Procedure, Recorder]], bench: Bench) -> None:
+        tuning = Tuning()
+        readers = [test.reader(bench, recorder, tuning) for test, recorder in jobs if isinstance(test, HandsetTest)]
+        for reader in readers:
+            reader.prepare()
+        scan_together(readers)
+        for reader in readers:
+            reader.finish()
+
     def mount(self, bench: Bench) -> None:
         bench.mount(self.dut, self.position, loading=self.sampling(bench.station).loading)
 
@@ -117,11 +182,24 @@ class HandsetTest(Procedure):
     def flags(self, readings: Sequence[Reading], station: Station) -> list[Flag]:
         return [*self._liquid_flags(station), *self._drop_flags(readings)]
 
+    def samples(self, readings: Sequence[Reading], station: Station) -> Sequence[Reading]:
+        """A level for each place, worked out from the readings if they were taken on the move."""
+        return readings
+
+    def contributions_db(self, readings: Sequence[Reading], station: Station) -> dict[str, float]:
+        """Standard uncertainties that this run has measured."""
+        drifts_db = _drifts_db(readings)
+        return {"drift": max(map(abs, drifts_db.values())) / math.sqrt(3)} if drifts_db else {}
+
+    def describe_method(self) -> str:
+        return ""
+
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
-        levels_dbm = [r.value[self.level_key] for r in readings if r.value.get(self.level_key) is not None]
+        samples = self.samples(readings, station)
+        levels_dbm = [r.value[self.level_key] for r in samples if r.value.get(self.level_key) is not None]
         if not levels_dbm:
             raise MeasurementError(f"{self.subject()}: every reading was out of the instrument's range")
-        outcome = self.sampling(station).outcome(readings, calibration, self.bound_dbm(levels_dbm, station))
+        outcome = self.sampling(station).outcome(samples, calibration, self.bound_dbm(levels_dbm, station))
         flags = self.flags(readings, station)
         results = [result.flagged(flags) for result in outcome.results]
         if any(flag.code in _INVALIDATING for flag in results[0].flags):
@@ -131,7 +209,18 @@ class HandsetTest(Procedure):
             results[0] = results[0].judged(limit)
         subclause = {"FDD": ".2", "GSM": ".3", "TDD": ".4"}.get(self.radio_channel.band.technology)
         source = f"TS 34.114 clause {self.clause}{subclause}" if subclause else "The method of TS 34.114"
-        return replace(outcome, results=results, method=f"{source}: {outcome.method}")
+        own_db = {name: {self.frequency_hz: db} for name, db in self.contributions_db(readings, station).items()}
+        checks = [
+            Check(f"Drift at the {at}", f"{drift_db:+.2f} dB", f"within ±{self.max_drift_db:g} dB", True)
+            for at, drift_db in _drifts_db(readings).items()
+        ]
+        return replace(
+            outcome,
+            results=results,
+            checks=[*outcome.checks, *checks],
+            contributions_db={**own_db, **outcome.contributions_db},
+            method=f"{source}: {outcome.method}{self.describe_method()}",
+        )
 
     def _drop_flags(self, readings: Sequence[Reading]) -> list[Flag]:
         drops = sum(reading.value.get("drops", 0) for reading in readings)
@@ -147,3 +236,8 @@ class HandsetTest(Procedure):
             message = f"The station's head_liquid has no measurement near {format_frequency(self.frequency_hz)}."
             return [Flag("liquid-unchecked", message)]
         return []
+
+
+def _drifts_db(readings: Sequence[Reading]) -> dict[str, float]:
+    """Each check's last attempt, which is the one that was accepted."""
+    return {r.key["at"]: r.value["drift_db"] for r in readings if r.key.get("step") == "drift"}

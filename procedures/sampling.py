@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from itertools import product
 from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
@@ -20,9 +21,9 @@ from otalab.motion import Direction
 from otalab.pattern import Pattern
 from otalab.results import Flag
 from otalab.standards.technologies import MAX_STEP_DEG
-from otalab.units import to_db
+from otalab.units import from_db, to_db
 
-from .scan import SCAN_INSTRUMENTS, SphereScan, Stop
+from .scan import SCAN_INSTRUMENTS, SphereScan, Stop, as_reading, starting_direction
 
 if TYPE_CHECKING:
     from .handset import HandsetTest
@@ -95,7 +96,7 @@ class SphereSampling(Sampling):
 
     @property
     def scan(self) -> SphereScan:
-        return SphereScan(self.test.step_deg, poles=self.test.weights == "clenshaw-curtis")
+        return self.test.grid
 
     def check(self, drivers: Drivers) -> None:
         test = self.test
@@ -109,13 +110,14 @@ class SphereSampling(Sampling):
         return self.scan.estimate(self.station.motion, reading_s)
 
     def places(self, bench: Bench, recorder: Recorder) -> Iterator[Place]:
-        return self.scan.stops(self.station.motion)
+        return self.scan.stops(self.station.motion, starting_direction(recorder.readings, bench))
 
     def places_to_call_from(self) -> Sequence[Place]:
         return [Stop(d, pol) for d in (Direction(90.0, 0.0), Direction(60.0, 90.0)) for pol in POLARISATIONS]
 
     def outcome(self, readings: Sequence[Reading], calibration: Calibration, bound_dbm: float) -> Outcome:
         test, scan = self.test, self.scan
+        readings = list(self._filled_in(readings)) if scan.thinned else readings
         levels_dbm = scan.arrays(readings, lambda value: value[test.level_key])  # None becomes NaN
         is_null, sign = np.isnan(levels_dbm), -1 if test.pattern_kind == "eis" else 1
         losses_db = np.array([calibration.loss_db(test.path, pol, test.frequency_hz) for pol in POLARISATIONS])
@@ -130,6 +132,8 @@ class SphereSampling(Sampling):
             flags.append(
                 Flag("non-standard", f"TS 34.114 asks for steps of {most_deg:g}° or less, so there is no verdict.")
             )
+        if scan.thinned:
+            flags.append(Flag("non-standard", "The grid was thinned toward the poles, so there is no verdict."))
         if is_null.any():
             counted, at_most = (
                 sphere_mean(p.total_strength(), p.theta_deg, test.weights) for p in (pattern, pattern_with(bound_dbm))
@@ -137,3 +141,19 @@ class SphereSampling(Sampling):
             flags.append(null_flag(int(is_null.sum()), to_db(at_most / counted)))
         results = [result.flagged(flags) for result in sphere_figures(pattern, test.weights)]
         return Outcome(results, [pattern], method=f"anechoic chamber, {test.step_deg:g}° grid, {test.weights} weights")
+
+    def _filled_in(self, readings: Sequence[Reading]) -> Iterator[Reading]:
+        """A thinned grid's rings, interpolated in power to the full grid."""
+        key, sign = self.test.level_key, -1 if self.test.pattern_kind == "eis" else 1
+        levels = {
+            (r.key["polarisation"], r.key["theta_deg"], r.key["phi_deg"]): r.value[key]
+            for r in readings
+            if key in r.value
+        }
+        for polarisation, theta_deg in product(POLARISATIONS, self.scan.theta_deg.tolist()):
+            ring_deg = self.scan.ring_phi_deg(theta_deg)
+            ring_dbm = [levels[polarisation, theta_deg, phi_deg] for phi_deg in ring_deg]
+            strengths = [0 if level is None else from_db(sign * level) for level in ring_dbm]
+            for phi_deg in self.scan.phi_deg.tolist():
+                level_dbm = sign * to_db(float(np.interp(phi_deg, ring_deg, strengths, period=360)))
+                yield as_reading(Stop(Direction(theta_deg, phi_deg), polarisation), key, level_dbm)

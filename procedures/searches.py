@@ -7,7 +7,7 @@ from typing import Literal
 from otalab.roles import ErrorRate
 from otalab.standards.technologies import Criterion
 
-from .threshold import Search, ThresholdSearch, Trial, too_sensitive, unsettled
+from .threshold import Search, ThresholdSearch, Trial, is_in_window, too_sensitive, unsettled
 
 SearchName = Literal["adaptive", "stepped"]
 _START_ABOVE_DB = 6.0
@@ -29,30 +29,32 @@ class SteppedSearch(Search):
         criterion = self._criterion
         trials: list[Trial] = []
 
-        def passes(level_dbm: float, samples: int = criterion.samples) -> bool:
+        def is_found() -> bool:
+            last, most_db = trials[-1], criterion.max_last_step_db
+            stepped_gently = most_db is None or (len(trials) > 1 and abs(last.level_dbm - trials[-2].level_dbm) <= most_db)
+            return stepped_gently and last.samples >= criterion.samples and is_in_window(criterion, last.rate)
+
+        def passes(level_dbm: float) -> bool:
             if level_dbm < self._lowest_dbm:
                 raise too_sensitive()
             if len(trials) >= _MAX_TRIALS:
                 raise unsettled(criterion, trials)
-            errors = measure(round(level_dbm, 2), samples)
+            spare = 1.05 if any(trial.samples < criterion.samples for trial in trials[-3:]) else 1  # erased frames
+            errors = measure(round(level_dbm, 2), math.ceil(criterion.samples * spare))
             trials.append(Trial(round(level_dbm, 2), errors.rate, errors.samples))
             return errors.rate <= criterion.target
 
         level_dbm = min(guess_dbm + _START_ABOVE_DB, self._highest_dbm)
-        while not passes(level_dbm):
+        while not passes(level_dbm) and not is_found():
             if level_dbm >= self._highest_dbm:
                 return None, trials
             level_dbm = min(level_dbm + _START_ABOVE_DB, self._highest_dbm)
         for step_db in _STEPS_DB:
-            while passes(level_dbm - step_db):
+            while not is_found() and passes(level_dbm - step_db):
                 level_dbm -= step_db
-        # The steps have bracketed the threshold; the standard also wants a measurement inside its window.
-        while (
-            abs(trials[-1].rate - criterion.target) > criterion.window + 1e-12 or trials[-1].samples < criterion.samples
-        ):
-            step_db = math.copysign(_STEPS_DB[-1] / 2, trials[-1].rate - criterion.target)
-            spare = 1.05 if any(trial.samples < criterion.samples for trial in trials[-3:]) else 1  # erased frames
-            passes(min(trials[-1].level_dbm + step_db, self._highest_dbm), math.ceil(criterion.samples * spare))
+        while not is_found():  # the steps have bracketed the threshold without landing in the window
+            step_db = math.copysign(_STEPS_DB[-1], trials[-1].rate - criterion.target)
+            passes(min(trials[-1].level_dbm + step_db, self._highest_dbm))
         return trials[-1].level_dbm, trials
 
 

@@ -50,6 +50,18 @@ def _curves(criterion: Criterion) -> NDArray[np.float32]:
     return np.asarray(np.arcsin(np.sqrt(rate)), dtype=np.float32)
 
 
+def threshold_scatter_db(criterion: Criterion) -> float:
+    """The standard deviation of one threshold, from counting errors on the textbook curve."""
+    curve = _curves(criterion)[_SLOPES.size // 2]
+    per_db = float(curve[_REACH + 1] - curve[_REACH - 1]) / (2 * _STEP_DB)
+    return math.sqrt(_dispersion(criterion) / (4 * criterion.samples)) / per_db
+
+
+def _dispersion(criterion: Criterion) -> float:
+    """Bit errors come in bursts, which scatter a count far more than single errors would."""
+    return 7.0 if criterion.sample_kind == "bits" else 1.5
+
+
 class Search(ABC):
     uses_predictions = False
 
@@ -61,6 +73,10 @@ class Search(ABC):
 
     def learn(self, threshold_dbm: float, trials: Sequence[Trial]) -> None:  # noqa: B027
         """Take in a finished search."""
+
+
+def is_in_window(criterion: Criterion, rate: float) -> bool:
+    return abs(rate - criterion.target) <= criterion.window + 1e-12
 
 
 def unsettled(criterion: Criterion, trials: Sequence[Trial]) -> MeasurementError:
@@ -83,8 +99,7 @@ class ThresholdSearch(Search):
         self._highest_dbm = highest_dbm
         self._thresholds_dbm = np.arange(lowest_dbm - 3, highest_dbm + _ABOVE_HIGHEST_DB, _STEP_DB)
         self._slope_belief: FloatArray = -0.5 * (np.log(_SLOPES) / 0.5) ** 2
-        # Bit errors come in bursts, which scatter a count far more than single errors would.
-        self._dispersion = 7.0 if criterion.sample_kind == "bits" else 1.5
+        self._dispersion = _dispersion(criterion)
         self._saturated_rate = 0.2 if criterion.sample_kind == "bits" else 0.95
 
     @property
@@ -117,7 +132,7 @@ class ThresholdSearch(Search):
             trials.append(Trial(level_dbm, errors.rate, errors.samples))
             if is_final and errors.samples < criterion.samples:  # erased frames left too few bits
                 counted_share = max(0.5, 0.98 * errors.samples / samples)
-            elif is_final and abs(errors.rate - criterion.target) <= criterion.window + 1e-12:
+            elif is_final and is_in_window(criterion, errors.rate):
                 return level_dbm, trials
             elif is_final and level_dbm >= self._highest_dbm and errors.rate > criterion.target:
                 return None, trials

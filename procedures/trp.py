@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from functools import partial
 from typing import Literal
 
-from otalab.config.station import Station
+from otalab.config.model import Tolerance
+from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate
@@ -14,14 +15,18 @@ from otalab.results import Flag
 from otalab.standards.technologies import BURSTS
 from otalab.units import from_db, to_db
 
-from .call import CALL_SET_UP_S, Call
+from . import on_the_move
+from .call import CALL_SET_UP_S
 from .handset import HandsetTest
+from .on_the_move import Cut
+from .readers import Reader, Tuning
 from .sampling import Place
-from .scan import Step, Value
+from .scan import Step, Stop, Value, as_reading
 
 _TRIGGER_ABOVE_NOISE_DB = 15.0
+_NEAR_NOISE_DB = 10.0
 _MIN_ABOVE_NOISE_DB = {"TDD": 30.0}  # by TS 34.114; 20 dB keep the others' error under 0.1 dB
-_READING_S = {"FDD": 0.03, "LTE": 0.033, "GSM": 0.069, "TDD": 0.073}
+_READING_S = {"FDD": 0.032, "LTE": 0.035, "GSM": 0.071, "TDD": 0.075}
 
 
 class Trp(HandsetTest):
@@ -31,6 +36,8 @@ class Trp(HandsetTest):
     clause = "5"
 
     step_deg: Step = 15
+    max_drift_db: Tolerance = 0.5
+    scan: Literal["stepped", "continuous"] = "stepped"
     receiver: Literal["call-box", "analyser"] | None = None  # by default the analyser for TDD only
 
     @property
@@ -42,6 +49,14 @@ class Trp(HandsetTest):
         default = "analyser" if self.band.startswith("TDD") else "call-box"
         return (self.receiver or default).replace("-", "_")
 
+    @property
+    def reading_s(self) -> float:
+        return 0.042 if self.path == "analyser" else _READING_S[self.radio_channel.band.technology]
+
+    @property
+    def is_stepped(self) -> bool:
+        return self.scan == "stepped"
+
     def check(self, station: Station, drivers: Drivers) -> None:
         super().check(station, drivers)
         if self.path == "analyser" and not station.chamber.link_antenna:
@@ -50,31 +65,19 @@ class Trp(HandsetTest):
                 "without one, set 'receiver: call-box'",
                 "receiver",
             )
+        if not self.is_stepped:
+            on_the_move.check_can_sweep(station, drivers, "scan")
+            if self.thin:
+                raise SettingError("a continuous scan gains nothing from a thinned grid", "thin")
 
     def estimate(self, station: Station) -> Estimate:
-        reading_s = 0.04 if self.path == "analyser" else _READING_S[self.radio_channel.band.technology]
-        samples = self.sampling(station).estimate(reading_s)
-        return Estimate(samples.readings, samples.duration_s + CALL_SET_UP_S)
+        if self.is_stepped:
+            return super().estimate(station)
+        cuts = on_the_move.cuts_of(self.grid, station.motion)
+        return Estimate(len(cuts), on_the_move.sweeps_time_s(cuts, station.motion) + CALL_SET_UP_S + self.drift_check_s)
 
-    def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        sampling = self.sampling(bench.station)
-        call = Call(bench, recorder, self.call_settings, self.path, sampling.places_to_call_from())
-
-        def read(place: Place) -> Value:
-            value = call.read_at(place, lambda _: {"power_dbm": self.read_power_dbm(bench)})
-            if value is not None and value["power_dbm"] is not None:
-                call.remember(place, value["power_dbm"])
-            return value or {"power_dbm": None, "call_lost": True}
-
-        with recorder.set_up(partial(self.mount, bench)):
-            steps = [call.start]
-            if self.path == "analyser":
-                with recorder.set_up(bench.call_box.make_safe, partial(self._tune_analyser, bench, None)):
-                    noise_dbm = recorder.take(partial(self._read_noise, bench), step="noise")["noise_dbm"]
-                steps.append(partial(self._tune_analyser, bench, noise_dbm + _TRIGGER_ABOVE_NOISE_DB))
-            with recorder.set_up(*steps):
-                for place in sampling.places(bench, recorder):
-                    recorder.take(partial(read, place), **place.key)
+    def reader(self, bench: Bench, recorder: Recorder, tuning: Tuning) -> Reader:
+        return (_PowerReader if self.is_stepped else _MovingPowerReader)(self, bench, recorder, tuning)
 
     def read_power_dbm(self, bench: Bench) -> float | None:
         """One reading at the end of the path; None if it is too weak to read."""
@@ -85,31 +88,118 @@ class Trp(HandsetTest):
             raise CallDropped("the call has dropped")
         return power_dbm
 
-    def _tune_analyser(self, bench: Bench, trigger_dbm: float | None) -> None:
-        channel = self.radio_channel
-        if burst := BURSTS.get(channel.band.technology):
-            bench.analyser.configure_burst(channel.uplink_hz, burst, trigger_dbm)
-        else:
-            bench.analyser.configure_channel(channel.uplink_hz, channel.bandwidth_hz)
-
-    def _read_noise(self, bench: Bench) -> Value:
-        bench.select(self.path, next(iter(bench.station.paths[self.path])))
-        return {"noise_dbm": bench.analyser.read_steady_power_dbm()}
-
     def bound_dbm(self, levels_dbm: Sequence[float], station: Station) -> float:
         return min(levels_dbm)
 
-    def flags(self, readings: Sequence[Reading], station: Station) -> list[Flag]:
-        return [*super().flags(readings, station), *self._noise_flags(readings)]
+    def describe_method(self) -> str:
+        return "" if self.is_stepped else ", read on the move and interpolated to the grid"
 
-    def _noise_flags(self, readings: Sequence[Reading]) -> list[Flag]:
+    def samples(self, readings: Sequence[Reading], station: Station) -> Sequence[Reading]:
+        if self.is_stepped:
+            return readings
+        swept = {r.key["cut"]: r.value for r in readings if "cut" in r.key}
+        samples = []
+        for index, cut in enumerate(on_the_move.cuts_of(self.grid, station.motion)):
+            for polarisation in POLARISATIONS:
+                taken = swept[index].get(polarisation) or [(0, None)]
+                powers_mw = [(angle_deg, 0 if dbm is None else from_db(dbm)) for angle_deg, dbm in taken]
+                for direction, power_mw in on_the_move.on_grid(powers_mw, cut, station.motion).items():
+                    samples.append(as_reading(Stop(direction, polarisation), self.level_key, to_db(power_mw)))
+        return samples
+
+    def flags(self, readings: Sequence[Reading], station: Station) -> list[Flag]:
+        flags = [*super().flags(readings, station), *self._noise_flags(readings, station)]
+        swept = [r.value[pol] for r in readings for pol in POLARISATIONS if "cut" in r.key and pol in r.value]
+        if (gap_deg := max(map(on_the_move.widest_gap_deg, swept), default=0)) > self.step_deg:
+            message = (
+                f"Readings on the move were up to {gap_deg:.0f}° apart, more than the step; scan in steps instead."
+            )
+            flags.append(Flag("non-standard", message))
+        return flags
+
+    def _above_noise_db(self, readings: Sequence[Reading], station: Station) -> list[float]:
         noise_dbm = next((r.value["noise_dbm"] for r in readings if "noise_dbm" in r.value), None)
-        powers_mw = [from_db(r.value["power_dbm"]) for r in readings if r.value.get("power_dbm") is not None]
-        if noise_dbm is None or not powers_mw:
+        if noise_dbm is None:
             return []
-        above_db = to_db(sum(powers_mw) / len(powers_mw)) - noise_dbm
+        powers_dbm = (sample.value.get(self.level_key) for sample in self.samples(readings, station))
+        return [power_dbm - noise_dbm for power_dbm in powers_dbm if power_dbm is not None]
+
+    def _noise_flags(self, readings: Sequence[Reading], station: Station) -> list[Flag]:
+        above_db = self._above_noise_db(readings, station)
+        if not above_db:
+            return []
         needed_db = _MIN_ABOVE_NOISE_DB.get(self.radio_channel.band.technology, 20.0)
-        if above_db >= needed_db:
-            return []
-        message = f"The mean reading is {above_db:.1f} dB above the analyser's noise, and {needed_db:g} dB are needed."
-        return [Flag("noise-floor", f"{message} Reduce the path's loss or add an amplifier.")]
+        if (mean_db := _mean_db(above_db)) < needed_db:
+            message = (
+                f"The mean reading is {mean_db:.1f} dB above the analyser's noise, and {needed_db:g} dB are needed."
+            )
+            return [Flag("noise-floor", f"{message} Reduce the path's loss or add an amplifier.")]
+        near = sum(level_db < _NEAR_NOISE_DB for level_db in above_db)
+        message = (
+            f"{near} readings were within {_NEAR_NOISE_DB:g} dB of the analyser's noise; those nulls read too shallow."
+        )
+        return [Flag("near-noise", message)] if near else []
+
+    def contributions_db(self, readings: Sequence[Reading], station: Station) -> dict[str, float]:
+        contributions_db = super().contributions_db(readings, station)
+        if above_db := self._above_noise_db(readings, station):
+            contributions_db["noise floor"] = to_db(1 + from_db(-_mean_db(above_db)))
+        return contributions_db
+
+
+def _mean_db(levels_db: Sequence[float]) -> float:
+    return to_db(sum(map(from_db, levels_db)) / len(levels_db))
+
+
+class _PowerReader(Reader):
+    test: Trp
+    _trigger_dbm: float | None = None
+
+    def prepare(self) -> None:
+        if self.test.path == "analyser":
+            with self.recorder.set_up(partial(self.test.mount, self.bench), self.bench.call_box.make_safe, self._tune):
+                noise_dbm = self.recorder.take(self._read_noise, step="noise")["noise_dbm"]
+            self._trigger_dbm = noise_dbm + _TRIGGER_ABOVE_NOISE_DB
+
+    def _read_noise(self) -> Value:
+        self.bench.select("analyser", next(iter(self.bench.station.paths["analyser"])))
+        return {"noise_dbm": self.bench.analyser.read_steady_power_dbm()}
+
+    def _tune(self) -> None:
+        channel = self.test.radio_channel
+        if burst := BURSTS.get(channel.band.technology):
+            self.bench.analyser.configure_burst(channel.uplink_hz, burst, self._trigger_dbm)
+        else:
+            self.bench.analyser.configure_channel(channel.uplink_hz, channel.bandwidth_hz)
+
+    def activate(self) -> None:
+        super().activate()
+        if self.test.path == "analyser" and self.tuning.analyser is not self:
+            self._tune()
+            self.tuning.analyser = self
+
+    def read(self, place: Place, drops: int) -> Value:
+        return {"power_dbm": self.test.read_power_dbm(self.bench)}
+
+
+class _MovingPowerReader(_PowerReader):
+    def scan(self) -> None:
+        for index, cut in enumerate(on_the_move.cuts_of(self.test.grid, self.bench.station.motion)):
+            value = self.record(partial(self._cut, cut), cut=index)
+            for polarisation in POLARISATIONS if "call_lost" not in value else ():
+                self.note_level(Stop(cut[-1], polarisation), value[polarisation][-1][1])
+
+    def _cut(self, cut: Cut) -> Value:
+        return self.call.read_at(Stop(cut[0], "theta"), lambda _: self._sweep(cut)) or {"call_lost": True}
+
+    def _sweep(self, cut: Cut) -> Value:
+        samples: dict[str, list[tuple[float, float | None]]] = {polarisation: [] for polarisation in POLARISATIONS}
+        order = list(POLARISATIONS)
+        for angle_deg in on_the_move.sweep(self.bench, cut):
+            for polarisation in order:
+                self.bench.select(self.test.path, polarisation)
+                before_deg = angle_deg()
+                power_dbm = self.test.read_power_dbm(self.bench)
+                samples[polarisation].append((round((before_deg + angle_deg()) / 2, 3), power_dbm))
+            order.reverse()
+        return samples

@@ -1,24 +1,35 @@
 """Total radiated sensitivity of a handset (TS 34.114 clause 6)."""
 
+import math
 from collections.abc import Sequence
-from functools import partial
+from typing import Literal
 
+from otalab.config.model import Power, Tolerance
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
-from otalab.engine.procedure import Estimate
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import Drivers, Estimate
 from otalab.engine.recorder import Recorder
-from otalab.roles import ErrorRate
+from otalab.errors import SettingError
+from otalab.results import Flag
+from otalab.roles import SignalReports
 from otalab.standards.technologies import CRITERIA, Criterion
+from otalab.units import from_db
 
-from .call import CALL_SET_UP_S, Call
+from . import normalized, on_the_move
+from .call import CALL_SET_UP_S
 from .handset import HandsetTest
-from .sampling import Place
-from .scan import Step, Value
-from .threshold import ThresholdSearch, Trial
+from .readers import Reader, Tuning
+from .scan import Step
+from .threshold import threshold_scatter_db
+from .threshold_reader import ThresholdReader
 
-_FIRST_GUESS_BELOW_HIGHEST_DB = 35.0
 _MEASUREMENT_OVERHEAD_S = 0.315
-_FULL_MEASUREMENTS, _PROBES = 2.1, 2.9  # per threshold, on average
+# Per threshold, on average: full-length measurements, and short ones or waits for a report.
+_MEASUREMENTS: dict[str, dict[str, tuple[float, float]]] = {
+    "adaptive": {"FDD": (1.8, 1.7), "GSM": (2.9, 1.7), "TDD": (1.45, 2.2), "LTE": (1.5, 2.2)},
+    "stepped": {"FDD": (9.5, 0), "GSM": (10.7, 0), "TDD": (9.2, 0), "LTE": (10, 0)},
+}
 
 
 class Trs(HandsetTest):
@@ -28,6 +39,9 @@ class Trs(HandsetTest):
     clause = "6"
 
     step_deg: Step = 30
+    max_drift_db: Tolerance = 1.0  # two thresholds differ by a few tenths of a dB by chance
+    search: Literal["adaptive", "stepped", "normalized"] = "adaptive"
+    report_level_dbm: Power | None = None  # normalized; by default 10 dB under the call box's max_power
 
     @property
     def frequency_hz(self) -> float:
@@ -37,43 +51,58 @@ class Trs(HandsetTest):
     def criterion(self) -> Criterion:
         return CRITERIA[self.radio_channel.band.technology]
 
-    def estimate(self, station: Station) -> Estimate:
+    @property
+    def is_stepped(self) -> bool:
+        return self.search != "normalized"
+
+    @property
+    def reading_s(self) -> float:
+        counts = _MEASUREMENTS["stepped" if self.search == "stepped" else "adaptive"]
+        full, short = counts.get(self.radio_channel.band.technology, counts["LTE"])
         full_s = self.criterion.samples / self.criterion.samples_per_s
-        threshold_s = (_FULL_MEASUREMENTS + 0.15 * _PROBES) * full_s
-        threshold_s += (_FULL_MEASUREMENTS + _PROBES) * _MEASUREMENT_OVERHEAD_S
-        samples = self.sampling(station).estimate(threshold_s)
-        return Estimate(samples.readings, samples.duration_s + CALL_SET_UP_S)
+        return (full + 0.15 * short) * full_s + (full + short) * _MEASUREMENT_OVERHEAD_S
 
-    def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        sampling = self.sampling(bench.station)
-        call = Call(bench, recorder, self.call_settings, self.path, sampling.places_to_call_from())
-        search = ThresholdSearch(self.criterion, bench.call_box.min_level_dbm, call.highest_dbm)
-        last_dbm: dict[str, float] = {}
+    def check(self, station: Station, drivers: Drivers) -> None:
+        super().check(station, drivers)
+        if self.is_stepped:
+            return
+        on_the_move.check_can_sweep(station, drivers, "search")
+        call_box = drivers["call_box"]
+        if not (issubclass(call_box, SignalReports) and call_box.has_reports(self.call_settings)):
+            raise SettingError(f"this call box passes on no signal reports for {self.band}", "search")
+        if self.thin or len(on_the_move.cuts_of(self.grid, station.motion)) < normalized.ANCHORS:
+            raise SettingError("a normalized search needs a full grid of 30° or finer", "search")
+        if (self.report_level_dbm or -math.inf) > station.max_power.call_box_dbm:
+            raise SettingError("this is above the call box's max_power", "report_level")
 
-        def measure(level_dbm: float, samples: int) -> ErrorRate:
-            bench.call_box.set_level(level_dbm)
-            return bench.call_box.measure_errors(samples)
+    def estimate(self, station: Station) -> Estimate:
+        if self.is_stepped:
+            return super().estimate(station)
+        own = normalized.estimate(self, station)
+        return Estimate(own.readings, own.duration_s + CALL_SET_UP_S + self.drift_check_s)
 
-        def find(place: Place, drops: int) -> Value:
-            guess_dbm, spread_db = call.highest_dbm - _FIRST_GUESS_BELOW_HIGHEST_DB, 12.0
-            if drops:  # come down from the top, so that a further drop is not the search's doing
-                guess_dbm, spread_db = call.highest_dbm + 3, 3.0
-            elif place.port in last_dbm:
-                guess_dbm, spread_db = last_dbm[place.port], sampling.spread_db
-            level_dbm, trials = search.find(measure, guess_dbm, spread_db)
-            bench.call_box.set_level(call.highest_dbm)  # the next place may be far weaker
-            return {"level_dbm": level_dbm, "trials": trials}
-
-        def read(place: Place) -> Value:
-            return call.read_at(place, partial(find, place)) or {"level_dbm": None, "call_lost": True}
-
-        with recorder.set_up(partial(self.mount, bench), call.start):
-            for place in sampling.places(bench, recorder):
-                value = recorder.take(partial(read, place), **place.key)
-                last_dbm[place.port] = call.highest_dbm if value["level_dbm"] is None else value["level_dbm"]
-                if value["level_dbm"] is not None:
-                    search.learn(value["level_dbm"], [Trial(*trial) for trial in value["trials"]])
-                    call.remember(place, -value["level_dbm"])
+    def reader(self, bench: Bench, recorder: Recorder, tuning: Tuning) -> Reader:
+        return (ThresholdReader if self.is_stepped else normalized.ReportReader)(self, bench, recorder, tuning)
 
     def bound_dbm(self, levels_dbm: Sequence[float], station: Station) -> float:
-        return station.max_power.call_box_dbm
+        return station.max_power.call_box_dbm if self.is_stepped else max(levels_dbm)
+
+    def describe_method(self) -> str:
+        if self.is_stepped:
+            return f", {self.search} search for {self.criterion.target:.0%} {self.criterion.name}"
+        return f", pattern from the DUT's signal reports, normalized by {normalized.ANCHORS} standard measurements"
+
+    def samples(self, readings: Sequence[Reading], station: Station) -> Sequence[Reading]:
+        return readings if self.is_stepped else normalized.Normalisation(readings).samples(self, station)
+
+    def flags(self, readings: Sequence[Reading], station: Station) -> list[Flag]:
+        own = [] if self.is_stepped else normalized.Normalisation(readings).flags()
+        return [*super().flags(readings, station), *own]
+
+    def contributions_db(self, readings: Sequence[Reading], station: Station) -> dict[str, float]:
+        contributions_db = super().contributions_db(readings, station)
+        if not self.is_stepped:
+            return contributions_db | {"normalisation": normalized.Normalisation(readings).uncertainty_db()}
+        weights = [from_db(-r.value["level_dbm"]) for r in readings if r.value.get("level_dbm") is not None]
+        averaging = math.hypot(*weights) / sum(weights)  # the strong directions carry the total
+        return contributions_db | {"BER statistics": threshold_scatter_db(self.criterion) * averaging}

@@ -94,7 +94,7 @@ class Server:
             if restarts != self._restarts(front_end):
                 return b"", True
             reply = front_end.respond(line)
-            if not line.endswith("?"):  # a setting may have changed what the watchers look at
+            if "?" not in line:  # a setting may have changed what the watchers look at
                 for watcher in room.watchers:
                     watcher()
             if reply is None:

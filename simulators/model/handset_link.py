@@ -17,6 +17,7 @@ PAGING_S = 5.0
 HANDOVER_S = 1.5
 REPORT_INTERVAL_S = 0.5
 _REPORT_BEND_DB = 1.5
+_LOOK_INTERVAL_S = 0.2  # a healthy call is looked at no more often, which keeps the simulation quick
 _MEAN_BURST_ERRORS = 4
 _TARGET_RATES = {"FDD": 0.01, "TDD": 0.01, "GSM": 0.02}
 _SLOTS_S = {"GSM": (148 * 48e-6 / 13, 0.06 / 13), "TDD": (852 / 1.28e6, 0.005)}
@@ -44,7 +45,7 @@ class HandsetLink:
         self._handset: Device | None = None
         self._heard_since_s: float | None = None
         self._weak_since_s: float | None = None
-        self._paged_s = self._reported_s = 0.0
+        self._paged_s = self._reported_s = self._looked_s = 0.0
         self._reported_dbm: float | None = None
         self.state = "off"
         self.drops = 0
@@ -83,7 +84,9 @@ class HandsetLink:
             room.conditions.remove((self._call_box, "dropped-call"))
             self._lose("searching")
         self._report(now_s)
-        margin_db = self.margin_db(now_s)
+        if self.state == "connected" and self._weak_since_s is None and now_s - self._looked_s < _LOOK_INTERVAL_S:
+            return
+        margin_db, self._looked_s = self.margin_db(now_s), now_s
         if self.state == "searching":
             if margin_db < 0:
                 self._heard_since_s = None
