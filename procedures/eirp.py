@@ -1,4 +1,4 @@
-"""Base-station EIRP in each declared beam direction (TR 37.842, indoor anechoic chamber)."""
+"""Base-station EIRP in each declared beam direction (TR 37.842): in an anechoic chamber or a compact range."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 
 from otalab.calibration import Calibration
 from otalab.config.model import Name, OneOrMany, Power, Tolerance
+from otalab.config.ranges import ZonedRange, check_dut
 from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -22,6 +23,7 @@ from otalab.units import format_frequency, from_db, to_db
 from .scan import SCAN_INSTRUMENTS, Value
 
 _PATH = "analyser"
+_METHOD = "TR 37.842 clause 10.3.1.1.1: indoor anechoic chamber"
 _MIN_ABOVE_NOISE_DB = 20.0  # the noise then adds under 0.1 dB
 
 
@@ -60,7 +62,7 @@ class Eirp(Procedure):
         if self.dut.kind != "base-station":
             raise SettingError(f"this test is for a base station; give '{self.dut.name}' 'kind: base-station'")
         for carrier in self.carriers:
-            station.chamber.check_antenna(f"'{self.dut.name}'", self.dut.size_m, carrier.frequency_hz)
+            check_dut(station.chamber, self.dut, carrier.frequency_hz)
         for index, beam in enumerate(self.beams):
             try:
                 axis_angles(station.motion, beam.direction)
@@ -135,4 +137,6 @@ class Eirp(Procedure):
                     lower_dbm, upper_dbm = declared_dbm - tolerance_db, declared_dbm + tolerance_db
                     total = total.judged(Limit(lower_dbm, upper_dbm, declared=declared_dbm, tolerance_db=tolerance_db))
                 results += [total, *(result(f"eirp_{pol}", dbm, derived=True) for pol, dbm in eirp_dbm.items())]
-        return Outcome(results, method="TR 37.842 clause 10.3.1.1.1: indoor anechoic chamber")
+        return Outcome(
+            results, method=station.chamber.eirp_method if isinstance(station.chamber, ZonedRange) else _METHOD
+        )

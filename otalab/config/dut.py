@@ -1,9 +1,10 @@
 """The device under test, as a plan describes it."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from otalab.errors import SettingError
 from otalab.standards.bands import band_named
 
 from .model import Length, Model, Name, keyword
@@ -20,5 +21,15 @@ class Dut(Model):
     name: Name = "DUT"
     kind: Literal["handset", "base-station", "antenna"] = "handset"
     size_m: Length  # the largest dimension of what radiates
+    width_m: Length | None = None  # of what radiates, across the z axis; a 1D compact range asks for it
+    body_m: Length | None = None  # the whole device, where its antenna is a small part of it
     serial: Name | None = None
     bands: dict[BandName, PowerClass] = Field(default_factory=dict)
+
+    @model_validator(mode="after")
+    def _sizes_agree(self) -> Self:
+        if (self.width_m or 0) > self.size_m:
+            raise SettingError("'size' is the largest dimension, so 'width' cannot exceed it", "width")
+        if (self.body_m or self.size_m) < self.size_m:
+            raise SettingError("the body holds what radiates, so it cannot be smaller than 'size'", "body")
+        return self
