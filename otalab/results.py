@@ -31,6 +31,7 @@ class Limit:
     minimum_requirement: float | None = None
     declared: float | None = None
     tolerance_db: float | None = None
+    guard_band_db: float | None = None  # already taken out of `lower` and `upper`
 
     def __str__(self) -> str:
         if self.lower is not None and self.upper is not None:

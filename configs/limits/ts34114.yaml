@@ -8,6 +8,9 @@ test_tolerance:
   trp: {mean: 0.7 dB, worst: 1.0 dB}
   trs: {mean: 0.9 dB, worst: 1.2 dB}
 
+# A result whose expanded uncertainty is larger, or not known, is then invalid:
+# max_uncertainty: {trp: 1.9 dB, trs: 2.3 dB}
+
 limits:
   # Table 5.2.1
   - {quantity: trp, bands: [I, II, III, IV, VII, IX], power_classes: [3, 3bis], mean: 15 dBm, worst: 13 dBm}

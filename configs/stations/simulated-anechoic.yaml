@@ -81,6 +81,10 @@ calibration:
   valid_for: 365 d
   max_gap: 50 MHz          # losses are interpolated only between frequencies this close
 
+uncertainty:               # YAML, CSV or xlsx files beside this one, or bundled budgets: see `otalab budget`
+  budget: simulated-anechoic   # describes the simulator; a real station needs its own
+  # budgets: {trp: trp-budget.xlsx, trs: trs-budget.xlsx}
+
 simulation:
   seed: 1                  # fixes the station's errors
   ideal: no                # yes: no errors, though cables, mismatch and the noise floor stay

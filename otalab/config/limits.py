@@ -9,7 +9,7 @@ from otalab.standards.bands import CHANNEL_NAMES, ChannelName
 
 from .dut import AnyPosition, BandName, Dut, PowerClass
 from .model import FormatVersion, Model, Name, OneOrMany, Power, Tolerance, keyword
-from .uncertainty import DecisionRule
+from .uncertainty import DecisionRule, Family
 
 BESIDE_THE_HEAD: tuple[AnyPosition, ...] = ("head-left", "head-right")
 
@@ -57,6 +57,7 @@ class Limits(Model):
     format: FormatVersion = 1
     name: Name
     test_tolerance: Tolerances = Tolerances()
+    max_uncertainty_db: dict[Family, Tolerance] = Field(default_factory=dict)  # expanded
     limits: tuple[Requirement, ...]
     decision: DecisionRule = DecisionRule()  # a plan's own replaces it
 

@@ -2,17 +2,22 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import asdict, dataclass, replace
 
 from pydantic import TypeAdapter
 
+from otalab.analysis.verdicts import decide
 from otalab.calibration import Calibration
+from otalab.config.limits import Limits
 from otalab.config.station import Station
 from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Check
 from otalab.formats.pattern_csv import write_pattern
 from otalab.formats.stored import read_stored, write_stored
 from otalab.results import Flag
+from otalab.uncertainty.assessment import assess
+from otalab.uncertainty.assessment import check_budget as check_budget
+from otalab.uncertainty.table import BudgetTable
 
 from .folder import RunFolder
 from .journal import Reading
@@ -22,13 +27,27 @@ from .schedule import Job
 _CHARTS = TypeAdapter(list[Chart])
 
 
-def analyse_job(job: Job, readings: Sequence[Reading], calibration: Calibration | None, station: Station) -> Outcome:
+@dataclass(frozen=True)
+class AssessedOutcome(Outcome):
+    budgets: Sequence[BudgetTable] = ()
+
+
+def analyse_job(
+    job: Job,
+    readings: Sequence[Reading],
+    calibration: Calibration | None,
+    station: Station,
+    limits: Limits | None = None,
+) -> AssessedOutcome:
     outcome = job.procedure.analyse(readings, calibration, station)  # type: ignore[arg-type]
     time_s = round(sum(reading.duration_s for reading in readings), 3)
     flags = [Flag("calibration", warning) for warning in calibration.warnings] if calibration else []
     for result in outcome.results:
         if not math.isfinite(result.value):
             raise MeasurementError(f"{job.title}: the {result.quantity} is not a finite number")
+    results, budgets = assess(outcome, job.procedure, calibration, station)
+    if limits is not None and job.procedure.uses_dut:
+        results = [result if result.derived else decide(result, limits) for result in results]
     results = [
         replace(
             result.flagged(flags),
@@ -37,9 +56,9 @@ def analyse_job(job: Job, readings: Sequence[Reading], calibration: Calibration 
             chamber_time_s=time_s if result.chamber_time_s is None else result.chamber_time_s,
             job=job.id,
         )
-        for result in outcome.results
+        for result in results
     ]
-    return replace(outcome, results=results)
+    return AssessedOutcome(**vars(replace(outcome, results=results)), budgets=budgets)
 
 
 def store_outcome(folder: RunFolder, job: Job, outcome: Outcome) -> None:
@@ -56,6 +75,7 @@ def store_outcome(folder: RunFolder, job: Job, outcome: Outcome) -> None:
         "results": [result.to_json() for result in outcome.results],
         "charts": _CHARTS.dump_python(list(outcome.charts), mode="json", warnings=False),
         "checks": [asdict(check) for check in outcome.checks],
+        "budgets": [table.to_json() for table in outcome.budgets] if isinstance(outcome, AssessedOutcome) else [],
     }
     write_stored(folder.job_result(job.id), content)
 
@@ -64,3 +84,8 @@ def read_evidence(folder: RunFolder, job: str) -> tuple[str, list[Chart], list[C
     """A finished job's method, charts and checks."""
     stored = read_stored(folder.job_result(job))
     return stored["method"], _CHARTS.validate_python(stored["charts"]), [Check(**c) for c in stored["checks"]]
+
+
+def read_budgets(folder: RunFolder, job: str) -> list[BudgetTable]:
+    """A finished job's budget, as evaluated for each quantity and frequency."""
+    return [BudgetTable.from_json(entry) for entry in read_stored(folder.job_result(job)).get("budgets", [])]

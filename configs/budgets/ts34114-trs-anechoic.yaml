@@ -1,0 +1,39 @@
+# TS 34.114 table E.6: a handset's TRS in an anechoic chamber.
+# An example, not your station's: copy it and enter your own values.
+format: 1
+name: TS 34.114 table E.6
+rows:
+  - {stage: dut, source: transmit chain mismatch, value: 0.02 dB, distribution: normal}
+  - {stage: dut, source: chain loss, common: chain}
+  - {stage: dut, source: probe cable, common: cable}
+  - {stage: dut, source: probe gain, common: probe}
+  - {stage: dut, source: call box level, value: 1 dB, distribution: rectangular}
+  - {stage: dut, source: level step, value: 0.05 dB, distribution: rectangular}
+  - {stage: dut, source: BER statistics, value: 0.12 dB, distribution: normal, includes: BER statistics}
+  - {stage: dut, source: normalisation, value: 0.12 dB, distribution: normal, includes: normalisation}
+  - {stage: dut, source: phase centre offset, value: 0.14 dB, distribution: rectangular}
+  - {stage: dut, source: quiet zone, value: 0.5 dB, distribution: normal}
+  - {stage: dut, source: DUT sensitivity drift, value: 0.2 dB, distribution: rectangular, includes: drift}
+  - {stage: dut, source: type of phantom, value: 0 dB, distribution: rectangular}
+  - {stage: dut, source: tissue liquid, value: 0.5 dB, distribution: rectangular}
+  - {stage: dut, source: DUT holder, value: 0.2 dB, distribution: rectangular}
+  - {stage: dut, source: coarse grid, value: 0.15 dB, distribution: normal}
+  - {stage: dut, source: repeatability, value: 0.5 dB, distribution: rectangular}
+  - {stage: calibration, source: network analyser, value: 0.5 dB, distribution: rectangular}
+  - stage: calibration
+    source: chain mismatch
+    value: 0 dB
+    distribution: u-shaped
+    note: part of the network analyser's row
+  - stage: calibration
+    source: reference antenna mismatch
+    value: 0 dB
+    distribution: u-shaped
+    note: part of the network analyser's row
+  - {stage: calibration, source: chain loss, common: chain}
+  - {stage: calibration, source: probe cable, common: cable}
+  - {stage: calibration, source: probe gain, common: probe}
+  - {stage: calibration, source: reference feed cable, value: 0.3 dB, distribution: rectangular}
+  - {stage: calibration, source: reference antenna gain, value: 0.5 dB, distribution: rectangular}
+  - {stage: calibration, source: reference displacement and pointing, value: 0.29 dB, distribution: rectangular}
+  - {stage: calibration, source: quiet zone, value: 0.5 dB, distribution: normal}

@@ -1,0 +1,104 @@
+"""The sizes of measurement errors that follow from physics, in dB."""
+
+import math
+from collections.abc import Sequence
+from statistics import NormalDist
+from typing import NamedTuple
+
+import numpy as np
+
+from otalab.pattern import FloatArray, Pattern
+from otalab.standards.technologies import Criterion
+from otalab.units import from_db, to_db, wavelength_m
+
+from .grid_check import finest_harmonic
+from .sphere import Weights, ring_weights, sphere_mean
+
+_DB_PER_NEPER = 20 / math.log(10)
+_BLOCK_ERROR_FALL_DB = 1.5  # from 90 % to 5 %
+
+
+class Part(NamedTuple):
+    """Magnitudes of a chain's part: its two reflections, and |S21|·|S12|."""
+
+    input: float
+    output: float
+    round_trip: float
+
+
+def mismatch_db(chain: Sequence[Part]) -> float:
+    """The standard uncertainty: a U-shaped term for each pair of parts, through whatever lies between them."""
+    variance = 0.0
+    for index, part in enumerate(chain):
+        returned = part.output
+        for later in chain[index + 1 :]:
+            variance += (_DB_PER_NEPER * returned * later.input) ** 2 / 2
+            returned *= later.round_trip
+    return math.sqrt(variance)
+
+
+def displacement_db(offset_m: float, range_m: float) -> float:
+    """At worst, the phase centre is that much nearer to the probe."""
+    return 20 * math.log10(range_m / (range_m - offset_m))
+
+
+def pointing_db(angle_deg: float, angles_deg: Sequence[float], gains_db: Sequence[float]) -> float:
+    """The most that the gain falls below its peak within ±angle. The table's angles rise."""
+    within = [-angle_deg, angle_deg, *(angle for angle in angles_deg if abs(angle) < angle_deg)]
+    return max(gains_db) - float(np.interp(within, angles_deg, gains_db).min())
+
+
+def phase_curvature_db(size_m: float, range_m: float, frequency_hz: float) -> float:
+    """The gain that a uniform line aperture loses to the quadratic phase error; other shapes lose less."""
+    from scipy.special import fresnel
+
+    edge = size_m / math.sqrt(2 * wavelength_m(frequency_hz) * range_m)
+    sine, cosine = fresnel(edge)
+    return max(0.0, -to_db(float(sine**2 + cosine**2) / edge**2))
+
+
+def cross_polarisation_db(discrimination_db: float) -> float:
+    """At worst, an equally strong field of the other polarisation leaks in, in phase."""
+    return 20 * math.log10(1 + 10 ** (-discrimination_db / 20))
+
+
+def added_power_db(above_db: float) -> float:
+    """What noise or interference adds to a signal that is `above_db` stronger."""
+    return to_db(1 + from_db(-above_db))
+
+
+def threshold_scatter_db(criterion: Criterion, burst_length: float) -> float:
+    """The standard uncertainty of one threshold: the count's scatter and the window, over the curve's slope."""
+    normal = NormalDist()
+    deviate = -normal.inv_cdf(criterion.target)
+    if criterion.sample_kind == "bits":
+        deviate_per_db, dispersion = deviate * math.log(10) / 10, 2 * burst_length - 1
+    else:
+        deviate_per_db, dispersion = (normal.inv_cdf(0.9) - normal.inv_cdf(0.05)) / _BLOCK_ERROR_FALL_DB, 1.0
+    variance = dispersion * criterion.target * (1 - criterion.target) / criterion.samples + criterion.window**2 / 3
+    return math.sqrt(variance) / (normal.pdf(deviate) * deviate_per_db)
+
+
+def effective_points(pattern: Pattern, weights: Weights) -> float:
+    """How many equally weighted readings would average their errors as well as this sphere does."""
+    shares = np.array(pattern.strengths()) * ring_weights(pattern.theta_deg, weights)[:, None]
+    return float(shares.sum() ** 2 / (shares**2).sum())
+
+
+def grid_error_db(pattern: Pattern, weights: Weights) -> float:
+    """An estimate from the samples alone: the sum's distance from a better rule's, and aliasing.
+
+    What aliases into the total is twice as fine as the finest harmonic that the grid holds. A beam's
+    spectrum falls about like a Gaussian, so that harmonic's strength is taken to the fourth power.
+    """
+    strength = pattern.total_strength()
+    better = float(_fejer_weights(pattern.theta_deg) @ strength.mean(axis=1))
+    rule_db = to_db(sphere_mean(strength, pattern.theta_deg, weights) / better)
+    return math.hypot(rule_db, to_db(1 + finest_harmonic(pattern) ** 4))
+
+
+def _fejer_weights(theta_deg: FloatArray) -> FloatArray:
+    """Fejér's second rule, which needs no poles."""
+    intervals = round(180 / float(theta_deg[1] - theta_deg[0]))
+    theta, odd = np.radians(theta_deg), np.arange(1, intervals, 2)
+    return np.asarray(2 / intervals * np.sin(theta) * (np.sin(np.outer(theta, odd)) @ (1 / odd)), dtype=float)
