@@ -1,27 +1,35 @@
 """The base of every driver that talks over VISA."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
-from pydantic import Field, field_validator
+from pydantic import Field, ValidationInfo, field_validator
 
 from otalab.config.model import Duration, Model
+from otalab.errors import InstrumentError
 from otalab.roles import Context, Identity, Instrument
+from otalab.roles.base import Demands, Finding
+from otalab.units import format_frequency
 
-from .link import SerialSettings, check_resource
+from .link import GpibSettings, SerialSettings, check_resource
 from .session import Dialect, ScpiSession
 
 RESET_TIMEOUT_S = 60.0
+_PROBE_TIMEOUT_S = 3.0  # for a query that may well go unanswered
 
 
 class ScpiOptions(Model):
     timeout_s: Annotated[Duration, Field(gt=0, le=3600)] = 10
     serial: dict[str, Any] = Field(default_factory=dict)  # for a serial port, in place of the family's own
+    gpib: dict[str, Any] = Field(default_factory=dict)
 
-    @field_validator("serial")
+    @field_validator("serial", "gpib")
     @classmethod
-    def _only_those_given(cls, given: dict[str, Any]) -> dict[str, Any]:
-        return SerialSettings.model_validate(given).model_dump(exclude_unset=True)
+    def _only_those_given(cls, given: dict[str, Any], info: ValidationInfo) -> dict[str, Any]:
+        settings = SerialSettings if info.field_name == "serial" else GpibSettings
+        return settings.model_validate(given).model_dump(exclude_unset=True)
 
 
 class ScpiDriver(Instrument):
@@ -29,17 +37,26 @@ class ScpiDriver(Instrument):
     needs_resource = True
     dialect: Dialect
 
+    # What `otalab check --connect` asks. None of it may change the instrument.
+    options_query: ClassVar[str | None] = None
+    range_queries: ClassVar[tuple[str, str] | None] = None  # the lowest and the highest frequency
+    queries: ClassVar[tuple[str, ...]] = ()
+
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)
-        dialect = replace(self.dialect, serial=self.dialect.serial.model_copy(update=options.serial))
-        self.scpi = ScpiSession(context, dialect, options.timeout_s)
+        serial = self.dialect.serial.model_copy(update=options.serial)
+        gpib = self.dialect.gpib.model_copy(update=options.gpib)
+        self._dialect_in_use = replace(self.dialect, serial=serial, gpib=gpib)
+        self.scpi = ScpiSession(context, self._dialect_in_use, options.timeout_s)
+        self.identity = Identity("", "")
 
     @classmethod
     def check_resource(cls, resource: str) -> None:
         check_resource(resource)
 
     def open(self) -> Identity:
-        return self.scpi.open()
+        self.identity = self.scpi.open()
+        return self.identity
 
     def close(self) -> None:
         self.scpi.close()
@@ -48,3 +65,50 @@ class ScpiDriver(Instrument):
         """Forget the last user's errors and settings."""
         self.scpi.write("*CLS")
         self.scpi.set(command, timeout_s=max(RESET_TIMEOUT_S, self.options.timeout_s))
+
+    def confirm(self) -> None:
+        self.scpi.confirm()
+
+    def recognises(self, heard: dict[Any, str]) -> bool:
+        dialect = self._dialect_in_use
+        way_of_asking = replace(dialect, family="", identity_pattern="", has_error_queue=False)
+        if way_of_asking not in heard:
+            heard[way_of_asking] = self.scpi.overhear(min(_PROBE_TIMEOUT_S, self.options.timeout_s))
+        reply = heard[way_of_asking]
+        return bool(reply and re.search(dialect.identity_pattern, reply, re.IGNORECASE))
+
+    def frequency_range_hz(self) -> tuple[float, float] | None:
+        if self.range_queries is None:
+            return None
+        lowest_hz, highest_hz = (self.scpi.query_number(query) for query in self.range_queries)
+        return lowest_hz, highest_hz
+
+    def queries_for(self, demands: Demands) -> tuple[str, ...]:
+        """The queries that a run of the plan depends on."""
+        return self.queries
+
+    def inspect(self, demands: Demands) -> Iterator[Finding]:
+        if self.dialect.has_error_queue and (entries := self.scpi.drain_errors()):
+            yield Finding("note", f"errors left by its last user, now cleared: {'; '.join(entries)}")
+        timeout_s = min(_PROBE_TIMEOUT_S, self.options.timeout_s)
+        queries, answered = self.queries_for(demands), 0
+        for query in queries:
+            try:
+                self.scpi.query(query, timeout_s)
+                answered += 1
+            except InstrumentError as error:
+                if self.scpi.link is None and self.dialect.has_error_queue:
+                    raise  # not even its error queue could be read
+                cause = str(error).partition("): ")[2]
+                yield Finding("problem", f"{cause}. Is it in another mode, or without an option that this needs?")
+        if queries and answered == len(queries):
+            yield Finding("ok", f"answers the {answered} queries that a run depends on")
+        if self.options_query is not None:
+            options = self.scpi.query(self.options_query).strip("\"'")
+            yield Finding("ok", f"options: {options if options not in ('', '0') else 'none'}")
+        if (range_hz := self.frequency_range_hz()) is not None:
+            span = f"{format_frequency(range_hz[0])} to {format_frequency(range_hz[1])}"
+            if outside := [f for f in demands.frequencies_hz if not range_hz[0] <= f <= range_hz[1]]:
+                yield Finding("problem", f"it covers {span}, but the plan needs {format_frequency(max(outside))}")
+            else:
+                yield Finding("ok", f"covers {span}")

@@ -1,5 +1,6 @@
 """Lines and binary blocks over one pyvisa resource, with pyvisa-py's socket faults mended."""
 
+import base64
 import socket
 from contextlib import suppress
 from typing import Annotated, Any, Literal, cast
@@ -11,8 +12,12 @@ from pyvisa.resources import MessageBasedResource, SerialInstrument
 
 from otalab.config.model import Model
 from otalab.errors import SettingError
+from otalab.roles.base import Playback
 
+TIME_OUT, BLOCK_MARK = "time-out", "#base64"  # as a transcript has them
 MAX_BLOCK_BYTES = 64 * 2**20
+MAX_LINE_BYTES = 16 * 2**20
+TERMINATORS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
 _BLANKS = b" \t\r\n\0"
 
 
@@ -22,6 +27,13 @@ class SerialSettings(Model):
     parity: Literal["none", "odd", "even"] = "none"
     stop_bits: Annotated[int, Field(ge=1, le=2)] = 1
     flow_control: Literal["none", "xon-xoff", "rts-cts"] = "none"
+    terminator: Literal["lf", "cr", "crlf"] | None = None  # of commands and replies, in place of the family's own
+
+
+class GpibSettings(Model):
+    eoi: bool = True  # asserted with the last byte of a command
+    device_clear: bool = True  # sent on connecting; some old controllers take it for a reset
+    terminator: Literal["lf", "cr", "crlf"] | None = None
 
 
 class LinkTimeout(Exception):
@@ -58,11 +70,16 @@ class _HangUpSocket(socket.socket):
 
 class Link:
     def __init__(
-        self, resource: str, visa_library: str, timeout_s: float, terminators: tuple[str, str], serial: SerialSettings
+        self,
+        resource: str,
+        visa_library: str,
+        timeout_s: float,
+        terminators: tuple[str, str],
+        serial: SerialSettings,
+        gpib: GpibSettings | None = None,
     ) -> None:
         """`terminators` end what is sent and what is received."""
         self._timeout_s = timeout_s
-        self._terminator = terminators[0]
         self._block_may_trail = False
         try:
             opened = pyvisa.ResourceManager(visa_library).open_resource(resource, open_timeout=round(timeout_s * 1000))
@@ -71,7 +88,11 @@ class Link:
         self._resource = cast(MessageBasedResource, opened)
         is_socket = opened.resource_class == "SOCKET"
         is_serial = opened.interface_type == constants.InterfaceType.asrl
+        gpib = gpib if opened.interface_type == constants.InterfaceType.gpib else None
         self._marks_end = not (is_socket or is_serial)
+        if own := (serial.terminator if is_serial else gpib and gpib.terminator):
+            terminators = (TERMINATORS[own], TERMINATORS[own])
+        self._terminator = terminators[0]
         try:
             self._resource.read_termination = terminators[1]
             self._resource.timeout = timeout_s * 1000
@@ -79,7 +100,10 @@ class Link:
                 self._mend_socket()
             if is_serial:
                 self._set_up_port(serial)
-            if self._marks_end:  # never on a socket: pyvisa-py's clear() hangs once the peer has closed
+            if gpib and not gpib.eoi:
+                self._resource.send_end = False
+            # Never on a socket: pyvisa-py's clear() hangs once the peer has closed.
+            if self._marks_end and (gpib is None or gpib.device_clear):
                 with suppress(pyvisa.VisaIOError, NotImplementedError):
                     self._resource.clear()
         except Exception as error:  # a serial port raises its own kinds
@@ -123,13 +147,19 @@ class Link:
 
     def receive_line(self) -> str:
         try:
-            line = self._resource.read_raw().strip(_BLANKS)
+            line = self._read_line()
             if not line and self._block_may_trail:
-                line = self._resource.read_raw().strip(_BLANKS)
+                line = self._read_line()
         except (pyvisa.Error, OSError) as error:
             raise _translated(error) from None
         self._block_may_trail = False
         return line.decode("latin-1")
+
+    def _read_line(self) -> bytes:
+        line = self._resource.read_bytes(MAX_LINE_BYTES, break_on_termchar=True)
+        if len(line) >= MAX_LINE_BYTES:
+            raise LinkBroken(f"a reply has not ended after {MAX_LINE_BYTES // 2**20} MiB")
+        return line.strip(_BLANKS)
 
     def receive_block(self) -> bytes:
         """Read by the length in the header: the data may hold line feeds, and one may or may not follow."""
@@ -137,8 +167,9 @@ class Link:
         try:
             self._resource.set_visa_attribute(enabled, constants.VI_FALSE)
             header = self._resource.read_bytes(2)
-            if self._block_may_trail and header[:1] == b"\n":
-                header = header[1:] + self._resource.read_bytes(1)
+            for trailing in b"\r\n" * self._block_may_trail:
+                if header[0] == trailing:
+                    header = header[1:] + self._resource.read_bytes(1)
             if header[:1] != b"#" or header[1:] not in b"123456789":
                 raise LinkBroken(f"expected a binary block, but the reply starts with {header!r}")
             length = self._resource.read_bytes(int(header[1:]))
@@ -159,6 +190,43 @@ class Link:
     def close(self) -> None:
         with suppress(pyvisa.Error, OSError):
             self._resource.close()
+
+
+class PlayedLink:
+    """Stands in for a link while a transcript is replayed, with its time-outs and broken connections."""
+
+    raw_socket = None
+
+    def __init__(self, playback: Playback, name: str) -> None:
+        self._playback = playback
+        self._name = name
+        self._raise_event()
+
+    def _raise_event(self) -> None:
+        if (event := self._playback.take(self._name, "!")) is not None:
+            raise LinkTimeout() if event == TIME_OUT else LinkBroken(event)
+
+    def set_timeout(self, timeout_s: float) -> None:
+        """Nothing is waited for."""
+
+    def send(self, message: str) -> None:
+        self._playback.send(self._name, message)
+        self._raise_event()
+
+    def receive_line(self) -> str:
+        self._raise_event()
+        if (line := self._playback.take(self._name, "<")) is None:
+            raise LinkTimeout()
+        return line
+
+    def receive_block(self) -> bytes:
+        try:
+            return base64.b64decode(self.receive_line().removeprefix(BLOCK_MARK).strip(), validate=True)
+        except ValueError:
+            raise LinkBroken("expected a binary block, but the transcript has text") from None
+
+    def close(self) -> None:
+        """Nothing is open."""
 
 
 def _translated(error: Exception) -> Exception:

@@ -13,12 +13,16 @@ import numpy as np
 from otalab.errors import InstrumentError
 from otalab.pattern import FloatArray
 from otalab.roles import Context, Identity
+from otalab.roles.base import Playback
 
-from .link import Link, LinkBroken, LinkTimeout, SerialSettings
+from .link import BLOCK_MARK, TIME_OUT, GpibSettings, Link, LinkBroken, LinkTimeout, PlayedLink, SerialSettings
 
+AnyLink = Link | PlayedLink
 NOT_A_NUMBER = 9e37  # SCPI writes infinity as 9.9E37 and NaN as 9.91E37
 _MAX_QUEUED_ERRORS = 30
 _STALE_REPLY_WAIT_S = 0.3
+_OPERATION_COMPLETE, _ERROR_EVENTS, _POWER_ON = 1, 4 | 8 | 16 | 32, 128
+_ERROR_CODE = re.compile(r"\s*([-+]?\d{1,9})\s*,")
 _ReplyT = TypeVar("_ReplyT")
 
 
@@ -31,6 +35,7 @@ class Dialect:
     terminator: str = "\n"
     reply_terminator: str = "\n"
     serial: SerialSettings = field(default_factory=SerialSettings)  # the station's `serial` keys override these
+    gpib: GpibSettings = field(default_factory=GpibSettings)
 
 
 def number(value: float) -> str:
@@ -53,7 +58,9 @@ class ScpiSession:
         self._dialect = dialect
         self._timeout_s = timeout_s
         self._identity_reply: str | None = None
-        self.link: Link | None = None
+        self._status_cleared = False  # only after *CLS does the power-on bit mean a restart
+        self._completion_pending = True  # an abandoned operation may yet set its bit
+        self.link: AnyLink | None = None
 
     def error(self, message: str) -> InstrumentError:
         return InstrumentError(f"{self._context.name} ({self._context.resource}): {message}")
@@ -68,12 +75,31 @@ class ScpiSession:
             self.link.close()
             self.link = None
 
+    def overhear(self, timeout_s: float) -> str:
+        """The reply to the identity query, whoever gives it; empty if nobody does. Leaves no link open."""
+        try:
+            self.link = self._dial(timeout_s)
+            self._send(self.link, self._dialect.identity_query)
+            return self._receive_line(self.link)
+        except (LinkTimeout, LinkBroken) as error:
+            self._record_failure(error)
+            if isinstance(error, LinkBroken):
+                raise self.error(str(error)) from None
+            return ""
+        finally:
+            self.close()
+
     def write(self, command: str) -> None:
         """Send without any check. Follow it with a query before doing anything else."""
         self._exchange(command, lambda link: None)
+        self._status_cleared |= command == "*CLS"
 
     def query(self, command: str, timeout_s: float | None = None) -> str:
-        return self._exchange(command, self._receive_line, timeout_s)
+        reply = self._exchange(command, self._receive_line, timeout_s)
+        if reply == self._identity_reply and "IDN" in self._dialect.identity_query and "IDN" not in command.upper():
+            # A late identity passed for the new link's own, and this is the spare one.
+            return self._exchange(None, self._receive_line, timeout_s)
+        return reply
 
     def read(self) -> str:
         """A further line of the last reply."""
@@ -84,6 +110,9 @@ class ScpiSession:
         for command in commands:
             # Two messages: after a bad command an instrument may skip the rest of the line, query and all.
             self.write(command)
+            if not self._dialect.has_error_queue:
+                self.query_number("*OPC?", timeout_s)
+                continue
             reply = self.query("*OPC?;:SYST:ERR?" if wait else "SYST:ERR?", timeout_s)
             entry = reply.partition(";")[2] if wait else reply
             if self._is_error(entry):
@@ -97,8 +126,23 @@ class ScpiSession:
             raise self.error(f"{header} was set to {number(value)} but reads back {number(actual)}")
         return actual
 
-    def query_number(self, command: str) -> float:
-        return self.parse_number(self.query(command), command)
+    def set_word(self, header: str, word: str) -> None:
+        """Set a keyword and read it back, for families that ignore what they do not understand."""
+        self.set(f"{header} {word}")
+        if not (actual := self.query(f"{header}?")).upper().startswith(word):
+            self.close()
+            raise self.error(f"{header} was set to {word} but reads back '{actual[:60]}'")
+
+    def query_number(self, command: str, timeout_s: float | None = None) -> float:
+        return self.parse_number(self.query(command, timeout_s), command)
+
+    def query_integers(self, command: str) -> list[int]:
+        """One for each query of a compound line."""
+        parts = self.query(command).split(";")
+        if len(parts) != command.count("?"):
+            self.close()
+            raise self.error(f"answered '{command}' with '{';'.join(parts)[:60]}'")
+        return [int(self.parse_number(part, command)) for part in parts]
 
     def parse_number(self, text: str, command: str) -> float:
         try:
@@ -106,8 +150,15 @@ class ScpiSession:
         except ValueError:
             value = math.nan
         if not abs(value) < NOT_A_NUMBER:
+            self.close()  # it may have been meant for another query
             raise self.error(f"answered '{command}' with '{text[:60]}', which is not a number")
         return value
+
+    def query_list(self, command: str, in_block: bool = False) -> FloatArray:
+        """Numbers as text with commas, which may end with one."""
+        text = self._exchange(command, self._receive_block).decode("latin-1") if in_block else self.query(command)
+        items = text.replace("\0", "").strip().removesuffix(",").split(",")
+        return np.array([self.parse_number(item, command) for item in items])
 
     def query_array(self, command: str, dtype: str) -> FloatArray:
         """A binary block of numpy type `dtype`, such as '>f8'."""
@@ -121,10 +172,31 @@ class ScpiSession:
 
     def complete(self, command: str, expected_s: float, timeout_s: float | None = None) -> bool:
         """Start an operation and poll for its end, which leaves the link free to abort it."""
-        self.query("*ESR?")  # reading clears what an earlier operation left
-        self.set(f"{command};*OPC", wait=False)
+        if self._completion_pending:
+            self._is_complete()  # reading clears what an earlier operation left
+        self._completion_pending = True
         timeout_s = timeout_s or 2 * expected_s + self._timeout_s
-        return self._context.clock.wait_for(lambda: int(self.query_number("*ESR?")) & 1 == 1, expected_s, timeout_s)
+        # An instrument that does not overlap the command answers only once it has finished.
+        done = self._is_complete(f"{command};*OPC;*ESR?", max(timeout_s, self._timeout_s))
+        done = done or self._context.clock.wait_for(self._is_complete, expected_s, timeout_s)
+        self._completion_pending = not done
+        return done
+
+    def confirm(self) -> None:
+        """Raise if the link has broken, or the instrument has restarted or reports an error, since *CLS."""
+        if self._status_cleared:
+            self._is_complete()
+        elif not re.search(self._dialect.identity_pattern, self.query(self._dialect.identity_query), re.IGNORECASE):
+            self.close()
+            raise self.error(f"no longer identifies as {self._dialect.family}")
+
+    def _is_complete(self, query: str = "*ESR?", timeout_s: float | None = None) -> bool:
+        events = int(self.query_number(query, timeout_s))
+        if events & _POWER_ON and self._status_cleared:
+            raise self.error("has restarted and lost its settings")
+        if events & _ERROR_EVENTS and self._dialect.has_error_queue and (entries := self.drain_errors()):
+            raise self.error(f"reports after '{query}': {'; '.join(entries)}")
+        return bool(events & _OPERATION_COMPLETE)
 
     def drain_errors(self) -> list[str]:
         entries: list[str] = []
@@ -133,26 +205,21 @@ class ScpiSession:
         return entries
 
     def _is_error(self, entry: str) -> bool:
-        match = re.match(r"\s*([-+]?\d+)\s*,", entry)
+        match = _ERROR_CODE.match(entry)
         if match is None:
             self.close()
             raise self.error(f"answered the error query with '{entry[:60]}'; its replies are out of step")
         return int(match[1]) != 0
 
-    def _connect(self) -> Link:
+    def _connect(self) -> AnyLink:
         self.close()
-        context, dialect = self._context, self._dialect
+        dialect = self._dialect
         try:
-            self.link = Link(
-                str(context.resource),
-                context.station.visa_library,
-                self._timeout_s,
-                (dialect.terminator, dialect.reply_terminator),
-                dialect.serial,
-            )
+            self.link = self._dial(self._timeout_s)
             self._identify(self.link)
         except BaseException as error:
             self.close()
+            self._record_failure(error)
             if isinstance(error, LinkTimeout):
                 silence = f"no answer to {dialect.identity_query} within {self._timeout_s:g} s"
                 raise self.error(f"{silence}; is it on, and free of other users?") from None
@@ -161,7 +228,19 @@ class ScpiSession:
             raise
         return self.link
 
-    def _identify(self, link: Link) -> None:
+    def _dial(self, timeout_s: float) -> AnyLink:
+        context, dialect = self._context, self._dialect
+        if isinstance(context.transcript, Playback):
+            return PlayedLink(context.transcript, context.name)
+        terminators = (dialect.terminator, dialect.reply_terminator)
+        library = context.station.visa_library
+        return Link(str(context.resource), library, timeout_s, terminators, dialect.serial, dialect.gpib)
+
+    def _record_failure(self, error: BaseException) -> None:
+        if isinstance(error, LinkTimeout | LinkBroken):
+            self._context.transcript(self._context.name, "!", str(error) or TIME_OUT)
+
+    def _identify(self, link: AnyLink) -> None:
         pattern = re.compile(self._dialect.identity_pattern, re.IGNORECASE)
         self._send(link, self._dialect.identity_query)
         reply = self._receive_line(link)
@@ -178,7 +257,7 @@ class ScpiSession:
         self._identity_reply = reply
 
     def _exchange(
-        self, command: str | None, receive: Callable[[Link], _ReplyT], timeout_s: float | None = None
+        self, command: str | None, receive: Callable[[AnyLink], _ReplyT], timeout_s: float | None = None
     ) -> _ReplyT:
         if command is not None and not (command.isascii() and command.isprintable()):
             raise self.error(f"will not send {command!r}: it holds a line break or a non-ASCII character")
@@ -191,11 +270,10 @@ class ScpiSession:
             return receive(link)
         except BaseException as error:
             self.close()
+            self._record_failure(error)
             if isinstance(error, LinkTimeout):
-                self._context.transcript(self._context.name, "!", "time-out")
                 raise self.error(f"no answer to '{command}' within {timeout_s:g} s{self._why(command)}") from None
             if isinstance(error, LinkBroken):
-                self._context.transcript(self._context.name, "!", str(error))
                 raise self.error(f"{error} (during '{command}')") from None
             raise
 
@@ -207,16 +285,16 @@ class ScpiSession:
                     return f"; its error queue says: {'; '.join(entries)}"
         return ""
 
-    def _send(self, link: Link, command: str) -> None:
+    def _send(self, link: AnyLink, command: str) -> None:
         self._context.transcript(self._context.name, ">", command)
         link.send(command)
 
-    def _receive_line(self, link: Link) -> str:
+    def _receive_line(self, link: AnyLink) -> str:
         line = link.receive_line()
         self._context.transcript(self._context.name, "<", line)
         return line
 
-    def _receive_block(self, link: Link) -> bytes:
+    def _receive_block(self, link: AnyLink) -> bytes:
         data = link.receive_block()
-        self._context.transcript(self._context.name, "<", f"#base64 {base64.b64encode(data).decode()}")
+        self._context.transcript(self._context.name, "<", f"{BLOCK_MARK} {base64.b64encode(data).decode()}")
         return data

@@ -15,7 +15,7 @@ from .parser import Choice, Number, Parameter, ScpiError, compile_header, parse_
 
 Handler = Callable[..., str | bytes | None]
 _QUEUE_LENGTH = 30
-_OPERATION_COMPLETE, _EXECUTION_ERROR, _COMMAND_ERROR, _POWER_ON = 1, 16, 32, 128
+_OPERATION_COMPLETE, _DEVICE_ERROR, _EXECUTION_ERROR, _COMMAND_ERROR, _POWER_ON = 1, 8, 16, 32, 128
 
 
 def action(function: Callable[[], object]) -> Handler:
@@ -44,6 +44,12 @@ class FrontEnd(ABC):
     def now_s(self) -> float:
         return self.room.clock.now_s()
 
+    def has_fault(self, kind: str) -> bool:
+        return (self.name, kind) in self.room.conditions
+
+    def power_cycle(self) -> None:  # noqa: B027
+        """Lose whatever does not survive being switched off."""
+
     @abstractmethod
     def respond(self, line: str) -> bytes | None:
         """The reply to one message, without its terminator. Called with the room locked."""
@@ -53,6 +59,8 @@ class ScpiFrontEnd(FrontEnd):
     identity: str  # with {serial}
     no_error = '+0,"No error"'
     clips = True  # an out-of-range value is clipped (Keysight) or ignored (R&S); both queue an error
+    block_digits = 1  # a block's length is padded with zeros to this many
+    plain_numbers = False  # 1000 in place of 1.000000000000E+03
 
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
         super().__init__(room, name, options, serial)
@@ -77,6 +85,11 @@ class ScpiFrontEnd(FrontEnd):
         self.state = dict(self._defaults)
         self.busy_until_s = -math.inf
 
+    def power_cycle(self) -> None:
+        self.reset()
+        self._clear_status()
+        self._events = _POWER_ON
+
     def command(self, pattern: str, write: Handler | None = None, query: Handler | None = None) -> None:
         """Handlers get the parameter list, and the header's `<n>` if it has one."""
         self._commands.append((compile_header(pattern), write, query))
@@ -91,8 +104,18 @@ class ScpiFrontEnd(FrontEnd):
             if changed:
                 changed()
 
+        def query(parameters: list[str]) -> str:
+            asks_limit = parameters and isinstance(kind, Number)  # `FREQ? MAX`
+            return self.formatted(kind, kind.parse(parameters) if asks_limit else self.state[key])
+
         self._defaults[key] = kind.default
-        self.command(pattern, write, lambda _: kind.format(self.state[key]))
+        self.command(pattern, write, query)
+
+    def constant(self, pattern: str, reply: str) -> None:
+        self.command(pattern, query=lambda *_: reply)
+
+    def formatted(self, kind: Parameter, value: Any) -> str:
+        return f"{value:.15g}" if self.plain_numbers and isinstance(kind, Number) else kind.format(value)
 
     def value(self, kind: Parameter, parameters: list[str]) -> Any:
         value = kind.parse(parameters)
@@ -115,12 +138,19 @@ class ScpiFrontEnd(FrontEnd):
         return True
 
     def report(self, error: ScpiError, detail: str = "") -> None:
-        self._events |= _COMMAND_ERROR if error.code > -200 else _EXECUTION_ERROR
-        if len(self.errors) >= _QUEUE_LENGTH:
-            error, detail = ScpiError(-350), ""
-            self.errors.pop()
         detail = detail[:80].replace('"', "'")
-        self.errors.append(f'{error.code},"{error}{";" + detail if detail else ""}"')
+        self.queue_error(error.code, f"{error};{detail}" if detail else str(error))
+
+    def queue_error(self, code: int, text: str) -> None:
+        """A positive code is the family's own."""
+        self._events |= _DEVICE_ERROR if code > 0 else _COMMAND_ERROR if code > -200 else _EXECUTION_ERROR
+        if len(self.errors) >= _QUEUE_LENGTH:
+            code, text = -350, str(ScpiError(-350))
+            self.errors.pop()
+        self.errors.append(self.error_entry(code, text))
+
+    def error_entry(self, code: int, text: str) -> str:
+        return f'{code},"{text}"'
 
     def respond(self, line: str) -> bytes | None:
         replies = []
@@ -186,8 +216,8 @@ class ScpiFrontEnd(FrontEnd):
         status = 4 * bool(self.errors) | 32 * bool(self._current_events() & self._masks["ESE"])
         return str(status | 64 * bool(status & self._masks["SRE"]))
 
-    def define_data_format(self) -> None:
-        """Keysight's FORM: ASCII, or big-endian floats unless swapped."""
+    def define_data_format(self, byte_order: str = "NORM", can_swap: bool = True) -> None:
+        """FORM: ASCII, or floats that are big-endian in the order NORM and little-endian in SWAP."""
 
         def write(parameters: list[str]) -> None:
             is_real = Choice("ASCii", "REAL").parse(parameters[:1]) == "REAL"
@@ -200,11 +230,17 @@ class ScpiFrontEnd(FrontEnd):
         self.command(
             "FORMat[:TRACe][:DATA]", write, lambda _: f"REAL,{self.state['bits']}" if self.state["bits"] else "ASC,0"
         )
-        self.setting("FORMat:BORDer", "byte_order", Choice("NORMal", "SWAPped"))
+        if can_swap:
+            self.setting("FORMat:BORDer", "byte_order", Choice("NORMal", "SWAPped"))
+        self._defaults["byte_order"] = byte_order
 
     def array(self, values: FloatArray) -> str | bytes:
         if not self.state["bits"]:
             return ",".join(f"{value:+.12E}" for value in values)
         order = ">" if self.state["byte_order"] == "NORM" else "<"
         data = np.asarray(values, dtype=f"{order}f{self.state['bits'] // 8}").tobytes()
-        return f"#{len(str(len(data)))}{len(data)}".encode() + data
+        return self.block(data)
+
+    def block(self, data: bytes) -> bytes:
+        length = str(len(data)).zfill(self.block_digits)
+        return f"#{len(length)}{length}".encode() + data

@@ -14,16 +14,20 @@ _ERROR_TEXTS = {
     -109: "Missing parameter",
     -113: "Undefined header",
     -114: "Header suffix out of range",
+    -124: "Too many digits",
     -131: "Invalid suffix",
+    -211: "Trigger ignored",
     -213: "Init ignored",
     -221: "Settings conflict",
     -222: "Data out of range",
     -224: "Illegal parameter value",
     -230: "Data corrupt or stale",
+    -231: "Data questionable",
     -350: "Queue overflow",
 }
-_PIECES = re.compile(r"""'[^']*'|"[^"]*"|\([^)]*\)|[;,]|[^;,'"(]+|.""", re.DOTALL)
-_NUMBER = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*([A-Za-z]*)")
+_PIECES = re.compile(r"""'[^']*'|"[^"]*"|\([^()]*\)|[;,]|[^;,'"(]+|.""", re.DOTALL)
+_NUMBER = re.compile(r"([-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d{1,3})?)\s*([A-Za-z]*)")
+_MAX_DIGITS = 255  # IEEE 488.2
 _UNITS = {
     "HZ": {"HZ": "1", "KHZ": "1e3", "MHZ": "1e6", "GHZ": "1e9"},
     "S": {"S": "1", "MS": "1e-3", "US": "1e-6", "NS": "1e-9"},
@@ -38,6 +42,8 @@ class ScpiError(Exception):
 
 def _split(text: str, separator: str) -> list[str]:
     """Not inside strings or channel lists."""
+    if separator not in text:
+        return [text.strip()]
     parts: list[list[str]] = [[]]
     for piece in _PIECES.findall(text):
         if piece == separator:
@@ -121,6 +127,8 @@ class Number(Parameter):
         match = _NUMBER.fullmatch(text)
         if match is None:
             raise ScpiError(-104)
+        if len(match[1]) > _MAX_DIGITS:
+            raise ScpiError(-124)
         scale = ({"": "1", self.unit: "1"} | _UNITS.get(self.unit, {})).get(match[2])
         if scale is None:
             raise ScpiError(-131)

@@ -1,9 +1,9 @@
 """What every instrument has in common."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol
+from typing import Any, ClassVar, Literal, Protocol
 
 from otalab.clock import Clock
 from otalab.config.model import Model
@@ -12,6 +12,37 @@ from otalab.errors import InstrumentError
 
 # Takes the instrument's name, ">" for sent, "<" for received or "!" for an event, and the text.
 Transcript = Callable[[str, str, str], None]
+
+
+class Playback(ABC):
+    """A transcript that is read instead of written: it answers in the instruments' place."""
+
+    def __call__(self, instrument: str, direction: str, text: str) -> None:  # noqa: B027
+        """Nothing new is recorded."""
+
+    @abstractmethod
+    def send(self, instrument: str, text: str) -> None:
+        """Raise unless this is what was sent next."""
+
+    @abstractmethod
+    def take(self, instrument: str, direction: str) -> str | None:
+        """The next line's text, if it has this instrument and direction."""
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One thing that `otalab check --connect` has to say about an instrument."""
+
+    status: Literal["ok", "note", "problem"]
+    text: str
+
+
+@dataclass(frozen=True)
+class Demands:
+    """What a plan will ask of an instrument."""
+
+    frequencies_hz: Collection[float] = ()
+    technologies: Collection[str] = ()  # of the calls, such as "FDD" or "GSM"
 
 
 @dataclass(frozen=True)
@@ -89,6 +120,22 @@ class Instrument(ABC):
 
     def close(self) -> None:  # noqa: B027
         """Release the connection."""
+
+    def confirm(self) -> None:  # noqa: B027
+        """Raise InstrumentError if it has lost its state since `reset`. Asked after each reading, so keep it cheap."""
+
+    def inspect(self, demands: Demands) -> Iterator[Finding]:
+        """Ask, without changing anything, whether it can do what the plan needs."""
+        return iter(())
+
+    def recognises(self, heard: dict[Any, str]) -> bool:
+        """Whether the instrument at the address is of this family. `heard` keeps replies for the next driver."""
+        try:
+            return self.open() is not None
+        except InstrumentError:
+            return False
+        finally:
+            self.close()
 
     def error(self, message: str) -> InstrumentError:
         return InstrumentError(f"{self.name}: {message}")
