@@ -137,7 +137,7 @@ def _refuse_deep_nesting(path: Path, text: str) -> None:
     for event in yaml.parse(text, Loader=_Loader):
         depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
         if depth > MAX_DEPTH:
-            raise InputError(f"{path}:{event.start_mark.line + 1}: nested more than {MAX_DEPTH} deep")
+            raise InputError(f"{path}:{getattr(event.start_mark, 'line', 0) + 1}: nested more than {MAX_DEPTH} deep")
 
 
 class _TreeReader:
