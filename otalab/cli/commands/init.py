@@ -13,15 +13,20 @@ from . import PATH
 @click.command()
 @click.argument("folder", type=PATH, default=".", metavar="[DIR]")
 def init(folder: Path) -> None:
-    """Write a commented station and plan to start from."""
+    """Write a commented station and plan to start from, and their schemas for an editor."""
     from otalab.config.bundled import bundled
+    from otalab.config.schema import schema_text
 
     station = bundled("stations", "simulated-anechoic").read_text(encoding="utf-8")
     plan = bundled("plans", "quickstart").read_text(encoding="utf-8")
-    texts = {
-        folder / "station.yaml": re.sub(r"(?m)^name: .*", "name: my chamber", station),
-        folder / "plan.yaml": plan.replace("simulated-anechoic", "station.yaml      ").replace("quickstart", "my plan"),
+    started = {
+        "station": re.sub(r"(?m)^name: .*", "name: my chamber", station),
+        "plan": plan.replace("simulated-anechoic", "station.yaml      ").replace("quickstart", "my plan"),
     }
+    texts = {}
+    for kind, text in started.items():
+        texts[folder / f"{kind}.yaml"] = f"# yaml-language-server: $schema={kind}.schema.json\n{text}"
+        texts[folder / f"{kind}.schema.json"] = schema_text(kind)
     for path in texts:
         if path.exists():
             raise InputError(f"{path} exists already; nothing was written")
