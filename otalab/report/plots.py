@@ -17,6 +17,7 @@ from . import charts, svg
 
 RANGE_DB = 30
 QUANTITY_NAMES = {"eirp": "EIRP", "eis": "EIS", "gain": "Gain"}
+PORT_NAMES = {"theta": "θ", "phi": "φ"}
 _MAX_SURFACE_RINGS = 61
 _COVERAGE_POINTS = 101
 _TRACES = (("total", svg.INK, ""), ("θ-polarised", svg.COLOURS[0], "6 4"), ("φ-polarised", svg.COLOURS[1], "1 4"))

@@ -13,10 +13,10 @@ from otalab.evidence import Chart, Series
 from otalab.roles import Identity
 
 from . import charts
+from .plots import PORT_NAMES
 
 _MAX_LOSS_ROWS = 48
 _MAX_PORT_COLUMNS = 8
-_PORT_NAMES = {"theta": "θ", "phi": "φ"}
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,7 @@ def _equipment(run: Run, name: str, calibration: Calibration | None) -> Iterator
     for role, identity in history.identities.items():
         entry = station.instruments.get(role)
         if identity.maker != "otalab":  # a prompt on the terminal is not equipment
-            on, due = (getattr(entry, key, None) for key in ("calibrated_on", "calibration_due"))
+            on, due = (entry.calibrated_on, entry.calibration_due) if entry else (None, None)
             yield Equipment(role, identity, on, due, overdue=due is not None and due < started)
     if calibration is not None:
         antenna = calibration.reference_antenna
@@ -89,14 +89,14 @@ def _loss_table(calibration: Calibration) -> LossTable:
         rows.append((next(iter(by_port.values())), cells))
     if len(ports) > _MAX_PORT_COLUMNS:
         return LossTable([f"Least of {len(ports)} ports", "Greatest"], rows)
-    return LossTable([_PORT_NAMES.get(port, port.replace("_", " ")) for port in ports], rows)
+    return LossTable([PORT_NAMES.get(port, port.replace("_", " ")) for port in ports], rows)
 
 
 def _loss_charts(calibration: Calibration) -> Iterator[Chart]:
     curves: dict[str, dict[str, list[PathLoss]]] = {}
     for loss in sorted(calibration.losses, key=lambda loss: loss.frequency_hz):
         title = ", ".join(filter(None, (f"Path loss to the {loss.path.replace('_', ' ')}", loss.loading)))
-        curves.setdefault(title, {}).setdefault(_PORT_NAMES.get(loss.port, loss.port), []).append(loss)
+        curves.setdefault(title, {}).setdefault(PORT_NAMES.get(loss.port, loss.port), []).append(loss)
     for title, by_port in curves.items():
         series = [
             Series(port, [loss.frequency_hz / 1e6 for loss in losses], [loss.loss_db for loss in losses], "points")

@@ -1,0 +1,100 @@
+"""The runs in a folder, and how each one stands."""
+
+import os
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import lru_cache
+from pathlib import Path
+
+from otalab.engine.folder import MANIFEST, RunFolder
+from otalab.engine.run import Run
+from otalab.errors import OtalabError
+from otalab.formats.stored import read_stored
+from otalab.report.summary import overall
+
+MAX_DEPTH = 3
+MAX_RUNS = 200
+_SILENT_AFTER_S = 30.0  # a live run writes every second
+# What a file raises that is damaged, or that the run is replacing at this moment.
+UNREADABLE = (OtalabError, OSError, LookupError, TypeError, ValueError)
+
+
+@dataclass(frozen=True)
+class Activity:
+    """What one station is doing now."""
+
+    station: str
+    job: str | None
+    activity: str
+    fraction: float
+    remaining_s: float | None
+    prompt: str | None
+
+
+@dataclass(frozen=True)
+class Standing:
+    path: Path
+    name: str
+    started: str = ""
+    simulated: bool = False
+    verdict: str = "none"
+    words: str = ""
+    activities: tuple[Activity, ...] = ()
+
+
+def find_runs(root: Path) -> list[Path]:
+    """The newest first. Links are not followed, so nothing outside `root` is shown."""
+    found = {}
+    for folder, children, files in os.walk(root):
+        depth = len(Path(folder).relative_to(root).parts)
+        descend = MANIFEST not in files and depth < MAX_DEPTH
+        children[:] = [child for child in children if descend and not child.startswith(".")]
+        if MANIFEST in files:
+            found[Path(folder)] = changed(Path(folder, MANIFEST))
+    return sorted(found, key=lambda path: (-found[path], path))
+
+
+def changed(path: Path) -> int:
+    try:
+        return path.stat().st_mtime_ns
+    except OSError:
+        return 0
+
+
+def _activity(station: str, path: Path) -> Activity | None:
+    try:
+        stored = read_stored(path)
+        silent_s = (datetime.now(UTC) - datetime.fromisoformat(stored["updated"])).total_seconds()
+        activity = Activity(station, *(stored[key] for key in ("job", "activity", "fraction", "remaining_s", "prompt")))
+    except UNREADABLE:
+        return None
+    return activity if silent_s < _SILENT_AFTER_S else None
+
+
+@lru_cache(maxsize=2 * MAX_RUNS)
+def _stored_standing(path: Path, version: tuple[int, ...]) -> tuple[Standing, dict[str, Path] | None]:
+    """And, until the run has ended, where its stations tell what they are doing."""
+    run = Run(RunFolder(path))
+    standing = Standing(path, run.name, run.files.manifest["started"], run.simulated, *overall(run))
+    files = {name: run.files.station_folder(name) / "activity.json" for name in run.stations}
+    return standing, files if run.status == "running" else None
+
+
+def standing_of(path: Path) -> Standing:
+    version = (changed(path / "status.json"), changed(path / MANIFEST))
+    try:
+        stored, files = _stored_standing(path, version)
+    except UNREADABLE as error:
+        return Standing(path, path.name, verdict="invalid", words=f"Cannot be read: {error}")
+    if files is None:
+        return stored
+    activities = tuple(filter(None, (_activity(station, file) for station, file in files.items())))
+    # A run also changes its folder just before its first activity, and just after its last.
+    quiet_s = datetime.now(UTC).timestamp() - max(*version, *(changed(file.parent) for file in files.values())) / 1e9
+    if any(activity.prompt for activity in activities):
+        verdict, words = "invalid", "Waiting for the operator"
+    elif activities or quiet_s < _SILENT_AFTER_S:
+        verdict, words = "live", "Running"
+    else:
+        verdict, words = "invalid", "Stopped without finishing"
+    return Standing(path, stored.name, stored.started, stored.simulated, verdict, words, activities)

@@ -1,0 +1,115 @@
+"""A job's readings so far, followed in its journal and drawn."""
+
+import json
+from collections import deque
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from markupsafe import Markup
+
+from otalab.evidence import Chart, Series
+from otalab.pattern import FloatArray
+from otalab.report import charts, plots
+
+# A reading's key for its level, what it is, and −1 if lower is stronger.
+_LEVELS = {
+    "power_dbm": ("Power (dBm)", 1),
+    "level_dbm": ("Threshold (dBm)", -1),
+    "level_db": ("Transmission (dB)", 1),
+    "re": ("Transmission (dB)", 1),
+}
+_MAX_TRACE_POINTS = 5000
+_FIRST_CELL_DEG = 15.0  # until a second ring or cut tells the step
+
+
+def _level(key: str, value: dict[str, Any]) -> float:
+    """Of a sweep, the middle frequency's. A null is infinitely weak."""
+    if value[key] is None:
+        return -_LEVELS[key][1] * np.inf
+    levels = np.ravel(value[key]).astype(float)
+    if key == "re":
+        with np.errstate(divide="ignore"):
+            levels = 20 * np.log10(np.hypot(levels, np.ravel(value["im"])))
+    return float(levels[levels.size // 2])
+
+
+def _step_deg(angles_deg: FloatArray) -> float:
+    return float(np.median(np.diff(angles_deg))) if angles_deg.size > 1 else _FIRST_CELL_DEG
+
+
+class Follower:
+    """Reads only what was added since it last looked, and holds the file open no longer than that."""
+
+    def __init__(self, path: Path, job: str) -> None:
+        self._path = path
+        self._job = job
+        self._read_bytes = 0
+        self._forget()
+
+    def _forget(self) -> None:
+        self.readings = 0
+        self._key: str | None = None
+        self._trace: deque[tuple[int, float]] = deque(maxlen=_MAX_TRACE_POINTS)
+        self._sphere: dict[str, dict[tuple[float, float], float]] = {}
+
+    def catch_up(self) -> None:
+        with suppress(OSError), self._path.open("rb") as file:
+            if file.seek(0, 2) < self._read_bytes:  # it was cut short, or is another run's
+                self._read_bytes = 0
+                self._forget()
+            file.seek(self._read_bytes)
+            for line in file:
+                if not line.endswith(b"\n"):  # still being written
+                    break
+                self._read_bytes += len(line)
+                with suppress(ValueError, LookupError, TypeError, AttributeError):  # not a reading that can be drawn
+                    self._take(json.loads(line))
+
+    def _take(self, record: dict[str, Any]) -> None:
+        if record["job"] != self._job:
+            return
+        if record["type"] == "set-aside":
+            self._forget()
+        if record["type"] != "reading":
+            return
+        self.readings += 1
+        place, value = record["key"], record["value"]
+        key = next((key for key in _LEVELS if key in value), None)
+        if key is None:
+            return
+        level = _level(key, value)
+        if key != self._key and not self._sphere:
+            self._key = key
+            self._trace.clear()
+        if key != self._key:
+            return
+        self._trace.append((self.readings, level))
+        if {"theta_deg", "phi_deg", "polarisation"} <= place.keys():
+            theta_deg, phi_deg = (round(place[name] * 2) / 2 for name in ("theta_deg", "phi_deg"))  # to the finest grid
+            self._sphere.setdefault(place["polarisation"], {})[theta_deg, phi_deg % 360] = level
+
+    @property
+    def directions(self) -> set[tuple[float, float]]:
+        return {direction for levels in self._sphere.values() for direction in levels}
+
+    def drawings(self) -> list[Markup]:
+        """A map for each polarisation if the readings lie on a sphere, or else their levels in order."""
+        if self._key is None:
+            return []
+        name, sign = _LEVELS[self._key]
+        if not self._sphere:
+            numbers, levels = zip(*self._trace, strict=True)
+            return [charts.draw(Chart("Readings so far", "Reading", name, [Series("", numbers, levels, "points")]))]
+        theta_deg, phi_deg = (np.unique(angles_deg) for angles_deg in zip(*self.directions, strict=True))
+        steps_deg = (_step_deg(theta_deg), _step_deg(phi_deg))
+        grids = np.full((len(self._sphere), theta_deg.size, phi_deg.size), np.nan)
+        for grid, (_, taken) in zip(grids, sorted(self._sphere.items(), reverse=True), strict=True):
+            thetas, phis = zip(*taken, strict=True)
+            grid[np.searchsorted(theta_deg, thetas), np.searchsorted(phi_deg, phis)] = list(taken.values())
+        titles = [f"{name}, {plots.PORT_NAMES.get(p, p)}-polarised" for p in sorted(self._sphere, reverse=True)]
+        return [
+            plots.level_map(title, theta_deg, phi_deg, grid, sign, steps_deg, scale_from_db=grids)
+            for title, grid in zip(titles, grids, strict=True)
+        ]
