@@ -39,3 +39,5 @@ class RoomSettings(Model):
     duts: dict[Name, SimulatedDut] = Field(default_factory=dict)
     errors: ErrorSizes = ErrorSizes()
     extra_loss_db: dict[RoleName, Decibels] = Field(default_factory=dict)  # per path: a damaged cable
+    shielding_db: Annotated[Decibels, Field(ge=0)] = 105
+    leaks_db: dict[Name, Annotated[Decibels, Field(ge=0)]] = Field(default_factory=dict)  # shielding at weak points

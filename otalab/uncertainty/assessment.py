@@ -20,6 +20,7 @@ _QUANTITY_OF_TEST = {"passive": "efficiency", "spurious": "trp"}
 
 def check_budget(procedure: Procedure, station: Station) -> None:
     """Raise SettingError if the budget's ranges leave out a frequency of this test."""
+    procedure = _measuring(procedure)
     test = name_of(PROCEDURES, type(procedure))
     quantity = getattr(procedure, "quantity", None) or _QUANTITY_OF_TEST.get(test, test)
     budget = station.uncertainty.budget_for(quantity)
@@ -37,7 +38,7 @@ def assess(
 
     A budget that cannot be evaluated costs the result its uncertainty, never the measurement.
     """
-    of_the_job = _circumstances(procedure, calibration, station)
+    of_the_job = _circumstances(_measuring(procedure), calibration, station)
     tables: dict[tuple[str, float | None], BudgetTable] = {}
     results = []
     for result in outcome.results:
@@ -59,6 +60,12 @@ def assess(
         else:
             results.append(replace(result, uncertainty_db=round(expanded_db, 4)))
     return results, list(tables.values())
+
+
+def _measuring(procedure: Procedure) -> Procedure:
+    """A golden-device check has the budget of the test that it makes."""
+    inner = getattr(procedure, "inner", None)
+    return inner if isinstance(inner, Procedure) else procedure
 
 
 def _words(*values: object) -> Collection[str]:

@@ -2,13 +2,16 @@
 
 import cmath
 import math
+from collections.abc import Mapping
 from functools import lru_cache
+from typing import Any
 
 from otalab.config.chamber import Anechoic
 from otalab.units import SPEED_OF_LIGHT_M_PER_S, from_db, wavelength_m
 
 from .radiators import Radiator
 from .room import Room, cable
+from .site import Displaced, shielding_db, through_the_wall
 
 
 class AnechoicRoom(Room):
@@ -19,8 +22,25 @@ class AnechoicRoom(Room):
 
     def to_port(self, radiator: Radiator, path: str, port: str, frequency_hz: float, time_s: float) -> complex:
         angles_deg = (self.axes["theta"].load_deg(time_s), self.axes["phi"].load_deg(time_s))
-        seen = self._at_probe(radiator, self.setup.name, *angles_deg, port, frequency_hz)
+        name = self.setup.name
+        if offset := self.setup.details.get("offset_m"):  # each place has reflections of its own
+            radiator, name = Displaced(radiator, offset, frequency_hz), f"{name} at {offset}"
+        seen = self._at_probe(radiator, name, *angles_deg, port, frequency_hz)
         return seen * self.chain(path, port, frequency_hz)
+
+    def from_source(self, source: str, receiver: str, frequency_hz: float, time_s: float) -> complex:
+        if "shielding" in self.setup.details and (source, receiver) == (self.setup.source, self.setup.receiver):
+            return self.feed_cable(frequency_hz) ** 2 * through_the_wall(
+                self.settings, self.setup.details, frequency_hz
+            )
+        return super().from_source(source, receiver, frequency_hz, time_s)
+
+    def true_value(self, question: Mapping[str, Any]) -> float | None:
+        if question["quantity"] == "shielding_effectiveness":
+            return shielding_db(self.settings, question["labels"]["point"])
+        if question["quantity"] == "quiet_zone_ripple":
+            return 0.0 if self.errors.ideal else self.errors.sizes.ripple_db
+        return super().true_value(question)
 
     def field_at_probe(
         self, radiator: Radiator, name: str, theta_axis_deg: float, phi_axis_deg: float, port: str, frequency_hz: float

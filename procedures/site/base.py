@@ -1,0 +1,83 @@
+"""The two kinds of site test: with the VNA alone, and around a test of a DUT."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Field, ValidationInfo, field_validator
+
+from otalab import plugins
+from otalab.calibration import Calibration
+from otalab.config.dut import Dut
+from otalab.config.model import Frequencies, Power, yaml_key
+from otalab.config.plan import TestEntry
+from otalab.config.station import Station
+from otalab.engine.procedure import Drivers, Estimate, Needs, Procedure
+from otalab.errors import SettingError
+
+
+class VnaSiteTest(Procedure):
+    """Only ratios count, so it needs no calibration."""
+
+    uses_dut = False
+
+    dut: Dut = Dut.model_validate({"name": "site", "kind": "antenna", "size": 1})
+    frequencies_hz: Annotated[Frequencies, Field(min_length=1)]
+    power_dbm: Power = 0
+
+    def labels(self) -> dict[str, str]:
+        return {"dut": self.dut.name}
+
+    def check(self, station: Station, drivers: Drivers) -> None:
+        if self.power_dbm > station.max_power.vna_dbm:
+            raise SettingError(f"this is above the station's max_power of {station.max_power.vna_dbm:g} dBm", "power")
+
+
+def _built(entry: TestEntry, dut: Dut, position: str) -> Procedure:
+    cls = plugins.find(plugins.PROCEDURES, entry.test, Procedure)
+    if not cls.uses_dut or issubclass(cls, AroundATest):
+        raise SettingError(f"'{entry.test}' is not a test of a DUT", "test")
+    if entry.dut is not None or "position" in map(yaml_key, entry.extras):
+        raise SettingError("give 'dut' and 'position' beside 'of', not under it")
+    procedure: Procedure = cls.model_validate(entry.extras | {"dut": dut, "position": position})
+    return procedure
+
+
+class AroundATest(Procedure):
+    """`of` is any test of a DUT, with its own keys."""
+
+    of: TestEntry
+
+    @field_validator("of")
+    @classmethod
+    def _is_a_valid_test(cls, entry: TestEntry, info: ValidationInfo) -> TestEntry:
+        if {"dut", "position"} <= info.data.keys():
+            _built(entry, info.data["dut"], info.data["position"])
+        return entry
+
+    @property
+    def inner(self) -> Procedure:
+        return _built(self.of, self.dut, self.position)
+
+    def with_test_channels(self, channels: Mapping[str, Mapping[str, int]]) -> Self:
+        """Also spells out the test's defaults, so that a later release resumes it unchanged."""
+        settings: dict[str, Any] = self.inner.with_test_channels(channels).to_yaml_data()
+        del settings["dut"], settings["position"]
+        return self.model_copy(update={"of": TestEntry.model_validate({"test": self.of.test, **settings})})
+
+    def labels(self) -> dict[str, str]:
+        return self.inner.labels()
+
+    def needs(self, station: Station) -> Needs:
+        return self.inner.needs(station)
+
+    def check(self, station: Station, drivers: Drivers) -> None:
+        try:
+            self.inner.check(station, drivers)
+        except SettingError as error:
+            raise SettingError(str(error), "of", *error.keys) from None
+
+    def check_calibration(self, calibration: Calibration, station: Station) -> None:
+        self.inner.check_calibration(calibration, station)
+
+    def estimate(self, station: Station) -> Estimate:
+        return self.inner.estimate(station)

@@ -1,0 +1,132 @@
+"""Ripple of the quiet zone, by free-space VSWR on a sphere (TS 34.114 clause E.10; TR 37.842 annex B)."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from otalab.calibration import Calibration
+from otalab.config.chamber import Anechoic
+from otalab.config.model import Bandwidth, Length, Name, Tolerance
+from otalab.config.station import POLARISATIONS, Station
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome
+from otalab.engine.recorder import Recorder
+from otalab.errors import MeasurementError, SettingError, suggest
+from otalab.evidence import Chart, Check, Series
+from otalab.pattern import FloatArray, decibels
+from otalab.results import Flag, Limit, Result
+from otalab.roles import Setup
+from otalab.units import format_frequency, wavelength_m
+
+from ..scan import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value
+from .base import VnaSiteTest
+
+_PATH = "vna"
+_PLACES = {"centre": (0, 0, 0), "+x": (1, 0, 0), "-x": (-1, 0, 0), "+y": (0, 1, 0), "-y": (0, -1, 0)}
+_PLACES |= {"+z": (0, 0, 1), "-z": (0, 0, -1)}
+_USABLE_BELOW_PEAK_DB = 6.0  # nearer to a null, the antenna's own pattern shows as ripple
+_MIN_TRANSMISSION_DB = -90.0
+_STANDARD_STEP_DEG = 15.0
+
+
+def field_deviations_db(levels_db: FloatArray) -> FloatArray:
+    """The standard deviation over the places, which are the first index.
+
+    The slope across the zone is taken out first: it is the distance to the probe, not a reflection.
+    """
+    design = np.array([(1, *place) for place in _PLACES.values()], dtype=float)
+    residuals_db = np.tensordot(np.eye(len(design)) - design @ np.linalg.pinv(design), levels_db, 1)
+    freedom = design.shape[0] - design.shape[1]
+    mean_of_chi = math.sqrt(2) * math.gamma((freedom + 1) / 2) / math.gamma(freedom / 2)  # so few read low
+    return np.asarray(np.linalg.norm(residuals_db, axis=0) / mean_of_chi, dtype=float)
+
+
+class QuietZone(VnaSiteTest):
+    """A sphere with an omnidirectional antenna at the centre, and one at each end of three diameters."""
+
+    antenna: Name
+    radius_m: Length
+    step_deg: Step = _STANDARD_STEP_DEG
+    if_bandwidth_hz: Bandwidth = 1000
+    limit_db: Tolerance | None = None
+
+    @property
+    def scan(self) -> SphereScan:
+        return SphereScan(self.step_deg)
+
+    def needs(self, station: Station) -> Needs:
+        return Needs({"vna", *SCAN_INSTRUMENTS})
+
+    def check(self, station: Station, drivers: Drivers) -> None:
+        super().check(station, drivers)
+        if not isinstance(station.chamber, Anechoic) or _PATH not in station.paths:
+            raise SettingError("this test is for an anechoic chamber with a path to 'vna'")
+        if self.antenna not in station.reference_antennas:
+            hint = suggest(self.antenna, station.reference_antennas)
+            raise SettingError(f"there is no reference antenna '{self.antenna}'; {hint}", "antenna")
+        if 2 * self.radius_m > (most_m := station.chamber.quiet_zone_m or station.chamber.range_length_m / 2):
+            raise SettingError(f"this reaches beyond the quiet zone, whose diameter is {most_m:g} m", "radius")
+        if self.radius_m < (least_m := wavelength_m(self.frequencies_hz[0]) / 4):
+            raise SettingError(f"a standing wave needs a radius of {least_m:.3f} m or more to show", "radius")
+        self.scan.check(station.motion)
+
+    def estimate(self, station: Station) -> Estimate:
+        sphere = self.scan.estimate(station.motion, len(self.frequencies_hz) * 1.2 / self.if_bandwidth_hz + 0.025)
+        return Estimate(len(_PLACES) * sphere.readings, len(_PLACES) * sphere.duration_s)
+
+    def acquire(self, bench: Bench, recorder: Recorder) -> None:
+        def read(stop: Stop) -> Value:
+            stop.go(bench, _PATH)
+            return {"level_db": decibels(np.abs(bench.vna.measure("S21")) ** 2).tolist()}
+
+        for place in _PLACES:
+            with recorder.set_up(partial(self._mount, bench, place)):
+                self.scan.acquire(bench.station.motion, recorder, read, place=place)
+
+    def _mount(self, bench: Bench, place: str) -> None:
+        details = {"offset_m": " ".join(f"{self.radius_m * unit:g}" for unit in _PLACES[place])}
+        where = "at the centre" if place == "centre" else f"{100 * self.radius_m:g} cm towards {place} from the centre"
+        bench.arrange(
+            Setup("reference", self.antenna, "free-space", "vna", "vna", _PATH, details),
+            f"Mount the reference antenna '{self.antenna}' {where}, polarised along x, on the feed cable from "
+            "VNA port 1. Connect VNA port 2 to the cable of the vna path.",
+        )
+        bench.vna.configure(self.frequencies_hz, self.power_dbm, self.if_bandwidth_hz)
+
+    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        spheres = ([r for r in readings if r.key["place"] == place] for place in _PLACES)
+        levels_db = np.array([self.scan.arrays(sphere, lambda value: value["level_db"]) for sphere in spheres])
+        theta_deg, results, checks, series = self.scan.theta_deg, [], [], []
+        for index, frequency_hz in enumerate(self.frequencies_hz):
+            at = format_frequency(frequency_hz)
+            if levels_db[..., index].max(axis=(2, 3)).min() < _MIN_TRANSMISSION_DB:
+                raise MeasurementError(f"almost nothing arrived at {at}; check the antenna's cables, and run again")
+            mean_db = levels_db[..., index].mean(axis=0)
+            is_usable = mean_db >= mean_db.max(axis=(1, 2), keepdims=True) - _USABLE_BELOW_PEAK_DB
+            weights = is_usable * np.sin(np.radians(theta_deg))[:, None]
+            deviations_db = field_deviations_db(levels_db[..., index])
+            total = Result("quiet_zone_ripple", float(np.average(deviations_db, weights=weights)), "dB", frequency_hz)
+            results.append(self._judged(total, float(is_usable.any(axis=0).mean())))
+            for name, of_port, port_weights in zip(POLARISATIONS, deviations_db, weights, strict=True):
+                ripple_db = float(np.average(of_port, weights=port_weights))
+                results.append(Result(f"quiet_zone_ripple_{name}", ripple_db, "dB", frequency_hz, derived=True))
+            used = f"{is_usable.any(axis=0).sum()} of {is_usable[0].size}"
+            checks.append(Check(f"Directions clear of the antenna's nulls at {at}", used))
+            rings = is_usable.any(axis=(0, 2))
+            by_ring_db = np.average(deviations_db[:, rings], axis=(0, 2), weights=weights[:, rings])
+            series.append(Series(at, theta_deg[rings].tolist(), by_ring_db.tolist()))
+        chart = Chart("Ripple of the quiet zone", "θ (°)", "Standard deviation (dB)", series[:8])
+        method = f"Free-space VSWR (TS 34.114 clause E.10): {self.step_deg:g}° grid, radius {self.radius_m:g} m"
+        return Outcome(results, charts=[chart], checks=checks, method=method)
+
+    def _judged(self, result: Result, usable_share: float) -> Result:
+        if self.step_deg > _STANDARD_STEP_DEG:
+            message = f"The standard asks for steps of {_STANDARD_STEP_DEG:g}° or less, so there is no verdict."
+            result = result.flagged([Flag("non-standard", message)])
+        if usable_share < 0.5:
+            message = f"The antenna covers only {usable_share:.0%} of the directions; use an omnidirectional one."
+            result = result.flagged([Flag("directive-antenna", message)])
+        return result if self.limit_db is None else result.judged(Limit(upper=self.limit_db))

@@ -1,0 +1,100 @@
+"""Shielding effectiveness: what a wall takes from the signal between two antennas."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from pydantic import AfterValidator, Field
+
+from otalab.calibration import Calibration
+from otalab.config.model import Bandwidth, Length, Name, OneOrMany
+from otalab.config.station import Station
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import Estimate, Needs, Outcome
+from otalab.engine.recorder import Recorder
+from otalab.errors import MeasurementError
+from otalab.evidence import Chart, Series
+from otalab.pattern import decibels
+from otalab.results import Flag, Limit, Result
+from otalab.roles import Setup
+from otalab.uncertainty.values import Size
+
+from ..scan import Value
+from .base import VnaSiteTest
+
+_SWEEPS = 8
+_CLEAR_OF_NOISE_DB = 6.0
+_MIN_OPEN_DB = -70.0
+
+
+class Shielding(VnaSiteTest):
+    points: Annotated[
+        tuple[Name, ...], OneOrMany, Field(min_length=1), AfterValidator(lambda names: tuple(dict.fromkeys(names)))
+    ]
+    distance_m: Length = 0.6
+    if_bandwidth_hz: Bandwidth = 1
+    limit_db: Size = 100  # recommended by TS 34.114 for 800 MHz to 4 GHz
+
+    def needs(self, station: Station) -> Needs:
+        return Needs({"vna", "operator"})
+
+    def estimate(self, station: Station) -> Estimate:
+        readings = 2 + len(self.points)
+        return Estimate(readings, readings * _SWEEPS * (len(self.frequencies_hz) * 1.2 / self.if_bandwidth_hz + 0.025))
+
+    def acquire(self, bench: Bench, recorder: Recorder) -> None:
+        def arrange(key: dict[str, str], instruction: str) -> None:
+            details = {"shielding": key["step"], "point": key.get("point", ""), "distance_m": f"{self.distance_m:g}"}
+            bench.arrange(Setup(source="vna", receiver="vna", details=details), instruction)
+            bench.vna.configure(self.frequencies_hz, self.power_dbm, self.if_bandwidth_hz)
+
+        def read(step: str) -> Value:
+            level_db = decibels(np.mean([np.abs(bench.vna.measure("S21")) ** 2 for _ in range(_SWEEPS)], axis=0))
+            if step == "open" and level_db.min() < _MIN_OPEN_DB:
+                raise MeasurementError("almost nothing passes between the antennas in the open; check their cables")
+            return {"level_db": level_db.tolist()}
+
+        facing = f"facing each other {self.distance_m:g} m apart"
+        steps = [
+            ({"step": "open"}, f"Connect an antenna to each VNA port and set them up in the open, {facing}."),
+            ({"step": "noise"}, "Put a 50 Ω load in the place of the antenna on VNA port 2."),
+        ]
+        for point in self.points:
+            instruction = f"Set the antennas up on either side of '{point}', {facing}, and close the chamber."
+            steps.append(({"step": "wall", "point": point}, instruction))
+        for key, instruction in steps:
+            with recorder.set_up(partial(arrange, key, instruction)):
+                recorder.take(partial(read, key["step"]), **key)
+
+    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        levels_db = {(r.key["step"], r.key.get("point")): np.array(r.value["level_db"]) for r in readings}
+        open_db, noise_db = levels_db["open", None], levels_db["noise", None]
+        frequencies_mhz = [frequency_hz / 1e6 for frequency_hz in self.frequencies_hz]
+        results, series = [], []
+        for point in self.points:
+            through_db = levels_db["wall", point]
+            shielding_db = (open_db - np.maximum(through_db, noise_db)).tolist()
+            is_bound = through_db - noise_db < _CLEAR_OF_NOISE_DB
+            results += [
+                self._result(point, *each) for each in zip(self.frequencies_hz, shielding_db, is_bound, strict=True)
+            ]
+            series.append(Series(point, frequencies_mhz, shielding_db))
+        series.append(Series("dynamic range", frequencies_mhz, (open_db - noise_db).tolist(), "points"))
+        series.append(Series("limit", frequencies_mhz, [self.limit_db] * len(frequencies_mhz), "limit"))
+        chart = Chart("Shielding effectiveness", "Frequency (MHz)", "dB", series)
+        return Outcome(results, charts=[chart], method="Insertion loss of the wall between two antennas, with the VNA")
+
+    def _result(self, point: str, frequency_hz: float, shielding_db: float, is_bound: bool) -> Result:
+        result = Result("shielding_effectiveness", shielding_db, "dB", frequency_hz, {"point": point})
+        result = result.judged(Limit(lower=self.limit_db))
+        if not is_bound:
+            return result
+        if result.verdict == "pass":
+            return result.flagged(
+                [Flag("lower-bound", "The signal is near the noise; the shielding is at least this.")]
+            )
+        message = "The signal is lost in the noise before the limit is reached. Raise 'power' or lower 'if_bandwidth'."
+        return replace(result, verdict="invalid").flagged([Flag("dynamic-range", message)])
