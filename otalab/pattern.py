@@ -1,7 +1,7 @@
 """A radiation pattern on a regular grid: θ from +z, φ from +x."""
 
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,13 +10,16 @@ FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
 PatternKind = Literal["eirp", "eis", "gain"]
 
+VOLTS_SQUARED_PER_MW = 59.9585e-3  # η₀/2π, for peak volts
+
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
     """Levels per polarisation, indexed [θ, φ]: dBm for EIRP and EIS, dBi for gain.
 
     θ runs in equal steps from pole to pole, with or without the poles themselves; φ covers one turn
-    once. A null is −inf (+inf for EIS). `field_v` is r·E in volts peak, indexed [polarisation, θ, φ].
+    once. A null is −inf (+inf for EIS). `field_v` is r·E in volts peak, indexed [polarisation, θ, φ];
+    for gain, that of 0 dBm fed. If only the total is known, each polarisation holds half of it.
     """
 
     kind: PatternKind
@@ -26,6 +29,7 @@ class Pattern:
     phi_pol_db: FloatArray
     frequency_hz: float | None = None
     field_v: ComplexArray | None = None
+    has_polarisations: bool = True
 
     @property
     def unit(self) -> str:
@@ -58,6 +62,11 @@ class Pattern:
 
     def total_db(self) -> FloatArray:
         return self.sign * decibels(self.total_strength())
+
+    def shifted(self, offset_db: float) -> Self:
+        field_v = None if self.field_v is None else self.field_v * 10 ** (offset_db / 20)
+        theta_pol_db, phi_pol_db = self.theta_pol_db + offset_db, self.phi_pol_db + offset_db
+        return replace(self, theta_pol_db=theta_pol_db, phi_pol_db=phi_pol_db, field_v=field_v)
 
 
 def decibels(power: FloatArray) -> FloatArray:

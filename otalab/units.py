@@ -71,6 +71,15 @@ CONDUCTIVITY = Dimension("a conductivity", "1.4 S/m", {"S/m": 1})
 PLAIN = Dimension("a number", "41.5", {"no unit": 1})
 
 
+def radio_frequency(frequency_hz: float) -> float:
+    if frequency_hz < 1e6:
+        hint = f"did you mean '{frequency_hz:g} {'GHz' if frequency_hz < 100 else 'MHz'}'?"
+        raise ValueError(f"{frequency_hz:g} Hz is too low; {hint if frequency_hz > 0 else 'it must be positive'}")
+    if frequency_hz > 1e12:
+        raise ValueError(f"{frequency_hz:g} Hz is above 1 THz; check the unit")
+    return frequency_hz
+
+
 def to_db(power_ratio: float) -> float:
     return 10 * math.log10(power_ratio) if power_ratio > 0 else -math.inf
 

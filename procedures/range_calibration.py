@@ -9,10 +9,10 @@ import numpy as np
 
 from otalab.analysis.grid_check import pattern_flags
 from otalab.analysis.sphere import Weights
-from otalab.analysis.substitution import loss_by_gain_db, losses_by_efficiency_db, realized_db
+from otalab.analysis.substitution import cable_loss_db, loss_by_gain_db, losses_by_efficiency_db, realized_db
 from otalab.calibration import PathLoss
 from otalab.config.model import Bandwidth, Power
-from otalab.config.reference import ReferenceAntenna
+from otalab.config.reference import CableLoss, ReferenceAntenna
 from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -45,6 +45,7 @@ class RangeCalibration(CalibrationProcedure):
     power_dbm: Power = 0
     step_deg: Step = 15  # of the sphere, by efficiency
     weights: Weights = "sin-theta"
+    feed_cable: CableLoss | None = None  # its known loss, in place of measuring it
 
     @abstractmethod
     def meter(self, bench: Bench) -> Callable[[], FloatArray]:
@@ -77,6 +78,8 @@ class RangeCalibration(CalibrationProcedure):
     def check_frequency(self, station: Station, frequency_hz: float) -> None:
         antenna = self._antenna(station)
         realized_db(antenna, self.by, frequency_hz)
+        if self.feed_cable is not None:
+            cable_loss_db(self.feed_cable, frequency_hz)
         station.chamber.check_antenna(f"the reference antenna '{self.antenna}'", antenna.size_m, frequency_hz)
 
     def estimate(self, station: Station) -> Estimate:
@@ -84,7 +87,10 @@ class RangeCalibration(CalibrationProcedure):
         if self.by == "efficiency":
             sphere = self._scan.estimate(station.motion, self.reading_s())
             readings, duration_s = readings + sphere.readings, duration_s + sphere.duration_s
-        return Estimate(2 + readings * len(self.paths), 2 * self.reading_s() + duration_s * len(self.paths))
+        throughs = 2 if self.feed_cable is None else 1
+        return Estimate(
+            throughs + readings * len(self.paths), throughs * self.reading_s() + duration_s * len(self.paths)
+        )
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         meters: list[Callable[[], FloatArray]] = []
@@ -101,10 +107,11 @@ class RangeCalibration(CalibrationProcedure):
         instruction = f"Connect {self.source_port} straight to {self.receiver_port}."
         with recorder.set_up(partial(arrange, setup, instruction)):
             direct = recorder.take(lambda: self._checked_direct(read()), step="direct")
-        setup = Setup(source=self.source, receiver=self.receiver, receiver_at="feed-cable")
-        instruction = f"Put the reference antenna's feed cable between {self.source_port} and {self.receiver_port}."
-        with recorder.set_up(partial(arrange, setup, instruction)):
-            recorder.take(lambda: self._checked_cable(read(), np.array(direct["level_db"])), step="cable")
+        if self.feed_cable is None:
+            setup = Setup(source=self.source, receiver=self.receiver, receiver_at="feed-cable")
+            instruction = f"Put the reference antenna's feed cable between {self.source_port} and {self.receiver_port}."
+            with recorder.set_up(partial(arrange, setup, instruction)):
+                recorder.take(lambda: self._checked_cable(read(), np.array(direct["level_db"])), step="cable")
 
         # 2. The reference antenna in the DUT's place, through each path and polarisation.
         for index, path in enumerate(self.paths):
@@ -165,7 +172,10 @@ class RangeCalibration(CalibrationProcedure):
         def levels_db(**key: str) -> FloatArray:
             return np.array(next(r.value["level_db"] for r in readings if r.key == key))
 
-        cable_db = levels_db(step="direct") - levels_db(step="cable")
+        if self.feed_cable is None:
+            cable_db = levels_db(step="direct") - levels_db(step="cable")
+        else:
+            cable_db = np.array([cable_loss_db(self.feed_cable, frequency_hz) for frequency_hz in self.frequencies_hz])
         fed_db = self.source_level_db(levels_db(step="direct")) - cable_db
         losses: list[PathLoss] = []
         warnings: dict[str, None] = {}

@@ -49,10 +49,13 @@ def sphere_figures(pattern: Pattern, weights: Weights = "sin-theta") -> list[Res
         figure(total_name, pattern.sign * mean_db(strength), total_unit),
         peak,
         figure(f"{prefix}directivity", pattern.sign * peak.value - mean_db(strength), "dBi"),
-        figure(f"{total_name}_theta", pattern.sign * mean_db(theta_pol), total_unit),
-        figure(f"{total_name}_phi", pattern.sign * mean_db(phi_pol), total_unit),
-        figure(f"{prefix}polarisation_ratio", mean_db(theta_pol) - mean_db(phi_pol), "dB"),
     ]
+    if pattern.has_polarisations:
+        figures += [
+            figure(f"{total_name}_theta", pattern.sign * mean_db(theta_pol), total_unit),
+            figure(f"{total_name}_phi", pattern.sign * mean_db(phi_pol), total_unit),
+            figure(f"{prefix}polarisation_ratio", mean_db(theta_pol) - mean_db(phi_pol), "dB"),
+        ]
     for zone, zone_deg in ZONES_DEG.items():
         figures.append(figure(f"{total_name}_{zone}", pattern.sign * mean_db(strength, zone_deg), total_unit))
     for percent in PERCENTILES:

@@ -18,6 +18,10 @@ def ring_weights(
     intervals = round(180 / float(theta_deg[1] - theta_deg[0]))
     rings = np.rint(theta_deg * intervals / 180).astype(int)
     start, end = np.radians(zone_deg)
+    if weights == "sin-theta" and abs(theta_deg[0] * intervals / 180 - 0.5) < 0.01:  # each ring amid its own band
+        theta, half_step = np.radians(theta_deg), np.pi / intervals / 2
+        inside = np.clip(theta + half_step, start, end) - np.clip(theta - half_step, start, end)
+        return np.asarray(inside * np.sin(theta) / 2, dtype=float)
     if weights == "sin-theta":
         return np.take(_trapezium_weights(intervals, start, end), rings)
     if rings.size != intervals + 1:

@@ -1,12 +1,18 @@
 """Path loss by substitution: what a reference antenna radiates, less what arrives."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from otalab.config.reference import ReferenceAntenna
+from otalab.config.reference import LossRow, ReferenceAntenna
 from otalab.errors import SettingError
+from otalab.file_pattern import FilePattern
 from otalab.pattern import FloatArray
+from otalab.results import Flag
 from otalab.units import format_frequency, from_db, to_db
 
+from .grid_check import pattern_flags
 from .sphere import Weights, sphere_mean
 
 
@@ -22,12 +28,23 @@ def realized_db(antenna: ReferenceAntenna, figure: str, frequency_hz: float) -> 
             points.append((row.frequency_hz, value_db + mismatch_db))
     if not points:
         raise SettingError(f"the certificate of reference antenna {antenna.serial} states no {figure}")
+    try:
+        return interpolated_db(points, frequency_hz, f"the certificate of reference antenna {antenna.serial}")
+    except SettingError as error:
+        raise SettingError(f"{error}; choose a frequency in that range or another antenna") from None
+
+
+def cable_loss_db(rows: Sequence[LossRow], frequency_hz: float) -> float:
+    return interpolated_db([(row.frequency_hz, row.loss_db) for row in rows], frequency_hz, "the cable's loss")
+
+
+def interpolated_db(points: Sequence[tuple[float, float]], frequency_hz: float, source: str) -> float:
+    """Between (frequency, dB) points in rising order, and never beyond them."""
     frequencies_hz, values_db = zip(*points, strict=True)
     if not frequencies_hz[0] <= frequency_hz <= frequencies_hz[-1]:
         raise SettingError(
-            f"{format_frequency(frequency_hz)} is outside the calibration: the certificate of reference antenna "
-            f"{antenna.serial} covers {format_frequency(frequencies_hz[0])} to "
-            f"{format_frequency(frequencies_hz[-1])}; choose a frequency in that range or another antenna"
+            f"{format_frequency(frequency_hz)} is outside the calibration: {source} covers "
+            f"{format_frequency(frequencies_hz[0])} to {format_frequency(frequencies_hz[-1])}"
         )
     return float(np.interp(frequency_hz, frequencies_hz, values_db))
 
@@ -54,3 +71,33 @@ def losses_by_efficiency_db(
     response = sphere_mean(theta_pol + phi_pol * phi_to_theta, theta_deg, weights)
     theta_loss_db = fed_db + total_efficiency_db - to_db(response)
     return theta_loss_db, theta_loss_db + to_db(phi_to_theta)
+
+
+def gain_by_substitution(
+    scans: Sequence[FilePattern],
+    references: Sequence[FilePattern],
+    efficiencies_db: Sequence[tuple[float, float]],
+    weights: Weights,
+    names: tuple[str, str] = ("the reference antenna's scan", "its certificate"),
+) -> list[FilePattern]:
+    """Uncalibrated spheres as realized gain, from a reference antenna's in the same range (TS 34.114 annex B.1).
+
+    `efficiencies_db` are its total efficiencies by frequency. Both polarisations are given the same loss.
+    """
+    responses_db = [
+        (scan.frequency_hz or 0.0, to_db(sphere_mean(scan.sphere.total_strength(), scan.sphere.theta_deg, weights)))
+        for scan in references
+        if scan.sphere is not None
+    ]
+    coarse = [flag for scan in references if scan.sphere for flag in pattern_flags(scan.sphere, weights)][:1]
+    flags = [Flag("calibration", f"Reference antenna: {flag.message}") for flag in coarse]
+    calibrated = []
+    for scan in scans:
+        frequency_hz = scan.frequency_hz or 0.0
+        response_db = interpolated_db(responses_db, frequency_hz, names[0])
+        loss_db = interpolated_db(efficiencies_db, frequency_hz, names[1]) - response_db
+        sphere = scan.sphere and replace(scan.sphere.shifted(loss_db), kind="gain")
+        calibrated.append(
+            FilePattern("gain", frequency_hz, None, sphere, flags=(*scan.flags, *flags)).with_total_peak()
+        )
+    return calibrated

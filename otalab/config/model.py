@@ -83,16 +83,7 @@ class OpenModel(Model):
         return dict(self.model_extra or {})
 
 
-def _radio_frequency(frequency_hz: float) -> float:
-    if frequency_hz < 1e6:
-        hint = f"did you mean '{frequency_hz:g} {'GHz' if frequency_hz < 100 else 'MHz'}'?"
-        raise ValueError(f"{frequency_hz:g} Hz is too low; {hint if frequency_hz > 0 else 'it must be positive'}")
-    if frequency_hz > 1e12:
-        raise ValueError(f"{frequency_hz:g} Hz is above 1 THz; check the unit")
-    return frequency_hz
-
-
-def _beside_the_file(path: Path, info: ValidationInfo) -> Path:
+def beside_the_file(path: Path, info: ValidationInfo) -> Path:
     folder = (info.context or {}).get("folder") or Path.cwd()
     return Path(folder, path.expanduser()).resolve()
 
@@ -115,7 +106,7 @@ def as_list(value: object) -> object:
 
 
 _LEVEL_RANGE = Field(ge=-300, le=300)
-Frequency = Annotated[float, BeforeValidator(units.FREQUENCY.parse), AfterValidator(_radio_frequency)]
+Frequency = Annotated[float, BeforeValidator(units.FREQUENCY.parse), AfterValidator(units.radio_frequency)]
 Bandwidth = Annotated[float, BeforeValidator(units.FREQUENCY.parse), Field(gt=0)]
 Power = Annotated[float, BeforeValidator(units.POWER.parse), _LEVEL_RANGE]
 Decibels = Annotated[float, BeforeValidator(units.RATIO.parse), _LEVEL_RANGE]
@@ -127,7 +118,7 @@ Angle = Annotated[float, BeforeValidator(units.ANGLE.parse), Field(ge=-3600, le=
 Duration = Annotated[float, BeforeValidator(units.DURATION.parse), Field(ge=0)]
 Number = Annotated[float, BeforeValidator(units.PLAIN.parse)]
 Name = Annotated[str, AfterValidator(_printable)]
-FilePath = Annotated[Path, AfterValidator(_beside_the_file)]
+FilePath = Annotated[Path, AfterValidator(beside_the_file)]
 FormatVersion = Annotated[int, Field(ge=1), AfterValidator(_known_format)]
 OneOrMany = BeforeValidator(as_list)
 MAX_FREQUENCIES = 2001

@@ -1,13 +1,20 @@
-"""Reference antennas and their certificates."""
+"""Reference antennas and cables. A file's rows are taken in as it loads, so a stored run does not need it."""
 
+import math
+from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import Annotated, Literal, Self
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import Field, model_validator
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, ValidationInfo, model_validator
 
-from otalab.errors import SettingError
+from otalab.errors import InputError, SettingError
+from otalab.formats.reference_data import ReferenceData, read_cable_loss, read_certificate, read_reflection
 
-from .model import Decibels, Efficiency, Frequency, Gain, Length, Model, Name
+from .model import Decibels, Efficiency, Frequency, Gain, Length, Model, Name, beside_the_file, yaml_key
+
+RowT = TypeVar("RowT", bound=Model)
 
 
 class CertificateRow(Model):
@@ -15,6 +22,68 @@ class CertificateRow(Model):
     gain_dbi: Gain | None = None
     efficiency_db: Efficiency | None = None
     s11_db: Annotated[Decibels, Field(lt=0)] | None = None
+    directivity_dbi: Gain | None = None  # with the gain, it gives the efficiency
+
+    @model_validator(mode="after")
+    def _add_efficiency(self) -> Self:
+        if self.gain_dbi is not None and self.directivity_dbi is not None:
+            if self.gain_dbi > self.directivity_dbi:
+                raise SettingError("the gain cannot be above the directivity", "gain")
+            if self.efficiency_db is None:
+                object.__setattr__(self, "efficiency_db", round(self.gain_dbi - self.directivity_dbi, 9))
+        return self
+
+
+class LossRow(Model):
+    frequency_hz: Frequency
+    loss_db: Annotated[Decibels, Field(ge=-0.5, le=100)]  # a short cable's measured loss can dip below zero
+
+
+def rows_of(data: ReferenceData, row_class: type[RowT]) -> list[RowT]:
+    """A row with no figure is left out."""
+    rows = []
+    for index, place in enumerate(data.places):
+        figures = {
+            name: round(float(db[index]), 6) for name, db in data.columns_db.items() if not math.isnan(db[index])
+        }
+        try:
+            rows += [row_class.model_validate({"frequency": data.frequencies_hz[index], **figures})] if figures else []
+        except ValidationError as error:
+            problem = error.errors()[0]
+            cause = str(problem.get("ctx", {}).get("error") or problem["msg"].replace("Input should", "must"))
+            raise InputError(f"{place}: {' '.join(map(str, [*problem['loc'][:1], cause]))}") from None
+    return rows
+
+
+def _or_from_file(read: Callable[[Path], ReferenceData], row_class: type[Model]) -> BeforeValidator:
+    def rows(value: object, info: ValidationInfo) -> object:
+        if not isinstance(value, str | Path):
+            return value
+        try:
+            return rows_of(read(beside_the_file(Path(value), info)), row_class)
+        except InputError as error:
+            raise SettingError(str(error)) from None
+
+    return BeforeValidator(rows)
+
+
+def _rising(rows: Sequence[CertificateRow | LossRow]) -> Sequence[CertificateRow | LossRow]:
+    for index, (earlier, row) in enumerate(pairwise(rows), start=1):
+        if row.frequency_hz <= earlier.frequency_hz:
+            raise SettingError("list the rows in rising frequency", index)
+    return rows
+
+
+# Rows, or the name of a CSV, xlsx or Touchstone file.
+Certificate = Annotated[
+    tuple[CertificateRow, ...],
+    Field(min_length=1),
+    _or_from_file(read_certificate, CertificateRow),
+    AfterValidator(_rising),
+]
+CableLoss = Annotated[
+    tuple[LossRow, ...], Field(min_length=1), _or_from_file(read_cable_loss, LossRow), AfterValidator(_rising)
+]
 
 
 class ReferenceAntenna(Model):
@@ -23,16 +92,40 @@ class ReferenceAntenna(Model):
     serial: Name
     size_m: Length
     convention: Literal["realized", "ieee"]
-    certificate: Annotated[tuple[CertificateRow, ...], Field(min_length=1)]
+    certificate: Certificate
+    s11: Annotated[Path | None, Field(exclude=True)] = None  # a file, whose figures go into the certificate's rows
 
     @model_validator(mode="after")
-    def _rows_are_usable(self) -> Self:
-        for index, (earlier, row) in enumerate(pairwise(self.certificate), start=1):
-            if row.frequency_hz <= earlier.frequency_hz:
-                raise SettingError("list the certificate in rising frequency", "certificate", index)
+    def _rows_are_usable(self, info: ValidationInfo) -> Self:
+        if self.s11 is not None:
+            try:
+                rows = _with_reflection(self.certificate, read_reflection(beside_the_file(self.s11, info)))
+            except InputError as error:
+                raise SettingError(str(error), "s11") from None
+            object.__setattr__(self, "certificate", rows)
+            object.__setattr__(self, "s11", None)
         for index, row in enumerate(self.certificate):
             if row.gain_dbi is None and row.efficiency_db is None:
                 raise SettingError("a certificate row needs 'gain' or 'efficiency'", "certificate", index)
             if self.convention == "ieee" and row.s11_db is None:
                 raise SettingError("an 'ieee' certificate leaves out the mismatch: add 's11'", "certificate", index)
         return self
+
+
+def _with_reflection(rows: Sequence[CertificateRow], reflection: ReferenceData) -> tuple[CertificateRow, ...]:
+    """At the frequencies of both, as far as both reach."""
+    is_given = ~np.isnan(reflection.columns_db["s11"])
+    curves: dict[str, Any] = {"s11": (reflection.frequencies_hz[is_given], reflection.columns_db["s11"][is_given])}
+    for name in ("gain_dbi", "efficiency_db", "directivity_dbi"):
+        if points := [(row.frequency_hz, getattr(row, name)) for row in rows if getattr(row, name) is not None]:
+            curves[yaml_key(name)] = np.transpose(points)
+    frequencies_hz = np.union1d(curves["s11"][0], [row.frequency_hz for row in rows])
+    columns = {name: np.interp(frequencies_hz, at_hz, db, np.nan, np.nan) for name, (at_hz, db) in curves.items()}
+    has_figure = ~np.isnan([columns[name] for name in columns.keys() & {"gain", "efficiency"}]).all(axis=0)
+    shared = has_figure & ~np.isnan(columns["s11"])
+    if not shared.any():
+        raise InputError(f"{reflection.places[0]}: it has no frequency within the certificate's range")
+    nearest = np.searchsorted(reflection.frequencies_hz, frequencies_hz[shared]).tolist()
+    columns = {name: values_db[shared] for name, values_db in columns.items()}
+    merged = ReferenceData(frequencies_hz[shared], columns, [reflection.places[row] for row in nearest])
+    return tuple(rows_of(merged, CertificateRow))

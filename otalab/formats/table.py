@@ -12,6 +12,7 @@ import numpy as np
 
 from otalab.errors import InputError
 from otalab.pattern import FloatArray
+from otalab.units import FREQUENCY
 
 from .sheets import MAX_CELLS, Sheet, read_sheets
 
@@ -25,6 +26,8 @@ _COMMENT = re.compile(r"#(?!N/A|REF!|DIV/0!|VALUE!|NUM!|NAME\?)|//|!")
 _SPACED_HEADING = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\([^()]*\)|\[[^\[\]]*\]))*')
 _UNIT = re.compile(r"deg(rees?)?|rad(ians?)?|[kmg]?hz|db[mwidc]?|[mc]?m|m?w|v|v_m|percent|lin(ear)?")
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in (",", ".", " '’")}
+_FREQUENCY_HEADING = re.compile(r"(f|freq|frequency|frequencies|(mess)?frequenz)(_in)?(_?[kmg]?hz)?|[kmg]?hz")
+_MAX_FREQUENCY_HZ = 1e13
 _GREEK = {"θ": "theta", "ϑ": "theta", "φ": "phi", "ϕ": "phi", "°": "deg", "º": "deg", "%": "percent"}
 
 
@@ -57,8 +60,11 @@ class Table:
         """A column as it was typed, less surrounding spaces."""
         return [cell.strip() for cell in self._column(heading)]
 
-    def numbers(self, heading: str, blank: float | None = None) -> FloatArray:
-        """A column. It may hold infinities. An empty cell is an error, unless `blank` stands for it."""
+    def numbers(self, heading: str, blank: float | None = None, unit: str = "") -> FloatArray:
+        """A column. It may hold infinities. An empty cell is an error, unless `blank` stands for it.
+
+        A cell may repeat the heading's unit, or `unit`.
+        """
         cells = self._column(heading)
         try:
             values = np.array(cells, dtype=float)
@@ -70,7 +76,7 @@ class Table:
         values = np.empty(len(cells))
         for row, cell in enumerate(cells):
             if cell not in known:
-                known[cell] = self._number(row, heading, cell.strip(), blank)
+                known[cell] = self._number(row, heading, cell.strip(), blank, unit)
             values[row] = known[cell]
         return values
 
@@ -80,14 +86,14 @@ class Table:
             raise self.heading_error(f"{count} called {heading}")
         return self.columns[self.headings.index(heading)]
 
-    def _number(self, row: int, heading: str, cell: str, blank: float | None) -> float:
+    def _number(self, row: int, heading: str, cell: str, blank: float | None, unit: str) -> float:
         if not cell:
             if blank is None:
                 raise self.error(row, f"{heading} is empty")
             return blank
         text = cell.removeprefix("'")
-        unit = normalise(text[len(digits := text.rstrip("%°º \tabcdeghikmrwzBGHMW")) :])
-        if unit and heading.endswith(f"_{unit}"):  # the heading's unit, typed again
+        typed = normalise(text[len(digits := text.rstrip("%°º \tabcdeghikmrwzBGHMW")) :])
+        if typed and (typed == unit or heading.endswith(f"_{typed}")):
             text = digits
         if _GROUPED[" '’"].fullmatch(re.split("[.,]", text)[0]):
             text = re.sub("[ '’]", "", text)
@@ -119,6 +125,34 @@ class Table:
         if with_commas and self.separator == ";" and not any(has_points):
             return any(numbers)
         return any(not _GROUPED[","].fullmatch(cell) for cell in numbers)
+
+
+def frequency_heading(headings: Sequence[str]) -> str | None:
+    return next(filter(_FREQUENCY_HEADING.fullmatch, headings), None)
+
+
+def read_frequencies_hz(table: Table, heading: str) -> FloatArray:
+    """The unit is in the heading, in a column of its own, or in each cell. Plain hertz need none."""
+    cells = table.texts(heading)
+    named = re.search(r"[kmg]?hz$", heading)
+    beside = next((name for name in (f"einheit_{heading}", f"{heading}_unit") if name in table.headings), None)
+    if named is None and (beside or cells[0].lower().endswith("hz")):
+        texts = [" ".join(pair) for pair in zip(cells, table.texts(beside), strict=True)] if beside else cells
+        parsed = {}
+        for text in dict.fromkeys(texts):
+            try:
+                parsed[text] = FREQUENCY.parse(text)
+            except ValueError as error:
+                raise table.error(texts.index(text), str(error)) from None
+        frequencies_hz = np.array([parsed[text] for text in texts])
+    else:
+        scales = {unit.lower(): scale for unit, scale in FREQUENCY.scales.items()}
+        frequencies_hz = table.numbers(heading).clip(-1e30, 1e30) * scales[named[0] if named else "hz"]
+        if named is None and frequencies_hz.max() < 1e6:
+            raise table.heading_error(f"{heading} has no unit; put one in the heading, as in 'Frequency (MHz)'")
+    for row in np.flatnonzero((frequencies_hz < 0) | (frequencies_hz > _MAX_FREQUENCY_HZ))[:1].tolist():
+        raise table.error(row, f"{frequencies_hz[row]:g} Hz is not between 0 and 10 THz; check the unit")
+    return frequencies_hz.round(3)  # 1.001 GHz is whole hertz
 
 
 def read_table(path: Path, required: Wanted, *, short_rows: bool = False) -> Table:

@@ -2,14 +2,26 @@
 
 import json
 import sys
-from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import click
 
 from otalab.errors import InputError
+from otalab.units import FREQUENCY, radio_frequency
 
 from . import PATH
+
+_MAX_LISTED_FIGURES = 60  # beyond these, only each frequency's total and peak
+
+
+def frequency_option(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+    if text is None:
+        return None
+    try:
+        return radio_frequency(FREQUENCY.parse(text))
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
 
 
 @click.command()
@@ -20,45 +32,49 @@ from . import PATH
 @click.option(
     "--weights", type=click.Choice(["sin-theta", "clenshaw-curtis"]), help="For a pattern. [default: sin-theta]"
 )
-@click.option("--frequency", metavar="HZ", help="For a pattern that does not state its own.")
-def analyze(
-    path: Path,
-    as_json: bool,
-    calibrations: tuple[Path, ...],
-    out: Path | None,
-    weights: str | None,
-    frequency: str | None,
-) -> None:
+@click.option(
+    "--frequency",
+    "frequency_hz",
+    metavar="HZ",
+    callback=frequency_option,
+    help="Pick one of a file's frequencies, or give the one that it does not state.",
+)
+@click.option(
+    "--quantity",
+    type=click.Choice(["eirp", "gain", "directivity", "level"], case_sensitive=False),
+    help="What the file's decibels are, if it does not say.",
+)
+@click.option("--reference", type=PATH, metavar="SCAN", help="A reference antenna's scan, to calibrate FILE with.")
+@click.option("--certificate", type=PATH, metavar="FILE", help="That antenna's total efficiency over frequency.")
+def analyze(path: Path, as_json: bool, calibrations: tuple[Path, ...], out: Path | None, **for_files: Any) -> None:
     """Compute the figures of a pattern file or a run folder.
 
-    A run is computed again from its raw readings, and is left as it is.
+    The format is recognised by content: any table (CSV, TSV, xlsx), MVG, EMQuest, CST, HFSS, FEKO,
+    GRASP, NEC or MSI. A run is computed again from its raw readings, and is left as it is.
     """
-    from pydantic import TypeAdapter, ValidationError
+    from otalab import analysing
 
-    from otalab import analysing, api
-    from otalab.config.model import Frequency
-
-    from ..display import show_results
-
-    if path.is_dir() and (weights or frequency):
-        raise InputError("--weights and --frequency are for a pattern file; a run has its own")
-    if path.is_file() and (calibrations or out):
-        raise InputError("--calibration and --out are for a run folder, not a pattern file")
-    try:
-        frequency_hz = TypeAdapter(Frequency).validate_python(frequency) if frequency else None
-    except ValidationError as error:
-        raise InputError(f"--frequency: {error.errors()[0]['ctx']['error']}") from None
-    method = "clenshaw-curtis" if weights == "clenshaw-curtis" else "sin-theta"
-    results = analysing.analyze(path, calibration=calibrations, out=out, weights=method)  # type: ignore[arg-type]
-    results = [replace(result, frequency_hz=frequency_hz or result.frequency_hz) for result in results]
+    options = {name: value for name, value in for_files.items() if value is not None}
+    is_run = (path / "run.json").is_file()
+    if is_run and options:
+        raise InputError(f"--{next(iter(options)).removesuffix('_hz')} is for a pattern file; a run has its own")
+    if not is_run and (calibrations or out):
+        raise InputError(f"--calibration and --out are for a run folder, which {path} is not")
+    results = analysing.analyze(path, calibration=calibrations, out=out, **options)
     if as_json:
         click.echo(json.dumps([result.to_json() for result in results], indent=1))
     else:
-        show_results([result for result in results if path.is_file() or not result.derived])
+        from ..display import show_results
+
+        is_sweep = not is_run and len(results) > _MAX_LISTED_FIGURES
+        show_results([r for r in results if not (r.derived and (is_run or (is_sweep and "peak" not in r.quantity)))])
+    if is_run:
+        from otalab import api
+
+        if (status := api.load(path).status) != "complete":
+            click.echo(f"The run is not complete ({status}); only its finished jobs are listed.", err=True)
+            sys.exit(3)
     verdicts = {result.verdict for result in results}
-    if path.is_dir() and (status := api.load(path).status) != "complete":
-        click.echo(f"The run is not complete ({status}); only its finished jobs are listed.", err=True)
-        sys.exit(3)
     sys.exit(3 if "invalid" in verdicts else int("fail" in verdicts))
 
 

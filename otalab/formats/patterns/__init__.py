@@ -1,0 +1,86 @@
+"""Pattern files of every format that otalab reads, recognised by their content alone."""
+
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+from otalab.errors import InputError
+from otalab.file_pattern import FilePattern
+from otalab.pattern import Pattern
+
+from ..sheets import Sheet, read_sheets
+from ..touchstone import is_touchstone
+from .matrices import read_matrices
+from .msi import modelled_sphere, read_msi
+from .mvg import read_satenv_matrix, read_trx
+from .rows import stated_frequency_hz
+from .solvers import read_cst_source, read_feko, read_hfss, read_nec
+from .tables import read_rows
+from .ticra import read_cuts, read_modes
+
+# Each gives nothing for a file that is not its own. The general ones come last.
+_READERS = (
+    *(read_trx, read_satenv_matrix, read_cst_source, read_feko, read_nec, read_msi),
+    *(read_modes, read_cuts, read_hfss, read_matrices, read_rows),
+)
+
+
+def read_patterns(path: Path) -> list[FilePattern]:
+    """In rising frequency. Those that nothing else tells apart are labelled with their sheet or place."""
+    sheets = read_sheets(path)
+    found = [(sheet, pattern) for sheet in sheets for pattern in _read_sheet(sheet)]
+    if not found:
+        if any(map(is_touchstone, sheets)):
+            raise InputError(f"{path}: this is a Touchstone file, which holds no pattern")
+        if not any(line.strip() for sheet in sheets for line in sheet.lines):
+            raise InputError(f"{path}: the file is empty")
+        raise InputError(
+            f"{path}:1: not a pattern file that otalab knows: found no heading row with theta and phi "
+            "(or azimuth and elevation), and it is not from MVG, EMQuest, CST, HFSS, FEKO, GRASP, NEC or MSI"
+        )
+    alike = Counter((pattern.quantity, pattern.frequency_hz) for _, pattern in found)
+    per_sheet = Counter((sheet.name, pattern.quantity, pattern.frequency_hz) for sheet, pattern in found)
+    patterns = []
+    for place, (sheet, pattern) in enumerate(found, start=1):
+        labels = {}
+        if sheet.name and per_sheet[sheet.name, pattern.quantity, pattern.frequency_hz] == 1:
+            labels = {"sheet": sheet.name}
+        patterns.append(
+            replace(pattern, labels=labels or {"block": f"block {place}"})
+            if alike[pattern.quantity, pattern.frequency_hz] > 1
+            else pattern
+        )
+    return sorted(patterns, key=lambda pattern: pattern.frequency_hz or 0)
+
+
+def _read_sheet(sheet: Sheet) -> list[FilePattern]:
+    patterns = next((patterns for read in _READERS if (patterns := read(sheet))), [])
+    named_hz = stated_frequency_hz(f"frequency {sheet.name}") if sheet.name else None  # a sheet called `2450 MHz`
+    return [pattern if pattern.frequency_hz or not named_hz else pattern.at(named_hz) for pattern in patterns]
+
+
+def read_dut_pattern(path: Path) -> Pattern:
+    """The file as the EIRP of a simulated DUT.
+
+    An antenna whose gain or directivity is given is fed with 0 dBm. Uncalibrated levels are scaled to a
+    peak of 0 dBm. The two cuts of an MSI file are spread over a sphere by a model.
+    """
+    patterns = [pattern for pattern in read_patterns(path) if pattern.quantity != "eis"]
+    if not patterns:
+        raise InputError(f"{path}: this is a receive (EIS) pattern; a simulated DUT needs EIRP or gain")
+    if absurd := next((pattern for pattern in patterns if pattern.is_absurd), None):
+        assert absurd.peak is not None
+        raise InputError(f"{path}: no antenna gives a peak of {absurd.peak.level_db:.0f} {absurd.unit}")
+    if len(patterns) > 1:
+        raise InputError(
+            f"{path}: it holds {len(patterns)} patterns, and a simulated DUT takes one; "
+            f"pick it with: otalab export {path} one.csv --frequency HZ"
+        )
+    pattern = patterns[0]
+    sphere = pattern.sphere
+    if pattern.cuts is not None:
+        sphere = modelled_sphere(pattern.cuts, pattern.peak.level_db if pattern.peak else 0.0, pattern.frequency_hz)
+    if sphere is None:
+        raise InputError(f"{path}: a simulated DUT needs a whole sphere. {pattern.flags[0].message}")
+    scale_db = -float(sphere.total_db().max()) if pattern.quantity == "level" else 0.0
+    return replace(sphere.shifted(scale_db), kind="eirp")

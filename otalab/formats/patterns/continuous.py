@@ -1,0 +1,40 @@
+"""Readings taken while a table turns through great circles, averaged onto a grid."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from otalab.errors import InputError
+from otalab.pattern import decibels
+
+from .grid import fit_axis
+from .samples import Samples
+
+_STEPS_DEG = (1, 2, 3, 5, 10, 15)
+
+
+def resampled(polarisations: dict[str, Samples]) -> dict[str, Samples]:
+    """On the finest grid that has a reading in every cell."""
+    for step_deg in _STEPS_DEG:
+        averaged = {name: _averaged(samples, step_deg) for name, samples in polarisations.items()}
+        if all(np.isfinite(samples.levels_db).all() for samples in averaged.values()):
+            return averaged
+    gaps = next(samples for samples in averaged.values() if not np.isfinite(samples.levels_db).all())
+    row = int(np.argmin(np.isfinite(gaps.levels_db).all(axis=0)))
+    raise InputError(f"{gaps.sheet}: no reading within {_STEPS_DEG[-1] / 2:g}° of {gaps.direction(row)}")
+
+
+def _averaged(samples: Samples, step_deg: int) -> Samples:
+    """In power, not in dB. A cell without a reading is a null."""
+    cuts, cells = fit_axis(samples, "the positioner's angle", samples.phi_deg), 360 // step_deg
+    size = cuts.values_deg.size * cells
+    places = cuts.index * cells + np.rint(samples.theta_deg / step_deg).astype(np.intp) % cells
+    counts = np.maximum(np.bincount(places, minlength=size), 1)
+    powers = [np.bincount(places, 10 ** (db.clip(-280, 2000) / 10), size) / counts for db in samples.levels_db]
+    lines = np.zeros(size, dtype=np.intp)
+    lines[places] = samples.lines
+    theta_deg = np.tile(np.arange(cells) * float(step_deg), cuts.values_deg.size)
+    phi_deg = np.repeat(cuts.values_deg, cells)
+    return replace(
+        samples, lines=lines, theta_deg=theta_deg, phi_deg=phi_deg, levels_db=decibels(np.array(powers)), field_v=None
+    )

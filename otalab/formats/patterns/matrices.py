@@ -1,0 +1,108 @@
+"""Tables with one angle down and the other across: EMQuest's blocks, and a spreadsheet's own."""
+
+import re
+
+from otalab.file_pattern import FilePattern
+
+from ..sheets import Sheet
+from ..table import Table, normalise, split
+from .headings import angle_column, polarisation_named, value_column
+from .rows import HEAD_LINES, numbers_in, stated_frequency_hz
+from .tables import table_patterns
+
+_EMQUEST_ANGLE = re.compile(r"(theta|phi)_angle(_[a-z]+)?")
+
+
+def read_matrices(sheet: Sheet) -> list[FilePattern]:
+    """The blocks are laid out as rows of one long table, which is then read like any other."""
+    separator = _separator(sheet)
+    if separator is None:
+        return []
+    rows = [(number, [cell.strip() for cell in split(line, separator)]) for number, line in enumerate(sheet.lines, 1)]
+    rows = [(number, cells) for number, cells in rows if any(cells)]
+    long_rows: list[list[str]] = []
+    lines: list[int] = []
+    headings: list[str] = []
+    block = _Block()
+    for number, cells in rows:
+        if (corner := _corner(cells)) is not None:
+            block.open(sheet, number, cells, corner)
+        elif block.across and numbers_in(cells[min(block.corner, len(cells) - 1)]):
+            values = cells[block.corner + 1 :]
+            if len(values) < len(block.across) or any(values[len(block.across) :]):
+                raise sheet.error(number, f"expected a value under each of the {len(block.across)} angles")
+            if headings and headings != block.headings():
+                raise sheet.error(number, "this block has other angles or another quantity than the first")
+            headings, tags = block.headings(), block.tags()
+            long_rows += [[cells[block.corner], *pair, *tags] for pair in zip(block.across, values, strict=False)]
+            lines += [number] * len(block.across)
+        else:
+            block.note(cells)
+    if not long_rows:
+        raise sheet.error(block.line, "there are angles but no rows below them")
+    if not headings[2]:
+        raise sheet.error(block.line, "say above the table what its values are, as in 'EIRP (dBm)' or 'Gain (dBi)'")
+    columns = [list(column) for column in zip(*long_rows, strict=True)]
+    return table_patterns(Table(sheet, separator, [], [], headings, block.line, columns, lines))
+
+
+def _separator(sheet: Sheet) -> str | None:
+    lines = [line for line in sheet.lines[:HEAD_LINES] if re.search("theta|θ|el", line[:200], re.I)]
+    return next((mark for line in lines for mark in "\t;," if _corner(split(line, mark)) is not None), None)
+
+
+def _corner(cells: list[str]) -> int | None:
+    """The cell that names the angle across, which has only numbers to its right."""
+    for index, cell in enumerate(cells[:4]):
+        if re.search(r"[^\W\d]", cell) and (
+            _EMQUEST_ANGLE.fullmatch(normalise(cell)) or len(_corner_angles(cell)) == 2
+        ):
+            across = [cell for cell in cells[index + 1 :] if cell.strip()]
+            return index if len(across) > 2 and all(numbers_in(cell.rstrip("° ")) for cell in across) else None
+    return None
+
+
+def _corner_angles(cell: str) -> list[str]:
+    """`θ \\ φ` names the rows' angle, then the columns'."""
+    return [name for part in re.split(r"[\\/|]", cell) if angle_column(name := normalise(part))]
+
+
+class _Block:
+    """What is known about the block being read. EMQuest names a polarisation once for several blocks."""
+
+    def __init__(self) -> None:
+        self.line, self.corner = 1, 0
+        self.across: list[str] = []
+        self._angles = ["", ""]
+        self._values, self._polarisation, self._frequency_unit = "", "total", ""
+        self._frequency_hz: float | None = None
+
+    def open(self, sheet: Sheet, line: int, cells: list[str], corner: int) -> None:
+        self.line, self.corner = line, corner
+        self.across = [cell.rstrip("° ") for cell in cells[corner + 1 :] if cell]
+        named = _corner_angles(cells[corner])
+        self._angles = named if len(named) == 2 else ["phi" if named[0].startswith("theta") else "theta", named[0]]
+        if corner and cells[corner - 1] and len(named) == 1:
+            self._frequency_hz = stated_frequency_hz(f"frequency {cells[corner - 1]} {self._frequency_unit}")
+            if self._frequency_hz is None:
+                raise sheet.error(line, f"expected a frequency with its unit above it, not '{cells[corner - 1][:40]}'")
+
+    def note(self, cells: list[str]) -> None:
+        """Takes what a line of words says about the blocks below it."""
+        text = " ".join(cells)[:2000]
+        self._frequency_hz = stated_frequency_hz(text) or self._frequency_hz
+        if unit := re.search(r"frequency\W+([kmg]?hz)", text, re.I):
+            self._frequency_unit = unit[1]
+            self._polarisation = polarisation_named(cells[0]) or self._polarisation
+        for cell in cells:
+            column = value_column(normalise(cell[:200]))
+            if column is not None and column.unit and column.part is None:
+                self._polarisation = column.polarisation or self._polarisation
+                self._values = f"{column.quantity or 'value'}_{column.unit}"
+
+    def headings(self) -> list[str]:
+        return [*self._angles, self._values, "polarisation", *["frequency_hz"] * (self._frequency_hz is not None)]
+
+    def tags(self) -> list[str]:
+        polarisation = {"first": "co", "second": "cross"}.get(self._polarisation, self._polarisation)
+        return [polarisation, *[f"{self._frequency_hz or 0:.0f}"] * (self._frequency_hz is not None)]

@@ -1,0 +1,62 @@
+"""Directions and values as a file lists them, before they are put on a grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from otalab.errors import InputError
+from otalab.file_pattern import Quantity
+from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FloatArray, decibels
+
+from ..sheets import Sheet
+
+IntArray = NDArray[np.intp]
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """θ may pass the poles. `levels_db` is indexed [polarisation, row]: θ and φ, or the total alone."""
+
+    sheet: Sheet
+    lines: IntArray
+    quantity: Quantity
+    theta_deg: FloatArray
+    phi_deg: FloatArray
+    levels_db: FloatArray
+    frequency_hz: float | None = None
+    field_v: ComplexArray | None = None
+
+    def error(self, row: int, message: str) -> InputError:
+        return self.sheet.error(int(self.lines[row]), message)
+
+    def direction(self, row: int) -> str:
+        return f"θ {self.theta_deg[row]:g}°, φ {self.phi_deg[row]:g}°"
+
+
+def field_samples(
+    sheet: Sheet,
+    lines: IntArray,
+    quantity: Quantity,
+    angles_deg: tuple[FloatArray, FloatArray],
+    field: ComplexArray,
+    frequency_hz: float | None,
+) -> Samples:
+    """For EIRP, `field` is r·E in volts peak. For the others, its square is the linear value."""
+    field_v = field if quantity == "eirp" else field * VOLTS_SQUARED_PER_MW**0.5
+    return Samples(sheet, lines, quantity, *angles_deg, field_levels_db(field_v), frequency_hz, field_v)
+
+
+def field_levels_db(field_v: ComplexArray) -> FloatArray:
+    return decibels(np.abs(field_v) ** 2 / VOLTS_SQUARED_PER_MW)
+
+
+def complex_pairs(parts: FloatArray) -> ComplexArray:
+    """Rows of real and imaginary parts in turn, as components indexed [component, row]."""
+    bounded = parts.clip(-1e100, 1e100).T
+    return np.asarray(bounded[0::2] + 1j * bounded[1::2], dtype=complex)
+
+
+def sum_db(levels_db: FloatArray, sign: int = 1) -> FloatArray:
+    """The total of polarisations indexed [polarisation, ...]. `sign` is −1 for EIS."""
+    return sign * decibels((10 ** (np.minimum(sign * levels_db, 2000) / 10)).sum(axis=0))
