@@ -6,29 +6,24 @@ from typing import Literal
 
 from otalab.roles import Identity
 
-from ..driver import ScpiOptions
 from ..link import SerialSettings
 from ..session import Dialect
-from .controller import Controller
+from .controller import DECIMAL, ControllerOptions
+from .ets import EtsController
 
 DEVICE_PATTERN = r"^[1-7][AaBb]$"
-_DEVICE_ERRORS = {
-    1: "parameters lost",
-    2: "motor not moving",
-    3: "motor not stopping",
-    4: "moving the wrong way",
-    5: "hard limit reached",
-    6: "polarisation limit",
-}
 
 
-class EmCenterOptions(ScpiOptions):
+class EmCenterOptions(ControllerOptions):
+    device_pattern = DEVICE_PATTERN
+    device_hint = "a slot and a device, such as 1A"
+
     colon: bool = True  # `1A:SK 90`, or else `1ASK 90`
     acknowledges: bool = True
     terminator: Literal["cr", "lf"] = "cr"
 
 
-class EmCenterController(Controller):
+class EmCenterController(EtsController):
     simulator = "ets-emcenter"
     unit = "DEGREES"
 
@@ -53,22 +48,15 @@ class EmCenterController(Controller):
     def stop(self, axis: str) -> None:
         self._command(axis, "ST")
 
-    def is_idle(self, axis: str) -> bool:
-        return self.scpi.parse_number(self._query(axis, "*OPC?"), "*OPC?") == 1
-
     def position_deg(self, axis: str) -> float:
         reply = self._query(axis, "CP?")
         if re.fullmatch(r"[-+\d.]*", reply):  # over USB a reply can come in two pieces
             reply += self.scpi.read()
-        match = re.fullmatch(rf"([-+]?\d+(?:\.\d*)?)\s*{self.unit}", reply, re.IGNORECASE)
+        match = re.fullmatch(rf"({DECIMAL})\s*{self.unit}", reply, re.IGNORECASE)
         if match is None:
+            self.close()
             raise self.scpi.error(f"the {axis} axis gives its position as '{reply[:60]}', not in {self.unit}")
         return float(match[1])
-
-    def fault(self, axis: str) -> str | None:
-        mask = int(self.scpi.parse_number(self._query(axis, "ERR?"), "ERR?"))
-        causes = [text for bit, text in _DEVICE_ERRORS.items() if mask & 1 << bit] or [f"code {mask}"]
-        return ", ".join(causes) if mask else None
 
     def _prefix(self, axis: str) -> str:
         return self.device(axis).upper() + ":" * bool(self.options.colon)
@@ -76,7 +64,10 @@ class EmCenterController(Controller):
     def _query(self, name: str, command: str) -> str:
         reply = self.scpi.query(self._prefix(name) + command)
         if reply.upper().startswith("ERROR"):
-            raise self.scpi.error(f"the {name} axis answered '{command}' with '{reply[:60]}'")
+            message = f"the {name} axis answered '{command}' with '{reply[:60]}'"
+            if command.startswith("SK"):
+                raise self.motion_error(f"{message}; check the controller's own limits")
+            raise self.scpi.error(message)
         return reply
 
     def _command(self, name: str, command: str) -> None:

@@ -1,24 +1,14 @@
 """A positioner on an ETS-Lindgren EMCenter."""
 
-from typing import Annotated, Self
+from otalab.config.model import Name
 
-from pydantic import Field, model_validator
-
-from otalab.errors import SettingError
-
-from ..motion.controller import PositionerController
-from ..motion.ets_emcenter import DEVICE_PATTERN, EmCenterController, EmCenterOptions
+from ..motion.controller import PositionerController, PositionerOptions
+from ..motion.ets_emcenter import EmCenterController, EmCenterOptions
 
 
-class EmCenterPositionerOptions(EmCenterOptions):
-    theta: Annotated[str, Field(pattern=DEVICE_PATTERN)] = "1A"
-    phi: Annotated[str, Field(pattern=DEVICE_PATTERN)] = "1B"
-
-    @model_validator(mode="after")
-    def _two_axes(self) -> Self:
-        if self.theta.upper() == self.phi.upper():
-            raise SettingError("theta and phi must be different devices", "phi")
-        return self
+class EmCenterPositionerOptions(EmCenterOptions, PositionerOptions):
+    theta: Name = "1A"
+    phi: Name = "1B"
 
 
 class EmCenter(EmCenterController, PositionerController):

@@ -27,6 +27,7 @@ class RelaySwitch(ScpiDriver, Switch):
     Options: ClassVar[type[Model]] = SwitchOptions
     contact_pattern: ClassVar[str]
     contact_hint: ClassVar[str]
+    reads_back = True
 
     def __init__(self, options: Any, context: Context) -> None:
         self.options, self.context = options, context  # a family's dialect may depend on them
@@ -46,9 +47,9 @@ class RelaySwitch(ScpiDriver, Switch):
     def drive(self, states: States) -> None:
         """Set the relays in the order given, and return once the unit has taken the commands."""
 
-    @abstractmethod
     def astray(self, states: States) -> list[str]:
-        """The relays that read back in another state."""
+        """The relays that read back in another state. Needed if `reads_back`."""
+        raise NotImplementedError
 
     @classmethod
     def check_contact(cls, contact: str) -> None:
@@ -96,7 +97,7 @@ class RelaySwitch(ScpiDriver, Switch):
 
     def select(self, closed: Collection[str], opened: Collection[str]) -> None:
         wanted = self._wanted(self.options, closed, opened)
-        known, self._states = self._states, {}
+        known, self._states = self._states if self.reads_back else {}, {}
         if changes := {relay: state for relay, state in wanted.items() if known.get(relay) != state}:
             self.drive(changes)
             # Most units report what they drive, not where the contacts are, so the travel has to be waited out.
@@ -106,11 +107,13 @@ class RelaySwitch(ScpiDriver, Switch):
 
     def confirm(self) -> None:
         known, self._states = self._states, {}
+        if known and not self.reads_back:
+            self.drive(known)  # a restart cannot be seen, but this way it spoils one reading at most
         self._check(known)
         self._states = known
 
     def _check(self, states: States) -> None:
-        if states and (relays := self.astray(states)):
+        if states and self.reads_back and (relays := self.astray(states)):
             raise self.scpi.error(f"{', '.join(relays)} read back in another state than was set")
 
     def query_flags(self, command: str, count: int) -> list[str]:

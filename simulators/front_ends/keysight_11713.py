@@ -3,7 +3,7 @@
 import re
 
 from ..front_end import ScpiFrontEnd, action
-from ..parser import ScpiError, single
+from ..parser import Choice, ScpiError, single
 
 _CHANNELS = frozenset(str(bank + channel) for bank in (100, 200) for channel in range(1, 11))
 
@@ -25,6 +25,16 @@ class SwitchFrontEnd(ScpiFrontEnd):
         )
         self.command("[ROUTe:]OPEn:ALL", action(lambda: room.set_contacts(frozenset())))
         self.command("[ROUTe:]CLOSe:ALL", action(lambda: room.set_contacts(_CHANNELS)))
+        self._supplies = {1: "P24", 2: "P24"}
+        self.command("CONFigure:BANK<n>", self._set_supply, lambda _, bank: self._supplies[self._bank(bank)])
+
+    def _bank(self, bank: int) -> int:
+        if bank not in self._supplies:
+            raise ScpiError(-114)
+        return bank
+
+    def _set_supply(self, parameters: list[str], bank: int) -> None:
+        self._supplies[self._bank(bank)] = Choice("P24v", "P15v", "P5v", "OFF", "USER").parse(parameters)
 
     def reset(self) -> None:
         super().reset()

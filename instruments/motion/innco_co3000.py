@@ -1,0 +1,73 @@
+"""innco CO3000. Every command is answered, and `ST` stops all of its devices."""
+
+import re
+
+from otalab.errors import suggest
+from otalab.roles import Identity
+
+from ..session import Dialect
+from .controller import DECIMAL, ControllerOptions
+from .registers import RegisterController
+
+_STATUS = re.compile(rf"(\w+)\s*,\s*([01])\s*,\s*({DECIMAL})\s*DG")
+_SLOTS = 16
+
+
+class InncoOptions(ControllerOptions):
+    device_pattern = r"[A-Z]{2,3}\d{1,2}"
+    device_hint = "a device's name as the controller shows it, such as DT1"
+
+
+class InncoController(RegisterController):
+    dialect = Dialect("an innco CO3000", r"^innco.*CO3000[^/]*/", has_error_queue=False)
+    simulator = "innco-co3000"
+    _slots: list[str]
+
+    def open(self) -> Identity:
+        _, serial, firmware = [*super().open().maker.split("/"), ""][:3]
+        self._read_slots()
+        return Identity("innco", "CO3000", serial, firmware)
+
+    def prepare(self, axis: str) -> None:
+        self._read_slots()  # it numbers its devices when it starts
+
+    def seek(self, axis: str, target_deg: float) -> None:
+        slot = self._slots.index(self.device(axis).upper())
+        self._command(axis, f"LD {slot} DV", str(slot))
+        self._command(axis, f"LD {target_deg:.1f} DG NP")
+        self._command(axis, "GO")
+
+    def _halt(self, axis: str) -> None:
+        self._command(axis, "ST")
+
+    def is_idle(self, axis: str) -> bool:
+        return self._status(axis)[2] == "0"
+
+    def position_deg(self, axis: str) -> float:
+        return float(self._status(axis)[3])
+
+    def _read_slots(self) -> None:
+        reply = self.scpi.query("*OPT?")
+        if reply.replace(" ", "") == "E-P":  # said once after a power loss
+            reply = self.scpi.query("*OPT?")
+        slots = reply.replace(" ", "").split(",")
+        if len(slots) != _SLOTS:
+            raise self.unexpected("*OPT?", reply)
+        for name in self.axes:
+            if (device := self.device(name).upper()) not in slots:
+                hint = suggest(device, (slot for slot in slots if slot != "0"))
+                raise self.scpi.error(f"has no device {device} for the {name} axis; {hint}")
+        self._slots = slots
+
+    def _status(self, axis: str) -> re.Match[str]:
+        """The reply names its device and unit, so it cannot be taken for another."""
+        device = self.device(axis).upper()
+        reply = self._query(axis, command := f"STATUS {device} ?")
+        status = _STATUS.fullmatch(reply)
+        if status is None or status[1] != device:
+            raise self.unexpected(command, reply)
+        return status
+
+    def _command(self, axis: str, command: str, expected: str = "1") -> None:
+        if (reply := self._query(axis, command)) != expected:
+            raise self.unexpected(command, reply)

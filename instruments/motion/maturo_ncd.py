@@ -1,0 +1,68 @@
+"""Maturo NCD. Settings are not answered, and every command goes to whichever device was selected last."""
+
+import re
+from typing import Any, Literal
+
+from otalab.roles import Context, Identity
+
+from ..plain_session import PlainSession
+from ..session import AnyLink, Dialect
+from .controller import ControllerOptions
+from .registers import RegisterController
+
+_LAN_PAUSE_S = 0.1  # commands that follow one another faster get lost
+
+
+class MaturoOptions(ControllerOptions):
+    device_pattern = r"1?\d"
+    device_hint = "a device number, such as 1"
+
+    interface: Literal["lan", "gpib"] | None = None  # by default, as the resource says
+
+
+class MaturoController(RegisterController):
+    simulator = "maturo-ncd"
+
+    def __init__(self, options: Any, context: Context) -> None:
+        self._on_gpib = options.interface == "gpib" if options.interface else "GPIB" in str(context.resource).upper()
+        super().__init__(options, context)
+        self.scpi = PlainSession(self, pause_s=0 if self._on_gpib else _LAN_PAUSE_S)
+        self._selected: tuple[str, AnyLink | None] | None = None  # it holds only as long as that link
+
+    @property
+    def dialect(self) -> Dialect:  # type: ignore[override]
+        reply_terminator = "\n" if self._on_gpib else "\0"
+        return Dialect("a Maturo NCD", r"maturo.*NCD", has_error_queue=False, reply_terminator=reply_terminator)
+
+    def open(self) -> Identity:
+        identity = super().open()
+        model, serial, firmware = [*re.split(r"[_/]", identity.model, maxsplit=2), "", ""][:3]
+        return Identity(identity.maker, model, serial or identity.serial, firmware or identity.firmware)
+
+    def seek(self, axis: str, target_deg: float) -> None:
+        self._select(axis)
+        self.is_idle(axis)  # had the selection failed, the move would go to another axis
+        self.scpi.write(f"LD {target_deg:.1f} DG NP GO")
+        self.is_idle(axis)
+
+    def _halt(self, axis: str) -> None:
+        self._select(axis)
+        self.scpi.write("ST")
+        self.is_idle(axis)
+
+    def is_idle(self, axis: str) -> bool:
+        return self.parse_count(self._read(axis, "BU"), "BU") == 0
+
+    def position_deg(self, axis: str) -> float:
+        register = "CP" if self._on_gpib else "RP"  # over LAN, CP may be in whole degrees
+        return self.parse_angle(self._read(axis, register), register)
+
+    def _select(self, axis: str) -> None:
+        self._selected = None
+        self.scpi.write(f"LD {self.device(axis)} DV")
+        self._selected = axis, self.scpi.link
+
+    def _read(self, axis: str, register: str) -> str:
+        if self._selected != (axis, self.scpi.link):
+            self._select(axis)
+        return self._query(axis, register)

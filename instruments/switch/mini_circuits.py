@@ -1,0 +1,126 @@
+"""Mini-Circuits switch boxes (RC) and modular racks (ZTM) over Telnet. Every command is answered."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+from pydantic import field_validator
+
+from otalab.errors import SettingError
+from otalab.roles import Identity
+
+from ..session import Dialect
+from .relays import RelaySwitch, States, SwitchOptions
+
+_RC_MODEL = re.compile(r"RC-([1-8])SP(D|4|6)T(-[-\w+]+)?")
+_PORTS = {"SPDT": (1, 2), "MTS": (1, 2), "SP4T": (0, 4), "SP6T": (0, 6), "SP8T": (0, 8)}  # the first is the rest
+
+
+def _port(first: int, last: int, contact: str) -> str:
+    port = contact.partition("=")[2]
+    if not first <= int(port) <= last:
+        raise SettingError(f"that switch has the states {first} to {last}, so there is no '{contact}'")
+    return port
+
+
+class MiniCircuits(RelaySwitch):
+    prefix = ""  # of its identity queries
+
+    def open(self) -> Identity:
+        model = super().open().maker.removeprefix("MN=")
+        serial, firmware = (self.scpi.query(f"{self.prefix}{query}") for query in ("SN?", "FIRMWARE?"))
+        return Identity("Mini-Circuits", model, serial.removeprefix("SN="), firmware)
+
+    def _command(self, command: str) -> None:
+        if not re.fullmatch(r"1( - success)?", reply := self.scpi.query(command), re.IGNORECASE):
+            self.scpi.close()
+            raise self.scpi.error(f"answered '{command}' with '{reply[:60]}', not 1; does it have that switch?")
+
+    def _number(self, query: str) -> int:
+        if not re.fullmatch(r"[0-9]{1,3}", reply := self.scpi.query(query)):
+            self.scpi.close()
+            raise self.scpi.error(f"answered '{query}' with '{reply[:60]}'")
+        return int(reply)
+
+
+class RcOptions(SwitchOptions):
+    model: str
+
+    @field_validator("model")
+    @classmethod
+    def _known_model(cls, model: str) -> str:
+        if not _RC_MODEL.fullmatch(model.upper()):
+            raise ValueError(f"expected an SPDT, SP4T or SP6T box such as RC-2SP4T-A18, not '{model}'")
+        return model.upper()
+
+    @property
+    def layout(self) -> str:
+        """Such as `2SP4T`."""
+        return self.model.split("-")[1]
+
+
+class MiniCircuitsRc(MiniCircuits):
+    Options = RcOptions
+    dialect = Dialect("a Mini-Circuits RC switch", r"^MN=RC-\dSP", "MN?", has_error_queue=False, terminator="\r\n")
+    simulator = "mini-circuits-rc"
+    contact_pattern = r"[A-H]=\d"
+    contact_hint = "a contact is a switch's letter and the port to connect, such as A=2"
+
+    @classmethod
+    def relay_state(cls, options: Any, contact: str) -> tuple[str, str]:
+        letter, letters, kind = contact[0].upper(), "ABCDEFGH"[: int(options.layout[0])], options.layout[1:]
+        if letter not in letters:
+            raise SettingError(f"an {options.model} has no switch {letter}, only {', '.join(letters)}")
+        return letter, _port(*_PORTS[kind], contact)
+
+    @classmethod
+    def rest_state(cls, options: Any, relay: str) -> str:
+        return str(_PORTS[options.layout[1:]][0])
+
+    def open(self) -> Identity:
+        identity = super().open()
+        if identity.model.upper().split("-")[1] != self.options.layout:
+            raise self.scpi.error(f"is an {identity.model}, but the station file says {self.options.model}")
+        return identity
+
+    def drive(self, states: States) -> None:
+        kind = self.options.layout[1:]
+        for letter, port in states.items():
+            self._command(f"SET{letter}={int(port) - 1}" if kind == "SPDT" else f"{kind}{letter}:STATE:{port}")
+
+    def astray(self, states: States) -> list[str]:
+        if (kind := self.options.layout[1:]) == "SPDT":
+            mask = self._number("SWPORT?")
+            ports = {letter: 1 + (mask >> ord(letter) - ord("A") & 1) for letter in states}
+        else:
+            ports = {letter: self._number(f"{kind}{letter}:STATE?") for letter in states}
+        return [letter for letter, port in states.items() if ports[letter] != int(port)]
+
+
+class MiniCircuitsZtm(MiniCircuits):
+    dialect = replace(
+        MiniCircuitsRc.dialect,
+        family="a Mini-Circuits ZTM",
+        identity_pattern=r"^(MN=)?(ZTM|RCM)",
+        identity_query=":MN?",
+    )
+    simulator = "mini-circuits-ztm"
+    prefix = ":"
+    contact_pattern = r"((SPDT|MTS):[1-9]\d?[AB]?|SP[468]T:[1-9]\d?)=\d"
+    contact_hint = "a contact is a module's type and address, and the port to connect, such as SP4T:1=3 or SPDT:2A=2"
+
+    @classmethod
+    def relay_state(cls, options: Any, contact: str) -> tuple[str, str]:
+        relay = contact.upper().partition("=")[0]
+        return relay, _port(*_PORTS[relay.partition(":")[0]], contact)
+
+    @classmethod
+    def rest_state(cls, options: Any, relay: str) -> str:
+        return str(_PORTS[relay.partition(":")[0]][0])
+
+    def drive(self, states: States) -> None:
+        for relay, port in states.items():
+            self._command(f":{relay}:STATE:{port}")
+
+    def astray(self, states: States) -> list[str]:
+        return [relay for relay, port in states.items() if self._number(f":{relay}:STATE?") != int(port)]

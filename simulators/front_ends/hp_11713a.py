@@ -1,0 +1,18 @@
+"""An HP 11713A: `A` and `B`, each followed by the digits of switches."""
+
+import re
+
+from ..front_end import FrontEnd
+
+
+class Hp11713aFrontEnd(FrontEnd):
+    def respond(self, line: str) -> bytes | None:
+        if line == "*OPC?":  # the real one never answers; this keeps virtual time in step
+            return b"1"
+        for letter, switches in re.findall(r"([AB])([0-9]+)", line.upper()):
+            contacts = self.room.contacts
+            self.room.set_contacts(contacts | set(switches) if letter == "A" else contacts - set(switches))
+        return None
+
+    def power_cycle(self) -> None:
+        self.room.set_contacts(frozenset())

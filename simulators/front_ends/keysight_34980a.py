@@ -1,0 +1,116 @@
+"""A Keysight 34980A with switch modules, and the L4445A."""
+
+import re
+from itertools import product
+from typing import Any
+
+from ..front_end import ScpiFrontEnd
+from ..model.relays import Relays
+from ..model.room import Room
+from ..parser import Choice, Flag, Number, ScpiError, single
+
+_BANKS = {"34941A": (4, 4), "34942A": (4, 4), "34946A": (2, 2), "34947A": (3, 2)}  # banks, and channels in each
+_RELAY_COUNTS = {"34937A": 32, "34938A": 20}
+
+
+class MainframeFrontEnd(ScpiFrontEnd):
+    identity = "Agilent Technologies,34980A,{serial},2.43-2.42-1.19"
+
+    def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
+        self._modules: dict[str, str] = options.get("modules", {"1": "34945A"})
+        self._boots_with_drive = options["coil_supply"] is None  # a station that does not switch it on relies on that
+        self._channels: set[str] = set()
+        self._rests: dict[str, str] = {}  # for a channel of a bank or selector, the one that is closed at rest
+        for slot, model in self._modules.items():
+            self._add_module(slot, model)
+        self._pulsed = {channel: selector[0] for selector in options["selectors"] for channel in selector}
+        self._rests |= self._pulsed
+        self._relays = Relays(room, self._relay_state, lambda relay: self._rests.get(relay, "open"))
+        self._supplies: dict[str, bool] = {}
+        self._verified: set[str] = set()
+        super().__init__(room, name, options, serial)
+
+    def _add_module(self, slot: str, model: str) -> None:
+        if model in _BANKS:
+            for bank, channel in product(*(range(1, count + 1) for count in _BANKS[model])):
+                self._rests[f"{slot}{bank}0{channel}"] = f"{slot}{bank}01"
+            self._channels |= set(self._rests)
+        elif model in _RELAY_COUNTS:
+            self._channels |= {f"{slot}{number:03d}" for number in range(1, _RELAY_COUNTS[model] + 1)}
+        else:
+            self._channels |= {slot + "".join(digits) for digits in product("12345678", "01234567", "12345678")}
+
+    def _relay_state(self, channel: str) -> tuple[str, str]:
+        return self._rests.get(channel, channel), channel
+
+    def define(self) -> None:
+        self.command("SYSTem:CTYPe", query=self._card_type)
+        self.command("ROUTe:CLOSe", self._close, lambda parameters: self._read(parameters, closed=True))
+        self.command("ROUTe:OPEN", self._open, lambda parameters: self._read(parameters, closed=False))
+        self.command("ROUTe:OPEN:ALL", self._open_all)
+        self.command("ROUTe:RMODule:DRIVe:SOURce[:IMMediate]", self._set_supply)
+        self.command("ROUTe:CHANnel:VERify[:ENABle]", self._set_verification)
+
+    def reset(self) -> None:
+        super().reset()
+        self._relays.release()
+        self._supplies.clear()
+        self._verified.clear()
+
+    def _card_type(self, parameters: list[str]) -> str:
+        model = self._modules.get(str(round(self.value(Number(1, 1, 8), parameters))))
+        return f"Agilent Technologies,{model},{self.serial},1.00" if model else "Agilent Technologies,0,0,0"
+
+    def _listed(self, parameters: list[str]) -> list[str]:
+        """A range skips the gaps in the numbering, but its ends must exist."""
+        text = single(parameters).replace(" ", "")
+        if not re.fullmatch(r"\(@\d{4}(:\d{4})?(,\d{4}(:\d{4})?)*\)", text):
+            raise ScpiError(-104)
+        spans = [item.split(":") for item in text[2:-1].split(",")]
+        if not all(self._channels.issuperset(span) and span[0] <= span[-1] for span in spans):
+            raise ScpiError(-222)
+        numbers = (str(number) for span in spans for number in range(int(span[0]), int(span[-1]) + 1))
+        return [channel for channel in numbers if channel in self._channels]
+
+    def _powered(self, parameters: list[str]) -> list[str]:
+        channels = self._listed(parameters)
+        for channel in channels:
+            if self._modules[channel[0]] == "34945A" and not self._supplies.get(channel[:2], self._boots_with_drive):
+                raise ScpiError(-221)
+        return channels
+
+    def _close(self, parameters: list[str]) -> None:
+        self._relays.set(dict(map(self._relay_state, self._powered(parameters))))
+
+    def _open(self, parameters: list[str]) -> None:
+        channels = self._powered(parameters)
+        if not self._rests.keys().isdisjoint(channels):
+            raise ScpiError(-221)
+        self._relays.set(dict.fromkeys(channels, "open"))
+
+    def _open_all(self, parameters: list[str]) -> None:
+        slot = "" if not parameters or single(parameters).upper() == "ALL" else single(parameters)
+        self._relays.set({c: "open" for c in self._channels - set(self._rests) if c.startswith(slot)})
+
+    def _read(self, parameters: list[str], closed: bool) -> str:
+        channels = self._listed(parameters)
+        if any(channel in self._pulsed and channel not in self._verified for channel in channels):
+            raise ScpiError(-221)
+        return ",".join(str(int((self._relays[self._rests.get(c, c)] == c) == closed)) for c in channels)
+
+    def _set_supply(self, parameters: list[str]) -> None:
+        source = Choice("OFF", "INTernal", "EXTernal").parse(parameters[:1])
+        extender = re.fullmatch(r"\(@([1-8][1-8])00\)", single(parameters[1:]))
+        if extender is None or self._modules.get(extender[1][0]) != "34945A":
+            raise ScpiError(-222)
+        if source == "INT" and extender[1][1] != "1":
+            raise ScpiError(-221)
+        self._supplies[extender[1]] = source != "OFF"
+
+    def _set_verification(self, parameters: list[str]) -> None:
+        channels = set(self._listed(parameters[1:]))
+        self._verified = self._verified | channels if Flag(False).parse(parameters[:1]) else self._verified - channels
+
+
+class L4445aFrontEnd(MainframeFrontEnd):
+    identity = "Agilent Technologies,L4445A,{serial},2.49-2.43-0.00-0.00"

@@ -1,0 +1,160 @@
+"""The register language of Maturo's NCD and innco's CO3000, which differ in what they answer."""
+
+import math
+import re
+
+from .motion import ANGLE, MotionFrontEnd
+
+_LOAD = re.compile(rf"LD ({ANGLE}) DG (NP GO|NP|WL|CL)")
+_BUSY_ON_THE_SPOT_S = 0.5
+_SLOTS = 16
+
+
+class RegisterError(Exception):
+    """Its letter: Syntax, Value, Device or Power."""
+
+
+class RegisterFrontEnd(MotionFrontEnd):
+    longest_message: int
+
+    def switch_on(self) -> None:
+        self.selected: str | None = None
+        self.pending_error: str | None = None
+        self._targets_deg: dict[str, float] = {}
+        self._busy_until_s: dict[str, float] = {}
+
+    def power_cycle(self) -> None:
+        super().power_cycle()
+        self.pending_error = "P"
+
+    def words(self, line: str) -> str:
+        if len(line) > self.longest_message:
+            raise RegisterError("S")
+        return " ".join(line.split())
+
+    def device(self) -> str:
+        if self.selected is None:
+            raise RegisterError("D")
+        return self.selected
+
+    def check(self, name: str) -> None:
+        if self.read_stall(name):
+            raise RegisterError("D")
+
+    def is_busy(self, name: str) -> bool:
+        return super().is_busy(name) or self.now_s < self._busy_until_s.get(name, -math.inf)
+
+    def read_register(self, register: str) -> float | None:
+        if register not in ("BU", "CP", "WL", "CL"):
+            return None
+        self.check(name := self.device())
+        return {"BU": self.is_busy(name), "CP": self.angle_deg(name), **self.limits_deg[name]}[register]
+
+    def carry_out(self, command: str) -> None:
+        load = _LOAD.fullmatch(command)
+        if load is None and command != "GO":
+            raise RegisterError("S")
+        name = self.device()
+        if load and load[2] in self.limits_deg[name]:
+            self.limits_deg[name][load[2]] = float(load[1])
+        elif load:
+            if not self.is_within_limits(name, float(load[1])):
+                raise RegisterError("V")
+            self._targets_deg[name] = float(load[1])
+        if command.endswith("GO"):
+            target_deg = self._targets_deg.get(name, self.angle_deg(name))
+            if target_deg == self.angle_deg(name):
+                self._busy_until_s[name] = self.now_s + _BUSY_ON_THE_SPOT_S
+            self.seek(name, target_deg)
+
+
+class MaturoFrontEnd(RegisterFrontEnd):
+    """Settings are silent, so an error waits and takes the place of the next value."""
+
+    longest_message = 32
+
+    def switch_on(self) -> None:
+        super().switch_on()
+        self._on_gpib = self.options.get("interface") == "gpib"
+        self.terminator = b"\n" if self._on_gpib else b"\0"
+
+    def respond(self, line: str) -> bytes | None:
+        if line.strip() == "*IDN?":
+            return f"Maturo,NCD_{self.serial}".encode()
+        is_query = line.strip() in ("BU", "CP", "RP", "WL", "CL")
+        try:
+            if not is_query:
+                self._set(self.words(line))
+            elif self.pending_error is None:
+                return self._read(line.strip()).rjust(5 * self._on_gpib).encode()
+        except RegisterError as error:
+            self.pending_error = self.pending_error or str(error)
+        if not is_query:
+            return None
+        letter, self.pending_error = self.pending_error, None
+        return f"E - {letter}".encode()
+
+    def _read(self, command: str) -> str:
+        value = self.read_register(command.replace("RP", "CP"))
+        if command == "CP" and self._on_gpib and len(tenths := f"{value:.1f}") <= 5:
+            return tenths.removesuffix(".0")
+        return f"{value:.{2 * (command == 'RP')}f}"
+
+    def _set(self, command: str) -> None:
+        if selection := re.fullmatch(r"LD (\d+) DV", command):
+            if selection[1] not in self.names:
+                raise RegisterError("D")  # and the last device stays selected
+            self.selected = self.names[selection[1]]
+        elif command == "ST":
+            self.stop(self.device())
+        else:
+            self.carry_out(command)
+
+
+class InncoFrontEnd(RegisterFrontEnd):
+    """Every command is answered. Slot 0 is left empty, so a slot's number is not that in its device's name."""
+
+    longest_message = 63
+
+    def respond(self, line: str) -> bytes:
+        if line.strip() == "*IDN?":
+            return f"inncoCO3000/{self.serial}/v1.02.62".encode()
+        try:
+            letter, self.pending_error = self.pending_error, None
+            if letter:
+                raise RegisterError(letter)
+            command = self.words(line)
+            return (self._read(command) or self._set(command)).encode()
+        except RegisterError as error:
+            return f"E - {error}".encode()
+
+    @property
+    def _slots(self) -> list[str]:
+        return ["0", *self.names, *["0"] * _SLOTS][:_SLOTS]
+
+    def _read(self, command: str) -> str | None:
+        if command == "*OPT?":
+            return ",".join(self._slots)
+        if status := re.fullmatch(r"STATUS (\w+) \?", command):
+            device = self._find(status[1])
+            self.check(name := self.names[device])
+            return f"{device}, {int(self.is_busy(name))}, {self.angle_deg(name):.1f} DG"
+        value = self.read_register(command)
+        return None if value is None else f"{value:.{int(command != 'BU')}f}"
+
+    def _set(self, command: str) -> str:
+        if selection := re.fullmatch(r"LD (\w+) DV", command):
+            device = self._find(selection[1])
+            self.selected = self.names[device]
+            return str(self._slots.index(device))
+        if command in ("ST", "ES"):
+            self.stop_all()
+        elif command != "LO":
+            self.carry_out(command)
+        return command.split()[1] if command.endswith(("WL", "CL")) else "1"
+
+    def _find(self, name_or_slot: str) -> str:
+        device = {str(index): slot for index, slot in enumerate(self._slots)}.get(name_or_slot, name_or_slot)
+        if device not in self.names:
+            raise RegisterError("D")
+        return device
