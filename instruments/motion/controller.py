@@ -60,6 +60,10 @@ class Controller(ScpiDriver, Axes, ContinuousMotion):
         """Read and clear the axis's error state, if the family has one."""
         return None
 
+    def symbol(self, axis: str) -> str:
+        """The axis's unit in messages."""
+        return "°"
+
     def prepare(self, axis: str) -> None:
         """Restore the modes that the driver relies on. The axis is at rest."""
 
@@ -136,14 +140,14 @@ class Controller(ScpiDriver, Axes, ContinuousMotion):
         """The nearest target that the controller takes. Rounding never crosses a soft limit."""
         if name not in self.axes:
             raise MotionError(f"{self.name}: there is no axis '{name}'; {suggest(name, self.axes)}")
-        axis, step_deg = self.axes[name], self.resolution_deg
+        axis, step_deg, unit = self.axes[name], self.resolution_deg, self.symbol(name)
         if not axis.min_deg <= angle_deg <= axis.max_deg:
-            raise MotionError(f"{self.name}: {angle_deg:g}° is outside the station's limits for the {name} axis")
+            raise MotionError(f"{self.name}: {angle_deg:g}{unit} is outside the station's limits for the {name} axis")
         if not step_deg:
             return angle_deg
         lowest, highest = math.ceil(axis.min_deg / step_deg - 1e-6), math.floor(axis.max_deg / step_deg + 1e-6)
         if lowest > highest:
-            raise MotionError(f"{self.name}: the {name} axis moves in steps of {step_deg:g}°, wider than its limits")
+            raise MotionError(f"{self.name}: the {name} axis has no step of {step_deg:g}{unit} within its limits")
         return round(min(max(round(angle_deg / step_deg), lowest), highest) * step_deg, 9)
 
     @contextmanager
@@ -160,7 +164,8 @@ class Controller(ScpiDriver, Axes, ContinuousMotion):
         return abs(position_deg - move.target_deg) <= self.axes[name].tolerance_deg
 
     def _missed(self, name: str, move: _Move, position_deg: float) -> MotionError:
-        return self.motion_error(f"the {name} axis is at {position_deg:g}° instead of {move.target_deg:g}°")
+        unit = self.symbol(name)
+        return self.motion_error(f"the {name} axis is at {position_deg:g}{unit} instead of {move.target_deg:g}{unit}")
 
     def _await(self, name: str, move: _Move, timeout_s: float) -> None:
         """Arrived means idle and on target: "idle" alone is also what it says just before it starts."""
@@ -186,7 +191,7 @@ class Controller(ScpiDriver, Axes, ContinuousMotion):
             return False
 
         if not self.clock.wait_for(arrived, 0, timeout_s):
-            late = f"the {name} axis is {timeout_s:.0f} s late at {move.target_deg:g}°"
+            late = f"the {name} axis is {timeout_s:.0f} s late at {move.target_deg:g}{self.symbol(name)}"
             raise self.motion_error(f"{late}; check the station's 'speed'")
 
 
