@@ -11,6 +11,9 @@ from otalab.formats.stored import FORMAT, replacing
 from otalab.results import describe_labels
 from otalab.units import format_frequency
 
+from .summary import all_listed_results
+from .templating import bounds, number
+
 _ELEMENTS = {"fail": "failure", "invalid": "error", "none": "skipped"}
 
 
@@ -27,13 +30,18 @@ def _case(group: str, name: str, time_s: float, element: str | None, message: st
 
 
 def _cases(run: Run) -> Iterator[ElementTree.Element]:
-    for result in run.headline_results():
+    timed = None
+    for result in all_listed_results(run):
         limit = result.limit
-        judged = f"limit {limit} {result.unit}, margin {limit.margin_db:+.2f} dB." if limit else "no limit."
-        message = " ".join([f"{result.value:.2f} {result.unit}; {judged}", *(flag.message for flag in result.flags)])
+        judged = f"limit {bounds(limit)} {result.unit}, margin {limit.margin_db:+.2f} dB." if limit else "no limit."
+        uncertainty = "" if result.uncertainty_db is None else f" ± {result.uncertainty_db:.2f} dB"
+        found = f"{number(result.value, result.unit)} {result.unit}{uncertainty}; {judged}".replace("−", "-")
+        message = " ".join([found, *(flag.message for flag in result.flags)])
         at = f" at {format_frequency(result.frequency_hz)}" if result.frequency_hz else ""
         name = f"{result.quantity}{at}: {result.subject}"
-        time_s = result.chamber_time_s or 0 if result.job else 0
+        # A job's time goes to its first result alone, so that a server's sum is right.
+        time_s = (result.chamber_time_s or 0) if result.job not in (None, timed) else 0
+        timed = result.job
         yield _case(result.labels.get("dut", run.name), name, time_s, _ELEMENTS.get(result.verdict), message)
     for job in run.jobs:
         if job.status != "complete":
@@ -49,7 +57,7 @@ def write_junit(run: Run, path: Path) -> None:
         f'tests="{counts["system-out"]}" failures="{counts["failure"]}" errors="{counts["error"]}" '
         f'skipped="{counts["skipped"]}" time="{run.chamber_time_s}"'
     )
-    name = quoteattr(run.name + " (simulated)" * run.simulated)
+    name = quoteattr(_printable(run.name) + " (simulated)" * run.simulated)
     with replacing(path) as file:
         file.write(f'<?xml version="1.0" encoding="utf-8"?>\n<testsuites>\n<testsuite name={name} {totals}>\n')
         file.write(f'<properties><property name="format" value="{FORMAT}"/></properties>\n')

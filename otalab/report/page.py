@@ -6,7 +6,9 @@ from pathlib import Path
 
 from otalab.engine.run import Run
 from otalab.formats.stored import replacing
+from otalab.uncertainty.table import HEADINGS
 
+from .budgets import printed_budgets
 from .details import read_details
 from .findings import Findings
 from .measurements import Measurements
@@ -37,25 +39,24 @@ def _digest(path: Path) -> str | None:
 def write_page(run: Run, path: Path, jobs: Collection[str] = ()) -> None:
     """With `jobs`, only those are drawn, and in full."""
     findings = Findings.of(run)
-    stream = (
-        environment()
-        .get_template("report.html")
-        .generate(
-            run=run,
-            manifest=run.files.manifest,
-            details=read_details(run.folder),
-            overall=overall(run),
-            tally=Tally.of(run),
-            listed_results=listed_results,
-            notes=Notes(),
-            limits=run.files.limits(),
-            channels=_test_channels(run),
-            findings=findings,
-            stations=[StationPart.of(run, name) for name in run.stations],
-            incidents=[incident for history in run.histories.values() for incident in history.incidents],
-            measurements=Measurements(run, findings, jobs),
-            digest=_digest(run.folder / "result.json"),
-        )
+    template = environment().get_template("report.html")
+    stream = template.generate(
+        run=run,
+        manifest=run.files.manifest,
+        details=read_details(run.folder),
+        overall=overall(run),
+        tally=Tally.of(run),
+        listed_results=listed_results,
+        notes=Notes(),
+        limits=run.files.limits(),
+        channels=_test_channels(run),
+        findings=findings,
+        budgets=printed_budgets(run, jobs),
+        budget_headings=HEADINGS,
+        stations=[StationPart.of(run, name) for name in run.stations],
+        incidents=[incident for history in run.histories.values() for incident in history.incidents],
+        measurements=Measurements(run, findings, jobs),
+        digest=_digest(run.folder / "result.json"),
     )
     with replacing(path) as file:
         file.writelines(stream)

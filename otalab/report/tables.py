@@ -12,13 +12,19 @@ from otalab.engine.run import Run
 from otalab.formats.stored import FORMAT, replacing
 from otalab.results import Limit, Result
 
+from .summary import all_listed_results
+
 Cell = str | float | None
 _LABELS = ("dut", "technology", "band", "channel", "channel_number", "position", "beam")
 _HEADINGS = (
     *("quantity", "value", "unit", "verdict", "frequency_hz", *_LABELS, "other_labels", "uncertainty_db"),
     *("lower_limit", "upper_limit", "margin_db", "minimum_requirement", "declared", "tolerance_db"),
-    *("theta_deg", "phi_deg", "chamber_time_s", "flags", "job", "simulated", "format"),
+    *("theta_deg", "phi_deg", "chamber_time_s", "flags", "job", "simulated", "format", "guard_band_db"),
 )
+
+
+def _rounded(result: Result) -> float:
+    return round(result.value, 4) if result.unit.startswith("dB") else result.value
 
 
 def _rows(run: Run, results: Iterable[Result]) -> Iterator[list[Cell]]:
@@ -28,12 +34,13 @@ def _rows(run: Run, results: Iterable[Result]) -> Iterator[list[Cell]]:
         limit = result.limit or Limit()
         others = "; ".join(f"{key}={value}" for key, value in result.labels.items() if key not in _LABELS)
         yield [
-            *(result.quantity, round(result.value, 4), result.unit, result.verdict, result.frequency_hz),
+            *(result.quantity, _rounded(result), result.unit, result.verdict, result.frequency_hz),
             *(result.labels.get(label) for label in _LABELS),
             *(others, result.uncertainty_db, limit.lower, limit.upper),
             None if limit.margin_db is None else round(limit.margin_db, 4),
             *(limit.minimum_requirement, limit.declared, limit.tolerance_db, result.theta_deg, result.phi_deg),
             *(result.chamber_time_s, " ".join(flag.code for flag in result.flags), result.job, simulated, FORMAT),
+            limit.guard_band_db,
         ]
 
 
@@ -43,7 +50,7 @@ def write_csv(run: Run, path: Path) -> None:
 
 
 def _as_text(cell: Cell) -> Cell:
-    return f"'{cell}" if isinstance(cell, str) and cell.startswith(("=", "+", "-", "@")) else cell
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def write_xlsx(run: Run, path: Path) -> None:
@@ -58,7 +65,7 @@ def write_xlsx(run: Run, path: Path) -> None:
     ]
     jobs: Iterator[list[Cell]] = ([job.id, job.station, job.status, job.error] for job in run.jobs)
     sheets: dict[str, Iterable[list[Cell]]] = {
-        "Summary": _rows(run, run.headline_results()),
+        "Summary": _rows(run, all_listed_results(run)),
         "All results": _rows(run, run.iter_results()),
         "Jobs": [["job", "station", "status", "error"], *jobs],
         "Run": about,

@@ -24,7 +24,7 @@ def number(value: float | None, unit: str = "dB", sign: str = "") -> str:
 
 def stated(value: float | None) -> str:
     """A limit as it was given: 18.25 is not rounded to 18.2."""
-    return "–" if value is None else str(round(float(value), 4)).replace("-", "−")
+    return "–" if value is None else str(round(float(value), 3)).replace("-", "−")
 
 
 def bounds(limit: Limit) -> str:

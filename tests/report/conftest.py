@@ -2,6 +2,9 @@ import os
 import shutil
 
 import pytest
+import yaml
+
+import otalab
 
 
 @pytest.fixture(scope="package")
@@ -32,3 +35,24 @@ def page(browser):
         tab.on("dialog", lambda dialog: (mishaps.append(dialog.message), dialog.dismiss()))
         yield tab
     assert mishaps == []
+
+
+@pytest.fixture(scope="package")
+def quickstart(tmp_path_factory):
+    """Shared between tests, so it is not to be changed."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("OTALAB_LOCK_DIR", str(tmp_path_factory.mktemp("locks")))
+        return otalab.run("quickstart", out=tmp_path_factory.mktemp("runs") / "quickstart")
+
+
+@pytest.fixture
+def stated(tmp_path):
+    """Runs a `Stated` job for each set of keys, as a plan with the given further keys."""
+
+    def run(*jobs, station="simulated-anechoic", dut="sample", out="run", **plan):
+        tests = [{"test": "report.probes:Stated", **job} for job in jobs]
+        plan = {"name": "stated", "keep_going": True, "duts": {dut: {"size": 0.1}}, "tests": tests, **plan}
+        (tmp_path / "plan.yaml").write_text(yaml.safe_dump(plan), encoding="utf-8")
+        return otalab.run(tmp_path / "plan.yaml", station, tmp_path / out)
+
+    return run
