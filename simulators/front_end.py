@@ -59,6 +59,8 @@ class ScpiFrontEnd(FrontEnd):
     identity: str  # with {serial}
     no_error = '+0,"No error"'
     clips = True  # an out-of-range value is clipped (Keysight) or ignored (R&S); both queue an error
+    has_error_queue = True
+    completion_reply = "1"
     block_digits = 1  # a block's length is padded with zeros to this many
     plain_numbers = False  # 1000 in place of 1.000000000000E+03
 
@@ -143,6 +145,8 @@ class ScpiFrontEnd(FrontEnd):
 
     def queue_error(self, code: int, text: str) -> None:
         """A positive code is the family's own."""
+        if not self.has_error_queue:
+            return
         self._events |= _DEVICE_ERROR if code > 0 else _COMMAND_ERROR if code > -200 else _EXECUTION_ERROR
         if len(self.errors) >= _QUEUE_LENGTH:
             code, text = -350, str(ScpiError(-350))
@@ -183,10 +187,11 @@ class ScpiFrontEnd(FrontEnd):
         self.command("*RST", action(self.reset))
         self.command("*CLS", action(self._clear_status))
         self.command("*WAI", action(self.wait))
-        self.command("*OPC", action(self._arm_completion), lambda _: "1" if self.wait() else None)
+        self.command("*OPC", action(self._arm_completion), lambda _: self.completion_reply if self.wait() else None)
         self.command("*ESR", query=self._read_events)
         self.command("*STB", query=self._read_status_byte)
-        self.command("SYSTem:ERRor[:NEXT]", query=lambda _: self.errors.pop(0) if self.errors else self.no_error)
+        if self.has_error_queue:
+            self.command("SYSTem:ERRor[:NEXT]", query=lambda _: self.errors.pop(0) if self.errors else self.no_error)
         for name in self._masks:
             self._define_mask(name)
 
@@ -234,10 +239,13 @@ class ScpiFrontEnd(FrontEnd):
             self.setting("FORMat:BORDer", "byte_order", Choice("NORMal", "SWAPped"))
         self._defaults["byte_order"] = byte_order
 
+    def is_big_endian(self) -> bool:
+        return bool(self.state["byte_order"] == "NORM")
+
     def array(self, values: FloatArray) -> str | bytes:
         if not self.state["bits"]:
             return ",".join(f"{value:+.12E}" for value in values)
-        order = ">" if self.state["byte_order"] == "NORM" else "<"
+        order = ">" if self.is_big_endian() else "<"
         data = np.asarray(values, dtype=f"{order}f{self.state['bits'] // 8}").tobytes()
         return self.block(data)
 

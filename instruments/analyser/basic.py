@@ -1,0 +1,140 @@
+"""Analysers that cannot report an overload, and whose channel power is a paid option: otalab does both."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import pairwise
+from typing import ClassVar
+
+import numpy as np
+
+from otalab.errors import MeasurementError
+from otalab.pattern import FloatArray
+from otalab.standards.technologies import Burst
+from otalab.units import format_frequency
+
+from ..driver import ScpiOptions
+from ..session import number
+from .ranging import SWEEP_S, RangingAnalyser, Settings
+from .traces import free_running_burst_dbm, integrated_power_dbm, mean_power_dbm
+
+_RBW_STEPS_HZ = tuple(first * 10**power for power in range(2, 7) for first in (1, 3))[:-1]
+_NOISE_BANDWIDTH_RATIO = math.sqrt(math.pi / (4 * math.log(2)))  # of a Gaussian filter
+_POINTS_PER_RBW = 5  # a tone between two points then reads at most 0.12 dB low
+_MIXER_LEVEL_DBM = -10
+_LOWEST_HZ = 9e3
+_SURVEY_FROM_HZ = 10e6  # clear of the analyser's own oscillator at 0 Hz
+
+
+class BasicOptions(ScpiOptions):
+    survey: bool = True  # after each reading, look over the whole band for a signal that overloads the mixer
+
+
+class BasicAnalyser(RangingAnalyser):
+    """Nothing is assumed to have been accepted: these families clamp and ignore without a word."""
+
+    Options = BasicOptions
+    points_range = (601, 601)  # fixed, at this or more
+    highest_hz: ClassVar[Mapping[str, float]]  # by the start of the model's name
+    rbw_header: ClassVar[str]
+    vbw_header: ClassVar[str]
+    attenuation_header: ClassVar[str]
+
+    _peak_dbm = -math.inf
+    _trace_points = 0
+
+    @abstractmethod
+    def choose_detector(self, peak: bool) -> None:
+        """The positive peak, or else RMS."""
+
+    @abstractmethod
+    def run_sweep(self, sweep_s: float) -> None: ...
+
+    @abstractmethod
+    def read_trace_dbm(self) -> FloatArray: ...
+
+    def frequency_range_hz(self) -> tuple[float, float]:
+        for model, highest_hz in self.highest_hz.items():
+            if self.identity.model.upper().startswith(model):
+                return _LOWEST_HZ, highest_hz
+        raise self.scpi.error(f"is a {self.identity.model}, whose frequency range this driver does not know")
+
+    def make_safe(self) -> None:
+        """It radiates nothing, and never waits for a trigger."""
+
+    def configure_channel(self, frequency_hz: float, bandwidth_hz: float) -> None:
+        rbw_hz = max((step for step in _RBW_STEPS_HZ if step <= bandwidth_hz / 100), default=_RBW_STEPS_HZ[0])
+        self._configure(Settings(frequency_hz, bandwidth_hz, rbw_hz, channel_hz=bandwidth_hz))
+
+    def burst_sweep_s(self, burst: Burst) -> float:
+        """Free-running over a whole frame: they cannot tell a missed trigger from a finished sweep."""
+        return burst.period_s + 1.4 * burst.useful_s
+
+    def parts_of_sweep(self, start_hz: float, stop_hz: float, rbw_hz: float) -> Iterator[Settings]:
+        widest_hz = (self.points_range[0] - 1) * rbw_hz / _POINTS_PER_RBW
+        edges_hz = 2 * np.round(np.linspace(start_hz, stop_hz, math.ceil((stop_hz - start_hz) / widest_hz) + 1) / 2)
+        for first_hz, last_hz in list(pairwise(edges_hz.tolist())) or [(start_hz, stop_hz)]:
+            yield Settings((first_hz + last_hz) / 2, last_hz - first_hz, rbw_hz)
+
+    def apply(self, settings: Settings, peak: bool = False) -> float:
+        scpi, rbw_hz = self.scpi, settings.rbw_hz or _RBW_STEPS_HZ[-1]
+        if rbw_hz > _RBW_STEPS_HZ[-1]:
+            needed = f"this needs a resolution bandwidth of {format_frequency(rbw_hz)}"
+            raise MeasurementError(f"{self.name}: {needed}, and {self.dialect.family} ends at 1 MHz")
+        scpi.set("FREQ:SPAN 0")  # a wide span would hold the centre away from the ends of the band
+        scpi.set_number("FREQ:CENT", settings.centre_hz, tolerance=1)
+        scpi.set_number("FREQ:SPAN", settings.span_hz, tolerance=2)
+        scpi.set_number(self.rbw_header, rbw_hz)
+        scpi.set(f"{self.vbw_header} {number(3 * rbw_hz)}")
+        self.choose_detector(peak)
+        if settings.sweep_s:
+            return scpi.set_number("SWE:TIME", settings.sweep_s, tolerance=settings.sweep_s / 10)
+        scpi.set("SWE:TIME:AUTO ON")
+        return self.at_least("SWE:TIME", SWEEP_S)
+
+    def attenuate(self, attenuation_db: int, settings: Settings) -> None:
+        self.scpi.set_number(self.attenuation_header, attenuation_db)
+        self.scpi.set_number("DISP:WINDOW:TRAC:Y:SCAL:RLEV", attenuation_db + _MIXER_LEVEL_DBM, tolerance=0.011)
+
+    def acquire(self, settings: Settings) -> bool:
+        self.run_sweep(self._sweep_s)
+        return True
+
+    def fetch(self, settings: Settings) -> FloatArray:
+        trace_dbm = self._whole_trace_dbm()
+        self._peak_dbm = float(trace_dbm.max())
+        if settings.channel_hz:
+            self._peak_dbm = max(self._peak_dbm, self._channel_power_dbm(trace_dbm, settings))
+        if self.options.survey:
+            highest_hz = self.frequency_range_hz()[1]
+            whole_band = Settings((highest_hz + _SURVEY_FROM_HZ) / 2, highest_hz - _SURVEY_FROM_HZ)
+            self._settings = None  # until they are back
+            self.run_sweep(self.apply(whole_band, peak=True))
+            self._peak_dbm = max(self._peak_dbm, float(self._whole_trace_dbm().max()))
+            self.apply(replace(settings, sweep_s=self._sweep_s))
+            self._settings = settings
+        self.confirm()
+        return trace_dbm
+
+    def _whole_trace_dbm(self) -> FloatArray:
+        trace_dbm = self.read_trace_dbm()
+        if trace_dbm.size < self.points_range[0] or self._trace_points not in (0, trace_dbm.size):
+            self.scpi.close()
+            raise self.scpi.error(f"returned a trace of {trace_dbm.size} points")
+        self._trace_points = trace_dbm.size
+        return trace_dbm
+
+    def is_overloaded(self) -> bool:
+        return self._peak_dbm > self._attenuation_db + _MIXER_LEVEL_DBM
+
+    def _channel_power_dbm(self, trace_dbm: FloatArray, settings: Settings) -> float:
+        return integrated_power_dbm(trace_dbm, settings.span_hz, _NOISE_BANDWIDTH_RATIO * (settings.rbw_hz or 1))
+
+    def power_dbm(self, values: FloatArray, settings: Settings) -> float | None:
+        if settings.channel_hz:
+            return self._channel_power_dbm(values, settings)
+        if settings.useful_s is None or settings.trigger_dbm is None:
+            return mean_power_dbm(values)
+        power_dbm = free_running_burst_dbm(values, self._sweep_s, settings.useful_s)
+        return power_dbm if power_dbm is not None and power_dbm >= settings.trigger_dbm else None

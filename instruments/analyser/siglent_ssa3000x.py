@@ -1,0 +1,41 @@
+"""Siglent SSA3000X, SSA3000X Plus and SVA1000X. They have no error queue, so settings are read back."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from otalab.pattern import FloatArray
+
+from ..session import Dialect
+from .basic import BasicAnalyser
+
+_SPARE_S = 0.1
+
+
+class SiglentSsa3000x(BasicAnalyser):
+    dialect = Dialect("a Siglent SSA3000X", r"^Siglent[^,]*,\s*(SSA30|SVA10)\d\dX", has_error_queue=False)
+    simulator = "siglent-ssa3000x"
+    attenuations_db = (10, 20, 30, 40)
+    highest_hz: ClassVar[Mapping[str, float]] = {
+        f"{series}{tenths}": tenths * 1e8 for series in ("SSA30", "SVA10") for tenths in (15, 21, 32, 75)
+    }
+    rbw_header, vbw_header, attenuation_header = "BWID:RES", "BWID:VID", "POW:ATT"
+    queries = ("FREQ:CENT?", "BWID:RES?", "SWE:TIME?", "POW:ATT?", "DET:TRAC1?", "AVER:TYPE?")
+
+    def reset(self) -> None:
+        self._settings = None
+        self.preset()
+        self.scpi.set_number("INIT:CONT", 0)
+        self.scpi.set_word("FORM", "ASC")  # the framing of binary traces varies with the firmware
+        self.scpi.set_word("UNIT:POW", "DBM")
+        self.scpi.set_word("AVER:TYPE", "POW")  # with the average detector, this is its RMS
+
+    def choose_detector(self, peak: bool) -> None:
+        self.scpi.set_word("DET:TRAC1", "POS" if peak else "AVER")
+
+    def run_sweep(self, sweep_s: float) -> None:
+        self.scpi.write("INIT:IMM")
+        self.scpi.query_number("*OPC?", 2 * sweep_s + self.options.timeout_s)
+        self.clock.sleep(1.5 * sweep_s + _SPARE_S)  # older firmware answers at once
+
+    def read_trace_dbm(self) -> FloatArray:
+        return self.scpi.query_list("TRAC:DATA? 1")

@@ -1,0 +1,42 @@
+"""Rohde & Schwarz SMB and SMW. They have no "unlevelled" bit: it is one of their lasting errors."""
+
+import re
+from typing import ClassVar
+
+from ..session import Dialect
+from .cw import CwGenerator
+
+
+class RsSmb(CwGenerator):
+    dialect = Dialect("an R&S SMB", r"^Rohde.Schwarz,\s*SMBV?100")
+    simulator = "rs-smb"
+    lasting_errors_query = "SYST:SERR?"
+    queries: ClassVar[tuple[str, ...]] = ("FREQ?", "POW?", "POW:LIM?", "OUTP?", lasting_errors_query)
+
+    def reset(self) -> None:
+        self._level_dbm = None
+        self.preset()
+        self.scpi.set(self.off_command, "MOD:ALL:STAT OFF", "FREQ:MODE CW", "UNIT:POW DBM", "POW:OFFS 0")
+
+    def check_output(self, level_dbm: float, has_just_settled: bool) -> None:
+        # The limit outlasts a reset, and POW? does not show that it bites.
+        if has_just_settled and level_dbm > (limit_dbm := self.scpi.query_number("POW:LIM?")):
+            raise self.scpi.error(f"its own level limit of {limit_dbm:g} dBm keeps it from giving {level_dbm:g} dBm")
+        # A fault that has come and gone has left its mark in the status register.
+        output, events = self.scpi.query_integers("OUTP?;*ESR?")
+        errors = "; ".join(self.scpi.drain_errors()) if events & ~1 else ""
+        lasting = self.scpi.query(self.lasting_errors_query)
+        if errors or not re.fullmatch(r'(\+?0\s*(,\s*"[^"]*")?)?', lasting):
+            self.scpi.close()
+            raise self.scpi.error(f"reports at {level_dbm:g} dBm: {errors or lasting[:200]}")
+        self.require_on(output)
+
+
+class RsSmw(RsSmb):
+    """Uses path A, and keeps every path off otherwise."""
+
+    dialect = Dialect("an R&S SMW", r"^Rohde.Schwarz,\s*SMW200")
+    simulator = "rs-smw"
+    off_command = "OUTP:ALL OFF"
+    lasting_errors_query = "SYST:ERR:STAT?"
+    queries = (*RsSmb.queries[:-1], lasting_errors_query)

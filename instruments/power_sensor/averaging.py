@@ -1,0 +1,73 @@
+"""What every power sensor driver does alike. Readings are in watts, which can show noise below zero."""
+
+from abc import abstractmethod
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from otalab.config.model import Power
+from otalab.errors import MeasurementError
+from otalab.roles import PowerSensor
+from otalab.units import format_frequency, from_db, to_db
+
+from ..driver import ScpiDriver, ScpiOptions
+
+_ZERO_TIMEOUT_S = 60.0
+
+
+class SensorOptions(ScpiOptions):
+    averages: Annotated[int, Field(ge=1, le=1024)] = 4
+    min_power_dbm: Power | None = None  # the model's range, where it is not that of the family's plain sensor
+    max_power_dbm: Power | None = None
+
+
+class AveragingSensor(ScpiDriver, PowerSensor):
+    Options = SensorOptions
+    range_dbm: ClassVar[tuple[float, float]]
+    sample_s: ClassVar[float]  # one of the averages
+    status_query: ClassVar[str]
+    overload_bits: ClassVar[int]
+    needs_zero_bits: ClassVar[int] = 0
+
+    _is_configured = False
+
+    @abstractmethod
+    def frequency_range_hz(self) -> tuple[float, float] | None:
+        """From the model's name: a sensor takes any frequency without complaint."""
+
+    def reset(self) -> None:
+        self._is_configured = False
+        self.preset()
+        self.scpi.set("INIT:CONT OFF", "ABOR", wait=False)
+        self.scpi.set("UNIT:POW W", "FORM ASC", "SENS:AVER:COUN:AUTO OFF", f"SENS:AVER:COUN {self.options.averages}")
+
+    def make_safe(self) -> None:
+        """A sensor radiates nothing."""
+
+    def zero(self) -> None:
+        self.scpi.set("CAL:ZERO:AUTO ONCE", timeout_s=max(_ZERO_TIMEOUT_S, self.options.timeout_s))
+
+    def configure(self, frequency_hz: float) -> None:
+        self._is_configured = False
+        range_hz = self.frequency_range_hz()
+        if range_hz is not None and not range_hz[0] <= frequency_hz <= range_hz[1]:
+            raise self.scpi.error(f"a {self.identity.model} is not calibrated at {format_frequency(frequency_hz)}")
+        self.scpi.set_number("SENS:FREQ", frequency_hz, tolerance=1e3)
+        self._is_configured = True
+
+    def read_power_dbm(self) -> float | None:
+        if not self._is_configured:
+            raise self.error("has not been given its frequency")
+        if not self.scpi.complete("INIT:IMM", self.options.averages * self.sample_s):
+            raise self.scpi.error("the measurement did not finish")
+        power_mw = 1000 * self.scpi.query_number("FETC?")
+        status = int(self.scpi.query_number(self.status_query))
+        given_dbm = (self.options.min_power_dbm, self.options.max_power_dbm)
+        lowest_dbm, highest_dbm = (
+            own if dbm is None else dbm for dbm, own in zip(given_dbm, self.range_dbm, strict=True)
+        )
+        if status & self.overload_bits or power_mw > from_db(highest_dbm):
+            raise MeasurementError(f"{self.name}: overloaded; add an attenuator and calibrate")
+        if status & self.needs_zero_bits:
+            raise MeasurementError(f"{self.name}: its zero has drifted; zero it again")
+        return to_db(power_mw) if power_mw >= from_db(lowest_dbm) else None

@@ -1,0 +1,68 @@
+"""Keysight ENA (E5061 to E5072), and Copper Mountain, which took over its commands."""
+
+from collections.abc import Sequence
+
+from otalab.pattern import FloatArray
+
+from ..driver import RESET_TIMEOUT_S
+from ..session import Dialect, number, quoted
+from .swept import Segment, SweptVna
+
+
+class KeysightEna(SweptVna):
+    dialect = Dialect("a Keysight ENA", r"^(keysight|agilent)[^,]*,\s*E50[67]\d")
+    simulator = "keysight-ena"
+    fewest_points = 2
+    range_queries = ("SERV:SWE:FREQ:MIN?", "SERV:SWE:FREQ:MAX?")
+    queries = ("CALC1:PAR1:DEF?", "SENS1:BWID?", "SOUR1:POW?", "SENS1:CORR:STAT?", "TRIG:SOUR?")
+
+    def reset(self) -> None:
+        self._points = 0
+        self.preset("SYST:PRES")
+        self.make_safe()  # a preset switches the source on
+        if self.options.cal_set is not None:  # this family keeps a calibration in a state file
+            self.scpi.set(f"MMEM:LOAD:STAT {quoted(self.options.cal_set)}", timeout_s=RESET_TIMEOUT_S)
+            self.make_safe()
+            self.scpi.set("SENS1:AVER OFF")
+        self.scpi.set("TRIG:SOUR BUS", "INIT1:CONT ON", "CALC1:PAR:COUN 1", "CALC1:PAR1:SEL", wait=False)
+
+    def define_segments(self, segments: Sequence[Segment]) -> None:
+        table = ",".join(f"{number(s.start_hz)},{number(s.stop_hz)},{s.points}" for s in segments)
+        # The table is read in the data format, so that must be text for now.
+        self.scpi.set("FORM:DATA ASC", f"SENS1:SEGM:DATA 5,0,0,0,0,0,{len(segments)},{table}")
+        self.choose_format()
+
+    def choose_format(self) -> None:
+        self.scpi.set("FORM:DATA REAL", "FORM:BORD NORM")  # a bare REAL has 64 bits here
+
+    def read_values(self, query: str) -> FloatArray:
+        return self.scpi.query_array(query, ">f8")
+
+    def sweep_time_s(self, points: int) -> float:
+        return points * 1.2 / max(self.scpi.query_number("SENS1:BWID?"), 1)
+
+    def swept_frequencies_hz(self) -> FloatArray:
+        return self.read_values("SENS1:FREQ:DATA?")
+
+    def select(self, parameter: str) -> None:
+        self.scpi.set(f"CALC1:PAR1:DEF {parameter}", wait=False)
+
+    def trigger(self, expected_s: float) -> bool:
+        # Only this trigger makes *OPC? wait. A full two-port correction sweeps in both directions.
+        self.scpi.set("TRIG:SING", timeout_s=3 * expected_s + self.options.timeout_s)
+        return True
+
+    def fetch(self) -> FloatArray:
+        return self.read_values("CALC1:DATA:SDAT?")
+
+
+class CopperMountain(KeysightEna):
+    dialect = Dialect("a Copper Mountain VNA", r"^(CMT|Copper Mountain[^,]*|Planar)\s*,")
+    simulator = "copper-mountain"
+    options_query = None
+
+    def choose_format(self) -> None:
+        """Text stays: older software sends binary data only over HiSLIP."""
+
+    def read_values(self, query: str) -> FloatArray:
+        return self.scpi.query_list(query)

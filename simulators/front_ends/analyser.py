@@ -1,0 +1,194 @@
+"""What simulated analysers share: the filter, the detectors, the noise, overload and the single sweep."""
+
+import math
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from otalab.pattern import FloatArray
+from otalab.units import from_db, to_db
+
+from ..front_end import ScpiFrontEnd, action
+from ..model.room import THERMAL_NOISE_DBM_PER_HZ, Signal
+from ..parser import Choice, Flag, Number, ScpiError
+
+_MIXER_LIMIT_DBM = -8.0
+_DBUV_PER_DBM = 106.99
+_HALF_POWER_WIDTH_SIGMAS = math.sqrt(8 * math.log(2))
+_erf = np.vectorize(math.erf, otypes=[float])
+
+# What each kind of detector makes of noise, or of a noise-like signal, against its true power.
+RMS_DB, LOG_AVERAGE_DB, VOLTAGE_AVERAGE_DB, PEAK_DB = 0.0, -2.51, -1.05, 7.0
+
+
+def _share_within(signal: Signal, centre_hz: FloatArray | float, width_hz: float) -> FloatArray:
+    """The part of a signal's power that falls inside a square filter."""
+    offset_hz = np.abs(np.asarray(centre_hz) - signal.frequency_hz)
+    if signal.bandwidth_hz == 0:
+        return np.asarray(offset_hz <= width_hz / 2, dtype=float)
+    overlap_hz = np.clip((width_hz + signal.bandwidth_hz) / 2 - offset_hz, 0, min(width_hz, signal.bandwidth_hz))
+    return np.asarray(overlap_hz / signal.bandwidth_hz, dtype=float)
+
+
+def _share_within_gaussian(signal: Signal, centre_hz: FloatArray, sigma_hz: float, bucket_hz: float) -> FloatArray:
+    """`bucket_hz` is the stretch around each point that a peak detector searches."""
+    offset_hz = np.maximum(np.abs(centre_hz - signal.frequency_hz) - bucket_hz / 2, 0)
+    if signal.bandwidth_hz == 0:
+        return np.asarray(np.exp(-0.5 * np.minimum(offset_hz / sigma_hz, 30) ** 2), dtype=float)
+    upper, lower = ((offset_hz + side * signal.bandwidth_hz / 2) / (sigma_hz * math.sqrt(2)) for side in (1, -1))
+    return np.asarray((_erf(upper) - _erf(lower)) * sigma_hz * math.sqrt(math.pi / 2) / signal.bandwidth_hz)
+
+
+class AnalyserFrontEnd(ScpiFrontEnd):
+    """A family declares the settings "span", "rbw", "time", "points" and "attenuation" in its own words."""
+
+    range_hz: ClassVar[tuple[float, float]]
+    noise_figure_db: ClassVar[float] = 22.0
+    has_gaussian_filter: ClassVar[bool] = False  # else square, which suits those that sum a channel themselves
+    overload_bit: ClassVar[int] = 0
+
+    _latched = False
+
+    @abstractmethod
+    def detector_db(self) -> float: ...
+
+    def channel_hz(self) -> float | None:
+        """The bandwidth whose power is measured in place of a trace."""
+        return None
+
+    def trigger_dbm(self) -> float | None:
+        return None
+
+    def duration_s(self) -> float:
+        return float(self.state["time"])
+
+    def define(self) -> None:
+        lowest_hz, highest_hz = self.range_hz
+        centre = Number((lowest_hz + highest_hz) / 2, lowest_hz, highest_hz, "HZ")
+        self.setting("[SENSe:]FREQuency:CENTer", "centre", centre, takes_s=0.01)
+        self.setting("[SENSe:]FREQuency:SPAN", "span", Number(highest_hz - lowest_hz, 0, highest_hz, "HZ"))
+        self._define_edge("STARt", -1)
+        self._define_edge("STOP", 1)
+        self.setting("UNIT:POWer", "unit", Choice("DBM", "DBUV"))
+        self.setting("INITiate:CONTinuous", "continuous", Flag(True))
+        self.command("INITiate[:IMMediate]", action(self.initiate))
+        self.command("ABORt", action(self._abort))
+
+    def _define_edge(self, node: str, side: int) -> None:
+        kind = Number(0, 0, self.range_hz[1], "HZ")
+
+        def edge_hz(side: int) -> float:
+            return float(self.state["centre"] + side * self.state["span"] / 2)
+
+        def write(parameters: list[str]) -> None:
+            this_hz, other_hz = self.value(kind, parameters), edge_hz(-side)
+            span_hz = max(side * (this_hz - other_hz), 0)  # it drags the other edge along
+            self.state |= {"centre": this_hz - side * span_hz / 2, "span": span_hz}
+
+        self.command(f"[SENSe:]FREQuency:{node}", write, lambda _: self.formatted(kind, edge_hz(side)))
+
+    def define_sweep_time(self, auto_s: float) -> None:
+        def choose() -> None:
+            self.state["time"] = auto_s if self.state["auto time"] else self.state["time"]
+
+        time = Number(auto_s, 1e-6, 6000, "S")
+        self.setting("[SENSe:]SWEep:TIME", "time", time, lambda: self.state.update({"auto time": False}))
+        self.setting("[SENSe:]SWEep:TIME:AUTO", "auto time", Flag(True), choose)
+
+    def define_overload_register(self, node: str) -> None:
+        def read_latched(_: list[str]) -> str:
+            latched, self._latched = self._latched, False
+            return str(self.overload_bit * latched)
+
+        def read_condition(_: list[str]) -> str:
+            signals = self.room.signals_at(self.name, self.now_s)
+            return str(self.overload_bit * (self._compression_db(signals) > 0))
+
+        self.command(f"STATus:QUEStionable:{node}:CONDition", query=read_condition)
+        self.command(f"STATus:QUEStionable:{node}[:EVENt]", query=read_latched)
+
+    def reset(self) -> None:
+        super().reset()
+        self._latched = False
+        self.sweep_ends_s = -math.inf
+        self.forget_results()
+
+    def forget_results(self) -> None:
+        self._result: FloatArray | None = None
+        self._stale: FloatArray | None = None
+
+    def _abort(self) -> None:
+        if self.now_s < self.sweep_ends_s:
+            self._result = self._stale
+            self.sweep_ends_s = self.busy_until_s = -math.inf
+
+    def initiate(self) -> None:
+        if self.now_s < self.sweep_ends_s and not self.state["continuous"]:
+            raise ScpiError(-213)
+        self._stale, duration_s = self._result, self.duration_s()
+        self._result = self._measure(self.now_s + duration_s / 2)
+        self.work_for(math.inf if self._result is None else duration_s + 0.015)
+        self.sweep_ends_s = self.busy_until_s
+
+    def result(self) -> FloatArray:
+        """Until a sweep has ended, the one before it is what can be read."""
+        if self.state["continuous"]:
+            self._result = self._measure(self.now_s)
+        result = self._stale if self.now_s < self.sweep_ends_s and not self.state["continuous"] else self._result
+        if result is None:
+            raise ScpiError(-230)
+        return result
+
+    def frequencies_hz(self) -> FloatArray:
+        points = int(self.state["points"])
+        return np.asarray(self.state["centre"] + np.linspace(-0.5, 0.5, points) * self.state["span"] * (points > 1))
+
+    def _compression_db(self, signals: list[Signal]) -> float:
+        """Everything that reaches the mixer counts, whether or not it is in the span."""
+        total_dbm = to_db(sum(signal.power_mw for signal in signals))
+        return float(max(total_dbm - self.state["attenuation"] - _MIXER_LIMIT_DBM, 0))
+
+    def _measure(self, time_s: float) -> FloatArray | None:
+        """None if the trigger never comes."""
+        signals, errors, state = self.room.signals_at(self.name, time_s), self.room.errors, self.state
+        compression_db = self._compression_db(signals)
+        self._latched |= compression_db > 0
+        noise_mw_per_hz = from_db(THERMAL_NOISE_DBM_PER_HZ + self.noise_figure_db + state["attenuation"])
+        noise_mw_per_hz += self.room.ambient_mw_per_hz(self.name, state["centre"])
+        if (width_hz := self.channel_hz()) is not None:
+            in_band_mw = sum(mean_mw(s) * float(_share_within(s, state["centre"], width_hz)) for s in signals)
+            power_mw = np.array([in_band_mw + noise_mw_per_hz * width_hz]) / [1, width_hz]
+        else:
+            power_mw = self._trace_mw(signals, noise_mw_per_hz)
+            if (trigger_dbm := self.trigger_dbm()) is not None and to_db(power_mw.max()) < trigger_dbm:
+                return None
+        error_db = errors.fixed("analyser level", errors.sizes.analyser_level_db)
+        error_db += errors.drift_db(self.name, time_s) + errors.noise_db() - compression_db
+        return np.asarray(10 * np.log10(power_mw) + error_db + _DBUV_PER_DBM * (state["unit"] == "DBUV"), dtype=float)
+
+    def _trace_mw(self, signals: list[Signal], noise_mw_per_hz: float) -> FloatArray:
+        state, frequencies_hz, detector_db = self.state, self.frequencies_hz(), self.detector_db()
+        points, sigma_hz = frequencies_hz.size, state["rbw"] / _HALF_POWER_WIDTH_SIGMAS
+        bucket_hz = state["span"] / max(points - 1, 1)
+        noise_bandwidth_hz = sigma_hz * math.sqrt(2 * math.pi) if self.has_gaussian_filter else state["rbw"]
+        trace_mw = np.full(points, noise_mw_per_hz * noise_bandwidth_hz * from_db(detector_db))
+        for signal in signals:
+            if self.has_gaussian_filter:
+                share = _share_within_gaussian(signal, frequencies_hz, sigma_hz, bucket_hz * (detector_db == PEAK_DB))
+            else:
+                width_hz = max(state["rbw"], bucket_hz * (signal.bandwidth_hz == 0))
+                share = _share_within(signal, frequencies_hz, width_hz)
+            if signal.bandwidth_hz > state["rbw"]:
+                share = share * from_db(detector_db)
+            if signal.burst_s and signal.period_s and not (detector_db == PEAK_DB and state["span"]):
+                # A video trigger starts the sweep on the rising edge; free run meets the frame anywhere.
+                start_s = self.now_s if self.trigger_dbm() is None else 0.0
+                times_s = start_s + (np.arange(points) + 0.5) * state["time"] / points
+                share = share * (times_s % signal.period_s < signal.burst_s)
+            trace_mw += signal.power_mw * share
+        return trace_mw
+
+
+def mean_mw(signal: Signal) -> float:
+    return signal.power_mw * (signal.burst_s / signal.period_s if signal.burst_s and signal.period_s else 1)

@@ -1,0 +1,90 @@
+"""A Siglent SSA3032X and a Rigol DSA832. Their points are fixed, and neither can report an overload."""
+
+from typing import ClassVar
+
+from ..parser import Choice, Number, ScpiError
+from .analyser import LOG_AVERAGE_DB, PEAK_DB, RMS_DB, VOLTAGE_AVERAGE_DB, AnalyserFrontEnd
+
+_RBW_STEPS_HZ = [first * 10**power for power in range(1, 7) for first in (1, 3)][:-1]
+_SWEEPING = 8
+
+
+class _BasicFrontEnd(AnalyserFrontEnd):
+    range_hz = (9e3, 3.2e9)
+    has_gaussian_filter = True
+    trace_points: ClassVar[int]
+
+    def define(self) -> None:
+        super().define()
+        self.define_sweep_time(auto_s=0.05)
+        self.constant("[SENSe:]SWEep:POINts", str(self.trace_points))
+        self._defaults["points"] = self.trace_points
+
+
+class SiglentFrontEnd(_BasicFrontEnd):
+    """No error queue: what it does not understand is ignored, and what is out of range is clamped."""
+
+    identity = "Siglent Technologies,SSA3032X,{serial},1.3.9.8"
+    has_error_queue = False
+    trace_points = 751
+    noise_figure_db = 26.0
+
+    def define(self) -> None:
+        super().define()
+        self.setting("[SENSe:]BWIDth[:RESolution]", "rbw", Number(1e6, 10, 1e6, "HZ"), self._round_up)
+        self.setting("[SENSe:]BWIDth:VIDeo", "vbw", Number(1e6, 1, 3e6, "HZ"))
+        self.setting("[SENSe:]DETector:TRACe#[:FUNCtion]", "detector", Choice("POSitive", "SAMPle", "AVERage"))
+        self.setting("[SENSe:]AVERage:TYPE", "average", Choice("LOGPower", "POWer", "VOLTage"))
+        self.setting("[SENSe:]POWer[:RF]:ATTenuation", "attenuation", Number(20, 0, 51, "DB", 1))
+        self.setting("DISPlay:WINDow:TRACe:Y[:SCALe]:RLEVel", "reference", Number(0, -100, 30, "DBM"))
+        self.command("FORMat[:TRACe][:DATA]", lambda parameters: None, lambda _: "ASCii")
+        self.command("TRACe[:DATA]", query=self._trace)
+
+    def wait(self) -> bool:
+        """As older firmware does, it calls a sweep complete as soon as it has begun."""
+        return True
+
+    def detector_db(self) -> float:
+        if self.state["detector"] == "AVER":
+            return {"POW": RMS_DB, "VOLT": VOLTAGE_AVERAGE_DB}.get(self.state["average"], LOG_AVERAGE_DB)
+        return PEAK_DB if self.state["detector"] == "POS" else LOG_AVERAGE_DB
+
+    def _round_up(self) -> None:
+        self.state["rbw"] = min(step for step in _RBW_STEPS_HZ if step >= self.state["rbw"])
+
+    def _trace(self, parameters: list[str]) -> str:
+        if parameters != ["1"]:
+            raise ScpiError(-224)
+        return "".join(f"{value:.6e}," for value in self.result()) + "\0"
+
+
+class RigolFrontEnd(_BasicFrontEnd):
+    identity = "Rigol Technologies,DSA832,{serial},00.01.18.00.02"
+    no_error = '0,"No error"'
+    block_digits = 9
+    trace_points = 601
+    noise_figure_db = 28.0
+
+    def define(self) -> None:
+        super().define()
+        self.define_data_format()
+        self.setting("[SENSe:]BANDwidth[:RESolution]", "rbw", Number(1e6, 10, 1e6, "HZ"), self._round_down)
+        self.setting("[SENSe:]BANDwidth:VIDeo", "vbw", Number(1e6, 1, 3e6, "HZ"))
+        self.setting("[SENSe:]DETector[:FUNCtion]", "detector", Choice("POSitive", "SAMPle", "RMS", "VAVerage"))
+        self.setting("[SENSe:]POWer[:RF]:ATTenuation", "attenuation", Number(10, 0, 30, "DB", 1))
+        self.setting("DISPlay:WINdow:TRACe:Y[:SCALe]:RLEVel", "reference", Number(0, -100, 20, "DBM"))
+        self.command("STATus:OPERation:CONDition", query=lambda _: str(_SWEEPING * (self.now_s < self.sweep_ends_s)))
+        self.command("TRACe[:DATA]", query=self._trace)
+
+    def detector_db(self) -> float:
+        return {"POS": PEAK_DB, "RMS": RMS_DB, "VAV": VOLTAGE_AVERAGE_DB}.get(self.state["detector"], LOG_AVERAGE_DB)
+
+    def _round_down(self) -> None:
+        self.state["rbw"] = max(step for step in _RBW_STEPS_HZ if step <= self.state["rbw"])
+
+    def _trace(self, parameters: list[str]) -> str | bytes:
+        """Even text comes inside a block."""
+        Choice("TRACE1").parse(parameters)
+        if self.state["bits"]:
+            return self.array(self.result())
+        return self.block(",".join(f" {value:.6e}" for value in self.result()).encode())

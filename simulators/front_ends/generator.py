@@ -1,0 +1,51 @@
+"""What simulated generators share: a carrier whose level can be set higher than the hardware can hold."""
+
+from abc import abstractmethod
+from typing import ClassVar
+
+from otalab.units import from_db
+
+from ..front_end import ScpiFrontEnd
+from ..model.room import Signal
+from ..parser import Choice, Flag, Number
+
+_MAX_LEVELLED_DBM = 18.0
+_SAG_DB = 3.0
+
+
+class GeneratorFrontEnd(ScpiFrontEnd):
+    frequency: ClassVar[Number]
+    level: ClassVar[Number]
+
+    @abstractmethod
+    def latch_unlevelled(self) -> None:
+        """Leave the family's mark of having been unlevelled."""
+
+    def define(self) -> None:
+        self.setting("[SOURce#:]FREQuency[:CW|FIXed]", "frequency", self.frequency, takes_s=0.01)
+        self.setting("[SOURce#:]FREQuency:MODE", "mode", Choice("CW", "FIXed", "LIST"))
+        self.setting("[SOURce#:]POWer[:LEVel][:IMMediate][:AMPLitude]", "level", self.level, takes_s=0.05)
+        self.setting("[SOURce#:]POWer[:LEVel][:IMMediate]:OFFSet", "offset", Number(0, -200, 200, "DB"))
+        self.setting("UNIT:POWer", "unit", Choice("DBM"))
+        self.setting("OUTPut#[:STATe]", "output", Flag(False))
+        self.room.emitters.append(self._signal_at)
+
+    def wanted_dbm(self) -> float:
+        """At the connector."""
+        return float(self.state["level"] - self.state["offset"])
+
+    def is_unlevelled(self) -> bool:
+        return bool(self.state["output"] and self._level_dbm() < self.wanted_dbm())
+
+    def _level_dbm(self) -> float:
+        return min(self.wanted_dbm(), _MAX_LEVELLED_DBM) - _SAG_DB * self.has_fault("unlevelled")
+
+    def _signal_at(self, receiver: str, time_s: float) -> Signal | None:
+        if not self.state["output"] or time_s < self.busy_until_s:
+            return None
+        if self.is_unlevelled():
+            self.latch_unlevelled()
+        errors, frequency_hz = self.room.errors, self.state["frequency"]
+        level_dbm = self._level_dbm() + errors.fixed("generator level", errors.sizes.generator_level_db)
+        transfer = self.room.from_source(self.name, receiver, frequency_hz, time_s)
+        return Signal(frequency_hz, 0.0, from_db(level_dbm) * abs(transfer) ** 2)

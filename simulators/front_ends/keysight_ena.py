@@ -1,0 +1,135 @@
+"""A Keysight E5071C and a Copper Mountain M5180. Traces have numbers, and a sweep has at least two points."""
+
+import numpy as np
+
+from ..front_end import action
+from ..parser import Choice, Flag, Number, ScpiError, Text
+from .vna import S_PARAMETERS, TRACE_FORMATS, Segment, VnaFrontEnd, displayed
+
+_MAX_TRACES = 16
+_BITS = {"ASC": 0, "REAL": 64, "REAL32": 32}
+
+
+class EnaFrontEnd(VnaFrontEnd):
+    identity = "Agilent Technologies,E5071C,{serial},B.13.30"
+    range_hz = (300e3, 20e9)
+    points_range = (2, 20001)
+    sweep_types = ("LINear", "LOGarithmic", "SEGMent")
+    block_digits = 6
+    completion_reply = "+1"
+
+    def define(self) -> None:
+        super().define()
+        self.define_identity()
+        self.setting("FORMat:DATA", "format", Choice("ASCii", "REAL", "REAL32"), self._choose_bits)
+        self.setting("FORMat:BORDer", "byte_order", Choice("NORMal", "SWAPped"))
+        self.constant("SERVice:SWEep:FREQuency:MINimum", f"{self.range_hz[0]:+.11E}")
+        self.constant("SERVice:SWEep:FREQuency:MAXimum", f"{self.range_hz[1]:+.11E}")
+        self.constant("SERVice:CHANnel:ACTive", "1")
+        self.constant("SERVice:CHANnel:COUNt", "16")
+        self.command("SERVice:CHANnel#:TRACe:ACTive", query=lambda _: str(self._active))
+        self.constant("SOURce<n>:POWer:ATTenuation[:DATA]", "+0")
+        self.command("DISPlay:WINDow#:ACTivate", action(lambda: None))
+        self.command("MMEMory:LOAD[:STATe]", self._load_state)
+        self.command("CALCulate<n>:PARameter:COUNt", self._set_count, lambda _, n: str(self._count if n == 1 else 1))
+        self.command("CALCulate#:PARameter<n>:DEFine", self._define_trace, lambda _, n: self._defined[self._shown(n)])
+        self.command("CALCulate#:PARameter<n>:SELect", lambda _, n: setattr(self, "_active", self._shown(n)))
+        self.command("CALCulate#[:SELected]:FORMat", lambda parameters: self._set_form(parameters, self._active))
+        self.command("CALCulate#:TRACe<n>:FORMat", self._set_form)
+        self.command("CALCulate#[:SELected]:DATA:SDATa", query=lambda _: self._data(self._active, "POL"))
+        self.command("CALCulate#[:SELected]:DATA:FDATa", query=lambda _: self._data(self._active))
+        self.command("CALCulate#:TRACe<n>:DATA:FDATa", query=lambda _, n: self._data(self._shown(n)))
+        self.command("[SENSe#:]FREQuency:DATA", query=lambda _: self.array(self.frequencies_hz()))
+        self.command("[SENSe#:]SEGMent:DATA", self._set_segments)
+        self.setting("TRIGger[:SEQuence]:SOURce", "trigger", Choice("INTernal", "EXTernal", "MANual", "BUS"))
+        self.setting("INITiate#:CONTinuous", "continuous", Flag(True))
+        self.command("INITiate#[:IMMediate]", action(lambda: setattr(self, "_is_armed", True)))
+        self.command("TRIGger[:SEQuence]:SINGle", action(self._trigger))
+
+    def define_identity(self) -> None:
+        self.constant("*OPT", "2K5")
+
+    def reset(self) -> None:
+        super().reset()
+        self.state["bits"] = 0
+        self._count = self._active = 1
+        self._defined = dict.fromkeys(range(1, _MAX_TRACES + 1), "S11")
+        self._forms = dict.fromkeys(self._defined, "MLOG")
+        self._is_armed = False
+
+    def announce_faults(self) -> None:
+        if self.has_fault("overload"):
+            self.queue_error(222, "Port 2 receiver overload")
+        if self.is_unlevelled():
+            self.queue_error(241, "Power unleveled")
+
+    def _choose_bits(self) -> None:
+        self.state["bits"] = _BITS[self.state["format"]]
+
+    def _load_state(self, parameters: list[str]) -> None:
+        Text().parse(parameters)
+        self.reset()
+        self.corrected = True
+
+    def _shown(self, trace: int) -> int:
+        if not 1 <= trace <= self._count:
+            raise ScpiError(-114)
+        return trace
+
+    def _set_count(self, parameters: list[str], channel: int) -> None:
+        if channel != 1:
+            raise ScpiError(-114)
+        self._count = int(self.value(Number(1, 1, _MAX_TRACES, step=1), parameters))
+        self._active = min(self._active, self._count)
+
+    def _define_trace(self, parameters: list[str], trace: int) -> None:
+        self._defined[self._shown(trace)] = Choice(*S_PARAMETERS).parse(parameters)
+
+    def _set_form(self, parameters: list[str], trace: int) -> None:
+        self._forms[self._shown(trace)] = TRACE_FORMATS.parse(parameters)
+
+    def _set_segments(self, parameters: list[str]) -> None:
+        """Only the plain table: start, stop and points."""
+        if self.state["bits"]:
+            raise ScpiError(-104)
+        head, rows = [Number(0, 0, 0).parse([text]) for text in parameters[:7]], parameters[7:]
+        if head != [5, 0, 0, 0, 0, 0, len(rows) / 3] or not 0 < len(rows) <= 3 * 201:
+            raise ScpiError(-224)
+        kinds = (self.frequency, self.frequency, Number(1, 1, self.points.highest, step=1))
+        values = [self.value(kinds[index % 3], [text]) for index, text in enumerate(rows)]
+        if not self.points.lowest <= sum(values[2::3]) <= self.points.highest:
+            raise ScpiError(-222)
+        self.segments = [Segment(*values[index : index + 3]) for index in range(0, len(values), 3)]
+
+    def _trigger(self) -> None:
+        if self.state["trigger"] != "BUS" or not (self._is_armed or self.state["continuous"]):
+            raise ScpiError(-211)
+        self._is_armed = False
+        self.start_sweep(self._defined[trace] for trace in range(1, self._count + 1))
+
+    def _data(self, trace: int, form: str | None = None) -> str | bytes:
+        """Always two values a point; the second is 0 in a scalar format."""
+        free_running = self.state["trigger"] == "INT" and self.state["continuous"]
+        form = form or self._forms[trace]
+        values = displayed(self.trace(self._defined[trace], free_running), form)
+        return self.array(values if form == "POL" else values.astype(complex).view(np.float64))
+
+
+class CopperMountainFrontEnd(EnaFrontEnd):
+    """As its 2019 software: over a socket, data comes as text whatever the format."""
+
+    identity = "CMT, M5180, {serial}, 19.1.1/2"
+    range_hz = (300e3, 18e9)
+    no_error = "0, No error"
+    completion_reply = "1"
+    plain_numbers = True
+
+    def define_identity(self) -> None:
+        self.setting("DISPlay:SPLit", "layout", Number(1, 1, 16, step=1))
+        self.setting("CALCulate#:CORRection:EDELay:DISTance:UNITs", "length unit", Choice("METers", "FEET", "INCHes"))
+
+    def error_entry(self, code: int, text: str) -> str:
+        return f"{code}, {text}"
+
+    def _choose_bits(self) -> None:
+        """Binary transfer needs HiSLIP."""

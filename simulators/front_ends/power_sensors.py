@@ -1,0 +1,123 @@
+"""A Keysight U2000A and an R&S NRP18S. They read everything that arrives, on top of their own zero offset."""
+
+import math
+from abc import abstractmethod
+from typing import ClassVar
+
+import numpy as np
+
+from otalab.units import from_db, to_db
+
+from ..front_end import ScpiFrontEnd, action
+from ..parser import Choice, Flag, Number, ScpiError, Text
+from .analyser import mean_mw
+
+_RESPONSE_DB_PER_GHZ = -0.05  # taken out only for the frequency that it is told
+_NOT_A_NUMBER = 9.91e37
+
+
+class _SensorFrontEnd(ScpiFrontEnd):
+    range_dbm: ClassVar[tuple[float, float]]
+    zeroing_s: ClassVar[float]
+
+    _is_zeroed = False
+
+    @abstractmethod
+    def sample_s(self) -> float: ...
+
+    def define(self) -> None:
+        self.setting("[SENSe#:]FREQuency[:CW|FIXed]", "frequency", Number(50e6, 1e3, 110e9, "HZ"))
+        self.setting("[SENSe#:]AVERage:COUNt", "averages", Number(4, 1, 1024, step=1))
+        self.setting("[SENSe#:]AVERage:COUNt:AUTO", "auto averages", Flag(True))
+        self.setting("INITiate#:CONTinuous", "continuous", Flag(False))
+        self.command("INITiate#[:IMMediate]", action(self._initiate))
+        self.command("ABORt#", action(lambda: setattr(self, "busy_until_s", -math.inf)))
+        self.command("FETCh#[:SCALar][:POWer][:AC|AVG]", query=self._fetch)
+        self.command("CALibration#:ZERO:AUTO", self._zero)
+
+    def reset(self) -> None:
+        super().reset()
+        self._power_mw: float | None = None
+        self.is_overloaded = False
+
+    def power_cycle(self) -> None:
+        super().power_cycle()
+        self._is_zeroed = False
+
+    def _arriving_mw(self, time_s: float) -> float:
+        tuned_hz = self.state["frequency"]
+        return sum(
+            mean_mw(signal) * from_db(_RESPONSE_DB_PER_GHZ * (signal.frequency_hz - tuned_hz) / 1e9)
+            for signal in self.room.signals_at(self.name, time_s)
+        )
+
+    def _zero(self, parameters: list[str]) -> None:
+        Choice("ONCE").parse(parameters)
+        self.work_for(self.zeroing_s)
+        if self._arriving_mw(self.now_s) > from_db(self.range_dbm[0]):
+            raise ScpiError(-231)
+        self._is_zeroed = True
+
+    def _initiate(self) -> None:
+        if self.state["continuous"] or self.now_s < self.busy_until_s:
+            raise ScpiError(-213)
+        duration_s = self.state["averages"] * self.sample_s()
+        self._measure(self.now_s + duration_s / 2)
+        self.work_for(duration_s)
+
+    def _measure(self, time_s: float) -> None:
+        errors, (lowest_mw, highest_mw) = self.room.errors, map(from_db, self.range_dbm)
+        power_mw = self._arriving_mw(time_s)
+        self.is_overloaded = power_mw > highest_mw or self.has_fault("overload")
+        error_db = errors.fixed("sensor level", errors.sizes.analyser_level_db / 2) + errors.noise_db() / 3
+        noise_mw = 0.0 if errors.ideal else errors.random.normal(0, 0.1 * lowest_mw / math.sqrt(self.state["averages"]))
+        offset_mw = 0.0 if self._is_zeroed else 0.5 * lowest_mw
+        self._power_mw = min(power_mw, highest_mw) * from_db(error_db) + noise_mw + offset_mw
+
+    def _fetch(self, _: list[str]) -> str | bytes:
+        if self.state["continuous"]:
+            self._measure(self.now_s)
+        self.wait()
+        if (power_mw := self._power_mw) is None:
+            raise ScpiError(-230)
+        in_dbm = to_db(power_mw) if power_mw > 0 else _NOT_A_NUMBER
+        return self.array(np.array([power_mw / 1000 if self.state["unit"] == "W" else in_dbm]))
+
+
+class U2000FrontEnd(_SensorFrontEnd):
+    identity = "Agilent Technologies,U2000A,{serial},A1.03.06"
+    range_dbm = (-60, 20)
+    zeroing_s = 20
+
+    def define(self) -> None:
+        super().define()
+        self.define_data_format()
+        self.setting("UNIT#:POWer", "unit", Choice("DBM", "W"))
+        self.setting("CALibration#:ZERO:TYPE", "zero type", Choice("INTernal", "EXTernal"))
+        self.command("STATus:QUEStionable:CONDition", query=lambda _: f"{8 * self.is_overloaded:+d}")
+
+    def sample_s(self) -> float:
+        return 0.05
+
+
+class NrpFrontEnd(_SensorFrontEnd):
+    identity = "ROHDE&SCHWARZ,NRP18S,{serial},02.40.20081001"
+    no_error = '0,"No error"'
+    clips = False
+    range_dbm = (-70, 23)
+    zeroing_s = 7
+
+    def define(self) -> None:
+        super().define()
+        self.define_data_format()
+        self.setting("UNIT:POWer", "unit", Choice("W", "DBM"))
+        self.setting("[SENSe#:]FUNCtion", "function", Text("POWer:AVG"))
+        self.setting("[SENSe#:][POWer:][AVG:]APERture", "aperture", Number(0.02, 8e-6, 2, "S"))
+        self.command("STATus:QUEStionable:POWer:CONDition", query=lambda _: str(2 * self.is_overloaded))
+
+    def sample_s(self) -> float:
+        return float(2 * self.state["aperture"])
+
+    def is_big_endian(self) -> bool:
+        """Here NORM is the little-endian order."""
+        return not super().is_big_endian()

@@ -1,0 +1,50 @@
+"""An R&S SMB100A and SMW200A. Their level limit outlasts a reset, and POW? does not show it."""
+
+from ..parser import Flag, Number
+from .generator import GeneratorFrontEnd
+
+_UNLEVELLED = (110, "Output unleveled")
+
+
+class SmbFrontEnd(GeneratorFrontEnd):
+    identity = "Rohde&Schwarz,SMB100A,1406.6000k02/{serial},3.1.19.15-3.20.390.24"
+    no_error = '0,"No error"'
+    clips = False
+    plain_numbers = True
+    frequency = Number(1e9, 9e3, 6e9, "HZ")
+    level = Number(-30, -145, 30, "DBM", 0.01)
+    fitted = "SMB-B106"
+    lasting_errors = "SYSTem:SERRor"
+
+    def define(self) -> None:
+        super().define()
+        self.constant("*OPT", self.fitted)
+        self.setting("[SOURce#:]MODulation[:ALL][:STATe]", "modulation", Flag(False))
+        self.setting("[SOURce#:]POWer:LIMit[:AMPLitude]", "limit", Number(30, -145, 30, "DBM"))
+        self.command(self.lasting_errors, query=self._read_lasting_errors)
+
+    def reset(self) -> None:
+        kept = {"limit": self.state["limit"]} if self.state else {}
+        super().reset()
+        self.state |= kept
+
+    def wanted_dbm(self) -> float:
+        return float(min(super().wanted_dbm(), self.state["limit"]))
+
+    def latch_unlevelled(self) -> None:
+        if self.error_entry(*_UNLEVELLED) not in self.errors:
+            self.queue_error(*_UNLEVELLED)
+
+    def _read_lasting_errors(self, _: list[str]) -> str:
+        return self.error_entry(*_UNLEVELLED) if self.is_unlevelled() else self.no_error
+
+
+class SmwFrontEnd(SmbFrontEnd):
+    identity = "Rohde&Schwarz,SMW200A,1412.0000K02/{serial},5.30.047.20"
+    frequency = Number(1e9, 100e3, 20e9, "HZ")
+    fitted = "SMW-B1020,SMW-B13"
+    lasting_errors = "SYSTem:ERRor:STATic"
+
+    def define(self) -> None:
+        super().define()
+        self.setting("OUTPut:ALL[:STATe]", "output", Flag(False))

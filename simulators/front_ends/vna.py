@@ -1,0 +1,176 @@
+"""What simulated VNAs share: one channel, with port 1 on the feed cable and port 2 on a path."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from otalab.pattern import ComplexArray, FloatArray
+from otalab.units import from_db
+
+from ..front_end import ScpiFrontEnd, action
+from ..parser import Choice, Flag, Number, Parameter, ScpiError
+
+RECEIVER_RATIO = "B/A,1"
+S_PARAMETERS = ("S11", "S21", "S12", "S22")
+_NOISE_DBM_PER_HZ = -128.0
+_OVERLOAD_COMPRESSION = 0.7
+
+
+@dataclass
+class Segment:
+    start_hz: float
+    stop_hz: float
+    points: float = 21
+    on: bool = True
+
+
+class VnaFrontEnd(ScpiFrontEnd):
+    range_hz: ClassVar[tuple[float, float]]
+    points_range: ClassVar[tuple[int, int]] = (1, 100001)
+    sweep_types: ClassVar[tuple[str, ...]]
+
+    def define(self) -> None:
+        lowest_hz, highest_hz = self.range_hz
+        self.frequency = Number(lowest_hz, lowest_hz, highest_hz, "HZ")
+        self.points = Number(201, *self.points_range, step=1)
+        self.command("SYSTem:PRESet", action(self.reset))
+        self.setting("[SENSe#:]FREQuency:STARt", "start", self.frequency)
+        self.setting("[SENSe#:]FREQuency:STOP", "stop", Number(highest_hz, lowest_hz, highest_hz, "HZ"))
+        self.setting("[SENSe#:]FREQuency:CW|FIXed", "cw", Number(1e9, lowest_hz, highest_hz, "HZ"))
+        self.setting("[SENSe#:]SWEep:POINts", "points", self.points)
+        self.setting("[SENSe#:]SWEep:TYPE", "type", Choice(*self.sweep_types), self._fall_back)
+        self.setting("[SENSe#:]BANDwidth|BWIDth[:RESolution]", "ifbw", Number(100e3, 1, 15e6, "HZ"))
+        self.setting("[SENSe#:]AVERage[:STATe]", "averaging", Flag(False))
+        self.setting("[SENSe#:]AVERage:COUNt", "averages", Number(1, 1, 999, step=1))
+        self.command("[SENSe#:]AVERage:CLEar", action(lambda: None))
+        self.command("[SENSe#:]CORRection[:STATe]", query=lambda _: str(int(self.corrected)))
+        self.setting("SOURce#:POWer#[:LEVel][:IMMediate][:AMPLitude]", "power", Number(-5, -30, 13, "DBM", 0.01))
+        self.setting("OUTPut#[:STATe]", "output", Flag(True))
+
+    def define_sweep_time(self) -> None:
+        """A time that is set is taken as the shortest possible."""
+        shortest = Number(0, 0, 1e5, "S")
+        self.command(
+            "[SENSe#:]SWEep:TIME",
+            lambda parameters: self.value(shortest, parameters) and None,
+            lambda _: self.formatted(shortest, self.sweep_s()),
+        )
+
+    def define_numbered_segments(self, start_on: bool) -> None:
+        def delete() -> None:
+            self.segments.clear()
+            self._fall_back()
+
+        def add(_: list[str], number: int) -> None:
+            if not 1 <= number <= len(self.segments) + 1:
+                raise ScpiError(-114)
+            start_hz = self.segments[number - 2].stop_hz if number > 1 else self.range_hz[0]
+            self.segments.insert(number - 1, Segment(start_hz, start_hz, on=start_on))
+
+        self.command("[SENSe#:]SEGMent:DELete:ALL", action(delete))
+        self.command("[SENSe#:]SEGMent<n>:ADD", add)
+        self._define_segment(":FREQuency:STARt", "start_hz", self.frequency)
+        self._define_segment(":FREQuency:STOP", "stop_hz", self.frequency)
+        self._define_segment(":SWEep:POINts", "points", self.points)
+        self._define_segment("[:STATe]", "on", Flag(False))
+
+    def _define_segment(self, node: str, attribute: str, kind: Parameter) -> None:
+        def segment(number: int) -> Segment:
+            if not 1 <= number <= len(self.segments):
+                raise ScpiError(-114)
+            return self.segments[number - 1]
+
+        self.command(
+            f"[SENSe#:]SEGMent<n>{node}",
+            lambda parameters, number: setattr(segment(number), attribute, self.value(kind, parameters)),
+            lambda _, number: self.formatted(kind, getattr(segment(number), attribute)),
+        )
+
+    def reset(self) -> None:
+        super().reset()
+        self.segments: list[Segment] = []
+        self.corrected = False  # any stored calibration will do: it takes out the test set's own response
+        self.traces: dict[str, ComplexArray] = {}
+
+    def _fall_back(self) -> None:
+        if self.state["type"] == "SEGM" and not any(segment.on for segment in self.segments):
+            self.state["type"] = "LIN"
+
+    def frequencies_hz(self) -> FloatArray:
+        self._fall_back()
+        state = self.state
+        if state["type"] == "SEGM":
+            return np.concatenate([np.linspace(s.start_hz, s.stop_hz, int(s.points)) for s in self.segments if s.on])
+        if state["type"] in ("CW", "POIN"):
+            return np.full(int(state["points"]), float(state["cw"]))
+        spacing = np.geomspace if state["type"] == "LOG" else np.linspace
+        return np.asarray(spacing(state["start"], state["stop"], int(state["points"])), dtype=float)
+
+    def sweep_s(self) -> float:
+        return float(self.frequencies_hz().size * 1.2 / self.state["ifbw"])
+
+    def start_sweep(self, parameters: Iterable[str], is_triggered: bool = True) -> None:
+        self.busy_until_s = -math.inf
+        self.work_for(self.sweep_s() + 0.015 if is_triggered else math.inf)
+        self.sweep(parameters)
+
+    def sweep(self, parameters: Iterable[str]) -> None:
+        frequencies_hz = self.frequencies_hz()
+        times_s = self.now_s + (np.arange(frequencies_hz.size) + 0.5) * 1.2 / self.state["ifbw"]
+        self.traces = {}
+        for parameter in sorted(set(parameters)):
+            ratios = np.zeros(frequencies_hz.size, dtype=complex)
+            if self.state["output"] != (parameter == RECEIVER_RATIO):  # its own source would drown a DUT's signal
+                ratios = self.room.vna_ratios(self.name, parameter.removesuffix(",1"), frequencies_hz, times_s)
+            if self.has_fault("overload"):
+                ratios = ratios * _OVERLOAD_COMPRESSION
+            self.traces[parameter] = self._received(ratios, frequencies_hz)
+        self.announce_faults()
+
+    def is_unlevelled(self) -> bool:
+        return bool(self.state["output"]) and self.has_fault("unlevelled")
+
+    def announce_faults(self) -> None:
+        """After a sweep, for the families that use their error queue for it."""
+
+    def _received(self, ratios: ComplexArray, frequencies_hz: FloatArray) -> ComplexArray:
+        """With the test set's own response unless corrected, and never under the noise floor."""
+        errors = self.room.errors
+        noise = math.sqrt(from_db(_NOISE_DBM_PER_HZ - self.state["power"]) * self.state["ifbw"])
+        if not self.corrected:
+            ratios = ratios * 10 ** (-(0.8 + 0.3 * np.sqrt(frequencies_hz / 1e9)) / 20)
+        if errors.ideal:
+            return np.asarray(np.hypot(np.abs(ratios), noise) * np.exp(1j * np.angle(ratios)), dtype=complex)
+        compression = errors.fixed("vna linearity", errors.sizes.vna_linearity_db) / 60
+        error_db = (
+            errors.drift_db(self.name, self.now_s)
+            + errors.random.normal(0, 0.3, ratios.size) * errors.sizes.reading_noise_db
+        )
+        ratios = ratios * np.maximum(np.abs(ratios), noise) ** compression * 10 ** (error_db / 20)
+        scatter: ComplexArray = errors.random.normal(0, math.sqrt(0.5), 2 * ratios.size).view(complex)
+        return ratios + noise * scatter
+
+    def trace(self, parameter: str, free_running: bool) -> ComplexArray:
+        if free_running and parameter:
+            self.sweep([parameter])
+        if parameter not in self.traces or (self.now_s < self.busy_until_s and not free_running):
+            raise ScpiError(-230)
+        return self.traces[parameter]
+
+
+TRACE_FORMATS = Choice("MLOGarithmic", "MLINear", "PHASe", "REAL", "IMAGinary", "POLar")
+
+
+def displayed(trace: ComplexArray, form: str) -> FloatArray:
+    """A value for each point, or two in the polar format."""
+    forms = {
+        "MLOG": 20 * np.log10(np.abs(trace)),
+        "MLIN": np.abs(trace),
+        "PHAS": np.angle(trace, deg=True),
+        "REAL": trace.real,
+        "IMAG": trace.imag,
+    }
+    return np.asarray(forms.get(form, trace.view(float)), dtype=float)

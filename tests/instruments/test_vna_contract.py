@@ -1,0 +1,141 @@
+"""What every VNA driver must do, against its family's simulator."""
+
+import numpy as np
+import pytest
+from rf_bench import CABLE_DELAY_S, cable_loss_db, drivers_of, rig
+
+from otalab.errors import InstrumentError
+from otalab.instruments.vna.swept import segments_of
+from otalab.roles import Setup
+from otalab.roles.base import Demands
+
+every_driver = pytest.mark.parametrize("name", drivers_of("vna"))
+UNEVEN_HZ = [700e6, 800e6, 900e6, 1_950_000_001, 2400e6, 5900e6]
+
+
+@pytest.fixture(params=drivers_of("vna"))
+def vna(request):
+    with rig("vna", request.param) as made:
+        made.connect_cable("vna", "vna")
+        yield made
+
+
+def cable(frequencies_hz):
+    return np.array([10 ** (-cable_loss_db(f) / 20) * np.exp(-2j * np.pi * f * CABLE_DELAY_S) for f in frequencies_hz])
+
+
+def measure_cable(made, frequencies_hz):
+    """Against a direct connection, which takes the test set's own response out."""
+    made.driver.configure(frequencies_hz, 0, 100)
+    made.room.arrange(Setup(source="vna", receiver="vna", receiver_at="source"))
+    direct = made.driver.measure("S21")
+    made.connect_cable("vna", "vna")
+    return made.driver.measure("S21") / direct
+
+
+@pytest.mark.parametrize("frequencies_hz", [UNEVEN_HZ, [2.4e9], np.linspace(1e9, 2e9, 1001)], ids=len)
+def test_measures_the_cable_at_any_list_of_frequencies_even_one(vna, frequencies_hz):
+    assert measure_cable(vna, frequencies_hz) == pytest.approx(cable(frequencies_hz), rel=1e-6)
+    assert vna.front_end.errors == []
+
+
+def test_changes_between_parameters(vna):
+    vna.driver.configure([1e9], 0, 100)
+    first, reflection, again = (abs(vna.driver.measure(parameter)[0]) for parameter in ("S21", "S22", "S21"))
+    assert again == first
+    assert reflection / first == pytest.approx(0.05 / abs(cable([1e9])[0]))
+
+
+def test_source_is_on_only_between_configure_and_make_safe(vna):
+    states = [vna.front_end.state["output"]]
+    vna.driver.configure([1e9], -10, 100)
+    states.append(vna.front_end.state["output"])
+    vna.driver.make_safe()
+    assert [*states, vna.front_end.state["output"]] == [False, True, False]
+
+
+def test_refuses_a_level_above_the_stations_limit(vna):
+    with pytest.raises(InstrumentError, match="max_power"):
+        vna.driver.configure([1e9], 5, 100)
+    assert not vna.front_end.state["output"]
+
+
+def test_a_frequency_beyond_its_range_is_an_error(vna):
+    with pytest.raises(InstrumentError, match="out of range"):
+        vna.driver.configure([1e9, 70e9], 0, 100)
+
+
+def test_the_frequency_axis_is_read_back(vna, monkeypatch):
+    monkeypatch.setattr(vna.front_end, "frequencies_hz", lambda: np.geomspace(0.7e9, 6e9, 11))
+    with pytest.raises(InstrumentError, match="does not sweep the frequencies asked for"):
+        vna.driver.configure(np.linspace(0.7e9, 6e9, 11), 0, 100)
+
+
+@every_driver
+def test_the_last_users_settings_do_not_matter(name):
+    with rig("vna", name, reset=False) as made:
+        for line in (
+            "FORM:DATA REAL,32",
+            "FORM:DATA REAL32",
+            "FORM:BORD SWAP",
+            "CALC:FORM PHAS",
+            "SWE:TYPE LOG",
+            "OOPS",
+        ):
+            made.tell(line)
+        made.driver.open()
+        made.driver.reset()
+        assert measure_cable(made, UNEVEN_HZ) == pytest.approx(cable(UNEVEN_HZ), rel=1e-6)
+
+
+@pytest.mark.parametrize(("fault", "words"), [("overload", "overload"), ("unlevelled", "unlevel")])
+def test_a_fault_never_becomes_a_reading(vna, fault, words):
+    vna.driver.configure([1e9], 0, 100)
+    vna.fault(fault)
+    with pytest.raises(InstrumentError, match=words):
+        vna.driver.measure()
+
+
+def test_a_restart_is_noticed(vna):
+    vna.driver.configure(np.linspace(1e9, 2e9, 201), 0, 100)  # as many points as it starts up with
+    vna.driver.measure()
+    vna.front_end.power_cycle()
+    with pytest.raises(InstrumentError):
+        vna.driver.measure()
+
+
+@every_driver
+def test_a_stored_calibration_is_switched_on(name):
+    with rig("vna", name, cal_set="it's ours") as made:
+        made.connect_cable("vna", "vna")
+        made.driver.configure([1e9, 2e9], 0, 100)
+        assert made.driver.is_corrected()
+        assert made.driver.measure() == pytest.approx(cable([1e9, 2e9]), rel=1e-6)
+
+
+def test_a_reading_takes_at_most_four_messages(vna):
+    vna.driver.configure([1e9], 0, 100)
+    vna.driver.measure()
+    vna.messages.clear()
+    vna.driver.measure()
+    assert len(vna.sent) <= 4
+
+
+def test_inspection_finds_only_the_frequency_that_is_out_of_range(vna):
+    problems = [f.text for f in vna.driver.inspect(Demands([1e9, 60e9])) if f.status != "ok"]
+    assert len(problems) == 1 and "60 GHz" in problems[0].replace("60000 MHz", "60 GHz")
+
+
+def test_evenly_spaced_runs_share_a_segment():
+    segments = segments_of([1e9, 2e9, 3e9, 3.5e9, 3.6e9, 9e9])
+    assert [(s.start_hz, s.stop_hz, s.points) for s in segments] == [(1e9, 3e9, 3), (3.5e9, 3.6e9, 2), (9e9, 9e9, 1)]
+
+
+def test_the_pna_listens_with_its_source_off_and_then_transmits_again():
+    with rig("vna", "keysight-pna") as made:
+        made.connect_cable("vna", "vna")
+        made.driver.configure([28e9], 0, 100)
+        before = made.driver.measure()
+        made.driver.measure_ratio()
+        assert not made.front_end.state["output"]
+        assert made.driver.measure() == pytest.approx(before)
