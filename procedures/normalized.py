@@ -121,9 +121,10 @@ class ReportReader(ThresholdReader):
         def read(drops: int) -> Value:
             reports = self._fresh_reports([self._level_dbm - down_db for down_db in _DITHER_DB])
             self.bench.call_box.set_level(self.call.highest_dbm)
+            self._last_port = None  # the latest report is of another level
             value = self.read(stop, drops)
             if value["level_dbm"] is not None:
-                self.predictor.learn(stop.port, value["level_dbm"], None, value["report_dbm"])
+                self.predictor.learn(stop.port, value["level_dbm"], None)
             return {
                 "place": str(stop),
                 "reports": reports,

@@ -7,7 +7,7 @@ from typing import Literal
 from otalab.roles import ErrorRate
 from otalab.standards.technologies import Criterion
 
-from .threshold import Search, ThresholdSearch, Trial, is_in_window, too_sensitive, unsettled
+from .threshold import Clue, Search, ThresholdSearch, Trial, is_in_window, too_sensitive, unsettled
 
 SearchName = Literal["adaptive", "stepped"]
 _START_ABOVE_DB = 6.0
@@ -24,14 +24,16 @@ class SteppedSearch(Search):
         self._highest_dbm = highest_dbm
 
     def find(
-        self, measure: Callable[[float, int], ErrorRate], guess_dbm: float, spread_db: float
+        self, measure: Callable[[float, int], ErrorRate], guess_dbm: float, spread_db: float, clue: Clue | None = None
     ) -> tuple[float | None, list[Trial]]:
         criterion = self._criterion
         trials: list[Trial] = []
 
         def is_found() -> bool:
             last, most_db = trials[-1], criterion.max_last_step_db
-            stepped_gently = most_db is None or (len(trials) > 1 and abs(last.level_dbm - trials[-2].level_dbm) <= most_db)
+            stepped_gently = most_db is None or (
+                len(trials) > 1 and abs(last.level_dbm - trials[-2].level_dbm) <= most_db
+            )
             return stepped_gently and last.samples >= criterion.samples and is_in_window(criterion, last.rate)
 
         def passes(level_dbm: float) -> bool:

@@ -23,18 +23,23 @@ _REACH = round(160 / _STEP_DB)  # further than any level can be from any thresho
 _SLOPES = np.geomspace(1 / 3, 3, 13)  # relative to the curve's textbook shape
 _ABOVE_HIGHEST_DB = 12.0
 _MAX_STEP_DOWN_DB = 5.0  # from a clean level; much further and the call would drop
-_SURE_ENOUGH_DB = 0.4
-_PROBE_SHARE = 0.15
+_SURE_ENOUGH_DB = 0.27
+PROBE_SHARE = 0.25
 _SHAPE_ERROR = 0.02  # no real curve is exactly the textbook's
 _OUTLIER = -14.0
 _MAX_TRIALS = 48
 _TRIALS_PER_BELIEF = 16
+_TRIALS_WITH_CLUES = 2
 
 
 class Trial(NamedTuple):
     level_dbm: float
     rate: float
     samples: int
+
+
+# Given the level of a short measurement that has just ended: a further guess and its spread, if there is one.
+Clue = Callable[[float], tuple[float, float] | None]
 
 
 @lru_cache(maxsize=8)
@@ -67,7 +72,7 @@ class Search(ABC):
 
     @abstractmethod
     def find(
-        self, measure: Callable[[float, int], ErrorRate], guess_dbm: float, spread_db: float
+        self, measure: Callable[[float, int], ErrorRate], guess_dbm: float, spread_db: float, clue: Clue | None = None
     ) -> tuple[float | None, list[Trial]]:
         """The threshold, or None if it lies above the highest level; and the trials, the last being the proof."""
 
@@ -108,7 +113,7 @@ class ThresholdSearch(Search):
         return float(_SLOPES[np.argmax(self._slope_belief)])
 
     def find(
-        self, measure: Callable[[float, int], ErrorRate], guess_dbm: float, spread_db: float
+        self, measure: Callable[[float, int], ErrorRate], guess_dbm: float, spread_db: float, clue: Clue | None = None
     ) -> tuple[float | None, list[Trial]]:
         criterion = self._criterion
         trials: list[Trial] = []
@@ -124,10 +129,10 @@ class ThresholdSearch(Search):
             telling = sum(criterion.target / 2 < trial.rate < self._saturated_rate for trial in trials)
             is_final = telling >= 2 or (bool(trials) and width_db * self.slope <= _SURE_ENOUGH_DB)
             level_dbm = self._next_level(
-                estimate_dbm if is_final else self._probe_level(estimate_dbm, width_db), trials
+                estimate_dbm if is_final else self._probe_level(estimate_dbm, width_db), width_db, trials
             )
             is_final = is_final and self._is_small_step(level_dbm, trials)
-            samples = math.ceil(criterion.samples * (1 / counted_share if is_final else _PROBE_SHARE))
+            samples = math.ceil(criterion.samples * (1 / counted_share if is_final else PROBE_SHARE))
             errors = measure(level_dbm, samples)
             trials.append(Trial(level_dbm, errors.rate, errors.samples))
             if is_final and errors.samples < criterion.samples:  # erased frames left too few bits
@@ -139,6 +144,8 @@ class ThresholdSearch(Search):
             if len(trials) % _TRIALS_PER_BELIEF == 0:  # the DUT may have drifted away from the early trials
                 belief = self._prior(estimate_dbm, 2.0)
             belief += self._likelihood(trials[-1], self._thresholds_dbm[0], self._thresholds_dbm.size)
+            if clue is not None and not is_final and len(trials) <= _TRIALS_WITH_CLUES and (hint := clue(level_dbm)):
+                belief += self._around(*hint)
         raise unsettled(criterion, trials)
 
     def learn(self, threshold_dbm: float, trials: Sequence[Trial]) -> None:
@@ -150,15 +157,18 @@ class ThresholdSearch(Search):
         self._slope_belief = np.maximum(belief - belief.max(), _OUTLIER)
 
     def _prior(self, guess_dbm: float, spread_db: float) -> NDArray[np.float32]:
-        """Logarithms, indexed [slope, threshold]. The tails are heavy: a guess can be far off."""
-        over_level = -2 * np.log1p(((self._thresholds_dbm - guess_dbm) / spread_db) ** 2 / 3)
-        return np.asarray(self._slope_belief[:, None] + over_level, dtype=np.float32)
+        """Logarithms, indexed [slope, threshold]."""
+        return np.asarray(self._slope_belief[:, None] + self._around(guess_dbm, spread_db), dtype=np.float32)
+
+    def _around(self, guess_dbm: float, spread_db: float) -> NDArray[np.float32]:
+        """The tails are heavy: a guess can be far off."""
+        return np.asarray(-3 * np.log1p(((self._thresholds_dbm - guess_dbm) / spread_db) ** 2 / 5), dtype=np.float32)
 
     def _likelihood(self, trial: Trial, first_dbm: float, count: int) -> NDArray[np.float32]:
         start = _REACH + round((first_dbm - trial.level_dbm) / _STEP_DB)
         expected = _curves(self._criterion)[:, start : start + count]
         # With every frame erased there is no count, but the level is plainly far too low.
-        samples = trial.samples or round(self._criterion.samples * _PROBE_SHARE)
+        samples = trial.samples or round(self._criterion.samples * PROBE_SHARE)
         seen = math.asin(math.sqrt(trial.rate))
         variance = self._dispersion / (4 * samples) + (_SHAPE_ERROR * seen) ** 2
         return np.asarray(np.maximum((expected - seen) ** 2 * (-0.5 / variance), _OUTLIER), dtype=np.float32)
@@ -177,8 +187,8 @@ class ThresholdSearch(Search):
             return estimate_dbm - 0.6 / self.slope
         return estimate_dbm - min(1 + width_db / 2, 3) / self.slope
 
-    def _next_level(self, wanted_dbm: float, trials: Sequence[Trial]) -> float:
-        if trials and all(trial.rate < self._criterion.target for trial in trials):
+    def _next_level(self, wanted_dbm: float, width_db: float, trials: Sequence[Trial]) -> float:
+        if trials and width_db > _MAX_STEP_DOWN_DB / 2 and all(trial.rate < self._criterion.target for trial in trials):
             wanted_dbm = max(wanted_dbm, min(trial.level_dbm for trial in trials) - _MAX_STEP_DOWN_DB)
         return min(max(round(round(wanted_dbm / _STEP_DB) * _STEP_DB, 2), self._lowest_dbm), self._highest_dbm)
 

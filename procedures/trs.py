@@ -21,7 +21,7 @@ from .call import CALL_SET_UP_S
 from .handset import HandsetTest
 from .readers import Reader, Tuning
 from .scan import Step
-from .threshold import threshold_scatter_db
+from .threshold import PROBE_SHARE, threshold_scatter_db
 from .threshold_reader import ThresholdReader
 
 _MEASUREMENT_OVERHEAD_S = 0.315
@@ -60,7 +60,7 @@ class Trs(HandsetTest):
         counts = _MEASUREMENTS["stepped" if self.search == "stepped" else "adaptive"]
         full, short = counts.get(self.radio_channel.band.technology, counts["LTE"])
         full_s = self.criterion.samples / self.criterion.samples_per_s
-        return (full + 0.15 * short) * full_s + (full + short) * _MEASUREMENT_OVERHEAD_S
+        return (full + PROBE_SHARE * short) * full_s + (full + short) * _MEASUREMENT_OVERHEAD_S
 
     def check(self, station: Station, drivers: Drivers) -> None:
         super().check(station, drivers)

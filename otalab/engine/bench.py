@@ -72,6 +72,10 @@ class Bench:
         return instrument  # type: ignore[return-value]
 
     @property
+    def driver_classes(self) -> dict[str, type[Instrument]]:
+        return {name: type(instrument) for name, instrument in self._instruments.items()}
+
+    @property
     def vna(self) -> roles.NetworkAnalyser:
         return self.instrument("vna")
 

@@ -3,13 +3,15 @@
 import threading
 import traceback
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from otalab.calibration import Calibration
+from otalab.config.source import Where
 from otalab.errors import InputError, InstrumentError, MotionError, OperatorAbsent, OtalabError
 from otalab.roles import Identity
 
@@ -21,10 +23,11 @@ from .history import History
 from .journal import Journal, Reading
 from .observer import Logged
 from .outcomes import analyse_job, store_outcome
-from .procedure import CalibrationProcedure, Estimate
+from .procedure import Acquisition, CalibrationProcedure, Estimate
 from .progress import Progress
 from .recorder import Recorder
 from .schedule import CALIBRATION_JOB, Job, Pass, Site
+from .simulation import Simulation
 
 _RETRY_PAUSES_S = (1.0, 10.0, 60.0)  # the last is long enough for most instruments to restart
 
@@ -61,23 +64,27 @@ class Sitting:
         self._progress.add(site.jobs_time_s() - sum(each.estimate.duration_s for each in passes), done=True)
         self._progress.add(sum(each.estimate.duration_s for each in passes))
         folder, elapsed_s = self._folder.station_folder(name), self._history.chamber_time_s
-        with (
-            self._activity,
-            open_bench(self._station, site.drivers, self._activity, folder, elapsed_s, self._stop) as opened,
-        ):
+        with self._activity, self._open_bench(folder, elapsed_s) as opened:
             self._bench, simulation = opened
             self._offset_s = elapsed_s - self._bench.clock.now_s()
             self._check_disk = simulation.check_disk if simulation else lambda: None
             with Journal(self._folder.station_journal(name), self._check_disk) as self._journal:
                 self._bench.clear_up()
-                self._connect(site.instruments(job.procedure for job in pending))
+                self._connect([job.procedure for job in pending])
                 calibration = self._calibration()
                 for each in passes:
                     self._run_pass(each, calibration)
                 self._record("end")
 
-    def _connect(self, names: set[str]) -> None:
-        self._bench.connect(names)
+    def _open_bench(self, folder: Path, elapsed_s: float) -> AbstractContextManager[tuple[Bench, Simulation | None]]:
+        return open_bench(self._station, self._site.drivers, self._activity, folder, elapsed_s, self._stop)
+
+    def _connect(self, procedures: Sequence[Acquisition]) -> None:
+        self._bench.connect(self._site.instruments(procedures))
+        if any(entry.driver.lower() == "auto" for entry in self._station.instruments.values()):
+            with Where(f"station '{self._station.name}'").blamed():  # only now is it known what they can do
+                for procedure in procedures:
+                    procedure.check(self._station, self._bench.driver_classes)
         identities = self._bench.identities
         if swaps := calibration_store.swapped_instruments(self._history.identities, identities):
             raise InputError(f"this run was begun with other equipment: {'; '.join(swaps)}")
@@ -126,7 +133,7 @@ class Sitting:
     def _calibrate(self, method: CalibrationProcedure) -> Calibration:
         station = self._station
         self._progress.add(method.estimate(station).duration_s)
-        self._connect(self._site.instruments([method]))
+        self._connect([method])
         self._take_over()
         self._observer.note(f"Calibrating {station.name}")
         (readings,) = self._acquire([(method, CALIBRATION_JOB)], "calibration", method.estimate(station))
