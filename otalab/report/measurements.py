@@ -23,6 +23,7 @@ from .templating import render
 MAX_DRAWN_BYTES = 7_000_000  # leaves room under 10 MB for the tables of a thousand jobs
 _MAX_PATTERNS = 4  # of one job, unless it was asked for by name
 _MAX_FIGURE_SETS = 24
+_MAX_COLUMNS = 6
 _MIN_SWEEP = 4
 
 
@@ -40,6 +41,12 @@ def _figure_sets(results: Sequence[Result]) -> list[_Figures]:
     for result in results:
         sets.setdefault((result.frequency_hz, result.subject), []).append(result)
     return [_Figures(*key, found) for key, found in sets.items()]
+
+
+def _fit_one_table(sets: Sequence[_Figures]) -> bool:
+    """Whether they have the same few quantities, as the beams and carriers of one job do."""
+    headings = {tuple((result.quantity, result.unit) for result in figures.results) for figures in sets}
+    return len(sets) > 1 and len(headings) == 1 and len(sets[0].results) <= _MAX_COLUMNS
 
 
 def _sweeps(results: Sequence[Result]) -> list[Chart]:
@@ -92,18 +99,20 @@ class Measurements:
         sets = _figure_sets(results)
         beside = [_take_figures(pattern, patterns, sets) for pattern in patterns]
         further = [figures for figures in sets if every_pattern and not all(map(is_listed, figures.results))]
+        in_columns = _fit_one_table(further)
         noted = {flag for result in results if is_listed(result) for flag in result.flags}
         parts: dict[str, Any] = {
             "patterns": list(zip(patterns, beside, strict=True)),
             "problems": problems,
-            "further": further if self._wanted else further[:_MAX_FIGURE_SETS],
+            "columns": further if in_columns else [],
+            "further": [] if in_columns else further if self._wanted else further[:_MAX_FIGURE_SETS],
             "charts": [charts.draw(chart) for chart in own_charts or _sweeps(results)],
             "checks": checks if job.id in self._with_checks else [],
             "flags": list({flag: None for result in results for flag in result.flags if flag not in noted}),
         }
         if not any(parts.values()):
             return Markup()
-        shortened = not every_pattern or (len(further) > _MAX_FIGURE_SETS and not self._wanted)
+        shortened = not every_pattern or len(parts["columns"] or parts["further"]) < len(further)
         return render("measurement.html", job=job, plots=plots, shortened=shortened, **parts)
 
 

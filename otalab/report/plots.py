@@ -143,7 +143,7 @@ def level_map(
 
 
 def sphere_map(pattern: Pattern) -> Markup:
-    return level_map(f"Total {_name(pattern)}", pattern.theta_deg, pattern.phi_deg, pattern.total_db(), pattern.sign)
+    return level_map(f"{_name(pattern)}, total", pattern.theta_deg, pattern.phi_deg, pattern.total_db(), pattern.sign)
 
 
 def coverage_chart(pattern: Pattern) -> Chart:

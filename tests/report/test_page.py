@@ -51,7 +51,7 @@ def test_the_report_is_one_offline_file_with_the_verdict_first(page, quickstart)
     assert page.inner_text(".overall") == "Every limit passed"
     assert page.locator("h2").all_inner_texts() == [
         *("Results", "Devices under test", "Method", "Set-up", "Equipment", "Calibration", "Uncertainty budget"),
-        *("Validity checks", "Incidents", "Patterns and charts", "Where the time went", "Software and signatures"),
+        *("Validity checks", "Incidents", "Measurements in detail", "Where the time went", "Software and signatures"),
     ]
     for row, result in zip(rows(page, "#result-table"), quickstart.headline_results(), strict=True):
         assert row[4:6] == [f"{result.value:.2f} dBm", f"{result.uncertainty_db:.2f}"]
@@ -144,7 +144,7 @@ def test_what_went_wrong_is_on_the_first_page(page, stated, tmp_path):
     assert "due for calibration on 2020-03-01" in problems
     assert ["2019-03-01", "2020-03-01 overdue"] in [row[5:] for row in rows(page, ".equipment")]
     assert ["Stirring", "10", "9 plain", "> 0", "not met"] in rows(page, "#check-table")
-    assert rows(page, "#job-08 table") == [["Stirring", "7 plain", "> 0", "met"]]  # past those that the summary lists
+    assert page.inner_text("#job-08 .check").strip() == "Stirring: 7 plain; required: > 0 met"  # past the summary's
     assert rows(page, "#result-table")[10][-1] == "broken: plain"
     assert "a contact bounced" in page.inner_text("#incidents + table")
 

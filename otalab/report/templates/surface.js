@@ -56,6 +56,8 @@ class Surface {
       const mean = (n) => points.reduce((sum, point) => sum + point[n], 0) / 4;
       const [a, b] = [0, 1].map((from) => [0, 1, 2].map((n) => points[from + 2][n] - points[from][n]));
       const normal = [a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]];
+      // The inside is seen through a pole that was not measured. It lies behind any outside face that it touches.
+      if (normal[2] > 0) return [{points, depth: mean(2) - 0.1, fill: "#c5cdd5", edge: "#c5cdd5"}];
       const facing = Math.abs(normal[2]) / (Math.hypot(...normal) || 1);
       const fill = this.colour(mean(3), 0.7 + 0.3 * facing);
       return [{points, depth: mean(2), fill, edge: theta.length > 40 ? fill : this.colour(mean(3), 0.6)}];
