@@ -1,0 +1,1 @@
+"""Scanners of planar and cylindrical near-field ranges."""

@@ -1,0 +1,231 @@
+"""Calibration of a near-field range: the channels against each other, then the gain by substitution."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Self
+
+import numpy as np
+
+from otalab.analysis.near_field.far_field import VOLTS_SQUARED_PER_MW, intensity
+from otalab.analysis.substitution import loss_by_gain_db, realized_db
+from otalab.calibration import SAME_FREQUENCY_HZ, Calibration, PathLoss
+from otalab.config.station import POLARISATIONS, Station
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import CalibrationOutcome, CalibrationProcedure, Drivers, Estimate, Needs, Procedure
+from otalab.engine.recorder import Recorder
+from otalab.errors import MeasurementError, SettingError
+from otalab.evidence import Chart, Check, Series
+from otalab.pattern import ComplexArray, FloatArray, decibels
+from otalab.roles import Setup
+from otalab.units import format_frequency, to_db
+
+from ..scan import Value
+from .field_scan import FieldScan, Measured, evidence
+from .grid import ScanSettings, plan_grid
+from .rig import Point, Rig, as_pairs, from_pairs
+
+_POLARISED_ALONG = {"phi": "y", "theta": "z"}  # in the order of mounting; at +x, θ̂ is −ẑ and φ̂ is +ŷ
+_MIN_POLARISATION_CONTRAST_DB = 15.0
+_THROUGH_RANGE_DB = (-30.0, 3.0)
+_CHANNEL_LIMIT_DB, _CHANNEL_LIMIT_DEG = 0.15, 1.0
+_MAX_CHARTED_FREQUENCIES = 6
+
+
+class NearFieldCalibration(CalibrationProcedure):
+    scan: ScanSettings = ScanSettings()
+
+    def for_procedures(self, procedures: Sequence[Procedure], station: Station) -> Self:
+        """Phases are not interpolated, so each test frequency is calibrated itself."""
+        used_hz = {f for procedure in procedures for used in procedure.needs(station).paths.values() for f in used}
+        update = {"frequencies_hz": tuple(sorted({*self.frequencies_hz, *used_hz}))}
+        return self.model_copy(update=update | {"paths": tuple(dict.fromkeys(["vna", *self.paths]))})
+
+    def needs(self, station: Station) -> Needs:
+        return Needs({*Rig.of(station).instruments, *self.paths})
+
+    def _field_scan(self, station: Station) -> FieldScan:
+        rig, size_m = Rig.of(station), station.reference_antennas[str(self.antenna)].size_m
+        try:
+            grid = plan_grid(rig, self.scan, size_m, max(self.frequencies_hz))
+        except SettingError as error:
+            raise SettingError(f"the reference antenna '{self.antenna}': {error}", *error.keys) from None
+        return FieldScan(rig, grid, self.scan, rig.boresight, self.frequencies_hz, {"step": "scan"})
+
+    def check(self, station: Station, drivers: Drivers) -> None:
+        self._field_scan(station).check(station.max_power.vna_dbm)
+        self.estimate(station)  # raises if a probe cannot be brought to the boresight
+
+    def check_frequency(self, station: Station, frequency_hz: float) -> None:
+        realized_db(station.reference_antennas[str(self.antenna)], "gain", frequency_hz)
+
+    def estimate(self, station: Station) -> Estimate:
+        scan = self._field_scan(station)
+        points = [point for *_, point in _channel_tour(scan.rig, "vna")] * 2
+        readings, scanning = 2 * len(self.paths) + len(points), scan.estimate()
+        duration_s = scanning.duration_s + scan.rig.tour_time_s(points) + 0.1 * readings
+        return Estimate(scanning.readings + readings, duration_s)
+
+    def acquire(self, bench: Bench, recorder: Recorder) -> None:
+        scan = self._field_scan(bench.station)
+
+        def arrange(setup: Setup, instruction: str) -> None:
+            bench.arrange(setup, instruction)
+            bench.vna.configure(self.frequencies_hz, self.scan.power_dbm, self.scan.if_bandwidth_hz)
+
+        # 1. What the VNA reads by itself, and through the feed cable.
+        for place, instruction in (
+            ("source", "Connect VNA port 1 straight to VNA port 2."),
+            ("feed-cable", "Put the reference antenna's feed cable between VNA port 1 and VNA port 2."),
+        ):
+            with recorder.set_up(partial(arrange, Setup(source="vna", receiver="vna", receiver_at=place), instruction)):
+                recorder.take(partial(self._read_through, bench), step=place)
+
+        # 2. The same field into every channel. The VNA's own path is not reconnected between the two polarisations.
+        others = [path for path in self.paths if path != "vna"]
+        serial = bench.station.reference_antennas[str(self.antenna)].serial
+        for polarisation, axis in _POLARISED_ALONG.items():
+            mounting = (
+                f"Mount the reference antenna '{self.antenna}' (serial {serial}) in the DUT's place on the feed cable, "
+                "looking along +x and polarised along y. Mark the side that faces +y."
+                if axis == "y"
+                else "Turn the reference antenna about its boresight until the marked side faces +z."
+            )
+            for index, path in enumerate([*others, "vna"] if axis == "y" else ["vna", *others]):
+                setup = Setup("reference", str(self.antenna), "free-space", "vna", "vna", path, {"polarised": axis})
+                connection = f"Connect VNA port 2 to the cable of the {path.replace('_', ' ')} path."
+                instruction = connection if index else mounting if axis == "z" else f"{mounting} {connection}"
+                with recorder.set_up(partial(arrange, setup, instruction)):
+                    for sweep, probe, point in _channel_tour(scan.rig, path):
+                        read = partial(self._read_channel, bench, scan.rig, path, polarisation, probe, point)
+                        recorder.take(read, step="channel", path=path, port=polarisation, probe=probe, sweep=sweep)
+
+                    # 3. The reference antenna's own scan, whose transform must give its certified gain.
+                    if (path, axis) == ("vna", "z"):
+                        scan.acquire(bench, recorder, lambda: bench.vna.measure("S21"))
+
+    def _read_through(self, bench: Bench) -> Value:
+        level_db = _level_db(bench.vna.measure("S21"))
+        lowest_db, highest_db = _THROUGH_RANGE_DB
+        problem = f"S21 is outside {lowest_db:g} to {highest_db:g} dB; check the connection"
+        self._require((lowest_db < level_db) & (level_db < highest_db), problem)
+        return {"level_db": level_db.tolist()}
+
+    def _read_channel(self, bench: Bench, rig: Rig, path: str, polarisation: str, probe: int, point: Point) -> Value:
+        """The other port is read too. It must be much weaker, or something is turned, swapped or off."""
+        rig.go(bench, point)
+        field = rig.read_ports(bench, lambda: bench.vna.measure("S21"), probe, path)
+        wanted_db, other_db = _level_db(from_pairs(field))[:: 1 if polarisation == "theta" else -1]
+        self._require(
+            wanted_db - other_db >= _MIN_POLARISATION_CONTRAST_DB,
+            f"the {path} path's port {rig.chamber.port(path, polarisation, probe)} reads under "
+            f"{_MIN_POLARISATION_CONTRAST_DB:g} dB above the probe's other port; check the reference antenna's "
+            "mounting, the cables and the station's 'paths'",
+        )
+        return {"field": field}
+
+    def _require(self, is_good: np.ndarray, problem: str) -> None:
+        for index in np.flatnonzero(~is_good)[:1].tolist():
+            raise MeasurementError(f"calibration at {format_frequency(self.frequencies_hz[index])}: {problem}")
+
+    def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome:
+        scan = self._field_scan(station)
+        middle = scan.rig.chamber.middle_probe
+        direct_db, through_db = (
+            np.array(next(r.value["level_db"] for r in readings if r.key["step"] == place))
+            for place in ("source", "feed-cable")
+        )
+        sweeps = {path: _channel_sweeps(readings, scan.rig, path) for path in self.paths}
+        responses = sweeps["vna"].mean(axis=0)
+        unit = responses[0, middle]
+        channels = np.moveaxis(responses / unit, -1, 0)
+        samples, visits = scan.samples(readings)
+        antenna = station.reference_antennas[str(self.antenna)]
+        losses, scans = [], {}
+        for index, frequency_hz in enumerate(self.frequencies_hz):
+            read_db = to_db(_on_boresight_mw(scan.transformed(samples, visits, index, channels[index], 0)))
+            loss_db = loss_by_gain_db(through_db[index], realized_db(antenna, "gain", frequency_hz), read_db)
+            scale_db = loss_db - through_db[index]
+            scans[format_frequency(frequency_hz)] = scan.transformed(samples, visits, index, channels[index], scale_db)
+            cable_db = float(direct_db[index] - through_db[index])
+            for path in self.paths:
+                by_port = sweeps[path].mean(axis=0)[:, middle if path == "vna" else 0, index]
+                for port, gain_db in zip(POLARISATIONS, _level_db(by_port / unit[index]), strict=True):
+                    losses.append(PathLoss(path, port, frequency_hz, float(loss_db - gain_db), cable_db))
+        for name, measured in scans.items():
+            if not measured.is_valid:
+                raise MeasurementError(f"calibration at {name}: {measured.flags()[0].message} Start a new run")
+        shown = dict(list(scans.items())[:: -(-len(scans) // _MAX_CHARTED_FREQUENCIES)])
+        charts, checks = evidence(shown, "Reference antenna's gain (dBi)")
+        flags = {flag.code: flag for measured in scans.values() for flag in measured.flags()}
+        warnings = [f"Reference antenna: {f.message}" for f in flags.values() if f.code != "no-probe-correction"]
+        if scan.rig.chamber.array is not None:
+            checks.append(_repeatability(sweeps["vna"]))
+            charts.append(_channel_chart(channels[0]))
+            if not checks[-1].passed:
+                warnings.append(f"The probe array's channels repeat only to {checks[-1].value}.")
+        details = {"frequencies_hz": list(self.frequencies_hz), "through_db": through_db.tolist()}
+        return CalibrationOutcome(losses, warnings, details | {"channels": as_pairs(channels)}, charts, checks)
+
+
+def calibrated(calibration: Calibration, frequency_hz: float) -> tuple[ComplexArray, float]:
+    """The channels' gains [polarisation, probe] against the middle θ port, and S21 of the feed cable in dB."""
+    details = calibration.details
+    if "channels" not in details:
+        raise SettingError("the calibration is not one of a near-field range; use the method 'near-field'")
+    for index, calibrated_hz in enumerate(details["frequencies_hz"]):
+        if abs(calibrated_hz - frequency_hz) <= SAME_FREQUENCY_HZ:
+            return from_pairs(details["channels"][index]), details["through_db"][index]
+    raise SettingError(
+        f"the calibration does not cover {format_frequency(frequency_hz)}: a near-field range's phases "
+        "are not interpolated"
+    )
+
+
+def _channel_tour(rig: Rig, path: str) -> list[tuple[int, int, Point]]:
+    """(sweep, probe, point) that put each probe on the boresight. Out and back, so that a steady drift cancels."""
+    if rig.chamber.array is None or path != "vna":
+        return [(0, 0, rig.boresight)]
+    rows = [round(rig.boresight.row - offset, 9) for offset in rig.chamber.probe_offsets]
+    out = [(probe, Point(row, 0.0)) for probe, row in enumerate(rows)]
+    return [(sweep, *stop) for sweep, stops in enumerate((out, out[::-1])) for stop in stops]
+
+
+def _channel_sweeps(readings: Sequence[Reading], rig: Rig, path: str) -> ComplexArray:
+    """What a unit field along each port gives, indexed [sweep, polarisation, probe, frequency]."""
+    own = [r for r in readings if r.key["step"] == "channel" and r.key["path"] == path]
+    fields = {(r.key["sweep"], r.key["port"], r.key["probe"]): from_pairs(r.value["field"]) for r in own}
+    tour = _channel_tour(rig, path)
+    sweeps, probes = sorted({sweep for sweep, _, _ in tour}), sorted({probe for _, probe, _ in tour})
+    return np.array(
+        [
+            [[-fields[sweep, "theta", probe][0] for probe in probes], [fields[sweep, "phi", p][1] for p in probes]]
+            for sweep in sweeps
+        ]
+    )
+
+
+def _on_boresight_mw(measured: Measured) -> float:
+    return float(intensity(measured.far_field.at([90], [0]))[0]) / VOLTS_SQUARED_PER_MW
+
+
+def _level_db(values: ComplexArray) -> FloatArray:
+    return decibels(np.abs(values) ** 2)
+
+
+def _repeatability(sweeps: ComplexArray) -> Check:
+    errors = sweeps / sweeps.mean(axis=0)
+    error_db, error_deg = np.abs(_level_db(errors)).max(), np.abs(np.angle(errors, deg=True)).max()
+    return Check(
+        "Repeatability of the array's channels",
+        f"±{error_db:.2f} dB, ±{error_deg:.2f}°",
+        f"±{_CHANNEL_LIMIT_DB:g} dB, ±{_CHANNEL_LIMIT_DEG:g}°",
+        bool(error_db <= _CHANNEL_LIMIT_DB and error_deg <= _CHANNEL_LIMIT_DEG),
+    )
+
+
+def _channel_chart(channels: ComplexArray) -> Chart:
+    numbers = list(range(1, channels.shape[1] + 1))
+    levels_db = zip(("θ ports", "φ ports"), _level_db(channels).round(3).tolist(), strict=True)
+    series = [Series(name, numbers, level_db, "points") for name, level_db in levels_db]
+    return Chart("Array channels at the lowest frequency", "Probe", "Gain against the middle θ port (dB)", series)

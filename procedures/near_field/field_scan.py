@@ -1,0 +1,225 @@
+"""One scan of the complex field, in parts, with a return to a reference point after each."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from otalab.analysis.near_field import FarField, Scan, figures, transform
+from otalab.analysis.near_field.far_field import VOLTS_SQUARED_PER_MW
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import Estimate
+from otalab.engine.recorder import Recorder
+from otalab.errors import MeasurementError, SettingError
+from otalab.evidence import Chart, Check, Series
+from otalab.pattern import ComplexArray, FloatArray
+from otalab.results import Flag, Result
+from otalab.units import from_db
+
+from ..scan import Value
+from .grid import Grid, ScanSettings, Stop
+from .rig import Point, Rig, from_pairs
+
+_LOST_SIGNAL_DB = 20.0
+_EXCHANGES_PER_POINT_S = 0.1
+Sweep = Callable[[], ComplexArray]
+
+
+@dataclass(frozen=True, eq=False)
+class Measured:
+    """One frequency's far field, and the drift that was taken out of its samples."""
+
+    far_field: FarField
+    drift: ComplexArray  # at each return to the reference point, against the first visit
+    settings: ScanSettings
+    has_probe_pattern: bool
+
+    @property
+    def drift_db(self) -> FloatArray:
+        return np.asarray(20 * np.log10(np.abs(self.drift)), dtype=float)
+
+    @property
+    def _drift_text(self) -> str:
+        return f"{np.abs(self.drift_db).max():.2f} dB, {np.abs(np.angle(self.drift, deg=True)).max():.1f}°"
+
+    def flags(self) -> list[Flag]:
+        found = figures.flags(self.far_field)
+        if not _is_steady(self.drift, self.settings):
+            message = f"The reference point drifted by {self._drift_text} during the scan, which is over the limit."
+            found.insert(0, Flag("drift", message))
+        if not self.has_probe_pattern:
+            message = "The station gives no probe pattern, so the probe was taken for an ideal dipole."
+            found.append(Flag("no-probe-correction", message))
+        return found
+
+    @property
+    def is_valid(self) -> bool:
+        return _is_steady(self.drift, self.settings) and figures.is_sound(self.far_field)
+
+    def qualified(self, result: Result) -> Result:
+        return replace(result.flagged(self.flags()), verdict=result.verdict if self.is_valid else "invalid")
+
+    def checks(self) -> list[Check]:
+        limits = f"≤ {self.settings.max_drift_db:g} dB, {self.settings.max_phase_drift_deg:g}°"
+        drift = Check("Drift at the reference point", self._drift_text, limits, _is_steady(self.drift, self.settings))
+        return [*figures.checks(self.far_field), drift]
+
+
+def evidence(scans: Mapping[str, Measured], level_label: str) -> tuple[list[Chart], list[Check]]:
+    far_fields = {name: scan.far_field for name, scan in scans.items()}
+    phases = [
+        Series(name, list(range(scan.drift.size)), np.angle(scan.drift, deg=True).round(3).tolist())
+        for name, scan in scans.items()
+    ]
+    charts = [
+        *figures.cut_charts(far_fields, level_label),
+        figures.spectrum_chart(far_fields),
+        Chart("Phase drift at the reference point", "Visit", "Phase (°)", phases),
+    ]
+    checks = [
+        replace(check, name=f"{check.name} ({name})" if len(scans) > 1 else check.name)
+        for name, scan in scans.items()
+        for check in scan.checks()
+    ]
+    return charts, checks
+
+
+@dataclass(frozen=True)
+class FieldScan:
+    """`key` tells this scan's readings from the job's others."""
+
+    rig: Rig
+    grid: Grid
+    settings: ScanSettings
+    reference: Point
+    frequencies_hz: Sequence[float]
+    key: Mapping[str, Any]
+
+    def check(self, max_power_dbm: float) -> None:
+        if self.settings.power_dbm > max_power_dbm:
+            message = f"{self.settings.power_dbm:g} dBm is above the station's max_power of {max_power_dbm:g} dBm"
+            raise SettingError(message, "scan", "power")
+        for frequency_hz in self.frequencies_hz:
+            self.rig.chamber.probe_at(frequency_hz)
+        self.rig.targets(self.reference)
+
+    @property
+    def _parts(self) -> list[list[Stop]]:
+        size = math.ceil(len(self.grid.stops) / self.settings.drift_checks)
+        return [self.grid.stops[start : start + size] for start in range(0, len(self.grid.stops), size)]
+
+    def estimate(self) -> Estimate:
+        visits = [point for part in self._parts for point in (part[-1].point, self.reference)]
+        readings = len(self.grid.stops) + len(self._parts) + 1
+        point_s = 2 * 1.2 * len(self.frequencies_hz) / self.settings.if_bandwidth_hz + _EXCHANGES_PER_POINT_S
+        return Estimate(readings, self.grid.motion_s + self.rig.tour_time_s(visits) + readings * point_s)
+
+    def acquire(
+        self, bench: Bench, recorder: Recorder, sweep: Sweep, at_reference: Callable[[bool], Value] = lambda _: {}
+    ) -> None:
+        """`at_reference` adds to each visit's reading; its argument says whether it should raise without a signal.
+
+        A part during which the reference jumped is taken once more. One that ends without a signal stops the
+        run, and is taken again on resuming, as nobody knows when the signal went.
+        """
+
+        def visit(first: Value | None, is_start: bool) -> Value:
+            self.rig.go(bench, self.reference)
+            value = {"field": self.rig.read_ports(bench, sweep, self.rig.chamber.middle_probe)}
+            value |= at_reference(is_start)
+            if is_start and first is not None and _is_lost(value, first):
+                raise _lost_signal()
+            return value
+
+        def read(stop: Stop, backwards: bool) -> Value:
+            self.rig.go(bench, stop.point)
+            return {"field": self.rig.read_ports(bench, sweep, stop.probe, backwards=backwards)}
+
+        start = first = recorder.take(partial(visit, None, True), **self.key, visit="start", part=0, attempt=0)
+        for part, stops in enumerate(self._parts):
+            for attempt in count():
+                key = {**self.key, "part": part, "attempt": attempt}
+                if attempt:
+                    start = recorder.take(partial(visit, first, True), **key, visit="start")
+                for index, stop in enumerate(stops):
+                    recorder.take(partial(read, stop, index % 2 == 0), **key, row=stop.row, column=stop.column)
+                is_fresh = not recorder.has(**key, visit="end")
+                end = recorder.take(partial(visit, first, False), **key, visit="end")
+                if _is_lost(end, first):
+                    if is_fresh:
+                        raise _lost_signal()
+                elif attempt or _is_steady(_change(end, start), self.settings):
+                    break
+                elif is_fresh:
+                    recorder.incident(f"The reference point jumped during part {part + 1} of a scan; taking it again.")
+            start = end
+
+    def own(self, readings: Sequence[Reading]) -> list[Reading]:
+        return [reading for reading in readings if self.key.items() <= reading.key.items() and "part" in reading.key]
+
+    def samples(self, readings: Sequence[Reading]) -> tuple[ComplexArray, list[Value]]:
+        """Indexed [frequency, polarisation, row, column], without the drift; and the visits that count."""
+        taken = {
+            (r.key["part"], r.key["attempt"], r.key.get("visit") or (r.key["row"], r.key["column"])): r.value
+            for r in self.own(readings)
+        }
+        samples = np.empty((len(self.frequencies_hz), 2, self.grid.rows.size, self.grid.columns.size), dtype=complex)
+        visits = [taken[0, 0, "start"]]
+        for part, stops in enumerate(self._parts):
+            attempt = max(attempt for number, attempt, place in taken if (number, place) == (part, "end"))
+            visits += [taken[part, attempt, place] for place in (("start", "end") if attempt else ("end",))]
+            before, after = (_change(visit, visits[0]) for visit in visits[-2:])
+            drift = before[:, None] * (after / before)[:, None] ** ((np.arange(len(stops)) + 0.5) / len(stops))
+            signs = [-1 if self.rig.is_upside_down(stop.point) else 1 for stop in stops]
+            fields = from_pairs([taken[part, attempt, (stop.row, stop.column)]["field"] for stop in stops]).T
+            samples[:, :, [stop.row for stop in stops], [stop.column for stop in stops]] = (
+                fields * signs / drift[:, None]
+            )
+        return samples, visits
+
+    def transformed(
+        self, samples: ComplexArray, visits: Sequence[Value], index: int, channels: ComplexArray, scale_db: float
+    ) -> Measured:
+        """One frequency. `channels` is indexed [polarisation, probe].
+
+        With `scale_db`, a sample's square is the EIRP in mW of a point source at the origin that gives its field.
+        """
+        chamber, frequency_hz = self.rig.chamber, self.frequencies_hz[index]
+        volts_per_m = math.sqrt(from_db(scale_db) * VOLTS_SQUARED_PER_MW) / chamber.distance_m
+        down, across = samples[index] / channels[:, :, None] * volts_per_m
+        field = np.array([down, across] if chamber.surface == "sphere" else [across, -down])
+        scan = Scan(chamber.surface, frequency_hz, chamber.distance_m, self.grid.rows, self.grid.columns, field, "x")
+        far_field = transform(scan, self.grid.extent, chamber.probe_at(frequency_hz))
+        drift = np.array([_change(visit, visits[0])[index] for visit in visits])
+        return Measured(far_field, drift, self.settings, bool(chamber.probe))
+
+
+def _change(visit: Value, earlier: Value) -> ComplexArray:
+    """For each frequency, the factor that best takes the earlier reading of both ports to this one."""
+    now, then = from_pairs(visit["field"]), from_pairs(earlier["field"])
+    return np.asarray((now * then.conj()).sum(axis=0) / (np.abs(then) ** 2).sum(axis=0), dtype=complex)
+
+
+def _is_steady(change: ComplexArray, settings: ScanSettings) -> bool:
+    spread = np.maximum(np.abs(change), 1 / np.abs(change)).max()
+    turn_deg = np.abs(np.angle(change, deg=True)).max()
+    return bool(spread**2 <= from_db(settings.max_drift_db) and turn_deg <= settings.max_phase_drift_deg)
+
+
+def _is_lost(visit: Value, first: Value) -> bool:
+    """A ratio of two receivers stays large without a signal, so the analyser's power tells where there is one."""
+    if "power_dbm" in visit:
+        return bool(max(visit["power_dbm"]) < max(first["power_dbm"]) - _LOST_SIGNAL_DB)
+    return bool((np.abs(_change(visit, first)) ** 2).max() < from_db(-_LOST_SIGNAL_DB))
+
+
+def _lost_signal() -> MeasurementError:
+    return MeasurementError(
+        f"the signal at the reference point has fallen by more than {_LOST_SIGNAL_DB:g} dB; check the antenna and "
+        "its cables. Resuming takes the last part of the scan again"
+    )

@@ -1,0 +1,93 @@
+"""A passive antenna's gain from its near field, fed by the VNA."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated
+
+from pydantic import Field
+
+from otalab.analysis.near_field.figures import figures, whole_pattern
+from otalab.calibration import Calibration
+from otalab.config.model import Angle, Frequencies
+from otalab.config.station import Station
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
+from otalab.engine.recorder import Recorder
+from otalab.errors import SettingError
+from otalab.motion import Direction
+from otalab.roles import Setup
+from otalab.units import format_frequency
+
+from ..scan import Step
+from .calibration import calibrated
+from .eirp import METHOD
+from .field_scan import FieldScan, evidence
+from .grid import ScanSettings, plan_grid
+from .rig import Rig
+
+
+class NearFieldGain(Procedure):
+    """One scan serves every frequency. Gain and efficiency are realized: the mismatch is in them."""
+
+    frequencies_hz: Annotated[Frequencies, Field(min_length=1, max_length=101)]
+    theta_deg: Annotated[Angle, Field(ge=0, le=180)] = 90  # a strong direction, where the drift is checked
+    phi_deg: Angle = 0
+    scan: ScanSettings = ScanSettings()
+    pattern_step_deg: Annotated[Step, Field(le=15)] = 3
+
+    @property
+    def _direction(self) -> Direction:
+        return Direction(self.theta_deg, self.phi_deg % 360)
+
+    def needs(self, station: Station) -> Needs:
+        return Needs(Rig.of(station).instruments, {"vna": self.frequencies_hz})
+
+    def _field_scan(self, station: Station) -> FieldScan:
+        rig = Rig.of(station)
+        grid = plan_grid(rig, self.scan, self.dut.size_m, max(self.frequencies_hz))
+        return FieldScan(rig, grid, self.scan, rig.towards(self._direction), self.frequencies_hz, {})
+
+    def check(self, station: Station, drivers: Drivers) -> None:
+        if self.dut.kind != "antenna":
+            raise SettingError(f"this test is for a passive antenna; give '{self.dut.name}' 'kind: antenna'")
+        scan = self._field_scan(station)
+        if not scan.grid.covers(scan.rig, self._direction):
+            raise SettingError(f"{self._direction} is outside the scan's valid angles; raise the scan's 'valid_angle'")
+        scan.check(station.max_power.vna_dbm)
+
+    def check_calibration(self, calibration: Calibration, station: Station) -> None:
+        for frequency_hz in self.frequencies_hz:
+            calibrated(calibration, frequency_hz)
+
+    def estimate(self, station: Station) -> Estimate:
+        return self._field_scan(station).estimate()
+
+    def acquire(self, bench: Bench, recorder: Recorder) -> None:
+        def mount() -> None:
+            bench.arrange(
+                Setup(self.dut.kind, self.dut.name, self.position, "vna"),
+                f"Mount '{self.dut.name}' centred on the axes and facing +x, and connect the feed cable from VNA "
+                "port 1 to it. Every instrument must be on its own path.",
+            )
+            bench.vna.configure(self.frequencies_hz, self.scan.power_dbm, self.scan.if_bandwidth_hz)
+
+        with recorder.set_up(mount):
+            self._field_scan(bench.station).acquire(bench, recorder, lambda: bench.vna.measure("S21"))
+
+    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        scan = self._field_scan(station)
+        samples, visits = scan.samples(readings)
+        scans = {}
+        for index, frequency_hz in enumerate(self.frequencies_hz):
+            channels, through_db = calibrated(calibration, frequency_hz)
+            scale_db = calibration.loss_db("vna", "theta", frequency_hz) - through_db
+            scans[format_frequency(frequency_hz)] = scan.transformed(samples, visits, index, channels, scale_db)
+        results = [
+            measured.qualified(replace(result, derived=result.quantity == "directivity"))
+            for measured in scans.values()
+            for result in figures(measured.far_field, "gain")
+        ]
+        patterns = [whole_pattern(measured.far_field, "gain", self.pattern_step_deg) for measured in scans.values()]
+        charts, checks = evidence(scans, "Gain (dBi)")
+        return Outcome(results, [pattern for pattern in patterns if pattern], charts, checks, method=METHOD)
