@@ -11,7 +11,7 @@ from otalab.pattern import FloatArray, Pattern
 from otalab.standards.technologies import Criterion
 from otalab.units import from_db, to_db, wavelength_m
 
-from .grid_check import finest_harmonic
+from .grid_check import finest_harmonic, size_flags
 from .sphere import Weights, ring_weights, sphere_mean
 
 _DB_PER_NEPER = 20 / math.log(10)
@@ -85,16 +85,20 @@ def effective_points(pattern: Pattern, weights: Weights) -> float:
     return float(shares.sum() ** 2 / (shares**2).sum())
 
 
-def grid_error_db(pattern: Pattern, weights: Weights) -> float:
+def grid_error_db(pattern: Pattern, weights: Weights, size_m: float | None = None) -> float:
     """An estimate from the samples alone: the sum's distance from a better rule's, and aliasing.
 
     What aliases into the total is twice as fine as the finest harmonic that the grid holds. A beam's
     spectrum falls about like a Gaussian, so that harmonic's strength is taken to the fourth power.
+    If the step is wider than λ/size, the spectrum need not fall at all.
     """
     strength = pattern.total_strength()
     better = float(_fejer_weights(pattern.theta_deg) @ strength.mean(axis=1))
     rule_db = to_db(sphere_mean(strength, pattern.theta_deg, weights) / better)
-    return math.hypot(rule_db, to_db(1 + finest_harmonic(pattern) ** 4))
+    finest = finest_harmonic(pattern)
+    is_coarse = size_m and pattern.frequency_hz and size_flags(pattern.theta_step_deg, size_m, pattern.frequency_hz)
+    missed = min(finest / 2, 0.9) if is_coarse else 0.0  # the share of the total that may lie between the points
+    return math.hypot(rule_db, max(to_db(1 + finest**4), -to_db(1 - missed)))
 
 
 def _fejer_weights(theta_deg: FloatArray) -> FloatArray:

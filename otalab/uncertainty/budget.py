@@ -151,11 +151,14 @@ class Budget(Sparse):
         known = known or Circumstances()
         rows = [row for row in self.rows if row.when.hold(known.facts)]
         lines = []
+        left_db = dict(known.measured_db)
         for row in rows:
             try:
-                lines.append(row.line(known))
+                lines.append(row.line(replace(known, measured_db=left_db)))
             except SettingError as error:
                 raise SettingError(f"budget '{self.name}', row '{row.source}': {error}") from None
+            # It takes the place of all the rows that name it, and so counts only on the first.
+            left_db = {source: 0.0 if _same(row.measured, source) else db for source, db in left_db.items()}
         if not lines:
             lines.append(Line("dut", "this kind of result", None, None, None, 1, None, note="no row's `when` holds"))
         lines = _cancelled(lines)
@@ -179,7 +182,9 @@ def _cancelled(lines: Sequence[Line]) -> list[Line]:
     result = list(lines)
     for name, indices in groups.items():
         members = [lines[index] for index in indices]
-        if name is None or len({line.stage for line in members}) < 2:
+        if name is None or len({line.stage for line in members}) < 2:  # `when` has left out the other stage
+            for index in indices:
+                result[index] = replace(lines[index], common=None)
             continue
         signs = [math.copysign(1, line.sensitivity) * (1 if line.stage == "dut" else -1) for line in members]
         if all(line.value_db is None for line in members):  # whatever its size, it cancels if it enters alike

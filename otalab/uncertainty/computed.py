@@ -247,7 +247,9 @@ class Grid(Computation):
     distribution = "normal"
 
     def value_db(self, known: Circumstances) -> float | None:
-        return None if known.pattern is None else error_terms.grid_error_db(known.pattern, known.weights)
+        return (
+            None if known.pattern is None else error_terms.grid_error_db(known.pattern, known.weights, known.dut_size_m)
+        )
 
 
 class NoiseFloor(Computation):
