@@ -36,4 +36,4 @@ rows:
     value: 0.27 dB
     distribution: normal
     includes: independent samples
-  - {stage: calibration, source: uniformity, value: 1.5 dB, distribution: normal}
+  - {stage: calibration, source: uniformity, value: 1.5 dB, distribution: normal, includes: chamber uniformity}

@@ -1,6 +1,37 @@
-# The simulated station of the same name.
+# The bundled station simulated-catr, with the error sizes of its `simulation` section.
 format: 1
-name: simulated-catr
+name: simulated compact range
 simulated: yes
 rows:
-  - {stage: dut, source: errors of the room}
+  - {stage: dut, source: analyser level, value: 0.2 dB, distribution: rectangular}
+  - {stage: dut, source: analyser drift, value: 0.1 dB, distribution: u-shaped}
+  - {stage: dut, source: DUT drift, value: 0.1 dB, distribution: u-shaped, includes: drift}
+  - {stage: dut, source: reading noise, value: 0.03 dB, distribution: normal, sensitivity: 0.73}
+  # Each port has its own ripple, and the slanted DUT shares its power between the two.
+  - {stage: dut, source: ripple from the walls, value: 0.1 dB, distribution: normal, sensitivity: 0.73}
+  - stage: dut
+    source: ripple from the reflector's edge
+    value: 0.1 dB
+    distribution: normal
+    sensitivity: 0.3
+    note: a large array averages it
+  - {stage: dut, source: taper across the DUT, value: 0.08 dB, distribution: normal, note: always a loss}
+  - stage: dut
+    source: cross-polarisation
+    compute: {type: cross-polarisation, discrimination: 35 dB}
+    sensitivity: 0.7
+
+  - {stage: calibration, source: reference antenna certificate, value: 0.3 dB, distribution: rectangular}
+  # The linearity is stated over 60 dB, of which this path uses about 40.
+  - {stage: calibration, source: network analyser linearity, value: 0.1 dB, distribution: rectangular, sensitivity: 0.7}
+  - {stage: calibration, source: ripple from the walls, value: 0.1 dB, distribution: normal, sensitivity: 0.73}
+  - stage: calibration
+    source: ripple from the reflector's edge
+    value: 0.1 dB
+    distribution: normal
+    sensitivity: 0.7
+  - stage: calibration
+    source: peak search
+    value: 0.03 dB
+    distribution: normal
+    note: its fit picks up ripple and noise

@@ -1,6 +1,37 @@
-# The simulated station of the same name.
+# The bundled station simulated-fr2, with the error sizes of its `simulation` section.
 format: 1
-name: simulated-fr2
+name: simulated FR2 range
 simulated: yes
 rows:
-  - {stage: dut, source: errors of the room}
+  - {stage: dut, source: call box receiver, value: 0.3 dB, distribution: rectangular, when: {quantity: eirp}}
+  - {stage: dut, source: call box drift, value: 0.1 dB, distribution: u-shaped, when: {quantity: eirp}}
+  - {stage: dut, source: call box level, value: 0.6 dB, distribution: rectangular, when: {quantity: eis}}
+  - {stage: dut, source: DUT drift, value: 0.1 dB, distribution: u-shaped, includes: drift}
+  - {stage: dut, source: amplifier drift since the calibration, value: 0.1 dB, distribution: u-shaped, sensitivity: 0.7}
+  - stage: dut
+    source: quiet zone
+    value: 0.25 dB
+    distribution: normal
+    sensitivity: 0.75
+    when: {quantity: [eis-peak, peak-eirp]}
+  - {stage: dut, source: distance of the DUT's antenna, compute: {type: distance, offset: 3 cm, range: 85 cm}}
+  - stage: dut
+    source: throughput statistics
+    value: 0.04 dB
+    distribution: normal
+    measured: BER statistics
+    when: {quantity: eis}
+  - stage: dut
+    source: cross-polarisation
+    compute: {type: cross-polarisation, discrimination: 35 dB}
+    sensitivity: 0.7
+
+  - {stage: calibration, source: reference antenna certificate, value: 0.3 dB, distribution: rectangular}
+  # The linearity is stated over 60 dB, of which this path uses about 30.
+  - {stage: calibration, source: network analyser linearity, value: 0.1 dB, distribution: rectangular, sensitivity: 0.5}
+  - {stage: calibration, source: quiet zone, value: 0.25 dB, distribution: normal, sensitivity: 0.75}
+  - stage: calibration
+    source: peak search
+    value: 0.03 dB
+    distribution: normal
+    note: its fit picks up ripple and noise

@@ -8,7 +8,11 @@ rows:
   - {stage: dut, source: fixed antenna cable, common: cable}
   - {stage: dut, source: fixed antenna gain, common: fixed antenna}
   - {stage: dut, source: receiver level, value: 0.06 dB, distribution: rectangular}
-  - {stage: dut, source: chamber statistics, value: 0.4 dB, distribution: normal, includes: independent samples}
+  - stage: dut
+    source: chamber statistics
+    value: 0.4 dB
+    distribution: normal
+    includes: [independent samples, chamber uniformity]
   - {stage: dut, source: chassis loss, value: 0.1 dB, distribution: rectangular}
   - {stage: dut, source: DUT power drift, value: 0.2 dB, distribution: rectangular, includes: drift}
   - {stage: dut, source: type of phantom, value: 0 dB, distribution: rectangular}
@@ -31,4 +35,8 @@ rows:
   - {stage: calibration, source: fixed antenna gain, common: fixed antenna}
   - {stage: calibration, source: reference feed cable, value: 0.3 dB, distribution: rectangular}
   - {stage: calibration, source: reference antenna gain, value: 0.5 dB, distribution: rectangular}
-  - {stage: calibration, source: chamber statistics, value: 0.5 dB, distribution: normal, includes: independent samples}
+  - stage: calibration
+    source: chamber statistics
+    value: 0.5 dB
+    distribution: normal
+    includes: [independent samples, chamber uniformity]

@@ -11,7 +11,11 @@ rows:
   - {stage: dut, source: level step, value: 0.05 dB, distribution: rectangular}
   - {stage: dut, source: BER statistics, value: 0.12 dB, distribution: normal, includes: BER statistics}
   - {stage: dut, source: normalisation, value: 0.12 dB, distribution: normal, includes: normalisation}
-  - {stage: dut, source: chamber statistics, value: 0.4 dB, distribution: normal, includes: independent samples}
+  - stage: dut
+    source: chamber statistics
+    value: 0.4 dB
+    distribution: normal
+    includes: [independent samples, chamber uniformity]
   - {stage: dut, source: chassis loss, value: 0.1 dB, distribution: rectangular}
   - {stage: dut, source: DUT sensitivity drift, value: 0.2 dB, distribution: rectangular, includes: drift}
   - {stage: dut, source: type of phantom, value: 0 dB, distribution: rectangular}
@@ -34,4 +38,8 @@ rows:
   - {stage: calibration, source: fixed antenna gain, common: fixed antenna}
   - {stage: calibration, source: reference feed cable, value: 0.3 dB, distribution: rectangular}
   - {stage: calibration, source: reference antenna gain, value: 0.5 dB, distribution: rectangular}
-  - {stage: calibration, source: chamber statistics, value: 0.5 dB, distribution: normal, includes: independent samples}
+  - stage: calibration
+    source: chamber statistics
+    value: 0.5 dB
+    distribution: normal
+    includes: [independent samples, chamber uniformity]

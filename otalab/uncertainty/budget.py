@@ -46,6 +46,13 @@ def _divisor(value: object) -> float:
 _Words = Annotated[tuple[Annotated[Name, BeforeValidator(keyword)], ...], OneOrMany]
 
 
+def _listed(value: object) -> object:
+    return re.split("[,;]", value) if isinstance(value, str) else value
+
+
+_Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
+
+
 class Conditions(Sparse):
     """A row counts only where each key that is given has one of its values."""
 
@@ -75,7 +82,7 @@ class Row(Sparse):
     common: Name | None = None  # one systematic error that both stages share
     compute: Annotated[SerializeAsAny[Computation], BeforeValidator(computation_of_type)] | None = None
     measured: Name | None = None  # a contribution of the run that takes this row's place
-    includes: Name | None = None  # a contribution of the run that this row's value already allows for
+    includes: _Names = ()  # contributions of the run that this row's value already allows for
     when: Conditions = Conditions()
     note: Annotated[str, Field(max_length=1000)] = ""
 
@@ -122,7 +129,7 @@ class Row(Sparse):
             self.common,
             note,
             self.measured,
-            self.includes,
+            ", ".join(self.includes) or None,
         )
 
 
@@ -207,7 +214,11 @@ def _further_contributions(
     for source, value_db in measured_db.items():
         if any(_same(row.measured, source) for row in rows):
             continue
-        allowed = [line.standard_db or 0 for row, line in zip(rows, lines, strict=False) if _same(row.includes, source)]
+        allowed = [
+            line.standard_db or 0
+            for row, line in zip(rows, lines, strict=False)
+            if any(_same(name, source) for name in row.includes)
+        ]
         excess_db = math.sqrt(max(0.0, value_db**2 - math.hypot(*allowed) ** 2))
         note = f"{value_db:.3f} dB in this run, less what other rows allow for" if allowed else "measured in this run"
         yield Line("dut", source, excess_db, "normal", 1.0, 1, excess_db, note=note)
