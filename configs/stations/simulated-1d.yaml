@@ -64,6 +64,8 @@ reference_antennas:
 
 equipment: {probe line: L-0001, cable set: C-0003}
 
+uncertainty: {budget: simulated-1d}
+
 simulation:
   seed: 1
   errors: {ripple: 0.1 dB}

@@ -36,6 +36,8 @@ reference_antennas:
 
 equipment: {feed: F-0001, cable set: C-0002}
 
+uncertainty: {budget: simulated-catr}
+
 simulation:
   seed: 1
   taper: 1 dB              # at the rim of the quiet zone
