@@ -17,18 +17,28 @@ _MAX_BYTES = 512 * 2**20
 
 
 @contextmanager
-def replacing(path: Path, encoding: str = "utf-8") -> Iterator[TextIO]:
-    """A file to write; it takes the place of `path` only once it is whole and on the disk."""
+def replacing_path(path: Path) -> Iterator[Path]:
+    """Where to write a file that takes the place of `path` only once it is whole."""
     path.parent.mkdir(parents=True, exist_ok=True)
     draft = path.with_name(f".{uuid.uuid4().hex[:8]}.part")
     try:
-        with draft.open("w", encoding=encoding, newline="") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
+        yield draft
         draft.replace(path)
+    except OSError as error:
+        if error.filename == str(draft):  # the user knows nothing of the draft
+            error.filename = str(path)
+        raise
     finally:
         draft.unlink(missing_ok=True)
+
+
+@contextmanager
+def replacing(path: Path, encoding: str = "utf-8") -> Iterator[TextIO]:
+    """A file to write; it takes the place of `path` only once it is whole and on the disk."""
+    with replacing_path(path) as draft, draft.open("w", encoding=encoding, newline="") as file:
+        yield file
+        file.flush()
+        os.fsync(file.fileno())
 
 
 def write_stored(path: Path, content: Mapping[str, Any]) -> None:

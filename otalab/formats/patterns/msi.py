@@ -1,6 +1,7 @@
 """MSI (Planet) files: a gain, and two cuts of loss below it."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -72,7 +73,14 @@ def _read_cut(cursor: Cursor, count: int) -> Cut:
     return Cut(angles_deg, losses_db if losses_db.max() <= 0 else -losses_db)
 
 
-def write_msi(path: Path, name: str, frequency_hz: float | None, gain_dbi: float | None, cuts: PlanningCuts) -> None:
+def write_msi(
+    path: Path,
+    name: str,
+    frequency_hz: float | None,
+    gain_dbi: float | None,
+    cuts: PlanningCuts,
+    notes: Sequence[str] = (),
+) -> None:
     whole_deg = np.arange(360.0)
     with replacing(path) as file:
         file.write(f"NAME {' '.join(name.split()).encode('ascii', 'replace').decode()}\r\n")
@@ -80,7 +88,7 @@ def write_msi(path: Path, name: str, frequency_hz: float | None, gain_dbi: float
             file.write(f"FREQUENCY {frequency_hz / 1e6:.15g}\r\n")
         if gain_dbi is not None:
             file.write(f"GAIN {gain_dbi:.2f} dBi\r\n")
-        file.write(f"COMMENT otalab format {FORMAT}\r\n")
+        file.write(f"COMMENT {'; '.join([f'otalab format {FORMAT}', *notes])}\r\n")
         for title, cut, angles_deg in (
             ("HORIZONTAL", cuts.azimuth, -whole_deg),
             ("VERTICAL", cuts.elevation, whole_deg),

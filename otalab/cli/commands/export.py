@@ -1,0 +1,40 @@
+"""`otalab export`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from . import PATH
+from .analyze import frequency_option
+
+
+@click.command()
+@click.argument("source", type=PATH)
+@click.argument("out", type=PATH)
+@click.option("--frequency", "frequency_hz", metavar="HZ", callback=frequency_option, help="Only this frequency.")
+@click.option("--job", metavar="NUMBER", help="Only this job of a run.")
+@click.option("--results", is_flag=True, help="For CSV and xlsx: the figures alone, not the patterns.")
+@click.option(
+    "--plot", type=click.Choice(["cuts", "map", "coverage", "sweep"]), help="For PNG and SVG: only this drawing."
+)
+@click.option(
+    "--path", metavar="NAME", help="For Touchstone: a run's calibrated path, such as vna.theta, or feed-cable."
+)
+def export(source: Path, out: Path, **options: Any) -> None:
+    """Write a run or a pattern file in another format, chosen by the suffix of OUT.
+
+    \b
+    .csv        the patterns, a row for each direction
+    .xlsx       the figures, and a sheet for each pattern
+    .msi .pln   two cuts through the peak, for radio planning
+    .s2p        peak gain over frequency, or a calibrated path, as S21
+    .png .svg   polar cuts, a map and the coverage curve
+    """
+    from otalab import exporting
+
+    exporting.export(source, out, **options)
+    click.echo(f"Wrote {out}")
+
+
+COMMANDS = (export,)
