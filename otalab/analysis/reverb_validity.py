@@ -1,0 +1,160 @@
+"""The tests that a reverberation chamber's result must meet, and the evidence that the report draws."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from otalab.config.reverberation import Spread
+from otalab.evidence import Chart, Check, Series
+from otalab.pattern import FloatArray
+from otalab.results import Flag, Result
+
+from .reverb import SampleCount
+from .reverb_transfer import Transfer
+
+HANDSET_SAMPLES = 100
+BASE_STATION_SAMPLES = 250
+MAX_K_FACTOR_DB = -15.0
+MIN_DYNAMIC_RANGE_DB = 20.0
+MAX_SPREAD_DB = 1.5
+STATISTICS, UNIFORMITY = "independent samples", "chamber uniformity"  # as contributions to a budget
+_MORE_SAMPLES = "Use more fixed antennas or larger stirrers, take out absorbers, or set 'independent_samples'."
+_DRAWN_SAMPLES = 200
+_DRAWN_LAGS = 40
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A test's outcome, and what to change if it failed."""
+
+    code: str
+    check: Check
+    remedy: str
+
+    @property
+    def flag(self) -> Flag:
+        check = self.check
+        return Flag(self.code, f"{check.name}: {check.value}, but it must be {check.requirement}. {self.remedy}")
+
+    def named(self, prefix: str) -> Check:
+        return replace(self.check, name=f"{prefix}: {self.check.name}")
+
+
+def with_validity(result: Result, findings: Iterable[Finding]) -> Result:
+    failed = [finding.flag for finding in findings if finding.check.passed is False]
+    return replace(result.flagged(failed), verdict="invalid") if failed else result
+
+
+def sample_finding(count: SampleCount, needed: int) -> Finding:
+    value = f"{math.floor(count.independent)} of {count.samples}"
+    remedy = _MORE_SAMPLES
+    if not count.is_stirred:
+        remedy = "The level hardly varies: check that the stirrers turn and that the signal is above the noise."
+    elif count.independent == count.samples:
+        remedy = "Raise the stirring's 'positions', or set 'independent_samples'."
+    check = Check("Independent samples", value, f"at least {needed}", count.independent >= needed)
+    return Finding("independent-samples", check, remedy)
+
+
+def calibration_sample_finding(transfer: Transfer, needed: int) -> Finding:
+    value, passed = str(math.floor(transfer.independent)), transfer.independent >= needed
+    check = Check("Independent samples in the calibration", value, f"at least {needed}", passed)
+    return Finding("independent-samples", check, f"{_MORE_SAMPLES} Then calibrate again.")
+
+
+def reference_findings(transfer: Transfer) -> list[Finding]:
+    """What the base-station method asks of every placement of the reference antenna."""
+    k_db, range_db = transfer.k_factor_db, transfer.dynamic_range_db
+    return [
+        calibration_sample_finding(transfer, BASE_STATION_SAMPLES),
+        Finding(
+            "k-factor",
+            Check("K-factor", f"{k_db:.1f} dB", f"below {MAX_K_FACTOR_DB:g} dB", k_db < MAX_K_FACTOR_DB),
+            "Turn the fixed antennas away from the working volume or screen them from it, or take out absorbers.",
+        ),
+        Finding(
+            "fading-range",
+            Check(
+                "Dynamic range of the transfer",
+                f"{range_db:.1f} dB",
+                f"at least {MIN_DYNAMIC_RANGE_DB:g} dB",
+                range_db >= MIN_DYNAMIC_RANGE_DB,
+            ),
+            "The field does not fade deeply: use larger stirrers, or block the direct path.",
+        ),
+    ]
+
+
+def uniformity_finding(spread_db: float) -> Finding:
+    check = Check("Uniformity", f"{spread_db:.2f} dB", f"below {MAX_SPREAD_DB:g} dB", spread_db < MAX_SPREAD_DB)
+    return Finding("uniformity", check, "Make the working volume smaller, improve the stirring, or take out absorbers.")
+
+
+def characterisation_findings(spread: Spread) -> list[Finding]:
+    findings = [uniformity_finding(spread.spread_db)]
+    if not spread.well_stirred:
+        check = Check("Characterisation of the working volume", "failed", "passed", False)
+        findings.append(Finding("characterisation", check, "Mend what its report names, and run it again."))
+    return findings
+
+
+def ambient_finding(above_db: float) -> Finding:
+    passed = above_db >= MIN_DYNAMIC_RANGE_DB
+    check = Check("DUT above the ambient", f"{above_db:.1f} dB", f"at least {MIN_DYNAMIC_RANGE_DB:g} dB", passed)
+    remedy = "Check that the DUT transmits; find what leaks into the chamber, or put an amplifier before the analyser."
+    return Finding("dynamic-range", check, remedy)
+
+
+def sample_charts(power: FloatArray, count: SampleCount, suffix: str = "") -> list[Chart]:
+    """`power` is indexed [position, fixed antenna, ...]."""
+    relative = np.sort((power / np.maximum(power.mean(axis=0), 1e-300)).ravel())
+    ranks = np.unique(np.geomspace(1, relative.size, _DRAWN_SAMPLES).round().astype(int)) - 1
+    ranks = ranks[relative[ranks] > 0]  # a null has no level to draw
+    levels_db = np.linspace(-35, 10, 46)
+    distribution = [
+        Series("samples", _listed(10 * np.log10(relative[ranks])), _listed((ranks + 0.5) / relative.size, 6), "points"),
+        Series("Rayleigh", _listed(levels_db), _listed(-np.expm1(-(10 ** (levels_db / 10))), 6)),
+    ]
+    correlation = count.correlation[: max(_DRAWN_LAGS, 2 * int(np.argmax(count.correlation < count.threshold))) + 1]
+    lags = [float(lag) for lag in range(correlation.size)]
+    over_lag = [
+        Series("samples", lags, _listed(correlation)),
+        Series("threshold", [0.0, lags[-1]], [round(count.threshold, 4)] * 2, "limit"),
+    ]
+    return [
+        Chart(f"Sample distribution{suffix}", "Power over its mean (dB)", "Share below", distribution, log_y=True),
+        Chart(f"Autocorrelation{suffix}", "Lag (positions)", "Correlation", over_lag),
+    ]
+
+
+def transfer_charts(groups: Mapping[str, Sequence[Transfer]]) -> list[Chart]:
+    """`groups` holds each curve's transfers under its name."""
+    all_mhz = [transfer.frequency_hz / 1e6 for group in groups.values() for transfer in group]
+    ends_mhz = [min(all_mhz), max(all_mhz)] if len(set(all_mhz)) > 1 else [all_mhz[0] - 5, all_mhz[0] + 5]
+
+    def chart(title: str, y_label: str, figure: str, limit: float | None = None) -> Chart:
+        series = [
+            Series(
+                name,
+                [transfer.frequency_hz / 1e6 for transfer in group],
+                [round(getattr(transfer, figure), 3) for transfer in group],
+                "line" if len(group) > 20 else "points",
+            )
+            for name, group in groups.items()
+        ]
+        series += [] if limit is None else [Series("limit for base stations", ends_mhz, [limit] * 2, "limit")]
+        return Chart(title, "Frequency (MHz)", y_label, series, log_x=ends_mhz[1] > 10 * ends_mhz[0])
+
+    charts = [
+        chart("Chamber transfer function", "Mean transfer (dB)", "mean_db"),
+        chart("K-factor", "K (dB)", "k_factor_db", MAX_K_FACTOR_DB),
+    ]
+    if all(transfer.spread_db is not None for group in groups.values() for transfer in group):
+        charts.append(chart("Spread over placements", "Standard deviation (dB)", "spread_db", MAX_SPREAD_DB))
+    return charts
+
+
+def _listed(values: FloatArray, decimals: int = 3) -> list[float]:
+    return [float(value) for value in values.round(decimals)]

@@ -1,0 +1,1 @@
+"""Calibration and measurements in a reverberation chamber."""

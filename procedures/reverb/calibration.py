@@ -1,0 +1,301 @@
+"""The reference measurement of both reverberation methods (TS 34.114 annex B.2)."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+from functools import partial
+from itertools import product
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from otalab.analysis.reverb import count_samples, mismatch_efficiency
+from otalab.analysis.reverb_transfer import (
+    Placement,
+    Transfer,
+    reference_directivity_dbi,
+    reference_efficiency_db,
+    reference_transfer,
+    worst_of,
+)
+from otalab.analysis.reverb_validity import reference_findings, transfer_charts
+from otalab.calibration import PathLoss
+from otalab.config.model import Bandwidth, Name, OneOrMany, Power
+from otalab.config.reverberation import EMPTY, items_of, loading_of
+from otalab.config.station import Station
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import CalibrationOutcome, CalibrationProcedure, Drivers, Estimate, Needs, Procedure
+from otalab.engine.recorder import Recorder
+from otalab.errors import MeasurementError, SettingError
+from otalab.evidence import Check
+from otalab.pattern import ComplexArray, FloatArray
+from otalab.roles import Setup
+from otalab.stirring import StirringSequence
+from otalab.units import format_frequency, from_db, to_db
+
+from ..handset import HandsetTest
+from ..scan import Value
+from .demand import Demand, StirredProcedure
+from .sampling import StirredSampling
+from .stirrers import SWITCHING_S, Stirrers, check_stirrers, stirring_instruments
+
+_MAX_SWEEP_POINTS = 10_001
+_MAX_THROUGH_ERROR_DB = 1.0
+_MAX_CABLE_LOSS_DB = 60.0  # a path may hold a filter against the DUT's carrier
+_MIN_ABOVE_NOISE_DB = 20.0
+_NOISE_POSITIONS, _NOISE_SWEEPS = 4, 3
+_SPOTS = ("at the centre", "at the top edge, front left,", "at the bottom edge, rear right,")
+_AIMS = ("upright", "tilted by 45°", "on its side")
+
+
+class ReverberationCalibration(CalibrationProcedure):
+    """VNA port 1 feeds the reference antenna; port 2 takes the place of a path's cable at the chamber."""
+
+    loadings: Annotated[tuple[Name, ...], OneOrMany] = ()
+    placements: Annotated[int, Field(ge=1, le=100)] | None = None
+    independent_samples: Annotated[int, Field(ge=1)] | None = None
+    power_dbm: Power = -10
+    if_bandwidth_hz: Bandwidth = 1000
+    by: Literal["gain", "efficiency"] = "efficiency"  # as in an anechoic plan; here only the efficiency counts
+
+    def for_procedures(self, procedures: Sequence[Procedure], station: Station) -> Self:
+        demands = [demand for procedure in procedures if (demand := _demand_of(procedure, station))]
+        loadings = [*map(loading_of, self.loadings), *(name for demand in demands for name in demand.loadings)]
+        placements = self.placements or max((demand.placements for demand in demands), default=1)
+        antenna = station.reference_antennas[str(self.antenna)]
+        for demand in demands:
+            for frequency_hz in demand.frequencies_hz:
+                reference_efficiency_db(antenna, frequency_hz)
+                demand.check_reference(placements, reference_directivity_dbi(antenna, frequency_hz), "the calibration")
+        wanted = max([self.independent_samples or 0, *(demand.independent_samples or 0 for demand in demands)])
+        filled = {"loadings": tuple(dict.fromkeys(loadings)), "placements": placements}
+        return self.model_copy(update=filled | {"independent_samples": wanted or None})
+
+    def needs(self, station: Station) -> Needs:
+        # The paths' own instruments are only identified, so that a later swap is noticed.
+        return Needs({"vna", *stirring_instruments(station), *self.paths})
+
+    def check(self, station: Station, drivers: Drivers) -> None:
+        check_stirrers(station, drivers)
+        if self.power_dbm > (max_dbm := station.max_power.vna_dbm):
+            raise SettingError(f"{self.power_dbm:g} dBm is above the station's max_power of {max_dbm:g} dBm", "power")
+        if (points := self._swept_hz(station)[0].size) > _MAX_SWEEP_POINTS:
+            raise SettingError(f"frequency stirring makes {points} points; the limit is {_MAX_SWEEP_POINTS}")
+
+    def check_frequency(self, station: Station, frequency_hz: float) -> None:
+        antenna = station.reference_antennas[str(self.antenna)]
+        reference_efficiency_db(antenna, frequency_hz)
+        station.chamber.check_antenna(f"the reference antenna '{self.antenna}'", antenna.size_m, frequency_hz)
+
+    def _swept_hz(self, station: Station) -> tuple[FloatArray, Any]:
+        """All that the VNA sweeps, and the indices into it: [frequency, point of frequency stirring]."""
+        wanted_hz = np.add.outer(self.frequencies_hz, StirringSequence.of(station).offsets_hz())
+        swept_hz = np.unique(wanted_hz)
+        return swept_hz, np.searchsorted(swept_hz, wanted_hz)
+
+    def _arrangements(self) -> list[dict[str, Any]]:
+        """The keys of each stirring sequence, with the hardest change for the operator outermost."""
+        every = product(self.loadings or [EMPTY], range(self.placements or 1), self.paths)
+        return [{"loading": loading, "placement": placement, "path": path} for loading, placement, path in every]
+
+    def estimate(self, station: Station) -> Estimate:
+        sequence, runs = StirringSequence.of(station), len(self._arrangements())
+        sweep_s = self._swept_hz(station)[0].size * 1.2 / self.if_bandwidth_hz + 0.025
+        antennas = len(next(iter(station.paths.values())))
+        run_s = sequence.duration_s(antennas * (sweep_s + SWITCHING_S) + 2 * sweep_s)
+        return Estimate(1 + len(self.paths) + runs * (sequence.positions + 1), runs * run_s)
+
+    def acquire(self, bench: Bench, recorder: Recorder) -> None:
+        swept_hz, _ = self._swept_hz(bench.station)
+
+        def arrange(setup: Setup, instruction: str) -> None:
+            bench.arrange(setup, instruction)
+            bench.vna.configure(swept_hz.tolist(), self.power_dbm, self.if_bandwidth_hz)
+            if not bench.vna.is_corrected():
+                raise MeasurementError(
+                    "the VNA's own correction is off, and reflections cannot be measured without it. Make a two-port "
+                    "calibration at the ends of its test cables, and name it in the station's vna as 'cal_set'"
+                )
+
+        # 1. The VNA's test cables joined, and then each path's cable between them.
+        joined = Setup(source="vna", receiver="vna", receiver_at="source")
+        with recorder.set_up(partial(arrange, joined, "Join the test cables of VNA ports 1 and 2.")):
+            recorder.take(partial(_read_through, bench, swept_hz), step="through")
+        for path in self.paths:
+            setup = Setup(source="vna", receiver="vna", receiver_at="source", details={"cable": path})
+            instruction = (
+                f"Put the cable of the {path.replace('_', ' ')} path, with any amplifier or filter, between the VNA's "
+                "test cables: its chamber end to port 1."
+            )
+            with recorder.set_up(partial(arrange, setup, instruction)):
+                recorder.take(partial(_read_cable, bench, swept_hz, path), step="cable", path=path)
+
+        # 2. The S-parameters through the chamber, over the whole sequence.
+        stirrers = Stirrers(bench.station)
+        for key in self._arrangements():
+            details = {"loading": key["loading"], "placement": str(key["placement"]), "plane": "chamber"}
+            setup = Setup("reference", str(self.antenna), "free-space", "vna", "vna", key["path"], details)
+            with recorder.set_up(partial(arrange, setup, self._instruction(bench.station, **key))):
+                recorder.take(partial(_read_noise, bench, stirrers, swept_hz, key["path"]), step="noise", **key)
+                self._stir(bench, recorder, stirrers, key)
+
+    def _stir(self, bench: Bench, recorder: Recorder, stirrers: Stirrers, key: Mapping[str, Any]) -> None:
+        values: list[Value] = []
+
+        def independent() -> float:
+            power, orders = np.abs(_unpacked([v["s21"] for v in values])) ** 2, stirrers.sequence.orders(len(values))
+            return min(count_samples(power[..., at], orders).independent for at in self._swept_hz(bench.station)[1])
+
+        for position in stirrers.positions(bench, self.independent_samples, independent):
+            read = partial(_read_position, bench, stirrers, key["path"], position)
+            values.append(recorder.take(read, step="stir", **key, position=position))
+
+    def _instruction(self, station: Station, loading: str, placement: int, path: str) -> str:
+        absorbers, duts = items_of(loading)
+        items = [*absorbers, *(f"'{name}', switched off with its controls" for name in duts)]
+        load = f"Load the chamber with nothing but: {'; '.join(items)}." if items else "Leave the chamber unloaded."
+        spot = _SPOTS[placement % 3] if placement < 9 else "at a new spot"
+        where = f"{spot} of the working volume, {_AIMS[(placement + placement // 3) % 3]}"
+        count = f" (placement {placement + 1} of {self.placements})" if (self.placements or 1) > 1 else ""
+        return (
+            f"{load} Put the reference antenna '{self.antenna}' (serial "
+            f"{station.reference_antennas[str(self.antenna)].serial}) {where}{count}, on VNA port 1. Connect "
+            f"port 2 to the chamber in place of the cable of the {path.replace('_', ' ')} path."
+        )
+
+    def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome:
+        def transmission(**key: str) -> FloatArray:
+            return np.abs(_unpacked(next(r.value["s21"] for r in readings if r.key == key))) ** 2
+
+        sequence, indices = StirringSequence.of(station), self._swept_hz(station)[1]
+        through, reference = transmission(step="through"), station.reference_antennas[str(self.antenna)]
+        groups: dict[str, list[Transfer]] = {}
+        losses, cables = [], []
+        for path, loading in product(self.paths, self.loadings or [EMPTY]):
+            antennas, cable = list(station.paths[path]), transmission(step="cable", path=path) / through
+            whole = [
+                _placement(readings, {"loading": loading, "placement": number, "path": path}, sequence, through)
+                for number in range(self.placements or 1)
+            ]
+            group = groups[f"{path.replace('_', ' ')}, {loading}"] = []
+            for frequency_hz, at in zip(self.frequencies_hz, indices, strict=True):
+                parts = [Placement(p.s21[..., at], p.reference_match[at], p.fixed_match[:, at], p.orders) for p in whole]
+                # The cable is not stirred: next to a filter's edge its mean over the span would be wrong.
+                cable_db = to_db(float(np.median(cable[at])))
+                group.append(reference_transfer((path, loading, frequency_hz), parts, antennas, reference, cable_db))
+                lead_db = -to_db(float(through[at].mean()))
+                losses += [PathLoss(path, n, frequency_hz, group[-1].loss_db(n), lead_db, loading) for n in antennas]
+            loss_db = dict.fromkeys(f"{-to_db(float(value)):.2f}" for value in (cable.max(), cable.min()))
+            cables.append(Check(f"Cable loss, {path.replace('_', ' ')} path", f"{' to '.join(loss_db)} dB"))
+        every = [transfer for group in groups.values() for transfer in group]
+        details = {
+            "sequence": sequence.record(),
+            "transfers": [asdict(transfer) for transfer in every],
+            "spreads": [_spread_row(transfer) for transfer in every if transfer.spread_db is not None],
+        }
+        checks = [Check(f"Stirring: {name}", value) for name, value in sequence.record().items()]
+        checks += dict.fromkeys(cables)
+        checks += [Check(f"{f.check.name}, at worst", f.check.value) for f in reference_findings(worst_of(every))]
+        return CalibrationOutcome(losses, details=details, charts=transfer_charts(groups), checks=checks)
+
+
+def _demand_of(procedure: Procedure, station: Station) -> Demand | None:
+    if isinstance(procedure, HandsetTest):
+        return StirredSampling(procedure, station).demand()
+    return procedure.demand(station) if isinstance(procedure, StirredProcedure) else None
+
+
+def _spread_row(transfer: Transfer) -> dict[str, Any]:
+    """As a station's `validation` takes it."""
+    return {
+        "frequency": transfer.frequency_hz,
+        "spread": transfer.spread_db,
+        "loading": transfer.loading,
+        "directivity": transfer.directivity_dbi,
+        "well_stirred": all(finding.check.passed for finding in reference_findings(transfer)),
+    }
+
+
+def _packed(values: ComplexArray) -> list[float]:
+    """Real and imaginary parts in turn. Five digits halve the journal and cost under 0.001 dB."""
+    return [float(f"{part:.5g}") for part in np.ascontiguousarray(values).view(float).tolist()]
+
+
+def _unpacked(packed: Any) -> ComplexArray:
+    return np.array(packed, dtype=float).view(complex)
+
+
+def _require(is_good: Any, swept_hz: FloatArray, problem: str) -> None:
+    if not is_good.all():
+        raise MeasurementError(f"calibration at {format_frequency(swept_hz[int(np.argmin(is_good))])}: {problem}")
+
+
+def _read_through(bench: Bench, swept_hz: FloatArray) -> Value:
+    s21 = bench.vna.measure("S21")
+    is_whole = (from_db(-_MAX_THROUGH_ERROR_DB) < np.abs(s21) ** 2) & (np.abs(s21) ** 2 < from_db(_MAX_THROUGH_ERROR_DB))
+    problem = f"the joined test cables read more than {_MAX_THROUGH_ERROR_DB:g} dB from zero"
+    _require(is_whole, swept_hz, f"{problem}; check the connection, and that the VNA is calibrated at their ends")
+    return {"s21": _packed(s21)}
+
+
+def _read_cable(bench: Bench, swept_hz: FloatArray, path: str) -> Value:
+    s21 = bench.vna.measure("S21")
+    problem = f"the {path} path's cable loses more than {_MAX_CABLE_LOSS_DB:g} dB; check its connections"
+    _require(np.abs(s21) ** 2 > from_db(-_MAX_CABLE_LOSS_DB), swept_hz, problem)
+    return {"s21": _packed(s21)}
+
+
+def _read_noise(bench: Bench, stirrers: Stirrers, swept_hz: FloatArray, path: str) -> Value:
+    """Noise looks just like a well-stirred field, except that it changes while the stirrers stand still."""
+    sweeps: dict[str, list[list[ComplexArray]]] = {antenna: [] for antenna in bench.station.paths[path]}
+    for position in range(_NOISE_POSITIONS):
+        stirrers.stand_at(bench, position)
+        for antenna, taken in sweeps.items():
+            bench.select(path, antenna)
+            taken.append([bench.vna.measure("S21") for _ in range(_NOISE_SWEEPS)])
+    noise_db = {}
+    for antenna, taken in sweeps.items():
+        s21 = np.array(taken)
+        signal, noise = (np.abs(s21) ** 2).mean(axis=(0, 1)), s21.var(axis=1, ddof=1).mean(axis=0)
+        # No chamber loses 90 dB: such a trace is the VNA's floor, however steady it looks.
+        _require(
+            (signal > from_db(_MIN_ABOVE_NOISE_DB) * noise) & (signal > 1e-9),
+            swept_hz,
+            f"the fixed antenna {antenna} is less than {_MIN_ABOVE_NOISE_DB:g} dB above the VNA's noise; check the "
+            "cables and the station's 'paths', or raise the calibration's 'power' or lower its 'if_bandwidth'",
+        )
+        noise_db[antenna] = round(to_db(max(float(noise.max()), 1e-20)), 1)
+    return {"noise_db": noise_db}
+
+
+def _read_position(bench: Bench, stirrers: Stirrers, path: str, position: int) -> Value:
+    """The fixed antennas take turns to have their reflection read: their mismatch all but cancels."""
+    antennas = list(bench.station.paths[path])
+    stirrers.go(bench, position)
+    s21, s22 = [], []
+    for number, antenna in enumerate(antennas):
+        bench.select(path, antenna)
+        s21.append(_packed(bench.vna.measure("S21")))
+        if position % len(antennas) == number or position == 0:
+            s22.append(_packed(bench.vna.measure("S22")))
+    return {"s21": s21, "s22": s22, "s11": _packed(bench.vna.measure("S11"))}
+
+
+def _placement(
+    readings: Sequence[Reading], key: Mapping[str, Any], sequence: StirringSequence, through: FloatArray
+) -> Placement:
+    """At every swept frequency."""
+    taken = {r.key["position"]: r.value for r in readings if r.key["step"] == "stir" and key.items() <= r.key.items()}
+    values = [taken[position] for position in range(len(taken))]
+    s21 = _unpacked([value["s21"] for value in values]) / np.sqrt(through)
+    antennas = s21.shape[1]
+    fixed = [
+        [first, *(value["s22"][0] for value in values[number or antennas :: antennas])]
+        for number, first in enumerate(values[0]["s22"])
+    ]
+    fixed_match = np.array([mismatch_efficiency(_unpacked(series)) for series in fixed])
+    reference_match = mismatch_efficiency(_unpacked([value["s11"] for value in values]))
+    if min(fixed_match.min(), reference_match.min()) <= 0:
+        raise MeasurementError("calibration: an antenna reflects all that it is fed; check the VNA's own calibration")
+    return Placement(s21, reference_match, fixed_match, sequence.orders(len(values)))

@@ -1,0 +1,79 @@
+"""What a test asks of the chamber's calibration, and what it then finds there."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from otalab.analysis.reverb_transfer import Transfer, spread_over, transfer_at, transfers
+from otalab.calibration import Calibration
+from otalab.config.reverberation import Spread
+from otalab.config.station import Station
+from otalab.engine.procedure import Procedure
+from otalab.errors import SettingError
+from otalab.stirring import StirringSequence, reverberation
+
+
+@dataclass(frozen=True)
+class Demand:
+    path: str
+    loadings: Sequence[str]
+    frequencies_hz: Sequence[float]
+    independent_samples: int | None = None
+    placements: int = 1  # of the reference antenna, unless the plan's calibration says otherwise
+    least_placements: int = 1
+    directivity_dbi: float | None = None  # that the reference antenna must have
+
+    def check(self, calibration: Calibration, station: Station) -> None:
+        for loading in self.loadings:
+            held = calibrated(calibration, station, self.path, loading)
+            for frequency_hz in self.frequencies_hz:
+                transfer = transfer_at(held, frequency_hz, calibration.max_gap_hz)
+                self.check_reference(transfer.placements, transfer.directivity_dbi, "the calibration")
+
+    def check_reference(self, placements: int, directivity_dbi: float | None, what: str) -> None:
+        if placements < self.least_placements:
+            raise SettingError(
+                f"{what} has {placements} 'placements' of the reference antenna, and this test needs "
+                f"{self.least_placements} to tell the chamber's uniformity"
+            )
+        require_directivity(directivity_dbi, self.directivity_dbi, what)
+
+
+def require_directivity(directivity_dbi: float | None, needed_dbi: float | None, what: str) -> None:
+    if needed_dbi is not None and (directivity_dbi is None or directivity_dbi < needed_dbi):
+        has = "no known directivity" if directivity_dbi is None else f"a directivity of {directivity_dbi:.1f} dBi"
+        raise SettingError(f"the reference antenna of {what} has {has}, and needs at least the DUT's {needed_dbi:g} dBi")
+
+
+class StirredProcedure(Procedure):
+    """A test that only a reverberation chamber can do."""
+
+    @abstractmethod
+    def demand(self, station: Station) -> Demand: ...
+
+    def check_calibration(self, calibration: Calibration, station: Station) -> None:
+        self.demand(station).check(calibration, station)
+
+
+def calibrated(calibration: Calibration, station: Station, path: str, loading: str) -> list[Transfer]:
+    """The transfers, if they were measured with this loading and with the station's sequence."""
+    held = transfers(calibration, path, loading)
+    StirringSequence.of(station).require_same(calibration.details.get("sequence", {}), "the calibration")
+    return held
+
+
+def validated_spread(station: Station, loading: str, start_hz: float, stop_hz: float) -> Spread | None:
+    """From the station's stored validation, if that covers this loading and these frequencies."""
+    validation = reverberation(station).validation
+    if validation is None:
+        return None
+    if validation.sequence is not None:
+        StirringSequence.of(station).require_same(validation.sequence, "the station's 'validation'")
+    return spread_over(validation.spreads, loading, start_hz, stop_hz)
+
+
+def known_spread(transfer: Transfer, station: Station, start_hz: float, stop_hz: float) -> Spread | None:
+    """The calibration's own placements are the more recent, so they come first."""
+    if transfer.spread_db is None:
+        return validated_spread(station, transfer.loading, start_hz, stop_hz)
+    return Spread.model_construct(frequency_hz=transfer.frequency_hz, spread_db=transfer.spread_db)

@@ -1,0 +1,36 @@
+"""The stirred field between two antennas, as a sum of many waves of equal strength.
+
+Each wave has an exponentially distributed delay, and a path length that every stirrer changes by a
+Gaussian amount as it turns. So the power is Rayleigh-distributed with a mean of 1, and its correlation is
+
+    over a stirrer's angle:  exp(−(2·k·r·sin(Δθ/2))²)        over frequency:  1 / (1 + (2π·Δf·τ)²)
+
+A stirrer that is small against the wavelength leaves a part of the field unstirred.
+"""
+
+import zlib
+from collections.abc import Sequence
+
+import numpy as np
+
+from otalab.pattern import ComplexArray, FloatArray
+from otalab.units import SPEED_OF_LIGHT_M_PER_S
+
+WAVES = 200
+
+
+class StirredField:
+    def __init__(self, seed: int, name: str, radii_m: Sequence[float]) -> None:
+        """`name` tells one pair of antennas, in their places, from another."""
+        random = np.random.default_rng([seed, zlib.crc32(name.encode()), 2])
+        self._phases = random.uniform(0, 2 * np.pi, WAVES)
+        self._relative_delays = random.exponential(1, WAVES)
+        self._swings_s = random.normal(0, 1, (2 * len(radii_m), WAVES))
+        self._swings_s *= np.tile(radii_m, 2)[:, None] / SPEED_OF_LIGHT_M_PER_S
+
+    def at(self, angles_deg: FloatArray, frequencies_hz: FloatArray, decay_s: float) -> ComplexArray:
+        """`angles_deg` is indexed [sample, axis]. One row of it, or one frequency, serves for all samples."""
+        angles = np.radians(angles_deg)
+        delays_s = np.hstack([np.cos(angles), np.sin(angles)]) @ self._swings_s + decay_s * self._relative_delays
+        phases = self._phases - 2 * np.pi * frequencies_hz[:, None] * delays_s
+        return np.asarray(np.exp(1j * phases).sum(axis=1) / np.sqrt(WAVES), dtype=complex)
