@@ -73,7 +73,10 @@ def validated_spread(station: Station, loading: str, start_hz: float, stop_hz: f
 
 
 def known_spread(transfer: Transfer, station: Station, start_hz: float, stop_hz: float) -> Spread | None:
-    """The calibration's own placements are the more recent, so they come first."""
+    """From the calibration's own placements or the station's validation; with both, the larger."""
+    stored = validated_spread(station, transfer.loading, start_hz, stop_hz)
     if transfer.spread_db is None:
-        return validated_spread(station, transfer.loading, start_hz, stop_hz)
-    return Spread.model_construct(frequency_hz=transfer.frequency_hz, spread_db=transfer.spread_db)
+        return stored
+    if stored is None:
+        return Spread.model_construct(frequency_hz=transfer.frequency_hz, spread_db=transfer.spread_db)
+    return stored.model_copy(update={"spread_db": max(stored.spread_db, transfer.spread_db)})

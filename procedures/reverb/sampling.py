@@ -72,6 +72,7 @@ class StirredSampling(Sampling):
         self.instruments = stirring_instruments(station)
         self.loading = handset_loading(test.position, test.loading)
         self._stirrers = Stirrers(station)
+        self.can_revisit = not self._stirrers.sequence.is_continuous
         self._sign = -1 if test.pattern_kind == "eis" else 1  # sensitivities add as their reciprocals
         self._wanted = test.independent_samples and max(test.independent_samples, HANDSET_SAMPLES)
 
