@@ -57,6 +57,8 @@ equipment:                   # what cannot identify itself; a change here voids 
 calibration:
   max_gap: 500 MHz           # the transfer is interpolated only between frequencies this close
 
+uncertainty: {budget: simulated-reverb-bs}
+
 simulation:
   seed: 1                    # fixes the station's errors and its field
   ideal: no                  # yes: no errors, though the field still fades

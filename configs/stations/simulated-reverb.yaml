@@ -64,6 +64,8 @@ head_liquid:                 # as last measured; checked against TS 34.114 table
   - {frequency: 2100 MHz, permittivity: 39.1, conductivity: 1.55 S/m}
   - {frequency: 2500 MHz, permittivity: 38.4, conductivity: 1.90 S/m}
 
+uncertainty: {budget: simulated-reverb}
+
 simulation:
   seed: 1                    # fixes the station's errors and its field
   ideal: no                  # yes: no errors, though the field still fades

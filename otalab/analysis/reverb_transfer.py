@@ -33,11 +33,7 @@ def reference_efficiency_db(antenna: ReferenceAntenna, frequency_hz: float) -> t
 
     The mismatch measured in the chamber replaces the certificate's, if that can be taken out.
     """
-    stated = [
-        _difference(row.gain_dbi, row.directivity_dbi) if row.efficiency_db is None else row.efficiency_db
-        for row in antenna.certificate
-    ]
-    efficiency_db = _certified(antenna, frequency_hz, stated)
+    efficiency_db = _certified(antenna, frequency_hz, [row.efficiency_db for row in antenna.certificate])
     if efficiency_db is None:
         raise SettingError(
             f"the certificate of reference antenna {antenna.serial} gives no efficiency at "

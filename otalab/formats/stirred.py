@@ -55,7 +55,9 @@ def read_sweeps(folder: Path) -> Sweeps:
     """One two-port file for each stirrer position."""
     files = sweep_files(folder)
     if len(files) < MIN_POSITIONS:
-        raise InputError(f"{folder}: {len(files)} .s2p files; statistics need {MIN_POSITIONS} stirrer positions or more")
+        raise InputError(
+            f"{folder}: {len(files)} .s2p files; statistics need {MIN_POSITIONS} stirrer positions or more"
+        )
     frequencies_hz = read_touchstone(files[0]).frequencies_hz
     if len(files) * frequencies_hz.size > MAX_SAMPLES:
         raise InputError(f"{folder}: {len(files)} × {frequencies_hz.size} samples; the limit is {MAX_SAMPLES}")
@@ -70,8 +72,8 @@ def read_sweeps(folder: Path) -> Sweeps:
         if not sweep.s[:, 1, 0].any():
             raise InputError(f"{path}: S21 is zero throughout; was it measured?")
         s21[position] = sweep.s[:, 1, 0]
-        reflections += sweep.s[:, [0, 1], [0, 1]].T
-    return Sweeps(frequencies_hz, s21, reflections / len(files))
+        reflections += sweep.s[:, [0, 1], [0, 1]].T / len(files)
+    return Sweeps(frequencies_hz, s21, reflections)
 
 
 def has_probe_headings(headings: Sequence[str]) -> bool:

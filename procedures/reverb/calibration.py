@@ -180,7 +180,9 @@ class ReverberationCalibration(CalibrationProcedure):
             ]
             group = groups[f"{path.replace('_', ' ')}, {loading}"] = []
             for frequency_hz, at in zip(self.frequencies_hz, indices, strict=True):
-                parts = [Placement(p.s21[..., at], p.reference_match[at], p.fixed_match[:, at], p.orders) for p in whole]
+                parts = [
+                    Placement(p.s21[..., at], p.reference_match[at], p.fixed_match[:, at], p.orders) for p in whole
+                ]
                 # The cable is not stirred: next to a filter's edge its mean over the span would be wrong.
                 cable_db = to_db(float(np.median(cable[at])))
                 group.append(reference_transfer((path, loading, frequency_hz), parts, antennas, reference, cable_db))
@@ -233,7 +235,9 @@ def _require(is_good: Any, swept_hz: FloatArray, problem: str) -> None:
 
 def _read_through(bench: Bench, swept_hz: FloatArray) -> Value:
     s21 = bench.vna.measure("S21")
-    is_whole = (from_db(-_MAX_THROUGH_ERROR_DB) < np.abs(s21) ** 2) & (np.abs(s21) ** 2 < from_db(_MAX_THROUGH_ERROR_DB))
+    is_whole = (from_db(-_MAX_THROUGH_ERROR_DB) < np.abs(s21) ** 2) & (
+        np.abs(s21) ** 2 < from_db(_MAX_THROUGH_ERROR_DB)
+    )
     problem = f"the joined test cables read more than {_MAX_THROUGH_ERROR_DB:g} dB from zero"
     _require(is_whole, swept_hz, f"{problem}; check the connection, and that the VNA is calibrated at their ends")
     return {"s21": _packed(s21)}

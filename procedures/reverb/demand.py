@@ -42,7 +42,9 @@ class Demand:
 def require_directivity(directivity_dbi: float | None, needed_dbi: float | None, what: str) -> None:
     if needed_dbi is not None and (directivity_dbi is None or directivity_dbi < needed_dbi):
         has = "no known directivity" if directivity_dbi is None else f"a directivity of {directivity_dbi:.1f} dBi"
-        raise SettingError(f"the reference antenna of {what} has {has}, and needs at least the DUT's {needed_dbi:g} dBi")
+        raise SettingError(
+            f"the reference antenna of {what} has {has}, and needs at least the DUT's {needed_dbi:g} dBi"
+        )
 
 
 class StirredProcedure(Procedure):

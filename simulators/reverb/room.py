@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from otalab.config.reference import ReferenceAntenna
 from otalab.config.reverberation import EMPTY, items_of
 from otalab.config.source import Where
 from otalab.config.station import SimulationSettings, Station
@@ -18,7 +17,6 @@ from otalab.roles import Setup
 from otalab.stirring import StirringSequence, reverberation
 from otalab.units import FREQUENCY, SPEED_OF_LIGHT_M_PER_S, from_db, to_db
 
-from ..model.devices import Reference
 from ..model.radiators import Radiator
 from ..model.room import THERMAL_NOISE_DBM_PER_HZ, Room, Signal, cable
 from ..simulation import RoomSimulation
@@ -53,10 +51,6 @@ class ReverberationRoom(Room):
 
     def arrange(self, setup: Setup) -> None:
         super().arrange(setup)
-        if setup.mounted == "reference":
-            antenna = self.station.reference_antennas[setup.name]
-            error_db = self.errors.fixed(f"certificate {antenna.serial}", self.errors.sizes.certificate_db)
-            self.mounted = Reference(_with_efficiencies(antenna), error_db)
         self._take_stock()
 
     def _take_stock(self) -> None:
@@ -153,7 +147,8 @@ class ReverberationRoom(Room):
         return ambient + from_db(THERMAL_NOISE_DBM_PER_HZ + _AMPLIFIER_NOISE_FIGURE_DB + amplifier.gain_db)
 
     def _figures_of_reference(self, frequencies_hz: tuple[float, ...]) -> tuple[FloatArray, FloatArray, ComplexArray]:
-        assert (antenna := self.mounted) is not None
+        antenna = self.mounted
+        assert antenna is not None
         return (
             np.array([from_db(antenna.efficiency_db(f)) for f in frequencies_hz]),
             np.array([float(antenna.radiator(f).directivity(0, 0)) for f in frequencies_hz]),
@@ -191,17 +186,6 @@ class ReverberationRoom(Room):
         if quantity == "chassis_loss":
             return to_db(self.absorption_m2(labels["loading"], labels["dut"]) / self.absorption_m2(labels["loading"]))
         return None
-
-
-def _with_efficiencies(antenna: ReferenceAntenna) -> ReferenceAntenna:
-    """A certificate may state the directivity in place of the efficiency."""
-    rows = [
-        row.model_copy(update={"efficiency_db": row.gain_dbi - row.directivity_dbi})
-        if row.efficiency_db is None and row.gain_dbi is not None and row.directivity_dbi is not None
-        else row
-        for row in antenna.certificate
-    ]
-    return antenna.model_copy(update={"certificate": tuple(rows)})
 
 
 class ReverberationSimulation(RoomSimulation):
