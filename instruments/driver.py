@@ -35,6 +35,7 @@ class ScpiOptions(Model):
 class ScpiDriver(Instrument):
     Options: ClassVar[type[Model]] = ScpiOptions
     needs_resource = True
+    can_be_replayed = True
     dialect: Dialect
 
     # What `otalab check --connect` asks. None of it may change the instrument.
@@ -49,6 +50,7 @@ class ScpiDriver(Instrument):
         self._dialect_in_use = replace(self.dialect, serial=serial, gpib=gpib)
         self.scpi = ScpiSession(context, self._dialect_in_use, options.timeout_s)
         self.identity = Identity("", "")
+        self.asks_idn = self.dialect.identity_query == "*IDN?"
 
     @classmethod
     def check_resource(cls, resource: str) -> None:
@@ -107,8 +109,14 @@ class ScpiDriver(Instrument):
             options = self.scpi.query(self.options_query).strip("\"'")
             yield Finding("ok", f"options: {options if options not in ('', '0') else 'none'}")
         if (range_hz := self.frequency_range_hz()) is not None:
-            span = f"{format_frequency(range_hz[0])} to {format_frequency(range_hz[1])}"
+            span = " to ".join(map(_rounded, range_hz))
             if outside := [f for f in demands.frequencies_hz if not range_hz[0] <= f <= range_hz[1]]:
                 yield Finding("problem", f"it covers {span}, but the plan needs {format_frequency(max(outside))}")
             else:
                 yield Finding("ok", f"covers {span}")
+
+
+def _rounded(frequency_hz: float) -> str:
+    units = (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3))
+    unit, size_hz = next((pair for pair in units if frequency_hz >= pair[1]), ("Hz", 1))
+    return f"{frequency_hz / size_hz:.4g} {unit}"

@@ -35,6 +35,10 @@ class AveragingSensor(ScpiDriver, PowerSensor):
     def frequency_range_hz(self) -> tuple[float, float] | None:
         """From the model's name: a sensor takes any frequency without complaint."""
 
+    @property
+    def lowest_dbm(self) -> float:
+        return self.range_dbm[0] if self.options.min_power_dbm is None else float(self.options.min_power_dbm)
+
     def reset(self) -> None:
         self._is_configured = False
         self.preset()
@@ -62,12 +66,9 @@ class AveragingSensor(ScpiDriver, PowerSensor):
             raise self.scpi.error("the measurement did not finish")
         power_mw = 1000 * self.scpi.query_number("FETC?")
         status = int(self.scpi.query_number(self.status_query))
-        given_dbm = (self.options.min_power_dbm, self.options.max_power_dbm)
-        lowest_dbm, highest_dbm = (
-            own if dbm is None else dbm for dbm, own in zip(given_dbm, self.range_dbm, strict=True)
-        )
+        highest_dbm = self.range_dbm[1] if self.options.max_power_dbm is None else self.options.max_power_dbm
         if status & self.overload_bits or power_mw > from_db(highest_dbm):
             raise MeasurementError(f"{self.name}: overloaded; add an attenuator and calibrate")
         if status & self.needs_zero_bits:
             raise MeasurementError(f"{self.name}: its zero has drifted; zero it again")
-        return to_db(power_mw) if power_mw >= from_db(lowest_dbm) else None
+        return to_db(power_mw) if power_mw >= from_db(self.lowest_dbm) else None

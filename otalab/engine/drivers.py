@@ -6,8 +6,10 @@ from otalab import plugins
 from otalab.config.model import Model
 from otalab.config.source import Where
 from otalab.config.station import Station
-from otalab.errors import suggest
+from otalab.errors import InputError, suggest
 from otalab.roles import ROLES, Instrument, Switch
+
+from .auto_driver import AUTO, drivers_of_role, placeholder
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,13 @@ def resolve_drivers(station: Station, where: Where, serving: bool = False) -> di
     drivers = {}
     for name, entry in station.instruments.items():
         place = where.at("instruments", name)
+        for key in entry.extras:
+            hint = suggest(key, ("driver", "resource"))
+            if hint.startswith("did you mean"):
+                raise place.at(key).error(f"unknown key '{key}'; {hint}")
+        if entry.driver.lower() == AUTO:
+            drivers[name] = _undecided(station, name, where, serving)
+            continue
         with place.at("driver").blamed():
             cls: type[Instrument] = plugins.find(plugins.DRIVERS, entry.driver, Instrument, where.folder)
         roles = [role for role, kind in ROLES.items() if issubclass(cls, kind)]
@@ -28,20 +37,37 @@ def resolve_drivers(station: Station, where: Where, serving: bool = False) -> di
             raise place.at("driver").error(f"'{entry.driver}' cannot be the {name}; it is a {_or(roles)} driver")
         if name not in ROLES and roles and not any(role in station.instruments for role in roles):
             raise place.error(f"unknown instrument '{name}'; {suggest(name, roles)}")
-        for key in entry.extras:
-            hint = suggest(key, ("driver", "resource"))
-            if hint.startswith("did you mean"):
-                raise place.at(key).error(f"unknown key '{key}'; {hint}")
-        drivers[name] = Driver(cls, place.validate(cls.Options, entry.extras))
-        if cls.needs_resource and not serving:
-            _check_resource(station, cls, entry.resource, place)
-    if "switch" in drivers and issubclass(switch := drivers["switch"].cls, Switch):
-        for path_name, path in station.paths.items():
-            for port, contacts in path.items():
-                with where.at("paths", path_name, port).blamed():
-                    for contact in contacts:
-                        switch.check_contact(contact)
+        drivers[name] = Driver(cls, _options(cls, station, name, where, serving))
     return drivers
+
+
+def _options(cls: type[Instrument], station: Station, name: str, where: Where, serving: bool) -> Model:
+    """Raises unless this driver suits all that the station says about the instrument."""
+    entry, place = station.instruments[name], where.at("instruments", name)
+    options = place.validate(cls.Options, entry.extras)
+    if cls.needs_resource and not serving:
+        _check_resource(station, cls, entry.resource, place)
+    if name == "switch" and issubclass(cls, Switch):
+        with where.at("paths").blamed():
+            cls.check_paths(options, station.paths)
+    return options
+
+
+def _undecided(station: Station, name: str, where: Where, serving: bool) -> Driver:
+    place = where.at("instruments", name, "driver")
+    if name not in ROLES:
+        raise place.error(f"'auto' chooses among a role's drivers, and '{name}' is not a role; {suggest(name, ROLES)}")
+    candidates, refusals = {}, []
+    for cls in drivers_of_role(ROLES[name]):
+        try:
+            candidates[cls] = _options(cls, station, name, where, serving)
+        except InputError as error:
+            refusals.append(str(error))
+    if not candidates:
+        causes = [refusal.partition("\n")[0] for refusal in refusals] or ["none is installed"]
+        commonest = max(causes, key=causes.count)
+        raise place.error(f"no {name} driver suits this entry; name one to see what it needs. Most say: {commonest}")
+    return Driver(placeholder(ROLES[name], candidates), next(iter(candidates.values())))
 
 
 def _or(roles: list[str]) -> str:

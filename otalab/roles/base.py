@@ -95,6 +95,8 @@ class Instrument(ABC):
     Options: ClassVar[type[Model]] = Model
     needs_resource: ClassVar[bool] = False
     simulator: ClassVar[str | None] = None  # the front end that stands in for it in a simulated station
+    can_be_replayed: ClassVar[bool] = False  # all that it says and hears goes through a session
+    asks_idn = False  # it tells its family by *IDN?, so `driver: auto` tries it before the others
 
     def __init__(self, options: Any, context: Context) -> None:
         self.options = options

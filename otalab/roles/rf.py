@@ -69,6 +69,11 @@ class SpectrumAnalyser(Instrument):
 
 
 class PowerSensor(Instrument):
+    @property
+    @abstractmethod
+    def lowest_dbm(self) -> float:
+        """The level under which a reading is None."""
+
     @abstractmethod
     def zero(self) -> None:
         """Call it with the RF off."""

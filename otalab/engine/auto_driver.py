@@ -1,0 +1,92 @@
+"""`driver: auto`. Checking a plan touches nothing, so a placeholder stands in until the instrument is opened."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from otalab import plugins
+from otalab.config.model import Model
+from otalab.errors import InstrumentError, SettingError
+from otalab.roles import Context, Identity, Instrument
+
+AUTO = "auto"
+Candidates = Mapping[type[Instrument], Model]  # each driver, and the station's keys as it reads them
+
+
+def drivers_of_role(role: type) -> list[type[Instrument]]:
+    """Those that can do the most come first."""
+    found: dict[type[Instrument], None] = {}
+    for name in sorted(plugins.installed(plugins.DRIVERS)):
+        try:
+            cls = plugins.find(plugins.DRIVERS, name, Instrument)
+        except SettingError:  # a broken plug-in matters only to a station that names it
+            continue
+        if issubclass(cls, role) and cls.needs_resource:
+            found[cls] = None
+    return sorted(found, key=lambda cls: -len(_capabilities(cls)))
+
+
+def _capabilities(cls: type) -> list[type]:
+    return [b for b in cls.__mro__ if b.__module__.startswith("otalab.roles") and not issubclass(b, Instrument)]
+
+
+def placeholder(role: type, candidates: Candidates) -> type[Instrument]:
+    """It can do whatever any candidate can. The first one is what a simulated station has there."""
+    first = next(iter(candidates))
+    capabilities = {base: None for cls in candidates for base in _capabilities(cls) if not issubclass(first, base)}
+    namespace: dict[str, Any] = {"candidates": candidates}
+    for base in (role, *_capabilities(first), *capabilities):
+        for name, member in vars(base).items():
+            if isinstance(member, classmethod):
+                namespace[name] = staticmethod(_most_willing(name, candidates))
+    cls: Any = type("AutoDriver", (_Undecided, first, *capabilities), namespace)
+    cls.__abstractmethods__ = frozenset()  # the capabilities are only claimed, never called
+    return cls  # type: ignore[no-any-return]
+
+
+def _most_willing(name: str, candidates: Candidates) -> Callable[..., Any]:
+    def ask(*arguments: Any) -> Any:
+        answers, refusals = [], []
+        for cls in (cls for cls in candidates if hasattr(cls, name)):
+            try:
+                answers.append(getattr(cls, name)(*arguments))
+            except SettingError as error:
+                refusals.append(error)
+        if not answers:
+            raise refusals[0]
+        return max(answers, key=bool)
+
+    return ask
+
+
+class _Undecided(Instrument):
+    candidates: Candidates
+
+    def open(self) -> Identity | None:
+        context, candidates = self.context, self.candidates
+        found = _recognise(candidates, context)
+        # The bench already holds this object, so it becomes the driver rather than being replaced by it.
+        vars(self).clear()
+        self.__class__ = found  # type: ignore[assignment]
+        found.__init__(self, candidates[found], context)
+        return self.open()
+
+
+def _recognise(candidates: Candidates, context: Context) -> type[Instrument]:
+    heard: dict[Any, str] = {}
+    failure = None
+    drivers = [cls(options, context) for cls, options in candidates.items()]
+    for driver in sorted(drivers, key=lambda driver: not driver.asks_idn):  # spare it other families' commands
+        try:
+            if driver.recognises(heard):
+                return type(driver)
+        except InstrumentError as error:
+            failure = failure or error
+    replies = [reply for reply in heard.values() if reply]
+    if failure is not None and not replies:
+        raise failure
+    said = f"identifies as '{replies[0][:80]}'" if replies else "does not say what it is"
+    names = ", ".join(sorted(plugins.name_of(plugins.DRIVERS, cls) for cls in candidates))
+    raise InstrumentError(
+        f"{context.name} ({context.resource}): {said}, so 'driver: auto' cannot choose; name its driver. "
+        f"These suit its keys and paths in the station file, and were tried: {names}"
+    )

@@ -1,0 +1,142 @@
+"""Runs a stored run again through the real drivers, with its transcript in the instruments' place."""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+from otalab.config.model import Model
+from otalab.errors import InputError, OtalabError
+from otalab.results import Result
+from otalab.roles import DutControl, Operator
+
+from .bench import Bench
+from .drivers import Driver
+from .folder import RunFolder
+from .journal import readings
+from .observer import Logged, Observer
+from .procedure import Acquisition
+from .run import Run
+from .schedule import CALIBRATION_JOB, Site
+from .simulation import Simulation
+from .sitting import Sitting
+from .transcript import TranscriptPlayback
+
+# A transcript keeps time to the millisecond, which can shift the angles of a scan on the move by a trace.
+_SAME_WITHIN = 0.005
+_FOR_EVER_S = 1e10
+
+
+@dataclass(frozen=True)
+class Replay:
+    results: list[Result]
+    error: str | None  # with which the run ends now
+    differences: list[str]  # from the run as it was recorded
+    messages: int
+
+
+def replay(folder: str | PathLike[str], *, classes: Iterable[type[Acquisition]] = ()) -> Replay:
+    """Touches no instrument and leaves the folder as it is. `classes` are as for `resume`."""
+    recorded = Run(RunFolder(Path(folder)))
+    schedule = recorded.files.schedule(classes)
+    sites = [_detached(site, recorded.files) for site in schedule.sites]
+    error, differences, messages = None, [], 0
+    with TemporaryDirectory() as scratch:
+        files = RunFolder.create(Path(scratch), replace(schedule, sites=sites))
+        for original, site in zip(schedule.sites, sites, strict=True):
+            path = recorded.files.station_folder(site.station.name) / "transcript.log"
+            playback = TranscriptPlayback(path, [name for name, d in site.drivers.items() if d.cls is _Staff])
+            resources = {name: entry.resource or "simulated" for name, entry in original.station.instruments.items()}
+            error = _play(files, site, playback, resources) or error
+            messages += playback.played
+            if playback.divergence is not None:
+                differences.append(playback.divergence)
+            elif unplayed := playback.messages - playback.played:
+                differences.append(f"{path}: the run now ends with {unplayed} lines still to come")
+        Run.note_ending(files, "failed" if error else "complete", error)
+        again = Run(files)
+        results, error = again.results, again.error
+    if bool(error) != bool(recorded.error) and not differences:
+        differences.append(f"it ended with: {recorded.error or 'no error'}; it now ends with: {error or 'no error'}")
+    return Replay(results, error, [*differences, *_changed(recorded.results, results)], messages)
+
+
+def _play(files: RunFolder, site: Site, playback: TranscriptPlayback, resources: Mapping[str, str]) -> str | None:
+    """The error that the run ends with. A transcript that goes on after one is of a run that was resumed."""
+    while True:
+        played_before = playback.played
+        try:
+            _ReplayedSitting(files, site, playback, resources).run()
+            return None
+        except OtalabError as error:
+            if playback.divergence is not None or playback.played in (played_before, playback.messages):
+                return str(error)
+
+
+def _changed(before: list[Result], now: list[Result]) -> Iterator[str]:
+    def key(result: Result) -> tuple[Any, ...]:
+        return result.job, result.quantity, result.frequency_hz, *sorted(result.labels.items())
+
+    values = {key(result): result.value for result in now}
+    for result in before:
+        value = values.get(key(result))
+        if not result.derived and (value is None or not math.isclose(value, result.value, abs_tol=_SAME_WITHIN)):
+            yield f"{result} is now {'missing' if value is None else f'{value:.3f} {result.unit}'}"
+
+
+def _detached(site: Site, files: RunFolder) -> Site:
+    """Cut off from the lab's addresses, its calibration store and today's date."""
+    station = site.station
+    instruments = {name: entry.model_copy(update={"resource": None}) for name, entry in station.instruments.items()}
+    policy = station.calibration.model_copy(update={"store": None, "valid_for_s": _FOR_EVER_S})
+    drivers = dict(site.drivers)
+    for name, driver in site.drivers.items():
+        if not driver.cls.can_be_replayed:
+            if not issubclass(driver.cls, Operator | DutControl):
+                raise InputError(f"the driver of '{name}' does not talk through a session, so it cannot be replayed")
+            drivers[name] = Driver(_Staff, Model())
+    stored = files.calibration_file(station.name)
+    was_measured = any(True for _ in readings(files.station_journal(station.name), CALIBRATION_JOB))
+    return replace(
+        site,
+        station=station.model_copy(update={"instruments": instruments, "calibration": policy}),
+        drivers=drivers,
+        calibration_file=stored if stored.exists() and not was_measured else None,
+    )
+
+
+class _Staff(Operator, DutControl):
+    """Has always done what is asked."""
+
+    def _nothing(self, *_: Any, **__: Any) -> None:
+        return None
+
+    open = reset = make_safe = perform = transmit = switch_off = _nothing
+
+
+class _Unattended(Observer):
+    def warn(self, message: str) -> None:
+        """It would be about a bench that is not here."""
+
+    def ask(self, instruction: str) -> None:
+        """It was confirmed at the time."""
+
+
+class _ReplayedSitting(Sitting):
+    def __init__(self, files: RunFolder, site: Site, playback: TranscriptPlayback, resources: Mapping[str, str]):
+        super().__init__(files, site, Logged(_Unattended(), files.path / "run.log"))
+        self._playback = playback
+        self._resources = resources
+
+    @contextmanager
+    def _open_bench(self, folder: Path, elapsed_s: float) -> Iterator[tuple[Bench, Simulation | None]]:
+        playback = self._playback
+        bench = Bench(self._station, self._site.drivers, self._resources, playback, playback, self._observer)
+        try:
+            yield bench, None
+        finally:
+            bench.close()
