@@ -14,7 +14,7 @@ lint: .venv/.installed-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict otalab instruments procedures simulators
 
-bench: .venv/.installed
+bench: .venv/.installed-bench
 	$(BIN)/python benchmarks/run_all.py
 
 .venv/.installed: pyproject.toml

@@ -14,16 +14,20 @@ if not (_package / "procedures").is_dir():
 if TYPE_CHECKING:
     from .analysing import analyze
     from .api import check, load, measure, resume, run
+    from .comparison import compare
     from .config.dut import Dut
     from .engine.procedure import Estimate, Needs, Outcome, Procedure
     from .engine.run import Run
     from .errors import InputError, InstrumentError, MeasurementError, OtalabError
+    from .exporting import export
     from .results import Flag, Result
 
 # Imported on first use, so that `otalab --help` does not wait for numpy.
 _HOMES = {
     "analysing": ("analyze",),
     "api": ("check", "load", "measure", "resume", "run"),
+    "comparison": ("compare",),
+    "exporting": ("export",),
     "config.dut": ("Dut",),
     "engine.procedure": ("Estimate", "Needs", "Outcome", "Procedure"),
     "engine.run": ("Run",),
@@ -46,6 +50,8 @@ __all__ = [
     "Run",
     "analyze",
     "check",
+    "compare",
+    "export",
     "load",
     "measure",
     "resume",

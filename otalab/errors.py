@@ -45,7 +45,9 @@ class SettingError(ValueError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The end of an error message: the nearest choice, or else all of them."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    nearest = get_close_matches(word.lower(), by_lower_case, n=1)
+    word = word.lower()
+    swapped = [choice for choice in by_lower_case if sorted(choice) == sorted(word)]  # `tpr` is `trp`, not `trs`
+    nearest = swapped or get_close_matches(word, by_lower_case, n=1)
     if nearest:
         return f"did you mean '{by_lower_case[nearest[0]]}'?"
     return f"choose from: {', '.join(by_lower_case.values())}" if by_lower_case else "none is defined"

@@ -33,6 +33,8 @@ ANCHORS = 4
 _BELOW_HIGHEST_DB = 10.0
 _POLLS_PER_REPORT = 4
 _DITHER_DB = (0.0, 0.25, 0.5, 0.75)  # four looks at a 1 dB step
+_SWING_DB = (*_DITHER_DB, *_DITHER_DB[::-1])
+_NO_REPORTS = [(0, 0, None)]
 _SCALE_STEPS, _SCALE_SPAN_DB = 30, 24.0
 _ANCHOR_WITHIN_DB = 3.0
 _MAX_DISAGREEMENT_DB = 1.5
@@ -69,7 +71,7 @@ class ReportReader(ThresholdReader):
             for polarisation, way in zip(POLARISATIONS, (cut, cut[::-1]), strict=True):
                 value = self.record(partial(self._sweep_from_start, way, polarisation), cut=index, port=polarisation)
                 strengths = [
-                    (angle, 0 if dbm is None else from_db(dbm)) for angle, dbm in value.get("reports", [(0, None)])
+                    (angle, 0 if dbm is None else from_db(dbm)) for angle, _, dbm in value.get("reports", _NO_REPORTS)
                 ]
                 on_grid = on_the_move.on_grid(strengths, cut, motion)
                 on_this_cut |= {Stop(d, polarisation): to_db(strength) for d, strength in on_grid.items() if strength}
@@ -109,13 +111,16 @@ class ReportReader(ThresholdReader):
         clock, interval_s = self.bench.clock, self.bench.instrument("call_box", SignalReports).report_interval_s
         self._fresh_reports([self._level_dbm])
         polls = []
-        for angle_deg in on_the_move.sweep(self.bench, cut):
-            polls.append((clock.now_s(), angle_deg(), self._report()))
+        for count, angle_deg in enumerate(on_the_move.sweep(self.bench, cut)):
+            # A steady pattern would sit in one 1 dB step all the way round, so the level swings through it.
+            level_dbm = self._level_dbm - _SWING_DB[count // _POLLS_PER_REPORT % len(_SWING_DB)]
+            self.bench.call_box.set_level(level_dbm)
+            polls.append((clock.now_s(), angle_deg(), level_dbm, self._report()))
             clock.sleep(interval_s / _POLLS_PER_REPORT)
-        times_s, angles_deg, reports_dbm = zip(*polls, strict=True)
-        # A report is on average half an interval old when it is read.
-        made_at_deg = np.interp(np.array(times_s) - interval_s / 2, times_s, angles_deg).round(2).tolist()
-        return {"at_level_dbm": self._level_dbm, "reports": list(zip(made_at_deg, reports_dbm, strict=True))}
+        times_s, angles_deg, levels_dbm, reports_dbm = zip(*polls, strict=True)
+        made_s = np.array(times_s) - interval_s / 2  # a report is on average half an interval old
+        then = (np.interp(made_s, times_s, values).round(2).tolist() for values in (angles_deg, levels_dbm))
+        return {"reports": list(zip(*then, reports_dbm, strict=True))}
 
     def _anchor(self, stop: Stop) -> Value:
         def read(drops: int) -> Value:
@@ -176,8 +181,8 @@ class Normalisation:
             for polarisation in POLARISATIONS:
                 value = self._sweeps[index, polarisation]
                 gains = [
-                    (angle_deg, 0 if dbm is None else from_db(self._gain_db(value["at_level_dbm"], dbm)))
-                    for angle_deg, dbm in value.get("reports", [(0, None)])
+                    (angle_deg, 0 if dbm is None else from_db(self._gain_db(level_dbm, dbm)))
+                    for angle_deg, level_dbm, dbm in value.get("reports", _NO_REPORTS)
                 ]
                 for direction, gain in on_the_move.on_grid(gains, cut, station.motion).items():
                     yield as_reading(Stop(direction, polarisation), test.level_key, offset_db - to_db(gain))

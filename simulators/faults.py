@@ -54,8 +54,7 @@ class Faults:
             self._armed.append(fault)
         elif fault.kind == "power-cycle":
             self.restarts[name] += 1
-            front_end = self._front_ends[name]
-            getattr(front_end, "power_cycle", getattr(front_end, "reset", lambda: None))()
+            self._front_ends[name].power_cycle()
         elif fault.kind in ("stall", "overshoot"):
             for axis in room.axes.values():
                 axis.mishap = fault.kind

@@ -9,13 +9,13 @@ from typing import Any, ClassVar
 
 from otalab import plugins
 from otalab.clock import Clock, RealClock, VirtualClock
+from otalab.config.model import yaml_key
 from otalab.config.source import Where
 from otalab.config.station import SimulationSettings, Station
 from otalab.engine.simulation import Simulation, StandIn
 from otalab.errors import InputError, InstrumentError, SettingError, suggest
-from otalab.formats.pattern_csv import read_pattern
+from otalab.formats.patterns import read_dut_pattern
 from otalab.formats.stored import read_stored, write_stored
-from otalab.pattern import Pattern
 
 from .faults import Faults, check_faults
 from .front_end import FrontEnd
@@ -50,13 +50,6 @@ class _TruthFrontEnd(FrontEnd):
                 self._questions = []
 
 
-def _transmit_pattern(path: Path) -> Pattern:
-    pattern = read_pattern(path)
-    if pattern.kind != "eirp":
-        raise InputError(f"{path}: a simulated DUT needs EIRP or field columns, not {pattern.kind}")
-    return pattern
-
-
 class RoomSimulation(Simulation):
     """A type of chamber subclasses this and names its room."""
 
@@ -73,6 +66,12 @@ class RoomSimulation(Simulation):
     @classmethod
     def check(cls, station: Station, where: Where) -> None:
         settings = station.simulation or SimulationSettings()
+        for key in settings.extras:
+            hint = suggest(
+                key, [yaml_key(name) for name in (*type(settings).model_fields, *cls.room_class.Settings.model_fields)]
+            )
+            if yaml_key(key) not in map(yaml_key, cls.room_class.Settings.model_fields):
+                raise where.at(key).error(f"unknown key '{key}'; {hint}")
         room = where.validate(cls.room_class.Settings, settings.extras)
         for path in room.extra_loss_db:
             if path not in station.paths:
@@ -80,7 +79,7 @@ class RoomSimulation(Simulation):
         with where.blamed():
             check_faults(station, settings.faults)
         if settings.dut_pattern is not None:
-            _transmit_pattern(settings.dut_pattern)
+            read_dut_pattern(settings.dut_pattern)
 
     @classmethod
     def check_duts(cls, station: Station, names: Iterable[str]) -> None:
@@ -95,7 +94,7 @@ class RoomSimulation(Simulation):
         settings = self._settings
         room_settings = self.room_class.Settings.model_validate(settings.extras)
         errors = Errors(room_settings.errors, settings.seed, settings.ideal, clock.now_s())
-        pattern = None if settings.dut_pattern is None else SampledPattern(_transmit_pattern(settings.dut_pattern))
+        pattern = None if settings.dut_pattern is None else SampledPattern(read_dut_pattern(settings.dut_pattern))
         return self.room_class(self.station, room_settings, errors, clock, pattern)
 
     def start(

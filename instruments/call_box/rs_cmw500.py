@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from otalab.config.model import Duration
 from otalab.errors import CallDropped, MeasurementError, SettingError
-from otalab.roles import CallBox, CallSettings, Context, ErrorRate, SignalReports
+from otalab.roles import CallBox, CallSettings, Context, Demands, ErrorRate, SignalReports
 
 from ..driver import ScpiDriver, ScpiOptions
 from ..session import NOT_A_NUMBER, Dialect
@@ -39,6 +39,7 @@ class Cmw500(ScpiDriver, CallBox, SignalReports):
     Options = CmwOptions
     dialect = Dialect("an R&S CMW", r"^Rohde.Schwarz,\s*CMW")
     simulator = "rs-cmw500"
+    options_query = "*OPT?"
 
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)
@@ -51,6 +52,20 @@ class Cmw500(ScpiDriver, CallBox, SignalReports):
         band = settings.channel.band
         if SIGNALLING[band.technology](settings).band_token() is None:
             raise SettingError(f"the CMW500 has no band for {band.full_name}; it covers TDD a, e and f", "band")
+
+    def queries_for(self, demands: Demands) -> tuple[str, ...]:
+        """An application that is not licensed does not answer them."""
+        cells = [cell for technology, cell in SIGNALLING.items() if technology in demands.technologies]
+        return tuple(
+            query
+            for cell in cells
+            for query in (
+                f"SOURce:{cell.node}:SIGN:CELL:STATe:ALL?",
+                f"FETCh:{cell.node}:SIGN:{cell.domain}:STATe?",
+                f"CONFigure:{cell.node}:SIGN:{cell.level_header}?",
+                f"FETCh:{cell.node}:MEAS:MEValuation:STATe?",
+            )
+        )
 
     def reset(self) -> None:
         self._is_known = False

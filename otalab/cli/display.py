@@ -87,6 +87,7 @@ def show_results(results: Sequence[Result]) -> None:
             r.subject,
             format_frequency(r.frequency_hz) if r.frequency_hz else "",
             f"{r.value:.2f} {r.unit:<3}",
+            _uncertainty(r),
             f"θ {r.theta_deg:g}°, φ {r.phi_deg:g}°" if r.derived and r.theta_deg is not None else "",
             f"{r.limit.margin_db:+.2f}" if r.limit else "",
             r.verdict if judged else "",
@@ -94,10 +95,10 @@ def show_results(results: Sequence[Result]) -> None:
         for r in singles
     ]
     if rows:
-        headings = ("Quantity", "Measured on", "Frequency", "Value", "Direction", "Margin", "Verdict")
-        _show_table(headings, ("Frequency", "Value", "Margin"), rows)
+        headings = ("Quantity", "Measured on", "Frequency", "Value", "U", "Direction", "Margin", "Verdict")
+        _show_table(headings, ("Frequency", "Value", "U", "Margin"), rows)
     if bands:
-        numeric = ("dBm", "Minimum", "Tol.", "Limit", "Margin")
+        numeric = ("dBm", "U", "Minimum", "Tol.", "Guard", "Limit", "Margin")
         _show_table(("Band", "Quantity", *numeric, "Verdict"), numeric, [_band_row(result) for result in bands])
     warnings: dict[str, list[Result]] = {}
     for result in results:
@@ -109,18 +110,31 @@ def show_results(results: Sequence[Result]) -> None:
         _console().print(f"Warning ({which}{more}): {message}", style="yellow", soft_wrap=not sys.stdout.isatty())
 
 
+def _uncertainty(result: Result) -> str:
+    return "" if result.uncertainty_db is None else f"±{result.uncertainty_db:.2f}"
+
+
 def _band_row(result: Result) -> list[str]:
     limit = result.limit
-    judged = ["open", "", "", ""]
+    judged = ["open", "", "", "", ""]
     if limit is not None:
+        guard = "" if limit.guard_band_db is None else f"{limit.guard_band_db:.2f}"
         judged = [
             f"{limit.minimum_requirement:.1f}",
             f"{limit.tolerance_db:.1f}",
+            guard,
             str(limit),
             f"{limit.margin_db:+.2f}",
         ]
     subject = result.subject.removesuffix(", head-left+head-right")
-    return [subject, quantity_title(result.quantity), f"{result.value:.2f}", *judged, result.verdict]
+    return [
+        subject,
+        quantity_title(result.quantity),
+        f"{result.value:.2f}",
+        _uncertainty(result),
+        *judged,
+        result.verdict,
+    ]
 
 
 def show_run(run: Run) -> None:

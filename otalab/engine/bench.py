@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from otalab import roles
+from otalab.calibration import Calibration
 from otalab.clock import Clock, MotionClock, RealClock, StoppableClock
 from otalab.config.dut import Dut
 from otalab.config.station import Station
@@ -48,6 +49,7 @@ class Bench:
         self._observer = observer
         self.motion_clock = MotionClock(clock)
         self.direction: Direction | None = None  # where `point` last turned to
+        self.calibration: Calibration | None = None  # for a search that must weigh one path against another
         self.shared: dict[object, Any] = {}  # what one job has learnt that may speed up a later one
         self._instruments: dict[str, Instrument] = {}
         for name, driver in drivers.items():
@@ -70,6 +72,11 @@ class Bench:
         if isinstance(role, type) and not isinstance(instrument, role):
             raise InstrumentError(f"the driver of '{name}' is not a {role.__name__}")
         return instrument  # type: ignore[return-value]
+
+    @property
+    def instruments(self) -> Mapping[str, Instrument]:
+        """Every driver, whether connected or not. Procedures use `instrument`."""
+        return self._instruments
 
     @property
     def driver_classes(self) -> dict[str, type[Instrument]]:
@@ -149,7 +156,7 @@ class Bench:
         }
         for name in self._in_use:
             if relied_on.get(name):
-                getattr(self._instruments[name], "confirm", lambda: None)()
+                self._instruments[name].confirm()
 
     def clear_up(self) -> None:
         """Make safe what a killed run left, even if this run has no use for it."""

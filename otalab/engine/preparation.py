@@ -16,6 +16,7 @@ from otalab.config.source import Where, read_yaml
 from otalab.config.station import Station
 from otalab.errors import SettingError, suggest
 from otalab.standards.head_liquid import check_liquid
+from otalab.uncertainty.assessment import check_budget
 
 from . import calibration_store
 from .drivers import Driver, resolve_drivers
@@ -169,6 +170,8 @@ def _check(procedure: Acquisition, checked: CheckedStation) -> None:
         if path not in station.paths:
             raise SettingError(f"this needs a path to '{path}', which {checked.where.origin} does not list")
     procedure.check(station, {name: driver.cls for name, driver in checked.drivers.items()})
+    if isinstance(procedure, Procedure):
+        check_budget(procedure, station)
 
 
 def _site(

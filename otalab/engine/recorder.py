@@ -5,6 +5,8 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
+from otalab.errors import MeasurementError
+
 from .bench import Bench
 from .journal import Journal, Reading, readings
 
@@ -45,7 +47,11 @@ class Recorder:
             while self._pending_set_up:
                 self._pending_set_up.pop(0)()
             started_s, self._aside_s = self._times_s(), (0.0, 0.0, 0.0)
-            value = read()
+            try:
+                value = read()
+            except MeasurementError:
+                self._bench.confirm()  # an instrument that has restarted is the better explanation
+                raise
             self._bench.confirm()
             spent_s = zip(self._times_s(), started_s, self._aside_s, strict=True)
             reading = Reading(key, value, *(round(now - start - aside, 4) for now, start, aside in spent_s))

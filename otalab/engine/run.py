@@ -143,6 +143,18 @@ class Run:
             raise LookupError(f"the run has {len(found)} results for {quantity} with the labels {labels}")
         return found[0]
 
+    def to_pandas(self) -> Any:
+        """The results as a DataFrame. Needs the `notebook` extra."""
+        from otalab.notebook import to_pandas
+
+        return to_pandas(self)
+
+    def to_xarray(self, job: str | None = None) -> Any:
+        """The patterns as labelled arrays. Needs the `notebook` extra."""
+        from otalab.notebook import to_xarray
+
+        return to_xarray(self, job)
+
     def calibration(self, station: str | None = None) -> Calibration | None:
         path = self.files.calibration_file(station or next(iter(self.stations)))
         return Calibration.load(path) if path.exists() else None

@@ -12,7 +12,7 @@ from typing import Any
 
 from otalab.calibration import Calibration
 from otalab.config.source import Where
-from otalab.errors import InputError, InstrumentError, MotionError, OperatorAbsent, OtalabError
+from otalab.errors import InputError, InstrumentError, MeasurementError, MotionError, OperatorAbsent, OtalabError
 from otalab.roles import Identity
 
 from . import calibration_store
@@ -71,7 +71,7 @@ class Sitting:
             with Journal(self._folder.station_journal(name), self._check_disk) as self._journal:
                 self._bench.clear_up()
                 self._connect([job.procedure for job in pending])
-                calibration = self._calibration()
+                calibration = self._bench.calibration = self._calibration()
                 for each in passes:
                     self._run_pass(each, calibration)
                 self._record("end")
@@ -112,6 +112,8 @@ class Sitting:
         if site.calibration is None:
             raise InputError(f"the station '{station.name}' has no stored calibration that is valid for this run")
         calibration = self._calibrate(site.calibration)
+        if uncovered := calibration_store.coverage_objection(calibration, station, site.procedures):
+            raise MeasurementError(f"{uncovered}; choose another calibration method")
         calibration.save(path)
         if station.calibration.store is not None:
             self._observer.note(
@@ -234,7 +236,7 @@ class Sitting:
                 self._job_failed(job, error)
 
     def _finish(self, job: Job, readings: Sequence[Reading], calibration: Calibration | None) -> None:
-        outcome = analyse_job(job, readings, calibration, self._station)
+        outcome = analyse_job(job, readings, calibration, self._station, self._limits)
         motion_s, settling_s = sum(r.motion_s for r in readings), sum(r.settling_s for r in readings)
         measuring_s = sum(reading.duration_s for reading in readings) - motion_s - settling_s
         spent_s = {"motion": motion_s, "settling": settling_s, "measuring": measuring_s}

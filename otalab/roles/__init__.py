@@ -1,6 +1,6 @@
 """What procedures ask of instruments, in physical terms. Drivers implement these."""
 
-from .base import Context, Identity, Instrument, Prompter, Transcript
+from .base import Context, Demands, Finding, Identity, Instrument, Prompter, Transcript
 from .call_box import CallBox, CallSettings, ErrorRate, SignalReports
 from .mechanics import Axes, ContinuousMotion, Positioner, Stirrer, Switch
 from .rf import NetworkAnalyser, PowerSensor, ReceiverRatios, SignalGenerator, SpectrumAnalyser
@@ -29,8 +29,10 @@ __all__ = [
     "Carrier",
     "Context",
     "ContinuousMotion",
+    "Demands",
     "DutControl",
     "ErrorRate",
+    "Finding",
     "Identity",
     "Instrument",
     "NetworkAnalyser",

@@ -195,6 +195,7 @@ class CmwFrontEnd(ScpiFrontEnd):
     def define(self) -> None:
         self.link = HandsetLink(self.room, self.name)
         self._applications = [kind(self, self.link) for kind in (_Wcdma, _Gsm, _Tdscdma, _Lte)]
+        self.command("*OPT", query=lambda _: "0")
         self.command("SYSTem:PRESet:ALL", action(self.reset))
         self.command("CONFigure:FDCorrection:DEACtivate:ALL", action(lambda: None))  # no table can be loaded
         self.setting("SYSTem:DISPlay:UPDate", "display", Flag(False, ON_OFF))

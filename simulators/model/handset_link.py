@@ -46,6 +46,7 @@ class HandsetLink:
         self._heard_since_s: float | None = None
         self._weak_since_s: float | None = None
         self._paged_s = self._reported_s = self._looked_s = 0.0
+        self._looked_at: Cell | None = None
         self._reported_dbm: float | None = None
         self.state = "off"
         self.drops = 0
@@ -84,9 +85,10 @@ class HandsetLink:
             room.conditions.remove((self._call_box, "dropped-call"))
             self._lose("searching")
         self._report(now_s)
-        if self.state == "connected" and self._weak_since_s is None and now_s - self._looked_s < _LOOK_INTERVAL_S:
+        is_healthy = self.state == "connected" and self._weak_since_s is None and self._looked_at is self._cell
+        if is_healthy and now_s - self._looked_s < _LOOK_INTERVAL_S:
             return
-        margin_db, self._looked_s = self.margin_db(now_s), now_s
+        margin_db, self._looked_s, self._looked_at = self.margin_db(now_s), now_s, self._cell
         if self.state == "searching":
             if margin_db < 0:
                 self._heard_since_s = None
