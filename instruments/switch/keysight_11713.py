@@ -1,22 +1,20 @@
-"""Keysight 11713B and 11713C switch drivers."""
+"""Keysight 11713B and 11713C switch drivers. No source shows an error queue, so reading back is the only check."""
 
 from ..session import Dialect
 from .relays import CLOSED, OPEN, RelaySwitch, States
 
 
 class Keysight11713(RelaySwitch):
-    dialect = Dialect("a Keysight 11713B or C", r"^(keysight|agilent)[^,]*,\s*11713")
+    dialect = Dialect("a Keysight 11713B or C", r"^(keysight|agilent)[^,]*,\s*11713", has_error_queue=False)
     simulator = "keysight-11713"
     contact_pattern = r"[12](0[1-9]|10)"
     contact_hint = "an 11713 has channels 101 to 110 and 201 to 210"
 
     def drive(self, states: States) -> None:
-        steps = [
-            f":ROUT:{verb} (@{channels})"
-            for verb, wanted in (("OPEN", OPEN), ("CLOS", CLOSED))
-            if (channels := ",".join(channel for channel, state in states.items() if state == wanted))
-        ]
-        self.scpi.set(";".join(steps), wait=False)
+        for verb, wanted in (("OPEN", OPEN), ("CLOS", CLOSED)):
+            if channels := ",".join(channel for channel, state in states.items() if state == wanted):
+                self.scpi.write(f"ROUT:{verb} (@{channels})")
+        self.astray(states)  # a reply shows that the commands have been taken
 
     def astray(self, states: States) -> list[str]:
         flags = self.query_flags(f"ROUT:CLOS? (@{','.join(states)})", len(states))

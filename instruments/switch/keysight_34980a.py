@@ -112,17 +112,16 @@ class KeysightL4445a(RelaySwitch):
             self.scpi.set(f"ROUT:CLOS (@{','.join(closed)})")
 
     def astray(self, states: States) -> list[str]:
-        expected = {
-            _channel(relay, state): state != OPEN for relay, state in states.items() if self._is_readable(relay)
-        }
+        readable = [relay for relay in states if self.options.position_indicators or self.is_always_readable(relay)]
+        expected = {_channel(relay, states[relay]): states[relay] != OPEN for relay in readable}
         if len(expected) < len(states) and int(self.scpi.query_number("*ESR?")) & 128:
             raise self.scpi.error("has restarted")
         flags = self.query_flags(f"ROUT:CLOS? (@{','.join(expected)})", len(expected)) if expected else []
         return [channel for channel, flag in zip(expected, flags, strict=True) if (flag == CLOSED) != expected[channel]]
 
-    def _is_readable(self, relay: str) -> bool:
-        """A pulsed coil says nothing, unless the switch has position indicators."""
-        return self.options.position_indicators or all(relay != selector[0] for selector in self.options.selectors)
+    def is_always_readable(self, relay: str) -> bool:
+        """A pulsed coil says nothing, unless its position indicators are being verified."""
+        return all(relay != selector[0] for selector in self.options.selectors)
 
 
 def _channel(relay: str, state: str) -> str:

@@ -2,7 +2,7 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
@@ -10,6 +10,7 @@ from pydantic import Field
 from otalab.config.model import Duration, Model
 from otalab.errors import SettingError
 from otalab.roles import Context, Switch
+from otalab.roles.base import Demands, Finding
 
 from ..driver import ScpiDriver, ScpiOptions
 
@@ -85,6 +86,20 @@ class RelaySwitch(ScpiDriver, Switch):
         released = sorted({cls.relay_state(options, contact)[0] for contact in opened} - set(made))
         wanted = {relay: cls.rest_state(options, relay) for relay in released} | made
         return dict(sorted(wanted.items(), key=lambda item: item[1] != cls.rest_state(options, item[0])))
+
+    def inspect(self, demands: Demands) -> Iterator[Finding]:
+        yield from super().inspect(demands)
+        relays = self._wanted(self.options, (), self.context.station.all_contacts)
+        readable = {relay: state for relay, state in relays.items() if self.is_always_readable(relay)}
+        if readable:
+            self.astray(readable)  # whatever their states, it answers only for relays that it has
+            yield Finding("ok", f"answers for the relays {', '.join(readable)}")
+        if unread := [relay for relay in relays if relay not in readable]:
+            yield Finding("note", f"{', '.join(unread)} cannot be read back now, so they were not tried")
+
+    def is_always_readable(self, relay: str) -> bool:
+        """Also before `reset`."""
+        return self.reads_back
 
     def reset(self) -> None:
         # No *RST: it could change a coil supply, and the wrong voltage damages a switch.

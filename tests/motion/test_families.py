@@ -100,7 +100,7 @@ def test_a_2090_tower_is_not_taken_for_a_turntable(rig):
     bench = rig("positioner", POSITIONERS["2090"], connect=False)
     respond_at = bench.front_end.respond_at
     bench.front_end.respond_at = lambda at, line: b"EMCO,2090-TWR,0,REV 3.11" if at == "9" else respond_at(at, line)
-    with closing(bench.make_driver()) as driver, pytest.raises(InstrumentError, match="2090-TWR.*turntable"):
+    with closing(bench.make_driver()) as driver, pytest.raises(InstrumentError, match=r"2090-TWR.*turntable"):
         driver.open()
 
 
@@ -162,7 +162,7 @@ def test_an_11713_breaks_before_it_makes_and_its_supply_is_left_alone(rig):
     say(bench, "CONF:BANK1 P5v", "ROUT:CLOS (@101:103)")
     bench.driver.reset()
     bench.driver.select(["101", "109"], ["202", "102"])
-    assert ":ROUT:OPEN (@102,202);:ROUT:CLOS (@101,109)" in bench.sent
+    assert bench.sent[:3] == ["*IDN?", "ROUT:OPEN (@102,202)", "ROUT:CLOS (@101,109)"]
     assert bench.room.contacts == {"101", "103", "109"}
     assert say(bench, "CONFigure:BANK1?") == b"P5"
     assert not any("RST" in message or "CONF" in message for message in bench.sent)

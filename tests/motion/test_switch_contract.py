@@ -1,5 +1,6 @@
 """What every switch must do."""
 
+from contextlib import closing
 from itertools import permutations
 
 import pytest
@@ -7,6 +8,7 @@ from motion.rigs import PATHS, SWITCHES, registered
 
 from otalab.errors import InstrumentError, SettingError
 from otalab.roles import Switch
+from otalab.roles.base import Demands
 
 PORTS = [(path, port) for path in ("analyser", "vna") for port in ("theta", "phi")]
 UNREADABLE = ("11713a", "described-named", "described-mute")
@@ -95,3 +97,15 @@ def test_a_contact_cannot_carry_a_command(rig, name):
         with pytest.raises(SettingError):
             bench.driver.select([text], [])
     assert bench.sent == []
+
+
+@pytest.mark.parametrize("name", SWITCHES)
+def test_first_contact_switches_nothing_and_says_what_it_could_not_try(rig, name):
+    bench = open_switch(rig, name)
+    select(bench, "vna", "phi")
+    with closing(bench.make_driver()) as driver:
+        driver.open()
+        statuses = {finding.status for finding in driver.inspect(Demands())}
+    assert routes(bench) == {("vna", "phi")}
+    assert "problem" not in statuses
+    assert ("note" in statuses) == (name in UNREADABLE or "selectors" in SWITCHES[name])
