@@ -18,7 +18,7 @@ AXIS = {"min": 0, "max": 359}
 def refusal(path):
     """The message, and the line that it blames."""
     with pytest.raises(InputError) as caught:
-        load_station(path, {})
+        load_station(path)
     line = int(re.search(r"station\.yaml:(\d+)", str(caught.value))[1])
     return str(caught.value), path.read_text().splitlines()[line - 1]
 
