@@ -20,6 +20,7 @@ _LAYOUTS: dict[Surface, tuple[str, str, str, str]] = {  # rows, columns and the 
 }
 _LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _POSITION_TOLERANCE = 0.02  # of a step
+_POLE_TOLERANCE_DEG = 0.1
 _MIN_POSITIONS = 3
 _FIELD_RANGE = (1e-30, 1e30)
 IndexArray = NDArray[np.intp]
@@ -112,10 +113,10 @@ def _fold_theta(
     theta_deg: FloatArray, phi_deg: FloatArray, field: ComplexArray
 ) -> tuple[IndexArray, FloatArray, FloatArray, ComplexArray]:
     """Great circles: (−θ, φ) is (θ, φ + 180°) with both components reversed. Also gives each point's table row."""
-    theta_deg = np.where(theta_deg > 180.01, theta_deg - 360, theta_deg)
-    if theta_deg.min() > -0.01:
+    theta_deg = np.where(theta_deg > 180 + _POLE_TOLERANCE_DEG, theta_deg - 360, theta_deg)
+    if theta_deg.min() > -_POLE_TOLERANCE_DEG:
         return np.arange(theta_deg.size), theta_deg, phi_deg, field
-    on_pole = np.abs(np.sin(np.radians(theta_deg))) < 1e-4
+    on_pole = np.abs(np.abs(np.abs(theta_deg) - 90) - 90) < _POLE_TOLERANCE_DEG
     kept, mirrored = np.flatnonzero((theta_deg > 0) | on_pole), np.flatnonzero((theta_deg < 0) | on_pole)
     source = np.concatenate([kept, mirrored])
     is_mirrored = np.arange(source.size) >= kept.size

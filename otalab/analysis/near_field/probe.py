@@ -9,7 +9,7 @@ from otalab.errors import SettingError
 from otalab.pattern import ComplexArray, FloatArray
 
 _MAX_DEGREE = 24
-_CLOSE_FIT = 10 ** (-58 / 10)
+_CLOSE_FIT = 10 ** (-80 / 10)
 _WORST_FIT = 10 ** (-20 / 10)
 
 

@@ -49,6 +49,13 @@ class SphericalFarField(AxialFarField):
     def _rings(self) -> ComplexArray:
         return self._harmonics.rings(self.coefficients, self.orders.size)
 
+    def on_grid(self, theta_deg: FloatArray, phi_deg: FloatArray) -> ComplexArray:
+        """The scan's own grid needs no interpolation."""
+        scan = self.scan
+        if self.edge_db is None and np.array_equal(theta_deg, scan.rows) and np.array_equal(phi_deg, scan.columns):
+            return self._harmonics.synthesise(self.coefficients, phi_deg.size)
+        return super().on_grid(theta_deg, phi_deg)
+
     def series(self, theta_rad: FloatArray) -> ComplexArray:
         sines, cosines = (interpolation(self._intervals, theta_rad, is_odd) for is_odd in (False, True))
         parts = self._rings.view(float)
