@@ -192,6 +192,9 @@ class NearField(Chamber):
     def default_calibration(self, station: Station) -> str:
         return "near-field"
 
+    def calibration_method(self, name: str, station: Station) -> str:
+        return "near-field" if name == "vna" else name
+
     def installation(self) -> dict[str, Any]:
         cuts = json.dumps([band.to_yaml_data() for band in self.probe]).encode()
         return super().installation() | {

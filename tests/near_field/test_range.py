@@ -117,14 +117,15 @@ def test_a_passive_antenna_on_a_positioner_that_turns_the_ports_over(tmp_path):
 
 def test_drift_is_taken_out_and_too_much_is_invalid(tmp_path):
     site = Range(tmp_path)
-    site.station["simulation"] |= {"ideal": False, "near_field_errors": {"phase_drift": 0}}
+    site.station["simulation"] |= {"ideal": False, "errors": {"drift": 0, "reading_noise": 0}}
+    site.station["simulation"]["near_field_errors"] = {"phase_drift": 0}
     steady = site.run()
-    site.station["simulation"]["near_field_errors"] = {"phase_drift": 150}
+    site.station["simulation"]["near_field_errors"] = {"phase_drift": 1500}
     loose = QUICK | {"drift_checks": 6, "max_phase_drift": 180}
     drifting = site.run(EIRP | {"scan": loose | {"max_phase_drift": 10}}, calibration={"scan": loose})
     assert (steady.results[0].verdict, drifting.results[0].verdict) == ("none", "invalid")
     assert "drift" in codes(drifting)
-    assert drifting.results[0].value == pytest.approx(steady.results[0].value, abs=0.05)
+    assert drifting.results[0].value == pytest.approx(steady.results[0].value, abs=0.02)
     assert errors_db(steady, "eirp")[0] < 1
 
 
