@@ -1,6 +1,7 @@
 """The Teseq stirrer: one paddle on a serial line, in whole degrees. It answers only `?` and `ERREAD`."""
 
 import re
+from collections.abc import Iterator
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import Field, model_validator
@@ -9,6 +10,7 @@ from otalab.config.model import Name
 from otalab.config.station import Axis
 from otalab.errors import SettingError
 from otalab.roles import Context, Identity
+from otalab.roles.base import Demands, Finding
 
 from ..driver import ScpiOptions
 from ..link import SerialSettings
@@ -59,16 +61,22 @@ class TeseqStirrer(StirrerController):
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)
         self.scpi = PlainSession(self, _PAUSE_S, nameless=True)
+        self._needs_its_zero = False  # not yet at first contact
 
     def open(self) -> Identity:
         super().open()
         self._status()
         return Identity("Teseq", "stirrer")
 
+    def inspect(self, demands: Demands) -> Iterator[Finding]:
+        if not self._status().is_homed:
+            yield Finding("note", "has not found its zero yet, so its angle means nothing; a run starts by homing it")
+
     def device(self, axis: str) -> str:
         return axis
 
     def prepare(self, axis: str) -> None:
+        self._needs_its_zero = True
         if self._status().is_homed:
             return
 
@@ -84,6 +92,7 @@ class TeseqStirrer(StirrerController):
                 raise self.motion_error(f"the {axis} axis does not find its zero")
 
     def seek(self, axis: str, target_deg: float) -> None:
+        self._needs_its_zero = True
         way_deg = target_deg - self.position_deg(axis)
         if abs(way_deg) > min(self.axes[axis].tolerance_deg, 0.5):  # a target just behind it would cost a turn
             self.scpi.write(f"DIR:{int(way_deg > 0)}")  # it turns this way, through 0° if need be
@@ -99,8 +108,8 @@ class TeseqStirrer(StirrerController):
 
     def position_deg(self, axis: str) -> float:
         status = self._status()
-        if not status.is_homed:
-            raise self.scpi.error("does not know its angle: it has been switched on, and a run must first home it")
+        if self._needs_its_zero and not status.is_homed:
+            raise self.scpi.error("has restarted and lost its zero")
         return status.angle_deg - 360 * (status.angle_deg >= 359.5)  # just short of zero
 
     def fault(self, axis: str) -> str | None:

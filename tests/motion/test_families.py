@@ -7,6 +7,7 @@ import pyvisa
 from motion.rigs import PATHS, POSITIONERS, STIRRERS, SWITCHES
 
 from otalab.errors import InstrumentError, MotionError
+from otalab.roles.base import Demands
 from otalab.simulators.front_end import FrontEnd
 from otalab.simulators.server import Server
 
@@ -148,6 +149,15 @@ def test_a_teseq_is_homed_once_and_turns_back_rather_than_through_zero(rig):
     assert commands == ["INIT", "DIR:1", "RMA:350", "DIR:0", "RMA:10"]
     say(bench, "DIR:1", "RMA:5")
     assert bench.room.axes["paddle"].target_deg == 365
+
+
+def test_a_teseq_without_its_zero_is_a_note_at_first_contact_and_an_error_in_a_run(rig):
+    bench = rig("stirrer", STIRRERS["teseq"])
+    assert list(bench.driver.inspect(Demands())) == []
+    bench.power_cycle()
+    assert [finding.status for finding in bench.driver.inspect(Demands())] == ["note"]
+    with pytest.raises(InstrumentError, match="lost its zero"):
+        bench.driver.position_deg("paddle")
 
 
 def test_a_locked_teseq_says_what_to_do(rig):
