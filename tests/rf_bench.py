@@ -40,6 +40,11 @@ def station_data(**instruments):
     return _DATA | {"instruments": _DATA["instruments"] | listed}
 
 
+def load(data):
+    station = _WHERE.validate(Station, data)
+    return station, resolve_drivers(station, _WHERE)
+
+
 @dataclass
 class Rig:
     driver: object
@@ -72,11 +77,11 @@ class Rig:
 
 
 @contextmanager
-def rig(role, driver, reset=True, speed=None, **options):
+def rig(role, driver, reset=True, speed=None, paths=None, **options):
     """`speed` runs it against the wall clock, for clients that do their own waiting."""
     data = station_data(**{role: {"driver": driver, **options}}) | {"simulation": {"ideal": True}}
-    station = _WHERE.validate(Station, data)
-    chosen = resolve_drivers(station, _WHERE)[role]
+    station, drivers = load(data | ({"paths": paths} if paths else {}))
+    chosen = drivers[role]
     simulation = simulation_class(station)(station)
     clock, ports = simulation.start(stand_ins({role: chosen}), speed=speed)
     made = Rig(None, simulation.front_ends[role], loopback_resource(ports[role]))

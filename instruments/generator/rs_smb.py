@@ -1,7 +1,8 @@
 """Rohde & Schwarz SMB and SMW. They have no "unlevelled" bit: it is one of their lasting errors."""
 
 import re
-from typing import ClassVar
+
+from otalab.roles.base import Demands
 
 from ..session import Dialect
 from .cw import CwGenerator
@@ -10,8 +11,13 @@ from .cw import CwGenerator
 class RsSmb(CwGenerator):
     dialect = Dialect("an R&S SMB", r"^Rohde.Schwarz,\s*SMBV?100")
     simulator = "rs-smb"
-    lasting_errors_query = "SYST:SERR?"
-    queries: ClassVar[tuple[str, ...]] = ("FREQ?", "POW?", "POW:LIM?", "OUTP?", lasting_errors_query)
+
+    @property
+    def lasting_errors_query(self) -> str:
+        return "SYST:SERR?" if self.identity.model.upper().endswith("100A") else "SYST:ERR:STAT?"
+
+    def queries_for(self, demands: Demands) -> tuple[str, ...]:
+        return ("FREQ?", "POW?", "POW:LIM?", "OUTP?", self.lasting_errors_query)
 
     def reset(self) -> None:
         self._level_dbm = None
@@ -38,5 +44,3 @@ class RsSmw(RsSmb):
     dialect = Dialect("an R&S SMW", r"^Rohde.Schwarz,\s*SMW200")
     simulator = "rs-smw"
     off_command = "OUTP:ALL OFF"
-    lasting_errors_query = "SYST:ERR:STAT?"
-    queries = (*RsSmb.queries[:-1], lasting_errors_query)

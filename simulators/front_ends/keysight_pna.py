@@ -35,7 +35,9 @@ class PnaFrontEnd(VnaFrontEnd):
         self.command("CALCulate#:PARameter:MNUMber[:SELect]", self._select_number, self._selected_number)
         self.command("CALCulate#:PARameter:CATalog:EXTended", query=self._catalogue)
         self.setting("CALCulate#:FORMat", "form", TRACE_FORMATS)
-        self.command("CALCulate#:DATA", query=self._data)
+        self.command("CALCulate#:DATA", query=lambda parameters: self._data(parameters, self._selected))
+        self.command("CALCulate#:MEASure<n>:DATA:SDATA", query=lambda _, n: self._data(["SDATA"], self._name_of(n)))
+        self.command("CALCulate#:MEASure<n>:DATA:FDATA", query=lambda _, n: self._data(["FDATA"], self._name_of(n)))
         self.command("CALCulate#[:MEASure#]:X[:VALues]", query=lambda _: self.array(self.frequencies_hz()))
         self.setting("[SENSe#:]AVERage:MODE", "average mode", Choice("SWEep", "POINt"))
         self.command("[SENSe#:]SWEep:MODE", self._set_mode, self._read_mode)
@@ -87,10 +89,12 @@ class PnaFrontEnd(VnaFrontEnd):
         self._selected = self._known(parameters)
 
     def _select_number(self, parameters: list[str]) -> None:
-        number = int(Number(1, 1, 1, step=1).parse(parameters))
+        self._selected = self._name_of(int(Number(1, 1, 1, step=1).parse(parameters)))
+
+    def _name_of(self, number: int) -> str:
         if not 1 <= number <= len(self._measurements):
             raise ScpiError(-224)
-        self._selected = list(self._measurements)[number - 1]
+        return list(self._measurements)[number - 1]
 
     def _selected_number(self, _: list[str]) -> str:
         if not self._selected:
@@ -114,7 +118,7 @@ class PnaFrontEnd(VnaFrontEnd):
     def _read_mode(self, _: list[str]) -> str:
         return "CONT" if self._continuous else "SING" if self.now_s < self.busy_until_s else "HOLD"
 
-    def _data(self, parameters: list[str]) -> str | bytes:
+    def _data(self, parameters: list[str], name: str) -> str | bytes:
         is_complex = Choice("SDATA", "FDATA").parse(parameters) == "SDATA"
-        trace = self.trace(self._measurements.get(self._selected, ""), self._continuous)
+        trace = self.trace(self._measurements.get(name, ""), self._continuous)
         return self.array(trace.view(float) if is_complex else displayed(trace, self.state["form"]))

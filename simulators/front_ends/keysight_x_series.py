@@ -16,13 +16,14 @@ class XSeriesFrontEnd(AnalyserFrontEnd):
     identity = "Keysight Technologies,N9030B,{serial},A.27.05"
     range_hz = (10, 50e9)
     overload_bit = 16
+    fitted = "550,B25,P50"
 
     def define(self) -> None:
         super().define()
         self.define_data_format()
         self.define_sweep_time(auto_s=0.05)
         self.define_overload_register("INTegrity")
-        self.constant("*OPT", '"550,B25,P50"')
+        self.command("*OPT", query=lambda _: f'"{self.fitted}"')
         self.constant("INSTrument:CATalog", '"SA 1"')
         self.setting("INSTrument[:SELect]", "mode", Choice("SA"))
         self.command("CONFigure:SANalyzer", action(lambda: self._configure("SAN")))
