@@ -40,6 +40,9 @@ class Dimension:
     def _convert(self, number: Decimal, unit: str, text: str) -> float:
         if not unit:
             return float(number)
+        if unit == "MW":  # the one unit whose case matters
+            raise ValueError(f"'{text}' would be megawatts; write mW for milliwatts")
+        unit = unit.replace("µ", "u").replace("μ", "u").replace("º", "°")
         units = [*self.scales, *self.offsets_db, *self.logarithmic_of]
         known = next((name for name in units if name.lower() == unit.lower()), None)
         if known is None:

@@ -17,21 +17,20 @@ from .sphere import Weights, sphere_mean
 
 
 def realized_db(antenna: ReferenceAntenna, figure: str, frequency_hz: float) -> float:
-    """The certificate's "gain" or "efficiency" with the mismatch in it, interpolated in dB."""
-    points = []
-    for row in antenna.certificate:
-        value_db = row.gain_dbi if figure == "gain" else row.efficiency_db
-        if value_db is not None:
-            mismatch_db = 0.0
-            if antenna.convention == "ieee" and row.s11_db is not None:
-                mismatch_db = to_db(1 - from_db(row.s11_db))
-            points.append((row.frequency_hz, value_db + mismatch_db))
-    if not points:
-        raise SettingError(f"the certificate of reference antenna {antenna.serial} states no {figure}")
-    try:
-        return interpolated_db(points, frequency_hz, f"the certificate of reference antenna {antenna.serial}")
-    except SettingError as error:
-        raise SettingError(f"{error}; choose a frequency in that range or another antenna") from None
+    """The certificate's "gain" or "efficiency" with the mismatch in it. Each column is interpolated in dB."""
+
+    def stated_db(column: str) -> float:
+        rows = [row for row in antenna.certificate if getattr(row, column) is not None]
+        if not rows:
+            raise SettingError(f"the certificate of reference antenna {antenna.serial} states no {figure}")
+        points = [(row.frequency_hz, getattr(row, column)) for row in rows]
+        try:
+            return interpolated_db(points, frequency_hz, f"the certificate of reference antenna {antenna.serial}")
+        except SettingError as error:
+            raise SettingError(f"{error}; choose a frequency in that range or another antenna") from None
+
+    value_db = stated_db("gain_dbi" if figure == "gain" else "efficiency_db")
+    return value_db + to_db(1 - from_db(stated_db("s11_db"))) if antenna.convention == "ieee" else value_db
 
 
 def cable_loss_db(rows: Sequence[LossRow], frequency_hz: float) -> float:

@@ -4,9 +4,11 @@ PyYAML's own typing would read `2.4e9` as text, `no` as false and `010` as 8, an
 equal keys.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -154,6 +156,7 @@ class _TreeReader:
         if isinstance(node, yaml.ScalarNode):
             return None if node.tag.endswith(":null") else node.value
         if isinstance(node, yaml.SequenceNode):
+            self._refuse_split_number(node)
             return [self.read(item, (*keys, index), depth + 1) for index, item in enumerate(node.value)]
         mapping: dict[str, Any] = {}
         merges: list[yaml.Node] = []
@@ -171,8 +174,21 @@ class _TreeReader:
         for merge in merges:
             if not isinstance(merge, yaml.MappingNode):
                 raise self._error(merge, "'<<' takes 'key: value' lines")
-            mapping = self.read(merge, keys, depth + 1) | mapping
+            own = set(map(yaml_key, mapping))
+            merged = self.read(merge, keys, depth + 1)
+            mapping = {name: value for name, value in merged.items() if yaml_key(name) not in own} | mapping
         return mapping
+
+    def _refuse_split_number(self, node: yaml.SequenceNode) -> None:
+        """YAML reads `[1,5 dB]` as two items."""
+        for first, second in pairwise(node.value):
+            is_text = isinstance(first.value, str) and isinstance(second.value, str)
+            if is_text and second.start_mark.index == first.end_mark.index + 1:
+                joined = f"{first.value},{second.value}"
+                if re.fullmatch(r"[-−+]?\d+,\d+ ?[^\d\s.,]\D*", joined):
+                    raise self._error(
+                        first, f"'{joined}' is ambiguous in a list; use a decimal point, or a space after the comma"
+                    )
 
     def _error(self, node: yaml.Node, message: str) -> InputError:
         return InputError(f"{self._path}:{node.start_mark.line + 1}: {message}")
