@@ -93,7 +93,7 @@ class NearFieldEirp(Eirp):
         with recorder.set_up(partial(self._mount, bench)):
             with recorder.set_up(lambda: bench.dut_control.switch_off()):
                 floors = [
-                    recorder.take(partial(self._read_floor, bench, c), frequency_hz=c.frequency_hz)["noise_dbm"]
+                    recorder.take(partial(self.read_noise, bench, c), frequency_hz=c.frequency_hz)["noise_dbm"]
                     for c in self.carriers
                 ]
             for beam in self.beams:
@@ -108,14 +108,9 @@ class NearFieldEirp(Eirp):
         serial = f" (serial {self.dut.serial})" if self.dut.serial else ""
         bench.arrange(
             Setup(self.dut.kind, self.dut.name, self.position),
-            f"Mount '{self.dut.name}'{serial} centred on the axes and facing +x, and power it up. Connect the "
-            "phase-reference antenna to VNA port 1. Every instrument must be on its own path.",
+            f"Mount '{self.dut.name}'{serial} centred on the axes, aligned as its beams are declared, and power it "
+            "up. Connect the phase-reference antenna to VNA port 1. Every instrument must be on its own path.",
         )
-
-    def _read_floor(self, bench: Bench, carrier: Carrier) -> Value:
-        bench.select("analyser", "theta")
-        bench.analyser.configure_channel(carrier.frequency_hz, carrier.bandwidth_hz)
-        return {"noise_dbm": bench.analyser.read_steady_power_dbm()}
 
     def _read_power(self, bench: Bench, beam: DeclaredBeam, noise_dbm: float, must_be_there: bool) -> Value:
         power_dbm = []
@@ -129,14 +124,19 @@ class NearFieldEirp(Eirp):
             )
         return {"power_dbm": power_dbm}
 
+    def measured(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> dict[str, Measured]:
+        return {
+            _title(beam, carrier): _absolute(self._field_scan(station, beam, carrier), readings, calibration)
+            for beam in self.beams
+            for carrier in self.carriers
+        }
+
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         results: list[Result] = []
-        scans: dict[str, Measured] = {}
+        scans = self.measured(readings, calibration, station)
         for beam in self.beams:
             for index, carrier in enumerate(self.carriers):
-                scan = self._field_scan(station, beam, carrier)
-                measured = _absolute(scan, readings, calibration)
-                scans[f"{beam.name}, {format_frequency(carrier.frequency_hz)}"] = measured
+                scan, measured = self._field_scan(station, beam, carrier), scans[_title(beam, carrier)]
                 time_s = round(sum(reading.duration_s for reading in scan.own(readings)), 3)
                 results += [
                     measured.qualified(replace(result, labels={"beam": beam.name}, chamber_time_s=time_s))
@@ -160,6 +160,10 @@ class NearFieldEirp(Eirp):
             bounds_dbm = declared_dbm - tolerance_db, declared_dbm + tolerance_db
             total = total.judged(Limit(*bounds_dbm, declared=declared_dbm, tolerance_db=tolerance_db))
         return [total, *parts, *(replace(r, derived=r.quantity != "trp") for r in figures(far_field))]
+
+
+def _title(beam: DeclaredBeam, carrier: Carrier) -> str:
+    return f"{beam.name}, {format_frequency(carrier.frequency_hz)}"
 
 
 def _absolute(scan: FieldScan, readings: Sequence[Reading], calibration: Calibration) -> Measured:

@@ -165,21 +165,21 @@ class FieldScan:
     def samples(self, readings: Sequence[Reading]) -> tuple[ComplexArray, list[Value]]:
         """Indexed [frequency, polarisation, row, column], without the drift; and the visits that count."""
         taken = {
-            (r.key["part"], r.key["attempt"], r.key.get("visit") or (r.key["row"], r.key["column"])): r.value
+            (r.key["part"], r.key["attempt"], r.key.get("visit") or (r.key["row"], r.key["column"])): r
             for r in self.own(readings)
         }
         samples = np.empty((len(self.frequencies_hz), 2, self.grid.rows.size, self.grid.columns.size), dtype=complex)
-        visits = [taken[0, 0, "start"]]
+        visits = [taken[0, 0, "start"].value]
         for part, stops in enumerate(self._parts):
-            attempt = max(attempt for number, attempt, place in taken if (number, place) == (part, "end"))
-            visits += [taken[part, attempt, place] for place in (("start", "end") if attempt else ("end",))]
-            before, after = (_change(visit, visits[0]) for visit in visits[-2:])
-            drift = before[:, None] * (after / before)[:, None] ** ((np.arange(len(stops)) + 0.5) / len(stops))
+            attempt = max((attempt for number, attempt, _ in taken if number == part), default=0)
+            visits += [taken[part, attempt, place].value for place in (("start", "end") if attempt else ("end",))]
+            before, after = (_change(visit, visits[0])[:, None, None] for visit in visits[-2:])
+            rows, columns = [stop.row for stop in stops], [stop.column for stop in stops]
+            points = [taken[part, attempt, place] for place in zip(rows, columns, strict=True)]
+            times_s = np.cumsum([reading.duration_s for reading in (*points, taken[part, attempt, "end"])])
+            drift = before * (after / before) ** (times_s[:-1] / times_s[-1])
             signs = [-1 if self.rig.is_upside_down(stop.point) else 1 for stop in stops]
-            fields = from_pairs([taken[part, attempt, (stop.row, stop.column)]["field"] for stop in stops]).T
-            samples[:, :, [stop.row for stop in stops], [stop.column for stop in stops]] = (
-                fields * signs / drift[:, None]
-            )
+            samples[:, :, rows, columns] = from_pairs([point.value["field"] for point in points]).T * signs / drift
         return samples, visits
 
     def transformed(

@@ -22,7 +22,7 @@ from otalab.units import format_frequency
 from ..scan import Step
 from .calibration import calibrated
 from .eirp import METHOD
-from .field_scan import FieldScan, evidence
+from .field_scan import FieldScan, Measured, evidence
 from .grid import ScanSettings, plan_grid
 from .rig import Rig
 
@@ -67,15 +67,15 @@ class NearFieldGain(Procedure):
         def mount() -> None:
             bench.arrange(
                 Setup(self.dut.kind, self.dut.name, self.position, "vna"),
-                f"Mount '{self.dut.name}' centred on the axes and facing +x, and connect the feed cable from VNA "
-                "port 1 to it. Every instrument must be on its own path.",
+                f"Mount '{self.dut.name}' centred on the axes, radiating towards {self._direction}, and connect the "
+                "feed cable from VNA port 1 to it. Every instrument must be on its own path.",
             )
             bench.vna.configure(self.frequencies_hz, self.scan.power_dbm, self.scan.if_bandwidth_hz)
 
         with recorder.set_up(mount):
             self._field_scan(bench.station).acquire(bench, recorder, lambda: bench.vna.measure("S21"))
 
-    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+    def measured(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> dict[str, Measured]:
         scan = self._field_scan(station)
         samples, visits = scan.samples(readings)
         scans = {}
@@ -83,6 +83,10 @@ class NearFieldGain(Procedure):
             channels, through_db = calibrated(calibration, frequency_hz)
             scale_db = calibration.loss_db("vna", "theta", frequency_hz) - through_db
             scans[format_frequency(frequency_hz)] = scan.transformed(samples, visits, index, channels, scale_db)
+        return scans
+
+    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        scans = self.measured(readings, calibration, station)
         results = [
             measured.qualified(replace(result, derived=result.quantity == "directivity"))
             for measured in scans.values()

@@ -11,8 +11,10 @@ import otalab
 from otalab.config.bundled import locate
 from otalab.errors import InputError, MeasurementError
 from otalab.formats.pattern_csv import read_pattern
+from otalab.procedures.near_field.stored import far_fields
 from otalab.simulators.model.radiators import Dipoles, unit_vectors
 from otalab.simulators.near_field.antennas import electric_field
+from otalab.simulators.near_field.room import NearFieldRoom
 from otalab.testing import SimulatedStation
 
 # At 1 GHz and with few spare modes a scan has some 150 points.
@@ -88,6 +90,15 @@ def test_the_other_ranges_are_true(tmp_path, name):
     run = Range(tmp_path, name).run()
     assert errors_db(run, "eirp").max() < 0.1
     assert ("trp" in {result.quantity for result in run.results}) == (name == "-array")
+    field_v = far_fields(run, run.jobs[0].id)["left, 1000 MHz"].at(96, 30)
+    assert 10 * np.log10((np.abs(field_v) ** 2).sum() / 59.9585e-3) == pytest.approx(run.results[0].value)
+
+
+def test_an_array_whose_channels_do_not_repeat_is_flagged(tmp_path):
+    site = Range(tmp_path, "-array")
+    site.station["simulation"] |= {"ideal": False, "near_field_errors": {"phase_drift": 150}}
+    run = site.run(GAIN | {"frequencies": "1 GHz"}, calibration={"scan": QUICK | {"max_phase_drift": 180}})
+    assert any("channels repeat only to" in flag.message for flag in run.results[0].flags)
 
 
 def test_an_array_on_a_tower_is_true(tmp_path):
@@ -129,21 +140,19 @@ def test_drift_is_taken_out_and_too_much_is_invalid(tmp_path):
     assert errors_db(steady, "eirp")[0] < 1
 
 
-def test_a_dut_that_falls_silent_costs_one_part_of_the_scan(tmp_path, calibrated):
-    site = Range(tmp_path)
-    site.station["simulation"]["faults"] = [{"kind": "power-cycle", "instrument": "dut_control", "at": "180 s"}]
-    try:
-        run = site.run(calibration=calibrated)
-    except MeasurementError as error:
-        assert "has fallen by more than 20 dB" in str(error)
-        run = otalab.resume(tmp_path / "run-1", report=False)
+def test_a_dut_that_falls_silent_costs_one_part_of_the_scan(tmp_path, calibrated, monkeypatch):
+    heard = NearFieldRoom.signals_at
+    with monkeypatch.context() as patch, pytest.raises(MeasurementError, match="has fallen by more than 20 dB"):
+        patch.setattr(NearFieldRoom, "signals_at", lambda room, at, time_s: heard(room, at, time_s) * (time_s < 220))
+        Range(tmp_path).run(calibration=calibrated)
+    run = otalab.resume(tmp_path / "run-1", report=False)
+    keys = [json.loads(line).get("key", {}) for line in (run.folder / "journal.jsonl").read_text().splitlines()]
+    assert {key["part"] for key in keys if key.get("attempt")} == {1}
     assert errors_db(run, "eirp")[0] < 0.02
     assert run.results[0].verdict == "none"
 
 
 def test_swapped_ports_stop_the_calibration(tmp_path, monkeypatch):
-    from otalab.simulators.near_field.room import NearFieldRoom
-
     straight, other = NearFieldRoom.to_port, {"theta": "phi", "phi": "theta"}
     monkeypatch.setattr(NearFieldRoom, "to_port", lambda r, a, path, port, *at: straight(r, a, path, other[port], *at))
     with pytest.raises(MeasurementError, match="reads under 15 dB above the probe's other port"):

@@ -135,7 +135,4 @@ def whole_pattern(far_field: FarField, kind: PatternKind, step_deg: float) -> Pa
     theta_deg, phi_deg = sphere_grid(step_deg)
     field_v = far_field.on_grid(theta_deg, phi_deg)
     theta_pol_db, phi_pol_db = decibels(np.abs(field_v) ** 2 / VOLTS_SQUARED_PER_MW)
-    frequency_hz = far_field.scan.frequency_hz
-    return Pattern(
-        kind, theta_deg, phi_deg, theta_pol_db, phi_pol_db, frequency_hz, field_v if kind == "eirp" else None
-    )
+    return Pattern(kind, theta_deg, phi_deg, theta_pol_db, phi_pol_db, far_field.scan.frequency_hz, field_v)
