@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -17,12 +17,12 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.motion import Direction, axis_angles, tour_time_s
 from otalab.results import Limit, Result
-from otalab.roles import Beam, Carrier
+from otalab.roles import Beam, Carrier, PowerSensor
+from otalab.roles.dut_requests import ChecksRequests
 from otalab.units import format_frequency, from_db, to_db
 
 from .scan import SCAN_INSTRUMENTS, Value
 
-_PATH = "analyser"
 _METHOD = "TR 37.842 clause 10.3.1.1.1: indoor anechoic chamber"
 _MIN_ABOVE_NOISE_DB = 20.0  # the noise then adds under 0.1 dB
 
@@ -35,11 +35,23 @@ class DeclaredBeam(Beam):
         return Direction(self.theta_deg, self.phi_deg % 360)
 
 
+def check_requests(
+    station: Station, drivers: Drivers, beam: Beam, carriers: Sequence[Carrier], test_model: str
+) -> None:
+    """Raise SettingError if the station's DUT control would refuse this beam."""
+    control = drivers["dut_control"]
+    if issubclass(control, ChecksRequests):
+        options = control.Options.model_validate(station.instruments["dut_control"].extras)
+        for carrier in carriers:
+            control.check_request(options, beam, carrier, test_model)
+
+
 class Eirp(Procedure):
     beams: Annotated[tuple[DeclaredBeam, ...], OneOrMany, Field(min_length=1)]
     carriers: Annotated[tuple[Carrier, ...], OneOrMany, Field(min_length=1)]
     tolerance_db: Tolerance | None = None
     test_model: Name = "E-TM1.1"
+    receiver: Literal["analyser", "power-sensor"] = "analyser"
 
     @model_validator(mode="after")
     def _declarations_are_whole(self) -> Self:
@@ -54,9 +66,13 @@ class Eirp(Procedure):
                 raise SettingError("a declared EIRP needs the test's 'tolerance'", "beams", index, "declared")
         return self
 
+    @property
+    def path(self) -> str:
+        return self.receiver.replace("-", "_")
+
     def needs(self, station: Station) -> Needs:
         frequencies_hz = [carrier.frequency_hz for carrier in self.carriers]
-        return Needs({"analyser", "dut_control", *SCAN_INSTRUMENTS}, {_PATH: frequencies_hz})
+        return Needs({self.path, "dut_control", *SCAN_INSTRUMENTS}, {self.path: frequencies_hz})
 
     def check(self, station: Station, drivers: Drivers) -> None:
         if self.dut.kind != "base-station":
@@ -66,6 +82,7 @@ class Eirp(Procedure):
         for index, beam in enumerate(self.beams):
             try:
                 axis_angles(station.motion, beam.direction)
+                check_requests(station, drivers, beam, self.carriers, self.test_model)
             except SettingError as error:
                 raise SettingError(str(error), "beams", index) from None
 
@@ -75,8 +92,9 @@ class Eirp(Procedure):
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         taken = len(recorder.readings)
-        with recorder.set_up(partial(bench.mount, self.dut, self.position)):
-            with recorder.set_up(bench.dut_control.switch_off):
+        zeroing = [partial(self._zero_sensor, bench)] if self.receiver == "power-sensor" else []
+        with recorder.set_up(partial(bench.mount, self.dut, self.position), *zeroing):
+            with recorder.set_up(*([] if zeroing else [bench.dut_control.switch_off])):
                 noise = [
                     recorder.take(partial(self.read_noise, bench, c), frequency_hz=c.frequency_hz)
                     for c in self.carriers
@@ -88,10 +106,27 @@ class Eirp(Procedure):
         if len(recorder.readings) > taken:
             bench.dut_control.switch_off()
 
+    def _zero_sensor(self, bench: Bench) -> None:
+        bench.dut_control.switch_off()
+        bench.instrument(self.path, PowerSensor).zero()
+
+    def read_powers_dbm(self, bench: Bench, carrier: Carrier) -> dict[str, float | None]:
+        """At each port of the probe. None is a power sensor's reading that is lost in its noise."""
+        receiver: PowerSensor | None = None
+        if self.receiver == "power-sensor":
+            receiver = bench.instrument(self.path, PowerSensor)
+            receiver.configure(carrier.frequency_hz)
+        else:
+            bench.analyser.configure_channel(carrier.frequency_hz, carrier.bandwidth_hz)
+        powers_dbm = {}
+        for polarisation in POLARISATIONS:
+            bench.select(self.path, polarisation)
+            powers_dbm[polarisation] = receiver.read_power_dbm() if receiver else bench.analyser.read_steady_power_dbm()
+        return powers_dbm
+
     def read_noise(self, bench: Bench, carrier: Carrier) -> Value:
-        bench.select(_PATH, "theta")
-        bench.analyser.configure_channel(carrier.frequency_hz, carrier.bandwidth_hz)
-        return {"noise_dbm": bench.analyser.read_steady_power_dbm()}
+        heard_dbm = [power_dbm for power_dbm in self.read_powers_dbm(bench, carrier).values() if power_dbm is not None]
+        return {"noise_dbm": max(heard_dbm) if heard_dbm else bench.instrument(self.path, PowerSensor).lowest_dbm}
 
     def read_beam(
         self, bench: Bench, recorder: Recorder, beam: DeclaredBeam, carrier: Carrier, noise_dbm: float
@@ -99,12 +134,8 @@ class Eirp(Procedure):
         bench.point(beam.direction)
         with recorder.aside():
             bench.dut_control.transmit(beam, carrier, self.test_model)
-        bench.analyser.configure_channel(carrier.frequency_hz, carrier.bandwidth_hz)
-        power_dbm = {}
-        for polarisation in POLARISATIONS:
-            bench.select(_PATH, polarisation)
-            power_dbm[polarisation] = bench.analyser.read_steady_power_dbm()
-        above_noise_db = max(power_dbm.values()) - noise_dbm
+        power_dbm = {port: dbm for port, dbm in self.read_powers_dbm(bench, carrier).items() if dbm is not None}
+        above_noise_db = max(power_dbm.values(), default=noise_dbm) - noise_dbm
         if above_noise_db < _MIN_ABOVE_NOISE_DB:
             raise MeasurementError(
                 f"beam '{beam.name}' at {format_frequency(carrier.frequency_hz)} is only {above_noise_db:.1f} dB "
@@ -119,7 +150,7 @@ class Eirp(Procedure):
             for index, carrier in enumerate(self.carriers):
                 reading = taken[beam.name, carrier.frequency_hz]
                 eirp_dbm = {
-                    polarisation: power_dbm + calibration.loss_db(_PATH, polarisation, carrier.frequency_hz)
+                    polarisation: power_dbm + calibration.loss_db(self.path, polarisation, carrier.frequency_hz)
                     for polarisation, power_dbm in reading.value["power_dbm"].items()
                 }
                 result = partial(

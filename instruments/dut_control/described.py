@@ -1,0 +1,105 @@
+"""A DUT whose commands the station file spells out."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from otalab.config import phrases
+from otalab.config.model import Duration, Name
+from otalab.errors import SettingError, suggest
+from otalab.roles import Beam, Carrier, Context, DutControl
+from otalab.roles.dut_requests import ChecksRequests
+
+from ..described import Commands, Described, DescribedOptions, Question
+from ..session import number
+
+_NUMBERS = ("theta_deg", "phi_deg", "frequency_hz", "frequency_mhz", "bandwidth_hz", "bandwidth_mhz")
+# No blank, quote or separator of SCPI or of a shell, and no start that could pass for an option.
+_ONE_WORD = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]*")
+
+
+class DescribedDutOptions(DescribedOptions):
+    transmit: Commands
+    switch_off: Commands
+    check: Question | None = None  # asked after either; any other reply is a fault
+    beams: dict[Name, Name] = Field(default_factory=dict)  # what the DUT calls each of a plan's names
+    test_models: dict[Name, Name] = Field(default_factory=dict)
+    settle_s: Annotated[Duration, Field(le=3600)] = 0
+
+    @model_validator(mode="after")
+    def _phrases_fit(self) -> Self:
+        self.check_common_phrases()
+        self.check_phrases("setup", (), ())
+        self.check_phrases("switch_off", (), ())
+        self.check_phrases("transmit", (), ("beam", "test_model", *_NUMBERS))
+        if self.check:
+            phrases.check(self.check.send, (), (), "check", "send")
+            phrases.check(self.check.reply, (), ("any",), "check", "reply")
+        for key in ("beams", "test_models"):
+            for name, word in getattr(self, key).items():
+                phrases.check(word, (), (), key, name)
+        return self
+
+    def values(self, beam: Beam, carrier: Carrier, test_model: str) -> dict[str, str]:
+        hertz = carrier.frequency_hz, carrier.frequency_hz / 1e6, carrier.bandwidth_hz, carrier.bandwidth_hz / 1e6
+        values = dict(zip(_NUMBERS, map(number, (beam.theta_deg, beam.phi_deg, *hertz)), strict=True))
+        for name, text, known in (("beam", beam.name, self.beams), ("test_model", test_model, self.test_models)):
+            if any(phrases.holds(command, name) for command in self.transmit):
+                values[name] = _word(text, known, f"{name}s")
+        return values
+
+
+def _word(text: str, known: Mapping[str, str], key: str) -> str:
+    """A plan's text only ever picks one of the station's own phrases, or goes in as a single plain word."""
+    if known and text not in known:
+        raise SettingError(f"the station's dut_control has no '{text}' under '{key}'; {suggest(text, known)}")
+    if not known and not _ONE_WORD.fullmatch(text):
+        raise SettingError(
+            f"'{text}' cannot go into a command to the DUT: use letters, digits and _ . + - only, "
+            f"or translate it under the dut_control's '{key}' in the station file"
+        )
+    return known.get(text, text)
+
+
+class DescribedDutControl(Described, DutControl, ChecksRequests):
+    Options = DescribedDutOptions
+    simulator = "simulated-dut"
+
+    def __init__(self, options: Any, context: Context) -> None:
+        super().__init__(options, context)
+        self.use_plain_session()
+
+    @classmethod
+    def check_request(cls, options: Any, beam: Beam, carrier: Carrier, test_model: str) -> None:
+        options.values(beam, carrier, test_model)
+
+    def reset(self) -> None:
+        self.send(self.options.setup, {})
+        self.make_safe()
+
+    def make_safe(self) -> None:
+        self.send(self.options.switch_off, {})
+        self.confirm()
+
+    def confirm(self) -> None:
+        if self.options.check is not None:
+            self.ask(self.options.check, {})
+        elif self.options.identify is not None:
+            super().confirm()  # a reply shows that the commands have been taken
+        elif self.options.acknowledge is None:
+            self.scpi.catch_up()
+
+    def transmit(self, beam: Beam, carrier: Carrier, test_model: str) -> None:
+        try:
+            values = self.options.values(beam, carrier, test_model)
+        except SettingError as error:
+            raise self.error(str(error)) from None
+        self.send(self.options.transmit, values)
+        self.confirm()
+        self.clock.sleep(self.options.settle_s)
+
+    def switch_off(self) -> None:
+        self.make_safe()
+        self.clock.sleep(self.options.settle_s)
