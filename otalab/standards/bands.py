@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from otalab.errors import SettingError, suggest
 
-Technology = Literal["FDD", "GSM", "TDD", "LTE"]
+Technology = Literal["FDD", "GSM", "TDD", "LTE", "NR"]
 ChannelName = Literal["low", "mid", "high"]
 CHANNEL_NAMES: tuple[ChannelName, ...] = ("low", "mid", "high")
 LTE_RESOURCE_BLOCKS = {1.4e6: 6, 3e6: 15, 5e6: 25, 10e6: 50, 15e6: 75, 20e6: 100}
@@ -74,7 +74,7 @@ class Band:
             raise SettingError(f"'{choice}' is not a channel number or name; {suggest(name, CHANNEL_NAMES)}")
         uplink_hz, downlink_hz = self.frequencies_hz(number)
         low, _, high = self._defaults(bandwidth_hz)
-        if self.technology == "LTE" and not low <= number <= high:
+        if self.technology in ("LTE", "NR") and not low <= number <= high:
             raise SettingError(f"a {bandwidth_hz / 1e6:g} MHz carrier fits only on channels {low} to {high}")
         downlink_number = number + self._raster(number).to_downlink
         return Channel(self, name, number, downlink_number, uplink_hz, downlink_hz, bandwidth_hz)

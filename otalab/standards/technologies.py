@@ -36,6 +36,7 @@ CRITERIA: dict[Technology, Criterion] = {
     "TDD": Criterion("BER", "bits", 0.01, 0.002, 40_000, 12_200, max_last_step_db=0.5),
     # 95 % of the reference channel's throughput. The window and the count are otalab's own.
     "LTE": Criterion("throughput loss", "subframes", 0.05, 0.01, 2_000, 1_000),
+    "NR": Criterion("throughput loss", "subframes", 0.05, 0.01, 2_000, 1_000),  # counted in transport blocks
 }
 
 BURSTS: dict[Technology, Burst] = {

@@ -1,0 +1,23 @@
+"""Spherical coverage: how a steered DUT's best level is distributed over the sphere."""
+
+import numpy as np
+
+from otalab.pattern import FloatArray
+
+from .sphere import ring_weights
+
+
+def distribution(level_db: FloatArray, theta_deg: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Levels indexed [θ, φ] in rising order, and the percentage of the sphere that lies below each.
+
+    Each point stands for an area in proportion to sin θ, half of which counts as below it.
+    """
+    area = np.repeat(ring_weights(theta_deg), level_db.shape[1])
+    order = np.argsort(level_db, axis=None)
+    return level_db.ravel()[order], 100 * (np.cumsum(area[order]) - area[order] / 2) / area.sum()
+
+
+def level_at_db(level_db: FloatArray, theta_deg: FloatArray, percent: float) -> float:
+    """The level that `percent` of the sphere lies below, interpolated in dB. Levels must be finite."""
+    levels_db, below = distribution(level_db, theta_deg)
+    return float(np.interp(percent, below, levels_db))

@@ -1,0 +1,180 @@
+"""Peak and spherical coverage of an FR2 handset's EIS and EIRP, in the direct far field."""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from otalab.calibration import Calibration
+from otalab.config.model import Angle, Bandwidth, Duration, Model, OneOrMany, Power, keyword
+from otalab.config.plan import ChannelChoice
+from otalab.config.ranges import DirectFarField, check_dut
+from otalab.config.station import POLARISATIONS, Station
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
+from otalab.engine.recorder import Recorder
+from otalab.errors import MeasurementError, SettingError
+from otalab.motion import Direction, axis_angles, travel_time_s
+from otalab.roles import CallBox, CallSettings
+from otalab.roles.beam_lock import BeamLock
+from otalab.standards.bands import Channel
+from otalab.standards.nr import fr2_band_named
+from otalab.units import Dimension
+
+from ..call import CALL_SET_UP_S
+from ..ranges.two_way import UPLINK
+from ..scan import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value
+from ..searches import SearchName
+from .levels import SIGNS, Levels, Links, Quantity
+from .link import BeamReader
+from .outcome import GRID, links_by_direction, quantity_outcome
+from .peak import find_peak, halvings_deg
+
+_SHARE = Dimension("a share of the sphere", "50 %", {"%": 1})
+_THRESHOLD_S = {"adaptive": 5.0, "stepped": 23.0}
+_POWERS_S = 0.25
+
+
+class Fr2Limits(Model):
+    eis_dbm: Power | None = None  # at most
+    eis_coverage_dbm: Power | None = None
+    peak_eirp_dbm: Power | None = None  # at least
+    eirp_coverage_dbm: Power | None = None
+
+
+class Fr2(Procedure):
+    band: Annotated[str, AfterValidator(lambda name: fr2_band_named(name).name)]
+    channel: ChannelChoice = "mid"
+    bandwidth_hz: Bandwidth | None = None
+    measure: Annotated[
+        tuple[Annotated[Quantity, BeforeValidator(keyword)], ...],
+        OneOrMany,
+        Field(min_length=1),
+        AfterValidator(lambda quantities: tuple(dict.fromkeys(quantities))),
+    ] = ("eis", "eirp")
+    step_deg: Step = 15
+    fine_step_deg: Annotated[Angle, Field(ge=0.25)] = 3.75
+    coverage: Annotated[float, BeforeValidator(_SHARE.parse), Field(ge=1, le=99)] = 50  # percent of the sphere
+    beam_dwell_s: Annotated[Duration, Field(le=60)] = 3  # for the DUT to find its best beam
+    search: SearchName = "adaptive"
+    limits: Fr2Limits = Fr2Limits()
+
+    @model_validator(mode="after")
+    def _settings_agree(self) -> Self:
+        try:
+            self.radio_channel  # noqa: B018
+        except SettingError as error:
+            raise SettingError(str(error), *(error.keys or ["channel"])) from None
+        for key, limit_dbm in self.limits.to_yaml_data().items():
+            if limit_dbm is not None and not any(quantity in key for quantity in self.measure):
+                raise SettingError("this limit would not be judged; add its quantity to 'measure'", "limits", key)
+        return self
+
+    @property
+    def radio_channel(self) -> Channel:
+        return fr2_band_named(self.band).channel(self.channel, self.bandwidth_hz)
+
+    @property
+    def call_settings(self) -> CallSettings:
+        return CallSettings(self.radio_channel)
+
+    @property
+    def frequency_hz(self) -> float:
+        return self.radio_channel.downlink_hz
+
+    @property
+    def scan(self) -> SphereScan:
+        return SphereScan(self.step_deg)
+
+    def labels(self) -> dict[str, str]:
+        channel = self.radio_channel
+        radio = {"technology": "NR", "band": self.band, "channel": channel.name, "channel_number": str(channel.number)}
+        return {"dut": self.dut.name, **radio, "position": self.position}
+
+    def needs(self, station: Station) -> Needs:
+        return Needs({"call_box", *SCAN_INSTRUMENTS}, {UPLINK: [self.frequency_hz]})
+
+    def check(self, station: Station, drivers: Drivers) -> None:
+        if self.dut.kind != "handset":
+            raise SettingError(f"this test is for a handset, but '{self.dut.name}' is a {self.dut.kind}")
+        if not isinstance(station.chamber, DirectFarField):
+            raise SettingError("this test needs a chamber of type 'direct-far-field'")
+        if not (issubclass(call_box := drivers["call_box"], CallBox) and issubclass(call_box, BeamLock)):
+            raise SettingError("this test needs an NR call box that can lock the DUT's beam, such as 'rs-cmx500'")
+        call_box.check_support(self.call_settings)
+        check_dut(station.chamber, self.dut, self.frequency_hz)
+        self.scan.check(station.motion)
+
+    def check_calibration(self, calibration: Calibration, station: Station) -> None:
+        for quantity in self.measure:
+            Levels.of(quantity, calibration, self.frequency_hz)
+
+    def estimate(self, station: Station) -> Estimate:
+        each_s = {"eis": _THRESHOLD_S[self.search], "eirp": _POWERS_S}
+        grid = self.scan.estimate(station.motion, self.beam_dwell_s + sum(each_s[q] for q in self.measure))
+        directions = 4 * len(halvings_deg(self.step_deg, self.fine_step_deg)) + 2  # for one lobe
+        move_s = travel_time_s(station.motion.phi, self.step_deg) + station.motion.phi.settle_s
+        peaks_s = directions * sum(move_s + 2 * (self.beam_dwell_s + each_s[q]) for q in self.measure)
+        return Estimate(grid.readings + 2 * directions * len(self.measure), CALL_SET_UP_S + grid.duration_s + peaks_s)
+
+    def acquire(self, bench: Bench, recorder: Recorder) -> None:
+        assert bench.calibration is not None
+        levels = [Levels.of(quantity, bench.calibration, self.frequency_hz) for quantity in self.measure]
+        reader = BeamReader(self, bench, recorder)
+        with recorder.set_up(partial(bench.mount, self.dut, self.position), reader.call.start):
+            # 1. The grid gives the coverage, and is the coarse stage of the search for each peak.
+            for stop in self.scan.stops(bench.station.motion):
+                reader.take(stop, self.measure, GRID)
+            # 2. The receive and the transmit peak, which need not be the same.
+            for each in levels:
+                self._measure_peak(bench.station, reader, each, links_by_direction(recorder.readings, GRID))
+
+    def _measure_peak(
+        self, station: Station, reader: BeamReader, levels: Levels, grid: dict[Direction, dict[str, Value]]
+    ) -> None:
+        quantity, sign = levels.quantity, SIGNS[levels.quantity]
+
+        def links(direction: Direction, stage: str) -> Links:
+            return {
+                port: reader.take(Stop(direction, port), [quantity], f"{quantity} {stage}") for port in POLARISATIONS
+            }
+
+        def strength_db(direction: Direction) -> float:
+            try:
+                axis_angles(station.motion, direction)
+            except SettingError:
+                return -math.inf
+            return sign * levels.total_dbm(links(direction, "search"))
+
+        grid_db = {direction: sign * levels.total_dbm(point) for direction, point in grid.items()}
+        if max(grid_db.values()) == -math.inf:
+            raise MeasurementError(
+                f"{self.subject()}: every {quantity.upper()} reading was out of the call box's range"
+            )
+        # The best of many noisy readings flatters the DUT, so the result is a fresh one.
+        links(find_peak(grid_db, strength_db, self.step_deg, self.fine_step_deg), "peak")
+        links(max(grid_db, key=grid_db.__getitem__), "repeat")  # shows a DUT that has faded meanwhile
+
+    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        powers_dbm = [p for r in readings for p in r.value.get("power_dbm", {}).values() if p is not None]
+        bounds_dbm = {"eis": station.max_power.call_box_dbm, "eirp": min(powers_dbm, default=0)}
+        parts = [
+            quantity_outcome(self, Levels.of(quantity, calibration, self.frequency_hz), bounds_dbm[quantity], readings)
+            for quantity in self.measure
+        ]
+        return Outcome(
+            [result for part in parts for result in part.results],
+            [pattern for part in parts for pattern in part.patterns],
+            [chart for part in parts for chart in part.charts],
+            [check for part in parts for check in part.checks],
+            method=(
+                f"FR2 direct far field with beam lock: {self.step_deg:g}° grid, peak refined to "
+                f"{min([self.step_deg, *halvings_deg(self.step_deg, self.fine_step_deg)]):g}°, coverage of "
+                f"{self.coverage:g} % of the sphere"
+                + "; EIS = 2/(1/EIS_θ + 1/EIS_φ) at 95 % throughput"
+                * ("eis" in self.measure)
+            ),
+        )
