@@ -7,9 +7,10 @@ from typing import Any
 from pydantic import field_validator
 
 from otalab.errors import SettingError
-from otalab.roles import Identity
+from otalab.roles import Context, Identity
 
-from ..session import Dialect
+from ..plain_session import PlainSession
+from ..session import AnyLink, Dialect
 from .relays import RelaySwitch, States, SwitchOptions
 
 _RC_MODEL = re.compile(r"RC-([1-8])SP(D|4|6)T(-[-\w+]+)?")
@@ -23,8 +24,18 @@ def _port(first: int, last: int, contact: str) -> str:
     return port
 
 
+class _TelnetSession(PlainSession):
+    def _receive_line(self, link: AnyLink) -> str:
+        """It greets each connection with an empty line."""
+        return super()._receive_line(link) or super()._receive_line(link)
+
+
 class MiniCircuits(RelaySwitch):
     prefix = ""  # of its identity queries
+
+    def __init__(self, options: Any, context: Context) -> None:
+        super().__init__(options, context)
+        self.scpi = _TelnetSession(self)
 
     def open(self) -> Identity:
         model = super().open().maker.removeprefix("MN=")

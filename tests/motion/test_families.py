@@ -210,3 +210,14 @@ def test_other_hardware_than_the_station_says_is_refused(rig, name, query, reply
     bench.answer(lambda line, usual: reply if line == query else usual)
     with closing(bench.make_driver()) as driver, pytest.raises(InstrumentError, match=message):
         driver.open()
+
+
+@pytest.mark.parametrize(
+    ("role", "name"),
+    [("positioner", name) for name in ("emcenter", "maturo-lan", "innco")]
+    + [("stirrer", "teseq")]
+    + [("switch", name) for name in ("11713", "osp", "34980a", "l4445a", "rc-sp4t", "ztm")],
+)
+def test_a_driver_recognises_its_own_family(rig, role, name):
+    entry = {"positioner": POSITIONERS, "stirrer": STIRRERS, "switch": SWITCHES}[role][name]
+    assert rig(role, entry, PATHS.get(name), connect=False).make_driver().recognises({})

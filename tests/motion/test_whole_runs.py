@@ -13,13 +13,17 @@ from otalab.errors import MotionError
 PAIRS = list(zip(cycle(POSITIONERS), SWITCHES))
 
 
-def eirps_dbm(folder, positioner="emcenter", switch="11713", faults=()):
+def write_station(folder, positioner, switch, faults=()):
     station = yaml.safe_load(locate("stations", "simulated-anechoic").read_text(encoding="utf-8"))
     del station["instruments"]["call_box"]
     station["instruments"] |= {"positioner": POSITIONERS[positioner], "switch": SWITCHES[switch]}
     station |= {"paths": PATHS[switch], "simulation": {"ideal": True, "faults": list(faults)}}
     (folder / "station.yaml").write_text(yaml.safe_dump(station), encoding="utf-8")
-    run = otalab.run("eirp-anechoic", folder / "station.yaml", folder / "run", report=False)
+    return folder / "station.yaml"
+
+
+def eirps_dbm(folder, positioner="emcenter", switch="11713", faults=()):
+    run = otalab.run("eirp-anechoic", write_station(folder, positioner, switch, faults), folder / "run", report=False)
     return [result.value for result in run.results]
 
 
@@ -45,3 +49,10 @@ def test_a_stall_ends_the_run_without_a_second_try(tmp_path):
     transcript = (tmp_path / "run" / "transcript.log").read_text(encoding="utf-8")
     before, _, after = transcript.partition("E - D")
     assert before.count("LD 90.0 DG NP") == 1 and "> ST\n" in after and "> GO\n" not in after
+
+
+@pytest.mark.parametrize(("positioner", "switch"), PAIRS)
+def test_every_family_passes_first_contact_with_a_trial_move(tmp_path, cli, positioner, switch):
+    station = write_station(tmp_path, positioner, switch)
+    result = cli("check", "eirp-anechoic", "--station", station, "--connect", "--move")
+    assert result.exit_code == 0, result.output
