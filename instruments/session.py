@@ -80,7 +80,7 @@ class ScpiSession:
         try:
             self.link = self._dial(timeout_s)
             self._send(self.link, self._dialect.identity_query)
-            return self._receive_line(self.link)
+            return self._receive_line(self.link) or self._receive_line(self.link)  # Telnet greets with a blank line
         except (LinkTimeout, LinkBroken) as error:
             self._record_failure(error)
             if isinstance(error, LinkBroken):

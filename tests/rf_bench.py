@@ -8,6 +8,7 @@ from otalab import plugins
 from otalab.config.bundled import locate
 from otalab.config.source import read_yaml
 from otalab.config.station import Station
+from otalab.engine.auto_driver import drivers_of_role
 from otalab.engine.drivers import resolve_drivers
 from otalab.engine.observer import Observer
 from otalab.engine.simulation import loopback_resource, simulation_class, stand_ins
@@ -25,13 +26,7 @@ def cable_loss_db(frequency_hz):
 
 def drivers_of(role):
     """The names of every registered driver of a role."""
-    entries = plugins.installed(plugins.DRIVERS)
-    folder = f"otalab.instruments.{role}."
-    return sorted(
-        name
-        for name, entry in entries.items()
-        if entry.value.startswith(folder) and issubclass(entry.load(), ROLES[role])
-    )
+    return sorted(plugins.name_of(plugins.DRIVERS, cls) for cls in drivers_of_role(ROLES[role]))
 
 
 def station_data(**instruments):

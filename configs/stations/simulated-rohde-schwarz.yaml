@@ -26,6 +26,8 @@ instruments:
   positioner:
     driver: maturo-ncd
     # resource: TCPIP::192.0.2.15::200::SOCKET
+    theta: 3               # the controller's device numbers
+    phi: 1
   switch:
     driver: rs-osp
     # resource: TCPIP::192.0.2.16::5025::SOCKET

@@ -137,13 +137,7 @@ def _axes(instrument: roles.Axes) -> Mapping[str, Axis]:
 
 def _positions(instrument: roles.Axes) -> Iterator[Finding]:
     for name, axis in _axes(instrument).items():
-        try:
-            at_deg = instrument.position_deg(name)
-        except OtalabError as error:
-            if "home" not in str(error):  # a controller without an absolute encoder, just switched on
-                raise
-            yield Finding("note", f"the {name} axis has not been homed yet; a run does that first")
-            continue
+        at_deg = instrument.position_deg(name)
         if axis.min_deg - axis.tolerance_deg <= at_deg <= axis.max_deg + axis.tolerance_deg:
             yield Finding("ok", f"the {name} axis is at {at_deg:g}°")
         else:

@@ -16,7 +16,7 @@ _RESPONSE_DB_PER_GHZ = -0.05  # taken out only for the frequency that it is told
 _NOT_A_NUMBER = 9.91e37
 
 
-class _SensorFrontEnd(ScpiFrontEnd):
+class SensorFrontEnd(ScpiFrontEnd):
     range_dbm: ClassVar[tuple[float, float]]
     zeroing_s: ClassVar[float]
 
@@ -84,7 +84,7 @@ class _SensorFrontEnd(ScpiFrontEnd):
         return self.array(np.array([power_mw / 1000 if self.state["unit"] == "W" else in_dbm]))
 
 
-class U2000FrontEnd(_SensorFrontEnd):
+class U2000FrontEnd(SensorFrontEnd):
     identity = "Agilent Technologies,U2000A,{serial},A1.03.06"
     range_dbm = (-60, 20)
     zeroing_s = 20
@@ -100,7 +100,7 @@ class U2000FrontEnd(_SensorFrontEnd):
         return 0.05
 
 
-class NrpFrontEnd(_SensorFrontEnd):
+class NrpFrontEnd(SensorFrontEnd):
     identity = "ROHDE&SCHWARZ,NRP18S,{serial},02.40.20081001"
     no_error = '0,"No error"'
     clips = False

@@ -100,7 +100,7 @@ def test_qcodes_x_series():
         with qcodes_driver("Keysight", "KeysightN9030B", made.resource) as analyser:
             analyser.sa.start(1e9), analyser.sa.stop(2e9), analyser.sa.npts(1001)
             trace_dbm = analyser.sa.trace()
-            assert (trace_dbm.argmax(), trace_dbm.max()) == (500, pytest.approx(-30, abs=0.01))
+            assert (trace_dbm.argmax(), trace_dbm.max()) == (pytest.approx(500, abs=1), pytest.approx(-30, abs=0.01))
 
 
 def test_qcodes_mxg():

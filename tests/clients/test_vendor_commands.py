@@ -53,7 +53,8 @@ def unknown(sent, commands):
             yield command
 
 
-FSW = ("RsFsw", ("Abort", "Calculate/Marker", "Display", "FormatPy", "Initiate", "InputPy", "Sense", "Status/Questionable/Power", "System", "Trace", "Trigger", "Unit", "../RsFsw"))  # fmt: skip
+_FSW_FOLDERS = "Calculate/Marker Display FormatPy Initiate InputPy Sense Status System Trace Trigger Unit ../RsFsw"
+FSW = ("RsFsw", tuple(_FSW_FOLDERS.split()))
 SMW = ("RsSmw", ("Output", "Source/Frequency", "Source/Modulation", "Source/Power", "System", "Unit"))
 
 

@@ -10,7 +10,7 @@ import otalab
 from otalab import plugins
 from otalab.errors import InputError, InstrumentError
 
-NAMELESS = ("described", "hp-11713a")
+NAMELESS = ("described", "hp-11713a", "ets-2090")  # the last only because it is simulated behind a GPIB adapter
 CASES = {
     **{
         name: (role, {"driver": name}, None)

@@ -61,7 +61,10 @@ def test_a_serial_instrument_measures_with_the_stations_settings(terminator, end
 
 @pytest.mark.parametrize(
     ("settings", "cleared", "eoi", "sent"),
-    [({}, True, True, b"*IDN?\n"), ({"eoi": "no", "device_clear": "no", "terminator": "crlf"}, False, False, b"*IDN?\r\n")],
+    [
+        ({}, True, True, b"*IDN?\n"),
+        ({"eoi": "no", "device_clear": "no", "terminator": "crlf"}, False, False, b"*IDN?\r\n"),
+    ],
 )
 def test_gpib_takes_the_stations_settings(monkeypatch, settings, cleared, eoi, sent):
     device = MagicMock(resource_class="INSTR", interface_type=pyvisa.constants.InterfaceType.gpib, send_end=True)

@@ -68,8 +68,8 @@ def test_every_problem_is_named_in_one_go(tmp_path, cli):
 
 def test_a_query_that_its_firmware_lacks_is_explained(tmp_path, cli):
     with bench(tmp_path, {"analyser": "rs-fsw"}, analyser={"timeout": "0.5 s"}) as simulation:
-        simulation.front_ends["analyser"].respond = (
-            lambda line, own=simulation.front_ends["analyser"].respond: own(line.replace("INP:ATT", "INP:NONE"))
+        simulation.front_ends["analyser"].respond = lambda line, own=simulation.front_ends["analyser"].respond: own(
+            line.replace("INP:ATT", "INP:NONE")
         )
         status, output = check(cli, "--connect")
     assert status == 3 and "no answer to 'INP:ATT?'" in output and "Undefined header" in output
@@ -81,7 +81,9 @@ def test_an_instrument_that_the_plan_does_not_use_does_not_stop_it(tmp_path, cli
     assert status == 0 and "not used by this plan" in output and "its driver is keysight-x-series" in output
 
 
-@pytest.mark.parametrize(("flag", "changed"), [("--rf", {"vna", "analyser", "call_box"}), ("--move", {"positioner", "switch"})])
+@pytest.mark.parametrize(
+    ("flag", "changed"), [("--rf", {"vna", "analyser", "call_box"}), ("--move", {"positioner", "switch"})]
+)
 def test_rf_and_motion_come_only_when_asked_and_end(tmp_path, cli, flag, changed):
     result = cli("check", "quickstart", "--connect", flag, "--out", "contact")
     assert result.exit_code == 0

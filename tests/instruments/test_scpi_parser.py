@@ -27,7 +27,9 @@ def spelling(draw, *words):
     """Each word long or short, in any letter case; a word in brackets may be left out."""
     kept = [word.strip("[]") for word in words if word[0] != "[" or draw(st.booleans())]
     forms = [word if draw(st.booleans()) else word.rstrip("abcdefghijklmnopqrstuvwxyz") for word in kept]
-    return "".join(draw(st.sampled_from([c.lower(), c.upper()])) for c in draw(st.sampled_from(["", ":"])) + ":".join(forms))
+    return "".join(
+        draw(st.sampled_from([c.lower(), c.upper()])) for c in draw(st.sampled_from(["", ":"])) + ":".join(forms)
+    )
 
 
 levels = spelling("[SOURce]", "POWer", "[LEVel]", "[IMMediate]", "[AMPLitude]")
@@ -69,7 +71,9 @@ def test_units_scale_without_rounding(hertz, unit):
 
 
 @pytest.mark.parametrize(
-    ("text", "code"), [("1 dBm", -131), ("one", -104), ("nan", -104), ("1e999", -222), ("9" * 10**6, -124)], ids=range(5)
+    ("text", "code"),
+    [("1 dBm", -131), ("one", -104), ("nan", -104), ("1e999", -222), ("9" * 10**6, -124)],
+    ids=range(5),
 )
 def test_a_bad_number_has_its_own_error(text, code):
     with pytest.raises(ScpiError) as caught:
@@ -95,13 +99,19 @@ def test_no_message_crashes_a_simulator(role, name):
         driver = made.driver
         {
             "vna": lambda: (driver.configure([1e9, 2e9, 4e9], 0, 100), driver.measure()),
-            "analyser": lambda: (driver.configure_channel(1e9, 1e6), driver.read_power_dbm(), driver.sweep(1e9, 1.1e9, 1e6)),
+            "analyser": lambda: (
+                driver.configure_channel(1e9, 1e6),
+                driver.read_power_dbm(),
+                driver.sweep(1e9, 1.1e9, 1e6),
+            ),
             "generator": lambda: driver.transmit_cw(1e9, 0),
             "power_sensor": lambda: (driver.zero(), driver.configure(1e9), driver.read_power_dbm()),
         }[role]()
         sent = sorted(set(made.sent))
         odd = ["", "0", "-1", "1e30", "MIN", "MAX", "ON", "''", "'", "1,2,3", ",", "(@1)", "#14abcd", "1e-300"]
-        changed = st.builds(lambda line, value: f"{line.split()[0]} {value}", st.sampled_from(sent), st.sampled_from(odd))
+        changed = st.builds(
+            lambda line, value: f"{line.split()[0]} {value}", st.sampled_from(sent), st.sampled_from(odd)
+        )
         noise = st.text(st.characters(max_codepoint=255), max_size=20)
 
         @given(st.lists(st.sampled_from(sent) | changed | noise, min_size=4, max_size=12))

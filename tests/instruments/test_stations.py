@@ -25,7 +25,9 @@ def plan(folder, method="generator", **test):
 
 
 def trp_dbm(folder, plan_file, station, **simulation):
-    run = otalab.run(plan_file, station, folder / f"run-{len(list(folder.iterdir()))}", simulation=simulation, report=False)
+    run = otalab.run(
+        plan_file, station, folder / f"run-{len(list(folder.iterdir()))}", simulation=simulation, report=False
+    )
     return run.result("trp").value
 
 
@@ -38,7 +40,9 @@ def test_trp_on_the_rohde_schwarz_bench_equals_the_keysight_one(tmp_path, keys):
     assert other_dbm == pytest.approx(keysight_dbm, abs=0.001)
 
 
-@pytest.mark.parametrize(("vna", "analyser"), [("keysight-ena", "siglent-ssa3000x"), ("copper-mountain", "rigol-dsa800")])
+@pytest.mark.parametrize(
+    ("vna", "analyser"), [("keysight-ena", "siglent-ssa3000x"), ("copper-mountain", "rigol-dsa800")]
+)
 def test_trp_on_a_modest_bench_is_within_its_higher_noise_floor(tmp_path, vna, analyser):
     station = write(tmp_path / "modest.yaml", station_data(vna=vna, analyser={"driver": analyser, "survey": False}))
     expected_dbm = trp_dbm(tmp_path, plan(tmp_path, "vna"), "simulated-anechoic", ideal=True)
@@ -88,7 +92,9 @@ def test_the_result_comes_from_the_replies(recorded, tmp_path, cli):
 
 def test_a_driver_that_says_something_else_is_shown_with_the_line(recorded, tmp_path):
     folder = edited(recorded, tmp_path, lambda text: text.replace("> DET RMS", "> DET AVER"))
-    assert re.search(r"transcript.log:\d+: has 'analyser > DET AVER'.*'analyser > DET RMS'", replay(folder).differences[0])
+    assert re.search(
+        r"transcript.log:\d+: has 'analyser > DET AVER'.*'analyser > DET RMS'", replay(folder).differences[0]
+    )
 
 
 def test_a_damaged_transcript_is_bad_input(recorded, tmp_path, cli):
