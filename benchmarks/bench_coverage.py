@@ -1,13 +1,18 @@
 """How often the truth lies in each method's 95 % interval, over simulated stations measured through SCPI.
 
-python benchmarks/bench_coverage.py [STATIONS [PLAN ...]]
+Each method runs its demo, or the smaller plan of that name in coverage/.
 """
 
+import argparse
 import sys
+import tempfile
+from pathlib import Path
 
+from otalab.config.bundled import bundled
+from otalab.config.source import read_yaml, write_yaml
 from otalab.uncertainty.study import STATIONS, Coverage, study, table_lines
 
-PLANS = (
+METHODS = (
     "eirp-anechoic",
     "trp-anechoic",
     "trs-anechoic",
@@ -19,20 +24,45 @@ PLANS = (
     "eirp-near-field",
     "eis-fr2",
 )
+# Just enough for the independent samples that each method demands.
+STIRRER_POSITIONS = {"simulated-reverb": 55, "simulated-reverb-bs": 100}
 
 
-def main(stations: int, plans: list[str]) -> int:
+def smallest(method: str, scratch: Path) -> tuple[Path, Path]:
+    """The plan and the station."""
+    plan = Path(__file__).parent / "coverage" / f"{method}.yaml"
+    plan = plan if plan.exists() else bundled("plans", method)
+    name = read_yaml(plan)[0]["station"]
+    if name not in STIRRER_POSITIONS:
+        return plan, bundled("stations", name)
+    station, _ = read_yaml(bundled("stations", name))
+    station["chamber"]["stirring"]["positions"] = STIRRER_POSITIONS[name]
+    write_yaml(scratch / "station.yaml", station)
+    return plan, scratch / "station.yaml"
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("stations", type=int, nargs="?", default=STATIONS)
+    parser.add_argument("methods", nargs="*", default=METHODS)
+    parser.add_argument("--workers", type=int, help="by default, one for each core")
+    parser.add_argument("--keep", type=Path, help="a folder for the runs, so that a changed budget needs no new ones")
+    options = parser.parse_args()
     rows: list[tuple[str, Coverage]] = []
-    failed = 0
-    for plan in plans:
-        found = study(plan, stations=stations)
-        rows += [(f"{plan}: {coverage.quantity}", coverage) for coverage in found.coverages]
-        failed += len(found.failures) + (not found.coverages)
+    has_failed = False
+    for method in options.methods:
+        with tempfile.TemporaryDirectory() as scratch:
+            plan, station = smallest(method, Path(scratch))
+            found = study(
+                plan, station, options.stations, workers=options.workers, out=options.keep and options.keep / method
+            )
+        rows += [(f"{method}: {coverage.quantity}", coverage) for coverage in found.coverages]
+        has_failed |= bool(found.failures) or not found.coverages
         for seed, message in found.failures.items():
-            print(f"{plan}, seed {seed}: {message}")
+            print(f"{method}, seed {seed}: {message}")
     print("\n".join(table_lines(rows)))
-    return int(bool(failed) or any(coverage.finding in ("too narrow", "too wide") for _, coverage in rows))
+    return int(has_failed or any(coverage.finding in ("too narrow", "too wide") for _, coverage in rows))
 
 
 if __name__ == "__main__":
-    sys.exit(main(int(sys.argv[1]) if sys.argv[1:] else STATIONS, sys.argv[2:] or list(PLANS)))
+    sys.exit(main())
