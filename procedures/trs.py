@@ -27,8 +27,8 @@ from .threshold_reader import ThresholdReader
 _MEASUREMENT_OVERHEAD_S = 0.315
 # Per threshold, on average: full-length measurements, and short ones or waits for a report.
 _MEASUREMENTS: dict[str, dict[str, tuple[float, float]]] = {
-    "adaptive": {"FDD": (1.8, 1.7), "GSM": (2.9, 1.7), "TDD": (1.45, 2.2), "LTE": (1.5, 2.2)},
-    "stepped": {"FDD": (9.5, 0), "GSM": (10.7, 0), "TDD": (9.2, 0), "LTE": (10, 0)},
+    "adaptive": {"FDD": (1.86, 1.15), "GSM": (3.1, 1.2), "TDD": (1.48, 2.2), "LTE": (1.35, 1.2)},
+    "stepped": {"FDD": (7.7, 0), "GSM": (9.4, 0), "TDD": (8.4, 0), "LTE": (9.1, 0)},
 }
 
 

@@ -247,7 +247,7 @@ def open_bench(
             clock, ports = simulation.start(stand_ins(drivers), folder / "simulation.json", elapsed_s)
             stack.callback(simulation.stop)
             resources |= {name: loopback_resource(port) for name, port in ports.items()}
-        transcript = stack.enter_context(_transcript(folder / "transcript.log", clock, elapsed_s))
+        transcript = stack.enter_context(transcript_file(folder / "transcript.log", clock, elapsed_s))
         stoppable = clock if stop is None else StoppableClock(clock, stop)
         bench = Bench(station, drivers, resources, stoppable, transcript, observer)
         stack.callback(bench.close)
@@ -255,7 +255,7 @@ def open_bench(
 
 
 @contextmanager
-def _transcript(path: Path, clock: Clock, elapsed_s: float) -> Iterator[Transcript]:
+def transcript_file(path: Path, clock: Clock, elapsed_s: float) -> Iterator[Transcript]:
     offset_s = elapsed_s - clock.now_s()
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("ab", buffering=0) as file:
