@@ -111,3 +111,11 @@ def test_a_failed_run_replays_to_its_fault_and_a_resumed_one_to_its_end(tmp_path
     value_dbm = otalab.resume(tmp_path / "run", report=False).result("trp").value
     replayed = replay(tmp_path / "run")
     assert replayed.differences == [] and value_dbm in [result.value for result in replayed.results]
+
+
+def test_one_frequency_keeps_every_digit_from_the_plan_to_the_stored_calibration(tmp_path):
+    station = write(tmp_path / "station.yaml", station_data(vna="keysight-ena"))
+    only_calibrates = write(tmp_path / "plan.yaml", {"calibration": {"frequencies": "1950.000001 MHz", "paths": "vna"}})
+    run = otalab.run(only_calibrates, station, tmp_path / "run", report=False)
+    assert {loss.frequency_hz for loss in run.calibration().losses} == {1_950_000_001}
+    assert ",1950000001,1950000001,2\n" in (run.folder / "transcript.log").read_text(encoding="utf-8")
