@@ -1,4 +1,4 @@
-# EIRP of a 1 m tall base station at 2 m, in a 1D compact range; a single probe would need 16 m.
+# A tall base station at 2 m in a 1D compact range; a single probe would need 16 m for its EIRP.
 format: 1
 name: eirp-1d
 station: simulated-1d
