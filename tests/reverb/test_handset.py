@@ -44,7 +44,8 @@ def test_one_plan_gives_the_same_trp_in_both_chambers(tmp_path, files):
 def test_each_technology_is_measured_on_its_path_beside_the_head(measure):
     tests = [("trp", "TDD a"), ("trp", "GSM 900"), ("trs", "LTE 7")]
     run = measure(handset_station(), *({"test": t, "band": band, "position": "head-left"} for t, band in tests))
-    assert [result.quantity for result in run.results] == ["trp", "trp", "trs"]
+    assert [result.quantity for result in run.results if result.job] == ["trp", "trp", "trs"]
+    assert {"trp_mean", "trp_worst"} < {result.quantity for result in run.results}
     assert_near_truth(run, 120)
     assert evidence(run)[1]["Loading"] == "head phantom"
 
