@@ -7,6 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
+from pydantic import ValidationError
 
 from .config.model import yaml_key
 from .config.reverberation import Reverberation, Stirring, stirrer_axes
@@ -41,7 +42,12 @@ class StirringSequence:
         axes, instruments = {}, {}
         for instrument, listed in stirrer_axes(station).items():
             for name, keys in listed.items():
-                axes[name.strip()] = Axis.model_validate({k: v for k, v in keys.items() if yaml_key(k) in known})
+                try:
+                    axes[name.strip()] = Axis.model_validate({k: v for k, v in keys.items() if yaml_key(k) in known})
+                except ValidationError:
+                    raise SettingError(
+                        f"the axis '{name}' of the station's '{instrument}' is not a rotary one"
+                    ) from None
                 instruments[name.strip()] = instrument
         return StirringSequence(settings, axes, instruments)
 

@@ -1,7 +1,7 @@
 """A base station's spurious emissions: a survey finds them, and each is then measured as a TRP."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Annotated, Any, Self
@@ -127,13 +127,18 @@ class Spurious(BaseStationTest):
                 survey("ambient survey", whole)
             # 2. The DUT over the whole mask, then closely around each peak, then each emission in full.
             with recorder.set_up(self.switching_on(bench, self.carrier)):
-                recorder.take(partial(self._read_carrier, bench, stirrers, quiet["level_dbm"]), step="carrier on")
+                carrier_on = partial(self._read_carrier, bench, stirrers, quiet["level_dbm"])
+                recorder.take(carrier_on, step="carrier on")
                 survey("survey", whole)
                 survey("close-up", [_close_up(peak) for peak in self._peaks(recorder.readings)])
                 channels = [(e.frequency_hz, e.part.bandwidth_hz) for e in self._emissions(recorder.readings)]
                 if channels:
                     self.stir(bench, recorder, channels, step="dut")
-                recorder.take(partial(self._read_carrier, bench, stirrers, quiet["level_dbm"]), step="carrier still on")
+                try:
+                    recorder.take(carrier_on, step="carrier still on")
+                except MeasurementError:  # what was read meanwhile may be of a silent DUT
+                    recorder.set_aside("the carrier went off")
+                    raise
             # 3. The ambient at those emissions.
             if channels:
                 with recorder.set_up(bench.dut_control.switch_off):
@@ -183,12 +188,13 @@ class Spurious(BaseStationTest):
         measured = [self.measured(readings, n, at(e.frequency_hz), station) for n, e in enumerate(emissions)]
         for emission, figures in zip(emissions, measured, strict=True):
             self._add_emission(found, emission, figures, station)
+        levels_dbm = {emission: figures.trp_dbm for emission, figures in zip(emissions, measured, strict=True)}
         for index in range(len(self.parts)):
-            self._add_rest_of_range(found, readings, index, emissions, held, at, station)
+            self._add_rest_of_range(found, readings, index, levels_dbm, held, at, station)
         styles: dict[str, Any] = {"mask": "limit", "emissions": "points"}
         series = [Series(name, x, y, styles.get(name, "line")) for name, (x, y) in reversed(found.curves.items())]
         title = f"Spectrum and {self.mask.name}"
-        charts = [Chart(title, "Frequency (MHz)", "TRP in the measurement bandwidth (dBm)", series, log_x=True)]
+        charts = [Chart(title, "Frequency (MHz)", "TRP (dBm)", series, log_x=True)]
         for clearest in sorted(measured, key=lambda m: m.ambient_dbm - m.trp_dbm)[:1]:
             suffix = f" at {format_frequency(clearest.transfer.frequency_hz)}"
             charts += sample_charts(clearest.power_mw, clearest.count, suffix)
@@ -221,7 +227,7 @@ class Spurious(BaseStationTest):
         found: _Findings,
         readings: Sequence[Reading],
         index: int,
-        emissions: Sequence[_Emission],
+        measured_dbm: Mapping[_Emission, float],
         held: Sequence[Transfer],
         at: Callable[[float], Transfer],
         station: Station,
@@ -237,16 +243,20 @@ class Spurious(BaseStationTest):
         found.draw("mask", [part.start_hz / 1e6, part.stop_hz / 1e6], [part.limit_dbm] * 2)
         found.draw("DUT on", *thinned(frequencies_hz, trp_dbm))
         found.draw("ambient", *thinned(frequencies_hz, _spectrum(readings, "ambient survey", index)[1] - gain_db))
-        for emission in (emission for emission in emissions if emission.part == part):
-            trp_dbm[(emission.start_hz <= frequencies_hz) & (frequencies_hz <= emission.stop_hz)] = -np.inf
-        highest, worst = int(np.argmax(trp_dbm)), worst_of(group)
+        worst = worst_of(group)
+        samples = min(len(self._survey_positions(station)) * len(station.paths[PATH]), worst.independent)
+        margin_db = _SURVEY_MARGIN * statistical_uncertainty_db(samples)
+        for emission, emission_dbm in measured_dbm.items():
+            # One that was far stronger in the survey comes and goes, so its full measurement does not speak for it.
+            is_near = (emission.start_hz <= frequencies_hz) & (frequencies_hz <= emission.stop_hz)
+            trp_dbm[is_near & (emission.part == part) & (trp_dbm < emission_dbm + 2 * margin_db)] = -np.inf
+        highest = int(np.argmax(trp_dbm))
         findings, spread_db = self.chamber_findings(worst, station, part.start_hz, part.stop_hz)
         span = f"{part.start_hz / 1e6:.12g} to {format_frequency(part.stop_hz)}"
         found.checks += [finding.named(f"{span}, at worst") for finding in findings]
         if not math.isfinite(trp_dbm[highest]):
             return
-        samples = min(len(self._survey_positions(station)) * len(station.paths[PATH]), worst.independent)
-        margin_db, at_hz = _SURVEY_MARGIN * statistical_uncertainty_db(samples), float(frequencies_hz[highest])
+        at_hz = float(frequencies_hz[highest])
         labels = _labels(part) | {"range": f"rest of {span}"}
         result = Result("spurious_trp", float(trp_dbm[highest]) + margin_db, "dBm", at_hz, labels)
         why = f"it is the survey's highest level outside the emissions, plus {margin_db:.1f} dB for its few samples"

@@ -6,6 +6,7 @@ from reverb.chambers import CARRIER, RADIO, TRP_BS, VALIDATED, base_station_stat
 import otalab
 from otalab.errors import InputError, MeasurementError
 from otalab.instruments.dut_control.simulated import SimulatedDutControl
+from otalab.procedures.reverb.spurious import Spurious
 from otalab.testing import SimulatedStation
 
 MASK = [
@@ -77,6 +78,21 @@ def test_a_silent_dut_does_not_meet_the_mask(measure, monkeypatch):
     monkeypatch.setattr(SimulatedDutControl, "transmit", lambda *_: None)
     with pytest.raises(MeasurementError, match="is the DUT transmitting"):
         measure(base_station_station(10), SPURIOUS, duts=RADIO)
+
+
+def test_readings_of_a_dut_that_fell_silent_are_not_kept(files, tmp_path, monkeypatch):
+    tones = [{"frequency": "3050 MHz", "trp": "-20 dBm"}]
+    plan = files(base_station_station(10, spurious=tones), SPURIOUS | {"mask": MASK[:1]}, duts=RADIO)
+    stir = Spurious.stir
+
+    def silenced(self, bench, *arguments, **key):
+        bench.dut_control.switch_off()
+        stir(self, bench, *arguments, **key)
+
+    with monkeypatch.context() as patch, pytest.raises(MeasurementError, match="is the DUT transmitting"):
+        patch.setattr(Spurious, "stir", silenced)
+        otalab.run(plan, out=tmp_path / "run", report=False)
+    assert otalab.resume(tmp_path / "run", report=False).results[0].value == pytest.approx(-20, abs=3)
 
 
 @pytest.mark.parametrize(
