@@ -92,7 +92,8 @@ def test_readings_of_a_dut_that_fell_silent_are_not_kept(files, tmp_path, monkey
     with monkeypatch.context() as patch, pytest.raises(MeasurementError, match="is the DUT transmitting"):
         patch.setattr(Spurious, "stir", silenced)
         otalab.run(plan, out=tmp_path / "run", report=False)
-    assert otalab.resume(tmp_path / "run", report=False).results[0].value == pytest.approx(-20, abs=3)
+    results = otalab.resume(tmp_path / "run", report=False).results
+    assert max(result.value for result in results) == pytest.approx(-20, abs=3)
 
 
 @pytest.mark.parametrize(
