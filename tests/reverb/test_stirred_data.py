@@ -1,7 +1,5 @@
 """Stirred data from other chambers."""
 
-import json
-
 import numpy as np
 import pytest
 
@@ -25,9 +23,10 @@ def write_sweeps(folder, positions=120):
         write_touchstone(folder / f"pos {7.5 * position:g}.S2P", Touchstone(np.linspace(1e9, 2e9, 40), s))
 
 
-def test_a_folder_of_sweeps(tmp_path, cli):
+def test_a_folder_of_sweeps(tmp_path):
     write_sweeps(tmp_path)
-    figures = {r["quantity"]: r["value"] for r in json.loads(cli("analyze", tmp_path, "--json").stdout)[::-1]}
+    assert is_stirred_data(tmp_path)
+    figures = means(tmp_path)
     assert figures["chamber_transfer"] == pytest.approx(10 * np.log10(0.02 / 0.75 / 0.91), abs=0.2)
     assert figures["k_factor"] == pytest.approx(0, abs=0.4)
     assert figures["independent_samples"] == pytest.approx(60, rel=0.05)
