@@ -37,18 +37,20 @@ def _axis(values: FloatArray, logarithmic: bool, most_ticks: int) -> _Axis:
         reach = 1 if logarithmic else abs(low) / 50 or 1
         low, high = low - reach, high + reach
     if logarithmic:
-        return _logarithmic_axis(math.floor(low), math.ceil(high), most_ticks)
+        return _logarithmic_axis(low, high, most_ticks)
     decade = 10 ** math.floor(math.log10((high - low) / most_ticks))
     step = next(factor * decade for factor in (1, 2, 5, 10) if factor * decade * most_ticks >= high - low)
     first, last = math.floor(low / step + 1e-9), math.ceil(high / step - 1e-9)
     return _Axis(first * step, last * step, {n * step: svg.tick_label(n * step) for n in range(first, last + 1)})
 
 
-def _logarithmic_axis(first: int, last: int, most_ticks: int) -> _Axis:
-    factors = (1, 2, 5) if last - first <= 2 else (1,)
-    decades = range(first, last + 1, math.ceil((last - first) / most_ticks))
+def _logarithmic_axis(low: float, high: float, most_ticks: int) -> _Axis:
+    factors = (1, 2, 5) if high - low <= 2 else (1,)
+    every = math.ceil((high - low) / most_ticks)
+    decades = range(math.floor(low), math.ceil(high) + every, every)
     ticks = {n + math.log10(factor): svg.tick_label(factor * 10.0**n) for n in decades for factor in factors}
-    return _Axis(first, last, {place: label for place, label in ticks.items() if place <= last})
+    first, last = max(p for p in ticks if p <= low + 1e-12), min(p for p in ticks if p >= high - 1e-12)
+    return _Axis(first, last, {place: label for place, label in ticks.items() if first <= place <= last})
 
 
 def _points(series: Series, chart: Chart) -> FloatArray:
@@ -123,7 +125,7 @@ def draw(chart: Chart, width: int = 480, plot_height: int = 190) -> Markup:
     for y, label in zip(ticks_y, y_axis.ticks.values(), strict=True):
         parts.append(svg.text(left - 5, y, label, "end", quiet=True))
     parts.append(svg.text((left + right) / 2, bottom + 30, chart.x_label))
-    parts.append(svg.upright_text(14, (top + bottom) / 2, chart.y_label))
+    parts.append(svg.upright_text(14, (top + bottom) / 2, chart.y_label, plot_height + 40))
 
     palette = cycle(svg.COLOURS)
     colours = [_LIMIT_COLOUR if series.style == "limit" else next(palette) for series in chart.series]

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from otalab.engine.outcomes import read_evidence
 from otalab.engine.run import Run
 from otalab.evidence import Check
-from otalab.results import quantity_title
 
 _MAX_VALUES = 6  # of a check that was met; each one that was not is listed
 
@@ -22,7 +21,7 @@ class Findings:
         for job in run.jobs:
             if job.status == "complete":
                 method, _, checks = read_evidence(run.files, job.id)
-                findings.methods.setdefault((quantity_title(job.test), method), []).append(job.id)
+                findings.methods.setdefault((job.test, method), []).append(job.id)
                 for check in checks:
                     findings._add(check, job.id)
         return findings

@@ -12,7 +12,7 @@ from otalab.results import describe_labels
 from otalab.units import format_frequency
 
 from .summary import all_listed_results
-from .templating import bounds, number
+from .templating import bounds, margin, number
 
 _ELEMENTS = {"fail": "failure", "invalid": "error", "none": "skipped"}
 
@@ -32,8 +32,8 @@ def _case(group: str, name: str, time_s: float, element: str | None, message: st
 def _cases(run: Run) -> Iterator[ElementTree.Element]:
     timed = None
     for result in all_listed_results(run):
-        limit = result.limit
-        judged = f"limit {bounds(limit)} {result.unit}, margin {limit.margin_db:+.2f} dB." if limit else "no limit."
+        judged = f"limit {bounds(result.limit)} {result.unit}".strip() if result.limit else "no limit"
+        judged += f", margin {margin(result)} dB." if margin(result) else "."
         uncertainty = "" if result.uncertainty_db is None else f" ± {result.uncertainty_db:.2f} dB"
         found = f"{number(result.value, result.unit)} {result.unit}{uncertainty}; {judged}".replace("−", "-")
         message = " ".join([found, *(flag.message for flag in result.flags)])

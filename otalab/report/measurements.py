@@ -1,6 +1,6 @@
 """Each job's own part of the report: its patterns, further figures and charts."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,13 +21,13 @@ from .summary import is_listed, listed_results
 from .templating import render
 
 MAX_DRAWN_BYTES = 7_000_000  # leaves room under 10 MB for the tables of a thousand jobs
-_MAX_PATTERNS = 4  # of one job, unless it was asked for by name
+_MAX_PATTERNS = 12  # of one job, unless it was asked for by name
 _MAX_FIGURE_SETS = 24
 _MAX_COLUMNS = 6
 _MIN_SWEEP = 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Figures:
     """What was found for one frequency and one set of labels."""
 
@@ -97,12 +97,13 @@ class Measurements:
         drawn = paths if every_pattern else [paths[0], paths[len(paths) // 2], paths[-1]]
         patterns, problems = _read(drawn)
         sets = _figure_sets(results)
-        beside = [_take_figures(pattern, patterns, sets) for pattern in patterns]
+        paired = _pair_up(patterns, sets)
+        sets = [figures for figures in sets if figures not in paired.values()]
         further = [figures for figures in sets if every_pattern and not all(map(is_listed, figures.results))]
         in_columns = _fit_one_table(further)
         noted = {flag for result in results if is_listed(result) for flag in result.flags}
         parts: dict[str, Any] = {
-            "patterns": list(zip(patterns, beside, strict=True)),
+            "patterns": [(name, pattern, paired.get(name)) for name, pattern in patterns.items()],
             "problems": problems,
             "columns": further if in_columns else [],
             "further": [] if in_columns else further if self._wanted else further[:_MAX_FIGURE_SETS],
@@ -116,25 +117,23 @@ class Measurements:
         return render("measurement.html", job=job, plots=plots, shortened=shortened, **parts)
 
 
-def _read(paths: Sequence[Path]) -> tuple[list[Pattern], list[str]]:
-    """A pattern file that was moved or spoiled must not cost the rest of the report."""
-    patterns, problems = [], []
+def _read(paths: Sequence[Path]) -> tuple[dict[str, Pattern], list[str]]:
+    """By file name. A file that was moved or spoiled must not cost the rest of the report."""
+    patterns, problems = {}, []
     for path in paths:
         try:
-            patterns.append(read_pattern(path))
+            patterns[path.name] = read_pattern(path)
         except (InputError, OSError) as error:
             problems.append(str(error).replace(str(path), path.name))
     return patterns, problems
 
 
-def _take_figures(pattern: Pattern, patterns: Sequence[Pattern], sets: list[_Figures]) -> _Figures | None:
-    """Takes out the figures that are this pattern's, if its frequency tells which they are."""
-
-    def matches(frequency_hz: float | None) -> bool:
-        return abs((frequency_hz or 0) - (pattern.frequency_hz or 0)) < 1
-
-    found = [figures for figures in sets if matches(figures.frequency_hz)]
-    if len(found) != 1 or sum(matches(other.frequency_hz) for other in patterns) != 1:
-        return None
-    sets.remove(found[0])
-    return found[0]
+def _pair_up(patterns: Mapping[str, Pattern], sets: Sequence[_Figures]) -> dict[str, _Figures]:
+    """The patterns of one frequency go with its sets of figures in order, if there are as many of each."""
+    paired: dict[str, _Figures] = {}
+    for frequency_hz in {pattern.frequency_hz or 0 for pattern in patterns.values()}:
+        names = [name for name, pattern in patterns.items() if (pattern.frequency_hz or 0) == frequency_hz]
+        found = [figures for figures in sets if abs((figures.frequency_hz or 0) - frequency_hz) < 1]
+        if len(names) == len(found):
+            paired.update(zip(names, found, strict=True))
+    return paired

@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Collection
 from pathlib import Path
 
+from otalab.config.limits import BESIDE_THE_HEAD
 from otalab.engine.run import Run
 from otalab.formats.stored import replacing
 from otalab.uncertainty.table import HEADINGS
@@ -39,6 +40,7 @@ def _digest(path: Path) -> str | None:
 def write_page(run: Run, path: Path, jobs: Collection[str] = ()) -> None:
     """With `jobs`, only those are drawn, and in full."""
     findings = Findings.of(run)
+    measured = {job.labels.get("dut") for job in run.jobs}  # a test of the site itself has none
     template = environment().get_template("report.html")
     stream = template.generate(
         run=run,
@@ -50,6 +52,8 @@ def write_page(run: Run, path: Path, jobs: Collection[str] = ()) -> None:
         notes=Notes(),
         limits=run.files.limits(),
         channels=_test_channels(run),
+        duts=[dut for name, dut in run.duts.items() if name in measured],
+        beside_the_head=any(job.labels.get("position") in BESIDE_THE_HEAD for job in run.jobs),
         findings=findings,
         budgets=printed_budgets(run, jobs),
         budget_headings=HEADINGS,

@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from otalab.engine.run import JobState, Run
 from otalab.results import Flag, Result
 
+from .templating import margin_db
+
 
 def is_listed(result: Result) -> bool:
     """What a job was run for, and any further figure that was judged against a limit."""
@@ -51,9 +53,9 @@ class Tally:
         for result in all_listed_results(run):
             tally.verdicts[result.verdict] += 1
             tally.without_uncertainty += result.uncertainty_db is None
-            margin_db = result.limit.margin_db if result.limit and result.verdict in ("pass", "fail") else None
-            if margin_db is not None and margin_db < least_db:
-                tally.tightest, least_db = result, margin_db
+            inside_db = margin_db(result) if result.verdict in ("pass", "fail") else None
+            if inside_db is not None and inside_db < least_db:
+                tally.tightest, least_db = result, inside_db
         return tally
 
 

@@ -29,8 +29,12 @@ def text(x: float, y: float, words: str, anchor: str = "middle", *, quiet: bool 
     return Markup(f'<text x="{x:.0f}" y="{y + 4.5:.0f}"{style}>{{}}</text>').format(words)
 
 
-def upright_text(x: float, y: float, words: str) -> Markup:
-    return Markup('<text transform="translate({:.0f} {:.0f})rotate(-90)">{}</text>').format(x, y, words)
+def upright_text(x: float, y: float, words: str, room: float) -> Markup:
+    """In smaller letters if it would not fit."""
+    scale = min(1, room / (0.85 * LETTER_WIDTH * len(words) or 1))
+    return Markup(f'<text transform="translate({x:.0f} {y:.0f})rotate(-90)scale({scale:.2f})">{{}}</text>').format(
+        words
+    )
 
 
 def stroke(steps: str, colour: str, width: float = 1, dashes: str = "") -> Markup:

@@ -1,5 +1,6 @@
 """The templates' environment, and how the pages write numbers."""
 
+import re
 from collections.abc import Iterable
 from datetime import UTC, datetime
 from functools import cache
@@ -10,7 +11,7 @@ from markupsafe import Markup
 
 from otalab import __version__
 from otalab.formats.stored import FORMAT
-from otalab.results import Limit, describe_labels, quantity_title
+from otalab.results import Limit, Result, describe_labels, quantity_title
 from otalab.units import format_duration, format_frequency
 
 
@@ -31,6 +32,20 @@ def bounds(limit: Limit) -> str:
     if limit.lower is not None and limit.upper is not None:
         return f"{stated(limit.lower)} to {stated(limit.upper)}"
     return f"> {stated(limit.lower)}" if limit.lower is not None else f"< {stated(limit.upper)}"
+
+
+def margin(result: Result) -> str:
+    """Empty where there is none in dB, as for a count."""
+    return "" if margin_db(result) is None else number(margin_db(result), sign="+")
+
+
+def margin_db(result: Result) -> float | None:
+    return result.limit.margin_db if result.limit and result.unit.startswith("dB") else None
+
+
+def procedure(test: str) -> str:
+    """`near-field-eirp` as people write it."""
+    return re.sub(r"(?i)\b(bs|fr2)\b", lambda word: word[0].upper(), quantity_title(test.replace("-", "_")))
 
 
 def job_number(job: str | None) -> str:
@@ -65,7 +80,8 @@ def environment(package: str = __package__) -> Environment:
     made = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
     made.filters.update(frequency=format_frequency, duration=format_duration)
     made.filters.update(subject=describe_labels, quantity=quantity_title)
-    made.filters.update({f.__name__: f for f in (number, stated, bounds, job_number, job_numbers, moment, css_string)})
+    own = (number, stated, bounds, margin, procedure, job_number, job_numbers, moment, css_string)
+    made.filters.update({function.__name__: function for function in own})
     made.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     made.globals.update(version=__version__, format=FORMAT)
     return made

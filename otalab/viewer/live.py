@@ -10,13 +10,15 @@ import numpy as np
 from markupsafe import Markup
 
 from otalab.evidence import Chart, Series
-from otalab.pattern import FloatArray
+from otalab.pattern import FloatArray, decibels
 from otalab.report import charts, plots
+from otalab.units import to_db
 
 # A reading's key for its level, what it is, and −1 if lower is stronger.
 _LEVELS = {
+    "field": ("Near field (dB)", 1),
     "power_dbm": ("Power (dBm)", 1),
-    "level_dbm": ("Threshold (dBm)", -1),
+    "level_dbm": ("Level (dBm)", -1),
     "level_db": ("Transmission (dB)", 1),
     "re": ("Transmission (dB)", 1),
 }
@@ -29,9 +31,10 @@ def _level(key: str, value: dict[str, Any]) -> float:
     if value[key] is None:
         return -_LEVELS[key][1] * np.inf
     levels = np.ravel(value[key]).astype(float)
+    if key == "field":  # the real and imaginary parts of every polarisation and probe
+        return to_db(float(np.square(levels).sum()))
     if key == "re":
-        with np.errstate(divide="ignore"):
-            levels = 20 * np.log10(np.hypot(levels, np.ravel(value["im"])))
+        levels = decibels(np.square(levels) + np.square(np.ravel(value["im"])))
     return float(levels[levels.size // 2])
 
 
@@ -52,6 +55,7 @@ class Follower:
         self.readings = 0
         self._key: str | None = None
         self._trace: deque[tuple[int, float]] = deque(maxlen=_MAX_TRACE_POINTS)
+        self._cuts: dict[str, list[Series]] = {}
         self._sphere: dict[str, dict[tuple[float, float], float]] = {}
 
     def catch_up(self) -> None:
@@ -76,6 +80,11 @@ class Follower:
             return
         self.readings += 1
         place, value = record["key"], record["value"]
+        if "cut" in place:  # read on the move: an angle and a level for each sample
+            for port, samples in ({place["port"]: value["reports"]} if "port" in place else value).items():
+                if port in plots.PORT_NAMES:
+                    self._cuts.setdefault(port, []).append(Series("", *np.array(samples, dtype=float).T))
+            return
         key = next((key for key in _LEVELS if key in value), None)
         if key is None:
             return
@@ -95,7 +104,11 @@ class Follower:
         return {direction for levels in self._sphere.values() for direction in levels}
 
     def drawings(self) -> list[Markup]:
-        """A map for each polarisation if the readings lie on a sphere, or else their levels in order."""
+        """A map for each polarisation if the readings lie on a sphere; or the cuts; or else their levels in order."""
+        if self._cuts:
+            titles = [f"Cuts so far, {plots.PORT_NAMES[port]}-polarised" for port in self._cuts]
+            drawn = zip(titles, self._cuts.values(), strict=True)
+            return [charts.draw(Chart(title, "Angle (°)", "Level (dBm)", cuts)) for title, cuts in drawn]
         if self._key is None:
             return []
         name, sign = _LEVELS[self._key]

@@ -1,9 +1,12 @@
 """A procedure that needs no instrument, and reports whatever it is told to."""
 
+import numpy as np
+
 from otalab import Dut, Flag, Needs, Outcome, Procedure, Result
 from otalab.config.model import Name
 from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Check, Series
+from otalab.pattern import Pattern
 from otalab.results import Limit
 
 MARKUP = "</style></script><img src=x onerror=alert(1)>\"'{{7*7}}"
@@ -39,6 +42,19 @@ class Stated(Procedure):
             checks=[Check("Stirring", f"{self.value_dbm:g} {self.words}", "> 0", self.check_passes)],
             method=f"clause 9: {self.words}",
         )
+
+
+class OfTheSite(Stated):
+    """With no DUT or position, a count against a limit that has no margin, and two patterns at one frequency."""
+
+    def labels(self):
+        return {}
+
+    def analyse(self, readings, calibration, station):
+        results = [Result("samples", 640, "", 2e9, verdict="pass", limit=Limit(lower=250))]
+        results += [Result("eirp", level, "dBm", 1e9, {"beam": beam}) for beam, level in (("low", 3), ("high", 43))]
+        grid_deg = np.arange(0, 181.0, 60), np.arange(0, 360.0, 60)
+        return Outcome(results, [Pattern("eirp", *grid_deg, *np.full((2, 4, 6), level), 1e9) for level in (0.0, 40.0)])
 
 
 class Switched(Stated):

@@ -149,6 +149,17 @@ def test_what_went_wrong_is_on_the_first_page(page, stated, tmp_path):
     assert "a contact bounced" in page.inner_text("#incidents + table")
 
 
+def test_a_test_of_the_site_needs_no_dut_and_patterns_go_with_their_results(page, stated):
+    run = stated({"test": "report.probes:OfTheSite"})
+    show(page, run)
+    assert page.locator("#devices").count() == 0
+    assert rows(page, "#result-table")[0][4:] == ["640", "–", "> 250.0", "", "pass"]
+    assert "limit &gt; 250.0." in source(run, "junit.xml")
+    low, high = page.locator(".job .whole").all_text_contents()
+    assert "low at 1000 MHz" in low and "3.00 dBm" in low and "45" not in low.replace("45°", "")
+    assert "high at 1000 MHz" in high and "43.00 dBm" in high and "45" in high.replace("45°", "")
+
+
 def test_a_calibration_may_have_any_ports_loadings_charts_and_checks(page, copy, cli):
     def shown_with(losses):
         evidence = {"charts": [Chart("Decay", "t", "dB", [Series("", [0, 1], [0, -9])])]}

@@ -143,6 +143,8 @@ def test_the_journal_is_followed_through_torn_lines_and_a_fresh_start(tmp_path):
     append('{"type": "set-aside", "job": "01"}\n' + reading({"power_dbm": -7}, stirrer=1))
     assert follower.readings == 1
     assert "Readings so far" in follower.drawings()[0]
+    append(reading({"theta": [[0, -30], [5, None]], "phi": [[0, -40], [5, -41]], "drops": 1}, cut=0))
+    assert ["θ-polarised" in picture for picture in follower.drawings()] == [True, False]
 
 
 def test_a_wrong_folder_or_a_taken_port_is_bad_input(cli, viewer):
