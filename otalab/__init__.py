@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from .comparison import compare
     from .config.dut import Dut
     from .engine.procedure import Estimate, Needs, Outcome, Procedure
+    from .engine.replay import replay
     from .engine.run import Run
     from .errors import InputError, InstrumentError, MeasurementError, OtalabError
     from .exporting import export
@@ -30,6 +31,7 @@ _HOMES = {
     "exporting": ("export",),
     "config.dut": ("Dut",),
     "engine.procedure": ("Estimate", "Needs", "Outcome", "Procedure"),
+    "engine.replay": ("replay",),
     "engine.run": ("Run",),
     "errors": ("InputError", "InstrumentError", "MeasurementError", "OtalabError"),
     "results": ("Flag", "Result"),
@@ -54,6 +56,7 @@ __all__ = [
     "export",
     "load",
     "measure",
+    "replay",
     "resume",
     "run",
 ]

@@ -1,3 +1,4 @@
+# A calibration, then a base station's EIRP and a handset's TRP and TRS.
 # A plan says what to measure on which device. The same plan runs on a real and on a simulated station.
 format: 1
 name: quickstart

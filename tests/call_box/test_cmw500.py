@@ -72,7 +72,7 @@ def test_the_vendors_wcdma_drivers_measure_the_models_values(vendor_client):
     (sig, enums), (meas, _) = connect("RsCmwWcdmaSig"), connect("RsCmwWcdmaMeas")
     sig.configure.rfSettings.carrier.channel.set_downlink(10700)
     sig.configure.rfSettings.carrier.set_co_power(-25)
-    sig.configure.connection.tmode.rmc.set_tmode(enums.TestMode.MODE2)
+    sig.configure.connection.tmode.rmc.set_tmode(enums.UtranTestMode.MODE2)
     sig.source.cell.state.set_value(True)
     wait_for(lambda: sig.cswitched.state.fetch().name, "REGister")
     sig.call.cswitched.set_action(enums.CswitchedAction.CONNect)
@@ -96,12 +96,16 @@ def test_the_vendors_gsm_driver_reads_class_ii_errors_at_the_threshold(vendor_cl
     sig.source.cell.state.set_value(True)
     wait_for(lambda: sig.cswitched.state.fetch().name, "SYNC")
     sig.call.cswitched.set_action(enums.CswAction.CONNect)
-    wait_for(lambda: sig.cswitched.state.fetch().name, "CESTablished")
+    wait_for(lambda: sig.cswitched.state.fetch().name, "CEST")
     margin_db = simulation.front_ends["call_box"].link.margin_db(simulation.room.clock.now_s())
     sig.utilities.write_str(
         f"CONF:GSM:SIGN:RFS:LEV:TCH {-25 - margin_db:.2f};:CONF:GSM:SIGN:BER:CSW:MMOD RFER;SCO 1500"
     )
-    assert sig.ber.cswitched.read().Class_Ii == pytest.approx(2, abs=0.2)
+    # The package documents a leading reliability indicator here, but its parser does not skip it.
+    names = [name for name in vars(sig.ber.cswitched.ResultData()) if not name.startswith("_")]
+    reliability, *fields = sig.utilities.query_str("READ:GSM:SIGN:BER:CSW?").split(",")
+    assert reliability == "0" and len(fields) == len(names)
+    assert float(fields[names.index("Class_Ii")]) == pytest.approx(2, abs=0.2)
     assert not simulation.front_ends["call_box"].errors
 
 
