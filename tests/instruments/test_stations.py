@@ -9,6 +9,7 @@ import yaml
 from rf_bench import station_data
 
 import otalab
+from otalab.engine.observer import Observer
 from otalab.engine.replay import replay
 from otalab.errors import OtalabError
 
@@ -119,3 +120,15 @@ def test_one_frequency_keeps_every_digit_from_the_plan_to_the_stored_calibration
     run = otalab.run(only_calibrates, station, tmp_path / "run", report=False)
     assert {loss.frequency_hz for loss in run.calibration().losses} == {1_950_000_001}
     assert ",1950000001,1950000001,2\n" in (run.folder / "transcript.log").read_text(encoding="utf-8")
+
+
+def test_a_replay_asks_the_operator_nothing(tmp_path):
+    class Careless(Observer):
+        def ask(self, instruction):
+            """Confirms without connecting anything."""
+
+    station = write(tmp_path / "station.yaml", station_data(operator="terminal"))
+    with pytest.raises(OtalabError, match="almost nothing arrives") as caught:
+        otalab.run(plan(tmp_path), station, tmp_path / "run", observer=Careless(), report=False)
+    replayed = replay(tmp_path / "run")
+    assert (replayed.error, replayed.differences) == (str(caught.value), [])
