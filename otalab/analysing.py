@@ -36,18 +36,31 @@ def analyze(
     reference: PathText | None = None,
     certificate: PathText | None = None,
 ) -> list[Result]:
-    """The figures of a pattern file, or a run computed again from its readings and saved in `out` if given.
+    """The figures of a pattern file or of stirred data, or a run computed again and saved in `out` if given.
 
     With the scan of a `reference` antenna and its `certificate`, the file is an uncalibrated scan.
     """
     if Path(path).is_dir():
+        if not (Path(path) / "run.json").exists() and (stirred := _stirred_results(Path(path))):
+            return stirred
         files = [Path(file) for file in ([calibration] if isinstance(calibration, str | PathLike) else calibration)]
         return _analyze_run(Path(path), files, out, classes)
-    patterns = load_patterns(path, frequency_hz, quantity, reference, certificate, weights)
+    try:
+        patterns = load_patterns(path, frequency_hz, quantity, reference, certificate, weights)
+    except InputError:
+        if stirred := _stirred_results(Path(path)):  # asked second, so that a large pattern is read only once
+            return stirred
+        raise
     try:
         return [result for pattern in patterns for result in file_figures(pattern, weights)]
     except SettingError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _stirred_results(path: Path) -> list[Result]:
+    from .stirred_analysis import analyse_stirred_data, is_stirred_data
+
+    return analyse_stirred_data(path) if is_stirred_data(path) else []
 
 
 def _analyze_run(
@@ -111,7 +124,9 @@ def _declared(path: PathText, pattern: FilePattern, quantity: Quantity) -> FileP
     if (quantity == "eis") != (pattern.quantity == "eis"):
         raise InputError(f"{path}: EIS adds up differently from the other quantities, so say it in the file's headings")
     sphere = pattern.sphere and replace(pattern.sphere, kind=KINDS[quantity])
-    return replace(pattern, quantity=quantity, sphere=sphere).with_total_peak()
+    return replace(
+        pattern, quantity=quantity, sphere=sphere, level_unit="dBm" if pattern.unit == "dBm" else "dB"
+    ).with_total_peak()
 
 
 def _require_scans(path: PathText, scans: list[FilePattern]) -> None:

@@ -14,8 +14,10 @@ from .text import decode, read_bytes
 
 MAX_TABLE_BYTES = 256 * 2**20  # a workbook counts unpacked
 MAX_LINES = 5_000_000
+MAX_LINE_CHARACTERS = 1_000_000
 MAX_CELLS = 30_000_000
 _LOOKALIKES = {**dict.fromkeys("−–‐‑", "-"), **dict.fromkeys("\xa0\u202f\u2009", " "), "\u200b": "", "\ufeff": ""}
+_LOOKALIKES |= dict(zip("０１２３４５６７８９．－", "0123456789.-", strict=True))
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,12 @@ def read_sheets(path: Path) -> list[Sheet]:
     text = _plain(decode(path, data))
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{path}: more than the limit of {MAX_LINES:,} lines")
-    return [Sheet(path, text.split("\n"))]
+    sheet = Sheet(path, text.split("\n"))
+    if len(longest := max(sheet.lines, key=len)) > MAX_LINE_CHARACTERS:
+        raise sheet.error(
+            sheet.lines.index(longest) + 1, f"longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
+        )
+    return [sheet]
 
 
 def _plain(text: str) -> str:

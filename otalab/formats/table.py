@@ -20,7 +20,7 @@ from .sheets import MAX_CELLS, Sheet, read_sheets
 Wanted = Collection[str] | Callable[[list[str]], bool]
 
 MAX_TITLE_LINES = 200
-_MAX_HEADING_CHARACTERS = 100_000
+_MAX_HEADING_CHARACTERS = 10_000
 _BLANK = ' \t",;|'
 _COMMENT = re.compile(r"#(?!N/A|REF!|DIV/0!|VALUE!|NUM!|NAME\?)|//|!")
 _SPACED_HEADING = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\([^()]*\)|\[[^\[\]]*\]))*')
@@ -28,7 +28,8 @@ _UNIT = re.compile(r"deg(rees?)?|rad(ians?)?|[kmg]?hz|db[mwidc]?|[mc]?m|m?w|v|v_
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in (",", ".", " '’")}
 _FREQUENCY_HEADING = re.compile(r"(f|freq|frequency|frequencies|(mess)?frequenz)(_in)?(_?[kmg]?hz)?|[kmg]?hz")
 _MAX_FREQUENCY_HZ = 1e13
-_GREEK = {"θ": "theta", "ϑ": "theta", "φ": "phi", "ϕ": "phi", "°": "deg", "º": "deg", "%": "percent"}
+_SYMBOLS = {"θ": "theta", "ϑ": "theta", "φ": "phi", "ϕ": "phi", "°": "deg", "º": "deg", "%": "percent"}
+_SPELT_OUT = str.maketrans({symbol: f" {word} " for symbol, word in _SYMBOLS.items()})
 
 
 @dataclass(frozen=True)
@@ -193,7 +194,7 @@ def find_table(sheet: Sheet, required: Wanted, *, short_rows: bool = False) -> T
             comments.append(bare[mark.end() :].strip())
         elif number < heading_line:
             titles.append(bare)
-        elif number > last_heading_line and (len(bare) < 3 or bare.strip("-=_+ \t|,;:")):
+        elif number > last_heading_line and (len(bare) < 3 or bare.strip("-=_+` \t|,;:")):
             row = split(line, separator)
             cells += row if len(row) == width else _fitted(sheet, number, row, width, separator, short_rows)
             numbers.append(number)
@@ -283,5 +284,5 @@ def split(line: str, separator: str) -> list[str]:
 
 def normalise(heading: str) -> str:
     """`EIRP θ (dBm)` is `eirp_theta_dbm`."""
-    words = "".join(f" {_GREEK[letter]} " if letter in _GREEK else letter for letter in heading.lower())
+    words = heading.lower().translate(_SPELT_OUT)
     return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", words)))

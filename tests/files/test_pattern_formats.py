@@ -220,3 +220,10 @@ def test_reflector_cuts_give_a_peak_for_each_frequency(shared, basis):
 def test_a_drag_filled_export_is_invalid(shared, cli):
     trp = figures(cli("analyze", shared / "data/chamber/emquest_layout_only.csv", "--json"), status=3)["trp"]
     assert (trp["verdict"], trp["flags"][0]["code"]) == ("invalid", "implausible")
+
+
+def test_stirred_data_is_told_from_a_pattern(shared, cli):
+    path = shared / "data/reverb/field_probe_0800_2000mhz.csv"
+    assert "Independent samples" in cli("analyze", path).stdout
+    assert analyze(path)[0].quantity == "mean_field"
+    assert cli("analyze", path, "--frequency", "1 GHz").exit_code == 2

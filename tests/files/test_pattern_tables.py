@@ -93,7 +93,8 @@ def as_read_back(theta, phi):
 )
 def test_headings_as_people_write_them(tmp_path, heading, row):
     pattern = read(tmp_path, table(heading, row))
-    assert (pattern.quantity, pattern.flags) == ("eirp", ())
+    is_assumed = "(dBm)" in heading and "EIRP" not in heading
+    assert (pattern.quantity, [flag.code for flag in pattern.flags]) == ("eirp", ["assumed-convention"] * is_assumed)
     assert_is_the_source(pattern.sphere)
 
 
@@ -260,3 +261,19 @@ def test_a_simulated_dut_is_fed_with_0_dbm(tmp_path):
     for cause, content in refused.items():
         with pytest.raises(InputError, match=cause):
             read_dut_pattern(write(tmp_path, content))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "quantity", "level_db"),
+    [
+        ("ERP (dBm)", (0,), "eirp", 2.15),
+        ("TIS (dBm)", (-100,), "eis", -100),
+        ("RSRP (dBm)", (-80,), "level", -80),
+        ("Received power (dBm)", (-40,), "level", -40),
+        ("Tx setting (dBm),Power (dBm),Gain (dBi)", (23, -30, -1), "gain", -1),
+        ("S21 Real,S21 Imag", (0.06, 0.08), "level", -20),
+    ],
+)
+def test_only_what_is_eirp_is_taken_as_eirp(tmp_path, heading, cells, quantity, level_db):
+    pattern = read(tmp_path, table(f"Step,Theta,Phi,{heading}", lambda t, p: (1, t, p, *cells)))
+    assert (pattern.quantity, pattern.sphere.total_db()) == (quantity, pytest.approx(level_db))

@@ -100,8 +100,10 @@ def test_limits_and_files_that_are_not_tables(tmp_path, monkeypatch):
             archive.writestr("sheet.xml", "0" * size)
     write(tmp_path, "0" * 2**21, "large")
     write(tmp_path, "\n" * 2000, "long")
+    write(tmp_path, "\n" + "0," * 510_000, "wide")
     (tmp_path / "binary").write_bytes(bytes(range(256)))
     causes = {"packed": "unpacks to more", "other": "not a readable xlsx", "large": "limit of 1 MiB"}
+    causes |= {"wide": "wide:2: longer than the limit"}
     for name, cause in (
         causes | {"long": "1,000 lines", "binary": "not a text file", "absent": "cannot be read"}
     ).items():

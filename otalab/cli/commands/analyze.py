@@ -12,6 +12,7 @@ from otalab.units import FREQUENCY, radio_frequency
 
 from . import PATH
 
+_PEAKS = ("peak_eirp", "peak_gain", "best_eis")
 _MAX_LISTED_FIGURES = 60  # beyond these, only each frequency's total and peak
 
 
@@ -50,7 +51,8 @@ def analyze(path: Path, as_json: bool, calibrations: tuple[Path, ...], out: Path
     """Compute the figures of a pattern file or a run folder.
 
     The format is recognised by content: any table (CSV, TSV, xlsx), MVG, EMQuest, CST, HFSS, FEKO,
-    GRASP, NEC or MSI. A run is computed again from its raw readings, and is left as it is.
+    GRASP, NEC or MSI. A run is computed again from its raw readings, and is left as it is. A folder of
+    Touchstone sweeps, or a table of field-probe readings, gives a reverberation chamber's statistics.
     """
     from otalab import analysing
 
@@ -61,13 +63,15 @@ def analyze(path: Path, as_json: bool, calibrations: tuple[Path, ...], out: Path
     if not is_run and (calibrations or out):
         raise InputError(f"--calibration and --out are for a run folder, which {path} is not")
     results = analysing.analyze(path, calibration=calibrations, out=out, **options)
+    if options and any("mean_over" in result.labels for result in results[:1]):
+        raise InputError(f"--{next(iter(options)).removesuffix('_hz')} is for a pattern file, not for stirred data")
     if as_json:
         click.echo(json.dumps([result.to_json() for result in results], indent=1))
     else:
         from ..display import show_results
 
         is_sweep = not is_run and len(results) > _MAX_LISTED_FIGURES
-        show_results([r for r in results if not (r.derived and (is_run or (is_sweep and "peak" not in r.quantity)))])
+        show_results([r for r in results if not (r.derived and (is_run or (is_sweep and r.quantity not in _PEAKS)))])
     if is_run:
         from otalab import api
 

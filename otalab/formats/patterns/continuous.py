@@ -10,6 +10,7 @@ from otalab.pattern import decibels
 from .grid import fit_axis
 from .samples import Samples
 
+_MAX_CUTS = 1441
 _STEPS_DEG = (1, 2, 3, 5, 10, 15)
 
 
@@ -28,6 +29,8 @@ def _averaged(samples: Samples, step_deg: int) -> Samples:
     """In power, not in dB. A cell without a reading is a null."""
     cuts, cells = fit_axis(samples, "the positioner's angle", samples.phi_deg), 360 // step_deg
     size = cuts.values_deg.size * cells
+    if cuts.values_deg.size > _MAX_CUTS:
+        raise InputError(f"{samples.sheet}: the positioner has more than the limit of {_MAX_CUTS} angles")
     places = cuts.index * cells + np.rint(samples.theta_deg / step_deg).astype(np.intp) % cells
     counts = np.maximum(np.bincount(places, minlength=size), 1)
     powers = [np.bincount(places, 10 ** (db.clip(-280, 2000) / 10), size) / counts for db in samples.levels_db]

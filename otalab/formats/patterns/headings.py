@@ -5,14 +5,20 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 _ANGLES = {
-    "theta": "theta th thet zenith polar step drehscheibe",
-    "phi": "phi ph scan positionierer",
+    "theta": "theta th thet zenith polar",
+    "phi": "phi ph",
     "azimuth": "azimuth azimut azim azi az",
     "elevation": "elevation elev el",
 }
+_RANGE_AXES = {
+    "step_axis": "theta",
+    "scan_axis": "phi",
+    "position_drehscheibe": "theta",
+    "position_positionierer": "phi",
+}
 _QUANTITIES = {
-    "eirp": "eirp",
-    "eis": "eis sensitivity sens",
+    "eirp": "eirp erp",
+    "eis": "eis tis sensitivity sens",
     "directivity": "directivity dir",
     "gain": "gain grlz rlzd gewinn",
     "level": "level received rx rssi s21 s12 raw messwert pegel",
@@ -37,7 +43,7 @@ _ANGLE_UNITS = {"deg": "deg degree degrees grad", "rad": "rad radian radians"}
 _FILLERS = "angle axis position pos in of"
 _MAGNITUDES = "abs mag magnitude amplitude amp value"
 _NOT_VALUES = "ratio axial ax ar uncertainty limit margin std error einheit unit units conducted input loss noise"
-_OTHERS = "realized realised pol"
+_OTHERS = "realized realised pol polarization polarisation polarized polarised component"
 
 
 def _by_word(meanings: dict[str, str]) -> dict[str, str]:
@@ -65,6 +71,11 @@ class ValueColumn:
     unit: str | None
     words: frozenset[str]
 
+    @property
+    def is_plain(self) -> bool:
+        """No unknown word hints at another quantity, as `RSRP (dBm)` does."""
+        return self.words <= _VOCABULARY | {"m"}
+
 
 @lru_cache(maxsize=1024)
 def _pieces(word: str) -> tuple[str, ...]:
@@ -89,6 +100,8 @@ def _first(words: list[str], meanings: dict[str, str]) -> str | None:
 
 
 def angle_column(heading: str) -> AngleColumn | None:
+    if heading in _RANGE_AXES:
+        return AngleColumn(heading, _RANGE_AXES[heading], "deg")
     words = _words(heading)
     names = {_ANGLE_OF.get(word) for word in words if word not in _ANGLE_UNIT_OF and word not in _FILLERS.split()}
     if len(names) > 1 and None not in names:  # `Elevation θ`: the symbol is the more exact

@@ -12,7 +12,7 @@ from ..sheets import Sheet
 from ..table import normalise
 from .grid import assemble
 from .headings import angle_column, value_column
-from .rows import Cursor, head, numbers_in, stated_frequency_hz
+from .rows import MAX_FREQUENCIES, Cursor, head, numbers_in, stated_frequency_hz
 from .samples import IntArray, complex_pairs, field_samples
 
 _PARTS = [(polarisation, part) for polarisation in ("theta", "phi") for part in ("re", "im")]
@@ -41,6 +41,8 @@ def read_trx(sheet: Sheet) -> list[FilePattern]:
     spans = dict(_axis(cursor) for _ in range(axis_count))
     if len(spans) != axis_count or spans.keys() - {"frequency"} != {"theta", "phi"}:
         raise sheet.error(cursor.line, f"expected axes of θ, φ and frequency, not: {', '.join(spans)}")
+    if "frequency" in spans and spans["frequency"][2] > MAX_FREQUENCIES:
+        raise sheet.error(cursor.line, f"more than the limit of {MAX_FREQUENCIES} frequencies")
     names = [[cursor.text("the columns"), cursor.text("the columns")][0] for _ in range(stored + derived)][:stored]
     order = _field_order(sheet, cursor.line, names)
     rows, lines = cursor.block(math.prod(span[2] for span in spans.values()), stored)

@@ -12,6 +12,7 @@ from otalab.units import FREQUENCY
 from ..sheets import Sheet
 from .samples import IntArray
 
+MAX_FREQUENCIES = 2001
 HEAD_LINES = 400  # a format shows itself within these
 _FREQUENCY = re.compile(
     r"\bfreq[a-z]*[\s_(\[]*([kmg]?hz)?[)\]]?[\s:=;,\"']+(\d{1,15}(?:[.,]\d*)?(?:e[-+]?\d{1,3})?)[\s(\[;,]*([kmg]?hz)?",
@@ -21,7 +22,7 @@ _FREQUENCY = re.compile(
 
 def numbers_in(line: str) -> list[float] | None:
     """None if the line is blank or holds anything but finite numbers."""
-    text = line.strip(' \t;,"')
+    text = line.replace('"', "").strip(" \t;,")
     if "," in text:
         is_separator = "." in text or ", " in text or (not re.search(r"[\s;]", text) and text.count(",") > 1)
         text = text.replace(",", " " if is_separator else ".")

@@ -15,11 +15,10 @@ from ..table import Table, find_table, frequency_heading, read_frequencies_hz
 from .continuous import resampled
 from .grid import assemble, fit_axis, peak_of
 from .headings import AngleColumn, angle_column, polarisation_named
-from .rows import stated_frequency_hz
+from .rows import MAX_FREQUENCIES, stated_frequency_hz
 from .samples import IntArray, Samples, sum_db
 from .values import Values, read_values
 
-MAX_FREQUENCIES = 2001
 _TURNTABLE = "position_drehscheibe"
 
 

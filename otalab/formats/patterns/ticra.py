@@ -16,6 +16,7 @@ from .rows import HEAD_LINES, Cursor, head, numbers_in, stated_frequency_hz
 from .samples import IntArray, complex_pairs, field_samples
 
 MAX_DEGREE = 360
+MAX_MODE_SETS = 64  # a few lines can stand for a whole sphere
 _THETA_PHI, _CIRCULAR, _LUDWIG_3 = 1, 2, 3
 _POLAR, _CONICAL = 1, 2
 _GRASP_INPUT_POWER_DBM = to_db(4e3 * math.pi)  # so that |E|² is gain
@@ -84,6 +85,8 @@ def read_modes(sheet: Sheet) -> list[FilePattern]:
         degree, order = cursor.count(counts[2], "degrees"), cursor.count(counts[3], "orders", least=0)
         if not order <= degree <= MAX_DEGREE:
             raise sheet.error(cursor.line, f"NMAX must be from MMAX up to the limit of {MAX_DEGREE}")
+        if len(patterns) == MAX_MODE_SETS:
+            raise sheet.error(cursor.line, f"more than the limit of {MAX_MODE_SETS} sets of modes")
         first_line = cursor.line
         for text in cursor:
             if len(numbers_in(text) or ()) == 2:

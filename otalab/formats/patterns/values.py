@@ -17,7 +17,8 @@ from .samples import complex_pairs, field_levels_db, sum_db
 _EXPECTED = "such as 'EIRP Theta (dBm)' and 'EIRP Phi (dBm)', 'Gain (dBi)', or re_etheta, im_etheta, re_ephi, im_ephi"
 _VOLT_DBM = -10 * math.log10(VOLTS_SQUARED_PER_MW)
 _POWER_UNITS = {"dbm": 0.0, "dbw": 30.0, "mw": 0.0, "w": 30.0}
-_GAIN_UNITS = {"dbi": 0.0, "db": 0.0, "dbd": 2.15, "linear": 0.0}
+_DIPOLE_DBI = 2.15
+_GAIN_UNITS = {"dbi": 0.0, "db": 0.0, "dbd": _DIPOLE_DBI, "linear": 0.0}
 _OFFSETS_DB: dict[str, dict[str, float]] = {
     "eirp": _POWER_UNITS,
     "eis": _POWER_UNITS,
@@ -35,6 +36,10 @@ _QUANTITIES: dict[str, Quantity] = {
     "eis": "eis",
 }
 _MAX_TOTAL_MISMATCH_DB = 0.5
+_TAKEN_AS_EIRP = Flag(
+    "assumed-convention",
+    "The headings do not say EIRP, but the power is taken as such. For a receiver's level, give --quantity level.",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +61,10 @@ def read_values(table: Table) -> list[Values]:
     wanted = [(polarisation, part) for polarisation in ("theta", "phi") for part in ("re", "im")]
     if all(key in parts for key in wanted):
         found.append(_complex_values(table, [parts[key] for key in wanted]))
+    elif (None, "re") in parts and (None, "im") in parts and all(column.part for column in columns):
+        # One complex reading in each row, as a VNA gives it.
+        ratio = complex_pairs(np.array([table.numbers(parts[None, part].heading) for part in ("re", "im")]).T)
+        found.append(Values("level", decibels(np.abs(ratio) ** 2)))
     magnitudes = _with_quantities([column for column in columns if column.part is None])
     for name in _QUANTITIES:
         chosen = [column for column in magnitudes if column.quantity == name]
@@ -87,12 +96,13 @@ def _columns(table: Table) -> list[ValueColumn]:
 def _with_quantities(columns: list[ValueColumn]) -> list[ValueColumn]:
     """`Abs(Theta) [dBi]` takes its quantity from a column that names one, or else from its unit."""
     named = []
+    is_settled = any(column.quantity in ("eirp", "eis", "gain", "directivity") for column in columns)
     for column in columns:
         quantity = column.quantity
-        if quantity is None:
+        if quantity is None and column.is_plain:
             quantity = next((c.quantity for c in columns if c.quantity and c.unit == column.unit), None)
         if quantity in (None, "power", "field") and column.unit in _POWER_UNITS:
-            quantity = "eirp"
+            quantity = "eirp" if column.is_plain and not is_settled else "level"
         elif quantity in (None, "power", "field") and column.unit in ("dbi", "dbd"):
             quantity = "gain"
         elif quantity in (None, "power") or (quantity == "field" and column.unit == "db"):
@@ -138,6 +148,8 @@ def _magnitude_values(
         raise table.heading_error(f"{columns[0].heading} is one polarisation; add the other one, or the total")
     chosen = [by_polarisation[polarisation] for polarisation in used]
     levels_db, flags = _levels_db(table, name, chosen)
+    if name == "eirp" and not any(column.words & {"eirp", "erp"} for column in columns):
+        flags.append(_TAKEN_AS_EIRP)
     sign = -1 if name == "eis" else 1
     if len(used) == 2 and "total" in by_polarisation:
         flags += _total_flags(
@@ -172,7 +184,7 @@ def _levels_db(table: Table, name: str, columns: list[ValueColumn]) -> tuple[Flo
             for row in np.flatnonzero(numbers < 0)[:1].tolist():
                 raise table.error(row, f"{column.heading} is negative, which a linear value cannot be")
             numbers = decibels(numbers) * (2 if name == "field" else 1)
-        levels_db.append(numbers + offsets_db[unit])
+        levels_db.append(numbers + offsets_db[unit] + _DIPOLE_DBI * ("erp" in column.words))
     return np.array(levels_db), flags
 
 
