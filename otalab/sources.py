@@ -1,6 +1,5 @@
 """A run, a pattern file or a stored list of results, in one shape for comparing and exporting."""
 
-import json
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,9 +12,7 @@ from .analysing import SAME_FREQUENCY, PathText, load_patterns
 from .analysis.file_figures import file_figures
 from .errors import InputError
 from .file_pattern import FilePattern
-from .formats.sheets import MAX_TABLE_BYTES
-from .formats.stored import check_format
-from .formats.text import read_text
+from .formats.stored import check_format, read_json
 from .results import Result, describe_labels
 from .units import format_frequency
 
@@ -88,12 +85,7 @@ def _is_json(path: Path) -> bool:
 
 def _stored_source(path: Path, frequency_hz: float | None) -> Source:
     """A run's result.json, or what `--json` printed."""
-    try:
-        content = json.loads(read_text(path, MAX_TABLE_BYTES))
-    except json.JSONDecodeError as error:
-        raise InputError(f"{path}:{error.lineno}: not valid JSON: {error.msg}") from None
-    except RecursionError:
-        raise InputError(f"{path}: nested too deeply to be an otalab file") from None
+    content = read_json(path)
     if isinstance(content, list):
         content = {"results": content}
     else:

@@ -57,13 +57,17 @@ def write_stored(path: Path, content: Mapping[str, Any]) -> None:
         file.write("\n}\n")
 
 
-def read_stored(path: Path) -> dict[str, Any]:
+def read_json(path: Path) -> Any:
     try:
-        content = json.loads(read_text(path, _MAX_BYTES))
+        return json.loads(read_text(path, _MAX_BYTES))
     except json.JSONDecodeError as error:
         raise InputError(f"{path}:{error.lineno}: not valid JSON: {error.msg}") from None
     except RecursionError:
         raise InputError(f"{path}: nested too deeply to be an otalab file") from None
+
+
+def read_stored(path: Path) -> dict[str, Any]:
+    content = read_json(path)
     check_format(path, content)
     return {key: value for key, value in content.items() if key != "format"}
 

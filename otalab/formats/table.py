@@ -245,17 +245,16 @@ def _find_headings(
         if len(line) > _MAX_HEADING_CHARACTERS or not re.search(r"[^\W\deE]", line):
             continue
         comment = _COMMENT.match(line.lstrip())
-        below = [(n, text) for n, text in filled[place + 1 : place + 9] if re.search(r"\w", text)]
+        below = [(n, text) for n, text in filled[place + 1 : place + 9] if re.search(r"[\w%°]", text)]
         below = [(n, text) for n, text in below if not _COMMENT.match(text.lstrip(_BLANK))] or [(number, "")]
         for separator, cells in _ways_to_split(line.lstrip()[comment.end() :] if comment else line):
             headings, last = [normalise(cell) for cell in cells], number
             under = split(below[0][1], separator)
             units = [normalise(cell) for cell in under] if len(under) == len(cells) else []
             if any(units) and all(not unit or _UNIT.fullmatch(unit) for unit in units):
-                headings, last = (
-                    ["_".join(filter(None, pair)) for pair in zip(headings, units, strict=True)],
-                    below[0][0],
-                )
+                pairs = zip(headings, units, strict=True)
+                headings = [name if name.endswith(f"_{unit}") else f"{name}_{unit}".strip("_") for name, unit in pairs]
+                last = below[0][0]
             fits = len(under) == len(cells)
             while headings and not headings[-1]:
                 headings.pop()
@@ -285,4 +284,5 @@ def split(line: str, separator: str) -> list[str]:
 def normalise(heading: str) -> str:
     """`EIRP θ (dBm)` is `eirp_theta_dbm`."""
     words = heading.lower().translate(_SPELT_OUT)
-    return "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", words)))
+    joined = "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", words)))
+    return re.sub(r"(?<=_d)_(?=b[imwd]?$)", "", joined)  # `d Bm`, from a program that splits words at capitals

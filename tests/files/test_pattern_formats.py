@@ -126,7 +126,7 @@ def test_a_damaged_file_is_named_and_never_gives_a_wrong_total(tmp_path, name):
         for damaged in (
             content[:index],
             content[:index] + content[index + 1 :],
-            [*content[:index], "1e300 x", *content[index + 1 :]],
+            [*content[:index], "1e300 1e300 1e300", *content[index + 1 :]],
         ):
             try:
                 (pattern, *_) = read_patterns(write(tmp_path, damaged))

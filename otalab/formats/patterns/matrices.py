@@ -10,7 +10,7 @@ from .headings import angle_column, polarisation_named, value_column
 from .rows import HEAD_LINES, numbers_in, stated_frequency_hz
 from .tables import table_patterns
 
-_EMQUEST_ANGLE = re.compile(r"(theta|phi)_angle(_[a-z]+)?")
+_EMQUEST_ANGLE = re.compile(r"(theta|phi)_angle(_deg(rees?)?)?")
 
 
 def read_matrices(sheet: Sheet) -> list[FilePattern]:

@@ -13,6 +13,7 @@ from ..sheets import Sheet
 from .samples import IntArray
 
 MAX_FREQUENCIES = 2001
+_MAX_NUMBER = 1e100  # products and squares stay finite
 HEAD_LINES = 400  # a format shows itself within these
 _FREQUENCY = re.compile(
     r"\bfreq[a-z]*[\s_(\[]*([kmg]?hz)?[)\]]?[\s:=;,\"']+(\d{1,15}(?:[.,]\d*)?(?:e[-+]?\d{1,3})?)[\s(\[;,]*([kmg]?hz)?",
@@ -30,7 +31,7 @@ def numbers_in(line: str) -> list[float] | None:
         values = list(map(float, text.replace(";", " ").replace("D", "E").split()))
     except ValueError:
         return None
-    return values if values and abs(sum(values)) < np.inf else None
+    return values if values and sum(map(abs, values)) < _MAX_NUMBER else None
 
 
 def head(sheet: Sheet) -> str:

@@ -74,7 +74,8 @@ def read_modes(sheet: Sheet) -> list[FilePattern]:
     if [len(row) for row in rows[1:]] != [5, 5, 2, 4] or len(rows[0]) not in (4, 5) or rows[3][0] != 0:
         return []
     is_in_watts = bool(re.search("feko", head(sheet)))
-    cursor, patterns, words = Cursor(sheet), [], ""
+    patterns: list[FilePattern] = []
+    cursor, words = Cursor(sheet), ""
     for text in cursor:
         counts = numbers_in(text)
         if counts is None:
