@@ -75,7 +75,7 @@ class FarField(ABC):
         return self.at(theta_deg[:, None], phi_deg)
 
     def _search_grid(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """θ, φ and |field|² on a two-dimensional grid with several points to each lobe."""
+        """θ, φ and |field|² on a grid with several points to each lobe."""
         theta_deg, phi_deg = sphere_grid(min(self.lobe_deg / 2, 3))
         power = intensity(self.on_grid(theta_deg, phi_deg))
         return np.broadcast_to(theta_deg[:, None], power.shape), np.broadcast_to(phi_deg, power.shape), power
@@ -84,7 +84,7 @@ class FarField(ABC):
     def peak(self) -> Peak:
         """The strongest valid direction: the best few lobes of a grid, each followed to its top."""
         theta_deg, phi_deg, power = (values.ravel() for values in self._search_grid())
-        if not power.max() > 0:
+        if not power.max(initial=0) > 0:
             raise SettingError("there is no field within the valid angles")
         strong = np.flatnonzero(power > power.max() / 2)
         radial = unit_vectors(np.radians(theta_deg[strong]), np.radians(phi_deg[strong]))[0]

@@ -16,6 +16,7 @@ from .scan import Extent, Scan, check_spacing, valid_slopes
 _FRAMES = {"z": np.eye(3), "x": np.array([[0.0, 1, 0], [0, 0, 1], [1, 0, 0]])}  # columns, rows, normal
 _AXIS_NAMES = {"z": "xy", "x": "yz"}
 _DIRECTIONS_AT_ONCE = 2048
+_SEARCH_RANGE = 1e-4  # no usable probe hides the peak by more
 _SPECTRUM_BINS_PER_K = 20
 
 
@@ -71,8 +72,10 @@ class PlanarFarField(FarField):
 
     def _search_grid(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The FFT's own directions, which cost far less than a sum for each."""
-        theta_deg, phi_deg = angles_deg(self._wave_directions[self._wave_is_valid] @ self._frame)
-        field_v = self._corrected(self._waves[:, self._wave_is_valid], np.radians(theta_deg), np.radians(phi_deg))
+        strength = self._wave_power * self._wave_directions[..., 2] ** 2 * self._wave_is_valid
+        strong = strength > _SEARCH_RANGE * strength.max()
+        theta_deg, phi_deg = angles_deg(self._wave_directions[strong] @ self._frame)
+        field_v = self._corrected(self._waves[:, strong], np.radians(theta_deg), np.radians(phi_deg))
         return theta_deg, phi_deg, intensity(field_v)
 
     @property
