@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import yaml
 from report.probes import MARKUP
 
 import otalab
@@ -210,3 +211,21 @@ def test_the_labs_details_are_kept_until_they_are_emptied(stated, cli):
 
 def test_no_limit_is_not_a_pass(stated):
     assert "Finished, without a verdict" in source(stated({}))
+
+
+def test_only_a_simulated_run_says_so(copy, cli):
+    station = yaml.safe_load((copy.folder / "station.yaml").read_text(encoding="utf-8"))
+    del station["simulation"]
+    (copy.folder / "station.yaml").write_text(yaml.safe_dump(station), encoding="utf-8")
+    assert cli("report", copy.folder).exit_code == 0
+    assert "Simulated run." in source(copy)  # a served simulator still gives itself away by its serials
+    (copy.folder / "journal.jsonl").write_text(source(copy, "journal.jsonl").replace("SIM-", "MY"), encoding="utf-8")
+    assert cli("report", copy.folder).exit_code == 0
+    assert "no real device" not in source(copy).lower()
+
+
+def test_a_calibration_alone_has_a_report(simulated_station, tmp_path):
+    (tmp_path / "plan.yaml").write_text("calibration: {frequencies: 1950 MHz, paths: analyser}")
+    run = simulated_station().run(tmp_path / "plan.yaml", report=True)
+    assert f"{run.calibration().loss_db('analyser', 'theta', 1950e6):.2f}" in source(run)
+    assert re.findall(r'<h2 id="([\w-]+)"', source(run))[:3] == ["set-up", "equipment", "calibration"]
