@@ -25,7 +25,9 @@ METHODS = (
     "eis-fr2",
 )
 # Just enough for the independent samples that each method demands.
-STIRRER_POSITIONS = {"simulated-reverb": 55, "simulated-reverb-bs": 100}
+STIRRER_POSITIONS = {"simulated-reverb": 55, "simulated-reverb-bs": 70}
+# A stored working-volume test saves characterising each chamber anew. The spread is that of 280 samples.
+VALIDATION = {"spreads": [{"frequency": "2140 MHz", "spread": "0.26 dB", "directivity": "17 dBi"}]}
 
 
 def smallest(method: str, scratch: Path) -> tuple[Path, Path]:
@@ -37,6 +39,8 @@ def smallest(method: str, scratch: Path) -> tuple[Path, Path]:
         return plan, bundled("stations", name)
     station, _ = read_yaml(bundled("stations", name))
     station["chamber"]["stirring"]["positions"] = STIRRER_POSITIONS[name]
+    if name == "simulated-reverb-bs":
+        station["chamber"]["validation"] = VALIDATION
     write_yaml(scratch / "station.yaml", station)
     return plan, scratch / "station.yaml"
 

@@ -16,7 +16,6 @@ from otalab.formats.pattern_csv import write_pattern
 from otalab.formats.stored import read_stored, write_stored
 from otalab.results import Flag
 from otalab.uncertainty.assessment import assess
-from otalab.uncertainty.assessment import check_budget as check_budget
 from otalab.uncertainty.table import BudgetTable
 
 from .folder import RunFolder

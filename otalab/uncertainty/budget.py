@@ -43,6 +43,14 @@ def _divisor(value: object) -> float:
     return math.sqrt(units.PLAIN.parse(root[1])) if root else units.PLAIN.parse(value)
 
 
+def _error_name(value: object) -> object:
+    """A column of ticks would make one error of all the ticked rows."""
+    word = str(value).strip().lower()
+    if word in ("yes", "y", "true", "x", "✓"):
+        raise ValueError(f"give the shared error's name on both of its rows, such as 'probe gain', not '{value}'")
+    return None if word in ("no", "n", "false", "0", "-", "none", "n/a") else value
+
+
 _Words = Annotated[tuple[Annotated[Name, BeforeValidator(keyword)], ...], OneOrMany]
 
 
@@ -54,7 +62,7 @@ _Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
 
 
 class Conditions(Sparse):
-    """A row counts only where each key that is given has one of its values."""
+    """They hold where each key that is given has one of its values."""
 
     quantity: _Words = ()
     test: _Words = ()
@@ -79,12 +87,19 @@ class Row(Sparse):
     distribution: Annotated[Distribution, BeforeValidator(_distribution)] | None = None
     divisor: Annotated[float, BeforeValidator(_divisor), Field(ge=0.01, le=1000)] | None = None
     sensitivity: Annotated[Number, Field(ge=-1000, le=1000)] = 1
-    common: Name | None = None  # one systematic error that both stages share
+    common: Annotated[Name | None, BeforeValidator(_error_name)] = None  # one systematic error that both stages share
     compute: Annotated[SerializeAsAny[Computation], BeforeValidator(computation_of_type)] | None = None
     measured: Name | None = None  # a contribution of the run that takes this row's place
     includes: _Names = ()  # contributions of the run that this row's value already allows for
     when: Conditions = Conditions()
+    unless: Conditions | None = None
     note: Annotated[str, Field(max_length=1000)] = ""
+
+    @model_validator(mode="after")
+    def _can_count(self) -> Self:
+        if self.unless == Conditions():
+            raise SettingError("'unless' needs a condition", "unless")
+        return self
 
     @model_validator(mode="after")
     def _can_be_divided(self) -> Self:
@@ -97,6 +112,9 @@ class Row(Sparse):
             )
             raise SettingError(message, "divisor")
         return self
+
+    def counts(self, facts: Mapping[str, Collection[str]]) -> bool:
+        return self.when.hold(facts) and not (self.unless is not None and self.unless.hold(facts))
 
     def spans(self) -> Sequence[Span]:
         return (*self.value_db, *(self.compute.spans() if self.compute else ()))
@@ -156,7 +174,7 @@ class Budget(Sparse):
     def evaluate(self, known: Circumstances | None = None) -> BudgetTable:
         """Raises SettingError, naming the row, if one does not cover the frequency."""
         known = known or Circumstances()
-        rows = [row for row in self.rows if row.when.hold(known.facts)]
+        rows = [row for row in self.rows if row.counts(known.facts)]
         lines = []
         left_db = dict(known.measured_db)
         for row in rows:

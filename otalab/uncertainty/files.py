@@ -1,6 +1,7 @@
 """Reads a budget from YAML, CSV or xlsx."""
 
 import re
+import unicodedata
 from pathlib import Path
 from typing import Any
 
@@ -82,7 +83,7 @@ def _add_rows(table: Table, entries: list[tuple[dict[str, Any], Where]]) -> None
     columns = _columns(table)
     if len(table.lines) > 20 * MAX_ROWS:
         raise table.heading_error(f"more than the limit of {20 * MAX_ROWS} lines")
-    texts = {key: table.texts(heading) for key, heading in columns.items()}
+    texts = {key: [unicodedata.normalize("NFKC", cell) for cell in table.texts(name)] for key, name in columns.items()}
     stage = None
     for index, line in enumerate(table.lines):
         row: dict[str, Any] = {key: cells[index] for key, cells in texts.items() if cells[index]}

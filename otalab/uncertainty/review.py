@@ -31,7 +31,7 @@ def pages(budget: Budget, known: Circumstances, facts: Mapping[str, str]) -> lis
     if "quantity" in facts:
         words["quantity"].add(str(family_of(facts["quantity"])))
     known = replace(known, facts=words)
-    ranged = [row.spans() for row in budget.rows if row.when.hold(words) and row.spans()]
+    ranged = [row.spans() for row in budget.rows if row.counts(words) and row.spans()]
     edges_hz = sorted({bound_hz for spans in ranged for span in spans for bound_hz in span.bounds_hz})
     if set(edges_hz) <= {0, math.inf}:
         return [Page(budget.evaluate(known))]

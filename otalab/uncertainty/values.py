@@ -22,7 +22,7 @@ from otalab.formats.stored import read_stored
 from otalab.units import format_frequency
 
 _VALIDATION_REACH = 0.1  # beyond its first and last frequency, as a share of them
-_NO_VALUE = ("", "-", "?", "tbd", "[tbd]", "ffs", "none")
+_NO_VALUE = ("", "-", "?", "n/a", "tbd", "[tbd]", "ffs", "none")
 
 
 class Sparse(Model):

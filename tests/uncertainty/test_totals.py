@@ -92,7 +92,9 @@ def test_both_combinations_agree_with_gtc(rows, in_dut, in_calibration):
 
     common = gtc.ureal(0, 1)
     total = sum(term(row, gtc.ureal(0, 1)) for row in rows) + term(in_dut, common) - term(in_calibration, common)
-    table = table_of(*rows, in_dut | {"stage": "dut", "common": "x"}, in_calibration | {"stage": "cal", "common": "X"})
+    table = table_of(
+        *rows, in_dut | {"stage": "dut", "common": "cable"}, in_calibration | {"stage": "cal", "common": "Cable"}
+    )
     assert table.combined_db == pytest.approx(total.u)
     assert table.expanded_db == pytest.approx(gtc.reporting.k_factor(math.inf, 95) * total.u, rel=1e-4)
     assert monte_carlo(table, draws=10_000).combined_db == pytest.approx(total.u, rel=0.03)
@@ -117,8 +119,15 @@ def test_only_rows_marked_common_cancel():
     dut, calibration = {"value": 0.5}, {"value": 0.5, "stage": "calibration"}
     assert table_of(dut, calibration).combined_db == pytest.approx(0.5 * 2**0.5)
     assert table_of(dut | {"common": "cable"}, calibration | {"common": "cable"}).combined_db == 0
+    assert table_of(dut | {"common": "no"}, calibration | {"common": "no"}).combined_db == pytest.approx(0.5 * 2**0.5)
     other = calibration | {"common": "cable", "when": {"calibration": "generator"}}
     assert table_of(dut | {"common": "cable"}, other, facts={"calibration": {"vna"}}).combined_db == 0.5
+
+
+def test_conditions_choose_the_rows():
+    rows = {"value": 0.3}, {"value": 0.4, "when": {"quantity": "EIS"}, "unless": {"quantity": "eis_coverage"}}
+    for words, combined_db in (({"eis"}, 0.5), ({"eis", "eis-coverage"}, 0.3), ({"trp"}, 0.3)):
+        assert table_of(*rows, facts={"quantity": words}).combined_db == pytest.approx(combined_db)
 
 
 def test_a_row_without_a_value_never_counts_as_zero():
