@@ -16,7 +16,7 @@ from otalab.units import format_frequency
 from .auto_driver import AUTO
 from .bench import Bench, open_bench
 from .interrupts import termination_as_interrupt
-from .locks import station_held
+from .locks import left_unsafe, station_held
 from .observer import Observer
 from .procedure import Acquisition
 from .schedule import Site
@@ -52,7 +52,7 @@ def make_contact(site: Site, rf: bool = False, move: bool = False, out: Path | N
         stack.enter_context(termination_as_interrupt())
         stack.enter_context(station_held(site.station))
         bench, _ = stack.enter_context(open_bench(site.station, site.drivers, Observer(), folder))
-        instruments = bench._instruments
+        instruments = bench.instruments
         needed = site.instruments(_acquisitions(site))
         contacts = (
             Contact(
@@ -118,6 +118,8 @@ def _ask(site: Site, bench: Bench, instrument: Instrument) -> Iterator[Finding]:
     if (identity := instrument.open()) is not None:
         firmware = f", firmware {identity.firmware}" if identity.firmware else ""
         yield Finding("ok", f"{identity.maker} {identity}{firmware}")
+    if name in left_unsafe(site.station):
+        yield Finding("note", "an earlier run did not end cleanly and may have left it on; the next makes it safe")
     if site.station.instruments[name].driver.lower() == AUTO:
         yield Finding("ok", f"its driver is {plugins.name_of(plugins.DRIVERS, type(instrument))}")
         for procedure in _acquisitions(site):
@@ -135,14 +137,19 @@ def _axes(instrument: roles.Axes) -> Mapping[str, Axis]:
     return axes
 
 
+def _unit(instrument: roles.Axes, axis: str) -> str:
+    """A scanner's slides count in centimetres."""
+    return str(instrument.symbol(axis)) if hasattr(instrument, "symbol") else "°"
+
+
 def _positions(instrument: roles.Axes) -> Iterator[Finding]:
     for name, axis in _axes(instrument).items():
-        at_deg = instrument.position_deg(name)
+        at_deg, unit = instrument.position_deg(name), _unit(instrument, name)
         if axis.min_deg - axis.tolerance_deg <= at_deg <= axis.max_deg + axis.tolerance_deg:
-            yield Finding("ok", f"the {name} axis is at {at_deg:g}°")
+            yield Finding("ok", f"the {name} axis is at {at_deg:g}{unit}")
         else:
-            limits = f"the station's limits of {axis.min_deg:g}° to {axis.max_deg:g}°"
-            yield Finding("problem", f"the {name} axis is at {at_deg:g}°, outside {limits}; check them and its zero")
+            limits = f"the station's limits of {axis.min_deg:g}{unit} to {axis.max_deg:g}{unit}"
+            yield Finding("problem", f"the {name} axis is at {at_deg:g}{unit}, outside {limits}; check its zero")
 
 
 def _try_out(site: Site, bench: Bench, name: str, trial: Trial) -> Iterator[Finding]:
@@ -203,7 +210,7 @@ def _try_axes(site: Site, instrument: roles.Axes) -> Iterator[str]:
         there_deg = start_deg + (step_deg if start_deg + step_deg <= axis.max_deg else -step_deg)
         instrument.move_to({name: there_deg})
         instrument.move_to({name: start_deg})
-        yield f"the {name} axis moves to {there_deg:g}° and back"
+        yield f"the {name} axis moves to {there_deg:g}{_unit(instrument, name)} and back"
 
 
 def _try_switch(site: Site, switch: roles.Switch) -> Iterator[str]:

@@ -7,6 +7,8 @@ import pytest
 import yaml
 from rf_bench import load, station_data
 
+from otalab.engine.locks import mark_unsafe
+from otalab.engine.preparation import load_station
 from otalab.engine.simulation import loopback_resource, simulation_class, stand_ins
 
 
@@ -55,11 +57,14 @@ def test_every_problem_is_named_in_one_go(tmp_path, cli):
         with bench(tmp_path, {"analyser": "rigol-dsa800"}, **listed) as simulation:
             simulation.front_ends["analyser"].identity = "Rigol Technologies,DSA815,{serial},1"
             simulation.front_ends["generator"].respond("OOPS")
+            mark_unsafe(load_station(tmp_path / "station.yaml").station, "call_box", True)
             simulation.room.axes["theta"].place(-4)
             status, output = check(cli, "--connect")
+            mark_unsafe(load_station(tmp_path / "station.yaml").station, "call_box", False)
     assert status == 3
     assert "the station's driver is for an R&S ZNB" in output
     assert "covers 9 kHz to 1.5 GHz, but the plan needs 2140 MHz" in output
+    assert "may have left it on" in output
     assert "errors left by its last user" in output
     assert "theta axis is at -4°, outside the station's limits" in output
     assert "the connection was refused" in output
