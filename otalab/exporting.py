@@ -1,6 +1,8 @@
 """`otalab.export`: a run or a pattern file in a format that another program reads."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -35,6 +37,7 @@ def export(
     *,
     frequency_hz: float | None = None,
     job: str | None = None,
+    pattern: int | None = None,
     results: bool = False,
     plot: str | None = None,
     path: str | None = None,
@@ -51,6 +54,12 @@ def export(
             raise InputError(f"--{name} is for {' and '.join(suffixes)}, not {suffix}")
     opened = open_source(source, frequency_hz, job)
     _refuse_overwriting([opened], out)
+    if pattern is not None:
+        chosen = list(islice(opened.patterns(), max(pattern - 1, 0), max(pattern, 0)))
+        if not chosen:
+            raise InputError(f"{source} has no pattern number {pattern}")
+        own = opened.results if opened.run else file_figures(chosen[0])
+        opened = replace(opened, results=own, patterns=partial(iter, chosen))
     if not opened.results and not path:
         raise InputError(f"{source} has no result{' there' if frequency_hz or job else ''} to export")
     if results:
@@ -174,8 +183,10 @@ def _whole(source: Source, hint: str = "", with_cuts: bool = False) -> list[File
 
 def _only(source: Source, patterns: Sequence[FilePattern]) -> FilePattern:
     if len(patterns) > 1:
-        listed = "; ".join(map(describe_pattern, patterns[:4])) + "; ..." * (len(patterns) > 4)
-        options = "--frequency" if source.run is None else "--job or --frequency"
+        listed = "; ".join(
+            f"{n}: {p.quantity}, {describe_pattern(p)}" for n, p in enumerate(patterns[:4], 1)
+        ) + "; ..." * (len(patterns) > 4)
+        options = "--pattern or --frequency" if source.run is None else "--pattern, --job or --frequency"
         raise InputError(f"{source.path} holds {len(patterns)} patterns ({listed}); pick one with {options}")
     return patterns[0]
 

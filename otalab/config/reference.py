@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from datetime import date
 from itertools import pairwise
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
@@ -93,6 +94,8 @@ class ReferenceAntenna(Model):
     size_m: Length
     convention: Literal["realized", "ieee"]
     certificate: Certificate
+    calibrated_on: date | None = None
+    calibration_due: date | None = None
     s11: Annotated[Path | None, Field(exclude=True)] = None  # a file, whose figures go into the certificate's rows
 
     @model_validator(mode="after")

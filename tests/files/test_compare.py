@@ -85,8 +85,8 @@ def test_files_have_no_uncertainty_so_a_ci_job_must_give_one(tmp_path, cli):
 
 def test_several_side_by_side_and_as_a_table(stored, cli, tmp_path):
     paths = [stored(name, result("trp", value)) for name, value in zip("abc", (10, 10.1, 8), strict=True)]
-    row = next(line for line in cli("compare", *paths, "--out", "t.csv").stdout.splitlines() if line.startswith("TRP"))
-    assert " ".join(row.split()) == "TRP 1950 MHz dBm 10.00 10.10 +0.10 ±0.42 same 8.00 -2.00 ±0.42 worse"
+    row = next(line for line in cli("compare", *paths, "--out", "t.csv").stdout.splitlines() if "TRP" in line)
+    assert " ".join(row.split()) == "TRP (dBm) 10.00 10.10 +0.10 ±0.42 same 8.00 -2.00 ±0.42 worse"
     with (tmp_path / "t.csv").open(encoding="utf-8-sig") as file:
         assert [(row["value"], row["change"]) for row in csv.DictReader(file)] == [("10.1", "same"), ("8.0", "worse")]
 

@@ -142,7 +142,7 @@ def test_msi_has_the_beam_in_front_with_its_tilt_and_widths(cli, tmp_path):
 
 
 def test_a_picture_of_a_pattern(run, cli, tmp_path):
-    assert cli("export", run.folder, "a.png", "--frequency", "2.4 GHz").exit_code == 0
+    assert cli("export", run.folder, "a.png", "--pattern", 2).exit_code == 0
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -151,6 +151,7 @@ def test_a_picture_of_a_pattern(run, cli, tmp_path):
     [
         (["a.pdf"], "the suffix chooses the format"),
         (["a.msi"], "holds 2 patterns"),
+        (["a.csv", "--pattern", "3"], "no pattern number 3"),
         (["a.csv", "--job", "7"], "no job '7'"),
         (["a.csv", "--frequency", "1 GHz"], "no result there"),
         (["a.csv", "--plot", "map"], "--plot is for .png and .svg"),

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 import click
 
 from otalab.errors import InputError
+from otalab.results import quantity_title
 from otalab.units import RATIO, format_frequency
 
 from . import PATH
@@ -100,43 +101,52 @@ def compare(
     sys.exit(3 if fail_on and unfinished else 0)
 
 
-def _show(sources: Sequence[Source], differences: Sequence[Difference], unjudged: int) -> None:
-    from otalab.results import quantity_title
-
-    from ..display import _show_table
-
-    letters = [string.ascii_uppercase[n] if n < 26 else f"#{n + 1}" for n in range(len(sources))]
-    for letter, source in zip(letters, sources, strict=True):
-        click.echo(f"{letter}: {source.path}{' (simulated)' * source.simulated}")
-    letter_of = {str(source.path): letter for letter, source in zip(letters[1:], sources[1:], strict=True)}
-    rows: list[dict[str, str]] = []
+def _grouped_rows(differences: Sequence[Difference], letter_of: dict[str, str]) -> dict[str, list[dict[str, str]]]:
+    """A row for each of the baseline's figures, under what it was measured on."""
+    groups: dict[str, list[dict[str, str]]] = {}
     of_baseline: dict[int, list[dict[str, str]]] = {}
     for each in differences:
         letter, figure = letter_of[each.source], each.figure
         siblings = of_baseline.setdefault(id(each.baseline or each), [])
         row = next((row for row in siblings if letter not in row), None)
         if row is None:
-            subjects = dict.fromkeys(r.subject for r in (each.baseline, each.result) if r and r.subject)
-            frequency_hz = figure.frequency_hz or (each.baseline and each.baseline.frequency_hz)
-            row = {
-                "Quantity": quantity_title(figure.quantity),
-                "Measured on": " / ".join(subjects),
-                "Unit": figure.unit,
-            }
-            row["Frequency"] = format_frequency(frequency_hz) if frequency_hz else ""
+            both = [result for result in (each.baseline, each.result) if result]
+            subjects = dict.fromkeys(result.subject for result in both if result.subject)
+            frequencies = dict.fromkeys(format_frequency(r.frequency_hz) for r in both if r.frequency_hz)
+            row = {"Quantity": f"{quantity_title(figure.quantity)} ({figure.unit})".removesuffix(" ()")}
             row["A"] = f"{each.baseline.value:.2f}" if each.baseline else ""
-            rows.append(row)
+            title = ", ".join(filter(None, (" / ".join(subjects), " / ".join(frequencies))))
+            groups.setdefault(title, []).append(row)
             siblings.append(row)
         row[letter] = f"{each.result.value:.2f}" if each.result else ""
-        row[f"{letter}−A"] = "" if each.difference is None else f"{round(each.difference, 2) + 0:+.2f}"
+        row[f"{letter}-A"] = "" if each.difference is None else f"{round(each.difference, 2) + 0:+.2f}"
         row[f"Allowed {letter}"] = "" if each.allowed_db is None else f"±{each.allowed_db:.2f}"
         row[f"{letter} is"] = _FINDINGS.get(each.change, each.change) + ", now fails" * each.newly_fails
-    keys = ["Quantity", "Measured on", "Frequency", "Unit", "A"]
-    keys += [key for letter in letters[1:] for key in (letter, f"{letter}−A", f"Allowed {letter}", f"{letter} is")]
-    headings = ["Allowed" if key.startswith("Allowed") else key for key in keys]
-    numeric = [heading for heading in headings[2:] if heading != "Unit" and not heading.endswith(" is")]
+    return groups
+
+
+def _show_groups(groups: dict[str, list[dict[str, str]]], letters: Sequence[str]) -> None:
+    rows = [row for group in groups.values() for row in group]
+    keys = ["Quantity", "A", *(key for x in letters[1:] for key in (x, f"{x}-A", f"Allowed {x}", f"{x} is"))]
+    headings = {key: "Allowed" if key.startswith("Allowed") else key for key in keys if any(r.get(key) for r in rows)}
+    widths = {key: max(len(row.get(key, "")) for row in (headings, *rows)) for key in headings}
+
+    def line(row: dict[str, str]) -> str:
+        aligned = {key: "<" if key == "Quantity" or key.endswith(" is") else ">" for key in widths}
+        return "".join(f"  {row.get(key, ''):{aligned[key]}{width}}" for key, width in widths.items()).rstrip()
+
+    click.secho(f"\n{line(headings)}", bold=True)
+    for title, group in groups.items():
+        click.echo("\n".join(filter(None, (title, *map(line, group)))))
     click.echo()
-    _show_table(headings, numeric, [[row.get(key, "") for key in keys] for row in rows])
+
+
+def _show(sources: Sequence[Source], differences: Sequence[Difference], unjudged: int) -> None:
+    letters = [string.ascii_uppercase[n] if n < 26 else f"#{n + 1}" for n in range(len(sources))]
+    for letter, source in zip(letters, sources, strict=True):
+        click.echo(f"{letter}: {source.path}{' (simulated)' * source.simulated}")
+    letter_of = {str(source.path): letter for letter, source in zip(letters[1:], sources[1:], strict=True)}
+    _show_groups(_grouped_rows(differences, letter_of), letters)
     flagged = {
         (letter, flag.message): None
         for each in differences

@@ -74,7 +74,7 @@ def read_dut_pattern(path: Path) -> Pattern:
     if len(patterns) > 1:
         raise InputError(
             f"{path}: it holds {len(patterns)} patterns, and a simulated DUT takes one; "
-            f"pick it with: otalab export {path} one.csv --frequency HZ"
+            f"pick it with: otalab export {path} one.csv --pattern 1"
         )
     pattern = patterns[0]
     sphere = pattern.sphere
