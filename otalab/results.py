@@ -9,7 +9,7 @@ from .units import format_frequency
 
 Verdict = Literal["pass", "fail", "invalid", "none"]
 
-_WORDS = {word: word.upper() for word in ("eirp", "eis", "trp", "trs", "rx")}
+_WORDS = {word: word.upper() for word in ("eirp", "eis", "trp", "trs", "rx", "fr2")}
 _WORDS |= {"theta": "θ-polarised", "phi": "φ-polarised", "ratio": "ratio θ/φ"}
 
 

@@ -7,17 +7,10 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, mod
 
 from otalab.errors import SettingError, suggest
 from otalab.uncertainty.budget import Budget
+from otalab.uncertainty.conditions import FAMILIES, family_of
 
 from .bundled import locate
-from .model import Model, Number, Tolerance, keyword
-
-FAMILIES = ("trp", "trs", "eirp", "eis", "efficiency", "gain")
-
-
-def family_of(quantity: str) -> str | None:
-    """`peak_eirp` is an EIRP and `trs_mean` a TRS. A directivity or a K-factor has no budget."""
-    words = str(keyword(quantity.rpartition(":")[2])).split("-")
-    return next((word for word in words if word in FAMILIES), None)
+from .model import Model, Number, Tolerance
 
 
 def _known_family(name: str) -> str:

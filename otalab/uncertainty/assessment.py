@@ -6,13 +6,13 @@ from dataclasses import replace
 from otalab.calibration import SAME_FREQUENCY_HZ, Calibration
 from otalab.config.model import keyword
 from otalab.config.station import Station
-from otalab.config.uncertainty import family_of
 from otalab.engine.procedure import Outcome, Procedure
 from otalab.errors import SettingError
 from otalab.plugins import PROCEDURES, name_of
 from otalab.results import Flag, Result
 
 from .computed import Circumstances
+from .conditions import family_of
 from .table import BudgetTable
 
 _QUANTITY_OF_TEST = {"passive": "efficiency", "spurious": "trp"}
@@ -98,6 +98,8 @@ def _for_result(of_the_job: Circumstances, result: Result, outcome: Outcome) -> 
     def is_here(frequency_hz: float | None) -> bool:
         return abs((frequency_hz or 0) - (result.frequency_hz or 0)) <= SAME_FREQUENCY_HZ
 
+    is_received = family_of(result.quantity) in ("trs", "eis")
+    patterns = (p for p in outcome.patterns if is_here(p.frequency_hz) and (p.kind == "eis") == is_received)
     return replace(
         of_the_job,
         frequency_hz=result.frequency_hz,
@@ -108,5 +110,5 @@ def _for_result(of_the_job: Circumstances, result: Result, outcome: Outcome) -> 
             for frequency_hz, value_db in values_db.items()
             if is_here(frequency_hz)
         },
-        pattern=next((pattern for pattern in outcome.patterns if is_here(pattern.frequency_hz)), None),
+        pattern=next(patterns, None),
     )

@@ -10,11 +10,11 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
 from otalab import units
-from otalab.config.dut import AnyPosition
-from otalab.config.model import FormatVersion, Name, Number, OneOrMany, keyword
+from otalab.config.model import FormatVersion, Name, Number, keyword
 from otalab.errors import SettingError
 
 from .computed import Circumstances, Computation, computation_of_type
+from .conditions import Conditions
 from .table import COVERAGE_FACTOR, DIVISORS, BudgetTable, Distribution, Line, Stage
 from .values import Span, Spans, Sparse, span_at
 
@@ -51,29 +51,11 @@ def _error_name(value: object) -> object:
     return None if word in ("no", "n", "false", "0", "-", "none", "n/a") else value
 
 
-_Words = Annotated[tuple[Annotated[Name, BeforeValidator(keyword)], ...], OneOrMany]
-
-
 def _listed(value: object) -> object:
     return re.split("[,;]", value) if isinstance(value, str) else value
 
 
 _Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
-
-
-class Conditions(Sparse):
-    """They hold where each key that is given has one of its values."""
-
-    quantity: _Words = ()
-    test: _Words = ()
-    technology: _Words = ()
-    position: Annotated[tuple[AnyPosition, ...], OneOrMany] = ()
-    path: _Words = ()
-    calibration: _Words = ()
-    calibrated_by: _Words = ()
-
-    def hold(self, facts: Mapping[str, Collection[str]]) -> bool:
-        return all(not wanted or set(wanted) & set(facts.get(key, ())) for key, wanted in vars(self).items())
 
 
 class Row(Sparse):

@@ -5,24 +5,20 @@ from collections.abc import Mapping
 from dataclasses import replace
 from itertools import pairwise
 
-from otalab.config.model import keyword
-from otalab.config.uncertainty import family_of
-from otalab.errors import SettingError, suggest
+from otalab.config.source import Where
+from otalab.errors import SettingError
 
-from .budget import Budget, Conditions
+from .budget import Budget
 from .computed import Circumstances
+from .conditions import Conditions, family_of
 from .spreadsheet import Page
 
 
 def chosen_facts(budget: Budget, given: Mapping[str, str]) -> dict[str, str]:
     """What the rows' `when` keys ask about. What is not given is the first value that the budget mentions."""
-    for key in given.keys() - Conditions.model_fields.keys():
-        raise SettingError(f"unknown condition '{key}'; {suggest(key, Conditions.model_fields)}")
-    facts = {key: str(keyword(value)) for key, value in given.items()}
-    if "quantity" in facts and family_of(facts["quantity"]) is None:
-        raise SettingError(f"'{given['quantity']}' is not a quantity with a budget")
-    for row in budget.rows:
-        facts = {key: values[0] for key, values in vars(row.when).items() if values} | facts
+    facts: dict[str, str] = {}
+    for conditions in (Where("--when").validate(Conditions, given), *(row.when for row in budget.rows)):
+        facts = {key: values[0] for key, values in vars(conditions).items() if values} | facts
     return facts
 
 

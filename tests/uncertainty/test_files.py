@@ -75,6 +75,8 @@ def test_a_bad_row_is_named_with_its_line(cli, tmp_path, row, message):
         ("value: 1, distribution: N, common: cable", "no row of the other stage"),
         ("value: [{to: 2 GHz, value: 1}, {from: 1 GHz, to: 3 GHz, value: 2}], distribution: N", "overlap"),
         ("value: 1, distribution: N, common: yes", "the shared error's name"),
+        ("value: 1, distribution: N, when: {path: callbox}", "did you mean 'call-box'"),
+        ("value: 1, distribution: N, when: {quantity: tpr}", "did you mean 'trp'"),
         ("compute: {type: distanse}", "did you mean 'distance'"),
         ("compute: {type: distance}", "'offset' is missing"),
         ("compute: {type: mismatch, chain: [{reflection: 16 dB}, {reflection: 0.1}]}", "expected a magnitude"),

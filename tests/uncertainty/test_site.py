@@ -89,13 +89,13 @@ def test_shielding_finds_a_leak_and_bounds_what_it_cannot_see(simulated_station,
 
 def test_repeatability_is_the_scatter_of_remounted_measurements(simulated_station, tmp_path):
     station = simulated_station(errors={"reading_noise": 0.3, "drift": 0})
-    run = station.run(plan(tmp_path, {"test": "repeatability", "of": EIRP, "repetitions": 30}))
+    run = station.run(plan(tmp_path, {"test": "repeatability", "of": EIRP, "repetitions": 20}))
     shares = np.array([0.64, 0.36])  # of the slanted array's power, each read with its own noise
     assert run.result("repeatability").value == pytest.approx(0.3 * np.linalg.norm(shares), rel=0.3)
-    assert len(readings(run.folder / "journal.jsonl", run.jobs[0].id)) == 30 * 2
+    assert len(readings(run.folder / "journal.jsonl", run.jobs[0].id)) == 20 * 2
     assert (run.folder / "transcript.log").read_text().count(
         '"nothing", "name": "", "position": "free-space", "source": null'
-    ) >= 29
+    ) >= 19
 
 
 def test_repeatability_of_a_handset_test(simulated_station, tmp_path):

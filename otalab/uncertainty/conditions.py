@@ -1,0 +1,57 @@
+"""Which results a budget, or a row of it, is for."""
+
+from collections.abc import Collection, Mapping
+from difflib import get_close_matches
+from typing import Annotated, Self, get_args
+
+from pydantic import BeforeValidator, model_validator
+
+from otalab import plugins
+from otalab.config.dut import AnyPosition
+from otalab.config.model import Name, OneOrMany, keyword
+from otalab.errors import SettingError, suggest
+from otalab.standards.bands import Technology
+
+from .values import Sparse
+
+FAMILIES = ("trp", "trs", "eirp", "eis", "efficiency", "gain")
+_CHOICES = {"technology": [name.lower() for name in get_args(Technology)], "calibrated_by": ["gain", "efficiency"]}
+_USUAL_PATHS = ("vna", "analyser", "call-box", "power-sensor")
+_Words = Annotated[tuple[Annotated[Name, BeforeValidator(keyword)], ...], OneOrMany]
+
+
+def family_of(quantity: str) -> str | None:
+    """`peak_eirp` is an EIRP and `trs_mean` a TRS. A directivity or a K-factor has no budget."""
+    words = str(keyword(quantity.rpartition(":")[2])).split("-")
+    return next((word for word in words if word in FAMILIES), None)
+
+
+class Conditions(Sparse):
+    """They hold where each key that is given has one of its values."""
+
+    quantity: _Words = ()
+    test: _Words = ()
+    technology: _Words = ()
+    position: Annotated[tuple[AnyPosition, ...], OneOrMany] = ()
+    path: _Words = ()
+    calibration: _Words = ()
+    calibrated_by: _Words = ()
+
+    @model_validator(mode="after")
+    def _can_hold(self) -> Self:
+        """A misspelt value would silently leave its row out of the total."""
+        for word in self.quantity:
+            if family_of(word) is None:
+                raise SettingError(f"'{word}' is not a quantity with a budget; {suggest(word, FAMILIES)}", "quantity")
+        for key, choices in _CHOICES.items():
+            for word in set(getattr(self, key)) - set(choices):
+                raise SettingError(f"'{word}' is not known; {suggest(word, choices)}", key)
+        for key, group in (("test", plugins.PROCEDURES), ("calibration", plugins.CALIBRATIONS), ("path", None)):
+            for word in getattr(self, key):  # these may be users' own, so only a near miss is refused
+                usual = _USUAL_PATHS if group is None else tuple(plugins.installed(group))
+                if not word.startswith(usual) and (near := get_close_matches(word, usual, 1, 0.75)):
+                    raise SettingError(f"'{word}' is not known; did you mean '{near[0]}'?", key)
+        return self
+
+    def hold(self, facts: Mapping[str, Collection[str]]) -> bool:
+        return all(not wanted or set(wanted) & set(facts.get(key, ())) for key, wanted in vars(self).items())
