@@ -45,10 +45,10 @@ class Faults:
     def _advance(self) -> None:
         now_s = self._room.clock.now_s()
         while self._waiting and self._waiting[0].at_s <= now_s:
-            self._begin(self._waiting.pop(0), now_s)
+            self.begin(self._waiting.pop(0), now_s)
         self._room.conditions -= {condition for condition, end_s in self._ends_s.items() if end_s <= now_s}
 
-    def _begin(self, fault: Fault, now_s: float) -> None:
+    def begin(self, fault: Fault, now_s: float) -> None:
         room, name = self._room, fault.instrument or _USUAL_INSTRUMENT.get(fault.kind, "")
         if fault.kind in _ON_THE_WIRE:
             self._armed.append(fault)

@@ -16,6 +16,7 @@ from otalab.engine.simulation import Simulation, StandIn
 from otalab.errors import InputError, InstrumentError, SettingError, suggest
 from otalab.formats.patterns import read_dut_pattern
 from otalab.formats.stored import read_stored, write_stored
+from otalab.roles import Setup
 
 from .faults import Faults, check_faults
 from .front_end import FrontEnd
@@ -23,7 +24,7 @@ from .front_ends.staff import SETUP
 from .model.anechoic import AnechoicRoom
 from .model.errors import Errors
 from .model.radiators import SampledPattern
-from .model.room import Room
+from .model.room import ANY_SOURCE, Room
 from .server import HOST, Server
 from .truth import true_results
 
@@ -118,17 +119,22 @@ class RoomSimulation(Simulation):
             room.arrange(SETUP.validate_python(state["setup"]))
             for name, angle_deg in state["axes_deg"].items():
                 room.axes[name].place(angle_deg)
+        elif speed is not None:
+            self.welcome(room)
         self._state_file, room.on_arranged = state_file, self._save_state
         served = self.front_ends | ({} if speed is None else {_TRUTH_PORT: _TruthFrontEnd(room)})
-        self._faults = Faults(room, self.front_ends, self._settings.faults)
+        self.faults = Faults(room, self.front_ends, self._settings.faults)
         try:
-            self._server = Server(served, first_port, self._faults, host)
+            self._server = Server(served, first_port, self.faults, host)
         except (OSError, OverflowError) as error:
             raise InputError(f"the simulators cannot listen on {host}: {error}") from None
         return clock, self._server.ports
 
+    def welcome(self, room: Room) -> None:
+        """Arrange a served room so that an outside client has something to measure."""
+
     def check_disk(self) -> None:
-        self._faults.check_disk()
+        self.faults.check_disk()
 
     def stop(self) -> None:
         if self._server is not None:
@@ -161,3 +167,8 @@ class RoomSimulation(Simulation):
 
 class AnechoicSimulation(RoomSimulation):
     room_class = AnechoicRoom
+
+    def welcome(self, room: Room) -> None:
+        for antenna in list(self.station.reference_antennas)[:1]:
+            room.arrange(Setup("reference", antenna, source=ANY_SOURCE))
+            room.set_contacts(frozenset(next(iter(self.station.paths.values()))["theta"]))

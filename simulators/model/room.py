@@ -23,6 +23,7 @@ from .radiators import Radiator, SampledPattern
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 SWITCH_TRAVEL_S = 0.02
+ANY_SOURCE = "any"  # the feed cable is on whichever source an outside client tries
 _LINK_ANTENNA_LOSS_DB = 50.0
 _DUT_KINDS = ("handset", "base-station", "antenna")
 
@@ -134,7 +135,7 @@ class Room(ABC):
     def from_source(self, source: str, receiver: str, frequency_hz: float, time_s: float) -> complex:
         """From a source's connector to a receiver's, by whatever the operator has connected."""
         setup = self.setup
-        if setup.source != source:
+        if setup.source not in (source, ANY_SOURCE):
             return 0j
         if setup.receiver == receiver and setup.receiver_at in ("source", "feed-cable"):
             return 1 + 0j if setup.receiver_at == "source" else self.feed_cable(frequency_hz)

@@ -160,6 +160,10 @@ def test_sim_serve_prints_a_station_for_any_client(cli):
             resource = yaml.safe_load(text)["instruments"]["generator"]["resource"]
             with pyvisa.ResourceManager("@py").open_resource(resource, read_termination="\n") as generator:
                 assert resource.startswith("TCPIP::127.0.0.1::") and "N5182B" in generator.query("*idn?")
+                generator.query("FREQ 2 GHz;POW 0;:OUTP ON;*OPC?")
+            resource = yaml.safe_load(text)["instruments"]["analyser"]["resource"]
+            with pyvisa.ResourceManager("@py").open_resource(resource, read_termination="\n") as analyser:
+                assert -50 < float(analyser.query("CONF:CHP;:FREQ:CENT 2e9;:READ:CHP?").split(",")[0]) < -30
             run = otalab.run("eirp-anechoic", write("served.yaml", text), "run", report=False)
         finally:
             server.terminate()

@@ -1,8 +1,10 @@
 """However a run ends, the station is safe and the run goes on from its last reading."""
 
+import os
 import signal
 import subprocess
 import sys
+import threading
 import time
 from collections import Counter
 
@@ -184,3 +186,33 @@ def test_an_instrument_swapped_during_a_break_is_refused(simulated_station, tmp_
     station.write_text(station.read_text(encoding="utf-8").replace("seed: 1", "seed: 2"), encoding="utf-8")
     with pytest.raises(InputError, match=r"begun with other equipment: the call_box was CMW.*SIM-0001 and is now"):
         otalab.resume(tmp_path, report=False)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="a process cannot send itself Ctrl-C there")
+def test_ctrl_c_while_a_reply_is_late_does_not_shift_the_conversation(tmp_path):
+    plan, fault = (
+        write(tmp_path / "plan.yaml", TRP_PLAN),
+        {"kind": "late-reply", "instrument": "call_box", "at": "1000 h"},
+    )
+    with served(tmp_path / "station.yaml", speed=100, timeout_s=60, ideal=True, faults=[fault]) as simulation:
+        faults = simulation.faults
+
+        class Impatient(StopsAfter):
+            def progress(self, *_):
+                self.left -= 1
+                if self.left == 0:
+                    faults.begin(simulation.station.simulation.faults[0], 0)
+                    threading.Thread(target=interrupt_once_it_is_late, daemon=True).start()
+
+        def interrupt_once_it_is_late():
+            while not faults.held_back:
+                time.sleep(0.005)
+            os.kill(os.getpid(), signal.SIGINT)
+
+        with pytest.raises(KeyboardInterrupt):
+            otalab.run(plan, tmp_path / "station.yaml", tmp_path / "run", observer=Impatient(15), report=False)
+        assert not is_radiating(simulation) and not faults.held_back
+        resumed = otalab.resume(tmp_path / "run", report=False)
+    unbroken = otalab.run(plan, out=tmp_path / "unbroken", simulation={"ideal": True}, report=False)
+    values = [[reading["value"]["power_dbm"] for reading in sphere_readings(run.folder)] for run in (resumed, unbroken)]
+    assert values[0] == pytest.approx(values[1], abs=0.001)

@@ -104,7 +104,7 @@ def _follow(folder: Path, work: Callable[["Observer"], "Run"]) -> NoReturn:
     except InputError:
         raise
     except KeyboardInterrupt:
-        click.echo(f"Interrupted. {how_to_resume}", err=True)
+        click.echo(f"Interrupted. {how_to_resume if (folder / 'run.json').exists() else ''}", err=True)
         sys.exit(130)
     except Exception as error:
         details = "" if isinstance(error, OtalabError | OSError) else f" (details in {folder / 'run.log'})"
