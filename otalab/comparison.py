@@ -96,8 +96,10 @@ def compare(
                 f"{first.path} and {source.path} have no result in common. To pair results at other frequencies "
                 "or with other labels, name what to leave out, as in --ignore frequency or --ignore position"
             )
+        is_like = first.holds == source.holds or None in (first.holds, source.holds)  # else none can be missing
         for before, after in pairs:
-            if (before and after) or quantities or not (before or after).derived:  # type: ignore[union-attr]
+            is_main = not any(result and result.derived for result in (before, after))
+            if (before and after) or quantities or (is_like and is_main):
                 allowed_db = _allowed_db(before, after, tolerance_db, uncertainty_db)
                 differences.append(
                     Difference(str(source.path), before, after, allowed_db, _change(before, after, allowed_db))

@@ -30,6 +30,7 @@ class Source:
     status: str = "complete"
     simulated: bool = False
     run: "Run | None" = None
+    holds: frozenset[str] | None = None  # a pattern file's quantities; none for a run; unknown for a list of results
 
 
 def open_source(path: PathText, frequency_hz: float | None = None, job: str | None = None) -> Source:
@@ -42,7 +43,8 @@ def open_source(path: PathText, frequency_hz: float | None = None, job: str | No
     if _is_json(path):
         return _stored_source(path, frequency_hz)
     patterns = load_patterns(path, frequency_hz)
-    return Source(path, [result for pattern in patterns for result in file_figures(pattern)], partial(iter, patterns))
+    results = [result for pattern in patterns for result in file_figures(pattern)]
+    return Source(path, results, partial(iter, patterns), holds=frozenset(pattern.quantity for pattern in patterns))
 
 
 def describe_pattern(pattern: FilePattern) -> str:
@@ -71,7 +73,7 @@ def _run_source(path: Path, frequency_hz: float | None, job: str | None) -> Sour
 
     results = run.results if job is None else run.job_results(jobs[0])
     results = [result for result in results if _is_at(result.frequency_hz, frequency_hz)]
-    return Source(path, results, patterns, run.status, run.simulated, run)
+    return Source(path, results, patterns, run.status, run.simulated, run, frozenset())
 
 
 def _is_json(path: Path) -> bool:

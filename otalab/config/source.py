@@ -116,6 +116,9 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], Where]:
         line = getattr(mark, "line", 0) + 1
         uses_tabs = "\t" in "".join(text.split("\n")[line - 1 : line])
         hint = "; indent with spaces, not tabs" if uses_tabs else ""
+        first, words = next(((n, t) for n, t in enumerate(text.split("\n"), 1) if t.strip()[:1] not in "#"), (1, ":"))
+        if ":" not in words and words[0] not in "-{[%":
+            hint += f"; if line {first} is a title, put '#' before it"
         begun = getattr(error.context_mark, "line", line - 1) + 1
         hint += f" ({error.context} from line {begun})" if begun != line else ""
         raise InputError(f"{path}:{line}: not valid YAML: {error.problem}{hint}") from None

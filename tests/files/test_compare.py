@@ -98,3 +98,14 @@ def test_bad_input(stored, cli, tmp_path):
     for arguments, cause in causes.items():
         outcome = cli("compare", a, *arguments)
         assert (outcome.exit_code, cause in outcome.stderr) == (2, True)
+
+
+def test_only_a_like_file_can_lack_a_figure(tmp_path):
+    whole = write(tmp_path, table(), "whole")
+    gain = write(tmp_path, table("theta,phi,Gain Theta (dBi),Gain Phi (dBi)"), "gain")
+    half = write(tmp_path, table(where=directions(range(0, 91, 15))), "half")
+    assert {each.figure.quantity: each.change for each in compare(whole, gain)} == {"directivity": "same"}
+    assert {each.figure.quantity: each.change for each in compare(whole, half)} == {
+        "trp": "missing",
+        "peak_eirp": "same",
+    }

@@ -60,6 +60,7 @@ def test_a_sweep_ends_on_its_stop(tmp_path):
         ("frequencies: [897,4 MHz]", "plan.yaml:1: '897,4 MHz'"),
         ("rf: on\npower:", "plan.yaml:2: power: has no value"),
         ("a:\n\tb: 1", "plan.yaml:2: not valid YAML"),
+        ("\nMy plan\n\nrf: on", "if line 2 is a title, put '#' before it"),
         ("", "the file is empty"),
         ("a: " + "[" * 40, "nested more than 30 deep"),
         pytest.param("a: " + "[" * 5000, "nest", id="very deep"),
