@@ -25,7 +25,11 @@ class Equipment:
     identity: Identity
     calibrated_on: date | None = None
     calibration_due: date | None = None
-    overdue: bool = False
+    used_on: date | None = None
+
+    @property
+    def overdue(self) -> bool:
+        return self.calibration_due is not None and self.used_on is not None and self.calibration_due < self.used_on
 
 
 @dataclass(frozen=True)
@@ -68,10 +72,14 @@ def _equipment(run: Run, name: str, calibration: Calibration | None) -> Iterator
         entry = station.instruments.get(role)
         if identity.maker != "otalab":  # a prompt on the terminal is not equipment
             on, due = (entry.calibrated_on, entry.calibration_due) if entry else (None, None)
-            yield Equipment(role, identity, on, due, overdue=due is not None and due < started)
+            yield Equipment(role, identity, on, due, started)
     if calibration is not None:
         antenna = calibration.reference_antenna
-        yield Equipment("reference antenna", Identity("", str(antenna.get("name", "")), str(antenna.get("serial", ""))))
+        on, due = (
+            antenna.get(key) and date.fromisoformat(antenna[key]) for key in ("calibrated_on", "calibration_due")
+        )
+        identity = Identity("", str(antenna.get("name", "")), str(antenna.get("serial", "")))
+        yield Equipment("reference antenna", identity, on, due, calibration.date.date())
     for item, serial in station.equipment.items():
         yield Equipment(item, Identity("", "", serial))
 

@@ -12,13 +12,13 @@ from markupsafe import Markup
 from otalab.evidence import Chart, Series
 from otalab.pattern import FloatArray, decibels
 from otalab.report import charts, plots
-from otalab.units import to_db
+from otalab.units import from_db, to_db
 
 # A reading's key for its level, what it is, and −1 if lower is stronger.
 _LEVELS = {
     "field": ("Near field (dB)", 1),
-    "power_dbm": ("Power (dBm)", 1),
     "level_dbm": ("Level (dBm)", -1),
+    "power_dbm": ("Power (dBm)", 1),
     "level_db": ("Transmission (dB)", 1),
     "re": ("Transmission (dB)", 1),
 }
@@ -30,6 +30,8 @@ def _level(key: str, value: dict[str, Any]) -> float:
     """Of a sweep, the middle frequency's. A null is infinitely weak."""
     if value[key] is None:
         return -_LEVELS[key][1] * np.inf
+    if isinstance(value[key], dict):  # by polarisation
+        return to_db(sum(from_db(level) for level in value[key].values() if level is not None))
     levels = np.ravel(value[key]).astype(float)
     if key == "field":  # the real and imaginary parts of every polarisation and probe
         return to_db(float(np.square(levels).sum()))
@@ -60,7 +62,7 @@ class Follower:
 
     def catch_up(self) -> None:
         with suppress(OSError), self._path.open("rb") as file:
-            if file.seek(0, 2) < self._read_bytes:  # it was cut short, or is another run's
+            if file.seek(0, 2) < self._read_bytes:  # a damaged line was deleted
                 self._read_bytes = 0
                 self._forget()
             file.seek(self._read_bytes)
@@ -80,10 +82,11 @@ class Follower:
             return
         self.readings += 1
         place, value = record["key"], record["value"]
-        if "cut" in place:  # read on the move: an angle and a level for each sample
+        if "cut" in place:  # read on the move: each sample starts with its angle and ends with its level
             for port, samples in ({place["port"]: value["reports"]} if "port" in place else value).items():
                 if port in plots.PORT_NAMES:
-                    self._cuts.setdefault(port, []).append(Series("", *np.array(samples, dtype=float).T))
+                    angles_deg, *_, levels_dbm = np.array(samples, dtype=float).T.tolist()
+                    self._cuts.setdefault(port, []).append(Series("", angles_deg, levels_dbm))
             return
         key = next((key for key in _LEVELS if key in value), None)
         if key is None:
@@ -95,7 +98,7 @@ class Follower:
         if key != self._key:
             return
         self._trace.append((self.readings, level))
-        if {"theta_deg", "phi_deg", "polarisation"} <= place.keys():
+        if {"theta_deg", "phi_deg", "polarisation"} <= place.keys() and place.get("stage", "grid") == "grid":
             theta_deg, phi_deg = (round(place[name] * 2) / 2 for name in ("theta_deg", "phi_deg"))  # to the finest grid
             self._sphere.setdefault(place["polarisation"], {})[theta_deg, phi_deg % 360] = level
 

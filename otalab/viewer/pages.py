@@ -6,7 +6,7 @@ from itertools import islice
 from pathlib import Path
 from urllib.parse import quote
 
-from otalab.engine.folder import RunFolder
+from otalab.engine.folder import MANIFEST, RunFolder
 from otalab.engine.run import Run
 from otalab.engine.schedule import CALIBRATION_JOB
 from otalab.report.summary import listed_results
@@ -31,7 +31,7 @@ def _journal(run: Run, station: str, job: str) -> Path:
 class Pages:
     def __init__(self, root: Path) -> None:
         self.root = root
-        self._follower = lru_cache(maxsize=16)(Follower)
+        self._follower = lru_cache(maxsize=16)(lambda journal, job, _begun: Follower(journal, job))
         self._run = lru_cache(maxsize=4)(lambda path, _version: Run(RunFolder(path)))
         self._turn = threading.Lock()  # between the browser's requests; nothing to do with the run
 
@@ -51,7 +51,8 @@ class Pages:
 
     def run(self, path: Path) -> str:
         standing = standing_of(path)
-        version = (changed(path / "status.json"), *(activity.job for activity in standing.activities))
+        begun = changed(path / MANIFEST)  # a folder may be deleted and used again
+        version = (begun, changed(path / "status.json"), *(activity.job for activity in standing.activities))
         files = [name for name in FILES if (path / name).is_file() and not standing.activities]
         with self._turn:
             try:
@@ -61,7 +62,7 @@ class Pages:
             except UNREADABLE:
                 return render("run.html", __package__, standing=standing, run=None, files=files)
             followers = {
-                activity.station: self._follower(_journal(run, activity.station, activity.job), activity.job)
+                activity.station: self._follower(_journal(run, activity.station, activity.job), activity.job, begun)
                 for activity in standing.activities
                 if activity.job is not None
             }

@@ -165,6 +165,7 @@ def test_a_calibration_may_have_any_ports_loadings_charts_and_checks(page, copy,
     def shown_with(losses):
         evidence = {"charts": [Chart("Decay", "t", "dB", [Series("", [0, 1], [0, -9])])]}
         evidence |= {"checks": [Check("Uniformity", "4 dB", "< 3 dB", False)]}
+        evidence |= {"reference_antenna": {"name": "horn", "serial": "7", "calibration_due": "2020-01-31"}}
         replace(copy.calibration(), losses=losses, **evidence).save(copy.folder / "calibration.json")
         assert cli("report", copy.folder).exit_code == 0
         show(page, copy)
@@ -176,6 +177,7 @@ def test_a_calibration_may_have_any_ports_loadings_charts_and_checks(page, copy,
         ["VNA", "phantom", "1000 MHz", "–", "35.00", "2.00"],
     ]
     assert "not met: Uniformity" in page.inner_text(".problem")
+    assert ["reference antenna", "", "horn", "7", "", "–", "2020-01-31 overdue"] in rows(page, ".equipment")
     assert page.get_by_role("img", name="Decay").count() == 1
     array = [PathLoss("vna", f"probe {n}", 1e9, 40 + n, 2) for n in range(23)]
     assert shown_with(array) == [["VNA", "1000 MHz", "40.00", "62.00", "2.00"]]

@@ -9,15 +9,19 @@ import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
+from datetime import UTC, datetime
 from itertools import count
 
 import pytest
 from report.probes import MARKUP
-from report.test_drawings import BRIGHTEST, GREY, map_colour
+from report.test_drawings import BRIGHTEST, GREY, map_colour, traces
 
 import otalab
 from otalab.engine.observer import Observer
+from otalab.engine.run import Run
+from otalab.formats.stored import write_stored
 from otalab.procedures.trp import Trp
+from otalab.report.svg import COLOURS
 from otalab.viewer.live import Follower
 from otalab.viewer.server import open_viewer
 
@@ -121,6 +125,17 @@ def test_a_killed_run_is_not_shown_as_running_and_a_damaged_one_hides_no_other(v
     assert "not valid JSON" in ask(port, "/run/damaged/")[1]
 
 
+def test_a_folder_that_is_used_again_shows_only_the_new_runs_readings(viewer, stated):
+    for value_dbm in (7, 10_000):
+        run = stated({"value": value_dbm}, out="runs/again")
+        now = {"job": run.jobs[0].id, "activity": "", "fraction": 0, "remaining_s": None, "prompt": None}
+        write_stored(run.folder / "activity.json", now | {"updated": datetime.now(UTC).isoformat()})
+        Run.note_ending(run.files, "running")
+        drawn = ask(viewer.server_address[1], "/run/again/")[1].partition("<svg")[2].partition("</svg>")[0]
+        assert f">{value_dbm}</text>" in drawn
+        shutil.rmtree(run.folder)
+
+
 def test_the_journal_is_followed_through_torn_lines_and_a_fresh_start(tmp_path):
     def reading(value, job="01", **key):
         return json.dumps({"type": "reading", "job": job, "key": key, "value": value}) + "\n"
@@ -143,8 +158,19 @@ def test_the_journal_is_followed_through_torn_lines_and_a_fresh_start(tmp_path):
     append('{"type": "set-aside", "job": "01"}\n' + reading({"power_dbm": -7}, stirrer=1))
     assert follower.readings == 1
     assert "Readings so far" in follower.drawings()[0]
-    append(reading({"theta": [[0, -30], [5, None]], "phi": [[0, -40], [5, -41]], "drops": 1}, cut=0))
-    assert ["θ-polarised" in picture for picture in follower.drawings()] == [True, False]
+    append(reading({"power_dbm": {"theta": -9, "phi": None}}, theta_deg=90, phi_deg=0, polarisation="phi"))
+    assert follower.directions == {(90, 0)}
+
+
+@pytest.mark.parametrize("test", ["test: trp, scan: continuous", "test: trs, search: normalized"])
+def test_a_scan_on_the_move_is_drawn_cut_by_cut(simulated_station, tmp_path, test):
+    (tmp_path / "plan.yaml").write_text(f"duts: {{a: {{size: 5 cm}}}}\ntests: [{{{test}, band: FDD I, step: 30}}]")
+    run = simulated_station().run(tmp_path / "plan.yaml")
+    follower = Follower(run.folder / "journal.jsonl", run.jobs[0].id)
+    follower.catch_up()
+    theta, phi = follower.drawings()
+    assert "θ-polarised" in theta and "φ-polarised" in phi
+    assert all(len(traces(picture, COLOURS[1])[0]) > 10 for picture in (theta, phi))  # the second ring's samples
 
 
 def test_a_wrong_folder_or_a_taken_port_is_bad_input(cli, viewer):
