@@ -49,9 +49,8 @@ def analyse_stirred_data(path: Path) -> list[Result]:
         }
     message = f"The correlation threshold is stated for {_FEW_POSITIONS} positions or more, and here are {positions}."
     flags = {"independent_samples": (Flag("few-positions", message),)} if positions < _FEW_POSITIONS else {}
-    span = " to ".join(dict.fromkeys(map(format_frequency, frequencies_hz[[0, -1]])))
     means = [
-        Result(name, _mean(name, np.array([s[name][0] for s in sets.values()])), unit, None, {"mean_over": span})
+        Result(name, _mean(name, np.array([s[name][0] for s in sets.values()])), unit)
         for name, (_, unit) in next(iter(sets.values())).items()
     ]
     return [*(mean.flagged(flags.get(mean.quantity, ())) for mean in means), *_at_each(frequencies_hz, sets)]

@@ -62,7 +62,7 @@ uncertainty: {budget: simulated-reverb-bs}
 simulation:
   seed: 1                    # fixes the station's errors and its field
   ideal: no                  # yes: no errors, though the field still fades
-  stirrer_radius: 1 m
+  stirrer_radius: 1 m        # 1 cm gives too few independent samples
   dut_absorption: 0.03       # m²
   amplifiers:
     analyser: {gain: 25 dB, stop_band: [2105 MHz, 2175 MHz]}
@@ -72,7 +72,6 @@ simulation:
     - {frequency: 6420.3 MHz, trp: -39 dBm}
     - {frequency: 14980 MHz, trp: -43 dBm}
   # A bad chamber:
-  # stirrer_radius: 1 cm     # too few independent samples
   # direct_path: 0 dB        # a line of sight
-  # ambient: -20 dBm         # a noisy room
+  # ambient: -10 dBm         # a noisy room
   # non_uniformity: 3 dB
