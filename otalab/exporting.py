@@ -19,6 +19,7 @@ from .formats.patterns.msi import write_msi
 from .formats.spreadsheet import Cell, Rows, write_csv, write_xlsx
 from .formats.stored import FORMAT
 from .formats.touchstone import Touchstone, write_touchstone
+from .pattern import ENVELOPE_COMMENT
 from .results import Limit, Result
 from .sources import Source, describe_pattern, open_source
 
@@ -138,8 +139,9 @@ def _pattern_rows(pattern: FilePattern) -> Iterator[Sequence[Cell]]:
     yield from zip(*(values.round(6).tolist() for values in columns.values()), strict=True)
 
 
-def _comments(source: Source, frequency_hz: float | None) -> list[list[Cell]]:
+def _comments(source: Source, pattern: FilePattern, frequency_hz: float | None) -> list[list[Cell]]:
     lines = ["otalab pattern", f"format: {FORMAT}", *[_SIMULATED] * source.simulated]
+    lines += [ENVELOPE_COMMENT] * bool(pattern.sphere and pattern.sphere.is_envelope)
     return [[f"# {line}"] for line in lines + [f"frequency_hz: {frequency_hz or 0:.15g}"] * bool(frequency_hz)]
 
 
@@ -148,10 +150,10 @@ def _long_rows(source: Source) -> Iterator[Sequence[Cell]]:
     patterns = _whole(source, "; write its figures with --results")
     is_sweep = len({pattern.frequency_hz for pattern in patterns}) == len(patterns) > 1
     if not is_sweep or len({tuple(next(_pattern_rows(pattern))) for pattern in patterns}) > 1:
-        yield from _comments(source, _only(source, patterns).frequency_hz)
+        yield from _comments(source, patterns[0], _only(source, patterns).frequency_hz)
         yield from _pattern_rows(patterns[0])
         return
-    yield from _comments(source, None)
+    yield from _comments(source, patterns[0], None)
     yield ["frequency_hz", *next(_pattern_rows(patterns[0]))]
     for pattern in patterns:
         yield from ([pattern.frequency_hz, *row] for row in islice(_pattern_rows(pattern), 1, None))
@@ -160,7 +162,7 @@ def _long_rows(source: Source) -> Iterator[Sequence[Cell]]:
 def _export_workbook(source: Source, out: Path) -> None:
     figures = _rows([result_record(result) | _marks(source.simulated) for result in source.results])
     patterns = (
-        (_sheet_name(pattern), chain(_comments(source, pattern.frequency_hz), _pattern_rows(pattern)))
+        (_sheet_name(pattern), chain(_comments(source, pattern, pattern.frequency_hz), _pattern_rows(pattern)))
         for pattern in source.patterns()
         if pattern.sphere is not None
     )

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
+ENVELOPE_COMMENT = "beams: the best in each direction"
 PatternKind = Literal["eirp", "eis", "gain"]
 
 VOLTS_SQUARED_PER_MW = 59.9585e-3  # η₀/2π, for peak volts
@@ -30,6 +31,7 @@ class Pattern:
     frequency_hz: float | None = None
     field_v: ComplexArray | None = None
     has_polarisations: bool = True
+    is_envelope: bool = False  # each direction has the DUT's best beam for it, so there is no total
 
     @property
     def unit(self) -> str:
@@ -58,7 +60,8 @@ class Pattern:
 
     def total_strength(self) -> FloatArray:
         theta_pol, phi_pol = self.strengths()
-        return theta_pol + phi_pol
+        is_mean = self.is_envelope and self.kind == "eis"  # FR2's EIS is 2/(1/EIS_θ + 1/EIS_φ)
+        return (theta_pol + phi_pol) / (2 if is_mean else 1)
 
     def total_db(self) -> FloatArray:
         return self.sign * decibels(self.total_strength())

@@ -225,16 +225,8 @@ class HandsetTest(Procedure):
     def _drop_flags(self, readings: Sequence[Reading]) -> list[Flag]:
         drops = sum(reading.value.get("drops", 0) for reading in readings)
         lost = sum(bool(reading.value.get("call_lost")) for reading in readings)
-        flags = (
-            [
-                Flag(
-                    "call-dropped",
-                    f"The call dropped and was set up again {'once' if drops == 1 else f'{drops} times'}.",
-                )
-            ]
-            if drops
-            else []
-        )
+        times = "once" if drops == 1 else f"{drops} times"
+        flags = [Flag("call-dropped", f"The call dropped and was set up again {times}.")] if drops else []
         if lost > _MAX_LOST_SHARE * len(readings):
             flags.append(Flag("call-lost", f"The call would not hold for {lost} of {len(readings)} readings."))
         return flags

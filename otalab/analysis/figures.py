@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from otalab.pattern import FloatArray, Pattern
-from otalab.results import Result
+from otalab.results import Flag, Result
 from otalab.units import to_db
 
 from .grid_check import pattern_flags
@@ -64,4 +64,7 @@ def sphere_figures(pattern: Pattern, weights: Weights = "sin-theta") -> list[Res
     if not math.isfinite(figures[0].value):
         return []
     flags = pattern_flags(pattern, weights)
+    if pattern.is_envelope:
+        figures = [replace(peak, derived=False), *figures[-len(PERCENTILES) :]]
+        flags = [Flag("envelope", "Each direction holds the DUT's best beam for it, so there is no total.")]
     return [result.flagged(flags) for result in figures if math.isfinite(result.value)]

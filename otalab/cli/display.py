@@ -89,7 +89,7 @@ def show_results(results: Sequence[Result]) -> None:
             f"{r.value:.2f} {r.unit:<3}",
             _uncertainty(r),
             f"θ {r.theta_deg:g}°, φ {r.phi_deg:g}°" if r.derived and r.theta_deg is not None else "",
-            f"{r.limit.margin_db:+.2f}" if r.limit else "",
+            f"{r.limit.margin_db:+.2f}" if r.limit and r.limit.margin_db is not None else "",
             r.verdict if judged else "",
         ]
         for r in singles

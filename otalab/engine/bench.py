@@ -30,7 +30,7 @@ _PLACES = {
     "laptop-ground-plane": "on the laptop ground plane",
 }
 _SAFE_ATTEMPTS = 3
-_SAFE_FIRST = ("generator", "call_box", "vna", "dut_control", "positioner", "stirrer")
+_SAFE_FIRST = ("generator", "call_box", "vna", "dut_control", "positioner", "scanner", "stirrer")
 
 
 class Bench:
@@ -53,7 +53,9 @@ class Bench:
         self.shared: dict[object, Any] = {}  # what one job has learnt that may speed up a later one
         self._instruments: dict[str, Instrument] = {}
         for name, driver in drivers.items():
-            own_clock = self.motion_clock if name == "positioner" or issubclass(driver.cls, roles.Axes) else clock
+            own_clock = (
+                self.motion_clock if name in ("positioner", "scanner") or issubclass(driver.cls, roles.Axes) else clock
+            )
             context = Context(name, resources[name], station, own_clock, transcript, observer)
             self._instruments[name] = driver.cls(driver.options, context)
         self._connected: list[str] = []

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from otalab.errors import InputError
-from otalab.pattern import FloatArray, Pattern
+from otalab.pattern import ENVELOPE_COMMENT, FloatArray, Pattern
 
 from .patterns.tables import read_rows
 from .sheets import read_sheets
@@ -31,6 +31,8 @@ def write_pattern(path: Path, pattern: Pattern) -> None:
         file.write(f"# otalab pattern\n# format: {FORMAT}\n")
         if pattern.frequency_hz is not None:
             file.write(f"# frequency_hz: {pattern.frequency_hz:.15g}\n")
+        if pattern.is_envelope:
+            file.write(f"# {ENVELOPE_COMMENT}\n")
         file.write(",".join(columns) + "\n")
         file.writelines(layout % row for row in zip(*(values.tolist() for values in columns.values()), strict=True))
 

@@ -4,6 +4,7 @@ from .base import Context, Demands, Finding, Identity, Instrument, Prompter, Tra
 from .call_box import CallBox, CallSettings, ErrorRate, SignalReports
 from .mechanics import Axes, ContinuousMotion, Positioner, Stirrer, Switch
 from .rf import NetworkAnalyser, PowerSensor, ReceiverRatios, SignalGenerator, SpectrumAnalyser
+from .scanner import Scanner
 from .staff import Beam, Carrier, DutControl, Operator, Setup
 
 # The station file's instrument names, and the role that each one's driver must implement.
@@ -14,6 +15,7 @@ ROLES: dict[str, type] = {
     "power_sensor": PowerSensor,
     "call_box": CallBox,
     "positioner": Positioner,
+    "scanner": Scanner,
     "stirrer": Stirrer,
     "switch": Switch,
     "operator": Operator,
@@ -41,6 +43,7 @@ __all__ = [
     "PowerSensor",
     "Prompter",
     "ReceiverRatios",
+    "Scanner",
     "Setup",
     "SignalGenerator",
     "SignalReports",

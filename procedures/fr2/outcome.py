@@ -125,12 +125,9 @@ def quantity_outcome(test: "Fr2", levels: Levels, bound_dbm: float, readings: Se
             drift_db <= most_db,
         ),
     ]
-    if quantity == "eis":
-        note = "Its total is 1/(1/EIS_θ + 1/EIS_φ), which is 3.01 dB below the EIS of the results."
-        checks.append(Check("EIS pattern, with its maps, cuts and coverage plot", note))
     return Outcome(
         results,
-        [Pattern(quantity, scan.theta_deg, scan.phi_deg, theta_dbm, phi_dbm, frequency_hz)],
+        [Pattern(quantity, scan.theta_deg, scan.phi_deg, theta_dbm, phi_dbm, frequency_hz, is_envelope=True)],
         [Chart(f"{title} spherical coverage", f"{title} (dBm)", "Share of the sphere at least as good (%)", series)],
         checks,
     )

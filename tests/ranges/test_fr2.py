@@ -178,3 +178,12 @@ def test_channels_agree_with_an_independent_calculator():
             assert 0 <= highest_mhz - (high.downlink_hz + bandwidth_hz / 2) / 1e6 < 0.1201
             assert mid.downlink_hz / 1e6 == pytest.approx(nrarfcn.get_frequency(mid.number), abs=1e-6)
     assert fr2_band_named(" NR N257").channel("mid").number == 2079165
+
+
+def test_a_stored_pattern_is_on_the_results_scale_and_gives_no_total(fr2_station, quick, tmp_path):
+    run = fr2_station().run(quick(measure="eis", fine_step=60))
+    otalab.export(run.folder, tmp_path / "exported.csv")
+    for path in (*run.pattern_files(run.jobs[0]), tmp_path / "exported.csv"):
+        figures = {result.quantity: result.value for result in otalab.analyze(path)}
+        assert "trs" not in figures
+        assert figures["best_eis"] == pytest.approx(named(run)["eis"].value, abs=0.3)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from otalab.file_pattern import FilePattern
-from otalab.pattern import FloatArray
+from otalab.pattern import ENVELOPE_COMMENT, FloatArray
 from otalab.results import Flag
 
 from ..sheets import Sheet
@@ -57,6 +57,8 @@ def table_patterns(table: Table) -> list[FilePattern]:
                 pattern = replace(combined(resampled(parts)), peak=peak_of(samples))
             else:
                 pattern = combined(parts)
+            if pattern.sphere is not None and ENVELOPE_COMMENT in table.comments:
+                pattern = replace(pattern, sphere=replace(pattern.sphere, is_envelope=True)).with_total_peak()
             patterns.append(_described(pattern, values, angle_flags))
     return patterns
 
