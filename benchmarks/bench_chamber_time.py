@@ -59,9 +59,8 @@ def main() -> int:
                     )
                     ratio, good = f"{speed_up:.1f} × faster", speed_up >= least and np.abs(apart_db).mean() <= within_db
                 predicted = otalab.check(plan).chamber_time_s() / rows[:, 2].mean() - 1
-                missed += [f"{plan} on {dut}"] * (not good) + [f"check of {plan} on {dut}"] * (
-                    dut in DUTS and abs(predicted) > 0.1
-                )
+                if not good or (dut in DUTS and abs(predicted) > 0.1):
+                    missed.append(f"{plan} on {dut}")
                 print(f"{dut:<18}{plan:<16}{time_s:>9.0f}{ratio:>24}{difference:>26}{predicted:>+8.0%}", flush=True)
     print(*(f"missed: {name}" for name in missed), sep="\n")
     return bool(missed)
