@@ -78,8 +78,8 @@ def _show_table(headings: Sequence[str], numeric: Iterable[str], rows: Sequence[
 
 
 def show_results(results: Sequence[Result]) -> None:
-    bands = [r for r in results if r.job is None and r.labels]
-    singles = [r for r in results if r.job is not None or not r.labels]
+    bands = [r for r in results if r.job is None and "band" in r.labels]
+    singles = [r for r in results if r.job is not None or "band" not in r.labels]
     judged = any(result.verdict != "none" for result in singles)
     rows = [
         [
