@@ -30,7 +30,7 @@ from otalab.procedures import Trp
 
 Message = tuple[str, str, str | None]  # the instrument, what is sent, and the reply if there is one
 USED = ("call_box", "operator", "positioner", "switch")
-REPEATS = 5
+REPEATS = 3
 
 
 def record(test: Trp, folder: Path) -> list[Message]:

@@ -40,15 +40,17 @@ def analyze(
 
     With the scan of a `reference` antenna and its `certificate`, the file is an uncalibrated scan.
     """
+    given = {"frequency": frequency_hz, "quantity": quantity, "reference": reference, "certificate": certificate}
+    options = [name for name, value in given.items() if value is not None] + ["weights"] * (weights != "sin-theta")
     if Path(path).is_dir():
-        if not (Path(path) / "run.json").exists() and (stirred := _stirred_results(Path(path))):
+        if not (Path(path) / "run.json").exists() and (stirred := _stirred_results(Path(path), options)):
             return stirred
         files = [Path(file) for file in ([calibration] if isinstance(calibration, str | PathLike) else calibration)]
         return _analyze_run(Path(path), files, out, classes)
     try:
         patterns = load_patterns(path, frequency_hz, quantity, reference, certificate, weights)
     except InputError:
-        if stirred := _stirred_results(Path(path)):  # asked second, so that a large pattern is read only once
+        if stirred := _stirred_results(Path(path), options):  # asked second, so that a large pattern is read only once
             return stirred
         raise
     try:
@@ -57,10 +59,14 @@ def analyze(
         raise InputError(f"{path}: {error}") from None
 
 
-def _stirred_results(path: Path) -> list[Result]:
+def _stirred_results(path: Path, options: Sequence[str]) -> list[Result]:
     from .stirred_analysis import analyse_stirred_data, is_stirred_data
 
-    return analyse_stirred_data(path) if is_stirred_data(path) else []
+    if not is_stirred_data(path):
+        return []
+    if options:
+        raise InputError(f"{path}: --{options[0]} is for a pattern file, not for stirred data")
+    return analyse_stirred_data(path)
 
 
 def _analyze_run(

@@ -137,7 +137,6 @@ def test_a_block_is_read_by_its_length_whatever_follows_it(talk, ending):
         b"#14" + struct.pack(">f", 9.91e37) + b"\n",
         b"#14" + struct.pack(">f", np.nan) + b"\n",
     ],
-    ids=str,
 )
 def test_a_bad_block_is_an_error_and_the_next_query_is_in_step(talk, reply):
     session, _ = talk({"TRAC?": reply, "A?": b"7\n"}, timeout_s=0.3)

@@ -63,8 +63,6 @@ def analyze(path: Path, as_json: bool, calibrations: tuple[Path, ...], out: Path
     if not is_run and (calibrations or out):
         raise InputError(f"--calibration and --out are for a run folder, which {path} is not")
     results = analysing.analyze(path, calibration=calibrations, out=out, **options)
-    if options and any("mean_over" in result.labels for result in results[:1]):
-        raise InputError(f"--{next(iter(options)).removesuffix('_hz')} is for a pattern file, not for stirred data")
     if as_json:
         click.echo(json.dumps([result.to_json() for result in results], indent=1))
     else:
