@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Annotated, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -42,6 +42,17 @@ _MAX_JOBS_IN_A_PASS = 24
 _grid = lru_cache(maxsize=32)(SphereScan)  # so that each grid works out its directions once
 
 
+@cache
+def _sampling_class(name: str) -> type[Sampling]:
+    found: type[Sampling] = plugins.find(plugins.SAMPLINGS, name, Sampling)
+    return found
+
+
+@lru_cache(maxsize=1024)
+def _channel(band: str, choice: str, bandwidth_hz: float | None, numbers: tuple[tuple[str, int], ...]) -> Channel:
+    return band_named(band).channel(choice, bandwidth_hz, dict(numbers))
+
+
 class HandsetTest(Procedure):
     quantity: ClassVar[str]
     pattern_kind: ClassVar[PatternKind]
@@ -74,7 +85,7 @@ class HandsetTest(Procedure):
 
     @property
     def radio_channel(self) -> Channel:
-        return band_named(self.band).channel(self.channel, self.bandwidth_hz, self.test_channels)  # type: ignore[arg-type]
+        return _channel(self.band, self.channel, self.bandwidth_hz, tuple(self.test_channels.items()))
 
     @property
     def call_settings(self) -> CallSettings:
@@ -102,8 +113,7 @@ class HandsetTest(Procedure):
     def reader(self, bench: Bench, recorder: Recorder, tuning: Tuning) -> Reader: ...
 
     def sampling(self, station: Station) -> Sampling:
-        sampling: Sampling = plugins.find(plugins.SAMPLINGS, station.chamber.sampling, Sampling)(self, station)
-        return sampling
+        return _sampling_class(station.chamber.sampling)(self, station)
 
     @property
     @abstractmethod

@@ -28,7 +28,7 @@ _MEASUREMENT_OVERHEAD_S = 0.315
 # Per threshold, on average: full-length measurements, and short ones or waits for a report.
 _MEASUREMENTS: dict[str, dict[str, tuple[float, float]]] = {
     "adaptive": {"FDD": (1.86, 1.15), "GSM": (3.1, 1.2), "TDD": (1.48, 2.2), "LTE": (1.35, 1.2)},
-    "stepped": {"FDD": (7.7, 0), "GSM": (9.4, 0), "TDD": (8.4, 0), "LTE": (9.1, 0)},
+    "stepped": {"FDD": (8.06, 0), "GSM": (9.4, 0), "TDD": (8.4, 0), "LTE": (9.1, 0)},
 }
 
 

@@ -264,9 +264,23 @@ def transcript_file(path: Path, clock: Clock, elapsed_s: float) -> Iterator[Tran
         if file.tell() == 0:
             file.write(f"# otalab transcript, format {FORMAT}\n".encode())
 
+        unanswered: list[str] = []  # written with the reply, which saves most of the system calls
+
+        def flush() -> None:
+            data = "".join(unanswered).encode()
+            unanswered.clear()
+            try:  # noqa: SIM105  (suppress costs more than the write)
+                file.write(data)
+            except OSError:
+                pass  # a full disk must not keep "RF off" from being sent
+
         def write(instrument: str, direction: str, text: str) -> None:
             text = text if text.isprintable() else ascii(text)
-            with suppress(OSError):  # a full disk must not keep "RF off" from being sent
-                file.write(f"{clock.now_s() + offset_s:.3f} {instrument} {direction} {text}\n".encode())
+            unanswered.append(f"{clock.now_s() + offset_s:.3f} {instrument} {direction} {text}\n")
+            if direction != ">":
+                flush()
 
-        yield write
+        try:
+            yield write
+        finally:
+            flush()

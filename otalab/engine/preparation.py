@@ -1,7 +1,7 @@
 """Checks a plan against its stations and makes the schedule. No instrument is touched."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -32,6 +32,7 @@ class CheckedStation:
     station: Station
     drivers: Mapping[str, Driver]
     where: Where
+    within_budget: set[object] = field(default_factory=set, compare=False)
 
 
 def load_station(
@@ -171,7 +172,11 @@ def _check(procedure: Acquisition, checked: CheckedStation) -> None:
             raise SettingError(f"this needs a path to '{path}', which {checked.where.origin} does not list")
     procedure.check(station, {name: driver.cls for name, driver in checked.drivers.items()})
     if isinstance(procedure, Procedure):
-        check_budget(procedure, station)
+        # A campaign repeats the same settings for every DUT, and a budget is slow to evaluate.
+        settings = type(procedure), procedure.model_dump_json(exclude={"dut": {"name", "serial"}})
+        if settings not in checked.within_budget:
+            check_budget(procedure, station)
+            checked.within_budget.add(settings)
 
 
 def _site(
