@@ -7,6 +7,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -72,11 +73,25 @@ def _journal(run: Path) -> bytes:
     return data[: data.rfind(b"\n") + 1]
 
 
-def _check_results(run: Path, tolerances_db: dict[str, float]) -> list[str]:
+def _faded_before_db(run: Path, job: str | None, faults: Sequence[dict[str, Any]]) -> float:
+    """What the DUT had lost for good by a job's first reading. It then really is that much weaker."""
+    first_s = None
+    for record in map(json.loads, _journal(run).splitlines()[1:]):
+        if record.get("job") == job and record["type"] == "set-aside":
+            first_s = None
+        elif record.get("job") == job and first_s is None and "theta_deg" in record.get("key", {}):
+            first_s = record["time_s"]
+    return 6.0 * sum(f["kind"] == "battery-fade" and f["at"] + f["lasts"] <= (first_s or 0) for f in faults)
+
+
+def _check_results(run: Path, tolerances_db: dict[str, float], faults: Sequence[dict[str, Any]] = ()) -> list[str]:
     loaded = otalab.load(run)
     problems = [] if loaded.status == "complete" else [f"not complete: {loaded.error}"]
     for result in loaded.headline_results():
-        if result.verdict != "invalid" and abs(result.value - DUT[result.quantity]) > tolerances_db[result.quantity]:
+        worse_db = (DUT[result.quantity] - result.value) * (1 if result.quantity == "trp" else -1)
+        # A resumed run has a fresh battery, so the DUT's true level is one of these two.
+        error_db = min(abs(worse_db), abs(worse_db - _faded_before_db(run, result.job, faults)))
+        if result.verdict != "invalid" and error_db > tolerances_db[result.quantity]:
             problems.append(f"wrong value reported as good: {result}")
     taken = set()
     for record in map(json.loads, _journal(run).splitlines()[1:]):
@@ -123,7 +138,7 @@ def run_with_faults(seed: int, folder: Path) -> Tally:
     finally:
         RoomSimulation.stop = stop
     fades = any(fault["kind"] == "battery-fade" for fault in faults)
-    tally.problems += _check_results(run, FADE_TOLERANCES_DB if fades else TOLERANCES_DB)
+    tally.problems += _check_results(run, FADE_TOLERANCES_DB if fades else TOLERANCES_DB, faults)
     tally.incidents = _journal(run).count(b'"incident"')
     tally.problems = [f"seed {seed}: {problem}; faults {faults}" for problem in tally.problems]
     return tally

@@ -60,7 +60,8 @@ class Faults:
                 axis.mishap = fault.kind
         elif fault.kind == "battery-fade":
             lasts_s = max(fault.lasts_s, 1e-6)
-            room.dut_fade_db = lambda time_s: _FADED_DB * min(max(time_s - now_s, 0) / lasts_s, 1)
+            earlier_db = room.dut_fade_db  # a second fade must not recharge the battery
+            room.dut_fade_db = lambda time_s: earlier_db(time_s) + _FADED_DB * min(max(time_s - now_s, 0) / lasts_s, 1)
         elif fault.kind == "full-disk":
             self._disk_is_full = True
         else:
