@@ -51,6 +51,19 @@ def find(group: str, name: str, base: type, folder: Path | None = None) -> Any:
 
 
 def name_of(group: str, cls: type) -> str:
-    """The name under which `find` gives `cls` back."""
-    target = f"{cls.__module__}:{cls.__name__}"
-    return next((name for name, entry in installed(group).items() if entry.value == target), target)
+    """The name under which `find` gives `cls` back: its entry point's, or else `module:Class`."""
+    for name, entry in installed(group).items():
+        # An entry point may name a module that the class has since left, so the classes are compared.
+        if entry.attr == cls.__name__ and _loaded(entry.value) is cls:
+            return name
+    return f"{cls.__module__}:{cls.__name__}"
+
+
+@cache
+def _loaded(target: str) -> object:
+    """What `module:Class` names, or None if it cannot be imported."""
+    module, _, attribute = target.partition(":")
+    try:
+        return getattr(import_module(module), attribute)
+    except Exception:  # a broken plug-in matters only to a plan or a station that names it
+        return None
