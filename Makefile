@@ -12,7 +12,7 @@ test: .venv/.installed-test
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy --strict otalab instruments procedures simulators
+	$(BIN)/mypy --strict otalab
 
 bench: .venv/.installed-bench
 	$(BIN)/python benchmarks/run_all.py

@@ -1,15 +1,9 @@
 """Over-the-air radio tests on real or simulated instruments."""
 
 from importlib import import_module
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
-
-# In a checkout, instruments/, procedures/, simulators/ and configs/ lie beside this package.
-_package = Path(__file__).resolve().parent
-if not (_package / "procedures").is_dir():
-    __path__.append(str(_package.parent))
+from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
     from .analysing import analyze

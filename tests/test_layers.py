@@ -11,7 +11,6 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).resolve().parent.parent
-OUTER = ("instruments", "procedures", "simulators")
 
 
 def imports(folder):
@@ -30,14 +29,16 @@ def imports(folder):
 @pytest.mark.parametrize(
     ("folder", "forbidden"),
     [
-        ("otalab", [*OUTER, *(f"otalab.{name}" for name in OUTER), "pyvisa"]),
         (
             "otalab/analysis",
             ["otalab.engine", "otalab.formats", "otalab.report", "otalab.cli", "pathlib", "os", "socket"],
         ),
-        ("instruments", ["otalab.procedures", "otalab.simulators"]),
-        ("procedures", ["otalab.instruments", "otalab.simulators", "otalab.engine.simulation", "pyvisa", "socket"]),
-        ("simulators", ["otalab.instruments", "otalab.procedures", "otalab.analysis", "pyvisa"]),
+        ("otalab/instruments", ["otalab.procedures", "otalab.simulators"]),
+        (
+            "otalab/procedures",
+            ["otalab.instruments", "otalab.simulators", "otalab.engine.simulation", "pyvisa", "socket"],
+        ),
+        ("otalab/simulators", ["otalab.instruments", "otalab.procedures", "otalab.analysis", "pyvisa"]),
     ],
 )
 def test_imports_respect_the_layers(folder, forbidden):
@@ -47,14 +48,14 @@ def test_imports_respect_the_layers(folder, forbidden):
 
 
 def test_procedures_hold_no_scpi_and_never_ask_for_the_truth():
-    for path in (ROOT / "procedures").rglob("*.py"):
+    for path in (ROOT / "otalab/procedures").rglob("*.py"):
         text = path.read_text(encoding="utf-8")
         assert not re.search(r"\*(IDN|OPC|RST)|\b[A-Z]{3,}[a-z]*:[A-Z]{3,}|\.scpi\b|\.truth\(|truth\.json", text), path
 
 
 def test_nothing_needs_posix():
     posix = {"fcntl", "termios", "pty", "pwd", "grp", "resource", "tty"}
-    assert not [name for folder in ("otalab", *OUTER) for _, name in imports(folder) if name.split(".")[0] in posix]
+    assert not [name for _, name in imports("otalab") if name.split(".")[0] in posix]
 
 
 def test_every_entry_point_loads():

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from otalab import __version__
+from otalab._version import __version__
 from otalab.errors import OtalabError
 
 from . import commands

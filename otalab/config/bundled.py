@@ -2,10 +2,11 @@
 
 from pathlib import Path
 
-import otalab
 from otalab.errors import SettingError, suggest
 
-CONFIGS = next(folder for root in otalab.__path__ if (folder := Path(root, "configs")).is_dir())
+_PACKAGE = Path(__file__).resolve().parent.parent
+# A wheel holds the folder inside the package. In a checkout it lies beside it, where users look for files to copy.
+CONFIGS = _PACKAGE / "configs" if (_PACKAGE / "configs").is_dir() else _PACKAGE.parent / "configs"
 
 
 def bundled_names(kind: str) -> list[str]:

@@ -7,7 +7,8 @@ from typing import Any
 
 from pydantic.json_schema import models_json_schema
 
-from otalab import __version__, plugins
+from otalab import plugins
+from otalab._version import __version__
 from otalab.errors import SettingError
 from otalab.formats.stored import FORMAT
 

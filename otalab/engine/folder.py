@@ -6,7 +6,8 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from otalab import __version__, plugins
+from otalab import plugins
+from otalab._version import __version__
 from otalab.config.limits import Limits
 from otalab.config.source import Where, read_yaml, write_yaml
 from otalab.config.station import Station

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from dataclasses import asdict
 from typing import Any
 
-from otalab import __version__
+from otalab._version import __version__
 from otalab.formats.stored import write_stored
 from otalab.results import Result
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
-from otalab import __version__
+from otalab._version import __version__
 from otalab.engine.run import Run
 from otalab.formats.stored import FORMAT, replacing
 from otalab.results import Limit, Result

@@ -9,7 +9,7 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from otalab import __version__
+from otalab._version import __version__
 from otalab.formats.stored import FORMAT
 from otalab.results import Limit, Result, describe_labels, quantity_title
 from otalab.units import format_duration, format_frequency

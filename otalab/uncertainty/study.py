@@ -14,7 +14,8 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any, NamedTuple
 
-from otalab import __version__, api, plugins
+from otalab import api, plugins
+from otalab._version import __version__
 from otalab.config.bundled import locate
 from otalab.config.model import yaml_key
 from otalab.config.plan import Plan
