@@ -10,7 +10,7 @@ from pathlib import Path
 
 from otalab.config.bundled import bundled
 from otalab.config.source import read_yaml, write_yaml
-from otalab.uncertainty.study import STATIONS, Coverage, study, table_lines
+from otalab.offline.study import STATIONS, Coverage, study, table_lines
 
 METHODS = (
     "eirp-anechoic",

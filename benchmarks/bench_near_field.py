@@ -25,8 +25,8 @@ from otalab.analysis.near_field.far_field import sphere_grid
 from otalab.analysis.near_field.harmonics import harmonics
 from otalab.analysis.near_field.spherical import SphericalFarField
 from otalab.pattern import ComplexArray
-from otalab.simulators.model.radiators import Dipoles, unit_vectors
-from otalab.simulators.near_field.antennas import electric_field
+from otalab.simulators.devices.dipoles import electric_field
+from otalab.simulators.devices.radiators import Dipoles, unit_vectors
 from otalab.units import wavelength_m
 
 FREQUENCY_HZ = 10e9

@@ -1,28 +1,32 @@
 """Over-the-air radio tests on real or simulated instruments."""
 
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ._moved import MovedModules
 from ._version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from .analysing import analyze
     from .api import check, load, measure, resume, run
-    from .comparison import compare
     from .config.dut import Dut
     from .engine.procedure import Estimate, Needs, Outcome, Procedure
     from .engine.replay import replay
     from .engine.run import Run
     from .errors import InputError, InstrumentError, MeasurementError, OtalabError
-    from .exporting import export
+    from .offline.analyze import analyze
+    from .offline.compare import compare
+    from .offline.export import export
     from .results import Flag, Result
+
+sys.meta_path.insert(0, MovedModules())
 
 # Imported on first use, so that `otalab --help` does not wait for numpy.
 _HOMES = {
-    "analysing": ("analyze",),
+    "offline.analyze": ("analyze",),
     "api": ("check", "load", "measure", "resume", "run"),
-    "comparison": ("compare",),
-    "exporting": ("export",),
+    "offline.compare": ("compare",),
+    "offline.export": ("export",),
     "config.dut": ("Dut",),
     "engine.procedure": ("Estimate", "Needs", "Outcome", "Procedure"),
     "engine.replay": ("replay",),

@@ -1,3 +1,3 @@
-from otalab.cli import main
+from .cli import main
 
 main(prog_name="otalab")

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from .config.station import Axis, Motion
+from .config.equipment import Axis, Motion
 from .errors import SettingError
 
 _FIRST_MOVE_S = 3.0  # from wherever the axes are

@@ -113,3 +113,34 @@ def quantity_title(quantity: str) -> str:
     words = re.sub(r"percentile_(\d+)", r"\1th_percentile", words)
     title = " ".join(_WORDS.get(word, word) for word in words.split("_"))
     return title[:1].upper() + title[1:]
+
+
+def result_record(result: Result) -> dict[str, Any]:
+    """A result as one flat row."""
+    limit = result.limit or Limit()
+    record = {name: getattr(result, name) for name in ("quantity", "value", "unit", "frequency_hz")}
+    figures = {
+        "uncertainty_db": result.uncertainty_db,
+        "verdict": result.verdict,
+        "lower_limit": limit.lower,
+        "upper_limit": limit.upper,
+        "margin_db": limit.margin_db,
+        "direction_theta_deg": result.theta_deg,
+        "direction_phi_deg": result.phi_deg,
+        "flags": " ".join(dict.fromkeys(flag.code for flag in result.flags)),
+        "job": result.job,
+    }
+    return (
+        record
+        | {f"label_{key}" if key in record | figures else key: text for key, text in result.labels.items()}
+        | figures
+    )
+
+
+FAMILIES = ("trp", "trs", "eirp", "eis", "efficiency", "gain")
+
+
+def family_of(quantity: str) -> str | None:
+    """`peak_eirp` is an EIRP and `trs_mean` a TRS. A directivity or a K-factor has no budget."""
+    words = re.split(r"[\s_-]+", quantity.rpartition(":")[2].lower())
+    return next((word for word in words if word in FAMILIES), None)

@@ -13,7 +13,7 @@ from otalab.engine.drivers import resolve_drivers
 from otalab.engine.observer import Observer
 from otalab.engine.simulation import loopback_resource, simulation_class, stand_ins
 from otalab.roles import ROLES, Context, Setup
-from otalab.simulators.model.room import Signal
+from otalab.simulators.rooms.base import Signal
 
 _DATA, _WHERE = read_yaml(locate("stations", "simulated-anechoic"))
 # The room's feed cable loses 1.3 dB at 1 GHz, growing with the root of the frequency, and is 15 ns long.

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from otalab.file_pattern import Cut, PlanningCuts
-from otalab.pattern import Pattern
+from otalab.pattern import Cut, Pattern, PlanningCuts
 
 _HALF_POWER_DB = 3.0
 _FLOOR_DB = -200.0

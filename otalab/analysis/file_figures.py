@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from otalab.file_pattern import FilePattern, PlanningCuts
-from otalab.pattern import Pattern
+from otalab.pattern import FilePattern, Pattern, PlanningCuts
 from otalab.results import Flag, Result
 
 from .cuts import beamwidth_deg, front_to_back_db, planning_cuts

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from otalab.calibration import SAME_FREQUENCY_HZ, Calibration, bracket
+from otalab.config.loading import Spread, items_of
 from otalab.config.reference import ReferenceAntenna
-from otalab.config.reverberation import Spread, items_of
 from otalab.errors import SettingError
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.units import format_frequency, from_db, to_db

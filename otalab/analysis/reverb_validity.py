@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otalab.config.reverberation import Spread
+from otalab.config.loading import Spread
 from otalab.evidence import Chart, Check, Series
 from otalab.pattern import FloatArray
 from otalab.results import Flag, Result

@@ -7,8 +7,7 @@ import numpy as np
 
 from otalab.config.reference import LossRow, ReferenceAntenna
 from otalab.errors import SettingError
-from otalab.file_pattern import FilePattern
-from otalab.pattern import FloatArray
+from otalab.pattern import FilePattern, FloatArray
 from otalab.results import Flag
 from otalab.units import format_frequency, from_db, to_db
 

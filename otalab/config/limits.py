@@ -7,9 +7,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from otalab.errors import SettingError
 from otalab.standards.bands import CHANNEL_NAMES, ChannelName
 
+from .decision import DecisionRule, Family
 from .dut import AnyPosition, BandName, Dut, PowerClass
 from .model import FormatVersion, Model, Name, OneOrMany, Power, Tolerance, keyword
-from .uncertainty import DecisionRule, Family
 
 BESIDE_THE_HEAD: tuple[AnyPosition, ...] = ("head-left", "head-right")
 

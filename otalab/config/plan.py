@@ -7,9 +7,9 @@ from pydantic import BeforeValidator, Field, model_validator
 from otalab.errors import SettingError
 from otalab.standards.bands import ChannelName, band_named
 
+from .decision import DecisionRule
 from .dut import AnyPosition, BandName, Dut
 from .model import FilePath, FormatVersion, Model, Name, OneOrMany, OpenModel, keyword
-from .uncertainty import DecisionRule
 
 ChannelChoice = Annotated[str, BeforeValidator(lambda value: keyword(str(value)))]
 

@@ -12,10 +12,11 @@ from otalab._version import __version__
 from otalab.errors import SettingError
 from otalab.formats.stored import FORMAT
 
+from .equipment import InstrumentEntry
 from .model import Model
 from .plan import CalibrationEntry, Campaign, Plan, TestEntry
 from .schema_values import AsTyped, Schema, choice, one_or_many, words_pattern
-from .station import InstrumentEntry, SimulationSettings, Station
+from .station import SimulationSettings, Station
 
 _JOB_AXES = ("band", "channel", "position")  # a test may list several of each; a campaign sets them itself
 _Models = Mapping[str, type[Model]]

@@ -15,9 +15,9 @@ from otalab.evidence import Chart, Check
 from otalab.formats.pattern_csv import write_pattern
 from otalab.formats.stored import read_stored, write_stored
 from otalab.results import Flag
-from otalab.uncertainty.assessment import assess
 from otalab.uncertainty.table import BudgetTable
 
+from .assessment import assess
 from .folder import RunFolder
 from .journal import Reading
 from .procedure import Outcome

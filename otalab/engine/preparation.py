@@ -16,9 +16,9 @@ from otalab.config.source import Where, read_yaml
 from otalab.config.station import Station
 from otalab.errors import SettingError, suggest
 from otalab.standards.head_liquid import check_liquid
-from otalab.uncertainty.assessment import check_budget
 
 from . import calibration_store
+from .assessment import check_budget
 from .drivers import Driver, resolve_drivers
 from .procedure import Acquisition, CalibrationProcedure, Procedure
 from .schedule import Job, Schedule, Site, file_name, path_needs

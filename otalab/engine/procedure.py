@@ -7,8 +7,9 @@ from typing import Annotated, Any, ClassVar, Self
 
 from otalab.calibration import Calibration, PathLoss
 from otalab.config.dut import Dut, Position
+from otalab.config.equipment import RoleName
 from otalab.config.model import Frequencies, Model, Name, OneOrMany
-from otalab.config.station import RoleName, Station
+from otalab.config.station import Station
 from otalab.evidence import Chart, Check
 from otalab.pattern import Pattern
 from otalab.results import Result, describe_labels

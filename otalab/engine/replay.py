@@ -23,7 +23,7 @@ from .procedure import Acquisition
 from .run import Run
 from .schedule import CALIBRATION_JOB, Site
 from .simulation import Simulation
-from .sitting import Sitting
+from .station_runner import Sitting
 from .transcript import TranscriptPlayback
 
 # A transcript keeps time to the millisecond, which can shift the angles of a scan on the move by a trace.

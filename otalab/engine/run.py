@@ -145,13 +145,13 @@ class Run:
 
     def to_pandas(self) -> Any:
         """The results as a DataFrame. Needs the `notebook` extra."""
-        from otalab.notebook import to_pandas
+        from .notebook import to_pandas
 
         return to_pandas(self)
 
     def to_xarray(self, job: str | None = None) -> Any:
         """The patterns as labelled arrays. Needs the `notebook` extra."""
-        from otalab.notebook import to_xarray
+        from .notebook import to_xarray
 
         return to_xarray(self, job)
 

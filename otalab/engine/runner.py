@@ -19,7 +19,7 @@ from .publish import publish, write_result, write_truth
 from .run import Run
 from .schedule import Schedule, Site, file_name
 from .side_by_side import run_side_by_side
-from .sitting import Sitting, describe
+from .station_runner import Sitting, describe
 
 
 def default_folder(name: str) -> Path:

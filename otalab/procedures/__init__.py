@@ -1,9 +1,13 @@
 """Calibrations and measurements. They see roles only: never a driver or a SCPI string."""
 
+from otalab._moved import keep_old_names
+
+from .calibration.substitution import GeneratorCalibration, VnaCalibration
 from .eirp import DeclaredBeam, Eirp
+from .handset.trp import Trp
+from .handset.trs import Trs
 from .passive import PassiveAntenna
-from .range_calibration import GeneratorCalibration, VnaCalibration
-from .trp import Trp
-from .trs import Trs
 
 __all__ = ["DeclaredBeam", "Eirp", "GeneratorCalibration", "PassiveAntenna", "Trp", "Trs", "VnaCalibration"]
+
+keep_old_names(__name__)

@@ -7,8 +7,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from otalab.calibration import Calibration
+from otalab.chambers.ranges import ZonedRange, check_dut
 from otalab.config.model import Name, OneOrMany, Power, Tolerance
-from otalab.config.ranges import ZonedRange, check_dut
 from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -18,10 +18,10 @@ from otalab.errors import MeasurementError, SettingError
 from otalab.motion import Direction, axis_angles, tour_time_s
 from otalab.results import Limit, Result
 from otalab.roles import Beam, Carrier, PowerSensor
-from otalab.roles.dut_requests import ChecksRequests
+from otalab.roles.dut import ChecksRequests
 from otalab.units import format_frequency, from_db, to_db
 
-from .scan import SCAN_INSTRUMENTS, Value
+from .sampling.grids import SCAN_INSTRUMENTS, Value
 
 _METHOD = "TR 37.842 clause 10.3.1.1.1: indoor anechoic chamber"
 _MIN_ABOVE_NOISE_DB = 20.0  # the noise then adds under 0.1 dB

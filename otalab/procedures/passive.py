@@ -23,7 +23,7 @@ from otalab.pattern import FloatArray, Pattern, decibels
 from otalab.results import Flag
 from otalab.roles import Setup
 
-from .scan import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value
+from .sampling.grids import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value
 
 _PATH = "vna"
 _MIN_THROUGH_DB = -40.0

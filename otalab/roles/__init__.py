@@ -1,11 +1,13 @@
 """What procedures ask of instruments, in physical terms. Drivers implement these."""
 
-from .base import Context, Demands, Finding, Identity, Instrument, Prompter, Transcript
+from otalab.identity import Identity
+
+from .base import Context, Demands, Finding, Instrument, Prompter, Transcript
 from .call_box import CallBox, CallSettings, ErrorRate, SignalReports
-from .mechanics import Axes, ContinuousMotion, Positioner, Stirrer, Switch
+from .dut import Beam, Carrier, DutControl
+from .mechanics import Axes, ContinuousMotion, Positioner, Scanner, Stirrer, Switch
+from .operator import Operator, Setup
 from .rf import NetworkAnalyser, PowerSensor, ReceiverRatios, SignalGenerator, SpectrumAnalyser
-from .scanner import Scanner
-from .staff import Beam, Carrier, DutControl, Operator, Setup
 
 # The station file's instrument names, and the role that each one's driver must implement.
 ROLES: dict[str, type] = {

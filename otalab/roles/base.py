@@ -9,6 +9,7 @@ from otalab.clock import Clock
 from otalab.config.model import Model
 from otalab.config.station import Station
 from otalab.errors import InstrumentError
+from otalab.identity import Identity
 
 # Takes the instrument's name, ">" for sent, "<" for received or "!" for an event, and the text.
 Transcript = Callable[[str, str, str], None]
@@ -43,25 +44,6 @@ class Demands:
 
     frequencies_hz: Collection[float] = ()
     technologies: Collection[str] = ()  # of the calls, such as "FDD" or "GSM"
-
-
-@dataclass(frozen=True)
-class Identity:
-    maker: str
-    model: str
-    serial: str = ""
-    firmware: str = ""
-
-    @property
-    def is_simulated(self) -> bool:
-        return "SIM-" in self.serial
-
-    def is_same_unit(self, other: "Identity") -> bool:
-        """Firmware updates, and the change of maker's name that some bring, do not count."""
-        return (self.model, self.serial) == (other.model, other.serial)
-
-    def __str__(self) -> str:
-        return f"{self.model}, serial {self.serial}" if self.serial else self.model
 
 
 class Prompter(Protocol):

@@ -68,3 +68,11 @@ class SignalReports(ABC):
 
         Above or below the range that can be reported, it is plus or minus infinity.
         """
+
+
+class BeamLock(ABC):
+    """A capability of a call box. A new call starts with the beams free."""
+
+    @abstractmethod
+    def lock_beams(self, locked: bool) -> None:
+        """Make the DUT hold its present receive and transmit beams, or let it steer again."""

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from otalab.config.station import Axis
+from otalab.config.equipment import Axis
 from otalab.errors import SettingError
 
 from .base import Instrument
@@ -70,3 +70,11 @@ class Switch(Instrument):
     @abstractmethod
     def select(self, closed: Collection[str], opened: Collection[str]) -> None:
         """Break before make; return once the contacts have moved."""
+
+
+class Scanner(Instrument):
+    """The station's instrument `scanner`. Its axes are those of the station's `chamber`."""
+
+    @abstractmethod
+    def go_to(self, targets: Mapping[str, float]) -> None:
+        """Move together and settle. Targets are the controller's own: "y" and "z" in metres, "phi" in degrees."""

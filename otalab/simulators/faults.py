@@ -8,7 +8,7 @@ from otalab.config.station import Fault, Station
 from otalab.errors import SettingError, suggest
 
 from .front_end import FrontEnd
-from .model.room import Room, Signal
+from .rooms.base import Room, Signal
 
 _ON_THE_WIRE = ("late-reply", "dropped-connection", "truncated-block", "garbage")
 _USUAL_INSTRUMENT = {"overload": "analyser", "unlevelled": "generator", "dropped-call": "call_box"}

@@ -10,8 +10,8 @@ import numpy as np
 
 from otalab.pattern import FloatArray
 
-from .model.room import Room
 from .parser import Choice, Number, Parameter, ScpiError, compile_header, parse_line
+from .rooms.base import Room
 
 Handler = Callable[..., str | bytes | None]
 _QUEUE_LENGTH = 30

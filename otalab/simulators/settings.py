@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
+from otalab.config.equipment import RoleName
 from otalab.config.model import Angle, Decibels, Model, Name, Number, Power, Tolerance
-from otalab.config.station import RoleName
 
 
 class ErrorSizes(Model):

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, ClassVar
 
 from otalab import plugins
+from otalab._moved import keep_old_names
 from otalab.clock import Clock, RealClock, VirtualClock
 from otalab.config.model import yaml_key
 from otalab.config.source import Where
@@ -16,15 +17,13 @@ from otalab.engine.simulation import Simulation, StandIn
 from otalab.errors import InputError, InstrumentError, SettingError, suggest
 from otalab.formats.patterns import read_dut_pattern
 from otalab.formats.stored import read_stored, write_stored
-from otalab.roles import Setup
 
+from .devices.radiators import SampledPattern
 from .faults import Faults, check_faults
 from .front_end import FrontEnd
 from .front_ends.staff import SETUP
-from .model.anechoic import AnechoicRoom
 from .model.errors import Errors
-from .model.radiators import SampledPattern
-from .model.room import ANY_SOURCE, Room
+from .rooms.base import Room
 from .server import HOST, Server
 from .truth import true_results
 
@@ -165,10 +164,4 @@ class RoomSimulation(Simulation):
             raise InstrumentError(f"the served simulation does not answer: {error}") from None
 
 
-class AnechoicSimulation(RoomSimulation):
-    room_class = AnechoicRoom
-
-    def welcome(self, room: Room) -> None:
-        for antenna in list(self.station.reference_antennas)[:1]:
-            room.arrange(Setup("reference", antenna, source=ANY_SOURCE))
-            room.set_contacts(frozenset(next(iter(self.station.paths.values()))["theta"]))
+keep_old_names(__name__)

@@ -6,7 +6,7 @@ from typing import Any
 
 from otalab.units import from_db, to_db
 
-from .model.room import Room
+from .rooms.base import Room
 
 _ZONES_DEG = {
     "upper_hemisphere": (0, 90),

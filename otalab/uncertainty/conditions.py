@@ -7,23 +7,18 @@ from typing import Annotated, Self, get_args
 from pydantic import BeforeValidator, model_validator
 
 from otalab import plugins
+from otalab._moved import keep_old_names
 from otalab.config.dut import AnyPosition
 from otalab.config.model import Name, OneOrMany, keyword
 from otalab.errors import SettingError, suggest
+from otalab.results import FAMILIES, family_of
 from otalab.standards.bands import Technology
 
 from .values import Sparse
 
-FAMILIES = ("trp", "trs", "eirp", "eis", "efficiency", "gain")
 _CHOICES = {"technology": [name.lower() for name in get_args(Technology)], "calibrated_by": ["gain", "efficiency"]}
 _USUAL_PATHS = ("vna", "analyser", "call-box", "power-sensor")
 _Words = Annotated[tuple[Annotated[Name, BeforeValidator(keyword)], ...], OneOrMany]
-
-
-def family_of(quantity: str) -> str | None:
-    """`peak_eirp` is an EIRP and `trs_mean` a TRS. A directivity or a K-factor has no budget."""
-    words = str(keyword(quantity.rpartition(":")[2])).split("-")
-    return next((word for word in words if word in FAMILIES), None)
 
 
 class Conditions(Sparse):
@@ -55,3 +50,6 @@ class Conditions(Sparse):
 
     def hold(self, facts: Mapping[str, Collection[str]]) -> bool:
         return all(not wanted or set(wanted) & set(facts.get(key, ())) for key, wanted in vars(self).items())
+
+
+keep_old_names(__name__)

@@ -7,10 +7,11 @@ from itertools import pairwise
 
 from otalab.config.source import Where
 from otalab.errors import SettingError
+from otalab.results import family_of
 
 from .budget import Budget
 from .computed import Circumstances
-from .conditions import Conditions, family_of
+from .conditions import Conditions
 from .spreadsheet import Page
 
 

@@ -28,7 +28,7 @@ import otalab
 from otalab.engine.observer import Observer
 from otalab.errors import InputError, InstrumentError
 from otalab.procedures import GeneratorCalibration, Trp, Trs
-from otalab.procedures.readers import Tuning
+from otalab.procedures.metering.meter import Tuning
 
 KILLS_ITSELF = """
 import os, sys, otalab

@@ -4,7 +4,7 @@ import json
 import pytest
 from files.samples import directions, eirp_dbm, figures, table, write
 
-from otalab.comparison import compare
+from otalab.offline.compare import compare
 from otalab.results import Limit, Result
 
 

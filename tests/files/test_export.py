@@ -10,16 +10,15 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 import otalab
-from otalab.exporting import export
-from otalab.file_pattern import Cut, PlanningCuts
+from otalab.engine.notebook import to_pandas, to_xarray
 from otalab.formats.pattern_csv import read_pattern, write_pattern
 from otalab.formats.patterns import read_patterns
 from otalab.formats.patterns.msi import write_msi
 from otalab.formats.reference_data import read_cable_loss, read_certificate
 from otalab.formats.stored import read_stored, write_stored
 from otalab.formats.touchstone import Touchstone, read_touchstone, write_touchstone
-from otalab.notebook import to_pandas, to_xarray
-from otalab.pattern import Pattern
+from otalab.offline.export import export
+from otalab.pattern import Cut, Pattern, PlanningCuts
 
 NAME = "=1+1 <b>$x$"
 PLAN = f"""

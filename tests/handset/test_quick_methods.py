@@ -10,7 +10,7 @@ from support import PHONE, sent, station_file, write
 import otalab
 from otalab.errors import InputError, MeasurementError
 from otalab.procedures import Trp, Trs
-from otalab.procedures.searches import make_search
+from otalab.procedures.sensitivity.search import make_search
 from otalab.roles import ErrorRate
 from otalab.standards.technologies import CRITERIA
 

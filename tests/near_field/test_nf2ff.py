@@ -6,8 +6,8 @@ import math
 import numpy as np
 import pytest
 
-from otalab.simulators.model.radiators import Dipoles, unit_vectors
-from otalab.simulators.near_field.antennas import electric_field
+from otalab.simulators.devices.dipoles import electric_field
+from otalab.simulators.devices.radiators import Dipoles, unit_vectors
 
 SOURCE = Dipoles([[0.02, -0.01, 0.03]], [[1, 0.5, 2]], 1e9)  # r·E peaks at |moment| volts
 PEAK_DBM = 10 * math.log10(5.25 / 59.9585e-3)

@@ -12,9 +12,9 @@ from otalab.config.bundled import locate
 from otalab.errors import InputError, MeasurementError
 from otalab.formats.pattern_csv import read_pattern
 from otalab.procedures.near_field.stored import far_fields
-from otalab.simulators.model.radiators import Dipoles, unit_vectors
-from otalab.simulators.near_field.antennas import electric_field
-from otalab.simulators.near_field.room import NearFieldRoom
+from otalab.simulators.devices.dipoles import electric_field
+from otalab.simulators.devices.radiators import Dipoles, unit_vectors
+from otalab.simulators.rooms.near_field import NearFieldRoom
 from otalab.testing import SimulatedStation
 
 # At 1 GHz and with few spare modes a scan has some 150 points.

@@ -11,8 +11,8 @@ from otalab.analysis.near_field import DIPOLE, Extent, Probe, Scan, figures, pro
 from otalab.analysis.near_field.far_field import sphere_grid
 from otalab.analysis.near_field.harmonics import Harmonics
 from otalab.errors import SettingError
-from otalab.simulators.model.radiators import Dipoles, unit_vectors
-from otalab.simulators.near_field.antennas import electric_field
+from otalab.simulators.devices.dipoles import electric_field
+from otalab.simulators.devices.radiators import Dipoles, unit_vectors
 
 FREQUENCY_HZ = 299_792_458.0  # lengths are wavelengths
 K = 2 * math.pi

@@ -9,8 +9,8 @@ import otalab
 from otalab.analysis.alignment import best_roll_deg
 from otalab.calibration import Calibration
 from otalab.errors import InputError, MeasurementError
-from otalab.simulators.model.radiators import Dipoles
-from otalab.simulators.ranges.compact import ArraySettings, BaseStation
+from otalab.simulators.devices.radiators import Dipoles
+from otalab.simulators.rooms.compact import ArraySettings, BaseStation
 from otalab.simulators.settings import SimulatedDut
 
 ONE_BEAM = {

@@ -13,8 +13,8 @@ from otalab.errors import InputError, MeasurementError
 from otalab.motion import Direction
 from otalab.procedures.fr2.levels import Levels
 from otalab.procedures.fr2.peak import find_peak
-from otalab.procedures.scan import SphereScan
-from otalab.simulators.ranges import phased_handset
+from otalab.procedures.sampling.grids import SphereScan
+from otalab.simulators.devices import phased_handset
 from otalab.standards.nr import FR2_BANDS, RESOURCE_BLOCKS, fr2_band_named
 
 

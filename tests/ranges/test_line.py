@@ -12,7 +12,7 @@ from otalab.calibration import Calibration
 from otalab.config.bundled import locate
 from otalab.engine.preparation import load_station
 from otalab.errors import InputError
-from otalab.simulators.model.radiators import Dipoles
+from otalab.simulators.devices.radiators import Dipoles
 
 BAND = ("--frequency", "2120 MHz", "--frequency", "2160 MHz")
 ONE_BEAM = {

@@ -20,7 +20,7 @@ import otalab
 from otalab.engine.observer import Observer
 from otalab.engine.run import Run
 from otalab.formats.stored import write_stored
-from otalab.procedures.trp import Trp
+from otalab.procedures.handset.trp import Trp
 from otalab.report.svg import COLOURS
 from otalab.viewer.live import Follower
 from otalab.viewer.server import open_viewer

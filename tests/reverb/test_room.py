@@ -6,7 +6,7 @@ from reverb.chambers import handset_station, write
 from scipy import stats
 
 from otalab.roles import Setup
-from otalab.simulators.reverb.field import StirredField
+from otalab.simulators.rooms.stirred_field import StirredField
 
 C = 299_792_458.0
 

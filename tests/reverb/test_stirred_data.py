@@ -5,7 +5,7 @@ import pytest
 
 from otalab.errors import InputError
 from otalab.formats.touchstone import Touchstone, write_touchstone
-from otalab.stirred_analysis import analyse_stirred_data, is_stirred_data
+from otalab.offline.stirred import analyse_stirred_data, is_stirred_data
 
 
 def means(path):

@@ -11,11 +11,11 @@ from otalab.analysis.verdicts import decide, judge_bands
 from otalab.config.bundled import bundled
 from otalab.config.dut import Dut
 from otalab.config.limits import Limits
+from otalab.engine.assessment import assess
 from otalab.engine.outcomes import read_budgets
 from otalab.engine.procedure import Outcome
+from otalab.offline.study import Coverage, simulated_copy, study
 from otalab.results import Limit, Result
-from otalab.uncertainty.assessment import assess
-from otalab.uncertainty.study import Coverage, simulated_copy, study
 
 PLAN = """
 station: station.yaml

@@ -6,10 +6,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy.special import roots_legendre, spherical_jn, spherical_yn
 
+from otalab.analysis.sphere import sphere_mean
 from otalab.errors import SettingError
 from otalab.pattern import ComplexArray, FloatArray
 
-from ..sphere import sphere_mean
 from .far_field import VOLTS_SQUARED_PER_MW, AxialFarField, Spectrum, intensity, share_db
 from .harmonics import harmonics, interpolation
 from .probe import Probe, wigner_d

@@ -54,7 +54,7 @@ def analyze(path: Path, as_json: bool, calibrations: tuple[Path, ...], out: Path
     GRASP, NEC or MSI. A run is computed again from its raw readings, and is left as it is. A folder of
     Touchstone sweeps, or a table of field-probe readings, gives a reverberation chamber's statistics.
     """
-    from otalab import analysing
+    from otalab.offline import analyze as analysing
 
     options = {name: value for name, value in for_files.items() if value is not None}
     is_run = (path / "run.json").is_file()
@@ -66,7 +66,7 @@ def analyze(path: Path, as_json: bool, calibrations: tuple[Path, ...], out: Path
     if as_json:
         click.echo(json.dumps([result.to_json() for result in results], indent=1))
     else:
-        from ..display import show_results
+        from otalab.cli.display import show_results
 
         is_sweep = not is_run and len(results) > _MAX_LISTED_FIGURES
         show_results([r for r in results if not (r.derived and (is_run or (is_sweep and r.quantity not in _PEAKS)))])

@@ -14,7 +14,7 @@ from . import PATH
 from .runs import station_option
 
 if TYPE_CHECKING:
-    from otalab.engine.first_contact import Contact
+    from otalab.engine.connection_check import Contact
 
 _COLOURS = {"ok": "green", "note": "yellow", "problem": "red"}
 
@@ -32,8 +32,7 @@ def check(plan: str, stations: tuple[str, ...], connect: bool, rf: bool, move: b
     Without --connect, no instrument is touched.
     """
     from otalab import api
-
-    from ..display import show_schedule
+    from otalab.cli.display import show_schedule
 
     if (rf or move or out) and not connect:
         raise InputError("--rf, --move and --out go with --connect")
@@ -44,7 +43,7 @@ def check(plan: str, stations: tuple[str, ...], connect: bool, rf: bool, move: b
     if not connect:
         return
 
-    from otalab.engine.first_contact import make_contact
+    from otalab.engine.connection_check import make_contact
     from otalab.engine.schedule import file_name
 
     failed = []

@@ -19,8 +19,8 @@ from . import PATH
 from .analyze import frequency_option
 
 if TYPE_CHECKING:
-    from otalab.comparison import Difference
-    from otalab.sources import Source
+    from otalab.offline.compare import Difference
+    from otalab.offline.sources import Source
 
 _FINDINGS = {"differs": "different", "unknown": "not judged"}
 
@@ -65,8 +65,9 @@ def compare(
     Each is set against A, the baseline. A change counts if it is more than the root sum of squares of
     the two expanded uncertainties.
     """
-    from otalab import comparison, exporting
-    from otalab.sources import open_source
+    from otalab.offline import compare as comparison
+    from otalab.offline import export as exporting
+    from otalab.offline.sources import open_source
 
     sources = [open_source(path, frequency_hz) for path in paths]
     differences = comparison.compare(

@@ -32,7 +32,7 @@ def export(source: Path, out: Path, **options: Any) -> None:
     .s2p        peak gain over frequency, or a calibrated path, as S21
     .png .svg   polar cuts, a map and the coverage curve
     """
-    from otalab import exporting
+    from otalab.offline import export as exporting
 
     exporting.export(source, out, **options)
     click.echo(f"Wrote {out}")

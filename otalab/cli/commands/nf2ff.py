@@ -14,7 +14,7 @@ from . import PATH
 
 if TYPE_CHECKING:
     from otalab.analysis.near_field import FarField, Probe
-    from otalab.formats.near_field import ScanFile
+    from otalab.offline.near_field_files import ScanFile
     from otalab.results import Flag
 
 _STEP_RANGE_DEG = (0.25, 90)
@@ -48,7 +48,7 @@ def nf2ff(
     from otalab.analysis.near_field import Extent, figures, transform
     from otalab.analysis.near_field.far_field import sphere_grid
     from otalab.config.model import Angle, Frequency, Length
-    from otalab.formats.near_field import read_scan, write_far_field, write_spectrum
+    from otalab.offline.near_field_files import read_scan, write_far_field, write_spectrum
 
     kinds = {"frequency": Frequency, "step": Angle}
     given = {name: _parsed(name, kinds.get(name, Length), text) for name, text in values.items() if text is not None}
@@ -83,7 +83,7 @@ def nf2ff(
     if as_json:
         click.echo(json.dumps([result.to_json() for result in (*results, *figures.scan_figures(far_field))], indent=1))
     else:
-        from ..display import show_results
+        from otalab.cli.display import show_results
 
         show_results(results)
         _show_evidence(far_field)
@@ -102,7 +102,7 @@ def _parsed(name: str, kind: Any, text: str) -> float:
 
 def _read_probe(path: Path | None) -> "Probe":
     from otalab.analysis.near_field import DIPOLE
-    from otalab.config.near_field import ProbeCuts
+    from otalab.chambers.near_field import ProbeCuts
     from otalab.config.source import Where
     from otalab.formats.near_field_probe import read_probe_cuts
 

@@ -16,9 +16,9 @@ def probe_weights(station: str, frequencies: tuple[str, ...]) -> None:
     import numpy as np
     from pydantic import TypeAdapter, ValidationError
 
+    from otalab.chambers.ranges import LineRange, ProbeWeight
     from otalab.config.bundled import locate
     from otalab.config.model import Frequencies
-    from otalab.config.ranges import LineRange, ProbeWeight
     from otalab.config.source import read_yaml
     from otalab.config.station import Station
     from otalab.errors import InputError, SettingError

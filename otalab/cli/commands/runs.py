@@ -93,9 +93,8 @@ def _start(schedule: "Schedule", out: Path | None) -> NoReturn:
 
 
 def _follow(folder: Path, work: Callable[["Observer"], "Run"]) -> NoReturn:
-    from otalab.engine.sitting import describe
-
-    from ..display import following, show_run
+    from otalab.cli.display import following, show_run
+    from otalab.engine.station_runner import describe
 
     how_to_resume = f'The readings so far are kept. To go on: otalab resume "{folder}"'
     try:

@@ -44,8 +44,8 @@ def study(
     Exits with 1 if the share is outside 90 to 99 % on 100 stations or more.
     """
     from otalab.errors import MeasurementError
+    from otalab.offline import study as studies
     from otalab.results import quantity_title
-    from otalab.uncertainty import study as studies
 
     with click.progressbar(length=stations, label="Stations", file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
         found = studies.study(

@@ -5,11 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 
 from otalab.errors import InputError
-from otalab.file_pattern import FilePattern
-from otalab.pattern import Pattern
+from otalab.formats.sheets import Sheet, read_sheets
+from otalab.formats.touchstone import is_touchstone
+from otalab.pattern import FilePattern, Pattern
 
-from ..sheets import Sheet, read_sheets
-from ..touchstone import is_touchstone
 from .matrices import read_matrices
 from .msi import modelled_sphere, read_msi
 from .mvg import read_satenv_matrix, read_trx

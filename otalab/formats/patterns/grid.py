@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otalab.errors import InputError
-from otalab.file_pattern import KINDS, FilePattern, Peak
-from otalab.pattern import ComplexArray, FloatArray, Pattern, decibels
+from otalab.pattern import KINDS, ComplexArray, FilePattern, FloatArray, Pattern, Peak, decibels
 from otalab.results import Flag
 
 from .samples import IntArray, Samples, field_levels_db, sum_db

@@ -2,10 +2,10 @@
 
 import re
 
-from otalab.file_pattern import FilePattern
+from otalab.formats.sheets import Sheet
+from otalab.formats.table import Table, normalise, split
+from otalab.pattern import FilePattern
 
-from ..sheets import Sheet
-from ..table import Table, normalise, split
 from .headings import angle_column, polarisation_named, value_column
 from .rows import HEAD_LINES, numbers_in, stated_frequency_hz
 from .tables import table_patterns

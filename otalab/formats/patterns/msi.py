@@ -6,13 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from otalab.file_pattern import Cut, FilePattern, Peak, PlanningCuts
-from otalab.pattern import Pattern
+from otalab.formats.sheets import Sheet
+from otalab.formats.stored import FORMAT, replacing
+from otalab.pattern import Cut, FilePattern, Pattern, Peak, PlanningCuts
 from otalab.results import Flag
 from otalab.units import GAIN
 
-from ..sheets import Sheet
-from ..stored import FORMAT, replacing
 from .rows import Cursor, head, numbers_in, stated_frequency_hz
 
 _MAX_LOSS_DB = 100.0

@@ -5,11 +5,10 @@ import re
 
 import numpy as np
 
-from otalab.file_pattern import FilePattern, Quantity
-from otalab.pattern import FloatArray
+from otalab.formats.sheets import Sheet
+from otalab.formats.table import normalise
+from otalab.pattern import FilePattern, FloatArray, Quantity
 
-from ..sheets import Sheet
-from ..table import normalise
 from .grid import assemble
 from .headings import angle_column, value_column
 from .rows import MAX_FREQUENCIES, Cursor, head, numbers_in, stated_frequency_hz

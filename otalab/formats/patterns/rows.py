@@ -6,10 +6,10 @@ from contextlib import suppress
 
 import numpy as np
 
+from otalab.formats.sheets import Sheet
 from otalab.pattern import FloatArray
 from otalab.units import FREQUENCY
 
-from ..sheets import Sheet
 from .samples import IntArray
 
 MAX_FREQUENCIES = 2001

@@ -6,10 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from otalab.errors import InputError
-from otalab.file_pattern import Quantity
-from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FloatArray, decibels
-
-from ..sheets import Sheet
+from otalab.formats.sheets import Sheet
+from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FloatArray, Quantity, decibels
 
 IntArray = NDArray[np.intp]
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from otalab.file_pattern import FilePattern
+from otalab.formats.sheets import Sheet
+from otalab.formats.table import normalise
+from otalab.pattern import FilePattern
 from otalab.units import to_db
 
-from ..sheets import Sheet
-from ..table import normalise
 from .grid import assemble
 from .rows import HEAD_LINES, Cursor, head, numbers_in, stated_frequency_hz
 from .samples import complex_pairs, field_samples

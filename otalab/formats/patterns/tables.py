@@ -5,13 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from otalab.file_pattern import FilePattern
-from otalab.pattern import ENVELOPE_COMMENT, FloatArray
+from otalab.formats.sheets import Sheet
+from otalab.formats.stored import check_format
+from otalab.formats.table import Table, find_table, frequency_heading, read_frequencies_hz
+from otalab.pattern import ENVELOPE_COMMENT, FilePattern, FloatArray
 from otalab.results import Flag
 
-from ..sheets import Sheet
-from ..stored import check_format
-from ..table import Table, find_table, frequency_heading, read_frequencies_hz
 from .continuous import resampled
 from .grid import assemble, fit_axis, peak_of
 from .headings import AngleColumn, angle_column, polarisation_named

@@ -6,11 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from otalab.file_pattern import FilePattern
-from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FloatArray
+from otalab.formats.sheets import Sheet
+from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FilePattern, FloatArray
 from otalab.units import to_db
 
-from ..sheets import Sheet
 from .grid import assemble
 from .rows import HEAD_LINES, Cursor, head, numbers_in, stated_frequency_hz
 from .samples import IntArray, complex_pairs, field_samples

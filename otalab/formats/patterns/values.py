@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from otalab.file_pattern import Quantity
-from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FloatArray, decibels
+from otalab.formats.table import Table, frequency_heading, normalise
+from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FloatArray, Quantity, decibels
 from otalab.results import Flag
 
-from ..table import Table, frequency_heading, normalise
 from .headings import ValueColumn, value_column
 from .samples import complex_pairs, field_levels_db, sum_db
 

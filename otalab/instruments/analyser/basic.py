@@ -10,12 +10,12 @@ from typing import ClassVar
 import numpy as np
 
 from otalab.errors import MeasurementError
+from otalab.instruments.driver import ScpiOptions
+from otalab.instruments.session import number
 from otalab.pattern import FloatArray
 from otalab.standards.technologies import Burst
 from otalab.units import format_frequency
 
-from ..driver import ScpiOptions
-from ..session import number
 from .ranging import SWEEP_S, RangingAnalyser, Settings
 from .traces import free_running_burst_dbm, integrated_power_dbm, mean_power_dbm
 

@@ -1,8 +1,8 @@
 """Keysight X-series analysers (CXA, EXA, MXA, PXA, UXA)."""
 
+from otalab.instruments.session import Dialect, number
 from otalab.pattern import FloatArray
 
-from ..session import Dialect, number
 from .ranging import SWEEP_S, RangingAnalyser, Settings
 
 _OVERLOAD_BITS = 16 | 32

@@ -9,12 +9,12 @@ from typing import ClassVar
 import numpy as np
 
 from otalab.errors import MeasurementError
+from otalab.instruments.driver import ScpiDriver
 from otalab.pattern import FloatArray
 from otalab.roles import SpectrumAnalyser
 from otalab.standards.technologies import Burst
 from otalab.units import to_db
 
-from ..driver import ScpiDriver
 from .traces import burst_power_dbm, mean_power_dbm
 
 SWEEP_S = 0.02

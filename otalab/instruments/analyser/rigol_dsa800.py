@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
+from otalab.instruments.session import Dialect
 from otalab.pattern import FloatArray
 
-from ..session import Dialect
 from .basic import BasicAnalyser
 from .ranging import READ_OUT_S
 

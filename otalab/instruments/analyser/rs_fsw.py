@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from otalab.instruments.session import Dialect, number
 from otalab.pattern import FloatArray
 
-from ..session import Dialect, number
 from .ranging import SWEEP_S, RangingAnalyser, Settings
 
 _OVERLOAD_BITS = 1 | 4 | 8  # at the mixer, in the IF, and with the input disconnected for protection

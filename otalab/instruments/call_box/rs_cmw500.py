@@ -8,10 +8,10 @@ from pydantic import BeforeValidator, Field
 
 from otalab.config.model import Duration
 from otalab.errors import CallDropped, MeasurementError, SettingError
+from otalab.instruments.driver import ScpiDriver, ScpiOptions
+from otalab.instruments.session import NOT_A_NUMBER, Dialect
 from otalab.roles import CallBox, CallSettings, Context, Demands, ErrorRate, SignalReports
 
-from ..driver import ScpiDriver, ScpiOptions
-from ..session import NOT_A_NUMBER, Dialect
 from .cmw_signalling import SIGNALLING, Signalling
 
 _OVERDRIVEN = 3

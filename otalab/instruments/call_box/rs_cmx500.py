@@ -8,13 +8,12 @@ from pydantic import Field
 
 from otalab.config.model import Duration, Power
 from otalab.errors import CallDropped, InstrumentError, MeasurementError, SettingError
+from otalab.instruments.driver import ScpiDriver, ScpiOptions
+from otalab.instruments.session import NOT_A_NUMBER, Dialect, number, quoted
 from otalab.roles import CallBox, CallSettings, Context, ErrorRate
-from otalab.roles.beam_lock import BeamLock
+from otalab.roles.call_box import BeamLock
 from otalab.standards.bands import Channel
 from otalab.standards.nr import SUBCARRIER_SPACING_HZ
-
-from ..driver import ScpiDriver, ScpiOptions
-from ..session import NOT_A_NUMBER, Dialect, number, quoted
 
 _CELL, _PLMN, _AREA = "'otalab cell'", "'otalab network'", "'otalab area'"
 _NR = "CONFigure:SIGNaling:NRADio:CELL"

@@ -9,11 +9,10 @@ from pydantic import Field, model_validator
 from otalab.config import phrases
 from otalab.config.model import Duration, Name
 from otalab.errors import SettingError, suggest
+from otalab.instruments.described import Commands, Described, DescribedOptions, Question
+from otalab.instruments.session import number
 from otalab.roles import Beam, Carrier, Context, DutControl
-from otalab.roles.dut_requests import ChecksRequests
-
-from ..described import Commands, Described, DescribedOptions, Question
-from ..session import number
+from otalab.roles.dut import ChecksRequests
 
 _NUMBERS = ("theta_deg", "phi_deg", "frequency_hz", "frequency_mhz", "bandwidth_hz", "bandwidth_mhz")
 # No blank, quote or separator of SCPI or of a shell, and no start that could pass for an option.

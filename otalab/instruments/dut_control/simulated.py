@@ -1,9 +1,8 @@
 """The simulated base station's control port."""
 
+from otalab.instruments.driver import ScpiDriver
+from otalab.instruments.session import Dialect, number
 from otalab.roles import Beam, Carrier, DutControl
-
-from ..driver import ScpiDriver
-from ..session import Dialect, number
 
 
 class SimulatedDutControl(ScpiDriver, DutControl):

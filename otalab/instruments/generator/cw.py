@@ -3,9 +3,8 @@
 from abc import abstractmethod
 from typing import ClassVar
 
+from otalab.instruments.driver import ScpiDriver
 from otalab.roles import SignalGenerator
-
-from ..driver import ScpiDriver
 
 
 class CwGenerator(ScpiDriver, SignalGenerator):

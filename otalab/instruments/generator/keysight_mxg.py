@@ -1,6 +1,7 @@
 """Keysight MXG and EXG."""
 
-from ..session import Dialect
+from otalab.instruments.session import Dialect
+
 from .cw import CwGenerator
 
 _REVERSE_POWER, _UNLEVELLED = 1, 2

@@ -2,9 +2,9 @@
 
 import re
 
+from otalab.instruments.session import Dialect
 from otalab.roles.base import Demands
 
-from ..session import Dialect
 from .cw import CwGenerator
 
 

@@ -10,13 +10,12 @@ from typing import Annotated, Any, ClassVar, NamedTuple, Self
 
 from pydantic import Field, model_validator
 
+from otalab.config.equipment import Axis
 from otalab.config.model import Name
-from otalab.config.station import Axis
 from otalab.errors import InstrumentError, MotionError, SettingError, suggest
+from otalab.instruments.driver import ScpiDriver, ScpiOptions
 from otalab.motion import travel_time_s
 from otalab.roles import Axes, Context, ContinuousMotion, Positioner, Stirrer
-
-from ..driver import ScpiDriver, ScpiOptions
 
 _START_DELAY_S = 3.0  # controllers can read "idle" for this long after a move command
 _STRAY_DEG = 5.0  # an axis this far outside its way is running away

@@ -7,10 +7,17 @@ from pydantic import Field, model_validator
 from otalab.config import phrases
 from otalab.config.model import Name, Number
 from otalab.errors import SettingError
+from otalab.instruments.described import Commands, Described, DescribedOptions, Phrases, Question
 from otalab.roles import Context
 
-from ..described import Commands, Described, DescribedOptions, Phrases, Question
-from .controller import Controller, ControllerOptions
+from .controller import (
+    Controller,
+    ControllerOptions,
+    PositionerController,
+    PositionerOptions,
+    StirrerController,
+    StirrerOptions,
+)
 
 _STILL_FOR_S = 0.2
 
@@ -118,3 +125,19 @@ class DescribedController(Described, Controller):
             self.send(commands, device | values)
             if self.options.acknowledge is None:  # a reply shows that the commands have been taken
                 self.ask(self.options.position, device)
+
+
+class DescribedPositionerOptions(DescribedControllerOptions, PositionerOptions):
+    pass
+
+
+class DescribedPositioner(DescribedController, PositionerController):
+    Options = DescribedPositionerOptions
+
+
+class DescribedStirrerOptions(DescribedControllerOptions, StirrerOptions):
+    pass
+
+
+class DescribedStirrer(DescribedController, StirrerController):
+    Options = DescribedStirrerOptions

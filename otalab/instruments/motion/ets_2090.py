@@ -4,12 +4,13 @@ import re
 from dataclasses import replace
 from typing import Any
 
+from otalab.config.model import Name
 from otalab.errors import SettingError
+from otalab.instruments.plain_session import PlainSession
+from otalab.instruments.session import AnyLink, Dialect, ScpiSession
 from otalab.roles import Context, Identity
 
-from ..plain_session import PlainSession
-from ..session import AnyLink, Dialect, ScpiSession
-from .controller import ControllerOptions
+from .controller import ControllerOptions, PositionerController, PositionerOptions, StirrerController, StirrerOptions
 from .ets import EtsController
 
 _ON_THE_BUS = re.compile(r"(GPIB\d*::|TCPIP.*::GPIB\d*,)\d+(.*)", re.IGNORECASE)  # a card, or a LAN gateway
@@ -112,3 +113,20 @@ class Ets2090Controller(EtsController):
         if isinstance(self.scpi, _AdapterSession):
             self.scpi.address = self.device(axis)
         return self.scpi
+
+
+class Ets2090PositionerOptions(Ets2090Options, PositionerOptions):
+    theta: Name = "8"
+    phi: Name = "9"
+
+
+class Ets2090(Ets2090Controller, PositionerController):
+    Options = Ets2090PositionerOptions
+
+
+class Ets2090StirrerOptions(Ets2090Options, StirrerOptions):
+    pass
+
+
+class Ets2090Stirrer(Ets2090Controller, StirrerController):
+    Options = Ets2090StirrerOptions

@@ -1,14 +1,29 @@
 """ETS-Lindgren EMCenter with EMControl cards. It has no error queue and answers every command."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Literal
+from typing import Annotated, Literal, Self
 
+from pydantic import Field, model_validator
+
+from otalab.chambers.near_field import CM_PER_M, NearField
+from otalab.config.equipment import Axis
+from otalab.config.model import Name
+from otalab.errors import SettingError
+from otalab.instruments.link import SerialSettings
+from otalab.instruments.session import Dialect
 from otalab.roles import Identity
+from otalab.roles.mechanics import Scanner
 
-from ..link import SerialSettings
-from ..session import Dialect
-from .controller import DECIMAL, ControllerOptions
+from .controller import (
+    DECIMAL,
+    ControllerOptions,
+    PositionerController,
+    PositionerOptions,
+    StirrerController,
+    StirrerOptions,
+)
 from .ets import EtsController
 
 DEVICE_PATTERN = r"^[1-7][AaBb]$"
@@ -77,3 +92,60 @@ class EmCenterController(EtsController):
         elif (reply := self._query(name, command)).upper() != "OK":
             self.scpi.close()
             raise self.scpi.error(f"the {name} axis answered '{command}' with '{reply[:60]}', not OK")
+
+
+class EmCenterScannerOptions(EmCenterOptions):
+    z: Annotated[str, Field(pattern=DEVICE_PATTERN)] = "1A"
+    y: Annotated[str, Field(pattern=DEVICE_PATTERN)] = "1B"  # of a plane
+    phi: Annotated[str, Field(pattern=DEVICE_PATTERN)] = "1B"  # of a cylinder
+
+    @model_validator(mode="after")
+    def _two_axes(self) -> Self:
+        for name in {"y", "phi"} & self.model_fields_set or {"y"}:
+            if getattr(self, name).upper() == self.z.upper():
+                raise SettingError(f"z and {name} must be different devices", "z")
+        return self
+
+
+class EmCenterScanner(EmCenterController, Scanner):
+    """A tower takes a turntable's commands, with centimetres for degrees."""
+
+    Options = EmCenterScannerOptions
+    simulator = "ets-emcenter-scanner"
+
+    @property
+    def axes(self) -> Mapping[str, Axis]:
+        chamber = self.context.station.chamber
+        if not isinstance(chamber, NearField) or chamber.surface == "sphere":
+            raise self.error("a scanner needs a near-field chamber whose surface is a plane or a cylinder")
+        return chamber.scanner_axes
+
+    def device(self, axis: str) -> str:
+        return str(getattr(self.options, axis))
+
+    def symbol(self, axis: str) -> str:
+        return "°" if axis == "phi" else " cm"
+
+    def position_deg(self, axis: str) -> float:
+        self.unit = "DEGREES" if axis == "phi" else "CM"
+        return super().position_deg(axis)
+
+    def go_to(self, targets: Mapping[str, float]) -> None:
+        self.move_to({axis: to if axis == "phi" else round(to * CM_PER_M, 6) for axis, to in targets.items()})
+
+
+class EmCenterPositionerOptions(EmCenterOptions, PositionerOptions):
+    theta: Name = "1A"
+    phi: Name = "1B"
+
+
+class EmCenter(EmCenterController, PositionerController):
+    Options = EmCenterPositionerOptions
+
+
+class EmCenterStirrerOptions(EmCenterOptions, StirrerOptions):
+    pass
+
+
+class EmCenterStirrer(EmCenterController, StirrerController):
+    Options = EmCenterStirrerOptions

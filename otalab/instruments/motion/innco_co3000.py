@@ -3,10 +3,17 @@
 import re
 
 from otalab.errors import suggest
+from otalab.instruments.session import Dialect
 from otalab.roles import Identity
 
-from ..session import Dialect
-from .controller import DECIMAL, ControllerOptions
+from .controller import (
+    DECIMAL,
+    ControllerOptions,
+    PositionerController,
+    PositionerOptions,
+    StirrerController,
+    StirrerOptions,
+)
 from .registers import RegisterController
 
 _STATUS = re.compile(rf"(\w+)\s*,\s*([01])\s*,\s*({DECIMAL})\s*DG")
@@ -71,3 +78,19 @@ class InncoController(RegisterController):
     def _command(self, axis: str, command: str, expected: str = "1") -> None:
         if (reply := self._query(axis, command)) != expected:
             raise self.unexpected(command, reply)
+
+
+class InncoPositionerOptions(InncoOptions, PositionerOptions):
+    pass
+
+
+class InncoCo3000(InncoController, PositionerController):
+    Options = InncoPositionerOptions
+
+
+class InncoStirrerOptions(InncoOptions, StirrerOptions):
+    pass
+
+
+class InncoCo3000Stirrer(InncoController, StirrerController):
+    Options = InncoStirrerOptions

@@ -3,11 +3,11 @@
 import re
 from typing import Any, Literal
 
+from otalab.instruments.plain_session import PlainSession
+from otalab.instruments.session import AnyLink, Dialect
 from otalab.roles import Context, Identity
 
-from ..plain_session import PlainSession
-from ..session import AnyLink, Dialect
-from .controller import ControllerOptions
+from .controller import ControllerOptions, PositionerController, PositionerOptions, StirrerController, StirrerOptions
 from .registers import RegisterController
 
 _LAN_PAUSE_S = 0.1  # commands that follow one another faster get lost
@@ -66,3 +66,19 @@ class MaturoController(RegisterController):
         if self._selected != (axis, self.scpi.link):
             self._select(axis)
         return self._query(axis, register)
+
+
+class MaturoPositionerOptions(MaturoOptions, PositionerOptions):
+    pass
+
+
+class MaturoNcd(MaturoController, PositionerController):
+    Options = MaturoPositionerOptions
+
+
+class MaturoStirrerOptions(MaturoOptions, StirrerOptions):
+    pass
+
+
+class MaturoNcdStirrer(MaturoController, StirrerController):
+    Options = MaturoStirrerOptions

@@ -3,10 +3,9 @@
 import json
 from dataclasses import asdict
 
+from otalab.instruments.driver import ScpiDriver
+from otalab.instruments.session import Dialect, quoted
 from otalab.roles import Operator, Setup
-
-from ..driver import ScpiDriver
-from ..session import Dialect, quoted
 
 
 class SimulatedOperator(ScpiDriver, Operator):

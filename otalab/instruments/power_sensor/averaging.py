@@ -7,10 +7,9 @@ from pydantic import Field
 
 from otalab.config.model import Power
 from otalab.errors import MeasurementError
+from otalab.instruments.driver import ScpiDriver, ScpiOptions
 from otalab.roles import PowerSensor
 from otalab.units import format_frequency, from_db, to_db
-
-from ..driver import ScpiDriver, ScpiOptions
 
 _ZERO_TIMEOUT_S = 60.0
 

@@ -1,6 +1,7 @@
 """Keysight U2000 USB power sensors."""
 
-from ..session import Dialect
+from otalab.instruments.session import Dialect
+
 from .averaging import AveragingSensor
 
 _RANGES_HZ = {"U2000": (10e6, 18e9), "U2001": (10e6, 6e9), "U2002": (50e6, 24e9), "U2004": (9e3, 6e9)}

@@ -2,7 +2,8 @@
 
 import re
 
-from ..session import Dialect
+from otalab.instruments.session import Dialect
+
 from .averaging import AveragingSensor
 
 

@@ -7,9 +7,9 @@ from pydantic import Field, model_validator
 from otalab.config import phrases
 from otalab.config.model import Name
 from otalab.errors import SettingError
+from otalab.instruments.described import Described, DescribedOptions, Phrases, Question
 from otalab.roles import Context
 
-from ..described import Described, DescribedOptions, Phrases, Question
 from .relays import CLOSED, OPEN, RelaySwitch, States, SwitchOptions
 
 _WORD = r"[-.:\w]+"

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from otalab.instruments.plain_session import PlainSession
+from otalab.instruments.session import Dialect
 from otalab.roles import Context, Identity
 
-from ..plain_session import PlainSession
-from ..session import Dialect
 from .relays import CLOSED, OPEN, RelaySwitch, States
 
 

@@ -1,6 +1,7 @@
 """Keysight 11713B and 11713C switch drivers. No source shows an error queue, so reading back is the only check."""
 
-from ..session import Dialect
+from otalab.instruments.session import Dialect
+
 from .relays import CLOSED, OPEN, RelaySwitch, States
 
 

@@ -7,9 +7,9 @@ from pydantic import Field, field_validator, model_validator
 
 from otalab.config.model import Name
 from otalab.errors import SettingError, suggest
+from otalab.instruments.session import Dialect
 from otalab.roles import Identity
 
-from ..session import Dialect
 from .relays import CLOSED, OPEN, RelaySwitch, States, SwitchOptions
 
 _DRIVER = "34945A"

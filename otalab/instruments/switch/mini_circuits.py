@@ -7,10 +7,10 @@ from typing import Any
 from pydantic import field_validator
 
 from otalab.errors import SettingError
+from otalab.instruments.plain_session import PlainSession
+from otalab.instruments.session import AnyLink, Dialect
 from otalab.roles import Context, Identity
 
-from ..plain_session import PlainSession
-from ..session import AnyLink, Dialect
 from .relays import RelaySwitch, States, SwitchOptions
 
 _RC_MODEL = re.compile(r"RC-([1-8])SP(D|4|6)T(-[-\w+]+)?")

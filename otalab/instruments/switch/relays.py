@@ -9,10 +9,9 @@ from pydantic import Field
 
 from otalab.config.model import Duration, Model
 from otalab.errors import SettingError
+from otalab.instruments.driver import ScpiDriver, ScpiOptions
 from otalab.roles import Context, Switch
 from otalab.roles.base import Demands, Finding
-
-from ..driver import ScpiDriver, ScpiOptions
 
 States = Mapping[str, str]  # by relay
 OPEN, CLOSED = "0", "1"

@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ..session import Dialect
+from otalab.instruments.session import Dialect
+
 from .relays import RelaySwitch, States
 
 

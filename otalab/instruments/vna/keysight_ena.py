@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
+from otalab.instruments.driver import RESET_TIMEOUT_S
+from otalab.instruments.session import Dialect, number, quoted
 from otalab.pattern import FloatArray
 
-from ..driver import RESET_TIMEOUT_S
-from ..session import Dialect, number, quoted
 from .swept import Segment, SweptVna
 
 

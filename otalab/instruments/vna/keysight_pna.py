@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
+from otalab.instruments.session import Dialect, quoted
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.roles import ReceiverRatios
 
-from ..session import Dialect, quoted
 from .swept import S_PARAMETERS, SweptVna
 
 _RECEIVER_RATIO = "B/A,1"

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
+from otalab.instruments.session import Dialect, quoted
 from otalab.pattern import FloatArray
 
-from ..session import Dialect, quoted
 from .swept import SweptVna
 
 

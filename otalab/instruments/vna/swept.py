@@ -8,11 +8,10 @@ from typing import ClassVar
 import numpy as np
 
 from otalab.config.model import Name
+from otalab.instruments.driver import ScpiDriver, ScpiOptions
+from otalab.instruments.session import number
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.roles import NetworkAnalyser
-
-from ..driver import ScpiDriver, ScpiOptions
-from ..session import number
 
 S_PARAMETERS = ("S11", "S21", "S12", "S22")
 READ_OUT_S = 0.015

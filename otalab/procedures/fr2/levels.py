@@ -8,10 +8,9 @@ from typing import Literal
 from otalab.calibration import Calibration
 from otalab.config.station import POLARISATIONS
 from otalab.errors import SettingError
+from otalab.procedures.calibration.two_way import DOWNLINK, UPLINK
+from otalab.procedures.sampling.grids import Value
 from otalab.units import from_db, to_db
-
-from ..ranges.two_way import DOWNLINK, UPLINK
-from ..scan import Value
 
 Quantity = Literal["eis", "eirp"]
 Links = Mapping[str, Value]  # a reading for each polarisation that the DUT has formed its beam on

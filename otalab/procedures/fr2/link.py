@@ -8,15 +8,14 @@ from otalab.config.station import POLARISATIONS
 from otalab.engine.bench import Bench
 from otalab.engine.recorder import Recorder
 from otalab.motion import Direction
+from otalab.procedures.calibration.two_way import UPLINK
+from otalab.procedures.metering.call import Call
+from otalab.procedures.sampling.grids import Stop, Value
+from otalab.procedures.sensitivity.search import Trial, make_search
 from otalab.roles import ErrorRate
-from otalab.roles.beam_lock import BeamLock
+from otalab.roles.call_box import BeamLock
 from otalab.standards.technologies import CRITERIA
 
-from ..call import Call
-from ..ranges.two_way import UPLINK
-from ..scan import Stop, Value
-from ..searches import make_search
-from ..threshold import Trial
 from .levels import Quantity
 
 if TYPE_CHECKING:

@@ -16,9 +16,9 @@ from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Check, Series
 from otalab.motion import Direction
 from otalab.pattern import Pattern
+from otalab.procedures.sampling.grids import Value
 from otalab.results import Flag, Limit, Result
 
-from ..scan import Value
 from .levels import SIGNS, Levels
 
 if TYPE_CHECKING:

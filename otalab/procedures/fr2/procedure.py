@@ -8,9 +8,9 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from otalab.calibration import Calibration
+from otalab.chambers.ranges import DirectFarField, check_dut
 from otalab.config.model import Angle, Bandwidth, Duration, Model, OneOrMany, Power, keyword
 from otalab.config.plan import ChannelChoice
-from otalab.config.ranges import DirectFarField, check_dut
 from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -18,16 +18,16 @@ from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.motion import Direction, axis_angles, travel_time_s
+from otalab.procedures.calibration.two_way import UPLINK
+from otalab.procedures.metering.call import CALL_SET_UP_S
+from otalab.procedures.sampling.grids import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value
+from otalab.procedures.sensitivity.search import SearchName
 from otalab.roles import CallBox, CallSettings
-from otalab.roles.beam_lock import BeamLock
+from otalab.roles.call_box import BeamLock
 from otalab.standards.bands import Channel
 from otalab.standards.nr import fr2_band_named
 from otalab.units import Dimension
 
-from ..call import CALL_SET_UP_S
-from ..ranges.two_way import UPLINK
-from ..scan import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value
-from ..searches import SearchName
 from .levels import SIGNS, Levels, Links, Quantity
 from .link import BeamReader
 from .outcome import GRID, links_by_direction, quantity_outcome

@@ -17,10 +17,10 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check, Series
 from otalab.pattern import ComplexArray, FloatArray, decibels
+from otalab.procedures.sampling.grids import Value
 from otalab.roles import Setup
 from otalab.units import format_frequency, to_db
 
-from ..scan import Value
 from .field_scan import FieldScan, Measured, evidence
 from .grid import ScanSettings, plan_grid
 from .rig import Point, Rig, as_pairs, from_pairs

@@ -17,12 +17,12 @@ from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
+from otalab.procedures.eirp import DeclaredBeam, Eirp
+from otalab.procedures.sampling.grids import Step, Value
 from otalab.results import Limit, Result
 from otalab.roles import Carrier, ReceiverRatios, Setup
 from otalab.units import format_frequency, to_db
 
-from ..eirp import DeclaredBeam, Eirp
-from ..scan import Step, Value
 from .calibration import calibrated
 from .field_scan import FieldScan, Measured, evidence
 from .grid import ScanSettings, plan_grid

@@ -18,10 +18,10 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check, Series
 from otalab.pattern import ComplexArray, FloatArray
+from otalab.procedures.sampling.grids import Value
 from otalab.results import Flag, Result
 from otalab.units import from_db
 
-from ..scan import Value
 from .grid import Grid, ScanSettings, Stop
 from .rig import Point, Rig, from_pairs
 

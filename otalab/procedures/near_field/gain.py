@@ -16,10 +16,10 @@ from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
 from otalab.engine.recorder import Recorder
 from otalab.errors import SettingError
 from otalab.motion import Direction
+from otalab.procedures.sampling.grids import Step
 from otalab.roles import Setup
 from otalab.units import format_frequency
 
-from ..scan import Step
 from .calibration import calibrated
 from .eirp import METHOD
 from .field_scan import FieldScan, Measured, evidence

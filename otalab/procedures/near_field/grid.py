@@ -14,9 +14,9 @@ from otalab.config.model import Angle, Bandwidth, Length, Model, Power, Toleranc
 from otalab.errors import SettingError
 from otalab.motion import Direction, scan_order
 from otalab.pattern import FloatArray
+from otalab.procedures.sampling.grids import Step
 from otalab.units import wavelength_m
 
-from ..scan import Step
 from .rig import Point, Rig
 
 MAX_POINTS = 300_000  # a sphere in steps of 0.5°

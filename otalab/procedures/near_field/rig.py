@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from otalab.config.near_field import CM_PER_M, NearField
-from otalab.config.station import POLARISATIONS, Axis, Motion, Station
+from otalab.chambers.near_field import CM_PER_M, NearField
+from otalab.config.equipment import Axis, Motion
+from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.errors import SettingError
 from otalab.motion import Direction, axis_angles, tour_time_s, travel_time_s
 from otalab.pattern import ComplexArray
-from otalab.roles.scanner import Scanner
+from otalab.roles.mechanics import Scanner
 
 _ANY_THETA = Axis(min_deg=0, max_deg=180)
 

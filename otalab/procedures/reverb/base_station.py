@@ -24,8 +24,9 @@ from otalab.analysis.reverb_validity import (
     with_validity,
 )
 from otalab.calibration import Calibration
+from otalab.chambers.stirring import StirringSequence
+from otalab.config.loading import loading_of
 from otalab.config.model import Gain, Name, OneOrMany, Power, Tolerance
-from otalab.config.reverberation import loading_of
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -34,12 +35,11 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check
 from otalab.pattern import FloatArray
+from otalab.procedures.sampling.grids import Value
 from otalab.results import Flag, Limit, Result
 from otalab.roles import Beam, Carrier, Setup
-from otalab.stirring import StirringSequence
 from otalab.units import format_frequency, to_db
 
-from ..scan import Value
 from .demand import Demand, StirredProcedure, calibrated, known_spread, require_directivity, validated_spread
 from .stirrers import SWITCHING_S, Stirrers, check_stirrers, stirring_instruments
 

@@ -20,8 +20,9 @@ from otalab.analysis.reverb_transfer import (
 )
 from otalab.analysis.reverb_validity import reference_findings, transfer_charts
 from otalab.calibration import PathLoss
+from otalab.chambers.stirring import StirringSequence
+from otalab.config.loading import EMPTY, items_of, loading_of
 from otalab.config.model import Bandwidth, Name, OneOrMany, Power
-from otalab.config.reverberation import EMPTY, items_of, loading_of
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -30,12 +31,11 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Check
 from otalab.pattern import ComplexArray, FloatArray
+from otalab.procedures.handset.base import HandsetTest
+from otalab.procedures.sampling.grids import Value
 from otalab.roles import Setup
-from otalab.stirring import StirringSequence
 from otalab.units import format_frequency, from_db, to_db
 
-from ..handset import HandsetTest
-from ..scan import Value
 from .demand import Demand, StirredProcedure
 from .sampling import StirredSampling
 from .stirrers import SWITCHING_S, Stirrers, check_stirrers, stirring_instruments

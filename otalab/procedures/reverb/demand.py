@@ -6,11 +6,11 @@ from dataclasses import dataclass
 
 from otalab.analysis.reverb_transfer import Transfer, spread_over, transfer_at, transfers
 from otalab.calibration import Calibration
-from otalab.config.reverberation import Spread
+from otalab.chambers.stirring import StirringSequence, reverberation
+from otalab.config.loading import Spread
 from otalab.config.station import Station
 from otalab.engine.procedure import Procedure
 from otalab.errors import SettingError
-from otalab.stirring import StirringSequence, reverberation
 
 
 @dataclass(frozen=True)

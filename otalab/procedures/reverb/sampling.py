@@ -18,7 +18,7 @@ from otalab.analysis.reverb_validity import (
     with_validity,
 )
 from otalab.calibration import Calibration
-from otalab.config.reverberation import loading_of
+from otalab.config.loading import loading_of
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -27,11 +27,11 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import SettingError
 from otalab.evidence import Check
 from otalab.pattern import FloatArray
+from otalab.procedures.handset.base import HandsetTest
+from otalab.procedures.sampling.sphere import Place, Sampling, null_flag
 from otalab.results import Result
 from otalab.units import from_db, to_db
 
-from ..handset import HandsetTest
-from ..sampling import Place, Sampling, null_flag
 from .demand import Demand, calibrated, known_spread, validated_spread
 from .stirrers import SWITCHING_S, Stirrers, check_stirrers, stirring_instruments
 

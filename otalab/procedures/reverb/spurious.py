@@ -14,6 +14,7 @@ from otalab.analysis.reverb_spectrum import find_peaks, mean_db, strongest_centr
 from otalab.analysis.reverb_transfer import Transfer, transfer_at, worst_of
 from otalab.analysis.reverb_validity import STATISTICS, UNIFORMITY, sample_charts, with_validity
 from otalab.calibration import Calibration
+from otalab.chambers.stirring import StirringSequence
 from otalab.config.mask import AnyMask, MaskRange, Span
 from otalab.config.model import Frequencies, Gain, OneOrMany
 from otalab.config.station import Station
@@ -24,12 +25,11 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check, Series
 from otalab.pattern import FloatArray
+from otalab.procedures.sampling.grids import Value
 from otalab.results import Flag, Limit, Result
 from otalab.roles import Carrier
-from otalab.stirring import StirringSequence
 from otalab.units import format_frequency, from_db, to_db
 
-from ..scan import Value
 from .base_station import PATH, READING_S, BaseStationTest, Measured, at_each_antenna
 from .demand import calibrated
 from .stirrers import Stirrers

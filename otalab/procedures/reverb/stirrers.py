@@ -3,12 +3,12 @@
 import math
 from collections.abc import Callable, Iterator
 
+from otalab.chambers.stirring import Angles, StirringSequence
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.procedure import Drivers
 from otalab.errors import SettingError
 from otalab.roles import ContinuousMotion, Stirrer
-from otalab.stirring import Angles, StirringSequence
 
 SWITCHING_S = 0.026
 _MAX_STEPS_OFF = 1.5

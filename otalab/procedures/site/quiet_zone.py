@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from otalab.calibration import Calibration
-from otalab.config.chamber import Anechoic
+from otalab.chambers.anechoic import Anechoic
 from otalab.config.model import Bandwidth, Length, Name, Tolerance
 from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
@@ -17,11 +17,11 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError, suggest
 from otalab.evidence import Chart, Check, Series
 from otalab.pattern import FloatArray, decibels
+from otalab.procedures.sampling.grids import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value
 from otalab.results import Flag, Limit, Result
 from otalab.roles import Setup
 from otalab.units import format_frequency, wavelength_m
 
-from ..scan import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value
 from .base import VnaSiteTest
 
 _PATH = "vna"

@@ -18,11 +18,11 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Series
 from otalab.pattern import decibels
+from otalab.procedures.sampling.grids import Value
 from otalab.results import Flag, Limit, Result
 from otalab.roles import Setup
 from otalab.uncertainty.values import Size
 
-from ..scan import Value
 from .base import VnaSiteTest
 
 _SWEEPS = 8

@@ -7,11 +7,10 @@ from typing import ClassVar
 import numpy as np
 
 from otalab.pattern import FloatArray
+from otalab.simulators.front_end import ScpiFrontEnd, action
+from otalab.simulators.parser import Choice, Flag, Number, ScpiError
+from otalab.simulators.rooms.base import THERMAL_NOISE_DBM_PER_HZ, Signal
 from otalab.units import from_db, to_db
-
-from ..front_end import ScpiFrontEnd, action
-from ..model.room import THERMAL_NOISE_DBM_PER_HZ, Signal
-from ..parser import Choice, Flag, Number, ScpiError
 
 _MIXER_LIMIT_DBM = -8.0
 _DBUV_PER_DBM = 106.99

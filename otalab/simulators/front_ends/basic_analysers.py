@@ -2,7 +2,8 @@
 
 from typing import ClassVar
 
-from ..parser import Choice, Number, ScpiError
+from otalab.simulators.parser import Choice, Number, ScpiError
+
 from .analyser import LOG_AVERAGE_DB, PEAK_DB, RMS_DB, VOLTAGE_AVERAGE_DB, AnalyserFrontEnd
 
 _RBW_STEPS_HZ = [first * 10**power for power in range(1, 7) for first in (1, 3)][:-1]

@@ -7,12 +7,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from otalab.errors import SettingError
+from otalab.simulators.devices.handset_link import Cell, HandsetLink
+from otalab.simulators.front_end import ScpiFrontEnd, action
+from otalab.simulators.parser import Choice, Flag, Number, Parameter, ScpiError, Several, Text
 from otalab.standards.bands import Band
 from otalab.units import to_db
-
-from ..front_end import ScpiFrontEnd, action
-from ..model.handset_link import Cell, HandsetLink
-from ..parser import Choice, Flag, Number, Parameter, ScpiError, Several, Text
 
 OK, OVERDRIVEN, UNDERDRIVEN, TRIGGER_TIMEOUT, NO_CALL, WRONG_CALL_TYPE, CALL_LOST = 0, 3, 4, 6, 19, 20, 21
 ON_OFF = ("OFF", "ON")

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from otalab.config import phrases
+from otalab.simulators.front_end import FrontEnd
+from otalab.simulators.model.relays import Relays
+from otalab.simulators.rooms.base import Room
 
-from ..front_end import FrontEnd
-from ..model.relays import Relays
-from ..model.room import Room
 from .motion import MotionFrontEnd
 
 _TERMINATORS = {"lf": b"\n", "cr": b"\r", "crlf": b"\r\n", "nul": b"\0"}

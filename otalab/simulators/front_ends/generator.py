@@ -3,11 +3,10 @@
 from abc import abstractmethod
 from typing import ClassVar
 
+from otalab.simulators.front_end import ScpiFrontEnd
+from otalab.simulators.parser import Choice, Flag, Number
+from otalab.simulators.rooms.base import Signal
 from otalab.units import from_db
-
-from ..front_end import ScpiFrontEnd
-from ..model.room import Signal
-from ..parser import Choice, Flag, Number
 
 _MAX_LEVELLED_DBM = 18.0
 _SAG_DB = 3.0

@@ -2,7 +2,7 @@
 
 import re
 
-from ..front_end import FrontEnd
+from otalab.simulators.front_end import FrontEnd
 
 
 class Hp11713aFrontEnd(FrontEnd):

@@ -2,8 +2,8 @@
 
 import re
 
-from ..front_end import ScpiFrontEnd, action
-from ..parser import Choice, ScpiError, single
+from otalab.simulators.front_end import ScpiFrontEnd, action
+from otalab.simulators.parser import Choice, ScpiError, single
 
 _CHANNELS = frozenset(str(bank + channel) for bank in (100, 200) for channel in range(1, 11))
 

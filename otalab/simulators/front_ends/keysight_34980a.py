@@ -4,10 +4,10 @@ import re
 from itertools import product
 from typing import Any
 
-from ..front_end import ScpiFrontEnd
-from ..model.relays import Relays
-from ..model.room import Room
-from ..parser import Choice, Flag, Number, ScpiError, single
+from otalab.simulators.front_end import ScpiFrontEnd
+from otalab.simulators.model.relays import Relays
+from otalab.simulators.parser import Choice, Flag, Number, ScpiError, single
+from otalab.simulators.rooms.base import Room
 
 _BANKS = {"34941A": (4, 4), "34942A": (4, 4), "34946A": (2, 2), "34947A": (3, 2)}  # banks, and channels in each
 _RELAY_COUNTS = {"34937A": 32, "34938A": 20}

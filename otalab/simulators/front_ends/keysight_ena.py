@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..front_end import action
-from ..parser import Choice, Flag, Number, ScpiError, Text
+from otalab.simulators.front_end import action
+from otalab.simulators.parser import Choice, Flag, Number, ScpiError, Text
+
 from .vna import S_PARAMETERS, TRACE_FORMATS, Segment, VnaFrontEnd, displayed
 
 _MAX_TRACES = 16

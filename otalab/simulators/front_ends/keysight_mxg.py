@@ -1,6 +1,7 @@
 """A Keysight N5182B generator."""
 
-from ..parser import Flag, Number
+from otalab.simulators.parser import Flag, Number
+
 from .generator import GeneratorFrontEnd
 
 _UNLEVELLED = 2

@@ -2,8 +2,9 @@
 
 import math
 
-from ..front_end import action
-from ..parser import Choice, Flag, Number, ScpiError, Several, Text, single, unquoted
+from otalab.simulators.front_end import action
+from otalab.simulators.parser import Choice, Flag, Number, ScpiError, Several, Text, single, unquoted
+
 from .vna import RECEIVER_RATIO, S_PARAMETERS, TRACE_FORMATS, VnaFrontEnd, displayed
 
 _PARAMETER = Choice(*S_PARAMETERS, RECEIVER_RATIO)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from ..front_end import action
-from ..parser import Choice, Flag, Number, ScpiError
+from otalab.simulators.front_end import action
+from otalab.simulators.parser import Choice, Flag, Number, ScpiError
+
 from .analyser import LOG_AVERAGE_DB, PEAK_DB, RMS_DB, VOLTAGE_AVERAGE_DB, AnalyserFrontEnd
 
 _PRESET = {

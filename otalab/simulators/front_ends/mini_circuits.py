@@ -4,9 +4,9 @@ import re
 from abc import abstractmethod
 from typing import Any
 
-from ..front_end import FrontEnd
-from ..model.relays import Relays
-from ..model.room import Room
+from otalab.simulators.front_end import FrontEnd
+from otalab.simulators.model.relays import Relays
+from otalab.simulators.rooms.base import Room
 
 _STATES = {"SPDT": "12", "MTS": "12", "SP4T": "01234", "SP6T": "0123456", "SP8T": "012345678"}
 _MODULE_CODES = {"SPDT": 1, "SP4T": 4, "MTS": 5, "SP6T": 11, "SP8T": 12}

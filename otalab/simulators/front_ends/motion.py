@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from ..front_end import FrontEnd
-from ..model.axis import SimulatedAxis
-from ..model.room import Room
+from otalab.simulators.front_end import FrontEnd
+from otalab.simulators.model.axis import SimulatedAxis
+from otalab.simulators.rooms.base import Room
 
 ANGLE = r"[-+]?\d{1,4}(?:\.\d*)?"
 _BUSY_FLAG_DELAY_S = 0.1  # a motor does not start at once, so "idle" just after a move command means nothing

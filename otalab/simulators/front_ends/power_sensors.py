@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import numpy as np
 
+from otalab.simulators.front_end import ScpiFrontEnd, action
+from otalab.simulators.parser import Choice, Flag, Number, ScpiError, Text
 from otalab.units import from_db, to_db
 
-from ..front_end import ScpiFrontEnd, action
-from ..parser import Choice, Flag, Number, ScpiError, Text
 from .analyser import mean_mw
 
 _RESPONSE_DB_PER_GHZ = -0.05  # taken out only for the frequency that it is told

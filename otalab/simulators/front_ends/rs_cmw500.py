@@ -1,11 +1,11 @@
 """An R&S CMW500 with the WCDMA, GSM, TD-SCDMA and LTE signalling applications."""
 
+from otalab.simulators.devices.handset_link import HandsetLink
+from otalab.simulators.front_end import ScpiFrontEnd, action
+from otalab.simulators.parser import Choice, Flag, Number, Several
 from otalab.standards.bands import BANDS, LTE_RESOURCE_BLOCKS, Band, band_named
 from otalab.units import to_db
 
-from ..front_end import ScpiFrontEnd, action
-from ..model.handset_link import HandsetLink
-from ..parser import Choice, Flag, Number, Several
 from .cmw_application import OK, ON_OFF, WRONG_CALL_TYPE, Application, Fields
 
 _LEVEL_CHANGE_S = 0.05

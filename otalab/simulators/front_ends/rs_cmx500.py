@@ -7,14 +7,13 @@ from functools import lru_cache
 from typing import Any
 
 from otalab.errors import SettingError
+from otalab.simulators.devices.handset_link import Cell, HandsetLink
+from otalab.simulators.front_end import Handler, ScpiFrontEnd, action
+from otalab.simulators.parser import Choice, Flag, Number, Parameter, ScpiError, Several, Text, single, unquoted
+from otalab.simulators.rooms.fr2 import Fr2Room
 from otalab.standards.bands import Channel
 from otalab.standards.nr import FR2_BANDS
 from otalab.units import to_db
-
-from ..front_end import Handler, ScpiFrontEnd, action
-from ..model.handset_link import Cell, HandsetLink
-from ..parser import Choice, Flag, Number, Parameter, ScpiError, Several, Text, single, unquoted
-from ..ranges.fr2 import Fr2Room
 
 _ON_OFF = ("OFF", "ON")
 _NR = "[CONFigure:]SIGNaling:NRADio:CELL"

@@ -1,6 +1,7 @@
 """An R&S FSW and FSV. Always little-endian; AVER is the mean voltage, and the video trigger is in per cent."""
 
-from ..parser import Choice, Flag, Number, ScpiError
+from otalab.simulators.parser import Choice, Flag, Number, ScpiError
+
 from .analyser import LOG_AVERAGE_DB, PEAK_DB, RMS_DB, VOLTAGE_AVERAGE_DB, AnalyserFrontEnd
 
 _DETECTORS_DB = {"APE": PEAK_DB, "POS": PEAK_DB, "RMS": RMS_DB, "AVER": VOLTAGE_AVERAGE_DB}

@@ -2,9 +2,9 @@
 
 import re
 
-from ..front_end import ScpiFrontEnd, action
-from ..model.relays import Relays
-from ..parser import ScpiError, unquoted
+from otalab.simulators.front_end import ScpiFrontEnd, action
+from otalab.simulators.model.relays import Relays
+from otalab.simulators.parser import ScpiError, unquoted
 
 _GROUP = re.compile(r"F(\d\d)([MA])(\d\d)\((\d{3,5}(?:[,:]\d{3,5})*)\)")
 _RELAYS, _HIGHEST_STATE = 16, 8

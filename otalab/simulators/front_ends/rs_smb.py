@@ -1,6 +1,7 @@
 """An R&S SMB100A and SMW200A. Their level limit outlasts a reset, and POW? does not show it."""
 
-from ..parser import Flag, Number
+from otalab.simulators.parser import Flag, Number
+
 from .generator import GeneratorFrontEnd
 
 _UNLEVELLED = (110, "Output unleveled")

@@ -1,7 +1,8 @@
 """An R&S ZNB20. Little-endian, with plain numbers and single quotes; a value out of range is ignored."""
 
-from ..front_end import action
-from ..parser import Choice, Flag, Number, ScpiError, Several, Text, single, unquoted
+from otalab.simulators.front_end import action
+from otalab.simulators.parser import Choice, Flag, Number, ScpiError, Several, Text, single, unquoted
+
 from .vna import S_PARAMETERS, TRACE_FORMATS, VnaFrontEnd, displayed
 
 _UNLEVELLED, _OVERLOAD = 4, 8

@@ -6,12 +6,11 @@ from dataclasses import asdict
 from pydantic import TypeAdapter, ValidationError
 
 from otalab.roles import Setup
+from otalab.simulators.devices.duts import Device
+from otalab.simulators.front_end import ScpiFrontEnd
+from otalab.simulators.parser import Flag, Number, ScpiError, single, unquoted
+from otalab.simulators.rooms.base import Signal
 from otalab.units import from_db
-
-from ..front_end import ScpiFrontEnd
-from ..model.devices import Device
-from ..model.room import Signal
-from ..parser import Flag, Number, ScpiError, single, unquoted
 
 SETUP = TypeAdapter(Setup)
 

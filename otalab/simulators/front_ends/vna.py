@@ -8,10 +8,9 @@ from typing import ClassVar
 import numpy as np
 
 from otalab.pattern import ComplexArray, FloatArray
+from otalab.simulators.front_end import ScpiFrontEnd, action
+from otalab.simulators.parser import Choice, Flag, Number, Parameter, ScpiError
 from otalab.units import from_db
-
-from ..front_end import ScpiFrontEnd, action
-from ..parser import Choice, Flag, Number, Parameter, ScpiError
 
 RECEIVER_RATIO = "B/A,1"
 S_PARAMETERS = ("S11", "S21", "S12", "S22")

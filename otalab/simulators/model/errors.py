@@ -7,7 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ..settings import ErrorSizes
+from otalab.simulators.settings import ErrorSizes
 
 _RIPPLE_WAVES = 6
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 
-from .room import Room
+from otalab.simulators.rooms.base import Room
 
 
 class Relays:

@@ -1,0 +1,149 @@
+"""The old names of modules and classes, kept importable for scripts, plans and runs that use them."""
+
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# A module's old name, and the module that is served under it. Both are relative to `otalab`.
+MODULES: dict[str, str] = {
+    "analysing": "offline.analyze",
+    "comparison": "offline.compare",
+    "config.near_field": "chambers.near_field",
+    "config.ranges": "chambers.ranges",
+    "config.reverberation": "chambers.reverberation",
+    "engine.first_contact": "engine.connection_check",
+    "engine.sitting": "engine.station_runner",
+    "exporting": "offline.export",
+    "file_pattern": "pattern",
+    "formats.near_field": "offline.near_field_files",
+    "instruments.positioner": "instruments.motion",
+    "instruments.positioner.described": "instruments.motion.described",
+    "instruments.positioner.ets_2090": "instruments.motion.ets_2090",
+    "instruments.positioner.ets_emcenter": "instruments.motion.ets_emcenter",
+    "instruments.positioner.innco_co3000": "instruments.motion.innco_co3000",
+    "instruments.positioner.maturo_ncd": "instruments.motion.maturo_ncd",
+    "instruments.scanner": "instruments.motion",
+    "instruments.scanner.ets_emcenter": "instruments.motion.ets_emcenter",
+    "instruments.stirrer": "instruments.motion",
+    "instruments.stirrer.described": "instruments.motion.described",
+    "instruments.stirrer.ets_2090": "instruments.motion.ets_2090",
+    "instruments.stirrer.ets_emcenter": "instruments.motion.ets_emcenter",
+    "instruments.stirrer.innco_co3000": "instruments.motion.innco_co3000",
+    "instruments.stirrer.maturo_ncd": "instruments.motion.maturo_ncd",
+    "instruments.stirrer.teseq": "instruments.motion.teseq",
+    "notebook": "engine.notebook",
+    "pictures": "report.pictures",
+    "procedures.call": "procedures.metering.call",
+    "procedures.normalized": "procedures.handset.normalized",
+    "procedures.on_the_move": "procedures.sampling.continuous",
+    "procedures.one_pass": "procedures.handset.shared_pass",
+    "procedures.prediction": "procedures.sensitivity.prediction",
+    "procedures.range_calibration": "procedures.calibration.substitution",
+    "procedures.ranges": "procedures.calibration",
+    "procedures.ranges.compact": "procedures.calibration.compact",
+    "procedures.ranges.peak_search": "procedures.calibration.horn_alignment",
+    "procedures.ranges.two_way": "procedures.calibration.two_way",
+    "procedures.readers": "procedures.metering.meter",
+    "procedures.reverb.site": "procedures.site.reverberation",
+    "procedures.scan": "procedures.sampling.grids",
+    "procedures.searches": "procedures.sensitivity.search",
+    "procedures.threshold": "procedures.sensitivity.search",
+    "procedures.threshold_reader": "procedures.sensitivity.meter",
+    "procedures.trp": "procedures.handset.trp",
+    "procedures.trs": "procedures.handset.trs",
+    "roles.beam_lock": "roles.call_box",
+    "roles.dut_requests": "roles.dut",
+    "roles.scanner": "roles.mechanics",
+    "roles.staff": "roles.operator",
+    "simulators.model.anechoic": "simulators.rooms.anechoic",
+    "simulators.model.devices": "simulators.devices.duts",
+    "simulators.model.handset_link": "simulators.devices.handset_link",
+    "simulators.model.radiators": "simulators.devices.radiators",
+    "simulators.model.room": "simulators.rooms.base",
+    "simulators.model.site": "simulators.rooms.site",
+    "simulators.near_field": "simulators.rooms",
+    "simulators.near_field.antennas": "simulators.devices.dipoles",
+    "simulators.near_field.room": "simulators.rooms.near_field",
+    "simulators.near_field.scanner": "simulators.front_ends.scanner",
+    "simulators.ranges": "simulators.rooms",
+    "simulators.ranges.compact": "simulators.rooms.compact",
+    "simulators.ranges.fr2": "simulators.rooms.fr2",
+    "simulators.ranges.horn": "simulators.rooms.horn",
+    "simulators.ranges.phased_handset": "simulators.devices.phased_handset",
+    "simulators.reverb": "simulators.rooms",
+    "simulators.reverb.field": "simulators.rooms.stirred_field",
+    "simulators.reverb.room": "simulators.rooms.reverberation",
+    "simulators.reverb.settings": "simulators.rooms.reverberation_settings",
+    "sources": "offline.sources",
+    "stirred_analysis": "offline.stirred",
+    "stirring": "chambers.stirring",
+    "uncertainty.assessment": "engine.assessment",
+    "uncertainty.study": "offline.study",
+}
+
+# For each of today's modules, the names that it no longer defines and the `module:name` that each stands for.
+NAMES: dict[str, dict[str, str]] = {
+    "chambers.reverberation": {
+        "EMPTY": "config.loading:EMPTY",
+        "Spread": "config.loading:Spread",
+        "items_of": "config.loading:items_of",
+        "loading_of": "config.loading:loading_of",
+    },
+    "config.chamber": {"Anechoic": "chambers.anechoic:Anechoic"},
+    "config.station": {
+        "Axis": "config.equipment:Axis",
+        "InstrumentEntry": "config.equipment:InstrumentEntry",
+        "Motion": "config.equipment:Motion",
+        "RoleName": "config.equipment:RoleName",
+        "SwitchedPath": "config.equipment:SwitchedPath",
+    },
+    "config.uncertainty": {"DecisionRule": "config.decision:DecisionRule", "Family": "config.decision:Family"},
+    "offline.export": {"result_record": "results:result_record"},
+    "procedures.handset": {"HandsetTest": "procedures.handset.base:HandsetTest"},
+    "procedures.sampling": {
+        "Place": "procedures.sampling.sphere:Place",
+        "Sampling": "procedures.sampling.sphere:Sampling",
+        "SphereSampling": "procedures.sampling.sphere:SphereSampling",
+        "null_flag": "procedures.sampling.sphere:null_flag",
+    },
+    "roles.operator": {"Beam": "roles.dut:Beam", "Carrier": "roles.dut:Carrier", "DutControl": "roles.dut:DutControl"},
+    "simulators.simulation": {"AnechoicSimulation": "simulators.rooms.anechoic:AnechoicSimulation"},
+    "uncertainty.conditions": {"FAMILIES": "results:FAMILIES", "family_of": "results:family_of"},
+}
+
+
+def keep_old_names(module_name: str) -> None:
+    """Let a module serve its entries of `NAMES`, and a package its moved modules. They load on first use."""
+    home = module_name.removeprefix("otalab.")
+
+    def old_name(name: str) -> Any:
+        if name in NAMES.get(home, {}):
+            module, _, attribute = NAMES[home][name].partition(":")
+            return getattr(import_module(f"otalab.{module}"), attribute)
+        if f"{home}.{name}" in MODULES:
+            return import_module(f"{module_name}.{name}")
+        raise AttributeError(f"module {module_name!r} has no attribute {name!r}")
+
+    vars(sys.modules[module_name])["__getattr__"] = old_name
+
+
+class MovedModules:
+    """An import finder that serves a moved module under its old name, as the very same object."""
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
+        """A spec for an old name, and None for every other."""
+        if name.startswith("otalab.") and name.removeprefix("otalab.") in MODULES:
+            return ModuleSpec(name, self)  # type: ignore[arg-type]
+        return None
+
+    def create_module(self, spec: ModuleSpec) -> None:
+        """Leave it to Python to make the placeholder that `exec_module` replaces."""
+
+    def exec_module(self, placeholder: ModuleType) -> None:
+        """Put today's module in the placeholder's place."""
+        module = import_module(f"otalab.{MODULES[placeholder.__name__.removeprefix('otalab.')]}")
+        keep_old_names(module.__name__)
+        sys.modules[placeholder.__name__] = module

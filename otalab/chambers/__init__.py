@@ -1,0 +1,1 @@
+"""The kinds of chamber that a station file can name under `chamber`."""

@@ -1,0 +1,135 @@
+"""The station's `chamber` section for a reverberation chamber."""
+
+import math
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
+
+from otalab.config.chamber import Chamber
+from otalab.config.loading import Spread
+from otalab.config.model import Bandwidth, Duration, Length, Model, Name, yaml_key
+from otalab.config.station import Station
+from otalab.errors import SettingError, suggest
+from otalab.formats.stored import read_stored
+from otalab.units import format_frequency, wavelength_m
+
+_MIN_MODES = 60  # the usual rule for a chamber's lowest usable frequency
+
+
+class FrequencyStirring(Model):
+    """The calibration is averaged over this many points across a span around each frequency."""
+
+    span_hz: Annotated[Bandwidth, Field(ge=1e3, le=500e6)]
+    points: Annotated[int, Field(ge=2, le=201)] = 11
+
+
+class Stirring(Model):
+    mode: Literal["stepped", "continuous"] = "stepped"
+    positions: Annotated[int, Field(ge=10, le=10_000)] = 200  # every fixed antenna is read at each
+    passes: dict[Name, Annotated[int, Field(ge=1, le=1000)]] = Field(default_factory=dict)  # stepped; per axis
+    interval_s: Annotated[Duration, Field(gt=0)] = 0.5  # continuous; from one position to the next
+    frequency: FrequencyStirring | None = None
+    max_rounds: Annotated[int, Field(ge=1, le=100)] = 10  # when stirring on for more independent samples
+
+
+class Validation(Model):
+    spreads: Annotated[tuple[Spread, ...], Field(min_length=1)]
+    sequence: dict[str, str] | None = None  # as a calibration records it
+
+
+def _read_validation(value: Any, info: ValidationInfo) -> Any:
+    """A file's figures become part of the station, so that a run folder holds all that its results rest on."""
+    if not isinstance(value, str | Path):
+        return value
+    path = Path((info.context or {}).get("folder") or Path.cwd(), Path(value).expanduser())
+    if not path.is_file():
+        raise ValueError(f"there is no file {path}")
+    details = read_stored(path).get("details")
+    if not isinstance(details, dict) or not details.get("spreads"):
+        raise ValueError(f"{path} is not the calibration.json of a 'chamber-validation' or 'working-volume' test")
+    return {"spreads": details["spreads"], "sequence": details.get("sequence")}
+
+
+def stirrer_axes(station: Station) -> dict[str, Any]:
+    """Each stirrer instrument's `axes`, as the station file gives them."""
+    return {
+        name: value
+        for name, entry in station.instruments.items()
+        for key, value in entry.extras.items()
+        if yaml_key(key) == "axes" and isinstance(value, dict) and name != "positioner"
+    }
+
+
+class Reverberation(Chamber):
+    """A stirred metal room. Each port of a path is a fixed antenna."""
+
+    sampling: ClassVar[str] = "stirred"
+
+    dimensions_m: tuple[Length, Length, Length]
+    working_volume_m: Length  # its diameter
+    wall_clearance_m: Length  # from the working volume to the nearest wall or stirrer
+    absorber_clearance_m: Length | None = None
+    stirring: Stirring = Stirring()
+    validation: Annotated[Validation | None, BeforeValidator(_read_validation)] = None
+
+    @model_validator(mode="after")
+    def _working_volume_fits(self) -> Self:
+        if self.working_volume_m + 2 * self.wall_clearance_m > min(self.dimensions_m) + 1e-9:
+            message = f"the working volume and its clearance do not fit into {min(self.dimensions_m):g} m"
+            raise SettingError(message, "wall_clearance")
+        return self
+
+    @property
+    def volume_m3(self) -> float:
+        return math.prod(self.dimensions_m)
+
+    def check_station(self, station: Station) -> None:
+        names: list[str] = []
+        for instrument, axes in stirrer_axes(station).items():
+            for name in (str(name).strip() for name in axes):
+                if name in names:
+                    raise SettingError(f"two axes are called '{name}'", "instruments", instrument, "axes", name)
+                names.append(name)
+        if not names:
+            raise SettingError("a reverberation chamber needs a 'stirrer' with its 'axes'", "instruments")
+        for name in self.stirring.passes.keys() - set(names):
+            message = f"there is no axis '{name}'; {suggest(name, names)}"
+            raise SettingError(message, "chamber", "stirring", "passes", name)
+        (first, antennas), *others = station.paths.items()
+        for name, path in others:
+            if path.keys() != antennas.keys():
+                message = f"list the same fixed antennas as the {first} path: {', '.join(antennas)}"
+                raise SettingError(message, "paths", name)
+
+    def check_antenna(self, what: str, size_m: float, frequency_hz: float, handset: bool = False) -> None:
+        length_m, at = wavelength_m(frequency_hz), format_frequency(frequency_hz)
+        if size_m > self.working_volume_m:
+            raise SettingError(f"{what} ({size_m:g} m) is larger than the working volume, {self.working_volume_m:g} m")
+        if (modes := 8 * math.pi * self.volume_m3 / (3 * length_m**3)) < _MIN_MODES:
+            raise SettingError(f"the chamber is too small for {at}: it has {modes:.0f} modes, and needs {_MIN_MODES}")
+        clearances = [("wall", self.wall_clearance_m, 0.5), ("absorber", self.absorber_clearance_m, 0.7)]
+        for name, clearance_m, wavelengths in clearances:
+            if clearance_m is not None and clearance_m < wavelengths * length_m:
+                raise SettingError(
+                    f"the chamber's {name}_clearance of {clearance_m:g} m is too small: {at} needs "
+                    f"{wavelengths * length_m:.2f} m, which is {wavelengths:g} wavelengths"
+                )
+
+    def default_calibration(self, station: Station) -> str:
+        return "reverberation"
+
+    def calibration_method(self, name: str, station: Station) -> str:
+        """A plan written for an anechoic chamber gets this chamber's own method."""
+        return "reverberation" if name in ("vna", "generator") else name
+
+    def installation(self) -> dict[str, Any]:
+        return super().installation() | {"chamber size": list(self.dimensions_m)}
+
+    def describe(self, station: Station) -> str:
+        axes = [str(name) for axes in stirrer_axes(station).values() for name in axes]
+        return (
+            f"Reverberation chamber, {' × '.join(f'{side:g}' for side in self.dimensions_m)} m. "
+            f"{self.stirring.mode.capitalize()} stirring ({', '.join(axes)}) over {self.stirring.positions} "
+            f"positions; fixed antennas: {', '.join(next(iter(station.paths.values())))}."
+        )

@@ -1,0 +1,113 @@
+"""Gives a job's results their uncertainty, from the station's budgets."""
+
+from collections.abc import Collection
+from dataclasses import replace
+
+from otalab.calibration import SAME_FREQUENCY_HZ, Calibration
+from otalab.config.model import keyword
+from otalab.config.station import Station
+from otalab.errors import SettingError
+from otalab.plugins import PROCEDURES, name_of
+from otalab.results import Flag, Result, family_of
+from otalab.uncertainty.computed import Circumstances
+from otalab.uncertainty.table import BudgetTable
+
+from .procedure import Outcome, Procedure
+
+_QUANTITY_OF_TEST = {"passive": "efficiency", "spurious": "trp"}
+
+
+def check_budget(procedure: Procedure, station: Station) -> None:
+    """Raise SettingError if the budget's ranges leave out a frequency of this test."""
+    procedure = _measuring(procedure)
+    test = name_of(PROCEDURES, type(procedure))
+    quantity = getattr(procedure, "quantity", None) or _QUANTITY_OF_TEST.get(test, test)
+    budget = station.uncertainty.budget_for(quantity)
+    if budget is not None and procedure.uses_dut:
+        known = _circumstances(procedure, None, station)
+        known = replace(known, facts={**known.facts, "quantity": _quantity_words(quantity)})
+        for frequency_hz in sorted({f for used in procedure.needs(station).paths.values() for f in used}):
+            budget.evaluate(replace(known, frequency_hz=frequency_hz))
+
+
+def assess(
+    outcome: Outcome, procedure: Procedure, calibration: Calibration | None, station: Station
+) -> tuple[list[Result], list[BudgetTable]]:
+    """The outcome's results, and a table for each quantity and frequency.
+
+    A budget that cannot be evaluated costs the result its uncertainty, never the measurement.
+    """
+    of_the_job = _circumstances(_measuring(procedure), calibration, station)
+    tables: dict[tuple[str, float | None], BudgetTable] = {}
+    results = []
+    for result in outcome.results:
+        budget = None if result.derived or not procedure.uses_dut else station.uncertainty.budget_for(result.quantity)
+        if budget is None:
+            results.append(result)
+            continue
+        key = (result.quantity, result.frequency_hz)
+        try:
+            if budget.describes_a_simulation and station.simulation is None:
+                raise SettingError(f"the budget '{budget.name}' describes a simulated station; name this one's own")
+            if key not in tables:
+                tables[key] = replace(budget.evaluate(_for_result(of_the_job, result, outcome)), quantity=key[0])
+        except SettingError as error:
+            results.append(result.flagged([Flag("no-uncertainty", f"There is no uncertainty: {error}.")]))
+            continue
+        if (expanded_db := tables[key].expanded_db) is None:
+            results.append(result.flagged([Flag("incomplete-budget", tables[key].summary())]))
+        else:
+            results.append(replace(result, uncertainty_db=round(expanded_db, 4)))
+    return results, list(tables.values())
+
+
+def _measuring(procedure: Procedure) -> Procedure:
+    """A golden-device check has the budget of the test that it makes."""
+    inner = getattr(procedure, "inner", None)
+    return inner if isinstance(inner, Procedure) else procedure
+
+
+def _words(*values: object) -> Collection[str]:
+    return {str(keyword(value)) for value in values if value}
+
+
+def _quantity_words(quantity: str) -> Collection[str]:
+    return _words(quantity, family_of(quantity))
+
+
+def _circumstances(procedure: Procedure, calibration: Calibration | None, station: Station) -> Circumstances:
+    method = calibration.method if calibration else {}
+    facts = {
+        "test": _words(name_of(PROCEDURES, type(procedure))),
+        "technology": _words(procedure.labels().get("technology")),
+        "position": _words(procedure.position),
+        "path": _words(*procedure.needs(station).paths),
+        "calibration": _words(method.get("method")),
+        "calibrated_by": _words(method.get("settings", {}).get("by")),
+    }
+    return Circumstances(
+        facts=facts,
+        range_m=getattr(station.chamber, "range_length_m", None),
+        dut_size_m=procedure.dut.size_m,
+        weights=getattr(procedure, "weights", "sin-theta"),
+    )
+
+
+def _for_result(of_the_job: Circumstances, result: Result, outcome: Outcome) -> Circumstances:
+    def is_here(frequency_hz: float | None) -> bool:
+        return abs((frequency_hz or 0) - (result.frequency_hz or 0)) <= SAME_FREQUENCY_HZ
+
+    is_received = family_of(result.quantity) in ("trs", "eis")
+    patterns = (p for p in outcome.patterns if is_here(p.frequency_hz) and (p.kind == "eis") == is_received)
+    return replace(
+        of_the_job,
+        frequency_hz=result.frequency_hz,
+        facts={**of_the_job.facts, "quantity": _quantity_words(result.quantity)},
+        measured_db={
+            source: float(value_db)
+            for source, values_db in outcome.contributions_db.items()
+            for frequency_hz, value_db in values_db.items()
+            if is_here(frequency_hz)
+        },
+        pattern=next(patterns, None),
+    )

@@ -1,1 +1,0 @@
-"""Scanners of planar and cylindrical near-field ranges."""

@@ -1,1 +1,0 @@
-"""Stirrers and turntables of reverberation chambers."""

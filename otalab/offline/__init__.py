@@ -1,0 +1,1 @@
+"""What works on files and stored runs, without instruments."""

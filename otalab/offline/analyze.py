@@ -1,0 +1,162 @@
+"""`otalab.analyze`: figures from a file or a run folder, without instruments."""
+
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from otalab.analysis.file_figures import file_figures
+from otalab.analysis.sphere import Weights
+from otalab.errors import InputError, SettingError
+from otalab.formats.patterns import read_patterns
+from otalab.pattern import KINDS, FilePattern, Quantity
+from otalab.results import Result
+from otalab.units import format_frequency
+
+if TYPE_CHECKING:  # the engine is slow to import, and a file does not need it
+    from otalab.engine.procedure import Acquisition
+
+PathText = str | PathLike[str]
+SAME_FREQUENCY = 1e-5  # relative: solvers print five or six digits
+
+
+def analyze(
+    path: PathText,
+    *,
+    calibration: PathText | Sequence[PathText] = (),
+    out: PathText | None = None,
+    weights: Weights = "sin-theta",
+    classes: Iterable[type["Acquisition"]] = (),
+    frequency_hz: float | None = None,
+    quantity: Quantity | None = None,
+    reference: PathText | None = None,
+    certificate: PathText | None = None,
+) -> list[Result]:
+    """The figures of a pattern file or of stirred data, or a run computed again and saved in `out` if given.
+
+    With the scan of a `reference` antenna and its `certificate`, the file is an uncalibrated scan.
+    """
+    given = {"frequency": frequency_hz, "quantity": quantity, "reference": reference, "certificate": certificate}
+    options = [name for name, value in given.items() if value is not None] + ["weights"] * (weights != "sin-theta")
+    if Path(path).is_dir():
+        if not (Path(path) / "run.json").exists() and (stirred := _stirred_results(Path(path), options)):
+            return stirred
+        files = [Path(file) for file in ([calibration] if isinstance(calibration, str | PathLike) else calibration)]
+        return _analyze_run(Path(path), files, out, classes)
+    try:
+        patterns = load_patterns(path, frequency_hz, quantity, reference, certificate, weights)
+    except InputError:
+        if stirred := _stirred_results(Path(path), options):  # asked second, so that a large pattern is read only once
+            return stirred
+        raise
+    try:
+        return [result for pattern in patterns for result in file_figures(pattern, weights)]
+    except SettingError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _stirred_results(path: Path, options: Sequence[str]) -> list[Result]:
+    from .stirred import analyse_stirred_data, is_stirred_data
+
+    if not is_stirred_data(path):
+        return []
+    if options:
+        raise InputError(f"{path}: --{options[0]} is for a pattern file, not for stirred data")
+    return analyse_stirred_data(path)
+
+
+def _analyze_run(
+    path: Path, calibrations: list[Path], out: PathText | None, classes: Iterable[type["Acquisition"]]
+) -> list[Result]:
+    from otalab.engine.publish import publish
+    from otalab.engine.reanalysis import reanalyse
+
+    with tempfile.TemporaryDirectory() as scratch:
+        recomputed = reanalyse(path, Path(out or scratch), calibrations, classes)
+        if out is not None:
+            publish(recomputed)
+        return recomputed.results
+
+
+def load_patterns(
+    path: PathText,
+    frequency_hz: float | None = None,
+    quantity: Quantity | None = None,
+    reference: PathText | None = None,
+    certificate: PathText | None = None,
+    weights: Weights = "sin-theta",
+) -> list[FilePattern]:
+    """A file's patterns. `frequency_hz` picks among its frequencies, or stands in if it states none."""
+    if (reference is None) != (certificate is None):
+        raise InputError("a substitution needs both the reference antenna's scan and its certificate")
+    patterns = at_frequency(path, read_patterns(Path(path)), frequency_hz)
+    if quantity is not None:
+        patterns = [_declared(path, pattern, quantity) for pattern in patterns]
+    if reference is None or certificate is None:
+        return patterns
+    references = read_patterns(Path(reference))
+    if frequency_hz is not None and len(references) == 1 and references[0].frequency_hz is None:
+        references = [references[0].at(frequency_hz)]
+    for file, scans in ((path, patterns), (reference, references)):
+        _require_scans(file, scans)
+    return _substituted(patterns, references, Path(reference), Path(certificate), weights)
+
+
+def at_frequency(origin: PathText, patterns: list[FilePattern], frequency_hz: float | None) -> list[FilePattern]:
+    if frequency_hz is None:
+        return patterns
+    stated_hz = sorted({pattern.frequency_hz for pattern in patterns if pattern.frequency_hz is not None})
+    if not stated_hz:
+        if len({pattern.quantity for pattern in patterns}) < len(patterns):
+            raise InputError(
+                f"{origin}: it holds {len(patterns)} patterns, and does not say which is at what frequency"
+            )
+        return [pattern.at(frequency_hz) for pattern in patterns]
+    nearest_hz = min(stated_hz, key=lambda stated: abs(stated - frequency_hz))
+    if abs(nearest_hz - frequency_hz) > SAME_FREQUENCY * frequency_hz:
+        raise InputError(
+            f"{origin}: it has no pattern at {format_frequency(frequency_hz)}; "
+            f"the nearest is at {format_frequency(nearest_hz)}"
+        )
+    return [pattern for pattern in patterns if pattern.frequency_hz == nearest_hz]
+
+
+def _declared(path: PathText, pattern: FilePattern, quantity: Quantity) -> FilePattern:
+    """The same decibels under another name."""
+    if (quantity == "eis") != (pattern.quantity == "eis"):
+        raise InputError(f"{path}: EIS adds up differently from the other quantities, so say it in the file's headings")
+    sphere = pattern.sphere and replace(pattern.sphere, kind=KINDS[quantity])
+    return replace(
+        pattern, quantity=quantity, sphere=sphere, level_unit="dBm" if pattern.unit == "dBm" else "dB"
+    ).with_total_peak()
+
+
+def _require_scans(path: PathText, scans: list[FilePattern]) -> None:
+    for scan in scans:
+        if scan.sphere is None or scan.quantity == "eis":
+            raise InputError(f"{path}: a substitution needs the levels received over a whole sphere")
+        if scan.frequency_hz is None:
+            raise InputError(f"{path}: it states no frequency; give one with --frequency")
+    if len({scan.frequency_hz for scan in scans}) < len(scans):
+        raise InputError(f"{path}: a substitution needs one scan for each frequency")
+
+
+def _substituted(
+    scans: list[FilePattern], references: list[FilePattern], reference: Path, certificate: Path, weights: Weights
+) -> list[FilePattern]:
+    from otalab.analysis.substitution import gain_by_substitution
+    from otalab.formats.reference_data import read_certificate
+
+    data = read_certificate(certificate)
+    efficiencies_db = data.columns_db.get("efficiency", np.full(len(data.places), np.nan))
+    stated = [(f, db) for f, db in zip(data.frequencies_hz, efficiencies_db, strict=True) if np.isfinite(db)]
+    if not stated:
+        raise InputError(f"{certificate}: it states no efficiency, which the substitution needs")
+    try:
+        return gain_by_substitution(scans, references, stated, weights, (f"the scan {reference}", str(certificate)))
+    except SettingError as error:
+        raise InputError(f"{error}; pick a frequency with --frequency") from None

@@ -1,0 +1,178 @@
+"""A VNA calibration that finds the reference horn's polarisation and beam peak by itself.
+
+At the pole the two axes give a roll and one tilt, so the peak cannot be reached in both planes at once.
+But the θ port's cut is the horn's E plane and the φ port's its H plane: each tells what the other lacks.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from otalab.analysis.alignment import best_roll_deg, main_lobe, peak_deg
+from otalab.analysis.substitution import realized_db
+from otalab.config.model import Angle
+from otalab.config.station import POLARISATIONS, Station
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import CalibrationOutcome, Estimate
+from otalab.engine.recorder import Recorder
+from otalab.errors import MeasurementError
+from otalab.evidence import Chart, Check, Series
+from otalab.motion import Direction, tour_time_s
+from otalab.pattern import FloatArray, decibels
+from otalab.procedures.sampling.grids import Stop, Value
+from otalab.roles import Setup
+from otalab.units import from_db
+
+from .substitution import VnaCalibration
+
+_ROLLS_DEG = (0.0, 45.0, 90.0, 135.0)
+_NOMINAL_ROLL_DEG = {"theta": 0.0, "phi": 90.0}
+_PLANES = {"theta": "E plane", "phi": "H plane"}
+_BEAM_AREA_DEG2 = 30_000.0  # gain × the product of a horn's half-power widths
+_STEPS_PER_BEAMWIDTH = 6
+_CUT_STEPS = range(-2, 3)
+_MAX_CUTS = 3
+
+
+def _on_cut(roll_deg: float, tilt_deg: float) -> Direction:
+    return Direction(abs(tilt_deg), (roll_deg + 180 * (tilt_deg < 0)) % 360)
+
+
+@dataclass(frozen=True)
+class _Cut:
+    """Levels are indexed [tilt, frequency]."""
+
+    tilts_deg: FloatArray
+    level_db: FloatArray
+
+    @classmethod
+    def of(cls, values: Sequence[Value]) -> "_Cut":
+        return cls(np.array([v["tilt_deg"] for v in values]), np.array([v["level_db"] for v in values]))
+
+    @property
+    def peak_deg(self) -> float | None:
+        return peak_deg(self.tilts_deg, self.level_db.mean(axis=1))
+
+    def gain_db(self, tilt_deg: float) -> FloatArray:
+        """At each frequency, what this tilt wins over none."""
+        lobes = [main_lobe(self.tilts_deg, level_db) for level_db in self.level_db.T]
+        return np.array([lobe(tilt_deg) - lobe(0) for lobe in lobes])
+
+
+class PeakedCalibration(VnaCalibration):
+    """By efficiency the whole sphere is summed, so there is nothing to search for."""
+
+    peak_search: bool = True
+    max_tilt_deg: Annotated[Angle, Field(gt=0, le=30)] = 10  # a horn that is further off must be mounted again
+
+    @property
+    def _searches(self) -> bool:
+        return self.peak_search and self.by == "gain"
+
+    def _step_deg(self, station: Station) -> float:
+        gain_dbi = realized_db(station.reference_antennas[str(self.antenna)], "gain", self.frequencies_hz[-1])
+        return round(min(math.sqrt(_BEAM_AREA_DEG2 / from_db(gain_dbi)), 90) / _STEPS_PER_BEAMWIDTH, 1)
+
+    def estimate(self, station: Station) -> Estimate:
+        plain = super().estimate(station)
+        if not self._searches:
+            return plain
+        step_deg, stops = 5.0, []  # the step hardly matters, and the certificate is not yet checked
+        for roll_deg in _NOMINAL_ROLL_DEG.values():
+            stops += [_on_cut(roll_deg, tilt_deg) for tilt_deg in (*(n * step_deg for n in _CUT_STEPS), 0)]
+        stops = [Direction(0.0, roll_deg) for roll_deg in _ROLLS_DEG for _ in POLARISATIONS] + stops
+        duration_s = tour_time_s(station.motion, stops) + len(stops) * self.reading_s()
+        return Estimate(plain.readings + len(stops), plain.duration_s + duration_s)
+
+    def connect_last_path(self, bench: Bench) -> None:
+        """As the plain calibration leaves the room, so that only a resumed run calls the operator."""
+        path = self.paths[-1]
+        bench.arrange(
+            Setup("reference", str(self.antenna), "free-space", "vna", "vna", path),
+            f"Leave the reference antenna '{self.antenna}' exactly as it was mounted, on the feed cable from "
+            f"VNA port 1. Connect VNA port 2 to the cable of the {path.replace('_', ' ')} path.",
+        )
+        self.configure(bench)
+
+    def configure(self, bench: Bench) -> None:
+        bench.vna.configure(self.frequencies_hz, self.power_dbm, self.if_bandwidth_hz)
+
+    def sweep(self, bench: Bench, parameter: str = "S21") -> Value:
+        return {"level_db": decibels(np.abs(bench.vna.measure(parameter)) ** 2).tolist()}
+
+    def acquire(self, bench: Bench, recorder: Recorder) -> None:
+        super().acquire(bench, recorder)
+        if not self._searches:
+            return
+        with recorder.set_up(partial(self.connect_last_path, bench)):
+            # 1. The roll at which each port is polarised like the horn.
+            rolled_db: dict[str, list[float]] = {port: [] for port in POLARISATIONS}
+            for roll_deg in _ROLLS_DEG:
+                for port, levels_db in rolled_db.items():
+                    read = partial(self._read, bench, port, roll_deg, 0.0)
+                    levels_db.append(
+                        np.mean(recorder.take(read, step="roll", port=port, roll_deg=roll_deg)["level_db"])
+                    )
+            # 2. At that roll, a cut through the beam, and then its peak.
+            for port, nominal_deg in _NOMINAL_ROLL_DEG.items():
+                off_deg = best_roll_deg(np.array(_ROLLS_DEG) - nominal_deg, np.array(rolled_db[port]))
+                self._find_peak(bench, recorder, port, round(nominal_deg + off_deg, 2))
+
+    def _read(self, bench: Bench, port: str, roll_deg: float, tilt_deg: float) -> Value:
+        Stop(_on_cut(roll_deg, tilt_deg), port).go(bench, self.paths[-1])
+        return {**self.sweep(bench), "roll_deg": roll_deg, "tilt_deg": tilt_deg}
+
+    def _find_peak(self, bench: Bench, recorder: Recorder, port: str, roll_deg: float) -> None:
+        step_deg, centre_deg = self._step_deg(bench.station), 0.0
+        for number in range(_MAX_CUTS):
+            reads = [
+                partial(self._read, bench, port, roll_deg, round(centre_deg + n * step_deg, 2)) for n in _CUT_STEPS
+            ]
+            cut = _Cut.of([recorder.take(r, step="cut", port=port, cut=number, point=i) for i, r in enumerate(reads)])
+            found_deg = cut.peak_deg
+            if found_deg is None or abs(found_deg) > self.max_tilt_deg:
+                break
+            if abs(found_deg - centre_deg) <= step_deg:
+                recorder.take(partial(self._read, bench, port, roll_deg, round(found_deg, 2)), step="peak", port=port)
+                return
+            centre_deg = found_deg
+        raise MeasurementError(
+            f"calibration: the reference antenna has no beam peak within {self.max_tilt_deg:g}° of +z in its "
+            f"{_PLANES[port]}. Mount it again and start a new run; for a dipole, set 'peak_search: no'"
+        )
+
+    def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome:
+        outcome = super().analyse(readings, station)
+        if not self._searches:
+            return outcome
+
+        def values(**key: object) -> list[Value]:
+            return [reading.value for reading in readings if key.items() <= reading.key.items()]
+
+        peaks = {port: values(step="peak", port=port)[0] for port in POLARISATIONS}
+        cuts = {port: _Cut.of(values(step="cut", port=port)[-len(_CUT_STEPS) :]) for port in POLARISATIONS}
+        won_db, checks, series = {}, [], []
+        for port, other in (POLARISATIONS, POLARISATIONS[::-1]):
+            peak, cut, nominal_deg = peaks[port], cuts[port], _NOMINAL_ROLL_DEG[port]
+            mounted_db = values(step="roll", port=port, roll_deg=nominal_deg)[0]["level_db"]
+            gain_db = np.subtract(peak["level_db"], mounted_db) + cuts[other].gain_db(peaks[other]["tilt_deg"])
+            won_db[port] = dict(zip(self.frequencies_hz, gain_db.tolist(), strict=True))
+            found = f"tilt {peak['tilt_deg']:.1f}°, roll {peak['roll_deg'] - nominal_deg:.1f}°"
+            checks.append(Check(f"Reference antenna, {_PLANES[port]}", f"{found}; {gain_db.max():.2f} dB corrected"))
+            relative_db = cut.level_db.mean(axis=1) - np.mean(peak["level_db"])
+            series.append(Series(_PLANES[port], cut.tilts_deg.tolist(), relative_db.tolist()))
+        chart = Chart("Search for the reference antenna's peak", "Tilt (°)", "Level (dB)", series)
+        return replace(
+            outcome,
+            losses=[
+                replace(loss, loss_db=loss.loss_db - won_db[loss.port][loss.frequency_hz]) for loss in outcome.losses
+            ],
+            charts=[*outcome.charts, chart],
+            checks=[*outcome.checks, *checks],
+        )

@@ -1,0 +1,1 @@
+"""Readings of a DUT that is kept on a link."""

@@ -1,0 +1,1 @@
+"""The search for the level at which a receiver just meets its criterion."""

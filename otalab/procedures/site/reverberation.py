@@ -1,0 +1,151 @@
+"""Tests of the chamber itself. Each asks for a calibration of a certain kind, and draws its figures from it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from otalab.analysis.reverb import statistical_uncertainty_db
+from otalab.analysis.reverb_transfer import Transfer, transfer_at
+from otalab.analysis.reverb_validity import (
+    BASE_STATION_SAMPLES,
+    HANDSET_SAMPLES,
+    MAX_K_FACTOR_DB,
+    MAX_SPREAD_DB,
+    MIN_DYNAMIC_RANGE_DB,
+    calibration_sample_finding,
+    reference_findings,
+    uniformity_finding,
+    with_validity,
+)
+from otalab.calibration import Calibration
+from otalab.chambers.stirring import reverberation
+from otalab.config.dut import Dut
+from otalab.config.equipment import RoleName
+from otalab.config.loading import loading_of
+from otalab.config.model import Frequencies, Gain, Name
+from otalab.config.station import Station
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome
+from otalab.engine.recorder import Recorder
+from otalab.evidence import Check
+from otalab.procedures.reverb.base_station import LEAST_PLACEMENTS, PLACEMENTS
+from otalab.procedures.reverb.demand import Demand, StirredProcedure, calibrated
+from otalab.procedures.reverb.sampling import handset_loading
+from otalab.results import Limit, Result
+from otalab.units import format_frequency
+
+_VALIDATION_PLACEMENTS = 9
+_NO_DUT = Dut(name="chamber", kind="antenna", size_m=0.01)
+
+
+class SiteTest(StirredProcedure):
+    frequencies_hz: Annotated[Frequencies, Field(min_length=1)]
+    loading: Name | None = None
+    path: RoleName | None = None  # by default the station's first
+
+    @property
+    def whole_loading(self) -> str:
+        return handset_loading(self.position, self.loading)
+
+    def labels(self) -> dict[str, str]:
+        return ({"dut": self.dut.name} if self.uses_dut else {}) | {"loading": self.whole_loading}
+
+    def path_in(self, station: Station) -> str:
+        return self.path or next(iter(station.paths))
+
+    def needs(self, station: Station) -> Needs:
+        return Needs((), {self.path_in(station): self.frequencies_hz})
+
+    def check(self, station: Station, drivers: Drivers) -> None:
+        reverberation(station).check_antenna(f"'{self.dut.name}'", self.dut.size_m, self.frequencies_hz[0])
+
+    def estimate(self, station: Station) -> Estimate:
+        return Estimate(readings=0, duration_s=0)
+
+    def acquire(self, bench: Bench, recorder: Recorder) -> None:
+        """The calibration has taken all the readings."""
+
+    def transfers(self, calibration: Calibration, station: Station, loading: str) -> list[Transfer]:
+        held = calibrated(calibration, station, self.path_in(station), loading)
+        return [transfer_at(held, frequency_hz, calibration.max_gap_hz) for frequency_hz in self.frequencies_hz]
+
+
+class ChamberValidation(SiteTest):
+    """The spread over nine positions and orientations of the reference antenna (TS 34.114 annex G.A.2)."""
+
+    uses_dut: ClassVar[bool] = False
+
+    dut: Dut = _NO_DUT
+
+    def demand(self, station: Station) -> Demand:
+        count = _VALIDATION_PLACEMENTS
+        return Demand(self.path_in(station), [self.whole_loading], self.frequencies_hz, None, count, count)
+
+    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        results, checks = [], []
+        for transfer in self.transfers(calibration, station, self.whole_loading):
+            at_hz, finding = transfer.frequency_hz, calibration_sample_finding(transfer, HANDSET_SAMPLES)
+            results.append(with_validity(Result("transfer_spread", _spread_db(transfer), "dB", at_hz), [finding]))
+            results.append(Result("chamber_transfer", transfer.mean_db, "dB", at_hz, derived=True))
+            checks.append(finding.named(format_frequency(at_hz)))
+        return Outcome(results, checks=checks, method="TS 34.114 annex G.A.2: statistical ripple and repeatability")
+
+
+class WorkingVolume(SiteTest):
+    """The base-station method's characterisation: four tests at each frequency, over every placement."""
+
+    uses_dut: ClassVar[bool] = False
+
+    dut: Dut = _NO_DUT
+    directivity_dbi: Gain | None = None  # the highest of the DUTs to come
+
+    def demand(self, station: Station) -> Demand:
+        basic = self.path_in(station), [self.whole_loading], self.frequencies_hz, None
+        return Demand(*basic, PLACEMENTS, LEAST_PLACEMENTS, self.directivity_dbi)
+
+    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        results = []
+        for transfer in self.transfers(calibration, station, self.whole_loading):
+            samples, k_factor, fading = reference_findings(transfer)
+            spread_db, count = _spread_db(transfer), math.floor(transfer.independent)
+            for quantity, value, unit, limit, finding in (
+                ("transfer_spread", spread_db, "dB", Limit(upper=MAX_SPREAD_DB), uniformity_finding(spread_db)),
+                ("dynamic_range", transfer.dynamic_range_db, "dB", Limit(lower=MIN_DYNAMIC_RANGE_DB), fading),
+                ("k_factor", transfer.k_factor_db, "dB", Limit(upper=MAX_K_FACTOR_DB), k_factor),
+                ("independent_samples", count, "", Limit(lower=BASE_STATION_SAMPLES), samples),
+            ):
+                result = Result(quantity, value, unit, transfer.frequency_hz, limit=limit)
+                result = result.judged(limit) if unit == "dB" else result
+                results.append(with_validity(replace(result, verdict="pass"), [finding]))
+        checks = [Check("Placements of the reference antenna", str(transfer.placements))]
+        return Outcome(results, checks=checks, method="The base-station method: characterisation of the working volume")
+
+
+class ChassisLoss(SiteTest):
+    """How much the DUT, switched off, lowers the chamber's transfer (TS 34.114 annex E.26.B)."""
+
+    def _loadings(self) -> list[str]:
+        return [self.whole_loading, loading_of(self.whole_loading, dut=self.dut.name)]
+
+    def demand(self, station: Station) -> Demand:
+        return Demand(self.path_in(station), self._loadings(), self.frequencies_hz)
+
+    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        results, checks = [], []
+        for pair in zip(*(self.transfers(calibration, station, name) for name in self._loadings()), strict=True):
+            without, with_dut = pair
+            findings = [calibration_sample_finding(transfer, HANDSET_SAMPLES) for transfer in pair]
+            result = Result("chassis_loss", without.mean_db - with_dut.mean_db, "dB", without.frequency_hz)
+            results.append(with_validity(result, findings))
+            name = f"{format_frequency(without.frequency_hz)}: Statistical uncertainty (1σ)"
+            checks.append(Check(name, f"{statistical_uncertainty_db(without.effective, with_dut.effective):.2f} dB"))
+        return Outcome(results, checks=checks, method="TS 34.114 annex E.26.B: additional power loss in the chassis")
+
+
+def _spread_db(transfer: Transfer) -> float:
+    assert transfer.spread_db is not None  # the demand asks for several placements
+    return transfer.spread_db

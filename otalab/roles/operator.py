@@ -1,0 +1,31 @@
+"""What people do in a real chamber, and the simulator does in a simulated one."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from .base import Instrument
+
+
+@dataclass(frozen=True)
+class Setup:
+    """A whole arrangement of the room rather than a change to it, so that a resumed run can restore it.
+
+    The feed cable runs from `source` to what is mounted. `receiver` is taken off its own path and
+    connected at `receiver_at`: the end of another path, "feed-cable" or "source".
+    """
+
+    mounted: Literal["nothing", "reference", "handset", "base-station", "antenna"] = "nothing"
+    name: str = ""
+    position: str = "free-space"
+    source: str | None = None
+    receiver: str | None = None
+    receiver_at: str | None = None
+    details: Mapping[str, str] = field(default_factory=dict)  # whatever else a type of chamber arranges
+
+
+class Operator(Instrument):
+    @abstractmethod
+    def perform(self, setup: Setup, instruction: str) -> None:
+        """Return once the room is arranged as `setup`, which `instruction` puts into words."""

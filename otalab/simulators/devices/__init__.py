@@ -1,0 +1,1 @@
+"""What can be mounted in a simulated room."""

@@ -1,0 +1,129 @@
+"""What can be mounted in the room: the built-in DUTs, a pattern file, a reference antenna."""
+
+import cmath
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from otalab.config.reference import ReferenceAntenna
+from otalab.simulators.settings import SimulatedDut
+from otalab.units import from_db, to_db, wavelength_m
+
+from .radiators import Dipoles, Radiator, ReferencePattern, SampledPattern, unit_vectors
+
+_MODEL_OF_KIND = {"handset": "handset", "base-station": "array", "antenna": "dipole"}
+_POSITION_LOSS_DB = {"free-space": 0.0, "laptop-ground-plane": 0.8, "head-left": 3.4, "head-right": 3.0}
+_CONDUCTED_POWER_DBM = {"FDD": 24.0, "TDD": 24.0, "LTE": 23.0, "GSM": 30.0}
+_CONDUCTED_SENSITIVITY_DBM = {"FDD": -110.0, "TDD": -110.5, "LTE": -101.0, "GSM": -108.5}
+_ARRAY_POWER_DBM = 37.0
+_ARRAY_PITCH_M = 0.065
+BORESIGHT_DEG = (90.0, 0.0)
+
+
+@lru_cache(maxsize=64)
+def _handset(frequency_hz: float, position: str) -> Dipoles:
+    """A 10 cm chassis along z with an antenna across its top; a head is a weak mirror image behind it."""
+    positions_m = [[0, 0, -0.025], [0, 0, 0.02], [0.004, 0.012, 0.04], [0.008, -0.01, 0.035]]
+    lag = cmath.rect(1, frequency_hz / 3e9)
+    moments: list[list[complex]] = [[0, 0.05, 1], [0.1, 0, 0.9 * lag], [0, 0.55j, 0.1], [0.4 * lag, 0, -0.1j]]
+    if position != "free-space":
+        side = {"head-left": 0.015, "head-right": -0.015}.get(position, 0.0)
+        positions_m.append([-0.03, side, 0.005])
+        moments.append([0, 10 * side, 0.6 * cmath.rect(1, 2.2)])
+    return Dipoles(positions_m, moments, frequency_hz)
+
+
+@lru_cache(maxsize=64)
+def _array(frequency_hz: float, theta_deg: float, phi_deg: float) -> Dipoles:
+    """4 × 4 slanted dipoles facing +x, each backed by one that cancels its rear wave. 28 cm across."""
+    wavenumber = 2 * math.pi / wavelength_m(frequency_hz)
+    steps = (np.arange(4) - 1.5) * _ARRAY_PITCH_M
+    front = np.array([[0.015, y, z] for y in steps for z in steps])
+    steering = np.exp(-1j * wavenumber * front @ unit_vectors(math.radians(theta_deg), math.radians(phi_deg))[0])
+    weights = np.concatenate([steering, -steering * cmath.rect(1, -wavenumber * 0.03)])
+    return Dipoles(np.concatenate([front, front - [0.03, 0, 0]]), np.outer(weights, [0, 0.6, 0.8]), frequency_hz)
+
+
+@lru_cache(maxsize=512)
+def _dipole(frequency_hz: float) -> Dipoles:
+    return Dipoles([[0, 0, 0]], [[0.3, 0.2, 1]], frequency_hz)
+
+
+class Device:
+    """A DUT in one position. It receives with the pattern that it transmits with."""
+
+    def __init__(self, settings: SimulatedDut, kind: str, position: str, pattern: SampledPattern | None) -> None:
+        self.settings = settings
+        self._model = settings.model or _MODEL_OF_KIND[kind]
+        self._position = position
+        self._pattern = pattern
+
+    def radiator(self, frequency_hz: float, beam_deg: tuple[float, float] = BORESIGHT_DEG) -> Radiator:
+        if self._pattern is not None:
+            return self._pattern
+        if self._model == "array":
+            return _array(frequency_hz, *beam_deg)
+        return _dipole(frequency_hz) if self._model == "dipole" else _handset(frequency_hz, self._position)
+
+    def reflection(self, frequency_hz: float) -> complex:
+        """A passive DUT is a series resonance at 2.45 GHz."""
+        impedance_ohm = 62 + 160j * (frequency_hz / 2.45e9 - 2.45e9 / frequency_hz)
+        return (impedance_ohm - 50) / (impedance_ohm + 50)
+
+    def efficiency_db(self, frequency_hz: float) -> float:
+        if self._model == "dipole":
+            return -0.5 + to_db(1 - abs(self.reflection(frequency_hz)) ** 2)
+        return -2.2 + 0.5 * math.sin(frequency_hz / 55e6) - _POSITION_LOSS_DB[self._position]
+
+    def trp_dbm(self, technology: str | None, frequency_hz: float) -> float:
+        """At full power; for GSM and TDD, during the burst. No technology: a base station's carrier."""
+        if self._pattern is not None:
+            return to_db(self._pattern.mean_intensity)
+        if self.settings.trp_dbm is not None:
+            return self.settings.trp_dbm
+        if technology is None:
+            return _ARRAY_POWER_DBM
+        low_band_db = 3 if technology == "GSM" and frequency_hz < 1e9 else 0
+        return _CONDUCTED_POWER_DBM[technology] + low_band_db + self.efficiency_db(frequency_hz)
+
+    def trs_dbm(self, technology: str, frequency_hz: float, bandwidth_hz: float) -> float:
+        if self.settings.trs_dbm is not None:
+            return self.settings.trs_dbm
+        noise_db = to_db(bandwidth_hz / 10e6) if technology == "LTE" else 0
+        return _CONDUCTED_SENSITIVITY_DBM[technology] + noise_db - self.efficiency_db(frequency_hz)
+
+
+@lru_cache(maxsize=512)
+def _reference_pattern(directivity_db: float) -> ReferencePattern:
+    return ReferencePattern(from_db(directivity_db))
+
+
+class Reference:
+    """An antenna that is what its certificate says, but for the certificate's error."""
+
+    def __init__(self, antenna: ReferenceAntenna, error_db: float) -> None:
+        self._antenna = antenna
+        self._error_db = error_db
+
+    def _stated(self, column: str, frequency_hz: float) -> float | None:
+        rows = [row for row in self._antenna.certificate if getattr(row, column) is not None]
+        values = [getattr(row, column) for row in rows]
+        return float(np.interp(frequency_hz, [row.frequency_hz for row in rows], values)) if rows else None
+
+    def reflection(self, frequency_hz: float) -> complex:
+        s11_db = self._stated("s11_db", frequency_hz) or -15.0
+        return cmath.rect(10 ** (s11_db / 20), -2 * math.pi * frequency_hz * 1e-9)
+
+    def _stated_efficiency_db(self, frequency_hz: float) -> float:
+        stated_db = self._stated("efficiency_db", frequency_hz)
+        return -0.3 if stated_db is None else stated_db
+
+    def radiator(self, frequency_hz: float) -> Radiator:
+        gain_dbi = self._stated("gain_dbi", frequency_hz)
+        return _reference_pattern(2.15 if gain_dbi is None else gain_dbi - self._stated_efficiency_db(frequency_hz))
+
+    def efficiency_db(self, frequency_hz: float) -> float:
+        """Radiated over incident power."""
+        reflected = abs(self.reflection(frequency_hz)) ** 2 if self._antenna.convention == "ieee" else 0
+        return self._stated_efficiency_db(frequency_hz) + to_db(1 - reflected) + self._error_db

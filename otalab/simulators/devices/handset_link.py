@@ -1,0 +1,174 @@
+"""A handset's side of a call: what it hears, what it sends, and when it gives up."""
+
+import math
+from dataclasses import dataclass
+
+from scipy.special import erfcinv, ndtr, ndtri
+
+from otalab.simulators.rooms.base import Room, Signal
+from otalab.units import from_db, to_db
+
+from .duts import Device
+
+DROP_MARGIN_DB = -8.0
+DROP_AFTER_S = 3.0
+REGISTRATION_S = 3.0  # with the paging, the 8 s of a call set-up
+PAGING_S = 5.0
+HANDOVER_S = 1.5
+REPORT_INTERVAL_S = 0.5
+_REPORT_BEND_DB = 1.5
+_LOOK_INTERVAL_S = 0.2  # a healthy call is looked at no more often, which keeps the simulation quick
+_MEAN_BURST_ERRORS = 4
+_TARGET_RATES = {"FDD": 0.01, "TDD": 0.01, "GSM": 0.02}
+_SLOTS_S = {"GSM": (148 * 48e-6 / 13, 0.06 / 13), "TDD": (852 / 1.28e6, 0.005)}
+_OCCUPIED_SHARE = {"FDD": 0.77, "TDD": 0.8, "GSM": 1.0, "LTE": 0.9}
+_IDLE_BACK_OFF_DB = 25.0
+
+
+@dataclass(frozen=True)
+class Cell:
+    technology: str
+    uplink_hz: float
+    downlink_hz: float
+    bandwidth_hz: float
+    level_dbm: float  # at the connector, as the DUT's traffic channel profits from it
+    full_power: bool
+
+
+class HandsetLink:
+    """The state is "off", "searching", "registered", "paging" or "connected"."""
+
+    def __init__(self, room: Room, call_box: str) -> None:
+        self._room = room
+        self._call_box = call_box
+        self._cell: Cell | None = None
+        self._handset: Device | None = None
+        self._heard_since_s: float | None = None
+        self._weak_since_s: float | None = None
+        self._paged_s = self._reported_s = self._looked_s = 0.0
+        self._looked_at: Cell | None = None
+        self._reported_dbm: float | None = None
+        self.state = "off"
+        self.drops = 0
+        self.handover_ends_s = -math.inf
+        room.watchers.append(self._update)
+        room.emitters.append(self.uplink_at)
+
+    def set_cell(self, cell: Cell | None) -> None:
+        old, self._cell = self._cell, cell
+        if cell is None or old is None or cell.technology != old.technology:
+            self._lose("off" if cell is None else "searching")
+        elif cell.downlink_hz != old.downlink_hz and self.state == "connected":
+            self.handover_ends_s = self._room.clock.now_s() + HANDOVER_S
+
+    def page(self) -> None:
+        self.state, self._paged_s = "paging", self._room.clock.now_s()
+
+    def hang_up(self) -> None:
+        if self.state in ("paging", "connected"):
+            self.drops += 1
+            self.state = "registered"
+
+    def _lose(self, state: str) -> None:
+        self.drops += self.state == "connected"
+        self.state, self._heard_since_s, self._weak_since_s = state, None, None
+
+    def _update(self) -> None:
+        if self._cell is None:
+            return
+        room, now_s = self._room, self._room.clock.now_s()
+        handset = room.mounted if room.setup.mounted == "handset" and isinstance(room.mounted, Device) else None
+        if handset is not self._handset:
+            self._handset = handset
+            self._lose("searching")
+        if (self._call_box, "dropped-call") in room.conditions and self.state == "connected":
+            room.conditions.remove((self._call_box, "dropped-call"))
+            self._lose("searching")
+        self._report(now_s)
+        is_healthy = self.state == "connected" and self._weak_since_s is None and self._looked_at is self._cell
+        if is_healthy and now_s - self._looked_s < _LOOK_INTERVAL_S:
+            return
+        margin_db, self._looked_s, self._looked_at = self.margin_db(now_s), now_s, self._cell
+        if self.state == "searching":
+            if margin_db < 0:
+                self._heard_since_s = None
+            elif self._heard_since_s is None:
+                self._heard_since_s = now_s
+            elif now_s - self._heard_since_s >= REGISTRATION_S:
+                self.state = "registered"
+        elif margin_db >= DROP_MARGIN_DB:
+            self._weak_since_s = None
+            if self.state == "paging" and now_s - self._paged_s >= PAGING_S:
+                self.state = "connected"
+        elif self._weak_since_s is None:
+            self._weak_since_s = now_s
+        elif now_s - self._weak_since_s >= DROP_AFTER_S:
+            self._lose("searching")
+
+    def _report(self, now_s: float) -> None:
+        """Nothing but the axes changes between two messages, so a report that fell due meanwhile can be made now."""
+        due_s = math.floor(now_s / REPORT_INTERVAL_S - 0.3) * REPORT_INTERVAL_S + 0.3 * REPORT_INTERVAL_S
+        handset = self._handset
+        if handset is None or self.state != "connected" or not handset.settings.rss_reports:
+            self._reported_dbm = None
+        elif due_s > self._reported_s:
+            self._reported_dbm = self._arriving_dbm(due_s)
+        self._reported_s = due_s
+
+    def reported_dbm(self) -> float | None:
+        """The handset's last reading of the downlink, with its own offset and bend, before it is rounded."""
+        if self._reported_dbm is None:
+            return None
+        level_dbm, errors = max(self._reported_dbm, -130.0), self._room.errors
+        bend_db = _REPORT_BEND_DB * math.sin(level_dbm / 11 + errors.fixed("report bend", math.pi))
+        return level_dbm + 2.3 + errors.fixed("report offset", 3) + bend_db
+
+    def _transfer_db(self, handset: Device, instrument: str, frequency_hz: float, time_s: float) -> float:
+        transfer = self._room.over_the_air(handset.radiator(frequency_hz), instrument, frequency_hz, time_s)
+        return to_db(abs(transfer) ** 2) + self._room.errors.drift_db("dut", time_s) - self._room.dut_fade_db(time_s)
+
+    def _arriving_dbm(self, time_s: float) -> float:
+        """What a lossless antenna with the DUT's pattern would receive."""
+        cell, handset = self._cell, self._handset
+        if cell is None or handset is None:
+            return -math.inf
+        return cell.level_dbm + self._transfer_db(handset, self._call_box, cell.downlink_hz, time_s)
+
+    def margin_db(self, time_s: float) -> float:
+        """How far the downlink is above the DUT's threshold."""
+        cell, handset = self._cell, self._handset
+        if cell is None or handset is None:
+            return -math.inf
+        return self._arriving_dbm(time_s) - handset.trs_dbm(cell.technology, cell.downlink_hz, cell.bandwidth_hz)
+
+    def uplink_at(self, receiver: str, time_s: float) -> Signal | None:
+        cell, handset = self._cell, self._handset
+        if cell is None or handset is None or self.state != "connected" or time_s < self.handover_ends_s:
+            return None
+        power_dbm = handset.trp_dbm(cell.technology, cell.uplink_hz) - _IDLE_BACK_OFF_DB * (not cell.full_power)
+        power_mw = from_db(power_dbm + self._transfer_db(handset, receiver, cell.uplink_hz, time_s))
+        occupied_hz = cell.bandwidth_hz * _OCCUPIED_SHARE[cell.technology]
+        return Signal(cell.uplink_hz, occupied_hz, power_mw, *_SLOTS_S.get(cell.technology, ()))
+
+    def _steepened_margin_db(self, time_s: float) -> float:
+        slope = self._handset.settings.ber_slope if self._handset else 1.0
+        return min(max(self.margin_db(time_s) * slope, -100.0), 100.0)
+
+    def bit_errors(self, technology: str, bits: int, time_s: float) -> int:
+        scale = float(erfcinv(2 * _TARGET_RATES[technology]))
+        rate = 0.5 * math.erfc(scale * from_db(self._steepened_margin_db(time_s)))
+        random = self._room.errors.random
+        if self._room.errors.ideal:
+            return int(random.binomial(bits, rate))
+        bursts = int(random.binomial(bits, rate / _MEAN_BURST_ERRORS))
+        return min(bursts + int(random.negative_binomial(bursts, 1 / _MEAN_BURST_ERRORS)), bits) if bursts else 0
+
+    def erased_frames(self, frames: int, time_s: float) -> int:
+        """GSM speech frames: about 0.1 % at the threshold and half of them 6 dB under it."""
+        return int(self._room.errors.random.binomial(frames, ndtr(-(self._steepened_margin_db(time_s) + 6) / 2)))
+
+    def failed_subframes(self, subframes: int, time_s: float) -> int:
+        """Block errors fall from 90 % to 5 % over the 1.5 dB below the threshold."""
+        per_db = (ndtri(0.9) - ndtri(0.05)) / 1.5
+        rate = ndtr(ndtri(0.05) - per_db * self._steepened_margin_db(time_s))
+        return int(self._room.errors.random.binomial(subframes, rate))

@@ -1,1 +1,0 @@
-"""The simulated near-field range. Its fields are sums over dipoles; it knows nothing of modes."""

@@ -1,1 +1,0 @@
-"""The compact ranges and the millimetre-wave range: their rooms and their DUTs."""

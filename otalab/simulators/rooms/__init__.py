@@ -1,0 +1,1 @@
+"""The simulated rooms, one for each kind of chamber."""

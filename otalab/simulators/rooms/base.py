@@ -1,0 +1,166 @@
+"""What every kind of chamber has: what is mounted, the cables and switch, and the signals in it."""
+
+import cmath
+import math
+import threading
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from otalab.clock import Clock
+from otalab.config.station import Station
+from otalab.pattern import ComplexArray, FloatArray
+from otalab.roles import Setup
+from otalab.simulators.devices.duts import Device, Reference
+from otalab.simulators.devices.radiators import Radiator, SampledPattern
+from otalab.simulators.model.axis import SimulatedAxis
+from otalab.simulators.model.errors import Errors
+from otalab.simulators.settings import RoomSettings
+
+THERMAL_NOISE_DBM_PER_HZ = -174.0
+SWITCH_TRAVEL_S = 0.02
+ANY_SOURCE = "any"  # the feed cable is on whichever source an outside client tries
+_LINK_ANTENNA_LOSS_DB = 50.0
+_DUT_KINDS = ("handset", "base-station", "antenna")
+
+
+@dataclass(frozen=True)
+class Signal:
+    """What arrives at a receiver. A burst's power is that while it is on."""
+
+    frequency_hz: float
+    bandwidth_hz: float
+    power_mw: float
+    burst_s: float | None = None
+    period_s: float | None = None
+
+
+def cable(loss_db_at_1_ghz: float, delay_s: float, frequency_hz: float) -> complex:
+    loss_db = loss_db_at_1_ghz * math.sqrt(frequency_hz / 1e9)
+    return cmath.rect(10 ** (-loss_db / 20), -2 * math.pi * frequency_hz * delay_s)
+
+
+class Room(ABC):
+    """Transfers are complex amplitudes: their squared magnitude is a power ratio."""
+
+    Settings: ClassVar[type[RoomSettings]] = RoomSettings
+
+    def __init__(
+        self, station: Station, settings: RoomSettings, errors: Errors, clock: Clock, pattern: SampledPattern | None
+    ) -> None:
+        self.station = station
+        self.settings = settings
+        self.errors = errors
+        self.clock = clock
+        self.lock = threading.Lock()
+        self.axes: dict[str, SimulatedAxis] = {}  # front ends add their own, such as a stirrer's
+        if "positioner" in station.instruments:
+            self.axes["theta"] = SimulatedAxis(station.motion.theta.zero_deg)
+            self.axes["phi"] = SimulatedAxis(station.motion.phi.zero_deg)
+        self.emitters: list[Callable[[str, float], Signal | None]] = []  # (receiver, time) → its signal
+        self.watchers: list[Callable[[], None]] = []  # called around every message, as time has passed
+        self.on_arranged: Callable[[], None] = lambda: None
+        self.conditions: set[tuple[str, str]] = set()  # faults in force, as (instrument, kind)
+        self.dut_fade_db: Callable[[float], float] = lambda time_s: 0.0  # a handset's flat battery
+        self.setup = Setup()
+        self.mounted: Device | Reference | None = None
+        self.contacts: frozenset[str] = frozenset()
+        self._contacts_settle_s = -math.inf
+        self._pattern = pattern
+        self._routes = {
+            frozenset(contacts): (name, port) for name, path in station.paths.items() for port, contacts in path.items()
+        }
+        self._known_contacts = station.all_contacts
+        self.furnish()
+
+    @abstractmethod
+    def furnish(self) -> None:
+        """Set up what this kind of chamber adds."""
+
+    @abstractmethod
+    def to_port(self, radiator: Radiator, path: str, port: str, frequency_hz: float, time_s: float) -> complex:
+        """Between all that `radiator` radiates and the end of a path that is switched to `port`."""
+
+    def true_value(self, question: Mapping[str, Any]) -> float | None:
+        """The truth of a quantity that only this kind of chamber measures."""
+        return None
+
+    def ambient_mw_per_hz(self, receiver: str, frequency_hz: float) -> float:
+        return 0.0
+
+    def vna_ratios(self, vna: str, parameter: str, frequencies_hz: FloatArray, times_s: FloatArray) -> ComplexArray:
+        """An S-parameter, or the receiver ratio "B/A", at the VNA's connectors."""
+        points = zip(frequencies_hz.tolist(), times_s.tolist(), strict=True)
+        if parameter in ("S21", "S12"):
+            return np.array([self.from_source(vna, vna, *point) for point in points], dtype=complex)
+        if parameter == "S11" and self.setup.source == vna and (mounted := self.mounted) is not None:
+            return np.array([mounted.reflection(f) * self.feed_cable(f) ** 2 for f, _ in points], dtype=complex)
+        return np.full(frequencies_hz.size, {"S11": 0.02, "S22": 0.05}.get(parameter, 0), dtype=complex)
+
+    def sleep_until(self, time_s: float) -> None:
+        """Wait with the room unlocked, so that the other instruments keep answering."""
+        self.lock.release()
+        try:
+            self.clock.sleep(time_s - self.clock.now_s())
+        finally:
+            self.lock.acquire()
+
+    def device(self, kind: str, name: str, position: str) -> Device:
+        return Device(self.settings.duts.get(name, self.settings.dut), kind, position, self._pattern)
+
+    def arrange(self, setup: Setup) -> None:
+        if (setup.mounted, setup.name, setup.position) != (self.setup.mounted, self.setup.name, self.setup.position):
+            if setup.mounted == "reference":
+                antenna = self.station.reference_antennas[setup.name]
+                error_db = self.errors.fixed(f"certificate {antenna.serial}", self.errors.sizes.certificate_db)
+                self.mounted = Reference(antenna, error_db)
+            elif setup.mounted in _DUT_KINDS:
+                self.mounted = self.device(setup.mounted, setup.name, setup.position)
+            else:
+                self.mounted = None
+        self.setup = setup
+        self.on_arranged()
+
+    def set_contacts(self, contacts: frozenset[str]) -> None:
+        if contacts != self.contacts:
+            self.contacts, self._contacts_settle_s = contacts, self.clock.now_s() + SWITCH_TRAVEL_S
+
+    def signals_at(self, receiver: str, time_s: float) -> list[Signal]:
+        return [signal for emitter in self.emitters if (signal := emitter(receiver, time_s)) is not None]
+
+    def from_source(self, source: str, receiver: str, frequency_hz: float, time_s: float) -> complex:
+        """From a source's connector to a receiver's, by whatever the operator has connected."""
+        setup = self.setup
+        if setup.source not in (source, ANY_SOURCE):
+            return 0j
+        if setup.receiver == receiver and setup.receiver_at in ("source", "feed-cable"):
+            return 1 + 0j if setup.receiver_at == "source" else self.feed_cable(frequency_hz)
+        if self.mounted is None or setup.mounted not in ("reference", "antenna"):
+            return 0j
+        radiated = self.feed_cable(frequency_hz) * 10 ** (self.mounted.efficiency_db(frequency_hz) / 20)
+        return radiated * self.over_the_air(self.mounted.radiator(frequency_hz), receiver, frequency_hz, time_s)
+
+    def feed_cable(self, frequency_hz: float) -> complex:
+        return cable(1.3, 15e-9, frequency_hz)
+
+    def over_the_air(self, radiator: Radiator, instrument: str, frequency_hz: float, time_s: float) -> complex:
+        """Between all that `radiator` radiates and an instrument's connector, in either direction."""
+        if (route := self.route(instrument, time_s)) is not None:
+            return self.to_port(radiator, *route, frequency_hz, time_s)
+        linked = instrument == self._path_of(instrument) == "call_box" and self.station.chamber.link_antenna
+        return complex(10 ** (-_LINK_ANTENNA_LOSS_DB / 20)) if linked else 0j
+
+    def route(self, instrument: str, time_s: float) -> tuple[str, str] | None:
+        """The path and port that the instrument is switched to, if any."""
+        route = self._routes.get(self.contacts & self._known_contacts)
+        if route is None or route[0] != self._path_of(instrument) or time_s < self._contacts_settle_s:
+            return None
+        return route
+
+    def _path_of(self, instrument: str) -> str | None:
+        if self.setup.receiver == instrument and self.setup.receiver_at is not None:
+            return self.setup.receiver_at
+        return None if self.setup.receiver_at == instrument else instrument

@@ -1,0 +1,202 @@
+"""The reverberation chamber: a stirred field and a direct ray between what is mounted and each fixed antenna."""
+
+import math
+import zlib
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from otalab.chambers.stirring import StirringSequence, reverberation
+from otalab.config.loading import EMPTY, items_of
+from otalab.config.source import Where
+from otalab.config.station import SimulationSettings, Station
+from otalab.errors import suggest
+from otalab.pattern import ComplexArray, FloatArray
+from otalab.roles import Setup
+from otalab.simulators.devices.radiators import Radiator
+from otalab.simulators.simulation import RoomSimulation
+from otalab.units import FREQUENCY, SPEED_OF_LIGHT_M_PER_S, from_db, to_db
+
+from .base import THERMAL_NOISE_DBM_PER_HZ, Room, Signal, cable
+from .reverberation_settings import ReverberationSettings, Tone
+from .stirred_field import StirredField
+
+_ITEM_ABSORPTION = {"head phantom": 0.04, "laptop ground plane": 0.005}
+_OTHER_ITEM_ABSORPTION = 0.1
+_HANDSET_ABSORPTION = 0.002
+_SPURIOUS_DIRECTIVITY = 10.0
+_AMPLIFIER_NOISE_FIGURE_DB = 3.0
+_BACKSCATTER = 2  # every wave that returns to its own antenna has a twin in phase with it
+
+
+class ReverberationRoom(Room):
+    Settings = ReverberationSettings
+    settings: ReverberationSettings
+
+    def furnish(self) -> None:
+        chamber, settings = reverberation(self.station), self.settings
+        self._volume_m3 = chamber.volume_m3
+        self._distance_m = max(chamber.dimensions_m) / 2
+        self._seed = (self.station.simulation or SimulationSettings()).seed
+        self._axis_names = list(StirringSequence.of(self.station).axes)
+        self._antennas = list(next(iter(self.station.paths.values())))
+        radii_m = [settings.stirrer_radii_m.get(name, settings.stirrer_radius_m) for name in self._axis_names]
+        self._field = lru_cache(maxsize=64)(lambda name: StirredField(self._seed, name, radii_m))
+        # Both hold only for one arrangement, and are asked for around every message.
+        self._still = lru_cache(maxsize=256)(self._one_point)
+        self._reference_figures = lru_cache(maxsize=4)(self._figures_of_reference)
+        self._take_stock()
+
+    def arrange(self, setup: Setup) -> None:
+        super().arrange(setup)
+        self._take_stock()
+
+    def _take_stock(self) -> None:
+        setup = self.setup
+        self._place = f"{setup.mounted} {setup.name} {setup.position} {setup.details.get('placement', '')}"
+        random = np.random.default_rng([self._seed, zlib.crc32(self._place.encode()), 3])
+        self._place_gain = from_db(random.normal(0, self.settings.non_uniformity_db))
+        mounted = setup.name if setup.mounted not in ("nothing", "reference") else None
+        self._absorption_m2 = self.absorption_m2(setup.details.get("loading", EMPTY), mounted)
+        self._still.cache_clear()
+        self._reference_figures.cache_clear()
+
+    def absorption_m2(self, loading: str, mounted: str | None = None) -> float:
+        settings, (absorbers, duts) = self.settings, items_of(loading)
+        dut_m2 = settings.dut_absorption
+        if dut_m2 is None:
+            dut_m2 = 0.0 if self.errors.ideal else _HANDSET_ABSORPTION
+        known = _ITEM_ABSORPTION | settings.loadings
+        items_m2 = sum(known.get(item, _OTHER_ITEM_ABSORPTION) for item in absorbers)
+        return settings.absorption + items_m2 + dut_m2 * max(len(duts), mounted is not None)
+
+    @property
+    def decay_s(self) -> float:
+        """The time constant of the stored energy; Q is 2πf times this."""
+        return self._volume_m3 / (SPEED_OF_LIGHT_M_PER_S * self._absorption_m2)
+
+    def _stirred(self, name: str, angles_deg: FloatArray, frequencies_hz: FloatArray) -> ComplexArray:
+        """Between two ideal antennas. Its mean power is Hill's λ³Q/(16π²V), which is λ²/(8π·absorption)."""
+        size = SPEED_OF_LIGHT_M_PER_S / frequencies_hz / math.sqrt(8 * math.pi * self._absorption_m2)
+        return np.asarray(size * self._field(name).at(angles_deg, frequencies_hz, self.decay_s), dtype=complex)
+
+    def _fixed_reflection(self, port: str, frequencies_hz: FloatArray) -> ComplexArray:
+        number = self._antennas.index(port)
+        size = 0.25 + 0.12 * np.sin(frequencies_hz / 900e6 + 2 * number)
+        return np.asarray(size * np.exp(-2j * np.pi * frequencies_hz * (2 + 0.3 * number) * 1e-9), dtype=complex)
+
+    def _fixed_efficiency(self, port: str, frequencies_hz: FloatArray) -> FloatArray:
+        """With its mismatch, and with the switch."""
+        match = 1 - np.abs(self._fixed_reflection(port, frequencies_hz)) ** 2
+        return np.asarray(from_db(-0.8 - 0.3 * (self._antennas.index(port) % 4)) * match, dtype=float)
+
+    def _to_chamber_port(
+        self, directivity: float | FloatArray, port: str, angles_deg: FloatArray, frequencies_hz: FloatArray
+    ) -> ComplexArray:
+        stirred = self._stirred(f"{self._place} {port}", angles_deg, frequencies_hz) * math.sqrt(self._place_gain)
+        wavelengths = (self._distance_m + 0.01 * self._antennas.index(port)) * frequencies_hz / SPEED_OF_LIGHT_M_PER_S
+        free_space = np.exp(-2j * np.pi * wavelengths) / (4 * np.pi * wavelengths)
+        direct = np.sqrt(directivity * from_db(self.settings.direct_path_db)) * free_space
+        return np.asarray((stirred + direct) * np.sqrt(self._fixed_efficiency(port, frequencies_hz)), dtype=complex)
+
+    def _gain_db(self, path: str, frequency_hz: float) -> float:
+        gain_db = -self.settings.extra_loss_db.get(path, 0)
+        if (amplifier := self.settings.amplifiers.get(path)) is None:
+            return gain_db
+        low_hz, high_hz = amplifier.stop_band_hz or (0, 0)
+        return gain_db + amplifier.gain_db - amplifier.rejection_db * (low_hz < frequency_hz < high_hz)
+
+    def path_cable(self, path: str, frequency_hz: float) -> complex:
+        loss_db = {"analyser": 1.7, "call_box": 2.6}.get(path, 2.0)
+        return cable(loss_db, 25e-9, frequency_hz) * math.sqrt(from_db(self._gain_db(path, frequency_hz)))
+
+    def _angles_deg(self, time_s: float) -> tuple[float, ...]:
+        return tuple(self.axes[name].load_deg(time_s) for name in self._axis_names)
+
+    def _one_point(
+        self, directivity: float, path: str, port: str, frequency_hz: float, angles_deg: tuple[float, ...]
+    ) -> complex:
+        at_port = self._to_chamber_port(directivity, port, np.array([angles_deg]), np.array([frequency_hz]))
+        return complex(at_port[0]) * self.path_cable(path, frequency_hz)
+
+    def to_port(self, radiator: Radiator, path: str, port: str, frequency_hz: float, time_s: float) -> complex:
+        """The worst case for the direct ray: the main beam points at the fixed antennas."""
+        return self._still(radiator.peak_directivity, path, port, frequency_hz, self._angles_deg(time_s))
+
+    def signals_at(self, receiver: str, time_s: float) -> list[Signal]:
+        signals = super().signals_at(receiver, time_s)
+        if (route := self.route(receiver, time_s)) is None:
+            return signals
+        transmits = self.setup.mounted == "base-station" and any(signal.power_mw > 0 for signal in signals)
+
+        def received(tone: Tone, directivity: float) -> Signal:
+            transfer = self._still(directivity, *route, tone.frequency_hz, self._angles_deg(time_s))
+            return Signal(tone.frequency_hz, 0, from_db(tone.trp_dbm) * abs(transfer) ** 2)
+
+        signals += [received(tone, _SPURIOUS_DIRECTIVITY) for tone in self.settings.spurious if transmits]
+        return signals + [received(tone, 0) for tone in self.settings.interferers]
+
+    def ambient_mw_per_hz(self, receiver: str, frequency_hz: float) -> float:
+        if receiver not in self.station.paths:
+            return 0.0
+        ambient = from_db(self.settings.ambient_dbm - 60) * abs(self.path_cable(receiver, frequency_hz)) ** 2
+        if (amplifier := self.settings.amplifiers.get(receiver)) is None:
+            return ambient
+        return ambient + from_db(THERMAL_NOISE_DBM_PER_HZ + _AMPLIFIER_NOISE_FIGURE_DB + amplifier.gain_db)
+
+    def _figures_of_reference(self, frequencies_hz: tuple[float, ...]) -> tuple[FloatArray, FloatArray, ComplexArray]:
+        antenna = self.mounted
+        assert antenna is not None
+        return (
+            np.array([from_db(antenna.efficiency_db(f)) for f in frequencies_hz]),
+            np.array([float(antenna.radiator(f).directivity(0, 0)) for f in frequencies_hz]),
+            np.array([antenna.reflection(f) for f in frequencies_hz]),
+        )
+
+    def vna_ratios(self, vna: str, parameter: str, frequencies_hz: FloatArray, times_s: FloatArray) -> ComplexArray:
+        """The VNA's test cables are part of it here: its own calibration is made at their ends."""
+        setup, is_transmission = self.setup, parameter in ("S21", "S12")
+        if "cable" in setup.details and is_transmission:
+            return np.array([self.path_cable(setup.details["cable"], f) for f in frequencies_hz.tolist()])
+        if setup.details.get("plane") != "chamber" or setup.mounted != "reference" or setup.source != vna:
+            return super().vna_ratios(vna, parameter, frequencies_hz, times_s)
+        moving = self._angles_deg(times_s[0]) != self._angles_deg(times_s[-1])
+        angles_deg = np.array([self._angles_deg(time_s) for time_s in (times_s if moving else times_s[:1]).tolist()])
+        efficiency, directivity, reflection = self._reference_figures(tuple(frequencies_hz.tolist()))
+        if parameter == "S11":
+            echo = self._stirred(f"{self._place} echo", angles_deg, frequencies_hz)
+            return np.asarray(reflection + math.sqrt(_BACKSCATTER) * efficiency * echo, dtype=complex)
+        if (route := self.route(vna, float(times_s[0]))) is None:
+            return np.full(frequencies_hz.size, float(parameter == "S22"), dtype=complex)
+        port = route[1]
+        if is_transmission:
+            transfer = self._to_chamber_port(directivity, port, angles_deg, frequencies_hz)
+            return np.asarray(np.sqrt(efficiency) * transfer, dtype=complex)
+        echo = self._stirred(f"{port} echo", angles_deg, frequencies_hz) * self._fixed_efficiency(port, frequencies_hz)
+        return np.asarray(self._fixed_reflection(port, frequencies_hz) + math.sqrt(_BACKSCATTER) * echo, dtype=complex)
+
+    def true_value(self, question: Mapping[str, Any]) -> float | None:
+        quantity, labels, frequency_hz = question["quantity"], question["labels"], question["frequency_hz"]
+        if quantity == "spurious_trp":
+            reach_hz = FREQUENCY.parse(labels["bandwidth"]) / 2
+            inside = [tone for tone in self.settings.spurious if abs(tone.frequency_hz - frequency_hz) <= reach_hz]
+            return to_db(sum(from_db(tone.trp_dbm) for tone in inside))
+        if quantity == "chassis_loss":
+            return to_db(self.absorption_m2(labels["loading"], labels["dut"]) / self.absorption_m2(labels["loading"]))
+        return None
+
+
+class ReverberationSimulation(RoomSimulation):
+    room_class = ReverberationRoom
+
+    @classmethod
+    def check(cls, station: Station, where: Where) -> None:
+        super().check(station, where)
+        settings = ReverberationSettings.model_validate((station.simulation or SimulationSettings()).extras)
+        axes = StirringSequence.of(station).axes
+        for name in settings.stirrer_radii_m.keys() - axes.keys():
+            raise where.at("stirrer_radii", name).error(f"there is no axis '{name}'; {suggest(name, axes)}")
+        for name in settings.amplifiers.keys() - station.paths.keys():
+            raise where.at("amplifiers", name).error(f"there is no path '{name}'; {suggest(name, station.paths)}")
