@@ -101,14 +101,23 @@ NAMES: dict[str, dict[str, str]] = {
         "SwitchedPath": "config.equipment:SwitchedPath",
     },
     "config.uncertainty": {"DecisionRule": "config.decision:DecisionRule", "Family": "config.decision:Family"},
+    "engine.drivers": {"Driver": "engine.drivers:ResolvedDriver"},
+    "engine.schedule": {"Site": "engine.schedule:StationSchedule"},
+    "engine.station_runner": {"Sitting": "engine.station_runner:StationRunner"},
     "offline.export": {"result_record": "results:result_record"},
+    "procedures.calibration.horn_alignment": {
+        "PeakedCalibration": "procedures.calibration.horn_alignment:HornAlignedCalibration"
+    },
     "procedures.handset": {"HandsetTest": "procedures.handset.base:HandsetTest"},
+    "procedures.reverb.demand": {"Demand": "procedures.reverb.demand:CalibrationNeeds"},
     "procedures.sampling": {
         "Place": "procedures.sampling.sphere:Place",
         "Sampling": "procedures.sampling.sphere:Sampling",
         "SphereSampling": "procedures.sampling.sphere:SphereSampling",
         "null_flag": "procedures.sampling.sphere:null_flag",
     },
+    "procedures.sensitivity.search": {"ThresholdSearch": "procedures.sensitivity.search:AdaptiveSearch"},
+    "procedures.site.base": {"AroundATest": "procedures.site.base:WrappedTest"},
     "roles.operator": {"Beam": "roles.dut:Beam", "Carrier": "roles.dut:Carrier", "DutControl": "roles.dut:DutControl"},
     "simulators.simulation": {"AnechoicSimulation": "simulators.rooms.anechoic:AnechoicSimulation"},
     "uncertainty.conditions": {"FAMILIES": "results:FAMILIES", "family_of": "results:family_of"},

@@ -16,7 +16,7 @@ from otalab.formats.stored import FORMAT
 from otalab.motion import Direction, axis_angles
 from otalab.roles import Context, Identity, Instrument, Setup, Transcript
 
-from .drivers import Driver
+from .drivers import ResolvedDriver
 from .interrupts import interrupts_ignored
 from .locks import left_unsafe, mark_unsafe
 from .observer import Observer
@@ -37,7 +37,7 @@ class Bench:
     def __init__(
         self,
         station: Station,
-        drivers: Mapping[str, Driver],
+        drivers: Mapping[str, ResolvedDriver],
         resources: Mapping[str, str | None],
         clock: Clock,
         transcript: Transcript,
@@ -148,7 +148,7 @@ class Bench:
             "Every instrument must be on its own path.",
         )
 
-    def confirm(self) -> None:
+    def check_for_restarts(self) -> None:
         """Those that stay silent during a reading could have restarted unnoticed, so they are asked after it."""
         setup = self._setup or Setup()
         relied_on = {
@@ -159,6 +159,8 @@ class Bench:
         for name in self._in_use:
             if relied_on.get(name):
                 self._instruments[name].confirm()
+
+    confirm = check_for_restarts  # its old name
 
     def clear_up(self) -> None:
         """Make safe what a killed run left, even if this run has no use for it."""
@@ -232,7 +234,7 @@ def _safety_rank(name: str) -> int:
 @contextmanager
 def open_bench(
     station: Station,
-    drivers: Mapping[str, Driver],
+    drivers: Mapping[str, ResolvedDriver],
     observer: Observer,
     folder: Path,
     elapsed_s: float = 0.0,

@@ -19,7 +19,7 @@ from .interrupts import termination_as_interrupt
 from .locks import left_unsafe, station_held
 from .observer import Observer
 from .procedure import Acquisition
-from .schedule import Site
+from .schedule import StationSchedule
 
 Trial = Callable[..., Iterator[str]]
 _TRIAL_LEVEL_DBM = -20.0
@@ -42,7 +42,9 @@ class Contact:
         return self.is_needed and any(finding.status == "problem" for finding in self.findings)
 
 
-def make_contact(site: Site, rf: bool = False, move: bool = False, out: Path | None = None) -> Iterator[Contact]:
+def make_contact(
+    site: StationSchedule, rf: bool = False, move: bool = False, out: Path | None = None
+) -> Iterator[Contact]:
     """`rf` resets sources and receivers and tries each at a low level; `move` tries axes and switches.
 
     The transcript is kept in `out`.
@@ -93,11 +95,11 @@ def _gathered(name: str, findings: Iterator[Finding]) -> list[Finding]:
     return gathered
 
 
-def _acquisitions(site: Site) -> list[Acquisition]:
+def _acquisitions(site: StationSchedule) -> list[Acquisition]:
     return [*site.procedures, *([site.calibration] if site.calibration else [])]
 
 
-def _frequencies_hz(site: Site, name: str) -> list[float]:
+def _frequencies_hz(site: StationSchedule, name: str) -> list[float]:
     frequencies_hz = set(site.path_needs().get(name, ()))
     if (method := site.calibration) is not None:
         # A path's own instrument takes no part in calibrating it, unless it is the method's source or receiver.
@@ -107,13 +109,13 @@ def _frequencies_hz(site: Site, name: str) -> list[float]:
     return sorted(frequencies_hz)
 
 
-def _calls(site: Site) -> list[CallSettings]:
+def _calls(site: StationSchedule) -> list[CallSettings]:
     """One for each technology."""
     calls = (getattr(procedure, "call_settings", None) for procedure in site.procedures)
     return list({call.channel.band.technology: call for call in calls if isinstance(call, CallSettings)}.values())
 
 
-def _ask(site: Site, bench: Bench, instrument: Instrument) -> Iterator[Finding]:
+def _ask(site: StationSchedule, bench: Bench, instrument: Instrument) -> Iterator[Finding]:
     name = instrument.name
     if (identity := instrument.open()) is not None:
         firmware = f", firmware {identity.firmware}" if identity.firmware else ""
@@ -152,7 +154,7 @@ def _positions(instrument: roles.Axes) -> Iterator[Finding]:
             yield Finding("problem", f"the {name} axis is at {at_deg:g}{unit}, outside {limits}; check its zero")
 
 
-def _try_out(site: Site, bench: Bench, name: str, trial: Trial) -> Iterator[Finding]:
+def _try_out(site: StationSchedule, bench: Bench, name: str, trial: Trial) -> Iterator[Finding]:
     try:
         for text in trial(site, bench.instrument(name)):
             yield Finding("ok", text)
@@ -160,12 +162,12 @@ def _try_out(site: Site, bench: Bench, name: str, trial: Trial) -> Iterator[Find
         bench.make_safe()
 
 
-def _ends_hz(site: Site, instrument: Instrument) -> list[float]:
+def _ends_hz(site: StationSchedule, instrument: Instrument) -> list[float]:
     frequencies_hz = _frequencies_hz(site, instrument.name)
     return sorted({*frequencies_hz[:1], *frequencies_hz[-1:]})
 
 
-def _try_vna(site: Site, vna: roles.NetworkAnalyser) -> Iterator[str]:
+def _try_vna(site: StationSchedule, vna: roles.NetworkAnalyser) -> Iterator[str]:
     level_dbm = min(_TRIAL_LEVEL_DBM, site.station.max_power.vna_dbm)
     if frequencies_hz := _frequencies_hz(site, vna.name):
         vna.configure(frequencies_hz, level_dbm, 1e3)
@@ -173,14 +175,14 @@ def _try_vna(site: Site, vna: roles.NetworkAnalyser) -> Iterator[str]:
         yield f"sweeps the plan's frequencies at {level_dbm:g} dBm"
 
 
-def _try_generator(site: Site, generator: roles.SignalGenerator) -> Iterator[str]:
+def _try_generator(site: StationSchedule, generator: roles.SignalGenerator) -> Iterator[str]:
     level_dbm = min(_TRIAL_LEVEL_DBM, site.station.max_power.generator_dbm)
     for frequency_hz in _ends_hz(site, generator):
         generator.transmit_cw(frequency_hz, level_dbm)
         yield f"is levelled at {format_frequency(frequency_hz)} and {level_dbm:g} dBm"
 
 
-def _try_analyser(site: Site, analyser: roles.SpectrumAnalyser) -> Iterator[str]:
+def _try_analyser(site: StationSchedule, analyser: roles.SpectrumAnalyser) -> Iterator[str]:
     for frequency_hz in _ends_hz(site, analyser):
         analyser.configure_tone(frequency_hz)
         analyser.read_steady_power_dbm()
@@ -188,7 +190,7 @@ def _try_analyser(site: Site, analyser: roles.SpectrumAnalyser) -> Iterator[str]
         yield f"reads {analyser.read_steady_power_dbm():.1f} dBm in 5 MHz at {format_frequency(frequency_hz)}"
 
 
-def _try_sensor(site: Site, sensor: roles.PowerSensor) -> Iterator[str]:
+def _try_sensor(site: StationSchedule, sensor: roles.PowerSensor) -> Iterator[str]:
     for frequency_hz in _ends_hz(site, sensor):
         sensor.configure(frequency_hz)
         power_dbm = sensor.read_power_dbm()
@@ -196,14 +198,14 @@ def _try_sensor(site: Site, sensor: roles.PowerSensor) -> Iterator[str]:
         yield f"reads {reading} at {format_frequency(frequency_hz)}"
 
 
-def _try_call_box(site: Site, call_box: roles.CallBox) -> Iterator[str]:
+def _try_call_box(site: StationSchedule, call_box: roles.CallBox) -> Iterator[str]:
     level_dbm = min(_TRIAL_CELL_DBM, site.station.max_power.call_box_dbm)
     for call in _calls(site):
         call_box.start_cell(call, level_dbm)
         yield f"starts a cell in {call.channel.band.full_name} at {level_dbm:g} dBm"
 
 
-def _try_axes(site: Site, instrument: roles.Axes) -> Iterator[str]:
+def _try_axes(site: StationSchedule, instrument: roles.Axes) -> Iterator[str]:
     for name, axis in _axes(instrument).items():
         start_deg = min(max(instrument.position_deg(name), axis.min_deg), axis.max_deg)
         step_deg = min(_TRIAL_MOVE_DEG, (axis.max_deg - axis.min_deg) / 2)
@@ -213,7 +215,7 @@ def _try_axes(site: Site, instrument: roles.Axes) -> Iterator[str]:
         yield f"the {name} axis moves to {there_deg:g}{_unit(instrument, name)} and back"
 
 
-def _try_switch(site: Site, switch: roles.Switch) -> Iterator[str]:
+def _try_switch(site: StationSchedule, switch: roles.Switch) -> Iterator[str]:
     for name, path in site.station.paths.items():
         for contacts in path.values():
             switch.select(contacts, site.station.all_contacts - set(contacts))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from otalab import plugins
+from otalab._moved import keep_old_names
 from otalab.config.model import Model
 from otalab.config.source import Where
 from otalab.config.station import Station
@@ -13,12 +14,12 @@ from .auto_driver import AUTO, drivers_of_role, placeholder
 
 
 @dataclass(frozen=True)
-class Driver:
+class ResolvedDriver:
     cls: type[Instrument]
     options: Model
 
 
-def resolve_drivers(station: Station, where: Where, serving: bool = False) -> dict[str, Driver]:
+def resolve_drivers(station: Station, where: Where, serving: bool = False) -> dict[str, ResolvedDriver]:
     """`serving`: the station is about to be simulated, so its addresses do not matter."""
     drivers = {}
     for name, entry in station.instruments.items():
@@ -37,7 +38,7 @@ def resolve_drivers(station: Station, where: Where, serving: bool = False) -> di
             raise place.at("driver").error(f"'{entry.driver}' cannot be the {name}; it is a {_or(roles)} driver")
         if name not in ROLES and roles and not any(role in station.instruments for role in roles):
             raise place.error(f"unknown instrument '{name}'; {suggest(name, roles)}")
-        drivers[name] = Driver(cls, _options(cls, station, name, where, serving))
+        drivers[name] = ResolvedDriver(cls, _options(cls, station, name, where, serving))
     return drivers
 
 
@@ -53,7 +54,7 @@ def _options(cls: type[Instrument], station: Station, name: str, where: Where, s
     return options
 
 
-def _undecided(station: Station, name: str, where: Where, serving: bool) -> Driver:
+def _undecided(station: Station, name: str, where: Where, serving: bool) -> ResolvedDriver:
     place = where.at("instruments", name, "driver")
     if name not in ROLES:
         raise place.error(f"'auto' chooses among a role's drivers, and '{name}' is not a role; {suggest(name, ROLES)}")
@@ -67,7 +68,7 @@ def _undecided(station: Station, name: str, where: Where, serving: bool) -> Driv
         causes = [refusal.partition("\n")[0] for refusal in refusals] or ["none is installed"]
         commonest = max(causes, key=causes.count)
         raise place.error(f"no {name} driver suits this entry; name one to see what it needs. Most say: {commonest}")
-    return Driver(placeholder(ROLES[name], candidates), next(iter(candidates.values())))
+    return ResolvedDriver(placeholder(ROLES[name], candidates), next(iter(candidates.values())))
 
 
 def _or(roles: list[str]) -> str:
@@ -87,3 +88,6 @@ def _check_resource(station: Station, cls: type[Instrument], resource: str | Non
         )
     elif cls.simulator is None:
         raise where.at("driver").error(f"{cls.__name__} names no simulator, so it cannot run in a simulated station")
+
+
+keep_old_names(__name__)

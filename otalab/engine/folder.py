@@ -16,7 +16,7 @@ from otalab.formats.stored import FORMAT, read_stored, write_stored
 
 from .drivers import resolve_drivers
 from .procedure import Acquisition, CalibrationProcedure, Procedure
-from .schedule import Job, Schedule, Site, file_name
+from .schedule import Job, Schedule, StationSchedule, file_name
 
 MANIFEST = "run.json"
 LOCK = ".lock"
@@ -124,7 +124,9 @@ class RunFolder:
                 method = build(plugins.CALIBRATIONS, CalibrationProcedure, method["method"], method["settings"])
             drivers = resolve_drivers(station, station_where) if with_drivers else {}
             sites.append(
-                Site(station, drivers, jobs, method, entry["reuse"], shares_passes=self.manifest["is_campaign"])
+                StationSchedule(
+                    station, drivers, jobs, method, entry["reuse"], shares_passes=self.manifest["is_campaign"]
+                )
             )
         manifest = self.manifest
         return Schedule(manifest["name"], sites, self.limits(), manifest["is_campaign"], manifest["keep_going"])
@@ -143,17 +145,17 @@ def _station_folders(names: list[str]) -> dict[str, Path]:
     return {name: Path("stations", file_name(name)) if len(names) > 1 else Path() for name in names}
 
 
-def _site_entry(site: Site) -> dict[str, Any]:
+def _site_entry(site: StationSchedule) -> dict[str, Any]:
     method = method_entry(site.calibration) if site.calibration else None
     return {"name": site.station.name, "calibration": method, "reuse": site.reuse}
 
 
-def _job_entry(job: Job, site: Site) -> dict[str, Any]:
+def _job_entry(job: Job, site: StationSchedule) -> dict[str, Any]:
     entry = {"id": job.id, "test": job.test, "station": site.station.name, "labels": job.procedure.labels()}
     return entry | {"settings": job.procedure.to_yaml_data()}
 
 
-def _store_site(folder: Path, site: Site) -> None:
+def _store_site(folder: Path, site: StationSchedule) -> None:
     """With copies of the files that it points to, so that the run does not depend on them."""
     folder.mkdir(parents=True, exist_ok=True)
     data, simulation = site.station.to_yaml_data(), site.station.simulation

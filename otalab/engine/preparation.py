@@ -19,9 +19,9 @@ from otalab.standards.head_liquid import check_liquid
 
 from . import calibration_store
 from .assessment import check_budget
-from .drivers import Driver, resolve_drivers
+from .drivers import ResolvedDriver, resolve_drivers
 from .procedure import Acquisition, CalibrationProcedure, Procedure
-from .schedule import Job, Schedule, Site, file_name, path_needs
+from .schedule import Job, Schedule, StationSchedule, file_name, path_needs
 from .simulation import simulation_class
 
 Placed = tuple[Job, Where]
@@ -30,7 +30,7 @@ Placed = tuple[Job, Where]
 @dataclass(frozen=True)
 class CheckedStation:
     station: Station
-    drivers: Mapping[str, Driver]
+    drivers: Mapping[str, ResolvedDriver]
     where: Where
     within_budget: set[object] = field(default_factory=set, compare=False)
 
@@ -181,7 +181,7 @@ def _check(procedure: Acquisition, checked: CheckedStation) -> None:
 
 def _site(
     plan: Plan, root: Where, checked: CheckedStation, placed: Sequence[Placed], method: CalibrationProcedure | None
-) -> Site:
+) -> StationSchedule:
     station, entry, where = checked.station, plan.calibration, root.at("calibration")
     jobs = [job for job, _ in placed]
     if station.simulation is not None:
@@ -190,7 +190,9 @@ def _site(
     needs, now = path_needs((job.procedure for job in jobs), station), datetime.now(UTC)
     if entry.file is not None:
         _check_stored(entry.file, where.at("file"), station, placed)
-        return Site(station, checked.drivers, jobs, None, "only", entry.file, [f"Uses the calibration {entry.file}."])
+        return StationSchedule(
+            station, checked.drivers, jobs, None, "only", entry.file, [f"Uses the calibration {entry.file}."]
+        )
     reuse = entry.reuse if jobs else "never"
     notes, expects_reuse = [], False
     for path, _, against in (
@@ -205,9 +207,9 @@ def _site(
         if reuse == "only":
             raise where.at("reuse").error(" ".join(["there is no valid stored calibration.", *notes]))
     if reuse == "only" or (jobs and not needs):
-        return Site(station, checked.drivers, jobs, None, reuse, notes=notes)
+        return StationSchedule(station, checked.drivers, jobs, None, reuse, notes=notes)
     method = _new_calibration(method or _method(plan, where, station), where, checked, placed)
-    return Site(station, checked.drivers, jobs, method, reuse, notes=notes, expects_reuse=expects_reuse)
+    return StationSchedule(station, checked.drivers, jobs, method, reuse, notes=notes, expects_reuse=expects_reuse)
 
 
 def _check_stored(path: Path, where: Where, station: Station, placed: Sequence[Placed]) -> None:

@@ -15,7 +15,7 @@ from .journal import readings
 from .outcomes import analyse_job, store_outcome
 from .procedure import Acquisition
 from .run import Run
-from .schedule import Site
+from .schedule import StationSchedule
 
 _OUTDATED = shutil.ignore_patterns(LOCK, "report*.html", "result.json", "results.csv", "results.xlsx", "junit.xml")
 
@@ -49,7 +49,7 @@ def reanalyse(
     return Run(folder)
 
 
-def _replacement(file: Path, folder: RunFolder, sites: Iterable[Site]) -> tuple[str, Calibration]:
+def _replacement(file: Path, folder: RunFolder, sites: Iterable[StationSchedule]) -> tuple[str, Calibration]:
     """A calibration made after the run will do, if it is no further from it than one may be old."""
     sites = list(sites)
     made_on = Calibration.load(file).station

@@ -29,7 +29,7 @@ class Recorder:
         self._on_incident = on_incident
         self._taken = {_identity(reading.key): reading for reading in readings(journal.path, job)}
         self._pending_set_up: list[Callable[[], None]] = []
-        self._aside_s = (0.0, 0.0, 0.0)
+        self._untimed_s = (0.0, 0.0, 0.0)
         self.resumed_at = len(self._taken)  # how many readings an earlier attempt took
 
     @property
@@ -46,15 +46,15 @@ class Recorder:
         if identity not in self._taken:
             while self._pending_set_up:
                 self._pending_set_up.pop(0)()
-            started_s, self._aside_s = self._times_s(), (0.0, 0.0, 0.0)
+            started_s, self._untimed_s = self._times_s(), (0.0, 0.0, 0.0)
             try:
                 value = read()
             except MeasurementError:
-                self._bench.confirm()  # an instrument that has restarted is the better explanation
+                self._bench.check_for_restarts()  # an instrument that has restarted is the better explanation
                 raise
-            self._bench.confirm()
-            spent_s = zip(self._times_s(), started_s, self._aside_s, strict=True)
-            reading = Reading(key, value, *(round(now - start - aside, 4) for now, start, aside in spent_s))
+            self._bench.check_for_restarts()
+            spent_s = zip(self._times_s(), started_s, self._untimed_s, strict=True)
+            reading = Reading(key, value, *(round(now - start - untimed, 4) for now, start, untimed in spent_s))
             self._append("reading", **vars(reading))
             self._taken[identity] = reading
             self._on_reading(len(self._taken))
@@ -63,7 +63,7 @@ class Recorder:
     def has(self, **key: Any) -> bool:
         return _identity(key) in self._taken
 
-    def set_aside(self, reason: str) -> None:
+    def discard_readings(self, reason: str) -> None:
         """The job's readings so far cannot be trusted. They stay in the journal, but are taken again."""
         self._append("set-aside", reason=reason)
         self._taken.clear()
@@ -84,19 +84,21 @@ class Recorder:
             self._pending_set_up = [step for step in self._pending_set_up if step not in steps]
 
     @contextmanager
-    def aside(self) -> Iterator[None]:
+    def untimed(self) -> Iterator[None]:
         """Set-up in the middle of a reading: it counts for the run's time but not for the result's."""
         started_s = self._times_s()
         try:
             yield
         finally:
-            spent_s = zip(self._aside_s, self._times_s(), started_s, strict=True)
-            total_s, motion_s, settling_s = (aside + now - start for aside, now, start in spent_s)
-            self._aside_s = total_s, motion_s, settling_s
+            spent_s = zip(self._untimed_s, self._times_s(), started_s, strict=True)
+            total_s, motion_s, settling_s = (before + now - start for before, now, start in spent_s)
+            self._untimed_s = total_s, motion_s, settling_s
 
     def incident(self, message: str) -> None:
         """Something that went wrong and was mended. The report lists it."""
         self._on_incident(message)
+
+    aside, set_aside = untimed, discard_readings  # their old names
 
 
 _identity = json.JSONEncoder(sort_keys=True).encode

@@ -15,15 +15,15 @@ from otalab.results import Result
 from otalab.roles import DutControl, Operator
 
 from .bench import Bench
-from .drivers import Driver
+from .drivers import ResolvedDriver
 from .folder import RunFolder
 from .journal import readings
 from .observer import Logged, Observer
 from .procedure import Acquisition
 from .run import Run
-from .schedule import CALIBRATION_JOB, Site
+from .schedule import CALIBRATION_JOB, StationSchedule
 from .simulation import Simulation
-from .station_runner import Sitting
+from .station_runner import StationRunner
 from .transcript import TranscriptPlayback
 
 # A transcript keeps time to the millisecond, which can shift the angles of a scan on the move by a trace.
@@ -65,12 +65,14 @@ def replay(folder: str | PathLike[str], *, classes: Iterable[type[Acquisition]] 
     return Replay(results, error, [*differences, *_changed(recorded.results, results)], messages)
 
 
-def _play(files: RunFolder, site: Site, playback: TranscriptPlayback, resources: Mapping[str, str]) -> str | None:
+def _play(
+    files: RunFolder, site: StationSchedule, playback: TranscriptPlayback, resources: Mapping[str, str]
+) -> str | None:
     """The error that the run ends with. A transcript that goes on after one is of a run that was resumed."""
     while True:
         played_before = playback.played
         try:
-            _ReplayedSitting(files, site, playback, resources).run()
+            _ReplayedRunner(files, site, playback, resources).run()
             return None
         except OtalabError as error:
             if playback.divergence is not None or playback.played in (played_before, playback.messages):
@@ -88,7 +90,7 @@ def _changed(before: list[Result], now: list[Result]) -> Iterator[str]:
             yield f"{result} is now {'missing' if value is None else f'{value:.3f} {result.unit}'}"
 
 
-def _detached(site: Site, files: RunFolder) -> Site:
+def _detached(site: StationSchedule, files: RunFolder) -> StationSchedule:
     """Cut off from the lab's addresses, its calibration store and today's date."""
     station = site.station
     instruments = {name: entry.model_copy(update={"resource": None}) for name, entry in station.instruments.items()}
@@ -98,7 +100,7 @@ def _detached(site: Site, files: RunFolder) -> Site:
         if not driver.cls.can_be_replayed:
             if not issubclass(driver.cls, Operator | DutControl):
                 raise InputError(f"the driver of '{name}' does not talk through a session, so it cannot be replayed")
-            drivers[name] = Driver(_Staff, Model())
+            drivers[name] = ResolvedDriver(_Staff, Model())
     stored = files.calibration_file(station.name)
     was_measured = any(True for _ in readings(files.station_journal(station.name), CALIBRATION_JOB))
     return replace(
@@ -126,8 +128,10 @@ class _Unattended(Observer):
         """It was confirmed at the time."""
 
 
-class _ReplayedSitting(Sitting):
-    def __init__(self, files: RunFolder, site: Site, playback: TranscriptPlayback, resources: Mapping[str, str]):
+class _ReplayedRunner(StationRunner):
+    def __init__(
+        self, files: RunFolder, site: StationSchedule, playback: TranscriptPlayback, resources: Mapping[str, str]
+    ):
         super().__init__(files, site, Logged(_Unattended(), files.path / "run.log"))
         self._playback = playback
         self._resources = resources

@@ -17,9 +17,9 @@ from .observer import Logged, Observer
 from .procedure import Acquisition
 from .publish import publish, write_result, write_truth
 from .run import Run
-from .schedule import Schedule, Site, file_name
+from .schedule import Schedule, StationSchedule, file_name
 from .side_by_side import run_side_by_side
-from .station_runner import Sitting, describe
+from .station_runner import StationRunner, describe
 
 
 def default_folder(name: str) -> Path:
@@ -90,5 +90,5 @@ def _execute(folder: RunFolder, schedule: Schedule, observer: Observer, report: 
     return run
 
 
-def _sit(folder: RunFolder, site: Site, observer: Logged, stop: threading.Event | None) -> None:
-    Sitting(folder, site, observer, stop).run()
+def _sit(folder: RunFolder, site: StationSchedule, observer: Logged, stop: threading.Event | None) -> None:
+    StationRunner(folder, site, observer, stop).run()

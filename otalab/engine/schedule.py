@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from otalab._moved import keep_old_names
 from otalab.config.limits import Limits
 from otalab.config.station import Station
 
-from .drivers import Driver
+from .drivers import ResolvedDriver
 from .procedure import Acquisition, CalibrationProcedure, Estimate, Procedure
 
 CALIBRATION_JOB = "calibration"
@@ -42,11 +43,11 @@ class Pass:
 
 
 @dataclass(frozen=True)
-class Site:
+class StationSchedule:
     """One station's share of a run."""
 
     station: Station
-    drivers: Mapping[str, Driver]
+    drivers: Mapping[str, ResolvedDriver]
     jobs: Sequence[Job]
     calibration: CalibrationProcedure | None  # how to make a new one; None if none may or need be made
     reuse: str = "if-valid"
@@ -91,7 +92,7 @@ class Site:
 @dataclass(frozen=True)
 class Schedule:
     name: str
-    sites: Sequence[Site]
+    sites: Sequence[StationSchedule]
     limits: Limits
     is_campaign: bool = False
     keep_going: bool = False
@@ -120,3 +121,6 @@ def file_name(text: str) -> str:
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
     name = "-".join(re.findall(r"[a-z0-9]+", plain))[:60].strip("-")
     return name if name and not _RESERVED_NAMES.fullmatch(name) else f"x{name}"
+
+
+keep_old_names(__name__)

@@ -11,7 +11,7 @@ from otalab.clock import Clock
 from otalab.config.source import Where
 from otalab.config.station import Station
 
-from .drivers import Driver
+from .drivers import ResolvedDriver
 
 LOOPBACK = "127.0.0.1"
 
@@ -64,7 +64,7 @@ def simulation_class(station: Station) -> type[Simulation]:
     return found
 
 
-def stand_ins(drivers: Mapping[str, Driver]) -> dict[str, StandIn]:
+def stand_ins(drivers: Mapping[str, ResolvedDriver]) -> dict[str, StandIn]:
     return {
         name: StandIn(driver.cls.simulator, driver.options.model_dump())
         for name, driver in drivers.items()

@@ -26,17 +26,19 @@ from .outcomes import analyse_job, store_outcome
 from .procedure import Acquisition, CalibrationProcedure, Estimate
 from .progress import Progress
 from .recorder import Recorder
-from .schedule import CALIBRATION_JOB, Job, Pass, Site
+from .schedule import CALIBRATION_JOB, Job, Pass, StationSchedule
 from .simulation import Simulation
 
 _RETRY_PAUSES_S = (1.0, 10.0, 60.0)  # the last is long enough for most instruments to restart
 
 
-class Sitting:
+class StationRunner:
     _bench: Bench
     _journal: Journal
 
-    def __init__(self, folder: RunFolder, site: Site, observer: Logged, stop: threading.Event | None = None) -> None:
+    def __init__(
+        self, folder: RunFolder, site: StationSchedule, observer: Logged, stop: threading.Event | None = None
+    ) -> None:
         self._folder = folder
         self._site = site
         self._station = site.station

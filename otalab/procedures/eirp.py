@@ -132,7 +132,7 @@ class Eirp(Procedure):
         self, bench: Bench, recorder: Recorder, beam: DeclaredBeam, carrier: Carrier, noise_dbm: float
     ) -> Value:
         bench.point(beam.direction)
-        with recorder.aside():
+        with recorder.untimed():
             bench.dut_control.transmit(beam, carrier, self.test_model)
         power_dbm = {port: dbm for port, dbm in self.read_powers_dbm(bench, carrier).items() if dbm is not None}
         above_noise_db = max(power_dbm.values(), default=noise_dbm) - noise_dbm

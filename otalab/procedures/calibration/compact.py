@@ -20,13 +20,13 @@ from otalab.procedures.sampling.grids import Value
 from otalab.roles import Setup
 from otalab.units import format_frequency, from_db, to_db
 
-from .horn_alignment import PeakedCalibration
+from .horn_alignment import HornAlignedCalibration
 
 _MAX_REFLECTION_DB = -3.0
 _MAX_MISMATCH_CHANGE_DB = 0.3
 
 
-class CompactRangeCalibration(PeakedCalibration):
+class CompactRangeCalibration(HornAlignedCalibration):
     reflection: Literal["measured", "certificate"] = "measured"
 
     def check(self, station: Station, drivers: Drivers) -> None:

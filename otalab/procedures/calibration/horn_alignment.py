@@ -65,7 +65,7 @@ class _Cut:
         return np.array([lobe(tilt_deg) - lobe(0) for lobe in lobes])
 
 
-class PeakedCalibration(VnaCalibration):
+class HornAlignedCalibration(VnaCalibration):
     """By efficiency the whole sphere is summed, so there is nothing to search for."""
 
     peak_search: bool = True

@@ -18,7 +18,7 @@ from otalab.motion import Direction
 from otalab.procedures.sampling.grids import Stop, Value
 from otalab.roles import Setup
 
-from .horn_alignment import PeakedCalibration
+from .horn_alignment import HornAlignedCalibration
 
 UPLINK = "call_box"
 DOWNLINK = "call_box downlink"  # a calibration's name for the same path, from the call box to the DUT
@@ -26,7 +26,7 @@ _MIN_POLARISATION_CONTRAST_DB = 15.0
 _ALIGNED = {"theta": Direction(0.0, 0.0), "phi": Direction(0.0, 90.0)}
 
 
-class TwoWayCalibration(PeakedCalibration):
+class TwoWayCalibration(HornAlignedCalibration):
     """S12 over S21 is what the path has more in one direction: the horn, its cable and the air are reciprocal."""
 
     def for_procedures(self, procedures: Sequence[Procedure], station: Station) -> Self:

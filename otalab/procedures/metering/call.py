@@ -62,6 +62,6 @@ class Call:
                 return {**read(drops), "drops": drops} if drops else read(drops)
             except CallDropped:
                 self._recorder.incident(f"The call dropped at {place}; setting it up again.")
-                with self._recorder.aside():
+                with self._recorder.untimed():
                     self._establish()
         return None

@@ -67,7 +67,7 @@ class Reader(ABC):
     def activate(self) -> None:
         current, self.tuning.call = self.tuning.call, self
         if current is None:
-            with self.recorder.aside():
+            with self.recorder.untimed():
                 self.test.mount(self.bench)
                 self.call.start()
         elif current is not self and current.test.call_settings != self.test.call_settings:
@@ -119,7 +119,7 @@ class Reader(ABC):
             if drift_db is not None and abs(drift_db) <= self.test.max_drift_db:
                 return
         change = "can no longer be read" if drift_db is None else f"has changed by {drift_db:+.2f} dB"
-        self.recorder.set_aside(f"the level at {place} {change}")
+        self.recorder.discard_readings(f"the level at {place} {change}")
         raise MeasurementError(
             f"{self.test.subject()}: the level at {place} {change}, and 'max_drift' is {self.test.max_drift_db:g} dB. "
             "Check the DUT's battery and the cables; resuming measures this job again"

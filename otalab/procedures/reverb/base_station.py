@@ -40,7 +40,7 @@ from otalab.results import Flag, Limit, Result
 from otalab.roles import Beam, Carrier, Setup
 from otalab.units import format_frequency, to_db
 
-from .demand import Demand, StirredProcedure, calibrated, known_spread, require_directivity, validated_spread
+from .demand import CalibrationNeeds, StirredProcedure, calibrated, known_spread, require_directivity, validated_spread
 from .stirrers import SWITCHING_S, Stirrers, check_stirrers, stirring_instruments
 
 PATH = "analyser"
@@ -86,14 +86,14 @@ class BaseStationTest(StirredProcedure):
     def needed_samples(self) -> int:
         return max(self.independent_samples or 0, BASE_STATION_SAMPLES)
 
-    def demand(self, station: Station) -> Demand:
+    def demand(self, station: Station) -> CalibrationNeeds:
         frequencies_hz, wanted = self.frequencies_hz(station), self.independent_samples and self.needed_samples
         basic = PATH, [self.whole_loading], frequencies_hz, wanted
         stored = validated_spread(station, self.whole_loading, frequencies_hz[0], frequencies_hz[-1])
         if stored is None:  # the calibration has to characterise the working volume itself
-            return Demand(*basic, PLACEMENTS, LEAST_PLACEMENTS, self.directivity_dbi)
+            return CalibrationNeeds(*basic, PLACEMENTS, LEAST_PLACEMENTS, self.directivity_dbi)
         require_directivity(stored.directivity_dbi, self.directivity_dbi, "the station's 'validation'")
-        return Demand(*basic)
+        return CalibrationNeeds(*basic)
 
     def needs(self, station: Station) -> Needs:
         return Needs({PATH, "dut_control", *stirring_instruments(station)}, {PATH: self.frequencies_hz(station)})

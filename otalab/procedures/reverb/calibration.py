@@ -36,7 +36,7 @@ from otalab.procedures.sampling.grids import Value
 from otalab.roles import Setup
 from otalab.units import format_frequency, from_db, to_db
 
-from .demand import Demand, StirredProcedure
+from .demand import CalibrationNeeds, StirredProcedure
 from .sampling import StirredSampling
 from .stirrers import SWITCHING_S, Stirrers, check_stirrers, stirring_instruments
 
@@ -202,7 +202,7 @@ class ReverberationCalibration(CalibrationProcedure):
         return CalibrationOutcome(losses, details=details, charts=transfer_charts(groups), checks=checks)
 
 
-def _demand_of(procedure: Procedure, station: Station) -> Demand | None:
+def _demand_of(procedure: Procedure, station: Station) -> CalibrationNeeds | None:
     if isinstance(procedure, HandsetTest):
         return StirredSampling(procedure, station).demand()
     return procedure.demand(station) if isinstance(procedure, StirredProcedure) else None

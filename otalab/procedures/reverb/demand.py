@@ -4,6 +4,7 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from otalab._moved import keep_old_names
 from otalab.analysis.reverb_transfer import Transfer, spread_over, transfer_at, transfers
 from otalab.calibration import Calibration
 from otalab.chambers.stirring import StirringSequence, reverberation
@@ -14,7 +15,7 @@ from otalab.errors import SettingError
 
 
 @dataclass(frozen=True)
-class Demand:
+class CalibrationNeeds:
     path: str
     loadings: Sequence[str]
     frequencies_hz: Sequence[float]
@@ -51,7 +52,7 @@ class StirredProcedure(Procedure):
     """A test that only a reverberation chamber can do."""
 
     @abstractmethod
-    def demand(self, station: Station) -> Demand: ...
+    def demand(self, station: Station) -> CalibrationNeeds: ...
 
     def check_calibration(self, calibration: Calibration, station: Station) -> None:
         self.demand(station).check(calibration, station)
@@ -82,3 +83,6 @@ def known_spread(transfer: Transfer, station: Station, start_hz: float, stop_hz:
     if stored is None:
         return Spread.model_construct(frequency_hz=transfer.frequency_hz, spread_db=transfer.spread_db)
     return stored.model_copy(update={"spread_db": max(stored.spread_db, transfer.spread_db)})
+
+
+keep_old_names(__name__)

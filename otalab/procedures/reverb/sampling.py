@@ -32,7 +32,7 @@ from otalab.procedures.sampling.sphere import Place, Sampling, null_flag
 from otalab.results import Result
 from otalab.units import from_db, to_db
 
-from .demand import Demand, calibrated, known_spread, validated_spread
+from .demand import CalibrationNeeds, calibrated, known_spread, validated_spread
 from .stirrers import SWITCHING_S, Stirrers, check_stirrers, stirring_instruments
 
 _PHANTOMS = {"head-left": "head phantom", "head-right": "head phantom", "laptop-ground-plane": "laptop ground plane"}
@@ -80,8 +80,8 @@ class StirredSampling(Sampling):
     def _antennas(self) -> list[str]:
         return list(self.station.paths[self.test.path])
 
-    def demand(self) -> Demand:
-        return Demand(self.test.path, [self.loading], [self.test.frequency_hz], self._wanted)
+    def demand(self) -> CalibrationNeeds:
+        return CalibrationNeeds(self.test.path, [self.loading], [self.test.frequency_hz], self._wanted)
 
     def check(self, drivers: Drivers) -> None:
         test = self.test

@@ -137,7 +137,7 @@ class Spurious(BaseStationTest):
                 try:
                     recorder.take(carrier_on, step="carrier still on")
                 except MeasurementError:  # what was read meanwhile may be of a silent DUT
-                    recorder.set_aside("the carrier went off")
+                    recorder.discard_readings("the carrier went off")
                     raise
             # 3. The ambient at those emissions.
             if channels:

@@ -95,7 +95,7 @@ def too_sensitive() -> MeasurementError:
     return MeasurementError("the DUT still hears the call box's lowest level; add an attenuator and calibrate")
 
 
-class ThresholdSearch(Search):
+class AdaptiveSearch(Search):
     uses_predictions = True
 
     def __init__(self, criterion: Criterion, lowest_dbm: float, highest_dbm: float) -> None:
@@ -251,4 +251,4 @@ class SteppedSearch(Search):
 def make_search(name: SearchName, criterion: Criterion, lowest_dbm: float, highest_dbm: float) -> Search:
     if name == "stepped":
         return SteppedSearch(criterion, lowest_dbm, highest_dbm)
-    return ThresholdSearch(criterion, lowest_dbm, highest_dbm)
+    return AdaptiveSearch(criterion, lowest_dbm, highest_dbm)

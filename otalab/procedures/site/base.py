@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, ValidationInfo, field_validator
 
 from otalab import plugins
+from otalab._moved import keep_old_names
 from otalab.calibration import Calibration
 from otalab.config.dut import Dut
 from otalab.config.model import Frequencies, Power, yaml_key
@@ -34,7 +35,7 @@ class VnaSiteTest(Procedure):
 
 def _built(entry: TestEntry, dut: Dut, position: str) -> Procedure:
     cls = plugins.find(plugins.PROCEDURES, entry.test, Procedure)
-    if not cls.uses_dut or issubclass(cls, AroundATest):
+    if not cls.uses_dut or issubclass(cls, WrappedTest):
         raise SettingError(f"'{entry.test}' is not a test of a DUT", "test")
     if entry.dut is not None or "position" in map(yaml_key, entry.extras):
         raise SettingError("give 'dut' and 'position' beside 'of', not under it")
@@ -42,7 +43,7 @@ def _built(entry: TestEntry, dut: Dut, position: str) -> Procedure:
     return procedure
 
 
-class AroundATest(Procedure):
+class WrappedTest(Procedure):
     """`of` is any test of a DUT, with its own keys."""
 
     of: TestEntry
@@ -81,3 +82,6 @@ class AroundATest(Procedure):
 
     def estimate(self, station: Station) -> Estimate:
         return self.inner.estimate(station)
+
+
+keep_old_names(__name__)

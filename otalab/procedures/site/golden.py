@@ -22,7 +22,7 @@ from otalab.formats.stored import read_stored
 from otalab.results import Flag, Limit, Result, quantity_title
 from otalab.units import format_frequency
 
-from .base import AroundATest
+from .base import WrappedTest
 
 _MIN_RUNS = 5
 _SHIFT_RUNS = 8  # in a row on one side of the centre
@@ -75,7 +75,7 @@ def _past_results(path: Path, dut: str) -> Iterator[dict[str, Any]]:
         raise InputError(f"{path}: not the results of a run; move it out of the history") from None
 
 
-class GoldenDevice(AroundATest):
+class GoldenDevice(WrappedTest):
     history: FilePath  # the folder that the earlier runs' folders are in
     baseline: Annotated[int, Field(ge=_MIN_RUNS)] = 20  # the first runs fix the limits, so a slow drift shows
     min_spread_db: Annotated[Tolerance, Field(gt=0)] = 0.02

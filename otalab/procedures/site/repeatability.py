@@ -21,7 +21,7 @@ from otalab.evidence import Chart, Series
 from otalab.results import Limit, Result
 from otalab.roles import Setup
 
-from .base import AroundATest
+from .base import WrappedTest
 from .golden import identity_of, title_of
 
 _KEY = "repetition"
@@ -57,7 +57,7 @@ class _Repetition:
         return getattr(self._recorder, name)
 
 
-class Repeatability(AroundATest):
+class Repeatability(WrappedTest):
     repetitions: Annotated[int, Field(ge=3, le=100)] = 10
     remount: bool = True  # so that the scatter holds the placing of the DUT
     limit_db: Tolerance | None = None

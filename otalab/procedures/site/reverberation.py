@@ -33,7 +33,7 @@ from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.evidence import Check
 from otalab.procedures.reverb.base_station import LEAST_PLACEMENTS, PLACEMENTS
-from otalab.procedures.reverb.demand import Demand, StirredProcedure, calibrated
+from otalab.procedures.reverb.demand import CalibrationNeeds, StirredProcedure, calibrated
 from otalab.procedures.reverb.sampling import handset_loading
 from otalab.results import Limit, Result
 from otalab.units import format_frequency
@@ -81,9 +81,9 @@ class ChamberValidation(SiteTest):
 
     dut: Dut = _NO_DUT
 
-    def demand(self, station: Station) -> Demand:
+    def demand(self, station: Station) -> CalibrationNeeds:
         count = _VALIDATION_PLACEMENTS
-        return Demand(self.path_in(station), [self.whole_loading], self.frequencies_hz, None, count, count)
+        return CalibrationNeeds(self.path_in(station), [self.whole_loading], self.frequencies_hz, None, count, count)
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         results, checks = [], []
@@ -103,9 +103,9 @@ class WorkingVolume(SiteTest):
     dut: Dut = _NO_DUT
     directivity_dbi: Gain | None = None  # the highest of the DUTs to come
 
-    def demand(self, station: Station) -> Demand:
+    def demand(self, station: Station) -> CalibrationNeeds:
         basic = self.path_in(station), [self.whole_loading], self.frequencies_hz, None
-        return Demand(*basic, PLACEMENTS, LEAST_PLACEMENTS, self.directivity_dbi)
+        return CalibrationNeeds(*basic, PLACEMENTS, LEAST_PLACEMENTS, self.directivity_dbi)
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         results = []
@@ -131,8 +131,8 @@ class ChassisLoss(SiteTest):
     def _loadings(self) -> list[str]:
         return [self.whole_loading, loading_of(self.whole_loading, dut=self.dut.name)]
 
-    def demand(self, station: Station) -> Demand:
-        return Demand(self.path_in(station), self._loadings(), self.frequencies_hz)
+    def demand(self, station: Station) -> CalibrationNeeds:
+        return CalibrationNeeds(self.path_in(station), self._loadings(), self.frequencies_hz)
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         results, checks = [], []
