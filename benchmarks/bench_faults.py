@@ -19,7 +19,7 @@ import otalab
 from otalab.config.bundled import bundled
 from otalab.engine.observer import Observer
 
-sys.path.append(str(Path(__file__).resolve().parent.parent / "tests"))
+sys.path.append(str(Path(__file__).resolve().parent.parent / "tests/support"))
 from support import is_moving, is_radiating, served
 
 # On this grid a Hertzian dipole integrates exactly, so any error is the fault's.

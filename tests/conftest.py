@@ -6,6 +6,8 @@ from hypothesis import settings
 
 from otalab.cli import main
 
+pytest_plugins = ["bundled_fixtures", "report_fixtures", "reverb_fixtures"]
+
 ROOT = Path(__file__).resolve().parent.parent
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)

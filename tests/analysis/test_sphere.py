@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from files.samples import figures
+from samples import figures
 
 from otalab.analysis.cuts import beamwidth_deg, planning_cuts
 from otalab.analysis.figures import sphere_figures

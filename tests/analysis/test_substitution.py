@@ -2,7 +2,7 @@ import json
 
 import numpy as np
 import pytest
-from files.samples import TRP_DBM, directions, eirp_dbm, figures, lines, write
+from samples import TRP_DBM, directions, eirp_dbm, figures, lines, write
 
 from otalab import analyze
 from otalab.analysis.substitution import losses_by_efficiency_db

@@ -1,21 +1,17 @@
 """The drawings are read back as geometry, and compared with closed forms."""
 
-import base64
-import io
 import re
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from drawings import BRIGHTEST, DARKEST, GREY, map_colour, traces
 from hypothesis import given
 from hypothesis import strategies as st
-from PIL import Image
 
 from otalab.evidence import Chart, Series
 from otalab.pattern import Pattern, decibels
 from otalab.report import charts, plots, svg
-
-DARKEST, BRIGHTEST, GREY = (68, 1, 84), (253, 231, 37), (236, 239, 242)
 
 
 def pattern_of(strength, step_deg=5, kind="eirp"):
@@ -29,19 +25,9 @@ def beam(theta_deg, phi_deg):
     return np.where((theta_deg == 60) & (phi_deg == 135), 100.0, 0.01)
 
 
-def traces(picture, colour):
-    paths = [path for path in ElementTree.fromstring(picture).findall("{*}path") if path.get("stroke") == colour]
-    return [np.array(re.findall(r"(-?[\d.]+) (-?[\d.]+)", path.get("d")), float) for path in paths]
-
-
 def labels(picture):
     texts = ElementTree.fromstring(picture).findall("{*}text[@x]")
     return {text.text: (float(text.get("x")), float(text.get("y")) - 4.5) for text in texts}
-
-
-def map_colour(picture, theta_deg, phi_deg):
-    data = ElementTree.fromstring(picture).find("{*}image").get("href").partition(",")[2]
-    return Image.open(io.BytesIO(base64.b64decode(data))).convert("RGB").getpixel((phi_deg, theta_deg))
 
 
 @pytest.mark.parametrize("kind", ["eirp", "eis"])

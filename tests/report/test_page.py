@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import yaml
-from report.probes import MARKUP
+from probes import MARKUP
 
 import otalab
 from otalab.calibration import PathLoss
@@ -137,7 +137,7 @@ def test_what_went_wrong_is_on_the_first_page(page, stated, tmp_path):
     dates = "driver: keysight-11713\n    calibrated_on: 2019-03-01\n    calibration_due: 2020-03-01"
     (tmp_path / "old.yaml").write_text(station.replace("driver: keysight-11713", dates), encoding="utf-8")
     jobs = [{"value": value, "check_passes": value != 9} for value in range(10)]
-    show(page, stated(*jobs, {"breaks": True}, {"test": "report.probes:Switched"}, station=tmp_path / "old.yaml"))
+    show(page, stated(*jobs, {"breaks": True}, {"test": "probes:Switched"}, station=tmp_path / "old.yaml"))
     assert page.inner_text(".overall") == "Not finished: failed"
     problems = " ".join(page.locator(".problem").all_inner_texts())
     assert "1 of 12 jobs failed" in problems
@@ -151,7 +151,7 @@ def test_what_went_wrong_is_on_the_first_page(page, stated, tmp_path):
 
 
 def test_a_test_of_the_site_needs_no_dut_and_patterns_go_with_their_results(page, stated):
-    run = stated({"test": "report.probes:OfTheSite"})
+    run = stated({"test": "probes:OfTheSite"})
     show(page, run)
     assert page.locator("#devices").count() == 0
     assert rows(page, "#result-table")[0][4:] == ["640", "–", "> 250.0", "", "pass"]

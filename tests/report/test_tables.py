@@ -4,7 +4,7 @@ from xml.etree import ElementTree
 
 import openpyxl
 import pytest
-from report.probes import FORMULA, MARKUP
+from probes import FORMULA, MARKUP
 
 
 def csv_rows(run):

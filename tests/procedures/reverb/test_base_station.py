@@ -1,0 +1,118 @@
+"""The base-station method through the instruments, in good chambers and in bad ones."""
+
+import pytest
+from reverb_chambers import CARRIER, RADIO, TRP_BS, VALIDATED, base_station_station, codes
+
+import otalab
+from otalab.errors import InputError, MeasurementError
+from otalab.instruments.dut_control.simulated import SimulatedDutControl
+from otalab.procedures.reverb.spurious import Spurious
+from otalab.testing import SimulatedStation
+
+MASK = [
+    {"start": "3 GHz", "stop": "3.2 GHz", "bandwidth": "1 MHz", "limit": "-30 dBm"},
+    {"start": "4 GHz", "stop": "4.01 GHz", "bandwidth": "100 kHz", "limit": "-90 dBm"},
+]
+SPURIOUS = {"test": "spurious", "carrier": CARRIER, "mask": MASK, "survey_positions": 4}
+
+
+def test_a_good_chamber_gives_the_true_trp(measure):
+    run = measure(base_station_station(), TRP_BS, duts=RADIO)
+    assert run.results[0].verdict == "pass"
+    assert not codes(run.results[0])
+    assert run.results[0].value == pytest.approx(37, abs=3 * 4.343 * (2 / 280) ** 0.5)
+    assert otalab.analyze(run.folder)[0].value == run.results[0].value
+
+
+def test_a_line_of_sight_trips_the_k_factor_alone(measure):
+    result = measure(base_station_station(direct_path="-3 dB"), TRP_BS, duts=RADIO).results[0]
+    assert (result.verdict, codes(result)) == ("invalid", {"k-factor"})
+
+
+@pytest.mark.parametrize(
+    ("fault", "tripped", "spared"),
+    [
+        ({"stirrer_radius": "1 mm"}, "fading-range", "dynamic-range"),
+        ({"ambient": "-10 dBm"}, "dynamic-range", "uniformity"),
+        ({"non_uniformity": "5 dB", "chamber": {}}, "uniformity", "dynamic-range"),
+    ],
+)
+def test_a_bad_chamber_trips_its_test(measure, fault, tripped, spared):
+    calibration = {"placements": 3} if "chamber" in fault else {}
+    result = measure(base_station_station(10, **fault), TRP_BS, duts=RADIO, calibration=calibration).results[0]
+    assert result.verdict == "invalid"
+    assert {tripped, "independent-samples"} <= codes(result)
+    assert spared not in codes(result)
+
+
+def test_a_failed_characterisation_spoils_later_results(measure):
+    test = {"test": "working-volume", "frequencies": ["2 GHz", "3 GHz"]}
+    run = measure(base_station_station(10, direct_path="10 dB"), test, calibration={"placements": 3})
+    verdicts = {result.quantity: result.verdict for result in run.results}
+    assert (verdicts["transfer_spread"], verdicts["k_factor"], len(run.results)) == ("pass", "invalid", 8)
+    station = base_station_station(10, chamber={"validation": str(run.folder / "calibration.json")})
+    assert "characterisation" in codes(measure(station, TRP_BS, duts=RADIO).results[0])
+
+
+def test_spurious_emissions_are_found_and_judged(measure):
+    tones = [{"frequency": "3050.45 MHz", "trp": "-28 dBm"}, {"frequency": "3150 MHz", "trp": "-58 dBm"}]
+    run = measure(base_station_station(spurious=tones), SPURIOUS, duts=RADIO)
+    (strong, weak), rests = ([r for r in run.results if ("range" in r.labels) == rest] for rest in (False, True))
+    assert strong.frequency_hz == pytest.approx(3050.45e6, abs=0.1e6)
+    assert strong.value == pytest.approx(SimulatedStation.truth(run, strong), abs=1.1)
+    assert (strong.verdict, strong.limit.upper, codes(strong)) == ("fail", -30, set())
+    assert (weak.verdict, weak.labels["bound"], codes(weak)) == ("pass", "upper bound", {"upper-bound"})
+    assert -59 < weak.value < -56
+    # The second range's limit is under the ambient, so nothing can be said there.
+    assert [(rest.verdict, "dynamic-range" in codes(rest)) for rest in rests] == [("pass", False), ("invalid", True)]
+
+
+def test_an_emission_beyond_max_emissions_cannot_pass_unseen(measure):
+    tones = [{"frequency": "3050 MHz", "trp": "-15 dBm"}, {"frequency": "3150 MHz", "trp": "-27 dBm"}]
+    test = SPURIOUS | {"mask": MASK[:1], "max_emissions": 1}
+    rest = measure(base_station_station(10, spurious=tones), test, duts=RADIO).results[-1]
+    assert (rest.frequency_hz, "dynamic-range" in codes(rest)) == (3150e6, True)
+
+
+def test_a_silent_dut_does_not_meet_the_mask(measure, monkeypatch):
+    monkeypatch.setattr(SimulatedDutControl, "transmit", lambda *_: None)
+    with pytest.raises(MeasurementError, match="is the DUT transmitting"):
+        measure(base_station_station(10), SPURIOUS, duts=RADIO)
+
+
+def test_readings_of_a_dut_that_fell_silent_are_not_kept(files, tmp_path, monkeypatch):
+    tones = [{"frequency": "3050 MHz", "trp": "-20 dBm"}]
+    plan = files(base_station_station(10, spurious=tones), SPURIOUS | {"mask": MASK[:1]}, duts=RADIO)
+    stir = Spurious.stir
+
+    def silenced(self, bench, *arguments, **key):
+        bench.dut_control.switch_off()
+        stir(self, bench, *arguments, **key)
+
+    with monkeypatch.context() as patch, pytest.raises(MeasurementError, match="is the DUT transmitting"):
+        patch.setattr(Spurious, "stir", silenced)
+        otalab.run(plan, out=tmp_path / "run", report=False)
+    results = otalab.resume(tmp_path / "run", report=False).results
+    assert max(result.value for result in results) == pytest.approx(-20, abs=3)
+
+
+@pytest.mark.parametrize(
+    ("chamber", "test", "calibration", "message"),
+    [
+        ({}, TRP_BS | {"directivity": "20 dBi"}, {}, "17.1 dBi, and needs at least the DUT's 20 dBi"),
+        ({"validation": VALIDATED}, TRP_BS | {"directivity": "20 dBi"}, {}, "'validation' has a directivity of 17.0"),
+        ({}, TRP_BS, {"placements": 1}, "needs 3 to tell the chamber's uniformity"),
+        ({}, SPURIOUS | {"mask": MASK[::-1]}, {}, "rising frequency"),
+        ({}, SPURIOUS | {"mask": "exampel"}, {}, "did you mean 'example'"),
+        ({}, SPURIOUS | {"exclude": {"start": "1 GHz", "stop": "5 GHz"}}, {}, "the whole mask is excluded"),
+        ({}, SPURIOUS | {"also_at": "3.5 GHz"}, {}, "3500 MHz is outside the mask"),
+    ],
+)
+def test_what_cannot_work_is_refused_with_its_line(files, chamber, test, calibration, message):
+    with pytest.raises(InputError, match=rf"\.yaml:\d+: .*{message}"):
+        otalab.check(files(base_station_station(chamber=chamber), test, duts=RADIO, calibration=calibration))
+
+
+def test_the_test_needs_a_reverberation_chamber():
+    with pytest.raises(InputError, match="needs a reverberation chamber"):
+        otalab.check("trp-reverb-bs", "simulated-anechoic")
