@@ -13,6 +13,7 @@ lint: .venv/.installed-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict otalab
+	$(BIN)/lint-imports --no-logo
 
 bench: .venv/.installed-bench
 	$(BIN)/python benchmarks/run_all.py

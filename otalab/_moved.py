@@ -102,6 +102,8 @@ NAMES: dict[str, dict[str, str]] = {
     },
     "config.uncertainty": {"DecisionRule": "config.decision:DecisionRule", "Family": "config.decision:Family"},
     "engine.drivers": {"Driver": "engine.drivers:ResolvedDriver"},
+    "engine.publish": {"publish": "legacy.engine:publish"},
+    "engine.runner": {"resume": "legacy.engine:resume", "start": "legacy.engine:start"},
     "engine.schedule": {"Site": "engine.schedule:StationSchedule"},
     "engine.station_runner": {"Sitting": "engine.station_runner:StationRunner"},
     "offline.export": {"result_record": "results:result_record"},

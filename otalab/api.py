@@ -16,6 +16,7 @@ from .engine.folder import RunFolder, method_entry
 from .engine.observer import Observer
 from .engine.preparation import load_station, prepare, prepare_file
 from .engine.procedure import Acquisition, CalibrationProcedure, Procedure
+from .engine.publish import ReportWriter
 from .engine.run import Run
 from .engine.schedule import Schedule
 from .errors import InputError, SettingError
@@ -94,9 +95,18 @@ def _folder_of(procedure: Procedure) -> Path | None:
     return Path(file).resolve().parent if file and "." not in module.__name__ else None
 
 
+def report_writer(report: bool) -> ReportWriter | None:
+    """What writes a run's reports, or None if none are wanted."""
+    if not report:
+        return None
+    from .report import write_reports  # slow to import
+
+    return write_reports
+
+
 def _start(schedule: Schedule, out: PathText | None, observer: Observer | None, report: bool) -> Run:
     path = runner.default_folder(schedule.name) if out is None else Path(out)
-    return runner.start(schedule, path, observer or Observer(), report)
+    return runner.start_run(schedule, path, observer or Observer(), report_writer(report))
 
 
 def resume(
@@ -107,7 +117,7 @@ def resume(
     report: bool = True,
 ) -> Run:
     """Go on from the last reading. `classes` are procedures that cannot be imported by their name."""
-    return runner.resume(Path(folder), observer or Observer(), classes, report)
+    return runner.resume_run(Path(folder), observer or Observer(), report_writer(report), classes)
 
 
 def load(folder: PathText) -> Run:

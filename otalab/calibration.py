@@ -12,7 +12,7 @@ from pydantic import AwareDatetime, FiniteFloat, TypeAdapter, ValidationError
 from .errors import InputError, SettingError
 from .evidence import Chart, Check
 from .formats.stored import read_stored, write_stored
-from .roles import Identity
+from .identity import Identity
 from .units import format_frequency
 
 SAME_FREQUENCY_HZ = 1.0

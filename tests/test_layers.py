@@ -8,8 +8,6 @@ import tomllib
 from importlib import import_module
 from pathlib import Path
 
-import pytest
-
 ROOT = Path(__file__).resolve().parent.parent
 
 
@@ -24,27 +22,6 @@ def imports(folder):
             elif isinstance(node, ast.ImportFrom):
                 base = [*package[: len(package) - node.level + 1]] if node.level else []
                 yield from ((path, ".".join([*base, *filter(None, [node.module]), a.name])) for a in node.names)
-
-
-@pytest.mark.parametrize(
-    ("folder", "forbidden"),
-    [
-        (
-            "otalab/analysis",
-            ["otalab.engine", "otalab.formats", "otalab.report", "otalab.cli", "pathlib", "os", "socket"],
-        ),
-        ("otalab/instruments", ["otalab.procedures", "otalab.simulators"]),
-        (
-            "otalab/procedures",
-            ["otalab.instruments", "otalab.simulators", "otalab.engine.simulation", "pyvisa", "socket"],
-        ),
-        ("otalab/simulators", ["otalab.instruments", "otalab.procedures", "otalab.analysis", "pyvisa"]),
-    ],
-)
-def test_imports_respect_the_layers(folder, forbidden):
-    found = list(imports(folder))
-    assert found
-    assert [(path.name, name) for path, name in found if any(f"{name}.".startswith(f"{f}.") for f in forbidden)] == []
 
 
 def test_procedures_hold_no_scpi_and_never_ask_for_the_truth():

@@ -2,9 +2,8 @@
 
 from typing import Any
 
-from otalab.config.chamber import Chamber
+from otalab.config.chamber import Chamber, StationOutline
 from otalab.config.model import Length
-from otalab.config.station import Station
 from otalab.errors import SettingError, suggest
 from otalab.units import format_frequency, wavelength_m
 
@@ -15,7 +14,7 @@ class Anechoic(Chamber):
     range_length_m: Length
     quiet_zone_m: Length | None = None
 
-    def check_station(self, station: Station) -> None:
+    def check_station(self, station: StationOutline) -> None:
         for name, path in station.paths.items():
             for port in path.keys() - {"theta", "phi"}:
                 raise SettingError(f"unknown key '{port}'; {suggest(port, ('theta', 'phi'))}", "paths", name, port)
@@ -40,5 +39,5 @@ class Anechoic(Chamber):
     def installation(self) -> dict[str, Any]:
         return super().installation() | {"range length": self.range_length_m}
 
-    def describe(self, station: Station) -> str:
+    def describe(self, station: StationOutline) -> str:
         return f"Anechoic chamber, range length {self.range_length_m:g} m, {station.motion.type}-axis positioner."

@@ -10,10 +10,10 @@ from pydantic import BeforeValidator, Field, TypeAdapter, ValidationInfo, model_
 
 from otalab import units
 from otalab.analysis.near_field import DIPOLE, Probe
-from otalab.config.chamber import Chamber
+from otalab.config.chamber import Chamber, StationOutline
 from otalab.config.equipment import Axis
 from otalab.config.model import Angle, Decibels, Duration, FilePath, Frequency, Length, Model, OneOrMany, yaml_key
-from otalab.config.station import POLARISATIONS, Station
+from otalab.config.station import POLARISATIONS
 from otalab.errors import InputError, SettingError, suggest
 from otalab.formats.near_field_probe import MAX_ANGLES, MIN_ANGLES, read_probe_cuts
 
@@ -170,7 +170,7 @@ class NearField(Chamber):
         nearest = min(bands, key=lambda band: abs(band.start_hz + band.stop_hz - 2 * frequency_hz), default=None)
         return nearest.probe if nearest else DIPOLE
 
-    def check_station(self, station: Station) -> None:
+    def check_station(self, station: StationOutline) -> None:
         if "vna" not in station.paths:
             raise SettingError("a near-field range needs a path to the 'vna'", "paths")
         if self.surface == "sphere" and "scanner" in station.instruments:
@@ -189,10 +189,10 @@ class NearField(Chamber):
         """Only the far-field tests ask."""
         raise SettingError("this needs a far-field range; here use the test 'near-field-eirp' or 'near-field-gain'")
 
-    def default_calibration(self, station: Station) -> str:
+    def default_calibration(self, station: StationOutline) -> str:
         return "near-field"
 
-    def calibration_method(self, name: str, station: Station) -> str:
+    def calibration_method(self, name: str, station: StationOutline) -> str:
         return "near-field" if name == "vna" else name
 
     def installation(self) -> dict[str, Any]:
@@ -204,6 +204,6 @@ class NearField(Chamber):
             "probe array": self.probe_offsets if self.array else "absent",
         }
 
-    def describe(self, station: Station) -> str:
+    def describe(self, station: StationOutline) -> str:
         probes = f"an array of {self.array.probes} switched probes" if self.array else "one probe"
         return f"Near-field range: a {self.surface} at {self.distance_m:g} m, scanned with {probes}."

@@ -6,10 +6,9 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from otalab.analysis.plane_wave import Flatness, ProbeLine
-from otalab.config.chamber import Chamber
+from otalab.config.chamber import Chamber, StationOutline
 from otalab.config.dut import Dut
 from otalab.config.model import Angle, Decibels, Frequency, Length, Model, Tolerance
-from otalab.config.station import Station
 from otalab.errors import SettingError
 from otalab.pattern import ComplexArray
 from otalab.units import format_frequency, wavelength_m
@@ -27,7 +26,7 @@ class ZonedRange(Anechoic):
 
     quiet_zone_m: Length
 
-    def default_calibration(self, station: Station) -> str:
+    def default_calibration(self, station: StationOutline) -> str:
         return self.own_calibration if "vna" in station.instruments else super().default_calibration(station)
 
     def check_fits(self, what: str, size_m: float) -> None:
@@ -53,7 +52,7 @@ class CompactRange(ZonedRange):
                     f"{format_frequency(bound_hz)}"
                 )
 
-    def describe(self, station: Station) -> str:
+    def describe(self, station: StationOutline) -> str:
         return f"Compact antenna test range, quiet zone {self.quiet_zone_m:g} m, {station.motion.type}-axis positioner."
 
 
@@ -120,7 +119,7 @@ class LineRange(ZonedRange):
         weights = [[weight.level_db, weight.phase_deg] for weight in self.weights]
         return super().installation() | {"probe pitch": self.pitch_m, "set of probe weights": weights}
 
-    def describe(self, station: Station) -> str:
+    def describe(self, station: StationOutline) -> str:
         return (
             f"One-dimensional compact range: {self.probes} probes, {self.pitch_m:g} m apart, at "
             f"{self.range_length_m:g} m; quiet zone {self.quiet_zone_m:g} m."
@@ -133,14 +132,14 @@ class DirectFarField(ZonedRange):
     own_calibration = "two-way"
     eirp_method = "TR 37.842 clause 10.3.1.1.1: direct far field"
 
-    def calibration_method(self, name: str, station: Station) -> str:
+    def calibration_method(self, name: str, station: StationOutline) -> str:
         return self.own_calibration if name.lower() == "vna" else name
 
     def needed_range_m(self, size_m: float, frequency_hz: float, handset: bool) -> float:
         """A handset is a black box: its antenna may be anywhere in the quiet zone."""
         return 2 * size_m**2 / wavelength_m(frequency_hz) + handset * self.quiet_zone_m / 2
 
-    def describe(self, station: Station) -> str:
+    def describe(self, station: StationOutline) -> str:
         return (
             f"Direct far-field range, length {self.range_length_m:g} m, quiet zone {self.quiet_zone_m:g} m, "
             f"{station.motion.type}-axis positioner."

@@ -6,10 +6,9 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
-from otalab.config.chamber import Chamber
+from otalab.config.chamber import Chamber, StationOutline
 from otalab.config.loading import Spread
 from otalab.config.model import Bandwidth, Duration, Length, Model, Name, yaml_key
-from otalab.config.station import Station
 from otalab.errors import SettingError, suggest
 from otalab.formats.stored import read_stored
 from otalab.units import format_frequency, wavelength_m
@@ -51,7 +50,7 @@ def _read_validation(value: Any, info: ValidationInfo) -> Any:
     return {"spreads": details["spreads"], "sequence": details.get("sequence")}
 
 
-def stirrer_axes(station: Station) -> dict[str, Any]:
+def stirrer_axes(station: StationOutline) -> dict[str, Any]:
     """Each stirrer instrument's `axes`, as the station file gives them."""
     return {
         name: value
@@ -84,7 +83,7 @@ class Reverberation(Chamber):
     def volume_m3(self) -> float:
         return math.prod(self.dimensions_m)
 
-    def check_station(self, station: Station) -> None:
+    def check_station(self, station: StationOutline) -> None:
         names: list[str] = []
         for instrument, axes in stirrer_axes(station).items():
             for name in (str(name).strip() for name in axes):
@@ -116,17 +115,17 @@ class Reverberation(Chamber):
                     f"{wavelengths * length_m:.2f} m, which is {wavelengths:g} wavelengths"
                 )
 
-    def default_calibration(self, station: Station) -> str:
+    def default_calibration(self, station: StationOutline) -> str:
         return "reverberation"
 
-    def calibration_method(self, name: str, station: Station) -> str:
+    def calibration_method(self, name: str, station: StationOutline) -> str:
         """A plan written for an anechoic chamber gets this chamber's own method."""
         return "reverberation" if name in ("vna", "generator") else name
 
     def installation(self) -> dict[str, Any]:
         return super().installation() | {"chamber size": list(self.dimensions_m)}
 
-    def describe(self, station: Station) -> str:
+    def describe(self, station: StationOutline) -> str:
         axes = [str(name) for axes in stirrer_axes(station).values() for name in axes]
         return (
             f"Reverberation chamber, {' × '.join(f'{side:g}' for side in self.dimensions_m)} m. "

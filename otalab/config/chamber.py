@@ -1,6 +1,7 @@
 """The station's `chamber` section. Each type of chamber is a subclass, found by entry point."""
 
-from typing import TYPE_CHECKING, Any, ClassVar
+from collections.abc import Mapping
+from typing import Any, ClassVar, Protocol
 
 from pydantic import ValidationInfo
 
@@ -8,10 +9,24 @@ from otalab import plugins
 from otalab._moved import keep_old_names
 from otalab.errors import SettingError
 
+from .equipment import InstrumentEntry, Motion, SwitchedPath
 from .model import Model, keyword, yaml_key
 
-if TYPE_CHECKING:
-    from .station import Station
+
+class StationOutline(Protocol):
+    """What a chamber may ask about the station that holds it."""
+
+    @property
+    def instruments(self) -> Mapping[str, InstrumentEntry]:
+        """Each instrument's entry, by its name."""
+
+    @property
+    def paths(self) -> Mapping[str, SwitchedPath]:
+        """Each path's ports, by the name of the instrument at its end."""
+
+    @property
+    def motion(self) -> Motion:
+        """The positioner's axes."""
 
 
 class Chamber(Model):
@@ -20,16 +35,16 @@ class Chamber(Model):
     type: str
     link_antenna: bool = False  # keeps the call up while the probe is switched to another instrument
 
-    def check_station(self, station: "Station") -> None:
+    def check_station(self, station: StationOutline) -> None:
         """Raise SettingError if the rest of the station file does not suit this chamber."""
 
     def check_antenna(self, what: str, size_m: float, frequency_hz: float, handset: bool = False) -> None:
         """Raise SettingError if an antenna of this size cannot be measured here."""
 
-    def default_calibration(self, station: "Station") -> str:
+    def default_calibration(self, station: StationOutline) -> str:
         return "vna" if "vna" in station.instruments else "generator"
 
-    def calibration_method(self, name: str, station: "Station") -> str:
+    def calibration_method(self, name: str, station: StationOutline) -> str:
         """What a plan's `method` stands for here, so that one plan serves several kinds of chamber."""
         return name
 
@@ -37,7 +52,7 @@ class Chamber(Model):
         """What a calibration depends on, as JSON values under the names that a refusal uses."""
         return {"chamber type": self.type}
 
-    def describe(self, station: "Station") -> str:
+    def describe(self, station: StationOutline) -> str:
         return f"{self.type.capitalize()} chamber."
 
 

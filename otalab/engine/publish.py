@@ -1,9 +1,10 @@
 """Writes a run's summary files from what its folder holds."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import asdict
 from typing import Any
 
+from otalab._moved import keep_old_names
 from otalab._version import __version__
 from otalab.formats.stored import write_stored
 from otalab.results import Result
@@ -11,12 +12,13 @@ from otalab.results import Result
 from .run import JobState, Run
 from .simulation import simulation_class
 
+ReportWriter = Callable[[Run], None]
 
-def publish(run: Run, report: bool = True) -> None:
+
+def write_summaries(run: Run, write_reports: ReportWriter | None) -> None:
+    """Write `result.json`, and then the reports if there is a writer for them."""
     write_result(run)
-    if report:
-        from otalab.report import write_reports  # slow to import, and not wanted by every caller
-
+    if write_reports is not None:
         write_reports(run)
 
 
@@ -80,3 +82,6 @@ def _stimulus(job: JobState, result: Result) -> dict[str, Any]:
 def _question(result: Result, stimulus: dict[str, Any]) -> dict[str, Any]:
     keys = {"quantity": result.quantity, "unit": result.unit, "frequency_hz": result.frequency_hz}
     return keys | {"labels": dict(result.labels), "stimulus": stimulus}
+
+
+keep_old_names(__name__)

@@ -8,6 +8,7 @@ from datetime import datetime
 from functools import partial
 from pathlib import Path
 
+from otalab._moved import keep_old_names
 from otalab.errors import InputError, InstrumentError, OtalabError
 
 from .folder import LOCK, RunFolder
@@ -15,7 +16,7 @@ from .interrupts import termination_as_interrupt
 from .locks import held, station_held
 from .observer import Logged, Observer
 from .procedure import Acquisition
-from .publish import publish, write_result, write_truth
+from .publish import ReportWriter, write_result, write_summaries, write_truth
 from .run import Run
 from .schedule import Schedule, StationSchedule, file_name
 from .side_by_side import run_side_by_side
@@ -28,7 +29,7 @@ def default_folder(name: str) -> Path:
     return next(path for path in candidates if not path.exists())
 
 
-def start(schedule: Schedule, path: Path, observer: Observer, report: bool = True) -> Run:
+def start_run(schedule: Schedule, path: Path, observer: Observer, write_reports: ReportWriter | None) -> Run:
     RunFolder.require_unused(path)
     with _stations_held(schedule), ExitStack() as stack:
         try:
@@ -38,14 +39,16 @@ def start(schedule: Schedule, path: Path, observer: Observer, report: bool = Tru
             folder = RunFolder.create(path, schedule)
         except OSError as error:
             raise InputError(f"{path}: cannot make the run folder: {error.strerror}") from None
-        return _execute(folder, schedule, observer, report)
+        return _execute(folder, schedule, observer, write_reports)
 
 
-def resume(path: Path, observer: Observer, classes: Iterable[type[Acquisition]] = (), report: bool = True) -> Run:
+def resume_run(
+    path: Path, observer: Observer, write_reports: ReportWriter | None, classes: Iterable[type[Acquisition]] = ()
+) -> Run:
     folder = RunFolder(path)
     schedule = folder.schedule(classes)
     with _folder_held(path), _stations_held(schedule):
-        return _execute(folder, schedule, observer, report)
+        return _execute(folder, schedule, observer, write_reports)
 
 
 @contextmanager
@@ -62,7 +65,7 @@ def _stations_held(schedule: Schedule) -> Iterator[None]:
         yield
 
 
-def _execute(folder: RunFolder, schedule: Schedule, observer: Observer, report: bool) -> Run:
+def _execute(folder: RunFolder, schedule: Schedule, observer: Observer, write_reports: ReportWriter | None) -> Run:
     logged = Logged(observer, folder.path / "run.log")
     try:
         with termination_as_interrupt():
@@ -78,7 +81,7 @@ def _execute(folder: RunFolder, schedule: Schedule, observer: Observer, report: 
         logged.log(("Interrupted" if interrupted else describe(error)) if is_expected else traceback.format_exc())
         with suppress(OSError, OtalabError):  # the first error is the one to report
             Run.note_ending(folder, *(("interrupted", None) if interrupted else ("failed", describe(error))))
-            publish(Run(folder), report)
+            write_summaries(Run(folder), write_reports)
         raise
     Run.note_ending(folder, "complete")
     run = Run(folder)
@@ -86,9 +89,12 @@ def _execute(folder: RunFolder, schedule: Schedule, observer: Observer, report: 
         write_truth(run)
     except InstrumentError as error:
         logged.warn(f"There is no truth.json: {error}")
-    publish(run, report)
+    write_summaries(run, write_reports)
     return run
 
 
 def _sit(folder: RunFolder, site: StationSchedule, observer: Logged, stop: threading.Event | None) -> None:
     StationRunner(folder, site, observer, stop).run()
+
+
+keep_old_names(__name__)

@@ -72,13 +72,14 @@ def _stirred_results(path: Path, options: Sequence[str]) -> list[Result]:
 def _analyze_run(
     path: Path, calibrations: list[Path], out: PathText | None, classes: Iterable[type["Acquisition"]]
 ) -> list[Result]:
-    from otalab.engine.publish import publish
+    from otalab.engine.publish import write_summaries
     from otalab.engine.reanalysis import reanalyse
+    from otalab.report import write_reports
 
     with tempfile.TemporaryDirectory() as scratch:
         recomputed = reanalyse(path, Path(out or scratch), calibrations, classes)
         if out is not None:
-            publish(recomputed)
+            write_summaries(recomputed, write_reports)
         return recomputed.results
 
 

@@ -16,7 +16,8 @@ from . import PATH
 def report(folder: Path, jobs: tuple[str, ...], details: tuple[str, ...]) -> None:
     """Write a run's report.html, tables and JUnit XML again."""
     from otalab import api
-    from otalab.engine.publish import publish
+    from otalab.engine.publish import write_summaries
+    from otalab.report import write_reports
     from otalab.report.details import change_details
     from otalab.report.page import write_page
 
@@ -31,7 +32,7 @@ def report(folder: Path, jobs: tuple[str, ...], details: tuple[str, ...]) -> Non
     if jobs:
         write_page(run, folder / "report-jobs.html", [job for job in wanted if job])
     else:
-        publish(run)
+        write_summaries(run, write_reports)
     click.echo(folder / ("report-jobs.html" if jobs else "report.html"))
 
 

@@ -80,16 +80,17 @@ def run(plan: str, stations: tuple[str, ...], out: Path | None, keep_going: bool
 @click.argument("folder", type=PATH, metavar="DIR")
 def resume(folder: Path) -> None:
     """Go on with a run from its last reading."""
-    from otalab.engine import runner
+    from otalab import api
 
-    _follow(folder, lambda observer: runner.resume(folder, observer))
+    _follow(folder, lambda observer: api.resume(folder, observer=observer))
 
 
 def _start(schedule: "Schedule", out: Path | None) -> NoReturn:
     from otalab.engine import runner
+    from otalab.report import write_reports
 
     folder = out or runner.default_folder(schedule.name)
-    _follow(folder, lambda observer: runner.start(schedule, folder, observer))
+    _follow(folder, lambda observer: runner.start_run(schedule, folder, observer, write_reports))
 
 
 def _follow(folder: Path, work: Callable[["Observer"], "Run"]) -> NoReturn:
