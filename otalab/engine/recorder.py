@@ -44,10 +44,10 @@ class Recorder:
         """
         identity = _identity(key)
         if identity not in self._taken:
-            while self._pending_set_up:
-                self._pending_set_up.pop(0)()
-            started_s, self._untimed_s = self._times_s(), (0.0, 0.0, 0.0)
             try:
+                while self._pending_set_up:
+                    self._pending_set_up.pop(0)()
+                started_s, self._untimed_s = self._times_s(), (0.0, 0.0, 0.0)
                 value = read()
             except MeasurementError:
                 self._bench.check_for_restarts()  # an instrument that has restarted is the better explanation
