@@ -22,6 +22,10 @@ class MotionError(InstrumentError):
     """An axis stalled, overshot or reports a fault. Somebody must look before it moves again."""
 
 
+class MissingCapability(InstrumentError):
+    """An instrument was asked for something that its driver cannot do. Trying again would not help."""
+
+
 class MeasurementError(OtalabError):
     """The instruments work, but what they read cannot be trusted. The run can be resumed."""
 

@@ -6,14 +6,14 @@ from typing import Any
 from otalab import plugins
 from otalab.config.model import Model
 from otalab.errors import InstrumentError, SettingError
-from otalab.roles import Context, Identity, Instrument
+from otalab.roles import CAPABILITIES, Context, Identity, Instrument
 
 AUTO = "auto"
 Candidates = Mapping[type[Instrument], Model]  # each driver, and the station's keys as it reads them
 
 
 def drivers_of_role(role: type) -> list[type[Instrument]]:
-    """Those that can do the most come first."""
+    """The installed drivers of a role that have an address. Those that can do the most come first."""
     found: dict[type[Instrument], None] = {}
     for name in sorted(plugins.installed(plugins.DRIVERS)):
         try:
@@ -26,14 +26,20 @@ def drivers_of_role(role: type) -> list[type[Instrument]]:
 
 
 def _capabilities(cls: type) -> list[type]:
-    return [b for b in cls.__mro__ if b.__module__.startswith("otalab.roles") and not issubclass(b, Instrument)]
+    return [capability for capability in CAPABILITIES if issubclass(cls, capability)]
 
 
 def placeholder(role: type, candidates: Candidates) -> type[Instrument]:
-    """It can do whatever any candidate can. The first one is what a simulated station has there."""
+    """A driver class that becomes the right candidate when it is opened.
+
+    Until then it can do whatever any candidate can. The first one is what a simulated station has there.
+    """
     first = next(iter(candidates))
     capabilities = {base: None for cls in candidates for base in _capabilities(cls) if not issubclass(first, base)}
     namespace: dict[str, Any] = {"candidates": candidates}
+    for capability in capabilities:
+        # A role's own capabilities are told by their methods, so subclassing alone would not claim them.
+        namespace |= {name: vars(capability)[name] for name in vars(capability)["__abstractmethods__"]}
     for base in (role, *_capabilities(first), *capabilities):
         for name, member in vars(base).items():
             if isinstance(member, classmethod):

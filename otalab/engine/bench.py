@@ -11,7 +11,7 @@ from otalab.calibration import Calibration
 from otalab.clock import Clock, MotionClock, RealClock, StoppableClock
 from otalab.config.dut import Dut
 from otalab.config.station import Station
-from otalab.errors import InstrumentError
+from otalab.errors import InstrumentError, MissingCapability
 from otalab.formats.stored import FORMAT
 from otalab.motion import Direction, axis_angles
 from otalab.roles import Context, Identity, Instrument, Setup, Transcript
@@ -72,7 +72,9 @@ class Bench:
             self._reset(name)
         instrument = self._instruments[name]
         if isinstance(role, type) and not isinstance(instrument, role):
-            raise InstrumentError(f"the driver of '{name}' is not a {role.__name__}")
+            if role in roles.CAPABILITIES:
+                raise instrument.lacks(role)
+            raise MissingCapability(f"the driver of '{name}' is not a {role.__name__}")
         return instrument  # type: ignore[return-value]
 
     @property

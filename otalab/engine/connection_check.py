@@ -18,7 +18,7 @@ from .bench import Bench, open_bench
 from .interrupts import termination_as_interrupt
 from .locks import left_unsafe, station_held
 from .observer import Observer
-from .procedure import Acquisition
+from .procedure import Acquisition, check_with_drivers
 from .schedule import StationSchedule
 
 Trial = Callable[..., Iterator[str]]
@@ -126,7 +126,7 @@ def _ask(site: StationSchedule, bench: Bench, instrument: Instrument) -> Iterato
         yield Finding("ok", f"its driver is {plugins.name_of(plugins.DRIVERS, type(instrument))}")
         for procedure in _acquisitions(site):
             if name in procedure.needs(site.station).instruments:
-                procedure.check(site.station, bench.driver_classes)
+                check_with_drivers(procedure, site.station, bench.driver_classes)
     technologies = [call.channel.band.technology for call in _calls(site)]
     yield from instrument.inspect(Demands(_frequencies_hz(site, name), technologies))
     if isinstance(instrument, roles.Axes):
@@ -185,9 +185,12 @@ def _try_generator(site: StationSchedule, generator: roles.SignalGenerator) -> I
 def _try_analyser(site: StationSchedule, analyser: roles.SpectrumAnalyser) -> Iterator[str]:
     for frequency_hz in _ends_hz(site, analyser):
         analyser.configure_tone(frequency_hz)
-        analyser.read_steady_power_dbm()
-        analyser.configure_channel(frequency_hz, 5e6)
-        yield f"reads {analyser.read_steady_power_dbm():.1f} dBm in 5 MHz at {format_frequency(frequency_hz)}"
+        tone_dbm = analyser.read_steady_power_dbm()
+        if isinstance(analyser, roles.ChannelPower):
+            analyser.configure_channel(frequency_hz, 5e6)
+            yield f"reads {analyser.read_steady_power_dbm():.1f} dBm in 5 MHz at {format_frequency(frequency_hz)}"
+        else:
+            yield f"reads {tone_dbm:.1f} dBm at {format_frequency(frequency_hz)}"
 
 
 def _try_sensor(site: StationSchedule, sensor: roles.PowerSensor) -> Iterator[str]:

@@ -20,7 +20,7 @@ from otalab.standards.head_liquid import check_liquid
 from . import calibration_store
 from .assessment import check_budget
 from .drivers import ResolvedDriver, resolve_drivers
-from .procedure import Acquisition, CalibrationProcedure, Procedure
+from .procedure import Acquisition, CalibrationProcedure, Procedure, check_with_drivers
 from .schedule import Job, Schedule, StationSchedule, file_name, path_needs
 from .simulation import simulation_class
 
@@ -164,13 +164,13 @@ def _times_s(jobs: Sequence[Placed], stations: Sequence[CheckedStation]) -> dict
 
 def _check(procedure: Acquisition, checked: CheckedStation) -> None:
     station, needs = checked.station, procedure.needs(checked.station)
-    for name in sorted(needs.instruments):
+    for name in sorted({*needs.instruments, *needs.capabilities}):
         if name not in station.instruments:
             raise SettingError(f"this needs the instrument '{name}', which {checked.where.origin} does not list")
     for path in needs.paths:
         if path not in station.paths:
             raise SettingError(f"this needs a path to '{path}', which {checked.where.origin} does not list")
-    procedure.check(station, {name: driver.cls for name, driver in checked.drivers.items()})
+    check_with_drivers(procedure, station, {name: driver.cls for name, driver in checked.drivers.items()})
     if isinstance(procedure, Procedure):
         # A campaign repeats the same settings for every DUT, and a budget is slow to evaluate.
         settings = type(procedure), procedure.model_dump_json(exclude={"dut": {"name", "serial"}})

@@ -10,10 +10,12 @@ from otalab.config.dut import Dut, Position
 from otalab.config.equipment import RoleName
 from otalab.config.model import Frequencies, Model, Name, OneOrMany
 from otalab.config.station import Station
+from otalab.errors import SettingError
 from otalab.evidence import Chart, Check
 from otalab.pattern import Pattern
 from otalab.results import Result, describe_labels
 from otalab.roles import Instrument
+from otalab.roles.capability import describe_lack
 
 from .bench import Bench
 from .journal import Reading
@@ -24,10 +26,16 @@ Drivers = Mapping[str, type[Instrument]]
 
 @dataclass(frozen=True)
 class Needs:
-    """The instruments that a procedure uses, and the frequencies that each path must be calibrated at."""
+    """What a procedure needs of the station.
+
+    `instruments` are the names of those to connect. `paths` gives the frequencies in Hz at which each path must be
+    calibrated. `capabilities` gives what an instrument's driver must be able to do, as in `{"analyser":
+    [BurstPower]}`.
+    """
 
     instruments: Collection[str]
     paths: Mapping[str, Collection[float]] = field(default_factory=dict)
+    capabilities: Mapping[str, Collection[type]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -75,6 +83,15 @@ class Acquisition(Model):
 
         A resumed run calls this again from the top; the recorder skips what the journal holds.
         """
+
+
+def check_with_drivers(acquisition: Acquisition, station: Station, drivers: Drivers) -> None:
+    """Raise SettingError if a driver lacks a capability that is needed, or the acquisition's own `check` fails."""
+    for name, capabilities in acquisition.needs(station).capabilities.items():
+        for capability in capabilities:
+            if not issubclass(drivers[name], capability):
+                raise SettingError(f"{describe_lack(name, capability)}, and this needs it")
+    acquisition.check(station, drivers)
 
 
 class Procedure(Acquisition):

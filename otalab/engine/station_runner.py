@@ -12,7 +12,15 @@ from typing import Any
 
 from otalab.calibration import Calibration
 from otalab.config.source import Where
-from otalab.errors import InputError, InstrumentError, MeasurementError, MotionError, OperatorAbsent, OtalabError
+from otalab.errors import (
+    InputError,
+    InstrumentError,
+    MeasurementError,
+    MissingCapability,
+    MotionError,
+    OperatorAbsent,
+    OtalabError,
+)
 from otalab.roles import Identity
 
 from . import calibration_store
@@ -23,7 +31,7 @@ from .history import History
 from .journal import Journal, Reading
 from .observer import Logged
 from .outcomes import analyse_job, store_outcome
-from .procedure import Acquisition, CalibrationProcedure, Estimate
+from .procedure import Acquisition, CalibrationProcedure, Estimate, check_with_drivers
 from .progress import Progress
 from .recorder import Recorder
 from .schedule import CALIBRATION_JOB, Job, Pass, StationSchedule
@@ -86,7 +94,7 @@ class StationRunner:
         if any(entry.driver.lower() == "auto" for entry in self._station.instruments.values()):
             with Where(f"station '{self._station.name}'").blamed():  # only now is it known what they can do
                 for procedure in procedures:
-                    procedure.check(self._station, self._bench.driver_classes)
+                    check_with_drivers(procedure, self._station, self._bench.driver_classes)
         identities = self._bench.identities
         if swaps := calibration_store.swapped_instruments(self._history.identities, identities):
             raise InputError(f"this run was begun with other equipment: {'; '.join(swaps)}")
@@ -176,7 +184,7 @@ class StationRunner:
             except InstrumentError as error:
                 failures = 1 if done() > done_before else failures + 1
                 done_before = done()
-                if isinstance(error, MotionError) or failures > len(_RETRY_PAUSES_S):
+                if isinstance(error, MotionError | MissingCapability) or failures > len(_RETRY_PAUSES_S):
                     raise
                 self._incident(job, f"{error}. Restoring the settings and taking the reading again.")
 

@@ -3,11 +3,22 @@
 from otalab.identity import Identity
 
 from .base import Context, Demands, Finding, Instrument, Prompter, Transcript
-from .call_box import CallBox, CallSettings, ErrorRate, SignalReports
-from .dut import Beam, Carrier, DutControl
+from .call_box import BeamLock, CallBox, CallSettings, ErrorCounting, ErrorRate, SignalReports, UplinkPower
+from .capability import Capability
+from .dut import Beam, Carrier, ChecksRequests, DutControl
 from .mechanics import Axes, ContinuousMotion, Positioner, Scanner, Stirrer, Switch
 from .operator import Operator, Setup
-from .rf import NetworkAnalyser, PowerSensor, ReceiverRatios, SignalGenerator, SpectrumAnalyser
+from .rf import (
+    BurstPower,
+    ChannelPower,
+    CorrectionStatus,
+    NetworkAnalyser,
+    PowerSensor,
+    ReceiverRatios,
+    SignalGenerator,
+    SpectrumAnalyser,
+    SpectrumSweep,
+)
 
 # The station file's instrument names, and the role that each one's driver must implement.
 ROLES: dict[str, type] = {
@@ -24,17 +35,40 @@ ROLES: dict[str, type] = {
     "dut_control": DutControl,
 }
 
+# What only some drivers of a role can do.
+CAPABILITIES: tuple[type[Capability], ...] = (
+    CorrectionStatus,
+    ReceiverRatios,
+    ChannelPower,
+    BurstPower,
+    SpectrumSweep,
+    UplinkPower,
+    ErrorCounting,
+    SignalReports,
+    BeamLock,
+    ContinuousMotion,
+    ChecksRequests,
+)
+
 __all__ = [
+    "CAPABILITIES",
     "ROLES",
     "Axes",
     "Beam",
+    "BeamLock",
+    "BurstPower",
     "CallBox",
     "CallSettings",
+    "Capability",
     "Carrier",
+    "ChannelPower",
+    "ChecksRequests",
     "Context",
     "ContinuousMotion",
+    "CorrectionStatus",
     "Demands",
     "DutControl",
+    "ErrorCounting",
     "ErrorRate",
     "Finding",
     "Identity",
@@ -50,7 +84,9 @@ __all__ = [
     "SignalGenerator",
     "SignalReports",
     "SpectrumAnalyser",
+    "SpectrumSweep",
     "Stirrer",
     "Switch",
     "Transcript",
+    "UplinkPower",
 ]

@@ -3,13 +3,15 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 
 from otalab.clock import Clock
 from otalab.config.model import Model
 from otalab.config.station import Station
-from otalab.errors import InstrumentError
+from otalab.errors import InstrumentError, MissingCapability
 from otalab.identity import Identity
+
+from .capability import Capability, MissingMethod, capability_with, describe_lack
 
 # Takes the instrument's name, ">" for sent, "<" for received or "!" for an event, and the text.
 Transcript = Callable[[str, str, str], None]
@@ -72,13 +74,18 @@ class Context:
 
 
 class Instrument(ABC):
-    """Constructing a driver touches nothing. `Options` validates its keys in the station file."""
+    """The base of every role and driver.
+
+    Constructing a driver touches nothing. `Options` validates its keys in the station file.
+    """
 
     Options: ClassVar[type[Model]] = Model
     needs_resource: ClassVar[bool] = False
     simulator: ClassVar[str | None] = None  # the front end that stands in for it in a simulated station
     can_be_replayed: ClassVar[bool] = False  # all that it says and hears goes through a session
     asks_idn = False  # it tells its family by *IDN?, so `driver: auto` tries it before the others
+    # Of a role: the capabilities whose methods it lists itself, and which a driver may leave out.
+    optional_capabilities: ClassVar[tuple[type[Capability], ...]] = ()
 
     def __init__(self, options: Any, context: Context) -> None:
         self.options = options
@@ -122,8 +129,21 @@ class Instrument(ABC):
             self.close()
 
     def error(self, message: str) -> InstrumentError:
+        """An error whose message begins with the instrument's name."""
         return InstrumentError(f"{self.name}: {message}")
 
+    def lacks(self, capability: type) -> MissingCapability:
+        """The error to raise when it is asked for something that needs this capability."""
+        return MissingCapability(describe_lack(self.name, capability))
+
+    if not TYPE_CHECKING:  # a type checker would take every misspelt name for an attribute
+
+        def __getattr__(self, name):
+            if capability := capability_with(name):
+                raise MissingMethod(describe_lack(self.name, capability))
+            return object.__getattribute__(self, name)  # raises Python's own error
+
     def check_level(self, level_dbm: float, max_dbm: float) -> None:
+        """Raise InstrumentError if a level is above the station's limit for this source."""
         if level_dbm > max_dbm:
             raise self.error(f"{level_dbm:g} dBm is above the station's max_power of {max_dbm:g} dBm")

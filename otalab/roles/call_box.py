@@ -1,28 +1,57 @@
 """The base-station simulator that holds a call with a handset."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import dataclass
 
 from otalab.standards.bands import Channel
 
 from .base import Instrument
+from .capability import Capability
 
 
 @dataclass(frozen=True)
 class CallSettings:
+    """The call to make: its channel, and how much of it the uplink fills."""
+
     channel: Channel
     uplink_resource_blocks: int | None = None  # LTE; None for the whole carrier
 
 
 @dataclass(frozen=True)
 class ErrorRate:
+    """The outcome of one error count."""
+
     rate: float  # a fraction: BER, class II RBER, or the throughput lost
     samples: int  # bits or subframes that counted; GSM's erased frames do not
 
 
-class CallBox(Instrument):
-    """Levels are the total downlink power at the connector. Readings raise CallDropped without a call."""
+class UplinkPower(Capability):
+    """A capability of a call box: it measures the power that the DUT transmits."""
 
+    ability = "measure the DUT's uplink power"
+
+    @abstractmethod
+    def read_power_dbm(self) -> float | None:
+        """The uplink power in dBm (burst power for GSM). None if it is below the receiver's range."""
+
+
+class ErrorCounting(Capability):
+    """A capability of a call box: it measures the error rate of the DUT's receiver."""
+
+    ability = "count the DUT's receive errors"
+
+    @abstractmethod
+    def measure_errors(self, samples: int) -> ErrorRate:
+        """The error rate over at least this many bits or subframes."""
+
+
+class CallBox(Instrument):
+    """The station's `call_box`: a base-station simulator that holds a call with the DUT.
+
+    Levels are the total downlink power at the connector. Readings raise CallDropped without a call.
+    """
+
+    optional_capabilities = (UplinkPower, ErrorCounting)
     min_level_dbm: float = -130.0
 
     @classmethod
@@ -39,28 +68,32 @@ class CallBox(Instrument):
         """Set up the call, looped back and at the DUT's full power. False if the DUT does not answer."""
 
     @abstractmethod
-    def is_connected(self) -> bool: ...
+    def is_connected(self) -> bool:
+        """Whether the call is up."""
 
     @abstractmethod
-    def set_level(self, level_dbm: float) -> None: ...
+    def set_level(self, level_dbm: float) -> None:
+        """Set the downlink's level."""
 
-    @abstractmethod
     def read_power_dbm(self) -> float | None:
-        """The uplink power (burst power for GSM). None if it is below the receiver's range."""
+        """The uplink power in dBm, or None if it is below the receiver's range. Needs `UplinkPower`."""
+        raise self.lacks(UplinkPower)
 
-    @abstractmethod
     def measure_errors(self, samples: int) -> ErrorRate:
-        """Send at least this many bits or subframes."""
+        """The error rate over at least this many bits or subframes. Needs `ErrorCounting`."""
+        raise self.lacks(ErrorCounting)
 
 
-class SignalReports(ABC):
+class SignalReports(Capability):
     """A capability of a call box: it passes on the received signal strength that the DUT reports."""
 
+    ability = "pass on the signal strength that the DUT reports"
     report_interval_s = 0.5
 
     @classmethod
     @abstractmethod
-    def has_reports(cls, settings: CallSettings) -> bool: ...
+    def has_reports(cls, settings: CallSettings) -> bool:
+        """Whether the DUT's reports can be read in such a call."""
 
     @abstractmethod
     def read_report_dbm(self) -> float | None:
@@ -70,8 +103,13 @@ class SignalReports(ABC):
         """
 
 
-class BeamLock(ABC):
-    """A capability of a call box. A new call starts with the beams free."""
+class BeamLock(Capability):
+    """A capability of a call box: it freezes the beams of a DUT that steers them.
+
+    A new call starts with the beams free.
+    """
+
+    ability = "lock the DUT's beams"
 
     @abstractmethod
     def lock_beams(self, locked: bool) -> None:

@@ -1,6 +1,6 @@
 """How a base station under test is made to transmit."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -8,20 +8,27 @@ from pydantic import Field
 from otalab.config.model import Angle, Bandwidth, Frequency, Model, Name
 
 from .base import Instrument
+from .capability import Capability
 
 
 class Beam(Model):
+    """A beam of a base station: its name, and the direction in which it points."""
+
     name: Name
     theta_deg: Annotated[Angle, Field(ge=0, le=180)]
     phi_deg: Angle
 
 
 class Carrier(Model):
+    """A base station's carrier: its centre frequency and its bandwidth."""
+
     frequency_hz: Frequency
     bandwidth_hz: Annotated[Bandwidth, Field(ge=1e3, le=1e9)]
 
 
 class DutControl(Instrument):
+    """The station's `dut_control`: it makes a base station under test transmit."""
+
     @abstractmethod
     def transmit(self, beam: Beam, carrier: Carrier, test_model: str) -> None:
         """Return once the DUT radiates this beam and carrier at full power."""
@@ -31,8 +38,10 @@ class DutControl(Instrument):
         """Return once the DUT is silent. Unlike `make_safe`, this may wait for the operator."""
 
 
-class ChecksRequests(ABC):
-    """A capability of a DUT control."""
+class ChecksRequests(Capability):
+    """A capability of a DUT control: it tells, without connecting, whether it would take a request."""
+
+    ability = "check a request beforehand"
 
     @classmethod
     @abstractmethod

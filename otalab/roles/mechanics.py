@@ -1,6 +1,6 @@
 """What moves."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Collection, Mapping
 from typing import Any
 
@@ -8,6 +8,7 @@ from otalab.config.equipment import Axis
 from otalab.errors import SettingError
 
 from .base import Instrument
+from .capability import Capability
 
 
 class Axes(Instrument):
@@ -18,11 +19,12 @@ class Axes(Instrument):
         """Move the axes together; return once all have arrived and settled."""
 
     @abstractmethod
-    def position_deg(self, axis: str) -> float: ...
+    def position_deg(self, axis: str) -> float:
+        """The angle in degrees at which an axis is now."""
 
 
 class Positioner(Axes):
-    """Its axes are "theta" and "phi", as in the station's `motion`."""
+    """The station's `positioner`, which turns the DUT. Its axes are "theta" and "phi", as in the station's `motion`."""
 
 
 class Stirrer(Axes):
@@ -30,15 +32,18 @@ class Stirrer(Axes):
 
     @property
     @abstractmethod
-    def axes(self) -> Mapping[str, Axis]: ...
+    def axes(self) -> Mapping[str, Axis]:
+        """Each axis's limits and speed, by its name."""
 
 
-class ContinuousMotion(ABC):
+class ContinuousMotion(Capability):
     """A capability of axes: other instruments can be read, and the position asked, during a move."""
+
+    ability = "move while readings are taken"
 
     @abstractmethod
     def start_move(self, targets_deg: Mapping[str, float]) -> None:
-        """Return as soon as the controller has taken the command."""
+        """Start a move, and return as soon as the controller has taken the command."""
 
     @abstractmethod
     def finish_move(self) -> None:
@@ -46,6 +51,8 @@ class ContinuousMotion(ABC):
 
 
 class Switch(Instrument):
+    """The station's `switch`: the relays that lead a port of the chamber to an instrument."""
+
     @classmethod
     @abstractmethod
     def check_contact(cls, contact: str) -> None:
@@ -69,11 +76,11 @@ class Switch(Instrument):
 
     @abstractmethod
     def select(self, closed: Collection[str], opened: Collection[str]) -> None:
-        """Break before make; return once the contacts have moved."""
+        """Open some contacts and then close others; return once they have moved."""
 
 
 class Scanner(Instrument):
-    """The station's instrument `scanner`. Its axes are those of the station's `chamber`."""
+    """The station's `scanner`, for near-field scans. Its axes are those of the station's `chamber`."""
 
     @abstractmethod
     def go_to(self, targets: Mapping[str, float]) -> None:

@@ -26,6 +26,8 @@ class Setup:
 
 
 class Operator(Instrument):
+    """The station's `operator`: whoever does the manual steps."""
+
     @abstractmethod
     def perform(self, setup: Setup, instruction: str) -> None:
         """Return once the room is arranged as `setup`, which `instruction` puts into words."""

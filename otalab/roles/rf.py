@@ -1,67 +1,121 @@
 """Sources and receivers."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Sequence
 
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.standards.technologies import Burst
 
 from .base import Instrument
+from .capability import Capability
 
 
-class NetworkAnalyser(Instrument):
-    @abstractmethod
-    def configure(self, frequencies_hz: Sequence[float], power_dbm: float, if_bandwidth_hz: float) -> None:
-        """Sweep exactly these rising frequencies, with the source on."""
+class CorrectionStatus(Capability):
+    """A capability of a VNA: it tells whether its own error correction is on."""
 
-    @abstractmethod
-    def measure(self, parameter: str = "S21") -> ComplexArray:
-        """One fresh sweep: a value for each frequency."""
+    ability = "tell whether its own calibration is on"
 
     @abstractmethod
     def is_corrected(self) -> bool:
         """Whether a calibration of its own is on, as reflection measurements need."""
 
 
-class ReceiverRatios(ABC):
+class ReceiverRatios(Capability):
     """A capability of a VNA: it listens to a DUT that has its own transmitter."""
+
+    ability = "measure the ratio of two receivers with its source off"
 
     @abstractmethod
     def measure_ratio(self) -> ComplexArray:
         """One sweep with the source off: the wave into port 2 over the wave into port 1."""
 
 
+class NetworkAnalyser(Instrument):
+    """The station's `vna`: it measures complex S-parameters at a list of frequencies."""
+
+    optional_capabilities = (CorrectionStatus,)
+
+    @abstractmethod
+    def configure(self, frequencies_hz: Sequence[float], power_dbm: float, if_bandwidth_hz: float) -> None:
+        """Sweep exactly these rising frequencies, with the source on."""
+
+    @abstractmethod
+    def measure(self, parameter: str = "S21") -> ComplexArray:
+        """One fresh sweep: a complex voltage ratio for each frequency."""
+
+    def is_corrected(self) -> bool:
+        """Whether a calibration of its own is on. Needs `CorrectionStatus`."""
+        raise self.lacks(CorrectionStatus)
+
+
 class SignalGenerator(Instrument):
+    """The station's `generator`: a source of unmodulated carriers."""
+
     @abstractmethod
     def transmit_cw(self, frequency_hz: float, power_dbm: float) -> None:
-        """Return once the unmodulated carrier is on and levelled."""
+        """Transmit an unmodulated carrier, and return once it is on and levelled."""
 
 
-class SpectrumAnalyser(Instrument):
-    """Configure one kind of reading, then take as many as needed."""
+class ChannelPower(Capability):
+    """A capability of an analyser: it measures the power of a modulated signal within a bandwidth."""
 
-    @abstractmethod
-    def configure_tone(self, frequency_hz: float) -> None:
-        """The power of an unmodulated carrier."""
+    ability = "measure the power in a channel"
 
     @abstractmethod
     def configure_channel(self, frequency_hz: float, bandwidth_hz: float) -> None:
-        """The mean power within a channel."""
+        """Prepare to read the mean power within a channel."""
+
+
+class BurstPower(Capability):
+    """A capability of an analyser: it measures the power within the bursts of a pulsed signal."""
+
+    ability = "measure the power of a burst"
 
     @abstractmethod
     def configure_burst(self, frequency_hz: float, burst: Burst, trigger_dbm: float | None) -> None:
-        """The mean power over a burst's useful part. Without a trigger level: free-running, for the noise."""
+        """Prepare to read the mean power over a burst's useful part.
 
-    @abstractmethod
-    def read_power_dbm(self) -> float | None:
-        """A fresh reading, never an overloaded one. None if no burst reached the trigger level."""
+        Without a trigger level it runs free, for the noise.
+        """
+
+
+class SpectrumSweep(Capability):
+    """A capability of an analyser: it gives the spectrum over a range of frequencies."""
+
+    ability = "sweep a spectrum"
 
     @abstractmethod
     def sweep(self, start_hz: float, stop_hz: float, resolution_bandwidth_hz: float) -> tuple[FloatArray, FloatArray]:
-        """Frequencies at most one bandwidth apart, and the RMS power in dBm at each. Configure anew after it."""
+        """Frequencies in Hz at most one bandwidth apart, and the RMS power in dBm at each. Configure anew after it."""
+
+
+class SpectrumAnalyser(Instrument):
+    """The station's `analyser`. Configure one kind of reading, then take as many as needed."""
+
+    optional_capabilities = (ChannelPower, BurstPower, SpectrumSweep)
+
+    @abstractmethod
+    def configure_tone(self, frequency_hz: float) -> None:
+        """Prepare to read the power of an unmodulated carrier."""
+
+    def configure_channel(self, frequency_hz: float, bandwidth_hz: float) -> None:
+        """Prepare to read the mean power within a channel. Needs `ChannelPower`."""
+        raise self.lacks(ChannelPower)
+
+    def configure_burst(self, frequency_hz: float, burst: Burst, trigger_dbm: float | None) -> None:
+        """Prepare to read the mean power over a burst's useful part. Needs `BurstPower`."""
+        raise self.lacks(BurstPower)
+
+    @abstractmethod
+    def read_power_dbm(self) -> float | None:
+        """A fresh reading in dBm, never an overloaded one. None if no burst reached the trigger level."""
+
+    def sweep(self, start_hz: float, stop_hz: float, resolution_bandwidth_hz: float) -> tuple[FloatArray, FloatArray]:
+        """A spectrum: frequencies in Hz, and the RMS power in dBm at each. Needs `SpectrumSweep`."""
+        raise self.lacks(SpectrumSweep)
 
     def read_steady_power_dbm(self) -> float:
-        """A reading that needs no trigger, and so always has a value."""
+        """A reading in dBm that needs no trigger, and so always has a value."""
         power_dbm = self.read_power_dbm()
         if power_dbm is None:
             raise self.error("gave no reading")
@@ -69,18 +123,21 @@ class SpectrumAnalyser(Instrument):
 
 
 class PowerSensor(Instrument):
+    """The station's `power_sensor`: a broadband receiver of mean power."""
+
     @property
     @abstractmethod
     def lowest_dbm(self) -> float:
-        """The level under which a reading is None."""
+        """The level in dBm under which a reading is None."""
 
     @abstractmethod
     def zero(self) -> None:
-        """Call it with the RF off."""
+        """Zero the sensor. Call it with the RF off."""
 
     @abstractmethod
-    def configure(self, frequency_hz: float) -> None: ...
+    def configure(self, frequency_hz: float) -> None:
+        """Prepare to read a signal at this frequency."""
 
     @abstractmethod
     def read_power_dbm(self) -> float | None:
-        """The mean power of everything that arrives. None if it is lost in the sensor's noise."""
+        """The mean power in dBm of everything that arrives. None if it is lost in the sensor's noise."""
