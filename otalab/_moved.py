@@ -122,6 +122,18 @@ NAMES: dict[str, dict[str, str]] = {
     "procedures.site.base": {"AroundATest": "procedures.site.base:WrappedTest"},
     "roles.operator": {"Beam": "roles.dut:Beam", "Carrier": "roles.dut:Carrier", "DutControl": "roles.dut:DutControl"},
     "simulators.simulation": {"AnechoicSimulation": "simulators.rooms.anechoic:AnechoicSimulation"},
+    "standards.bands": {
+        "BANDS": "standards.technologies:BANDS",
+        "DEFAULT_LTE_BANDWIDTH_HZ": "standards.lte:DEFAULT_LTE_BANDWIDTH_HZ",
+        "LTE_RESOURCE_BLOCKS": "standards.lte:LTE_RESOURCE_BLOCKS",
+        "Technology": "legacy.standards:Technology",
+        "band_named": "standards.technologies:band_named",
+    },
+    "standards.technologies": {
+        "BURSTS": "legacy.standards:BURSTS",
+        "CRITERIA": "legacy.standards:CRITERIA",
+        "MAX_STEP_DEG": "legacy.standards:MAX_STEP_DEG",
+    },
     "uncertainty.conditions": {"FAMILIES": "results:FAMILIES", "family_of": "results:family_of"},
 }
 

@@ -8,7 +8,7 @@ from itertools import product
 from otalab.config.dut import Dut
 from otalab.config.limits import BESIDE_THE_HEAD, Limits, Requirement
 from otalab.results import Flag, Limit, Result, family_of
-from otalab.standards.bands import band_named
+from otalab.standards.technologies import band_named
 from otalab.units import from_db, to_db
 
 _BAND_LABELS = ("dut", "technology", "band")

@@ -5,7 +5,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from otalab.errors import SettingError
-from otalab.standards.bands import band_named
+from otalab.standards.technologies import band_named
 
 from .model import Length, Model, Name, keyword
 

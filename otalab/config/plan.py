@@ -5,7 +5,8 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from otalab.errors import SettingError
-from otalab.standards.bands import ChannelName, band_named
+from otalab.standards.bands import ChannelName
+from otalab.standards.technologies import band_named
 
 from .decision import DecisionRule
 from .dut import AnyPosition, BandName, Dut

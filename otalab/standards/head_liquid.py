@@ -12,7 +12,7 @@ _CONDUCTIVITIES_S_PER_M = (0.87, 0.90, 0.97, 1.20, 1.40, 1.40, 1.80, 2.40)
 
 
 def liquid_targets(frequency_hz: float) -> tuple[float, float]:
-    """Relative permittivity, and conductivity in S/m."""
+    """The liquid's target relative permittivity, and its target conductivity in S/m."""
     if not _FREQUENCIES_HZ[0] <= frequency_hz <= _FREQUENCIES_HZ[-1]:
         raise SettingError("the liquid's targets run from 450 MHz to 3000 MHz only", "frequency")
     return (
@@ -22,6 +22,7 @@ def liquid_targets(frequency_hz: float) -> tuple[float, float]:
 
 
 def check_liquid(frequency_hz: float, permittivity: float, conductivity_s_per_m: float) -> None:
+    """Raise SettingError if a measured sample of the liquid is too far from the targets."""
     measured = {"permittivity": permittivity, "conductivity": conductivity_s_per_m}
     for (name, value), target in zip(measured.items(), liquid_targets(frequency_hz), strict=True):
         deviation = value / target - 1

@@ -1,47 +1,97 @@
-"""How each technology's power is read and its sensitivity threshold is defined."""
+"""The technologies that otalab knows, its own and those of plug-ins, and their bands by name."""
 
-from dataclasses import dataclass
-from typing import Literal
+import re
+from collections.abc import Mapping
+from functools import cache
 
-from .bands import Technology
+from otalab import plugins
+from otalab._moved import keep_old_names
+from otalab.errors import SettingError, suggest
+
+from .bands import Band
+from .gsm import GSM
+from .lte import LTE
+from .nr import NR
+from .technology import Burst, Criterion, PowerMethod, SearchEffort, Technology, Timing
+from .utra import FDD, TDD
+
+__all__ = [
+    "BANDS",
+    "Burst",
+    "Criterion",
+    "PowerMethod",
+    "SearchEffort",
+    "Technology",
+    "Timing",
+    "band_named",
+    "technologies",
+    "technology_of",
+]
+
+_BUILT_IN = (FDD, GSM, TDD, LTE, NR)
+# otalab's own bands below the millimetre waves, which its call-box drivers and simulators know.
+BANDS = tuple(band for technology in _BUILT_IN for band in technology.bands if not band.steers_beam)
 
 
-@dataclass(frozen=True)
-class Criterion:
-    """The threshold is a level at which `samples` or more give an error rate of target ± window."""
+class _Registry:
+    """Every technology and spelling. A faulty plug-in is left out, and is named when a band is not found."""
 
-    name: str
-    sample_kind: Literal["bits", "subframes"]
-    target: float
-    window: float
-    samples: int
-    samples_per_s: float
-    max_last_step_db: float | None = None
+    def __init__(self) -> None:
+        self.technologies: dict[str, Technology] = {}
+        self.bands: dict[str, Band] = {}
+        self.problems: list[str] = []
+        for technology in _BUILT_IN:
+            self._add(technology)
+        for name in sorted(plugins.installed(plugins.TECHNOLOGIES)):
+            try:
+                self._add(plugins.find_object(plugins.TECHNOLOGIES, name, Technology))
+            except SettingError as error:
+                self.problems.append(str(error))
+
+    def _add(self, technology: Technology) -> None:
+        if technology.name in self.technologies:
+            raise SettingError(f"a plug-in's technology '{technology.name}' has the name of another")
+        bands = {}
+        for band in technology.bands:
+            if band.technology != technology.name:
+                raise SettingError(f"the technology '{technology.name}' lists a band of '{band.technology}'")
+            for spelling in (band.full_name, *band.spellings()):
+                if _squeezed(spelling) in self.bands:
+                    raise SettingError(f"the technology '{technology.name}' uses another's band name '{spelling}'")
+                bands[_squeezed(spelling)] = band
+        self.technologies[technology.name] = technology
+        self.bands |= bands
 
 
-@dataclass(frozen=True)
-class Burst:
-    """How an analyser in zero span reads a transmitter that is on for one slot per frame."""
-
-    useful_s: float
-    period_s: float
-    resolution_bandwidth_hz: float
-    video_bandwidth_hz: float
+_registry = cache(_Registry)
 
 
-CRITERIA: dict[Technology, Criterion] = {
-    "FDD": Criterion("BER", "bits", 0.01, 0.002, 20_000, 12_200),
-    # TS 34.114 leaves the count to TS 51.010-1; 10,000 bits hold as many errors as FDD's 20,000.
-    "GSM": Criterion("class II RBER", "bits", 0.02, 0.002, 10_000, 3_900),
-    "TDD": Criterion("BER", "bits", 0.01, 0.002, 40_000, 12_200, max_last_step_db=0.5),
-    # 95 % of the reference channel's throughput. The window and the count are otalab's own.
-    "LTE": Criterion("throughput loss", "subframes", 0.05, 0.01, 2_000, 1_000),
-    "NR": Criterion("throughput loss", "subframes", 0.05, 0.01, 2_000, 1_000),  # counted in transport blocks
-}
+def _squeezed(name: str) -> str:
+    return re.sub(r"band|utra|[\s_-]", "", name.lower())
 
-BURSTS: dict[Technology, Burst] = {
-    "GSM": Burst(147 * 48e-6 / 13, 0.06 / 13, 1e6, 3e6),  # the 147 useful bits
-    "TDD": Burst(848 / 1.28e6, 0.005, 3e6, 10e6),  # a slot without its guard period
-}
 
-MAX_STEP_DEG = {"trp": 15.0, "trs": 30.0}
+def technologies() -> Mapping[str, Technology]:
+    """Every technology, by its name."""
+    return _registry().technologies
+
+
+def technology_of(band: Band) -> Technology:
+    """The technology that a band belongs to."""
+    return _registry().technologies[band.technology]
+
+
+def band_named(name: str) -> Band:
+    """The band called `FDD I` (or `I`, `WCDMA 1`), `GSM 900`, `TDD a`, `LTE 7` or `n257`, in any letter case."""
+    registry = _registry()
+    band = registry.bands.get(_squeezed(name))
+    if band is not None:
+        return band
+    if name.strip().isdigit():
+        hint = "name the technology too, as in 'FDD I', 'GSM 900' or 'LTE 7'"
+    else:
+        hint = suggest(name, [band.full_name for band in registry.bands.values()])
+    left_out = "".join(f" (left out: {problem})" for problem in registry.problems)
+    raise SettingError(f"unknown band '{name}'; {hint}{left_out}")
+
+
+keep_old_names(__name__)

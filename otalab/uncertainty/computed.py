@@ -16,7 +16,7 @@ from otalab.analysis.sphere import Weights
 from otalab.config.model import Angle, Decibels, FilePath, Length, Number, OneOrMany, Power, keyword, yaml_key
 from otalab.errors import SettingError, suggest
 from otalab.pattern import Pattern
-from otalab.standards.technologies import CRITERIA
+from otalab.standards.technologies import technologies
 from otalab.units import format_frequency
 
 from .table import Distribution
@@ -227,14 +227,14 @@ class ErrorRateStatistics(Computation):
 
     @model_validator(mode="after")
     def _is_known(self) -> Self:
-        if self.technology not in (None, *CRITERIA):
-            hint = suggest(str(self.technology), CRITERIA)
+        if self.technology is not None and self.technology not in map(str.upper, technologies()):
+            hint = suggest(self.technology, technologies())
             raise SettingError(f"unknown technology '{self.technology}'; {hint}", "technology")
         return self
 
     def value_db(self, known: Circumstances) -> float | None:
-        names = [self.technology or name.upper() for name in known.facts.get("technology") or [""]]
-        criterion = next((criterion for name, criterion in CRITERIA.items() if name in names), None)
+        words = [keyword(self.technology)] if self.technology else known.facts.get("technology", ())
+        criterion = next((each.criterion for each in technologies().values() if keyword(each.name) in words), None)
         points = self.points
         if points is None and known.pattern is not None:
             points = error_terms.effective_points(known.pattern, known.weights)

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from difflib import get_close_matches
-from typing import Annotated, Self, get_args
+from typing import Annotated, Self
 
 from pydantic import BeforeValidator, model_validator
 
@@ -12,11 +12,10 @@ from otalab.config.dut import AnyPosition
 from otalab.config.model import Name, OneOrMany, keyword
 from otalab.errors import SettingError, suggest
 from otalab.results import FAMILIES, family_of
-from otalab.standards.bands import Technology
+from otalab.standards.technologies import technologies
 
 from .values import Sparse
 
-_CHOICES = {"technology": [name.lower() for name in get_args(Technology)], "calibrated_by": ["gain", "efficiency"]}
 _USUAL_PATHS = ("vna", "analyser", "call-box", "power-sensor")
 _Words = Annotated[tuple[Annotated[Name, BeforeValidator(keyword)], ...], OneOrMany]
 
@@ -38,7 +37,8 @@ class Conditions(Sparse):
         for word in self.quantity:
             if family_of(word) is None:
                 raise SettingError(f"'{word}' is not a quantity with a budget; {suggest(word, FAMILIES)}", "quantity")
-        for key, choices in _CHOICES.items():
+        technology_words = [str(keyword(name)) for name in technologies()]
+        for key, choices in (("technology", technology_words), ("calibrated_by", ["gain", "efficiency"])):
             for word in set(getattr(self, key)) - set(choices):
                 raise SettingError(f"'{word}' is not known; {suggest(word, choices)}", key)
         for key, group in (("test", plugins.PROCEDURES), ("calibration", plugins.CALIBRATIONS), ("path", None)):

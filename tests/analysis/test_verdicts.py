@@ -10,7 +10,7 @@ from otalab.analysis.verdicts import judge_bands
 from otalab.config.bundled import bundled
 from otalab.config.limits import Limits
 from otalab.config.source import read_yaml
-from otalab.standards.bands import band_named
+from otalab.standards.technologies import band_named
 
 SIX = list(product(("head-left", "head-right"), ("low", "mid", "high")))
 # Mean and worst of the minimum requirement, then of the test requirement, as the tables print them.

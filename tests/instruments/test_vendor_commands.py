@@ -9,7 +9,7 @@ import pytest
 from rf_bench import rig
 
 from otalab.roles.base import Demands
-from otalab.standards.technologies import BURSTS
+from otalab.standards.gsm import GSM
 
 _METHOD = re.compile(r"\tdef \w+\((.*)\n\t\t\"\"\"\n\t\t``(\S+)``((?:.|\n(?!\tdef ))*)")
 _BUILT_IN = re.compile(r"\*.*|SYST:ERR\?")  # the packages' own session sends these
@@ -66,7 +66,7 @@ def test_analyser(name):
         for configure in (
             lambda: analyser.configure_tone(1e9),
             lambda: analyser.configure_channel(1e9, 5e6),
-            lambda: analyser.configure_burst(1e9, BURSTS["GSM"], -40),
+            lambda: analyser.configure_burst(1e9, GSM.power.burst, -40),
         ):
             configure()
             analyser.read_power_dbm()

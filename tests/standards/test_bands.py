@@ -3,8 +3,8 @@
 import pytest
 
 from otalab.errors import SettingError
-from otalab.standards.bands import band_named
 from otalab.standards.head_liquid import check_liquid, liquid_targets
+from otalab.standards.technologies import band_named
 
 LOW_MID_HIGH_MHZ = {  # the uplink frequencies, and the duplex spacing
     "FDD I": (1922.6, 1950.0, 1977.4, 190), "FDD II": (1852.6, 1880.0, 1907.4, 80),

@@ -4,7 +4,8 @@ import math
 from abc import ABC, abstractmethod
 
 from otalab.roles import CallSettings, ErrorRate
-from otalab.standards.bands import BANDS, LTE_RESOURCE_BLOCKS, Technology
+from otalab.standards.lte import LTE_RESOURCE_BLOCKS
+from otalab.standards.technologies import BANDS
 from otalab.units import to_db
 
 _BLOCK_BITS = 244  # one 20 ms block of the 12.2 kb/s reference channel
@@ -240,4 +241,4 @@ class Lte(Signalling):
         return None if fields[4] is None else ErrorRate(1 - fields[4] / 100, count)
 
 
-SIGNALLING: dict[Technology, type[Signalling]] = {"FDD": Wcdma, "GSM": Gsm, "TDD": Tdscdma, "LTE": Lte}
+SIGNALLING: dict[str, type[Signalling]] = {"FDD": Wcdma, "GSM": Gsm, "TDD": Tdscdma, "LTE": Lte}

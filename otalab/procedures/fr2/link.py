@@ -14,7 +14,7 @@ from otalab.procedures.sampling.grids import Stop, Value
 from otalab.procedures.sensitivity.search import Trial, make_search
 from otalab.roles import ErrorRate
 from otalab.roles.call_box import BeamLock
-from otalab.standards.technologies import CRITERIA
+from otalab.standards.nr import NR
 
 from .levels import Quantity
 
@@ -32,7 +32,7 @@ class BeamReader:
         self._recorder = recorder
         around = [Direction(90.0, phi_deg) for phi_deg in (0.0, 90.0, 180.0, 270.0)]
         self.call = Call(bench, recorder, test.call_settings, UPLINK, [Stop(d, "theta") for d in around])
-        self._search = make_search(test.search, CRITERIA["NR"], bench.call_box.min_level_dbm, self.call.highest_dbm)
+        self._search = make_search(test.search, NR.criterion, bench.call_box.min_level_dbm, self.call.highest_dbm)
         self._last_dbm: dict[str, float] = {}
 
     def take(self, stop: Stop, quantities: Collection[Quantity], stage: str) -> Value:

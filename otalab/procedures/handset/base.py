@@ -29,7 +29,9 @@ from otalab.procedures.sampling.grids import SphereScan, Step
 from otalab.procedures.sampling.sphere import Sampling
 from otalab.results import Flag, Limit
 from otalab.roles import CallBox, CallSettings
-from otalab.standards.bands import LTE_RESOURCE_BLOCKS, Channel, ChannelName, band_named
+from otalab.standards.bands import Channel, ChannelName
+from otalab.standards.lte import LTE_RESOURCE_BLOCKS
+from otalab.standards.technologies import band_named
 from otalab.units import format_frequency
 
 from .shared_pass import estimate_pass, scan_together

@@ -18,7 +18,7 @@ from otalab.procedures.sampling.continuous import Cut
 from otalab.procedures.sampling.grids import Step, Stop, Value, as_reading
 from otalab.procedures.sampling.sphere import Place
 from otalab.results import Flag
-from otalab.standards.technologies import BURSTS
+from otalab.standards.technologies import technology_of
 from otalab.units import from_db, to_db
 
 from .base import HandsetTest
@@ -167,7 +167,7 @@ class _PowerReader(Reader):
 
     def _tune(self) -> None:
         channel = self.test.radio_channel
-        if burst := BURSTS.get(channel.band.technology):
+        if burst := technology_of(channel.band).power.burst:
             self.bench.analyser.configure_burst(channel.uplink_hz, burst, self._trigger_dbm)
         else:
             self.bench.analyser.configure_channel(channel.uplink_hz, channel.bandwidth_hz)

@@ -19,7 +19,7 @@ from otalab.procedures.sensitivity.meter import ThresholdReader
 from otalab.procedures.sensitivity.search import PROBE_SHARE, threshold_scatter_db
 from otalab.results import Flag
 from otalab.roles import SignalReports
-from otalab.standards.technologies import CRITERIA, Criterion
+from otalab.standards.technologies import Criterion, technology_of
 from otalab.units import from_db
 
 from . import normalized
@@ -50,7 +50,7 @@ class Trs(HandsetTest):
 
     @property
     def criterion(self) -> Criterion:
-        return CRITERIA[self.radio_channel.band.technology]
+        return technology_of(self.radio_channel.band).criterion
 
     @property
     def is_stepped(self) -> bool:

@@ -20,7 +20,6 @@ from otalab.errors import SettingError
 from otalab.motion import Direction
 from otalab.pattern import Pattern
 from otalab.results import Flag
-from otalab.standards.technologies import MAX_STEP_DEG
 from otalab.units import from_db, to_db
 
 from .grids import SCAN_INSTRUMENTS, SphereScan, Stop, as_reading, starting_direction
@@ -29,6 +28,7 @@ if TYPE_CHECKING:
     from otalab.procedures.handset.base import HandsetTest
 
 _MAX_BOUND_ERROR_DB = 0.1
+MAX_STEP_DEG = {"trp": 15.0, "trs": 30.0}
 
 
 class Place(Protocol):

@@ -3,7 +3,9 @@
 from otalab.simulators.devices.handset_link import HandsetLink
 from otalab.simulators.front_end import ScpiFrontEnd, action
 from otalab.simulators.parser import Choice, Flag, Number, Several
-from otalab.standards.bands import BANDS, LTE_RESOURCE_BLOCKS, Band, band_named
+from otalab.standards.bands import Band
+from otalab.standards.lte import LTE_RESOURCE_BLOCKS
+from otalab.standards.technologies import BANDS, band_named
 from otalab.units import to_db
 
 from .cmw_application import OK, ON_OFF, WRONG_CALL_TYPE, Application, Fields

@@ -6,7 +6,8 @@ from rf_bench import drivers_of, rig
 
 from otalab.errors import InstrumentError, MeasurementError
 from otalab.roles.base import Demands
-from otalab.standards.technologies import BURSTS
+from otalab.standards.gsm import GSM
+from otalab.standards.utra import TDD
 
 GSM = {"bandwidth_hz": 200e3, "burst_s": 15e-3 / 26, "period_s": 60e-3 / 13}
 
@@ -40,14 +41,14 @@ def test_noise_is_read_as_its_true_power(analyser):
 
 def test_reads_the_power_during_a_burst_wherever_the_frame_stands(analyser):
     analyser.inject(900e6, -20, **GSM)
-    analyser.driver.configure_burst(900e6, BURSTS["GSM"], trigger_dbm=-50)
+    analyser.driver.configure_burst(900e6, GSM.power.burst, trigger_dbm=-50)
     # A Gaussian filter of 1 MHz takes 0.04 dB off a 200 kHz signal.
     assert [analyser.driver.read_power_dbm() for _ in range(5)] == pytest.approx([-20.02] * 5, abs=0.025)
 
 
 def test_a_burst_below_the_trigger_is_no_reading(analyser):
     analyser.inject(900e6, -55, **GSM)
-    analyser.driver.configure_burst(900e6, BURSTS["GSM"], trigger_dbm=-50)
+    analyser.driver.configure_burst(900e6, GSM.power.burst, trigger_dbm=-50)
     assert analyser.driver.read_power_dbm() is None
     analyser.inject(900e6, -30, **GSM)
     assert analyser.driver.read_power_dbm() == pytest.approx(-30, abs=0.05)
@@ -140,4 +141,4 @@ def test_a_reading_takes_four_messages(name):
 @pytest.mark.parametrize("name", ["siglent-ssa3000x", "rigol-dsa800"])
 def test_a_tdd_burst_is_too_wide_for_a_1_mhz_filter(name):
     with rig("analyser", name) as made, pytest.raises(MeasurementError, match="resolution bandwidth of 3 MHz"):
-        made.driver.configure_burst(1.9e9, BURSTS["TDD"], -40)
+        made.driver.configure_burst(1.9e9, TDD.power.burst, -40)

@@ -12,7 +12,7 @@ from otalab.errors import InstrumentError, MeasurementError
 from otalab.motion import Direction
 from otalab.procedures import Trp, Trs
 from otalab.roles import CallSettings, Setup
-from otalab.standards.bands import band_named
+from otalab.standards.technologies import band_named
 
 # Public lab scripts send these; the packages list only their `:FLEXible` form.
 FROM_LAB_SCRIPTS = {"ROUTe:GSM:SIGN:SCENario:SCELl", "ROUTe:LTE:SIGN:SCENario:SCELl"}

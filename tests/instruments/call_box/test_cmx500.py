@@ -11,8 +11,8 @@ from otalab.errors import CallDropped, InstrumentError, SettingError
 from otalab.motion import Direction
 from otalab.roles import CallSettings, Setup
 from otalab.simulators.parser import compile_header, parse_line, short_form
-from otalab.standards.bands import band_named
 from otalab.standards.nr import fr2_band_named
+from otalab.standards.technologies import band_named
 
 MID, LOW = (CallSettings(fr2_band_named("n257").channel(name)) for name in ("mid", "low"))
 PACKAGES = ("RsCMX_Signaling", "RsCMPX_NrFr2Meas")

@@ -12,7 +12,7 @@ from otalab.errors import InputError, MeasurementError
 from otalab.procedures import Trp, Trs
 from otalab.procedures.sensitivity.search import make_search
 from otalab.roles import ErrorRate
-from otalab.standards.technologies import CRITERIA
+from otalab.standards.utra import FDD
 
 FLOOR_S = 383
 
@@ -39,7 +39,7 @@ def test_the_search_needs_neither_the_simulators_slope_nor_reports(simulated_sta
 
 @pytest.mark.parametrize("slope", [0.5, 1, 2])
 def test_the_search_learns_the_slope(slope):
-    random, search = np.random.default_rng(1), make_search("adaptive", CRITERIA["FDD"], -80, -40)
+    random, search = np.random.default_rng(1), make_search("adaptive", FDD.criterion, -80, -40)
     for threshold_dbm in random.uniform(-65, -55, 25):
 
         def measure(level_dbm, bits, threshold_dbm=threshold_dbm):
@@ -54,7 +54,7 @@ def test_the_search_learns_the_slope(slope):
 
 @pytest.mark.parametrize("name", ["adaptive", "stepped"])
 def test_searches_end_on_duts_that_have_no_threshold(name):
-    search = make_search(name, CRITERIA["FDD"], -80, -40)
+    search = make_search(name, FDD.criterion, -80, -40)
     assert search.find(lambda level_dbm, bits: ErrorRate(0.5, bits), -60, 3)[0] is None
     with pytest.raises(MeasurementError, match="lowest level"):
         search.find(lambda level_dbm, bits: ErrorRate(0, bits), -60, 3)

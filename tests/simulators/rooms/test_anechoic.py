@@ -7,7 +7,7 @@ from otalab.errors import CallDropped, InstrumentError, MeasurementError
 from otalab.motion import Direction
 from otalab.procedures import Trp, Trs
 from otalab.roles import CallSettings
-from otalab.standards.bands import band_named
+from otalab.standards.technologies import band_named
 
 
 @pytest.fixture
