@@ -1,7 +1,7 @@
-"""otalab for scripts. Each function is a command of the same name."""
+"""otalab for scripts: checking, running and opening runs, and driving a station by hand."""
 
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from .engine.procedure import Acquisition, CalibrationProcedure, Procedure
 from .engine.publish import ReportWriter
 from .engine.run import Run
 from .engine.schedule import Schedule
+from .engine.script_bench import ConnectedBench
 from .errors import InputError, SettingError
 
 PathText = str | PathLike[str]
@@ -32,9 +33,34 @@ def _located(kind: str, name: PathText) -> Path:
         raise InputError(str(error)) from None
 
 
+def _station(station: PathText | Station) -> Path | Station:
+    return station if isinstance(station, Station) else _located("stations", station)
+
+
 def _stations(stations: Stations | None) -> list[Path | Station]:
-    listed = [stations] if isinstance(stations, str | PathLike | Station) else stations or []
-    return [station if isinstance(station, Station) else _located("stations", station) for station in listed]
+    if isinstance(stations, str | PathLike | Station):
+        return [_station(stations)]
+    return [_station(station) for station in stations or ()]
+
+
+def connect(
+    station: PathText | Station,
+    instruments: str | Collection[str] | None = None,
+    *,
+    transcript: PathText | None = None,
+    simulation: Mapping[str, Any] | None = None,
+    observer: Observer | None = None,
+) -> ConnectedBench:
+    """Lock a station, connect and reset its instruments, and give them as a bench to drive by hand.
+
+    Use it in a `with` statement, which makes the station safe however the block ends, or call the bench's `close`.
+    `station` is a file, a bundled station's name or a `Station`. `instruments` names those to connect; by default all.
+    Every message is appended to the file `transcript`; without one, they are kept only until the bench is closed.
+    `simulation` overrides keys of the station's section of that name.
+    """
+    checked = load_station(_station(station), simulation)
+    names = [instruments] if isinstance(instruments, str) else instruments
+    return ConnectedBench(checked, names, None if transcript is None else Path(transcript), observer or Observer())
 
 
 def check(plan: PathText, station: Stations | None = None, *, simulation: Mapping[str, Any] | None = None) -> Schedule:

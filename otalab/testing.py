@@ -20,6 +20,8 @@ if TYPE_CHECKING:  # pytest loads every plugin at start-up, so the rest is impor
 
 
 class SimulatedStation:
+    """A simulated station for one test. Each run gets a folder of its own under the test's temporary one."""
+
     def __init__(self, folder: Path, station: str | Path, simulation: dict[str, Any]) -> None:
         from .config.bundled import locate
 
@@ -46,17 +48,13 @@ class SimulatedStation:
         return run(plan, self._station, simulation=self._simulation, **options)
 
     @contextmanager
-    def bench(self) -> Iterator[Bench]:
-        """Every instrument connected and reset, to drive the roles by hand."""
-        from .engine.bench import open_bench
-        from .engine.observer import Observer
-        from .engine.preparation import load_station
+    def bench(self, **options: Any) -> Iterator[Bench]:
+        """Every instrument connected and reset, to drive the roles by hand. Options are those of `otalab.connect`."""
+        from .api import connect
 
-        checked = load_station(self._station, self._simulation)
-        with open_bench(checked.station, checked.drivers, Observer(), self._next_folder()) as (bench, simulation):
-            self.simulation: Simulation | None = simulation
-            bench.connect(checked.drivers)
-            bench.reset()
+        options = {"transcript": self._next_folder() / "transcript.log", **options}
+        with connect(self._station, simulation=self._simulation, **options) as bench:
+            self.simulation: Simulation | None = bench.simulation
             yield bench
 
     @staticmethod

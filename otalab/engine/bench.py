@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -11,7 +12,7 @@ from otalab.calibration import Calibration
 from otalab.clock import Clock, MotionClock, RealClock, StoppableClock
 from otalab.config.dut import Dut
 from otalab.config.station import Station
-from otalab.errors import InstrumentError, MissingCapability
+from otalab.errors import InstrumentError, MissingCapability, SettingError, suggest
 from otalab.formats.stored import FORMAT
 from otalab.motion import Direction, axis_angles
 from otalab.roles import Context, Identity, Instrument, Setup, Transcript
@@ -23,6 +24,7 @@ from .observer import Observer
 from .simulation import Simulation, loopback_resource, simulation_class, stand_ins
 
 RoleT = TypeVar("RoleT")
+TRANSCRIPT_HEADING = "# otalab transcript"
 _PLACES = {
     "free-space": "in free space",
     "head-left": "against the left cheek of the head phantom",
@@ -34,6 +36,12 @@ _SAFE_FIRST = ("generator", "call_box", "vna", "dut_control", "positioner", "sca
 
 
 class Bench:
+    """A station's instruments by role, and the moves that every procedure makes with them.
+
+    `station` is the station's description and `clock` the chamber time; wait with `clock.sleep`, never `time.sleep`.
+    `identities` says which unit each instrument is.
+    """
+
     def __init__(
         self,
         station: Station,
@@ -53,9 +61,8 @@ class Bench:
         self.shared: dict[object, Any] = {}  # what one job has learnt that may speed up a later one
         self._instruments: dict[str, Instrument] = {}
         for name, driver in drivers.items():
-            own_clock = (
-                self.motion_clock if name in ("positioner", "scanner") or issubclass(driver.cls, roles.Axes) else clock
-            )
+            moves = name in ("positioner", "scanner") or issubclass(driver.cls, roles.Axes)
+            own_clock = self.motion_clock if moves else clock
             context = Context(name, resources[name], station, own_clock, transcript, observer)
             self._instruments[name] = driver.cls(driver.options, context)
         self._connected: list[str] = []
@@ -65,9 +72,12 @@ class Bench:
         self._contacts: tuple[str, ...] | None = None
 
     def instrument(self, name: str, role: Callable[..., RoleT] | None = None) -> RoleT:
-        """An instrument that the procedure named in its `needs`."""
+        """A connected instrument, by its name in the station file.
+
+        `role` is a role or a capability that it must have.
+        """
         if name not in self._in_use:
-            raise InstrumentError(f"'{name}' is not connected; list it in the procedure's needs")
+            raise self._not_connected(name)
         if name in self._not_reset:
             self._reset(name)
         instrument = self._instruments[name]
@@ -77,6 +87,9 @@ class Bench:
             raise MissingCapability(f"the driver of '{name}' is not a {role.__name__}")
         return instrument  # type: ignore[return-value]
 
+    def _not_connected(self, name: str) -> InstrumentError:
+        return InstrumentError(f"'{name}' is not connected; list it in the procedure's needs")
+
     @property
     def instruments(self) -> Mapping[str, Instrument]:
         """Every driver, whether connected or not. Procedures use `instrument`."""
@@ -84,38 +97,62 @@ class Bench:
 
     @property
     def driver_classes(self) -> dict[str, type[Instrument]]:
+        """Each instrument's driver class, by the instrument's name."""
         return {name: type(instrument) for name, instrument in self._instruments.items()}
 
     @property
     def vna(self) -> roles.NetworkAnalyser:
+        """The vector network analyser."""
         return self.instrument("vna")
 
     @property
     def analyser(self) -> roles.SpectrumAnalyser:
+        """The spectrum analyser."""
         return self.instrument("analyser")
 
     @property
     def generator(self) -> roles.SignalGenerator:
+        """The signal generator."""
         return self.instrument("generator")
 
     @property
+    def power_sensor(self) -> roles.PowerSensor:
+        """The power sensor."""
+        return self.instrument("power_sensor")
+
+    @property
     def call_box(self) -> roles.CallBox:
+        """The base-station simulator."""
         return self.instrument("call_box")
 
     @property
     def positioner(self) -> roles.Positioner:
+        """The positioner, which turns the DUT."""
         return self.instrument("positioner")
 
     @property
+    def scanner(self) -> roles.Scanner:
+        """The near-field scanner."""
+        return self.instrument("scanner")
+
+    @property
+    def stirrer(self) -> roles.Stirrer:
+        """The stirrer controller that is called `stirrer`; `instrument` gives any other."""
+        return self.instrument("stirrer")
+
+    @property
     def switch(self) -> roles.Switch:
+        """The RF switch."""
         return self.instrument("switch")
 
     @property
     def operator(self) -> roles.Operator:
+        """Whoever does the manual steps."""
         return self.instrument("operator")
 
     @property
     def dut_control(self) -> roles.DutControl:
+        """What makes a base station under test transmit."""
         return self.instrument("dut_control")
 
     def point(self, direction: Direction) -> None:
@@ -125,11 +162,19 @@ class Bench:
 
     def select(self, path: str, port: str) -> None:
         """Switch a polarisation of the probe, or a fixed antenna, to the path's instrument."""
-        contacts = self.station.paths[path][port]
+        contacts = self._contacts_of(path, port)
         if contacts != self._contacts:
             self._contacts = None
             self.switch.select(contacts, self.station.all_contacts - set(contacts))
             self._contacts = contacts
+
+    def _contacts_of(self, path: str, port: str) -> tuple[str, ...]:
+        paths = self.station.paths
+        if path not in paths:
+            raise SettingError(f"there is no path '{path}'; {suggest(path, paths)}")
+        if port not in paths[path]:
+            raise SettingError(f"the {path} path has no port '{port}'; {suggest(port, paths[path])}")
+        return paths[path][port]
 
     def arrange(self, setup: Setup, instruction: str) -> None:
         """Call the operator, with RF off and nothing moving, unless the room is already so."""
@@ -140,7 +185,16 @@ class Bench:
             self.operator.perform(setup, instruction)
             self._setup = setup
 
-    def mount(self, dut: Dut, position: str, source: str | None = None, loading: str | None = None) -> None:
+    def mount(
+        self, dut: Dut, position: str = "free-space", source: str | None = None, loading: str | None = None
+    ) -> None:
+        """Have the operator mount a DUT, unless it is already there.
+
+        `source` is the instrument whose feed cable goes to a passive antenna, such as "vna". `loading` names the
+        absorbers in a reverberation chamber.
+        """
+        if position not in _PLACES:
+            raise SettingError(f"unknown position '{position}'; {suggest(position, _PLACES)}")
         serial = f" (serial {dut.serial})" if dut.serial else ""
         where = f"in the working volume, with the loading '{loading}'" if loading else "centred on the axes"
         connection = f"connect the {source.replace('vna', 'VNA')}'s feed cable to it" if source else "power it up"
@@ -151,7 +205,10 @@ class Bench:
         )
 
     def check_for_restarts(self) -> None:
-        """Those that stay silent during a reading could have restarted unnoticed, so they are asked after it."""
+        """Raise InstrumentError if an instrument that the reading relied on has lost its state.
+
+        Those that stay silent during a reading could have restarted unnoticed, so they are asked after it.
+        """
         setup = self._setup or Setup()
         relied_on = {
             "switch": self._contacts is not None,
@@ -178,7 +235,7 @@ class Bench:
                 self._instruments[name].close()
 
     def connect(self, names: Iterable[str]) -> None:
-        """Check who is there. Nothing is changed until `reset`."""
+        """Open these instruments and check who is there. Nothing is changed until `reset`."""
         for name in sorted(set(names) - set(self._connected)):
             identity = self._instruments[name].open()
             self._connected.append(name)
@@ -196,25 +253,31 @@ class Bench:
         for name in self._in_use:
             mark_unsafe(self.station, name, True)
         for name in self._safety_order():
-            with suppress(*[InstrumentError] * tolerant):
+            try:
                 self._reset(name)
+            except InstrumentError:
+                if not tolerant:
+                    raise
 
     def _reset(self, name: str) -> None:
         self._instruments[name].reset()
         self._not_reset.remove(name)
 
     def make_safe(self) -> list[str]:
-        """Try every instrument, whatever the others do and however often Ctrl-C is pressed; name those that did."""
+        """Switch RF off and stop all motion; give the names of the instruments that did so.
+
+        Every one is tried, whatever the others do and however often Ctrl-C is pressed.
+        """
         with interrupts_ignored():
             return [name for name in self._safety_order() if self._make_safe(name)]
 
     def _make_safe(self, name: str) -> bool:
-        for attempt in reversed(range(_SAFE_ATTEMPTS)):  # a failure drops the link, so the next try is on a fresh one
+        for attempt in range(1, _SAFE_ATTEMPTS + 1):  # a failure drops the link, so the next try is on a fresh one
             try:
                 self._instruments[name].make_safe()
                 return True
             except Exception as error:
-                if attempt == 0:
+                if attempt == _SAFE_ATTEMPTS:
                     self._observer.warn(f"Could not make '{name}' safe; check it by hand. {error}")
         return False
 
@@ -222,6 +285,7 @@ class Bench:
         return sorted(self._in_use, key=_safety_rank)
 
     def close(self) -> None:
+        """Make the station safe and release every connection."""
         for name in self.make_safe():
             mark_unsafe(self.station, name, False)
         for instrument in self._instruments.values():
@@ -230,7 +294,36 @@ class Bench:
 
 
 def _safety_rank(name: str) -> int:
-    return (*_SAFE_FIRST, name).index(name)
+    return _SAFE_FIRST.index(name) if name in _SAFE_FIRST else len(_SAFE_FIRST)
+
+
+@dataclass(frozen=True)
+class Links:
+    """What a bench is built on: each instrument's address, the clock, the transcript and any simulators."""
+
+    resources: Mapping[str, str | None]
+    clock: Clock
+    transcript: Transcript
+    simulation: Simulation | None
+
+
+@contextmanager
+def open_links(
+    station: Station, drivers: Mapping[str, ResolvedDriver], folder: Path, transcript: Path, elapsed_s: float = 0.0
+) -> Iterator[Links]:
+    """Open the transcript, and start the station's simulators if it has its own. They keep their state in `folder`."""
+    settings = station.simulation
+    resources = {name: entry.resource for name, entry in station.instruments.items()}
+    clock: Clock = RealClock(settings.speed if settings else 1.0)
+    simulation = None
+    with ExitStack() as stack:
+        if settings is not None and settings.served_port is None:
+            simulation = simulation_class(station)(station)
+            clock, ports = simulation.start(stand_ins(drivers), folder / "simulation.json", elapsed_s)
+            stack.callback(simulation.stop)
+            resources |= {name: loopback_resource(port) for name, port in ports.items()}
+        write = stack.enter_context(transcript_file(transcript, clock, elapsed_s))
+        yield Links(resources, clock, write, simulation)
 
 
 @contextmanager
@@ -242,31 +335,24 @@ def open_bench(
     elapsed_s: float = 0.0,
     stop: threading.Event | None = None,
 ) -> Iterator[tuple[Bench, Simulation | None]]:
-    """Starts the station's simulators if it has its own, and leaves it safe however the block ends."""
-    settings = station.simulation
-    resources = {name: entry.resource for name, entry in station.instruments.items()}
-    clock: Clock = RealClock(settings.speed if settings else 1.0)
-    simulation = None
-    with ExitStack() as stack:
-        if settings is not None and settings.served_port is None:
-            simulation = simulation_class(station)(station)
-            clock, ports = simulation.start(stand_ins(drivers), folder / "simulation.json", elapsed_s)
-            stack.callback(simulation.stop)
-            resources |= {name: loopback_resource(port) for name, port in ports.items()}
-        transcript = stack.enter_context(transcript_file(folder / "transcript.log", clock, elapsed_s))
-        stoppable = clock if stop is None else StoppableClock(clock, stop)
-        bench = Bench(station, drivers, resources, stoppable, transcript, observer)
-        stack.callback(bench.close)
-        yield bench, simulation
+    """A bench that is not yet connected, and its simulation if any. It is left safe however the block ends."""
+    with open_links(station, drivers, folder, folder / "transcript.log", elapsed_s) as links:
+        clock = links.clock if stop is None else StoppableClock(links.clock, stop)
+        bench = Bench(station, drivers, links.resources, clock, links.transcript, observer)
+        try:
+            yield bench, links.simulation
+        finally:
+            bench.close()
 
 
 @contextmanager
 def transcript_file(path: Path, clock: Clock, elapsed_s: float) -> Iterator[Transcript]:
+    """A function that appends each message to this file, with its chamber time counted on from `elapsed_s`."""
     offset_s = elapsed_s - clock.now_s()
     path.parent.mkdir(parents=True, exist_ok=True)
     with path.open("ab", buffering=0) as file:
         if file.tell() == 0:
-            file.write(f"# otalab transcript, format {FORMAT}\n".encode())
+            file.write(f"{TRANSCRIPT_HEADING}, format {FORMAT}\n".encode())
 
         unanswered: list[str] = []  # written with the reply, which saves most of the system calls
 
