@@ -4,12 +4,13 @@ import math
 import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from otalab.pattern import FloatArray
 
+from .model.technologies import SimulatedTechnology
 from .parser import Choice, Number, Parameter, ScpiError, compile_header, parse_line
 from .rooms.base import Room
 
@@ -34,11 +35,13 @@ class FrontEnd(ABC):
 
     terminator = b"\n"  # of its replies
     greeting = b""  # sent to every new connection
+    own_technologies: ClassVar[tuple[SimulatedTechnology, ...]] = ()  # what its cells use beyond the built-in ones
 
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
         self.room = room
         self.name = name
         self.serial = serial
+        room.technologies.add(self.own_technologies)
 
     @property
     def now_s(self) -> float:

@@ -3,6 +3,7 @@
 import json
 import socket
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, ClassVar
@@ -17,6 +18,7 @@ from otalab.engine.simulation import Simulation, StandIn
 from otalab.errors import InputError, InstrumentError, SettingError, suggest
 from otalab.formats.patterns import read_dut_pattern
 from otalab.formats.stored import read_stored, write_stored
+from otalab.roles import Instrument
 
 from .devices.radiators import SampledPattern
 from .faults import Faults, check_faults
@@ -149,7 +151,10 @@ class RoomSimulation(Simulation):
 
     def truth(self, questions: Iterable[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
         if self._settings.served_port is None:
-            yield from true_results(self._build_room(VirtualClock()), questions)
+            room = self._build_room(VirtualClock())
+            for front_end in self._front_end_classes():
+                room.technologies.add(front_end.own_technologies)
+            yield from true_results(room, questions)
             return
         try:
             with socket.create_connection(
@@ -162,6 +167,16 @@ class RoomSimulation(Simulation):
                     yield from json.loads(reply.readline())
         except (OSError, ValueError) as error:
             raise InstrumentError(f"the served simulation does not answer: {error}") from None
+
+    def _front_end_classes(self) -> list[type[FrontEnd]]:
+        """The front ends of the station's instruments. The truth is asked for when none of them is running."""
+        classes = []
+        for entry in self.station.instruments.values():
+            with suppress(SettingError):  # what cannot be loaded took no part in the run
+                simulator = plugins.find(plugins.DRIVERS, entry.driver, Instrument).simulator
+                if simulator is not None:
+                    classes.append(plugins.find(plugins.SIMULATORS, simulator, FrontEnd))
+        return classes
 
 
 keep_old_names(__name__)

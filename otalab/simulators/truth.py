@@ -25,7 +25,7 @@ def true_results(room: Room, questions: Iterable[Mapping[str, Any]]) -> Iterator
         total, _, statistic = quantity.partition("_")
         band = (total, *(labels.get(key, "") for key in _BAND))
         if statistic in ("mean", "worst"):
-            positions = labels["position"].split("+")
+            positions = labels.get("position", "").split("+")
             values = [value for (position, _), value in totals.get(band, {}).items() if position in positions]
             value = _band_value(values, statistic, 1 if total == "trp" else -1) if values else None
         else:
@@ -48,8 +48,10 @@ def _value(
 ) -> float | None:
     if frequency_hz is None or "kind" not in stimulus:
         return None
-    device = room.device(stimulus["kind"], labels.get("dut", ""), labels.get("position", "free-space"))
     technology = labels.get("technology")
+    if technology is not None and technology not in room.technologies:
+        return None
+    device = room.device(stimulus["kind"], labels.get("dut", ""), labels.get("position", "free-space"))
     if quantity == "trs" and technology:
         return device.trs_dbm(technology, frequency_hz, stimulus.get("bandwidth_hz", 10e6))
     if quantity == "eirp" and "theta_deg" in stimulus:

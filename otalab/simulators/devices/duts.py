@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from otalab.config.reference import ReferenceAntenna
+from otalab.simulators.model.technologies import Technologies
 from otalab.simulators.settings import SimulatedDut
 from otalab.units import from_db, to_db, wavelength_m
 
@@ -14,8 +15,6 @@ from .radiators import Dipoles, Radiator, ReferencePattern, SampledPattern, unit
 
 _MODEL_OF_KIND = {"handset": "handset", "base-station": "array", "antenna": "dipole"}
 _POSITION_LOSS_DB = {"free-space": 0.0, "laptop-ground-plane": 0.8, "head-left": 3.4, "head-right": 3.0}
-_CONDUCTED_POWER_DBM = {"FDD": 24.0, "TDD": 24.0, "LTE": 23.0, "GSM": 30.0}
-_CONDUCTED_SENSITIVITY_DBM = {"FDD": -110.0, "TDD": -110.5, "LTE": -101.0, "GSM": -108.5}
 _ARRAY_POWER_DBM = 37.0
 _ARRAY_PITCH_M = 0.065
 BORESIGHT_DEG = (90.0, 0.0)
@@ -53,11 +52,19 @@ def _dipole(frequency_hz: float) -> Dipoles:
 class Device:
     """A DUT in one position. It receives with the pattern that it transmits with."""
 
-    def __init__(self, settings: SimulatedDut, kind: str, position: str, pattern: SampledPattern | None) -> None:
+    def __init__(
+        self,
+        settings: SimulatedDut,
+        kind: str,
+        position: str,
+        pattern: SampledPattern | None,
+        technologies: Technologies | None = None,
+    ) -> None:
         self.settings = settings
         self._model = settings.model or _MODEL_OF_KIND[kind]
         self._position = position
         self._pattern = pattern
+        self._technologies = Technologies() if technologies is None else technologies
 
     def radiator(self, frequency_hz: float, beam_deg: tuple[float, float] = BORESIGHT_DEG) -> Radiator:
         if self._pattern is not None:
@@ -84,14 +91,12 @@ class Device:
             return self.settings.trp_dbm
         if technology is None:
             return _ARRAY_POWER_DBM
-        low_band_db = 3 if technology == "GSM" and frequency_hz < 1e9 else 0
-        return _CONDUCTED_POWER_DBM[technology] + low_band_db + self.efficiency_db(frequency_hz)
+        return self._technologies[technology].conducted_power_dbm(frequency_hz) + self.efficiency_db(frequency_hz)
 
     def trs_dbm(self, technology: str, frequency_hz: float, bandwidth_hz: float) -> float:
         if self.settings.trs_dbm is not None:
             return self.settings.trs_dbm
-        noise_db = to_db(bandwidth_hz / 10e6) if technology == "LTE" else 0
-        return _CONDUCTED_SENSITIVITY_DBM[technology] + noise_db - self.efficiency_db(frequency_hz)
+        return self._technologies[technology].conducted_sensitivity_dbm(bandwidth_hz) - self.efficiency_db(frequency_hz)
 
 
 @lru_cache(maxsize=512)

@@ -19,9 +19,6 @@ REPORT_INTERVAL_S = 0.5
 _REPORT_BEND_DB = 1.5
 _LOOK_INTERVAL_S = 0.2  # a healthy call is looked at no more often, which keeps the simulation quick
 _MEAN_BURST_ERRORS = 4
-_TARGET_RATES = {"FDD": 0.01, "TDD": 0.01, "GSM": 0.02}
-_SLOTS_S = {"GSM": (148 * 48e-6 / 13, 0.06 / 13), "TDD": (852 / 1.28e6, 0.005)}
-_OCCUPIED_SHARE = {"FDD": 0.77, "TDD": 0.8, "GSM": 1.0, "LTE": 0.9}
 _IDLE_BACK_OFF_DB = 25.0
 
 
@@ -147,15 +144,16 @@ class HandsetLink:
             return None
         power_dbm = handset.trp_dbm(cell.technology, cell.uplink_hz) - _IDLE_BACK_OFF_DB * (not cell.full_power)
         power_mw = from_db(power_dbm + self._transfer_db(handset, receiver, cell.uplink_hz, time_s))
-        occupied_hz = cell.bandwidth_hz * _OCCUPIED_SHARE[cell.technology]
-        return Signal(cell.uplink_hz, occupied_hz, power_mw, *_SLOTS_S.get(cell.technology, ()))
+        technology = self._room.technologies[cell.technology]
+        occupied_hz = cell.bandwidth_hz * technology.occupied_share
+        return Signal(cell.uplink_hz, occupied_hz, power_mw, technology.burst_s, technology.period_s)
 
     def _steepened_margin_db(self, time_s: float) -> float:
         slope = self._handset.settings.ber_slope if self._handset else 1.0
         return min(max(self.margin_db(time_s) * slope, -100.0), 100.0)
 
     def bit_errors(self, technology: str, bits: int, time_s: float) -> int:
-        scale = float(erfcinv(2 * _TARGET_RATES[technology]))
+        scale = float(erfcinv(2 * self._room.technologies[technology].threshold_ber))
         rate = 0.5 * math.erfc(scale * from_db(self._steepened_margin_db(time_s)))
         random = self._room.errors.random
         if self._room.errors.ideal:

@@ -181,9 +181,8 @@ class CmxFrontEnd(ScpiFrontEnd):
             level_dbm += errors.drift_db(self.name, self.now_s)
             if isinstance(self.room, Fr2Room):
                 level_dbm += self.room.downlink_over_uplink_db(self.name, channel.downlink_hz, self.now_s)
-            # The link counts NR's block errors as it does LTE's.
             at_hz = channel.downlink_hz
-            link.set_cell(Cell("LTE", at_hz, at_hz, channel.bandwidth_hz, level_dbm, self.state["tpc"] == "MAX"))
+            link.set_cell(Cell("NR", at_hz, at_hz, channel.bandwidth_hz, level_dbm, self.state["tpc"] == "MAX"))
         if link.state == "registered" and self.state["keep connection"] and not self._was_paged:
             self._was_paged = True
             link.page()

@@ -18,6 +18,7 @@ from otalab.simulators.devices.duts import Device, Reference
 from otalab.simulators.devices.radiators import Radiator, SampledPattern
 from otalab.simulators.model.axis import SimulatedAxis
 from otalab.simulators.model.errors import Errors
+from otalab.simulators.model.technologies import Technologies
 from otalab.simulators.settings import RoomSettings
 
 THERMAL_NOISE_DBM_PER_HZ = -174.0
@@ -56,6 +57,7 @@ class Room(ABC):
         self.errors = errors
         self.clock = clock
         self.lock = threading.Lock()
+        self.technologies = Technologies()  # front ends add their own
         self.axes: dict[str, SimulatedAxis] = {}  # front ends add their own, such as a stirrer's
         if "positioner" in station.instruments:
             self.axes["theta"] = SimulatedAxis(station.motion.theta.zero_deg)
@@ -109,7 +111,7 @@ class Room(ABC):
             self.lock.acquire()
 
     def device(self, kind: str, name: str, position: str) -> Device:
-        return Device(self.settings.duts.get(name, self.settings.dut), kind, position, self._pattern)
+        return Device(self.settings.duts.get(name, self.settings.dut), kind, position, self._pattern, self.technologies)
 
     def arrange(self, setup: Setup) -> None:
         if (setup.mounted, setup.name, setup.position) != (self.setup.mounted, self.setup.name, self.setup.position):

@@ -129,7 +129,7 @@ class PlaneWaveRoom(HornRoom):
         device = super().device(kind, name, position)
         if kind != "base-station" or self.settings.array is None or self._pattern or device.settings.model:
             return device
-        station = BaseStation(device.settings, kind, position, None)
+        station = BaseStation(device.settings, kind, position, None, self.technologies)
         station.array = self.settings.array
         return station
 

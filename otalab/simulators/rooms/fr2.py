@@ -69,7 +69,7 @@ class Fr2Room(HornRoom):
         plain = super().device(kind, name, position)
         if kind != "handset":
             return plain
-        handset = SteeredHandset(plain.settings, kind, position, self._pattern)
+        handset = SteeredHandset(plain.settings, kind, position, self._pattern, self.technologies)
         handset.beam = self._beam
         return handset
 
