@@ -20,6 +20,7 @@ from otalab.formats.patterns import read_dut_pattern
 from otalab.formats.stored import read_stored, write_stored
 from otalab.roles import Instrument
 
+from ._old_hooks import keep_both_names
 from .devices.radiators import SampledPattern
 from .faults import Faults, check_faults
 from .front_end import FrontEnd
@@ -64,6 +65,10 @@ class RoomSimulation(Simulation):
         self._settings = station.simulation or SimulationSettings()
         self._server: Server | None = None
         self._state_file: Path | None = None
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        keep_both_names(cls, new="arrange_for_clients", old="welcome")
 
     @classmethod
     def check(cls, station: Station, where: Where) -> None:
@@ -121,7 +126,7 @@ class RoomSimulation(Simulation):
             for name, angle_deg in state["axes_deg"].items():
                 room.axes[name].place(angle_deg)
         elif speed is not None:
-            self.welcome(room)
+            self.welcome(room)  # which is `arrange_for_clients`
         self._state_file, room.on_arranged = state_file, self._save_state
         served = self.front_ends | ({} if speed is None else {_TRUTH_PORT: _TruthFrontEnd(room)})
         self.faults = Faults(room, self.front_ends, self._settings.faults)
@@ -131,8 +136,11 @@ class RoomSimulation(Simulation):
             raise InputError(f"the simulators cannot listen on {host}: {error}") from None
         return clock, self._server.ports
 
-    def welcome(self, room: Room) -> None:
+    def arrange_for_clients(self, room: Room) -> None:
         """Arrange a served room so that an outside client has something to measure."""
+
+    def welcome(self, room: Room) -> None:
+        """The old name of `arrange_for_clients`. A subclass may override or call either."""
 
     def check_disk(self) -> None:
         self.faults.check_disk()

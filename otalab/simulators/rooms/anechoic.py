@@ -17,7 +17,7 @@ from .site import Displaced, shielding_db, through_the_wall
 
 
 class AnechoicRoom(Room):
-    def furnish(self) -> None:
+    def build(self) -> None:
         assert isinstance(self.station.chamber, Anechoic)
         self.distance_m = self.station.chamber.range_length_m
         self._at_probe = lru_cache(maxsize=64)(self.field_at_probe)
@@ -82,7 +82,7 @@ class AnechoicRoom(Room):
 class AnechoicSimulation(RoomSimulation):
     room_class = AnechoicRoom
 
-    def welcome(self, room: Room) -> None:
+    def arrange_for_clients(self, room: Room) -> None:
         for antenna in list(self.station.reference_antennas)[:1]:
             room.arrange(Setup("reference", antenna, source=ANY_SOURCE))
             room.set_contacts(frozenset(next(iter(self.station.paths.values()))["theta"]))

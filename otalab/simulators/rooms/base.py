@@ -14,6 +14,7 @@ from otalab.clock import Clock
 from otalab.config.station import Station
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.roles import Setup
+from otalab.simulators._old_hooks import keep_both_names
 from otalab.simulators.devices.duts import Device, Reference
 from otalab.simulators.devices.radiators import Radiator, SampledPattern
 from otalab.simulators.model.axis import SimulatedAxis
@@ -76,11 +77,18 @@ class Room(ABC):
             frozenset(contacts): (name, port) for name, path in station.paths.items() for port, contacts in path.items()
         }
         self._known_contacts = station.all_contacts
-        self.furnish()
+        self.furnish()  # which is `build`
+
+    def __init_subclass__(cls, **kwargs: Any) -> None:
+        super().__init_subclass__(**kwargs)
+        keep_both_names(cls, new="build", old="furnish")
 
     @abstractmethod
-    def furnish(self) -> None:
+    def build(self) -> None:
         """Set up what this kind of chamber adds."""
+
+    def furnish(self) -> None:  # noqa: B027
+        """The old name of `build`. A subclass may override or call either."""
 
     @abstractmethod
     def to_port(self, radiator: Radiator, path: str, port: str, frequency_hz: float, time_s: float) -> complex:

@@ -114,8 +114,8 @@ def _far_vectors(antenna: Radiator, directions: FloatArray) -> ComplexArray:
 class PlaneWaveRoom(HornRoom):
     settings: PlaneWaveSettings
 
-    def furnish(self) -> None:
-        super().furnish()
+    def build(self) -> None:
+        super().build()
         self._seen = lru_cache(maxsize=64)(lambda antenna, f: _Seen(antenna, partial(self.response, antenna, f)))
 
     @abstractmethod
@@ -166,8 +166,8 @@ class LineRoom(PlaneWaveRoom):
     Settings: ClassVar[type[RoomSettings]] = LineSettings
     settings: LineSettings
 
-    def furnish(self) -> None:
-        super().furnish()
+    def build(self) -> None:
+        super().build()
         chamber = self.station.chamber
         assert isinstance(chamber, LineRange)
         self._heights_m = _centred(chamber.probes) * chamber.pitch_m

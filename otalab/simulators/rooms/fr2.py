@@ -60,8 +60,8 @@ class Fr2Room(HornRoom):
     Settings: ClassVar[type[RoomSettings]] = Fr2Settings
     settings: Fr2Settings
 
-    def furnish(self) -> None:
-        super().furnish()
+    def build(self) -> None:
+        super().build()
         self._ports: list[tuple[float, str]] = [(-math.inf, "theta")]  # since when the call has been on each
         self._locked: tuple[float, float, str] | None = None
 

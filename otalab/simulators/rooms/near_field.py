@@ -52,7 +52,7 @@ class NearFieldRoom(Room):
     Settings = NearFieldSettings
     settings: NearFieldSettings
 
-    def furnish(self) -> None:
+    def build(self) -> None:
         assert isinstance(self.station.chamber, NearField)
         self.chamber = chamber = self.station.chamber
         self._sizes = self.settings.near_field_errors

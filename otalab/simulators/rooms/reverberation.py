@@ -35,7 +35,7 @@ class ReverberationRoom(Room):
     Settings = ReverberationSettings
     settings: ReverberationSettings
 
-    def furnish(self) -> None:
+    def build(self) -> None:
         chamber, settings = reverberation(self.station), self.settings
         self._volume_m3 = chamber.volume_m3
         self._distance_m = max(chamber.dimensions_m) / 2
