@@ -16,6 +16,7 @@ from otalab.errors import InstrumentError, MissingCapability, SettingError, sugg
 from otalab.formats.stored import FORMAT
 from otalab.motion import Direction, axis_angles
 from otalab.roles import Context, Identity, Instrument, Setup, Transcript
+from otalab.roles.quantities import NumberOrText, to_degrees
 
 from .drivers import ResolvedDriver
 from .interrupts import interrupts_ignored
@@ -155,8 +156,12 @@ class Bench:
         """What makes a base station under test transmit."""
         return self.instrument("dut_control")
 
-    def point(self, direction: Direction) -> None:
-        """Turn this direction of the DUT to the probe, and wait until it has settled."""
+    def point(self, direction: Direction | tuple[NumberOrText, NumberOrText]) -> None:
+        """Turn this direction of the DUT to the probe, and wait until it has settled.
+
+        It is a `Direction` or a pair of θ and φ, each in degrees or as text such as "30 deg".
+        """
+        direction = _in_degrees(*direction)
         self.positioner.move_to(axis_angles(self.station.motion, direction)._asdict())
         self.direction = direction
 
@@ -291,6 +296,13 @@ class Bench:
         for instrument in self._instruments.values():
             with suppress(Exception):
                 instrument.close()
+
+
+def _in_degrees(theta: NumberOrText, phi: NumberOrText) -> Direction:
+    try:
+        return Direction(to_degrees(theta), to_degrees(phi))
+    except ValueError as error:
+        raise SettingError(f"cannot point there: {error}") from None
 
 
 def _safety_rank(name: str) -> int:

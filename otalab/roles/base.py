@@ -12,6 +12,7 @@ from otalab.errors import InstrumentError, MissingCapability
 from otalab.identity import Identity
 
 from .capability import Capability, MissingMethod, capability_with, describe_lack
+from .quantities import accept_units
 
 # Takes the instrument's name, ">" for sent, "<" for received or "!" for an event, and the text.
 Transcript = Callable[[str, str, str], None]
@@ -86,6 +87,10 @@ class Instrument(ABC):
     asks_idn = False  # it tells its family by *IDN?, so `driver: auto` tries it before the others
     # Of a role: the capabilities whose methods it lists itself, and which a driver may leave out.
     optional_capabilities: ClassVar[tuple[type[Capability], ...]] = ()
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        accept_units(cls)
 
     def __init__(self, options: Any, context: Context) -> None:
         self.options = options

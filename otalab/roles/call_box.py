@@ -7,6 +7,7 @@ from otalab.standards.bands import Channel
 
 from .base import Instrument
 from .capability import Capability
+from .quantities import Dbm
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class CallBox(Instrument):
         """Raise SettingError if this family cannot make such a call."""
 
     @abstractmethod
-    def start_cell(self, settings: CallSettings, level_dbm: float) -> None:
+    def start_cell(self, settings: CallSettings, level_dbm: Dbm) -> None:
         """Transmit with the standard's settings. A call in the same band is handed over."""
 
     @abstractmethod
@@ -72,7 +73,7 @@ class CallBox(Instrument):
         """Whether the call is up."""
 
     @abstractmethod
-    def set_level(self, level_dbm: float) -> None:
+    def set_level(self, level_dbm: Dbm) -> None:
         """Set the downlink's level."""
 
     def read_power_dbm(self) -> float | None:

@@ -9,13 +9,14 @@ from otalab.errors import SettingError
 
 from .base import Instrument
 from .capability import Capability
+from .quantities import AxisDegrees, ScannerTargets
 
 
 class Axes(Instrument):
     """Motors with named axes. Angles are the controller's own."""
 
     @abstractmethod
-    def move_to(self, targets_deg: Mapping[str, float]) -> None:
+    def move_to(self, targets_deg: AxisDegrees) -> None:
         """Move the axes together; return once all have arrived and settled."""
 
     @abstractmethod
@@ -42,7 +43,7 @@ class ContinuousMotion(Capability):
     ability = "move while readings are taken"
 
     @abstractmethod
-    def start_move(self, targets_deg: Mapping[str, float]) -> None:
+    def start_move(self, targets_deg: AxisDegrees) -> None:
         """Start a move, and return as soon as the controller has taken the command."""
 
     @abstractmethod
@@ -83,5 +84,5 @@ class Scanner(Instrument):
     """The station's `scanner`, for near-field scans. Its axes are those of the station's `chamber`."""
 
     @abstractmethod
-    def go_to(self, targets: Mapping[str, float]) -> None:
+    def go_to(self, targets: ScannerTargets) -> None:
         """Move together and settle. Targets are the controller's own: "y" and "z" in metres, "phi" in degrees."""

@@ -1,13 +1,13 @@
 """Sources and receivers."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
 
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.standards.technologies import Burst
 
 from .base import Instrument
 from .capability import Capability
+from .quantities import Dbm, DbmOrNone, Hertz, HertzList, WidthHertz
 
 
 class CorrectionStatus(Capability):
@@ -36,7 +36,7 @@ class NetworkAnalyser(Instrument):
     optional_capabilities = (CorrectionStatus,)
 
     @abstractmethod
-    def configure(self, frequencies_hz: Sequence[float], power_dbm: float, if_bandwidth_hz: float) -> None:
+    def configure(self, frequencies_hz: HertzList, power_dbm: Dbm, if_bandwidth_hz: WidthHertz) -> None:
         """Sweep exactly these rising frequencies, with the source on."""
 
     @abstractmethod
@@ -52,7 +52,7 @@ class SignalGenerator(Instrument):
     """The station's `generator`: a source of unmodulated carriers."""
 
     @abstractmethod
-    def transmit_cw(self, frequency_hz: float, power_dbm: float) -> None:
+    def transmit_cw(self, frequency_hz: Hertz, power_dbm: Dbm) -> None:
         """Transmit an unmodulated carrier, and return once it is on and levelled."""
 
 
@@ -62,7 +62,7 @@ class ChannelPower(Capability):
     ability = "measure the power in a channel"
 
     @abstractmethod
-    def configure_channel(self, frequency_hz: float, bandwidth_hz: float) -> None:
+    def configure_channel(self, frequency_hz: Hertz, bandwidth_hz: WidthHertz) -> None:
         """Prepare to read the mean power within a channel."""
 
 
@@ -72,7 +72,7 @@ class BurstPower(Capability):
     ability = "measure the power of a burst"
 
     @abstractmethod
-    def configure_burst(self, frequency_hz: float, burst: Burst, trigger_dbm: float | None) -> None:
+    def configure_burst(self, frequency_hz: Hertz, burst: Burst, trigger_dbm: DbmOrNone) -> None:
         """Prepare to read the mean power over a burst's useful part.
 
         Without a trigger level it runs free, for the noise.
@@ -85,7 +85,9 @@ class SpectrumSweep(Capability):
     ability = "sweep a spectrum"
 
     @abstractmethod
-    def sweep(self, start_hz: float, stop_hz: float, resolution_bandwidth_hz: float) -> tuple[FloatArray, FloatArray]:
+    def sweep(
+        self, start_hz: Hertz, stop_hz: Hertz, resolution_bandwidth_hz: WidthHertz
+    ) -> tuple[FloatArray, FloatArray]:
         """Frequencies in Hz at most one bandwidth apart, and the RMS power in dBm at each. Configure anew after it."""
 
 
@@ -95,14 +97,14 @@ class SpectrumAnalyser(Instrument):
     optional_capabilities = (ChannelPower, BurstPower, SpectrumSweep)
 
     @abstractmethod
-    def configure_tone(self, frequency_hz: float) -> None:
+    def configure_tone(self, frequency_hz: Hertz) -> None:
         """Prepare to read the power of an unmodulated carrier."""
 
-    def configure_channel(self, frequency_hz: float, bandwidth_hz: float) -> None:
+    def configure_channel(self, frequency_hz: Hertz, bandwidth_hz: WidthHertz) -> None:
         """Prepare to read the mean power within a channel. Needs `ChannelPower`."""
         raise self.lacks(ChannelPower)
 
-    def configure_burst(self, frequency_hz: float, burst: Burst, trigger_dbm: float | None) -> None:
+    def configure_burst(self, frequency_hz: Hertz, burst: Burst, trigger_dbm: DbmOrNone) -> None:
         """Prepare to read the mean power over a burst's useful part. Needs `BurstPower`."""
         raise self.lacks(BurstPower)
 
@@ -110,7 +112,9 @@ class SpectrumAnalyser(Instrument):
     def read_power_dbm(self) -> float | None:
         """A fresh reading in dBm, never an overloaded one. None if no burst reached the trigger level."""
 
-    def sweep(self, start_hz: float, stop_hz: float, resolution_bandwidth_hz: float) -> tuple[FloatArray, FloatArray]:
+    def sweep(
+        self, start_hz: Hertz, stop_hz: Hertz, resolution_bandwidth_hz: WidthHertz
+    ) -> tuple[FloatArray, FloatArray]:
         """A spectrum: frequencies in Hz, and the RMS power in dBm at each. Needs `SpectrumSweep`."""
         raise self.lacks(SpectrumSweep)
 
@@ -135,7 +139,7 @@ class PowerSensor(Instrument):
         """Zero the sensor. Call it with the RF off."""
 
     @abstractmethod
-    def configure(self, frequency_hz: float) -> None:
+    def configure(self, frequency_hz: Hertz) -> None:
         """Prepare to read a signal at this frequency."""
 
     @abstractmethod
