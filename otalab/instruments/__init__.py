@@ -1,1 +1,1 @@
-"""The SCPI session, and one driver per instrument family in a folder per role."""
+"""The SCPI session, and a driver for each instrument family, in a folder for each kind of instrument."""

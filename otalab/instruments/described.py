@@ -1,4 +1,4 @@
-"""What all instruments share that the station file describes by their commands."""
+"""The base of the instruments that have no driver of their own: the station file spells out their commands."""
 
 import re
 from collections.abc import Mapping
@@ -12,21 +12,26 @@ from otalab.errors import InstrumentError
 from otalab.roles import Identity
 
 from .driver import ScpiDriver, ScpiOptions
+from .link import TERMINATORS
 from .plain_session import PlainSession
 from .session import Dialect
 
 Terminator = Literal["lf", "cr", "crlf", "nul"]
 Phrases = Annotated[tuple[Name, ...], OneOrMany, Field(max_length=50)]
 Commands = Annotated[Phrases, Field(min_length=1)]
-_TERMINATORS = {"lf": "\n", "cr": "\r", "crlf": "\r\n", "nul": "\0"}
+_TERMINATORS = TERMINATORS | {"nul": "\0"}
 
 
 class Question(Model):
+    """A query, and the pattern that its reply must fit."""
+
     send: Name
     reply: Name
 
 
 class DescribedOptions(ScpiOptions):
+    """The station-file keys that every described instrument takes."""
+
     terminator: Literal["lf", "cr", "crlf"] = "lf"
     reply_terminator: Terminator = "lf"
     identify: Question | None = None  # the reply must contain `reply`
@@ -35,7 +40,10 @@ class DescribedOptions(ScpiOptions):
     setup: Phrases = ()
 
     def check_phrases(self, key: str, needed: tuple[str, ...], allowed: tuple[str, ...]) -> None:
-        """Of a list of commands, at least one must hold each of `needed`."""
+        """Raise SettingError unless the commands under `key` have the right placeholders.
+
+        Each of `needed` must be in at least one of them. Apart from those, only `allowed` may appear.
+        """
         commands = getattr(self, key)
         for index, command in enumerate(commands):
             phrases.check(command, (), (*needed, *allowed), key, index)
@@ -44,6 +52,7 @@ class DescribedOptions(ScpiOptions):
                 phrases.check(commands[-1], (name,), (*needed, *allowed), key)
 
     def check_common_phrases(self) -> None:
+        """Raise SettingError if `identify` or `acknowledge` has a placeholder that it cannot take."""
         if self.identify:
             phrases.check(self.identify.send, (), (), "identify", "send")
         if self.acknowledge:
@@ -51,6 +60,11 @@ class DescribedOptions(ScpiOptions):
 
 
 class Described(ScpiDriver):
+    """The base of a driver whose commands and replies come from the station file.
+
+    `driver: auto` never finds it.
+    """
+
     scpi: PlainSession
 
     def recognises(self, heard: dict[Any, str]) -> bool:
@@ -62,17 +76,24 @@ class Described(ScpiDriver):
 
     @property
     def dialect(self) -> Dialect:  # type: ignore[override]
+        """The terminators and the identity check that the station file describes."""
         identify = self.options.identify
+        if identify:
+            family = f"an instrument whose identity holds '{identify.reply}'"
+            identity_pattern, identity_query = re.escape(identify.reply), identify.send
+        else:
+            family, identity_pattern, identity_query = "the one described", "", self.probe()
         return Dialect(
-            f"an instrument whose identity holds '{identify.reply}'" if identify else "the one described",
-            re.escape(identify.reply) if identify else "",
-            identify.send if identify else self.probe(),
+            family,
+            identity_pattern,
+            identity_query,
             has_error_queue=False,
             terminator=_TERMINATORS[self.options.terminator],
-            reply_terminator=_TERMINATORS[self.options.reply_terminator][-1],
+            reply_terminator=_TERMINATORS[self.options.reply_terminator][-1],  # VISA stops at a single character
         )
 
     def use_plain_session(self) -> None:
+        """Replace the SCPI session with one that keeps the station file's `pause`. Call it from `__init__`."""
         self.scpi = PlainSession(self, self.options.pause_s, nameless=self.options.identify is None)
 
     def open(self) -> Identity:
@@ -80,20 +101,27 @@ class Described(ScpiDriver):
         return identity if identity.model else Identity("", identity.maker or "described in the station file")
 
     def send(self, commands: tuple[str, ...], values: Mapping[str, str]) -> None:
+        """Send each command with its placeholders filled from `values`, and check any acknowledgement."""
+        acknowledgement = self.options.acknowledge
         for phrase in commands:
             command = phrases.fill(phrase, values)
-            if self.options.acknowledge is None:
+            if acknowledgement is None:
                 self.scpi.write(command)
-            elif phrases.match(self.options.acknowledge, reply := self.scpi.query(command)) is None:
-                raise self.misfit(command, reply, self.options.acknowledge)
+            else:
+                reply = self.scpi.query(command)
+                if phrases.match(acknowledgement, reply) is None:
+                    raise self.misfit(command, reply, acknowledgement)
 
     def ask(self, question: Question, values: Mapping[str, str]) -> dict[str, str]:
-        reply = self.scpi.query(command := phrases.fill(question.send, values))
+        """Send a query with its placeholders filled from `values`, and return those that the reply fills."""
+        command = phrases.fill(question.send, values)
+        reply = self.scpi.query(command)
         found = phrases.match(question.reply, reply, values)
         if found is None:
             raise self.misfit(command, reply, question.reply)
         return found
 
     def misfit(self, command: str, reply: str, expected: str) -> InstrumentError:
+        """Drop the link, and return the error for a reply that does not fit the station file's pattern."""
         self.close()  # the replies may be out of step
         return self.scpi.error(f"answered '{command}' with '{reply[:60]}', but the station file expects '{expected}'")

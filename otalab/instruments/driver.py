@@ -1,7 +1,7 @@
 """The base of every driver that talks over VISA."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
@@ -21,6 +21,8 @@ _PROBE_TIMEOUT_S = 3.0  # for a query that may well go unanswered
 
 
 class ScpiOptions(Model):
+    """The station-file keys that every VISA instrument takes. A driver with keys of its own subclasses it."""
+
     timeout_s: Annotated[Duration, Field(gt=0, le=3600)] = 10
     serial: dict[str, Any] = Field(default_factory=dict)  # for a serial port, in place of the family's own
     gpib: dict[str, Any] = Field(default_factory=dict)
@@ -33,12 +35,25 @@ class ScpiOptions(Model):
 
 
 class ScpiDriver(Instrument):
+    """The base of a driver that talks over VISA. Subclass it together with a role, such as `SignalGenerator`.
+
+    Write `reset`, `make_safe` and the role's methods. Send through `self.scpi`, a `ScpiSession`, and wait with
+    `self.clock`. These class attributes describe the family:
+
+    - `dialect` (required): how it is spoken to and recognised.
+    - `Options`: its keys in the station file, a subclass of `ScpiOptions`. Their values are in `self.options`.
+    - `queries`: the queries that a run depends on.
+    - `options_query`: the query that lists its installed options.
+    - `range_queries`: the queries for its lowest and its highest frequency, in Hz.
+
+    `otalab check --connect` asks the last three, so none of them may change the instrument.
+    """
+
     Options: ClassVar[type[Model]] = ScpiOptions
     needs_resource = True
     can_be_replayed = True
     dialect: Dialect
 
-    # What `otalab check --connect` asks. None of it may change the instrument.
     options_query: ClassVar[str | None] = None
     range_queries: ClassVar[tuple[str, str] | None] = None  # the lowest and the highest frequency
     queries: ClassVar[tuple[str, ...]] = ()
@@ -57,6 +72,7 @@ class ScpiDriver(Instrument):
         check_resource(resource)
 
     def open(self) -> Identity:
+        """Connect, check the identity against the dialect, and keep it in `self.identity`. Change nothing."""
         self.identity = self.scpi.open()
         return self.identity
 
@@ -64,15 +80,20 @@ class ScpiDriver(Instrument):
         self.scpi.close()
 
     def preset(self, command: str = "*RST") -> None:
-        """Forget the last user's errors and settings."""
+        """Clear the last user's errors, then send the preset command and wait for it. Call it from `reset`."""
         self.scpi.write("*CLS")
         self.scpi.set(command, timeout_s=max(RESET_TIMEOUT_S, self.options.timeout_s))
 
     def confirm(self) -> None:
+        """Raise InstrumentError if the link has broken, or the instrument has restarted or reports an error.
+
+        It is called after each reading. Override it if the family has more state to lose.
+        """
         self.scpi.confirm()
 
     def recognises(self, heard: dict[Any, str]) -> bool:
         dialect = self._dialect_in_use
+        # Families that are asked in the same way share one reply.
         way_of_asking = replace(dialect, family="", identity_pattern="", has_error_queue=False)
         if way_of_asking not in heard:
             heard[way_of_asking] = self.scpi.overhear(min(_PROBE_TIMEOUT_S, self.options.timeout_s))
@@ -80,20 +101,33 @@ class ScpiDriver(Instrument):
         return bool(reply and re.search(dialect.identity_pattern, reply, re.IGNORECASE))
 
     def frequency_range_hz(self) -> tuple[float, float] | None:
+        """The lowest and the highest frequency in Hz, or None if they are not known.
+
+        It asks `range_queries`. Override it for a family that cannot be asked.
+        """
         if self.range_queries is None:
             return None
         lowest_hz, highest_hz = (self.scpi.query_number(query) for query in self.range_queries)
         return lowest_hz, highest_hz
 
     def queries_for(self, demands: Demands) -> tuple[str, ...]:
-        """The queries that a run of the plan depends on."""
+        """The queries that a run of the plan depends on. Override it where they vary with the model or the plan."""
         return self.queries
 
     def inspect(self, demands: Demands) -> Iterator[Finding]:
+        """Report old errors, unanswered queries, the options and the frequency range, for `otalab check --connect`."""
         if self.dialect.has_error_queue and (entries := self.scpi.drain_errors()):
             yield Finding("note", f"errors left by its last user, now cleared: {'; '.join(entries)}")
+        yield from self._try_queries(self.queries_for(demands))
+        if self.options_query is not None:
+            options = self.scpi.query(self.options_query).strip("\"'")
+            yield Finding("ok", f"options: {options if options not in ('', '0') else 'none'}")
+        if (range_hz := self.frequency_range_hz()) is not None:
+            yield _coverage(*range_hz, demands.frequencies_hz)
+
+    def _try_queries(self, queries: tuple[str, ...]) -> Iterator[Finding]:
         timeout_s = min(_PROBE_TIMEOUT_S, self.options.timeout_s)
-        queries, answered = self.queries_for(demands), 0
+        answered = 0
         for query in queries:
             try:
                 self.scpi.query(query, timeout_s)
@@ -101,22 +135,22 @@ class ScpiDriver(Instrument):
             except InstrumentError as error:
                 if self.scpi.link is None and self.dialect.has_error_queue:
                     raise  # not even its error queue could be read
-                cause = str(error).partition("): ")[2]
+                cause = str(error).partition("): ")[2]  # without the instrument's name and address
                 yield Finding("problem", f"{cause}. Is it in another mode, or without an option that this needs?")
         if queries and answered == len(queries):
             yield Finding("ok", f"answers the {answered} queries that a run depends on")
-        if self.options_query is not None:
-            options = self.scpi.query(self.options_query).strip("\"'")
-            yield Finding("ok", f"options: {options if options not in ('', '0') else 'none'}")
-        if (range_hz := self.frequency_range_hz()) is not None:
-            span = " to ".join(map(_rounded, range_hz))
-            if outside := [f for f in demands.frequencies_hz if not range_hz[0] <= f <= range_hz[1]]:
-                yield Finding("problem", f"it covers {span}, but the plan needs {format_frequency(max(outside))}")
-            else:
-                yield Finding("ok", f"covers {span}")
 
 
-def _rounded(frequency_hz: float) -> str:
-    units = (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3))
-    unit, size_hz = next((pair for pair in units if frequency_hz >= pair[1]), ("Hz", 1))
-    return f"{frequency_hz / size_hz:.4g} {unit}"
+def _coverage(lowest_hz: float, highest_hz: float, needed_hz: Collection[float]) -> Finding:
+    span = f"{_rounded_frequency(lowest_hz)} to {_rounded_frequency(highest_hz)}"
+    outside_hz = [frequency_hz for frequency_hz in needed_hz if not lowest_hz <= frequency_hz <= highest_hz]
+    if outside_hz:
+        return Finding("problem", f"it covers {span}, but the plan needs {format_frequency(max(outside_hz))}")
+    return Finding("ok", f"covers {span}")
+
+
+def _rounded_frequency(frequency_hz: float) -> str:
+    for unit, unit_hz in (("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3)):
+        if frequency_hz >= unit_hz:
+            return f"{frequency_hz / unit_hz:.4g} {unit}"
+    return f"{frequency_hz:.4g} Hz"

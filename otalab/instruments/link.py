@@ -22,6 +22,8 @@ _BLANKS = b" \t\r\n\0"
 
 
 class SerialSettings(Model):
+    """How a serial port is set up: the keys under an instrument's `serial`."""
+
     baud_rate: Annotated[int, Field(gt=0)] = 9600
     data_bits: Annotated[int, Field(ge=5, le=8)] = 8
     parity: Literal["none", "odd", "even"] = "none"
@@ -31,20 +33,23 @@ class SerialSettings(Model):
 
 
 class GpibSettings(Model):
+    """How a GPIB device is addressed: the keys under an instrument's `gpib`."""
+
     eoi: bool = True  # asserted with the last byte of a command
     device_clear: bool = True  # sent on connecting; some old controllers take it for a reset
     terminator: Literal["lf", "cr", "crlf"] | None = None
 
 
 class LinkTimeout(Exception):
-    pass
+    """The instrument did not answer in time."""
 
 
 class LinkBroken(Exception):
-    pass
+    """The connection failed, or carried something that cannot be a reply."""
 
 
 def check_resource(resource: str) -> None:
+    """Raise SettingError for a VISA address that cannot work, without dialling it."""
     if "::" not in resource:
         return  # a VISA alias, which only its library can resolve
     example = "such as TCPIP::192.0.2.10::5025::SOCKET or GPIB0::16::INSTR"
@@ -69,6 +74,8 @@ class _HangUpSocket(socket.socket):
 
 
 class Link:
+    """An open VISA connection to one instrument. It fails with LinkTimeout or LinkBroken."""
+
     def __init__(
         self,
         resource: str,
@@ -78,9 +85,9 @@ class Link:
         serial: SerialSettings,
         gpib: GpibSettings | None = None,
     ) -> None:
-        """`terminators` end what is sent and what is received."""
+        """Connect. `terminators` end what is sent and what is received, unless the bus's settings name their own."""
         self._timeout_s = timeout_s
-        self._block_may_trail = False
+        self._block_may_trail = False  # the terminator of the last binary block may still arrive
         try:
             opened = pyvisa.ResourceManager(visa_library).open_resource(resource, open_timeout=round(timeout_s * 1000))
         except Exception as error:  # pyvisa-py raises a bare Exception when nothing answers
@@ -88,10 +95,12 @@ class Link:
         self._resource = cast(MessageBasedResource, opened)
         is_socket = opened.resource_class == "SOCKET"
         is_serial = opened.interface_type == constants.InterfaceType.asrl
-        gpib = gpib if opened.interface_type == constants.InterfaceType.gpib else None
-        self._marks_end = not (is_socket or is_serial)
-        if own := (serial.terminator if is_serial else gpib and gpib.terminator):
-            terminators = (TERMINATORS[own], TERMINATORS[own])
+        if gpib is None or opened.interface_type != constants.InterfaceType.gpib:
+            gpib = GpibSettings()  # the defaults suit every other bus
+        self._marks_end = not (is_socket or is_serial)  # the bus itself signals the end of a message
+        bus_terminator = serial.terminator if is_serial else gpib.terminator
+        if bus_terminator:
+            terminators = (TERMINATORS[bus_terminator], TERMINATORS[bus_terminator])
         self._terminator = terminators[0]
         try:
             self._resource.read_termination = terminators[1]
@@ -100,10 +109,10 @@ class Link:
                 self._mend_socket()
             if is_serial:
                 self._set_up_port(serial)
-            if gpib and not gpib.eoi:
+            if not gpib.eoi:
                 self._resource.send_end = False
             # Never on a socket: pyvisa-py's clear() hangs once the peer has closed.
-            if self._marks_end and (gpib is None or gpib.device_clear):
+            if self._marks_end and gpib.device_clear:
                 with suppress(pyvisa.VisaIOError, NotImplementedError):
                     self._resource.clear()
         except Exception as error:  # a serial port raises its own kinds
@@ -115,7 +124,7 @@ class Link:
         port.baud_rate = serial.baud_rate
         port.data_bits = serial.data_bits
         port.parity = constants.Parity[serial.parity]
-        port.stop_bits = constants.StopBits(10 * serial.stop_bits)
+        port.stop_bits = constants.StopBits(10 * serial.stop_bits)  # VISA counts them in tenths
         port.flow_control = constants.ControlFlow[serial.flow_control.replace("-", "_")]
 
     @property
@@ -135,17 +144,20 @@ class Link:
             mended.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def set_timeout(self, timeout_s: float) -> None:
+        """Set how long each later exchange may take, in seconds."""
         if timeout_s != self._timeout_s:
             self._resource.timeout = timeout_s * 1000
             self._timeout_s = timeout_s
 
     def send(self, message: str) -> None:
+        """Send one message and its terminator."""
         try:
             self._resource.write_raw((message + self._terminator).encode("latin-1"))
         except (pyvisa.Error, OSError) as error:
             raise _translated(error) from None
 
     def receive_line(self) -> str:
+        """Read one line, without the blanks around it."""
         try:
             line = self._read_line()
             if not line and self._block_may_trail:
@@ -162,32 +174,42 @@ class Link:
         return line.strip(_BLANKS)
 
     def receive_block(self) -> bytes:
-        """Read by the length in the header: the data may hold line feeds, and one may or may not follow."""
+        """Read a binary block's data, by the length in its header.
+
+        The data may hold line feeds, and one may or may not follow it.
+        """
         enabled = constants.ResourceAttribute.termchar_enabled
         try:
             self._resource.set_visa_attribute(enabled, constants.VI_FALSE)
-            header = self._resource.read_bytes(2)
-            for trailing in b"\r\n" * self._block_may_trail:
-                if header[0] == trailing:
-                    header = header[1:] + self._resource.read_bytes(1)
-            if header[:1] != b"#" or header[1:] not in b"123456789":
-                raise LinkBroken(f"expected a binary block, but the reply starts with {header!r}")
-            length = self._resource.read_bytes(int(header[1:]))
-            if not length.isdigit() or int(length) > MAX_BLOCK_BYTES:
-                raise LinkBroken(f"a binary block states the length {length!r}")
+            length = self._read_block_header()
             if self._marks_end:  # take the terminator too, or the instrument calls the query interrupted
-                data = self._resource.read_raw()[: int(length)]
+                data = self._resource.read_raw()[:length]
             else:
-                data = self._resource.read_bytes(int(length)) if int(length) else b""
+                data = self._resource.read_bytes(length) if length else b""
             self._resource.set_visa_attribute(enabled, constants.VI_TRUE)
         except (pyvisa.Error, OSError) as error:
             raise _translated(error) from None
-        if len(data) < int(length):
-            raise LinkBroken(f"a binary block ended after {len(data)} of {int(length)} bytes")
+        if len(data) < length:
+            raise LinkBroken(f"a binary block ended after {len(data)} of {length} bytes")
         self._block_may_trail = not self._marks_end
         return data
 
+    def _read_block_header(self) -> int:
+        """Read `#`, a count of digits and that many digits. They give the data's length in bytes."""
+        start = self._resource.read_bytes(2)
+        if self._block_may_trail:
+            for trailing in (b"\r", b"\n"):
+                if start.startswith(trailing):
+                    start = start[1:] + self._resource.read_bytes(1)
+        if start[:1] != b"#" or start[1:] not in b"123456789":
+            raise LinkBroken(f"expected a binary block, but the reply starts with {start!r}")
+        digits = self._resource.read_bytes(int(start[1:]))
+        if not digits.isdigit() or int(digits) > MAX_BLOCK_BYTES:
+            raise LinkBroken(f"a binary block states the length {digits!r}")
+        return int(digits)
+
     def close(self) -> None:
+        """Close the connection, even one that has broken."""
         with suppress(pyvisa.Error, OSError):
             self._resource.close()
 
@@ -203,33 +225,40 @@ class PlayedLink:
         self._raise_event()
 
     def _raise_event(self) -> None:
-        if (event := self._playback.take(self._name, "!")) is not None:
-            raise LinkTimeout() if event == TIME_OUT else LinkBroken(event)
+        event = self._playback.take(self._name, "!")
+        if event == TIME_OUT:
+            raise LinkTimeout()
+        if event is not None:
+            raise LinkBroken(event)
 
     def set_timeout(self, timeout_s: float) -> None:
-        """Nothing is waited for."""
+        """Do nothing, as nothing is waited for."""
 
     def send(self, message: str) -> None:
+        """Raise unless the transcript has this message next."""
         self._playback.send(self._name, message)
         self._raise_event()
 
     def receive_line(self) -> str:
+        """Return the transcript's next reply."""
         self._raise_event()
         if (line := self._playback.take(self._name, "<")) is None:
             raise LinkTimeout()
         return line
 
     def receive_block(self) -> bytes:
+        """Return the transcript's next reply as a binary block's data."""
         try:
             return base64.b64decode(self.receive_line().removeprefix(BLOCK_MARK).strip(), validate=True)
         except ValueError:
             raise LinkBroken("expected a binary block, but the transcript has text") from None
 
     def close(self) -> None:
-        """Nothing is open."""
+        """Do nothing, as nothing is open."""
 
 
 def _translated(error: Exception) -> Exception:
+    """The LinkTimeout or LinkBroken that stands for an error of pyvisa or of the operating system."""
     if isinstance(error, pyvisa.VisaIOError) and error.error_code == constants.StatusCode.error_timeout:
         return LinkTimeout()
     if isinstance(error, ConnectionRefusedError):

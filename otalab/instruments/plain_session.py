@@ -6,16 +6,16 @@ from contextlib import suppress
 
 from .driver import ScpiDriver
 from .link import LinkTimeout
-from .session import AnyLink, ScpiSession
+from .session import MAX_STALE_REPLIES, AnyLink, ScpiSession
 
-_QUIET_S = 0.1
-_MAX_STALE_REPLIES = 10
+_QUIET_S = 0.1  # a unit that is silent for this long has no more replies waiting
 
 
 class PlainSession(ScpiSession):
-    """`pause_s` follows each command that has no reply, for units that lose what comes too soon.
+    """A session with a unit that is not a SCPI instrument.
 
-    If `nameless`, the dialect's identity query is any harmless one, or empty for a unit that never answers.
+    `pause_s` follows each command that has no reply, for units that lose what comes too soon. If `nameless`, the
+    dialect's identity query is any harmless one, or empty for a unit that never answers.
     """
 
     def __init__(self, driver: ScpiDriver, pause_s: float = 0.0, nameless: bool = False) -> None:
@@ -43,7 +43,7 @@ class PlainSession(ScpiSession):
             # A reply meant for an earlier connection looks just like this one, so only the last counts.
             link.set_timeout(_QUIET_S)
             with suppress(LinkTimeout):
-                for _ in range(_MAX_STALE_REPLIES):
+                for _ in range(MAX_STALE_REPLIES):
                     reply = self._receive_line(link)
             if not re.search(self._dialect.identity_pattern, reply, re.IGNORECASE):
                 raise self.error(f"answered '{query}' with '{reply[:80]}', unlike {self._dialect.family}")

@@ -19,39 +19,62 @@ from .link import BLOCK_MARK, TIME_OUT, GpibSettings, Link, LinkBroken, LinkTime
 
 AnyLink = Link | PlayedLink
 NOT_A_NUMBER = 9e37  # SCPI writes infinity as 9.9E37 and NaN as 9.91E37
+MAX_STALE_REPLIES = 10  # meant for an earlier connection, and skipped on making a new one
+# Bits of the standard event status register, which *ESR? reads and clears.
+OPERATION_COMPLETE, QUERY_ERROR, DEVICE_ERROR, EXECUTION_ERROR, COMMAND_ERROR, POWER_ON = 1, 4, 8, 16, 32, 128
+_ERROR_EVENTS = QUERY_ERROR | DEVICE_ERROR | EXECUTION_ERROR | COMMAND_ERROR
 _MAX_QUEUED_ERRORS = 30
 _STALE_REPLY_WAIT_S = 0.3
-_OPERATION_COMPLETE, _ERROR_EVENTS, _POWER_ON = 1, 4 | 8 | 16 | 32, 128
 _ERROR_CODE = re.compile(r"\s*([-+]?\d{1,9})\s*,")
 _ReplyT = TypeVar("_ReplyT")
 
 
 @dataclass(frozen=True)
 class Dialect:
+    """How an instrument family is spoken to and recognised. A driver has one as its attribute `dialect`.
+
+    - `family`: its name in messages, with the article, such as "an R&S FSW".
+    - `identity_pattern`: a regular expression. It is searched for in the reply to `identity_query`, in any letter case,
+      whenever a connection is made.
+    - `has_error_queue`: whether it answers `SYST:ERR?`. Without that, a refused setting shows only if it is read back.
+    - `terminator`, `reply_terminator`: what ends a command, and the one character that ends a reply.
+    - `serial`, `gpib`: its factory settings on those buses. The station file's keys of the same names override them.
+    """
+
     family: str
-    identity_pattern: str  # searched for in the reply, in any letter case
+    identity_pattern: str
     identity_query: str = "*IDN?"
     has_error_queue: bool = True
     terminator: str = "\n"
     reply_terminator: str = "\n"
-    serial: SerialSettings = field(default_factory=SerialSettings)  # the station's `serial` keys override these
+    serial: SerialSettings = field(default_factory=SerialSettings)
     gpib: GpibSettings = field(default_factory=GpibSettings)
 
 
 def number(value: float) -> str:
-    """Every digit, so that a frequency arrives exactly."""
+    """Write a number for a command with every digit, so that a frequency arrives exactly."""
     if not math.isfinite(value):
         raise ValueError(f"{value} cannot be sent to an instrument")
     return str(int(value)) if value == int(value) else repr(float(value))
 
 
 def quoted(text: str) -> str:
-    """A SCPI string that stays one string, whatever the text."""
+    """Write text as a SCPI string that stays one string, whatever it holds. Use it for all that a user typed."""
     return "'" + text.encode("ascii", "backslashreplace").decode().replace("'", "''") + "'"
 
 
+def padded(fields: list[str], count: int) -> list[str]:
+    """Exactly `count` fields of a split reply: missing ones are empty, and further ones are dropped."""
+    return (fields + [""] * count)[:count]
+
+
 class ScpiSession:
-    """An exchange that does not finish drops the link, so a late reply can never answer the next query."""
+    """Checked and transcribed exchanges with one instrument. A driver has one as `self.scpi`.
+
+    Every failure is an InstrumentError. An exchange that does not finish drops the link, so a late reply can never
+    answer the next query; the next exchange connects again and checks the identity. No command is sent twice. A
+    `timeout_s` that is left out is the instrument's `timeout` in the station file.
+    """
 
     def __init__(self, context: Context, dialect: Dialect, timeout_s: float) -> None:
         self._context = context
@@ -63,14 +86,24 @@ class ScpiSession:
         self.link: AnyLink | None = None
 
     def error(self, message: str) -> InstrumentError:
+        """An InstrumentError that starts with the instrument's name and address, for the caller to raise."""
         return InstrumentError(f"{self._context.name} ({self._context.resource}): {message}")
 
+    def bad_reply(self, command: str, reply: str, remark: str = "") -> InstrumentError:
+        """Drop the link, and return the error for a reply that makes no sense, for the caller to raise.
+
+        Such a reply may have been meant for another query. `remark` ends the message, such as ", not OK".
+        """
+        self.close()
+        return self.error(f"answered '{command}' with '{reply[:60]}'{remark}")
+
     def open(self) -> Identity:
+        """Connect, check the identity against the dialect, and return it."""
         self._connect()
-        maker, model, serial, firmware = [*str(self._identity_reply).split(",", 3), "", "", ""][:4]
-        return Identity(maker.strip(), model.strip(), serial.strip(), firmware.strip())
+        return Identity(*(text.strip() for text in padded(str(self._identity_reply).split(",", 3), 4)))
 
     def close(self) -> None:
+        """Drop the link. The next exchange connects again."""
         if self.link is not None:
             self.link.close()
             self.link = None
@@ -90,11 +123,13 @@ class ScpiSession:
             self.close()
 
     def write(self, command: str) -> None:
-        """Send without any check. Follow it with a query before doing anything else."""
+        """Send a command without any check. Follow it with a query before doing anything else."""
         self._exchange(command, lambda link: None)
-        self._status_cleared |= command == "*CLS"
+        if command == "*CLS":
+            self._status_cleared = True
 
     def query(self, command: str, timeout_s: float | None = None) -> str:
+        """Send a query and return one line of reply, without the blanks around it."""
         reply = self._exchange(command, self._receive_line, timeout_s)
         if reply == self._identity_reply and "IDN" in self._dialect.identity_query and "IDN" not in command.upper():
             # A late identity passed for the new link's own, and this is the spare one.
@@ -102,24 +137,33 @@ class ScpiSession:
         return reply
 
     def read(self) -> str:
-        """A further line of the last reply."""
+        """Return a further line of the last reply."""
         return self._exchange(None, self._receive_line)
 
     def set(self, *commands: str, wait: bool = True, timeout_s: float | None = None) -> None:
-        """Send each setting, wait until it has taken effect, and check the error queue."""
+        """Send each setting, wait until it has taken effect, and raise if the error queue holds an entry.
+
+        `wait=False` skips the waiting, for a command that must not block. A family without an error queue is always
+        waited for, and nothing is checked.
+        """
         for command in commands:
             # Two messages: after a bad command an instrument may skip the rest of the line, query and all.
             self.write(command)
             if not self._dialect.has_error_queue:
                 self.query_number("*OPC?", timeout_s)
                 continue
-            reply = self.query("*OPC?;:SYST:ERR?" if wait else "SYST:ERR?", timeout_s)
-            entry = reply.partition(";")[2] if wait else reply
+            if wait:
+                entry = self.query("*OPC?;:SYST:ERR?", timeout_s).partition(";")[2]
+            else:
+                entry = self.query("SYST:ERR?", timeout_s)
             if self._is_error(entry):
                 raise self.error(f"refused '{command}': {'; '.join([entry, *self.drain_errors()])}")
 
     def set_number(self, header: str, value: float, tolerance: float = 0.0) -> float:
-        """Set and read back, since instruments clamp and round without saying so."""
+        """Set a number and return what it reads back as, since instruments clamp and round without saying so.
+
+        It raises if the two differ by more than `tolerance`, which is in the setting's own unit.
+        """
         self.set(f"{header} {number(value)}")
         actual = self.query_number(f"{header}?")
         if abs(actual - value) > tolerance:
@@ -127,41 +171,48 @@ class ScpiSession:
         return actual
 
     def set_word(self, header: str, word: str) -> None:
-        """Set a keyword and read it back, for families that ignore what they do not understand."""
+        """Set a keyword and read it back, for families that ignore what they do not understand.
+
+        Give `word` in its short form and in capitals: the reply must start with it.
+        """
         self.set(f"{header} {word}")
         if not (actual := self.query(f"{header}?")).upper().startswith(word):
             self.close()
             raise self.error(f"{header} was set to {word} but reads back '{actual[:60]}'")
 
     def query_number(self, command: str, timeout_s: float | None = None) -> float:
+        """Send a query and return its reply as a finite number."""
         return self.parse_number(self.query(command, timeout_s), command)
 
     def query_integers(self, command: str) -> list[int]:
-        """One for each query of a compound line."""
-        parts = self.query(command).split(";")
+        """Send a compound line, such as `OUTP?;*ESR?`, and return an integer for each of its queries."""
+        reply = self.query(command)
+        parts = reply.split(";")
         if len(parts) != command.count("?"):
-            self.close()
-            raise self.error(f"answered '{command}' with '{';'.join(parts)[:60]}'")
+            raise self.bad_reply(command, reply)
         return [int(self.parse_number(part, command)) for part in parts]
 
     def parse_number(self, text: str, command: str) -> float:
+        """Turn part of the reply to `command` into a finite number. SCPI's NaN and infinity are errors."""
         try:
             value = float(text)
         except ValueError:
             value = math.nan
         if not abs(value) < NOT_A_NUMBER:
-            self.close()  # it may have been meant for another query
-            raise self.error(f"answered '{command}' with '{text[:60]}', which is not a number")
+            raise self.bad_reply(command, text, ", which is not a number")
         return value
 
     def query_list(self, command: str, in_block: bool = False) -> FloatArray:
-        """Numbers as text with commas, which may end with one."""
+        """Send a query and return the numbers of its reply, which is text with commas and may end with one.
+
+        `in_block` is for a family that wraps the text in a binary block's header.
+        """
         text = self._exchange(command, self._receive_block).decode("latin-1") if in_block else self.query(command)
         items = text.replace("\0", "").strip().removesuffix(",").split(",")
         return np.array([self.parse_number(item, command) for item in items])
 
     def query_array(self, command: str, dtype: str) -> FloatArray:
-        """A binary block of numpy type `dtype`, such as '>f8'."""
+        """Send a query and return the numbers of its binary block. `dtype` is their numpy type, such as ">f8"."""
         data = self._exchange(command, self._receive_block)
         if not data or len(data) % np.dtype(dtype).itemsize:
             raise self.error(f"answered '{command}' with a block of {len(data)} bytes")
@@ -171,14 +222,19 @@ class ScpiSession:
         return values.astype(float)
 
     def complete(self, command: str, expected_s: float, timeout_s: float | None = None) -> bool:
-        """Start an operation and poll for its end, which leaves the link free to abort it."""
+        """Start an operation, such as a sweep, and wait for its end. False if it does not end in time.
+
+        It sleeps for `expected_s` seconds and then polls, which leaves the link free to abort the operation. By default
+        it gives up after twice `expected_s` plus the station's time-out. A restart or a reported error raises.
+        """
         if self._completion_pending:
             self._is_complete()  # reading clears what an earlier operation left
         self._completion_pending = True
         timeout_s = timeout_s or 2 * expected_s + self._timeout_s
         # An instrument that does not overlap the command answers only once it has finished.
         done = self._is_complete(f"{command};*OPC;*ESR?", max(timeout_s, self._timeout_s))
-        done = done or self._context.clock.wait_for(self._is_complete, expected_s, timeout_s)
+        if not done:
+            done = self._context.clock.wait_for(self._is_complete, expected_s, timeout_s)
         self._completion_pending = not done
         return done
 
@@ -191,14 +247,16 @@ class ScpiSession:
             raise self.error(f"no longer identifies as {self._dialect.family}")
 
     def _is_complete(self, query: str = "*ESR?", timeout_s: float | None = None) -> bool:
+        """Read and clear the event status: whether an operation has ended. A restart or an error raises."""
         events = int(self.query_number(query, timeout_s))
-        if events & _POWER_ON and self._status_cleared:
+        if events & POWER_ON and self._status_cleared:
             raise self.error("has restarted and lost its settings")
         if events & _ERROR_EVENTS and self._dialect.has_error_queue and (entries := self.drain_errors()):
             raise self.error(f"reports after '{query}': {'; '.join(entries)}")
-        return bool(events & _OPERATION_COMPLETE)
+        return bool(events & OPERATION_COMPLETE)
 
     def drain_errors(self) -> list[str]:
+        """Empty the instrument's error queue, and return its entries."""
         entries: list[str] = []
         while len(entries) < _MAX_QUEUED_ERRORS and self._is_error(entry := self.query("SYST:ERR?")):
             entries.append(entry)
@@ -241,12 +299,13 @@ class ScpiSession:
             self._context.transcript(self._context.name, "!", str(error) or TIME_OUT)
 
     def _identify(self, link: AnyLink) -> None:
+        """Check a new link's identity: it must fit the dialect, and be the same as on any earlier link."""
         pattern = re.compile(self._dialect.identity_pattern, re.IGNORECASE)
         self._send(link, self._dialect.identity_query)
         reply = self._receive_line(link)
         link.set_timeout(_STALE_REPLY_WAIT_S)
         with suppress(LinkTimeout):
-            for _ in range(10):  # replies meant for an earlier connection may come first
+            for _ in range(MAX_STALE_REPLIES):
                 if pattern.search(reply):
                     break
                 reply = self._receive_line(link)
@@ -259,6 +318,7 @@ class ScpiSession:
     def _exchange(
         self, command: str | None, receive: Callable[[AnyLink], _ReplyT], timeout_s: float | None = None
     ) -> _ReplyT:
+        """Send `command`, if there is one, and `receive` the reply. Any failure drops the link."""
         if command is not None and not (command.isascii() and command.isprintable()):
             raise self.error(f"will not send {command!r}: it holds a line break or a non-ASCII character")
         link = self.link or self._connect()
@@ -272,13 +332,14 @@ class ScpiSession:
             self.close()
             self._record_failure(error)
             if isinstance(error, LinkTimeout):
-                raise self.error(f"no answer to '{command}' within {timeout_s:g} s{self._why(command)}") from None
+                explanation = self._explain_silence(command)
+                raise self.error(f"no answer to '{command}' within {timeout_s:g} s{explanation}") from None
             if isinstance(error, LinkBroken):
                 raise self.error(f"{error} (during '{command}')") from None
             raise
 
-    def _why(self, command: str | None) -> str:
-        """An instrument meets a bad query with silence and explains itself in the error queue."""
+    def _explain_silence(self, command: str | None) -> str:
+        """The end of a time-out's message. An instrument ignores a bad query, but its error queue says why."""
         if self._dialect.has_error_queue and command != "SYST:ERR?":
             with suppress(InstrumentError):
                 if entries := self.drain_errors():
