@@ -19,24 +19,38 @@ from otalab.units import format_frequency
 from .ranging import SWEEP_S, RangingAnalyser, Settings
 from .traces import free_running_burst_dbm, integrated_power_dbm, mean_power_dbm
 
-_RBW_STEPS_HZ = tuple(first * 10**power for power in range(2, 7) for first in (1, 3))[:-1]
+_RBW_STEPS_HZ = (100, 300, 1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000)
+_RBWS_PER_CHANNEL = 100  # at least, where the steps allow
 _NOISE_BANDWIDTH_RATIO = math.sqrt(math.pi / (4 * math.log(2)))  # of a Gaussian filter
 _POINTS_PER_RBW = 5  # a tone between two points then reads at most 0.12 dB low
-_MIXER_LEVEL_DBM = -10
+_MIXER_LEVEL_DBM = -10  # more than this behind the attenuator counts as an overload
 _LOWEST_HZ = 9e3
 _SURVEY_FROM_HZ = 10e6  # clear of the analyser's own oscillator at 0 Hz
 
 
 class BasicOptions(ScpiOptions):
+    """The station-file keys of an analyser that cannot report an overload."""
+
     survey: bool = True  # after each reading, look over the whole band for a signal that overloads the mixer
 
 
 class BasicAnalyser(RangingAnalyser):
-    """Nothing is assumed to have been accepted: these families clamp and ignore without a word."""
+    """The base of a driver for an analyser with neither an overload flag nor channel power.
+
+    It finds overloads from the trace's peak and from a survey of the whole band, sums channel power from the trace, and
+    finds bursts without a trigger. Settings are read back, as these families clamp and ignore without a word.
+
+    Write `reset` as for `RangingAnalyser`, and `choose_detector`, `run_sweep` and `read_trace_dbm`. Beside
+    `attenuations_db`, these class attributes describe the family:
+
+    - `highest_hz`: each model's highest frequency, by the start of its name in capitals.
+    - `rbw_header`, `vbw_header`: the commands that set the resolution and the video bandwidth in Hz.
+    - `attenuation_header`: the command that sets the input attenuation in dB.
+    """
 
     Options = BasicOptions
     points_range = (601, 601)  # fixed, at this or more
-    highest_hz: ClassVar[Mapping[str, float]]  # by the start of the model's name
+    highest_hz: ClassVar[Mapping[str, float]]
     rbw_header: ClassVar[str]
     vbw_header: ClassVar[str]
     attenuation_header: ClassVar[str]
@@ -46,15 +60,18 @@ class BasicAnalyser(RangingAnalyser):
 
     @abstractmethod
     def choose_detector(self, peak: bool) -> None:
-        """The positive peak, or else RMS."""
+        """Select the positive-peak detector if `peak`, and otherwise the one that gives RMS power."""
 
     @abstractmethod
-    def run_sweep(self, sweep_s: float) -> None: ...
+    def run_sweep(self, sweep_s: float) -> None:
+        """Run one fresh sweep, whose stated time is `sweep_s` seconds, and return once it has ended."""
 
     @abstractmethod
-    def read_trace_dbm(self) -> FloatArray: ...
+    def read_trace_dbm(self) -> FloatArray:
+        """Read the whole trace of the last sweep, in dBm."""
 
     def frequency_range_hz(self) -> tuple[float, float]:
+        """The lowest and the highest frequency in Hz, from the model's name and `highest_hz`."""
         for model, highest_hz in self.highest_hz.items():
             if self.identity.model.upper().startswith(model):
                 return _LOWEST_HZ, highest_hz
@@ -64,20 +81,31 @@ class BasicAnalyser(RangingAnalyser):
         """It radiates nothing, and never waits for a trigger."""
 
     def configure_channel(self, frequency_hz: float, bandwidth_hz: float) -> None:
-        rbw_hz = max((step for step in _RBW_STEPS_HZ if step <= bandwidth_hz / 100), default=_RBW_STEPS_HZ[0])
+        narrow_enough_hz = [step_hz for step_hz in _RBW_STEPS_HZ if step_hz <= bandwidth_hz / _RBWS_PER_CHANNEL]
+        rbw_hz = max(narrow_enough_hz, default=_RBW_STEPS_HZ[0])
         self._configure(Settings(frequency_hz, bandwidth_hz, rbw_hz, channel_hz=bandwidth_hz))
 
     def burst_sweep_s(self, burst: Burst) -> float:
-        """Free-running over a whole frame: they cannot tell a missed trigger from a finished sweep."""
-        return burst.period_s + 1.4 * burst.useful_s
+        """The sweep time in seconds that holds one whole burst, wherever in the frame it starts.
+
+        The sweep runs free, as these families cannot tell a missed trigger from a finished sweep.
+        """
+        return burst.period_s + super().burst_sweep_s(burst)
 
     def parts_of_sweep(self, start_hz: float, stop_hz: float, rbw_hz: float) -> Iterator[Settings]:
+        """Split a span into sweeps so narrow that the fixed trace has five points per resolution bandwidth."""
         widest_hz = (self.points_range[0] - 1) * rbw_hz / _POINTS_PER_RBW
-        edges_hz = 2 * np.round(np.linspace(start_hz, stop_hz, math.ceil((stop_hz - start_hz) / widest_hz) + 1) / 2)
-        for first_hz, last_hz in list(pairwise(edges_hz.tolist())) or [(start_hz, stop_hz)]:
+        count = math.ceil((stop_hz - start_hz) / widest_hz)
+        if count:
+            # Even edges put each centre on a whole number of Hz.
+            edges_hz = (2 * np.round(np.linspace(start_hz, stop_hz, count + 1) / 2)).tolist()
+        else:
+            edges_hz = [start_hz, stop_hz]
+        for first_hz, last_hz in pairwise(edges_hz):
             yield Settings((first_hz + last_hz) / 2, last_hz - first_hz, rbw_hz)
 
     def apply(self, settings: Settings, peak: bool = False) -> float:
+        """Send all of `settings` with the RMS detector, or the `peak` one. Return the sweep time in seconds."""
         scpi, rbw_hz = self.scpi, settings.rbw_hz or _RBW_STEPS_HZ[-1]
         if rbw_hz > _RBW_STEPS_HZ[-1]:
             needed = f"this needs a resolution bandwidth of {format_frequency(rbw_hz)}"
@@ -102,20 +130,26 @@ class BasicAnalyser(RangingAnalyser):
         return True
 
     def fetch(self, settings: Settings) -> FloatArray:
+        """Read the last sweep's trace in dBm, and note the strongest signal for `is_overloaded`."""
         trace_dbm = self._whole_trace_dbm()
         self._peak_dbm = float(trace_dbm.max())
         if settings.channel_hz:
             self._peak_dbm = max(self._peak_dbm, self._channel_power_dbm(trace_dbm, settings))
         if self.options.survey:
-            highest_hz = self.frequency_range_hz()[1]
-            whole_band = Settings((highest_hz + _SURVEY_FROM_HZ) / 2, highest_hz - _SURVEY_FROM_HZ)
-            self._settings = None  # until they are back
-            self.run_sweep(self.apply(whole_band, peak=True))
-            self._peak_dbm = max(self._peak_dbm, float(self._whole_trace_dbm().max()))
-            self.apply(replace(settings, sweep_s=self._sweep_s))
-            self._settings = settings
+            self._peak_dbm = max(self._peak_dbm, self._survey_peak_dbm(settings))
         self.confirm()
         return trace_dbm
+
+    def _survey_peak_dbm(self, settings: Settings) -> float:
+        """Sweep the whole band for its strongest signal, then go back to `settings`."""
+        highest_hz = self.frequency_range_hz()[1]
+        whole_band = Settings((highest_hz + _SURVEY_FROM_HZ) / 2, highest_hz - _SURVEY_FROM_HZ)
+        self._settings = None  # until they are back
+        self.run_sweep(self.apply(whole_band, peak=True))
+        peak_dbm = float(self._whole_trace_dbm().max())
+        self.apply(replace(settings, sweep_s=self._sweep_s))
+        self._settings = settings
+        return peak_dbm
 
     def _whole_trace_dbm(self) -> FloatArray:
         trace_dbm = self.read_trace_dbm()

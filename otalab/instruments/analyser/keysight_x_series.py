@@ -5,10 +5,12 @@ from otalab.pattern import FloatArray
 
 from .ranging import SWEEP_S, RangingAnalyser, Settings
 
-_OVERLOAD_BITS = 16 | 32
+_OVERLOAD_BITS = 16 | 32  # of STAT:QUES:INT
 
 
 class KeysightXSeries(RangingAnalyser):
+    """A Keysight X-series spectrum analyser, N9000 to N9049."""
+
     dialect = Dialect("a Keysight X-series analyser", r"^(keysight|agilent)[^,]*,\s*N90[0-4]\d")
     simulator = "keysight-x-series"
     attenuations_db = tuple(range(10, 71, 10))

@@ -17,8 +17,11 @@ from otalab.units import to_db
 
 from .traces import burst_power_dbm, mean_power_dbm
 
-SWEEP_S = 0.02
-READ_OUT_S = 0.015
+SWEEP_S = 0.02  # of a tone, and the shortest of a channel
+READ_OUT_S = 0.015  # expected on top of the sweep time
+_TONE_POINTS, _BURST_POINTS = 101, 501
+_SPAN_PER_CHANNEL = 1.5
+_SWEEP_PER_BURST = 1.4  # room for the edges around the useful part
 _TONE_BANDWIDTH_HZ = 30e3  # wide enough for source and analyser to do without a common reference
 _LEVEL_RANGE_DBM = (-500, 100)  # some families write -999 where they have no result
 _TRIGGER_WAIT_S = 0.5
@@ -27,7 +30,15 @@ _CLEAR_OF_NOISE_DBM_PER_HZ = -130.0  # 20 dB above an ordinary analyser's noise 
 
 @dataclass(frozen=True)
 class Settings:
-    """One kind of sweep. What is None is left to the analyser."""
+    """What a spectrum analyser is set to for one kind of sweep. What is None is left to the analyser.
+
+    - `centre_hz`, `span_hz`: a span of 0 gives power against time.
+    - `rbw_hz`, `vbw_hz`: the resolution and the video bandwidth.
+    - `sweep_s`, `points`: the sweep time, and the length of the trace.
+    - `channel_hz`: if given, the power within this bandwidth is wanted, not a trace.
+    - `trigger_dbm`: if given, the sweep starts when the signal rises through this level.
+    - `useful_s`: the length of the useful part of the burst that passes the trigger level.
+    """
 
     centre_hz: float
     span_hz: float = 0
@@ -35,51 +46,78 @@ class Settings:
     vbw_hz: float | None = None
     sweep_s: float | None = None
     points: int | None = None
-    channel_hz: float | None = None  # the power within this bandwidth is wanted, not a trace
+    channel_hz: float | None = None
     trigger_dbm: float | None = None
-    useful_s: float | None = None  # of the burst that passes the trigger level
+    useful_s: float | None = None
 
 
 class RangingAnalyser(ScpiDriver, SpectrumAnalyser):
+    """The base of a spectrum analyser's driver. It reads tones, channels, bursts and traces, and ranges for each.
+
+    A reading starts at the lowest attenuation, and is repeated with more while the analyser is overloaded. Write
+    `reset`, `apply`, `attenuate`, `is_overloaded` and `fetch`. `reset` leaves single sweeps selected, and sets
+    `self._settings = None` so that the next reading is set up afresh. These class attributes describe the family:
+
+    - `attenuations_db`: the input attenuations to try, from the lowest up.
+    - `points_range`: the fewest and the most points of a trace.
+
+    For a family that cannot report an overload, subclass `BasicAnalyser`.
+    """
+
     attenuations_db: ClassVar[tuple[int, ...]]
     points_range: ClassVar[tuple[int, int]]
 
-    _settings: Settings | None = None
+    _settings: Settings | None = None  # those in force; None if that is not known
     _sweep_s = SWEEP_S
     _attenuation_db = 0
 
     @abstractmethod
     def apply(self, settings: Settings) -> float:
-        """Set all but the attenuation, with an RMS detector; give the sweep time."""
+        """Send all of `settings` and choose an RMS detector. Return the sweep time in seconds.
+
+        It is called only when the settings change, and `attenuate` follows it.
+        """
 
     @abstractmethod
-    def attenuate(self, attenuation_db: int, settings: Settings) -> None: ...
+    def attenuate(self, attenuation_db: int, settings: Settings) -> None:
+        """Set the input attenuation in dB, and whatever moves with it, such as the reference level.
+
+        Also clear any overload that the instrument has latched.
+        """
 
     @abstractmethod
     def is_overloaded(self) -> bool:
-        """Now, or at any time since this was last asked."""
+        """Whether the input is overloaded, or has been since this was last asked. It is asked after each sweep."""
 
     @abstractmethod
     def fetch(self, settings: Settings) -> FloatArray:
-        """In dBm: the trace, or the channel's power as the first value."""
+        """Read the last sweep in dBm: the trace, or with `settings.channel_hz` the channel's power as value 0."""
 
     def make_safe(self) -> None:
         self.scpi.set("ABOR", wait=False)
 
     def configure_tone(self, frequency_hz: float) -> None:
-        self._configure(Settings(frequency_hz, 0, _TONE_BANDWIDTH_HZ, 3 * _TONE_BANDWIDTH_HZ, SWEEP_S, points=101))
+        rbw_hz = _TONE_BANDWIDTH_HZ
+        self._configure(Settings(frequency_hz, rbw_hz=rbw_hz, vbw_hz=3 * rbw_hz, sweep_s=SWEEP_S, points=_TONE_POINTS))
 
     def configure_channel(self, frequency_hz: float, bandwidth_hz: float) -> None:
-        self._configure(Settings(frequency_hz, 1.5 * bandwidth_hz, channel_hz=bandwidth_hz))
+        self._configure(Settings(frequency_hz, _SPAN_PER_CHANNEL * bandwidth_hz, channel_hz=bandwidth_hz))
 
     def configure_burst(self, frequency_hz: float, burst: Burst, trigger_dbm: float | None) -> None:
-        rbw_hz, vbw_hz = burst.resolution_bandwidth_hz, burst.video_bandwidth_hz
-        useful_s = None if trigger_dbm is None else burst.useful_s
-        sweep_s = round(self.burst_sweep_s(burst), 6)
-        self._configure(Settings(frequency_hz, 0, rbw_hz, vbw_hz, sweep_s, 501, None, trigger_dbm, useful_s))
+        settings = Settings(
+            frequency_hz,
+            rbw_hz=burst.resolution_bandwidth_hz,
+            vbw_hz=burst.video_bandwidth_hz,
+            sweep_s=round(self.burst_sweep_s(burst), 6),
+            points=_BURST_POINTS,
+            trigger_dbm=trigger_dbm,
+            useful_s=None if trigger_dbm is None else burst.useful_s,
+        )
+        self._configure(settings)
 
     def burst_sweep_s(self, burst: Burst) -> float:
-        return 1.4 * burst.useful_s
+        """The sweep time in seconds that holds one whole burst, when the burst triggers the sweep."""
+        return _SWEEP_PER_BURST * burst.useful_s
 
     def _configure(self, settings: Settings) -> None:
         if settings != self._settings:
@@ -93,9 +131,14 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser):
         self._attenuation_db = attenuation_db
 
     def at_least(self, header: str, sweep_s: float) -> float:
-        """Only ever slower than the analyser's own choice, which is calibrated."""
+        """Raise the sweep time under `header` to `sweep_s` seconds if it is shorter, and return the time in force.
+
+        The sweep is only ever made slower than the analyser's own choice, which is calibrated.
+        """
         own_s = self.scpi.query_number(f"{header}?")
-        return own_s if own_s >= sweep_s else self.scpi.set_number(header, sweep_s, tolerance=sweep_s / 10)
+        if own_s >= sweep_s:
+            return own_s
+        return self.scpi.set_number(header, sweep_s, tolerance=sweep_s / 10)
 
     def sweep(self, start_hz: float, stop_hz: float, resolution_bandwidth_hz: float) -> tuple[FloatArray, FloatArray]:
         frequencies_hz, levels_dbm = [], []
@@ -106,10 +149,11 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser):
                 raise self.scpi.error(f"did not return the {settings.points} points of its sweep")
             frequencies_hz.append(settings.centre_hz + settings.span_hz * np.linspace(-0.5, 0.5, values.size))
             levels_dbm.append(values)
-        once_hz, first = np.unique(np.concatenate(frequencies_hz), return_index=True)  # parts may share an end
-        return once_hz, np.concatenate(levels_dbm)[first]
+        unique_hz, indices = np.unique(np.concatenate(frequencies_hz), return_index=True)  # parts may share an end
+        return unique_hz, np.concatenate(levels_dbm)[indices]
 
     def parts_of_sweep(self, start_hz: float, stop_hz: float, rbw_hz: float) -> Iterator[Settings]:
+        """Split a span into sweeps that fit `points_range`, with at least one point per resolution bandwidth."""
         fewest, most = self.points_range
         frequencies_hz = np.linspace(start_hz, stop_hz, max(math.ceil((stop_hz - start_hz) / rbw_hz) + 1, fewest))
         for part_hz in np.array_split(frequencies_hz, math.ceil(frequencies_hz.size / most)):
@@ -142,6 +186,7 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser):
         return None if values is None else self.power_dbm(values, settings)
 
     def power_dbm(self, values: FloatArray, settings: Settings) -> float | None:
+        """Reduce what `fetch` returned to one power in dBm. None if a burst is wanted and no whole one is there."""
         if settings.channel_hz is not None:
             return float(values[0])
         if values.size != settings.points:
@@ -151,8 +196,9 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser):
         return burst_power_dbm(values, self._sweep_s, settings.useful_s)
 
     def _read_values(self, settings: Settings) -> FloatArray | None:
-        """Sweeps again with more attenuation for as long as it is overloaded. None if no trigger came."""
-        for attenuation_db in self.attenuations_db[self.attenuations_db.index(self._attenuation_db) :]:
+        """Sweep and fetch, again with more attenuation for as long as it is overloaded. None if no trigger came."""
+        present = self.attenuations_db.index(self._attenuation_db)
+        for attenuation_db in self.attenuations_db[present:]:
             if attenuation_db != self._attenuation_db:
                 self._set_attenuation(attenuation_db, settings)
             values = self.fetch(settings) if self.acquire(settings) else None
@@ -164,10 +210,14 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser):
         raise MeasurementError(f"{self.name}: overloaded even at full attenuation; add an attenuator and calibrate")
 
     def acquire(self, settings: Settings) -> bool:
-        """One fresh sweep. False if it waited in vain for its trigger."""
+        """Run one fresh sweep and wait for it. False if it waited in vain for its trigger.
+
+        By default it sends `INIT:IMM` and polls the event status register.
+        """
         expected_s = self._sweep_s + READ_OUT_S
         is_triggered = settings.trigger_dbm is not None
-        if self.scpi.complete("INIT:IMM", expected_s, expected_s + _TRIGGER_WAIT_S if is_triggered else None):
+        timeout_s = expected_s + _TRIGGER_WAIT_S if is_triggered else None
+        if self.scpi.complete("INIT:IMM", expected_s, timeout_s):
             return True
         self.make_safe()
         if not is_triggered:

@@ -9,10 +9,12 @@ from otalab.pattern import FloatArray
 from .basic import BasicAnalyser
 from .ranging import READ_OUT_S
 
-_SWEEPING = 8
+_SWEEPING = 8  # a bit of STAT:OPER
 
 
 class RigolDsa800(BasicAnalyser):
+    """A Rigol DSA815, DSA832 or DSA875 spectrum analyser."""
+
     dialect = Dialect("a Rigol DSA800", r"^Rigol[^,]*,\s*DSA8\d\d")
     simulator = "rigol-dsa800"
     attenuations_db = (10, 20, 30)

@@ -9,10 +9,12 @@ from .ranging import SWEEP_S, RangingAnalyser, Settings
 
 _OVERLOAD_BITS = 1 | 4 | 8  # at the mixer, in the IF, and with the input disconnected for protection
 _MIXER_LEVEL_DBM = -10
-_DIAGRAM_DB = 100
+_DIAGRAM_DB = 100  # from the reference level down to the bottom of the display
 
 
 class RsFsw(RangingAnalyser):
+    """An R&S FSW spectrum analyser."""
+
     dialect = Dialect("an R&S FSW", r"^Rohde.Schwarz,\s*FSW-?\d")
     simulator = "rs-fsw"
     attenuations_db = (10, 20, 30, 40)
@@ -57,8 +59,8 @@ class RsFsw(RangingAnalyser):
         self.scpi.set_number("INP:ATT", attenuation_db)
         self.scpi.set_number("DISP:TRAC:Y:RLEV", reference_dbm, tolerance=0.011)
         if settings.trigger_dbm is not None:  # in per cent of the diagram's height, so it moves with the reference
-            height = 100 + 100 * (settings.trigger_dbm - reference_dbm) / _DIAGRAM_DB
-            self.scpi.set(f"TRIG:LEV:VID {round(min(max(height, 0), 100))}")
+            height_percent = 100 + 100 * (settings.trigger_dbm - reference_dbm) / _DIAGRAM_DB
+            self.scpi.set(f"TRIG:LEV:VID {round(min(max(height_percent, 0), 100))}")
         self.scpi.query_number("STAT:QUES:POW?")  # forget overloads latched before now
 
     def is_overloaded(self) -> bool:
@@ -71,5 +73,7 @@ class RsFsw(RangingAnalyser):
 
 
 class RsFsv(RsFsw):
+    """An R&S FSV or FSVA spectrum analyser. It takes the FSW's commands."""
+
     dialect = Dialect("an R&S FSV", r"^Rohde.Schwarz,\s*FSVA?-?\d")
     simulator = "rs-fsv"

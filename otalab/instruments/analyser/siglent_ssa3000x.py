@@ -8,16 +8,19 @@ from otalab.pattern import FloatArray
 
 from .basic import BasicAnalyser
 
-_SPARE_S = 0.1
+_SPARE_S = 0.1  # waited on top of the sweep time
 
 
 class SiglentSsa3000x(BasicAnalyser):
+    """A Siglent SSA3000X or SVA1000X spectrum analyser."""
+
     dialect = Dialect("a Siglent SSA3000X", r"^Siglent[^,]*,\s*(SSA30|SVA10)\d\dX", has_error_queue=False)
     simulator = "siglent-ssa3000x"
     attenuations_db = (10, 20, 30, 40)
     highest_hz: ClassVar[Mapping[str, float]] = {
-        f"{series}{tenths}": tenths * 1e8 for series in ("SSA30", "SVA10") for tenths in (15, 21, 32, 75)
-    }
+        "SSA3015": 1.5e9, "SSA3021": 2.1e9, "SSA3032": 3.2e9, "SSA3075": 7.5e9,
+        "SVA1015": 1.5e9, "SVA1021": 2.1e9, "SVA1032": 3.2e9, "SVA1075": 7.5e9,
+    }  # fmt: skip
     rbw_header, vbw_header, attenuation_header = "BWID:RES", "BWID:VID", "POW:ATT"
     queries = ("FREQ:CENT?", "BWID:RES?", "SWE:TIME?", "POW:ATT?", "DET:TRAC1?", "AVER:TYPE?")
 

@@ -1,42 +1,68 @@
-"""From a zero-span trace to one power. Means are taken in mW: a mean of dB values reads low."""
+"""From an analyser's trace to one power. Means are taken in mW: a mean of dB values reads low."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from otalab.pattern import FloatArray
 from otalab.units import to_db
 
+_EDGE_DB = 6  # a burst's edges are this far below its plateau
+
 
 def mean_power_dbm(trace_dbm: FloatArray) -> float:
+    """The mean power of a trace, in dBm."""
     return to_db(float(np.mean(10 ** (trace_dbm / 10))))
 
 
 def burst_power_dbm(trace_dbm: FloatArray, sweep_s: float, useful_s: float) -> float | None:
-    """The mean over the useful part, centred between the burst's edges. None if no whole burst is there."""
+    """The mean power in dBm over a burst's useful part, from a zero-span trace that the burst triggered.
+
+    The useful part is centred between the burst's edges. None if no whole burst is there.
+    """
     useful_points = round(useful_s / sweep_s * trace_dbm.size)
-    plateau_dbm = np.median(np.sort(trace_dbm)[-useful_points:])
-    on = np.flatnonzero(trace_dbm > plateau_dbm - 6)
-    spare_points = int(on[-1] - on[0]) + 1 - useful_points
-    if not -1 <= spare_points <= useful_points // 4:
+    on = np.flatnonzero(_is_on(trace_dbm, useful_points))
+    start = _useful_start(int(on[0]), int(on[-1]) + 1, useful_points)
+    if start is None:
         return None
-    start = int(on[0]) + max(spare_points, 0) // 2
     return mean_power_dbm(trace_dbm[start : start + useful_points])
 
 
 def free_running_burst_dbm(trace_dbm: FloatArray, sweep_s: float, useful_s: float) -> float | None:
-    """Likewise from a trace that starts anywhere in the frame, and is long enough to hold one whole burst."""
+    """The mean power in dBm over the useful part of the first whole burst in an untriggered zero-span trace.
+
+    The trace may start anywhere in the frame. None if no whole burst is there.
+    """
     useful_points = round(useful_s / sweep_s * trace_dbm.size)
-    is_on = trace_dbm > np.median(np.sort(trace_dbm)[-useful_points:]) - 6
-    rises, falls = (np.flatnonzero(np.diff(is_on.astype(int)) == change) + 1 for change in (1, -1))
+    changes = np.diff(_is_on(trace_dbm, useful_points).astype(int))
+    rises = np.flatnonzero(changes == 1) + 1
+    falls = np.flatnonzero(changes == -1) + 1
     for rise in rises:
-        for fall in falls[falls > rise][:1]:
-            if -1 <= (spare_points := int(fall - rise) - useful_points) <= useful_points // 4:
-                start = rise + max(spare_points, 0) // 2
-                return mean_power_dbm(trace_dbm[start : min(start + useful_points, fall)])
+        later_falls = falls[falls > rise]
+        if not later_falls.size:
+            break
+        fall = int(later_falls[0])
+        start = _useful_start(int(rise), fall, useful_points)
+        if start is not None:
+            return mean_power_dbm(trace_dbm[start : min(start + useful_points, fall)])
     return None
 
 
+def _is_on(trace_dbm: FloatArray, useful_points: int) -> NDArray[np.bool_]:
+    """Which points are within a burst. Its plateau is the median of the strongest `useful_points`."""
+    plateau_dbm = float(np.median(np.sort(trace_dbm)[-useful_points:]))
+    return trace_dbm > plateau_dbm - _EDGE_DB
+
+
+def _useful_start(rise: int, fall: int, useful_points: int) -> int | None:
+    """The first point of the useful part between two edges. None if they are too near or too far for one burst."""
+    spare_points = fall - rise - useful_points
+    if not -1 <= spare_points <= useful_points // 4:
+        return None
+    return rise + max(spare_points, 0) // 2
+
+
 def integrated_power_dbm(trace_dbm: FloatArray, span_hz: float, noise_bandwidth_hz: float) -> float:
-    """All the power between the ends of a swept RMS trace."""
+    """The total power in dBm between the ends of a swept RMS trace."""
     power_mw = 10 ** (trace_dbm / 10)
     mean_mw = float(np.mean(power_mw[1:] + power_mw[:-1]) / 2)
     return to_db(mean_mw * span_hz / noise_bandwidth_hz)

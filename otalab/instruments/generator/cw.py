@@ -1,4 +1,4 @@
-"""What every generator driver does alike."""
+"""What every generator driver does alike: a carrier that is read back, and watched while it is on."""
 
 from abc import abstractmethod
 from typing import ClassVar
@@ -8,6 +8,12 @@ from otalab.roles import SignalGenerator
 
 
 class CwGenerator(ScpiDriver, SignalGenerator):
+    """The base of a signal generator's driver. It sets a carrier with `FREQ`, `POW` and `OUTP ON`.
+
+    Write `reset` and `check_output`. `reset` leaves the output and all modulation off, and levels in dBm without an
+    offset. The class attribute `off_command` switches the output off.
+    """
+
     options_query: ClassVar[str | None] = "*OPT?"
     range_queries = ("FREQ? MIN", "FREQ? MAX")
     off_command: ClassVar[str] = "OUTP OFF"
@@ -16,7 +22,11 @@ class CwGenerator(ScpiDriver, SignalGenerator):
 
     @abstractmethod
     def check_output(self, level_dbm: float, has_just_settled: bool) -> None:
-        """Raise unless it is on and levelled, and has been since it was last asked."""
+        """Raise InstrumentError unless the output is on and levelled, and has been since this was last called.
+
+        `level_dbm` is the level that was set. It is called on switching on, with `has_just_settled` true, when a flag
+        that was latched during the settling may be ignored. After that it is called for each reading.
+        """
 
     def make_safe(self) -> None:
         self._level_dbm = None
@@ -38,5 +48,6 @@ class CwGenerator(ScpiDriver, SignalGenerator):
             self.check_output(self._level_dbm, has_just_settled=False)
 
     def require_on(self, output: float) -> None:
+        """Raise InstrumentError unless `output`, the reply to `OUTP?`, says that it is on."""
         if output != 1:
             raise self.scpi.error("its output has gone off; has it restarted, or has its protection tripped?")

@@ -2,18 +2,23 @@
 
 import re
 
-from otalab.instruments.session import Dialect
+from otalab.instruments.session import OPERATION_COMPLETE, Dialect
 from otalab.roles.base import Demands
 
 from .cw import CwGenerator
 
+_NO_ERROR = re.compile(r'(\+?0\s*(,\s*"[^"]*")?)?')  # nothing, or the code 0 with or without a text
+
 
 class RsSmb(CwGenerator):
+    """An R&S SMB or SMBV signal generator."""
+
     dialect = Dialect("an R&S SMB", r"^Rohde.Schwarz,\s*SMBV?100")
     simulator = "rs-smb"
 
     @property
     def lasting_errors_query(self) -> str:
+        """The query for the errors that last as long as their cause. The A models have their own."""
         return "SYST:SERR?" if self.identity.model.upper().endswith("100A") else "SYST:ERR:STAT?"
 
     def queries_for(self, demands: Demands) -> tuple[str, ...]:
@@ -30,16 +35,16 @@ class RsSmb(CwGenerator):
             raise self.scpi.error(f"its own level limit of {limit_dbm:g} dBm keeps it from giving {level_dbm:g} dBm")
         # A fault that has come and gone has left its mark in the status register.
         output, events = self.scpi.query_integers("OUTP?;*ESR?")
-        errors = "; ".join(self.scpi.drain_errors()) if events & ~1 else ""
+        errors = "; ".join(self.scpi.drain_errors()) if events & ~OPERATION_COMPLETE else ""
         lasting = self.scpi.query(self.lasting_errors_query)
-        if errors or not re.fullmatch(r'(\+?0\s*(,\s*"[^"]*")?)?', lasting):
+        if errors or not _NO_ERROR.fullmatch(lasting):
             self.scpi.close()
             raise self.scpi.error(f"reports at {level_dbm:g} dBm: {errors or lasting[:200]}")
         self.require_on(output)
 
 
 class RsSmw(RsSmb):
-    """Uses path A, and keeps every path off otherwise."""
+    """An R&S SMW signal generator. It transmits on path A, and switches every path off."""
 
     dialect = Dialect("an R&S SMW", r"^Rohde.Schwarz,\s*SMW200")
     simulator = "rs-smw"

@@ -15,15 +15,28 @@ _ZERO_TIMEOUT_S = 60.0
 
 
 class SensorOptions(ScpiOptions):
+    """The station-file keys of a power sensor."""
+
     averages: Annotated[int, Field(ge=1, le=1024)] = 4
     min_power_dbm: Power | None = None  # the model's range, where it is not that of the family's plain sensor
     max_power_dbm: Power | None = None
 
 
 class AveragingSensor(ScpiDriver, PowerSensor):
+    """The base of a power sensor's driver. It zeroes, averages a fixed count of samples, and checks each reading.
+
+    Write `frequency_range_hz`, and extend `reset` if the family needs further settings. These class attributes describe
+    the family:
+
+    - `range_dbm`: the lowest and the highest power of its plain model. The station file can override either.
+    - `sample_s`: the time in seconds that one of the averaged samples takes.
+    - `status_query`: the query for a status register, asked after each reading.
+    - `overload_bits`, `needs_zero_bits`: the masks in that register for an overload, and for a zero that has drifted.
+    """
+
     Options = SensorOptions
     range_dbm: ClassVar[tuple[float, float]]
-    sample_s: ClassVar[float]  # one of the averages
+    sample_s: ClassVar[float]
     status_query: ClassVar[str]
     overload_bits: ClassVar[int]
     needs_zero_bits: ClassVar[int] = 0
@@ -32,7 +45,10 @@ class AveragingSensor(ScpiDriver, PowerSensor):
 
     @abstractmethod
     def frequency_range_hz(self) -> tuple[float, float] | None:
-        """From the model's name: a sensor takes any frequency without complaint."""
+        """The lowest and the highest calibrated frequency in Hz, or None if they are not known.
+
+        Work it out from `self.identity.model`: a sensor takes any frequency without complaint.
+        """
 
     @property
     def lowest_dbm(self) -> float:

@@ -8,6 +8,8 @@ _RANGES_HZ = {"U2000": (10e6, 18e9), "U2001": (10e6, 6e9), "U2002": (50e6, 24e9)
 
 
 class KeysightU2000(AveragingSensor):
+    """A Keysight U2000, U2001, U2002 or U2004 power sensor."""
+
     dialect = Dialect("a Keysight U2000 sensor", r"^(keysight|agilent)[^,]*,\s*U200\d")
     simulator = "keysight-u2000"
     range_dbm = (-60, 20)

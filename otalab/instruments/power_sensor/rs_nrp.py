@@ -8,6 +8,8 @@ from .averaging import AveragingSensor
 
 
 class RsNrp(AveragingSensor):
+    """An R&S NRP power sensor, in its continuous-average mode."""
+
     dialect = Dialect("an R&S NRP sensor", r"^Rohde.Schwarz,\s*NRP\d+S")
     simulator = "rs-nrp"
     range_dbm = (-70, 23)

@@ -8,8 +8,12 @@ from otalab.pattern import FloatArray
 
 from .swept import Segment, SweptVna
 
+_SWEEP_OVERHEAD = 1.2  # a point is taken to last this many times 1 / IF bandwidth
+
 
 class KeysightEna(SweptVna):
+    """A Keysight ENA network analyser, E506x or E507x."""
+
     dialect = Dialect("a Keysight ENA", r"^(keysight|agilent)[^,]*,\s*E50[67]\d")
     simulator = "keysight-ena"
     fewest_points = 2
@@ -33,13 +37,15 @@ class KeysightEna(SweptVna):
         self.choose_format()
 
     def choose_format(self) -> None:
+        """Set the data format in which `read_values` reads."""
         self.scpi.set("FORM:DATA REAL", "FORM:BORD NORM")  # a bare REAL has 64 bits here
 
     def read_values(self, query: str) -> FloatArray:
+        """Send a query for trace data, and return its numbers."""
         return self.scpi.query_array(query, ">f8")
 
     def sweep_time_s(self, points: int) -> float:
-        return points * 1.2 / max(self.scpi.query_number("SENS1:BWID?"), 1)
+        return points * _SWEEP_OVERHEAD / max(self.scpi.query_number("SENS1:BWID?"), 1)
 
     def swept_frequencies_hz(self) -> FloatArray:
         return self.read_values("SENS1:FREQ:DATA?")
@@ -57,12 +63,14 @@ class KeysightEna(SweptVna):
 
 
 class CopperMountain(KeysightEna):
+    """A Copper Mountain network analyser. It takes the ENA's commands, and its data is read as text."""
+
     dialect = Dialect("a Copper Mountain VNA", r"^(CMT|Copper Mountain[^,]*|Planar)\s*,")
     simulator = "copper-mountain"
     options_query = None
 
     def choose_format(self) -> None:
-        """Text stays: older software sends binary data only over HiSLIP."""
+        """Leave the format as text: older software sends binary data only over HiSLIP."""
 
     def read_values(self, query: str) -> FloatArray:
         return self.scpi.query_list(query)

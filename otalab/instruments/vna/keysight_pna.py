@@ -13,6 +13,8 @@ _RECEIVER_RATIO = "B/A,1"
 
 
 class KeysightPna(SweptVna, ReceiverRatios):
+    """A Keysight PNA network analyser. It can also measure the ratio of its receivers B and A with its source off."""
+
     dialect = Dialect("a Keysight PNA", r"^(keysight|agilent)[^,]*,\s*(N52\d\d|E836\d|E5080)")
     simulator = "keysight-pna"
     power_header = "SOUR1:POW1"
@@ -49,11 +51,11 @@ class KeysightPna(SweptVna, ReceiverRatios):
 
     def select(self, parameter: str) -> None:
         trace = (*S_PARAMETERS, _RECEIVER_RATIO).index(parameter) + 1
-        name = f"'otalab{trace}'"
-        if name.strip("'") not in self.scpi.query("CALC1:PAR:CAT:EXT?"):
-            define = f"CALC1:PAR:EXT {name},{quoted(parameter)}"
-            self.scpi.set(define, f"DISP:WIND1:TRAC{trace}:FEED {name}", wait=False)
-        self.scpi.set(f"CALC1:PAR:SEL {name}", wait=False)
+        name = f"otalab{trace}"
+        if name not in self.scpi.query("CALC1:PAR:CAT:EXT?"):
+            define = f"CALC1:PAR:EXT '{name}',{quoted(parameter)}"
+            self.scpi.set(define, f"DISP:WIND1:TRAC{trace}:FEED '{name}'", wait=False)
+        self.scpi.set(f"CALC1:PAR:SEL '{name}'", wait=False)
 
     def trigger(self, expected_s: float) -> bool:
         return self.scpi.complete("SENS1:SWE:MODE SING", expected_s)

@@ -10,6 +10,8 @@ from .swept import SweptVna
 
 
 class RsZnb(SweptVna):
+    """An R&S ZNB or ZNA network analyser. Every parameter is measured on its first trace."""
+
     dialect = Dialect("an R&S ZNB or ZNA", r"^Rohde.Schwarz,\s*ZN[AB]")
     simulator = "rs-znb"
     hardware_faults: ClassVar[Mapping[int, str]] = {
@@ -29,7 +31,9 @@ class RsZnb(SweptVna):
 
     def apply_cal_set(self) -> None:
         name = self.options.cal_set
-        self.scpi.set(f"MMEM:LOAD:CORR 1,{quoted(name if name.lower().endswith('.cal') else name + '.cal')}")
+        if not name.lower().endswith(".cal"):
+            name += ".cal"
+        self.scpi.set(f"MMEM:LOAD:CORR 1,{quoted(name)}")
 
     def swept_frequencies_hz(self) -> FloatArray:
         return self.scpi.query_array("CALC1:DATA:STIM?", "<f8")

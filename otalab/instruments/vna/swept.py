@@ -14,66 +14,91 @@ from otalab.pattern import ComplexArray, FloatArray
 from otalab.roles import NetworkAnalyser
 
 S_PARAMETERS = ("S11", "S21", "S12", "S22")
-READ_OUT_S = 0.015
+READ_OUT_S = 0.015  # expected on top of the sweep time
+_ON_THE_STEP_HZ = 0.1  # a frequency this near a segment's next step continues the segment
 
 
 class VnaOptions(ScpiOptions):
+    """The station-file keys of a network analyser."""
+
     cal_set: Name | None = None  # a calibration stored on the instrument, switched on for every sweep
 
 
 @dataclass
 class Segment:
+    """Evenly spaced frequencies within a sweep, from `start_hz` to `stop_hz` inclusive."""
+
     start_hz: float
     stop_hz: float
     points: int
 
 
 def segments_of(frequencies_hz: Sequence[float]) -> list[Segment]:
-    """Each evenly spaced run of rising frequencies is one segment."""
+    """Split rising frequencies into segments, one for each evenly spaced run."""
     segments: list[Segment] = []
     step_hz = 0.0
     for frequency_hz in map(float, frequencies_hz):
         last = segments[-1] if segments else None
         if last and last.points == 1:
             step_hz = frequency_hz - last.start_hz
-        if last and abs(last.start_hz + last.points * step_hz - frequency_hz) < 0.1:
-            last.stop_hz, last.points = frequency_hz, last.points + 1
+        if last and abs(last.start_hz + last.points * step_hz - frequency_hz) < _ON_THE_STEP_HZ:
+            last.stop_hz = frequency_hz
+            last.points += 1
         else:
             segments.append(Segment(frequency_hz, frequency_hz, 1))
     return segments
 
 
 class SweptVna(ScpiDriver, NetworkAnalyser):
-    """A family says how to define the sweep, choose a parameter, trigger, and read."""
+    """The base of a network analyser's driver. It sets up a segmented sweep on channel 1 and checks each result.
+
+    Write `reset`, `swept_frequencies_hz`, `select`, `trigger` and `fetch`, and `apply_cal_set` if the family stores
+    calibrations. `reset` leaves the source off, the sweep waiting for `trigger`, and the data format as `fetch` reads
+    it. These class attributes describe the family:
+
+    - `power_header`: the command that sets the source power in dBm.
+    - `fewest_points`: the shortest sweep that it takes. A shorter one is filled up with its last frequency.
+    - `hardware_faults`: a message for each bit's value in `STAT:QUES:INT:HARD:COND?`. If there are any, that is asked
+      after each sweep.
+    """
 
     Options = VnaOptions
     options_query: ClassVar[str | None] = "*OPT?"
     power_header: ClassVar[str] = "SOUR1:POW"
     fewest_points: ClassVar[int] = 1
-    hardware_faults: ClassVar[Mapping[int, str]] = {}  # by their bit's value in STAT:QUES:INT:HARD
+    hardware_faults: ClassVar[Mapping[int, str]] = {}
 
-    _points = 0
+    _points = 0  # the frequencies asked for; 0 until it has been configured
     _sweep_s = 0.0
-    _parameter = ""
+    _parameter = ""  # the one that is selected; empty if that is not known
 
     @abstractmethod
-    def swept_frequencies_hz(self) -> FloatArray: ...
+    def swept_frequencies_hz(self) -> FloatArray:
+        """Ask for the frequency of each point of the sweep, in Hz. `configure` compares them with those wanted."""
 
     @abstractmethod
-    def select(self, parameter: str) -> None: ...
+    def select(self, parameter: str) -> None:
+        """Make `parameter`, such as "S21", the one that `fetch` reads. It is called only when that changes."""
 
     @abstractmethod
     def trigger(self, expected_s: float) -> bool:
-        """One sweep. False if it does not finish."""
+        """Run one fresh sweep, which should take `expected_s` seconds, and wait for it. False if it does not finish."""
 
     @abstractmethod
     def fetch(self) -> FloatArray:
-        """Real and imaginary parts by turns."""
+        """Read the last sweep as linear complex values: the real and then the imaginary part of each point.
+
+        The array is of 64-bit floats, as `query_array` and `query_list` return it.
+        """
 
     def apply_cal_set(self) -> None:
-        """Switch on the `cal_set`, once the frequencies are set."""
+        """Switch on the stored calibration `self.options.cal_set`.
+
+        It is called once the frequencies are set, and only if the station file names one. By default it does nothing.
+        """
 
     def define_segments(self, segments: Sequence[Segment]) -> None:
+        """Replace the instrument's segment table. Override it for a family without the `SENS1:SEGM<n>` commands."""
         self.scpi.set("SENS1:SEGM:DEL:ALL")
         for index, segment in enumerate(segments, start=1):
             node = f"SENS1:SEGM{index}"
@@ -86,6 +111,7 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
             )
 
     def sweep_time_s(self, points: int) -> float:
+        """The time in seconds that the configured sweep of so many points takes. By default the instrument is asked."""
         return self.scpi.query_number("SENS1:SWE:TIME?")
 
     def make_safe(self) -> None:
@@ -94,7 +120,9 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
     def configure(self, frequencies_hz: Sequence[float], power_dbm: float, if_bandwidth_hz: float) -> None:
         self.check_level(power_dbm, self.context.station.max_power.vna_dbm)
         self._points, self._parameter = 0, ""
-        wanted_hz = [*frequencies_hz, *[frequencies_hz[-1]] * (self.fewest_points - len(frequencies_hz))]
+        wanted_hz = list(frequencies_hz)
+        while len(wanted_hz) < self.fewest_points:
+            wanted_hz.append(frequencies_hz[-1])
         self.define_segments(segments_of(wanted_hz))
         self.scpi.set("SENS1:SWE:TYPE SEGM", f"SENS1:BWID {number(if_bandwidth_hz)}")
         self.scpi.set_number(self.power_header, power_dbm, tolerance=0.011)
