@@ -14,12 +14,14 @@ from otalab.instruments.session import number
 from otalab.roles import Beam, Carrier, Context, DutControl
 from otalab.roles.dut import ChecksRequests
 
-_NUMBERS = ("theta_deg", "phi_deg", "frequency_hz", "frequency_mhz", "bandwidth_hz", "bandwidth_mhz")
+_NUMBER_PLACEHOLDERS = ("theta_deg", "phi_deg", "frequency_hz", "frequency_mhz", "bandwidth_hz", "bandwidth_mhz")
 # No blank, quote or separator of SCPI or of a shell, and no start that could pass for an option.
 _ONE_WORD = re.compile(r"[A-Za-z0-9][A-Za-z0-9_.+-]*")
 
 
 class DescribedDutOptions(DescribedOptions):
+    """The station-file keys that describe a DUT's commands."""
+
     transmit: Commands
     switch_off: Commands
     check: Question | None = None  # asked after either; any other reply is a fault
@@ -32,7 +34,7 @@ class DescribedDutOptions(DescribedOptions):
         self.check_common_phrases()
         self.check_phrases("setup", (), ())
         self.check_phrases("switch_off", (), ())
-        self.check_phrases("transmit", (), ("beam", "test_model", *_NUMBERS))
+        self.check_phrases("transmit", (), ("beam", "test_model", *_NUMBER_PLACEHOLDERS))
         if self.check:
             phrases.check(self.check.send, (), (), "check", "send")
             phrases.check(self.check.reply, (), ("any",), "check", "reply")
@@ -42,16 +44,30 @@ class DescribedDutOptions(DescribedOptions):
         return self
 
     def values(self, beam: Beam, carrier: Carrier, test_model: str) -> dict[str, str]:
-        hertz = carrier.frequency_hz, carrier.frequency_hz / 1e6, carrier.bandwidth_hz, carrier.bandwidth_hz / 1e6
-        values = dict(zip(_NUMBERS, map(number, (beam.theta_deg, beam.phi_deg, *hertz)), strict=True))
-        for name, text, known in (("beam", beam.name, self.beams), ("test_model", test_model, self.test_models)):
-            if any(phrases.holds(command, name) for command in self.transmit):
-                values[name] = _word(text, known, f"{name}s")
+        """The text for each placeholder of `transmit`. Raises SettingError for a name that cannot be sent."""
+        values = {
+            "theta_deg": number(beam.theta_deg),
+            "phi_deg": number(beam.phi_deg),
+            "frequency_hz": number(carrier.frequency_hz),
+            "frequency_mhz": number(carrier.frequency_hz / 1e6),
+            "bandwidth_hz": number(carrier.bandwidth_hz),
+            "bandwidth_mhz": number(carrier.bandwidth_hz / 1e6),
+        }
+        if self._transmit_holds("beam"):
+            values["beam"] = _word(beam.name, self.beams, "beams")
+        if self._transmit_holds("test_model"):
+            values["test_model"] = _word(test_model, self.test_models, "test_models")
         return values
+
+    def _transmit_holds(self, placeholder: str) -> bool:
+        return any(phrases.holds(command, placeholder) for command in self.transmit)
 
 
 def _word(text: str, known: Mapping[str, str], key: str) -> str:
-    """A plan's text only ever picks one of the station's own phrases, or goes in as a single plain word."""
+    """What the DUT is sent for a plan's text: the entry of the station's table `known`, or else one plain word.
+
+    Either way, a plan cannot add a command.
+    """
     if known and text not in known:
         raise SettingError(f"the station's dut_control has no '{text}' under '{key}'; {suggest(text, known)}")
     if not known and not _ONE_WORD.fullmatch(text):
@@ -63,6 +79,8 @@ def _word(text: str, known: Mapping[str, str], key: str) -> str:
 
 
 class DescribedDutControl(Described, DutControl, ChecksRequests):
+    """Sets a DUT's beam and carrier with the commands that the station file spells out."""
+
     Options = DescribedDutOptions
     simulator = "simulated-dut"
 

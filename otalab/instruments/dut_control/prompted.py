@@ -5,6 +5,8 @@ from otalab.units import format_frequency
 
 
 class PromptedDutControl(DutControl):
+    """Has the operator set a DUT's beam and carrier, and warns if a run ends while it may still transmit."""
+
     _may_be_on = False
 
     def open(self) -> None:

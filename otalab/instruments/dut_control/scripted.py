@@ -10,7 +10,11 @@ from otalab.units import format_frequency
 
 
 class ScriptedDutControl(DutControl):
-    """Write `start` and `stop`. What they raise becomes an instrument fault, from which a run can be resumed."""
+    """The base of a Python class that sets a DUT's beam and carrier, such as through its maker's library.
+
+    Write `start` and `stop`, and `connect` and `close` if there is a link to keep. What the first three raise becomes
+    an instrument fault, from which a run can be resumed.
+    """
 
     def connect(self) -> None:
         """Open the link to the DUT, if it needs one, and change nothing. `close` is its counterpart."""
@@ -25,6 +29,7 @@ class ScriptedDutControl(DutControl):
 
     @contextmanager
     def _recorded(self, action: str) -> Iterator[None]:
+        """Put the action in the transcript, and turn an exception of the user's code into an instrument fault."""
         self.context.transcript(self.name, ">", action)
         try:
             yield

@@ -6,6 +6,8 @@ from otalab.roles import Beam, Carrier, DutControl
 
 
 class SimulatedDutControl(ScpiDriver, DutControl):
+    """Sets the simulated base station's beam and carrier. It takes no notice of the test model."""
+
     dialect = Dialect("otalab's simulated DUT control", r"^otalab,dut-control,")
     simulator = "simulated-dut"
 

@@ -1,4 +1,8 @@
-"""Safe moves on any controller, from the few commands that every family has."""
+"""The bases of every motion driver.
+
+`Controller` makes safe moves from the few commands that every family has. `PositionerController` and
+`StirrerController` say which axes there are, and each has its station-file keys beside it.
+"""
 
 import math
 import re
@@ -19,19 +23,55 @@ from otalab.roles import Axes, Context, ContinuousMotion, Positioner, Stirrer
 
 _START_DELAY_S = 3.0  # controllers can read "idle" for this long after a move command
 _STRAY_DEG = 5.0  # an axis this far outside its way is running away
+_STOP_TIMEOUT_S = 30
+_LATE_AFTER_S = 30  # beyond a multiple of the move's predicted time
+_STEP_ROUNDING = 1e-6  # a limit within this fraction of a step is on that step
 DECIMAL = r"[-+]?\d{1,9}(?:\.\d*)?"
 
 
 class _Move(NamedTuple):
+    """One axis's move under way, and the clock time at which it should arrive."""
+
     start_deg: float
     target_deg: float
     arrival_s: float
 
 
-class Controller(ScpiDriver, Axes, ContinuousMotion):
-    """A family implements the primitives. They take an axis name; `device` gives its address."""
+class ControllerOptions(ScpiOptions):
+    """The station-file keys of a motion controller.
 
-    resolution_deg = 0.0  # of the targets that it takes, where that is coarse enough to matter
+    A family subclasses it to add keys and to say what its devices' addresses look like: `device_pattern` is a regular
+    expression, in any letter case, and `device_hint` describes it in messages.
+    """
+
+    device_pattern: ClassVar[str] = r".+"
+    device_hint: ClassVar[str] = "an address"
+
+    def check_devices(self, devices: Mapping[tuple[str, ...], str]) -> None:
+        """Raise SettingError for an address that does not fit `device_pattern`, or that is given twice.
+
+        `devices` holds each address by the station-file keys that lead to it.
+        """
+        seen = set()
+        for keys, device in devices.items():
+            if not re.fullmatch(self.device_pattern, device, re.IGNORECASE | re.ASCII):
+                raise SettingError(f"expected {self.device_hint}, not '{device}'", *keys)
+            if device.upper() in seen:
+                raise SettingError(f"each axis must be a different device, but '{device}' is given twice", *keys)
+            seen.add(device.upper())
+
+
+class Controller(ScpiDriver, Axes, ContinuousMotion):
+    """The base of a motion controller's driver. It keeps the soft limits, watches each move and stops on any error.
+
+    Write `seek`, `stop`, `is_idle` and `position_deg`, and `fault` and `prepare` if the family needs them. Each takes
+    an axis's name, and `device` gives its address. Angles are the controller's own, in degrees. Then combine the class
+    with `PositionerController` or `StirrerController`, which supply `axes` and `device`.
+
+    Set `resolution_deg` to the step of the targets that it takes, where that is coarse enough to matter.
+    """
+
+    resolution_deg = 0.0
 
     def __init__(self, options: Any, context: Context) -> None:
         self.options, self.context = options, context  # a family's dialect may depend on its devices
@@ -41,45 +81,56 @@ class Controller(ScpiDriver, Axes, ContinuousMotion):
 
     @property
     @abstractmethod
-    def axes(self) -> Mapping[str, Axis]: ...
+    def axes(self) -> Mapping[str, Axis]:
+        """Each axis's limits, speed and tolerance, by its name."""
 
     @abstractmethod
-    def device(self, axis: str) -> str: ...
+    def device(self, axis: str) -> str:
+        """The address by which the controller knows this axis."""
 
     @abstractmethod
-    def seek(self, axis: str, target_deg: float) -> None: ...
+    def seek(self, axis: str, target_deg: float) -> None:
+        """Start the axis towards an absolute angle in degrees, and return once the command has been taken.
+
+        The target is already within the soft limits, and rounded to `resolution_deg`.
+        """
 
     @abstractmethod
-    def stop(self, axis: str) -> None: ...
+    def stop(self, axis: str) -> None:
+        """Tell the axis to stop, and return once the command has been taken. It must not sleep."""
 
     @abstractmethod
-    def is_idle(self, axis: str) -> bool: ...
+    def is_idle(self, axis: str) -> bool:
+        """Whether the controller says that the axis is at rest. The position is checked separately."""
 
     def fault(self, axis: str) -> str | None:
-        """Read and clear the axis's error state, if the family has one."""
+        """Read and clear the axis's error state: its description, or None if all is well. By default there is none."""
         return None
 
     def symbol(self, axis: str) -> str:
-        """The axis's unit in messages."""
+        """The axis's unit as it follows a number in messages."""
         return "°"
 
     def prepare(self, axis: str) -> None:
-        """Restore the modes that the driver relies on. The axis is at rest."""
+        """Restore the modes that the driver relies on. `reset` calls it for each axis, once that is at rest."""
 
     def motion_error(self, message: str) -> MotionError:
+        """A MotionError that names the controller, for the caller to raise. Such a move is not tried again."""
         return MotionError(str(self.scpi.error(message)))
 
     def unexpected(self, command: str, reply: str) -> InstrumentError:
-        """The replies may be out of step, so the link is dropped."""
-        self.close()
-        return self.scpi.error(f"answered '{command}' with '{reply[:60]}'")
+        """Drop the link, and return the error for a reply that makes no sense, for the caller to raise."""
+        self.close()  # a family may have a session for each device
+        return self.scpi.bad_reply(command, reply)
 
     def parse_angle(self, reply: str, command: str) -> float:
+        """Turn the reply to `command` into an angle. Anything but a plain decimal number raises."""
         if not re.fullmatch(DECIMAL, reply):
             raise self.unexpected(command, reply)
         return float(reply)
 
     def parse_count(self, reply: str, command: str, highest: int = 1) -> int:
+        """Turn the reply to `command` into an integer from 0 to `highest`. Anything else raises."""
         if not re.fullmatch(r"\+?[0-9]{1,9}", reply) or int(reply) > highest:
             raise self.unexpected(command, reply)
         return int(reply)
@@ -87,7 +138,7 @@ class Controller(ScpiDriver, Axes, ContinuousMotion):
     def reset(self) -> None:
         self.make_safe()
         for name, axis in self.axes.items():
-            if not self.clock.wait_for(partial(self.is_idle, name), 0, 30):
+            if not self.clock.wait_for(partial(self.is_idle, name), 0, _STOP_TIMEOUT_S):
                 raise self.motion_error(f"the {name} axis does not stop")
             self.fault(name)  # an unread error can block every move
             self.prepare(name)
@@ -110,14 +161,17 @@ class Controller(ScpiDriver, Axes, ContinuousMotion):
         self.finish_move()
 
     def start_move(self, targets_deg: Mapping[str, float]) -> None:
-        targets = {name: self._settable(name, angle_deg) for name, angle_deg in targets_deg.items()}
+        settable_deg = {name: self._settable(name, angle_deg) for name, angle_deg in targets_deg.items()}
         with self._stopping_on_error():
-            for name, target_deg in targets.items():
-                if self._arrived_deg.get(name) != target_deg:
-                    start_deg = self._arrived_deg.pop(name) if name in self._arrived_deg else self.position_deg(name)
-                    self.seek(name, target_deg)
-                    arrival_s = self.clock.now_s() + travel_time_s(self.axes[name], target_deg - start_deg)
-                    self._moves[name] = _Move(start_deg, target_deg, arrival_s)
+            for name, target_deg in settable_deg.items():
+                if self._arrived_deg.get(name) == target_deg:
+                    continue
+                start_deg = self._arrived_deg.pop(name, None)
+                if start_deg is None:
+                    start_deg = self.position_deg(name)
+                self.seek(name, target_deg)
+                arrival_s = self.clock.now_s() + travel_time_s(self.axes[name], target_deg - start_deg)
+                self._moves[name] = _Move(start_deg, target_deg, arrival_s)
 
     def finish_move(self) -> None:
         moves = dict(self._moves)
@@ -127,10 +181,11 @@ class Controller(ScpiDriver, Axes, ContinuousMotion):
         with self._stopping_on_error():
             self.clock.sleep(expected_s)
             for name, move in moves.items():
-                self._await(name, move, 3 * max(expected_s, 0) + 30)
+                self._await(name, move, 3 * max(expected_s, 0) + _LATE_AFTER_S)
             self.clock.settle(max(self.axes[name].settle_s for name in moves))
             for name, move in moves.items():  # it can read "idle" for a moment while it swings through the target
-                if not self._is_on_target(name, move, position_deg := self.position_deg(name)):
+                position_deg = self.position_deg(name)
+                if not self._is_on_target(name, move, position_deg):
                     raise self._missed(name, move, position_deg)
         self._moves.clear()
         self._arrived_deg |= {name: move.target_deg for name, move in moves.items()}
@@ -144,14 +199,16 @@ class Controller(ScpiDriver, Axes, ContinuousMotion):
             raise MotionError(f"{self.name}: {angle_deg:g}{unit} is outside the station's limits for the {name} axis")
         if not step_deg:
             return angle_deg
-        lowest, highest = math.ceil(axis.min_deg / step_deg - 1e-6), math.floor(axis.max_deg / step_deg + 1e-6)
-        if lowest > highest:
+        lowest_step = math.ceil(axis.min_deg / step_deg - _STEP_ROUNDING)
+        highest_step = math.floor(axis.max_deg / step_deg + _STEP_ROUNDING)
+        if lowest_step > highest_step:
             raise MotionError(f"{self.name}: the {name} axis has no step of {step_deg:g}{unit} within its limits")
-        return round(min(max(round(angle_deg / step_deg), lowest), highest) * step_deg, 9)
+        nearest_step = min(max(round(angle_deg / step_deg), lowest_step), highest_step)
+        return round(nearest_step * step_deg, 9)
 
     @contextmanager
     def _stopping_on_error(self) -> Iterator[None]:
-        """Ctrl-C included."""
+        """Stop every axis if the block raises anything, Ctrl-C included."""
         try:
             yield
         except BaseException:
@@ -167,25 +224,27 @@ class Controller(ScpiDriver, Axes, ContinuousMotion):
         return self.motion_error(f"the {name} axis is at {position_deg:g}{unit} instead of {move.target_deg:g}{unit}")
 
     def _await(self, name: str, move: _Move, timeout_s: float) -> None:
-        """Arrived means idle and on target: "idle" alone is also what it says just before it starts."""
-        idle_since_s: list[float] = []
+        """Poll until the axis is idle and on target: "idle" alone is also what it says just before it starts."""
+        idle_since_s: float | None = None
         low_deg, high_deg = sorted((move.start_deg, move.target_deg))
         stray_deg = _STRAY_DEG + self.axes[name].tolerance_deg
 
         def arrived() -> bool:
+            nonlocal idle_since_s
             now_s = self.clock.now_s()
             is_idle, position_deg = self.is_idle(name), self.position_deg(name)
             if not low_deg - stray_deg <= position_deg <= high_deg + stray_deg:
                 raise self._missed(name, move, position_deg)
             if not is_idle:
-                idle_since_s.clear()
+                idle_since_s = None
                 return False
             if fault := self.fault(name):
                 raise self.motion_error(f"the {name} axis reports: {fault}")
             if self._is_on_target(name, move, position_deg):
                 return True
-            idle_since_s.append(now_s)
-            if now_s - idle_since_s[0] > _START_DELAY_S:
+            if idle_since_s is None:
+                idle_since_s = now_s
+            if now_s - idle_since_s > _START_DELAY_S:
                 raise self._missed(name, move, position_deg)
             return False
 
@@ -194,24 +253,9 @@ class Controller(ScpiDriver, Axes, ContinuousMotion):
             raise self.motion_error(f"{late}; check the station's 'speed'")
 
 
-class ControllerOptions(ScpiOptions):
-    """A family says what its devices' addresses look like."""
-
-    device_pattern: ClassVar[str] = r".+"
-    device_hint: ClassVar[str] = "an address"
-
-    def check_devices(self, devices: Mapping[tuple[str, ...], str]) -> None:
-        """`devices` holds each address by the keys that lead to it."""
-        seen = set()
-        for keys, device in devices.items():
-            if not re.fullmatch(self.device_pattern, device, re.IGNORECASE | re.ASCII):
-                raise SettingError(f"expected {self.device_hint}, not '{device}'", *keys)
-            if device.upper() in seen:
-                raise SettingError(f"each axis must be a different device, but '{device}' is given twice", *keys)
-            seen.add(device.upper())
-
-
 class PositionerOptions(ControllerOptions):
+    """The station-file keys of a positioner: `theta` and `phi` are the addresses of its two devices."""
+
     theta: Name
     phi: Name
 
@@ -222,7 +266,10 @@ class PositionerOptions(ControllerOptions):
 
 
 class PositionerController(Controller, Positioner):
-    """Its options `theta` and `phi` are the devices' addresses."""
+    """Makes a family's `Controller` a positioner: `class Acme(AcmeController, PositionerController)`.
+
+    Its axes are those of the station's `motion`. Set its `Options` to `PositionerOptions` or a subclass.
+    """
 
     @property
     def axes(self) -> Mapping[str, Axis]:
@@ -233,10 +280,14 @@ class PositionerController(Controller, Positioner):
 
 
 class StirrerAxis(Axis):
+    """A paddle or turntable: its limits and speed, and its address on the controller."""
+
     device: Name
 
 
 class StirrerOptions(ControllerOptions):
+    """The station-file keys of a stirrer: `axes` names its paddles and turntables."""
+
     axes: Annotated[dict[Name, StirrerAxis], Field(min_length=1)]
 
     @model_validator(mode="after")
@@ -246,6 +297,11 @@ class StirrerOptions(ControllerOptions):
 
 
 class StirrerController(Controller, Stirrer):
+    """Makes a family's `Controller` a stirrer: `class AcmeStirrer(AcmeController, StirrerController)`.
+
+    Its axes are those of its own key `axes`. Set its `Options` to `StirrerOptions` or a subclass.
+    """
+
     @property
     def axes(self) -> Mapping[str, Axis]:
         return dict(self.options.axes)

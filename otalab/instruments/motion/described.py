@@ -1,4 +1,4 @@
-"""A motion controller that the station file describes by its commands."""
+"""A motion controller that the station file describes by its commands, as a positioner or as a stirrer."""
 
 from typing import Annotated, Any, Self
 
@@ -19,20 +19,26 @@ from .controller import (
     StirrerOptions,
 )
 
-_STILL_FOR_S = 0.2
+_STILL_FOR_S = 0.2  # without a busy query, an axis that stands still for this long is idle
 
 
 class PositionQuestion(Question):
+    """The query for an axis's angle."""
+
     reply: Name = "{angle}"
 
 
 class BusyQuestion(Question):
+    """The query for whether an axis moves, and the states that mean moving and idle."""
+
     reply: Name = "{state}"
     moving: Commands
     idle: Commands
 
 
 class DescribedControllerOptions(DescribedOptions, ControllerOptions):
+    """The station-file keys that describe a motion controller."""
+
     device_pattern = r"[-.:\w]+"
     device_hint = "an address of letters, digits and any of - . : _"
 
@@ -48,29 +54,46 @@ class DescribedControllerOptions(DescribedOptions, ControllerOptions):
     @model_validator(mode="after")
     def _phrases_fit(self) -> Self:
         self.check_common_phrases()
-        # Without the address, every axis's commands would go to the same motor.
-        device = ("device",) if len(getattr(self, "axes", "θφ")) > 1 and not self.select else ()
-        optional = () if device else ("device",)
         self.check_phrases("setup", (), ("device",))
         self.check_phrases("stop", (), ("device",))
         self.check_phrases("select", ("device",), ())
-        self.check_phrases("move", ("angle", *device), optional)
-        shared = self.busy is not None and self.busy.send == self.position.send
-        for key, value, other in (("position", "angle", "state"), ("busy", "state", "angle")):
-            if (question := getattr(self, key)) is not None:
-                phrases.check(question.send, device, optional, key, "send")
-                phrases.check(question.reply, (value, other) if shared else (value,), ("device", "any"), key, "reply")
-        if self.busy and shared and self.busy.reply != self.position.reply:
-            raise SettingError("this is the same query as 'position', so its reply must be the same", "busy", "reply")
-        if self.busy and {word.upper() for word in self.busy.moving} & {word.upper() for word in self.busy.idle}:
-            raise SettingError("a state cannot mean both moving and idle", "busy", "idle")
+        needed, optional = self._address_placeholders()
+        self.check_phrases("move", ("angle", *needed), optional)
+        self._check_position_and_busy()
         if self.error:
             phrases.check(self.error.send, (), ("device",), "error", "send")
             phrases.check(self.error.reply, (), ("device", "any"), "error", "reply")
         return self
 
+    def _address_placeholders(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """The placeholders that a move or a query must hold, and those that it may, to reach the right motor."""
+        has_one_axis = isinstance(self, StirrerOptions) and len(self.axes) == 1
+        if has_one_axis or self.select:
+            return (), ("device",)
+        return ("device",), ()
+
+    def _check_position_and_busy(self) -> None:
+        busy = self.busy
+        is_one_query = busy is not None and busy.send == self.position.send
+        self._check_question("position", ("angle", "state") if is_one_query else ("angle",))
+        if busy is None:
+            return
+        self._check_question("busy", ("state", "angle") if is_one_query else ("state",))
+        if is_one_query and busy.reply != self.position.reply:
+            raise SettingError("this is the same query as 'position', so its reply must be the same", "busy", "reply")
+        if {word.upper() for word in busy.moving} & {word.upper() for word in busy.idle}:
+            raise SettingError("a state cannot mean both moving and idle", "busy", "idle")
+
+    def _check_question(self, key: str, in_reply: tuple[str, ...]) -> None:
+        question = getattr(self, key)
+        needed, optional = self._address_placeholders()
+        phrases.check(question.send, needed, optional, key, "send")
+        phrases.check(question.reply, in_reply, ("device", "any"), key, "reply")
+
 
 class DescribedController(Described, Controller):
+    """A motion controller whose commands come from the station file."""
+
     simulator = "described-controller"
 
     def __init__(self, options: Any, context: Context) -> None:
@@ -79,7 +102,8 @@ class DescribedController(Described, Controller):
         self.resolution_deg = 10**-options.decimals / options.units_per_degree
 
     def probe(self) -> str:
-        return phrases.fill(self.options.position.send, {"device": self.device(next(iter(self.axes)))})
+        first_axis = next(iter(self.axes))
+        return phrases.fill(self.options.position.send, {"device": self.device(first_axis)})
 
     def prepare(self, axis: str) -> None:
         self._carry_out(axis, self.options.setup)
@@ -101,9 +125,11 @@ class DescribedController(Described, Controller):
             before_deg = self.position_deg(axis)
             self.clock.sleep(_STILL_FOR_S)
             return abs(self.position_deg(axis) - before_deg) <= self.axes[axis].tolerance_deg / 10
-        state = self.ask(busy, values := self._select(axis))["state"].upper()
-        if state not in map(str.upper, (*busy.idle, *busy.moving)):
-            raise self.misfit(phrases.fill(busy.send, values), state, "' or '".join((*busy.idle, *busy.moving)))
+        values = self._select(axis)
+        state = self.ask(busy, values)["state"].upper()
+        known_states = (*busy.idle, *busy.moving)
+        if state not in map(str.upper, known_states):
+            raise self.misfit(phrases.fill(busy.send, values), state, "' or '".join(known_states))
         return state in map(str.upper, busy.idle)
 
     def fault(self, axis: str) -> str | None:
@@ -116,7 +142,9 @@ class DescribedController(Described, Controller):
         return f"'{reply[:60]}'" if phrases.match(error.reply, reply, values) is None else None
 
     def _select(self, axis: str) -> dict[str, str]:
-        self.send(self.options.select, values := {"device": self.device(axis)})
+        """Send the `select` commands, if there are any, and return the value of the placeholder `device`."""
+        values = {"device": self.device(axis)}
+        self.send(self.options.select, values)
         return values
 
     def _carry_out(self, axis: str, commands: tuple[str, ...], **values: str) -> None:
@@ -128,16 +156,20 @@ class DescribedController(Described, Controller):
 
 
 class DescribedPositionerOptions(DescribedControllerOptions, PositionerOptions):
-    pass
+    """The station-file keys of a described positioner."""
 
 
 class DescribedPositioner(DescribedController, PositionerController):
+    """A positioner that the station file describes by its commands."""
+
     Options = DescribedPositionerOptions
 
 
 class DescribedStirrerOptions(DescribedControllerOptions, StirrerOptions):
-    pass
+    """The station-file keys of a described stirrer."""
 
 
 class DescribedStirrer(DescribedController, StirrerController):
+    """A stirrer that the station file describes by its commands."""
+
     Options = DescribedStirrerOptions

@@ -1,4 +1,8 @@
-"""ETS-Lindgren EMCenter with EMControl cards. It has no error queue and answers every command."""
+"""ETS-Lindgren EMCenter with EMControl cards, as a positioner, as stirrers or as a near-field scanner.
+
+It has no error queue and answers every command. The scanner is towers and a turntable. That a tower answers in `CM` is
+unverified.
+"""
 
 import re
 from collections.abc import Mapping
@@ -11,7 +15,7 @@ from otalab.chambers.near_field import CM_PER_M, NearField
 from otalab.config.equipment import Axis
 from otalab.config.model import Name
 from otalab.errors import SettingError
-from otalab.instruments.link import SerialSettings
+from otalab.instruments.link import TERMINATORS, SerialSettings
 from otalab.instruments.session import Dialect
 from otalab.roles import Identity
 from otalab.roles.mechanics import Scanner
@@ -30,6 +34,8 @@ DEVICE_PATTERN = r"^[1-7][AaBb]$"
 
 
 class EmCenterOptions(ControllerOptions):
+    """The station-file keys of an EMCenter. A device is a card's slot and a letter."""
+
     device_pattern = DEVICE_PATTERN
     device_hint = "a slot and a device, such as 1A"
 
@@ -39,17 +45,21 @@ class EmCenterOptions(ControllerOptions):
 
 
 class EmCenterController(EtsController):
+    """The commands of an EMControl card. `unit` is the word that must follow a position in its replies."""
+
     simulator = "ets-emcenter"
     unit = "DEGREES"
 
     @property
     def dialect(self) -> Dialect:  # type: ignore[override]
+        """The identity query goes to the first axis's card, and the terminator is the station file's."""
+        first_axis = next(iter(self.axes))
         return Dialect(
             "an ETS-Lindgren EMControl card",
             r"ETS.Lindgren.*EMControl",
-            f"{self._prefix(next(iter(self.axes)))}*IDN?",
+            f"{self._prefix(first_axis)}*IDN?",
             has_error_queue=False,
-            terminator={"cr": "\r", "lf": "\n"}[self.options.terminator],
+            terminator=TERMINATORS[self.options.terminator],
             serial=SerialSettings(baud_rate=115200),
         )
 
@@ -74,7 +84,8 @@ class EmCenterController(EtsController):
         return float(match[1])
 
     def _prefix(self, axis: str) -> str:
-        return self.device(axis).upper() + ":" * bool(self.options.colon)
+        device = self.device(axis).upper()
+        return f"{device}:" if self.options.colon else device
 
     def _query(self, name: str, command: str) -> str:
         reply = self.scpi.query(self._prefix(name) + command)
@@ -88,27 +99,56 @@ class EmCenterController(EtsController):
     def _command(self, name: str, command: str) -> None:
         if not self.options.acknowledges:
             self.scpi.write(self._prefix(name) + command)
-            self.is_idle(name)
+            self.is_idle(name)  # a reply shows that the command has been taken
         elif (reply := self._query(name, command)).upper() != "OK":
             self.scpi.close()
             raise self.scpi.error(f"the {name} axis answered '{command}' with '{reply[:60]}', not OK")
 
 
+class EmCenterPositionerOptions(EmCenterOptions, PositionerOptions):
+    """The station-file keys of a positioner on an EMCenter."""
+
+    theta: Name = "1A"
+    phi: Name = "1B"
+
+
+class EmCenter(EmCenterController, PositionerController):
+    """A positioner on an ETS-Lindgren EMCenter."""
+
+    Options = EmCenterPositionerOptions
+
+
+class EmCenterStirrerOptions(EmCenterOptions, StirrerOptions):
+    """The station-file keys of stirrers on an EMCenter."""
+
+
+class EmCenterStirrer(EmCenterController, StirrerController):
+    """Stirrers on an ETS-Lindgren EMCenter."""
+
+    Options = EmCenterStirrerOptions
+
+
 class EmCenterScannerOptions(EmCenterOptions):
+    """The station-file keys of a near-field scanner on an EMCenter: the device of each axis."""
+
     z: Annotated[str, Field(pattern=DEVICE_PATTERN)] = "1A"
     y: Annotated[str, Field(pattern=DEVICE_PATTERN)] = "1B"  # of a plane
     phi: Annotated[str, Field(pattern=DEVICE_PATTERN)] = "1B"  # of a cylinder
 
     @model_validator(mode="after")
     def _two_axes(self) -> Self:
-        for name in {"y", "phi"} & self.model_fields_set or {"y"}:
+        given = [name for name in ("y", "phi") if name in self.model_fields_set]
+        for name in given or ["y"]:  # the two have the same default
             if getattr(self, name).upper() == self.z.upper():
                 raise SettingError(f"z and {name} must be different devices", "z")
         return self
 
 
 class EmCenterScanner(EmCenterController, Scanner):
-    """A tower takes a turntable's commands, with centimetres for degrees."""
+    """A planar or cylindrical near-field scanner on an EMCenter.
+
+    A tower takes a turntable's commands, with centimetres for degrees.
+    """
 
     Options = EmCenterScannerOptions
     simulator = "ets-emcenter-scanner"
@@ -127,25 +167,12 @@ class EmCenterScanner(EmCenterController, Scanner):
         return "°" if axis == "phi" else " cm"
 
     def position_deg(self, axis: str) -> float:
+        """The axis's position: degrees for "phi", and centimetres for a tower."""
         self.unit = "DEGREES" if axis == "phi" else "CM"
         return super().position_deg(axis)
 
     def go_to(self, targets: Mapping[str, float]) -> None:
-        self.move_to({axis: to if axis == "phi" else round(to * CM_PER_M, 6) for axis, to in targets.items()})
-
-
-class EmCenterPositionerOptions(EmCenterOptions, PositionerOptions):
-    theta: Name = "1A"
-    phi: Name = "1B"
-
-
-class EmCenter(EmCenterController, PositionerController):
-    Options = EmCenterPositionerOptions
-
-
-class EmCenterStirrerOptions(EmCenterOptions, StirrerOptions):
-    pass
-
-
-class EmCenterStirrer(EmCenterController, StirrerController):
-    Options = EmCenterStirrerOptions
+        in_own_units = {}
+        for axis, target in targets.items():
+            in_own_units[axis] = target if axis == "phi" else round(target * CM_PER_M, 6)
+        self.move_to(in_own_units)

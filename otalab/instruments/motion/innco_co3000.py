@@ -1,9 +1,9 @@
-"""innco CO3000. Every command is answered, and `ST` stops all of its devices."""
+"""innco CO3000, as a positioner or as stirrers. Every command is answered, and `ST` stops all of its devices."""
 
 import re
 
 from otalab.errors import suggest
-from otalab.instruments.session import Dialect
+from otalab.instruments.session import Dialect, padded
 from otalab.roles import Identity
 
 from .controller import (
@@ -16,22 +16,26 @@ from .controller import (
 )
 from .registers import RegisterController
 
-_STATUS = re.compile(rf"(\w+)\s*,\s*([01])\s*,\s*({DECIMAL})\s*DG")
+_STATUS = re.compile(rf"(?P<device>\w+)\s*,\s*(?P<busy>[01])\s*,\s*(?P<angle>{DECIMAL})\s*DG")
 _SLOTS = 16
 
 
 class InncoOptions(ControllerOptions):
+    """The station-file keys of a CO3000. A device is its name on the controller."""
+
     device_pattern = r"[A-Z]{2,3}\d{1,2}"
     device_hint = "a device's name as the controller shows it, such as DT1"
 
 
 class InncoController(RegisterController):
+    """The commands of an innco CO3000."""
+
     dialect = Dialect("an innco CO3000", r"^innco.*CO3000[^/]*/", has_error_queue=False)
     simulator = "innco-co3000"
-    _slots: list[str]
+    _slots: list[str]  # the device in each slot, or "0"
 
     def open(self) -> Identity:
-        _, serial, firmware = [*super().open().maker.split("/"), ""][:3]
+        _, serial, firmware = padded(super().open().maker.split("/"), 3)
         self._read_slots()
         return Identity("innco", "CO3000", serial, firmware)
 
@@ -48,10 +52,10 @@ class InncoController(RegisterController):
         self._command(axis, "ST")
 
     def is_idle(self, axis: str) -> bool:
-        return self._status(axis)[2] == "0"
+        return self._status(axis)["busy"] == "0"
 
     def position_deg(self, axis: str) -> float:
-        return float(self._status(axis)[3])
+        return float(self._status(axis)["angle"])
 
     def _read_slots(self) -> None:
         reply = self.scpi.query("*OPT?")
@@ -67,11 +71,12 @@ class InncoController(RegisterController):
         self._slots = slots
 
     def _status(self, axis: str) -> re.Match[str]:
-        """The reply names its device and unit, so it cannot be taken for another."""
+        """Ask for the axis's status. The reply names its device and unit, so it cannot be taken for another."""
         device = self.device(axis).upper()
-        reply = self._query(axis, command := f"STATUS {device} ?")
+        command = f"STATUS {device} ?"
+        reply = self._query(axis, command)
         status = _STATUS.fullmatch(reply)
-        if status is None or status[1] != device:
+        if status is None or status["device"] != device:
             raise self.unexpected(command, reply)
         return status
 
@@ -81,16 +86,20 @@ class InncoController(RegisterController):
 
 
 class InncoPositionerOptions(InncoOptions, PositionerOptions):
-    pass
+    """The station-file keys of a positioner on a CO3000."""
 
 
 class InncoCo3000(InncoController, PositionerController):
+    """A positioner on an innco CO3000."""
+
     Options = InncoPositionerOptions
 
 
 class InncoStirrerOptions(InncoOptions, StirrerOptions):
-    pass
+    """The station-file keys of stirrers on a CO3000."""
 
 
 class InncoCo3000Stirrer(InncoController, StirrerController):
+    """Stirrers on an innco CO3000."""
+
     Options = InncoStirrerOptions

@@ -1,10 +1,13 @@
-"""Maturo NCD. Settings are not answered, and every command goes to whichever device was selected last."""
+"""Maturo NCD, as a positioner or as stirrers.
+
+Settings are not answered, and every command goes to whichever device was selected last.
+"""
 
 import re
 from typing import Any, Literal
 
 from otalab.instruments.plain_session import PlainSession
-from otalab.instruments.session import AnyLink, Dialect
+from otalab.instruments.session import AnyLink, Dialect, padded
 from otalab.roles import Context, Identity
 
 from .controller import ControllerOptions, PositionerController, PositionerOptions, StirrerController, StirrerOptions
@@ -14,6 +17,8 @@ _LAN_PAUSE_S = 0.1  # commands that follow one another faster get lost
 
 
 class MaturoOptions(ControllerOptions):
+    """The station-file keys of an NCD. A device is its number."""
+
     device_pattern = r"1?\d"
     device_hint = "a device number, such as 1"
 
@@ -21,29 +26,35 @@ class MaturoOptions(ControllerOptions):
 
 
 class MaturoController(RegisterController):
+    """The commands of a Maturo NCD, over LAN or GPIB."""
+
     simulator = "maturo-ncd"
 
     def __init__(self, options: Any, context: Context) -> None:
-        self._on_gpib = options.interface == "gpib" if options.interface else "GPIB" in str(context.resource).upper()
+        if options.interface:
+            self._on_gpib = options.interface == "gpib"
+        else:
+            self._on_gpib = "GPIB" in str(context.resource).upper()
         super().__init__(options, context)
         self.scpi = PlainSession(self, pause_s=0 if self._on_gpib else _LAN_PAUSE_S)
         self._selected: tuple[str, AnyLink | None] | None = None  # it holds only as long as that link
 
     @property
     def dialect(self) -> Dialect:  # type: ignore[override]
+        """Replies end in a line feed over GPIB, and in NUL over LAN."""
         reply_terminator = "\n" if self._on_gpib else "\0"
         return Dialect("a Maturo NCD", r"maturo.*NCD", has_error_queue=False, reply_terminator=reply_terminator)
 
     def open(self) -> Identity:
         identity = super().open()
-        model, serial, firmware = [*re.split(r"[_/]", identity.model, maxsplit=2), "", ""][:3]
+        model, serial, firmware = padded(re.split(r"[_/]", identity.model, maxsplit=2), 3)
         return Identity(identity.maker, model, serial or identity.serial, firmware or identity.firmware)
 
     def seek(self, axis: str, target_deg: float) -> None:
         self._select(axis)
         self.is_idle(axis)  # had the selection failed, the move would go to another axis
         self.scpi.write(f"LD {target_deg:.1f} DG NP GO")
-        self.is_idle(axis)
+        self.is_idle(axis)  # an error shows only in place of the next reply
 
     def _halt(self, axis: str) -> None:
         self._select(axis)
@@ -69,16 +80,20 @@ class MaturoController(RegisterController):
 
 
 class MaturoPositionerOptions(MaturoOptions, PositionerOptions):
-    pass
+    """The station-file keys of a positioner on an NCD."""
 
 
 class MaturoNcd(MaturoController, PositionerController):
+    """A positioner on a Maturo NCD."""
+
     Options = MaturoPositionerOptions
 
 
 class MaturoStirrerOptions(MaturoOptions, StirrerOptions):
-    pass
+    """The station-file keys of stirrers on an NCD."""
 
 
 class MaturoNcdStirrer(MaturoController, StirrerController):
+    """Stirrers on a Maturo NCD."""
+
     Options = MaturoStirrerOptions

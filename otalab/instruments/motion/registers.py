@@ -13,11 +13,14 @@ _OTHER_ERRORS = {"S": "it did not understand a command", "P": "it has lost power
 
 
 class RegisterController(Controller):
+    """The base of the Maturo and innco drivers. A family writes `_halt`, and asks through `_query`."""
+
     resolution_deg = 0.1
     _has_reported = False  # whether the last reply was an error code
 
     @abstractmethod
-    def _halt(self, axis: str) -> None: ...
+    def _halt(self, axis: str) -> None:
+        """Send the family's stop command once."""
 
     def stop(self, axis: str) -> None:
         try:
@@ -28,6 +31,7 @@ class RegisterController(Controller):
             self._halt(axis)  # an old error, such as a power loss, took the place of the reply
 
     def _query(self, axis: str, command: str) -> str:
+        """Send a query and return its reply. An error code in its place raises."""
         self._has_reported = False
         reply = self.scpi.query(command)
         if error := _ERROR.fullmatch(reply):

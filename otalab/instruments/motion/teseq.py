@@ -24,12 +24,14 @@ _HOMING_TIMEOUT_S = 360.0  # a turn at its lowest speed
 
 
 class TeseqOptions(ScpiOptions):
+    """The station-file keys of a Teseq stirrer: one axis, within 0 to 359 degrees and without a device."""
+
     axes: Annotated[dict[Name, Axis], Field(min_length=1)]
 
     @model_validator(mode="after")
     def _one_paddle(self) -> Self:
         for index, (name, axis) in enumerate(self.axes.items()):
-            if index:
+            if index > 0:
                 raise SettingError("a Teseq controller has one axis; list another stirrer for this one", "axes", name)
             if axis.min_deg < 0 or axis.max_deg > 359:
                 key = "min" if axis.min_deg < 0 else "max"
@@ -38,6 +40,8 @@ class TeseqOptions(ScpiOptions):
 
 
 class _Status(NamedTuple):
+    """The four fields of the reply to `?`."""
+
     is_idle: bool
     angle_deg: float
     is_homed: bool
@@ -45,6 +49,8 @@ class _Status(NamedTuple):
 
 
 class TeseqStirrer(StirrerController):
+    """A Teseq stirrer. `reset` homes it if it has not found its zero."""
+
     Options = TeseqOptions
     dialect = Dialect(
         "a Teseq stirrer",
@@ -95,7 +101,7 @@ class TeseqStirrer(StirrerController):
         self._needs_its_zero = True
         way_deg = target_deg - self.position_deg(axis)
         if abs(way_deg) > min(self.axes[axis].tolerance_deg, 0.5):  # a target just behind it would cost a turn
-            self.scpi.write(f"DIR:{int(way_deg > 0)}")  # it turns this way, through 0° if need be
+            self.scpi.write("DIR:1" if way_deg > 0 else "DIR:0")  # it turns this way, through 0° if need be
             self.scpi.write(f"RMA:{target_deg:.0f}")
             self._status()
 
@@ -110,13 +116,17 @@ class TeseqStirrer(StirrerController):
         status = self._status()
         if self._needs_its_zero and not status.is_homed:
             raise self.scpi.error("has restarted and lost its zero")
-        return status.angle_deg - 360 * (status.angle_deg >= 359.5)  # just short of zero
+        if status.angle_deg >= 359.5:  # just short of zero
+            return status.angle_deg - 360
+        return status.angle_deg
 
     def fault(self, axis: str) -> str | None:
         if not self._status().has_error:
             return None
         text = self.scpi.query("ERREAD")
-        return text[:80] if text and text.isascii() and text.isprintable() else "an error that it cannot name"
+        if text and text.isascii() and text.isprintable():
+            return text[:80]
+        return "an error that it cannot name"
 
     def _status(self) -> _Status:
         reply = self.scpi.query("?")
@@ -125,4 +135,5 @@ class TeseqStirrer(StirrerController):
         fields = re.fullmatch(_STATUS, reply)
         if fields is None or not 0 <= float(fields[2]) <= 360:
             raise self.unexpected("?", reply)
-        return _Status(fields[1] == "1", float(fields[2]), fields[3] == "0", fields[4] == "1")
+        idle, angle, not_homed, error = fields.groups()
+        return _Status(is_idle=idle == "1", angle_deg=float(angle), is_homed=not_homed == "0", has_error=error == "1")

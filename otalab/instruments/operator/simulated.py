@@ -9,6 +9,8 @@ from otalab.roles import Operator, Setup
 
 
 class SimulatedOperator(ScpiDriver, Operator):
+    """The operator of a simulated station: each manual step rearranges the simulated room, and nobody is asked."""
+
     dialect = Dialect("otalab's simulated operator", r"^otalab,operator,")
     simulator = "simulated-operator"
 

@@ -4,6 +4,8 @@ from otalab.roles import Operator, Setup
 
 
 class TerminalOperator(Operator):
+    """The operator of a real station: each manual step is asked for, and waits for its confirmation."""
+
     def open(self) -> None:
         return None
 

@@ -17,10 +17,14 @@ Word = Annotated[str, Field(pattern=f"^{_WORD}$")]
 
 
 class StateQuestion(Question):
+    """The query for a relay's state."""
+
     reply: Name = "{state}"
 
 
 class DescribedSwitchOptions(DescribedOptions, SwitchOptions):
+    """The station-file keys that describe a switch."""
+
     set: Phrases = ()  # for relays with several states; or else:
     close: Phrases = ()
     open: Phrases = ()
@@ -31,7 +35,9 @@ class DescribedSwitchOptions(DescribedOptions, SwitchOptions):
     @model_validator(mode="after")
     def _phrases_fit(self) -> Self:
         self.check_common_phrases()
-        if (bool(self.set), bool(self.close), bool(self.open)) not in ((True, False, False), (False, True, True)):
+        has_set_only = self.set and not self.close and not self.open
+        has_close_and_open_only = self.close and self.open and not self.set
+        if not (has_set_only or has_close_and_open_only):
             raise SettingError("give either 'set', or both 'close' and 'open'")
         if self.closed.upper() == self.rest.upper() and not self.set:
             raise SettingError("'closed' and 'rest' must differ", "rest")
@@ -46,6 +52,8 @@ class DescribedSwitchOptions(DescribedOptions, SwitchOptions):
 
 
 class DescribedSwitch(Described, RelaySwitch):
+    """A switch whose commands come from the station file. It is read back only if that gives `read`."""
+
     Options = DescribedSwitchOptions
     simulator = "described-switch"
     contact_pattern = rf"{_WORD}(={_WORD})?"
@@ -83,14 +91,20 @@ class DescribedSwitch(Described, RelaySwitch):
         super().confirm()
 
     def drive(self, states: States) -> None:
-        options = self.options
         for relay, state in states.items():
-            commands = options.set or (options.open if state == options.rest else options.close)
-            self.send(commands, {"relay": relay, "state": state})
-        if options.acknowledge is None and (query := self.dialect.identity_query):
+            self.send(self._commands_for(state), {"relay": relay, "state": state})
+        if self.options.acknowledge is not None:
+            return
+        if query := self.dialect.identity_query:
             self.scpi.query(query)  # a reply shows that the commands have been taken
-        elif options.acknowledge is None:
+        else:
             self.scpi.catch_up()
+
+    def _commands_for(self, state: str) -> tuple[str, ...]:
+        options: DescribedSwitchOptions = self.options
+        if options.set:
+            return options.set
+        return options.open if state == options.rest else options.close
 
     def astray(self, states: States) -> list[str]:
         found = {relay: self.ask(self.options.read, {"relay": relay})["state"] for relay in states}

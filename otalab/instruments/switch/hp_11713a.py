@@ -10,6 +10,8 @@ from .relays import CLOSED, OPEN, RelaySwitch, States
 
 
 class Hp11713a(RelaySwitch):
+    """An HP 11713A switch driver. A closed contact is a switch in position A, and position B is its rest."""
+
     dialect = Dialect("an HP 11713A", "", "", has_error_queue=False)
     simulator = "hp-11713a"
     contact_pattern = r"\d"

@@ -6,6 +6,8 @@ from .relays import CLOSED, OPEN, RelaySwitch, States
 
 
 class Keysight11713(RelaySwitch):
+    """A Keysight 11713B or 11713C switch driver. Each channel is an on/off relay."""
+
     dialect = Dialect("a Keysight 11713B or C", r"^(keysight|agilent)[^,]*,\s*11713", has_error_queue=False)
     simulator = "keysight-11713"
     contact_pattern = r"[12](0[1-9]|10)"

@@ -7,12 +7,12 @@ from pydantic import Field, field_validator, model_validator
 
 from otalab.config.model import Name
 from otalab.errors import SettingError, suggest
-from otalab.instruments.session import Dialect
+from otalab.instruments.session import POWER_ON, Dialect, padded
 from otalab.roles import Identity
 
 from .relays import CLOSED, OPEN, RelaySwitch, States, SwitchOptions
 
-_DRIVER = "34945A"
+_DRIVER = "34945A"  # the module that drives the coils of microwave switches
 _CHANNELS = {  # after the slot's digit
     "34937A": r"0(0[1-9]|[12]\d|3[0-2])",
     "34938A": r"0(0[1-9]|1\d|20)",
@@ -26,12 +26,15 @@ _BANKED = ("34941A", "34942A", "34946A", "34947A")  # one channel of a bank is a
 
 
 class MicrowaveDriverOptions(SwitchOptions):
+    """The station-file keys of an L4445A, L4490A or L4491A."""
+
     coil_supply: Literal["internal", "external"] | None = None  # by default it is left as it is
     # Per multiport switch, the channel that puts it at rest and then its others. They are pulsed, never opened.
     selectors: tuple[Annotated[tuple[Name, ...], Field(min_length=2)], ...] = ()
     position_indicators: bool = False
 
     def module_of(self, channel: str) -> str:
+        """The model of the module that has this channel. Raises SettingError if none has."""
         return _module({"1": _DRIVER}, channel)
 
     @model_validator(mode="after")
@@ -40,15 +43,18 @@ class MicrowaveDriverOptions(SwitchOptions):
         for index, channels in enumerate(self.selectors):
             for channel in channels:
                 try:
-                    if self.module_of(channel) != _DRIVER or channel in seen:
-                        raise SettingError(f"{channel} is given twice, or is not on a {_DRIVER}")
+                    module = self.module_of(channel)
                 except SettingError as error:
                     raise SettingError(str(error), "selectors", index) from None
+                if module != _DRIVER or channel in seen:
+                    raise SettingError(f"{channel} is given twice, or is not on a {_DRIVER}", "selectors", index)
                 seen.add(channel)
         return self
 
 
 class MainframeOptions(MicrowaveDriverOptions):
+    """The station-file keys of a 34980A."""
+
     modules: Annotated[dict[Name, Name], Field(min_length=1)]  # by slot
 
     @field_validator("modules")
@@ -74,7 +80,11 @@ def _module(modules: dict[str, str], channel: str) -> str:
 
 
 class KeysightL4445a(RelaySwitch):
-    """A bank or a selector is one relay. It is named by its rest channel, and its state is the closed one."""
+    """A Keysight L4445A, L4490A or L4491A microwave switch driver.
+
+    A bank or a selector is one relay. It is named by its rest channel, and its state is the channel that is closed.
+    Every other channel is an on/off relay.
+    """
 
     Options: ClassVar[type[MicrowaveDriverOptions]] = MicrowaveDriverOptions
     dialect = Dialect("a Keysight L4445A, L4490A or L4491A", r"^(keysight|agilent)[^,]*,\s*L44(45|90|91)A")
@@ -86,12 +96,15 @@ class KeysightL4445a(RelaySwitch):
     def relay_state(cls, options: Any, contact: str) -> tuple[str, str]:
         if options.module_of(contact) in _BANKED:
             return f"{contact[:2]}01", contact
-        selector = next((channels for channels in options.selectors if contact in channels), None)
-        return (selector[0], contact) if selector else (contact, CLOSED)
+        for selector in options.selectors:
+            if contact in selector:
+                return selector[0], contact
+        return contact, CLOSED
 
     @classmethod
     def rest_state(cls, options: Any, relay: str) -> str:
-        return OPEN if cls.relay_state(options, relay)[1] == CLOSED else relay
+        is_on_off = cls.relay_state(options, relay)[1] == CLOSED
+        return OPEN if is_on_off else relay
 
     def reset(self) -> None:
         super().reset()
@@ -113,22 +126,28 @@ class KeysightL4445a(RelaySwitch):
 
     def astray(self, states: States) -> list[str]:
         readable = [relay for relay in states if self.options.position_indicators or self.is_always_readable(relay)]
-        expected = {_channel(relay, states[relay]): states[relay] != OPEN for relay in readable}
-        if len(expected) < len(states) and int(self.scpi.query_number("*ESR?")) & 128:
+        expected = {_channel(relay, states[relay]): OPEN if states[relay] == OPEN else CLOSED for relay in readable}
+        # For the relays that cannot be read, a restart is all that can be seen.
+        if len(expected) < len(states) and int(self.scpi.query_number("*ESR?")) & POWER_ON:
             raise self.scpi.error("has restarted")
-        flags = self.query_flags(f"ROUT:CLOS? (@{','.join(expected)})", len(expected)) if expected else []
-        return [channel for channel, flag in zip(expected, flags, strict=True) if (flag == CLOSED) != expected[channel]]
+        if not expected:
+            return []
+        flags = self.query_flags(f"ROUT:CLOS? (@{','.join(expected)})", len(expected))
+        return [channel for channel, flag in zip(expected, flags, strict=True) if flag != expected[channel]]
 
     def is_always_readable(self, relay: str) -> bool:
-        """A pulsed coil says nothing, unless its position indicators are being verified."""
+        """False for a selector: a pulsed coil says nothing, unless its position indicators are being verified."""
         return all(relay != selector[0] for selector in self.options.selectors)
 
 
 def _channel(relay: str, state: str) -> str:
+    """The channel to address for a relay's state: the relay itself if it is on/off, or else the state."""
     return relay if state in (OPEN, CLOSED) else state
 
 
 class Keysight34980a(KeysightL4445a):
+    """A Keysight 34980A mainframe. On connecting, its modules are compared with the station file's."""
+
     Options = MainframeOptions
     dialect = Dialect("a Keysight 34980A", r"^(keysight|agilent)[^,]*,\s*34980A")
     simulator = "keysight-34980a"
@@ -136,7 +155,7 @@ class Keysight34980a(KeysightL4445a):
     def open(self) -> Identity:
         identity = super().open()
         for slot, model in self.options.modules.items():
-            found = [*self.scpi.query(f"SYST:CTYP? {slot}").split(","), ""][1].strip()
+            found = padded(self.scpi.query(f"SYST:CTYP? {slot}").split(","), 2)[1].strip()
             if not found.upper().startswith(model):
                 holds = "nothing" if found == "0" else f"'{found[:40]}'"
                 raise self.scpi.error(f"has {holds} in slot {slot}, but the station file says {model}")

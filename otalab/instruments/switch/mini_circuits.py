@@ -17,7 +17,9 @@ _RC_MODEL = re.compile(r"RC-([1-8])SP(D|4|6)T(-[-\w+]+)?")
 _PORTS = {"SPDT": (1, 2), "MTS": (1, 2), "SP4T": (0, 4), "SP6T": (0, 6), "SP8T": (0, 8)}  # the first is the rest
 
 
-def _port(first: int, last: int, contact: str) -> str:
+def _port(kind: str, contact: str) -> str:
+    """The port that a contact names. Raises SettingError if a switch of this kind has no such port."""
+    first, last = _PORTS[kind]
     port = contact.partition("=")[2]
     if not first <= int(port) <= last:
         raise SettingError(f"that switch has the states {first} to {last}, so there is no '{contact}'")
@@ -26,11 +28,13 @@ def _port(first: int, last: int, contact: str) -> str:
 
 class _TelnetSession(PlainSession):
     def _receive_line(self, link: AnyLink) -> str:
-        """It greets each connection with an empty line."""
+        """Read a line, skipping the empty one with which the unit greets each connection."""
         return super()._receive_line(link) or super()._receive_line(link)
 
 
 class MiniCircuits(RelaySwitch):
+    """What the RC and ZTM families share: the Telnet session, the identity, and the form of their replies."""
+
     prefix = ""  # of its identity queries
 
     def __init__(self, options: Any, context: Context) -> None:
@@ -43,18 +47,20 @@ class MiniCircuits(RelaySwitch):
         return Identity("Mini-Circuits", model, serial.removeprefix("SN="), firmware)
 
     def _command(self, command: str) -> None:
-        if not re.fullmatch(r"1( - success)?", reply := self.scpi.query(command), re.IGNORECASE):
-            self.scpi.close()
-            raise self.scpi.error(f"answered '{command}' with '{reply[:60]}', not 1; does it have that switch?")
+        reply = self.scpi.query(command)
+        if not re.fullmatch(r"1( - success)?", reply, re.IGNORECASE):
+            raise self.scpi.bad_reply(command, reply, ", not 1; does it have that switch?")
 
     def _number(self, query: str) -> int:
-        if not re.fullmatch(r"[0-9]{1,3}", reply := self.scpi.query(query)):
-            self.scpi.close()
-            raise self.scpi.error(f"answered '{query}' with '{reply[:60]}'")
+        reply = self.scpi.query(query)
+        if not re.fullmatch(r"[0-9]{1,3}", reply):
+            raise self.scpi.bad_reply(query, reply)
         return int(reply)
 
 
 class RcOptions(SwitchOptions):
+    """The station-file keys of a Mini-Circuits RC box."""
+
     model: str
 
     @field_validator("model")
@@ -66,11 +72,23 @@ class RcOptions(SwitchOptions):
 
     @property
     def layout(self) -> str:
-        """Such as `2SP4T`."""
+        """The count and the kind of its switches, such as `2SP4T`."""
         return self.model.split("-")[1]
+
+    @property
+    def kind(self) -> str:
+        """The kind of its switches, such as `SP4T`."""
+        return self.layout[1:]
+
+    @property
+    def letters(self) -> str:
+        """The names of its switches, such as `AB`."""
+        return "ABCDEFGH"[: int(self.layout[0])]
 
 
 class MiniCircuitsRc(MiniCircuits):
+    """A Mini-Circuits RC box of SPDT, SP4T or SP6T switches. A relay is a switch's letter, and its state the port."""
+
     Options = RcOptions
     dialect = Dialect("a Mini-Circuits RC switch", r"^MN=RC-\dSP", "MN?", has_error_queue=False, terminator="\r\n")
     simulator = "mini-circuits-rc"
@@ -79,14 +97,14 @@ class MiniCircuitsRc(MiniCircuits):
 
     @classmethod
     def relay_state(cls, options: Any, contact: str) -> tuple[str, str]:
-        letter, letters, kind = contact[0].upper(), "ABCDEFGH"[: int(options.layout[0])], options.layout[1:]
-        if letter not in letters:
-            raise SettingError(f"an {options.model} has no switch {letter}, only {', '.join(letters)}")
-        return letter, _port(*_PORTS[kind], contact)
+        letter = contact[0].upper()
+        if letter not in options.letters:
+            raise SettingError(f"an {options.model} has no switch {letter}, only {', '.join(options.letters)}")
+        return letter, _port(options.kind, contact)
 
     @classmethod
     def rest_state(cls, options: Any, relay: str) -> str:
-        return str(_PORTS[options.layout[1:]][0])
+        return str(_PORTS[options.kind][0])
 
     def open(self) -> Identity:
         identity = super().open()
@@ -95,20 +113,26 @@ class MiniCircuitsRc(MiniCircuits):
         return identity
 
     def drive(self, states: States) -> None:
-        kind = self.options.layout[1:]
+        kind = self.options.kind
         for letter, port in states.items():
-            self._command(f"SET{letter}={int(port) - 1}" if kind == "SPDT" else f"{kind}{letter}:STATE:{port}")
+            if kind == "SPDT":
+                self._command(f"SET{letter}={int(port) - 1}")
+            else:
+                self._command(f"{kind}{letter}:STATE:{port}")
 
     def astray(self, states: States) -> list[str]:
-        if (kind := self.options.layout[1:]) == "SPDT":
-            mask = self._number("SWPORT?")
-            ports = {letter: 1 + (mask >> ord(letter) - ord("A") & 1) for letter in states}
+        kind = self.options.kind
+        if kind == "SPDT":
+            mask = self._number("SWPORT?")  # a bit for each switch from A up, which is set for port 2
+            ports = {letter: 2 if mask & (1 << bit) else 1 for bit, letter in enumerate(self.options.letters)}
         else:
             ports = {letter: self._number(f"{kind}{letter}:STATE?") for letter in states}
         return [letter for letter, port in states.items() if ports[letter] != int(port)]
 
 
 class MiniCircuitsZtm(MiniCircuits):
+    """A Mini-Circuits ZTM or RCM rack. A relay is a module's kind and address, such as `SP4T:1`."""
+
     dialect = replace(
         MiniCircuitsRc.dialect,
         family="a Mini-Circuits ZTM",
@@ -123,7 +147,7 @@ class MiniCircuitsZtm(MiniCircuits):
     @classmethod
     def relay_state(cls, options: Any, contact: str) -> tuple[str, str]:
         relay = contact.upper().partition("=")[0]
-        return relay, _port(*_PORTS[relay.partition(":")[0]], contact)
+        return relay, _port(relay.partition(":")[0], contact)
 
     @classmethod
     def rest_state(cls, options: Any, relay: str) -> str:

@@ -18,11 +18,22 @@ OPEN, CLOSED = "0", "1"
 
 
 class SwitchOptions(ScpiOptions):
+    """The station-file keys of a switch. `travel_s` is the time that its contacts take to move."""
+
     travel_s: Annotated[Duration, Field(le=10)] = 0.02
 
 
 class RelaySwitch(ScpiDriver, Switch):
-    """A contact is one state of one relay. A relay that a path leaves out goes to its rest state."""
+    """The base of a switch's driver. It turns a path's contacts into relay states, sets them and reads them back.
+
+    A contact is one state of one relay. A relay that a path leaves out goes to its rest state. Write `drive` and
+    `astray`, and `relay_state` and `rest_state` unless each contact is an on/off relay. These class attributes describe
+    the family:
+
+    - `contact_pattern`: a regular expression for a contact in the station's `paths`, in any letter case.
+    - `contact_hint`: what a contact looks like, for the message about one that does not fit.
+    - `reads_back`: false for a unit that cannot be asked for its relays' states.
+    """
 
     Options: ClassVar[type[Model]] = SwitchOptions
     contact_pattern: ClassVar[str]
@@ -32,15 +43,20 @@ class RelaySwitch(ScpiDriver, Switch):
     def __init__(self, options: Any, context: Context) -> None:
         self.options, self.context = options, context  # a family's dialect may depend on them
         super().__init__(options, context)
-        self._states: States = {}
+        self._states: States = {}  # as last set and checked; empty while that is in doubt
 
     @classmethod
     def relay_state(cls, options: Any, contact: str) -> tuple[str, str]:
-        """For a contact that fits `contact_pattern`. By default each is an on/off relay of its own."""
+        """The relay that a contact belongs to, and the state that it stands for.
+
+        The contact fits `contact_pattern`; raise SettingError if the unit still has no such contact. By default each is
+        an on/off relay of its own.
+        """
         return contact, CLOSED
 
     @classmethod
     def rest_state(cls, options: Any, relay: str) -> str:
+        """The state of a relay that the selected path does not name. By default it is open."""
         return OPEN
 
     @abstractmethod
@@ -48,7 +64,7 @@ class RelaySwitch(ScpiDriver, Switch):
         """Set the relays in the order given, and return once the unit has taken the commands."""
 
     def astray(self, states: States) -> list[str]:
-        """The relays that read back in another state. Needed if `reads_back`."""
+        """Read these relays back, and return those that are in another state. Needed if `reads_back`."""
         raise NotImplementedError
 
     @classmethod
@@ -58,23 +74,27 @@ class RelaySwitch(ScpiDriver, Switch):
 
     @classmethod
     def check_port(cls, options: Any, contacts: Collection[str]) -> None:
-        cls._wanted(options, contacts, ())
+        cls._wanted_states(options, contacts, ())
 
     @classmethod
     def check_paths(cls, options: Any, paths: Mapping[str, Mapping[str, Collection[str]]]) -> None:
+        """Raise SettingError for a port that cannot be selected, or that sets every relay as another does."""
         super().check_paths(options, paths)
         ports = {(name, port): contacts for name, path in paths.items() for port, contacts in path.items()}
         every_contact = {contact for contacts in ports.values() for contact in contacts}
-        seen: dict[frozenset[tuple[str, str]], tuple[str, str]] = {}
+        port_by_states: dict[frozenset[tuple[str, str]], tuple[str, str]] = {}
         for keys, contacts in ports.items():
-            twin = seen.setdefault(frozenset(cls._wanted(options, contacts, every_contact).items()), keys)
-            if twin != keys:
-                message = f"this sets every relay as {', '.join(twin)} does; a relay that is not named goes to rest"
-                raise SettingError(message, *keys)
+            states = frozenset(cls._wanted_states(options, contacts, every_contact).items())
+            if states in port_by_states:
+                twin = ", ".join(port_by_states[states])
+                raise SettingError(
+                    f"this sets every relay as {twin} does; a relay that is not named goes to rest", *keys
+                )
+            port_by_states[states] = keys
 
     @classmethod
-    def _wanted(cls, options: Any, closed: Collection[str], opened: Collection[str]) -> States:
-        """Relays that are released come first: break before make."""
+    def _wanted_states(cls, options: Any, closed: Collection[str], opened: Collection[str]) -> States:
+        """The state of each relay that these contacts name. Those that go to rest come first: break before make."""
         for contact in (*closed, *opened):
             cls.check_contact(contact)
         made: dict[str, str] = {}
@@ -84,11 +104,12 @@ class RelaySwitch(ScpiDriver, Switch):
                 raise SettingError(f"'{contact}' is a second state of the same relay; a path can name only one")
         released = sorted({cls.relay_state(options, contact)[0] for contact in opened} - set(made))
         wanted = {relay: cls.rest_state(options, relay) for relay in released} | made
-        return dict(sorted(wanted.items(), key=lambda item: item[1] != cls.rest_state(options, item[0])))
+        at_rest = {relay: state for relay, state in wanted.items() if state == cls.rest_state(options, relay)}
+        return at_rest | wanted  # a key keeps its first place
 
     def inspect(self, demands: Demands) -> Iterator[Finding]:
         yield from super().inspect(demands)
-        relays = self._wanted(self.options, (), self.context.station.all_contacts)
+        relays = self._wanted_states(self.options, (), self.context.station.all_contacts)
         readable = {relay: state for relay, state in relays.items() if self.is_always_readable(relay)}
         if readable:
             self.astray(readable)  # whatever their states, it answers only for relays that it has
@@ -97,7 +118,7 @@ class RelaySwitch(ScpiDriver, Switch):
             yield Finding("note", f"{', '.join(unread)} cannot be read back now, so they were not tried")
 
     def is_always_readable(self, relay: str) -> bool:
-        """Also before `reset`."""
+        """Whether this relay can be read back at any time, even before `reset`."""
         return self.reads_back
 
     def reset(self) -> None:
@@ -110,8 +131,9 @@ class RelaySwitch(ScpiDriver, Switch):
         """A switch neither radiates nor keeps moving."""
 
     def select(self, closed: Collection[str], opened: Collection[str]) -> None:
-        wanted = self._wanted(self.options, closed, opened)
-        known, self._states = self._states if self.reads_back else {}, {}
+        wanted = self._wanted_states(self.options, closed, opened)
+        known = self._states if self.reads_back else {}
+        self._states = {}
         if changes := {relay: state for relay, state in wanted.items() if known.get(relay) != state}:
             self.drive(changes)
             # Most units report what they drive, not where the contacts are, so the travel has to be waited out.
@@ -120,7 +142,8 @@ class RelaySwitch(ScpiDriver, Switch):
         self._states = wanted
 
     def confirm(self) -> None:
-        known, self._states = self._states, {}
+        known = self._states
+        self._states = {}
         if known and not self.reads_back:
             self.drive(known)  # a restart cannot be seen, but this way it spoils one reading at most
         self._check(known)
@@ -131,10 +154,9 @@ class RelaySwitch(ScpiDriver, Switch):
             raise self.scpi.error(f"{', '.join(relays)} read back in another state than was set")
 
     def query_flags(self, command: str, count: int) -> list[str]:
-        """A list of so many ones and zeros."""
+        """Send a query whose reply is `count` ones and zeros with commas, and return them as text."""
         reply = self.scpi.query(command)
         flags = reply.replace(" ", "").replace("+", "").split(",")
         if len(flags) != count or not set(flags) <= {OPEN, CLOSED}:
-            self.scpi.close()
-            raise self.scpi.error(f"answered '{command}' with '{reply[:60]}'")
+            raise self.scpi.bad_reply(command, reply)
         return flags

@@ -8,6 +8,8 @@ from .relays import RelaySwitch, States
 
 
 class RsOsp(RelaySwitch):
+    """An R&S OSP switch unit. The contact `F01M02(0304)` is state 3 of the relay "F01M02 relay 04"."""
+
     dialect = Dialect("a Rohde & Schwarz OSP", r"^rohde[^,]*,\s*OSP")
     simulator = "rs-osp"
     contact_pattern = r"F(?!00)\d\d[MA](?!00)\d\d\(\d{1,3}(?!00)\d\d\)"
@@ -28,5 +30,8 @@ class RsOsp(RelaySwitch):
 
 
 def _channel_list(states: States) -> str:
-    channels = (relay.replace(" relay ", f"({state:0>2}") + ")" for relay, state in states.items())
+    channels = []
+    for relay, state in states.items():
+        module, _, relay_number = relay.partition(" relay ")
+        channels.append(f"{module}({state:0>2}{relay_number})")
     return f"(@{','.join(channels)})"
