@@ -5,31 +5,38 @@ from abc import ABC, abstractmethod
 
 from otalab.roles import CallSettings, ErrorRate
 from otalab.standards.lte import LTE_RESOURCE_BLOCKS
-from otalab.standards.technologies import BANDS
 from otalab.units import to_db
 
-_BLOCK_BITS = 244  # one 20 ms block of the 12.2 kb/s reference channel
-_FRAME_CLASS_II_BITS = 78  # one 20 ms full-rate speech frame
+_BLOCK_BITS, _BLOCK_S = 244, 0.02  # one block of the 12.2 kb/s reference channel
+_FRAME_CLASS_II_BITS, _FRAME_S = 78, 0.02  # one full-rate speech frame
+_SUBFRAME_S = 0.001
+_FEWEST_SUBFRAMES = 100
+_SUBCARRIERS_PER_RESOURCE_BLOCK = 12
+_FDD_BANDS = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")
 
 
 class Signalling(ABC):
-    """Commands are given without their `CONFigure:<node>:SIGN:` head unless named otherwise."""
+    """One of the CMW500's signalling applications, set up for one channel.
 
-    node: str
-    cell_name: str
-    domain = "CSWitched"
-    registered = "REG"
-    rf_node = "RFSettings"
-    margin = "UMARgin"
+    Commands are given without their head `CONFigure:<node>:SIGN:`, unless a comment names another.
+    """
+
+    node: str  # the application's name in commands
+    cell_name: str  # by which its measurements are coupled to it
+    known_bands = "other bands"  # for the message about one that has no `band_token`
+    domain = "CSWitched"  # in which the call is made
+    registered = "REG"  # the state of a DUT that can be called
+    rf_node = "RFSettings"  # above the external attenuations
+    margin = "UMARgin"  # below `RFSettings:`; the headroom over the expected power
     level_header: str
     channel_header: str
-    reports_full_power = False
-    power_result: str
-    power_field: int
-    power_setup = ("SCOunt:MODulation 10",)
-    power_s: float
-    error_node: str
-    error_result = ""
+    reports_full_power = False  # whether `UL:TPC:STATe?` says that the DUT has reached it
+    power_result: str  # below `FETCh:<node>:MEAS:MEValuation:`
+    power_field: int  # where that result has the uplink power in dBm; the reliability is field 0
+    power_setup = ("SCOunt:MODulation 10",)  # below `CONFigure:<node>:MEAS:MEValuation:`
+    power_s: float  # the air time of one power reading
+    error_node: str  # the error-rate measurement, below `<node>:SIGN:`
+    error_result = ""  # follows it in the query for the result
     report_query: str | None = None  # below `SENSe:<node>:SIGN:`; its first two fields are a bin's edges
 
     def __init__(self, settings: CallSettings) -> None:
@@ -38,30 +45,39 @@ class Signalling(ABC):
 
     @abstractmethod
     def band_token(self) -> str | None:
-        """None if the instrument has no such band."""
+        """The instrument's name for the channel's band, or None if it has no such band."""
 
     @abstractmethod
-    def cell_setup(self) -> list[str]: ...
+    def cell_setup(self) -> list[str]:
+        """The commands that set up the cell, apart from its channel and level.
+
+        A call is handed over between channels for which these are the same.
+        """
 
     def full_power(self) -> list[str]:
+        """The commands that send the DUT to its full power once the call is up."""
         return []
 
     def channel_number(self) -> int:
+        """The number that `channel_header` is set to."""
         return self.channel.downlink_number
 
     def level_offset_db(self) -> float:
-        """The total downlink power, less the level that the application is given."""
+        """The total downlink power less the level that the application is given, in dB."""
         return 0.0
 
     @abstractmethod
     def error_length(self, samples: int) -> tuple[str, int, float]:
-        """The header that sets the length, the count to set, and the seconds it takes."""
+        """How to measure over at least `samples`: the length's header, the count to set, and the seconds it takes."""
 
     @abstractmethod
-    def error_rate(self, fields: list[float | None], count: int) -> ErrorRate | None: ...
+    def error_rate(self, fields: list[float | None], count: int) -> ErrorRate | None:
+        """The error rate in the fields of a result over `count` blocks or frames. None if they hold none."""
 
 
 class _Utra(Signalling):
+    """What WCDMA and TD-SCDMA share: the bit error rate of the looped-back reference channel."""
+
     margin = "MARGin"
     reports_full_power = True
     error_node = "BER"
@@ -71,25 +87,31 @@ class _Utra(Signalling):
 
     def error_length(self, samples: int) -> tuple[str, int, float]:
         blocks = math.ceil(samples / _BLOCK_BITS)
-        return "BER:TBLocks", blocks, blocks * 0.02
+        return "BER:TBLocks", blocks, blocks * _BLOCK_S
 
     def error_rate(self, fields: list[float | None], count: int) -> ErrorRate | None:
-        return None if fields[1] is None else ErrorRate(fields[1] / 100, count * _BLOCK_BITS)
+        ber_percent = fields[1]
+        return None if ber_percent is None else ErrorRate(ber_percent / 100, count * _BLOCK_BITS)
 
 
 class Wcdma(_Utra):
+    """UTRA FDD, with the downlink levels of TS 34.114."""
+
     node = "WCDMa"
     cell_name = "WCDMA Sig1"
+    known_bands = "FDD I to IX"
     rf_node = "RFSettings:CARRier"
     level_header = "RFSettings:CARRier:COPower"
     channel_header = "RFSettings:CARRier:CHANnel:DL"
     power_result = "CARRier:MODulation:AVERage"
     power_field = 11
     report_query = "UEReport:CCELl?"
-    power_s = 10 * 0.01 / 15
+    power_s = 10 * 0.01 / 15  # ten slots
 
-    def band_token(self) -> str:
-        return f"OB{[band for band in BANDS if band.technology == 'FDD'].index(self.channel.band) + 1}"
+    def band_token(self) -> str | None:
+        if self.channel.band.name not in _FDD_BANDS:
+            return None
+        return f"OB{_FDD_BANDS.index(self.channel.band.name) + 1}"
 
     def cell_setup(self) -> list[str]:
         dpch_db = -10.3  # of the total; the others follow from it by TS 34.114 table 5.2.2
@@ -122,16 +144,17 @@ class Wcdma(_Utra):
 
 
 class Tdscdma(_Utra):
-    """No vendor package documents this application; docs/instruments.md lists what is unverified."""
+    """UTRA TDD at 1.28 Mcps. No vendor package documents it; docs/instruments.md lists what is unverified."""
 
     node = "TDSCdma"
     cell_name = "TD-SCDMA Sig1"
+    known_bands = "TDD a, e and f"
     level_header = "DL:LEVel:PCCPch"
     channel_header = "RFSettings:CHANnel"
     power_result = "SPECtrum:AVERage"
     power_field = 13
     power_setup = ("SCOunt:SPECtrum 10",)
-    power_s = 10 * 0.005
+    power_s = 10 * 0.005  # ten subframes
 
     def band_token(self) -> str | None:
         if self.channel.band.name == "a":
@@ -148,6 +171,8 @@ class Tdscdma(_Utra):
 
 
 class Gsm(Signalling):
+    """GSM, with the class II residual bit error rate of a full-rate speech call."""
+
     node = "GSM"
     cell_name = "GSM Sig1"
     registered = "SYNC"
@@ -156,18 +181,18 @@ class Gsm(Signalling):
     power_result = "MODulation:AVERage"
     power_field = 12
     report_query = "RREPort:RXLevel:RANGe?"
-    power_s = 10 * 0.06 / 13
+    power_s = 10 * 0.06 / 13  # ten frames
     error_node = "BER:CSWitched"
 
     def band_token(self) -> str:
         return {"GSM 850": "G085", "DCS 1800": "G18", "PCS 1900": "G19"}.get(self.channel.band.name, "G09")
 
     def cell_setup(self) -> list[str]:
-        highest_power = 5 if self.channel.uplink_hz < 1e9 else 0
+        full_power_pcl = 5 if self.channel.uplink_hz < 1e9 else 0  # the power control level
         return [
             f"BAND:BCCH {self.band_token()}",
-            f"RFSettings:PMAX:BCCH {highest_power}",
-            f"RFSettings:PCL:TCH:CSWitched {highest_power}",
+            f"RFSettings:PMAX:BCCH {full_power_pcl}",
+            f"RFSettings:PCL:TCH:CSWitched {full_power_pcl}",
             "RFSettings:LEVel:BCCH:MINimum:ENABle OFF",
             "CONNection:CSWitched:TMODe FV1",
             "CONNection:CSWitched:DSOurce PR9",
@@ -177,7 +202,7 @@ class Gsm(Signalling):
 
     def error_length(self, samples: int) -> tuple[str, int, float]:
         frames = math.ceil(samples / _FRAME_CLASS_II_BITS)
-        return "BER:CSWitched:SCOunt", frames, frames * 0.02
+        return "BER:CSWitched:SCOunt", frames, frames * _FRAME_S
 
     def error_rate(self, fields: list[float | None], count: int) -> ErrorRate | None:
         frames, class_ii_percent, erased_percent = fields[1], fields[4], fields[6]
@@ -192,6 +217,8 @@ class Gsm(Signalling):
 
 
 class Lte(Signalling):
+    """LTE, with the throughput of a QPSK reference channel."""
+
     node = "LTE"
     cell_name = "LTE Sig1"
     domain = "PSWitched"
@@ -201,7 +228,7 @@ class Lte(Signalling):
     power_result = "MODulation:AVERage"
     power_field = 17
     report_query = "UEReport:RSRP:RANGe?"
-    power_s = 10 * 0.001
+    power_s = 10 * _SUBFRAME_S
     error_node = "EBLer"
     error_result = ":RELative"
 
@@ -231,14 +258,17 @@ class Lte(Signalling):
         return ["UL:PUSCh:TPC:SET MAXPower"]
 
     def level_offset_db(self) -> float:
-        return to_db(12 * self._resource_blocks)  # the application takes the power of one subcarrier
+        # The application takes the power of one subcarrier.
+        return to_db(_SUBCARRIERS_PER_RESOURCE_BLOCK * self._resource_blocks)
 
     def error_length(self, samples: int) -> tuple[str, int, float]:
-        subframes = max(samples, 100)
-        return "EBLer:SFRames", subframes, subframes * 0.001
+        subframes = max(samples, _FEWEST_SUBFRAMES)
+        return "EBLer:SFRames", subframes, subframes * _SUBFRAME_S
 
     def error_rate(self, fields: list[float | None], count: int) -> ErrorRate | None:
-        return None if fields[4] is None else ErrorRate(1 - fields[4] / 100, count)
+        throughput_percent = fields[4]
+        return None if throughput_percent is None else ErrorRate(1 - throughput_percent / 100, count)
 
 
+# By the name of the band's technology.
 SIGNALLING: dict[str, type[Signalling]] = {"FDD": Wcdma, "GSM": Gsm, "TDD": Tdscdma, "LTE": Lte}

@@ -1,7 +1,6 @@
 """Rohde & Schwarz CMX500: one stand-alone NR cell in frequency range 2."""
 
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -9,32 +8,44 @@ from pydantic import Field
 from otalab.config.model import Duration, Power
 from otalab.errors import CallDropped, InstrumentError, MeasurementError, SettingError
 from otalab.instruments.driver import ScpiDriver, ScpiOptions
-from otalab.instruments.session import NOT_A_NUMBER, Dialect, number, quoted
+from otalab.instruments.session import Dialect, number, quoted
 from otalab.roles import CallBox, CallSettings, Context, ErrorRate
 from otalab.roles.call_box import BeamLock
 from otalab.standards.bands import Channel
 from otalab.standards.nr import SUBCARRIER_SPACING_HZ
+
+from .rs_results import OVERDRIVEN, RELIABLE, TOO_WEAK, Fields, invalid_reading, measurement_timeout_s, parse_fields
 
 _CELL, _PLMN, _AREA = "'otalab cell'", "'otalab network'", "'otalab area'"
 _NR = "CONFigure:SIGNaling:NRADio:CELL"
 _NETWORK = "SIGNaling:TOPology:CNETwork"
 _BLER = "SIGNaling:MEASurement:BLER"
 _POWER = "NRMMw:MEASurement1:MEValuation"
-_POWER_FIELD = 18
-_OVERDRIVEN = 3
-_TOO_WEAK = (4, 6, 8)  # underdriven, no trigger, no synchronisation
+_POWER_FIELD = 18  # the uplink power in dBm; the reliability is field 0
+_RELIABILITY = {OVERDRIVEN: "overdriven"}
 _RANGE_STEP_DB = 20
 _EXPECTED_POWER_RANGE_DBM = (-70.0, 0.0)
 _NETWORK_TIMEOUT_S = 600  # creating the core network takes minutes
 _REGISTRATION_S = 3.0
+_PAGING_S = 1
+_FULL_POWER_TIMEOUT_S = 10
+_POWER_S = 0.035  # one power reading
+_ERRORS_OVERHEAD_S = 0.25  # expected on top of the blocks' air time
+_BLOCKS_PER_S = 1e3
+_FREQUENCY_TOLERANCE_HZ = 1e3
+_LEVEL_TOLERANCE_DB = 0.051
 
 
 class CmxOptions(ScpiOptions):
+    """The station-file keys of a CMX500. `expected_power_dbm` sets the range of its receiver."""
+
     call_timeout_s: Annotated[Duration, Field(gt=0)] = 60
     expected_power_dbm: Annotated[Power, Field(ge=_EXPECTED_POWER_RANGE_DBM[0], le=_EXPECTED_POWER_RANGE_DBM[1])] = -20
 
 
 class Cmx500(ScpiDriver, CallBox, BeamLock):
+    """An R&S CMX500 call box for NR in frequency range 2. It can lock the DUT's beams."""
+
     Options = CmxOptions
     dialect = Dialect("an R&S CMX", r"^Rohde.Schwarz,\s*CMX")
     simulator = "rs-cmx500"
@@ -49,13 +60,13 @@ class Cmx500(ScpiDriver, CallBox, BeamLock):
 
     @classmethod
     def check_support(cls, settings: CallSettings) -> None:
-        if settings.channel.band.technology != "NR":
-            raise SettingError(
-                f"the CMX500 driver makes NR FR2 calls only, not {settings.channel.band.full_name}", "band"
-            )
+        band = settings.channel.band
+        if band.technology != "NR":
+            raise SettingError(f"the CMX500 driver makes NR FR2 calls only, not {band.full_name}", "band")
 
     def reset(self) -> None:
-        self._has_cell, self._on_air, self._level_dbm, self._samples = False, None, None, None
+        self._has_cell = False
+        self._on_air = self._level_dbm = self._samples = None
         self.preset()
         self._await_network("NAV")
 
@@ -64,9 +75,9 @@ class Cmx500(ScpiDriver, CallBox, BeamLock):
             self.scpi.set(f"SOURce:SIGNaling:NRADio:CELL:STATe {_CELL},OFF", wait=False)
             self._on_air = None
 
-    def _await(self, condition: Callable[[], bool], what: str) -> None:
+    def _await(self, condition: Callable[[], bool], failure: str) -> None:
         if not self.clock.wait_for(condition, 0, _NETWORK_TIMEOUT_S):
-            raise self.scpi.error(f"{what} within {_NETWORK_TIMEOUT_S} s")
+            raise self.scpi.error(f"{failure} within {_NETWORK_TIMEOUT_S} s")
 
     def _await_network(self, wanted: str) -> None:
         def is_reached() -> bool:
@@ -78,8 +89,8 @@ class Cmx500(ScpiDriver, CallBox, BeamLock):
 
         self._await(is_reached, f"the core network did not reach the state {wanted}")
 
-    def _set_cell(self, **settings: str) -> None:
-        self.scpi.set(*(f"{_NR}:{header.replace('_', ':')} {_CELL},{value}" for header, value in settings.items()))
+    def _set_cell(self, header: str, value: str) -> None:
+        self.scpi.set(f"{_NR}:{header} {_CELL},{value}")
 
     def _create_cell(self) -> None:
         self.scpi.set(f"CREate:{_NETWORK}", wait=False)
@@ -95,7 +106,7 @@ class Cmx500(ScpiDriver, CallBox, BeamLock):
         self._has_cell = True
 
     def start_cell(self, settings: CallSettings, level_dbm: float) -> None:
-        """Another channel is a new call: the cell's frequency is changed off the air."""
+        """Transmit at `level_dbm`. Another channel is a new call: the cell's frequency is changed off the air."""
         self.check_support(settings)
         channel = settings.channel
         if channel == self._on_air:
@@ -107,71 +118,83 @@ class Cmx500(ScpiDriver, CallBox, BeamLock):
             self._await_network("IDLE")
         else:
             self._create_cell()
-        carrier = f"B{channel.bandwidth_hz / 1e6:03.0f},{channel.number}"
-        self._set_cell(
-            RFSettings_FRANge="FR2",
-            RFSettings_COMBined_CFRequency_ARFCn=(
-                f"TDD,{channel.band.name.removeprefix('n')},{carrier},{carrier},{SUBCARRIER_SPACING_HZ // 1000}"
-            ),
-            UESCheduling_RMC_DL="ON,QPSK",
-            UESCheduling_RMC_UL="ON,QPSK",
-            POWer_DL_OCNG_ENABle="ON",  # every resource block is filled, so that the cell's total is the level
-            POWer_UL_RCMode="USER",  # the automatic mode knows nothing of the antenna's pattern
-            POWer_UL_MERMs=number(self.options.expected_power_dbm),
-        )
+        self._set_up_carrier(channel)
+        self._level_dbm = None
+        self.set_level(level_dbm)
+        self._switch_on(channel)
+        self._set_up_measurements()
+
+    def _set_up_carrier(self, channel: Channel) -> None:
+        band_number = channel.band.name.removeprefix("n")
+        carrier = f"B{channel.bandwidth_hz / 1e6:03.0f},{channel.number}"  # for the downlink, and again for the uplink
+        spacing_khz = SUBCARRIER_SPACING_HZ // 1000
+        self._set_cell("RFSettings:FRANge", "FR2")
+        self._set_cell("RFSettings:COMBined:CFRequency:ARFCn", f"TDD,{band_number},{carrier},{carrier},{spacing_khz}")
+        self._set_cell("UESCheduling:RMC:DL", "ON,QPSK")
+        self._set_cell("UESCheduling:RMC:UL", "ON,QPSK")
+        self._set_cell("POWer:DL:OCNG:ENABle", "ON")  # fills every resource block, so the cell's total is the level
+        self._set_cell("POWer:UL:RCMode", "USER")  # the automatic mode knows nothing of the antenna's pattern
+        self._set_expected_power(self.options.expected_power_dbm)
         query = f"SENSe:SIGNaling:NRADio:CELL:RFSettings:CFRequency? {_CELL}"
-        if (
-            abs(
-                (actual_hz := self.scpi.parse_number(self.scpi.query(query).split(",")[0], query)) - channel.downlink_hz
-            )
-            > 1e3
-        ):
+        actual_hz = self.scpi.parse_number(self.scpi.query(query).split(",")[0], query)
+        if abs(actual_hz - channel.downlink_hz) > _FREQUENCY_TOLERANCE_HZ:
             raise self.scpi.error(
                 f"the cell was set to {number(channel.downlink_hz)} Hz but is at {number(actual_hz)} Hz"
             )
-        self._level_dbm = None
-        self.set_level(level_dbm)
+
+    def _set_expected_power(self, power_dbm: float) -> None:
+        self._set_cell("POWer:UL:MERMs", number(power_dbm))
+
+    def _switch_on(self, channel: Channel) -> None:
         self.scpi.set(f"SOURce:{_NETWORK}:ENABle ON", wait=False)
         self._await_network("RUNN")
         self._on_air = channel
         self.scpi.set(f"SOURce:SIGNaling:NRADio:CELL:STATe {_CELL},ON", wait=False)
-        state = f"SOURce:SIGNaling:NRADio:CELL:STATe? {_CELL}"
-        self._await(lambda: self.scpi.query(state) in ("ON", "1"), "the cell did not switch on")
+        query = f"SOURce:SIGNaling:NRADio:CELL:STATe? {_CELL}"
+        self._await(lambda: self.scpi.query(query) in ("ON", "1"), "the cell did not switch on")
+
+    def _set_up_measurements(self) -> None:
         self.scpi.set(
             f"CONFigure:{_BLER}:REPetition SINGleshot",
             f"CONFigure:NRMMw:MEASurement1:NETWork:CELL {_CELL}",
-            *(
-                f"CONFigure:{_POWER}:{setting}"
-                for setting in ("REPetition SINGleshot", "TOUT 0.5", "SCOunt:MODulation 20")
-            ),
+            f"CONFigure:{_POWER}:REPetition SINGleshot",
+            f"CONFigure:{_POWER}:TOUT 0.5",
+            f"CONFigure:{_POWER}:SCOunt:MODulation 20",
         )
 
     def is_connected(self) -> bool:
         return self._on_air is not None and self.scpi.query("FETCh:SIGNaling:UE:RRCState?").split(",")[0] == "CONN"
 
     def _known_dut(self) -> str:
+        """The name under which the DUT has registered; empty if it has not."""
         return self.scpi.query("CATalog:SIGNaling:UE?").split(",")[0].strip("\"'")
 
     def connect(self) -> bool:
-        timeout_s = self.options.call_timeout_s
-        if not self.is_connected():
-            if not self.clock.wait_for(
-                lambda: self.is_connected() or bool(self._known_dut()), _REGISTRATION_S, timeout_s
-            ):
-                return False
-            if self.scpi.query("FETCh:SIGNaling:UE:RRCState?") == "IDLE,OK":
-                self.scpi.set(f"PROCedure:SIGNaling:UE:RRC {quoted(self._known_dut())},CONNect", wait=False)
-            if not self.clock.wait_for(self.is_connected, 1, timeout_s):
-                return False
+        if not self.is_connected() and not self._call_dut():
+            return False
         try:
             self.lock_beams(False)
         except CallDropped:
             return False
-        self._set_cell(POWer_CONTrol_TPControl="MAX")
+        self._set_cell("POWer:CONTrol:TPControl", "MAX")
         query = f"FETCh:SIGNaling:NRADio:CELL:POWer:CONTrol:STATe? {_CELL}"
-        if not self.clock.wait_for(lambda: self.scpi.query(query) == "RDY", 0, 10) and self.is_connected():
+        is_at_full_power = self.clock.wait_for(lambda: self.scpi.query(query) == "RDY", 0, _FULL_POWER_TIMEOUT_S)
+        if not is_at_full_power and self.is_connected():
             raise MeasurementError(f"{self.name}: the DUT does not go to its full power")
         return self.is_connected()
+
+    def _call_dut(self) -> bool:
+        """Wait for the DUT to register, and page it if it is idle. False if it does not connect."""
+
+        def has_registered() -> bool:
+            return self.is_connected() or bool(self._known_dut())
+
+        timeout_s = self.options.call_timeout_s
+        if not self.clock.wait_for(has_registered, _REGISTRATION_S, timeout_s):
+            return False
+        if self.scpi.query("FETCh:SIGNaling:UE:RRCState?") == "IDLE,OK":
+            self.scpi.set(f"PROCedure:SIGNaling:UE:RRC {quoted(self._known_dut())},CONNect", wait=False)
+        return self.clock.wait_for(self.is_connected, _PAGING_S, timeout_s)
 
     def lock_beams(self, locked: bool) -> None:
         try:
@@ -182,75 +205,78 @@ class Cmx500(ScpiDriver, CallBox, BeamLock):
 
     def set_level(self, level_dbm: float) -> None:
         self.check_level(level_dbm, self.context.station.max_power.call_box_dbm)
-        level_dbm, last_dbm, self._level_dbm = round(level_dbm, 2), self._level_dbm, None
-        if level_dbm != last_dbm:
-            self._set_cell(POWer_DL_TCELl=number(level_dbm))
-            if abs((actual_dbm := self.scpi.query_number(f"{_NR}:POWer:DL:TCELl? {_CELL}")) - level_dbm) > 0.051:
-                raise self.scpi.error(f"the level was set to {level_dbm:g} dBm but reads back {actual_dbm:g} dBm")
+        level_dbm = round(level_dbm, 2)
+        if level_dbm == self._level_dbm:
+            return
+        self._level_dbm = None  # until it has been read back
+        self._set_cell("POWer:DL:TCELl", number(level_dbm))
+        actual_dbm = self.scpi.query_number(f"{_NR}:POWer:DL:TCELl? {_CELL}")
+        if abs(actual_dbm - level_dbm) > _LEVEL_TOLERANCE_DB:
+            raise self.scpi.error(f"the level was set to {level_dbm:g} dBm but reads back {actual_dbm:g} dBm")
         self._level_dbm = level_dbm
 
     def read_power_dbm(self) -> float | None:
-        """The power in the uplink's slots. The call shares the receiver's range, so that is put back afterwards."""
-        lowest_dbm, highest_dbm = _EXPECTED_POWER_RANGE_DBM
+        """The power in the uplink's slots, in dBm. None if it is below the receiver's lowest range.
+
+        The call shares the receiver's range, so that is put back afterwards.
+        """
+        lowest_dbm = _EXPECTED_POWER_RANGE_DBM[0]
         tried_dbm = [self.options.expected_power_dbm]
         try:
             while True:
-                fields = self._measure(_POWER, "CC1:LAYer1:MODulation:AVERage", 0.035, _POWER_FIELD)
-                if fields[0] == 0 and fields[_POWER_FIELD] is not None:
-                    return fields[_POWER_FIELD]
+                fields = self._measure(_POWER, "CC1:LAYer1:MODulation:AVERage", _POWER_S, _POWER_FIELD)
+                reliability, power_dbm = fields[0], fields[_POWER_FIELD]
+                if reliability == RELIABLE and power_dbm is not None:
+                    return power_dbm
                 self._require_call()
-                if fields[0] in _TOO_WEAK and tried_dbm[-1] == lowest_dbm:
+                if reliability in TOO_WEAK and tried_dbm[-1] == lowest_dbm:
                     return None
-                step_db = _RANGE_STEP_DB * ((fields[0] == _OVERDRIVEN) - (fields[0] in _TOO_WEAK))
-                if (next_dbm := min(max(tried_dbm[-1] + step_db, lowest_dbm), highest_dbm)) in tried_dbm:
-                    raise self._unreliable("power", fields[0])
+                next_dbm = _next_expected_power_dbm(tried_dbm[-1], reliability)
+                if next_dbm in tried_dbm:
+                    raise invalid_reading(self.name, "power", reliability, _RELIABILITY)
                 tried_dbm.append(next_dbm)
-                self._set_cell(POWer_UL_MERMs=number(next_dbm))
+                self._set_expected_power(next_dbm)
         finally:
             if len(tried_dbm) > 1:
-                self._set_cell(POWer_UL_MERMs=number(tried_dbm[0]))
+                self._set_expected_power(tried_dbm[0])
 
     def measure_errors(self, samples: int) -> ErrorRate:
         if samples != self._samples:
             self._samples = None
             self.scpi.set(f"CONFigure:{_BLER}:SCONdition SAMPles,{samples}")
             self._samples = samples
-        reliability, acknowledged, refused, unanswered = self._measure(
-            _BLER, "OVERall:ABSolute", 0.25 + samples / 1e3, 3
-        )[:4]
+        fields = self._measure(_BLER, "OVERall:ABSolute", _ERRORS_OVERHEAD_S + samples / _BLOCKS_PER_S, last_field=3)
+        reliability, acknowledged, refused, unanswered = fields[:4]
         self._require_call()  # a dropped call's silence would count as lost throughput
-        if reliability != 0 or acknowledged is None or refused is None or unanswered is None:
-            raise self._unreliable("throughput", reliability)
-        if min(acknowledged, refused, unanswered) < 0 or (sent := round(acknowledged + refused + unanswered)) < samples:
+        if reliability != RELIABLE or acknowledged is None or refused is None or unanswered is None:
+            raise invalid_reading(self.name, "throughput", reliability, _RELIABILITY)
+        sent = round(acknowledged + refused + unanswered)
+        if min(acknowledged, refused, unanswered) < 0 or sent < samples:
             raise MeasurementError(f"{self.name}: the throughput measurement ended before its {samples} blocks")
         return ErrorRate((refused + unanswered) / sent, sent)
 
-    def _measure(self, node: str, result: str, expected_s: float, last_field: int) -> list[float | None]:
-        """The result's fields; None for NAV, INV and the like."""
+    def _measure(self, node: str, result: str, expected_s: float, last_field: int) -> Fields:
+        """Run one measurement and return its fields."""
         self.scpi.set(f"INITiate:{node}", wait=False)
         state = f"FETCh:{node}:STATe?"
-        if not self.clock.wait_for(lambda: self.scpi.query(state).startswith("RDY"), expected_s, 3 * expected_s + 10):
+        timeout_s = measurement_timeout_s(expected_s)
+        if not self.clock.wait_for(lambda: self.scpi.query(state).startswith("RDY"), expected_s, timeout_s):
             self.scpi.set(f"ABORt:{node}", wait=False)
             self._require_call()
             raise self.scpi.error(f"{node} did not finish")
-        texts = self.scpi.query(f"FETCh:{node}:{result}?").split(",")
-        fields: list[float | None] = [None] * max(len(texts), last_field + 1)
-        for index, text in enumerate(texts):
-            with suppress(ValueError):
-                fields[index] = float(text) if abs(float(text)) < NOT_A_NUMBER else None
-        return fields
+        return parse_fields(self.scpi.query(f"FETCh:{node}:{result}?"), last_field + 1)
 
     def _require_call(self) -> None:
         if not self.is_connected():
             self.confirm()  # after a restart there is no cell to call again on
             raise CallDropped(f"{self.name}: the call has dropped")
 
-    def _unreliable(self, what: str, reliability: float | None) -> MeasurementError:
-        cause = (
-            "overdriven"
-            if reliability == _OVERDRIVEN
-            else f"reliability {reliability:g}"
-            if reliability
-            else "no value"
-        )
-        return MeasurementError(f"{self.name}: the {what} reading is not valid: {cause}")
+
+def _next_expected_power_dbm(expected_dbm: float, reliability: float | None) -> float:
+    """The receiver's range to try after a failed reading. It is the same one if no other would help."""
+    lowest_dbm, highest_dbm = _EXPECTED_POWER_RANGE_DBM
+    if reliability == OVERDRIVEN:
+        return min(expected_dbm + _RANGE_STEP_DB, highest_dbm)
+    if reliability in TOO_WEAK:
+        return max(expected_dbm - _RANGE_STEP_DB, lowest_dbm)
+    return expected_dbm
