@@ -20,7 +20,6 @@ class KeysightXSeries(RangingAnalyser):
     queries = ("FREQ:CENT?", "BAND:RES?", "SWE:TIME?", "POW:ATT?", "CHP:BAND:INT?", "STAT:QUES:INT:COND?")
 
     def reset(self) -> None:
-        self._settings = None
         self.preset()
         self.scpi.set("INIT:CONT OFF", "INST:SEL SA", wait=False)
 

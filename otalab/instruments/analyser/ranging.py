@@ -55,8 +55,8 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser):
     """The base of a spectrum analyser's driver. It reads tones, channels, bursts and traces, and ranges for each.
 
     A reading starts at the lowest attenuation, and is repeated with more while the analyser is overloaded. Write
-    `reset`, `apply`, `attenuate`, `is_overloaded` and `fetch`. `reset` leaves single sweeps selected, and sets
-    `self._settings = None` so that the next reading is set up afresh. These class attributes describe the family:
+    `reset`, `apply`, `attenuate`, `is_overloaded` and `fetch`. `reset` starts with `self.preset()`, and leaves single
+    sweeps selected and the data format as `fetch` reads it. These class attributes describe the family:
 
     - `attenuations_db`: the input attenuations to try, from the lowest up.
     - `points_range`: the fewest and the most points of a trace.
@@ -92,6 +92,11 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser):
     @abstractmethod
     def fetch(self, settings: Settings) -> FloatArray:
         """Read the last sweep in dBm: the trace, or with `settings.channel_hz` the channel's power as value 0."""
+
+    def preset(self, command: str = "*RST") -> None:
+        """Preset the instrument, and forget its settings, so that the next reading is set up afresh."""
+        self._settings = None
+        super().preset(command)
 
     def make_safe(self) -> None:
         self.scpi.set("ABOR", wait=False)

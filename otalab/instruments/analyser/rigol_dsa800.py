@@ -23,7 +23,6 @@ class RigolDsa800(BasicAnalyser):
     queries = ("FREQ:CENT?", "BAND:RES?", "SWE:TIME?", "POW:RF:ATT?", "DET?", "STAT:OPER:COND?")
 
     def reset(self) -> None:
-        self._settings = None
         self.preset()
         self.scpi.set("INIT:CONT OFF", wait=False)
         self.scpi.set("FORM ASC", "UNIT:POW DBM")  # text, as sources disagree on the byte order of its floats

@@ -24,7 +24,6 @@ class RsFsw(RangingAnalyser):
     queries = ("FREQ:CENT?", "BWID:RES?", "SWE:TIME?", "INP:ATT?", "DISP:TRAC:Y:RLEV?", "STAT:QUES:POW:COND?")
 
     def reset(self) -> None:
-        self._settings = None
         self.preset()
         self.scpi.set("INIT:CONT OFF", wait=False)
         # Its blocks are always little-endian: the family has no FORM:BORD.

@@ -25,7 +25,6 @@ class SiglentSsa3000x(BasicAnalyser):
     queries = ("FREQ:CENT?", "BWID:RES?", "SWE:TIME?", "POW:ATT?", "DET:TRAC1?", "AVER:TYPE?")
 
     def reset(self) -> None:
-        self._settings = None
         self.preset()
         self.scpi.set_number("INIT:CONT", 0)
         self.scpi.set_word("FORM", "ASC")  # the framing of binary traces varies with the firmware

@@ -10,8 +10,8 @@ from otalab.roles import SignalGenerator
 class CwGenerator(ScpiDriver, SignalGenerator):
     """The base of a signal generator's driver. It sets a carrier with `FREQ`, `POW` and `OUTP ON`.
 
-    Write `reset` and `check_output`. `reset` leaves the output and all modulation off, and levels in dBm without an
-    offset. The class attribute `off_command` switches the output off.
+    Write `reset` and `check_output`. `reset` starts with `self.preset()`, and leaves the output and all modulation off,
+    and levels in dBm without an offset. The class attribute `off_command` switches the output off.
     """
 
     options_query: ClassVar[str | None] = "*OPT?"
@@ -27,6 +27,11 @@ class CwGenerator(ScpiDriver, SignalGenerator):
         `level_dbm` is the level that was set. It is called on switching on, with `has_just_settled` true, when a flag
         that was latched during the settling may be ignored. After that it is called for each reading.
         """
+
+    def preset(self, command: str = "*RST") -> None:
+        """Preset the instrument, and stop expecting it to transmit."""
+        self._level_dbm = None
+        super().preset(command)
 
     def make_safe(self) -> None:
         self._level_dbm = None

@@ -15,7 +15,6 @@ class KeysightMxg(CwGenerator):
     queries = ("FREQ?", "POW?", "OUTP?", "STAT:QUES:POW:COND?")
 
     def reset(self) -> None:
-        self._level_dbm = None
         self.preset()
         self.scpi.set("OUTP OFF", "OUTP:MOD OFF", "FREQ:MODE CW", "UNIT:POW DBM", "POW:OFFS 0")
 

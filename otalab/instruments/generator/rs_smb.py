@@ -25,7 +25,6 @@ class RsSmb(CwGenerator):
         return ("FREQ?", "POW?", "POW:LIM?", "OUTP?", self.lasting_errors_query)
 
     def reset(self) -> None:
-        self._level_dbm = None
         self.preset()
         self.scpi.set(self.off_command, "MOD:ALL:STAT OFF", "FREQ:MODE CW", "UNIT:POW DBM", "POW:OFFS 0")
 

@@ -21,7 +21,6 @@ class KeysightEna(SweptVna):
     queries = ("CALC1:PAR1:DEF?", "SENS1:BWID?", "SOUR1:POW?", "SENS1:CORR:STAT?", "TRIG:SOUR?")
 
     def reset(self) -> None:
-        self._points = 0
         self.preset("SYST:PRES")
         self.make_safe()  # a preset switches the source on
         if self.options.cal_set is not None:  # this family keeps a calibration in a state file

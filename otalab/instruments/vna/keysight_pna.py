@@ -26,7 +26,6 @@ class KeysightPna(SweptVna, ReceiverRatios):
     queries = ("CALC1:PAR:CAT:EXT?", "SENS1:SWE:TIME?", "SOUR1:POW1?", "SENS1:CORR:STAT?", "STAT:QUES:INT:HARD:COND?")
 
     def reset(self) -> None:
-        self._points = 0
         self.preset("SYST:FPR")
         self.make_safe()  # a preset switches the source on
         self.scpi.set("DISP:WIND1:STAT ON", "FORM REAL,64", "FORM:BORD NORM")

@@ -23,7 +23,6 @@ class RsZnb(SweptVna):
     queries = ("CALC1:PAR:CAT?", "SENS1:SWE:TIME?", "SOUR1:POW?", "SENS1:CORR:STAT?", "STAT:QUES:INT:HARD:COND?")
 
     def reset(self) -> None:
-        self._points = 0
         self.preset()
         self.make_safe()  # a preset switches the source on
         self.scpi.set("INIT1:CONT OFF", "CALC1:PAR:SEL 'Trc1'", wait=False)

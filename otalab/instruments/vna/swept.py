@@ -53,8 +53,8 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
     """The base of a network analyser's driver. It sets up a segmented sweep on channel 1 and checks each result.
 
     Write `reset`, `swept_frequencies_hz`, `select`, `trigger` and `fetch`, and `apply_cal_set` if the family stores
-    calibrations. `reset` leaves the source off, the sweep waiting for `trigger`, and the data format as `fetch` reads
-    it. These class attributes describe the family:
+    calibrations. `reset` starts with `self.preset()`, and leaves the source off, the sweep waiting for `trigger`, and
+    the data format as `fetch` reads it. These class attributes describe the family:
 
     - `power_header`: the command that sets the source power in dBm.
     - `fewest_points`: the shortest sweep that it takes. A shorter one is filled up with its last frequency.
@@ -113,6 +113,11 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
     def sweep_time_s(self, points: int) -> float:
         """The time in seconds that the configured sweep of so many points takes. By default the instrument is asked."""
         return self.scpi.query_number("SENS1:SWE:TIME?")
+
+    def preset(self, command: str = "*RST") -> None:
+        """Preset the instrument, and forget the sweep that was configured."""
+        self._points = 0
+        super().preset(command)
 
     def make_safe(self) -> None:
         self.scpi.set("OUTP OFF", wait=False)
