@@ -36,7 +36,8 @@ def damage_reply(patch, front_end, position, change):
 
 @pytest.mark.parametrize(("role", "name"), CASES)
 def test_garbage_in_any_reply_of_a_reading_is_an_error(role, name, monkeypatch):
-    with rig(role, name, **({"survey": False} if name in ("siglent-ssa3000x", "rigol-dsa800") else {})) as made:
+    keys = {"survey": False} if name in ("siglent-ssa3000x", "rigol-dsa800") else {}
+    with rig(role, name, **keys) as made:
         made.inject(1e9, -30, 1e6)
         made.connect_cable("vna", "vna")
         read = getattr(made.driver, READ[role])
@@ -59,12 +60,16 @@ def test_garbage_in_any_reply_of_a_reading_is_an_error(role, name, monkeypatch):
         assert position > 0
 
 
-@pytest.mark.parametrize(("role", "name"), CASES[: len(drivers_of("vna")) + len(drivers_of("analyser"))])
+@pytest.mark.parametrize(("role", "name"), [(role, name) for role, name in CASES if role in ("vna", "analyser")])
 def test_a_trace_that_lacks_its_second_half_is_an_error(role, name, monkeypatch):
     """Well formed, as when an instrument is read while it still sweeps."""
     with rig(role, name) as made:
-        made.driver.configure([1e9, 2e9], 0, 100) if role == "vna" else made.driver.configure_tone(1e9)
-        source = "trace" if role == "vna" else "result"
+        if role == "vna":
+            made.driver.configure([1e9, 2e9], 0, 100)
+            source = "trace"
+        else:
+            made.driver.configure_tone(1e9)
+            source = "result"
         whole = getattr(made.front_end, source)
         monkeypatch.setattr(made.front_end, source, lambda *a: np.array_split(whole(*a), 2)[0])
         with pytest.raises(InstrumentError, match="returned"):
@@ -85,7 +90,11 @@ def test_a_sweep_that_takes_longer_than_stated_is_waited_for(name, monkeypatch):
                 raise LinkTimeout
             return line
 
-        monkeypatch.setattr(Link, "send", lambda link, text: (sent_s.append(clock.now_s()), send(link, text)))
+        def send_and_note_the_time(link, text):
+            sent_s.append(clock.now_s())
+            send(link, text)
+
+        monkeypatch.setattr(Link, "send", send_and_note_the_time)
         monkeypatch.setattr(Link, "receive_line", receive_in_chamber_time)
         assert made.driver.measure().size == 10
         assert clock.now_s() - sent_s[0] > 15.6

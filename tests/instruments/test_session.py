@@ -54,7 +54,8 @@ class Scripted:
                     if piece is HANG_UP:
                         return
                     connection.sendall(piece)
-                    time.sleep(0.002 * isinstance(reply, list))
+                    if isinstance(reply, list):
+                        time.sleep(0.002)
 
 
 def in_turn(*replies):

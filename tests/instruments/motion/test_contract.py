@@ -21,7 +21,12 @@ def bench(request, rig):
     bench.motor = bench.room.axes[bench.axis]
     bench.seeks = []
     seek = bench.motor.seek
-    bench.motor.seek = lambda target_deg, now_s: (bench.seeks.append(target_deg), seek(target_deg, now_s))
+
+    def noted_seek(target_deg, now_s):
+        bench.seeks.append(target_deg)
+        seek(target_deg, now_s)
+
+    bench.motor.seek = noted_seek
     return bench
 
 
@@ -43,7 +48,8 @@ def test_axes_move_together_and_have_settled_in_the_time_of_the_model(bench):
     start_s = bench.clock.now_s()
     bench.driver.move_to(targets)
     took_s = bench.clock.now_s() - start_s
-    polling_s = 0.4 * (getattr(bench.driver.options, "busy", True) is None)  # it watches each axis stand still
+    lacks_busy_query = getattr(bench.driver.options, "busy", True) is None
+    polling_s = 0.4 if lacks_busy_query else 0  # it watches each axis stand still
     assert 0 <= took_s - (120 / 30 + 30 / 30 + 0.5) - polling_s < 0.1
     for name, target_deg in targets.items():
         assert true_deg(bench, name) == bench.driver.position_deg(name) == target_deg

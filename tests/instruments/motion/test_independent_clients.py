@@ -53,7 +53,12 @@ def test_each_command_of_the_osp_driver_is_one_that_the_vendors_package_sends(ri
     bench.driver.select(["F01M01(0301)"], ["F01M01(0601)", "F01M02(0104)"])
     bench.driver.confirm()
     heard = []
-    bench.answer(lambda line, reply: (heard.append(line), reply)[1])
+
+    def overhear(line, reply):
+        heard.append(line)
+        return reply
+
+    bench.answer(overhear)
     with rs_osp(bench) as osp:
         osp.route.close.set_multiple_channels(["F01M02(0004)", "F01M01(0301)"])
         osp.route.close.get_multiple_channels(["F01M02(0004)", "F01M01(0301)"])
