@@ -9,7 +9,7 @@ from otalab.roles.base import Demands
 from otalab.standards.gsm import GSM
 from otalab.standards.utra import TDD
 
-GSM = {"bandwidth_hz": 200e3, "burst_s": 15e-3 / 26, "period_s": 60e-3 / 13}
+GSM_SIGNAL = {"bandwidth_hz": 200e3, "burst_s": 15e-3 / 26, "period_s": 60e-3 / 13}
 
 
 @pytest.fixture(params=drivers_of("analyser"))
@@ -40,17 +40,17 @@ def test_noise_is_read_as_its_true_power(analyser):
 
 
 def test_reads_the_power_during_a_burst_wherever_the_frame_stands(analyser):
-    analyser.inject(900e6, -20, **GSM)
+    analyser.inject(900e6, -20, **GSM_SIGNAL)
     analyser.driver.configure_burst(900e6, GSM.power.burst, trigger_dbm=-50)
     # A Gaussian filter of 1 MHz takes 0.04 dB off a 200 kHz signal.
     assert [analyser.driver.read_power_dbm() for _ in range(5)] == pytest.approx([-20.02] * 5, abs=0.025)
 
 
 def test_a_burst_below_the_trigger_is_no_reading(analyser):
-    analyser.inject(900e6, -55, **GSM)
+    analyser.inject(900e6, -55, **GSM_SIGNAL)
     analyser.driver.configure_burst(900e6, GSM.power.burst, trigger_dbm=-50)
     assert analyser.driver.read_power_dbm() is None
-    analyser.inject(900e6, -30, **GSM)
+    analyser.inject(900e6, -30, **GSM_SIGNAL)
     assert analyser.driver.read_power_dbm() == pytest.approx(-30, abs=0.05)
 
 

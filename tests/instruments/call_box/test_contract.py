@@ -9,8 +9,8 @@ from otalab.errors import SettingError
 from otalab.instruments.call_box.cmw_signalling import Wcdma
 from otalab.instruments.call_box.rs_cmw500 import Cmw500
 from otalab.roles import CallBox, CallSettings, SignalReports
-from otalab.standards.bands import band_named
 from otalab.standards.nr import fr2_band_named
+from otalab.standards.technologies import band_named
 
 DRIVERS = {entry.name: entry.load() for entry in entry_points(group="otalab.drivers")}
 CALL_BOXES = [pytest.param(driver, id=name) for name, driver in DRIVERS.items() if issubclass(driver, CallBox)]
