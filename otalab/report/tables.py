@@ -1,20 +1,19 @@
 """Results as CSV and xlsx. Users' text stays text: it never becomes a formula."""
 
-import csv
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path
-
-import xlsxwriter
-from xlsxwriter.exceptions import FileCreateError
 
 from otalab._version import __version__
 from otalab.engine.run import Run
-from otalab.formats.stored import FORMAT, replacing
+from otalab.formats import spreadsheet
+from otalab.formats.spreadsheet import MAX_SHEET_ROWS, Cell, Rows
+from otalab.formats.stored import FORMAT
 from otalab.results import Limit, Result
 
 from .summary import all_listed_results
 
-Cell = str | float | None
+_DB_DECIMALS = 4
 _LABELS = ("dut", "technology", "band", "channel", "channel_number", "position", "beam")
 _HEADINGS = (
     *("quantity", "value", "unit", "verdict", "frequency_hz", *_LABELS, "other_labels", "uncertainty_db"),
@@ -24,10 +23,11 @@ _HEADINGS = (
 
 
 def _rounded(result: Result) -> float:
-    return round(result.value, 4) if result.unit.startswith("dB") else result.value
+    return round(result.value, _DB_DECIMALS) if result.unit.startswith("dB") else result.value
 
 
 def _rows(run: Run, results: Iterable[Result]) -> Iterator[list[Cell]]:
+    """The headings, and then a row for each result."""
     yield list(_HEADINGS)
     simulated = "yes" if run.simulated else "no"
     for result in results:
@@ -37,7 +37,7 @@ def _rows(run: Run, results: Iterable[Result]) -> Iterator[list[Cell]]:
             *(result.quantity, _rounded(result), result.unit, result.verdict, result.frequency_hz),
             *(result.labels.get(label) for label in _LABELS),
             *(others, result.uncertainty_db, limit.lower, limit.upper),
-            None if limit.margin_db is None else round(limit.margin_db, 4),
+            None if limit.margin_db is None else round(limit.margin_db, _DB_DECIMALS),
             *(limit.minimum_requirement, limit.declared, limit.tolerance_db, result.theta_deg, result.phi_deg),
             *(result.chamber_time_s, " ".join(flag.code for flag in result.flags), result.job, simulated, FORMAT),
             limit.guard_band_db,
@@ -45,16 +45,16 @@ def _rows(run: Run, results: Iterable[Result]) -> Iterator[list[Cell]]:
 
 
 def write_csv(run: Run, path: Path) -> None:
-    with replacing(path, "utf-8-sig") as file:  # without the mark, Excel reads it in the system's code page
-        csv.writer(file).writerows(map(_as_text, row) for row in _rows(run, run.iter_results()))
+    """Write every result of the run as CSV, one a row."""
+    spreadsheet.write_csv(path, _rows(run, run.iter_results()))
 
 
-def _as_text(cell: Cell) -> Cell:
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+def _job_rows(run: Run) -> Rows:
+    return [["job", "station", "status", "error"], *([job.id, job.station, job.status, job.error] for job in run.jobs)]
 
 
-def write_xlsx(run: Run, path: Path) -> None:
-    about: list[list[Cell]] = [
+def _run_rows(run: Run) -> Rows:
+    return [
         ["run", run.name],
         ["status", run.status],
         ["simulated", "YES: no device was measured" if run.simulated else "no"],
@@ -63,25 +63,24 @@ def write_xlsx(run: Run, path: Path) -> None:
         ["otalab", __version__],
         ["format", FORMAT],
     ]
-    jobs: Iterator[list[Cell]] = ([job.id, job.station, job.status, job.error] for job in run.jobs)
-    sheets: dict[str, Iterable[list[Cell]]] = {
-        "Summary": _rows(run, all_listed_results(run)),
-        "All results": _rows(run, run.iter_results()),
-        "Jobs": [["job", "station", "status", "error"], *jobs],
-        "Run": about,
+
+
+def write_xlsx(run: Run, path: Path) -> None:
+    """Write the run as a workbook with the sheets Summary, All results, Jobs and Run.
+
+    Results beyond the last row that a sheet can hold are left out, so that a huge run still ends normally.
+    """
+    tables = {
+        "Summary": islice(_rows(run, all_listed_results(run)), MAX_SHEET_ROWS),
+        "All results": islice(_rows(run, run.iter_results()), MAX_SHEET_ROWS),
+        "Jobs": _job_rows(run),
     }
+    sheets = [*tables.items(), ("Run", _run_rows(run))]
     try:
-        with xlsxwriter.Workbook(path, {"constant_memory": True}) as book:
-            bold = book.add_format({"bold": True})
-            for title, rows in sheets.items():
-                sheet = book.add_worksheet(title)
-                sheet.set_column(0, len(_HEADINGS), 16)
-                sheet.freeze_panes(int(title != "Run"), 0)
-                for number, row in enumerate(rows):
-                    for column, cell in enumerate(row):
-                        if isinstance(cell, str) and cell:
-                            sheet.write_string(number, column, cell, bold if number == 0 else None)
-                        elif isinstance(cell, int | float):
-                            sheet.write_number(number, column, cell)
-    except FileCreateError as error:
+        spreadsheet.write_xlsx(
+            path, sheets, bold_first_row=True, frozen_first_row=tables.keys(), last_wide_column=len(_HEADINGS)
+        )
+    except OSError as error:
+        if error.filename != str(path):
+            raise
         raise OSError(0, "cannot be written; is it open in a spreadsheet?", str(path)) from error

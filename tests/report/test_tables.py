@@ -6,6 +6,9 @@ import openpyxl
 import pytest
 from probes import FORMULA, MARKUP
 
+from otalab.formats import spreadsheet
+from otalab.report import tables
+
 
 def csv_rows(run):
     with (run.folder / "results.csv").open(encoding="utf-8-sig", newline="") as file:
@@ -43,6 +46,20 @@ def test_a_table_holds_what_result_json_holds(quickstart, read):
 def test_the_summary_sheet_has_what_the_jobs_were_run_for_as_numbers(quickstart):
     rows = sheet_rows(quickstart, "Summary")
     assert [(row["quantity"], type(row["value"])) for row in rows] == [("eirp", float), ("trp", float), ("trs", float)]
+
+
+def test_headings_are_bold_and_stay_in_view(quickstart):
+    book = openpyxl.load_workbook(quickstart.folder / "results.xlsx")
+    frozen = {sheet.title: sheet.freeze_panes for sheet in book}
+    assert frozen == {"Summary": "A2", "All results": "A2", "Jobs": "A2", "Run": None}
+    assert all(sheet["A1"].font.bold and not sheet["A2"].font.bold for sheet in book)
+
+
+def test_more_results_than_a_sheet_holds_do_not_cost_the_workbook(quickstart, tmp_path, monkeypatch):
+    for module in (spreadsheet, tables):
+        monkeypatch.setattr(module, "MAX_SHEET_ROWS", 10)
+    tables.write_xlsx(quickstart, tmp_path / "a.xlsx")
+    assert openpyxl.load_workbook(tmp_path / "a.xlsx")["All results"].max_row == 10
 
 
 @pytest.mark.parametrize("text", [FORMULA, "+49 170", "-1+1", "@SUM(A1)"])
