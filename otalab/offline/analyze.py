@@ -17,6 +17,8 @@ from otalab.pattern import KINDS, FilePattern, Quantity
 from otalab.results import Result
 from otalab.units import format_frequency
 
+from .stirred import analyse_stirred_data, is_stirred_data
+
 if TYPE_CHECKING:  # the engine is slow to import, and a file does not need it
     from otalab.engine.procedure import Acquisition
 
@@ -41,16 +43,20 @@ def analyze(
     With the scan of a `reference` antenna and its `certificate`, the file is an uncalibrated scan.
     """
     given = {"frequency": frequency_hz, "quantity": quantity, "reference": reference, "certificate": certificate}
-    options = [name for name, value in given.items() if value is not None] + ["weights"] * (weights != "sin-theta")
+    pattern_options = [name for name, value in given.items() if value is not None]
+    if weights != "sin-theta":
+        pattern_options.append("weights")
     if Path(path).is_dir():
-        if not (Path(path) / "run.json").exists() and (stirred := _stirred_results(Path(path), options)):
+        if not (Path(path) / "run.json").exists() and (stirred := _stirred_results(Path(path), pattern_options)):
             return stirred
-        files = [Path(file) for file in ([calibration] if isinstance(calibration, str | PathLike) else calibration)]
-        return _analyze_run(Path(path), files, out, classes)
+        if isinstance(calibration, str | PathLike):
+            calibration = [calibration]
+        return _analyze_run(Path(path), [Path(file) for file in calibration], out, classes)
     try:
         patterns = load_patterns(path, frequency_hz, quantity, reference, certificate, weights)
     except InputError:
-        if stirred := _stirred_results(Path(path), options):  # asked second, so that a large pattern is read only once
+        # Stirred data are tried second, so that a large pattern is read only once.
+        if stirred := _stirred_results(Path(path), pattern_options):
             return stirred
         raise
     try:
@@ -59,19 +65,19 @@ def analyze(
         raise InputError(f"{path}: {error}") from None
 
 
-def _stirred_results(path: Path, options: Sequence[str]) -> list[Result]:
-    from .stirred import analyse_stirred_data, is_stirred_data
-
+def _stirred_results(path: Path, pattern_options: Sequence[str]) -> list[Result]:
+    """The statistics of stirred data, or nothing if `path` holds something else."""
     if not is_stirred_data(path):
         return []
-    if options:
-        raise InputError(f"{path}: --{options[0]} is for a pattern file, not for stirred data")
+    if pattern_options:
+        raise InputError(f"{path}: --{pattern_options[0]} is for a pattern file, not for stirred data")
     return analyse_stirred_data(path)
 
 
 def _analyze_run(
     path: Path, calibrations: list[Path], out: PathText | None, classes: Iterable[type["Acquisition"]]
 ) -> list[Result]:
+    # The engine is slow to import, and a file does not need it.
     from otalab.engine.publish import write_summaries
     from otalab.engine.reanalysis import reanalyse
     from otalab.report import write_reports
@@ -91,23 +97,30 @@ def load_patterns(
     certificate: PathText | None = None,
     weights: Weights = "sin-theta",
 ) -> list[FilePattern]:
-    """A file's patterns. `frequency_hz` picks among its frequencies, or stands in if it states none."""
+    """Read a file's patterns, as gains by substitution if a `reference` scan and its `certificate` are given.
+
+    `frequency_hz` picks among its frequencies, or stands in if it states none.
+    """
     if (reference is None) != (certificate is None):
         raise InputError("a substitution needs both the reference antenna's scan and its certificate")
     patterns = at_frequency(path, read_patterns(Path(path)), frequency_hz)
     if quantity is not None:
-        patterns = [_declared(path, pattern, quantity) for pattern in patterns]
+        patterns = [_as_quantity(path, pattern, quantity) for pattern in patterns]
     if reference is None or certificate is None:
         return patterns
     references = read_patterns(Path(reference))
     if frequency_hz is not None and len(references) == 1 and references[0].frequency_hz is None:
         references = [references[0].at(frequency_hz)]
-    for file, scans in ((path, patterns), (reference, references)):
-        _require_scans(file, scans)
+    _require_scans(path, patterns)
+    _require_scans(reference, references)
     return _substituted(patterns, references, Path(reference), Path(certificate), weights)
 
 
 def at_frequency(origin: PathText, patterns: list[FilePattern], frequency_hz: float | None) -> list[FilePattern]:
+    """The patterns at `frequency_hz`, or all of them if it is None.
+
+    Patterns that state no frequency are given this one. `origin` names their file in an error.
+    """
     if frequency_hz is None:
         return patterns
     stated_hz = sorted({pattern.frequency_hz for pattern in patterns if pattern.frequency_hz is not None})
@@ -126,17 +139,17 @@ def at_frequency(origin: PathText, patterns: list[FilePattern], frequency_hz: fl
     return [pattern for pattern in patterns if pattern.frequency_hz == nearest_hz]
 
 
-def _declared(path: PathText, pattern: FilePattern, quantity: Quantity) -> FilePattern:
+def _as_quantity(path: PathText, pattern: FilePattern, quantity: Quantity) -> FilePattern:
     """The same decibels under another name."""
     if (quantity == "eis") != (pattern.quantity == "eis"):
         raise InputError(f"{path}: EIS adds up differently from the other quantities, so say it in the file's headings")
-    sphere = pattern.sphere and replace(pattern.sphere, kind=KINDS[quantity])
-    return replace(
-        pattern, quantity=quantity, sphere=sphere, level_unit="dBm" if pattern.unit == "dBm" else "dB"
-    ).with_total_peak()
+    sphere = None if pattern.sphere is None else replace(pattern.sphere, kind=KINDS[quantity])
+    level_unit = "dBm" if pattern.unit == "dBm" else "dB"
+    return replace(pattern, quantity=quantity, sphere=sphere, level_unit=level_unit).with_total_peak()
 
 
 def _require_scans(path: PathText, scans: list[FilePattern]) -> None:
+    """Refuse anything but one whole sphere of received levels for each stated frequency."""
     for scan in scans:
         if scan.sphere is None or scan.quantity == "eis":
             raise InputError(f"{path}: a substitution needs the levels received over a whole sphere")
@@ -149,12 +162,18 @@ def _require_scans(path: PathText, scans: list[FilePattern]) -> None:
 def _substituted(
     scans: list[FilePattern], references: list[FilePattern], reference: Path, certificate: Path, weights: Weights
 ) -> list[FilePattern]:
+    # These load pydantic, which a plain pattern does not need.
+    """The scans as gain patterns, calibrated by the reference antenna's scans and certified efficiency."""
     from otalab.analysis.substitution import gain_by_substitution
     from otalab.formats.reference_data import read_certificate
 
     data = read_certificate(certificate)
     efficiencies_db = data.columns_db.get("efficiency", np.full(len(data.places), np.nan))
-    stated = [(f, db) for f, db in zip(data.frequencies_hz, efficiencies_db, strict=True) if np.isfinite(db)]
+    stated = [
+        (frequency_hz, efficiency_db)
+        for frequency_hz, efficiency_db in zip(data.frequencies_hz, efficiencies_db, strict=True)
+        if np.isfinite(efficiency_db)
+    ]
     if not stated:
         raise InputError(f"{certificate}: it states no efficiency, which the substitution needs")
     try:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -18,18 +18,20 @@ from otalab.formats.spreadsheet import Cell, Rows, write_csv, write_xlsx
 from otalab.formats.stored import FORMAT
 from otalab.formats.touchstone import Touchstone, write_touchstone
 from otalab.pattern import ENVELOPE_COMMENT, FilePattern
-from otalab.results import result_record
+from otalab.results import Result, result_record
 
 from .analyze import SAME_FREQUENCY, PathText
+from .compare import Difference
 from .sources import Source, describe_pattern, open_source
 
-if TYPE_CHECKING:
-    from .compare import Difference
-
-_TABLES, _PICTURES, _PLANNING, _TOUCHSTONE = (".csv", ".xlsx"), (".png", ".svg"), (".msi", ".pln"), (".s2p",)
+_TABLES = (".csv", ".xlsx")
+_PICTURES = (".png", ".svg")
+_PLANNING = (".msi", ".pln")
+_TOUCHSTONE = (".s2p",)
 _SIMULATED = "simulated: no real device was measured"
 _FEED_CABLE = "feed-cable"
 _MAX_PANELS = 6
+_MAX_NAMED_PATTERNS = 4
 
 
 def export(
@@ -43,7 +45,10 @@ def export(
     plot: str | None = None,
     path: str | None = None,
 ) -> None:
-    """The suffix of `out` chooses the format. The keywords are the options of `otalab export`."""
+    """Write a run or a pattern file as a table, an MSI or Touchstone file, or a picture.
+
+    The suffix of `out` chooses the format. The keywords are the options of `otalab export`.
+    """
     out = Path(out)
     suffix = _suffix(out, (*_TABLES, *_PLANNING, *_TOUCHSTONE, *_PICTURES))
     for name, value, suffixes in (
@@ -56,25 +61,30 @@ def export(
     opened = open_source(source, frequency_hz, job)
     _refuse_overwriting([opened], out)
     if pattern is not None:
-        chosen = list(islice(opened.patterns(), max(pattern - 1, 0), max(pattern, 0)))
-        if not chosen:
-            raise InputError(f"{source} has no pattern number {pattern}")
-        own = opened.results if opened.run else file_figures(chosen[0])
-        opened = replace(opened, results=own, patterns=partial(iter, chosen))
+        opened = _with_one_pattern(opened, pattern, str(source))
     if not opened.results and not path:
         raise InputError(f"{source} has no result{' there' if frequency_hz or job else ''} to export")
     if results:
-        _write_table(out, "Results", _rows([result_record(r) | _marks(opened.simulated) for r in opened.results]))
+        _write_table(out, "Results", _result_rows(opened))
     elif suffix == ".xlsx":
         _export_workbook(opened, out)
     elif suffix == ".csv":
-        write_csv(out, _long_rows(opened))
+        write_csv(out, _csv_rows(opened))
     elif suffix in _PLANNING:
         _export_msi(opened, out)
     elif suffix in _TOUCHSTONE:
         _export_touchstone(opened, out, path)
     else:
         _export_picture(opened, out, plot)
+
+
+def _with_one_pattern(source: Source, number: int, name: str) -> Source:
+    """The source with only its pattern of this number, counted from 1. A file also loses the others' figures."""
+    chosen = list(islice(source.patterns(), number - 1, number)) if number >= 1 else []
+    if not chosen:
+        raise InputError(f"{name} has no pattern number {number}")
+    results = source.results if source.run else file_figures(chosen[0])
+    return replace(source, results=results, patterns=partial(iter, chosen))
 
 
 def _suffix(out: Path, choices: Sequence[str]) -> str:
@@ -84,7 +94,9 @@ def _suffix(out: Path, choices: Sequence[str]) -> str:
 
 
 def _refuse_overwriting(sources: Sequence[Source], out: Path) -> None:
-    for source in sources if out.exists() else ():
+    if not out.exists():
+        return
+    for source in sources:
         run = source.run
         originals = [source.path] if run is None else [file for job in run.jobs for file in run.pattern_files(job)]
         if out.resolve() in map(Path.resolve, originals):
@@ -92,12 +104,18 @@ def _refuse_overwriting(sources: Sequence[Source], out: Path) -> None:
 
 
 def _marks(simulated: bool) -> dict[str, Cell]:
+    """The columns that tell where a row came from."""
     return {"simulated": "yes" if simulated else "no", "format": FORMAT}
 
 
 def _rows(records: Sequence[dict[str, Any]]) -> Rows:
+    """The headings, in the order of the fullest record, and then a row for each record."""
     headings = list(dict.fromkeys(chain(*sorted(records, key=len, reverse=True))))
     return [headings, *([record.get(heading) for heading in headings] for record in records)]
+
+
+def _result_rows(source: Source) -> Rows:
+    return _rows([result_record(result) | _marks(source.simulated) for result in source.results])
 
 
 def _write_table(out: Path, title: str, rows: Rows) -> None:
@@ -108,6 +126,7 @@ def _write_table(out: Path, title: str, rows: Rows) -> None:
 
 
 def _pattern_rows(pattern: FilePattern) -> Iterator[Sequence[Cell]]:
+    """The headings, and then a row for each direction."""
     assert pattern.sphere is not None
     columns = pattern_columns(pattern.sphere, pattern.quantity, pattern.unit)
     if pattern.sphere.field_v is not None:
@@ -118,17 +137,23 @@ def _pattern_rows(pattern: FilePattern) -> Iterator[Sequence[Cell]]:
 
 
 def _comments(source: Source, pattern: FilePattern, frequency_hz: float | None) -> list[list[Cell]]:
-    lines = ["otalab pattern", f"format: {FORMAT}", *[_SIMULATED] * source.simulated]
-    lines += [ENVELOPE_COMMENT] * bool(pattern.sphere and pattern.sphere.is_envelope)
-    return [[f"# {line}"] for line in lines + [f"frequency_hz: {frequency_hz or 0:.15g}"] * bool(frequency_hz)]
+    """The rows that stand above a pattern's headings."""
+    lines = ["otalab pattern", f"format: {FORMAT}"]
+    if source.simulated:
+        lines.append(_SIMULATED)
+    if pattern.sphere is not None and pattern.sphere.is_envelope:
+        lines.append(ENVELOPE_COMMENT)
+    if frequency_hz:
+        lines.append(f"frequency_hz: {frequency_hz:.15g}")
+    return [[f"# {line}"] for line in lines]
 
 
-def _long_rows(source: Source) -> Iterator[Sequence[Cell]]:
-    """Patterns at several frequencies go one below the other."""
-    patterns = _whole(source, "; write its figures with --results")
+def _csv_rows(source: Source) -> Iterator[Sequence[Cell]]:
+    """The rows of a pattern CSV. Patterns at several frequencies go one below the other."""
+    patterns = _usable_patterns(source, "; write its figures with --results")
     is_sweep = len({pattern.frequency_hz for pattern in patterns}) == len(patterns) > 1
-    if not is_sweep or len({tuple(next(_pattern_rows(pattern))) for pattern in patterns}) > 1:
-        yield from _comments(source, patterns[0], _only(source, patterns).frequency_hz)
+    if not is_sweep or not _have_same_headings(patterns):
+        yield from _comments(source, patterns[0], _only_pattern(source, patterns).frequency_hz)
         yield from _pattern_rows(patterns[0])
         return
     yield from _comments(source, patterns[0], None)
@@ -137,14 +162,17 @@ def _long_rows(source: Source) -> Iterator[Sequence[Cell]]:
         yield from ([pattern.frequency_hz, *row] for row in islice(_pattern_rows(pattern), 1, None))
 
 
+def _have_same_headings(patterns: Sequence[FilePattern]) -> bool:
+    return len({tuple(next(_pattern_rows(pattern))) for pattern in patterns}) == 1
+
+
 def _export_workbook(source: Source, out: Path) -> None:
-    figures = _rows([result_record(result) | _marks(source.simulated) for result in source.results])
     patterns = (
         (_sheet_name(pattern), chain(_comments(source, pattern, pattern.frequency_hz), _pattern_rows(pattern)))
         for pattern in source.patterns()
         if pattern.sphere is not None
     )
-    write_xlsx(out, chain([("Results", figures)], patterns))
+    write_xlsx(out, chain([("Results", _result_rows(source))], patterns))
 
 
 def _sheet_name(pattern: FilePattern) -> str:
@@ -153,7 +181,8 @@ def _sheet_name(pattern: FilePattern) -> str:
     return " ".join(filter(None, (number, pattern.quantity, frequency)))
 
 
-def _whole(source: Source, hint: str = "", with_cuts: bool = False) -> list[FilePattern]:
+def _usable_patterns(source: Source, hint: str = "", with_cuts: bool = False) -> list[FilePattern]:
+    """The whole spheres, and `with_cuts` also the pairs of cuts. `hint` ends the error if there is none."""
     patterns = list(source.patterns())
     usable = [pattern for pattern in patterns if pattern.sphere is not None or (with_cuts and pattern.cuts is not None)]
     if not usable:
@@ -161,107 +190,160 @@ def _whole(source: Source, hint: str = "", with_cuts: bool = False) -> list[File
     return usable
 
 
-def _only(source: Source, patterns: Sequence[FilePattern]) -> FilePattern:
+def _only_pattern(source: Source, patterns: Sequence[FilePattern]) -> FilePattern:
     if len(patterns) > 1:
-        listed = "; ".join(
-            f"{n}: {p.quantity}, {describe_pattern(p)}" for n, p in enumerate(patterns[:4], 1)
-        ) + "; ..." * (len(patterns) > 4)
+        named = enumerate(patterns[:_MAX_NAMED_PATTERNS], start=1)
+        listed = "; ".join(f"{number}: {pattern.quantity}, {describe_pattern(pattern)}" for number, pattern in named)
+        if len(patterns) > _MAX_NAMED_PATTERNS:
+            listed += "; ..."
         options = "--pattern or --frequency" if source.run is None else "--pattern, --job or --frequency"
         raise InputError(f"{source.path} holds {len(patterns)} patterns ({listed}); pick one with {options}")
     return patterns[0]
 
 
 def _export_msi(source: Source, out: Path) -> None:
-    pattern = _only(source, _whole(source, with_cuts=True))
+    pattern = _only_pattern(source, _usable_patterns(source, with_cuts=True))
     figures = {result.quantity: result.value for result in file_figures(pattern)}
     gain_dbi = next((figures[name] for name in ("peak_gain", "directivity", "rx_directivity") if name in figures), None)
-    notes = ["GAIN is the directivity"] * ("peak_gain" not in figures and gain_dbi is not None)
+    notes = []
+    if gain_dbi is not None and "peak_gain" not in figures:
+        notes.append("GAIN is the directivity")
+    if source.simulated:
+        notes.append(_SIMULATED)
     cuts = pattern.cuts if pattern.sphere is None else planning_cuts(pattern.sphere)
     assert cuts is not None
     name = pattern.labels.get("job") or source.path.stem
-    write_msi(out, name, pattern.frequency_hz, gain_dbi, cuts, [*notes, *[_SIMULATED] * source.simulated])
+    write_msi(out, name, pattern.frequency_hz, gain_dbi, cuts, notes)
 
 
 def _export_touchstone(source: Source, out: Path, path: str | None) -> None:
     if path is None:
         what = "the peak realized gain" if source.run else "the peak gain"
-        points = [(r.frequency_hz or 0.0, r.value) for r in source.results if r.quantity == "peak_gain"]
-        if not points:
-            choices = "; name a calibrated path with --path" * (source.run is not None)
-            raise InputError(f"{source.path} has no antenna gain to write{choices}")
-        if len(dict(points)) < len(points) or not all(dict(points)):
-            raise InputError(f"{source.path} does not have one gain for each frequency; give --job or --frequency")
+        points = _gain_points(source)
     else:
-        what, points = f"the transmission of {path}", _path_points(source, path)
+        what = f"the transmission of {path}"
+        points = _path_points(source, path)
     frequencies_hz, levels_db = np.transpose(sorted(points))
     s = np.zeros((len(points), 2, 2), dtype=complex)
     s[:, 1, 0] = s[:, 0, 1] = 10 ** (levels_db / 20)
-    comments = [f"S21 and S12 are {what}. Phases and reflections are not given.", *[_SIMULATED] * source.simulated]
+    comments = [f"S21 and S12 are {what}. Phases and reflections are not given."]
+    if source.simulated:
+        comments.append(_SIMULATED)
     write_touchstone(out, Touchstone(frequencies_hz, s), comments)
 
 
+def _gain_points(source: Source) -> list[tuple[float, float]]:
+    """Each frequency in Hz, with the peak gain there in dBi."""
+    gains = [result for result in source.results if result.quantity == "peak_gain"]
+    if not gains:
+        hint = "" if source.run is None else "; name a calibrated path with --path"
+        raise InputError(f"{source.path} has no antenna gain to write{hint}")
+    gains_dbi = {gain.frequency_hz: gain.value for gain in gains if gain.frequency_hz}
+    if len(gains_dbi) < len(gains):
+        raise InputError(f"{source.path} does not have one gain for each frequency; give --job or --frequency")
+    return list(gains_dbi.items())
+
+
 def _path_points(source: Source, path: str) -> list[tuple[float, float]]:
-    """A path is named `instrument.port`, then the loading if it has one, after the station if there are several."""
+    """Each frequency in Hz, with a calibrated path's transmission there in dB."""
+    transmissions_db = _transmissions_db(source)
+    if path not in transmissions_db:
+        raise InputError(f"{source.path} has no calibrated path '{path}'; {suggest(path, transmissions_db)}")
+    return list(transmissions_db[path].items())
+
+
+def _transmissions_db(source: Source) -> dict[str, dict[float, float]]:
+    """The transmission of each of a run's calibrated paths, by its name and the frequency in Hz.
+
+    A path is named `instrument.port`, then the loading if it has one, after the station if there are several.
+    """
+    if source.run is None:
+        return {}
     curves: dict[str, dict[float, float]] = {}
-    stations = list(source.run.stations) if source.run else []
-    for station in stations:
-        calibration = source.run.calibration(station) if source.run else None
-        prefix = f"{station}." * (len(stations) > 1)
-        for loss in calibration.losses if calibration else ():
+    for station in source.run.stations:
+        calibration = source.run.calibration(station)
+        if calibration is None:
+            continue
+        prefix = f"{station}." if len(source.run.stations) > 1 else ""
+        for loss in calibration.losses:
             name = ".".join(filter(None, (loss.path, loss.port, loss.loading)))
             curves.setdefault(prefix + name, {})[loss.frequency_hz] = -loss.loss_db
             curves.setdefault(prefix + _FEED_CABLE, {})[loss.frequency_hz] = -loss.cable_loss_db
-    if path not in curves:
-        raise InputError(f"{source.path} has no calibrated path '{path}'; {suggest(path, curves)}")
-    return list(curves[path].items())
+    return curves
 
 
 def _title(source: Source, subject: str) -> str:
-    return ": ".join(filter(None, (source.path.resolve().name + " (simulated)" * source.simulated, subject)))
+    name = source.path.resolve().name
+    if source.simulated:
+        name += " (simulated)"
+    return ": ".join(filter(None, (name, subject)))
+
+
+def _sweep_results(source: Source) -> list[Result]:
+    """The main results and the peaks that state a frequency, of as many quantities as a picture has room for."""
+    results = [
+        result
+        for result in source.results
+        if result.frequency_hz and (not result.derived or result.quantity.startswith("peak_"))
+    ]
+    if not results:
+        raise InputError(f"{source.path} states no frequency to draw over")
+    quantities = list(dict.fromkeys(result.quantity for result in results))[:_MAX_PANELS]
+    return [result for result in results if result.quantity in quantities]
 
 
 def _export_picture(source: Source, out: Path, plot: str | None) -> None:
     from otalab.report import pictures  # matplotlib is slow to import
 
     if plot == "sweep":
-        results = [r for r in source.results if r.frequency_hz and (not r.derived or r.quantity.startswith("peak_"))]
-        if not results:
-            raise InputError(f"{source.path} states no frequency to draw over")
-        names = list(dict.fromkeys(result.quantity for result in results))[:_MAX_PANELS]
-        pictures.draw_sweep(out, _title(source, ""), [result for result in results if result.quantity in names])
+        pictures.draw_sweep(out, _title(source, ""), _sweep_results(source))
         return
     hint = "; draw its figures over frequency with --plot sweep"
-    pattern = _only(source, _whole(source, hint, with_cuts=plot in (None, "cuts")))
+    pattern = _only_pattern(source, _usable_patterns(source, hint, with_cuts=plot in (None, "cuts")))
     pictures.draw_pattern(out, _title(source, describe_pattern(pattern)), pattern, plot)
 
 
 def export_overlay(sources: Sequence[Source], out: Path) -> None:
-    """One pattern of each source: its only one, or its only one that is like another source's only one."""
-    from otalab.report import pictures
+    """Draw one pattern of each source over the others, as PNG or SVG.
+
+    It is the source's only one, or its only one that is like another source's only one.
+    """
+    from otalab.report import pictures  # matplotlib is slow to import
 
     _suffix(out, _PICTURES)
     _refuse_overwriting(sources, out)
-    candidates = [_whole(source, " to draw", with_cuts=True) for source in sources]
+    candidates = [_usable_patterns(source, " to draw", with_cuts=True) for source in sources]
     model = min(candidates, key=len)[0]
-    chosen = []
+    titled = []
     for source, patterns in zip(sources, candidates, strict=True):
-        patterns = [each for each in patterns if each.quantity == model.quantity] or patterns
-        near_hz = SAME_FREQUENCY * (model.frequency_hz or 0)
-        alike = [each for each in patterns if abs((each.frequency_hz or 0) - (model.frequency_hz or 0)) <= near_hz]
-        if len(alike or patterns) > 1:
-            raise InputError(
-                f"{source.path} holds {len(patterns)} such patterns; pick one with --frequency, or name its file"
-            )
-        chosen.append((_title(source, describe_pattern((alike or patterns)[0])), (alike or patterns)[0]))
-    pictures.draw_overlay(out, "Total of both polarisations", chosen)
+        pattern = _most_like(model, source, patterns)
+        titled.append((_title(source, describe_pattern(pattern)), pattern))
+    pictures.draw_overlay(out, "Total of both polarisations", titled)
 
 
-def export_differences(sources: Sequence[Source], differences: Sequence["Difference"], out: Path) -> None:
+def _most_like(model: FilePattern, source: Source, patterns: Sequence[FilePattern]) -> FilePattern:
+    """The one pattern that is left after preferring those of the model's quantity, and then of its frequency."""
+    like_in_quantity = [each for each in patterns if each.quantity == model.quantity] or patterns
+    model_hz = model.frequency_hz or 0
+    like_in_both = [
+        each for each in like_in_quantity if abs((each.frequency_hz or 0) - model_hz) <= SAME_FREQUENCY * model_hz
+    ]
+    left = like_in_both or like_in_quantity
+    if len(left) > 1:
+        raise InputError(
+            f"{source.path} holds {len(like_in_quantity)} such patterns; pick one with --frequency, or name its file"
+        )
+    return left[0]
+
+
+def export_differences(sources: Sequence[Source], differences: Sequence[Difference], out: Path) -> None:
+    """Write a comparison as CSV or xlsx, a row for each figure. The first source is the baseline."""
     _suffix(out, _TABLES)
     _refuse_overwriting(sources, out)
     compared = ("source", "baseline_value", "value", "difference", "allowed_db", "change")
     marks = {"baseline": str(sources[0].path), **_marks(any(source.simulated for source in sources))}
-    records = [
-        result_record(each.figure) | {name: each.to_json()[name] for name in compared} | marks for each in differences
-    ]
+    records = []
+    for difference in differences:
+        entry = difference.to_json()
+        records.append(result_record(difference.figure) | {name: entry[name] for name in compared} | marks)
     _write_table(out, "Comparison", _rows(records))

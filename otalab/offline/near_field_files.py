@@ -21,13 +21,18 @@ _LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
 _POSITION_TOLERANCE = 0.02  # of a step
 _POLE_TOLERANCE_DEG = 0.1
 _MIN_POSITIONS = 3
-_FIELD_RANGE = (1e-30, 1e30)
+_MIN_FIELD_V_PER_M, _MAX_FIELD_V_PER_M = 1e-30, 1e30
+_MAX_ANGLE_DEG = 720
+_MAX_LENGTH = 1e6  # in the column's own unit
 IndexArray = NDArray[np.intp]
 
 
 @dataclass(frozen=True, eq=False)
 class ScanFile:
-    """A scan, but for the frequency and the distance, which the file does not hold."""
+    """A near-field scan as a file holds it: without the frequency and the distance.
+
+    `rows` and `columns` are in degrees or metres. `samples` is the field in V/m, indexed [component, row, column].
+    """
 
     surface: Surface
     rows: FloatArray
@@ -36,14 +41,47 @@ class ScanFile:
     missing: str | None  # a component of a plane that has no columns, and counts as zero
 
     def scan(self, frequency_hz: float, distance_m: float) -> Scan:
+        """The whole scan. `distance_m` is the sphere's or cylinder's radius, or from the origin to the plane."""
         return Scan(self.surface, frequency_hz, distance_m, self.rows, self.columns, self.samples)
 
 
 def read_scan(path: Path) -> ScanFile:
-    """The headings tell the surface. Rows may come in any order, and φ = 360° may repeat φ = 0°."""
+    """Read a table of a near-field scan on a sphere, a cylinder or a plane.
+
+    The headings tell the surface. Rows may come in any order, and φ = 360° may repeat φ = 0°.
+    """
     table = read_table(path, lambda headings: any(_heading(headings, name) for name in ("phi", "x")))
     surface = _surface(table)
-    row_name, column_name, *components = _LAYOUTS[surface]
+    row_name, column_name, *_ = _LAYOUTS[surface]
+    field, missing = _read_field(table, surface)
+    along, across = _positions(table, row_name), _positions(table, column_name)
+    _refuse_conflicts(table, along, across, field)
+
+    table_rows = np.arange(along.size)
+    if surface == "sphere":
+        table_rows, along, across, field = _fold_theta(along, across, field)
+    rows, row_of = _regular_line(table, row_name, along, table_rows)
+    if surface == "sphere":
+        rows = _exact_rings_deg(table, rows)
+    if surface == "plane":
+        columns, column_of = _regular_line(table, column_name, across, table_rows)
+    else:
+        columns, column_of = _whole_turn(table, column_name, across, table_rows)
+    if rows.size * columns.size > 2 * along.size:
+        raise InputError(f"{path}: the rows fill under half of their {rows.size} × {columns.size} grid")
+
+    point_at = np.full((rows.size, columns.size), -1)
+    point_at[row_of[::-1], column_of[::-1]] = np.arange(along.size)[::-1]  # the first of a repeated seam
+    gaps = np.argwhere(point_at < 0)
+    if gaps.size:
+        row, column = gaps[0]
+        raise InputError(f"{path}: no row for {row_name} {rows[row]:.6g}, {column_name} {columns[column]:.6g}")
+    return ScanFile(surface, rows, columns, field[:, point_at], missing)
+
+
+def _read_field(table: Table, surface: Surface) -> tuple[ComplexArray, str | None]:
+    """The field in V/m, indexed [component, table row], and the name of a component that has no columns."""
+    components = _LAYOUTS[surface][2:]
     given = [name for name in components if {f"re_{name}", f"im_{name}"} & set(table.headings)]
     if len(given) < (1 if surface == "plane" else 2):
         columns = ", ".join(f"{part}_{name}" for name in components for part in ("re", "im"))
@@ -51,28 +89,13 @@ def read_scan(path: Path) -> ScanFile:
     field = np.zeros((2, len(table.lines)), dtype=complex)
     for name in given:
         field[components.index(name)] = _component(table, name)
-    if np.abs(field).max() < _FIELD_RANGE[0]:
-        raise InputError(f"{path}: the field is zero everywhere")
-    along, across = _positions(table, row_name), _positions(table, column_name)
-    _refuse_conflicts(table, along, across, field)
-    source = np.arange(along.size)
-    if surface == "sphere":
-        source, along, across, field = _fold_theta(along, across, field)
-    rows, row_of = _line(table, row_name, along, source)
-    if surface == "sphere":
-        rows = _rings(table, rows)
-    columns_at, column_of = (_line if surface == "plane" else _turn)(table, column_name, across, source)
-    if rows.size * columns_at.size > 2 * along.size:
-        raise InputError(f"{path}: the rows fill under half of their {rows.size} × {columns_at.size} grid")
-    chosen = np.full((rows.size, columns_at.size), -1)
-    chosen[row_of[::-1], column_of[::-1]] = np.arange(along.size)[::-1]  # the first of a repeated seam
-    for row, column in np.argwhere(chosen < 0)[:1].tolist():
-        raise InputError(f"{path}: no row for {row_name} {rows[row]:.6g}, {column_name} {columns_at[column]:.6g}")
-    missing = next((name for name in components if name not in given), None)
-    return ScanFile(surface, rows, columns_at, field[:, chosen], missing)
+    if np.abs(field).max() < _MIN_FIELD_V_PER_M:
+        raise InputError(f"{table.path}: the field is zero everywhere")
+    return field, next((name for name in components if name not in given), None)
 
 
 def _heading(headings: list[str], name: str) -> str | None:
+    """The heading of a coordinate's column, such as `z_mm` for `z`, if there is one."""
     units = ("deg",) if name in ("theta", "phi") else _LENGTH_UNITS
     return next((f"{name}_{unit}" for unit in units if f"{name}_{unit}" in headings), None)
 
@@ -86,65 +109,78 @@ def _surface(table: Table) -> Surface:
 
 def _bounded(table: Table, heading: str, limit: float) -> FloatArray:
     values = table.numbers(heading)
-    for row in np.flatnonzero(np.abs(values) > limit)[:1].tolist():
+    beyond = np.flatnonzero(np.abs(values) > limit)
+    if beyond.size:
+        row = int(beyond[0])
         raise table.error(row, f"{heading} is {values[row]:g}, which is beyond ±{limit:g}")
     return values
 
 
 def _component(table: Table, name: str) -> ComplexArray:
-    return _bounded(table, f"re_{name}", _FIELD_RANGE[1]) + 1j * _bounded(table, f"im_{name}", _FIELD_RANGE[1])
+    return _bounded(table, f"re_{name}", _MAX_FIELD_V_PER_M) + 1j * _bounded(table, f"im_{name}", _MAX_FIELD_V_PER_M)
 
 
 def _positions(table: Table, name: str) -> FloatArray:
+    """A coordinate's column, in degrees or metres."""
     heading = str(_heading(table.headings, name))
     unit = heading.rpartition("_")[2]
-    return _bounded(table, heading, 720 if unit == "deg" else 1e6) * _LENGTH_UNITS.get(unit, 1.0)
+    if unit == "deg":
+        return _bounded(table, heading, _MAX_ANGLE_DEG)
+    return _bounded(table, heading, _MAX_LENGTH) * _LENGTH_UNITS[unit]
 
 
 def _refuse_conflicts(table: Table, along: FloatArray, across: FloatArray, field: ComplexArray) -> None:
-    """Such as two frequencies, or two planes, in one file."""
+    """Refuse a point that has two values, as when a file holds two frequencies or two planes."""
     _, first, same = np.unique(along + 1j * across, return_index=True, return_inverse=True)
-    for row in np.flatnonzero((field != field[:, first[same]]).any(axis=0))[:1].tolist():
+    conflicts = np.flatnonzero((field != field[:, first[same]]).any(axis=0))
+    if conflicts.size:
+        row = int(conflicts[0])
         raise table.error(row, f"this point has another value on line {table.lines[first[same[row]]]}")
 
 
 def _fold_theta(
     theta_deg: FloatArray, phi_deg: FloatArray, field: ComplexArray
 ) -> tuple[IndexArray, FloatArray, FloatArray, ComplexArray]:
-    """Great circles: (−θ, φ) is (θ, φ + 180°) with both components reversed. Also gives each point's table row."""
+    """Turn great circles into θ from 0° to 180°, giving each point's table row, θ, φ and field.
+
+    (−θ, φ) is (θ, φ + 180°) with both components reversed.
+    """
     theta_deg = np.where(theta_deg > 180 + _POLE_TOLERANCE_DEG, theta_deg - 360, theta_deg)
     if theta_deg.min() > -_POLE_TOLERANCE_DEG:
         return np.arange(theta_deg.size), theta_deg, phi_deg, field
     on_pole = np.abs(np.abs(np.abs(theta_deg) - 90) - 90) < _POLE_TOLERANCE_DEG
     kept, mirrored = np.flatnonzero((theta_deg > 0) | on_pole), np.flatnonzero((theta_deg < 0) | on_pole)
-    source = np.concatenate([kept, mirrored])
-    is_mirrored = np.arange(source.size) >= kept.size
-    return (
-        source,
-        np.abs(theta_deg[source]),
-        phi_deg[source] + 180 * is_mirrored,
-        field[:, source] * (1 - 2 * is_mirrored),
-    )
+    table_rows = np.concatenate([kept, mirrored])
+    is_mirrored = np.arange(table_rows.size) >= kept.size
+    turn_deg, sign = np.where(is_mirrored, 180, 0), np.where(is_mirrored, -1, 1)
+    return table_rows, np.abs(theta_deg[table_rows]), phi_deg[table_rows] + turn_deg, field[:, table_rows] * sign
 
 
-def _line(table: Table, name: str, positions: FloatArray, source: IndexArray) -> tuple[FloatArray, IndexArray]:
+def _regular_line(
+    table: Table, name: str, positions: FloatArray, table_rows: IndexArray
+) -> tuple[FloatArray, IndexArray]:
     """The regular grid that the positions lie on, and each one's place in it."""
     gaps = np.diff(np.sort(positions))
     # Positions as an encoder read them come in clusters. The second-widest gap ignores one stray value.
-    steps = gaps[gaps > np.sort(gaps)[-2] / 10] if gaps.size > 1 else gaps[:0]
-    if steps.size + 1 < _MIN_POSITIONS or np.sort(gaps)[-2] == 0:
+    wide_gap = np.sort(gaps)[-2] if gaps.size > 1 else 0
+    steps = gaps[gaps > wide_gap / 10]
+    if wide_gap == 0 or steps.size + 1 < _MIN_POSITIONS:
         raise InputError(f"{table.path}: {name} has fewer than {_MIN_POSITIONS} values: this is a cut, not a surface")
-    places = np.concatenate([[0], np.cumsum(np.rint(gaps / np.median(steps)))])[np.argsort(np.argsort(positions))]
+    sorted_places = np.concatenate([[0], np.cumsum(np.rint(gaps / np.median(steps)))])
+    ranks = np.argsort(np.argsort(positions))
+    places = sorted_places[ranks]
     if places.max() > positions.size:
-        raise table.error(int(source[np.argmax(np.abs(positions - np.median(positions)))]), f"{name} is far off")
+        furthest = np.argmax(np.abs(positions - np.median(positions)))
+        raise table.error(int(table_rows[furthest]), f"{name} is far off")
     step, start = np.polyfit(places, positions, 1)
     errors = np.abs(positions - start - step * places)
     if errors.max() > _POSITION_TOLERANCE * step:
-        raise table.error(int(source[np.argmax(errors)]), f"{name} is off the regular grid of the other rows")
+        raise table.error(int(table_rows[np.argmax(errors)]), f"{name} is off the regular grid of the other rows")
     return (start + step * np.arange(places.max() + 1)).round(9), places.astype(np.intp)
 
 
-def _rings(table: Table, theta_deg: FloatArray) -> FloatArray:
+def _exact_rings_deg(table: Table, theta_deg: FloatArray) -> FloatArray:
+    """The exact θ of each ring: from the pole, in steps that divide 180°."""
     step_deg = float(theta_deg[1] - theta_deg[0])
     exact_deg = np.linspace(0, 180, max(round(180 / step_deg), 1) + 1)[: theta_deg.size]
     if exact_deg.size < theta_deg.size or np.abs(exact_deg - theta_deg).max() > _POSITION_TOLERANCE * step_deg:
@@ -155,8 +191,9 @@ def _rings(table: Table, theta_deg: FloatArray) -> FloatArray:
     return exact_deg
 
 
-def _turn(table: Table, name: str, phi_deg: FloatArray, source: IndexArray) -> tuple[FloatArray, IndexArray]:
-    angles_deg, places = _line(table, name, phi_deg, source)
+def _whole_turn(table: Table, name: str, phi_deg: FloatArray, table_rows: IndexArray) -> tuple[FloatArray, IndexArray]:
+    """One turn of φ in equal steps, in degrees, and each point's place in it."""
+    angles_deg, places = _regular_line(table, name, phi_deg, table_rows)
     step_deg = float(angles_deg[1] - angles_deg[0])
     count = round(360 / step_deg)
     if not _MIN_POSITIONS <= count <= angles_deg.size or abs(count * step_deg - 360) > _POSITION_TOLERANCE * step_deg:
@@ -168,7 +205,10 @@ def _turn(table: Table, name: str, phi_deg: FloatArray, source: IndexArray) -> t
 
 
 def write_far_field(path: Path, far_field: FarField, theta_deg: FloatArray, phi_deg: FloatArray) -> None:
-    """otalab's pattern CSV with complex columns. A direction outside the valid angles has no row."""
+    """Write the far field on a grid as otalab's pattern CSV, with complex columns in volts.
+
+    A direction outside the valid angles has no row.
+    """
     field_v = far_field.on_grid(theta_deg, phi_deg)
     valid = ~np.isnan(field_v[0])
     thetas, phis = np.meshgrid(theta_deg, phi_deg, indexing="ij")
@@ -180,6 +220,7 @@ def write_far_field(path: Path, far_field: FarField, theta_deg: FloatArray, phi_
 
 
 def write_spectrum(path: Path, far_field: FarField) -> None:
+    """Write the mode spectrum as CSV: each degree's, order's or wavenumber's share of the power, in dB."""
     spectrum = far_field.spectrum
     heading = {"sphere": "degree", "cylinder": "order", "plane": "transverse_wavenumber"}[far_field.scan.surface]
     with replacing(path) as file:

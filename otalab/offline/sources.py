@@ -17,13 +17,19 @@ from otalab.units import format_frequency
 
 from .analyze import SAME_FREQUENCY, PathText, load_patterns
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # the engine is slow to import, and a file does not need it
     from otalab.engine.run import Run
+
+_SNIFFED_BYTES = 400
+_BLANKS_AND_BYTE_ORDER_MARKS = b"\0\xef\xbb\xbf\xff\xfe \t\r\n"
 
 
 @dataclass(frozen=True)
 class Source:
-    """A run's patterns are read only when asked for; they carry their job as the label `job`."""
+    """The results and patterns of a run, a pattern file or a stored list of results.
+
+    A run's patterns are read only when asked for; they carry their job as the label `job`.
+    """
 
     path: Path
     results: list[Result]
@@ -35,7 +41,10 @@ class Source:
 
 
 def open_source(path: PathText, frequency_hz: float | None = None, job: str | None = None) -> Source:
-    """With `frequency_hz` or `job` (its number), only what belongs to that."""
+    """Read a run folder, a pattern file or a JSON file of results.
+
+    With `frequency_hz` or `job` (its number), only what belongs to that is kept.
+    """
     path = Path(path)
     if path.is_dir():
         return _run_source(path, frequency_hz, job)
@@ -49,6 +58,7 @@ def open_source(path: PathText, frequency_hz: float | None = None, job: str | No
 
 
 def describe_pattern(pattern: FilePattern) -> str:
+    """A pattern's labels and frequency as one line."""
     frequency = format_frequency(pattern.frequency_hz) if pattern.frequency_hz else ""
     return ", ".join(filter(None, (describe_labels(pattern.labels), frequency)))
 
@@ -57,11 +67,16 @@ def _is_at(stated_hz: float | None, wanted_hz: float | None) -> bool:
     return wanted_hz is None or abs((stated_hz or 0) - wanted_hz) <= SAME_FREQUENCY * wanted_hz
 
 
+def _names_job(text: str, job_id: str) -> bool:
+    """Whether `text` is the job's id, or its number with or without leading zeros."""
+    return text == job_id or text.lstrip("0") == job_id.partition("-")[0].lstrip("0")
+
+
 def _run_source(path: Path, frequency_hz: float | None, job: str | None) -> Source:
     from otalab.api import load  # the engine is slow to import
 
     run = load(path)
-    jobs = [j for j in run.jobs if job is None or job == j.id or job.lstrip("0") == j.id.partition("-")[0].lstrip("0")]
+    jobs = [state for state in run.jobs if job is None or _names_job(job, state.id)]
     if job is not None and not jobs:
         raise InputError(f"{path} has no job '{job}'; its jobs are numbered 1 to {len(run.jobs)}")
 
@@ -80,7 +95,7 @@ def _run_source(path: Path, frequency_hz: float | None, job: str | None) -> Sour
 def _is_json(path: Path) -> bool:
     try:
         with path.open("rb") as file:
-            start = file.read(400).translate(None, b"\0\xef\xbb\xbf\xff\xfe \t\r\n")
+            start = file.read(_SNIFFED_BYTES).translate(None, _BLANKS_AND_BYTE_ORDER_MARKS)
     except OSError:
         return False
     return start.startswith((b'{"', b'[{"', b"[]"))
@@ -97,9 +112,8 @@ def _stored_source(path: Path, frequency_hz: float | None) -> Source:
         results = TypeAdapter(list[Result]).validate_python(content.get("results"))
     except ValidationError as error:
         first = error.errors()[0]
-        raise InputError(
-            f"{path}: not a list of results ({'.'.join(map(str, first['loc']))}: {first['msg']})"
-        ) from None
+        place = ".".join(map(str, first["loc"]))
+        raise InputError(f"{path}: not a list of results ({place}: {first['msg']})") from None
     results = [result for result in results if _is_at(result.frequency_hz, frequency_hz)]
     return Source(
         path, results, status=str(content.get("status", "complete")), simulated=bool(content.get("simulated"))

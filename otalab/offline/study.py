@@ -30,10 +30,12 @@ from otalab.formats.stored import read_stored, write_stored
 STATIONS = 200
 ACCEPTED = (0.90, 0.99)  # an interval that always covers is too wide
 _MIN_TO_JUDGE = 100  # with fewer, a right budget misses that range too often by chance
-_STAFF = ("operator", "dut_control")
+_OPERATOR_AND_DUT_ROLES = ("operator", "dut_control")
 
 
 class Sample(NamedTuple):
+    """One measured result: its error against the truth and its expanded uncertainty, both in dB."""
+
     quantity: str
     error_db: float
     uncertainty_db: float
@@ -42,7 +44,10 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True)
 class Coverage:
-    """Of one quantity's valid results. `scatter_db` is the root mean square of their errors."""
+    """How often one quantity's uncertainty held the truth, over its valid results.
+
+    `covered` is that share, from 0 to 1. `scatter_db` is the root mean square of their errors.
+    """
 
     quantity: str
     stations: int
@@ -55,13 +60,19 @@ class Coverage:
 
     @property
     def finding(self) -> str:
+        """Whether the budget is right, too narrow or too wide, or that too few stations were measured to tell."""
         if self.stations < _MIN_TO_JUDGE:
             return "too few stations"
-        return "too narrow" if self.covered < ACCEPTED[0] else "too wide" if self.covered > ACCEPTED[1] else "right"
+        least, most = ACCEPTED
+        if self.covered < least:
+            return "too narrow"
+        return "too wide" if self.covered > most else "right"
 
 
 @dataclass(frozen=True)
 class Study:
+    """What a study found: the coverage of each quantity, and why any run failed."""
+
     coverages: Sequence[Coverage]
     failures: Mapping[int, str]  # runs that did not finish, by seed
 
@@ -77,7 +88,10 @@ def study(
     out: Path | None = None,
     on_station: Callable[[], None] = lambda: None,
 ) -> Study:
-    """`simulation` is a file of keys for the station's section of that name. `out` keeps the runs, to be used again."""
+    """Measure a plan on simulated copies of a station, and count how often its budget holds the truth.
+
+    `simulation` is a file of keys for the station's section of that name. `out` keeps the runs, to be used again.
+    """
     try:
         plan_file = locate("plans", plan).resolve()
         station_file = _station_of(plan_file) if station is None else locate("stations", station)
@@ -86,11 +100,12 @@ def study(
     copy = simulated_copy(station_file, simulation)
     if copy.uncertainty.budget is None and not copy.uncertainty.budgets:
         raise InputError(f"{station_file}: there is no budget to test; name one under 'uncertainty'")
-    plugins.search_in([station_file.resolve().parent] * any(":" in i.driver for i in copy.instruments.values()))
+    station_folder = station_file.resolve().parent
+    _search_for_drivers(copy, station_folder)
     api.check(plan_file, copy)
     if out is not None:
-        _claim(out, plan_file, copy)
-    measure = partial(_measure, plan_file, copy.to_yaml_data(), station_file.resolve().parent, out)
+        _claim_folder(out, plan_file, copy)
+    measure = partial(_measure, plan_file, copy.to_yaml_data(), station_folder, out)
     seeds = range(first_seed, first_seed + stations)
     measured: list[list[Sample]] = []
     failures = {}
@@ -104,6 +119,12 @@ def study(
     return Study([found for quantity in quantities if (found := _coverage(quantity, measured))], failures)
 
 
+def _search_for_drivers(station: Station, station_folder: Path) -> None:
+    """Let a driver that is named as `module:Class` be found beside the station file."""
+    if any(":" in entry.driver for entry in station.instruments.values()):
+        plugins.search_in([station_folder])
+
+
 def _station_of(plan_file: Path) -> Path:
     data, where = read_yaml(plan_file)
     names = where.validate(Plan, data).station
@@ -114,14 +135,14 @@ def _station_of(plan_file: Path) -> Path:
 
 
 def simulated_copy(station_file: Path, simulation: Path | None = None) -> Station:
-    """Without addresses or a calibration store, so that nothing real is touched."""
+    """The station as a simulation with errors. It has no addresses or calibration store, so touches nothing real."""
     data, where = read_yaml(station_file)
     original = where.validate(Station, data)
     data = original.to_yaml_data()
     data["instruments"] = {
         name: entry | {"resource": None}
         for name, entry in data["instruments"].items()
-        if original.simulation is not None or name not in _STAFF
+        if original.simulation is not None or name not in _OPERATOR_AND_DUT_ROLES
     }
     data["calibration"]["store"] = None
     settings, settings_where = read_yaml(simulation) if simulation else ({}, where.at("simulation"))
@@ -132,11 +153,15 @@ def simulated_copy(station_file: Path, simulation: Path | None = None) -> Statio
     return copy
 
 
-def _claim(out: Path, plan_file: Path, station: Station) -> None:
-    """Kept runs may be used again with another budget, but with nothing else changed."""
+def _claim_folder(out: Path, plan_file: Path, station: Station) -> None:
+    """Mark an empty folder as this study's, or check that it already is.
+
+    Kept runs may be used again with another budget, but with nothing else changed.
+    """
     settings = json.dumps([__version__, read_yaml(plan_file)[0], station.to_yaml_data() | {"uncertainty": None}])
-    content, marker = {"settings": hashlib.sha256(settings.encode()).hexdigest()}, out / "study.json"
-    if not marker.exists() and not (out.exists() and any(out.iterdir())):
+    content = {"settings": hashlib.sha256(settings.encode()).hexdigest()}
+    marker = out / "study.json"
+    if not out.exists() or not any(out.iterdir()):
         write_stored(marker, content)
     elif not marker.exists() or read_stored(marker) != content:
         raise InputError(f"{out} holds something other than a study of this plan and station; choose another folder")
@@ -155,10 +180,10 @@ def _in_parallel(
         pool.shutdown(cancel_futures=True)
 
 
-def _measure(plan: Path, data: dict[str, Any], beside: Path, out: Path | None, seed: int) -> list[Sample] | str:
+def _measure(plan: Path, data: dict[str, Any], station_folder: Path, out: Path | None, seed: int) -> list[Sample] | str:
     """One station's results, or why it has none."""
     station = Station.model_validate(data | {"simulation": data["simulation"] | {"seed": seed}})
-    plugins.search_in([beside] * any(":" in entry.driver for entry in station.instruments.values()))
+    _search_for_drivers(station, station_folder)
     with tempfile.TemporaryDirectory() as scratch:
         folder = (out or Path(scratch)) / f"seed-{seed}"
         try:
@@ -174,6 +199,7 @@ def _measure(plan: Path, data: dict[str, Any], beside: Path, out: Path | None, s
 
 
 def _kept_run(folder: Path, station: Station, scratch: Path) -> Run:
+    """A kept run, finished if need be, and analysed again in `scratch` with the station's present budget."""
     if not (folder / "truth.json").exists():
         api.resume(folder, report=False)
     stored, _ = read_yaml(folder / "station.yaml")
@@ -182,16 +208,20 @@ def _kept_run(folder: Path, station: Station, scratch: Path) -> Run:
 
 
 def _samples(run: Run) -> list[Sample]:
+    """The run's main results that have both an uncertainty and a true value."""
     truths = read_stored(run.folder / "truth.json")["results"]
-    true = {(t["quantity"], t["frequency_hz"], frozenset(t["labels"].items())): t["value"] for t in truths}
+    true_values = {
+        (truth["quantity"], truth["frequency_hz"], frozenset(truth["labels"].items())): truth["value"]
+        for truth in truths
+    }
     samples = []
     for result in run.headline_results():
         key = (result.quantity, result.frequency_hz, frozenset(result.labels.items()))
         for flag in result.flags:
             if flag.code in ("incomplete-budget", "no-uncertainty"):
                 raise InputError(flag.message)
-        if key in true and result.uncertainty_db is not None and not result.has_flag("upper-bound"):
-            error_db = result.value - true[key]
+        if key in true_values and result.uncertainty_db is not None and not result.has_flag("upper-bound"):
+            error_db = result.value - true_values[key]
             samples.append(Sample(result.quantity, error_db, result.uncertainty_db, result.verdict != "invalid"))
     if not samples:
         raise InputError("no result of this plan has both an uncertainty and a true value in the simulator")
@@ -205,7 +235,7 @@ def _coverage(quantity: str, measured: Sequence[Sequence[Sample]]) -> Coverage |
         return None
     return Coverage(
         quantity,
-        stations=sum(any(s.quantity == quantity and s.is_valid for s in samples) for samples in measured),
+        stations=sum(any(each.quantity == quantity and each.is_valid for each in samples) for samples in measured),
         results=len(valid),
         invalid=len(every) - len(valid),
         covered=fmean(abs(sample.error_db) <= sample.uncertainty_db for sample in valid),
@@ -216,20 +246,20 @@ def _coverage(quantity: str, measured: Sequence[Sequence[Sample]]) -> Coverage |
 
 
 def table_lines(rows: Sequence[tuple[str, Coverage]]) -> list[str]:
-    """A Markdown table that also lines up in a terminal."""
+    """The lines of a Markdown table of titled coverages, which also lines up in a terminal."""
     headings = ["Result", "Stations", "Invalid", "Mean error", "RMS error", "U (95 %)", "Covered", "Budget is"]
     cells = [
         [
             title,
-            str(c.stations),
-            str(c.invalid),
-            f"{c.mean_error_db:+.2f} dB",
-            f"{c.scatter_db:.2f} dB",
-            f"{c.uncertainty_db:.2f} dB",
-            f"{100 * c.covered:.1f} %",
-            c.finding,
+            str(coverage.stations),
+            str(coverage.invalid),
+            f"{coverage.mean_error_db:+.2f} dB",
+            f"{coverage.scatter_db:.2f} dB",
+            f"{coverage.uncertainty_db:.2f} dB",
+            f"{100 * coverage.covered:.1f} %",
+            coverage.finding,
         ]
-        for title, c in rows
+        for title, coverage in rows
     ]
     widths = [max(map(len, column)) for column in zip(headings, *cells, strict=True)]
     rule = ["-" * width for width in widths]

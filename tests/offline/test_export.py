@@ -1,4 +1,6 @@
 import csv
+import subprocess
+import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -185,3 +187,11 @@ def test_a_run_compares_with_its_own_pattern_and_result_files(run, cli, tmp_path
     found = figures(cli("compare", run.folder, pattern, "--frequency", "2.5e9", "--json", "--plot", "a.svg"))
     assert {entry["change"] for entry in found.values()} == {"same"}
     assert pattern.name in (tmp_path / "a.svg").read_text(encoding="utf-8")
+
+
+def test_working_on_a_file_does_not_load_the_engine(tmp_path):
+    path = str(write(tmp_path, table(), "a.csv"))
+    calls = f"otalab.analyze({path!r}); otalab.compare({path!r}, {path!r}); otalab.export({path!r}, {path + '.xlsx'!r})"
+    script = f"import sys, otalab; {calls}; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout.split()
+    assert not {"otalab.engine", "matplotlib", "pyvisa"} & set(loaded)
