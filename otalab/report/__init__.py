@@ -8,7 +8,10 @@ from .tables import write_csv, write_xlsx
 
 
 def write_reports(run: Run) -> None:
-    """The tables come last: one that is open in a spreadsheet cannot be replaced, and must not cost the others."""
+    """Write report.html, junit.xml, results.csv and results.xlsx into the run's folder.
+
+    The tables come last: one that is open in a spreadsheet cannot be replaced, and must not cost the others.
+    """
     write_page(run, run.folder / "report.html")
     write_junit(run, run.folder / "junit.xml")
     write_csv(run, run.folder / "results.csv")

@@ -16,25 +16,37 @@ from . import svg
 _LIMIT_COLOUR = "#a3190f"
 _MAX_POINTS = 1200  # of one series; more would not be seen
 _MAX_LEGEND_ENTRIES = 16
-_ROW = 17
+_ROW = 17  # the height of a line of text, in pixels
+_LEGEND_LEFT = 8.0
+_PIXELS_PER_X_TICK = 60
+_MOST_Y_TICKS = 6
 
 
 @dataclass(frozen=True)
 class _Axis:
-    """On a logarithmic axis the ends and the ticks are exponents."""
+    """The ends of an axis, and the label at each tick. On a logarithmic axis the ends and the ticks are exponents."""
 
     low: float
     high: float
     ticks: dict[float, str]
 
+    @property
+    def longest_label(self) -> int:
+        """The number of letters in the longest of the ticks' labels."""
+        return max(map(len, self.ticks.values()))
+
     def place(self, values: FloatArray, start: float, end: float) -> FloatArray:
+        """Where the values lie, in pixels, if the axis is drawn from `start` to `end`."""
         return start + (values - self.low) / (self.high - self.low) * (end - start)
 
 
 def _axis(values: FloatArray, logarithmic: bool, most_ticks: int) -> _Axis:
+    """An axis that holds the values, and ends on round numbers."""
     low, high = float(values.min()), float(values.max())
     if high - low <= 1e-9 * max(abs(low), abs(high), 1e-200):
-        reach = 1 if logarithmic else abs(low) / 50 or 1
+        reach = abs(low) / 50  # a single value still needs a scale around it
+        if logarithmic or reach == 0:
+            reach = 1
         low, high = low - reach, high + reach
     if logarithmic:
         return _logarithmic_axis(low, high, most_ticks)
@@ -49,12 +61,13 @@ def _logarithmic_axis(low: float, high: float, most_ticks: int) -> _Axis:
     every = math.ceil((high - low) / most_ticks)
     decades = range(math.floor(low), math.ceil(high) + every, every)
     ticks = {n + math.log10(factor): svg.tick_label(factor * 10.0**n) for n in decades for factor in factors}
-    first, last = max(p for p in ticks if p <= low + 1e-12), min(p for p in ticks if p >= high - 1e-12)
+    first = max(place for place in ticks if place <= low + 1e-12)
+    last = min(place for place in ticks if place >= high - 1e-12)
     return _Axis(first, last, {place: label for place, label in ticks.items() if first <= place <= last})
 
 
 def _points(series: Series, chart: Chart) -> FloatArray:
-    """Indexed [x or y, point], and NaN where a point cannot be drawn."""
+    """A series' points, indexed [x or y, point], with NaN where one cannot be drawn."""
     count = min(len(series.x), len(series.y))
     points = np.array([series.x[:count], series.y[:count]], dtype=float)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -64,42 +77,64 @@ def _points(series: Series, chart: Chart) -> FloatArray:
 
 
 def _extremes(y: FloatArray) -> list[int]:
-    """The lowest and the highest of each stretch, so that thinning hides no spur and no null."""
+    """The indices of the lowest and the highest of each stretch, so that thinning hides no spur and no null."""
     kept = {0, y.size - 1}
     for stretch in np.array_split(np.arange(y.size), _MAX_POINTS // 2):
         drawn = stretch[np.isfinite(y[stretch])]
-        kept |= {drawn[y[drawn].argmin()], drawn[y[drawn].argmax()]} if drawn.size else {stretch[0]}
+        if drawn.size:
+            kept |= {drawn[y[drawn].argmin()], drawn[y[drawn].argmax()]}
+        else:
+            kept.add(stretch[0])  # keeps the gap in the line
     return sorted(kept)
 
 
 def _trace(style: str, x: FloatArray, y: FloatArray, colour: str) -> Markup:
     if style == "points":
         return svg.stroke(svg.dot_steps(x, y), colour, 6 if x.size < 100 else 3)
-    line = svg.stroke(svg.line_steps(x, y), colour, 1.6, "6 4" * (style == "limit"))
+    line = svg.stroke(svg.line_steps(x, y), colour, 1.6, "6 4" if style == "limit" else "")
     drawn = np.pad(np.isfinite(x), 1)
     alone = drawn[1:-1] & ~drawn[:-2] & ~drawn[2:]  # a line through one point would be invisible
-    return line + svg.stroke(svg.dot_steps(x[alone], y[alone]), colour, 6) if alone.any() else line
+    if alone.any():
+        line += svg.stroke(svg.dot_steps(x[alone], y[alone]), colour, 6)
+    return line
 
 
 def _legend(chart: Chart, colours: list[str], top: float, width: float) -> tuple[list[Markup], float]:
-    """Its parts, and where it ends."""
+    """The legend's parts, and the height in pixels at which the picture ends."""
     entries = [(series, colour) for series, colour in zip(chart.series, colours, strict=True) if series.name]
-    parts, x, y = [], 8.0, top
+    if not entries:
+        return [], top - 8
+    parts, x, y = [], _LEGEND_LEFT, top
     for series, colour in entries[:_MAX_LEGEND_ENTRIES]:
         length = 40 + svg.LETTER_WIDTH * len(series.name)
-        if x > 8 and x + length > width:
-            x, y = 8.0, y + _ROW
+        if x > _LEGEND_LEFT and x + length > width:
+            x, y = _LEGEND_LEFT, y + _ROW
         sample_x = np.array([x + 10] if series.style == "points" else [x, x + 20])
         parts.append(_trace(series.style, sample_x, np.full(sample_x.size, y), colour))
         parts.append(svg.text(x + 26, y, series.name, "start"))
         x += length
     if len(entries) > _MAX_LEGEND_ENTRIES:
         y += _ROW
-        parts.append(svg.text(8, y, f"and {len(entries) - _MAX_LEGEND_ENTRIES} more", "start", quiet=True))
-    return parts, y + 10 if entries else top - 8
+        parts.append(svg.text(_LEGEND_LEFT, y, f"and {len(entries) - _MAX_LEGEND_ENTRIES} more", "start", quiet=True))
+    return parts, y + 10
+
+
+def _grid_and_ticks(x_axis: _Axis, y_axis: _Axis, left: float, right: float, top: int, bottom: int) -> list[Markup]:
+    """The grid lines and the ticks' labels. Along x, only as many are labelled as have room."""
+    ticks_x = x_axis.place(np.array(list(x_axis.ticks)), left, right)
+    ticks_y = y_axis.place(np.array(list(y_axis.ticks)), bottom, top)
+    grid = [f"M{x:.1f} {top}V{bottom}" for x in ticks_x] + [f"M{left:.1f} {y:.1f}H{right:.1f}" for y in ticks_y]
+    parts = [svg.stroke("".join(grid), svg.GRID)]
+    label_every = math.ceil(ticks_x.size * svg.LETTER_WIDTH * (x_axis.longest_label + 1) / (right - left))
+    for x, label in list(zip(ticks_x, x_axis.ticks.values(), strict=True))[::label_every]:
+        parts.append(svg.text(x, bottom + 12, label, quiet=True))
+    for y, label in zip(ticks_y, y_axis.ticks.values(), strict=True):
+        parts.append(svg.text(left - 5, y, label, "end", quiet=True))
+    return parts
 
 
 def draw(chart: Chart, width: int = 480, plot_height: int = 190) -> Markup:
+    """The chart as SVG, with its title and legend. The sizes are in pixels."""
     titles = textwrap.wrap(chart.title, int(width / svg.LETTER_WIDTH))
     parts = [svg.text(width / 2, 10 + _ROW * row, title, bold=True) for row, title in enumerate(titles)]
     top = 13 + _ROW * len(titles)
@@ -111,19 +146,11 @@ def draw(chart: Chart, width: int = 480, plot_height: int = 190) -> Markup:
         parts.append(svg.text(width / 2, top + 15, "no values to draw", quiet=True))
         return svg.picture(chart.title, width, top + 40, parts)
 
-    x_axis, y_axis = _axis(every[0], chart.log_x, width // 60), _axis(every[1], chart.log_y, 6)
-    left = 28 + svg.LETTER_WIDTH * max(map(len, y_axis.ticks.values()))
-    x_letters = max(map(len, x_axis.ticks.values()))
-    right = width - 8 - svg.LETTER_WIDTH * x_letters / 2
-    ticks_x = x_axis.place(np.array(list(x_axis.ticks)), left, right)
-    ticks_y = y_axis.place(np.array(list(y_axis.ticks)), bottom, top)
-    grid = [f"M{x:.1f} {top}V{bottom}" for x in ticks_x] + [f"M{left:.1f} {y:.1f}H{right:.1f}" for y in ticks_y]
-    parts.append(svg.stroke("".join(grid), svg.GRID))
-    labelled = math.ceil(ticks_x.size * svg.LETTER_WIDTH * (x_letters + 1) / (right - left))
-    for x, label in list(zip(ticks_x, x_axis.ticks.values(), strict=True))[::labelled]:
-        parts.append(svg.text(x, bottom + 12, label, quiet=True))
-    for y, label in zip(ticks_y, y_axis.ticks.values(), strict=True):
-        parts.append(svg.text(left - 5, y, label, "end", quiet=True))
+    x_axis = _axis(every[0], chart.log_x, width // _PIXELS_PER_X_TICK)
+    y_axis = _axis(every[1], chart.log_y, _MOST_Y_TICKS)
+    left = 28 + svg.LETTER_WIDTH * y_axis.longest_label
+    right = width - 8 - svg.LETTER_WIDTH * x_axis.longest_label / 2
+    parts += _grid_and_ticks(x_axis, y_axis, left, right, top, bottom)
     parts.append(svg.text((left + right) / 2, bottom + 30, chart.x_label))
     parts.append(svg.upright_text(14, (top + bottom) / 2, chart.y_label, plot_height + 40))
 

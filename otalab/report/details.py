@@ -11,6 +11,7 @@ _MAX_LENGTH = 500
 
 
 def read_details(folder: Path) -> dict[str, str]:
+    """The lines that the lab added to a run's first page, as text by name."""
     path = folder / _FILE
     details = read_stored(path).get("details") if path.exists() else {}
     if not isinstance(details, dict):
@@ -19,7 +20,10 @@ def read_details(folder: Path) -> dict[str, str]:
 
 
 def change_details(folder: Path, entries: Iterable[str]) -> None:
-    """Each entry is NAME=TEXT. An empty text takes the name off the report."""
+    """Add, change or remove lines of a run's first page.
+
+    Each entry is NAME=TEXT. An empty text takes the name off the report.
+    """
     details = read_details(folder)
     for entry in entries:
         name, equals, text = (part.strip() for part in entry.partition("="))

@@ -11,12 +11,15 @@ _MAX_VALUES = 6  # of a check that was met; each one that was not is listed
 
 @dataclass
 class Findings:
+    """Which jobs used each method, and which had each outcome of each validity check."""
+
     methods: dict[tuple[str, str], list[str]] = field(default_factory=dict)  # jobs by test and method
     checks: dict[str, dict[Check, list[str]]] = field(default_factory=dict)  # jobs by the check's name and outcome
     unlisted: dict[str, list[str]] = field(default_factory=dict)  # by name, the jobs with yet other values
 
     @classmethod
     def of(cls, run: Run) -> "Findings":
+        """Gather them from the run's complete jobs."""
         findings = cls()
         for job in run.jobs:
             if job.status == "complete":
@@ -35,4 +38,5 @@ class Findings:
 
     @property
     def unmet(self) -> list[str]:
+        """The names of the checks that any job did not meet."""
         return [name for name, outcomes in self.checks.items() if any(check.passed is False for check in outcomes)]

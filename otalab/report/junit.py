@@ -8,41 +8,43 @@ from xml.sax.saxutils import quoteattr
 
 from otalab.engine.run import Run
 from otalab.formats.stored import FORMAT, replacing
-from otalab.results import describe_labels
+from otalab.results import Result, describe_labels
 from otalab.units import format_frequency
 
 from .summary import all_listed_results
-from .templating import bounds, margin, number
+from .templating import bounds, margin, number, printable
 
 _ELEMENTS = {"fail": "failure", "invalid": "error", "none": "skipped"}
 
 
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
 def _case(group: str, name: str, time_s: float, element: str | None, message: str) -> ElementTree.Element:
-    case = ElementTree.Element("testcase", classname=_printable(group), name=_printable(name), time=f"{time_s:.3f}")
+    case = ElementTree.Element("testcase", classname=printable(group), name=printable(name), time=f"{time_s:.3f}")
     if element:
-        ElementTree.SubElement(case, element, message=_printable(message))
-    ElementTree.SubElement(case, "system-out").text = _printable(message)
+        ElementTree.SubElement(case, element, message=printable(message))
+    ElementTree.SubElement(case, "system-out").text = printable(message)
     return case
 
 
+def _message(result: Result) -> str:
+    """The value, its uncertainty, limit and margin, and then its warnings."""
+    judged = f"limit {bounds(result.limit)} {result.unit}".strip() if result.limit else "no limit"
+    if margin(result):
+        judged += f", margin {margin(result)} dB"
+    uncertainty = "" if result.uncertainty_db is None else f" ± {result.uncertainty_db:.2f} dB"
+    found = f"{number(result.value, result.unit)} {result.unit}{uncertainty}; {judged}.".replace("−", "-")
+    return " ".join([found, *(flag.message for flag in result.flags)])
+
+
 def _cases(run: Run) -> Iterator[ElementTree.Element]:
-    timed = None
+    """A test case for each listed result, each job that did not complete, and a run that did not."""
+    previous_job = None
     for result in all_listed_results(run):
-        judged = f"limit {bounds(result.limit)} {result.unit}".strip() if result.limit else "no limit"
-        judged += f", margin {margin(result)} dB." if margin(result) else "."
-        uncertainty = "" if result.uncertainty_db is None else f" ± {result.uncertainty_db:.2f} dB"
-        found = f"{number(result.value, result.unit)} {result.unit}{uncertainty}; {judged}".replace("−", "-")
-        message = " ".join([found, *(flag.message for flag in result.flags)])
         at = f" at {format_frequency(result.frequency_hz)}" if result.frequency_hz else ""
         name = f"{result.quantity}{at}: {result.subject}"
         # A job's time goes to its first result alone, so that a server's sum is right.
-        time_s = (result.chamber_time_s or 0) if result.job not in (None, timed) else 0
-        timed = result.job
-        yield _case(result.labels.get("dut", run.name), name, time_s, _ELEMENTS.get(result.verdict), message)
+        time_s = (result.chamber_time_s or 0) if result.job not in (None, previous_job) else 0
+        previous_job = result.job
+        yield _case(result.labels.get("dut", run.name), name, time_s, _ELEMENTS.get(result.verdict), _message(result))
     for job in run.jobs:
         if job.status != "complete":
             name = f"{job.test}: {describe_labels(job.labels)}"
@@ -52,12 +54,13 @@ def _cases(run: Run) -> Iterator[ElementTree.Element]:
 
 
 def write_junit(run: Run, path: Path) -> None:
+    """Write the run as one JUnit test suite, whose times are chamber time in seconds."""
     counts = Counter(child.tag for case in _cases(run) for child in case)
     totals = (
         f'tests="{counts["system-out"]}" failures="{counts["failure"]}" errors="{counts["error"]}" '
         f'skipped="{counts["skipped"]}" time="{run.chamber_time_s}"'
     )
-    name = quoteattr(_printable(run.name) + " (simulated)" * run.simulated)
+    name = quoteattr(printable(f"{run.name} (simulated)" if run.simulated else run.name))
     with replacing(path) as file:
         file.write(f'<?xml version="1.0" encoding="utf-8"?>\n<testsuites>\n<testsuite name={name} {totals}>\n')
         file.write(f'<properties><property name="format" value="{FORMAT}"/></properties>\n')

@@ -24,7 +24,7 @@ MAX_DRAWN_BYTES = 7_000_000  # leaves room under 10 MB for the tables of a thous
 _MAX_PATTERNS = 12  # of one job, unless it was asked for by name
 _MAX_FIGURE_SETS = 24
 _MAX_COLUMNS = 6
-_MIN_SWEEP = 4
+_MIN_SWEEP_POINTS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +57,12 @@ def _sweeps(results: Sequence[Result]) -> list[Chart]:
             curves.setdefault((result.quantity, result.unit), {}).setdefault(result.subject, []).append(result)
     found = []
     for (quantity, unit), by_subject in curves.items():
-        series = [
-            Series(subject * (len(by_subject) > 1), [(r.frequency_hz or 0) / 1e6 for r in rs], [r.value for r in rs])
-            for subject, rs in by_subject.items()
-            if len({result.frequency_hz for result in rs}) == len(rs) >= _MIN_SWEEP
-        ]
+        series = []
+        for subject, points in by_subject.items():
+            frequencies_mhz = [(point.frequency_hz or 0) / 1e6 for point in points]
+            if len(points) >= _MIN_SWEEP_POINTS and len(set(frequencies_mhz)) == len(points):
+                name = subject if len(by_subject) > 1 else ""
+                series.append(Series(name, frequencies_mhz, [point.value for point in points]))
         if series:
             found.append(Chart(f"{quantity_title(quantity)} over frequency", "Frequency (MHz)", unit, series))
     return found
@@ -76,11 +77,14 @@ class Measurements:
         self._with_checks = {job for jobs in findings.unlisted.values() for job in jobs}
         self.left_out: list[str] = []
 
+    def _is_wanted(self, job: JobState) -> bool:
+        return not self._wanted or job.id in self._wanted
+
     def _went_well(self, job: JobState) -> bool:
         return not any(result.verdict in ("fail", "invalid") for result in listed_results(self._run, job))
 
     def __iter__(self) -> Iterator[Markup]:
-        jobs = [job for job in self._run.jobs if job.status == "complete" and job.id in (self._wanted or [job.id])]
+        jobs = [job for job in self._run.jobs if job.status == "complete" and self._is_wanted(job)]
         room_bytes = MAX_DRAWN_BYTES
         for job in sorted(jobs, key=self._went_well):
             if room_bytes <= 0 and not self._wanted:
@@ -90,35 +94,47 @@ class Measurements:
             room_bytes -= len(section.encode())
             yield section
 
+    def _lay_out(self, further: list[_Figures]) -> tuple[list[_Figures], list[_Figures]]:
+        """The sets of figures that are shown as one table, and those that are shown as a list each."""
+        if _fit_one_table(further):
+            return further, []
+        if self._wanted:
+            return [], further
+        return [], further[:_MAX_FIGURE_SETS]
+
     def _section(self, job: JobState) -> Markup:
+        """One job's HTML, which is empty if it has nothing to add to the main table."""
         results, paths = self._run.job_results(job), self._run.pattern_files(job)
         _, own_charts, checks = read_evidence(self._run.files, job.id)
         every_pattern = bool(self._wanted) or len(paths) <= _MAX_PATTERNS
         drawn = paths if every_pattern else [paths[0], paths[len(paths) // 2], paths[-1]]
-        patterns, problems = _read(drawn)
+        patterns, problems = _read_patterns(drawn)
         sets = _figure_sets(results)
         paired = _pair_up(patterns, sets)
         sets = [figures for figures in sets if figures not in paired.values()]
         further = [figures for figures in sets if every_pattern and not all(map(is_listed, figures.results))]
-        in_columns = _fit_one_table(further)
+        in_columns, in_lists = self._lay_out(further)
         noted = {flag for result in results if is_listed(result) for flag in result.flags}
         parts: dict[str, Any] = {
             "patterns": [(name, pattern, paired.get(name)) for name, pattern in patterns.items()],
             "problems": problems,
-            "columns": further if in_columns else [],
-            "further": [] if in_columns else further if self._wanted else further[:_MAX_FIGURE_SETS],
+            "columns": in_columns,
+            "further": in_lists,
             "charts": [charts.draw(chart) for chart in own_charts or _sweeps(results)],
             "checks": checks if job.id in self._with_checks else [],
-            "flags": list({flag: None for result in results for flag in result.flags if flag not in noted}),
+            "flags": list(dict.fromkeys(flag for result in results for flag in result.flags if flag not in noted)),
         }
         if not any(parts.values()):
             return Markup()
-        shortened = not every_pattern or len(parts["columns"] or parts["further"]) < len(further)
+        shortened = not every_pattern or len(in_columns) + len(in_lists) < len(further)
         return render("measurement.html", job=job, plots=plots, shortened=shortened, **parts)
 
 
-def _read(paths: Sequence[Path]) -> tuple[dict[str, Pattern], list[str]]:
-    """By file name. A file that was moved or spoiled must not cost the rest of the report."""
+def _read_patterns(paths: Sequence[Path]) -> tuple[dict[str, Pattern], list[str]]:
+    """The patterns by file name, and why any could not be read.
+
+    A file that was moved or spoiled must not cost the rest of the report.
+    """
     patterns, problems = {}, []
     for path in paths:
         try:
@@ -129,7 +145,10 @@ def _read(paths: Sequence[Path]) -> tuple[dict[str, Pattern], list[str]]:
 
 
 def _pair_up(patterns: Mapping[str, Pattern], sets: Sequence[_Figures]) -> dict[str, _Figures]:
-    """The patterns of one frequency go with its sets of figures in order, if there are as many of each."""
+    """The figures that belong to each pattern, by the pattern's file name.
+
+    The patterns of one frequency go with its sets of figures in order, if there are as many of each.
+    """
     paired: dict[str, _Figures] = {}
     for frequency_hz in {pattern.frequency_hz or 0 for pattern in patterns.values()}:
         names = [name for name, pattern in patterns.items() if (pattern.frequency_hz or 0) == frequency_hz]

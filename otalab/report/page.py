@@ -23,14 +23,13 @@ def _test_channels(run: Run) -> dict[tuple[str, str], dict[str, str]]:
     channels: dict[tuple[str, str], dict[str, str]] = {}
     for labels in (job.labels for job in run.jobs):
         if {"technology", "band", "channel", "channel_number"} <= labels.keys():
-            channels.setdefault((labels["technology"], labels["band"]), {})[labels["channel_number"]] = labels[
-                "channel"
-            ]
+            names = channels.setdefault((labels["technology"], labels["band"]), {})
+            names[labels["channel_number"]] = labels["channel"]
     return channels
 
 
 def _digest(path: Path) -> str | None:
-    """Ties the signed paper to the data."""
+    """The file's SHA-256, which ties the signed paper to the data; None if there is no file."""
     if not path.exists():
         return None
     with path.open("rb") as file:
@@ -38,7 +37,7 @@ def _digest(path: Path) -> str | None:
 
 
 def write_page(run: Run, path: Path, jobs: Collection[str] = ()) -> None:
-    """With `jobs`, only those are drawn, and in full."""
+    """Write the run's HTML report. With `jobs`, only those are drawn, and in full."""
     findings = Findings.of(run)
     measured = {job.labels.get("dut") for job in run.jobs}  # a test of the site itself has none
     template = environment().get_template("report.html")

@@ -4,6 +4,7 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -18,23 +19,27 @@ from otalab.formats.stored import replacing_path
 from otalab.pattern import FilePattern, FloatArray, Pattern
 from otalab.results import Result, quantity_title
 
-from .plots import RANGE_DB, coverage_chart, cuts, top_db
-from .svg import COLOURS
+from .plots import RANGE_DB, Dial, coverage_chart, cuts, spoke_label, top_db
+from .svg import COLOURS, GRID, QUIET
+from .templating import printable
 
-Trace = tuple[str, list[tuple[str, FloatArray, FloatArray]]]  # a name, and each dial's title, angles and levels
+Trace = tuple[str, list[Dial]]  # a name, and what is drawn of it on each dial
 _STYLE: Any = {
     "font.size": 9,
     "text.parse_math": False,
     "svg.fonttype": "none",
     "svg.hashsalt": "otalab",
-    "grid.color": "#d8dee4",
+    "grid.color": GRID,
 }
-_LINES = ("-", "--", ":", "-.")
+_LINE_STYLES = ("-", "--", ":", "-.")
 _MAX_TITLE_CHARACTERS = 110
+_MAX_LEGEND_ENTRIES = 10
+_NULL_DB = -300
 
 
 @contextmanager
 def _picture(path: Path, title: str, size_in: tuple[float, float]) -> Iterator[Figure]:
+    """A figure to draw on, which is saved in the format of the suffix on leaving."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         figure = Figure(figsize=size_in, layout="constrained")
@@ -46,7 +51,7 @@ def _picture(path: Path, title: str, size_in: tuple[float, float]) -> Iterator[F
 
 
 def _one_line(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)[:_MAX_TITLE_CHARACTERS]
+    return printable(text)[:_MAX_TITLE_CHARACTERS]
 
 
 def _name(pattern: FilePattern) -> str:
@@ -54,31 +59,48 @@ def _name(pattern: FilePattern) -> str:
 
 
 def draw_pattern(path: Path, title: str, pattern: FilePattern, only: str | None = None) -> None:
-    """Polar cuts, a map and the coverage curve, or `only` one of them. Two cuts give just the first."""
-    sphere = pattern.sphere
+    """Draw a pattern's polar cuts, map and coverage curve, or `only` its "cuts", "map" or "coverage".
+
+    A pattern that holds two cuts and no sphere gives just the polar cuts.
+    """
+    sphere, scale = pattern.sphere, _name(pattern)
     if sphere is None:
         with _picture(path, title, (8, 4.6)) as figure:
             _dials(figure, [("", _planning_dials(pattern))], 0, 1, "dB against the peak")
-        return
+    elif only is None:
+        with _picture(path, title, (11, 8)) as figure:
+            rows = figure.add_gridspec(2, height_ratios=(1.15, 1))
+            top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+            _sphere_dials(top, sphere, scale)
+            left, right = bottom.subplots(1, 2, width_ratios=(1.7, 1))
+            _map(left, sphere, scale)
+            _coverage(right, sphere, scale)
+    elif only == "cuts":
+        with _picture(path, title, (11, 4.5)) as figure:
+            _sphere_dials(figure, sphere, scale)
+    else:
+        with _picture(path, title, (7, 4)) as figure:
+            axes = figure.add_subplot()
+            if only != "coverage":
+                _map(axes, sphere, scale)
+            if only != "map":
+                _coverage(axes, sphere, scale)
+
+
+def _sphere_dials(figure: FigureBase, sphere: Pattern, scale: str) -> None:
+    """Draw the polar cuts of the total, and of each polarisation if the sphere has them."""
     levels_db = {"total": sphere.total_db()}
     if sphere.has_polarisations:
         levels_db |= {"θ-polarised": sphere.theta_pol_db, "φ-polarised": sphere.phi_pol_db}
     traces = [(name, cuts(sphere, each_db)) for name, each_db in levels_db.items()]
-    with _picture(path, title, {None: (11, 8), "cuts": (11, 4.5)}.get(only, (7, 4))) as figure:
-        rows = figure.add_gridspec(2, height_ratios=(1.15, 1))
-        top, bottom = (figure, figure) if only else (figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1]))
-        if only in (None, "cuts"):
-            _dials(top, traces, top_db(sphere), sphere.sign, _name(pattern))
-        if only != "cuts":
-            left, right = [bottom.add_subplot()] * 2 if only else bottom.subplots(1, 2, width_ratios=(1.7, 1))
-            if only != "coverage":
-                _map(left, sphere, _name(pattern))
-            if only != "map":
-                _coverage(right, sphere, _name(pattern))
+    _dials(figure, traces, top_db(sphere), sphere.sign, scale)
 
 
 def draw_overlay(path: Path, title: str, patterns: Sequence[tuple[str, FilePattern]]) -> None:
-    """The totals along the first one's cuts. With two cuts among them, each is set against its own peak."""
+    """Draw the totals of several named patterns over each other, along the first one's cuts.
+
+    If their quantities differ, or one holds only two cuts, each is set against its own peak.
+    """
     spheres = [pattern.sphere for _, pattern in patterns if pattern.sphere is not None]
     with _picture(path, title, (11, 4.8)) as figure:
         if len(spheres) < len(patterns):
@@ -88,8 +110,10 @@ def draw_overlay(path: Path, title: str, patterns: Sequence[tuple[str, FilePatte
         is_absolute = len({pattern.quantity for _, pattern in patterns}) == 1
         traces = []
         for (name, _), sphere in zip(patterns, spheres, strict=True):
-            levels_db = sphere.total_db() if is_absolute else sphere.sign * sphere.total_db()
-            levels_db = levels_db if is_absolute else levels_db - levels_db.max()
+            levels_db = sphere.total_db()
+            if not is_absolute:
+                strength_db = sphere.sign * levels_db
+                levels_db = strength_db - strength_db.max()
             traces.append((name, cuts(*_on_common_grid(first, sphere, levels_db))))
         if is_absolute:
             _dials(figure, traces, max(map(top_db, spheres)), first.sign, _name(patterns[0][1]))
@@ -100,7 +124,7 @@ def draw_overlay(path: Path, title: str, patterns: Sequence[tuple[str, FilePatte
 def _on_common_grid(first: Pattern, sphere: Pattern, levels_db: FloatArray) -> tuple[Pattern, FloatArray]:
     """A 1° pattern that peaks where the first does, so that all are cut alike; and the levels on it."""
     theta_deg, phi_deg = np.arange(181.0), np.arange(360.0)
-    floor_db = sphere.sign * -300
+    floor_db = sphere.sign * _NULL_DB
     rings = [
         np.interp(phi_deg, sphere.phi_deg, np.nan_to_num(ring, neginf=floor_db, posinf=floor_db), period=360)
         for ring in levels_db
@@ -112,47 +136,43 @@ def _on_common_grid(first: Pattern, sphere: Pattern, levels_db: FloatArray) -> t
     return Pattern("gain", theta_deg, phi_deg, marker_db, marker_db), fine_db
 
 
-def _planning_dials(pattern: FilePattern) -> list[tuple[str, FloatArray, FloatArray]]:
+def _planning_dials(pattern: FilePattern) -> list[Dial]:
+    """The azimuth and the elevation cut, each closed into a loop, in dB against the peak."""
     both = pattern.cuts if pattern.sphere is None else planning_cuts(pattern.sphere)
     assert both is not None
-    return [
-        (
-            title,
-            np.append(cut.angles_deg, cut.angles_deg[0] + 360) + turn_deg,
-            np.append(cut.levels_db, cut.levels_db[0]),
-        )
-        for title, cut, turn_deg in (("Round φ", both.azimuth, 0), ("Along θ, front on the right", both.elevation, 90))
-    ]
+    dials = []
+    for title, cut, turn_deg in (("Round φ", both.azimuth, 0), ("Along θ, front on the right", both.elevation, 90)):
+        angles_deg = np.append(cut.angles_deg, cut.angles_deg[0] + 360) + turn_deg
+        dials.append((title, angles_deg, np.append(cut.levels_db, cut.levels_db[0])))
+    return dials
 
 
 def _dials(figure: FigureBase, traces: Sequence[Trace], outer_db: int, sign: int, scale: str) -> None:
-    """φ runs anticlockwise from the right on the first dial, and θ from the top on the others."""
-    ticks_db, spokes_deg = range(outer_db - RANGE_DB + 10, outer_db + 1, 10), range(0, 360, 30)
-    for index, (title, _, _) in enumerate(traces[0][1]):
-        axes = figure.add_subplot(1, len(traces[0][1]), index + 1, projection="polar")
+    """Draw polar dials side by side, each with every trace, and a legend headed `scale`.
+
+    φ runs anticlockwise from the right on the first dial, and θ from the top on the others.
+    """
+    centre_db = outer_db - RANGE_DB
+    ticks_db, spokes_deg = range(centre_db + 10, outer_db + 1, 10), range(0, 360, 30)
+    titles = [title for title, _, _ in traces[0][1]]
+    for index, title in enumerate(titles):
+        axes = figure.add_subplot(1, len(titles), index + 1, projection="polar")
         assert isinstance(axes, PolarAxes)
-        for number, (_, dials) in enumerate(traces):
-            radii = np.maximum(sign * dials[index][2], outer_db - RANGE_DB)
-            axes.plot(
-                np.radians(dials[index][1]), radii, _LINES[number % len(_LINES)], color=COLOURS[number % len(COLOURS)]
-            )
-        axes.set_thetagrids(spokes_deg, [f"{min(a, 360 - a) if index else a}°" for a in spokes_deg])
-        if index:
+        for (_, dials), style, colour in zip(traces, cycle(_LINE_STYLES), cycle(COLOURS)):
+            _, angles_deg, levels_db = dials[index]
+            axes.plot(np.radians(angles_deg), np.maximum(sign * levels_db, centre_db), style, color=colour)
+        axes.set_thetagrids(spokes_deg, [spoke_label(index, angle_deg) for angle_deg in spokes_deg])
+        if index > 0:
             axes.set_theta_zero_location("N")
             axes.set_theta_direction(-1)
-        axes.set_ylim(outer_db - RANGE_DB, outer_db)
-        axes.set_yticks(ticks_db, [f"{sign * tick}" for tick in ticks_db], color="#5b6773")
+        axes.set_ylim(centre_db, outer_db)
+        axes.set_yticks(ticks_db, [f"{sign * tick}" for tick in ticks_db], color=QUIET)
         axes.set_rlabel_position(45)
         axes.set_title(title, fontsize=9)
-    names = [_one_line(name) for name, _ in traces]
-    figure.legend(
-        axes.lines if any(names) else [],
-        names if any(names) else [],
-        loc="outside lower center",
-        ncols=3,
-        frameon=False,
-        title=scale,
-    )
+    lines, names = list(axes.lines), [_one_line(name) for name, _ in traces]
+    if not any(names):
+        lines, names = [], []
+    figure.legend(lines, names, loc="outside lower center", ncols=3, frameon=False, title=scale)
 
 
 def _map(axes: Axes, sphere: Pattern, scale: str) -> None:
@@ -175,23 +195,27 @@ def _coverage(axes: Axes, sphere: Pattern, scale: str) -> None:
 
 
 def draw_sweep(path: Path, title: str, results: Sequence[Result]) -> None:
-    """A panel for each quantity over frequency, with a line for each DUT, position and beam."""
+    """Draw a panel for each quantity over frequency, with a line for each DUT, position and beam."""
     quantities = list(dict.fromkeys((result.quantity, result.unit) for result in results))
     with _picture(path, title, (8, 1 + 2.4 * len(quantities))) as figure:
         panels = figure.subplots(len(quantities), sharex=True, squeeze=False)[:, 0]
         for axes, (quantity, unit) in zip(panels, quantities, strict=True):
-            lines: dict[str, list[tuple[float, float, float]]] = {}
-            for result in (result for result in results if result.quantity == quantity):
-                name = ", ".join(
-                    result.labels[key] for key in ("dut", "band", "position", "beam") if key in result.labels
-                )
-                point = ((result.frequency_hz or 0) / 1e6, result.value, result.uncertainty_db or math.nan)
-                lines.setdefault(_one_line(name), []).append(point)
-            bars = [
-                axes.errorbar(*zip(*sorted(points), strict=True), marker=".", capsize=2) for points in lines.values()
-            ]
-            if any(lines) and len(lines) <= 10:
-                axes.legend(bars, list(lines), frameon=False)
+            _sweep_lines(axes, [result for result in results if result.quantity == quantity])
             axes.set_ylabel(f"{quantity_title(quantity)} ({unit})")
             axes.grid()
         panels[-1].set_xlabel("Frequency (MHz)")
+
+
+def _sweep_lines(axes: Axes, results: Sequence[Result]) -> None:
+    """Draw one quantity's values over frequency in MHz, with their uncertainties as error bars."""
+    lines: dict[str, list[tuple[float, float, float]]] = {}
+    for result in results:
+        name = ", ".join(result.labels[key] for key in ("dut", "band", "position", "beam") if key in result.labels)
+        point = ((result.frequency_hz or 0) / 1e6, result.value, result.uncertainty_db or math.nan)
+        lines.setdefault(_one_line(name), []).append(point)
+    drawn = []
+    for points in lines.values():
+        frequencies_mhz, values, uncertainties_db = zip(*sorted(points), strict=True)
+        drawn.append(axes.errorbar(frequencies_mhz, values, uncertainties_db, marker=".", capsize=2))
+    if any(lines) and len(lines) <= _MAX_LEGEND_ENTRIES:
+        axes.legend(drawn, list(lines), frameon=False)

@@ -3,6 +3,7 @@
 import base64
 import io
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -21,12 +22,18 @@ PORT_NAMES = {"theta": "θ", "phi": "φ"}
 _MAX_SURFACE_RINGS = 61
 _COVERAGE_POINTS = 101
 _TRACES = (("total", svg.INK, ""), ("θ-polarised", svg.COLOURS[0], "6 4"), ("φ-polarised", svg.COLOURS[1], "1 4"))
-_VIRIDIS = [list(bytes.fromhex(c)) for c in ("440154", "472d7b", "3b528b", "2c728e", "21918c", "28ae80", "5ec962")]
-_VIRIDIS += [list(bytes.fromhex(c)) for c in ("addc30", "fde725")]
+_VIRIDIS_HEX = ("440154", "472d7b", "3b528b", "2c728e", "21918c", "28ae80", "5ec962", "addc30", "fde725")
+_VIRIDIS = [list(bytes.fromhex(colour)) for colour in _VIRIDIS_HEX]
+_NOT_MEASURED_HEX = "eceff2"
 _SHADES = 255  # the palette's last entry is for what was not measured
 _PALETTE = np.transpose([np.interp(np.linspace(0, 8, _SHADES), range(9), part) for part in np.transpose(_VIRIDIS)])
-_PALETTE_BYTES = _PALETTE.round().astype(np.uint8).tobytes() + bytes.fromhex("eceff2")
+_PALETTE_BYTES = _PALETTE.round().astype(np.uint8).tobytes() + bytes.fromhex(_NOT_MEASURED_HEX)
 _MAP_PIXELS = (180, 360)
+_DIAL_WIDTH, _DIAL_CENTRE_Y, _DIAL_RADIUS = 320, 148, 102  # in pixels
+_TRACE_WIDTH = 1.7
+_SPOKES_DEG = np.arange(0, 360, 30)
+
+Dial = tuple[str, FloatArray, FloatArray]  # a polar cut's title, its angles in degrees and its levels in dB
 
 
 def _name(pattern: Pattern) -> str:
@@ -34,20 +41,22 @@ def _name(pattern: Pattern) -> str:
 
 
 def _scale_top_db(strength_db: FloatArray) -> int:
+    """The strongest measured level, rounded up to 5 dB."""
     measured_db = strength_db[np.isfinite(strength_db)]
     return 5 * math.ceil(float(measured_db.max()) / 5) if measured_db.size else 0
 
 
 def top_db(pattern: Pattern) -> int:
-    """The outer edge of the scale, with EIS turned so that stronger is further out."""
+    """The outer edge of the scale in dB, with EIS turned so that stronger is further out."""
     return _scale_top_db(pattern.sign * pattern.total_db())
 
 
-def _apart_deg(angles_deg: FloatArray, wanted_deg: float) -> FloatArray:
-    return np.asarray(np.abs((angles_deg - wanted_deg + 180) % 360 - 180), dtype=float)
+def _nearest(angles_deg: FloatArray, wanted_deg: float) -> int:
+    """The index of the angle that is nearest to the wanted one, either way round."""
+    return int(np.argmin(np.abs((angles_deg - wanted_deg + 180) % 360 - 180)))
 
 
-def cuts(pattern: Pattern, levels_db: FloatArray) -> list[tuple[str, FloatArray, FloatArray]]:
+def cuts(pattern: Pattern, levels_db: FloatArray) -> list[Dial]:
     """The title, the angles in degrees and the levels of a cone and of two great circles.
 
     The cone and the first circle go through the peak, so that a narrow beam is not missed.
@@ -61,8 +70,8 @@ def cuts(pattern: Pattern, levels_db: FloatArray) -> list[tuple[str, FloatArray,
     found = [(f"Round φ at θ = {pattern.theta_deg[ring]:g}°", angles_deg, levels_db[ring, around])]
     gap = [] if pattern.theta_deg[-1] == 180 else [np.nan]  # nothing is drawn across a pole that was not measured
     for wanted_deg in (pattern.phi_deg[cut], pattern.phi_deg[cut] + 90):
-        near = int(np.argmin(_apart_deg(pattern.phi_deg, wanted_deg)))
-        far = int(np.argmin(_apart_deg(pattern.phi_deg, pattern.phi_deg[near] + 180)))
+        near = _nearest(pattern.phi_deg, wanted_deg)
+        far = _nearest(pattern.phi_deg, pattern.phi_deg[near] + 180)
         angles_deg = np.concatenate([pattern.theta_deg, gap, 360 - pattern.theta_deg[::-1]])
         title = f"Along θ at φ = {pattern.phi_deg[far]:g}° (left), {pattern.phi_deg[near]:g}° (right)"
         found.append((title, angles_deg, np.concatenate([levels_db[:, near], gap, levels_db[::-1, far]])))
@@ -70,37 +79,58 @@ def cuts(pattern: Pattern, levels_db: FloatArray) -> list[tuple[str, FloatArray,
 
 
 def _on_dial(index: int, angles_deg: Any, radii: Any) -> tuple[FloatArray, FloatArray]:
-    """φ runs anticlockwise from the right on the first dial, and θ from the top on the others."""
-    turned = np.radians(90 - np.asarray(angles_deg) if index else angles_deg)
-    return 160 + 320 * index + radii * np.cos(turned), 148 - radii * np.sin(turned)
+    """The x and y in pixels of points on a dial.
+
+    φ runs anticlockwise from the right on the first dial, and θ from the top on the others.
+    """
+    turned = np.radians(angles_deg if index == 0 else 90 - np.asarray(angles_deg))
+    return _DIAL_WIDTH * (index + 0.5) + radii * np.cos(turned), _DIAL_CENTRE_Y - radii * np.sin(turned)
+
+
+def spoke_label(dial_index: int, angle_deg: int) -> str:
+    """The angle written at a spoke: φ up to 360° on the first dial, and θ up to 180° on each side of the others."""
+    if dial_index > 0:
+        angle_deg = min(angle_deg, 360 - angle_deg)
+    return f"{angle_deg}°"
+
+
+def _dial(index: int, traces: Sequence[Dial], outer_db: int, sign: int) -> list[Markup]:
+    """One dial's grid, title, spoke labels, traces and scale."""
+    centre_x, centre_y = map(float, _on_dial(index, 0, 0))
+    ring_radii = {down_db: _DIAL_RADIUS * (1 - down_db / RANGE_DB) for down_db in range(0, RANGE_DB, 10)}
+    rings = [f"M{centre_x - radius:g} {centre_y:g}a{radius:g} {radius:g} 0 1 0 0-.01" for radius in ring_radii.values()]
+    spoke_ends = zip(*_on_dial(index, _SPOKES_DEG, _DIAL_RADIUS), strict=True)
+    spokes = [f"M{centre_x:g} {centre_y:g}L{x:.0f} {y:.0f}" for x, y in spoke_ends]
+    title = traces[0][0]
+    parts = [svg.stroke("".join(rings + spokes), svg.GRID), svg.text(centre_x, 10, title, bold=True)]
+    for angle_deg, x, y in zip(_SPOKES_DEG.tolist(), *_on_dial(index, _SPOKES_DEG, _DIAL_RADIUS + 15), strict=True):
+        parts.append(svg.text(x, y, spoke_label(index, angle_deg), quiet=True))
+    for (_, angles_deg, level_db), (_, colour, dashes) in zip(traces, _TRACES, strict=True):
+        radii = _DIAL_RADIUS * np.maximum(1 + (sign * level_db - outer_db) / RANGE_DB, 0)
+        parts.append(svg.stroke(svg.line_steps(*_on_dial(index, angles_deg, radii)), colour, _TRACE_WIDTH, dashes))
+    for down_db, radius in ring_radii.items():
+        parts.append(svg.text(centre_x, centre_y - radius + 8, svg.tick_label(sign * (outer_db - down_db)), quiet=True))
+    return parts
 
 
 def polar_cuts(pattern: Pattern) -> Markup:
-    outer_db, radius = top_db(pattern), 102
-    levels = (pattern.total_db(), pattern.theta_pol_db, pattern.phi_pol_db)
-    spokes_deg = np.arange(0, 360, 30)
+    """An SVG of three polar cuts, each with the total and both polarisations."""
+    outer_db = top_db(pattern)
+    levels_db = (pattern.total_db(), pattern.theta_pol_db, pattern.phi_pol_db)
+    dials_of_each_trace = [cuts(pattern, level_db) for level_db in levels_db]
     parts = []
-    for index, traces in enumerate(zip(*(cuts(pattern, level_db) for level_db in levels), strict=True)):
-        x, y = map(float, _on_dial(index, 0, 0))
-        rings = {down_db: radius * (1 - down_db / RANGE_DB) for down_db in range(0, RANGE_DB, 10)}
-        grid = [f"M{x - r:g} {y:g}a{r:g} {r:g} 0 1 0 0-.01" for r in rings.values()]
-        grid += [f"M{x:g} {y:g}L{a:.0f} {b:.0f}" for a, b in zip(*_on_dial(index, spokes_deg, radius), strict=True)]
-        parts += [svg.stroke("".join(grid), svg.GRID), svg.text(x, 10, traces[0][0], bold=True)]
-        for angle_deg, a, b in zip(spokes_deg, *_on_dial(index, spokes_deg, radius + 15), strict=True):
-            parts.append(svg.text(a, b, f"{min(angle_deg, 360 - angle_deg) if index else angle_deg}°", quiet=True))
-        for (_, angles_deg, level_db), (_, colour, dashes) in zip(traces, _TRACES, strict=True):
-            radii = radius * np.maximum(1 + (pattern.sign * level_db - outer_db) / RANGE_DB, 0)
-            parts.append(svg.stroke(svg.line_steps(*_on_dial(index, angles_deg, radii)), colour, 1.7, dashes))
-        for down_db, r in rings.items():
-            parts.append(svg.text(x, y - r + 8, svg.tick_label(pattern.sign * (outer_db - down_db)), quiet=True))
-    parts.append(svg.text(340, 290, f"{_name(pattern)}:", "end"))
+    for index, traces in enumerate(zip(*dials_of_each_trace, strict=True)):
+        parts += _dial(index, traces, outer_db, pattern.sign)
+    legend_y = 290
+    parts.append(svg.text(340, legend_y, f"{_name(pattern)}:", "end"))
     for left, (label, colour, dashes) in zip((355, 435, 555), _TRACES, strict=True):
-        parts += [svg.stroke(f"M{left} 290h24", colour, 1.7, dashes), svg.text(left + 30, 290, label, "start")]
-    return svg.picture(f"Polar cuts of {_name(pattern)}", 960, 300, parts)
+        parts.append(svg.stroke(f"M{left} {legend_y}h24", colour, _TRACE_WIDTH, dashes))
+        parts.append(svg.text(left + 30, legend_y, label, "start"))
+    return svg.picture(f"Polar cuts of {_name(pattern)}", 3 * _DIAL_WIDTH, 300, parts)
 
 
 def _image(shades: FloatArray, x: int, y: int, width: int, height: int) -> Markup:
-    """Shades run from 0 to 1; NaN is grey."""
+    """An SVG image with a pixel for each shade. Shades run from 0 to 1; NaN is grey."""
     indices = np.nan_to_num(np.clip(shades, 0, 1) * (_SHADES - 1), nan=_SHADES).round().astype(np.uint8)
     image, buffer = Image.fromarray(indices), io.BytesIO()
     image.putpalette(_PALETTE_BYTES)
@@ -119,15 +149,21 @@ def level_map(
     steps_deg: tuple[float, float] | None = None,
     scale_from_db: FloatArray | None = None,
 ) -> Markup:
-    """Levels indexed [θ, φ] as colours. A direction more than half a step from every sample is grey."""
+    """An SVG map of levels in dB, indexed [θ, φ], as colours.
+
+    A direction more than half a step from every sample is grey. `sign` is −1 where lower is stronger, and
+    `scale_from_db` gives several maps one scale.
+    """
     theta_step_deg, phi_step_deg = steps_deg or (float(np.diff(theta_deg).min()), float(np.diff(phi_deg).min()))
     outer_db = _scale_top_db(sign * (level_db if scale_from_db is None else scale_from_db))
     rows, columns = _MAP_PIXELS
-    to_rings_deg = np.abs(((np.arange(rows) + 0.499) * 180 / rows)[:, None] - theta_deg)
-    to_cuts_deg = np.abs((((np.arange(columns) + 0.499) * 360 / columns)[:, None] - phi_deg + 180) % 360 - 180)
-    shades = (
-        1 + (sign * level_db[np.ix_(to_rings_deg.argmin(axis=1), to_cuts_deg.argmin(axis=1))] - outer_db) / RANGE_DB
-    )
+    # Just short of each pixel's middle, so that none lies exactly between two samples.
+    pixel_theta_deg = (np.arange(rows) + 0.499) * 180 / rows
+    pixel_phi_deg = (np.arange(columns) + 0.499) * 360 / columns
+    to_rings_deg = np.abs(pixel_theta_deg[:, None] - theta_deg)
+    to_cuts_deg = np.abs((pixel_phi_deg[:, None] - phi_deg + 180) % 360 - 180)
+    nearest_db = level_db[np.ix_(to_rings_deg.argmin(axis=1), to_cuts_deg.argmin(axis=1))]
+    shades = 1 + (sign * nearest_db - outer_db) / RANGE_DB
     shades[to_rings_deg.min(axis=1) > theta_step_deg / 2 + 1e-6] = np.nan
     shades[:, to_cuts_deg.min(axis=1) > phi_step_deg / 2 + 1e-6] = np.nan
     left, top, width, height = 48, 30, 252, 170
@@ -143,11 +179,12 @@ def level_map(
 
 
 def sphere_map(pattern: Pattern) -> Markup:
+    """An SVG map of the pattern's total level over θ and φ."""
     return level_map(f"{_name(pattern)}, total", pattern.theta_deg, pattern.phi_deg, pattern.total_db(), pattern.sign)
 
 
 def coverage_chart(pattern: Pattern) -> Chart:
-    """The share of the measured area in which the level is at or below each value."""
+    """A chart of the share of the measured area, in per cent, in which the level is at or below each value."""
     level_db = pattern.total_db().ravel()
     area = np.repeat(ring_weights(pattern.theta_deg), pattern.phi_deg.size)
     order = np.argsort(level_db)[: np.count_nonzero(~np.isnan(level_db))]
@@ -161,18 +198,22 @@ def coverage_chart(pattern: Pattern) -> Chart:
 
 
 def coverage(pattern: Pattern) -> Markup:
+    """The pattern's coverage curve as SVG."""
     return charts.draw(coverage_chart(pattern), width=300, plot_height=170)
 
 
-def _kept_steps(strength_db: FloatArray, every: int, axis: int) -> FloatArray:
+def _thinned(strength_db: FloatArray, every: int, axis: int) -> FloatArray:
     """The strongest of each `every` samples, so that thinning does not blunt a narrow beam."""
     return np.fmax.reduceat(strength_db, np.arange(0, strength_db.shape[axis], every), axis=axis)
 
 
 def surface(pattern: Pattern) -> dict[str, Any]:
-    """How far each direction's total level is above the bottom of the scale; the page makes a shape of it."""
+    """The data of the rotatable view: θ and φ in degrees, and each direction's radius in thousandths.
+
+    The radius is how far the total level is above the bottom of the scale; the page makes a shape of it.
+    """
     every = math.ceil(pattern.theta_deg.size / _MAX_SURFACE_RINGS)
-    strength_db = _kept_steps(_kept_steps(pattern.sign * pattern.total_db(), every, 0), every, 1)
+    strength_db = _thinned(_thinned(pattern.sign * pattern.total_db(), every, 0), every, 1)
     radii = (1000 * np.maximum(1 + (strength_db - top_db(pattern)) / RANGE_DB, 0)).round()
 
     def middles_deg(angles_deg: FloatArray) -> list[float]:

@@ -21,6 +21,8 @@ _MAX_PORT_COLUMNS = 8
 
 @dataclass(frozen=True)
 class Equipment:
+    """A row of the equipment table: an instrument, the reference antenna or another item, with its dates."""
+
     role: str
     identity: Identity
     calibrated_on: date | None = None
@@ -29,23 +31,30 @@ class Equipment:
 
     @property
     def overdue(self) -> bool:
+        """Whether it was used after its calibration was due."""
         return self.calibration_due is not None and self.used_on is not None and self.calibration_due < self.used_on
 
 
 @dataclass(frozen=True)
 class LossTable:
-    """One row for each path, loading and frequency. Many ports are given as their range."""
+    """Path losses in dB, with a row for each path, loading and frequency, and a column for each port.
+
+    Many ports are given as their range.
+    """
 
     ports: list[str]
     rows: list[tuple[PathLoss, list[float | None]]]
 
     @property
     def has_loadings(self) -> bool:
+        """Whether any loss belongs to a loading of the chamber, so that the table needs a column for it."""
         return any(loss.loading for loss, _ in self.rows)
 
 
 @dataclass(frozen=True)
 class StationPart:
+    """One station's part of the report. `losses` is None if there are none, or too many for a table."""
+
     station: Station
     equipment: list[Equipment]
     calibration: Calibration | None
@@ -54,13 +63,16 @@ class StationPart:
 
     @classmethod
     def of(cls, run: Run, name: str) -> "StationPart":
+        """The part for the run's station of this name."""
         calibration = run.calibration(name)
         equipment = list(_equipment(run, name, calibration))
         if calibration is None:
             return cls(run.stations[name], equipment, None, None, [])
         table = _loss_table(calibration)
         too_long = len(table.rows) > _MAX_LOSS_ROWS
-        drawn = [*calibration.charts, *(_loss_charts(calibration) if too_long else ())]
+        drawn = list(calibration.charts)
+        if too_long:
+            drawn += _loss_charts(calibration)
         shown = table if table.rows and not too_long else None
         return cls(run.stations[name], equipment, calibration, shown, [charts.draw(chart) for chart in drawn])
 
@@ -75,27 +87,32 @@ def _equipment(run: Run, name: str, calibration: Calibration | None) -> Iterator
             yield Equipment(role, identity, on, due, started)
     if calibration is not None:
         antenna = calibration.reference_antenna
-        on, due = (
-            antenna.get(key) and date.fromisoformat(antenna[key]) for key in ("calibrated_on", "calibration_due")
-        )
+        on, due = _date(antenna.get("calibrated_on")), _date(antenna.get("calibration_due"))
         identity = Identity("", str(antenna.get("name", "")), str(antenna.get("serial", "")))
         yield Equipment("reference antenna", identity, on, due, calibration.date.date())
     for item, serial in station.equipment.items():
         yield Equipment(item, Identity("", "", serial))
 
 
+def _date(text: str | None) -> date | None:
+    return date.fromisoformat(text) if text else None
+
+
 def _loss_table(calibration: Calibration) -> LossTable:
     ports = list(dict.fromkeys(loss.port for loss in calibration.losses))
+    as_range = len(ports) > _MAX_PORT_COLUMNS
     groups: dict[tuple[str, str, float], dict[str, PathLoss]] = {}
     for loss in calibration.losses:
         groups.setdefault((loss.path, loss.loading, loss.frequency_hz), {})[loss.port] = loss
     rows: list[tuple[PathLoss, list[float | None]]] = []
     for _, by_port in sorted(groups.items()):
         losses_db = {port: loss.loss_db for port, loss in by_port.items()}
-        extremes_db: list[float | None] = [min(losses_db.values()), max(losses_db.values())]
-        cells = extremes_db if len(ports) > _MAX_PORT_COLUMNS else [losses_db.get(port) for port in ports]
-        rows.append((next(iter(by_port.values())), cells))
-    if len(ports) > _MAX_PORT_COLUMNS:
+        first = next(iter(by_port.values()))
+        if as_range:
+            rows.append((first, [min(losses_db.values()), max(losses_db.values())]))
+        else:
+            rows.append((first, [losses_db.get(port) for port in ports]))
+    if as_range:
         return LossTable([f"Least of {len(ports)} ports", "Greatest"], rows)
     return LossTable([PORT_NAMES.get(port, port.replace("_", " ")) for port in ports], rows)
 

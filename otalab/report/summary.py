@@ -11,15 +11,17 @@ from .templating import margin_db
 
 
 def is_listed(result: Result) -> bool:
-    """What a job was run for, and any further figure that was judged against a limit."""
+    """Whether a result is in the main table: it is what a job was run for, or it has a limit."""
     return not result.derived or result.limit is not None
 
 
 def listed_results(run: Run, job: JobState) -> list[Result]:
+    """One job's results for the main table."""
     return [result for result in run.job_results(job) if is_listed(result)]
 
 
 def all_listed_results(run: Run) -> Iterator[Result]:
+    """Every job's results for the main table, and then those of whole bands."""
     for job in run.jobs:
         yield from listed_results(run, job)
     yield from run.band_results
@@ -43,16 +45,20 @@ def overall(run: Run) -> tuple[str, str]:
 
 @dataclass
 class Tally:
+    """A count of the listed results by verdict, and the one with the least margin."""
+
     verdicts: Counter[str] = field(default_factory=Counter)
     tightest: Result | None = None  # of those with a verdict, the one with the least margin
     without_uncertainty: int = 0
 
     @classmethod
     def of(cls, run: Run) -> "Tally":
+        """Count the run's listed results."""
         tally, least_db = cls(), float("inf")
         for result in all_listed_results(run):
             tally.verdicts[result.verdict] += 1
-            tally.without_uncertainty += result.uncertainty_db is None
+            if result.uncertainty_db is None:
+                tally.without_uncertainty += 1
             inside_db = margin_db(result) if result.verdict in ("pass", "fail") else None
             if inside_db is not None and inside_db < least_db:
                 tally.tightest, least_db = result, inside_db
@@ -66,4 +72,5 @@ class Notes:
         self.numbers: dict[str, int] = {}
 
     def cite(self, flags: Iterable[Flag]) -> list[int]:
+        """The numbers of these flags' notes. A message that is new gets the next one."""
         return sorted({self.numbers.setdefault(flag.message, len(self.numbers) + 1) for flag in flags})

@@ -13,10 +13,12 @@ from otalab.pattern import FloatArray
 
 INK, QUIET, GRID = "#1b2733", "#5b6773", "#d8dee4"
 COLOURS = ("#0b6bcb", "#c2570c", "#1a7f37", "#8250df", "#9a6700", "#bf3989", "#0a7d8c", QUIET)
-LETTER_WIDTH = 7.2
+LETTER_WIDTH = 7.2  # in pixels
+_BASELINE_BELOW_MIDDLE = 4.5
 
 
 def picture(title: str, width: float, height: float, parts: Iterable[Markup]) -> Markup:
+    """A whole SVG of these parts, with its size in pixels. `title` is for screen readers."""
     return Markup(
         '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {:g} {:g}" role="img" aria-label="{}" font-size="13" '
         'font-family="Arial, sans-serif" fill="{}" text-anchor="middle" stroke-linejoin="round">{}</svg>'
@@ -24,21 +26,32 @@ def picture(title: str, width: float, height: float, parts: Iterable[Markup]) ->
 
 
 def text(x: float, y: float, words: str, anchor: str = "middle", *, quiet: bool = False, bold: bool = False) -> Markup:
-    """`y` is the middle of the line."""
-    style = f' text-anchor="{anchor}"' * (anchor != "middle") + f' fill="{QUIET}"' * quiet + ' font-weight="600"' * bold
-    return Markup(f'<text x="{x:.0f}" y="{y + 4.5:.0f}"{style}>{{}}</text>').format(words)
+    """A line of text whose middle is at the height `y`. Quiet text is grey."""
+    style = ""
+    if anchor != "middle":
+        style += f' text-anchor="{anchor}"'
+    if quiet:
+        style += f' fill="{QUIET}"'
+    if bold:
+        style += ' font-weight="600"'
+    return Markup(f'<text x="{x:.0f}" y="{y + _BASELINE_BELOW_MIDDLE:.0f}"{style}>{{}}</text>').format(words)
 
 
 def upright_text(x: float, y: float, words: str, room: float) -> Markup:
-    """In smaller letters if it would not fit."""
-    scale = min(1, room / (0.85 * LETTER_WIDTH * len(words) or 1))
-    return Markup(f'<text transform="translate({x:.0f} {y:.0f})rotate(-90)scale({scale:.2f})">{{}}</text>').format(
-        words
-    )
+    """A line of text that reads upwards, in smaller letters if it would be longer than `room` pixels."""
+    length = 0.85 * LETTER_WIDTH * len(words)
+    scale = min(1, room / (length or 1))
+    transform = f"translate({x:.0f} {y:.0f})rotate(-90)scale({scale:.2f})"
+    return Markup(f'<text transform="{transform}">{{}}</text>').format(words)
 
 
 def stroke(steps: str, colour: str, width: float = 1, dashes: str = "") -> Markup:
-    style = f' stroke-width="{width:g}"' * (width != 1) + f' stroke-dasharray="{dashes}"' * bool(dashes)
+    """A line along the path data `steps`, drawn with a round pen."""
+    style = ""
+    if width != 1:
+        style += f' stroke-width="{width:g}"'
+    if dashes:
+        style += f' stroke-dasharray="{dashes}"'
     return Markup(f'<path d="{steps}" fill="none" stroke="{colour}" stroke-linecap="round"{style}/>')
 
 
@@ -60,4 +73,5 @@ def dot_steps(x: FloatArray, y: FloatArray) -> str:
 
 
 def tick_label(value: float) -> str:
+    """A number for an axis, with a true minus sign and never as −0."""
     return f"{value + 0.0:.10g}".replace("-", "−")

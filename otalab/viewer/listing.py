@@ -33,6 +33,8 @@ class Activity:
 
 @dataclass(frozen=True)
 class Standing:
+    """How one run stands: a verdict or "live", the words for it, and what its stations are doing."""
+
     path: Path
     name: str
     started: str = ""
@@ -43,18 +45,21 @@ class Standing:
 
 
 def find_runs(root: Path) -> list[Path]:
-    """The newest first. Links are not followed, so nothing outside `root` is shown."""
+    """The run folders under `root`, the newest first. Links are not followed, so nothing outside it is shown."""
     found = {}
     for folder, children, files in os.walk(root):
         depth = len(Path(folder).relative_to(root).parts)
-        descend = MANIFEST not in files and depth < MAX_DEPTH
-        children[:] = [child for child in children if descend and not child.startswith(".")]
+        if MANIFEST in files or depth >= MAX_DEPTH:
+            children.clear()  # os.walk goes no deeper
+        else:
+            children[:] = [child for child in children if not child.startswith(".")]
         if MANIFEST in files:
             found[Path(folder)] = changed(Path(folder, MANIFEST))
     return sorted(found, key=lambda path: (-found[path], path))
 
 
 def changed(path: Path) -> int:
+    """When a file or folder was last changed, in nanoseconds since 1970; 0 if that cannot be read."""
     try:
         return path.stat().st_mtime_ns
     except OSError:
@@ -62,6 +67,7 @@ def changed(path: Path) -> int:
 
 
 def _activity(station: str, path: Path) -> Activity | None:
+    """What a station last said that it was doing, unless that is unreadable or too long ago."""
     try:
         stored = read_stored(path)
         silent_s = (datetime.now(UTC) - datetime.fromisoformat(stored["updated"])).total_seconds()
@@ -73,7 +79,10 @@ def _activity(station: str, path: Path) -> Activity | None:
 
 @lru_cache(maxsize=2 * MAX_RUNS)
 def _stored_standing(path: Path, version: tuple[int, ...]) -> tuple[Standing, dict[str, Path] | None]:
-    """And, until the run has ended, where its stations tell what they are doing."""
+    """The standing by the run's own files and, until it has ended, each station's activity file.
+
+    `version` only keys the cache.
+    """
     run = Run(RunFolder(path))
     standing = Standing(path, run.name, run.files.manifest["started"], run.simulated, *overall(run))
     files = {name: run.files.station_folder(name) / "activity.json" for name in run.stations}
@@ -81,6 +90,7 @@ def _stored_standing(path: Path, version: tuple[int, ...]) -> tuple[Standing, di
 
 
 def standing_of(path: Path) -> Standing:
+    """How the run in this folder stands now. One that cannot be read says so, and raises nothing."""
     version = (changed(path / "status.json"), changed(path / MANIFEST))
     try:
         stored, files = _stored_standing(path, version)
@@ -90,7 +100,8 @@ def standing_of(path: Path) -> Standing:
         return stored
     activities = tuple(filter(None, (_activity(station, file) for station, file in files.items())))
     # A run also changes its folder just before its first activity, and just after its last.
-    quiet_s = datetime.now(UTC).timestamp() - max(*version, *(changed(file.parent) for file in files.values())) / 1e9
+    last_change_ns = max(*version, *(changed(file.parent) for file in files.values()))
+    quiet_s = datetime.now(UTC).timestamp() - last_change_ns / 1e9
     if any(activity.prompt for activity in activities):
         verdict, words = "invalid", "Waiting for the operator"
     elif activities or quiet_s < _SILENT_AFTER_S:

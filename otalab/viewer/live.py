@@ -1,6 +1,7 @@
 """A job's readings so far, followed in its journal and drawn."""
 
 import json
+import os
 from collections import deque
 from contextlib import suppress
 from pathlib import Path
@@ -27,9 +28,10 @@ _FIRST_CELL_DEG = 15.0  # until a second ring or cut tells the step
 
 
 def _level(key: str, value: dict[str, Any]) -> float:
-    """Of a sweep, the middle frequency's. A null is infinitely weak."""
+    """A reading's level in dB or dBm; of a sweep, the middle frequency's. A null is infinitely weak."""
     if value[key] is None:
-        return -_LEVELS[key][1] * np.inf
+        _, sign = _LEVELS[key]
+        return -sign * np.inf
     if isinstance(value[key], dict):  # by polarisation
         return to_db(sum(from_db(level) for level in value[key].values() if level is not None))
     levels = np.ravel(value[key]).astype(float)
@@ -45,7 +47,10 @@ def _step_deg(angles_deg: FloatArray) -> float:
 
 
 class Follower:
-    """Reads only what was added since it last looked, and holds the file open no longer than that."""
+    """Follows one job's readings in its journal, and draws them.
+
+    It reads only what was added since it last looked, and holds the file open no longer than that.
+    """
 
     def __init__(self, path: Path, job: str) -> None:
         self._path = path
@@ -61,8 +66,9 @@ class Follower:
         self._sphere: dict[str, dict[tuple[float, float], float]] = {}
 
     def catch_up(self) -> None:
+        """Take in the whole lines that the journal has gained since the last call."""
         with suppress(OSError), self._path.open("rb") as file:
-            if file.seek(0, 2) < self._read_bytes:  # a damaged line was deleted
+            if file.seek(0, os.SEEK_END) < self._read_bytes:  # a damaged line was deleted
                 self._read_bytes = 0
                 self._forget()
             file.seek(self._read_bytes)
@@ -82,12 +88,21 @@ class Follower:
             return
         self.readings += 1
         place, value = record["key"], record["value"]
-        if "cut" in place:  # read on the move: each sample starts with its angle and ends with its level
-            for port, samples in ({place["port"]: value["reports"]} if "port" in place else value).items():
-                if port in plots.PORT_NAMES:
-                    angles_deg, *_, levels_dbm = np.array(samples, dtype=float).T.tolist()
-                    self._cuts.setdefault(port, []).append(Series("", angles_deg, levels_dbm))
-            return
+        if "cut" in place:
+            self._take_cut(place, value)
+        else:
+            self._take_level(place, value)
+
+    def _take_cut(self, place: dict[str, Any], value: dict[str, Any]) -> None:
+        """Keep a cut that was read on the move. Each sample starts with its angle and ends with its level."""
+        by_port = {place["port"]: value["reports"]} if "port" in place else value
+        for port, samples in by_port.items():
+            if port in plots.PORT_NAMES:
+                angles_deg, *_, levels_dbm = np.array(samples, dtype=float).T.tolist()
+                self._cuts.setdefault(port, []).append(Series("", angles_deg, levels_dbm))
+
+    def _take_level(self, place: dict[str, Any], value: dict[str, Any]) -> None:
+        """Keep a single level. Another kind of level starts the trace anew, unless a sphere has been begun."""
         key = next((key for key in _LEVELS if key in value), None)
         if key is None:
             return
@@ -104,28 +119,36 @@ class Follower:
 
     @property
     def directions(self) -> set[tuple[float, float]]:
+        """The θ and φ in degrees of each direction that has a reading so far."""
         return {direction for levels in self._sphere.values() for direction in levels}
 
     def drawings(self) -> list[Markup]:
-        """A map for each polarisation if the readings lie on a sphere; or the cuts; or else their levels in order."""
+        """The readings as SVG: their cuts, or a map for each polarisation, or else their levels in order."""
         if self._cuts:
-            titles = [f"Cuts so far, {plots.PORT_NAMES[port]}-polarised" for port in self._cuts]
-            drawn = zip(titles, self._cuts.values(), strict=True)
-            return [charts.draw(Chart(title, "Angle (°)", "Level (dBm)", cuts)) for title, cuts in drawn]
+            return [
+                charts.draw(Chart(f"Cuts so far, {plots.PORT_NAMES[port]}-polarised", "Angle (°)", "Level (dBm)", cuts))
+                for port, cuts in self._cuts.items()
+            ]
         if self._key is None:
             return []
         name, sign = _LEVELS[self._key]
-        if not self._sphere:
-            numbers, levels = zip(*self._trace, strict=True)
-            return [charts.draw(Chart("Readings so far", "Reading", name, [Series("", numbers, levels, "points")]))]
+        if self._sphere:
+            return self._maps(name, sign)
+        numbers, levels = zip(*self._trace, strict=True)
+        return [charts.draw(Chart("Readings so far", "Reading", name, [Series("", numbers, levels, "points")]))]
+
+    def _maps(self, name: str, sign: int) -> list[Markup]:
+        """A map for each polarisation, θ first, all on one scale."""
         theta_deg, phi_deg = (np.unique(angles_deg) for angles_deg in zip(*self.directions, strict=True))
         steps_deg = (_step_deg(theta_deg), _step_deg(phi_deg))
-        grids = np.full((len(self._sphere), theta_deg.size, phi_deg.size), np.nan)
-        for grid, (_, taken) in zip(grids, sorted(self._sphere.items(), reverse=True), strict=True):
-            thetas, phis = zip(*taken, strict=True)
-            grid[np.searchsorted(theta_deg, thetas), np.searchsorted(phi_deg, phis)] = list(taken.values())
-        titles = [f"{name}, {plots.PORT_NAMES.get(p, p)}-polarised" for p in sorted(self._sphere, reverse=True)]
-        return [
-            plots.level_map(title, theta_deg, phi_deg, grid, sign, steps_deg, scale_from_db=grids)
-            for title, grid in zip(titles, grids, strict=True)
-        ]
+        polarisations = sorted(self._sphere, reverse=True)
+        grids = np.full((len(polarisations), theta_deg.size, phi_deg.size), np.nan)
+        for polarisation, grid in zip(polarisations, grids, strict=True):
+            levels = self._sphere[polarisation]
+            thetas, phis = zip(*levels, strict=True)
+            grid[np.searchsorted(theta_deg, thetas), np.searchsorted(phi_deg, phis)] = list(levels.values())
+        maps = []
+        for polarisation, grid in zip(polarisations, grids, strict=True):
+            title = f"{name}, {plots.PORT_NAMES.get(polarisation, polarisation)}-polarised"
+            maps.append(plots.level_map(title, theta_deg, phi_deg, grid, sign, steps_deg, scale_from_db=grids))
+        return maps

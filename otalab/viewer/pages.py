@@ -29,32 +29,39 @@ def _journal(run: Run, station: str, job: str) -> Path:
 
 
 class Pages:
+    """Makes the viewer's HTML for the runs under `root`, and remembers what it has read of the latest."""
+
     def __init__(self, root: Path) -> None:
         self.root = root
         self._follower = lru_cache(maxsize=16)(lambda journal, job, _begun: Follower(journal, job))
         self._run = lru_cache(maxsize=4)(lambda path, _version: Run(RunFolder(path)))
-        self._turn = threading.Lock()  # between the browser's requests; nothing to do with the run
+        self._request_lock = threading.Lock()  # between the browser's requests; nothing to do with the run
 
     def _address(self, run: Path) -> str:
         parts = run.relative_to(self.root).parts
         return "/run/" + "".join(f"{quote(part, safe='', errors='surrogateescape')}/" for part in parts)
 
     def run_at(self, parts: list[str]) -> Path | None:
-        """An address is only ever compared with the runs that were found; it never becomes a path."""
+        """The run folder that the parts of an address name, if there is one.
+
+        An address is only ever compared with the runs that were found; it never becomes a path.
+        """
         return next((run for run in find_runs(self.root) if list(run.relative_to(self.root).parts) == parts), None)
 
     def index(self) -> str:
+        """The page that lists the newest runs, with those in progress first."""
         paths = find_runs(self.root)
         runs = [(standing_of(path), self._address(path)) for path in paths[:MAX_RUNS]]
         runs.sort(key=lambda entry: not entry[0].activities)
         return render("runs.html", __package__, root=self.root, runs=runs, older=len(paths) - len(runs))
 
     def run(self, path: Path) -> str:
+        """One run's page: how it stands, its current readings, and its latest results."""
         standing = standing_of(path)
         begun = changed(path / MANIFEST)  # a folder may be deleted and used again
         version = (begun, changed(path / "status.json"), *(activity.job for activity in standing.activities))
-        files = [name for name in FILES if (path / name).is_file() and not standing.activities]
-        with self._turn:
+        files = [] if standing.activities else [name for name in FILES if (path / name).is_file()]
+        with self._request_lock:
             try:
                 run: Run = self._run(path, version)
                 latest = (result for job in reversed(run.jobs) for result in reversed(listed_results(run, job)))

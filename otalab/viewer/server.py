@@ -25,6 +25,7 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_GET(self) -> None:
         # A web page elsewhere can point its own name at this computer, but it cannot hide that name.
+        """Answer a request for a page or a file, if it was addressed to this computer."""
         if self.headers.get("Host", "").partition(":")[0].lower() not in (HOST, "localhost"):
             self.send_error(HTTPStatus.FORBIDDEN, explain=f"Open {self.server.address}")
             return
@@ -32,16 +33,18 @@ class _Handler(BaseHTTPRequestHandler):
         if found is None:
             self.send_error(HTTPStatus.NOT_FOUND)
             return
+        content_type, body = found
         self.send_response(HTTPStatus.OK)
-        self.send_header("Content-Type", found[0])
-        self.send_header("Content-Length", str(len(found[1])))
+        self.send_header("Content-Type", content_type)
+        self.send_header("Content-Length", str(len(body)))
         self.send_header("Cache-Control", "no-store")
         self.send_header("Content-Security-Policy", _POLICY)
         self.send_header("X-Content-Type-Options", "nosniff")
         self.end_headers()
-        self.wfile.write(found[1])
+        self.wfile.write(body)
 
     def _content(self, address: str) -> tuple[str, bytes] | None:
+        """The content type and the body at an address, or None if there is nothing."""
         pages = self.server.pages
         if address == "/":
             return _HTML, pages.index().encode(errors="replace")
@@ -49,9 +52,11 @@ class _Handler(BaseHTTPRequestHandler):
             return None
         *folders, name = (unquote(part, errors="surrogateescape") for part in address.removeprefix("/run/").split("/"))
         run = pages.run_at(folders)
-        if run is not None and not name:
+        if run is None:
+            return None
+        if not name:
             return _HTML, pages.run(run).encode(errors="replace")
-        if run is not None and name in FILES and not (run / name).is_symlink():
+        if name in FILES and not (run / name).is_symlink():
             with suppress(OSError):  # read at once: on Windows an open file cannot be replaced
                 return FILES[name], (run / name).read_bytes()
         return None
@@ -61,10 +66,12 @@ class _Handler(BaseHTTPRequestHandler):
             super().handle()
 
     def log_message(self, format: str, *args: Any) -> None:
-        """The page asks every second, which is no news."""
+        """Log nothing: the page asks every second."""
 
 
 class Viewer(ThreadingHTTPServer):
+    """The HTTP server for the runs in a folder. Port 0 is any free one."""
+
     allow_reuse_address = os.name != "nt"  # there it would let two servers share the port
 
     def __init__(self, folder: Path, port: int) -> None:
@@ -76,11 +83,12 @@ class Viewer(ThreadingHTTPServer):
 
     @property
     def address(self) -> str:
+        """The URL of the list of runs."""
         return f"http://{HOST}:{self.server_address[1]}/"
 
 
 def open_viewer(folder: Path, port: int | None = None) -> Viewer:
-    """Without a `port`, the usual one if it is free, and otherwise any."""
+    """A viewer that listens, ready to serve. Without a `port`, it takes the usual one if free, and otherwise any."""
     if not folder.is_dir():
         raise InputError(f"{folder} is not a folder; give one that holds runs, or a run's own")
     try:
