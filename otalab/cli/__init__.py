@@ -13,9 +13,12 @@ from otalab._version import __version__
 from otalab.errors import OtalabError
 
 from . import commands
+from .commands import EXIT_BAD_INPUT, EXIT_FAULT, EXIT_INTERRUPTED
 
 
 class _Commands(click.Group):
+    """Runs a sub-command, and turns an expected error into one line and an exit status."""
+
     def invoke(self, ctx: click.Context) -> Any:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # a Windows code page has no θ
@@ -26,13 +29,13 @@ class _Commands(click.Group):
             click.echo(f"Error: {error}", err=True)
             ctx.exit(error.exit_status)
         except KeyboardInterrupt:
-            ctx.exit(130)
+            ctx.exit(EXIT_INTERRUPTED)
         except BrokenPipeError:  # the reader has seen enough; keep Python from complaining at exit
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            ctx.exit(3)
+            ctx.exit(EXIT_FAULT)
         except OSError as error:
             click.echo(f"Error: {error.filename or 'a file'}: {error.strerror or error}", err=True)
-            ctx.exit(2)
+            ctx.exit(EXIT_BAD_INPUT)
 
 
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})

@@ -1,6 +1,5 @@
 """`otalab analyze`."""
 
-import json
 import sys
 from pathlib import Path
 from typing import Any
@@ -8,15 +7,17 @@ from typing import Any
 import click
 
 from otalab.errors import InputError
+from otalab.results import Result
 from otalab.units import FREQUENCY, radio_frequency
 
-from . import PATH
+from . import EXIT_FAILED, EXIT_FAULT, PATH, echo_json, json_option
 
 _PEAKS = ("peak_eirp", "peak_gain", "best_eis")
 _MAX_LISTED_FIGURES = 60  # beyond these, only each frequency's total and peak
 
 
 def frequency_option(_: click.Context, __: click.Parameter, text: str | None) -> float | None:
+    """The click callback that reads an option such as `2440 MHz` as a radio frequency in Hz."""
     if text is None:
         return None
     try:
@@ -27,7 +28,7 @@ def frequency_option(_: click.Context, __: click.Parameter, text: str | None) ->
 
 @click.command()
 @click.argument("path", type=PATH, metavar="FILE")
-@click.option("--json", "as_json", is_flag=True, help="Print the results list as JSON, and nothing else.")
+@json_option
 @click.option("--calibration", "calibrations", type=PATH, multiple=True, metavar="NEW", help="For a run: use this one.")
 @click.option("--out", type=PATH, metavar="DIR", help="For a run: save the recomputed run here.")
 @click.option(
@@ -54,7 +55,7 @@ def analyze(path: Path, as_json: bool, calibrations: tuple[Path, ...], out: Path
     GRASP, NEC or MSI. A run is computed again from its raw readings, and is left as it is. A folder of
     Touchstone sweeps, or a table of field-probe readings, gives a reverberation chamber's statistics.
     """
-    from otalab.offline import analyze as analysing
+    from otalab.offline.analyze import analyze as analyze_path
 
     options = {name: value for name, value in for_files.items() if value is not None}
     is_run = (path / "run.json").is_file()
@@ -62,22 +63,32 @@ def analyze(path: Path, as_json: bool, calibrations: tuple[Path, ...], out: Path
         raise InputError(f"--{next(iter(options)).removesuffix('_hz')} is for a pattern file; a run has its own")
     if not is_run and (calibrations or out):
         raise InputError(f"--calibration and --out are for a run folder, which {path} is not")
-    results = analysing.analyze(path, calibration=calibrations, out=out, **options)
+    results = analyze_path(path, calibration=calibrations, out=out, **options)
     if as_json:
-        click.echo(json.dumps([result.to_json() for result in results], indent=1))
+        echo_json([result.to_json() for result in results])
     else:
         from otalab.cli.display import show_results
 
-        is_sweep = not is_run and len(results) > _MAX_LISTED_FIGURES
-        show_results([r for r in results if not (r.derived and (is_run or (is_sweep and r.quantity not in _PEAKS)))])
+        show_results(_listed(results, is_run))
     if is_run:
         from otalab import api
 
         if (status := api.load(path).status) != "complete":
             click.echo(f"The run is not complete ({status}); only its finished jobs are listed.", err=True)
-            sys.exit(3)
+            sys.exit(EXIT_FAULT)
     verdicts = {result.verdict for result in results}
-    sys.exit(3 if "invalid" in verdicts else int("fail" in verdicts))
+    if "invalid" in verdicts:
+        sys.exit(EXIT_FAULT)
+    sys.exit(EXIT_FAILED if "fail" in verdicts else 0)
+
+
+def _listed(results: list[Result], is_run: bool) -> list[Result]:
+    """The results to print: a run's main ones, and all of a file's unless they are many."""
+    if is_run:
+        return [result for result in results if not result.derived]
+    if len(results) > _MAX_LISTED_FIGURES:
+        return [result for result in results if not result.derived or result.quantity in _PEAKS]
+    return results
 
 
 COMMANDS = (analyze,)

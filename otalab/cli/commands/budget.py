@@ -2,24 +2,32 @@
 
 from __future__ import annotations
 
-import json
 import math
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 from otalab.errors import InputError, SettingError
+from otalab.results import Flag, Result
+from otalab.units import format_frequency
 
-from . import PATH
+from . import PATH, cause_of, echo_json, json_option
 
 if TYPE_CHECKING:
+    from rich.table import Table
+
     from otalab.uncertainty.spreadsheet import Page
+    from otalab.uncertainty.table import BudgetTable
+
+_PIPE_WIDTH = 240  # characters
+_MIN_WIDTH_FOR_NOTES = 100
 
 
 @click.command()
 @click.argument("path", type=PATH, metavar="[FILE]", required=False)
-@click.option("--json", "as_json", is_flag=True, help="Print the results list as JSON, and nothing else.")
+@json_option
 @click.option("--frequency", metavar="HZ", help="Only at this frequency, in place of each of the budget's ranges.")
 @click.option("--when", multiple=True, metavar="KEY=VALUE", help="For rows with conditions, such as quantity=trs.")
 @click.option("--range", "range_length", metavar="M", help="For computed rows: the range length.")
@@ -63,7 +71,8 @@ def budget(
         try:
             source = locate("budgets", path)
             content = read_budget(source)
-            facts = review.chosen_facts(content, {yaml_key(c.partition("=")[0]): c.partition("=")[2] for c in when})
+            conditions = (condition.split("=", 1) for condition in when)
+            facts = review.chosen_facts(content, {yaml_key(key): value for key, value in conditions})
             pages = review.pages(content, known, facts)
         except SettingError as error:
             raise InputError(f"{path}: {error}") from None
@@ -71,9 +80,7 @@ def budget(
     if out is not None:
         _export(out, source, pages, simulated)
     if as_json:
-        click.echo(
-            json.dumps([entry for pair in zip(pages, labels, strict=True) for entry in _totals(*pair)], indent=1)
-        )
+        echo_json([entry for page, of_page in zip(pages, labels, strict=True) for entry in _totals(page, of_page)])
         return
     for page, of_page in zip(pages, labels, strict=True):
         _show(page, of_page)
@@ -84,21 +91,24 @@ def budget(
 
 
 def _option(name: str, kind: Any, text: str | None) -> float | None:
+    """An option's text as a number in the base unit of `kind`, or None if it was not given."""
     from pydantic import TypeAdapter, ValidationError
 
     try:
         return None if text is None else float(TypeAdapter(kind).validate_python(text))
     except ValidationError as error:
-        raise InputError(f"{name}: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+        raise InputError(f"{name}: {cause_of(error)}") from None
 
 
 def _of_run(path: Path) -> tuple[list[Page], list[dict[str, str]], bool]:
+    """The budgets of a run's complete jobs, the labels of each, and whether the run was simulated."""
     from otalab import api
     from otalab.engine.outcomes import read_budgets
     from otalab.uncertainty.spreadsheet import Page
 
     run = api.load(path)
-    found = [(t, job) for job in run.jobs if job.status == "complete" for t in read_budgets(run.files, job.id)]
+    complete = [job for job in run.jobs if job.status == "complete"]
+    found = [(table, job) for job in complete for table in read_budgets(run.files, job.id)]
     if not found:
         raise InputError(f"{path}: no result of this run has a budget")
     labels = [{"quantity": str(table.quantity), **job.labels} for table, job in found]
@@ -124,9 +134,7 @@ def _export(out: Path, source: Path, pages: list[Page], simulated: bool) -> None
 
 
 def _totals(page: Page, labels: dict[str, str]) -> list[dict[str, Any]]:
-    """Entries like those of result.json. An incomplete budget's values are null."""
-    from otalab.results import Flag, Result
-
+    """A budget's two totals, as entries like those of result.json. An incomplete budget's values are null."""
     table = page.table
     flags = (Flag("incomplete-budget", table.summary()),) if table.missing else ()
     totals_db = {"combined_uncertainty": table.combined_db, "expanded_uncertainty": table.expanded_db}
@@ -136,38 +144,52 @@ def _totals(page: Page, labels: dict[str, str]) -> list[dict[str, Any]]:
     ]
 
 
-def _show(page: Page, labels: dict[str, str]) -> None:
-    import sys
+def _title(page: Page, labels: dict[str, str]) -> str:
+    """The budget's name, its labels, and the frequencies that the page is for."""
+    from otalab.uncertainty.values import describe_range
 
+    parts = [page.table.name, *(f"{key.replace('_', ' ')} {value}" for key, value in labels.items())]
+    if page.from_hz or page.to_hz:
+        parts.append(describe_range(page.from_hz or 0, page.to_hz or math.inf))
+    elif page.table.frequency_hz:
+        parts.append(format_frequency(page.table.frequency_hz))
+    return "; ".join(parts)
+
+
+def _grid(table: BudgetTable, is_terminal: bool, has_notes: bool) -> Table:
+    """The budget's rows, under a heading for each stage."""
     from rich import box
-    from rich.console import Console
     from rich.table import Table
 
-    from otalab.uncertainty.monte_carlo import monte_carlo
-    from otalab.uncertainty.values import describe_range
-    from otalab.units import format_frequency
-
-    table, is_terminal = page.table, sys.stdout.isatty()
-    console = Console(highlight=False, markup=False, emoji=False, width=None if is_terminal else 240)
-    title = [table.name, *(f"{key.replace('_', ' ')} {value}" for key, value in labels.items())]
-    if page.from_hz or page.to_hz:
-        title.append(describe_range(page.from_hz or 0, page.to_hz or math.inf))
-    elif table.frequency_hz:
-        title.append(format_frequency(table.frequency_hz))
-    console.print("; ".join(title), style="bold")
     grid = Table(box=box.SIMPLE_HEAD if is_terminal else None, pad_edge=False, collapse_padding=True)
     grid.add_column("Source (values in dB)", min_width=20)
     for heading in ("Value", "Distribution", "Divisor", "c", "u", "Share"):
         grid.add_column(heading, justify="left" if heading == "Distribution" else "right", no_wrap=True)
-    has_notes = console.width >= 100 and any(line.note for line in table.lines)
     if has_notes:
         grid.add_column("Note", style="dim")
-    for stage in dict.fromkeys(cells[0] for cells in table.cells()):
+    by_stage: dict[str, list[list[str]]] = {}
+    for stage, source, *inputs, standard, share, note in table.cells():
+        row = [f"  {source}", *inputs, "cancels" if note.startswith("cancels") else standard, share]
+        if has_notes:
+            row.append(note)
+        by_stage.setdefault(stage, []).append(row)
+    for stage, rows in by_stage.items():
         grid.add_row(f"{stage[0].upper()}{stage[1:]} stage", style="bold")
-        for cells in (cells for cells in table.cells() if cells[0] == stage):
-            cells[6] = "cancels" if cells[8].startswith("cancels") else cells[6]
-            grid.add_row(f"  {cells[1]}", *cells[2 : 9 if has_notes else 8])
-    console.print(grid)
+        for row in rows:
+            grid.add_row(*row)
+    return grid
+
+
+def _show(page: Page, labels: dict[str, str]) -> None:
+    from rich.console import Console
+
+    from otalab.uncertainty.monte_carlo import monte_carlo
+
+    table, is_terminal = page.table, sys.stdout.isatty()
+    console = Console(highlight=False, markup=False, emoji=False, width=None if is_terminal else _PIPE_WIDTH)
+    has_notes = console.width >= _MIN_WIDTH_FOR_NOTES and any(line.note for line in table.lines)
+    console.print(_title(page, labels), style="bold")
+    console.print(_grid(table, is_terminal, has_notes))
     console.print(table.summary(), style="bold yellow" if table.missing else "bold")
     if not table.missing:
         drawn = monte_carlo(table)

@@ -10,13 +10,16 @@ import click
 
 from otalab.errors import InputError
 
-from . import PATH
+from . import EXIT_FAULT, PATH
 from .runs import station_option
 
 if TYPE_CHECKING:
     from otalab.engine.connection_check import Contact
+    from otalab.engine.schedule import Schedule
 
 _COLOURS = {"ok": "green", "note": "yellow", "problem": "red"}
+_FINDING_INDENT = 13  # the margin, the status and a space
+_MIN_FINDING_WIDTH = 40
 
 
 @click.command()
@@ -42,28 +45,38 @@ def check(plan: str, stations: tuple[str, ...], connect: bool, rf: bool, move: b
     show_schedule(schedule)
     if not connect:
         return
+    not_ready = _contact_instruments(schedule, rf, move, out)
+    if not_ready:
+        click.echo(f"Not ready: {', '.join(not_ready)}.")
+        sys.exit(EXIT_FAULT)
+    click.echo("Every instrument that the plan needs is ready.")
 
+
+def _contact_instruments(schedule: "Schedule", rf: bool, move: bool, out: Path | None) -> list[str]:
+    """Print what each instrument answers, and return the names of those that would stop the plan."""
     from otalab.engine.connection_check import make_contact
     from otalab.engine.schedule import file_name
 
-    failed = []
+    not_ready = []
     for site in schedule.sites:
         click.echo(f"\nInstruments of {site.station.name}:")
         folder = out / file_name(site.station.name) if out and len(schedule.sites) > 1 else out
         for contact in make_contact(site, rf, move, folder):
             _show(contact)
-            failed += [contact.name] * contact.stops_the_plan
-    click.echo(f"Not ready: {', '.join(failed)}." if failed else "Every instrument that the plan needs is ready.")
-    sys.exit(3 if failed else 0)
+            if contact.stops_the_plan:
+                not_ready.append(contact.name)
+    return not_ready
 
 
 def _show(contact: "Contact") -> None:
     address = f" at {contact.resource}" if contact.resource else ""
     click.echo(f"  {contact.name}{address}{'' if contact.is_needed else ' (not used by this plan)'}")
+    width = max(get_terminal_size((120, 24)).columns - _FINDING_INDENT - 1, _MIN_FINDING_WIDTH)
+    line_break = "\n" + " " * _FINDING_INDENT
     for finding in contact.findings:
         printable = "".join(letter if letter.isprintable() else "?" for letter in finding.text)
-        lines = textwrap.wrap(printable, max(get_terminal_size((120, 24)).columns - 14, 40))
-        click.echo(f"    {click.style(f'{finding.status:<8}', _COLOURS[finding.status])} " + f"\n{'':13}".join(lines))
+        status = click.style(f"{finding.status:<8}", _COLOURS[finding.status])
+        click.echo(f"    {status} {line_break.join(textwrap.wrap(printable, width))}")
 
 
 COMMANDS = (check,)

@@ -32,9 +32,9 @@ def export(source: Path, out: Path, **options: Any) -> None:
     .s2p        peak gain over frequency, or a calibrated path, as S21
     .png .svg   polar cuts, a map and the coverage curve
     """
-    from otalab.offline import export as exporting
+    from otalab.offline.export import export as export_source
 
-    exporting.export(source, out, **options)
+    export_source(source, out, **options)
     click.echo(f"Wrote {out}")
 
 

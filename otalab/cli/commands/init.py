@@ -9,6 +9,8 @@ from otalab.errors import InputError
 
 from . import PATH
 
+_BUNDLED_STATION = "simulated-anechoic"
+
 
 @click.command()
 @click.argument("folder", type=PATH, default=".", metavar="[DIR]")
@@ -17,14 +19,15 @@ def init(folder: Path) -> None:
     from otalab.config.bundled import bundled
     from otalab.config.schema import schema_text
 
-    station = bundled("stations", "simulated-anechoic").read_text(encoding="utf-8")
+    station = bundled("stations", _BUNDLED_STATION).read_text(encoding="utf-8")
     plan = bundled("plans", "quickstart").read_text(encoding="utf-8")
-    started = {
+    station_file = "station.yaml".ljust(len(_BUNDLED_STATION))  # keeps the comment after it in line
+    starters = {
         "station": re.sub(r"(?m)^name: .*", "name: my chamber", station),
-        "plan": plan.replace("simulated-anechoic", "station.yaml      ").replace("quickstart", "my plan"),
+        "plan": plan.replace(_BUNDLED_STATION, station_file).replace("quickstart", "my plan"),
     }
     texts = {}
-    for kind, text in started.items():
+    for kind, text in starters.items():
         texts[folder / f"{kind}.yaml"] = f"# yaml-language-server: $schema={kind}.schema.json\n{text}"
         texts[folder / f"{kind}.schema.json"] = schema_text(kind)
     for path in texts:

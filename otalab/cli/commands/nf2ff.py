@@ -1,6 +1,5 @@
 """`otalab nf2ff`."""
 
-import json
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -9,16 +8,18 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from otalab.errors import InputError, SettingError
+from otalab.results import Flag
 
-from . import PATH
+from . import EXIT_FAULT, PATH, cause_of, echo_json, json_option
 
 if TYPE_CHECKING:
     from otalab.analysis.near_field import FarField, Probe
     from otalab.offline.near_field_files import ScanFile
-    from otalab.results import Flag
 
-_STEP_RANGE_DEG = (0.25, 90)
+_MIN_STEP_DEG, _MAX_STEP_DEG = 0.25, 90
+_DEFAULT_STEP_DEG = 1
 _SPECTRUM_ROWS = 12
+_BAR_FLOOR_DB, _BAR_DB_PER_MARK = -100, 3
 
 
 @click.command()
@@ -33,7 +34,7 @@ _SPECTRUM_ROWS = 12
 @click.option("--out", type=PATH, metavar="FILE", help="Save the far field as a pattern CSV.")
 @click.option("--step", metavar="DEG", help="Of the saved far field. [default: a sphere's own grid, else 1]")
 @click.option("--spectrum", type=PATH, metavar="FILE", help="Save the mode spectrum as CSV.")
-@click.option("--json", "as_json", is_flag=True, help="Print the results list as JSON, and nothing else.")
+@json_option
 def nf2ff(
     path: Path, probe: Path | None, out: Path | None, spectrum: Path | None, as_json: bool, **values: str | None
 ) -> None:
@@ -47,47 +48,52 @@ def nf2ff(
     """
     from otalab.analysis.near_field import Extent, figures, transform
     from otalab.analysis.near_field.far_field import sphere_grid
-    from otalab.config.model import Angle, Frequency, Length
     from otalab.offline.near_field_files import read_scan, write_far_field, write_spectrum
 
-    kinds = {"frequency": Frequency, "step": Angle}
-    given = {name: _parsed(name, kinds.get(name, Length), text) for name, text in values.items() if text is not None}
-    if ("radius" in given) == ("distance" in given):
-        raise InputError("give either --radius, for a sphere or a cylinder, or --distance, for a plane")
-    if not _STEP_RANGE_DEG[0] <= given.get("step", 1) <= _STEP_RANGE_DEG[1]:
-        raise InputError(f"--step must be {_STEP_RANGE_DEG[0]:g}° to {_STEP_RANGE_DEG[1]:g}°")
+    given = _parsed_options(values)
     files = [file.resolve() for file in (path, probe, out, spectrum) if file is not None]
     if len(set(files)) < len(files):
         raise InputError("FILE, --probe, --out and --spectrum must be different files")
     file = read_scan(path)
-    wanted = "distance" if file.surface == "plane" else "radius"
-    if wanted not in given:
-        raise InputError(f"{path}: this is a scan on a {file.surface}, so give its --{wanted}")
-    for name, surface in (("dut_height", "cylinder"), ("taper", "plane")):
-        if name in given and file.surface != surface:
-            raise InputError(f"{path}: --{name.replace('_', '-')} is for a {surface}, and this is a {file.surface}")
+    distance_m = _distance_m(path, file, given)
+    _refuse_options_of_other_surfaces(path, file, given)
     extent = Extent(given.get("dut_radius"), given.get("dut_height"), taper_m=given.get("taper", 0))
     try:
-        far_field = transform(file.scan(given["frequency"], given[wanted]), extent, _read_probe(probe))
+        far_field = transform(file.scan(given["frequency"], distance_m), extent, _read_probe(probe))
         results = [replace(result, derived=result.quantity == "directivity") for result in figures.figures(far_field)]
     except SettingError as error:
         raise InputError(f"{path}: {error}") from None
     flags = [*figures.flags(far_field), *_assumptions(file, far_field, given)]
-    results = [replace(r.flagged(flags), verdict="none" if figures.is_sound(far_field) else "invalid") for r in results]
+    is_sound = figures.is_sound(far_field)
+    results = [replace(result.flagged(flags), verdict="none" if is_sound else "invalid") for result in results]
     if out is not None:
         is_own_grid = file.surface == "sphere" and "step" not in given
-        grid = (file.rows, file.columns) if is_own_grid else sphere_grid(given.get("step", 1))
+        grid = (file.rows, file.columns) if is_own_grid else sphere_grid(given.get("step", _DEFAULT_STEP_DEG))
         write_far_field(out, far_field, *grid)
     if spectrum is not None:
         write_spectrum(spectrum, far_field)
     if as_json:
-        click.echo(json.dumps([result.to_json() for result in (*results, *figures.scan_figures(far_field))], indent=1))
+        echo_json([result.to_json() for result in (*results, *figures.scan_figures(far_field))])
     else:
         from otalab.cli.display import show_results
 
         show_results(results)
         _show_evidence(far_field)
-    sys.exit(0 if figures.is_sound(far_field) else 3)
+        _show_spectrum(far_field)
+    sys.exit(0 if is_sound else EXIT_FAULT)
+
+
+def _parsed_options(texts: dict[str, str | None]) -> dict[str, float]:
+    """The numeric options that were given, by name, in hertz, degrees or metres."""
+    from otalab.config.model import Angle, Frequency, Length
+
+    kinds = {"frequency": Frequency, "step": Angle}
+    given = {name: _parsed(name, kinds.get(name, Length), text) for name, text in texts.items() if text is not None}
+    if ("radius" in given) == ("distance" in given):
+        raise InputError("give either --radius, for a sphere or a cylinder, or --distance, for a plane")
+    if not _MIN_STEP_DEG <= given.get("step", _DEFAULT_STEP_DEG) <= _MAX_STEP_DEG:
+        raise InputError(f"--step must be {_MIN_STEP_DEG:g}° to {_MAX_STEP_DEG:g}°")
+    return given
 
 
 def _parsed(name: str, kind: Any, text: str) -> float:
@@ -96,8 +102,22 @@ def _parsed(name: str, kind: Any, text: str) -> float:
     try:
         return float(TypeAdapter(kind).validate_python(text))
     except ValidationError as error:
-        cause = error.errors()[0]["msg"].removeprefix("Value error, ").replace("Input should", f"'{text[:40]}' should")
+        cause = cause_of(error).replace("Input should", f"'{text[:40]}' should")
         raise InputError(f"--{name.replace('_', '-')}: {cause}") from None
+
+
+def _distance_m(path: Path, file: "ScanFile", given: dict[str, float]) -> float:
+    """The distance of a plane, or the radius of a sphere or a cylinder."""
+    name = "distance" if file.surface == "plane" else "radius"
+    if name not in given:
+        raise InputError(f"{path}: this is a scan on a {file.surface}, so give its --{name}")
+    return given[name]
+
+
+def _refuse_options_of_other_surfaces(path: Path, file: "ScanFile", given: dict[str, float]) -> None:
+    for name, surface in (("dut_height", "cylinder"), ("taper", "plane")):
+        if name in given and file.surface != surface:
+            raise InputError(f"{path}: --{name.replace('_', '-')} is for a {surface}, and this is a {file.surface}")
 
 
 def _read_probe(path: Path | None) -> "Probe":
@@ -109,9 +129,8 @@ def _read_probe(path: Path | None) -> "Probe":
     return DIPOLE if path is None else Where(str(path)).validate(ProbeCuts, read_probe_cuts(path)).probe
 
 
-def _assumptions(file: "ScanFile", far_field: "FarField", given: dict[str, float]) -> "list[Flag]":
-    from otalab.results import Flag
-
+def _assumptions(file: "ScanFile", far_field: "FarField", given: dict[str, float]) -> list[Flag]:
+    """A warning for each thing that the transform had to assume, because the file or the options left it out."""
     flags = []
     if file.missing:
         flags.append(Flag("one-polarisation", f"The file has no {file.missing} columns; that part counts as zero."))
@@ -123,8 +142,6 @@ def _assumptions(file: "ScanFile", far_field: "FarField", given: dict[str, float
 
 
 def _show_evidence(far_field: "FarField") -> None:
-    import numpy as np
-
     from otalab.analysis.near_field.figures import checks
 
     click.echo(f"\nPeak: θ {far_field.peak.theta_deg:g}°, φ {far_field.peak.phi_deg:g}°")
@@ -132,12 +149,19 @@ def _show_evidence(far_field: "FarField") -> None:
         click.echo(f"{check.name}: {check.value}")
     if far_field.trp_mw is None:
         click.echo("There is no TRP: this surface does not catch all of the power.")
+
+
+def _show_spectrum(far_field: "FarField") -> None:
+    """Print the mode spectrum as a few rows of bars."""
+    import numpy as np
+
     spectrum = far_field.spectrum
     click.echo(f"\n{spectrum.label:>25}  Share of the power")
     for part in np.array_split(np.arange(spectrum.positions.size), min(_SPECTRUM_ROWS, spectrum.positions.size)):
         span = " to ".join(dict.fromkeys(f"{spectrum.positions[index]:.3g}" for index in (part[0], part[-1])))
         share_db = 10 * np.log10((10 ** (spectrum.share_db[part] / 10)).sum())
-        click.echo(f"{span:>25}  {share_db:6.1f} dB  {'#' * round((share_db + 100) / 3)}".rstrip())
+        bar = "#" * round((share_db - _BAR_FLOOR_DB) / _BAR_DB_PER_MARK)
+        click.echo(f"{span:>25}  {share_db:6.1f} dB  {bar}".rstrip())
 
 
 COMMANDS = (nf2ff,)

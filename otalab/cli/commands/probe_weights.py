@@ -1,6 +1,13 @@
 """`otalab probe-weights`."""
 
+import sys
+
 import click
+
+from otalab.errors import InputError, SettingError
+from otalab.units import format_frequency
+
+from . import EXIT_FAILED, cause_of
 
 
 @click.command("probe-weights")
@@ -21,14 +28,12 @@ def probe_weights(station: str, frequencies: tuple[str, ...]) -> None:
     from otalab.config.model import Frequencies
     from otalab.config.source import read_yaml
     from otalab.config.station import Station
-    from otalab.errors import InputError, SettingError
-    from otalab.units import format_frequency
 
     try:
         frequencies_hz = TypeAdapter(Frequencies).validate_python(frequencies)
         data, where = read_yaml(locate("stations", station))
     except ValidationError as error:
-        raise InputError(f"--frequency: {error.errors()[0]['msg'].removeprefix('Value error, ')}") from None
+        raise InputError(f"--frequency: {cause_of(error)}") from None
     except SettingError as error:
         raise InputError(str(error)) from None
     chamber = where.validate(Station, data).chamber
@@ -36,10 +41,15 @@ def probe_weights(station: str, frequencies: tuple[str, ...]) -> None:
         raise where.at("chamber").error("only a chamber of type 'compact-1d' has probe weights")
 
     best = chamber.line.best_weights(frequencies_hz)
-    settings = zip((20 * np.log10(np.abs(best))).round(2) + 0, np.angle(best, deg=True).round(1) + 0, strict=True)
+    # Rounded as they are printed, so that the flatness is that of the printed lines. Adding 0 turns −0 into 0.
+    levels_db = (20 * np.log10(np.abs(best))).round(2) + 0
+    phases_deg = np.angle(best, deg=True).round(1) + 0
+    settings = zip(levels_db, phases_deg, strict=True)
     weights = [ProbeWeight.model_validate({"level": level_db, "phase": phase_deg}) for level_db, phase_deg in settings]
     chamber = chamber.model_copy(update={"weights": tuple(weights)})
-    reached = {f: chamber.line.flatness(chamber.complex_weights, f) for f in frequencies_hz}
+    reached = {
+        frequency_hz: chamber.line.flatness(chamber.complex_weights, frequency_hz) for frequency_hz in frequencies_hz
+    }
     for frequency_hz, flatness in reached.items():
         figures = f"{flatness.amplitude_db:.2f} dB and {flatness.phase_deg:.1f} deg peak to peak"
         click.echo(f"  # {format_frequency(frequency_hz)}: {figures}")
@@ -49,7 +59,7 @@ def probe_weights(station: str, frequencies: tuple[str, ...]) -> None:
     if not all(map(chamber.is_flat_enough, reached.values())):
         advice = "use a longer line, a finer pitch, a smaller quiet zone or a narrower band"
         click.echo(f"This is not as flat as the station demands; {advice}.", err=True)
-        raise SystemExit(1)
+        sys.exit(EXIT_FAILED)
 
 
-COMMANDS = [probe_weights]
+COMMANDS = (probe_weights,)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from . import PATH
+from . import EXIT_FAULT, PATH
 
 _SHOWN_DIFFERENCES = 10
 
@@ -32,7 +32,7 @@ def replay(folder: Path) -> None:
         click.echo(f"... and {more} more.")
     verdict = "the run no longer goes as recorded" if replayed.differences else "the run goes as recorded"
     click.echo(f"Replayed {replayed.messages} messages: {verdict}.")
-    sys.exit(3 if replayed.differences else 0)
+    sys.exit(EXIT_FAULT if replayed.differences else 0)
 
 
 COMMANDS = (replay,)

@@ -1,5 +1,6 @@
 """`otalab report`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 
 import click
@@ -22,18 +23,25 @@ def report(folder: Path, jobs: tuple[str, ...], details: tuple[str, ...]) -> Non
     from otalab.report.page import write_page
 
     run = api.load(folder)
-    ids = {job.id: job.id for job in run.jobs} | {job.id.partition("-")[0].lstrip("0"): job.id for job in run.jobs}
-    wanted = [ids.get(job) or ids.get(job.lstrip("0")) for job in jobs]
-    for job, found in zip(jobs, wanted, strict=True):
-        if found is None:
-            raise InputError(f"{folder} has no job '{job}'; {suggest(job, [job.id for job in run.jobs])}")
+    wanted = [_job_id(folder, job, [state.id for state in run.jobs]) for job in jobs]
     if details:
         change_details(folder, details)
-    if jobs:
-        write_page(run, folder / "report-jobs.html", [job for job in wanted if job])
+    if wanted:
+        page = folder / "report-jobs.html"
+        write_page(run, page, wanted)
     else:
+        page = folder / "report.html"
         write_summaries(run, write_reports)
-    click.echo(folder / ("report-jobs.html" if jobs else "report.html"))
+    click.echo(page)
+
+
+def _job_id(folder: Path, given: str, ids: Sequence[str]) -> str:
+    """The id of the job that was given by its id, or by its number with or without leading zeros."""
+    by_name = {job_id: job_id for job_id in ids} | {job_id.partition("-")[0].lstrip("0"): job_id for job_id in ids}
+    found = by_name.get(given) or by_name.get(given.lstrip("0"))
+    if found is None:
+        raise InputError(f"{folder} has no job '{given}'; {suggest(given, ids)}")
+    return found
 
 
 COMMANDS = (report,)

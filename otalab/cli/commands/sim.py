@@ -2,7 +2,9 @@
 
 import signal
 import time
+from collections.abc import Mapping
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -10,6 +12,9 @@ from otalab.errors import InputError, SettingError
 
 from . import PATH
 from .runs import simulation_keys, simulation_options
+
+if TYPE_CHECKING:
+    from otalab.config.station import Station
 
 
 @click.group()
@@ -39,11 +44,9 @@ def serve(
     out: Path | None,
 ) -> None:
     """Serve a simulated station on loopback, and print a station file for it."""
-    import yaml
-
     from otalab.config.bundled import locate
     from otalab.engine.preparation import load_station
-    from otalab.engine.simulation import loopback_resource, simulation_class, stand_ins
+    from otalab.engine.simulation import simulation_class, stand_ins
     from otalab.formats.stored import replacing
 
     try:
@@ -60,12 +63,7 @@ def serve(
     _, ports = simulation.start(stand_ins(checked.drivers), speed=speed, first_port=port, host=host)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        data = checked.station.model_dump(mode="json", by_alias=True, exclude_none=True)
-        data["visa_library"] = "@py"
-        data["simulation"] |= {"served_host": host, "served_port": ports.pop("truth"), "speed": speed}
-        for name, number in ports.items():
-            data["instruments"][name]["resource"] = loopback_resource(number, host)
-        text = yaml.safe_dump(data, sort_keys=False, default_flow_style=None, width=110, explicit_end=True)
+        text = _served_station_yaml(checked.station, ports, host, speed)
         if out is not None:
             with replacing(out) as file:
                 file.write(text)
@@ -77,6 +75,21 @@ def serve(
         pass
     finally:
         simulation.stop()
+
+
+def _served_station_yaml(station: "Station", ports: Mapping[str, int], host: str, speed: float) -> str:
+    """A station file whose instruments are the served ones. `ports` has each one's, and that of the truth."""
+    import yaml
+
+    from otalab.engine.simulation import loopback_resource
+
+    data = station.model_dump(mode="json", by_alias=True, exclude_none=True)
+    data["visa_library"] = "@py"
+    data["simulation"] |= {"served_host": host, "served_port": ports["truth"], "speed": speed}
+    for name, port in ports.items():
+        if name != "truth":
+            data["instruments"][name]["resource"] = loopback_resource(port, host)
+    return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, width=110, explicit_end=True)
 
 
 COMMANDS = (sim,)

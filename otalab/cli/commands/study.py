@@ -1,13 +1,15 @@
 """`otalab study`."""
 
-import json
 import sys
 from dataclasses import asdict
 from pathlib import Path
 
 import click
 
-from . import PATH
+from otalab.errors import MeasurementError
+from otalab.results import quantity_title
+
+from . import EXIT_FAILED, PATH, echo_json
 
 
 @click.command()
@@ -43,9 +45,7 @@ def study(
     PLAN is measured on simulated copies of the station, each with errors of its own. No instrument is touched.
     Exits with 1 if the share is outside 90 to 99 % on 100 stations or more.
     """
-    from otalab.errors import MeasurementError
     from otalab.offline import study as studies
-    from otalab.results import quantity_title
 
     with click.progressbar(length=stations, label="Stations", file=sys.stderr, hidden=not sys.stderr.isatty()) as bar:
         found = studies.study(
@@ -66,10 +66,12 @@ def study(
     if not found.coverages:
         raise MeasurementError("no station gave a valid result; see why with `otalab run` on a simulated station")
     if as_json:
-        click.echo(json.dumps([asdict(c) | {"finding": c.finding} for c in found.coverages], indent=1))
+        echo_json([asdict(coverage) | {"finding": coverage.finding} for coverage in found.coverages])
     else:
-        click.echo("\n".join(studies.table_lines([(quantity_title(c.quantity), c) for c in found.coverages])))
-    sys.exit(int(any(coverage.finding in ("too narrow", "too wide") for coverage in found.coverages)))
+        rows = [(quantity_title(coverage.quantity), coverage) for coverage in found.coverages]
+        click.echo("\n".join(studies.table_lines(rows)))
+    is_wrong = any(coverage.finding in ("too narrow", "too wide") for coverage in found.coverages)
+    sys.exit(EXIT_FAILED if is_wrong else 0)
 
 
 COMMANDS = (study,)
