@@ -1,4 +1,7 @@
-"""A radiation pattern on a regular grid: θ from +z, φ from +x."""
+"""Radiation patterns, with θ from +z and φ from +x.
+
+`Pattern` is a whole sphere on a regular grid. `FilePattern` is what a pattern file holds, which may be less.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -11,15 +14,39 @@ from .results import Flag
 
 FloatArray = NDArray[np.float64]
 ComplexArray = NDArray[np.complex128]
-ENVELOPE_COMMENT = "beams: the best in each direction"
 PatternKind = Literal["eirp", "eis", "gain"]
+# What a file's values are. "level" is what a receiver read, with no calibration.
+Quantity = Literal["eirp", "eis", "gain", "directivity", "level"]
 
-VOLTS_SQUARED_PER_MW = 59.9585e-3  # η₀/2π, for peak volts
+VOLTS_SQUARED_PER_MW = 59.9585e-3  # |r·E|² for an EIRP of 1 mW: η₀/2π, for peak volts
+ENVELOPE_COMMENT = "beams: the best in each direction"  # marks a file whose pattern `is_envelope`
+# The kind of `Pattern` that holds each quantity.
+KINDS: dict[Quantity, PatternKind] = {
+    "eirp": "eirp",
+    "eis": "eis",
+    "gain": "gain",
+    "directivity": "gain",
+    "level": "gain",
+}
+# The range that a real antenna's peak lies in, with room for a large radar and a large dish.
+PLAUSIBLE_PEAK_DB: dict[Quantity, tuple[float, float]] = {
+    "eirp": (-150, 130),
+    "eis": (-200, 20),
+    "gain": (-100, 90),
+    "directivity": (-0.5, 90),
+    "level": (-250, 130),
+}
+
+
+def decibels(power: FloatArray) -> FloatArray:
+    """Linear powers in dB. Zero gives −inf, without a warning."""
+    with np.errstate(divide="ignore"):
+        return 10 * np.log10(power)
 
 
 @dataclass(frozen=True, eq=False)
 class Pattern:
-    """Levels per polarisation, indexed [θ, φ]: dBm for EIRP and EIS, dBi for gain.
+    """A sphere of levels for each polarisation, indexed [θ, φ]: dBm for EIRP and EIS, dBi for gain.
 
     θ runs in equal steps from pole to pole, with or without the poles themselves; φ covers one turn
     once. A null is −inf (+inf for EIS). `field_v` is r·E in volts peak, indexed [polarisation, θ, φ];
@@ -38,23 +65,30 @@ class Pattern:
 
     @property
     def unit(self) -> str:
+        """The unit of the levels: dBm or dBi."""
         return "dBi" if self.kind == "gain" else "dBm"
 
     @property
     def sign(self) -> int:
-        """−1 for EIS, where lower is stronger and it is 1/EIS that adds up."""
+        """The factor that makes a higher level the stronger one.
+
+        It is −1 for EIS, where lower is stronger and it is 1/EIS that adds up, and otherwise +1.
+        """
         return -1 if self.kind == "eis" else 1
 
     @property
     def theta_step_deg(self) -> float:
+        """The step in θ, in degrees, made to divide 180° exactly."""
         return 180 / round(180 / float(self.theta_deg[1] - self.theta_deg[0]))
 
     @property
     def phi_step_deg(self) -> float:
+        """The step in φ, in degrees."""
         return 360 / self.phi_deg.size
 
     @property
     def has_poles(self) -> bool:
+        """Whether the grid holds both θ = 0° and θ = 180°."""
         return bool(self.theta_deg[0] == 0 and self.theta_deg[-1] == 180)
 
     def strengths(self) -> tuple[FloatArray, FloatArray]:
@@ -62,45 +96,27 @@ class Pattern:
         return 10 ** (self.sign * self.theta_pol_db / 10), 10 ** (self.sign * self.phi_pol_db / 10)
 
     def total_strength(self) -> FloatArray:
+        """Both polarisations together as linear values, indexed [θ, φ]: mW, gain, or 1/mW for EIS."""
         theta_pol, phi_pol = self.strengths()
-        is_mean = self.is_envelope and self.kind == "eis"  # FR2's EIS is 2/(1/EIS_θ + 1/EIS_φ)
-        return (theta_pol + phi_pol) / (2 if is_mean else 1)
+        if self.is_envelope and self.kind == "eis":  # FR2's EIS is 2/(1/EIS_θ + 1/EIS_φ)
+            return (theta_pol + phi_pol) / 2
+        return theta_pol + phi_pol
 
     def total_db(self) -> FloatArray:
+        """Both polarisations together in dBm or dBi, indexed [θ, φ]."""
         return self.sign * decibels(self.total_strength())
 
     def shifted(self, offset_db: float) -> Self:
+        """A copy with every level, and the field, raised by `offset_db`."""
         field_v = None if self.field_v is None else self.field_v * 10 ** (offset_db / 20)
         theta_pol_db, phi_pol_db = self.theta_pol_db + offset_db, self.phi_pol_db + offset_db
         return replace(self, theta_pol_db=theta_pol_db, phi_pol_db=phi_pol_db, field_v=field_v)
 
 
-def decibels(power: FloatArray) -> FloatArray:
-    with np.errstate(divide="ignore"):
-        return 10 * np.log10(power)
-
-
-# "level" is what a receiver read, with no calibration.
-Quantity = Literal["eirp", "eis", "gain", "directivity", "level"]
-KINDS: dict[Quantity, PatternKind] = {
-    "eirp": "eirp",
-    "eis": "eis",
-    "gain": "gain",
-    "directivity": "gain",
-    "level": "gain",
-}
-# Peaks that no antenna gives, with room for a large radar and a large dish.
-PLAUSIBLE_PEAK_DB: dict[Quantity, tuple[float, float]] = {
-    "eirp": (-150, 130),
-    "eis": (-200, 20),
-    "gain": (-100, 90),
-    "directivity": (-0.5, 90),
-    "level": (-250, 130),
-}
-
-
 @dataclass(frozen=True)
 class Peak:
+    """A pattern's strongest direction, and the level there in the pattern's own unit."""
+
     level_db: float
     theta_deg: float
     phi_deg: float
@@ -108,7 +124,7 @@ class Peak:
 
 @dataclass(frozen=True, eq=False)
 class Cut:
-    """One turn, in rising angle."""
+    """Levels in dB over one turn, in rising angle."""
 
     angles_deg: FloatArray
     levels_db: FloatArray
@@ -116,7 +132,10 @@ class Cut:
 
 @dataclass(frozen=True, eq=False)
 class PlanningCuts:
-    """In dB against the peak. Azimuth is φ; elevation counts down from the horizon in front (φ = 0°)."""
+    """The azimuth and elevation cuts that network planners use, in dB against the peak.
+
+    Azimuth is φ; elevation counts down from the horizon in front (φ = 0°).
+    """
 
     azimuth: Cut
     elevation: Cut
@@ -124,7 +143,10 @@ class PlanningCuts:
 
 @dataclass(frozen=True, eq=False)
 class FilePattern:
-    """`stated` holds figures that the file gives outright, as (value, unit) by quantity."""
+    """What a pattern file holds for one frequency: a sphere, two cuts, or only figures.
+
+    `stated` holds figures that the file gives outright, as (value, unit) by quantity.
+    """
 
     quantity: Quantity
     frequency_hz: float | None
@@ -139,19 +161,22 @@ class FilePattern:
 
     @property
     def unit(self) -> str:
+        """The unit of the levels: dBm, dBi, or the receiver's own."""
         return {"eirp": "dBm", "eis": "dBm", "level": self.level_unit}.get(self.quantity, "dBi")
 
     @property
     def is_absurd(self) -> bool:
+        """Whether the peak is one that no antenna gives."""
         lowest_db, highest_db = PLAUSIBLE_PEAK_DB[self.quantity]
         return self.peak is not None and not lowest_db <= self.peak.level_db <= highest_db
 
     def at(self, frequency_hz: float) -> Self:
-        sphere = self.sphere and replace(self.sphere, frequency_hz=frequency_hz)
+        """A copy that is labelled with this frequency. The levels stay as they are."""
+        sphere = None if self.sphere is None else replace(self.sphere, frequency_hz=frequency_hz)
         return replace(self, frequency_hz=frequency_hz, sphere=sphere)
 
     def with_total_peak(self) -> Self:
-        """With the peak taken from the sphere, over both polarisations."""
+        """A copy whose peak is that of the sphere, over both polarisations. Without a sphere, the pattern itself."""
         if self.sphere is None:
             return self
         total_db = self.sphere.total_db()
