@@ -16,11 +16,11 @@ def best_roll_deg(rolls_deg: FloatArray, level_db: FloatArray) -> float:
 
 
 def main_lobe(angles_deg: FloatArray, level_db: FloatArray) -> np.polynomial.Polynomial:
-    """Near its peak a beam is a parabola in dB."""
+    """The parabola, in dB over degrees, that best fits levels near a beam's peak."""
     return np.polynomial.Polynomial(np.polynomial.polynomial.polyfit(angles_deg, level_db, 2))
 
 
 def peak_deg(angles_deg: FloatArray, level_db: FloatArray) -> float | None:
-    """None if the levels do not fall away to both sides of some angle."""
+    """The angle of the fitted main lobe's top, in degrees. None if the levels do not fall away to both sides."""
     _, slope, curvature = np.asarray(main_lobe(angles_deg, level_db).coef, dtype=float)
     return float(-slope / (2 * curvature)) if curvature < 0 else None

@@ -19,5 +19,5 @@ def distribution(level_db: FloatArray, theta_deg: FloatArray) -> tuple[FloatArra
 
 def level_at_db(level_db: FloatArray, theta_deg: FloatArray, percent: float) -> float:
     """The level that `percent` of the sphere lies below, interpolated in dB. Levels must be finite."""
-    levels_db, below = distribution(level_db, theta_deg)
-    return float(np.interp(percent, below, levels_db))
+    levels_db, percent_below = distribution(level_db, theta_deg)
+    return float(np.interp(percent, percent_below, levels_db))

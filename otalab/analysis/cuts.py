@@ -16,16 +16,19 @@ def planning_cuts(pattern: Pattern) -> PlanningCuts:
     if pattern.theta_deg[ring] in (0, 180):  # that cone is a point, so the horizon stands in
         ring = np.argmin(np.abs(pattern.theta_deg - 90))
     around_db = np.roll(relative_db, -cut, axis=1)
-    half = pattern.phi_deg.size / 2
-    behind_db = around_db[:, [int(np.floor(half)), int(np.ceil(half))]].mean(axis=1)
+    half_turn = pattern.phi_deg.size / 2  # with an odd number of columns, 180° lies between two
+    behind_db = around_db[:, [int(np.floor(half_turn)), int(np.ceil(half_turn))]].mean(axis=1)
     down_deg = np.concatenate([pattern.theta_deg - 90, 270 - pattern.theta_deg]).round(9) % 360
-    down_deg, first = np.unique(down_deg, return_index=True)
+    down_deg, first = np.unique(down_deg, return_index=True)  # the front and the back share the poles
     elevation = Cut(down_deg, np.concatenate([around_db[:, 0], behind_db])[first])
     return PlanningCuts(Cut(pattern.phi_deg - pattern.phi_deg[0], around_db[ring]), elevation)
 
 
 def beamwidth_deg(cut: Cut) -> float | None:
-    """Between the first half-power points on either side of the peak, across 0° if need be."""
+    """The half-power beamwidth in degrees, or None if the cut never falls by 3 dB.
+
+    It lies between the first half-power points on either side of the peak, across 0° if need be.
+    """
     top = int(np.argmax(cut.levels_db))
     width_deg = 0.0
     for side in (1, -1):
@@ -42,5 +45,5 @@ def beamwidth_deg(cut: Cut) -> float | None:
 
 
 def front_to_back_db(azimuth: Cut) -> float:
-    """Of the strongest direction over 180°."""
+    """How far the cut's strongest direction is above its level at 180°, in dB."""
     return float(azimuth.levels_db.max() - np.interp(180, azimuth.angles_deg, azimuth.levels_db, period=360))

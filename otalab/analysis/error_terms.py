@@ -16,10 +16,11 @@ from .sphere import Weights, ring_weights, sphere_mean
 
 _DB_PER_NEPER = 20 / math.log(10)
 _BLOCK_ERROR_FALL_DB = 1.5  # from 90 % to 5 %
+_MAX_MISSED_SHARE = 0.9  # of a total, between the points of a coarse grid
 
 
 class Part(NamedTuple):
-    """Magnitudes of a chain's part: its two reflections, and |S21|·|S12|."""
+    """One part of an RF chain, as linear magnitudes: its two reflections, and |S21|·|S12|."""
 
     input: float
     output: float
@@ -27,7 +28,10 @@ class Part(NamedTuple):
 
 
 def mismatch_db(chain: Sequence[Part]) -> float:
-    """The standard uncertainty: a U-shaped term for each pair of parts, through whatever lies between them."""
+    """The standard uncertainty that a chain's mismatches cause, in dB.
+
+    It has a U-shaped term for each pair of parts, through whatever lies between them.
+    """
     variance = 0.0
     for index, part in enumerate(chain):
         returned = part.output
@@ -38,18 +42,21 @@ def mismatch_db(chain: Sequence[Part]) -> float:
 
 
 def displacement_db(offset_m: float, range_m: float) -> float:
-    """At worst, the phase centre is that much nearer to the probe."""
+    """The largest level error, in dB, from a phase centre that is `offset_m` out of place.
+
+    At worst, it is that much nearer to the probe.
+    """
     return 20 * math.log10(range_m / (range_m - offset_m))
 
 
 def pointing_db(angle_deg: float, angles_deg: Sequence[float], gains_db: Sequence[float]) -> float:
-    """The most that the gain falls below its peak within ±angle. The table's angles rise."""
+    """The most that the gain falls below its peak within ±angle, in dB. The table's angles must rise."""
     within = [-angle_deg, angle_deg, *(angle for angle in angles_deg if abs(angle) < angle_deg)]
     return max(gains_db) - float(np.interp(within, angles_deg, gains_db).min())
 
 
 def phase_curvature_db(size_m: float, range_m: float, frequency_hz: float) -> float:
-    """The gain that a uniform line aperture loses to the quadratic phase error; other shapes lose less."""
+    """The gain that a uniform line aperture loses to the quadratic phase error, in dB. Other shapes lose less."""
     from scipy.special import fresnel
 
     edge = size_m / math.sqrt(2 * wavelength_m(frequency_hz) * range_m)
@@ -58,23 +65,36 @@ def phase_curvature_db(size_m: float, range_m: float, frequency_hz: float) -> fl
 
 
 def cross_polarisation_db(discrimination_db: float) -> float:
-    """At worst, an equally strong field of the other polarisation leaks in, in phase."""
+    """The largest level error, in dB, from a probe with this cross-polar discrimination.
+
+    At worst, an equally strong field of the other polarisation leaks in, in phase.
+    """
     return 20 * math.log10(1 + 10 ** (-discrimination_db / 20))
 
 
 def added_power_db(above_db: float) -> float:
-    """What noise or interference adds to a signal that is `above_db` stronger."""
+    """What noise or interference adds, in dB, to a signal that is `above_db` stronger."""
     return to_db(1 + from_db(-above_db))
 
 
 def threshold_scatter_db(criterion: Criterion, burst_length: float) -> float:
-    """The standard uncertainty of one threshold: the count's scatter and the window, over the curve's slope."""
+    """The standard uncertainty of one sensitivity threshold, in dB, as a budget states it.
+
+    It is the error count's scatter and the width of the accepted window, over the slope of the error curve. Bit
+    errors come in bursts of `burst_length`, and block errors singly.
+
+    The search's function of the same name, in `procedures.sensitivity.search`, gives the scatter of the count alone.
+    It has no window, takes its slope from the search's own curve, and assumes a fixed burstiness for bits and for
+    blocks.
+    """
     normal = NormalDist()
     deviate = -normal.inv_cdf(criterion.target)
     if criterion.sample_kind == "bits":
-        deviate_per_db, dispersion = deviate * math.log(10) / 10, 2 * burst_length - 1
+        deviate_per_db = deviate * math.log(10) / 10
+        dispersion = 2 * burst_length - 1
     else:
-        deviate_per_db, dispersion = (normal.inv_cdf(0.9) - normal.inv_cdf(0.05)) / _BLOCK_ERROR_FALL_DB, 1.0
+        deviate_per_db = (normal.inv_cdf(0.9) - normal.inv_cdf(0.05)) / _BLOCK_ERROR_FALL_DB
+        dispersion = 1.0
     variance = dispersion * criterion.target * (1 - criterion.target) / criterion.samples + criterion.window**2 / 3
     return math.sqrt(variance) / (normal.pdf(deviate) * deviate_per_db)
 
@@ -86,8 +106,9 @@ def effective_points(pattern: Pattern, weights: Weights) -> float:
 
 
 def grid_error_db(pattern: Pattern, weights: Weights, size_m: float | None = None) -> float:
-    """An estimate from the samples alone: the sum's distance from a better rule's, and aliasing.
+    """The error that the grid leaves in a sphere's total, in dB, estimated from the samples alone.
 
+    It combines the sum's distance from a better rule's with aliasing.
     What aliases into the total is twice as fine as the finest harmonic that the grid holds. A beam's
     spectrum falls about like a Gaussian, so that harmonic's strength is taken to the fourth power.
     If the step is wider than λ/size, the spectrum need not fall at all.
@@ -96,13 +117,15 @@ def grid_error_db(pattern: Pattern, weights: Weights, size_m: float | None = Non
     better = float(_fejer_weights(pattern.theta_deg) @ strength.mean(axis=1))
     rule_db = to_db(sphere_mean(strength, pattern.theta_deg, weights) / better)
     finest = finest_harmonic(pattern)
-    is_coarse = size_m and pattern.frequency_hz and size_flags(pattern.theta_step_deg, size_m, pattern.frequency_hz)
-    missed = min(finest / 2, 0.9) if is_coarse else 0.0  # the share of the total that may lie between the points
-    return math.hypot(rule_db, max(to_db(1 + finest**4), -to_db(1 - missed)))
+    aliasing_db = to_db(1 + finest**4)
+    if size_m and pattern.frequency_hz and size_flags(pattern.theta_step_deg, size_m, pattern.frequency_hz):
+        missed_share = min(finest / 2, _MAX_MISSED_SHARE)
+        aliasing_db = max(aliasing_db, -to_db(1 - missed_share))
+    return math.hypot(rule_db, aliasing_db)
 
 
 def _fejer_weights(theta_deg: FloatArray) -> FloatArray:
-    """Fejér's second rule, which needs no poles."""
+    """Each ring's share of the sphere by Fejér's second rule, which needs no poles."""
     intervals = round(180 / float(theta_deg[1] - theta_deg[0]))
     theta, odd = np.radians(theta_deg), np.arange(1, intervals, 2)
     return np.asarray(2 / intervals * np.sin(theta) * (np.sin(np.outer(theta, odd)) @ (1 / odd)), dtype=float)

@@ -27,7 +27,10 @@ _NAMES = {  # the total, the peak, and the prefix that keeps receive figures apa
 
 
 def sphere_figures(pattern: Pattern, weights: Weights = "sin-theta") -> list[Result]:
-    """The total first, then what is derived from it. A figure that is a null is left out."""
+    """A sphere's figures: its total, peak, directivity, polarisations, zones and percentiles, in that order.
+
+    A figure that is a null is left out. An envelope has no total, and gives only its peak and percentiles.
+    """
     total_name, peak_name, prefix = _NAMES[pattern.kind]
     total_unit = "dB" if pattern.kind == "gain" else "dBm"
     theta_pol, phi_pol = pattern.strengths()
@@ -58,13 +61,14 @@ def sphere_figures(pattern: Pattern, weights: Weights = "sin-theta") -> list[Res
         ]
     for zone, zone_deg in ZONES_DEG.items():
         figures.append(figure(f"{total_name}_{zone}", pattern.sign * mean_db(strength, zone_deg), total_unit))
+    if not math.isfinite(figures[0].value):
+        return []
+    if pattern.is_envelope:
+        figures = [replace(peak, derived=False)]
+        flags = [Flag("envelope", "Each direction holds the DUT's best beam for it, so there is no total.")]
+    else:
+        flags = pattern_flags(pattern, weights)
     for percent in PERCENTILES:
         value = percentile(level_db, pattern.theta_deg, percent, weights)
         figures.append(figure(f"{pattern.kind}_percentile_{percent}", value, pattern.unit))
-    if not math.isfinite(figures[0].value):
-        return []
-    flags = pattern_flags(pattern, weights)
-    if pattern.is_envelope:
-        figures = [replace(peak, derived=False), *figures[-len(PERCENTILES) :]]
-        flags = [Flag("envelope", "Each direction holds the DUT's best beam for it, so there is no total.")]
     return [result.flagged(flags) for result in figures if math.isfinite(result.value)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from otalab.pattern import FilePattern, Pattern, PlanningCuts
-from otalab.results import Flag, Result
+from otalab.results import Flag, Result, Verdict
 
 from .cuts import beamwidth_deg, front_to_back_db, planning_cuts
 from .figures import sphere_figures
@@ -18,6 +18,10 @@ _PEAKS = {
     "directivity": "peak_directivity",
     "level": "peak_level",
 }
+_AS_GAIN = {"trp": ("efficiency", "dB"), "peak_eirp": ("peak_gain", "dBi")}  # once the input power is taken off
+_LEADING_FIGURES = 3  # a sphere's total, peak and directivity
+_NEAR_HORIZON_DEG = (45, 135)  # of θ; a beam nearer to a pole gets no azimuth figures
+_POLE_FLOOR_DB = 15  # below the peak; a null's depth says nothing about a pole
 _MAX_EFFICIENCY_DB = 1.0  # what measuring a lossless antenna may give
 _MAX_MEAN_DIRECTIVITY_DB = 0.5
 _MAX_POLE_SPREAD_DB = 6.0
@@ -29,35 +33,45 @@ _UNCALIBRATED = Flag(
 
 
 def file_figures(pattern: FilePattern, weights: Weights = "sin-theta") -> list[Result]:
-    """The headline figure first. An absurd file's figures are marked invalid."""
+    """Every figure of a file's pattern, the headline first. An absurd file's figures are marked invalid."""
     figures = _level_figures(pattern, weights)
     if pattern.input_power_dbm is not None and pattern.quantity == "eirp":
-        as_gain = {"trp": ("efficiency", "dB"), "peak_eirp": ("peak_gain", "dBi")}
-        figures[3:3] = [
-            replace(figure, quantity=name, value=figure.value - pattern.input_power_dbm, unit=unit, derived=True)
-            for figure in figures
-            for name, unit in [as_gain.get(figure.quantity, ("", ""))]
-            if name
-        ]
+        gains = _gain_figures(figures, pattern.input_power_dbm)
+        figures = [*figures[:_LEADING_FIGURES], *gains, *figures[_LEADING_FIGURES:]]
     extras = _beam_figures(pattern) | dict(pattern.stated)
     figures += [Result(name, value, unit, pattern.frequency_hz, derived=True) for name, (value, unit) in extras.items()]
-    flags = [*_doubts(pattern, figures), *pattern.flags, *(figures[0].flags if figures else ())]
-    verdict = "invalid" if pattern.is_absurd else "none"
+    if not figures:
+        return []
+    flags = [*_doubts(pattern, figures), *pattern.flags, *figures[0].flags]
+    verdict: Verdict = "invalid" if pattern.is_absurd else "none"
     return [
-        replace(figure, labels=pattern.labels, verdict=verdict, derived=index > 0, flags=()).flagged(flags)  # type: ignore[arg-type]
+        replace(figure, labels=pattern.labels, verdict=verdict, derived=index > 0, flags=()).flagged(flags)
         for index, figure in enumerate(figures)
     ]
 
 
+def _gain_figures(eirp_figures: list[Result], input_power_dbm: float) -> list[Result]:
+    """The efficiency and the peak gain, from the TRP and the peak EIRP."""
+    gains = []
+    for figure in eirp_figures:
+        if figure.quantity in _AS_GAIN:
+            name, unit = _AS_GAIN[figure.quantity]
+            gains.append(replace(figure, quantity=name, value=figure.value - input_power_dbm, unit=unit, derived=True))
+    return gains
+
+
 def _level_figures(pattern: FilePattern, weights: Weights) -> list[Result]:
+    """The sphere's figures that mean something for the file's quantity, or else the peak alone."""
     if pattern.peak is None:
         return []
     peak = Result(_PEAKS[pattern.quantity], pattern.peak.level_db, pattern.unit, pattern.frequency_hz)
     peak = replace(peak, theta_deg=pattern.peak.theta_deg, phi_deg=pattern.peak.phi_deg)
     figures = [] if pattern.sphere is None else sphere_figures(pattern.sphere, weights)
-    if not figures or pattern.quantity in ("eirp", "eis", "gain"):
-        return figures or [peak]
-    mean, _, directivity = figures[:3]
+    if not figures:
+        return [peak]
+    if pattern.quantity in ("eirp", "eis", "gain"):
+        return figures
+    mean, _, directivity = figures[:_LEADING_FIGURES]
     mean = replace(mean, quantity=f"mean_{pattern.quantity}", unit=pattern.unit)
     if pattern.quantity == "level":
         return [peak.flagged(mean.flags), mean, directivity]
@@ -65,22 +79,27 @@ def _level_figures(pattern: FilePattern, weights: Weights) -> list[Result]:
 
 
 def _beam_figures(pattern: FilePattern) -> dict[str, tuple[float, str]]:
+    """The beamwidths and the front-to-back ratio, as (value, unit) by quantity."""
     cuts: PlanningCuts | None = pattern.cuts
     is_near_horizon = True
     if pattern.sphere is not None and pattern.peak is not None and pattern.quantity != "level":
-        cuts, is_near_horizon = planning_cuts(pattern.sphere), 45 <= pattern.peak.theta_deg <= 135
+        cuts = planning_cuts(pattern.sphere)
+        is_near_horizon = _NEAR_HORIZON_DEG[0] <= pattern.peak.theta_deg <= _NEAR_HORIZON_DEG[1]
     if cuts is None:
         return {}
     prefix = "rx_" if pattern.quantity == "eis" else ""
-    widths_deg = {"elevation": beamwidth_deg(cuts.elevation)}
-    widths_deg["azimuth"] = beamwidth_deg(cuts.azimuth) if is_near_horizon else None
-    figures = {f"{prefix}beamwidth_{plane}": (width, "deg") for plane, width in widths_deg.items() if width is not None}
+    figures = {}
+    if (elevation_deg := beamwidth_deg(cuts.elevation)) is not None:
+        figures[f"{prefix}beamwidth_elevation"] = (elevation_deg, "deg")
     if is_near_horizon:
+        if (azimuth_deg := beamwidth_deg(cuts.azimuth)) is not None:
+            figures[f"{prefix}beamwidth_azimuth"] = (azimuth_deg, "deg")
         figures[f"{prefix}front_to_back"] = (front_to_back_db(cuts.azimuth), "dB")
     return figures
 
 
 def _doubts(pattern: FilePattern, figures: list[Result]) -> list[Flag]:
+    """Flags for what is implausible about the pattern, and for levels that are not calibrated."""
     values = {figure.quantity: figure.value for figure in figures}
     messages = []
     if pattern.is_absurd and pattern.peak is not None:
@@ -97,10 +116,14 @@ def _doubts(pattern: FilePattern, figures: list[Result]) -> list[Flag]:
             f"A pole is one direction, yet its level changes by at least {spread_db:.0f} dB with φ; "
             "check which angle is which, and that both polarisations are there."
         )
-    return [*(Flag("implausible", message) for message in messages), *[_UNCALIBRATED] * (pattern.quantity == "level")]
+    flags = [Flag("implausible", message) for message in messages]
+    if pattern.quantity == "level":
+        flags.append(_UNCALIBRATED)
+    return flags
 
 
 def _pole_spread_db(pattern: Pattern) -> float:
+    """The most that the total level at either pole changes with φ, in dB."""
     strength_db = pattern.sign * pattern.total_db()
-    at_poles_db = np.maximum(strength_db, strength_db.max() - 15)[np.isin(pattern.theta_deg, (0, 180))]
+    at_poles_db = np.maximum(strength_db, strength_db.max() - _POLE_FLOOR_DB)[np.isin(pattern.theta_deg, (0, 180))]
     return float(np.ptp(at_poles_db, axis=1).max(initial=0))

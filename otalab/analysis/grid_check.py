@@ -17,6 +17,7 @@ _MAX_POLE_ERROR_DB = 0.1  # beyond what the sin θ sum loses on an isotropic rad
 
 
 def size_flags(step_deg: float, size_m: float, frequency_hz: float) -> list[Flag]:
+    """A `coarse-grid` flag if the step is wider than λ/size radians, and otherwise none."""
     needed_deg = math.degrees(wavelength_m(frequency_hz) / size_m)
     if step_deg <= needed_deg:
         return []
@@ -28,6 +29,7 @@ def size_flags(step_deg: float, size_m: float, frequency_hz: float) -> list[Flag
 
 
 def pattern_flags(pattern: Pattern, weights: Weights) -> list[Flag]:
+    """`coarse-grid` flags for lobes about as narrow as the step, and for a polar beam that the sum misses."""
     flags = []
     if finest_harmonic(pattern) > _MAX_FINEST_HARMONIC:
         message = (
@@ -54,13 +56,17 @@ def finest_harmonic(pattern: Pattern) -> float:
     orders = [1, *(order for order in (intervals - 2, intervals - 1) if order > 1)]
     along_theta = np.abs(np.sin(np.outer(orders, theta)) @ weighted.sum(axis=1))
     along_phi = np.abs(np.fft.rfft(weighted.sum(axis=0)))
-    return float(
-        max(np.linalg.norm(along_theta[1:]) / along_theta[0], np.linalg.norm(along_phi[1:][-2:]) / along_phi[0])
-    )
+    # In both series, the first term is the mean.
+    finest_in_theta = np.linalg.norm(along_theta[1:]) / along_theta[0]
+    finest_in_phi = np.linalg.norm(along_phi[1:][-2:]) / along_phi[0]
+    return float(max(finest_in_theta, finest_in_phi))
 
 
 def _pole_error_db(pattern: Pattern) -> float:
-    """The trapezium rule's leading error term, taking the rings nearest to the poles for the poles."""
+    """What the sin θ sum misses at the poles, in dB, beyond what it misses of an isotropic radiator.
+
+    This is the trapezium rule's leading error term, taking the rings nearest to the poles for the poles.
+    """
     strength = pattern.total_strength()
     total = sphere_mean(strength, pattern.theta_deg)
     if total <= 0:

@@ -17,20 +17,26 @@ from .reverb import count_samples, dynamic_range_db, k_factor_db
 
 
 def _certified(antenna: ReferenceAntenna, frequency_hz: float, values: Sequence[float | None]) -> float | None:
-    """Interpolated in dB between the rows that have a value."""
-    rows = [(row.frequency_hz, v) for row, v in zip(antenna.certificate, values, strict=True) if v is not None]
-    if not rows or not rows[0][0] <= frequency_hz <= rows[-1][0]:
+    """A column of the certificate, interpolated in dB between the rows that have a value. None beyond them."""
+    frequencies_hz, values_db = [], []
+    for row, value_db in zip(antenna.certificate, values, strict=True):
+        if value_db is not None:
+            frequencies_hz.append(row.frequency_hz)
+            values_db.append(value_db)
+    if not frequencies_hz or not frequencies_hz[0] <= frequency_hz <= frequencies_hz[-1]:
         return None
-    return float(np.interp(frequency_hz, [row[0] for row in rows], [row[1] for row in rows]))
+    return float(np.interp(frequency_hz, frequencies_hz, values_db))
 
 
-def _difference(first: float | None, second: float | None) -> float | None:
-    return None if first is None or second is None else first - second
+def _lowest_if_all_known(values: Sequence[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return min(known) if len(known) == len(values) else None
 
 
 def reference_efficiency_db(antenna: ReferenceAntenna, frequency_hz: float) -> tuple[float, bool]:
-    """The efficiency, stated or as gain over directivity, and whether the mismatch is still to be applied.
+    """The reference antenna's efficiency in dB, and whether its mismatch is still to be applied.
 
+    The certificate states the efficiency, or gives it as gain over directivity.
     The mismatch measured in the chamber replaces the certificate's, if that can be taken out.
     """
     efficiency_db = _certified(antenna, frequency_hz, [row.efficiency_db for row in antenna.certificate])
@@ -42,20 +48,28 @@ def reference_efficiency_db(antenna: ReferenceAntenna, frequency_hz: float) -> t
     if antenna.convention == "ieee":
         return efficiency_db, True
     s11_db = _certified(antenna, frequency_hz, [row.s11_db for row in antenna.certificate])
-    return (efficiency_db, False) if s11_db is None else (efficiency_db - to_db(1 - from_db(s11_db)), True)
+    if s11_db is None:
+        return efficiency_db, False
+    return efficiency_db - to_db(1 - from_db(s11_db)), True
 
 
 def reference_directivity_dbi(antenna: ReferenceAntenna, frequency_hz: float) -> float | None:
-    stated = [
-        _difference(row.gain_dbi, row.efficiency_db) if row.directivity_dbi is None else row.directivity_dbi
-        for row in antenna.certificate
-    ]
-    return _certified(antenna, frequency_hz, stated)
+    """The reference antenna's directivity in dBi, stated or as gain over efficiency. None if it is not certified."""
+    directivities_dbi: list[float | None] = []
+    for row in antenna.certificate:
+        if row.directivity_dbi is None and row.gain_dbi is not None and row.efficiency_db is not None:
+            directivities_dbi.append(row.gain_dbi - row.efficiency_db)
+        else:
+            directivities_dbi.append(row.directivity_dbi)
+    return _certified(antenna, frequency_hz, directivities_dbi)
 
 
 @dataclass(frozen=True)
 class Transfer:
-    """One path and loading at one frequency. The test figures are those of the worst placement."""
+    """The chamber's reference transfer function for one path and loading at one frequency.
+
+    The test figures are those of the worst placement.
+    """
 
     path: str
     loading: str
@@ -72,13 +86,18 @@ class Transfer:
 
     @property
     def mean_db(self) -> float:
+        """The mean power transfer over the fixed antennas, in dB."""
         return to_db(float(np.mean([from_db(value_db) for value_db in self.reference_db.values()])))
 
     def loss_db(self, antenna: str) -> float:
+        """The mean loss from the DUT to the instrument through this fixed antenna, in dB."""
         return -self.reference_db[antenna] - self.feed_db[antenna]
 
     def referred(self, means: Mapping[str, float]) -> float:
-        """TRP from each fixed antenna's mean power at the instrument; 1/TRS from its mean of 1/level."""
+        """Each fixed antenna's linear mean at the instrument, referred to the DUT as one linear total.
+
+        Mean powers give TRP, and means of 1/level give 1/TRS.
+        """
         at_antennas = sum(mean / from_db(self.feed_db[antenna]) for antenna, mean in means.items())
         return at_antennas / sum(from_db(self.reference_db[antenna]) for antenna in means)
 
@@ -93,6 +112,14 @@ class Placement:
     orders: Sequence[NDArray[np.intp]] = ()
 
 
+def _mean_transfer(placement: Placement, power: FloatArray, needs_match: bool) -> FloatArray:
+    """Each fixed antenna's mean |S21|² with its mismatch taken out, and the reference antenna's if `needs_match`."""
+    mean_power = power.mean(axis=0) / placement.fixed_match
+    if needs_match:
+        mean_power = mean_power / placement.reference_match
+    return np.asarray(mean_power.mean(axis=-1))
+
+
 def reference_transfer(
     key: tuple[str, str, float],
     placements: Sequence[Placement],
@@ -100,33 +127,41 @@ def reference_transfer(
     reference: ReferenceAntenna,
     cable_db: float,
 ) -> Transfer:
-    """`key` is the path, loading and frequency; `cable_db` is the cable's transmission."""
-    efficiency_db, needs_match = reference_efficiency_db(reference, key[2])
-    powers = [np.abs(placement.s21) ** 2 for placement in placements]
-    net = np.array(
-        [
-            (power.mean(axis=0) / p.fixed_match / (p.reference_match if needs_match else 1)).mean(axis=-1)
-            for power, p in zip(powers, placements, strict=True)
-        ]
-    ) / from_db(efficiency_db)
+    """The transfer function and its test figures, from the sweeps at each placement of the reference antenna.
+
+    `key` is the path, the loading and the frequency in Hz; `cable_db` is the cable's transmission.
+    """
+    path, loading, frequency_hz = key
+    efficiency_db, needs_match = reference_efficiency_db(reference, frequency_hz)
+    means, counts, ranges_db = [], [], []
+    for placement in placements:
+        power = np.abs(placement.s21) ** 2
+        means.append(_mean_transfer(placement, power, needs_match))
+        counts.append(count_samples(power, placement.orders))
+        ranges_db.append(dynamic_range_db(power))
+    net = np.array(means) / from_db(efficiency_db)  # [placement, fixed antenna]
     match = np.mean([placement.fixed_match for placement in placements], axis=(0, 2))
-    counts = [count_samples(power, p.orders) for power, p in zip(powers, placements, strict=True)]
     return Transfer(
-        *key,
+        path,
+        loading,
+        frequency_hz,
         reference_db={name: to_db(value) for name, value in zip(antennas, net.mean(axis=0), strict=True)},
         feed_db={name: cable_db + to_db(value) for name, value in zip(antennas, match, strict=True)},
         independent=min(count.independent for count in counts),
         effective=len(counts) ** 2 / sum(1 / count.effective for count in counts),
         k_factor_db=max(k_factor_db(placement.s21) for placement in placements),
-        dynamic_range_db=min(map(dynamic_range_db, powers)),
+        dynamic_range_db=min(ranges_db),
         placements=len(placements),
         spread_db=float(np.std(10 * np.log10(net.mean(axis=1)), ddof=1)) if len(placements) > 1 else None,
-        directivity_dbi=reference_directivity_dbi(reference, key[2]),
+        directivity_dbi=reference_directivity_dbi(reference, frequency_hz),
     )
 
 
 def transfers(calibration: Calibration, path: str, loading: str) -> list[Transfer]:
-    """In rising frequency."""
+    """A calibration's transfer functions for this path and loading, in rising frequency.
+
+    Raises SettingError if it has none.
+    """
     if "transfers" not in calibration.details:
         raise SettingError("the calibration is not that of a reverberation chamber")
     try:
@@ -142,23 +177,23 @@ def transfers(calibration: Calibration, path: str, loading: str) -> list[Transfe
 
 
 def worst_of(group: Sequence[Transfer]) -> Transfer:
-    """The first, with the worst test figures of them all."""
-    spreads_db = [t.spread_db for t in group if t.spread_db is not None]
-    directivities_dbi = [t.directivity_dbi for t in group if t.directivity_dbi is not None]
+    """The group's first transfer function, with the worst test figures of them all."""
+    spreads_db = [transfer.spread_db for transfer in group if transfer.spread_db is not None]
     return replace(
         group[0],
-        independent=min(t.independent for t in group),
-        effective=min(t.effective for t in group),
-        k_factor_db=max(t.k_factor_db for t in group),
-        dynamic_range_db=min(t.dynamic_range_db for t in group),
+        independent=min(transfer.independent for transfer in group),
+        effective=min(transfer.effective for transfer in group),
+        k_factor_db=max(transfer.k_factor_db for transfer in group),
+        dynamic_range_db=min(transfer.dynamic_range_db for transfer in group),
         spread_db=max(spreads_db, default=None),
-        directivity_dbi=min(directivities_dbi) if len(directivities_dbi) == len(group) else None,
+        directivity_dbi=_lowest_if_all_known([transfer.directivity_dbi for transfer in group]),
     )
 
 
 def transfer_at(held: Sequence[Transfer], frequency_hz: float, max_gap_hz: float) -> Transfer:
-    """Interpolated in dB between close neighbours."""
-    low, high = (held[index] for index in bracket([t.frequency_hz for t in held], frequency_hz, max_gap_hz))
+    """The transfer function at a frequency, interpolated in dB between neighbours within `max_gap_hz`."""
+    low_index, high_index = bracket([transfer.frequency_hz for transfer in held], frequency_hz, max_gap_hz)
+    low, high = held[low_index], held[high_index]
     if low is high:
         return low
     share = (frequency_hz - low.frequency_hz) / (high.frequency_hz - low.frequency_hz)
@@ -174,18 +209,25 @@ def transfer_at(held: Sequence[Transfer], frequency_hz: float, max_gap_hz: float
     )
 
 
+def _absorbers(loading: str) -> list[str]:
+    absorbers, _ = items_of(loading)
+    return sorted(absorbers)
+
+
 def spread_over(spreads: Sequence[Spread], loading: str, start_hz: float, stop_hz: float) -> Spread | None:
-    """The worst from the row at or below `start_hz` to that at or above `stop_hz`. A DUT is no other loading."""
-    rows = [row for row in spreads if sorted(items_of(row.loading)[0]) == sorted(items_of(loading)[0])]
+    """The worst spread with this loading over a range of frequency, or None if the rows do not reach over it.
+
+    The rows count from that at or below `start_hz` to that at or above `stop_hz`. A DUT is no other loading.
+    """
+    rows = [row for row in spreads if _absorbers(row.loading) == _absorbers(loading)]
     below = [row.frequency_hz for row in rows if row.frequency_hz <= start_hz + SAME_FREQUENCY_HZ]
     above = [row.frequency_hz for row in rows if row.frequency_hz >= stop_hz - SAME_FREQUENCY_HZ]
     if not below or not above:
         return None
     ends_hz = max(below), min(above)
     rows = [row for row in rows if min(ends_hz) <= row.frequency_hz <= max(ends_hz)]
-    directivities_dbi = [row.directivity_dbi for row in rows if row.directivity_dbi is not None]
     worst = {
-        "directivity_dbi": min(directivities_dbi) if len(directivities_dbi) == len(rows) else None,
+        "directivity_dbi": _lowest_if_all_known([row.directivity_dbi for row in rows]),
         "well_stirred": all(row.well_stirred for row in rows),
     }
     return max(rows, key=lambda row: row.spread_db).model_copy(update=worst)

@@ -22,7 +22,8 @@ MAX_SPREAD_DB = 1.5
 STATISTICS, UNIFORMITY = "independent samples", "chamber uniformity"  # as contributions to a budget
 _MORE_SAMPLES = "Use more fixed antennas or larger stirrers, take out absorbers, or set 'independent_samples'."
 _DRAWN_SAMPLES = 200
-_DRAWN_LAGS = 40
+_DRAWN_LAGS = 40  # at least
+_MAX_DRAWN_AS_POINTS = 20
 
 
 @dataclass(frozen=True)
@@ -35,19 +36,23 @@ class Finding:
 
     @property
     def flag(self) -> Flag:
+        """The flag that a result gets if the test failed."""
         check = self.check
         return Flag(self.code, f"{check.name}: {check.value}, but it must be {check.requirement}. {self.remedy}")
 
     def named(self, prefix: str) -> Check:
+        """The check, with `prefix` before its name."""
         return replace(self.check, name=f"{prefix}: {self.check.name}")
 
 
 def with_validity(result: Result, findings: Iterable[Finding]) -> Result:
+    """The result, made invalid and flagged for each test that failed."""
     failed = [finding.flag for finding in findings if finding.check.passed is False]
     return replace(result.flagged(failed), verdict="invalid") if failed else result
 
 
 def sample_finding(count: SampleCount, needed: int) -> Finding:
+    """The test that a measurement has `needed` independent samples."""
     value = f"{math.floor(count.independent)} of {count.samples}"
     remedy = _MORE_SAMPLES
     if not count.is_stirred:
@@ -59,13 +64,14 @@ def sample_finding(count: SampleCount, needed: int) -> Finding:
 
 
 def calibration_sample_finding(transfer: Transfer, needed: int) -> Finding:
+    """The test that the calibration has `needed` independent samples."""
     value, passed = str(math.floor(transfer.independent)), transfer.independent >= needed
     check = Check("Independent samples in the calibration", value, f"at least {needed}", passed)
     return Finding("independent-samples", check, f"{_MORE_SAMPLES} Then calibrate again.")
 
 
 def reference_findings(transfer: Transfer) -> list[Finding]:
-    """What the base-station method asks of every placement of the reference antenna."""
+    """The base-station method's tests of every placement: independent samples, K-factor and dynamic range."""
     k_db, range_db = transfer.k_factor_db, transfer.dynamic_range_db
     return [
         calibration_sample_finding(transfer, BASE_STATION_SAMPLES),
@@ -88,11 +94,13 @@ def reference_findings(transfer: Transfer) -> list[Finding]:
 
 
 def uniformity_finding(spread_db: float) -> Finding:
+    """The test that the transfer's spread over the placements is below `MAX_SPREAD_DB`."""
     check = Check("Uniformity", f"{spread_db:.2f} dB", f"below {MAX_SPREAD_DB:g} dB", spread_db < MAX_SPREAD_DB)
     return Finding("uniformity", check, "Make the working volume smaller, improve the stirring, or take out absorbers.")
 
 
 def characterisation_findings(spread: Spread) -> list[Finding]:
+    """The uniformity test of a characterised working volume, and a failed test if it was not well stirred."""
     findings = [uniformity_finding(spread.spread_db)]
     if not spread.well_stirred:
         check = Check("Characterisation of the working volume", "failed", "passed", False)
@@ -101,6 +109,7 @@ def characterisation_findings(spread: Spread) -> list[Finding]:
 
 
 def ambient_finding(above_db: float) -> Finding:
+    """The test that the DUT's level is at least `MIN_DYNAMIC_RANGE_DB` above the ambient."""
     passed = above_db >= MIN_DYNAMIC_RANGE_DB
     check = Check("DUT above the ambient", f"{above_db:.1f} dB", f"at least {MIN_DYNAMIC_RANGE_DB:g} dB", passed)
     remedy = "Check that the DUT transmits; find what leaks into the chamber, or put an amplifier before the analyser."
@@ -108,29 +117,41 @@ def ambient_finding(above_db: float) -> Finding:
 
 
 def sample_charts(power: FloatArray, count: SampleCount, suffix: str = "") -> list[Chart]:
-    """`power` is indexed [position, fixed antenna, ...]."""
+    """Charts of the samples' distribution beside Rayleigh's, and of their autocorrelation.
+
+    `power` is linear and indexed [position, fixed antenna, ...]. `suffix` ends each title.
+    """
+    return [_distribution_chart(power, suffix), _correlation_chart(count, suffix)]
+
+
+def _distribution_chart(power: FloatArray, suffix: str) -> Chart:
     relative = np.sort((power / np.maximum(power.mean(axis=0), 1e-300)).ravel())
     ranks = np.unique(np.geomspace(1, relative.size, _DRAWN_SAMPLES).round().astype(int)) - 1
     ranks = ranks[relative[ranks] > 0]  # a null has no level to draw
     levels_db = np.linspace(-35, 10, 46)
-    distribution = [
+    series = [
         Series("samples", _listed(10 * np.log10(relative[ranks])), _listed((ranks + 0.5) / relative.size, 6), "points"),
         Series("Rayleigh", _listed(levels_db), _listed(-np.expm1(-(10 ** (levels_db / 10))), 6)),
     ]
-    correlation = count.correlation[: max(_DRAWN_LAGS, 2 * int(np.argmax(count.correlation < count.threshold))) + 1]
+    return Chart(f"Sample distribution{suffix}", "Power over its mean (dB)", "Share below", series, log_y=True)
+
+
+def _correlation_chart(count: SampleCount, suffix: str) -> Chart:
+    first_independent_lag = int(np.argmax(count.correlation < count.threshold))
+    correlation = count.correlation[: max(_DRAWN_LAGS, 2 * first_independent_lag) + 1]
     lags = [float(lag) for lag in range(correlation.size)]
-    over_lag = [
+    series = [
         Series("samples", lags, _listed(correlation)),
         Series("threshold", [0.0, lags[-1]], [round(count.threshold, 4)] * 2, "limit"),
     ]
-    return [
-        Chart(f"Sample distribution{suffix}", "Power over its mean (dB)", "Share below", distribution, log_y=True),
-        Chart(f"Autocorrelation{suffix}", "Lag (positions)", "Correlation", over_lag),
-    ]
+    return Chart(f"Autocorrelation{suffix}", "Lag (positions)", "Correlation", series)
 
 
 def transfer_charts(groups: Mapping[str, Sequence[Transfer]]) -> list[Chart]:
-    """`groups` holds each curve's transfers under its name."""
+    """Charts over frequency of the mean transfer, the K-factor and, if it is known, the spread.
+
+    `groups` holds each curve's transfers under its name.
+    """
     all_mhz = [transfer.frequency_hz / 1e6 for group in groups.values() for transfer in group]
     ends_mhz = [min(all_mhz), max(all_mhz)] if len(set(all_mhz)) > 1 else [all_mhz[0] - 5, all_mhz[0] + 5]
 
@@ -140,11 +161,12 @@ def transfer_charts(groups: Mapping[str, Sequence[Transfer]]) -> list[Chart]:
                 name,
                 [transfer.frequency_hz / 1e6 for transfer in group],
                 [round(getattr(transfer, figure), 3) for transfer in group],
-                "line" if len(group) > 20 else "points",
+                "line" if len(group) > _MAX_DRAWN_AS_POINTS else "points",
             )
             for name, group in groups.items()
         ]
-        series += [] if limit is None else [Series("limit for base stations", ends_mhz, [limit] * 2, "limit")]
+        if limit is not None:
+            series.append(Series("limit for base stations", ends_mhz, [limit] * 2, "limit"))
         return Chart(title, "Frequency (MHz)", y_label, series, log_x=ends_mhz[1] > 10 * ends_mhz[0])
 
     charts = [

@@ -16,7 +16,10 @@ from .sphere import Weights, sphere_mean
 
 
 def realized_db(antenna: ReferenceAntenna, figure: str, frequency_hz: float) -> float:
-    """The certificate's "gain" or "efficiency" with the mismatch in it. Each column is interpolated in dB."""
+    """The certificate's "gain" in dBi or "efficiency" in dB, with the mismatch in it.
+
+    Each column is interpolated in dB.
+    """
 
     def stated_db(column: str) -> float:
         rows = [row for row in antenna.certificate if getattr(row, column) is not None]
@@ -29,15 +32,21 @@ def realized_db(antenna: ReferenceAntenna, figure: str, frequency_hz: float) -> 
             raise SettingError(f"{error}; choose a frequency in that range or another antenna") from None
 
     value_db = stated_db("gain_dbi" if figure == "gain" else "efficiency_db")
-    return value_db + to_db(1 - from_db(stated_db("s11_db"))) if antenna.convention == "ieee" else value_db
+    if antenna.convention == "ieee":  # such a certificate leaves the mismatch out
+        return value_db + to_db(1 - from_db(stated_db("s11_db")))
+    return value_db
 
 
 def cable_loss_db(rows: Sequence[LossRow], frequency_hz: float) -> float:
+    """A cable's loss in dB, interpolated in its table. Raises SettingError beyond the table."""
     return interpolated_db([(row.frequency_hz, row.loss_db) for row in rows], frequency_hz, "the cable's loss")
 
 
 def interpolated_db(points: Sequence[tuple[float, float]], frequency_hz: float, source: str) -> float:
-    """Between (frequency, dB) points in rising order, and never beyond them."""
+    """The value in dB at a frequency, between (Hz, dB) points in rising order.
+
+    Beyond them it raises a SettingError that names the `source`.
+    """
     frequencies_hz, values_db = zip(*points, strict=True)
     if not frequencies_hz[0] <= frequency_hz <= frequencies_hz[-1]:
         raise SettingError(
@@ -48,7 +57,10 @@ def interpolated_db(points: Sequence[tuple[float, float]], frequency_hz: float, 
 
 
 def loss_by_gain_db(fed_db: float, realized_gain_dbi: float, received_db: float) -> float:
-    """`fed_db` is the level at the antenna's connector, in the unit of `received_db`: dBm, or dB of S21."""
+    """The path loss in dB, from a reference antenna of known gain that faces the probe.
+
+    `fed_db` is the level at the antenna's connector, in the unit of `received_db`: dBm, or dB of S21.
+    """
     return fed_db + realized_gain_dbi - received_db
 
 
@@ -59,7 +71,7 @@ def losses_by_efficiency_db(
     received: tuple[FloatArray, FloatArray],
     weights: Weights,
 ) -> tuple[float, float]:
-    """The θ and φ paths' losses from a linear sphere [θ, φ] per polarisation, starting at the pole.
+    """The θ and φ paths' losses in dB, from a linear sphere [θ, φ] per polarisation, starting at the pole.
 
     One efficiency cannot fix two losses. But as φ turns at the pole, both polarisations see the same
     field in turn, so their means there differ by the paths alone.
@@ -82,19 +94,20 @@ def gain_by_substitution(
 
     `efficiencies_db` are its total efficiencies by frequency. Both polarisations are given the same loss.
     """
-    responses_db = [
-        (scan.frequency_hz or 0.0, to_db(sphere_mean(scan.sphere.total_strength(), scan.sphere.theta_deg, weights)))
-        for scan in references
-        if scan.sphere is not None
-    ]
-    coarse = [flag for scan in references if scan.sphere for flag in pattern_flags(scan.sphere, weights)][:1]
-    flags = [Flag("calibration", f"Reference antenna: {flag.message}") for flag in coarse]
+    responses_db, grid_flags = [], []
+    for reference in references:
+        if reference.sphere is not None:
+            response = sphere_mean(reference.sphere.total_strength(), reference.sphere.theta_deg, weights)
+            responses_db.append((reference.frequency_hz or 0.0, to_db(response)))
+            grid_flags += pattern_flags(reference.sphere, weights)
+    flags = [Flag("calibration", f"Reference antenna: {grid_flags[0].message}")] if grid_flags else []
+    scan_name, certificate_name = names
     calibrated = []
     for scan in scans:
         frequency_hz = scan.frequency_hz or 0.0
-        response_db = interpolated_db(responses_db, frequency_hz, names[0])
-        loss_db = interpolated_db(efficiencies_db, frequency_hz, names[1]) - response_db
-        sphere = scan.sphere and replace(scan.sphere.shifted(loss_db), kind="gain")
+        response_db = interpolated_db(responses_db, frequency_hz, scan_name)
+        loss_db = interpolated_db(efficiencies_db, frequency_hz, certificate_name) - response_db
+        sphere = None if scan.sphere is None else replace(scan.sphere.shifted(loss_db), kind="gain")
         calibrated.append(
             FilePattern("gain", frequency_hz, None, sphere, flags=(*scan.flags, *flags)).with_total_peak()
         )

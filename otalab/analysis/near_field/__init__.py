@@ -19,5 +19,8 @@ _TRANSFORMS: dict[Surface, Callable[[Scan, Extent, Probe], FarField]] = {
 
 
 def transform(scan: Scan, extent: Extent | None = None, probe: Probe = DIPOLE) -> FarField:
-    """Raises SettingError if the grid is too coarse for an antenna of this extent."""
+    """The far field of a scan, corrected for the probe.
+
+    Raises SettingError if the grid is too coarse for an antenna of this extent.
+    """
     return _TRANSFORMS[scan.surface](scan, extent or Extent(), probe)

@@ -7,17 +7,21 @@ import numpy as np
 from scipy.special import hankel2, roots_legendre
 
 from otalab.errors import SettingError
-from otalab.pattern import ComplexArray, FloatArray
+from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FloatArray
 
-from .far_field import VOLTS_SQUARED_PER_MW, AxialFarField, Spectrum, intensity, share_db, solve_ports
+from .far_field import AxialFarField, Spectrum, intensity, share_db, solve_ports
 from .probe import Probe, unit_vectors
 from .scan import Extent, Scan, check_spacing, modes_kept, valid_slopes
 
 _PROBE_FRAME = np.array([[0.0, 1, 0], [0, 0, 1], [1, 0, 0]])  # at φ = 0
 _MAX_POWER_IN_CAPS = 0.01
+_RIM_WIDTH_RAD = 0.2  # wider than a null
+_RIM_POINTS = 9
 
 
 class CylindricalFarField(AxialFarField):
+    """The far field of a scan on a cylinder about z, valid in the range of θ that its height covers."""
+
     def __init__(self, scan: Scan, extent: Extent, probe: Probe) -> None:
         self.scan, self._probe = scan, probe
         check_spacing(scan.row_step, scan.frequency_hz)
@@ -60,7 +64,7 @@ class CylindricalFarField(AxialFarField):
 
     @cached_property
     def _power_by_order_mw(self) -> FloatArray:
-        """Within the valid angles."""
+        """The power of each order |m| within the valid angles, in mW."""
         low, high = np.radians(self.valid_deg["theta"])
         nodes, weights = roots_legendre(math.ceil(360 / self.lobe_deg))
         theta_rad = low + (high - low) * (nodes + 1) / 2
@@ -69,9 +73,13 @@ class CylindricalFarField(AxialFarField):
 
     @property
     def trp_mw(self) -> float | None:
-        """Only if the two open ends, filled with the level of their rims, would add under 1 %."""
+        """The power within the valid angles, in mW.
+
+        It is None unless the two open ends, filled with the level of their rims, would add under 1 %.
+        """
         low, high = np.radians(self.valid_deg["theta"])
-        rims = np.linspace([low, high], [min(low + 0.2, high), max(high - 0.2, low)], 9)  # wider than a null
+        inner_edges = [min(low + _RIM_WIDTH_RAD, high), max(high - _RIM_WIDTH_RAD, low)]
+        rims = np.linspace([low, high], inner_edges, _RIM_POINTS)
         rims_mw = intensity(self.series(rims.ravel())).sum(axis=1).reshape(-1, 2).max(axis=0) / VOLTS_SQUARED_PER_MW
         caps_mw = rims_mw @ [1 - math.cos(low), 1 + math.cos(high)] / 2
         inside_mw = float(self._power_by_order_mw.sum())

@@ -21,7 +21,9 @@ _NEGLIGIBLE = 1e-40  # smaller entries become zero, as subnormal numbers are slo
 
 
 class Harmonics:
-    """Coefficients are indexed [TM or TE, row, +m or −m]; `degrees` and `orders` give each row's n and |m|.
+    """The transform up to one degree, for a grid with `intervals` steps in θ.
+
+    Coefficients are indexed [TM or TE, row, +m or −m]; `degrees` and `orders` give each row's n and |m|.
 
     The mean of |field|² over the sphere is half of the sum of |coefficient|².
     """
@@ -36,10 +38,11 @@ class Harmonics:
         self.degrees = n = np.arange(m.size) - np.repeat(self._starts[:-1], counts) + m
         scale = np.where((n > 0) & (n <= degree), 1 / np.sqrt(np.maximum(n * (n + 1), 1)), 0)
         signs = np.stack([np.ones(m.size), np.where(m > 0, -1.0, 0.0)], axis=1)  # m = 0 is counted once
-        self._above = np.repeat((scale * n * _step(n + 1, m))[:, None] * np.abs(signs), 2, axis=1)
-        self._below = np.repeat((scale * (n + 1) * _step(n, m))[:, None] * np.abs(signs), 2, axis=1)
+        # τ is `_above` times Q of the next degree, less `_below` times Q of the one before. `_across` makes jmQ.
+        self._above = np.repeat((scale * n * _recurrence_factor(n + 1, m))[:, None] * np.abs(signs), 2, axis=1)
+        self._below = np.repeat((scale * (n + 1) * _recurrence_factor(n, m))[:, None] * np.abs(signs), 2, axis=1)
         self._across = 1j * (scale * m)[:, None] * signs
-        self._half = intervals // 2 + 1
+        self._half = intervals // 2 + 1  # the rings from the north pole to the equator
         self._table = self._legendre_table()
         self._weights = [self._folded_weights(order_is_odd) for order_is_odd in (False, True)]
 
@@ -56,8 +59,8 @@ class Harmonics:
             count = min(self.degree + 1, self.degree + 2 - offset)
             m, current, previous = m[:count], current[:count], previous[:count]
             table[starts[:count] + offset] = np.where(np.abs(current) < _NEGLIGIBLE, 0, current)
-            following = cos * current - _step(m + offset, m)[:, None] * previous
-            previous, current = current, following / _step(m + offset + 1, m)[:, None]
+            following = cos * current - _recurrence_factor(m + offset, m)[:, None] * previous
+            previous, current = current, following / _recurrence_factor(m + offset + 1, m)[:, None]
         zonal = table[: self._starts[1]]
         zonal -= zonal[:, :1] * cos ** (np.arange(len(zonal)) % 2)[:, None]
         zonal[:, 1:] /= sin[1:]
@@ -72,7 +75,15 @@ class Harmonics:
         return [(whole + sign * whole[:, ::-1])[:, : self._half] * np.outer(once, once) for sign in (1, -1)]
 
     def analyse(self, field: ComplexArray) -> ComplexArray:
-        """From the θ and φ components, indexed [component, θ, φ], with φ from 0."""
+        """The modes' coefficients of a field's θ and φ components, indexed [component, θ, φ], with φ from 0."""
+        return self._coefficients(self._integrals(field))
+
+    def _integrals(self, field: ComplexArray) -> FloatArray:
+        """The field's integral with each row of Q, as 8 numbers: [component, +m or −m, real or imaginary].
+
+        The two hemispheres are folded together: their sum meets the rows that are even about the equator, and their
+        difference the odd ones.
+        """
         half, degree = self._half, self.degree
         spectrum = fft.fft(field, axis=2, norm="forward")
         north, south = spectrum[:, :half], spectrum[:, : -half - 1 : -1]
@@ -80,17 +91,22 @@ class Harmonics:
         folded = np.empty(north.shape, dtype=complex)
         for fold, combine in enumerate((np.add, np.subtract)):
             combine(north, south, out=folded)
-            for first in (0, 1):
+            for first in (0, 1):  # the even orders, then the odd ones
                 orders = range(first, degree + 1, 2)
                 pairs = np.empty((half, len(orders), 2, 2), dtype=complex)
                 for component in (0, 1):
                     pairs[:, :, component, 0] = folded[component, :, first : degree + 1 : 2]
                     pairs[:, 1 - first :, component, 1] = folded[component, :, first - 2 : -degree - 1 : -2]
-                pairs[:, : 1 - first, :, 1] = 0
+                if first == 0:  # m = 0 has no −m
+                    pairs[:, 0, :, 1] = 0
                 weighted = (self._weights[first][fold] @ pairs.view(float).reshape(half, -1)).reshape(half, -1, 8)
                 for index, order in enumerate(orders):
                     rows = self._rows(order, fold)
                     np.matmul(self._table[rows], weighted[:, index], out=sums[rows])
+        return sums
+
+    def _coefficients(self, sums: FloatArray) -> ComplexArray:
+        """The TM and TE coefficients, from the integrals with Q."""
         by_component = np.ascontiguousarray(sums.view(complex).reshape(-1, 2, 2).transpose(1, 0, 2))
         parts = by_component.view(float)
         result = np.empty_like(parts)
@@ -129,21 +145,26 @@ class Harmonics:
         return np.asarray(field, dtype=complex)
 
     def _rows(self, order: int, fold: int) -> slice:
+        """Every other row of an order: those that are even about the equator for fold 0, and odd for fold 1."""
         return slice(self._starts[order] + fold, self._starts[order + 1], 2)
 
 
 @lru_cache(maxsize=2)
 def harmonics(degree: int, intervals: int) -> Harmonics:
+    """The transform for this degree and grid. The last two are kept, as their tables are slow to build."""
     return Harmonics(degree, intervals)
 
 
-def _step(n: np.ndarray, m: np.ndarray) -> FloatArray:
-    """Of the recurrence cos θ · Yₙ = stepₙ₊₁ · Yₙ₊₁ + stepₙ · Yₙ₋₁."""
+def _recurrence_factor(n: np.ndarray, m: np.ndarray) -> FloatArray:
+    """The factor aₙ of the recurrence cos θ · Yₙ = aₙ₊₁ · Yₙ₊₁ + aₙ · Yₙ₋₁, for order m."""
     return np.asarray(np.sqrt((n * n - m * m) / np.abs(4 * n * n - 1)), dtype=float)
 
 
 def interpolation(intervals: int, theta_rad: FloatArray, order_is_odd: bool) -> FloatArray:
-    """From the rings to any θ, indexed [θ, ring]. An odd order is a cosine series in θ, an even one a sine series."""
+    """The matrix that interpolates from the rings to any θ, indexed [θ, ring].
+
+    An odd order is a cosine series in θ, an even one a sine series.
+    """
     angles = np.outer(theta_rad, np.arange(intervals + 1))
     if not order_is_odd:
         return np.pad(fft.dst(np.sin(angles[:, 1:-1]), type=1, axis=1) / intervals, ((0, 0), (1, 1)))

@@ -16,11 +16,14 @@ from .scan import Extent, Scan, check_spacing, valid_slopes
 _FRAMES = {"z": np.eye(3), "x": np.array([[0.0, 1, 0], [0, 0, 1], [1, 0, 0]])}  # columns, rows, normal
 _AXIS_NAMES = {"z": "xy", "x": "yz"}
 _DIRECTIONS_AT_ONCE = 2048
+_MIN_FFT_POINTS = 128
 _SEARCH_RANGE = 1e-4  # no usable probe hides the peak by more
 _SPECTRUM_BINS_PER_K = 20
 
 
 class PlanarFarField(FarField):
+    """The far field of a scan on a plane, valid in the directions in which the plane covers the whole antenna."""
+
     def __init__(self, scan: Scan, extent: Extent, probe: Probe) -> None:
         self._probe, self._frame = probe, _FRAMES[scan.normal]
         check_spacing(max(scan.row_step, scan.column_step), scan.frequency_hz)
@@ -38,10 +41,13 @@ class PlanarFarField(FarField):
         waves, across, up = _plane_waves(self.scan, padding=2)
         self._wave_power, self._sines = intensity(waves), np.hypot(across, up)
         local = np.stack(np.broadcast_arrays(across, up, np.sqrt((1 - self._sines**2).clip(0))), axis=-1)
-        self._waves, self._wave_directions, self._wave_is_valid = waves, local, self._is_within(local)
+        self._waves = waves
+        self._wave_directions = local
+        self._wave_is_valid = self._is_within(local)
         self.truncated_db = float(share_db(self._wave_power[~self._wave_is_valid].sum(), self._wave_power.sum()))
 
     def _is_within(self, local: FloatArray) -> NDArray[np.bool_]:
+        """Whether each direction is valid, given as a unit vector along the columns, the rows and the normal."""
         valid = local[..., 2] > 0
         for axis, (low, high) in enumerate(self._slopes):
             valid &= (low * local[..., 2] <= local[..., axis]) & (local[..., axis] <= high * local[..., 2])
@@ -71,7 +77,7 @@ class PlanarFarField(FarField):
         return solve_ports(response, read * scale * scan.row_step * scan.column_step)
 
     def _search_grid(self) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """The FFT's own directions, which cost far less than a sum for each."""
+        """θ, φ and |field|² in the FFT's own directions, which cost far less than a sum for each."""
         strength = self._wave_power * self._wave_directions[..., 2] ** 2 * self._wave_is_valid
         strong = strength > _SEARCH_RANGE * strength.max()
         theta_deg, phi_deg = angles_deg(self._wave_directions[strong] @ self._frame)
@@ -86,7 +92,10 @@ class PlanarFarField(FarField):
 
 
 def _window(positions_m: FloatArray, taper_m: float) -> FloatArray:
-    """An abrupt edge radiates, and ripples the far field. This falls to zero one step beyond it."""
+    """Weights that fade out a border of `taper_m`, and reach zero one step beyond the edge.
+
+    An abrupt edge radiates, and ripples the far field.
+    """
     step_m = positions_m[1] - positions_m[0]
     inside_m = np.minimum(positions_m - positions_m[0], positions_m[-1] - positions_m)
     return np.asarray(np.sin(np.pi / 2 * np.minimum((inside_m + step_m) / (taper_m + step_m), 1)) ** 2, dtype=float)
@@ -94,7 +103,7 @@ def _window(positions_m: FloatArray, taper_m: float) -> FloatArray:
 
 def _plane_waves(scan: Scan, padding: int) -> tuple[ComplexArray, FloatArray, FloatArray]:
     """The sums for an FFT's grid of waves, and their direction cosines along the columns and the rows."""
-    shape = [fft.next_fast_len(max(padding * size, 128)) for size in scan.samples.shape[1:]]
+    shape = [fft.next_fast_len(max(padding * size, _MIN_FFT_POINTS)) for size in scan.samples.shape[1:]]
     waves = np.asarray(fft.ifft2(scan.samples, shape, norm="forward"), dtype=complex)
     up = 2 * np.pi * np.fft.fftfreq(shape[0], scan.row_step)[:, None] / scan.wavenumber
     across = 2 * np.pi * np.fft.fftfreq(shape[1], scan.column_step)[None, :] / scan.wavenumber
@@ -107,7 +116,8 @@ def propagate(scan: Scan, distance_m: float) -> Scan:
         raise ValueError("only a planar scan can be moved to another distance")
     check_spacing(max(scan.row_step, scan.column_step), scan.frequency_hz)
     waves, across, up = _plane_waves(scan, padding=4)
-    squared, by_rad = 1 - across**2 - up**2, scan.wavenumber * (distance_m - scan.distance_m)
-    travelled = np.exp(np.sqrt(np.abs(squared)) * np.where(squared > 0, -1j * by_rad, -abs(by_rad)))
+    normal_squared = 1 - across**2 - up**2  # negative for an evanescent wave
+    shift_rad = scan.wavenumber * (distance_m - scan.distance_m)
+    travelled = np.exp(np.sqrt(np.abs(normal_squared)) * np.where(normal_squared > 0, -1j * shift_rad, -abs(shift_rad)))
     moved = np.asarray(fft.fft2(waves * travelled, norm="forward"), dtype=complex)
     return replace(scan, distance_m=distance_m, samples=moved[:, : scan.rows.size, : scan.columns.size])

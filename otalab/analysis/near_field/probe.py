@@ -1,6 +1,7 @@
 """A linearly polarised first-order probe, from its E-plane and H-plane cuts."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import eval_jacobi
@@ -9,49 +10,73 @@ from otalab.errors import SettingError
 from otalab.pattern import ComplexArray, FloatArray
 
 _MAX_DEGREE = 24
+# Shares of the cuts' power that a fit misses.
 _CLOSE_FIT = 10 ** (-80 / 10)
 _WORST_FIT = 10 ** (-20 / 10)
 
 
 def wigner_d(degree: int, cosines: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """d¹¹ and d¹⁻¹ of degrees 1 to `degree`, indexed [angle..., degree − 1]."""
+    """Wigner's functions d¹¹ and d¹⁻¹ of degrees 1 to `degree`, indexed [angle..., degree − 1]."""
     lower, x = np.arange(degree), cosines[..., None]
     return (1 + x) / 2 * eval_jacobi(lower, 0, 2, x), (1 - x) / 2 * eval_jacobi(lower, 2, 0, x)
 
 
+class _Fit(NamedTuple):
+    sums: ComplexArray
+    differences: ComplexArray
+    missed: float  # the share of the cuts' power, allowing for the freedom that each further term gives
+
+
+def _fits_by_degree(e_plane: ComplexArray, h_plane: ComplexArray) -> list[_Fit]:
+    """The least-squares series for the two cuts, with one term, with two, and so on."""
+    angles = e_plane.size
+    highest = min(2 * angles // 3, _MAX_DEGREE)
+    same, opposite = wigner_d(highest, np.cos(np.linspace(0, np.pi, angles)))
+    total, difference = e_plane + h_plane, e_plane - h_plane
+    power = np.linalg.norm(total) ** 2 + np.linalg.norm(difference) ** 2
+    fits = []
+    for degree in range(1, highest + 1):
+        sums, missed_of_total = _least_squares(same[:, :degree], total)
+        differences, missed_of_difference = _least_squares(opposite[:, :degree], difference)
+        missed = (missed_of_total + missed_of_difference) / power
+        fits.append(_Fit(sums, differences, float(missed / (1 - degree / angles))))
+    return fits
+
+
+def _least_squares(basis: FloatArray, target: ComplexArray) -> tuple[ComplexArray, float]:
+    """The series in `basis` that is nearest to `target`, and the power that it misses."""
+    series = np.asarray(np.linalg.lstsq(basis, target, rcond=None)[0], dtype=complex)
+    return series, float(np.linalg.norm(basis @ series - target) ** 2)
+
+
 @dataclass(frozen=True)
 class Probe:
-    """The sum and the difference of the two cuts, as series in d¹¹ and d¹⁻¹. It reads 1 on boresight."""
+    """A probe's receiving pattern, scaled to read 1 on boresight.
+
+    It is held as the sum and the difference of the two cuts, as series in d¹¹ and d¹⁻¹.
+    """
 
     sums: tuple[complex, ...]
     differences: tuple[complex, ...]
 
     @classmethod
     def from_cuts(cls, e_plane: ComplexArray, h_plane: ComplexArray) -> "Probe":
-        """Co-polar cuts in equal steps from boresight to 180°, their phase about the probe's reference point.
+        """The probe that fits complex co-polar cuts, given in equal steps from boresight to 180°.
 
+        Their phase is about the probe's reference point.
         The series ends where more terms would only fit the noise, which the transforms would amplify.
         """
-        cosines = np.cos(np.linspace(0, np.pi, e_plane.size))
-        e_plane, h_plane = e_plane / e_plane[0], h_plane / h_plane[0]
-        targets = (e_plane + h_plane, e_plane - h_plane)
-        power = sum(np.linalg.norm(target) ** 2 for target in targets)
-        bases = wigner_d(min(2 * e_plane.size // 3, _MAX_DEGREE), cosines)
-        fits = []
-        for degree in range(1, bases[0].shape[1] + 1):
-            parts = [(basis[:, :degree], target) for basis, target in zip(bases, targets, strict=True)]
-            series = [np.linalg.lstsq(basis, target, rcond=None)[0] for basis, target in parts]
-            missed = sum(np.linalg.norm(b @ s - t) ** 2 for (b, t), s in zip(parts, series, strict=True)) / power
-            fits.append((missed / (1 - degree / e_plane.size), series))
-        least = min(missed for missed, _ in fits)
-        if least > _WORST_FIT:
+        fits = _fits_by_degree(e_plane / e_plane[0], h_plane / h_plane[0])
+        least_missed = min(fit.missed for fit in fits)
+        if least_missed > _WORST_FIT:
             raise SettingError("these cuts are no antenna's pattern: check the phases, or give them in finer steps")
-        sums, differences = next(series for missed, series in fits if missed <= max(2 * least, _CLOSE_FIT))
-        boresight = sums.sum() / 2
-        return cls(tuple((sums / boresight).tolist()), tuple((differences / boresight).tolist()))
+        shortest = next(fit for fit in fits if fit.missed <= max(2 * least_missed, _CLOSE_FIT))
+        boresight = shortest.sums.sum() / 2
+        return cls(tuple((shortest.sums / boresight).tolist()), tuple((shortest.differences / boresight).tolist()))
 
     @property
     def degree(self) -> int:
+        """The number of terms in each series."""
         return len(self.sums)
 
     def cuts(self, cosines: FloatArray) -> tuple[ComplexArray, ComplexArray]:
@@ -61,8 +86,9 @@ class Probe:
         return (total + difference) / 2, (total - difference) / 2
 
     def responses(self, directions: FloatArray, frame: FloatArray) -> ComplexArray:
-        """What each port reads of a plane wave is the wave's field dotted with these: [port, direction..., xyz].
+        """Each port's vector response to plane waves in these directions, indexed [port, direction..., xyz].
 
+        What a port reads of a wave is the wave's field dotted with it.
         `frame` holds, right-handed, the two ports' polarisations and the way that a wave on boresight travels.
         """
         local = directions @ frame.T
@@ -78,7 +104,7 @@ DIPOLE = Probe((2,), (-2,))  # reads the electric field at a point
 
 
 def unit_vectors(theta_rad: FloatArray, phi_rad: FloatArray) -> FloatArray:
-    """Radial, θ and φ, indexed [which, direction..., xyz]."""
+    """The radial, θ and φ unit vectors of these directions, indexed [which, direction..., xyz]."""
     theta, phi = np.broadcast_arrays(theta_rad, phi_rad)
     across = np.stack([np.cos(phi), np.sin(phi), np.zeros_like(phi)], axis=-1)
     up, sin, cos = np.array([0.0, 0.0, 1.0]), np.sin(theta)[..., None], np.cos(theta)[..., None]

@@ -11,11 +11,14 @@ from otalab.units import format_frequency, wavelength_m
 Surface = Literal["sphere", "cylinder", "plane"]
 EXTRA_MODES = 10
 MAX_DEGREE = 719  # a 0.25° grid, whose table takes 750 MB
+_SPACING_SLACK = 1.001  # lets half a wavelength pass that was worked out with c = 3e8 m/s
 
 
 @dataclass(frozen=True, eq=False)
 class Scan:
-    """`samples` is indexed [component, row, column]. Rows and columns rise in equal steps.
+    """The complex field that a probe read over a surface, at one frequency.
+
+    `samples` is indexed [component, row, column]. Rows and columns rise in equal steps.
 
     | surface  | rows            | columns          | components |
     | sphere   | θ from 0°, deg  | a turn of φ, deg | θ, φ       |
@@ -35,20 +38,23 @@ class Scan:
 
     @property
     def wavenumber(self) -> float:
+        """The free-space wavenumber k, in rad/m."""
         return 2 * math.pi / wavelength_m(self.frequency_hz)
 
     @property
     def row_step(self) -> float:
+        """The step between rows: degrees on a sphere, and otherwise metres."""
         return float(self.rows[-1] - self.rows[0]) / (self.rows.size - 1)
 
     @property
     def column_step(self) -> float:
+        """The step between columns: metres on a plane, and otherwise degrees."""
         return float(self.columns[-1] - self.columns[0]) / (self.columns.size - 1)
 
 
 @dataclass(frozen=True)
 class Extent:
-    """What holds the antenna. Without a radius, every mode that the grid resolves is kept."""
+    """The space that the antenna fits into. Without a radius, every mode that the grid resolves is kept."""
 
     radius_m: float | None = None  # about the origin; for a cylinder, about its axis
     height_m: float | None = None  # along a cylinder's axis, centred on z = 0
@@ -57,11 +63,15 @@ class Extent:
 
 
 def highest_mode(frequency_hz: float, radius_m: float, extra_modes: int = EXTRA_MODES) -> int:
+    """The highest mode that an antenna within this radius radiates: kr rounded up, plus `extra_modes`."""
     return math.ceil(2 * math.pi * radius_m / wavelength_m(frequency_hz)) + extra_modes
 
 
 def modes_kept(step_deg: float, frequency_hz: float, distance_m: float, extent: Extent) -> int:
-    """N for a sphere or a cylinder. The step may be 360°/(2N + 1) at most."""
+    """The highest mode N that a spherical or cylindrical transform keeps.
+
+    Raises SettingError if the antenna does not fit inside the scan, or if the step is over 360°/(2N + 1).
+    """
     resolved = (round(360 / step_deg) - 1) // 2
     if extent.radius_m is None:
         return resolved
@@ -78,8 +88,9 @@ def modes_kept(step_deg: float, frequency_hz: float, distance_m: float, extent: 
 
 
 def check_spacing(spacing_m: float, frequency_hz: float) -> None:
+    """Raise SettingError if the samples are more than half a wavelength apart."""
     limit_m = wavelength_m(frequency_hz) / 2
-    if spacing_m > limit_m * 1.001:  # half a wavelength from c = 3e8 m/s passes
+    if spacing_m > limit_m * _SPACING_SLACK:
         raise SettingError(
             f"a spacing of {spacing_m * 1e3:.4g} mm is undersampled: {format_frequency(frequency_hz)} needs "
             f"half a wavelength, {limit_m * 1e3:.4g} mm, or less"

@@ -8,15 +8,17 @@ from scipy.special import roots_legendre, spherical_jn, spherical_yn
 
 from otalab.analysis.sphere import sphere_mean
 from otalab.errors import SettingError
-from otalab.pattern import ComplexArray, FloatArray
+from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FloatArray
 
-from .far_field import VOLTS_SQUARED_PER_MW, AxialFarField, Spectrum, intensity, share_db
+from .far_field import AxialFarField, Spectrum, intensity, share_db
 from .harmonics import harmonics, interpolation
 from .probe import Probe, wigner_d
 from .scan import MAX_DEGREE, Extent, Scan, modes_kept
 
 
 class SphericalFarField(AxialFarField):
+    """The far field of a scan on a sphere, which may stop short of θ = 180°."""
+
     def __init__(self, scan: Scan, extent: Extent, probe: Probe) -> None:
         self.scan = scan
         self._intervals = intervals = round(180 / scan.row_step)
@@ -28,8 +30,9 @@ class SphericalFarField(AxialFarField):
         self.orders = np.rint(np.fft.fftfreq(2 * degree + 1) * (2 * degree + 1)).astype(int)
         self.valid_deg = {"theta": (0.0, 180.0)}
         self._samples = scan.samples
-        if missing := intervals + 1 - scan.rows.size:  # a cap that the probe cannot reach counts as no field
-            self._samples = np.pad(scan.samples, ((0, 0), (0, missing), (0, 0)))
+        missing_rings = intervals + 1 - scan.rows.size
+        if missing_rings:  # a cap that the probe cannot reach counts as no field
+            self._samples = np.pad(scan.samples, ((0, 0), (0, missing_rings), (0, 0)))
             shadow_deg = math.degrees(math.asin((extent.radius_m or 0) / scan.distance_m))
             self.valid_deg = {"theta": (0.0, float(scan.rows[-1]) - shadow_deg)}
             self.edge_db = float(share_db(intensity(scan.samples[:, -1]).max(), intensity(scan.samples).max()))
@@ -40,25 +43,28 @@ class SphericalFarField(AxialFarField):
 
     @cached_property
     def truncated_db(self) -> float:  # type: ignore[override]
+        """The share of the sampled power that the kept modes leave out, in dB."""
         theta_deg = np.linspace(0, 180, self._intervals + 1)
         missed = self._samples - self._harmonics.synthesise(self._read, self.scan.columns.size)
-        part, whole = (sphere_mean(intensity(field), theta_deg, "clenshaw-curtis") for field in (missed, self._samples))
-        return float(share_db(part, whole))
+        missed_power = sphere_mean(intensity(missed), theta_deg, "clenshaw-curtis")
+        whole_power = sphere_mean(intensity(self._samples), theta_deg, "clenshaw-curtis")
+        return float(share_db(missed_power, whole_power))
 
     @cached_property
     def _rings(self) -> ComplexArray:
         return self._harmonics.rings(self.coefficients, self.orders.size)
 
     def on_grid(self, theta_deg: FloatArray, phi_deg: FloatArray) -> ComplexArray:
-        """The scan's own grid needs no interpolation."""
+        """r·E in volts peak, indexed [component, θ, φ]. The scan's own grid needs no interpolation."""
         scan = self.scan
         if self.edge_db is None and np.array_equal(theta_deg, scan.rows) and np.array_equal(phi_deg, scan.columns):
             return self._harmonics.synthesise(self.coefficients, phi_deg.size)
         return super().on_grid(theta_deg, phi_deg)
 
     def series(self, theta_rad: FloatArray) -> ComplexArray:
-        sines, cosines = (interpolation(self._intervals, theta_rad, is_odd) for is_odd in (False, True))
-        parts = self._rings.view(float)
+        sines = interpolation(self._intervals, theta_rad, order_is_odd=False)
+        cosines = interpolation(self._intervals, theta_rad, order_is_odd=True)
+        parts = self._rings.view(float)  # the matrices are real, and a real product is quicker
         series: ComplexArray = np.where(self.orders % 2, (cosines @ parts).view(complex), (sines @ parts).view(complex))
         return series
 
