@@ -1,30 +1,36 @@
-"""The anechoic chamber."""
+"""The station's `chamber` section for an anechoic chamber."""
 
 from typing import Any
 
 from otalab.config.chamber import Chamber, StationOutline
 from otalab.config.model import Length
-from otalab.errors import SettingError, suggest
+from otalab.config.station import POLARISATIONS
+from otalab.errors import SettingError
 from otalab.units import format_frequency, wavelength_m
+
+from .ports import check_ports
 
 
 class Anechoic(Chamber):
-    """A dual-polarised probe in the DUT's far field."""
+    """An anechoic chamber: a dual-polarised probe in the DUT's far field."""
 
     range_length_m: Length
     quiet_zone_m: Length | None = None
 
     def check_station(self, station: StationOutline) -> None:
         for name, path in station.paths.items():
-            for port in path.keys() - {"theta", "phi"}:
-                raise SettingError(f"unknown key '{port}'; {suggest(port, ('theta', 'phi'))}", "paths", name, port)
-            for port in sorted({"theta", "phi"} - path.keys()):
-                raise SettingError(f"the key '{port}' is missing", "paths", name)
+            check_ports(name, path, POLARISATIONS)
 
     def needed_range_m(self, size_m: float, frequency_hz: float, handset: bool) -> float:
-        """2D²/λ; for handsets TS 34.114 also demands 3D and 3λ."""
-        length_m = wavelength_m(frequency_hz)
-        return max(2 * size_m**2 / length_m, 3 * size_m * handset, 3 * length_m * handset)
+        """The shortest range for an antenna of size D, in metres: 2D²/λ.
+
+        For handsets TS 34.114 also demands 3D and 3λ.
+        """
+        lambda_m = wavelength_m(frequency_hz)
+        far_field_m = 2 * size_m**2 / lambda_m
+        if handset:
+            return max(far_field_m, 3 * size_m, 3 * lambda_m)
+        return far_field_m
 
     def check_antenna(self, what: str, size_m: float, frequency_hz: float, handset: bool = False) -> None:
         needed_m = self.needed_range_m(size_m, frequency_hz, handset)
@@ -33,6 +39,10 @@ class Anechoic(Chamber):
                 f"the range of {self.range_length_m:g} m is too short: {what} ({size_m:g} m) needs "
                 f"{needed_m:.2f} m at {format_frequency(frequency_hz)}; check its 'size', or use a longer range"
             )
+        self.check_fits(what, size_m)
+
+    def check_fits(self, what: str, size_m: float) -> None:
+        """Raise SettingError if the chamber states a quiet zone, and something of this size is larger."""
         if self.quiet_zone_m is not None and size_m > self.quiet_zone_m:
             raise SettingError(f"{what} ({size_m:g} m) is larger than the quiet zone of {self.quiet_zone_m:g} m")
 

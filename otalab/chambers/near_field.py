@@ -1,7 +1,8 @@
-"""The `chamber` section of a near-field range."""
+"""The station's `chamber` section for a near-field range."""
 
 import json
 import zlib
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -14,19 +15,26 @@ from otalab.config.chamber import Chamber, StationOutline
 from otalab.config.equipment import Axis
 from otalab.config.model import Angle, Decibels, Duration, FilePath, Frequency, Length, Model, OneOrMany, yaml_key
 from otalab.config.station import POLARISATIONS
-from otalab.errors import InputError, SettingError, suggest
+from otalab.errors import InputError, SettingError
 from otalab.formats.near_field_probe import MAX_ANGLES, MIN_ANGLES, read_probe_cuts
+from otalab.pattern import ComplexArray
+
+from .ports import check_ports
 
 CM_PER_M = 100
 _SPEED = units.Dimension("a speed", "30 cm/s", {"m/s": 1, "cm/s": 0.01, "mm/s": 0.001})
 _ACCELERATION = units.Dimension("an acceleration", "30 cm/s/s", {"m/s/s": 1, "cm/s/s": 0.01, "mm/s/s": 0.001})
 _AXES_OF_SURFACE = {"sphere": (), "cylinder": ("z", "phi"), "plane": ("z", "y")}
+_MIN_BORESIGHT_DB = -10  # against a cut's peak
 _CUT = Field(min_length=MIN_ANGLES, max_length=MAX_ANGLES)
-Place = Annotated[float, BeforeValidator(units.LENGTH.parse), Field(ge=-30, le=30)]
+Place = Annotated[float, BeforeValidator(units.LENGTH.parse), Field(ge=-30, le=30)]  # on a linear axis, in metres
 
 
 class LinearAxis(Model):
-    """Limits are in the controller's own positions; `zero` is what it shows with the probe facing the origin."""
+    """A scanner's linear axis, in metres.
+
+    Limits are in the controller's own positions; `zero` is what it shows with the probe facing the origin.
+    """
 
     min_m: Place
     max_m: Place
@@ -44,10 +52,12 @@ class LinearAxis(Model):
         return self
 
     def shown_m(self, position_m: float) -> float:
-        return round(self.zero_m + (-position_m if self.reversed else position_m), 6)
+        """The controller's own position, in metres, for a position that is counted from the origin."""
+        offset_m = -position_m if self.reversed else position_m
+        return round(self.zero_m + offset_m, 6)
 
     def in_centimetres(self) -> Axis:
-        """As a controller has it, which drives a tower like a turntable."""
+        """This axis as an `Axis` with centimetres for degrees: a controller drives a tower like a turntable."""
         lengths = {"min": self.min_m, "max": self.max_m, "zero": self.zero_m, "tolerance": self.tolerance_m}
         lengths |= {"speed": self.speed, "acceleration": self.acceleration}
         centimetres = {key: round(value * CM_PER_M, 6) for key, value in lengths.items()}
@@ -55,7 +65,10 @@ class LinearAxis(Model):
 
 
 class ProbeCuts(Model):
-    """Co-polar cuts in equal steps from boresight to 180°. Phases are about the point that `distance` ends at."""
+    """A probe's pattern: co-polar E-plane and H-plane cuts, in equal steps from boresight to 180°.
+
+    Phases are about the point that `distance` ends at.
+    """
 
     e_plane_db: Annotated[tuple[Decibels, ...], _CUT]
     e_phase_deg: Annotated[tuple[Angle, ...], _CUT]
@@ -65,8 +78,10 @@ class ProbeCuts(Model):
     @model_validator(mode="before")
     @classmethod
     def _from_file(cls, data: Any, info: ValidationInfo) -> Any:
-        """The cuts are taken in, so that a run's copy of the station is whole without the file."""
-        key = next((key for key in data if yaml_key(str(key)) == "file"), None) if isinstance(data, dict) else None
+        """Replace the key `file` by its cuts, so that a run's copy of the station is whole without the file."""
+        if not isinstance(data, dict):
+            return data
+        key = next((key for key in data if yaml_key(str(key)) == "file"), None)
         if key is None:
             return data
         path = TypeAdapter(FilePath).validate_python(data[key], context=info.context)
@@ -74,32 +89,41 @@ class ProbeCuts(Model):
             cuts = read_probe_cuts(path)
         except InputError as error:
             raise SettingError(str(error), key) from None
-        for name in (name for name in data if yaml_key(str(name)) in cuts):
-            raise SettingError(f"'{name}' cannot go with 'file', which holds the cuts", name)
+        for name in data:
+            if yaml_key(str(name)) in cuts:
+                raise SettingError(f"'{name}' cannot go with 'file', which holds the cuts", name)
         return {name: value for name, value in data.items() if name != key} | cuts
 
     @model_validator(mode="after")
     def _is_a_pattern(self) -> Self:
         if len({len(self.e_plane_db), len(self.e_phase_deg), len(self.h_plane_db), len(self.h_phase_deg)}) > 1:
             raise SettingError("the four lists must have the same length")
-        if min(self.e_plane_db[0] - max(self.e_plane_db), self.h_plane_db[0] - max(self.h_plane_db)) < -10:
+        if any(cut_db[0] - max(cut_db) < _MIN_BORESIGHT_DB for cut_db in (self.e_plane_db, self.h_plane_db)):
             raise SettingError("the cuts must start on boresight, but their first value is far below their peak")
-        self.probe  # noqa: B018
+        _ = self.probe  # the fit refuses cuts that are no antenna's pattern
         return self
 
     @cached_property
     def probe(self) -> Probe:
-        cuts = ((self.e_plane_db, self.e_phase_deg), (self.h_plane_db, self.h_phase_deg))
-        return Probe.from_cuts(*(10 ** (np.array(db) / 20) * np.exp(1j * np.radians(deg)) for db, deg in cuts))
+        """The probe that is fitted to the cuts, as the transforms need it."""
+        e_plane = _complex_cut(self.e_plane_db, self.e_phase_deg)
+        h_plane = _complex_cut(self.h_plane_db, self.h_phase_deg)
+        return Probe.from_cuts(e_plane, h_plane)
+
+
+def _complex_cut(levels_db: Sequence[float], phases_deg: Sequence[float]) -> ComplexArray:
+    return np.asarray(10 ** (np.array(levels_db) / 20) * np.exp(1j * np.radians(phases_deg)), dtype=complex)
 
 
 class ProbeBand(ProbeCuts):
+    """A probe's cuts, and the range of frequency that they hold for."""
+
     start_hz: Frequency
     stop_hz: Frequency
 
 
 class ProbeArray(Model):
-    """Probes in place of the θ axis, from pole to pole, or of the z axis. The axis carries the middle one."""
+    """Switched probes in place of the θ axis, from pole to pole, or of the z axis. The axis carries the middle one."""
 
     probes: Annotated[int, Field(ge=3, le=721)]
     pitch_m: Length | None = None
@@ -112,7 +136,7 @@ class ProbeArray(Model):
 
 
 class NearField(Chamber):
-    """A dual-polarised probe on a sphere, on a cylinder about z, or on a plane across +x."""
+    """A near-field range: a dual-polarised probe on a sphere, on a cylinder about z, or on a plane across +x."""
 
     surface: Literal["sphere", "cylinder", "plane"] = "sphere"
     distance_m: Length
@@ -139,36 +163,46 @@ class NearField(Chamber):
 
     @property
     def mover(self) -> str:
+        """The name of the instrument that moves the scan: "positioner" for a sphere, and otherwise "scanner"."""
         return "positioner" if self.surface == "sphere" else "scanner"
 
     @cached_property
     def scanner_axes(self) -> dict[str, Axis]:
+        """The scanner's axes by name, the linear ones in centimetres. A sphere has none."""
         axes = {name: getattr(self, name) for name in _AXES_OF_SURFACE[self.surface]}
         return {name: axis if name == "phi" else axis.in_centimetres() for name, axis in axes.items()}
 
     @property
     def probe_offsets(self) -> list[float]:
-        """From the middle probe: degrees of θ, or metres of z."""
+        """Each probe's offset from the middle one: degrees of θ on a sphere, and otherwise metres of z."""
         if self.array is None:
             return [0.0]
-        pitch = self.array.pitch_m or 180 / (self.array.probes - 1)
-        return [round((index - self.array.probes // 2) * pitch, 9) for index in range(self.array.probes)]
+        pitch = 180 / (self.array.probes - 1) if self.array.pitch_m is None else self.array.pitch_m
+        return [round((index - self.middle_probe) * pitch, 9) for index in range(self.array.probes)]
 
     @property
     def middle_probe(self) -> int:
+        """The index of the array's middle probe, from 0. A single probe has 0."""
         return self.array.probes // 2 if self.array else 0
 
     def port(self, path: str, polarisation: str, probe: int) -> str:
-        """Only the VNA reaches every probe of an array; the analyser has the middle one."""
+        """The name of the path's port for a polarisation of the probe with this index.
+
+        Only the VNA reaches every probe of an array; the analyser has the middle one.
+        """
         return f"{polarisation}_{probe + 1}" if self.array and path == "vna" else polarisation
 
     def probe_at(self, frequency_hz: float) -> Probe:
-        """An ideal dipole if the station gives no pattern."""
+        """The probe's pattern at this frequency: an ideal dipole if the station gives none.
+
+        Of several bands that hold the frequency, that with the nearest centre counts.
+        """
+        if not self.probe:
+            return DIPOLE
         bands = [band for band in self.probe if band.start_hz <= frequency_hz <= band.stop_hz]
-        if self.probe and not bands:
+        if not bands:
             raise SettingError(f"the station's probe has no pattern for {units.format_frequency(frequency_hz)}")
-        nearest = min(bands, key=lambda band: abs(band.start_hz + band.stop_hz - 2 * frequency_hz), default=None)
-        return nearest.probe if nearest else DIPOLE
+        return min(bands, key=lambda band: abs(band.start_hz + band.stop_hz - 2 * frequency_hz)).probe
 
     def check_station(self, station: StationOutline) -> None:
         if "vna" not in station.paths:
@@ -179,14 +213,11 @@ class NearField(Chamber):
             raise SettingError("a probe array needs a distributed positioner, whose θ axis turns it", "motion", "type")
         for name, path in station.paths.items():
             probes = range(len(self.probe_offsets))
-            ports = list(dict.fromkeys(self.port(name, pol, probe) for probe in probes for pol in POLARISATIONS))
-            for port in (port for port in path if port not in ports):
-                raise SettingError(f"unknown key '{port}'; {suggest(port, ports)}", "paths", name, port)
-            for port in (port for port in ports if port not in path):
-                raise SettingError(f"the key '{port}' is missing", "paths", name)
+            ports = [self.port(name, polarisation, probe) for probe in probes for polarisation in POLARISATIONS]
+            check_ports(name, path, ports)
 
     def check_antenna(self, what: str, size_m: float, frequency_hz: float, handset: bool = False) -> None:
-        """Only the far-field tests ask."""
+        """Always raise SettingError: only the far-field tests ask, and they cannot run here."""
         raise SettingError("this needs a far-field range; here use the test 'near-field-eirp' or 'near-field-gain'")
 
     def default_calibration(self, station: StationOutline) -> str:

@@ -1,4 +1,4 @@
-"""Chambers that measure in the far field but are not a plain probe at 2D²/λ."""
+"""The station's `chamber` section for far-field ranges that are not a plain probe at 2D²/λ."""
 
 from typing import Annotated, Any, ClassVar, Self
 
@@ -21,21 +21,20 @@ MAX_PROBES = 256
 class ZonedRange(Anechoic):
     """A range that holds only inside its quiet zone, and is calibrated with the VNA by a method of its own."""
 
-    own_calibration: ClassVar[str]
-    eirp_method: ClassVar[str]
+    own_calibration: ClassVar[str]  # that method's name in a plan
+    eirp_method: ClassVar[str]  # the standard's clause for EIRP in this kind of range
 
     quiet_zone_m: Length
 
     def default_calibration(self, station: StationOutline) -> str:
         return self.own_calibration if "vna" in station.instruments else super().default_calibration(station)
 
-    def check_fits(self, what: str, size_m: float) -> None:
-        if size_m > self.quiet_zone_m:
-            raise SettingError(f"{what} ({size_m:g} m) is larger than the quiet zone of {self.quiet_zone_m:g} m")
-
 
 class CompactRange(ZonedRange):
-    """A reflector turns the feed's wave into a plane one. `range_length` is from the feed to the reflector."""
+    """A compact antenna test range: a reflector turns the feed's wave into a plane one.
+
+    `range_length` is from the feed to the reflector.
+    """
 
     own_calibration = "compact-range"
     eirp_method = "TR 37.842 clause 10.3.1.1.2: compact antenna test range"
@@ -45,24 +44,29 @@ class CompactRange(ZonedRange):
 
     def check_antenna(self, what: str, size_m: float, frequency_hz: float, handset: bool = False) -> None:
         self.check_fits(what, size_m)
-        for key, bound_hz, sign in (("min", self.min_frequency_hz, -1), ("max", self.max_frequency_hz, 1)):
-            if bound_hz is not None and sign * (frequency_hz - bound_hz) > 0:
-                raise SettingError(
-                    f"{format_frequency(frequency_hz)} is beyond the reflector's {key}_frequency of "
-                    f"{format_frequency(bound_hz)}"
-                )
+        if self.min_frequency_hz is not None and frequency_hz < self.min_frequency_hz:
+            raise _beyond_the_reflector(frequency_hz, "min_frequency", self.min_frequency_hz)
+        if self.max_frequency_hz is not None and frequency_hz > self.max_frequency_hz:
+            raise _beyond_the_reflector(frequency_hz, "max_frequency", self.max_frequency_hz)
 
     def describe(self, station: StationOutline) -> str:
         return f"Compact antenna test range, quiet zone {self.quiet_zone_m:g} m, {station.motion.type}-axis positioner."
 
 
+def _beyond_the_reflector(frequency_hz: float, key: str, bound_hz: float) -> SettingError:
+    at = format_frequency(frequency_hz)
+    return SettingError(f"{at} is beyond the reflector's {key} of {format_frequency(bound_hz)}")
+
+
 class ProbeWeight(Model):
+    """The level and the phase that the combining network gives one probe of a line."""
+
     level_db: Decibels
     phase_deg: Angle
 
 
 class LineRange(ZonedRange):
-    """A line of weighted probes along θ, which makes a wave that is plane in that direction only."""
+    """A one-dimensional compact range: weighted probes along θ make a wave that is plane in that direction only."""
 
     own_calibration = "compact-range"
     eirp_method = "TR 37.842 clause 10.3.1.1.3: one-dimensional compact range"
@@ -83,19 +87,26 @@ class LineRange(ZonedRange):
 
     @property
     def line(self) -> ProbeLine:
+        """The geometry of the probes and the quiet zone, for computing their field."""
         return ProbeLine(self.probes, self.pitch_m, self.range_length_m, self.quiet_zone_m)
 
     @property
     def complex_weights(self) -> ComplexArray:
-        return np.array([10 ** (w.level_db / 20) * np.exp(1j * np.radians(w.phase_deg)) for w in self.weights], complex)
+        """The probes' weights as complex amplitudes."""
+        weights = [10 ** (weight.level_db / 20) * np.exp(1j * np.radians(weight.phase_deg)) for weight in self.weights]
+        return np.array(weights, complex)
 
     def is_flat_enough(self, flatness: Flatness) -> bool:
+        """Whether the ripples of amplitude and of phase are both within this range's maxima."""
         return flatness.amplitude_db <= self.max_amplitude_ripple_db and flatness.phase_deg <= self.max_phase_ripple_deg
 
     def check_antenna(
         self, what: str, size_m: float, frequency_hz: float, handset: bool = False, width_m: float | None = None
     ) -> None:
-        """Without a `width_m` the antenna is as wide as it is tall."""
+        """Raise SettingError if the antenna is too large or too wide, or if the field is not flat at this frequency.
+
+        Without a `width_m` the antenna is as wide as it is tall.
+        """
         self.check_fits(what, size_m)
         at, width_m = format_frequency(frequency_hz), width_m or size_m
         needed_m = self.needed_range_m(width_m, frequency_hz, handset)
@@ -127,7 +138,7 @@ class LineRange(ZonedRange):
 
 
 class DirectFarField(ZonedRange):
-    """A millimetre-wave range whose paths may hold amplifiers, and so differ with the direction."""
+    """A direct far-field range for millimetre waves, whose paths may hold amplifiers and so differ by direction."""
 
     own_calibration = "two-way"
     eirp_method = "TR 37.842 clause 10.3.1.1.1: direct far field"
@@ -136,8 +147,14 @@ class DirectFarField(ZonedRange):
         return self.own_calibration if name.lower() == "vna" else name
 
     def needed_range_m(self, size_m: float, frequency_hz: float, handset: bool) -> float:
-        """A handset is a black box: its antenna may be anywhere in the quiet zone."""
-        return 2 * size_m**2 / wavelength_m(frequency_hz) + handset * self.quiet_zone_m / 2
+        """The shortest range in metres: 2D²/λ, and for a handset the quiet zone's radius more.
+
+        A handset is a black box: its antenna may be anywhere in the quiet zone.
+        """
+        far_field_m = 2 * size_m**2 / wavelength_m(frequency_hz)
+        if handset:
+            return far_field_m + self.quiet_zone_m / 2
+        return far_field_m
 
     def describe(self, station: StationOutline) -> str:
         return (
@@ -147,7 +164,10 @@ class DirectFarField(ZonedRange):
 
 
 def check_dut(chamber: Chamber, dut: Dut, frequency_hz: float) -> None:
-    """`check_antenna`, with what else a DUT declares of its shape."""
+    """Raise SettingError if this DUT cannot be measured in the chamber.
+
+    It is `check_antenna`, with what else a DUT declares of its shape: its body and its width.
+    """
     what, is_handset = f"'{dut.name}'", dut.kind == "handset"
     zone_m = chamber.quiet_zone_m if isinstance(chamber, Anechoic) else None
     if dut.body_m is not None and zone_m is not None and dut.body_m > zone_m:

@@ -14,16 +14,20 @@ from otalab.formats.stored import read_stored
 from otalab.units import format_frequency, wavelength_m
 
 _MIN_MODES = 60  # the usual rule for a chamber's lowest usable frequency
+_WALL_CLEARANCE_WAVELENGTHS = 0.5
+_ABSORBER_CLEARANCE_WAVELENGTHS = 0.7
 
 
 class FrequencyStirring(Model):
-    """The calibration is averaged over this many points across a span around each frequency."""
+    """Frequency stirring: the calibration is averaged over `points` across a span around each frequency."""
 
     span_hz: Annotated[Bandwidth, Field(ge=1e3, le=500e6)]
     points: Annotated[int, Field(ge=2, le=201)] = 11
 
 
 class Stirring(Model):
+    """How the chamber is stirred: in steps or continuously, and over how many positions."""
+
     mode: Literal["stepped", "continuous"] = "stepped"
     positions: Annotated[int, Field(ge=10, le=10_000)] = 200  # every fixed antenna is read at each
     passes: dict[Name, Annotated[int, Field(ge=1, le=1000)]] = Field(default_factory=dict)  # stepped; per axis
@@ -33,12 +37,14 @@ class Stirring(Model):
 
 
 class Validation(Model):
+    """What a 'chamber-validation' or 'working-volume' test found, and the stirring sequence that it used."""
+
     spreads: Annotated[tuple[Spread, ...], Field(min_length=1)]
     sequence: dict[str, str] | None = None  # as a calibration records it
 
 
 def _read_validation(value: Any, info: ValidationInfo) -> Any:
-    """A file's figures become part of the station, so that a run folder holds all that its results rest on."""
+    """Replace a file's name by its figures, so that a run folder holds all that its results rest on."""
     if not isinstance(value, str | Path):
         return value
     path = Path((info.context or {}).get("folder") or Path.cwd(), Path(value).expanduser())
@@ -51,17 +57,19 @@ def _read_validation(value: Any, info: ValidationInfo) -> Any:
 
 
 def stirrer_axes(station: StationOutline) -> dict[str, Any]:
-    """Each stirrer instrument's `axes`, as the station file gives them."""
-    return {
-        name: value
-        for name, entry in station.instruments.items()
-        for key, value in entry.extras.items()
-        if yaml_key(key) == "axes" and isinstance(value, dict) and name != "positioner"
-    }
+    """Each stirrer instrument's `axes`, as the station file gives them, by the instrument's name."""
+    axes = {}
+    for name, entry in station.instruments.items():
+        if name == "positioner":
+            continue
+        for key, value in entry.extras.items():
+            if yaml_key(key) == "axes" and isinstance(value, dict):
+                axes[name] = value
+    return axes
 
 
 class Reverberation(Chamber):
-    """A stirred metal room. Each port of a path is a fixed antenna."""
+    """A reverberation chamber: a stirred metal room. Each port of a path is a fixed antenna."""
 
     sampling: ClassVar[str] = "stirred"
 
@@ -81,20 +89,23 @@ class Reverberation(Chamber):
 
     @property
     def volume_m3(self) -> float:
+        """The room's volume in m³."""
         return math.prod(self.dimensions_m)
 
     def check_station(self, station: StationOutline) -> None:
         names: list[str] = []
         for instrument, axes in stirrer_axes(station).items():
-            for name in (str(name).strip() for name in axes):
+            for key in axes:
+                name = str(key).strip()
                 if name in names:
                     raise SettingError(f"two axes are called '{name}'", "instruments", instrument, "axes", name)
                 names.append(name)
         if not names:
             raise SettingError("a reverberation chamber needs a 'stirrer' with its 'axes'", "instruments")
-        for name in self.stirring.passes.keys() - set(names):
-            message = f"there is no axis '{name}'; {suggest(name, names)}"
-            raise SettingError(message, "chamber", "stirring", "passes", name)
+        for name in self.stirring.passes:
+            if name not in names:
+                message = f"there is no axis '{name}'; {suggest(name, names)}"
+                raise SettingError(message, "chamber", "stirring", "passes", name)
         (first, antennas), *others = station.paths.items()
         for name, path in others:
             if path.keys() != antennas.keys():
@@ -102,24 +113,27 @@ class Reverberation(Chamber):
                 raise SettingError(message, "paths", name)
 
     def check_antenna(self, what: str, size_m: float, frequency_hz: float, handset: bool = False) -> None:
-        length_m, at = wavelength_m(frequency_hz), format_frequency(frequency_hz)
+        lambda_m, at = wavelength_m(frequency_hz), format_frequency(frequency_hz)
         if size_m > self.working_volume_m:
             raise SettingError(f"{what} ({size_m:g} m) is larger than the working volume, {self.working_volume_m:g} m")
-        if (modes := 8 * math.pi * self.volume_m3 / (3 * length_m**3)) < _MIN_MODES:
+        if (modes := 8 * math.pi * self.volume_m3 / (3 * lambda_m**3)) < _MIN_MODES:
             raise SettingError(f"the chamber is too small for {at}: it has {modes:.0f} modes, and needs {_MIN_MODES}")
-        clearances = [("wall", self.wall_clearance_m, 0.5), ("absorber", self.absorber_clearance_m, 0.7)]
+        clearances = [
+            ("wall", self.wall_clearance_m, _WALL_CLEARANCE_WAVELENGTHS),
+            ("absorber", self.absorber_clearance_m, _ABSORBER_CLEARANCE_WAVELENGTHS),
+        ]
         for name, clearance_m, wavelengths in clearances:
-            if clearance_m is not None and clearance_m < wavelengths * length_m:
+            if clearance_m is not None and clearance_m < wavelengths * lambda_m:
                 raise SettingError(
                     f"the chamber's {name}_clearance of {clearance_m:g} m is too small: {at} needs "
-                    f"{wavelengths * length_m:.2f} m, which is {wavelengths:g} wavelengths"
+                    f"{wavelengths * lambda_m:.2f} m, which is {wavelengths:g} wavelengths"
                 )
 
     def default_calibration(self, station: StationOutline) -> str:
         return "reverberation"
 
     def calibration_method(self, name: str, station: StationOutline) -> str:
-        """A plan written for an anechoic chamber gets this chamber's own method."""
+        """The method that a plan's `method` stands for: an anechoic chamber's become this chamber's own."""
         return "reverberation" if name in ("vna", "generator") else name
 
     def installation(self) -> dict[str, Any]:
@@ -127,8 +141,10 @@ class Reverberation(Chamber):
 
     def describe(self, station: StationOutline) -> str:
         axes = [str(name) for axes in stirrer_axes(station).values() for name in axes]
+        size = " × ".join(f"{side_m:g}" for side_m in self.dimensions_m)
+        antennas = next(iter(station.paths.values()))  # every path has the same
         return (
-            f"Reverberation chamber, {' × '.join(f'{side:g}' for side in self.dimensions_m)} m. "
+            f"Reverberation chamber, {size} m. "
             f"{self.stirring.mode.capitalize()} stirring ({', '.join(axes)}) over {self.stirring.positions} "
-            f"positions; fixed antennas: {', '.join(next(iter(station.paths.values())))}."
+            f"positions; fixed antennas: {', '.join(antennas)}."
         )
