@@ -1,1 +1,1 @@
-"""Uncertainty budgets: their files, their computed rows, their totals, and the study that tests them."""
+"""Uncertainty budgets: their files, their computed rows and their totals."""

@@ -29,9 +29,17 @@ _ROOT = re.compile(r"(?:√|sqrt) ?\(?([\d.]+)\)?", re.IGNORECASE)
 
 
 def _stage(value: object) -> object:
-    """The standards number their stages in both orders, so a number alone says nothing."""
+    """The stage that a cell's words name. The standards number the stages in both orders, so a number says nothing."""
     words = set(re.findall("[a-z]+", str(value).lower()))
-    return "calibration" if words & {"calibration", "cal"} else "dut" if words & {"dut", "measurement"} else value
+    if words & {"calibration", "cal"}:
+        return "calibration"
+    if words & {"dut", "measurement"}:
+        return "dut"
+    return value
+
+
+def _single_spaced(value: object) -> object:
+    return " ".join(str(value).split()) if value else value
 
 
 def _distribution(value: object) -> object:
@@ -39,12 +47,13 @@ def _distribution(value: object) -> object:
 
 
 def _divisor(value: object) -> float:
+    """A number, or a root such as `√3` or `sqrt(3)`."""
     root = _ROOT.fullmatch(str(value).strip())
     return math.sqrt(units.PLAIN.parse(root[1])) if root else units.PLAIN.parse(value)
 
 
 def _error_name(value: object) -> object:
-    """A column of ticks would make one error of all the ticked rows."""
+    """A shared error's name, or None for a "no". Ticks are refused: they would make one error of all such rows."""
     word = str(value).strip().lower()
     if word in ("yes", "y", "true", "x", "✓"):
         raise ValueError(f"give the shared error's name on both of its rows, such as 'probe gain', not '{value}'")
@@ -59,12 +68,13 @@ _Names = Annotated[tuple[Name, ...], BeforeValidator(_listed)]
 
 
 class Row(Sparse):
-    """Its size is what this run `measured`, else what `compute` gives, else its `value`."""
+    """One source of error in a budget.
+
+    Its size is what this run `measured`, else what `compute` gives, else its `value`.
+    """
 
     stage: Annotated[Stage, BeforeValidator(_stage)]
-    source: Annotated[
-        str, Field(min_length=1, max_length=300), BeforeValidator(lambda s: s and " ".join(str(s).split()))
-    ]
+    source: Annotated[str, Field(min_length=1, max_length=300), BeforeValidator(_single_spaced)]
     value_db: Spans = ()
     distribution: Annotated[Distribution, BeforeValidator(_distribution)] | None = None
     divisor: Annotated[float, BeforeValidator(_divisor), Field(ge=0.01, le=1000)] | None = None
@@ -96,44 +106,51 @@ class Row(Sparse):
         return self
 
     def counts(self, facts: Mapping[str, Collection[str]]) -> bool:
+        """Whether the row's `when` and `unless` let it count for a result with these facts."""
         return self.when.hold(facts) and not (self.unless is not None and self.unless.hold(facts))
 
     def spans(self) -> Sequence[Span]:
+        """The frequency ranges of its value, and those that its computation depends on."""
         return (*self.value_db, *(self.compute.spans() if self.compute else ()))
 
     def line(self, known: Circumstances) -> Line:
-        value_db, distribution, divisor, how = None, self.distribution, self.divisor, ""
-        sensitivity = self.sensitivity
-        if (measured_db := _named(known.measured_db, self.measured)) is not None:
-            value_db, distribution, divisor, sensitivity, how = measured_db, "normal", None, 1, "measured in this run"
+        """The row evaluated for one result, before any common error cancels."""
+        distribution, divisor, sensitivity = self.distribution, self.divisor, self.sensitivity
+        origin = ""
+        if (value_db := _value_named(known.measured_db, self.measured)) is not None:
+            origin = "measured in this run"
+            distribution, divisor, sensitivity = "normal", None, 1  # it is a standard uncertainty already
         elif self.compute is not None and (value_db := self.compute.value_db(known)) is not None:
-            how = f"computed: {self.compute.type}"
-            if self.value_db or distribution is None:  # those keys then describe the typed value
-                distribution, divisor = self.compute.distribution, None if self.value_db else divisor
+            origin = f"computed: {self.compute.type}"
+            if self.value_db:  # the row's own distribution and divisor describe its typed value
+                distribution, divisor = None, None
+            if distribution is None:
+                distribution = self.compute.distribution
         elif self.value_db:
             span = span_at(self.value_db, known.frequency_hz)
-            value_db, how = span.value_db, span.origin
+            value_db, origin = span.value_db, span.origin
         elif self.compute is not None or self.measured is not None:
-            how = "needs a run's own figures"
-        divisor = divisor or (None if distribution is None else DIVISORS[distribution])
-        standard_db = None if value_db is None else abs(sensitivity) * value_db / (divisor or 1)
-        note = "; ".join(filter(None, (how, self.note)))
+            origin = "needs a run's own figures"
+        if divisor is None and distribution is not None:
+            divisor = DIVISORS[distribution]
         return Line(
-            self.stage,
-            self.source,
-            value_db,
-            distribution,
-            divisor,
-            sensitivity,
-            standard_db,
-            self.common,
-            note,
-            self.measured,
-            ", ".join(self.includes) or None,
+            stage=self.stage,
+            source=self.source,
+            value_db=value_db,
+            distribution=distribution,
+            divisor=divisor,
+            sensitivity=sensitivity,
+            standard_db=None if value_db is None else abs(sensitivity) * value_db / (divisor or 1),
+            common=self.common,
+            note=_joined_notes(origin, self.note),
+            measured=self.measured,
+            includes=", ".join(self.includes) or None,
         )
 
 
 class Budget(Sparse):
+    """An uncertainty budget: its rows, and the factor that expands their root sum of squares."""
+
     format: FormatVersion = 1
     name: Name
     simulated: bool = False  # it describes a simulator, and so no real station
@@ -143,7 +160,9 @@ class Budget(Sparse):
     @model_validator(mode="after")
     def _common_errors_have_both_stages(self) -> Self:
         for index, row in enumerate(self.rows):
-            stages = {other.stage for other in self.rows if row.common and _same(other.common, row.common)}
+            if not row.common:
+                continue
+            stages = {other.stage for other in self.rows if _same_name(other.common, row.common)}
             if len(stages) == 1:
                 message = f"row '{row.source}': no row of the other stage is marked common '{row.common}'"
                 raise SettingError(message, "rows", index, "common")
@@ -151,21 +170,27 @@ class Budget(Sparse):
 
     @property
     def describes_a_simulation(self) -> bool:
+        """Whether the budget is marked as simulated, or takes a value from a simulated run."""
         return self.simulated or any(span.simulated for row in self.rows for span in row.spans())
 
     def evaluate(self, known: Circumstances | None = None) -> BudgetTable:
-        """Raises SettingError, naming the row, if one does not cover the frequency."""
+        """The table of the rows that count for one result, and of what its run measured besides.
+
+        Raises SettingError, naming the row, if one does not cover the frequency.
+        """
         known = known or Circumstances()
         rows = [row for row in self.rows if row.counts(known.facts)]
         lines = []
-        left_db = dict(known.measured_db)
+        unclaimed_db = dict(known.measured_db)
         for row in rows:
             try:
-                lines.append(row.line(replace(known, measured_db=left_db)))
+                lines.append(row.line(replace(known, measured_db=unclaimed_db)))
             except SettingError as error:
                 raise SettingError(f"budget '{self.name}', row '{row.source}': {error}") from None
-            # It takes the place of all the rows that name it, and so counts only on the first.
-            left_db = {source: 0.0 if _same(row.measured, source) else db for source, db in left_db.items()}
+            # A measured contribution takes the place of all the rows that name it, and so counts only on the first.
+            unclaimed_db = {
+                source: 0.0 if _same_name(row.measured, source) else db for source, db in unclaimed_db.items()
+            }
         if not lines:
             lines.append(Line("dut", "this kind of result", None, None, None, 1, None, note="no row's `when` holds"))
         lines = _cancelled(lines)
@@ -173,51 +198,72 @@ class Budget(Sparse):
         return BudgetTable(self.name, tuple(lines), self.coverage_factor, frequency_hz=known.frequency_hz)
 
 
-def _same(name: str | None, other: str) -> bool:
+def _same_name(name: str | None, other: str) -> bool:
     return keyword(name) == keyword(other)
 
 
-def _named(values: Mapping[str, float], name: str | None) -> float | None:
-    return next((value for key, value in values.items() if _same(name, key)), None)
+def _value_named(values: Mapping[str, float], name: str | None) -> float | None:
+    return next((value for key, value in values.items() if _same_name(name, key)), None)
+
+
+def _joined_notes(*notes: str) -> str:
+    return "; ".join(note for note in notes if note)
 
 
 def _cancelled(lines: Sequence[Line]) -> list[Line]:
-    """A common error enters the two stages with opposite signs. What is left stays on its first line."""
+    """The lines after each common error has cancelled between the two stages."""
     groups: dict[object, list[int]] = defaultdict(list)
     for index, line in enumerate(lines):
-        groups[keyword(line.common)].append(index)
+        if line.common is not None:
+            groups[keyword(line.common)].append(index)
     result = list(lines)
-    for name, indices in groups.items():
-        members = [lines[index] for index in indices]
-        if name is None or len({line.stage for line in members}) < 2:  # `when` has left out the other stage
-            for index in indices:
-                result[index] = replace(lines[index], common=None)
-            continue
-        signs = [math.copysign(1, line.sensitivity) * (1 if line.stage == "dut" else -1) for line in members]
-        if all(line.value_db is None for line in members):  # whatever its size, it cancels if it enters alike
-            if abs(sum(sign * abs(line.sensitivity) for sign, line in zip(signs, members, strict=True))) > 1e-12:
-                continue
-        elif any(line.value_db is None for line in members):
-            continue
-        left_db = round(abs(sum(sign * (m.standard_db or 0) for sign, m in zip(signs, members, strict=True))), 12)
-        how = "partly cancels between the stages" if left_db else "cancels between the stages"
-        for index, line in zip(indices, members, strict=True):
-            standard_db = left_db if index == indices[0] else 0.0
-            result[index] = replace(line, standard_db=standard_db, note="; ".join(filter(None, (how, line.note))))
+    for indices in groups.values():
+        for index, line in zip(indices, _cancelled_group([lines[index] for index in indices]), strict=True):
+            result[index] = line
     return result
+
+
+def _cancelled_group(lines: list[Line]) -> list[Line]:
+    """The lines of one common error, which enters the stages with opposite signs. What is left stays on the first."""
+    if len({line.stage for line in lines}) < 2:  # `when` has left out the other stage
+        return [replace(line, common=None) for line in lines]
+    if not _can_cancel(lines):
+        return lines
+    left_db = round(abs(sum(_sign(line) * (line.standard_db or 0) for line in lines)), 12)
+    how = "partly cancels between the stages" if left_db else "cancels between the stages"
+    return [
+        replace(line, standard_db=left_db if index == 0 else 0.0, note=_joined_notes(how, line.note))
+        for index, line in enumerate(lines)
+    ]
+
+
+def _can_cancel(lines: Sequence[Line]) -> bool:
+    """Whether every line has a value; or none has, and the error enters both stages alike, whatever its size."""
+    if all(line.value_db is None for line in lines):
+        return abs(sum(_sign(line) * abs(line.sensitivity) for line in lines)) <= 1e-12
+    return all(line.value_db is not None for line in lines)
+
+
+def _sign(line: Line) -> float:
+    """The sign with which the line's error enters the result."""
+    sign = math.copysign(1, line.sensitivity)
+    return sign if line.stage == "dut" else -sign
 
 
 def _further_contributions(
     rows: Sequence[Row], lines: Sequence[Line], measured_db: Mapping[str, float]
 ) -> Iterator[Line]:
-    """What the run measured is never dropped, whether or not the budget has a row for it."""
+    """A line for each contribution of the run that no row claims, less what the rows' `includes` allow for.
+
+    So what the run measured is never dropped, whether or not the budget has a row for it.
+    """
     for source, value_db in measured_db.items():
-        if any(_same(row.measured, source) for row in rows):
+        if any(_same_name(row.measured, source) for row in rows):
             continue
         allowed = [
             line.standard_db or 0
             for row, line in zip(rows, lines, strict=False)
-            if any(_same(name, source) for name in row.includes)
+            if any(_same_name(name, source) for name in row.includes)
         ]
         excess_db = math.sqrt(max(0.0, value_db**2 - math.hypot(*allowed) ** 2))
         note = f"{value_db:.3f} dB in this run, less what other rows allow for" if allowed else "measured in this run"

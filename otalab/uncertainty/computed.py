@@ -13,16 +13,17 @@ from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, Valida
 from otalab import units
 from otalab.analysis import error_terms
 from otalab.analysis.sphere import Weights
-from otalab.config.model import Angle, Decibels, FilePath, Length, Number, OneOrMany, Power, keyword, yaml_key
+from otalab.config.model import Angle, Decibels, FilePath, Length, Number, OneOrMany, Power, keyword
 from otalab.errors import SettingError, suggest
-from otalab.pattern import Pattern
+from otalab.pattern import FloatArray, Pattern
 from otalab.standards.technologies import technologies
 from otalab.units import format_frequency
 
 from .table import Distribution
-from .values import Size, Span, Spans, Sparse, span_at
+from .values import Size, Span, Spans, Sparse, key_as_written, span_at
 
 _MAX_STORED_POINTS = 201
+_MAX_RATIO_DB = 200  # keeps an absurd reflection from overflowing before it is refused
 
 
 @dataclass(frozen=True)
@@ -39,13 +40,15 @@ class Circumstances:
 
 
 class Computation(Sparse):
+    """A formula for a row's value. `distribution` is the one that such a value has."""
+
     distribution: ClassVar[Distribution]
 
     type: str
 
     @abstractmethod
     def value_db(self, known: Circumstances) -> float | None:
-        """None if it needs something that is not known."""
+        """The row's value in dB, or None if it needs something that is not known."""
 
     def spans(self) -> Sequence[Span]:
         """The frequency ranges that it depends on."""
@@ -53,20 +56,35 @@ class Computation(Sparse):
 
 
 def _magnitude(value: object) -> float:
-    """`0.16`, `-16 dB` or `VSWR 1.38`."""
+    """A linear magnitude from `0.16`, `-16 dB` or `VSWR 1.38`."""
     text = str(value).strip().lower()
     if text.startswith("vswr"):
         ratio = units.PLAIN.parse(text.removeprefix("vswr").removesuffix(":1"))
         magnitude = (ratio - 1) / (ratio + 1) if ratio >= 1 else -1.0
+    elif text.endswith("db"):
+        magnitude = 10 ** (min(units.RATIO.parse(text), _MAX_RATIO_DB) / 20)
     else:
-        magnitude = 10 ** (min(units.RATIO.parse(text), 200) / 20) if text.endswith("db") else units.PLAIN.parse(text)
+        magnitude = units.PLAIN.parse(text)
     if not 0 <= magnitude <= 1:
         raise ValueError(f"expected a magnitude such as 0.16, -16 dB or VSWR 1.38, got '{value}'")
     return magnitude
 
 
 Magnitude = Annotated[float, BeforeValidator(_magnitude)]
-_Finite = Annotated[float, Field(ge=0)]
+_NotNegative = Annotated[float, Field(ge=0)]
+
+
+def _stored_sweep(frequencies_hz: FloatArray, magnitudes: FloatArray) -> list[list[float]]:
+    """A one-port's or two-port's |S| as rows of Hz and a `Part`, few enough to be stored with every run."""
+    is_two_port = magnitudes.shape[1] == 2
+    round_trip = magnitudes[:, 1, 0] * magnitudes[:, 0, 1] if is_two_port else np.zeros(len(magnitudes))
+    parts = np.column_stack([magnitudes[:, 0, 0], magnitudes[:, -1, -1], round_trip])
+    kept = np.unique(np.linspace(0, len(parts) - 1, _MAX_STORED_POINTS).round().astype(int))
+    worst = np.maximum.reduceat(parts, kept)  # a point that is kept stands for those dropped after it too
+    return [
+        [float(frequency_hz), *(float(f"{magnitude:.5g}") for magnitude in part)]
+        for frequency_hz, part in zip(frequencies_hz[kept], worst, strict=True)
+    ]
 
 
 class ChainPart(Sparse):
@@ -76,56 +94,62 @@ class ChainPart(Sparse):
     s11: Magnitude | None = None
     s22: Magnitude | None = None
     s21: Magnitude | None = None
-    sweep: tuple[tuple[_Finite, _Finite, _Finite, _Finite], ...] = ()  # what `file` becomes: Hz, then a Part
+    sweep: tuple[
+        tuple[_NotNegative, _NotNegative, _NotNegative, _NotNegative], ...
+    ] = ()  # what `file` becomes: Hz, then a Part
 
     @model_validator(mode="before")
     @classmethod
     def _read_file(cls, data: Any, info: ValidationInfo) -> Any:
         if not isinstance(data, dict):
             return data
-        key = next((key for key in data if yaml_key(key) == "file"), None)
+        key = key_as_written(data, "file")
         if key is None:
             return data
         from otalab.formats.touchstone import read_touchstone
 
         network = read_touchstone(TypeAdapter(FilePath).validate_python(data[key], context=info.context))
-        s = np.abs(network.s)
-        if s.shape[1] > 2:
-            raise SettingError(f"{data[key]} has {s.shape[1]} ports; a chain's parts have one or two", key)
-        parts = np.column_stack([s[:, 0, 0], s[:, -1, -1], s[:, -1, 0] * s[:, 0, -1] * (s.shape[1] == 2)])
-        kept = np.unique(np.linspace(0, len(s) - 1, _MAX_STORED_POINTS).round().astype(int))
-        # A point that is kept stands for the worst of those dropped after it.
-        rows = np.column_stack([network.frequencies_hz[kept], np.maximum.reduceat(parts, kept)])
+        ports = network.s.shape[1]
+        if ports > 2:
+            raise SettingError(f"{data[key]} has {ports} ports; a chain's parts have one or two", key)
         rest = {name: value for name, value in data.items() if name != key}
-        return rest | {"sweep": [[float(row[0]), *(float(f"{x:.5g}") for x in row[1:])] for row in rows]}
+        return rest | {"sweep": _stored_sweep(network.frequencies_hz, np.abs(network.s))}
 
     @model_validator(mode="after")
     def _is_one_kind(self) -> Self:
-        ports = sum(value is not None for value in (self.s11, self.s22, self.s21))
-        if ports not in (0, 3) or bool(ports) + (self.reflection is not None) + bool(self.sweep) != 1:
+        two_port_keys = [value is not None for value in (self.s11, self.s22, self.s21)]
+        kinds = [self.reflection is not None, any(two_port_keys), bool(self.sweep)]
+        if kinds.count(True) != 1 or (any(two_port_keys) and not all(two_port_keys)):
             raise SettingError("give a part 'reflection', or 's11', 's22' and 's21', or a Touchstone 'file'")
         return self
 
     @property
     def is_end(self) -> bool:
-        return self.s21 is None and not any(row[3] for row in self.sweep)
+        """Whether it has no transmission, so that it can stand only at an end of the chain."""
+        return self.s21 is None and not any(round_trip for *_, round_trip in self.sweep)
 
     def at(self, frequency_hz: float | None) -> error_terms.Part | None:
+        """Its magnitudes at a frequency: of a file, the worse of the points on either side.
+
+        None if it comes from a file and the frequency is not known. Raises SettingError beyond the file.
+        """
         if self.reflection is not None:
             return error_terms.Part(self.reflection, self.reflection, 0.0)
         if not self.sweep:
             return error_terms.Part(self.s11 or 0.0, self.s22 or 0.0, (self.s21 or 0.0) ** 2)
         if frequency_hz is None:
             return None
-        below = [row for row in self.sweep if row[0] <= frequency_hz][-1:]
-        above = [row for row in self.sweep if row[0] >= frequency_hz][:1]
+        below = [row for row in self.sweep if row[0] <= frequency_hz]
+        above = [row for row in self.sweep if row[0] >= frequency_hz]
         if not (below and above):
             span = " to ".join(format_frequency(self.sweep[end][0]) for end in (0, -1))
             raise SettingError(f"{format_frequency(frequency_hz)} is outside its Touchstone file ({span})")
-        return error_terms.Part(*map(max, below[0][1:], above[0][1:]))
+        return error_terms.Part(*map(max, below[-1][1:], above[0][1:]))
 
 
 class Mismatch(Computation):
+    """The standard uncertainty from the reflections between the parts of a `chain`."""
+
     distribution = "normal"  # each term is already divided by √2
 
     chain: Annotated[tuple[ChainPart, ...], Field(min_length=2, max_length=30)]
@@ -143,6 +167,8 @@ class Mismatch(Computation):
 
 
 class Distance(Computation):
+    """The level error from an `offset` along the range, such as that of a phase centre."""
+
     distribution = "rectangular"
 
     offset_m: Length
@@ -150,16 +176,21 @@ class Distance(Computation):
 
     def value_db(self, known: Circumstances) -> float | None:
         range_m = self.range_m or known.range_m
-        if range_m is not None and self.offset_m >= range_m:
+        if range_m is None:
+            return None
+        if self.offset_m >= range_m:
             raise SettingError(f"its offset of {self.offset_m:g} m is not shorter than the range of {range_m:g} m")
-        return None if range_m is None else error_terms.displacement_db(self.offset_m, range_m)
+        return error_terms.displacement_db(self.offset_m, range_m)
 
 
 def _mirrored(points: tuple[tuple[float, float], ...]) -> tuple[tuple[float, float], ...]:
+    """The (angle, gain) points in rising angle. A table that starts at 0° serves for both sides."""
     ordered = sorted(points)
     if any(lower[0] == upper[0] for lower, upper in pairwise(ordered)):
         raise ValueError("an angle is given twice")
-    other_side = [(-angle, gain) for angle, gain in reversed(ordered[1:])] if ordered and ordered[0][0] == 0 else []
+    if not ordered or ordered[0][0] != 0:
+        return tuple(ordered)
+    other_side = [(-angle, gain) for angle, gain in reversed(ordered[1:])]
     return (*other_side, *ordered)
 
 
@@ -189,7 +220,7 @@ class Pointing(Computation):
                 return None
             angle_deg = math.degrees(math.atan(self.offset_m / range_m))
         if self.beamwidth_deg is not None:
-            return 12 * (angle_deg / self.beamwidth_deg) ** 2
+            return 12 * (angle_deg / self.beamwidth_deg) ** 2  # a parabola, 3 dB down at half the beamwidth
         angles_deg, gains_db = zip(*self.pattern, strict=True)
         if angle_deg > min(-angles_deg[0], angles_deg[-1]):
             raise SettingError(f"its pattern does not reach ±{angle_deg:.2f}°")
@@ -197,6 +228,8 @@ class Pointing(Computation):
 
 
 class PhaseCurvature(Computation):
+    """The gain that an antenna of this `size` loses because the wave over it is not plane."""
+
     distribution = "rectangular"
 
     size_m: Length | None = None
@@ -210,6 +243,8 @@ class PhaseCurvature(Computation):
 
 
 class CrossPolarisation(Computation):
+    """The level error from the other polarisation, for a probe with this `discrimination`."""
+
     distribution = "u-shaped"
 
     discrimination_db: Size
@@ -219,6 +254,8 @@ class CrossPolarisation(Computation):
 
 
 class ErrorRateStatistics(Computation):
+    """The scatter of a sensitivity from counting errors, averaged over the thresholds of a result."""
+
     distribution = "normal"
 
     technology: Annotated[str, AfterValidator(str.upper)] | None = None
@@ -244,15 +281,19 @@ class ErrorRateStatistics(Computation):
 
 
 class Grid(Computation):
+    """The error that the sphere's grid leaves in a total, estimated from the measured pattern."""
+
     distribution = "normal"
 
     def value_db(self, known: Circumstances) -> float | None:
-        return (
-            None if known.pattern is None else error_terms.grid_error_db(known.pattern, known.weights, known.dut_size_m)
-        )
+        if known.pattern is None:
+            return None
+        return error_terms.grid_error_db(known.pattern, known.weights, known.dut_size_m)
 
 
 class NoiseFloor(Computation):
+    """The power that noise adds to a reading at this `signal_to_noise`."""
+
     distribution = "rectangular"
 
     signal_to_noise_db: Decibels
@@ -262,7 +303,7 @@ class NoiseFloor(Computation):
 
 
 class Leakage(Computation):
-    """An `ambient` level outside, through the `shielding`, beside the weakest `signal` inside."""
+    """The power that an `ambient` level outside adds, through the `shielding`, to the weakest `signal` inside."""
 
     distribution = "rectangular"
 
@@ -313,10 +354,12 @@ _TYPES: dict[str, type[Computation]] = {
 
 
 def computation_of_type(data: Any, info: ValidationInfo) -> Any:
-    data = {"type": data} if isinstance(data, str) else data
+    """The `Computation` that a row's `compute` names, given as a type alone or as a mapping with a `type`."""
+    if isinstance(data, str):
+        data = {"type": data}
     if not isinstance(data, dict):
         return data
-    key = next((key for key in data if yaml_key(key) == "type"), "type")
+    key = key_as_written(data, "type") or "type"
     name = str(keyword(data.get(key, ""))).replace("ization", "isation")
     if name not in _TYPES:
         raise SettingError(f"unknown type of computation '{name}'; {suggest(name, _TYPES)}", key)

@@ -21,7 +21,7 @@ _Words = Annotated[tuple[Annotated[Name, BeforeValidator(keyword)], ...], OneOrM
 
 
 class Conditions(Sparse):
-    """They hold where each key that is given has one of its values."""
+    """A row's `when` or `unless`. They hold where each key that is given has one of its values."""
 
     quantity: _Words = ()
     test: _Words = ()
@@ -33,23 +33,26 @@ class Conditions(Sparse):
 
     @model_validator(mode="after")
     def _can_hold(self) -> Self:
-        """A misspelt value would silently leave its row out of the total."""
+        """Refuse a misspelt value, which would silently leave its row out of the total."""
         for word in self.quantity:
             if family_of(word) is None:
                 raise SettingError(f"'{word}' is not a quantity with a budget; {suggest(word, FAMILIES)}", "quantity")
         technology_words = [str(keyword(name)) for name in technologies()]
         for key, choices in (("technology", technology_words), ("calibrated_by", ["gain", "efficiency"])):
-            for word in set(getattr(self, key)) - set(choices):
-                raise SettingError(f"'{word}' is not known; {suggest(word, choices)}", key)
+            for word in getattr(self, key):
+                if word not in choices:
+                    raise SettingError(f"'{word}' is not known; {suggest(word, choices)}", key)
         for key, group in (("test", plugins.PROCEDURES), ("calibration", plugins.CALIBRATIONS), ("path", None)):
             for word in getattr(self, key):  # these may be users' own, so only a near miss is refused
                 usual = _USUAL_PATHS if group is None else tuple(plugins.installed(group))
-                if not word.startswith(usual) and (near := get_close_matches(word, usual, 1, 0.75)):
+                if not word.startswith(usual) and (near := get_close_matches(word, usual, n=1, cutoff=0.75)):
                     raise SettingError(f"'{word}' is not known; did you mean '{near[0]}'?", key)
         return self
 
     def hold(self, facts: Mapping[str, Collection[str]]) -> bool:
-        return all(not wanted or set(wanted) & set(facts.get(key, ())) for key, wanted in vars(self).items())
+        """Whether they hold for a result. `facts` gives the words that describe it, under the same keys."""
+        given = {key: wanted for key, wanted in vars(self).items() if wanted}
+        return all(set(wanted) & set(facts.get(key, ())) for key, wanted in given.items())
 
 
 keep_old_names(__name__)

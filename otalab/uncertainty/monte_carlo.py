@@ -13,11 +13,14 @@ DRAWS = 200_000
 
 
 class Simulated(NamedTuple):
+    """A budget's totals in dB, as random draws give them."""
+
     combined_db: float
     expanded_db: float  # half the width of the interval that holds 95 % of the draws
 
 
 def monte_carlo(table: BudgetTable, draws: int = DRAWS, seed: int = 0) -> Simulated:
+    """The totals of a budget's errors, drawn at random and added. Raises ValueError if it is incomplete."""
     if table.missing:
         raise ValueError(table.summary())
     random = np.random.default_rng(seed)
@@ -29,7 +32,7 @@ def monte_carlo(table: BudgetTable, draws: int = DRAWS, seed: int = 0) -> Simula
 
 
 def _draw(random: np.random.Generator, distribution: Distribution, count: int) -> FloatArray:
-    """With limits of ±1, or a standard deviation of 1 if it has none."""
+    """Draws from a distribution with limits of ±1, or with a standard deviation of 1 if it has no limits."""
     if distribution == "normal":
         return random.standard_normal(count)
     if distribution == "triangular":
