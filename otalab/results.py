@@ -1,13 +1,20 @@
 """One line of `result.json`."""
 
+import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, Self
+from numbers import Integral, Real
+from typing import Any, Literal, Self, TypeAlias
 
 from .units import format_frequency
 
 Verdict = Literal["pass", "fail", "invalid", "none"]
+
+# Text or a number. `str | float` would make a type checker refuse all code that reads its own labels as text.
+Label: TypeAlias = str | Any
+# These name something, so they are text even where the name is a number, such as beam 3.
+_NAMING_LABELS = frozenset({"dut", "technology", "band", "channel", "channel_number", "position", "beam"})
 
 _WORDS = {word: word.upper() for word in ("eirp", "eis", "trp", "trs", "rx", "fr2")}
 _WORDS |= {"theta": "θ-polarised", "phi": "φ-polarised", "ratio": "ratio θ/φ"}
@@ -41,51 +48,68 @@ class Limit:
 
 @dataclass(frozen=True)
 class Result:
-    quantity: str
-    value: float
+    """One measured figure, with its unit, its uncertainty and its verdict."""
+
+    quantity: str  # such as "trp" or "peak_gain"
+    value: float  # in `unit`
     unit: str
     frequency_hz: float | None = None
-    labels: Mapping[str, str] = field(default_factory=dict)
-    uncertainty_db: float | None = None
-    verdict: Verdict = "none"
-    chamber_time_s: float | None = None
+    labels: Mapping[str, Label] = field(default_factory=dict)  # what tells it from others; text or numbers
+    uncertainty_db: float | None = None  # expanded, at 95 %; None without a complete budget
+    verdict: Verdict = "none"  # "pass", "fail", "invalid" or "none"
+    chamber_time_s: float | None = None  # without calibration and set-up
     limit: Limit | None = None
-    theta_deg: float | None = None
+    theta_deg: float | None = None  # with `phi_deg`: the direction of a beam or a peak
     phi_deg: float | None = None
     flags: tuple[Flag, ...] = ()
     derived: bool = False  # a further figure from a pattern, not what the test was run for
-    job: str | None = None
+    job: str | None = None  # the job's id; None for a band's result
 
     def judged(self, limit: Limit) -> Self:
-        """With the margin and the verdict. A non-standard measurement gets a margin but no verdict."""
-        margins = [self.value - limit.lower] if limit.lower is not None else []
-        margins += [limit.upper - self.value] if limit.upper is not None else []
+        """A copy with the margin to this limit, and the verdict. A non-standard measurement gets no verdict."""
+        margins = []
+        if limit.lower is not None:
+            margins.append(self.value - limit.lower)
+        if limit.upper is not None:
+            margins.append(limit.upper - self.value)
         margin_db = round(min(margins), 9)
         verdict: Verdict = "pass" if margin_db > 0 else "fail"
-        if self.verdict == "invalid" or self.has_flag("non-standard"):
-            verdict = "invalid" if self.verdict == "invalid" else "none"
+        if self.verdict == "invalid":
+            verdict = "invalid"
+        elif self.has_flag("non-standard"):
+            verdict = "none"
         return replace(self, limit=replace(limit, margin_db=margin_db), verdict=verdict)
 
     def flagged(self, flags: Iterable[Flag]) -> Self:
+        """A copy with these flags added."""
         return replace(self, flags=tuple(dict.fromkeys((*self.flags, *flags))))
 
     def has_flag(self, code: str) -> bool:
+        """Whether it has a flag with this code."""
         return any(flag.code == code for flag in self.flags)
+
+    def has_labels(self, /, **labels: Label) -> bool:
+        """Whether it has all these labels. A number matches whether it is given as a number or as text."""
+        own = self.labels
+        return all(name in own and label_text(own[name]) == label_text(value) for name, value in labels.items())
 
     @property
     def subject(self) -> str:
+        """What was measured: the labels as one readable line."""
         return describe_labels(self.labels)
 
     def to_json(self) -> dict[str, Any]:
-        limit = self.limit and dict(vars(self.limit))
+        """Its entry in `result.json`."""
+        limit = None if self.limit is None else dict(vars(self.limit))
         flags = [dict(vars(flag)) for flag in self.flags]
         return {**vars(self), "labels": dict(self.labels), "limit": limit, "flags": flags}
 
     @classmethod
     def from_json(cls, entry: Mapping[str, Any]) -> Self:
+        """The result that `to_json` gave this entry for."""
         limit = Limit(**entry["limit"]) if entry.get("limit") else None
         flags = tuple(Flag(**flag) for flag in entry.get("flags", ()))
-        return cls(**{**entry, "limit": limit, "flags": flags})
+        return cls(**{**entry, "labels": plain_labels(entry.get("labels", {})), "limit": limit, "flags": flags})
 
     def __str__(self) -> str:
         at = f" at {format_frequency(self.frequency_hz)}" if self.frequency_hz else ""
@@ -94,9 +118,35 @@ class Result:
         return f"{self.quantity} {self.value:.2f} {self.unit}{at}{subject}{verdict}"
 
 
-def describe_labels(given: Mapping[str, str]) -> str:
-    """The labels as one readable line."""
-    labels = dict(given)
+def plain_labels(labels: Mapping[str, Label]) -> dict[str, Label]:
+    """Labels as they are stored: a finite number stays one, as Python's own, and everything else is text."""
+    plain: dict[str, Label] = {}
+    for name, value in labels.items():
+        if type(value) is str or name in _NAMING_LABELS or not _is_number(value):
+            plain[name] = label_text(value)
+        elif isinstance(value, Integral):
+            plain[name] = int(value)
+        else:
+            plain[name] = float(value)
+    return plain
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+
+
+def label_text(value: Label) -> str:
+    """A label's value in writing. 3, 3.0 and "3" are all "3"."""
+    if isinstance(value, str | Integral) or not _is_number(value):
+        return value if type(value) is str else str(value)
+    return f"{float(value):.12g}"
+
+
+def describe_labels(given: Mapping[str, Label]) -> str:
+    """The labels as one readable line. A number says little by itself, so it follows its name."""
+    labels = {}
+    for name, value in plain_labels(given).items():
+        labels[name] = value if isinstance(value, str) else f"{name} {label_text(value)}"
     technology = labels.pop("technology", "")
     if technology not in ("", "GSM") and "band" in labels:
         labels["band"] = f"{technology} {labels['band']}"
@@ -130,17 +180,20 @@ def result_record(result: Result) -> dict[str, Any]:
         "flags": " ".join(dict.fromkeys(flag.code for flag in result.flags)),
         "job": result.job,
     }
-    return (
-        record
-        | {f"label_{key}" if key in record | figures else key: text for key, text in result.labels.items()}
-        | figures
-    )
+    labels = {}
+    for name, value in result.labels.items():
+        is_taken = name in record or name in figures
+        labels[f"label_{name}" if is_taken else name] = value
+    return record | labels | figures
 
 
 FAMILIES = ("trp", "trs", "eirp", "eis", "efficiency", "gain")
 
 
 def family_of(quantity: str) -> str | None:
-    """`peak_eirp` is an EIRP and `trs_mean` a TRS. A directivity or a K-factor has no budget."""
+    """The kind of quantity whose uncertainty budget applies, if any.
+
+    `peak_eirp` is an EIRP and `trs_mean` a TRS. A directivity or a K-factor has no budget.
+    """
     words = re.split(r"[\s_-]+", quantity.rpartition(":")[2].lower())
     return next((word for word in words if word in FAMILIES), None)

@@ -8,20 +8,37 @@ from pathlib import Path
 from otalab.calibration import Calibration
 from otalab.config.station import Station
 from otalab.errors import InputError, SettingError
+from otalab.formats.readings import decode_reading, encode_reading
 from otalab.roles import Identity
 
 from .procedure import Procedure
 from .schedule import path_needs
 
+_DAY_S = 86400
 _STAFF = ("operator", "dut_control")
 
 
+def load(path: Path) -> Calibration:
+    """A stored calibration, with the arrays and complex numbers in its readings restored."""
+    stored = Calibration.load(path)
+    try:
+        return replace(stored, readings=[decode_reading(reading) for reading in stored.readings])
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{path}: not a calibration file (its readings are damaged)") from None
+
+
+def save(calibration: Calibration, path: Path) -> None:
+    """Store a calibration whose readings may hold arrays and complex numbers."""
+    replace(calibration, readings=[encode_reading(reading) for reading in calibration.readings]).save(path)
+
+
 def load_for(path: Path, station: Station) -> Calibration:
-    """It is the station that says how far apart frequencies may be."""
-    return replace(Calibration.load(path), max_gap_hz=station.calibration.max_gap_hz)
+    """A stored calibration as this station uses it: it is the station that says how far apart frequencies may be."""
+    return replace(load(path), max_gap_hz=station.calibration.max_gap_hz)
 
 
 def coverage_objection(calibration: Calibration, station: Station, procedures: Sequence[Procedure]) -> str | None:
+    """What the procedures need that the calibration does not cover; None if it covers everything."""
     try:
         for procedure in procedures:
             procedure.check_calibration(calibration, station)
@@ -33,9 +50,9 @@ def coverage_objection(calibration: Calibration, station: Station, procedures: S
 def objections(
     calibration: Calibration, station: Station, procedures: Sequence[Procedure], when: datetime
 ) -> list[str]:
-    """All that speaks against it and can be told without connecting."""
+    """All that speaks against using a calibration at the time `when`, and can be told without connecting."""
     found = []
-    age_days, valid_days = calibration.age_days(when), station.calibration.valid_for_s / 86400
+    age_days, valid_days = calibration.age_days(when), station.calibration.valid_for_s / _DAY_S
     if age_days > valid_days:
         found.append(
             f"it has lapsed: made on {calibration.date:%Y-%m-%d}, {age_days:.0f} days ago, "
@@ -60,6 +77,7 @@ def objections(
 
 
 def swapped_instruments(then: Mapping[str, Identity], now: Mapping[str, Identity]) -> list[str]:
+    """A sentence for each instrument that is no longer the same unit."""
     return [
         f"the {name} was {then[name]} and is now {identity}"
         for name, identity in now.items()
@@ -68,6 +86,7 @@ def swapped_instruments(then: Mapping[str, Identity], now: Mapping[str, Identity
 
 
 def equipment_objections(calibration: Calibration, identities: Mapping[str, Identity]) -> list[str]:
+    """What speaks against a calibration once it is known which units are connected."""
     swaps = swapped_instruments(calibration.instruments, identities)
     return [f"it was made with other equipment: {swap}" for swap in swaps]
 
@@ -77,22 +96,22 @@ def survey(
 ) -> Iterator[tuple[Path, Calibration | None, list[str]]]:
     """The store's files, newest first, each with what speaks against it."""
     store = station.calibration.store
+    if store is None:
+        return
     found = []
-    for path in sorted(store.glob("*.json")) if store is not None else []:
+    for path in sorted(store.glob("*.json")):
         try:
-            found.append((Calibration.load(path).date, path))
+            found.append((load(path).date, path))
         except InputError as error:
             yield path, None, [str(error)]
     for _, path in sorted(found, reverse=True):
         calibration = load_for(path, station)
-        yield (
-            path,
-            calibration,
-            objections(calibration, station, procedures, when) + equipment_objections(calibration, identities),
-        )
+        against = objections(calibration, station, procedures, when) + equipment_objections(calibration, identities)
+        yield path, calibration, against
 
 
 def keep(calibration: Calibration, store: Path) -> Path:
+    """Add a calibration to a store, named by its date; give its file."""
     path = store / f"{calibration.date:%Y-%m-%dT%H%M%S.%f}.json"
-    calibration.save(path)
+    save(calibration, path)
     return path

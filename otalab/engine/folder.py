@@ -13,6 +13,7 @@ from otalab.config.source import Where, read_yaml, write_yaml
 from otalab.config.station import Station
 from otalab.errors import InputError
 from otalab.formats.stored import FORMAT, read_stored, write_stored
+from otalab.results import plain_labels
 
 from .drivers import resolve_drivers
 from .procedure import Acquisition, CalibrationProcedure, Procedure
@@ -151,7 +152,8 @@ def _site_entry(site: StationSchedule) -> dict[str, Any]:
 
 
 def _job_entry(job: Job, site: StationSchedule) -> dict[str, Any]:
-    entry = {"id": job.id, "test": job.test, "station": site.station.name, "labels": job.procedure.labels()}
+    labels = plain_labels(job.procedure.labels())
+    entry = {"id": job.id, "test": job.test, "station": site.station.name, "labels": labels}
     return entry | {"settings": job.procedure.to_yaml_data()}
 
 

@@ -3,7 +3,7 @@
 import json
 import os
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,6 +11,7 @@ from types import TracebackType
 from typing import Any, Self
 
 from otalab.errors import InputError, MeasurementError
+from otalab.formats.readings import decode_reading
 from otalab.formats.stored import FORMAT, check_format
 
 _SYNC_INTERVAL_S = 0.5
@@ -19,7 +20,7 @@ _encode = json.JSONEncoder(allow_nan=False, separators=(",", ":")).encode
 
 @dataclass(frozen=True)
 class Reading:
-    """Raw and uncorrected. `key` says where it was taken and `value` what was read."""
+    """One raw, uncorrected reading. `key` says where it was taken and `value` what was read."""
 
     key: Mapping[str, Any]
     value: Mapping[str, Any]
@@ -50,21 +51,39 @@ def _lines(path: Path) -> Iterator[tuple[bytes, dict[str, Any]]]:
 
 
 def records(path: Path) -> Iterator[dict[str, Any]]:
+    """A journal's records in order; none if the file does not exist."""
     return (record for _, record in _lines(path) if "type" in record)
 
 
 def readings(path: Path, job: str) -> list[Reading]:
-    taken: list[Reading] = []
+    """A job's readings that count, in the order they were taken."""
+    return readings_by_job(path, {job})[job]
+
+
+def readings_by_job(path: Path, jobs: Iterable[str]) -> dict[str, list[Reading]]:
+    """The readings of several jobs, from one pass over their journal."""
+    taken: dict[str, list[Reading]] = {job: [] for job in jobs}
     for record in records(path):
-        if record["type"] == "reading" and record["job"] == job:
-            taken.append(Reading(*(record[key] for key in ("key", "value", "duration_s", "motion_s", "settling_s"))))
-        elif record["type"] == "set-aside" and record["job"] == job:
-            taken.clear()
+        if record["type"] == "reading" and record["job"] in taken:
+            taken[record["job"]].append(_reading_from(path, record))
+        elif record["type"] == "set-aside" and record["job"] in taken:
+            taken[record["job"]].clear()
     return taken
 
 
+def _reading_from(path: Path, record: Mapping[str, Any]) -> Reading:
+    try:
+        fields = decode_reading(record)
+    except (LookupError, TypeError, ValueError):
+        raise InputError(f"{path}: the reading {record['key']} is damaged; delete its line") from None
+    return Reading(*(fields[name] for name in ("key", "value", "duration_s", "motion_s", "settling_s")))
+
+
 class Journal:
-    """A record survives a killed process once `append` returns, and a power cut half a second later."""
+    """A journal that is open for appending.
+
+    A record survives a killed process once `append` returns, and a power cut half a second later.
+    """
 
     def __init__(self, path: Path, check_disk: Callable[[], None] = lambda: None) -> None:
         """`check_disk` lets a simulated station run out of disk space."""
@@ -83,6 +102,7 @@ class Journal:
             self.append({"format": FORMAT})
 
     def append(self, record: Mapping[str, Any]) -> None:
+        """Write one record. A number that is not finite raises MeasurementError."""
         try:
             line = _encode(record).encode() + b"\n"
         except ValueError:

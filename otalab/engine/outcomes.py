@@ -14,7 +14,7 @@ from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Check
 from otalab.formats.pattern_csv import write_pattern
 from otalab.formats.stored import read_stored, write_stored
-from otalab.results import Flag
+from otalab.results import Flag, plain_labels
 from otalab.uncertainty.table import BudgetTable
 
 from .assessment import assess
@@ -51,7 +51,7 @@ def analyse_job(
         replace(
             result.flagged(flags),
             value=float(result.value),
-            labels={**job.procedure.labels(), **result.labels},
+            labels=plain_labels({**job.procedure.labels(), **result.labels}),
             chamber_time_s=time_s if result.chamber_time_s is None else result.chamber_time_s,
             job=job.id,
         )

@@ -13,7 +13,7 @@ from otalab.config.station import Station
 from otalab.errors import SettingError
 from otalab.evidence import Chart, Check
 from otalab.pattern import Pattern
-from otalab.results import Result, describe_labels
+from otalab.results import Label, Result, describe_labels
 from otalab.roles import Instrument
 from otalab.roles.capability import describe_lack
 
@@ -100,8 +100,8 @@ class Procedure(Acquisition):
     dut: Dut
     position: Position = "free-space"
 
-    def labels(self) -> dict[str, str]:
-        """What tells this job's results from those of the others."""
+    def labels(self) -> dict[str, Label]:
+        """What tells this job's results from those of the others. The values are text or numbers."""
         return {"dut": self.dut.name, "position": self.position}
 
     def subject(self) -> str:

@@ -6,12 +6,15 @@ from contextlib import contextmanager
 from typing import Any
 
 from otalab.errors import MeasurementError
+from otalab.formats.readings import decode_reading, encode_reading, encode_value
 
 from .bench import Bench
 from .journal import Journal, Reading, readings
 
 
 class Recorder:
+    """Takes one job's readings, and skips those that an earlier attempt has already journalled."""
+
     def __init__(
         self,
         journal: Journal,
@@ -34,6 +37,7 @@ class Recorder:
 
     @property
     def readings(self) -> list[Reading]:
+        """The job's readings so far, in the order they were taken."""
         return list(self._taken.values())
 
     def take(self, read: Callable[[], Mapping[str, Any]], **key: Any) -> Mapping[str, Any]:
@@ -41,30 +45,39 @@ class Recorder:
 
         `read` does its own moving and switching, so a skipped reading costs no time. It should raise
         rather than return a value that cannot be trusted: only then does a resumed run take it again.
+        The value may hold finite numbers (complex too), text, None, numpy arrays, and lists and mappings of these.
         """
+        key = _plain_key(key)
         identity = _identity(key)
         if identity not in self._taken:
-            try:
-                while self._pending_set_up:
-                    self._pending_set_up.pop(0)()
-                started_s, self._untimed_s = self._times_s(), (0.0, 0.0, 0.0)
-                value = read()
-            except MeasurementError:
-                self._bench.check_for_restarts()  # an instrument that has restarted is the better explanation
-                raise
-            self._bench.check_for_restarts()
-            spent_s = zip(self._times_s(), started_s, self._untimed_s, strict=True)
-            reading = Reading(key, value, *(round(now - start - untimed, 4) for now, start, untimed in spent_s))
-            self._append("reading", **vars(reading))
-            self._taken[identity] = reading
+            stored = encode_reading(vars(self._read(read, key)))
+            self._append("reading", **stored)
+            self._taken[identity] = Reading(**decode_reading(stored))  # as a resumed run would find it
             self._on_reading(len(self._taken))
         return self._taken[identity].value
 
+    def _read(self, read: Callable[[], Mapping[str, Any]], key: Mapping[str, Any]) -> Reading:
+        try:
+            while self._pending_set_up:
+                self._pending_set_up.pop(0)()
+            started_s, self._untimed_s = self._times_s(), (0.0, 0.0, 0.0)
+            value = read()
+        except MeasurementError:
+            self._bench.check_for_restarts()  # an instrument that has restarted is the better explanation
+            raise
+        self._bench.check_for_restarts()
+        spent_s = zip(self._times_s(), started_s, self._untimed_s, strict=True)
+        return Reading(key, value, *(round(now - start - untimed, 4) for now, start, untimed in spent_s))
+
     def has(self, **key: Any) -> bool:
-        return _identity(key) in self._taken
+        """Whether the reading with this key has been taken."""
+        return _identity(_plain_key(key)) in self._taken
 
     def discard_readings(self, reason: str) -> None:
-        """The job's readings so far cannot be trusted. They stay in the journal, but are taken again."""
+        """Forget the job's readings so far, because they cannot be trusted.
+
+        They stay in the journal, but are taken again.
+        """
         self._append("set-aside", reason=reason)
         self._taken.clear()
 
@@ -72,6 +85,7 @@ class Recorder:
         self._journal.append({"type": kind, "job": self._job, **fields, "time_s": round(self._chamber_time_s(), 4)})
 
     def _times_s(self) -> tuple[float, float, float]:
+        """The chamber time, and the parts of it that were motion and settling."""
         return self._chamber_time_s(), self._bench.motion_clock.motion_s, self._bench.motion_clock.settling_s
 
     @contextmanager
@@ -85,7 +99,7 @@ class Recorder:
 
     @contextmanager
     def untimed(self) -> Iterator[None]:
-        """Set-up in the middle of a reading: it counts for the run's time but not for the result's."""
+        """Mark set-up in the middle of a reading: it counts for the run's time but not for the result's."""
         started_s = self._times_s()
         try:
             yield
@@ -95,10 +109,19 @@ class Recorder:
             self._untimed_s = total_s, motion_s, settling_s
 
     def incident(self, message: str) -> None:
-        """Something that went wrong and was mended. The report lists it."""
+        """Note something that went wrong and was mended. The report lists it."""
         self._on_incident(message)
 
     aside, set_aside = untimed, discard_readings  # their old names
+
+
+def _plain_key(key: dict[str, Any]) -> dict[str, Any]:
+    """With Python's own numbers in place of numpy's."""
+    plain: dict[str, Any]
+    plain, types = encode_value(key)
+    if types:
+        raise TypeError(f"a reading's key cannot hold an array or a complex number, as '{types[0]['at'][0]}' does")
+    return plain
 
 
 _identity = json.JSONEncoder(sort_keys=True).encode

@@ -12,8 +12,9 @@ from otalab.config.dut import Dut
 from otalab.formats.pattern_csv import read_pattern
 from otalab.formats.stored import read_stored, write_stored
 from otalab.pattern import Pattern
-from otalab.results import Result
+from otalab.results import Label, Result, plain_labels
 
+from . import calibration_store
 from .folder import RunFolder
 from .history import History
 
@@ -25,7 +26,7 @@ class JobState:
     id: str
     test: str
     station: str
-    labels: Mapping[str, str]
+    labels: Mapping[str, Label]
     settings: Mapping[str, Any]
     status: str  # complete, failed or pending
     error: str | None
@@ -44,7 +45,14 @@ class Run:
     def _job_state(self, entry: Mapping[str, Any]) -> JobState:
         done = self.files.job_result(entry["id"]).exists()
         error = None if done else self.histories[entry["station"]].errors.get(entry["id"])
-        return JobState(**entry, status="complete" if done else "failed" if error else "pending", error=error)
+        if done:
+            status = "complete"
+        elif error:
+            status = "failed"
+        else:
+            status = "pending"
+        described: dict[str, Any] = {**entry, "labels": plain_labels(entry["labels"])}
+        return JobState(**described, status=status, error=error)
 
     def _read_outcome(self, job: str) -> tuple[list[Result], list[str]]:
         stored = read_stored(self.files.job_result(job))
@@ -136,9 +144,9 @@ class Run:
     def results(self) -> list[Result]:
         return list(self.iter_results())
 
-    def result(self, quantity: str, **labels: str) -> Result:
+    def result(self, quantity: str, **labels: Label) -> Result:
         """The one result of this quantity with these labels."""
-        found = [r for r in self.iter_results() if r.quantity == quantity and labels.items() <= r.labels.items()]
+        found = [r for r in self.iter_results() if r.quantity == quantity and r.has_labels(**labels)]
         if len(found) != 1:
             raise LookupError(f"the run has {len(found)} results for {quantity} with the labels {labels}")
         return found[0]
@@ -157,7 +165,7 @@ class Run:
 
     def calibration(self, station: str | None = None) -> Calibration | None:
         path = self.files.calibration_file(station or next(iter(self.stations)))
-        return Calibration.load(path) if path.exists() else None
+        return calibration_store.load(path) if path.exists() else None
 
     @cached_property
     def verdicts(self) -> set[str]:
