@@ -4,13 +4,9 @@ See README.md beside this file for when each part may be recorded again.
 """
 
 import argparse
-import sys
 import tempfile
 from importlib import import_module
 from pathlib import Path
-
-# The folder above goes last, so that nothing in the checkout stands in for the release.
-sys.path[:] = [*sys.path[1:], str(Path(__file__).resolve().parent.parent)]
 
 
 def main():
@@ -23,11 +19,11 @@ def main():
     arguments = parser.parse_args()
     print(f"Recording from {Path(import_module('otalab').__file__).parent}")
     if arguments.part == "surface":
-        import_module("compatibility.names").record()
+        import_module("names").record()
     elif arguments.part == "manual":
-        import_module("compatibility.manual").record(arguments.checkout)
+        import_module("manual").record(arguments.checkout)
     else:
-        module = import_module("compatibility.recordings" if arguments.part == "plans" else "compatibility.stored_runs")
+        module = import_module("recordings" if arguments.part == "plans" else "stored_runs")
         for name in arguments.names or module.plan_names():
             print(name, flush=True)
             with tempfile.TemporaryDirectory(prefix="lab-") as scratch:

@@ -3,7 +3,7 @@
 from itertools import zip_longest
 
 import pytest
-from compatibility import recordings
+import recordings
 
 SHOWN = 40
 

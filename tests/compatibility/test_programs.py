@@ -10,7 +10,7 @@ import sys
 import tomllib
 from pathlib import Path
 
-from compatibility.manual import FILE_NAME, FROZEN, runnable_blocks
+from manual import FILE_NAME, FROZEN, runnable_blocks
 
 ROOT = Path(__file__).resolve().parents[2]
 NOT_RUN = ("pip", "git", "make")  # They need the network or the checkout.

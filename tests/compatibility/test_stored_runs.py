@@ -1,9 +1,9 @@
 """What the release stored still opens whole, and what it left unfinished can be finished."""
 
 import pytest
-from compatibility import stored_runs
-from compatibility.recordings import differences, read_json, result_differences
-from compatibility.stored_runs import as_data, data_rows, journal_readings, unpack
+import stored_runs
+from recordings import differences, read_json, result_differences
+from stored_runs import as_data, data_rows, journal_readings, unpack
 
 import otalab
 

@@ -4,8 +4,8 @@ import re
 from importlib.metadata import entry_points
 from pathlib import Path
 
+import names
 import pytest
-from compatibility import names
 
 REQUIRED = " (required)"
 
