@@ -102,6 +102,7 @@ NAMES: dict[str, dict[str, str]] = {
     },
     "config.uncertainty": {"DecisionRule": "config.decision:DecisionRule", "Family": "config.decision:Family"},
     "engine.drivers": {"Driver": "engine.drivers:ResolvedDriver"},
+    "engine.notebook": {"to_pandas": "legacy.engine:to_pandas", "to_xarray": "legacy.engine:to_xarray"},
     "engine.publish": {"publish": "legacy.engine:publish"},
     "engine.runner": {"resume": "legacy.engine:resume", "start": "legacy.engine:start"},
     "engine.schedule": {"Site": "engine.schedule:StationSchedule"},

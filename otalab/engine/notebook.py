@@ -1,17 +1,37 @@
-"""A run as labelled arrays. These need the extra: `pip install "otalab[notebook]"`."""
+"""Results, readings and patterns as a notebook shows them.
 
+The tables and arrays need the extra: `pip install "otalab[notebook]"`.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from html import escape
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from otalab.errors import InputError
-from otalab.results import result_record
+from otalab._moved import keep_old_names
+from otalab.pattern import Pattern
+from otalab.results import Label, Result, quantity_title, result_record
+from otalab.units import format_frequency
 
-if TYPE_CHECKING:
-    from .run import Run
+from .journal import Reading
 
 _NUMBERS = ("frequency_hz", "uncertainty_db", "lower_limit", "upper_limit", "margin_db")
+_TIMES = ("duration_s", "motion_s", "settling_s")
+_PATTERN_AXES = ("pattern", "polarisation", "theta_deg", "phi_deg")
+_POLARISATIONS = ("theta", "phi", "total")
+_HEADINGS = ("Quantity", "Measured on", "Frequency", "Value", "Uncertainty", "Verdict", "Flags")
+_MAX_SHOWN_RESULTS = 30
+
+
+class JobPattern(NamedTuple):
+    """A pattern, with the id and the labels of the job that measured it."""
+
+    job: str
+    labels: Mapping[str, Label]
+    pattern: Pattern
 
 
 def _library(name: str) -> Any:
@@ -21,44 +41,102 @@ def _library(name: str) -> Any:
         raise ImportError(f'this needs {name}; install it with: pip install "otalab[notebook]"') from None
 
 
-def _attributes(run: "Run") -> dict[str, str]:
-    return {"name": run.name, "status": run.status, "simulated": "yes" if run.simulated else "no"}
-
-
-def to_pandas(run: "Run") -> Any:
+def results_frame(results: Iterable[Result], attributes: Mapping[str, str]) -> Any:
     """A DataFrame with a row for each result and a column for each label."""
-    frame = _library("pandas").DataFrame([result_record(r) | {"derived": r.derived} for r in run.iter_results()])
+    frame = _library("pandas").DataFrame([result_record(result) | {"derived": result.derived} for result in results])
     frame = frame.astype({name: float for name in _NUMBERS if name in frame})
-    frame.attrs.update(_attributes(run))
+    frame.attrs.update(attributes)
     return frame
 
 
-def to_xarray(run: "Run", job: str | None = None) -> Any:
-    """A Dataset of the run's patterns, or of one job's, over (pattern, polarisation, theta_deg, phi_deg).
+def readings_frame(by_job: Mapping[str, Sequence[Reading]], attributes: Mapping[str, str]) -> Any:
+    """A DataFrame with a row for each reading: its job, the fields of its key and its value, and its times."""
+    taken = [(job, reading) for job, readings in by_job.items() for reading in readings]
+    columns = ["job", *_TIMES]
+    key_columns = _add_columns(columns, (reading.key for _, reading in taken), "key_")
+    value_columns = _add_columns(columns, (_fields(reading) for _, reading in taken), "value_")
+    rows = []
+    for job, reading in taken:
+        row: dict[str, Any] = {"job": job} | {name: getattr(reading, name) for name in _TIMES}
+        row |= {key_columns[name]: item for name, item in reading.key.items()}
+        row |= {value_columns[name]: item for name, item in _fields(reading).items()}
+        rows.append(row)
+    frame = _library("pandas").DataFrame(rows, columns=["job", *key_columns.values(), *value_columns.values(), *_TIMES])
+    frame.attrs.update(attributes)
+    return frame
 
-    Its variables are `eirp_dbm`, `eis_dbm` and `gain_dbi`. The job, the frequency and the labels are
-    coordinates along `pattern`. Where a pattern is of another kind or has another grid, it holds NaN.
-    """
+
+def _fields(reading: Reading) -> Mapping[str, Any]:
+    value: object = reading.value  # nothing stops a procedure from reading a bare number
+    return value if isinstance(value, Mapping) else {"value": value}
+
+
+def _add_columns(columns: list[str], records: Iterable[Mapping[str, Any]], prefix: str) -> dict[str, str]:
+    """Give each field of the records a column, with `prefix` before a name that is taken."""
+    column_of = {}
+    for name in dict.fromkeys(name for record in records for name in record):
+        column = name
+        while column in columns:
+            column = prefix + column
+        columns.append(column)
+        column_of[name] = column
+    return column_of
+
+
+def patterns_dataset(found: Sequence[JobPattern], attributes: Mapping[str, str]) -> Any:
+    """An xarray Dataset of patterns, on the union of their grids."""
     xarray = _library("xarray")
-    found = [(state, pattern) for state in run.jobs if job in (None, state.id) for pattern in run.patterns(state)]
-    if not found:
-        raise InputError(f"{run.folder} has no pattern{f' of a job called {job!r}' if job else ''}")
-    grids = [(pattern.theta_deg.round(6), pattern.phi_deg.round(6)) for _, pattern in found]
-    theta_deg, phi_deg = (np.unique(np.concatenate(angles)) for angles in zip(*grids, strict=True))
+    patterns = [each.pattern for each in found]
+    theta_deg = np.unique(np.concatenate([pattern.theta_deg.round(6) for pattern in patterns]))
+    phi_deg = np.unique(np.concatenate([pattern.phi_deg.round(6) for pattern in patterns]))
     variables: dict[str, Any] = {}
-    for index, ((_, pattern), (own_theta_deg, own_phi_deg)) in enumerate(zip(found, grids, strict=True)):
+    for index, pattern in enumerate(patterns):
         name = f"{pattern.kind}_{pattern.unit.lower()}"
         if name not in variables:
-            empty = np.full((len(found), 3, theta_deg.size, phi_deg.size), np.nan)
-            variables[name] = (("pattern", "polarisation", "theta_deg", "phi_deg"), empty, {"units": pattern.unit})
-        places = np.ix_(np.arange(3), np.searchsorted(theta_deg, own_theta_deg), np.searchsorted(phi_deg, own_phi_deg))
-        variables[name][1][index][places] = [pattern.theta_pol_db, pattern.phi_pol_db, pattern.total_db()]
-    labels = dict.fromkeys(label for state, _ in found for label in state.labels)
-    coordinates = {label: ("pattern", [state.labels.get(label, "") for state, _ in found]) for label in labels} | {
-        "job": ("pattern", [state.id for state, _ in found]),
-        "frequency_hz": ("pattern", [pattern.frequency_hz or np.nan for _, pattern in found]),
-        "polarisation": ["theta", "phi", "total"],
+            empty = np.full((len(patterns), len(_POLARISATIONS), theta_deg.size, phi_deg.size), np.nan)
+            variables[name] = (_PATTERN_AXES, empty, {"units": pattern.unit})
+        rows = np.searchsorted(theta_deg, pattern.theta_deg.round(6))
+        columns = np.searchsorted(phi_deg, pattern.phi_deg.round(6))
+        _, levels_db, _ = variables[name]
+        places = np.ix_(np.arange(len(_POLARISATIONS)), rows, columns)
+        levels_db[index][places] = [pattern.theta_pol_db, pattern.phi_pol_db, pattern.total_db()]
+    labels = dict.fromkeys(label for each in found for label in each.labels)
+    coordinates = {label: ("pattern", [each.labels.get(label, "") for each in found]) for label in labels} | {
+        "job": ("pattern", [each.job for each in found]),
+        "frequency_hz": ("pattern", [pattern.frequency_hz or np.nan for pattern in patterns]),
+        "polarisation": list(_POLARISATIONS),
         "theta_deg": theta_deg,
         "phi_deg": phi_deg,
     }
-    return xarray.Dataset(variables, coordinates, _attributes(run))
+    return xarray.Dataset(variables, coordinates, dict(attributes))
+
+
+def summary_html(title: str, lines: Iterable[str], results: Iterable[Result]) -> str:
+    """A title, lines of text and a table of the first results. All of them are escaped."""
+    first = list(islice(results, _MAX_SHOWN_RESULTS + 1))
+    parts = [f"<p><strong>{escape(title)}</strong><br>{'<br>'.join(map(escape, lines))}</p>"]
+    if first:
+        rows = [_row("th", _HEADINGS), *(_row("td", _cells(result)) for result in first[:_MAX_SHOWN_RESULTS])]
+        parts.append(f"<table>{''.join(rows)}</table>")
+    if len(first) > _MAX_SHOWN_RESULTS:
+        parts.append(f"<p>These are the first {_MAX_SHOWN_RESULTS} results; <code>to_pandas()</code> gives all.</p>")
+    return f"<div>{''.join(parts)}</div>"
+
+
+def _row(tag: str, cells: Iterable[str]) -> str:
+    return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
+
+
+def _cells(result: Result) -> list[str]:
+    return [
+        quantity_title(result.quantity),
+        result.subject,
+        format_frequency(result.frequency_hz) if result.frequency_hz else "",
+        f"{result.value:.2f} {result.unit}",
+        "" if result.uncertainty_db is None else f"±{result.uncertainty_db:.2f} dB",
+        result.verdict,
+        ", ".join(dict.fromkeys(flag.code for flag in result.flags)),
+    ]
+
+
+keep_old_names(__name__)

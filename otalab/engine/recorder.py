@@ -117,11 +117,10 @@ class Recorder:
 
 def _plain_key(key: dict[str, Any]) -> dict[str, Any]:
     """With Python's own numbers in place of numpy's."""
-    plain: dict[str, Any]
     plain, types = encode_value(key)
     if types:
         raise TypeError(f"a reading's key cannot hold an array or a complex number, as '{types[0]['at'][0]}' does")
-    return plain
+    return dict(plain)
 
 
 _identity = json.JSONEncoder(sort_keys=True).encode

@@ -4,39 +4,58 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from otalab.analysis.verdicts import judge_bands
 from otalab.calibration import Calibration
 from otalab.config.dut import Dut
+from otalab.config.station import Station
+from otalab.errors import InputError, suggest
 from otalab.formats.pattern_csv import read_pattern
 from otalab.formats.stored import read_stored, write_stored
 from otalab.pattern import Pattern
 from otalab.results import Label, Result, plain_labels
+from otalab.units import format_duration
 
-from . import calibration_store
+from . import calibration_store, notebook
 from .folder import RunFolder
 from .history import History
+from .journal import Reading, readings_by_job
+from .schedule import CALIBRATION_JOB
 
 _STATUS_FILE = "status.json"
 
 
 @dataclass(frozen=True)
 class JobState:
+    """One job of a run: what it measures, where, and how far it has got."""
+
     id: str
     test: str
     station: str
     labels: Mapping[str, Label]
     settings: Mapping[str, Any]
-    status: str  # complete, failed or pending
+    status: str  # "complete", "failed" or "pending"
     error: str | None
 
 
+class _StoredOutcome(NamedTuple):
+    results: list[Result]
+    pattern_files: list[str]
+
+
 class Run:
+    """A run, finished or not, as its folder holds it."""
+
+    name: str  # the plan's
+    folder: Path
+    jobs: list[JobState]
+    stations: dict[str, Station]  # by name, as they were run
+
     def __init__(self, folder: RunFolder) -> None:
         self.files = folder
         self.folder = folder.path
-        self.name: str = folder.manifest["name"]
+        self.name = folder.manifest["name"]
         self.histories = {entry["name"]: History.read(folder, entry["name"]) for entry in folder.manifest["stations"]}
         self.stations = {name: folder.station(name) for name in self.histories}
         self.jobs = [self._job_state(entry) for entry in folder.manifest["jobs"]]
@@ -54,12 +73,13 @@ class Run:
         described: dict[str, Any] = {**entry, "labels": plain_labels(entry["labels"])}
         return JobState(**described, status=status, error=error)
 
-    def _read_outcome(self, job: str) -> tuple[list[Result], list[str]]:
+    def _read_outcome(self, job: str) -> _StoredOutcome:
         stored = read_stored(self.files.job_result(job))
-        return [Result.from_json(entry) for entry in stored["results"]], stored["patterns"]
+        return _StoredOutcome([Result.from_json(entry) for entry in stored["results"]], stored["patterns"])
 
     @staticmethod
     def note_ending(folder: RunFolder, status: str, error: str | None = None) -> None:
+        """Store how the latest attempt ended, or that it is running."""
         write_stored(folder.path / _STATUS_FILE, {"status": status, "error": error})
 
     @cached_property
@@ -69,23 +89,26 @@ class Run:
 
     @property
     def status(self) -> str:
-        """complete, failed or interrupted; "running" is also what a killed process leaves."""
+        """ "complete", "failed", "interrupted" or "running"; the last is also what a killed process leaves."""
         if self._ending["status"] == "complete" and any(job.status != "complete" for job in self.jobs):
             return "failed"
         return str(self._ending["status"])
 
     @property
     def error(self) -> str | None:
+        """Why the run failed; None if it did not."""
         failed = sum(job.status == "failed" for job in self.jobs)
         return self._ending["error"] or (f"{failed} of {len(self.jobs)} jobs failed" if failed else None)
 
     @property
     def simulated(self) -> bool:
+        """Whether any of its stations or instruments was simulated."""
         identities = (identity for history in self.histories.values() for identity in history.identities.values())
         return any(s.simulation for s in self.stations.values()) or any(i.is_simulated for i in identities)
 
     @property
     def chamber_time_s(self) -> float:
+        """The chamber time in seconds, summed over its stations and attempts."""
         return round(sum(history.chamber_time_s for history in self.histories.values()), 3)
 
     @property
@@ -98,12 +121,14 @@ class Run:
 
     @property
     def duts(self) -> dict[str, Dut]:
+        """The devices of its jobs, by name."""
         described = {job.settings["dut"]["name"]: job.settings["dut"] for job in self.jobs}
         return {name: Dut.model_validate(settings) for name, settings in described.items()}
 
     @cached_property
     def _judged(self) -> tuple[list[Result], dict[tuple[str | None, str], Result]]:
-        totals = (r for job in self._complete_jobs() for r in self._outcome(job)[0] if not r.derived)
+        """The bands' results, and by job and quantity each result as its band's verdict has left it."""
+        totals = (r for job in self._complete_jobs() for r in self._outcome(job).results if not r.derived)
         bands, members = judge_bands(totals, self.files.limits(), self.duts)
         return bands, {(result.job, result.quantity): result for result in members}
 
@@ -112,18 +137,24 @@ class Run:
 
     @property
     def band_results(self) -> list[Result]:
-        return self._judged[0]
+        """The results that judge a band's channels and positions together."""
+        bands, _ = self._judged
+        return bands
 
     def job_results(self, job: JobState | str) -> list[Result]:
+        """One job's results, the derived ones too."""
         if isinstance(job, JobState) and job.status != "complete":
             return []
         name = job if isinstance(job, str) else job.id
-        return [self._judged[1].get((name, result.quantity), result) for result in self._outcome(name)[0]]
+        _, judged = self._judged
+        return [judged.get((name, result.quantity), result) for result in self._outcome(name).results]
 
     def pattern_files(self, job: JobState) -> list[Path]:
-        return [self.folder / name for name in self._outcome(job.id)[1]] if job.status == "complete" else []
+        """The CSV files of a job's patterns."""
+        return [self.folder / name for name in self._outcome(job.id).pattern_files] if job.status == "complete" else []
 
     def patterns(self, job: JobState) -> list[Pattern]:
+        """A job's radiation patterns."""
         return [read_pattern(path) for path in self.pattern_files(job)]
 
     def headline_results(self) -> Iterator[Result]:
@@ -132,49 +163,112 @@ class Run:
         yield from self.band_results
 
     def iter_results(self) -> Iterator[Result]:
-        """Every result, in rising frequency."""
+        """Every result, in rising frequency, without holding them all in memory."""
         jobs = self._complete_jobs()
-        places = {(r.frequency_hz or 0, index) for index, job in enumerate(jobs) for r in self._outcome(job)[0]}
-        places |= {(result.frequency_hz or 0, len(jobs)) for result in self.band_results}
+        # Only where each frequency is found is held in memory. The bands' results come after the last job's.
+        places = {(result.frequency_hz or 0, len(jobs)) for result in self.band_results}
+        for index, job in enumerate(jobs):
+            places |= {(result.frequency_hz or 0, index) for result in self._outcome(job).results}
         for frequency_hz, index in sorted(places):
             results = self.band_results if index == len(jobs) else self.job_results(jobs[index])
             yield from (result for result in results if (result.frequency_hz or 0) == frequency_hz)
 
     @property
     def results(self) -> list[Result]:
+        """Every result, in rising frequency."""
         return list(self.iter_results())
 
     def result(self, quantity: str, **labels: Label) -> Result:
-        """The one result of this quantity with these labels."""
+        """The one result of this quantity with these labels. Raises LookupError if there is none, or several."""
         found = [r for r in self.iter_results() if r.quantity == quantity and r.has_labels(**labels)]
         if len(found) != 1:
             raise LookupError(f"the run has {len(found)} results for {quantity} with the labels {labels}")
         return found[0]
 
     def to_pandas(self) -> Any:
-        """The results as a DataFrame. Needs the `notebook` extra."""
-        from .notebook import to_pandas
+        """The results as a DataFrame, with a row for each and a column for each label. Needs the `notebook` extra."""
+        return notebook.results_frame(self.iter_results(), self._attributes())
 
-        return to_pandas(self)
+    def readings(self, job: JobState | str | None = None) -> Any:
+        """The raw, uncorrected readings as a DataFrame, with a row for each. Needs the `notebook` extra.
+
+        They are those of every job, or of one; the job "calibration" gives the calibration's, if this run measured it.
+        The columns are `job`, the fields of the readings' keys and values, `duration_s`, `motion_s` and `settling_s`.
+        A field whose name is taken gets `key_` or `value_` before it. An array stays whole in its cell.
+        """
+        by_job: dict[str, list[Reading]] = {}
+        for path, jobs in self._journals(job.id if isinstance(job, JobState) else job).items():
+            for name, taken in readings_by_job(path, jobs).items():
+                by_job.setdefault(name, []).extend(taken)
+        return notebook.readings_frame(by_job, self._attributes())
+
+    def _journals(self, job: str | None) -> dict[Path, list[str]]:
+        """The journals that hold one job's readings, or every job's, and which jobs to look for in each."""
+        if job == CALIBRATION_JOB:
+            return {self.files.station_journal(station): [job] for station in self.stations}
+        journals: dict[Path, list[str]] = {}
+        for state in self.jobs:
+            if job in (None, state.id):
+                journals.setdefault(self.files.job_journal(state.station, state.id), []).append(state.id)
+        if job is not None and not journals:
+            hint = suggest(str(job), [*(state.id for state in self.jobs), CALIBRATION_JOB])
+            raise InputError(f"{self.folder} has no job '{job}'; {hint}")
+        return journals
 
     def to_xarray(self, job: str | None = None) -> Any:
-        """The patterns as labelled arrays. Needs the `notebook` extra."""
-        from .notebook import to_xarray
+        """The patterns, or one job's, as a Dataset over (pattern, polarisation, theta_deg, phi_deg).
 
-        return to_xarray(self, job)
+        Its variables are `eirp_dbm`, `eis_dbm` and `gain_dbi`. The job, the frequency and the labels are
+        coordinates along `pattern`. Where a pattern is of another kind or has another grid, it holds NaN.
+        Needs the `notebook` extra.
+        """
+        found = []
+        for state in self.jobs:
+            if job in (None, state.id):
+                found += [notebook.JobPattern(state.id, state.labels, pattern) for pattern in self.patterns(state)]
+        if not found:
+            raise InputError(f"{self.folder} has no pattern{f' of a job called {job!r}' if job else ''}")
+        return notebook.patterns_dataset(found, self._attributes())
+
+    def _attributes(self) -> dict[str, str]:
+        return {"name": self.name, "status": self.status, "simulated": "yes" if self.simulated else "no"}
 
     def calibration(self, station: str | None = None) -> Calibration | None:
+        """The calibration that a station used, by default the first station; None if it has none."""
         path = self.files.calibration_file(station or next(iter(self.stations)))
         return calibration_store.load(path) if path.exists() else None
 
     @cached_property
     def verdicts(self) -> set[str]:
+        """The verdicts that occur among its results."""
         return {r.verdict for job in self.jobs for r in self.job_results(job)} | {r.verdict for r in self.band_results}
 
     @property
     def exit_status(self) -> int:
+        """The command's exit status: 0, 1 if a limit failed, 3 if unfinished or invalid, 130 if interrupted."""
         if self.status == "interrupted":
             return 130
         if self.status != "complete" or "invalid" in self.verdicts:
             return 3
         return 1 if "fail" in self.verdicts else 0
+
+    def _summary(self) -> str:
+        facts = [
+            self.status,
+            f"{len(self._complete_jobs())} of {len(self.jobs)} jobs done",
+            f"{format_duration(self.chamber_time_s)} of chamber time",
+        ]
+        if verdicts := sorted(self.verdicts - {"none"}):
+            facts.append(f"verdicts: {' and '.join(verdicts)}")
+        if self.simulated:
+            facts.append("simulated")
+        return ", ".join(facts)
+
+    def __repr__(self) -> str:
+        return f"<Run {self.name!r} in {self.folder}: {self._summary()}>"
+
+    def _repr_html_(self) -> str:
+        lines = [self._summary(), str(self.folder)]
+        if self.error:
+            lines.append(f"Error: {self.error}")
+        return notebook.summary_html(self.name, lines, self.headline_results())

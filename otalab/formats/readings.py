@@ -44,7 +44,7 @@ def _encoded_sequence(values: Sequence[Any], at: tuple[Any, ...], types: Types) 
     if isinstance(values, list):
         return items
     make = getattr(values, "_make", tuple)  # a named tuple keeps its names
-    return make(items)  # type: ignore[no-any-return]
+    return make(items)
 
 
 def _encoded_array(array: Any, at: tuple[Any, ...], types: Types) -> Any:
@@ -83,7 +83,8 @@ def decode_value(data: Any, types: Types) -> Any:
     holder = [json.loads(json.dumps(data))]
     for entry in types:
         container: Any = holder
-        *steps, last = (0, *entry["at"])
+        steps: list[str | int] = [0, *entry["at"]]
+        last = steps.pop()
         for step in steps:
             container = container[step]
         container[last] = _decoded(container[last], entry)

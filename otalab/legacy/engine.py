@@ -1,7 +1,8 @@
-"""The engine's entry points from before it was handed its report writer."""
+"""The engine's functions under the names and signatures that older scripts use."""
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from otalab.api import report_writer
 from otalab.engine.observer import Observer
@@ -25,3 +26,13 @@ def resume(path: Path, observer: Observer, classes: Iterable[type[Acquisition]] 
 def publish(run: Run, report: bool = True) -> None:
     """Write a run's `result.json` and its reports."""
     write_summaries(run, report_writer(report))
+
+
+def to_pandas(run: Run) -> Any:
+    """A run's results as a DataFrame."""
+    return run.to_pandas()
+
+
+def to_xarray(run: Run, job: str | None = None) -> Any:
+    """A run's patterns, or one job's, as a Dataset."""
+    return run.to_xarray(job)
