@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     )
     from .config.station import Station
     from .engine.bench import Bench
+    from .engine.control import Prompt, RunControl
     from .engine.journal import Reading
     from .engine.observer import Observer
     from .engine.procedure import CalibrationOutcome, CalibrationProcedure, Drivers, Estimate, Needs, Outcome, Procedure
@@ -67,6 +68,7 @@ _HOMES = {
     ),
     "config.station": ("Station",),
     "engine.bench": ("Bench",),
+    "engine.control": ("Prompt", "RunControl"),
     "engine.journal": ("Reading",),
     "engine.observer": ("Observer",),
     "engine.procedure": (
@@ -130,10 +132,12 @@ __all__ = [
     "Pattern",
     "Power",
     "Procedure",
+    "Prompt",
     "Reading",
     "Recorder",
     "Result",
     "Run",
+    "RunControl",
     "Series",
     "SettingError",
     "Station",

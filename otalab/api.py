@@ -12,6 +12,7 @@ from .config.plan import Plan
 from .config.source import Where
 from .config.station import Station
 from .engine import runner
+from .engine.control import RunControl
 from .engine.folder import RunFolder, method_entry
 from .engine.observer import Observer
 from .engine.preparation import load_station, prepare, prepare_file
@@ -76,9 +77,16 @@ def run(
     simulation: Mapping[str, Any] | None = None,
     observer: Observer | None = None,
     report: bool = True,
+    control: RunControl | None = None,
 ) -> Run:
-    """Run a plan. `simulation` overrides keys of the station's section of that name."""
-    return _start(check(plan, station, simulation=simulation), out, observer, report)
+    """Run a plan: a file, or a bundled one's name.
+
+    `station` takes the place of the plan's, and `out` is the run folder; by default a new one in `runs/`.
+    `simulation` overrides keys of the station's section of that name. `observer` follows the progress, and `control`
+    can stop the run and confirm its manual steps. A run that `control` stops is returned, with the status
+    "interrupted"; Ctrl-C and a fault are raised, once the station is safe.
+    """
+    return _start(check(plan, station, simulation=simulation), out, observer, report, control)
 
 
 def measure(
@@ -91,8 +99,13 @@ def measure(
     simulation: Mapping[str, Any] | None = None,
     observer: Observer | None = None,
     report: bool = True,
+    control: RunControl | None = None,
 ) -> Run:
-    """Run procedure objects as a plan. `calibration` is a method, or the file of a stored one."""
+    """Run procedure objects as a plan.
+
+    `calibration` is a method, or the file of a stored one. `keep_going` goes on with the next job when one fails.
+    The other arguments are those of `run`.
+    """
     where = Where("measure()")
     duts = {procedure.dut.name: procedure.dut for procedure in procedures}
     if any(procedure.dut != duts[procedure.dut.name] for procedure in procedures):
@@ -111,7 +124,7 @@ def measure(
     plan = where.validate(Plan, settings | {"duts": duts, "tests": tests})
     stations = [load_station(source, simulation) for source in _stations(station)]
     placed = [(procedure, Where(type(procedure).__name__, _folder_of(procedure))) for procedure in procedures]
-    return _start(prepare(plan, where, placed, stations, method), out, observer, report)
+    return _start(prepare(plan, where, placed, stations, method), out, observer, report, control)
 
 
 def _folder_of(procedure: Procedure) -> Path | None:
@@ -130,9 +143,11 @@ def report_writer(report: bool) -> ReportWriter | None:
     return write_reports
 
 
-def _start(schedule: Schedule, out: PathText | None, observer: Observer | None, report: bool) -> Run:
+def _start(
+    schedule: Schedule, out: PathText | None, observer: Observer | None, report: bool, control: RunControl | None
+) -> Run:
     path = runner.default_folder(schedule.name) if out is None else Path(out)
-    return runner.start_run(schedule, path, observer or Observer(), report_writer(report))
+    return runner.start_run(schedule, path, observer or Observer(), report_writer(report), control)
 
 
 def resume(
@@ -141,9 +156,10 @@ def resume(
     classes: Iterable[type[Acquisition]] = (),
     observer: Observer | None = None,
     report: bool = True,
+    control: RunControl | None = None,
 ) -> Run:
-    """Go on from the last reading. `classes` are procedures that cannot be imported by their name."""
-    return runner.resume_run(Path(folder), observer or Observer(), report_writer(report), classes)
+    """Go on with a stored run from its last reading. `classes` are procedures that cannot be imported by their name."""
+    return runner.resume_run(Path(folder), observer or Observer(), report_writer(report), classes, control)
 
 
 def load(folder: PathText) -> Run:

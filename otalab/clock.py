@@ -1,27 +1,49 @@
 """Chamber time. Every wait and deadline goes through a clock, so a simulation can skip the waiting."""
 
+import math
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_FIRST_POLL_S = 0.01
+_SLOWEST_POLL_S = 0.25
+_POLL_GROWTH = 1.5
+
+
+class RunStopped(KeyboardInterrupt):
+    """Unwinds a station's work, as Ctrl-C would, once the run has been asked to stop."""
 
 
 class Clock(ABC):
-    @abstractmethod
-    def now_s(self) -> float: ...
+    """The source of chamber time, and the only way to wait."""
 
     @abstractmethod
-    def sleep(self, duration_s: float) -> None: ...
+    def now_s(self) -> float:
+        """The time in seconds since an arbitrary start."""
+
+    @abstractmethod
+    def sleep(self, duration_s: float) -> None:
+        """Wait for this many seconds."""
 
     def settle(self, duration_s: float) -> None:
         """Wait for an axis to stop swaying. It is counted apart from the move."""
         self.sleep(duration_s)
 
+    @contextmanager
+    def unstoppable(self) -> Iterator[None]:
+        """Within the block, a request to stop the run does not cut a wait short."""
+        yield
+
     def wait_for(self, condition: Callable[[], bool], expected_s: float, timeout_s: float) -> bool:
-        """Sleep for the predicted time, then poll ever more slowly. False if the time-out passes."""
+        """Wait until a condition holds: sleep for the predicted time, then poll ever more slowly.
+
+        False if the time-out passes.
+        """
         deadline_s = self.now_s() + timeout_s
         self.sleep(expected_s)
-        pause_s = 0.01
+        pause_s = _FIRST_POLL_S
         while True:
             # Read the time first: a slow poll must not turn a finished operation into a time-out.
             expired = self.now_s() >= deadline_s
@@ -30,7 +52,7 @@ class Clock(ABC):
             if expired:
                 return False
             self.sleep(pause_s)
-            pause_s = min(pause_s * 1.5, 0.25)
+            pause_s = min(pause_s * _POLL_GROWTH, _SLOWEST_POLL_S)
 
 
 class RealClock(Clock):
@@ -65,13 +87,18 @@ class VirtualClock(Clock):
 
 
 class StoppableClock(Clock):
-    """Carries Ctrl-C to a station that runs in a thread: its next wait raises KeyboardInterrupt."""
+    """Carries a stop to a station from another thread: its next wait raises RunStopped, a KeyboardInterrupt.
+
+    It sleeps in slices, so that a long wait ends soon. `is_sliced=False` suits a virtual clock, whose waits take no
+    time, and whose sum of slices would round otherwise than one whole sleep.
+    """
 
     _SLICE_S = 0.25
 
-    def __init__(self, clock: Clock, stop: threading.Event) -> None:
+    def __init__(self, clock: Clock, stop: threading.Event, is_sliced: bool = True) -> None:
         self._clock = clock
         self._stop = stop
+        self._slice_s = self._SLICE_S if is_sliced else math.inf
 
     def now_s(self) -> float:
         return self._clock.now_s()
@@ -80,13 +107,21 @@ class StoppableClock(Clock):
         while not self._stop.is_set():
             if duration_s <= 0:
                 return
-            self._clock.sleep(min(duration_s, self._SLICE_S))
-            duration_s -= self._SLICE_S
-        raise KeyboardInterrupt
+            self._clock.sleep(min(duration_s, self._slice_s))
+            duration_s -= self._slice_s
+        raise RunStopped
+
+    @contextmanager
+    def unstoppable(self) -> Iterator[None]:
+        stop, self._stop = self._stop, threading.Event()
+        try:
+            yield
+        finally:
+            self._stop = stop
 
 
 class MotionClock(Clock):
-    """Given to whatever moves, to add up the time spent waiting for it."""
+    """The clock of whatever moves: it adds up the seconds spent waiting for motion and for settling."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock

@@ -5,6 +5,8 @@ from difflib import get_close_matches
 
 
 class OtalabError(Exception):
+    """The base of the errors that otalab raises for its user. `exit_status` is the command's."""
+
     exit_status = 3
 
 

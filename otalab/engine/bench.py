@@ -273,7 +273,7 @@ class Bench:
 
         Every one is tried, whatever the others do and however often Ctrl-C is pressed.
         """
-        with interrupts_ignored():
+        with interrupts_ignored(), self.clock.unstoppable():
             return [name for name in self._safety_order() if self._make_safe(name)]
 
     def _make_safe(self, name: str) -> bool:
@@ -346,10 +346,14 @@ def open_bench(
     folder: Path,
     elapsed_s: float = 0.0,
     stop: threading.Event | None = None,
+    is_alone: bool = False,
 ) -> Iterator[tuple[Bench, Simulation | None]]:
     """A bench that is not yet connected, and its simulation if any. It is left safe however the block ends."""
     with open_links(station, drivers, folder, folder / "transcript.log", elapsed_s) as links:
-        clock = links.clock if stop is None else StoppableClock(links.clock, stop)
+        clock = links.clock
+        if stop is not None:
+            # A lone simulated station keeps whole sleeps: slices would round its chamber times otherwise.
+            clock = StoppableClock(clock, stop, is_sliced=isinstance(clock, RealClock) or not is_alone)
         bench = Bench(station, drivers, links.resources, clock, links.transcript, observer)
         try:
             yield bench, links.simulation

@@ -1,4 +1,4 @@
-"""Starts and resumes runs: the locks, a sitting per station, and the summary however it ends."""
+"""Starts and resumes runs: the locks, the work of each station, and the summary however it ends."""
 
 import threading
 import traceback
@@ -9,8 +9,10 @@ from functools import partial
 from pathlib import Path
 
 from otalab._moved import keep_old_names
+from otalab.clock import RunStopped
 from otalab.errors import InputError, InstrumentError, OtalabError
 
+from .control import RunControl
 from .folder import LOCK, RunFolder
 from .interrupts import termination_as_interrupt
 from .locks import held, station_held
@@ -19,17 +21,28 @@ from .procedure import Acquisition
 from .publish import ReportWriter, write_result, write_summaries, write_truth
 from .run import Run
 from .schedule import Schedule, StationSchedule, file_name
-from .side_by_side import run_side_by_side
+from .side_by_side import run_alone, run_side_by_side
 from .station_runner import StationRunner, describe
 
 
 def default_folder(name: str) -> Path:
+    """A folder in `runs/` that does not exist yet, named by the time and the plan."""
     stem = f"{datetime.now():%Y%m%d-%H%M%S}-{file_name(name)}"
-    candidates = (Path("runs", stem if count == 1 else f"{stem}-{count}") for count in range(1, 10_000))
-    return next(path for path in candidates if not path.exists())
+    path, count = Path("runs", stem), 1
+    while path.exists():
+        count += 1
+        path = Path("runs", f"{stem}-{count}")
+    return path
 
 
-def start_run(schedule: Schedule, path: Path, observer: Observer, write_reports: ReportWriter | None) -> Run:
+def start_run(
+    schedule: Schedule,
+    path: Path,
+    observer: Observer,
+    write_reports: ReportWriter | None,
+    control: RunControl | None = None,
+) -> Run:
+    """Run a schedule in a new run folder."""
     RunFolder.require_unused(path)
     with _stations_held(schedule), ExitStack() as stack:
         try:
@@ -39,16 +52,21 @@ def start_run(schedule: Schedule, path: Path, observer: Observer, write_reports:
             folder = RunFolder.create(path, schedule)
         except OSError as error:
             raise InputError(f"{path}: cannot make the run folder: {error.strerror}") from None
-        return _execute(folder, schedule, observer, write_reports)
+        return _execute(folder, schedule, observer, write_reports, control)
 
 
 def resume_run(
-    path: Path, observer: Observer, write_reports: ReportWriter | None, classes: Iterable[type[Acquisition]] = ()
+    path: Path,
+    observer: Observer,
+    write_reports: ReportWriter | None,
+    classes: Iterable[type[Acquisition]] = (),
+    control: RunControl | None = None,
 ) -> Run:
+    """Go on with the run in a folder from its last reading."""
     folder = RunFolder(path)
     schedule = folder.schedule(classes)
     with _folder_held(path), _stations_held(schedule):
-        return _execute(folder, schedule, observer, write_reports)
+        return _execute(folder, schedule, observer, write_reports, control)
 
 
 @contextmanager
@@ -65,23 +83,24 @@ def _stations_held(schedule: Schedule) -> Iterator[None]:
         yield
 
 
-def _execute(folder: RunFolder, schedule: Schedule, observer: Observer, write_reports: ReportWriter | None) -> Run:
+def _execute(
+    folder: RunFolder,
+    schedule: Schedule,
+    observer: Observer,
+    write_reports: ReportWriter | None,
+    control: RunControl | None,
+) -> Run:
     logged = Logged(observer, folder.path / "run.log")
     try:
         with termination_as_interrupt():
             Run.note_ending(folder, "running")
             write_result(Run(folder))
-            if len(schedule.sites) == 1:
-                _sit(folder, schedule.sites[0], logged, None)
-            else:
-                run_side_by_side([(s.station.name, partial(_sit, folder, s)) for s in schedule.sites], logged)
+            _run_stations(folder, schedule, logged, control or RunControl(asks_observer=True))
+    except RunStopped as stop:
+        _end_early(folder, stop, logged, write_reports)
+        return Run(folder)
     except BaseException as error:
-        interrupted = not isinstance(error, Exception)
-        is_expected = interrupted or isinstance(error, OtalabError)
-        logged.log(("Interrupted" if interrupted else describe(error)) if is_expected else traceback.format_exc())
-        with suppress(OSError, OtalabError):  # the first error is the one to report
-            Run.note_ending(folder, *(("interrupted", None) if interrupted else ("failed", describe(error))))
-            write_summaries(Run(folder), write_reports)
+        _end_early(folder, error, logged, write_reports)
         raise
     Run.note_ending(folder, "complete")
     run = Run(folder)
@@ -93,7 +112,28 @@ def _execute(folder: RunFolder, schedule: Schedule, observer: Observer, write_re
     return run
 
 
-def _sit(folder: RunFolder, site: StationSchedule, observer: Logged, stop: threading.Event | None) -> None:
+def _end_early(folder: RunFolder, error: BaseException, logged: Logged, write_reports: ReportWriter | None) -> None:
+    """Log why the run did not finish, and write its status and what results it has."""
+    if isinstance(error, Exception):
+        status, reason = "failed", describe(error)
+        logged.log(reason if isinstance(error, OtalabError) else "".join(traceback.format_exception(error)))
+    else:
+        status, reason = "interrupted", None
+        logged.log("Interrupted")
+    with suppress(OSError, OtalabError):  # the first error is the one to report
+        Run.note_ending(folder, status, reason)
+        write_summaries(Run(folder), write_reports)
+
+
+def _run_stations(folder: RunFolder, schedule: Schedule, logged: Logged, control: RunControl) -> None:
+    work = [(site.station.name, partial(_run_station, folder, site)) for site in schedule.sites]
+    if len(work) == 1:
+        run_alone(*work[0], logged, control)
+    else:
+        run_side_by_side(work, logged, control)
+
+
+def _run_station(folder: RunFolder, site: StationSchedule, observer: Logged, stop: threading.Event) -> None:
     StationRunner(folder, site, observer, stop).run()
 
 

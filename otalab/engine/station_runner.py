@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from otalab.calibration import Calibration
+from otalab.clock import RunStopped
 from otalab.config.source import Where
 from otalab.errors import (
     InputError,
@@ -70,6 +71,7 @@ class StationRunner:
         pending = [job for job in site.jobs if not self._folder.job_result(job.id).exists()]
         if not pending and (site.jobs or self._folder.calibration_file(name).exists()):
             return
+        self._raise_if_stopped()
         passes = site.passes(pending)
         self._progress.add(site.jobs_time_s() - sum(each.estimate.duration_s for each in passes), done=True)
         self._progress.add(sum(each.estimate.duration_s for each in passes))
@@ -87,7 +89,13 @@ class StationRunner:
                 self._record("end")
 
     def _open_bench(self, folder: Path, elapsed_s: float) -> AbstractContextManager[tuple[Bench, Simulation | None]]:
-        return open_bench(self._station, self._site.drivers, self._activity, folder, elapsed_s, self._stop)
+        is_alone = len(self._folder.manifest["stations"]) == 1
+        return open_bench(self._station, self._site.drivers, self._activity, folder, elapsed_s, self._stop, is_alone)
+
+    def _raise_if_stopped(self) -> None:
+        """The bench's clock does this at every wait, but not every reading has one."""
+        if self._stop is not None and self._stop.is_set():
+            raise RunStopped
 
     def _connect(self, procedures: Sequence[Acquisition]) -> None:
         self._bench.connect(self._site.instruments(procedures))
@@ -197,6 +205,7 @@ class StationRunner:
         def on_reading(index: int, count: int) -> None:
             counts[index] = count
             follow(sum(counts))
+            self._raise_if_stopped()
 
         def attempt() -> None:
             recorders[:] = [
@@ -226,6 +235,7 @@ class StationRunner:
         return self._journal if path == self._journal.path else stack.enter_context(Journal(path, self._check_disk))
 
     def _run_pass(self, each: Pass, calibration: Calibration | None) -> None:
+        self._raise_if_stopped()
         self._observer.note(f"Measuring {each.title}")
         try:
             taken = self._acquire([(job.procedure, job.id) for job in each.jobs], each.title, each.estimate)

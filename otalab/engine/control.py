@@ -1,0 +1,124 @@
+"""Stops a run and confirms its manual steps, from any thread."""
+
+import threading
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from otalab.clock import RunStopped
+
+_POLL_S = 0.1  # on Windows, a wait without a time-out cannot be ended by Ctrl-C
+
+
+@dataclass(frozen=True)
+class Prompt:
+    """A manual step for which a station is waiting."""
+
+    id: str  # never used for another prompt
+    instruction: str
+    station: str
+
+
+class RunControl:
+    """Stops a run and confirms its manual steps, from any thread. Pass it to `run`, `measure` or `resume`.
+
+    A manual step waits until `answer` is called with its id. With `asks_observer`, it is put to the observer's `ask`
+    instead, which is how a run without a control of yours reaches the terminal. Then only that can confirm it, and
+    `stop` takes effect once it has returned.
+    """
+
+    def __init__(self, *, asks_observer: bool = False) -> None:
+        self._asks_observer = asks_observer
+        self._stop = threading.Event()
+        self._changed = threading.Condition()
+        self._waiting: dict[str, Prompt] = {}  # oldest first
+        self._failures: dict[str, Exception] = {}  # by prompt: why the observer could not confirm it
+
+    def stop(self) -> None:
+        """Ask the run to end, and return at once.
+
+        Each station stops at its next wait or reading and is made safe. The call that started the run then returns
+        it, with the status "interrupted". A control stays stopped, so resume with a new one.
+        """
+        with self._changed:
+            self._stop.set()
+            self._waiting.clear()
+            self._changed.notify_all()
+
+    @property
+    def is_stopped(self) -> bool:
+        """Whether the run has been asked to end."""
+        return self._stop.is_set()
+
+    @property
+    def prompts(self) -> list[Prompt]:
+        """The manual steps that are waiting, oldest first. Each station has at most one."""
+        with self._changed:
+            return list(self._waiting.values())
+
+    @property
+    def prompt(self) -> Prompt | None:
+        """The manual step that has waited longest, if any."""
+        return next(iter(self.prompts), None)
+
+    def wait_for_prompt(self, timeout_s: float) -> Prompt | None:
+        """`prompt`, as soon as there is one. None if the time passes first, or the run is stopped."""
+        with self._changed:
+            self._changed.wait_for(lambda: self._waiting or self.is_stopped, timeout_s)
+            return self.prompt
+
+    def answer(self, prompt_id: str) -> bool:
+        """Confirm a manual step. False, and nothing happens, if that step is no longer waiting to be confirmed."""
+        return not self._asks_observer and self._release(prompt_id)
+
+    def _release(self, prompt_id: str, failure: Exception | None = None) -> bool:
+        with self._changed:
+            if self._waiting.pop(prompt_id, None) is None:
+                return False
+            if failure is not None:
+                self._failures[prompt_id] = failure
+            self._changed.notify_all()
+            return True
+
+
+class Controlled:
+    """The engine's side of a `RunControl`."""
+
+    def __init__(self, control: RunControl) -> None:
+        self.control = control
+        self.stop = control._stop
+        self.asks_observer = control._asks_observer
+
+    def raise_if_stopped(self) -> None:
+        """Raise RunStopped if the run has been asked to end."""
+        if self.stop.is_set():
+            raise RunStopped
+
+    @contextmanager
+    def waiting(self, instruction: str, station: str) -> Iterator[Prompt]:
+        """Post a prompt. Leaving the block waits for its answer, and raises RunStopped if a stop comes instead."""
+        control, prompt = self.control, Prompt(uuid.uuid4().hex, instruction, station)
+        try:
+            with control._changed:
+                self.raise_if_stopped()
+                control._waiting[prompt.id] = prompt
+                control._changed.notify_all()
+            yield prompt
+            with control._changed:
+                while prompt.id in control._waiting:
+                    control._changed.wait(_POLL_S)
+        finally:
+            control._release(prompt.id)
+        self.raise_if_stopped()
+        if failure := control._failures.pop(prompt.id, None):
+            raise failure
+
+    def put_to(self, ask: Callable[[str], None], prompt: Prompt, text: str) -> None:
+        """Have an observer's `ask` answer a prompt. If it fails, the station that is waiting gets the error."""
+        try:
+            ask(text)
+        except Exception as error:
+            self.control._release(prompt.id, error)
+        else:
+            self.control._release(prompt.id)
