@@ -13,10 +13,14 @@ from .stored import FORMAT, replacing
 
 
 def pattern_columns(pattern: Pattern, name: str | None = None, unit: str | None = None) -> dict[str, FloatArray]:
-    """A row for each direction, by heading. `name` and `unit` stand in for the pattern's own."""
+    """A pattern as columns by heading, with a row for each direction: θ and φ in degrees, then the levels.
+
+    `name` and `unit` stand in for the pattern's own in the headings.
+    """
     theta_deg, phi_deg = np.meshgrid(pattern.theta_deg, pattern.phi_deg, indexing="ij")
-    levels_db = {"theta": pattern.theta_pol_db, "phi": pattern.phi_pol_db}
-    if not pattern.has_polarisations:
+    if pattern.has_polarisations:
+        levels_db = {"theta": pattern.theta_pol_db, "phi": pattern.phi_pol_db}
+    else:
         levels_db = {"total": pattern.total_db()}
     name, unit = name or pattern.kind, (unit or pattern.unit).lower()
     columns = {"theta_deg": theta_deg, "phi_deg": phi_deg}
@@ -25,6 +29,7 @@ def pattern_columns(pattern: Pattern, name: str | None = None, unit: str | None 
 
 
 def write_pattern(path: Path, pattern: Pattern) -> None:
+    """Write a pattern as CSV, with its frequency in a comment. Phases are not kept."""
     columns = pattern_columns(pattern)
     layout = ",".join(["%.10g"] * 2 + ["%.5f"] * (len(columns) - 2)) + "\n"
     with replacing(path) as file:
@@ -34,11 +39,12 @@ def write_pattern(path: Path, pattern: Pattern) -> None:
         if pattern.is_envelope:
             file.write(f"# {ENVELOPE_COMMENT}\n")
         file.write(",".join(columns) + "\n")
-        file.writelines(layout % row for row in zip(*(values.tolist() for values in columns.values()), strict=True))
+        rows = zip(*(values.tolist() for values in columns.values()), strict=True)
+        file.writelines(layout % row for row in rows)
 
 
 def read_pattern(path: Path) -> Pattern:
-    """A table that holds one whole sphere. `patterns.read_patterns` reads any file."""
+    """The pattern of a table that holds one whole sphere. `patterns.read_patterns` reads any file."""
     patterns = [pattern for sheet in read_sheets(path) for pattern in read_rows(sheet)]
     if not patterns:
         raise InputError(f"{path}:1: found no heading row with the columns theta_deg and phi_deg")

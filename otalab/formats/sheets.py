@@ -3,10 +3,12 @@
 import io
 import warnings
 import zipfile
-from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from otalab.errors import InputError
 
@@ -18,6 +20,8 @@ MAX_LINE_CHARACTERS = 1_000_000
 MAX_CELLS = 30_000_000
 _LOOKALIKES = {**dict.fromkeys("−–‐‑", "-"), **dict.fromkeys("\xa0\u202f\u2009", " "), "\u200b": "", "\ufeff": ""}
 _LOOKALIKES |= dict(zip("０１２３４５６７８９．－", "0123456789.-", strict=True))
+_XLSX_SIGNATURE = b"PK\x03\x04"
+_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
@@ -32,28 +36,37 @@ class Sheet:
         return f"{self.path}[{self.name}]" if self.name else str(self.path)
 
     def error(self, line: int, message: str) -> InputError:
+        """An error to raise, which names this sheet and the line."""
         return InputError(f"{self}:{line}: {message}")
 
 
+def first_where(mask: NDArray[np.bool_]) -> int | None:
+    """The index of the first true value, or None: the row that an error is to name."""
+    return int(mask.argmax()) if mask.any() else None
+
+
 def read_sheets(path: Path) -> list[Sheet]:
-    """Told apart by content. Typographic minus signs and spaces become plain ones."""
+    """A text file as one sheet, or each visible sheet of a workbook.
+
+    The two are told apart by content. Typographic minus signs and spaces become plain ones.
+    """
     data = read_bytes(path, MAX_TABLE_BYTES)
-    if data.startswith(b"PK\x03\x04"):
+    if data.startswith(_XLSX_SIGNATURE):
         return _read_workbook(path, data)
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
+    if data.startswith(_OLD_EXCEL_SIGNATURE):
         raise InputError(f"{path}: an old or encrypted Excel file; save it as plain xlsx or as CSV")
-    text = _plain(decode(path, data))
+    text = _without_lookalikes(decode(path, data))
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{path}: more than the limit of {MAX_LINES:,} lines")
     sheet = Sheet(path, text.split("\n"))
-    if len(longest := max(sheet.lines, key=len)) > MAX_LINE_CHARACTERS:
-        raise sheet.error(
-            sheet.lines.index(longest) + 1, f"longer than the limit of {MAX_LINE_CHARACTERS:,} characters"
-        )
+    longest = max(sheet.lines, key=len)
+    if len(longest) > MAX_LINE_CHARACTERS:
+        line = sheet.lines.index(longest) + 1
+        raise sheet.error(line, f"longer than the limit of {MAX_LINE_CHARACTERS:,} characters")
     return [sheet]
 
 
-def _plain(text: str) -> str:
+def _without_lookalikes(text: str) -> str:
     if not text.isascii():
         for lookalike, plain in _LOOKALIKES.items():
             text = text.replace(lookalike, plain)
@@ -70,14 +83,15 @@ def _read_workbook(path: Path, data: bytes) -> list[Sheet]:
             warnings.simplefilter("ignore")  # about styles and extensions, which hold no values
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             pages = [page for page in book.worksheets if page.sheet_state == "visible"]
-            return [Sheet(path, _lines(path, page), page.title if len(pages) > 1 else None) for page in pages]
+            return [Sheet(path, _worksheet_lines(path, page), page.title if len(pages) > 1 else None) for page in pages]
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML readers raise
         raise InputError(f"{path}: not a readable xlsx workbook ({error}); save it as xlsx or CSV") from None
 
 
-def _lines(path: Path, page: Any) -> list[str]:
+def _worksheet_lines(path: Path, page: Any) -> list[str]:
+    """A line for each row, with tabs between the cells. Rows that are not empty are padded to one width."""
     page.reset_dimensions()  # some programs state them wrongly
     rows: list[tuple[str, int]] = []
     cells = 0
@@ -85,20 +99,18 @@ def _lines(path: Path, page: Any) -> list[str]:
         cells += len(row) + 1
         if cells > MAX_CELLS or len(rows) > MAX_LINES:
             raise InputError(f"{path}: more than the limit of {MAX_CELLS:,} cells")
-        rows.append((_joined(row), len(row)))
-    width = min(max((count for _, count in rows), default=0), MAX_CELLS // max(len(rows), 1))
-    return [line and line + "\t" * (width - count) for line, count in rows]
+        rows.append(("\t".join(map(_cell_text, row)), len(row)))
+    widest = max((count for _, count in rows), default=0)
+    width = min(widest, MAX_CELLS // max(len(rows), 1))
+    return [line + "\t" * (width - count) if line else "" for line, count in rows]
 
 
-def _joined(row: Iterable[Any]) -> str:
-    texts = []
-    for cell in row:
-        value = cell.value
-        if isinstance(value, str):
-            text = " ".join(_plain(value).split())
-            texts.append('"' + text.replace('"', '""') + '"' if '"' in text else text)
-        elif isinstance(value, int | float) and "%" in (cell.number_format or ""):
-            texts.append(f"{value * 100:.15g} %")  # as it is shown
-        else:
-            texts.append("" if value is None else str(value))
-    return "\t".join(texts)
+def _cell_text(cell: Any) -> str:
+    """A workbook's cell as a CSV file would hold it."""
+    value = cell.value
+    if isinstance(value, str):
+        text = " ".join(_without_lookalikes(value).split())
+        return '"' + text.replace('"', '""') + '"' if '"' in text else text
+    if isinstance(value, int | float) and "%" in (cell.number_format or ""):
+        return f"{value * 100:.15g} %"  # as it is shown
+    return "" if value is None else str(value)

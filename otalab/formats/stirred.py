@@ -12,6 +12,7 @@ from otalab.errors import InputError
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.units import format_frequency
 
+from .sheets import first_where
 from .table import Table, read_table
 from .touchstone import read_touchstone
 
@@ -21,11 +22,15 @@ _POSITION = re.compile(r"(stirrer|paddle|tuner)(_(angle|position|step))?(_deg|_d
 _FREQUENCY = re.compile(r"(?:frequency|freq|f)(?:_(hz|khz|mhz|ghz))?")
 _FIELD = re.compile(r"e_?([xyz])(?:_(v_per_m|v_m))?")
 _ANY_FIELD = re.compile(r"e_?[xyz](_.*)?")
-_HZ = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_HZ_PER_UNIT = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_LOWEST_FREQUENCY_HZ = 1e6  # below it, the heading most likely lacks its unit
+_MAX_NUMBER = 1e15
 
 
 @dataclass(frozen=True)
 class Sweeps:
+    """A VNA's complex S21 at each stirrer position, and its S11 and S22 averaged over the positions."""
+
     frequencies_hz: FloatArray
     s21: NDArray[np.complex64]  # [position, frequency]
     mean_reflections: ComplexArray  # [port, frequency]
@@ -33,26 +38,29 @@ class Sweeps:
 
 @dataclass(frozen=True)
 class ProbeReadings:
+    """A field probe's magnitudes in V/m at each stirrer position and frequency."""
+
     frequencies_hz: FloatArray
     fields_v_per_m: dict[str, FloatArray]  # for each axis, [position, frequency]
 
 
 def sweep_files(folder: Path) -> list[Path]:
-    """In stirring order, which is that of the numbers in their names: 2 before 10, and 7.2 before 7.25."""
-
-    def order(path: Path) -> list[tuple[float, str]]:
-        parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", path.stem.lower())
-        return [(float(part), "") if number % 2 else (0.0, part) for number, part in enumerate(parts)]
-
+    """The folder's .s2p files in stirring order, which is that of the numbers in their names."""
     try:
         files = [path for path in folder.iterdir() if path.suffix.lower() == ".s2p" and not path.name.startswith(".")]
     except OSError as error:
         raise InputError(f"{folder}: cannot be read: {error.strerror}") from None
-    return sorted(sorted(files), key=order)
+    return sorted(files, key=lambda path: (_numeric_order(path.stem), path))
+
+
+def _numeric_order(name: str) -> list[tuple[float, str]]:
+    """A sort key that puts 2 before 10, and 7.2 before 7.25."""
+    parts = re.split(r"([0-9]+(?:\.[0-9]+)?)", name.lower())  # text and numbers in turn
+    return [(float(part), "") if index % 2 else (0.0, part) for index, part in enumerate(parts)]
 
 
 def read_sweeps(folder: Path) -> Sweeps:
-    """One two-port file for each stirrer position."""
+    """The sweeps of a folder that has one two-port Touchstone file for each stirrer position."""
     files = sweep_files(folder)
     if len(files) < MIN_POSITIONS:
         raise InputError(
@@ -67,7 +75,7 @@ def read_sweeps(folder: Path) -> Sweeps:
         sweep = read_touchstone(path)
         if sweep.s.shape[1:] != (2, 2):
             raise InputError(f"{path}: not a two-port sweep")
-        if sweep.s.shape[0] != frequencies_hz.size or not np.allclose(sweep.frequencies_hz, frequencies_hz, 1e-9, 1):
+        if not _same_frequencies(sweep.frequencies_hz, frequencies_hz):
             raise InputError(f"{path}: its frequencies are not those of {files[0].name}")
         if not sweep.s[:, 1, 0].any():
             raise InputError(f"{path}: S21 is zero throughout; was it measured?")
@@ -76,56 +84,75 @@ def read_sweeps(folder: Path) -> Sweeps:
     return Sweeps(frequencies_hz, s21, reflections)
 
 
+def _same_frequencies(these_hz: FloatArray, those_hz: FloatArray) -> bool:
+    return these_hz.size == those_hz.size and np.allclose(these_hz, those_hz, rtol=1e-9, atol=1)
+
+
 def has_probe_headings(headings: Sequence[str]) -> bool:
-    return all(any(map(kind.fullmatch, headings)) for kind in (_POSITION, _ANY_FIELD))
+    """Whether normalised headings name a stirrer position and a field component."""
+    return any(map(_POSITION.fullmatch, headings)) and any(map(_ANY_FIELD.fullmatch, headings))
 
 
 def read_probe_readings(path: Path) -> ProbeReadings:
-    """A row for each stirrer position and frequency, in any order; the positions are taken in rising order."""
+    """The fields of a table with a row for each stirrer position and frequency.
+
+    Rows may be in any order; the positions are taken in rising order.
+    """
     table = read_table(path, has_probe_headings)
-    position = _only(table, _POSITION, "the stirrer's position")
-    positions, at_position = np.unique(_finite(table, position), return_inverse=True)
-    frequencies_hz, at_frequency = np.unique(_frequencies_hz(table), return_inverse=True)
-    cells = at_position * frequencies_hz.size + at_frequency
-    present, first_rows = np.unique(cells, return_index=True)
-    for row in np.setdiff1d(np.arange(cells.size), first_rows)[:1].tolist():
-        raise table.error(row, "this stirrer position and frequency are listed twice")
-    if present.size < positions.size * frequencies_hz.size:
-        missing = int(np.argmax(np.append(present, -1) != np.arange(present.size + 1)))
-        at, hz = positions[missing // frequencies_hz.size], frequencies_hz[missing % frequencies_hz.size]
-        raise table.heading_error(f"there is no row for {position} {at:g} at {format_frequency(hz)}")
-    if positions.size < MIN_POSITIONS:
-        raise table.heading_error(f"{positions.size} stirrer positions; statistics need {MIN_POSITIONS} or more")
-    fields = {}
+    frequencies_hz, rows = _rows_by_position(table)
+    fields_v_per_m = {}
     for heading in filter(_ANY_FIELD.fullmatch, table.headings):
         if (match := _FIELD.fullmatch(heading)) is None:
             raise table.heading_error(f"{heading} is not in V/m; convert it, and call it {heading[:2]}_v_per_m")
-        if match[1] in fields:
-            raise table.heading_error(f"two columns hold the field along {match[1]}")
-        values = _finite(table, heading)
-        for row in np.flatnonzero(values < 0)[:1].tolist():
+        axis = match[1]
+        if axis in fields_v_per_m:
+            raise table.heading_error(f"two columns hold the field along {axis}")
+        values = _finite_numbers(table, heading)
+        if (row := first_where(values < 0)) is not None:
             raise table.error(row, f"{heading} is negative; it must be a magnitude in V/m, not in dB")
-        fields[match[1]] = values[first_rows].reshape(positions.size, frequencies_hz.size)
-    return ProbeReadings(frequencies_hz, dict(sorted(fields.items())))
+        fields_v_per_m[axis] = values[rows]
+    return ProbeReadings(frequencies_hz, dict(sorted(fields_v_per_m.items())))
 
 
-def _only(table: Table, kind: re.Pattern[str], what: str) -> str:
+def _rows_by_position(table: Table) -> tuple[FloatArray, NDArray[np.intp]]:
+    """The frequencies in Hz, and the table's row for each [position, frequency]. Each must have just one."""
+    heading = _only_heading(table, _POSITION, "the stirrer's position")
+    positions, at_position = np.unique(_finite_numbers(table, heading), return_inverse=True)
+    frequencies_hz, at_frequency = np.unique(_frequencies_hz(table), return_inverse=True)
+    cells = at_position * frequencies_hz.size + at_frequency
+    present, first_rows = np.unique(cells, return_index=True)
+    repeats = np.setdiff1d(np.arange(cells.size), first_rows)
+    if repeats.size:
+        raise table.error(int(repeats[0]), "this stirrer position and frequency are listed twice")
+    if present.size < positions.size * frequencies_hz.size:
+        gap = first_where(present != np.arange(present.size))
+        position, frequency = divmod(present.size if gap is None else gap, frequencies_hz.size)
+        raise table.heading_error(
+            f"there is no row for {heading} {positions[position]:g} at {format_frequency(frequencies_hz[frequency])}"
+        )
+    if positions.size < MIN_POSITIONS:
+        raise table.heading_error(f"{positions.size} stirrer positions; statistics need {MIN_POSITIONS} or more")
+    return frequencies_hz, first_rows.reshape(positions.size, frequencies_hz.size)
+
+
+def _only_heading(table: Table, kind: re.Pattern[str], what: str) -> str:
     headings = list(filter(kind.fullmatch, table.headings))
     if len(headings) != 1:
         raise table.heading_error(f"one column must hold {what}, but {len(headings)} do")
     return headings[0]
 
 
-def _finite(table: Table, heading: str) -> FloatArray:
+def _finite_numbers(table: Table, heading: str) -> FloatArray:
     values = table.numbers(heading)
-    for row in np.flatnonzero(~(np.abs(values) < 1e15))[:1].tolist():
+    if (row := first_where(np.abs(values) >= _MAX_NUMBER)) is not None:
         raise table.error(row, f"{heading} is too large")
     return values
 
 
 def _frequencies_hz(table: Table) -> FloatArray:
-    heading = _only(table, _FREQUENCY, "the frequency, such as frequency_hz")
-    frequencies_hz = np.round(_finite(table, heading) * _HZ[heading.partition("_")[2] or "hz"])
-    for row in np.flatnonzero(frequencies_hz < 1e6)[:1].tolist():
+    heading = _only_heading(table, _FREQUENCY, "the frequency, such as frequency_hz")
+    unit = heading.partition("_")[2] or "hz"
+    frequencies_hz = np.round(_finite_numbers(table, heading) * _HZ_PER_UNIT[unit])
+    if (row := first_where(frequencies_hz < _LOWEST_FREQUENCY_HZ)) is not None:
         raise table.error(row, f"{frequencies_hz[row]:g} Hz is too low; name the unit in the heading, as frequency_mhz")
     return np.asarray(frequencies_hz, dtype=float)

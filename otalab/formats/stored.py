@@ -1,4 +1,4 @@
-"""The JSON files that otalab stores: versioned, and replaced in one step so a crash cannot tear them."""
+"""Writes a file in one step, so that a crash cannot tear it, and reads and writes otalab's versioned JSON files."""
 
 import json
 import os
@@ -42,7 +42,10 @@ def replacing(path: Path, encoding: str = "utf-8") -> Iterator[TextIO]:
 
 
 def write_stored(path: Path, content: Mapping[str, Any]) -> None:
-    """Lists get a line per item. An iterator is written as a list without being held in memory."""
+    """Write a JSON file that begins with the format's version.
+
+    Lists get a line per item. An iterator is written as a list without being held in memory.
+    """
     with replacing(path) as file:
         file.write(f'{{\n "format": {FORMAT}')
         for key, value in content.items():
@@ -58,6 +61,7 @@ def write_stored(path: Path, content: Mapping[str, Any]) -> None:
 
 
 def read_json(path: Path) -> Any:
+    """The content of any JSON file. Raises InputError if it is not valid."""
     try:
         return json.loads(read_text(path, _MAX_BYTES))
     except json.JSONDecodeError as error:
@@ -67,12 +71,14 @@ def read_json(path: Path) -> Any:
 
 
 def read_stored(path: Path) -> dict[str, Any]:
+    """The content of a file that `write_stored` wrote, without its `format` key."""
     content = read_json(path)
     check_format(path, content)
     return {key: value for key, value in content.items() if key != "format"}
 
 
 def check_format(path: Path, header: object) -> None:
+    """Raise InputError unless the header's `format` is a version that this release reads."""
     version = header.get("format") if isinstance(header, dict) else None
     if not isinstance(version, int):
         raise InputError(f"{path}: not an otalab file: it has no format version")

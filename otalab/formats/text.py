@@ -12,6 +12,8 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_MIN_READ_BYTES = 2**16
+_DOS_END_OF_FILE = "\x1a"
 
 
 def read_text(path: Path, max_bytes: int) -> str:
@@ -20,12 +22,16 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
+    """The file's content. Raises InputError if it cannot be read or is larger than `max_bytes`."""
     try:
         size = path.stat().st_size
         with path.open("rb") as file:
             data = b""
             # A pipe has no size. One read of the limit would reserve that much memory for any file.
-            while max(size, len(data)) <= max_bytes and (piece := file.read(max(2**16, size, len(data)))):
+            while max(size, len(data)) <= max_bytes:
+                piece = file.read(max(_MIN_READ_BYTES, size, len(data)))
+                if not piece:
+                    break
                 data += piece
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
@@ -35,6 +41,7 @@ def read_bytes(path: Path, max_bytes: int) -> bytes:
 
 
 def decode(path: Path, data: bytes) -> str:
+    """The bytes of the file at `path` as text with LF line ends. Raises InputError if they are not text."""
     for encoding in _encodings(data):
         try:
             text = data.decode(encoding)
@@ -42,11 +49,17 @@ def decode(path: Path, data: bytes) -> str:
             continue
         if "\0" not in text:
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-            return text.lstrip("\ufeff").rstrip("\x1a")
+            return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
     raise InputError(f"{path}: not a text file; save it as UTF-8 text")
 
 
+def ascii_line(text: str) -> str:
+    """The text on one line, with `?` for each character that ASCII lacks."""
+    return " ".join(text.split()).encode("ascii", "replace").decode()
+
+
 def _encodings(data: bytes) -> tuple[str, ...]:
+    """The encodings to try, in order."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return (encoding,)

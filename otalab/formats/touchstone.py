@@ -14,37 +14,51 @@ from otalab.pattern import ComplexArray, FloatArray
 
 from .sheets import Sheet, read_sheets
 from .stored import FORMAT, replacing
+from .text import ascii_line
 
 MAX_PORTS = 64
 _OPTIONS = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))  # each default first
 _OPTION_LINE = re.compile(r"#(\s*\b([kmg]?hz|[syzgh]|ma|db|ri|r\s*\d[\d.,e+]*)\b)*\s*", re.I)
-_NOISE_VALUES = 5
+_OPTION_LINE_WITHIN = 2000  # lines
+_NOISE_VALUES = 5  # in each row of the noise figures that may follow a two-port's S-parameters
+
+_Rows = list[tuple[int, list[float]]]  # each row's line in the file, and its numbers
 
 
 @dataclass(frozen=True, eq=False)
 class Touchstone:
-    """`s` is indexed [frequency, to, from], so S21 is `s[:, 1, 0]`. Frequencies rise."""
+    """A network's complex S-parameters, in rising frequency.
+
+    `s` is indexed [frequency, to, from], so S21 is `s[:, 1, 0]`.
+    """
 
     frequencies_hz: FloatArray
     s: ComplexArray
 
 
 def is_touchstone(sheet: Sheet) -> bool:
-    options = (line.partition("!")[0].strip() for line in sheet.lines[:2000])
+    """Whether the sheet has an option line, such as `# MHz S DB R 50`."""
+    options = (line.partition("!")[0].strip() for line in sheet.lines[:_OPTION_LINE_WITHIN])
     return any(len(line) > 1 and _OPTION_LINE.fullmatch(line) for line in options)
 
 
 def read_touchstone(path: Path) -> Touchstone:
+    """The S-parameters of a Touchstone file of version 1 or 2."""
     return parse_touchstone(read_sheets(path)[0])
 
 
 def parse_touchstone(sheet: Sheet) -> Touchstone:
+    """The S-parameters of a Touchstone file that has been read as a sheet."""
     from skrf.io.touchstone import Touchstone as Parser  # slow to import
 
     lines, rows = _cleaned(sheet)
     text = io.StringIO("\n".join(lines) + "\n")
-    is_version_2 = lines[0].lower().startswith("[version]")
-    text.name = "cleaned.ts" if is_version_2 else f"cleaned.s{_checked_ports(sheet, rows)}p"
+    if lines[0].lower().startswith("[version]"):
+        text.name = "cleaned.ts"
+    else:  # version 1 has the number of ports only in the file's name
+        ports = _port_count(sheet, rows)
+        _check_rows(sheet, rows, ports)
+        text.name = f"cleaned.s{ports}p"
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -58,22 +72,20 @@ def parse_touchstone(sheet: Sheet) -> Touchstone:
     return Touchstone(np.round(frequencies_hz, 3), np.asarray(s, dtype=complex))  # 1.001 GHz is whole hertz
 
 
-def _cleaned(sheet: Sheet) -> tuple[list[str], list[tuple[int, list[float]]]]:
-    """The lines without titles and comments and with decimal points; and each row's line and numbers."""
+def _cleaned(sheet: Sheet) -> tuple[list[str], _Rows]:
+    """The lines as the parser needs them, without titles, comments and decimal commas, and the rows of numbers."""
     lines: list[str] = []
-    rows: list[tuple[int, list[float]]] = []
+    rows: _Rows = []
     has_options = False
     for number, whole in enumerate(sheet.lines, start=1):
         line = whole.partition("!")[0].strip(' \t;"')
         if line.startswith("["):
             if line.lower().startswith("[number of ports]") and not _is_port_count(line.partition("]")[2]):
                 raise sheet.error(number, f"the number of ports must be 1 to {MAX_PORTS}")
-            lines += [line] if has_options or line.lower().startswith("[version]") else []
+            if has_options or line.lower().startswith("[version]"):
+                lines.append(line)
         elif not has_options and _OPTION_LINE.fullmatch(line) and (len(line) > 1 or not is_touchstone(sheet)):
-            words = re.findall(r"[a-z]+", line.lower())
-            options = [next((word for word in words if word in choices), choices[0]) for choices in _OPTIONS]
-            ohms = re.search(r"r\s*(\d\S*)", line.lower().replace(",", "."))
-            lines.append(f"# {' '.join(options)} r {ohms[1] if ohms else 50}")
+            lines.append(_full_option_line(line))
             has_options = True
         elif has_options and line and not line.startswith("#"):
             cells = re.sub(r",\s|;", " ", line).replace(",", ".").split()
@@ -89,39 +101,65 @@ def _cleaned(sheet: Sheet) -> tuple[list[str], list[tuple[int, list[float]]]]:
     return lines, rows
 
 
+def _full_option_line(line: str) -> str:
+    """The option line with every option, defaults included, in the standard's order."""
+    words = re.findall(r"[a-z]+", line.lower())
+    options = [next((word for word in words if word in choices), choices[0]) for choices in _OPTIONS]
+    ohms = re.search(r"r\s*(\d\S*)", line.lower().replace(",", "."))
+    return f"# {' '.join(options)} r {ohms[1] if ohms else 50}"
+
+
 def _is_port_count(text: str) -> bool:
     return text.strip().isdecimal() and len(text) < 20 and 1 <= int(text) <= MAX_PORTS
 
 
-def _checked_ports(sheet: Sheet, rows: list[tuple[int, list[float]]]) -> int:
-    """From the first frequency's values: only its first line has an odd number of them."""
-    following = next((index for index, (_, row) in enumerate(rows) if index and len(row) % 2), len(rows))
-    named = re.fullmatch(r"\.s(\d\d?)p", sheet.path.suffix, re.I)
-    ports = int(named[1]) if named else round((sum(len(row) for _, row in rows[:following]) // 2) ** 0.5)
+def _port_count(sheet: Sheet, rows: _Rows) -> int:
+    """The number of ports, from the file's suffix or else from how many values the first frequency has."""
+    if named := re.fullmatch(r"\.s(\d\d?)p", sheet.path.suffix, re.I):
+        ports = int(named[1])
+    else:
+        values = len(rows[0][1])
+        for _, row in rows[1:]:
+            if _has_frequency(row):
+                break
+            values += len(row)
+        ports = round((values // 2) ** 0.5)
     if not 1 <= ports <= MAX_PORTS:
         raise sheet.error(rows[0][0], f"the number of ports must be 1 to {MAX_PORTS}")
-    wanted, held, last_frequency = 1 + 2 * ports**2, 0, -1.0
-    for index, (number, row) in enumerate(rows):
-        if held == 0:
-            if row[0] < last_frequency and ports == 2 and all(len(r) == _NOISE_VALUES for _, r in rows[index:]):
-                break
-            if row[0] <= last_frequency:
-                raise sheet.error(number, "the frequencies must rise")
-            last_frequency = row[0]
-        starts, held = held == 0, held + len(row)
-        ends = index + 1 == len(rows) or len(rows[index + 1][1]) % 2 == 1
-        if held > wanted or (ends and held < wanted) or starts != len(row) % 2:
-            raise sheet.error(number, f"a {ports}-port file has {wanted} values for each frequency, not {held}")
-        held %= wanted
     return ports
 
 
+def _has_frequency(row: list[float]) -> bool:
+    """Values come in pairs, so only a row that starts with its frequency has an odd number of them."""
+    return len(row) % 2 == 1
+
+
+def _check_rows(sheet: Sheet, rows: _Rows, ports: int) -> None:
+    """Raise InputError unless the frequencies rise and each has all its values, on however many lines."""
+    wanted = 1 + 2 * ports**2
+    held = 0
+    last_frequency = -1.0
+    for index, (number, row) in enumerate(rows):
+        starts = held == 0
+        if starts:
+            if row[0] < last_frequency and ports == 2 and all(len(rest) == _NOISE_VALUES for _, rest in rows[index:]):
+                return
+            if row[0] <= last_frequency:
+                raise sheet.error(number, "the frequencies must rise")
+            last_frequency = row[0]
+        held += len(row)
+        ends = index + 1 == len(rows) or _has_frequency(rows[index + 1][1])
+        if held > wanted or (ends and held < wanted) or starts != _has_frequency(row):
+            raise sheet.error(number, f"a {ports}-port file has {wanted} values for each frequency, not {held}")
+        held %= wanted
+
+
 def write_touchstone(path: Path, network: Touchstone, comments: Iterable[str] = ()) -> None:
-    """One or two ports, version 1, with every digit."""
+    """Write a one-port or two-port network as a Touchstone file of version 1, with every digit."""
     with replacing(path) as file:
         for comment in (f"otalab format {FORMAT}", *comments):
             # The colon keeps a comment from being read as a keyword, such as `! Port`.
-            file.write(f"!: {' '.join(comment.split()).encode('ascii', 'replace').decode()}\n")
+            file.write(f"!: {ascii_line(comment)}\n")
         file.write("# Hz S RI R 50\n")
         for frequency_hz, matrix in zip(network.frequencies_hz.tolist(), network.s, strict=True):
             values = " ".join(f"{value.real!r} {value.imag!r}" for value in matrix.T.ravel().tolist())

@@ -19,13 +19,22 @@ from .ticra import read_cuts, read_modes
 
 # Each gives nothing for a file that is not its own. The general ones come last.
 _READERS = (
-    *(read_trx, read_satenv_matrix, read_cst_source, read_feko, read_nec, read_msi),
-    *(read_modes, read_cuts, read_hfss, read_matrices, read_rows),
+    read_trx,
+    read_satenv_matrix,
+    read_cst_source,
+    read_feko,
+    read_nec,
+    read_msi,
+    read_modes,
+    read_cuts,
+    read_hfss,
+    read_matrices,
+    read_rows,
 )
 
 
 def read_patterns(path: Path) -> list[FilePattern]:
-    """In rising frequency. Those that nothing else tells apart are labelled with their sheet or place."""
+    """Every pattern in a file of any known format, in rising frequency. Raises InputError if there is none."""
     sheets = read_sheets(path)
     found = [(sheet, pattern) for sheet in sheets for pattern in _read_sheet(sheet)]
     if not found:
@@ -37,29 +46,36 @@ def read_patterns(path: Path) -> list[FilePattern]:
             f"{path}:1: not a pattern file that otalab knows: found no heading row with theta and phi "
             "(or azimuth and elevation), and it is not from MVG, EMQuest, CST, HFSS, FEKO, GRASP, NEC or MSI"
         )
-    alike = Counter((pattern.quantity, pattern.frequency_hz) for _, pattern in found)
-    per_sheet = Counter((sheet.name, pattern.quantity, pattern.frequency_hz) for sheet, pattern in found)
+    return sorted(_labelled(found), key=lambda pattern: pattern.frequency_hz or 0)
+
+
+def _labelled(found: list[tuple[Sheet, FilePattern]]) -> list[FilePattern]:
+    """The patterns. Those that share a quantity and a frequency are labelled with their sheet, or else their place."""
+    in_file = Counter((pattern.quantity, pattern.frequency_hz) for _, pattern in found)
+    in_sheet = Counter((sheet.name, pattern.quantity, pattern.frequency_hz) for sheet, pattern in found)
     patterns = []
     for place, (sheet, pattern) in enumerate(found, start=1):
-        labels = {}
-        if sheet.name and per_sheet[sheet.name, pattern.quantity, pattern.frequency_hz] == 1:
-            labels = {"sheet": sheet.name}
-        patterns.append(
-            replace(pattern, labels=labels or {"block": f"block {place}"})
-            if alike[pattern.quantity, pattern.frequency_hz] > 1
-            else pattern
-        )
-    return sorted(patterns, key=lambda pattern: pattern.frequency_hz or 0)
+        if in_file[pattern.quantity, pattern.frequency_hz] == 1:
+            patterns.append(pattern)
+        elif sheet.name and in_sheet[sheet.name, pattern.quantity, pattern.frequency_hz] == 1:
+            patterns.append(replace(pattern, labels={"sheet": sheet.name}))
+        else:
+            patterns.append(replace(pattern, labels={"block": f"block {place}"}))
+    return patterns
 
 
 def _read_sheet(sheet: Sheet) -> list[FilePattern]:
-    patterns = next((patterns for read in _READERS if (patterns := read(sheet))), [])
-    named_hz = stated_frequency_hz(f"frequency {sheet.name}") if sheet.name else None  # a sheet called `2450 MHz`
-    return [pattern if pattern.frequency_hz or not named_hz else pattern.at(named_hz) for pattern in patterns]
+    """What the first reader that knows the sheet finds. A name such as `2450 MHz` supplies a missing frequency."""
+    for read in _READERS:
+        if patterns := read(sheet):
+            break
+    if sheet.name and (named_hz := stated_frequency_hz(f"frequency {sheet.name}")):
+        return [pattern if pattern.frequency_hz else pattern.at(named_hz) for pattern in patterns]
+    return patterns
 
 
 def read_dut_pattern(path: Path) -> Pattern:
-    """The file as the EIRP of a simulated DUT.
+    """A file's one pattern as the EIRP of a simulated DUT, in dBm.
 
     An antenna whose gain or directivity is given is fed with 0 dBm. Uncalibrated levels are scaled to a
     peak of 0 dBm. The two cuts of an MSI file are spread over a sphere by a model.
@@ -67,9 +83,9 @@ def read_dut_pattern(path: Path) -> Pattern:
     patterns = [pattern for pattern in read_patterns(path) if pattern.quantity != "eis"]
     if not patterns:
         raise InputError(f"{path}: this is a receive (EIS) pattern; a simulated DUT needs EIRP or gain")
-    if absurd := next((pattern for pattern in patterns if pattern.is_absurd), None):
-        assert absurd.peak is not None
-        raise InputError(f"{path}: no antenna gives a peak of {absurd.peak.level_db:.0f} {absurd.unit}")
+    for pattern in patterns:
+        if pattern.peak is not None and pattern.is_absurd:
+            raise InputError(f"{path}: no antenna gives a peak of {pattern.peak.level_db:.0f} {pattern.unit}")
     if len(patterns) > 1:
         raise InputError(
             f"{path}: it holds {len(patterns)} patterns, and a simulated DUT takes one; "

@@ -5,10 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otalab.errors import InputError
+from otalab.formats.sheets import first_where
 from otalab.pattern import KINDS, ComplexArray, FilePattern, FloatArray, Pattern, Peak, decibels
 from otalab.results import Flag
 
-from .samples import IntArray, Samples, field_levels_db, sum_db
+from .samples import HALF_DB, BoolArray, IntArray, Samples, field_levels_db, sum_db
 
 MAX_STEP_DEG = 60.0  # anything coarser is a set of cuts
 _FEW_CUTS = 4  # so few need not be evenly spaced
@@ -16,7 +17,10 @@ _ROUNDING_DEG = 0.011  # angles printed to two decimals still land on the grid
 _NULL_DB = -290.0  # programs print −300 or −999.99 for a null
 _MAX_LEVEL_DB = 1000.0
 _MAX_SEAM_MISMATCH_DB = 3.0
-_HALF_DB = 10 * np.log10(2)
+_SEAM_DEPTH_DB = 15  # the seam is compared down to this far below the peak
+_RECOMPUTED_TOLERANCE_DB = 0.02  # between two rows that reach one direction by different angles
+_RECOMPUTED_DEPTH_DB = 60  # further below the peak, what is computed twice may differ
+_MAX_STEPS_PER_ROW = 100  # a finer grid is an accident of rounding
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,12 +33,18 @@ class Axis:
 
     @property
     def tolerance_deg(self) -> float:
+        """How far an angle may be from its place on the grid, in degrees."""
         return _tolerance_deg(self.step_deg)
 
     def __str__(self) -> str:
-        first, last = self.values_deg[[0, -1]].round(3) + 0
+        first, last = map(_shown_deg, self.values_deg[[0, -1]])
         steps = f" in steps of {self.step_deg:.4g}°" if self.step_deg else ""
         return f"{first:g}°" if first == last else f"{first:g}° to {last:g}°{steps}"
+
+
+def _shown_deg(angle_deg: float) -> float:
+    """An angle rounded for a message. Adding zero turns −0 into 0."""
+    return float(np.round(angle_deg, 3)) + 0.0
 
 
 def _tolerance_deg(step_deg: float) -> float:
@@ -43,31 +53,44 @@ def _tolerance_deg(step_deg: float) -> float:
 
 
 def fit_axis(samples: Samples, name: str, angles_deg: FloatArray) -> Axis:
-    distinct, rank = np.unique(angles_deg.round(6), return_inverse=True)
-    gaps_deg = np.diff(distinct)
-    if distinct.size <= _FEW_CUTS and (distinct.size == 1 or np.ptp(gaps_deg) > _ROUNDING_DEG):
-        return Axis(distinct, 0.0, rank)
-    for least_deg in (gaps_deg.max() / 8, 0.0):  # first as clusters of read-back angles, then each by itself
-        starts = np.flatnonzero(np.append(True, gaps_deg > least_deg))
-        centres_deg = np.add.reduceat(distinct, starts) / np.diff(starts, append=distinct.size)
-        spacings_deg = np.sort(np.diff(centres_deg))
-        usual_deg = spacings_deg[(spacings_deg.size - 1) // 2]
-        step_deg = float(spacings_deg[np.abs(spacings_deg - usual_deg) < usual_deg / 10].mean())
+    """The evenly spaced axis on which the rows' angles lie. Raises InputError for a row that is off it."""
+    distinct_deg, rank = np.unique(angles_deg.round(6), return_inverse=True)
+    gaps_deg = np.diff(distinct_deg)
+    if distinct_deg.size <= _FEW_CUTS and (distinct_deg.size == 1 or np.ptp(gaps_deg) > _ROUNDING_DEG):
+        return Axis(distinct_deg, 0.0, rank)
+    misfits = []
+    for cluster_gap_deg in (gaps_deg.max() / 8, 0.0):  # first as clusters of read-back angles, then each by itself
+        centres_deg = _cluster_centres_deg(distinct_deg, cluster_gap_deg)
+        step_deg = _usual_step_deg(centres_deg)
         index = np.rint((angles_deg - centres_deg[0]) / step_deg).astype(np.intp)
         residues_deg = angles_deg - index * step_deg
         first_deg = float(np.median(residues_deg))
-        off_grid = np.flatnonzero(np.abs(residues_deg - first_deg) > _tolerance_deg(step_deg))
-        if not off_grid.size and index.min() == 0 and index.max() < 100 * angles_deg.size:
+        off_grid = first_where(np.abs(residues_deg - first_deg) > _tolerance_deg(step_deg))
+        if off_grid is None and index.min() == 0 and index.max() < _MAX_STEPS_PER_ROW * angles_deg.size:
             return Axis(first_deg + step_deg * np.arange(index.max() + 1), step_deg, index)
-        if least_deg:
-            odd = int(off_grid[0]) if off_grid.size else 0
-            problem = samples.error(
-                odd, f"{name} {angles_deg[odd]:g}° is off the regular grid of {step_deg:.4g}° steps"
-            )
-    raise problem
+        misfits.append((off_grid or 0, step_deg))
+    row, step_deg = misfits[0]
+    raise samples.error(row, f"{name} {angles_deg[row]:g}° is off the regular grid of {step_deg:.4g}° steps")
+
+
+def _cluster_centres_deg(rising_deg: FloatArray, gap_deg: float) -> FloatArray:
+    """The mean of each run of angles in which neighbours are at most `gap_deg` apart."""
+    starts = np.flatnonzero(np.append(True, np.diff(rising_deg) > gap_deg))
+    return np.asarray(np.add.reduceat(rising_deg, starts) / np.diff(starts, append=rising_deg.size))
+
+
+def _usual_step_deg(rising_deg: FloatArray) -> float:
+    """The mean of the spacings that are within a tenth of the median one."""
+    spacings_deg = np.sort(np.diff(rising_deg))
+    median_deg = spacings_deg[(spacings_deg.size - 1) // 2]
+    return float(spacings_deg[np.abs(spacings_deg - median_deg) < median_deg / 10].mean())
 
 
 def assemble(samples: Samples) -> FilePattern:
+    """The pattern of a file's rows: its peak, and its sphere if they cover one.
+
+    Raises InputError for a row that is missing, off the grid or at odds with another.
+    """
     samples = _checked(samples)
     theta, phi = fit_axis(samples, "θ", samples.theta_deg), fit_axis(samples, "φ", samples.phi_deg)
     sphere, flags = None, list[Flag]()
@@ -79,46 +102,47 @@ def assemble(samples: Samples) -> FilePattern:
     return FilePattern(samples.quantity, samples.frequency_hz, peak_of(samples), sphere, flags=tuple(flags))
 
 
-def _sign(samples: Samples) -> int:
-    return -1 if samples.quantity == "eis" else 1
-
-
 def peak_of(samples: Samples) -> Peak:
-    """Uncalibrated polarisations have each their own loss, so there it is the largest single reading."""
-    sign = _sign(samples)
-    total_db = samples.levels_db.max(axis=0) if samples.quantity == "level" else sum_db(samples.levels_db, sign)
-    row = int(np.argmax(sign * total_db))
+    """The strongest total and its direction, with θ from 0° to 180°.
+
+    Uncalibrated polarisations have each their own loss, so there it is the largest single reading.
+    """
+    is_uncalibrated = samples.quantity == "level"
+    total_db = samples.levels_db.max(axis=0) if is_uncalibrated else sum_db(samples.levels_db, samples.sign)
+    row = int(np.argmax(samples.sign * total_db))
     theta_deg = (float(samples.theta_deg[row]) + 180) % 360 - 180
-    is_past_pole = theta_deg < 0 and samples.theta_deg[row] != 180
-    phi_deg = float(samples.phi_deg[row]) + 180 * bool(is_past_pole)
+    phi_deg = float(samples.phi_deg[row])
+    if theta_deg < 0 and samples.theta_deg[row] != 180:  # past the pole
+        phi_deg += 180
     return Peak(float(total_db[row]), round(abs(theta_deg), 4), round(phi_deg, 4) % 360)
 
 
 def _checked(samples: Samples) -> Samples:
+    """The samples with their nulls made infinite. Raises InputError for an absurd angle or level."""
     in_range = (np.abs(samples.theta_deg) <= 361) & (np.abs(samples.phi_deg) <= 720)
-    for row in np.flatnonzero(~in_range)[:1].tolist():
+    if (row := first_where(~in_range)) is not None:
         raise samples.error(row, f"{samples.direction(row)}: θ must be within one turn and φ within two")
-    sign = _sign(samples)
+    sign = samples.sign
     strengths_db = sign * samples.levels_db
-    for row in np.flatnonzero(~(strengths_db.max(axis=0) < _MAX_LEVEL_DB))[:1].tolist():
+    if (row := first_where(~(strengths_db.max(axis=0) < _MAX_LEVEL_DB))) is not None:
         raise samples.error(row, f"the level is beyond ±{_MAX_LEVEL_DB:g} dB, which no antenna gives")
     if strengths_db.max() <= _NULL_DB:
         raise InputError(f"{samples.sheet}: every value is a null")
     return replace(samples, levels_db=sign * np.where(strengths_db <= _NULL_DB, -np.inf, strengths_db))
 
 
-def _refuse_conflicts(samples: Samples, kept: IntArray, excused: np.ndarray, tolerance_db: float) -> None:
-    """`kept` is, for each row, the row that stands for its direction."""
+def _refuse_conflicts(samples: Samples, kept: IntArray, excused: BoolArray, tolerance_db: float) -> None:
+    """Raise InputError if a row differs from the one that is `kept` for its direction."""
     differs = ~np.isclose(samples.levels_db, samples.levels_db[:, kept], rtol=0, atol=tolerance_db)
-    if tolerance_db:  # what is computed twice differs in its nulls
-        strengths_db = _sign(samples) * samples.levels_db
-        differs &= np.maximum(strengths_db, strengths_db[:, kept]) > strengths_db.max() - 60
-    for row in np.flatnonzero(differs.any(axis=0) & ~excused)[:1].tolist():
+    if tolerance_db:
+        strengths_db = samples.sign * samples.levels_db
+        differs &= np.maximum(strengths_db, strengths_db[:, kept]) > strengths_db.max() - _RECOMPUTED_DEPTH_DB
+    if (row := first_where(differs.any(axis=0) & ~excused)) is not None:
         raise samples.error(row, f"{samples.direction(row)} has another value on line {samples.lines[kept[row]]}")
 
 
 def _fills_its_grid(samples: Samples, theta: Axis, phi: Axis) -> bool:
-    """False for crossed cuts and other sparse sets. A gap in what is mostly a grid is an error."""
+    """Whether every θ has every φ, unlike crossed cuts. A gap in what is mostly a grid raises InputError."""
     shape = (theta.values_deg.size, phi.values_deg.size)
     places, first, inverse = np.unique(theta.index * shape[1] + phi.index, return_index=True, return_inverse=True)
     _refuse_conflicts(samples, first[inverse], np.zeros(inverse.size, dtype=bool), 0.0)
@@ -130,72 +154,111 @@ def _fills_its_grid(samples: Samples, theta: Axis, phi: Axis) -> bool:
     given[is_pole & (given.sum(axis=1) <= 1)] = True  # a pole is one direction, so one row will do
     for seam in np.flatnonzero(np.abs(phi.values_deg - phi.values_deg[0] - 360) <= phi.tolerance_deg):
         given[:, 0] = given[:, seam] = given[:, 0] | given[:, seam]
-    for ring, cut in np.argwhere(~given)[:1].tolist():
-        more = f" and {missing - 1} more" if (missing := int((~given).sum())) > 1 else ""
-        direction = f"θ {theta.values_deg[ring].round(3) + 0:g}°, φ {phi.values_deg[cut].round(3) + 0:g}°"
+    missing = np.argwhere(~given)
+    if len(missing):
+        ring, cut = missing[0]
+        more = f" and {len(missing) - 1} more" if len(missing) > 1 else ""
+        direction = f"θ {_shown_deg(theta.values_deg[ring]):g}°, φ {_shown_deg(phi.values_deg[cut]):g}°"
         raise InputError(f"{samples.sheet}: no row for {direction}{more}")
     return True
 
 
-def _sphere(samples: Samples, theta: Axis, phi: Axis) -> tuple[Pattern | None, list[Flag]]:
+@dataclass(frozen=True, eq=False)
+class _Layout:
+    """A regular sphere, and where on it each of a file's rows falls."""
+
+    theta_deg: FloatArray  # of each ring
+    phi_deg: FloatArray  # of each cut
+    ring_of: IntArray
+    cut_of: IntArray
+    is_past_pole: BoolArray  # the row's θ is, so it belongs to the opposite cut
+
+
+def _layout(theta: Axis, phi: Axis) -> _Layout | None:
+    """None if the steps are too coarse or do not divide a sphere, or the rows are too few to cover it."""
     if not (0 < theta.step_deg <= MAX_STEP_DEG + 0.1 and 0 < phi.step_deg <= MAX_STEP_DEG + 0.1):
-        return None, []
-    rings, cuts = round(180 / theta.step_deg), round(360 / phi.step_deg)
-    half_steps = np.rint(theta.values_deg * rings / 90).astype(np.intp)  # rings may lie midway between steps
+        return None
+    steps, cuts = round(180 / theta.step_deg), round(360 / phi.step_deg)
+    if (steps - 1) * cuts > theta.index.size:
+        return None
+
+    half_steps = np.rint(theta.values_deg * steps / 90).astype(np.intp)  # rings may lie midway between steps
+    theta_error_deg = np.abs(half_steps * 90 / steps - theta.values_deg).max()
+    if theta_error_deg > theta.tolerance_deg or (np.diff(half_steps) != 2).any():
+        return None
+
     first_phi_deg = float(phi.values_deg[0] % (360 / cuts))
     if min(first_phi_deg, 360 / cuts - first_phi_deg) <= phi.tolerance_deg:
         first_phi_deg = 0.0
-    turns = np.rint((phi.values_deg - first_phi_deg) * cuts / 360).astype(np.intp)
-    around = half_steps[theta.index] % (4 * rings)
-    flipped = (around > 2 * rings) | (half_steps[theta.index] == -2 * rings)
-    if (
-        np.abs(half_steps * 90 / rings - theta.values_deg).max() > theta.tolerance_deg
-        or np.abs(first_phi_deg + turns * 360 / cuts - phi.values_deg).max() > phi.tolerance_deg
-        or (np.diff(half_steps) != 2).any()
-        or (rings - 1) * cuts > samples.lines.size
-        or (cuts % 2 and flipped.any())
-    ):
+    phi_steps = np.rint((phi.values_deg - first_phi_deg) * cuts / 360).astype(np.intp)
+    if np.abs(first_phi_deg + phi_steps * 360 / cuts - phi.values_deg).max() > phi.tolerance_deg:
+        return None
+
+    half_turn, turn = 2 * steps, 4 * steps  # in half steps
+    within_turn = half_steps[theta.index] % turn
+    is_past_pole = (within_turn > half_turn) | (half_steps[theta.index] == -half_turn)
+    if cuts % 2 and is_past_pole.any():  # no cut has an opposite one
+        return None
+    is_midway = half_steps[0] % 2 == 1
+    ring_steps = np.arange(steps) + 0.5 if is_midway else np.arange(steps + 1.0)
+    return _Layout(
+        theta_deg=ring_steps * 180 / steps,
+        phi_deg=first_phi_deg + np.arange(cuts) * 360 / cuts,
+        ring_of=np.where(is_past_pole, turn - within_turn, within_turn) // 2,
+        cut_of=(phi_steps[phi.index] + np.where(is_past_pole, cuts // 2, 0)) % cuts,
+        is_past_pole=is_past_pole,
+    )
+
+
+def _sphere(samples: Samples, theta: Axis, phi: Axis) -> tuple[Pattern | None, list[Flag]]:
+    """The sphere and the flags of its seam, or None if the rows do not cover one."""
+    layout = _layout(theta, phi)
+    if layout is None:
         return None, []
-    is_midway = int(half_steps[0] % 2)
-    ring_of = np.where(flipped, 4 * rings - around, around) // 2
-    cut_of = (turns[phi.index] + flipped * (cuts // 2)) % cuts
-    rows = np.full((rings + 1 - is_midway, cuts), -1, dtype=np.intp)
-    by_preference = np.lexsort((theta.index, flipped, phi.index))[::-1]  # of a repeated seam, the lower φ
-    rows[ring_of[by_preference], cut_of[by_preference]] = by_preference
-    theta_deg = (np.arange(len(rows)) + is_midway / 2) * 180 / rings
-    is_pole = (np.abs(theta_deg - 90) > 90 - 1e-9) & (not is_midway)
+    rows = np.full((layout.theta_deg.size, layout.phi_deg.size), -1, dtype=np.intp)  # −1 where there is none
+    by_preference = np.lexsort((theta.index, layout.is_past_pole, phi.index))[::-1]  # of a repeated seam, the lower φ
+    rows[layout.ring_of[by_preference], layout.cut_of[by_preference]] = by_preference
+    is_pole = np.abs(layout.theta_deg - 90) > 90 - 1e-9
     if (rows[~is_pole] < 0).any():
         return None, []
-    kept, last = rows[ring_of, cut_of], phi.values_deg.size - 1
-    on_seam = (phi.index == last) & (phi.index[kept] == 0)
-    on_seam |= (theta.index == theta.values_deg.size - 1) & (theta.index[kept] == 0)
-    _refuse_conflicts(samples, kept, on_seam | is_pole[ring_of], 0.02)
+    kept = rows[layout.ring_of, layout.cut_of]
+    on_seam = _repeats_first_angle(phi, kept) | _repeats_first_angle(theta, kept)
+    _refuse_conflicts(samples, kept, on_seam | is_pole[layout.ring_of], _RECOMPUTED_TOLERANCE_DB)
+    return _pattern(samples, layout, rows), _seam_flags(samples, kept, on_seam)
 
-    sign = _sign(samples)
+
+def _repeats_first_angle(axis: Axis, kept: IntArray) -> BoolArray:
+    """Which rows are at the axis's last angle, while the row kept for their direction is at its first."""
+    return np.asarray((axis.index == axis.values_deg.size - 1) & (axis.index[kept] == 0))
+
+
+def _pattern(samples: Samples, layout: _Layout, rows: IntArray) -> Pattern:
+    """The pattern of the `rows` at each [ring, cut]. A pole without any row is left out."""
     levels_db = samples.levels_db[:, rows]
-    field_v = None if samples.field_v is None else np.where(flipped, -samples.field_v, samples.field_v)[:, rows]
+    field_v = None
+    if samples.field_v is not None:  # past a pole, the θ and φ unit vectors point the other way
+        field_v = np.where(layout.is_past_pole, -samples.field_v, samples.field_v)[:, rows]
     present = (rows >= 0).any(axis=1)
     for pole in np.flatnonzero(present & (rows < 0).any(axis=1)).tolist():
-        _complete_pole(pole, rows[pole] >= 0, levels_db, field_v, sign)
+        _complete_pole(pole, rows[pole] >= 0, levels_db, field_v, samples.sign)
     has_polarisations = len(levels_db) == 2
-    theta_pol_db, phi_pol_db = (levels_db if has_polarisations else levels_db[[0, 0]] - sign * _HALF_DB)[:, present]
-    pattern = Pattern(
+    if not has_polarisations:  # each is given half of the total
+        levels_db = levels_db[[0, 0]] - samples.sign * HALF_DB
+    theta_pol_db, phi_pol_db = levels_db[:, present]
+    return Pattern(
         KINDS[samples.quantity],
-        theta_deg[present].round(9),
-        first_phi_deg + np.arange(cuts) * 360 / cuts,
+        layout.theta_deg[present].round(9),
+        layout.phi_deg,
         theta_pol_db,
         phi_pol_db,
         samples.frequency_hz,
         None if field_v is None else field_v[:, present],
         has_polarisations,
     )
-    return pattern, _seam_flags(samples, kept, on_seam)
 
 
-def _complete_pole(
-    pole: int, given: np.ndarray, levels_db: FloatArray, field_v: ComplexArray | None, sign: int
-) -> None:
-    """At a pole, another φ is the same wave seen through turned axes."""
+def _complete_pole(pole: int, given: BoolArray, levels_db: FloatArray, field_v: ComplexArray | None, sign: int) -> None:
+    """Fill in, in place, the φ that a pole has no row for: it is the same wave seen through turned axes."""
     known, wanted = np.flatnonzero(given), np.flatnonzero(~given)
     opposite = (wanted + given.size // 2) % given.size
     source = np.where(given[opposite], opposite, known[0])
@@ -210,11 +273,12 @@ def _complete_pole(
         levels_db[:, pole, wanted] = sign * decibels(strengths * cos**2 + strengths[::-1] * sin**2)
 
 
-def _seam_flags(samples: Samples, kept: IntArray, on_seam: np.ndarray) -> list[Flag]:
-    sign = _sign(samples)
+def _seam_flags(samples: Samples, kept: IntArray, on_seam: BoolArray) -> list[Flag]:
+    """A flag if a direction that was measured twice, a whole turn apart, gave two different totals."""
+    sign = samples.sign
     total_db = sign * sum_db(samples.levels_db, sign)
-    total_db = np.maximum(total_db, total_db.max() - 15)
-    mismatch_db = np.abs(total_db - total_db[kept]) * on_seam
+    total_db = np.maximum(total_db, total_db.max() - _SEAM_DEPTH_DB)
+    mismatch_db = np.where(on_seam, np.abs(total_db - total_db[kept]), 0.0)
     row = int(np.argmax(mismatch_db))
     if mismatch_db[row] <= _MAX_SEAM_MISMATCH_DB:
         return []

@@ -14,17 +14,21 @@ _EMQUEST_ANGLE = re.compile(r"(theta|phi)_angle(_deg(rees?)?)?")
 
 
 def read_matrices(sheet: Sheet) -> list[FilePattern]:
-    """The blocks are laid out as rows of one long table, which is then read like any other."""
+    """The patterns of a sheet of matrices. Nothing for any other sheet.
+
+    The blocks are laid out as rows of one long table, which is then read like any other.
+    """
     separator = _separator(sheet)
     if separator is None:
         return []
-    rows = [(number, [cell.strip() for cell in split(line, separator)]) for number, line in enumerate(sheet.lines, 1)]
-    rows = [(number, cells) for number, cells in rows if any(cells)]
     long_rows: list[list[str]] = []
     lines: list[int] = []
     headings: list[str] = []
     block = _Block()
-    for number, cells in rows:
+    for number, line in enumerate(sheet.lines, start=1):
+        cells = [cell.strip() for cell in split(line, separator)]
+        if not any(cells):
+            continue
         if (corner := _corner(cells)) is not None:
             block.open(sheet, number, cells, corner)
         elif block.across and numbers_in(cells[min(block.corner, len(cells) - 1)]):
@@ -40,30 +44,36 @@ def read_matrices(sheet: Sheet) -> list[FilePattern]:
             block.note(cells)
     if not long_rows:
         raise sheet.error(block.line, "there are angles but no rows below them")
-    if not headings[2]:
+    values_heading = headings[2]
+    if not values_heading:
         raise sheet.error(block.line, "say above the table what its values are, as in 'EIRP (dBm)' or 'Gain (dBi)'")
     columns = [list(column) for column in zip(*long_rows, strict=True)]
     return table_patterns(Table(sheet, separator, [], [], headings, block.line, columns, lines))
 
 
 def _separator(sheet: Sheet) -> str | None:
-    lines = [line for line in sheet.lines[:HEAD_LINES] if re.search("theta|θ|el", line[:200], re.I)]
-    return next((mark for line in lines for mark in "\t;," if _corner(split(line, mark)) is not None), None)
+    """The separator with which a line near the top has a matrix's corner, or None if none has."""
+    for line in sheet.lines[:HEAD_LINES]:
+        if re.search("theta|θ|el", line[:200], re.I):
+            for separator in "\t;,":
+                if _corner(split(line, separator)) is not None:
+                    return separator
+    return None
 
 
 def _corner(cells: list[str]) -> int | None:
-    """The cell that names the angle across, which has only numbers to its right."""
+    """The index of the cell that names the angle across and has only numbers to its right, or None."""
     for index, cell in enumerate(cells[:4]):
-        if re.search(r"[^\W\d]", cell) and (
-            _EMQUEST_ANGLE.fullmatch(normalise(cell)) or len(_corner_angles(cell)) == 2
-        ):
-            across = [cell for cell in cells[index + 1 :] if cell.strip()]
-            return index if len(across) > 2 and all(numbers_in(cell.rstrip("° ")) for cell in across) else None
+        if not re.search(r"[^\W\d]", cell):
+            continue
+        if _EMQUEST_ANGLE.fullmatch(normalise(cell)) or len(_corner_angles(cell)) == 2:
+            across = [angle for angle in cells[index + 1 :] if angle.strip()]
+            return index if len(across) > 2 and all(numbers_in(angle.rstrip("° ")) for angle in across) else None
     return None
 
 
 def _corner_angles(cell: str) -> list[str]:
-    """`θ \\ φ` names the rows' angle, then the columns'."""
+    """The angles that a corner cell names: `θ \\ φ` has the rows' angle, then the columns'."""
     return [name for part in re.split(r"[\\/|]", cell) if angle_column(name := normalise(part))]
 
 
@@ -78,10 +88,16 @@ class _Block:
         self._frequency_hz: float | None = None
 
     def open(self, sheet: Sheet, line: int, cells: list[str], corner: int) -> None:
+        """Start a block at its row of angles."""
         self.line, self.corner = line, corner
         self.across = [cell.rstrip("° ") for cell in cells[corner + 1 :] if cell]
         named = _corner_angles(cells[corner])
-        self._angles = named if len(named) == 2 else ["phi" if named[0].startswith("theta") else "theta", named[0]]
+        if len(named) == 2:
+            self._angles = named
+            return
+        # EMQuest names only the angle across, and has the frequency to the left of it.
+        down = "phi" if named[0].startswith("theta") else "theta"
+        self._angles = [down, named[0]]
         if corner and cells[corner - 1] and len(named) == 1:
             self._frequency_hz = stated_frequency_hz(f"frequency {cells[corner - 1]} {self._frequency_unit}")
             if self._frequency_hz is None:
@@ -101,8 +117,15 @@ class _Block:
                 self._values = f"{column.quantity or 'value'}_{column.unit}"
 
     def headings(self) -> list[str]:
-        return [*self._angles, self._values, "polarisation", *["frequency_hz"] * (self._frequency_hz is not None)]
+        """The long table's headings: the two angles, the values, and those of the `tags`."""
+        headings = [*self._angles, self._values, "polarisation"]
+        if self._frequency_hz is not None:
+            headings.append("frequency_hz")
+        return headings
 
     def tags(self) -> list[str]:
-        polarisation = {"first": "co", "second": "cross"}.get(self._polarisation, self._polarisation)
-        return [polarisation, *[f"{self._frequency_hz or 0:.0f}"] * (self._frequency_hz is not None)]
+        """The cells that every row of the block has: its polarisation and, if known, its frequency in Hz."""
+        tags = [{"first": "co", "second": "cross"}.get(self._polarisation, self._polarisation)]
+        if self._frequency_hz is not None:
+            tags.append(f"{self._frequency_hz:.0f}")
+        return tags

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from otalab.formats.sheets import Sheet
+from otalab.formats.sheets import Sheet, first_where
 from otalab.formats.stored import check_format
 from otalab.formats.table import Table, find_table, frequency_heading, read_frequencies_hz
 from otalab.pattern import ENVELOPE_COMMENT, FilePattern, FloatArray
@@ -16,12 +16,15 @@ from .grid import assemble, fit_axis, peak_of
 from .headings import AngleColumn, angle_column, polarisation_named
 from .rows import MAX_FREQUENCIES, stated_frequency_hz
 from .samples import IntArray, Samples, sum_db
-from .values import Values, read_values
+from .values import read_values
 
 _TURNTABLE = "position_drehscheibe"
+_POLARISATION_HEADING = re.compile(r"(probe_)?pol(ari[sz]ation)?(_(axis|angle|deg))*")
+_ORDINARY_LEVEL_DB = 200  # within ± this, a level is taken neither as a null nor as absurd
 
 
-def _angles(headings: list[str]) -> tuple[AngleColumn, AngleColumn] | None:
+def _angle_columns(headings: list[str]) -> tuple[AngleColumn, AngleColumn] | None:
+    """The columns of θ or elevation and of φ or azimuth, or None if either is missing."""
     named = {column.angle: column for heading in reversed(headings) if (column := angle_column(heading))}
     for first, second in (("theta", "phi"), ("elevation", "azimuth"), ("theta", "azimuth"), ("elevation", "phi")):
         if first in named and second in named:
@@ -30,45 +33,57 @@ def _angles(headings: list[str]) -> tuple[AngleColumn, AngleColumn] | None:
 
 
 def read_rows(sheet: Sheet) -> list[FilePattern]:
-    table = find_table(sheet, lambda headings: _angles(headings) is not None)
+    """The patterns of a sheet whose headings name two angles. Nothing for any other sheet."""
+    table = find_table(sheet, lambda headings: _angle_columns(headings) is not None)
     return [] if table is None else table_patterns(table)
 
 
 def table_patterns(table: Table) -> list[FilePattern]:
+    """A pattern for each quantity and frequency of a table that has a direction in each row."""
     for comment in table.comments:
         if version := re.fullmatch(r"format\s*[:=]\s*(\d{1,9})", comment, re.I):
             check_format(table.path, {"format": int(version[1])})
     theta_deg, phi_deg, angle_flags = _directions_deg(table)
-    lines, patterns = np.array(table.lines), []
-    polarisations, groups = _polarisations(table), _by_frequency(table)
+    polarisations = _polarisations(table)
+    groups = _by_frequency(table)
+    lines = np.array(table.lines)
+    patterns = []
     for values in read_values(table):
         for frequency_hz, rows in groups:
             field_v = None if values.field_v is None else values.field_v[:, rows]
             angles_deg = (theta_deg[rows], phi_deg[rows])
             levels_db = values.levels_db[:, rows]
             samples = Samples(table.sheet, lines[rows], values.quantity, *angles_deg, levels_db, frequency_hz, field_v)
-            if polarisations is None or len(levels_db) == 2:
-                parts = {"total": samples}
-            else:
-                named = polarisations[rows]
-                parts = {name: _rows_of(samples, np.flatnonzero(named == name)) for name in np.unique(named).tolist()}
-            if _TURNTABLE in table.headings:  # it turns without stopping, so its angles are on no grid
-                pattern = replace(combined(resampled(parts)), peak=peak_of(samples))
-            else:
-                pattern = combined(parts)
-            if pattern.sphere is not None and ENVELOPE_COMMENT in table.comments:
-                pattern = replace(pattern, sphere=replace(pattern.sphere, is_envelope=True)).with_total_peak()
-            patterns.append(_described(pattern, values, angle_flags))
+            pattern = _pattern(table, samples, None if polarisations is None else polarisations[rows])
+            flags = (*pattern.flags, *angle_flags, *values.flags)
+            patterns.append(replace(pattern, level_unit=values.level_unit, flags=flags))
     return patterns
 
 
-def _described(pattern: FilePattern, values: Values, flags: list[Flag]) -> FilePattern:
-    return replace(pattern, level_unit=values.level_unit, flags=(*pattern.flags, *flags, *values.flags))
+def _pattern(table: Table, samples: Samples, polarisations: np.ndarray | None) -> FilePattern:
+    """The pattern of one quantity at one frequency. `polarisations` names each row's, if a column does."""
+    if polarisations is None or len(samples.levels_db) == 2:
+        parts = {"total": samples}
+    else:
+        names = np.unique(polarisations).tolist()
+        parts = {name: _rows_of(samples, np.flatnonzero(polarisations == name)) for name in names}
+    if _TURNTABLE in table.headings:  # it turns without stopping, so its angles are on no grid
+        pattern = replace(combined(resampled(parts)), peak=peak_of(samples))
+    else:
+        pattern = combined(parts)
+    if pattern.sphere is not None and ENVELOPE_COMMENT in table.comments:
+        return replace(pattern, sphere=replace(pattern.sphere, is_envelope=True)).with_total_peak()
+    return pattern
 
 
 def _rows_of(samples: Samples, rows: IntArray) -> Samples:
-    angles = {"theta_deg": samples.theta_deg[rows], "phi_deg": samples.phi_deg[rows]}
-    return replace(samples, lines=samples.lines[rows], levels_db=samples.levels_db[:, rows], **angles)  # type: ignore[arg-type]
+    return replace(
+        samples,
+        lines=samples.lines[rows],
+        theta_deg=samples.theta_deg[rows],
+        phi_deg=samples.phi_deg[rows],
+        levels_db=samples.levels_db[:, rows],
+    )
 
 
 def combined(parts: dict[str, Samples]) -> FilePattern:
@@ -84,9 +99,9 @@ def combined(parts: dict[str, Samples]) -> FilePattern:
 
 
 def _paired(first: Samples, second: Samples, is_theta_phi: bool) -> FilePattern:
-    """Each is checked by itself first, so that a missing or doubled row is named."""
-    assemble(replace(first, levels_db=np.maximum(first.levels_db, -200).clip(max=200)))
-    assemble(replace(second, levels_db=np.maximum(second.levels_db, -200).clip(max=200)))
+    """One pattern from two polarisations, whose rows are matched by direction."""
+    for samples in (first, second):  # each is checked by itself first, so that a missing or doubled row is named
+        assemble(replace(samples, levels_db=samples.levels_db.clip(-_ORDINARY_LEVEL_DB, _ORDINARY_LEVEL_DB)))
     both = replace(
         first,
         theta_deg=np.append(first.theta_deg, second.theta_deg),
@@ -96,28 +111,32 @@ def _paired(first: Samples, second: Samples, is_theta_phi: bool) -> FilePattern:
     theta, phi = fit_axis(both, "θ", both.theta_deg), fit_axis(both, "φ", both.phi_deg)
     places = theta.index * phi.values_deg.size + phi.index
     own, others = places[: first.lines.size], places[first.lines.size :]
-    for row in np.flatnonzero(~np.isin(places, np.intersect1d(own, others)))[:1].tolist():
+    if (row := first_where(~np.isin(places, np.intersect1d(own, others)))) is not None:
         raise both.error(row, f"{both.direction(row)} has no row for the other polarisation")
     order = np.argsort(others)
-    levels_db = np.array([first.levels_db[0], second.levels_db[0, order[np.searchsorted(others, own, sorter=order)]]])
+    partners = order[np.searchsorted(others, own, sorter=order)]
+    levels_db = np.array([first.levels_db[0], second.levels_db[0, partners]])
     if not is_theta_phi:
-        levels_db = sum_db(levels_db, -1 if first.quantity == "eis" else 1)[None]
+        levels_db = sum_db(levels_db, first.sign)[None]
     return assemble(replace(first, levels_db=levels_db))
 
 
 def _polarisations(table: Table) -> np.ndarray | None:
-    is_named = re.compile(r"(probe_)?pol(ari[sz]ation)?(_(axis|angle|deg))*").fullmatch
-    heading = next(filter(is_named, table.headings), None)
+    """The name of each row's polarisation, or None if no column gives it."""
+    heading = next(filter(_POLARISATION_HEADING.fullmatch, table.headings), None)
     if heading is None:
         return None
     cells = table.texts(heading)
-    names = {cell: polarisation_named(cell) for cell in dict.fromkeys(cells)}
-    for cell in (cell for cell, name in names.items() if name is None):
-        raise table.error(cells.index(cell), f"'{cell[:40]}' is not a polarisation; use theta and phi, or V and H")
+    names = {}
+    for cell in dict.fromkeys(cells):
+        names[cell] = polarisation_named(cell)
+        if names[cell] is None:
+            raise table.error(cells.index(cell), f"'{cell[:40]}' is not a polarisation; use theta and phi, or V and H")
     return np.array([names[cell] for cell in cells])
 
 
 def _by_frequency(table: Table) -> list[tuple[float | None, IntArray | slice]]:
+    """Each frequency in Hz and its rows. Without such a column, a title or a comment may state the frequency."""
     heading = frequency_heading(table.headings)
     if heading is None:
         return [(stated_frequency_hz("\n".join(table.comments + table.titles)), slice(None))]
@@ -131,15 +150,12 @@ def _by_frequency(table: Table) -> list[tuple[float | None, IntArray | slice]]:
 
 
 def _directions_deg(table: Table) -> tuple[FloatArray, FloatArray, list[Flag]]:
-    columns = _angles(table.headings)
+    """Each row's θ and φ in degrees, and a flag if the convention had to be assumed."""
+    columns = _angle_columns(table.headings)
     assert columns is not None
-    angles = [table.numbers(column.heading).clip(-1e6, 1e6) for column in columns]
-    unit = columns[0].unit or columns[1].unit or ("rad" if _look_like_radians(*angles) else "deg")
-    polar_deg, phi_deg = (
-        np.degrees(values) if (column.unit or unit) == "rad" else values
-        for column, values in zip(columns, angles, strict=True)
-    )
-    lowest_deg, highest_deg, is_full_turn = polar_deg.min(), polar_deg.max(), np.ptp(phi_deg) > 270
+    polar_deg, phi_deg = _angles_deg(table, columns)
+    lowest_deg, highest_deg = polar_deg.min(), polar_deg.max()
+    is_full_turn = np.ptp(phi_deg) > 270
     if columns[0].angle == "theta":
         if -90.5 < lowest_deg < -60 and 60 < highest_deg < 90.5 and is_full_turn:
             raise table.heading_error(
@@ -158,10 +174,23 @@ def _directions_deg(table: Table) -> tuple[FloatArray, FloatArray, list[Flag]]:
     )
 
 
+def _angles_deg(table: Table, columns: tuple[AngleColumn, AngleColumn]) -> list[FloatArray]:
+    """Both columns in degrees. One without a unit has the other's; if neither has one, the numbers tell."""
+    angles = [table.numbers(column.heading).clip(-1e6, 1e6) for column in columns]
+    shared_unit = columns[0].unit or columns[1].unit
+    if shared_unit is None:
+        shared_unit = "rad" if _look_like_radians(*angles) else "deg"
+    units = [column.unit or shared_unit for column in columns]
+    return [np.degrees(values) if unit == "rad" else values for unit, values in zip(units, angles, strict=True)]
+
+
 def _look_like_radians(*angles: FloatArray) -> bool:
-    """Small numbers of which one set spans a quarter, a half or a whole turn, give or take a step."""
+    """Whether the numbers are small, and one set spans a quarter, a half or a whole turn, or one step less."""
     if max(np.abs(values).max() for values in angles) > 2 * np.pi + 0.01:
         return False
-    distinct = [values for values in map(np.unique, angles) if values.size > 2]
-    spans = [np.ptp(values) * (1 + steps / (values.size - 1)) for values in distinct for steps in (0, 1)]
+    spans = []
+    for distinct in map(np.unique, angles):
+        if distinct.size > 2:
+            span = np.ptp(distinct)
+            spans += [span, span * (1 + 1 / (distinct.size - 1))]
     return any(abs(span - turn) < 0.005 for span in spans for turn in (np.pi / 2, np.pi, 2 * np.pi))

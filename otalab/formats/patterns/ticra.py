@@ -1,8 +1,8 @@
 """GRASP's cuts and spherical modes. FEKO writes the same modes."""
 
 import math
-import re
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,27 +11,40 @@ from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FilePattern, Floa
 from otalab.units import to_db
 
 from .grid import assemble
-from .rows import HEAD_LINES, Cursor, head, numbers_in, stated_frequency_hz
+from .rows import Cursor, first_rows, head, numbers_in, stated_frequency_hz
 from .samples import IntArray, complex_pairs, field_samples
 
 MAX_DEGREE = 360
 MAX_MODE_SETS = 64  # a few lines can stand for a whole sphere
-_THETA_PHI, _CIRCULAR, _LUDWIG_3 = 1, 2, 3
-_POLAR, _CONICAL = 1, 2
+_THETA_PHI, _CIRCULAR, _LUDWIG_3 = 1, 2, 3  # a cut's ICOMP: what its components are
+_POLAR, _CONICAL = 1, 2  # its ICUT: whether θ or φ is swept
 _GRASP_INPUT_POWER_DBM = to_db(4e3 * math.pi)  # so that |E|² is gain
 _LEGENDRE_VALUES_AT_ONCE = 2_000_000
 
 
-def _is_cut_header(values: list[float] | None) -> bool:
-    return values is not None and len(values) == 7 and values[5] in (_POLAR, _CONICAL) and values[6] in (2, 3)
+class _CutRows(NamedTuple):
+    """The rows of a cut. `field` is indexed [θ or φ polarisation, row]."""
+
+    lines: IntArray
+    theta_deg: FloatArray
+    phi_deg: FloatArray
+    field: ComplexArray
+
+
+def _is_cut_header(values: list[float]) -> bool:
+    if len(values) != 7:
+        return False
+    *_, kind, components = values
+    return kind in (_POLAR, _CONICAL) and components in (2, 3)
 
 
 def read_cuts(sheet: Sheet) -> list[FilePattern]:
-    rows = [values for line in sheet.lines[:HEAD_LINES] if (values := numbers_in(line))][:2]
-    if len(rows) < 2 or not _is_cut_header(rows[0]) or len(rows[1]) != 2 * rows[0][6]:
+    """The gain at each frequency of a GRASP file of cuts (.cut). Nothing for any other sheet."""
+    rows = first_rows(sheet, 2)
+    if len(rows) < 2 or not _is_cut_header(rows[0]) or len(rows[1]) != 2 * rows[0][-1]:
         return []
     cursor = Cursor(sheet)
-    groups: list[dict[float, tuple[IntArray, FloatArray, FloatArray, ComplexArray]]] = []
+    groups: list[dict[float, _CutRows]] = []  # each frequency's cuts, by their fixed angle
     frequencies_hz: list[float | None] = []
     title = ""
     for text in cursor:
@@ -41,16 +54,11 @@ def read_cuts(sheet: Sheet) -> list[FilePattern]:
             continue
         if not _is_cut_header(header):
             raise sheet.error(cursor.line, f"expected the seven numbers that open a cut, not '{text[:60]}'")
-        start_deg, step_deg, count, fixed_deg, basis, kind, components = header
-        if basis not in (_THETA_PHI, _CIRCULAR, _LUDWIG_3):
-            raise sheet.error(cursor.line, f"ICOMP {basis:g} cannot be read; export θ/φ, circular or co/cross fields")
-        parts, lines = cursor.block(cursor.count(count, "points"), 2 * int(components))
-        swept_deg = start_deg + step_deg * np.arange(len(lines))
-        theta_deg, phi_deg = (swept_deg, np.full(len(lines), fixed_deg))[:: 1 if kind == _POLAR else -1]
+        fixed_deg, cut = _read_cut(cursor, header)
         if not groups or fixed_deg in groups[-1]:  # an angle that comes round again starts the next frequency
             groups.append({})
             frequencies_hz.append(stated_frequency_hz(title))
-        groups[-1][fixed_deg] = (lines, theta_deg, phi_deg, _theta_phi(complex_pairs(parts)[:2], basis, phi_deg))
+        groups[-1][fixed_deg] = cut
     patterns = []
     for group, frequency_hz in zip(groups, frequencies_hz, strict=True):
         lines, theta_deg, phi_deg, field = (np.concatenate(each, axis=-1) for each in zip(*group.values(), strict=True))
@@ -58,7 +66,21 @@ def read_cuts(sheet: Sheet) -> list[FilePattern]:
     return patterns
 
 
+def _read_cut(cursor: Cursor, header: list[float]) -> tuple[float, _CutRows]:
+    """The fixed angle in degrees and the rows of the cut whose header has just been read."""
+    start_deg, step_deg, count, fixed_deg, basis, kind, components = header
+    if basis not in (_THETA_PHI, _CIRCULAR, _LUDWIG_3):
+        message = f"ICOMP {basis:g} cannot be read; export θ/φ, circular or co/cross fields"
+        raise cursor.sheet.error(cursor.line, message)
+    parts, lines = cursor.block(cursor.count(count, "points"), 2 * int(components))
+    swept_deg = start_deg + step_deg * np.arange(len(lines))
+    constant_deg = np.full(len(lines), fixed_deg)
+    theta_deg, phi_deg = (swept_deg, constant_deg) if kind == _POLAR else (constant_deg, swept_deg)
+    return fixed_deg, _CutRows(lines, theta_deg, phi_deg, _theta_phi(complex_pairs(parts)[:2], basis, phi_deg))
+
+
 def _theta_phi(field: ComplexArray, basis: float, phi_deg: FloatArray) -> ComplexArray:
+    """A field's θ and φ components, from its two in the file's basis."""
     if basis == _THETA_PHI:
         return field
     co, cross = field
@@ -69,10 +91,11 @@ def _theta_phi(field: ComplexArray, basis: float, phi_deg: FloatArray) -> Comple
 
 
 def read_modes(sheet: Sheet) -> list[FilePattern]:
-    rows = [values for line in sheet.lines[:HEAD_LINES] if (values := numbers_in(line))][:5]
+    """The EIRP of each set of spherical modes in a GRASP or FEKO file (.sph). Nothing for any other sheet."""
+    rows = first_rows(sheet, 5)
     if [len(row) for row in rows[1:]] != [5, 5, 2, 4] or len(rows[0]) not in (4, 5) or rows[3][0] != 0:
         return []
-    is_in_watts = bool(re.search("feko", head(sheet)))
+    input_power_dbm = None if "feko" in head(sheet) else _GRASP_INPUT_POWER_DBM
     patterns: list[FilePattern] = []
     cursor, words = Cursor(sheet), ""
     for text in cursor:
@@ -88,32 +111,47 @@ def read_modes(sheet: Sheet) -> list[FilePattern]:
         if len(patterns) == MAX_MODE_SETS:
             raise sheet.error(cursor.line, f"more than the limit of {MAX_MODE_SETS} sets of modes")
         first_line = cursor.line
-        for text in cursor:
-            if len(numbers_in(text) or ()) == 2:
-                cursor.line -= 1
-                break
-            words += f" {text}"
+        words += _text_before_modes(cursor)
         modes = _coefficients(cursor, degree, order)
         pattern = _pattern(sheet, first_line, modes, stated_frequency_hz(words))
-        patterns.append(replace(pattern, input_power_dbm=None if is_in_watts else _GRASP_INPUT_POWER_DBM))
+        patterns.append(replace(pattern, input_power_dbm=input_power_dbm))
         words = ""
     return patterns
 
 
+def _text_before_modes(cursor: Cursor) -> str:
+    """The lines up to the first of two numbers, which opens the modes and is left to be read."""
+    words = ""
+    for text in cursor:
+        if len(numbers_in(text) or ()) == 2:
+            cursor.step_back()
+            break
+        words += f" {text}"
+    return words
+
+
 def _coefficients(cursor: Cursor, degree: int, order: int) -> ComplexArray:
-    """Indexed [TE or TM, n, m], with negative m counted from the end."""
+    """The next set of coefficients, indexed [TE or TM, n, m], with negative m counted from the end."""
     modes = np.zeros((2, degree + 1, 2 * order + 1), dtype=complex)
     for m in range(order + 1):
         if cursor.numbers(2, f"|m| = {m} and its power")[0] != m:
             raise cursor.sheet.error(cursor.line, f"expected |m| = {m} and its power")
         lowest = max(m, 1)
-        values = complex_pairs(cursor.block((degree + 1 - lowest) * (2 if m else 1), 4)[0])
-        modes[:, lowest:, -m], modes[:, lowest:, m] = (values[:, 0::2], values[:, 1::2]) if m else (values, values)
+        degrees = degree + 1 - lowest
+        if m == 0:
+            rows, _ = cursor.block(degrees, 4)
+            modes[:, lowest:, 0] = complex_pairs(rows)
+        else:  # each degree has a row for −m, then one for +m
+            rows, _ = cursor.block(2 * degrees, 4)
+            modes[:, lowest:, -m] = complex_pairs(rows[0::2])
+            modes[:, lowest:, m] = complex_pairs(rows[1::2])
     return modes
 
 
 def _pattern(sheet: Sheet, line: int, modes: ComplexArray, frequency_hz: float | None) -> FilePattern:
-    rings = 180 if modes.shape[1] <= 181 else 360
+    """The modes summed on a 1° grid, or on one of 0.5° above degree 180."""
+    degree = modes.shape[1] - 1
+    rings = 180 if degree <= 180 else 360
     theta_deg, phi_deg = np.linspace(0, 180, rings + 1), np.arange(2 * rings) * 180 / rings
     field_v = _far_field(modes, np.radians(theta_deg), np.radians(phi_deg)).reshape(2, -1)
     angles_deg = (np.repeat(theta_deg, phi_deg.size), np.tile(phi_deg, theta_deg.size))
@@ -121,7 +159,10 @@ def _pattern(sheet: Sheet, line: int, modes: ComplexArray, frequency_hz: float |
 
 
 def _far_field(modes: ComplexArray, theta_rad: FloatArray, phi_rad: FloatArray) -> ComplexArray:
-    """Hansen's far-field pattern functions. The file holds his coefficients, for exp(−iωt), over √(8π)."""
+    """The field r·E in volts peak, indexed [polarisation, θ, φ], by Hansen's far-field pattern functions.
+
+    The file holds his coefficients, for exp(−iωt), over √(8π).
+    """
     from scipy.special import sph_legendre_p_all  # slow to import
 
     degree, order = modes.shape[1] - 1, modes.shape[2] // 2
