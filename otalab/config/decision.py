@@ -1,4 +1,4 @@
-"""A plan's decision rule, and the quantities that have an uncertainty."""
+"""The `decision` section: how a result is held against its limit."""
 
 from typing import Annotated, Any, Literal, Self
 
@@ -16,11 +16,16 @@ def _known_family(name: str) -> str:
     return name.lower()
 
 
+# The name of a family of quantities that share an uncertainty budget, such as `trp`.
 Family = Annotated[str, AfterValidator(_known_family)]
 
 
 class DecisionRule(Model):
-    """The plan's `decision` section."""
+    """The `decision` section of a plan or a limits file: by how much a result must meet its limit to pass.
+
+    `test-tolerance` relaxes the limit by the test tolerance. `guard-band` tightens it, by a `factor` times the
+    expanded uncertainty or by a fixed `width` in dB. The rule's name alone may stand for the section.
+    """
 
     rule: Literal["test-tolerance", "guard-band"] = "test-tolerance"
     factor: Annotated[Number, Field(ge=0, le=10)] | None = None  # times the expanded uncertainty; by default 1
@@ -41,14 +46,21 @@ class DecisionRule(Model):
         return self
 
     def guard_band_db(self, uncertainty_db: float | None) -> float | None:
-        """None if it depends on an uncertainty that is not known."""
-        if self.width_db is not None or uncertainty_db is None:
+        """How far inside its limit a result must be, in dB. None if that takes an uncertainty that is not known."""
+        if self.width_db is not None:
             return self.width_db
-        return uncertainty_db * (1 if self.factor is None else self.factor)
+        if uncertainty_db is None or self.factor is None:
+            return uncertainty_db
+        return self.factor * uncertainty_db
 
     def describe(self) -> str:
+        """The rule as a sentence."""
         if self.rule == "test-tolerance":
             return "A result passes if it meets the limit, relaxed by the test tolerance where there is one."
-        times = "" if self.factor in (None, 1) else f"{self.factor:g} times "
-        width = f"{times}its expanded uncertainty" if self.width_db is None else f"{self.width_db:g} dB"
+        if self.width_db is not None:
+            width = f"{self.width_db:g} dB"
+        elif self.factor in (None, 1):
+            width = "its expanded uncertainty"
+        else:
+            width = f"{self.factor:g} times its expanded uncertainty"
         return f"A result passes if it is inside the limit by {width} or more; no test tolerance applies."

@@ -18,6 +18,8 @@ PowerClass = Annotated[
 
 
 class Dut(Model):
+    """An entry of a plan's `duts`: a device's kind, its sizes in metres, and its bands with their power classes."""
+
     name: Name = "DUT"
     kind: Literal["handset", "base-station", "antenna"] = "handset"
     size_m: Length  # the largest dimension of what radiates
@@ -28,8 +30,8 @@ class Dut(Model):
 
     @model_validator(mode="after")
     def _sizes_agree(self) -> Self:
-        if (self.width_m or 0) > self.size_m:
+        if self.width_m is not None and self.width_m > self.size_m:
             raise SettingError("'size' is the largest dimension, so 'width' cannot exceed it", "width")
-        if (self.body_m or self.size_m) < self.size_m:
+        if self.body_m is not None and self.body_m < self.size_m:
             raise SettingError("the body holds what radiates, so it cannot be smaller than 'size'", "body")
         return self

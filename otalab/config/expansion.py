@@ -1,10 +1,10 @@
 """Turns a plan's tests and its campaign into one flat list of jobs to validate."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
 from otalab.errors import suggest
 
@@ -13,36 +13,71 @@ from .plan import Campaign, Plan, Selection, TestEntry
 from .source import Where
 
 MAX_JOBS = 100_000
+# What a job has one of, and the campaign's key that lists several.
 _AXES = {"dut": "duts", "position": "positions", "band": "bands", "channel": "channels", "test": "tests"}
-_Choices = dict[str, list[tuple[Any, Where]]]
+
+
+class _Choice(NamedTuple):
+    """One value of an axis, and where it was written."""
+
+    value: Any
+    where: Where
+
+
+_Choices = dict[str, list[_Choice]]  # by axis
+
+
+class _JobKey(NamedTuple):
+    """What tells a campaign's jobs apart."""
+
+    dut: str
+    position: str
+    band: str
+    channel: str
+    test: str
+    settings: str
 
 
 @dataclass(frozen=True)
 class JobRequest:
+    """One job before it is validated: a procedure's name, its settings, and where the plan asks for it."""
+
     test: str
     settings: Mapping[str, Any]
     where: Where
 
 
 def expand(plan: Plan, where: Where, uses_dut: Callable[[str, Where], bool]) -> list[JobRequest]:
-    """The plan's own tests in the order written, then the campaign's."""
+    """A plan's jobs: its own tests in the order written, then the campaign's.
+
+    `uses_dut` says whether the procedure of a name measures a DUT.
+    """
     requests: list[JobRequest] = []
     for index, entry in enumerate(plan.tests):
         place = where.at("tests", index)
         if not uses_dut(entry.test, place) and entry.dut is None:
             requests.append(JobRequest(entry.test, entry.extras, place))
             continue
-        name = entry.dut or next(iter(plan.duts), "")
         if entry.dut is None and len(plan.duts) > 1:
             raise place.error(f"say which DUT this test is for with 'dut'; {suggest('', plan.duts)}")
-        lists = {key: v for key, v in entry.extras.items() if yaml_key(key) in _AXES and isinstance(v, list) and v}
-        keys = sorted(lists, key=lambda key: list(_AXES).index(yaml_key(key)))
+        dut = entry.dut or next(iter(plan.duts), "")
+        lists = _listed_axes(entry)
         _check_count(math.prod(map(len, lists.values())) + len(requests), place)
-        for values in product(*(lists[key] for key in keys)):
-            requests.append(_request(plan, where, entry, name, place, dict(zip(keys, values, strict=True))))
+        for values in product(*lists.values()):
+            requests.append(_request(plan, where, entry, dut, place, dict(zip(lists, values, strict=True))))
     if plan.campaign is not None:
         requests += _expand_campaign(plan, plan.campaign, where)
     return requests
+
+
+def _listed_axes(entry: TestEntry) -> dict[str, list[Any]]:
+    """The positions, bands and channels that a test gives as lists, in that order."""
+    lists = {}
+    for axis in _AXES:
+        for key, values in entry.extras.items():
+            if yaml_key(key) == axis and isinstance(values, list) and values:
+                lists[key] = values
+    return lists
 
 
 def _request(plan: Plan, root: Where, entry: TestEntry, dut: str, place: Where, axes: Mapping[str, str]) -> JobRequest:
@@ -60,78 +95,119 @@ def _check_dut(plan: Plan, name: str, where: Where) -> None:
 
 def _expand_campaign(plan: Plan, campaign: Campaign, root: Where) -> list[JobRequest]:
     where = root.at("campaign")
+    _refuse_axes_in_tests(campaign, where)
+    choices = {axis: _choices(getattr(campaign, key), where.at(key)) for axis, key in _AXES.items()}
+    if not choices["dut"]:
+        names = list(plan.duts) or [""]  # with no DUT at all, `_check_dut` says so
+        choices["dut"] = [_Choice(name, where) for name in names]
+    jobs = _after_excludes(dict(_combinations(plan, choices, where)), campaign.exclude, where)
+    for index, selection in enumerate(campaign.include):
+        jobs.update(_combinations(plan, _included(selection, choices, where.at("include", index)), where))
+        _check_count(len(jobs), where)
+    if not jobs:
+        raise where.error("every job is excluded")
+    return [jobs[key] for key in _in_running_order(list(jobs))]
+
+
+def _refuse_axes_in_tests(campaign: Campaign, where: Where) -> None:
     for index, entry in enumerate(campaign.tests):
-        for key in [*entry.extras, *(["dut"] if entry.dut else [])]:
+        keys = list(entry.extras)
+        if entry.dut:
+            keys.append("dut")
+        for key in keys:
             if yaml_key(key) in _AXES:
                 raise where.at("tests", index, key).error(f"a campaign sets this itself, as '{_AXES[yaml_key(key)]}'")
-    choices: _Choices = {axis: _placed(getattr(campaign, key), where.at(key)) for axis, key in _AXES.items()}
-    choices["dut"] = choices["dut"] or [(name, where) for name in plan.duts or [""]]
-    cells = dict(_cells(plan, choices, where))
-    for index, selection in enumerate(campaign.exclude):
-        place = where.at("exclude", index)
-        if not any(_matches(selection, cell) for cell in cells):
+
+
+def _choices(values: Sequence[Any], where: Where) -> list[_Choice]:
+    return [_Choice(value, where.at(index)) for index, value in enumerate(values)]
+
+
+def _after_excludes(
+    jobs: dict[_JobKey, JobRequest], excludes: Sequence[Selection], where: Where
+) -> dict[_JobKey, JobRequest]:
+    excluded: set[_JobKey] = set()
+    for index, selection in enumerate(excludes):
+        picked = {key for key in jobs if _picks(selection, key)}
+        if not picked:
+            place = where.at("exclude", index)
             raise place.error("this excludes nothing; check its DUT, band, channel, position and test")
-    cells = {cell: job for cell, job in cells.items() if not any(_matches(s, cell) for s in campaign.exclude)}
-    for index, selection in enumerate(campaign.include):
-        cells.update(_cells(plan, _included(selection, choices, where.at("include", index)), where))
-        _check_count(len(cells), where)
-    if not cells:
-        raise where.error("every job is excluded")
-    # One mounting for each DUT and position, one cell for each band, one call for each channel.
-    rank: dict[tuple[int, str], int] = {}
-    for cell in cells:
-        for axis, value in enumerate(cell[:4]):
-            rank.setdefault((axis, value), len(rank))
-    return [cells[cell] for cell in sorted(cells, key=lambda c: [rank[item] for item in enumerate(c[:4])])]
+        excluded |= picked
+    return {key: job for key, job in jobs.items() if key not in excluded}
 
 
-def _placed(values: Sequence[Any], where: Where) -> list[tuple[Any, Where]]:
-    return [(value, where.at(index)) for index, value in enumerate(values)]
+def _picks(selection: Selection, key: _JobKey) -> bool:
+    wanted_and_own = (
+        (selection.dut, key.dut),
+        (selection.position, key.position),
+        (selection.band, key.band),
+        (selection.channel, key.channel),
+        ([name.lower() for name in selection.test], key.test),
+    )
+    return all(not wanted or own in wanted for wanted, own in wanted_and_own)
 
 
 def _included(selection: Selection, choices: _Choices, where: Where) -> _Choices:
-    included = {axis: _placed(getattr(selection, axis), where.at(axis)) for axis in _AXES}
-    tests: list[tuple[Any, Where]] = []
+    """What an `include` lists, and the campaign's own choices for each key that it leaves out."""
+    included = {axis: _choices(getattr(selection, axis), where.at(axis)) for axis in _AXES}
+    tests: list[_Choice] = []
     for name, place in included["test"]:  # with the campaign's settings for that test, if it has any
-        same = [choice for choice in choices["test"] if choice[0].test.lower() == name.lower()]
-        tests += same or [(TestEntry(test=name), place)]
+        same = [choice for choice in choices["test"] if choice.value.test.lower() == name.lower()]
+        tests += same or [_Choice(TestEntry(test=name), place)]
     included["test"] = tests
     return {axis: included[axis] or choices[axis] for axis in _AXES}
 
 
-def _cells(plan: Plan, choices: _Choices, where: Where) -> Iterator[tuple[tuple[str, ...], JobRequest]]:
-    """Each combination, keyed by (DUT, position, band, channel, test, the test's settings)."""
-    bands_of = {}
+def _combinations(plan: Plan, choices: _Choices, where: Where) -> Iterator[tuple[_JobKey, JobRequest]]:
+    """A job for each combination of the choices."""
+    bands_by_dut = _bands_by_dut(plan, choices, where)
+    per_band = len(choices["position"]) * len(choices["channel"]) * len(choices["test"])
+    _check_count(per_band * sum(map(len, bands_by_dut.values())), where)
+    root = Where(where.origin, where.folder, where.lines)
+    for dut, bands in bands_by_dut.items():
+        for position, band, channel, test in product(choices["position"], bands, choices["channel"], choices["test"]):
+            entry = test.value
+            place = test.where.with_keys_from(position=position.where, band=band.where, channel=channel.where)
+            axes = {"position": position.value, "band": band.value, "channel": channel.value}
+            key = _JobKey(dut, position.value, band.value, channel.value, entry.test.lower(), repr(entry.extras))
+            yield key, _request(plan, root, entry, dut, place, axes)
+
+
+def _bands_by_dut(plan: Plan, choices: _Choices, where: Where) -> dict[str, list[_Choice]]:
+    """Each DUT's bands. A listed band goes to the DUTs that declare it, and to those that declare none."""
+    bands_by_dut = {}
     for dut, place in choices["dut"]:
         _check_dut(plan, dut, place)
         declared = plan.duts[dut].bands
-        listed = choices["band"] or [(band, where) for band in declared]
-        # A band goes to the DUTs that declare it, and to those that declare none.
-        bands_of[dut] = [choice for choice in listed if not declared or choice[0] in declared]
+        listed = choices["band"] or [_Choice(band, where) for band in declared]
         if not listed:
             raise place.error(f"list 'bands' for the campaign or for the DUT '{dut}'")
+        bands_by_dut[dut] = [band for band in listed if not declared or band.value in declared]
+    used = {band.value for bands in bands_by_dut.values() for band in bands}
     for band, place in choices["band"]:
-        if not any(band == used for bands in bands_of.values() for used, _ in bands):
+        if band not in used:
             raise place.error(f"no DUT here declares {band}; add it to a DUT's 'bands' with its power class")
-    per_band = len(choices["position"]) * len(choices["channel"]) * len(choices["test"])
-    _check_count(per_band * sum(map(len, bands_of.values())), where)
-    root = Where(where.origin, where.folder, where.lines)
-    for dut, bands in bands_of.items():
-        for position, band, channel, (entry, place) in product(
-            choices["position"], bands, choices["channel"], choices["test"]
-        ):
-            place = place.with_keys_from(position=position[1], band=band[1], channel=channel[1])
-            axes = {"position": position[0], "band": band[0], "channel": channel[0]}
-            request = _request(plan, root, entry, dut, place, axes)
-            yield (dut, position[0], band[0], channel[0], entry.test.lower(), repr(entry.extras)), request
+    return bands_by_dut
+
+
+def _in_running_order(keys: list[_JobKey]) -> list[_JobKey]:
+    """The jobs grouped by DUT, position, band and channel, each in the order in which it first appears.
+
+    That takes one mounting for each DUT and position, one cell for each band and one call for each channel.
+    """
+    duts = _ranks(key.dut for key in keys)
+    positions = _ranks(key.position for key in keys)
+    bands = _ranks(key.band for key in keys)
+    channels = _ranks(key.channel for key in keys)
+    return sorted(
+        keys, key=lambda key: (duts[key.dut], positions[key.position], bands[key.band], channels[key.channel])
+    )
+
+
+def _ranks(values: Iterable[str]) -> dict[str, int]:
+    return {value: rank for rank, value in enumerate(dict.fromkeys(values))}
 
 
 def _check_count(count: int, where: Where) -> None:
     if count > MAX_JOBS:
         raise where.error(f"this makes {count} jobs; the limit is {MAX_JOBS}")
-
-
-def _matches(selection: Selection, cell: tuple[str, ...]) -> bool:
-    wanted = (selection.dut, selection.position, selection.band, selection.channel)
-    tests = [name.lower() for name in selection.test]
-    return all(not values or value in values for values, value in zip((*wanted, tests), cell, strict=False))

@@ -15,6 +15,8 @@ BESIDE_THE_HEAD: tuple[AnyPosition, ...] = ("head-left", "head-right")
 
 
 class TestTolerance(Model):
+    """By how many dB a band's mean and its worst result may miss their minimum requirements."""
+
     __test__ = False  # not a pytest class
 
     mean_db: Tolerance = 0
@@ -22,12 +24,17 @@ class TestTolerance(Model):
 
 
 class Tolerances(Model):
+    """A limits file's `test_tolerance` section, for TRP and for TRS."""
+
     trp: TestTolerance = TestTolerance()
     trs: TestTolerance = TestTolerance()
 
 
 class Requirement(Model):
-    """Minimum requirements, before the test tolerance. One that is left out is open."""
+    """A row of a limits file: the mean and the worst TRP or TRS in dBm that some bands and positions must reach.
+
+    These are minimum requirements, before the test tolerance. One that is left out is open.
+    """
 
     quantity: Literal["trp", "trs"]
     bands: Annotated[tuple[BandName, ...], OneOrMany, Field(min_length=1)]
@@ -41,19 +48,24 @@ class Requirement(Model):
     unless_band: BandName | None = None  # open for a DUT that also has this band
 
     def applies_to(self, dut: Dut, band: str) -> bool:
+        """Whether the DUT has one of the row's power classes in this band, and lacks its `unless_band`."""
         in_class = not self.power_classes or dut.bands.get(band) in self.power_classes
         return in_class and self.unless_band not in dut.bands
 
     def overlaps(self, other: "Requirement") -> bool:
-        classes, other_classes = set(self.power_classes), set(other.power_classes)
-        return (
-            self.quantity == other.quantity
-            and bool(set(self.bands) & set(other.bands) and set(self.positions) & set(other.positions))
-            and bool(not classes or not other_classes or classes & other_classes)
-        )
+        """Whether both rows set the same quantity for some band, position and power class."""
+        if self.quantity != other.quantity:
+            return False
+        if set(self.bands).isdisjoint(other.bands) or set(self.positions).isdisjoint(other.positions):
+            return False
+        if not self.power_classes or not other.power_classes:
+            return True
+        return not set(self.power_classes).isdisjoint(other.power_classes)
 
 
 class Limits(Model):
+    """A limits file: the requirements for TRP and TRS, their test tolerances and the largest uncertainties in dB."""
+
     format: FormatVersion = 1
     name: Name
     test_tolerance: Tolerances = Tolerances()
@@ -69,8 +81,9 @@ class Limits(Model):
         return self
 
     def requirement(self, quantity: str, band: str, position: str, dut: Dut) -> Requirement | None:
+        """The row that applies to this DUT's `trp` or `trs` in a band and position, or None."""
         for row in self.limits:
-            if row.quantity == quantity and band in row.bands and position in row.positions:  # noqa: SIM102
-                if row.applies_to(dut, band):
-                    return row
+            is_listed = row.quantity == quantity and band in row.bands and position in row.positions
+            if is_listed and row.applies_to(dut, band):
+                return row
         return None

@@ -15,6 +15,8 @@ MAX_SWEPT_POINTS = 500_000
 
 
 class Span(Model):
+    """A range of frequencies, from `start` up to `stop`."""
+
     start_hz: Frequency
     stop_hz: Frequency
 
@@ -26,11 +28,13 @@ class Span(Model):
 
 
 class MaskRange(Span):
+    """One of a mask's `ranges`: the limit in dBm between two frequencies, and the bandwidth that it is measured in."""
+
     bandwidth_hz: Annotated[Bandwidth, Field(ge=1e3, le=8e6)]
     limit_dbm: Power
 
     def without(self, span: Span) -> list[Self]:
-        """What is left on either side, where that is at least a bandwidth wide."""
+        """What is left of this range on either side of a span, where that is at least a bandwidth wide."""
         sides = [(self.start_hz, min(self.stop_hz, span.start_hz)), (max(self.start_hz, span.stop_hz), self.stop_hz)]
         return [
             self.model_copy(update={"start_hz": start_hz, "stop_hz": stop_hz})
@@ -40,6 +44,8 @@ class MaskRange(Span):
 
 
 class Mask(Model):
+    """A mask for spurious emissions: its ranges, in rising frequency and without overlap."""
+
     format: FormatVersion = 1
     name: Name = "mask"
     example: bool = False  # its results say that these are nobody's regulatory limits

@@ -16,7 +16,7 @@ ChannelChoice = Annotated[str, BeforeValidator(lambda value: keyword(str(value))
 
 
 class TestEntry(OpenModel):
-    """A procedure by name; the further keys are its settings."""
+    """An entry of `tests`: a procedure by name, and the DUT that it is for. The further keys are its settings."""
 
     __test__ = False  # not a pytest class
 
@@ -30,7 +30,10 @@ class TestEntry(OpenModel):
 
 
 class CalibrationEntry(OpenModel):
-    """A stored calibration, or the method of a new one; the further keys are the method's settings."""
+    """A plan's `calibration` section: a stored calibration to use, or the method of a new one.
+
+    The further keys are the method's settings. `reuse` says whether to take one from the station's store.
+    """
 
     method: Name | None = None
     file: FilePath | None = None
@@ -38,13 +41,17 @@ class CalibrationEntry(OpenModel):
 
     @model_validator(mode="after")
     def _file_stands_alone(self) -> Self:
-        for key in (["method"] if self.method else []) + list(self.extras) if self.file else []:
+        key = "method" if self.method else next(iter(self.extras), None)
+        if self.file and key is not None:
             raise SettingError(f"'{key}' is for a new calibration and cannot go with 'file'", key)
         return self
 
 
 class Selection(Model):
-    """Picks a campaign's jobs. A key that is left out stands for all of the campaign's values."""
+    """An entry of a campaign's `include` or `exclude`, which picks jobs.
+
+    A key that is left out stands for all of the campaign's values.
+    """
 
     dut: Annotated[tuple[Name, ...], OneOrMany] = ()
     band: Annotated[tuple[BandName, ...], OneOrMany] = ()
@@ -54,6 +61,11 @@ class Selection(Model):
 
 
 class Campaign(Model):
+    """A plan's `campaign` section: a job for each combination of DUT, position, band, channel and test.
+
+    The DUTs default to all of the plan's, and the bands to each DUT's own. `include` is added after `exclude`.
+    """
+
     duts: Annotated[tuple[Name, ...], OneOrMany] = ()
     bands: Annotated[tuple[BandName, ...], OneOrMany] = ()
     channels: Annotated[tuple[ChannelChoice, ...], OneOrMany, Field(min_length=1)] = ("low", "mid", "high")
@@ -64,6 +76,8 @@ class Campaign(Model):
 
 
 class Plan(Model):
+    """A plan file: the DUTs, the tests to run on them, and the station, calibration and limits to use."""
+
     format: FormatVersion = 1
     name: Name | None = None
     station: Annotated[tuple[str, ...], OneOrMany] = ()
@@ -89,4 +103,5 @@ class Plan(Model):
         return self
 
     def dut(self, name: str) -> Dut:
+        """The DUT listed under this name, with its `name` set to it."""
         return self.duts[name].model_copy(update={"name": name})

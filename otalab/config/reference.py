@@ -19,6 +19,8 @@ RowT = TypeVar("RowT", bound=Model)
 
 
 class CertificateRow(Model):
+    """A row of an antenna's `certificate`: at one frequency, its gain in dBi and its efficiency and S11 in dB."""
+
     frequency_hz: Frequency
     gain_dbi: Gain | None = None
     efficiency_db: Efficiency | None = None
@@ -36,27 +38,36 @@ class CertificateRow(Model):
 
 
 class LossRow(Model):
+    """A row of a cable's loss: the loss in dB at one frequency."""
+
     frequency_hz: Frequency
     loss_db: Annotated[Decibels, Field(ge=-0.5, le=100)]  # a short cable's measured loss can dip below zero
 
 
 def rows_of(data: ReferenceData, row_class: type[RowT]) -> list[RowT]:
-    """A row with no figure is left out."""
+    """A file's figures as validated rows. A row with no figure is left out, and a wrong one raises InputError."""
     rows = []
     for index, place in enumerate(data.places):
-        figures = {
-            name: round(float(db[index]), 6) for name, db in data.columns_db.items() if not math.isnan(db[index])
-        }
+        figures_db = {name: float(values_db[index]) for name, values_db in data.columns_db.items()}
+        given_db = {name: round(value_db, 6) for name, value_db in figures_db.items() if not math.isnan(value_db)}
+        if not given_db:
+            continue
         try:
-            rows += [row_class.model_validate({"frequency": data.frequencies_hz[index], **figures})] if figures else []
+            rows.append(row_class.model_validate({"frequency": data.frequencies_hz[index], **given_db}))
         except ValidationError as error:
-            problem = error.errors()[0]
-            cause = str(problem.get("ctx", {}).get("error") or problem["msg"].replace("Input should", "must"))
-            raise InputError(f"{place}: {' '.join(map(str, [*problem['loc'][:1], cause]))}") from None
+            raise InputError(f"{place}: {_first_problem(error)}") from None
     return rows
 
 
+def _first_problem(error: ValidationError) -> str:
+    problem = error.errors()[0]
+    cause = str(problem.get("ctx", {}).get("error") or problem["msg"].replace("Input should", "must"))
+    return f"{problem['loc'][0]} {cause}" if problem["loc"] else cause
+
+
 def _or_from_file(read: Callable[[Path], ReferenceData], row_class: type[Model]) -> BeforeValidator:
+    """A validator that lets the name of a file stand for the rows that `read` finds in it."""
+
     def rows(value: object, info: ValidationInfo) -> object:
         if not isinstance(value, str | Path):
             return value
@@ -88,7 +99,10 @@ CableLoss = Annotated[
 
 
 class ReferenceAntenna(Model):
-    """`convention` says whether the certificate's gain and efficiency include the mismatch (realized)."""
+    """An entry of the station's `reference_antennas`: an antenna of known gain or efficiency, and its certificate.
+
+    `convention` is `realized` if the certificate's gain and efficiency include the mismatch, and `ieee` if not.
+    """
 
     serial: Name
     size_m: Length
@@ -116,14 +130,17 @@ class ReferenceAntenna(Model):
 
 
 def _with_reflection(rows: Sequence[CertificateRow], reflection: ReferenceData) -> tuple[CertificateRow, ...]:
-    """At the frequencies of both, as far as both reach."""
+    """The certificate's rows with S11 added, interpolated at the frequencies of both, as far as both reach."""
     is_given = ~np.isnan(reflection.columns_db["s11"])
     curves: dict[str, Any] = {"s11": (reflection.frequencies_hz[is_given], reflection.columns_db["s11"][is_given])}
     for name in ("gain_dbi", "efficiency_db", "directivity_dbi"):
         if points := [(row.frequency_hz, getattr(row, name)) for row in rows if getattr(row, name) is not None]:
             curves[yaml_key(name)] = np.transpose(points)
     frequencies_hz = np.union1d(curves["s11"][0], [row.frequency_hz for row in rows])
-    columns = {name: np.interp(frequencies_hz, at_hz, db, np.nan, np.nan) for name, (at_hz, db) in curves.items()}
+    columns = {
+        name: np.interp(frequencies_hz, at_hz, values_db, left=np.nan, right=np.nan)
+        for name, (at_hz, values_db) in curves.items()
+    }
     has_figure = ~np.isnan([columns[name] for name in columns.keys() & {"gain", "efficiency"}]).all(axis=0)
     shared = has_figure & ~np.isnan(columns["s11"])
     if not shared.any():

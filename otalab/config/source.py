@@ -25,13 +25,14 @@ from .model import yaml_key
 MAX_BYTES = 2 * 2**20
 MAX_DEPTH = 30
 MAX_VALUES = 200_000  # counted after aliases are expanded
+_MAX_PROBLEMS_SHOWN = 10
 
 Keys = tuple[str | int, ...]
 ModelT = TypeVar("ModelT", bound=BaseModel)
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 
 
-def _plain(keys: Keys) -> Keys:
+def _as_yaml_keys(keys: Keys) -> Keys:
     return tuple(yaml_key(key) if isinstance(key, str) else key for key in keys)
 
 
@@ -46,11 +47,15 @@ class Where:
     moved: Mapping[str, "Where"] = field(default_factory=dict, repr=False)  # keys written elsewhere
 
     def at(self, *keys: str | int) -> "Where":
-        if keys and isinstance(keys[0], str) and yaml_key(keys[0]) in self.moved:
+        """The place that these keys and list indices lead to from here."""
+        if not keys:
+            return self
+        if isinstance(keys[0], str) and yaml_key(keys[0]) in self.moved:
             return self.moved[yaml_key(keys[0])].at(*keys[1:])
-        return replace(self, keys=self.keys + _plain(keys), moved={}) if keys else self
+        return replace(self, keys=self.keys + _as_yaml_keys(keys), moved={})
 
     def with_keys_from(self, **moved: "Where") -> Self:
+        """This place, knowing that the keys given were written at other places."""
         return replace(self, moved={**self.moved, **moved})
 
     def __str__(self) -> str:
@@ -60,6 +65,7 @@ class Where:
         return self.origin
 
     def error(self, message: str) -> InputError:
+        """An error to raise, which names this file and line."""
         return InputError(f"{self}: {message}")
 
     @contextmanager
@@ -71,67 +77,91 @@ class Where:
             raise self.at(*error.keys).error(str(error)) from None
 
     def validate(self, model: type[ModelT], data: object) -> ModelT:
+        """The data written here as a `model`. Raises InputError, which names the line of each problem."""
         try:
             return model.model_validate(data, context={"folder": self.folder})
         except ValidationError as error:
             problems = error.errors()
             # A list whose only item is wrong is reported as too short as well.
             causes = [problem for problem in problems if problem["type"] != "too_short"] or problems
-            raise InputError("\n".join(dict.fromkeys(map(self._describe, causes[:10])))) from None
+            raise InputError("\n".join(dict.fromkeys(map(self._describe, causes[:_MAX_PROBLEMS_SHOWN])))) from None
 
     def _describe(self, problem: ErrorDetails) -> str:
+        """One of pydantic's problems as a line of a message, with its place."""
         keys: Keys = problem["loc"]
-        context = problem.get("ctx", {})
-        cause = context.get("error")
-        name = next((key for key in reversed(keys) if isinstance(key, str) and key != "[key]"), "")
+        cause = problem.get("ctx", {}).get("error")
         if isinstance(cause, SettingError):
-            return str(self.at(*keys, *cause.keys).error(str(cause)))
+            return f"{self.at(*keys, *cause.keys)}: {cause}"
+        name = next((key for key in reversed(keys) if isinstance(key, str) and key != "[key]"), "")
         if problem["type"] == "missing":
-            return str(self.at(*keys).error(f"the key '{name}' is missing"))
-        if problem["input"] is None:
-            message = "has no value; give one or remove the key"
-        elif isinstance(cause, ValueError):
-            message = str(cause)
-        elif problem["type"] == "literal_error":
-            choices = context["expected"].split("'")[1::2]
-            message = f"'{problem['input']}' is not known; {suggest(str(problem['input']), choices)}"
-        elif problem["type"] in ("model_type", "dict_type"):
-            message = "expected 'key: value' lines here"
-        elif problem["type"] in ("tuple_type", "list_type"):
-            message = "expected a list here"
-        elif problem["type"] == "too_short":
-            message = "must not be empty"
-        else:
-            message = f"{problem['msg'].replace('Input should', 'must')}, not '{str(problem['input'])[:60]}'"
-        return str(self.at(*keys).error(f"{name}: {message}" if name else message))
+            return f"{self.at(*keys)}: the key '{name}' is missing"
+        if name:
+            return f"{self.at(*keys)}: {name}: {_what_is_wrong(problem)}"
+        return f"{self.at(*keys)}: {_what_is_wrong(problem)}"
+
+
+def _what_is_wrong(problem: ErrorDetails) -> str:
+    """A problem with a value, in a user's words."""
+    context = problem.get("ctx", {})
+    if problem["input"] is None:
+        return "has no value; give one or remove the key"
+    if isinstance(context.get("error"), ValueError):
+        return str(context["error"])
+    if problem["type"] == "literal_error":
+        choices = context["expected"].split("'")[1::2]
+        return f"'{problem['input']}' is not known; {suggest(str(problem['input']), choices)}"
+    if problem["type"] in ("model_type", "dict_type"):
+        return "expected 'key: value' lines here"
+    if problem["type"] in ("tuple_type", "list_type"):
+        return "expected a list here"
+    if problem["type"] == "too_short":
+        return "must not be empty"
+    return f"{problem['msg'].replace('Input should', 'must')}, not '{str(problem['input'])[:60]}'"
 
 
 def read_yaml(path: Path) -> tuple[dict[str, Any], Where]:
+    """A YAML file's keys with every value as text, and the place that knows their lines."""
     text = read_text(path, MAX_BYTES).replace("\xa0", " ")
     try:
         _refuse_deep_nesting(path, text)
         root = yaml.compose(text, Loader=_Loader)
     except yaml.MarkedYAMLError as error:
-        mark = error.problem_mark
-        line = getattr(mark, "line", 0) + 1
-        uses_tabs = "\t" in "".join(text.split("\n")[line - 1 : line])
-        hint = "; indent with spaces, not tabs" if uses_tabs else ""
-        first, words = next(((n, t) for n, t in enumerate(text.split("\n"), 1) if t.strip()[:1] not in "#"), (1, ":"))
-        if ":" not in words and words[0] not in "-{[%":
-            hint += f"; if line {first} is a title, put '#' before it"
-        begun = getattr(error.context_mark, "line", line - 1) + 1
-        hint += f" ({error.context} from line {begun})" if begun != line else ""
-        raise InputError(f"{path}:{line}: not valid YAML: {error.problem}{hint}") from None
+        raise _syntax_error(path, text.split("\n"), error) from None
     except yaml.YAMLError as error:
         raise InputError(f"{path}: not valid YAML: {str(error).splitlines()[0]}") from None
+    if root is None:
+        raise InputError(f"{path}:1: expected 'key: value' lines; the file is empty")
     if not isinstance(root, yaml.MappingNode):
-        raise InputError(f"{path}:1: expected 'key: value' lines" + ("; the file is empty" * (root is None)))
+        raise InputError(f"{path}:1: expected 'key: value' lines")
     reader = _TreeReader(path)
     data = reader.read(root, ())
     return data, Where(str(path), path.resolve().parent, reader.lines)
 
 
+def _syntax_error(path: Path, lines: list[str], error: yaml.MarkedYAMLError) -> InputError:
+    """The parser's complaint, with hints at its usual causes."""
+    line = getattr(error.problem_mark, "line", 0) + 1
+    message = f"{path}:{line}: not valid YAML: {error.problem}"
+    if line <= len(lines) and "\t" in lines[line - 1]:
+        message += "; indent with spaces, not tabs"
+    if (title_line := _title_line(lines)) is not None:
+        message += f"; if line {title_line} is a title, put '#' before it"
+    context_line = getattr(error.context_mark, "line", line - 1) + 1
+    if context_line != line:
+        message += f" ({error.context} from line {context_line})"
+    return InputError(message)
+
+
+def _title_line(lines: list[str]) -> int | None:
+    """The number of the first line that is neither blank nor a comment, if it does not look like YAML."""
+    for number, line in enumerate(lines, start=1):
+        if line.strip() and not line.strip().startswith("#"):
+            return None if ":" in line or line[0] in "-{[%" else number
+    return None
+
+
 def write_yaml(path: Path, data: Mapping[str, Any]) -> None:
+    """Write data as YAML, with the keys in the order given."""
     with replacing(path) as file:
         yaml.safe_dump(data, file, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
 
@@ -140,12 +170,17 @@ def _refuse_deep_nesting(path: Path, text: str) -> None:
     """Composing recurses, so depth is counted on the flat event stream first."""
     depth = 0
     for event in yaml.parse(text, Loader=_Loader):
-        depth += isinstance(event, yaml.CollectionStartEvent) - isinstance(event, yaml.CollectionEndEvent)
+        if isinstance(event, yaml.CollectionStartEvent):
+            depth += 1
+        elif isinstance(event, yaml.CollectionEndEvent):
+            depth -= 1
         if depth > MAX_DEPTH:
             raise InputError(f"{path}:{getattr(event.start_mark, 'line', 0) + 1}: nested more than {MAX_DEPTH} deep")
 
 
 class _TreeReader:
+    """Turns YAML nodes into dictionaries, lists and text, and notes the line of each in `lines`."""
+
     def __init__(self, path: Path) -> None:
         self.lines: dict[Keys, int] = {}
         self._path = path
@@ -161,6 +196,10 @@ class _TreeReader:
         if isinstance(node, yaml.SequenceNode):
             self._refuse_split_number(node)
             return [self.read(item, (*keys, index), depth + 1) for index, item in enumerate(node.value)]
+        return self._read_mapping(node, keys, depth)
+
+    def _read_mapping(self, node: yaml.Node, keys: Keys, depth: int) -> dict[str, Any]:
+        """A mapping's own keys, and those that `<<` merges in where it has none of that name."""
         mapping: dict[str, Any] = {}
         merges: list[yaml.Node] = []
         for key, value in node.value:

@@ -29,24 +29,33 @@ from .uncertainty import UncertaintySettings
 
 POLARISATIONS = ("theta", "phi")
 
-
+# The drivers of the roles that a station need not list.
+_SIMULATED_DEFAULT_DRIVERS = {"operator": "simulated-operator", "dut_control": "simulated-dut"}
+_REAL_DEFAULT_DRIVERS = {"operator": "terminal", "dut_control": "operator-prompt"}
 _UNUSED_MOTION = Motion(type="distributed", theta=Axis(min_deg=0, max_deg=180), phi=Axis(min_deg=0, max_deg=360))
 
 
 class CalibrationPolicy(Model):
+    """The station's `calibration` section: the folder that stores calibrations, and how long they stay valid.
+
+    A loss is interpolated only between calibrated frequencies that are at most `max_gap` apart.
+    """
+
     store: FilePath | None = None
     valid_for_s: Duration = 365 * 86400
     max_gap_hz: Bandwidth = 50e6
 
 
 class LiquidSample(Model):
+    """A row of `head_liquid`: its relative permittivity and its conductivity in S/m, measured at one frequency."""
+
     frequency_hz: Frequency
     permittivity: Number
     conductivity_s_per_m: Annotated[float, BeforeValidator(units.CONDUCTIVITY.parse)]
 
 
 class PowerLimits(Model):
-    """The highest level that each source may be set to."""
+    """The station's `max_power` section: the highest level in dBm that each source may be set to."""
 
     generator_dbm: Power = 10
     vna_dbm: Power = 0
@@ -54,7 +63,7 @@ class PowerLimits(Model):
 
 
 class Fault(Model):
-    """Something that goes wrong in a simulated station, `at` so much chamber time into the run."""
+    """An entry of a simulation's `faults`: something that goes wrong `at` so much chamber time into the run."""
 
     kind: Literal[
         "late-reply",
@@ -76,6 +85,8 @@ class Fault(Model):
 
 
 class SimulationSettings(OpenModel):
+    """The station's `simulation` section, which makes it a simulated one. The further keys are the room's."""
+
     seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
     ideal: bool = False
     dut_pattern: FilePath | None = None
@@ -86,6 +97,8 @@ class SimulationSettings(OpenModel):
 
 
 class Station(Model):
+    """A station file: the chamber, its instruments and switched paths, its reference antennas and its budgets."""
+
     format: FormatVersion = 1
     name: Name
     chamber: Annotated[SerializeAsAny[Chamber], BeforeValidator(chamber_of_type)]
@@ -104,16 +117,18 @@ class Station(Model):
     @model_validator(mode="before")
     @classmethod
     def _add_defaults(cls, data: Any) -> Any:
-        """An empty `simulation:` still simulates, and the staff's roles need not be listed."""
+        """An empty `simulation:` still simulates, and `operator` and `dut_control` need not be listed."""
         if not isinstance(data, dict):
             return data
-        data = {yaml_key(key) if yaml_key(key) in _DEFAULTED else key: value for key, value in data.items()}
+        needed = ("simulation", "instruments")  # in any spelling; the other keys stay as typed, for messages
+        data = {yaml_key(key) if yaml_key(key) in needed else key: value for key, value in data.items()}
         if "simulation" in data and data["simulation"] is None:
             data["simulation"] = {}
         if isinstance(listed := data.get("instruments"), dict):
-            staff = _SIMULATED_STAFF if "simulation" in data else _REAL_STAFF
+            drivers = _SIMULATED_DEFAULT_DRIVERS if "simulation" in data else _REAL_DEFAULT_DRIVERS
             given = {yaml_key(role) for role in listed}
-            data["instruments"] = listed | {r: {"driver": d} for r, d in staff.items() if r not in given}
+            defaults = {role: {"driver": driver} for role, driver in drivers.items() if role not in given}
+            data["instruments"] = listed | defaults
         return data
 
     @model_validator(mode="after")
@@ -142,22 +157,17 @@ class Station(Model):
 
     @property
     def all_contacts(self) -> frozenset[str]:
+        """Every switch contact that any path closes."""
         return frozenset(contact for path in self.paths.values() for contacts in path.values() for contact in contacts)
 
     def installation(self) -> dict[str, Any]:
         """What a calibration depends on, other than the instruments' serial numbers."""
-        return {
-            **self.chamber.installation(),
-            **{
-                f"{name} path": {port: sorted(contacts) for port, contacts in p.items()}
-                for name, p in self.paths.items()
-            },
-            **{f"equipment '{item}'": serial for item, serial in self.equipment.items()},
-        }
+        installed = dict(self.chamber.installation())
+        for name, path in self.paths.items():
+            installed[f"{name} path"] = {port: sorted(contacts) for port, contacts in path.items()}
+        for item, serial in self.equipment.items():
+            installed[f"equipment '{item}'"] = serial
+        return installed
 
-
-_DEFAULTED = ("simulation", "instruments")
-_SIMULATED_STAFF = {"operator": "simulated-operator", "dut_control": "simulated-dut"}
-_REAL_STAFF = {"operator": "terminal", "dut_control": "operator-prompt"}
 
 keep_old_names(__name__)
