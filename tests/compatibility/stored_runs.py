@@ -14,11 +14,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 import yaml
+from recordings import read_json, write_lists
 
 import otalab
 from otalab.engine.observer import Observer
-
-from .recordings import read_json, write_lists
 
 FOLDER = Path(__file__).resolve().parent / "stored"
 LEFT_OUT = (".lock", "report.html", "results.xlsx")
