@@ -37,21 +37,21 @@ MODULES: dict[str, str] = {
     "notebook": "engine.notebook",
     "pictures": "report.pictures",
     "procedures.call": "procedures.metering.call",
-    "procedures.normalized": "procedures.handset.normalized",
+    "procedures.normalized": "legacy.handset",
     "procedures.on_the_move": "procedures.sampling.continuous",
-    "procedures.one_pass": "procedures.handset.shared_pass",
+    "procedures.one_pass": "legacy.handset",
     "procedures.prediction": "procedures.sensitivity.prediction",
     "procedures.range_calibration": "procedures.calibration.substitution",
     "procedures.ranges": "procedures.calibration",
     "procedures.ranges.compact": "procedures.calibration.compact",
     "procedures.ranges.peak_search": "procedures.calibration.horn_alignment",
     "procedures.ranges.two_way": "procedures.calibration.two_way",
-    "procedures.readers": "procedures.metering.meter",
+    "procedures.readers": "legacy.handset",
     "procedures.reverb.site": "procedures.site.reverberation",
-    "procedures.scan": "procedures.sampling.grids",
+    "procedures.scan": "legacy.scan",
     "procedures.searches": "procedures.sensitivity.search",
     "procedures.threshold": "procedures.sensitivity.search",
-    "procedures.threshold_reader": "procedures.sensitivity.meter",
+    "procedures.threshold_reader": "legacy.handset",
     "procedures.trp": "procedures.handset.trp",
     "procedures.trs": "procedures.handset.trs",
     "roles.beam_lock": "roles.call_box",
@@ -111,14 +111,11 @@ NAMES: dict[str, dict[str, str]] = {
     "procedures.calibration.horn_alignment": {
         "PeakedCalibration": "procedures.calibration.horn_alignment:HornAlignedCalibration"
     },
+    "procedures.fr2.link": {"BeamReader": "legacy.handset:BeamReader"},
+    "procedures.fr2.outcome": {"quantity_outcome": "legacy.handset:quantity_outcome"},
     "procedures.handset": {"HandsetTest": "procedures.handset.base:HandsetTest"},
+    "procedures.metering.call": {"Call": "procedures.metering.call:CallLink"},
     "procedures.reverb.demand": {"Demand": "procedures.reverb.demand:CalibrationNeeds"},
-    "procedures.sampling": {
-        "Place": "procedures.sampling.sphere:Place",
-        "Sampling": "procedures.sampling.sphere:Sampling",
-        "SphereSampling": "procedures.sampling.sphere:SphereSampling",
-        "null_flag": "procedures.sampling.sphere:null_flag",
-    },
     "procedures.sensitivity.search": {"ThresholdSearch": "procedures.sensitivity.search:AdaptiveSearch"},
     "procedures.site.base": {"AroundATest": "procedures.site.base:WrappedTest"},
     "roles.operator": {"Beam": "roles.dut:Beam", "Carrier": "roles.dut:Carrier", "DutControl": "roles.dut:DutControl"},
@@ -145,13 +142,23 @@ def keep_old_names(module_name: str) -> None:
 
     def old_name(name: str) -> Any:
         if name in NAMES.get(home, {}):
-            module, _, attribute = NAMES[home][name].partition(":")
-            return getattr(import_module(f"otalab.{module}"), attribute)
+            return load_old(NAMES[home][name])
         if f"{home}.{name}" in MODULES:
             return import_module(f"{module_name}.{name}")
         raise AttributeError(f"module {module_name!r} has no attribute {name!r}")
 
     vars(sys.modules[module_name])["__getattr__"] = old_name
+
+
+def old_property(target: str) -> property:
+    """A property that only old programs use. Its getter is the `module:function` named, which loads on first use."""
+    return property(lambda owner: load_old(target)(owner))
+
+
+def load_old(target: str) -> Any:
+    """What `module:name` stands for. Nothing in `legacy` is imported until an old program asks for it."""
+    module, _, attribute = target.partition(":")
+    return getattr(import_module(f"otalab.{module}"), attribute)
 
 
 class MovedModules:

@@ -20,7 +20,7 @@ SAME_FREQUENCY_HZ = 1.0
 
 @dataclass(frozen=True)
 class PathLoss:
-    """From an isotropic radiator at the DUT's place to the instrument's connector."""
+    """The loss in dB from an isotropic radiator at the DUT's place to the instrument's connector."""
 
     path: str
     port: str  # a polarisation of the probe, or a fixed antenna
@@ -32,6 +32,8 @@ class PathLoss:
 
 @dataclass(frozen=True)
 class Calibration:
+    """A station's path losses, with when, how and with what they were measured."""
+
     date: AwareDatetime
     station: str
     method: Mapping[str, Any]
@@ -47,8 +49,13 @@ class Calibration:
     charts: Sequence[Chart] = field(default=(), repr=False)
     checks: Sequence[Check] = ()
 
-    def loss_db(self, path: str, port: str, frequency_hz: float, loading: str = "") -> float:
-        """Interpolated in dB between close neighbours, and never extrapolated."""
+    def loss_db(self, path: str, port: str, frequency_hz: float, loading: str = "", towards_dut: bool = False) -> float:
+        """A path's loss in dB, interpolated between close neighbours and never extrapolated.
+
+        `towards_dut` picks the downlink's own loss, where the path was calibrated in both directions.
+        """
+        if towards_dut and self.has_downlink(path):
+            path = downlink_of(path)
         points = sorted(
             (loss.frequency_hz, loss.loss_db)
             for loss in self.losses
@@ -63,14 +70,21 @@ class Calibration:
             return low_db
         return low_db + (high_db - low_db) * (frequency_hz - low_hz) / (high_hz - low_hz)
 
+    def has_downlink(self, path: str) -> bool:
+        """Whether the path has a loss of its own towards the DUT, as one with an amplifier has."""
+        return any(loss.path == downlink_of(path) for loss in self.losses)
+
     def age_days(self, when: datetime) -> float:
+        """How many days old it is at a given time."""
         return (when - self.date).total_seconds() / 86400
 
     def save(self, path: Path) -> None:
+        """Write it as a JSON file."""
         write_stored(path, _ADAPTER.dump_python(self, mode="json"))
 
     @staticmethod
     def load(path: Path) -> "Calibration":
+        """The calibration in a JSON file."""
         try:
             return _ADAPTER.validate_python(read_stored(path))
         except ValidationError as error:
@@ -80,6 +94,11 @@ class Calibration:
 
 
 _ADAPTER = TypeAdapter(Calibration)
+
+
+def downlink_of(path: str) -> str:
+    """A calibration's name for a path in the direction from its instrument to the DUT."""
+    return f"{path} downlink"
 
 
 def bracket(frequencies_hz: Sequence[float], frequency_hz: float, max_gap_hz: float) -> tuple[int, int]:

@@ -1,4 +1,4 @@
-"""From a direction on the DUT's sphere to axis angles, and how long moves take."""
+"""From a direction on the DUT's sphere to the angles of two axes, and how long moves take."""
 
 import math
 from collections.abc import Iterable
@@ -8,10 +8,12 @@ from typing import NamedTuple
 from .config.equipment import Axis, Motion
 from .errors import SettingError
 
-_FIRST_MOVE_S = 3.0  # from wherever the axes are
+FIRST_MOVE_S = 3.0  # from wherever the axes are
 
 
 class Direction(NamedTuple):
+    """A direction seen from the DUT, in degrees: θ from +z, and φ from +x."""
+
     theta_deg: float
     phi_deg: float
 
@@ -20,7 +22,7 @@ class Direction(NamedTuple):
 
 
 class AxisAngles(NamedTuple):
-    """What the controller shows for each axis."""
+    """What the controller shows for each axis, in degrees."""
 
     theta: float
     phi: float
@@ -51,27 +53,36 @@ def _within_limits(axis: Axis, angle_deg: float) -> float | None:
 
 
 def swept_axis(motion: Motion) -> str:
+    """The name of the axis that moves along a cut, while the other stands."""
     return "phi" if motion.type == "distributed" else "theta"
 
 
 def scan_cuts(motion: Motion, directions: Iterable[Direction]) -> list[list[Direction]]:
-    """Cuts swept back and forth, so cables never wind up: cones if distributed, great circles if combined."""
-    inner = AxisAngles._fields.index(swept_axis(motion))
-    placed = sorted(
-        (angles[1 - inner], angles[inner], direction)
-        for direction in directions
-        for angles in [axis_angles(motion, direction)]
-    )
-    cuts = ([entry[2] for entry in cut] for _, cut in groupby(placed, key=lambda entry: entry[0]))
-    return [cut[:: -1 if index % 2 else 1] for index, cut in enumerate(cuts)]
+    """The directions as cuts: cones if the axes are distributed, and great circles if they are combined.
+
+    The cuts run back and forth, so cables never wind up.
+    """
+    swept = AxisAngles._fields.index(swept_axis(motion))
+    placed = []
+    for direction in directions:
+        angles = axis_angles(motion, direction)
+        placed.append((angles[1 - swept], angles[swept], direction))
+    cuts: list[list[Direction]] = []
+    for _, on_one_cut in groupby(sorted(placed), key=lambda entry: entry[0]):
+        cut = [direction for _, _, direction in on_one_cut]
+        if len(cuts) % 2:
+            cut.reverse()
+        cuts.append(cut)
+    return cuts
 
 
 def scan_order(motion: Motion, directions: Iterable[Direction]) -> list[Direction]:
+    """The directions in the order of their cuts."""
     return [direction for cut in scan_cuts(motion, directions) for direction in cut]
 
 
 def travel_time_s(axis: Axis, distance_deg: float) -> float:
-    """From standstill to standstill, without settling."""
+    """The seconds that an axis takes from standstill to standstill, without settling."""
     speed, acceleration = axis.speed_deg_per_s, axis.acceleration_deg_per_s2
     if abs(distance_deg) <= speed**2 / acceleration:
         return 2 * math.sqrt(abs(distance_deg) / acceleration)
@@ -79,15 +90,15 @@ def travel_time_s(axis: Axis, distance_deg: float) -> float:
 
 
 def move_time_s(motion: Motion, start: Direction, end: Direction) -> float:
-    """With settling. The axes move together, so the slower one counts."""
-    was, to = axis_angles(motion, start), axis_angles(motion, end)
-    moves = [(motion.theta, to.theta - was.theta), (motion.phi, to.phi - was.phi)]
-    return max((travel_time_s(axis, by) + axis.settle_s for axis, by in moves if by), default=0)
+    """The seconds from one direction to another, with settling. The axes move together, so the slower counts."""
+    before, after = axis_angles(motion, start), axis_angles(motion, end)
+    moves = [(motion.theta, after.theta - before.theta), (motion.phi, after.phi - before.phi)]
+    return max((travel_time_s(axis, by_deg) + axis.settle_s for axis, by_deg in moves if by_deg != 0), default=0)
 
 
 def tour_time_s(motion: Motion, directions: Iterable[Direction]) -> float:
-    """For a visit to each direction in turn, from the first."""
+    """The seconds that it takes to visit each direction in turn. Raises SettingError if one is out of reach."""
     stops = list(directions)
-    for direction in stops[:1]:
-        axis_angles(motion, direction)  # raises if it is out of reach
-    return sum(move_time_s(motion, start, end) for start, end in pairwise(stops)) + _FIRST_MOVE_S
+    if stops:
+        axis_angles(motion, stops[0])
+    return sum(move_time_s(motion, start, end) for start, end in pairwise(stops)) + FIRST_MOVE_S

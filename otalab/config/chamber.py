@@ -31,6 +31,7 @@ class StationOutline(Protocol):
 
 class Chamber(Model):
     sampling: ClassVar[str] = "sphere"  # how a handset's TRP and TRS are sampled here
+    aiming: ClassVar[str] = "two-axis"  # how the probe comes to see a direction of the DUT
 
     type: str
     link_antenna: bool = False  # keeps the call up while the probe is switched to another instrument

@@ -68,7 +68,9 @@ class Model(BaseModel):
 def _keys_of(model: type[Model]) -> dict[str, bool]:
     """The model's YAML keys, and whether each takes a keyword."""
     return {
-        yaml_key(name): any(get_origin(kind) is Literal for kind in (info.annotation, *get_args(info.annotation)))
+        info.alias or yaml_key(name): any(
+            get_origin(kind) is Literal for kind in (info.annotation, *get_args(info.annotation))
+        )
         for name, info in model.model_fields.items()
     }
 

@@ -21,7 +21,8 @@ from otalab.roles import Beam, Carrier, PowerSensor
 from otalab.roles.dut import ChecksRequests
 from otalab.units import format_frequency, from_db, to_db
 
-from .sampling.grids import SCAN_INSTRUMENTS, Value
+from .sampling import aiming_of
+from .sampling.places import Value
 
 _METHOD = "TR 37.842 clause 10.3.1.1.1: indoor anechoic chamber"
 _MIN_ABOVE_NOISE_DB = 20.0  # the noise then adds under 0.1 dB
@@ -72,7 +73,7 @@ class Eirp(Procedure):
 
     def needs(self, station: Station) -> Needs:
         frequencies_hz = [carrier.frequency_hz for carrier in self.carriers]
-        return Needs({self.path, "dut_control", *SCAN_INSTRUMENTS}, {self.path: frequencies_hz})
+        return Needs({self.path, "dut_control", *aiming_of(station).instruments}, {self.path: frequencies_hz})
 
     def check(self, station: Station, drivers: Drivers) -> None:
         if self.dut.kind != "base-station":

@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from otalab._moved import old_property
 from otalab.analysis.figures import sphere_figures
 from otalab.analysis.grid_check import size_flags
 from otalab.analysis.sphere import Weights
@@ -23,7 +24,9 @@ from otalab.pattern import FloatArray, Pattern, decibels
 from otalab.results import Flag
 from otalab.roles import Setup
 
-from .sampling.grids import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value
+from .sampling import EqualStepGrid, GridScan, aiming_of
+from .sampling.grids import Step
+from .sampling.places import Stop, Value
 
 _PATH = "vna"
 _MIN_THROUGH_DB = -40.0
@@ -40,11 +43,14 @@ class PassiveAntenna(Procedure):
     if_bandwidth_hz: Bandwidth = 1000
 
     @property
-    def scan(self) -> SphereScan:
-        return SphereScan(self.step_deg, poles=self.weights == "clenshaw-curtis")
+    def grid(self) -> EqualStepGrid:
+        """The directions of the sphere."""
+        return EqualStepGrid(step_deg=self.step_deg, weights=self.weights)
+
+    scan = old_property("legacy.scan:scan_of")
 
     def needs(self, station: Station) -> Needs:
-        return Needs({"vna", *SCAN_INSTRUMENTS}, {_PATH: self.frequencies_hz})
+        return Needs({"vna", *aiming_of(station).instruments}, {_PATH: self.frequencies_hz})
 
     def check(self, station: Station, drivers: Drivers) -> None:
         if self.dut.kind != "antenna":
@@ -52,10 +58,10 @@ class PassiveAntenna(Procedure):
         if self.power_dbm > station.max_power.vna_dbm:
             raise SettingError(f"this is above the station's max_power of {station.max_power.vna_dbm:g} dBm", "power")
         station.chamber.check_antenna(f"'{self.dut.name}'", self.dut.size_m, self.frequencies_hz[-1])
-        self.scan.check(station.motion)
+        GridScan.on(station, self.grid).check()
 
     def estimate(self, station: Station) -> Estimate:
-        return self.scan.estimate(station.motion, len(self.frequencies_hz) * 1.2 / self.if_bandwidth_hz + 0.025)
+        return GridScan.on(station, self.grid).estimate(len(self.frequencies_hz) * 1.2 / self.if_bandwidth_hz + 0.025)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         def sweep() -> Value:
@@ -78,19 +84,19 @@ class PassiveAntenna(Procedure):
         with recorder.set_up(partial(bench.arrange, through, instruction), configure):
             recorder.take(read_through, step="cable")
         with recorder.set_up(partial(bench.mount, self.dut, self.position, "vna"), configure):
-            self.scan.acquire(bench.station.motion, recorder, read)
+            GridScan.on(bench.station, self.grid).acquire(recorder, read)
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         fed_db = _level_db(next(reading.value for reading in readings if reading.key == {"step": "cable"}))
-        scan = self.scan
-        transmission_db = scan.arrays(readings, _level_db) - fed_db
+        grid = self.grid
+        transmission_db = grid.arrays(readings, _level_db) - fed_db
         results, patterns = [], []
         for index, frequency_hz in enumerate(self.frequencies_hz):
             theta_dbi, phi_dbi = (
                 level_db + calibration.loss_db(_PATH, polarisation, frequency_hz)
                 for polarisation, level_db in zip(POLARISATIONS, transmission_db[..., index], strict=True)
             )
-            patterns.append(Pattern("gain", scan.theta_deg, scan.phi_deg, theta_dbi, phi_dbi, frequency_hz))
+            patterns.append(Pattern("gain", grid.theta_deg, grid.phi_deg, theta_dbi, phi_dbi, frequency_hz))
             figures = sphere_figures(patterns[-1], self.weights)
             flags = size_flags(self.step_deg, self.dut.size_m, frequency_hz)
             if not _PLAUSIBLE_EFFICIENCY_DB[0] < figures[0].value < _PLAUSIBLE_EFFICIENCY_DB[1]:

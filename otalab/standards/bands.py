@@ -38,6 +38,15 @@ class Channel:
     downlink_hz: float
     bandwidth_hz: float
 
+    def labels(self) -> dict[str, str]:
+        """The labels that a result on this channel carries."""
+        return {
+            "technology": self.band.technology,
+            "band": self.band.name,
+            "channel": self.name,
+            "channel_number": str(self.number),
+        }
+
 
 @dataclass(frozen=True)
 class Band:

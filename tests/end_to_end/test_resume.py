@@ -28,7 +28,7 @@ import otalab
 from otalab.engine.observer import Observer
 from otalab.errors import InputError, InstrumentError
 from otalab.procedures import GeneratorCalibration, Trp, Trs
-from otalab.procedures.metering.meter import Tuning
+from otalab.procedures.metering.link import ActiveSettings
 
 KILLS_ITSELF = """
 import os, sys, otalab
@@ -101,8 +101,8 @@ def test_resuming_a_finished_run_touches_nothing(simulated_station):
 
 class BreaksInMidMove(Trp):
     def acquire(self, bench, recorder):
-        reader = self.reader(bench, recorder, Tuning())
-        reader.activate()
+        self.mount(bench)
+        self.link(bench, recorder, ActiveSettings()).start()
         bench.generator.transmit_cw(1e9, 0)
         bench.positioner.start_move({"phi": 350})
 

@@ -16,7 +16,7 @@ from otalab.engine.procedure import CalibrationOutcome, Drivers, Estimate
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check, Series
-from otalab.procedures.sampling.grids import Value
+from otalab.procedures.sampling.places import Value
 from otalab.roles import Setup
 from otalab.units import format_frequency, from_db, to_db
 

@@ -25,7 +25,7 @@ from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Check, Series
 from otalab.motion import Direction, tour_time_s
 from otalab.pattern import FloatArray, decibels
-from otalab.procedures.sampling.grids import Stop, Value
+from otalab.procedures.sampling.places import Stop, Value
 from otalab.roles import Setup
 from otalab.units import from_db
 

@@ -21,7 +21,9 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.motion import Direction, tour_time_s
 from otalab.pattern import FloatArray, Pattern, decibels
-from otalab.procedures.sampling.grids import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value
+from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
+from otalab.procedures.sampling.grids import Step
+from otalab.procedures.sampling.places import Stop, Value
 from otalab.roles import Setup
 from otalab.units import format_frequency
 
@@ -58,15 +60,16 @@ class RangeCalibration(CalibrationProcedure):
     def reading_s(self) -> float: ...
 
     @property
-    def _scan(self) -> SphereScan:
-        return SphereScan(self.step_deg, poles=True)
+    def grid(self) -> EqualStepGrid:
+        """The directions of the sphere, by efficiency."""
+        return EqualStepGrid(step_deg=self.step_deg, poles=True)
 
     def _antenna(self, station: Station) -> ReferenceAntenna:
         return station.reference_antennas[str(self.antenna)]
 
     def needs(self, station: Station) -> Needs:
         # The paths' own instruments are only identified, so that a later swap is noticed.
-        return Needs({self.source, self.receiver, *SCAN_INSTRUMENTS, *self.paths})
+        return Needs({self.source, self.receiver, *aiming_of(station).instruments, *self.paths})
 
     def check(self, station: Station, drivers: Drivers) -> None:
         max_dbm = getattr(station.max_power, f"{self.source}_dbm")
@@ -84,7 +87,7 @@ class RangeCalibration(CalibrationProcedure):
     def estimate(self, station: Station) -> Estimate:
         readings, duration_s = 2, tour_time_s(station.motion, _ALIGNED.values()) * 2 + 4 * self.reading_s()
         if self.by == "efficiency":
-            sphere = self._scan.estimate(station.motion, self.reading_s())
+            sphere = GridScan.on(station, self.grid).estimate(self.reading_s())
             readings, duration_s = readings + sphere.readings, duration_s + sphere.duration_s
         throughs = 2 if self.feed_cable is None else 1
         return Estimate(
@@ -121,7 +124,7 @@ class RangeCalibration(CalibrationProcedure):
                     recorder.take(aligned, step="boresight", path=path, polarisation=polarisation)
                 if self.by == "efficiency":
                     on_sphere = partial(self._read_stop, bench, read, path)
-                    self._scan.acquire(bench.station.motion, recorder, on_sphere, step="sphere", path=path)
+                    GridScan.on(bench.station, self.grid).acquire(recorder, on_sphere, step="sphere", path=path)
 
     def _instruction(self, station: Station, path: str, is_first: bool) -> str:
         antenna = f"the reference antenna '{self.antenna}' (serial {self._antenna(station).serial})"
@@ -181,7 +184,7 @@ class RangeCalibration(CalibrationProcedure):
         for path in self.paths:
             boresight_db = [levels_db(step="boresight", path=path, polarisation=pol) for pol in POLARISATIONS]
             if self.by == "efficiency":
-                sphere_db = self._scan.arrays(
+                sphere_db = self.grid.arrays(
                     (r for r in readings if r.key.get("path") == path), lambda v: v["level_db"]
                 )
             for index, frequency_hz in enumerate(self.frequencies_hz):
@@ -189,11 +192,11 @@ class RangeCalibration(CalibrationProcedure):
                 if self.by == "gain":
                     pair_db = [loss_by_gain_db(fed_db[index], stated_db, level[index]) for level in boresight_db]
                 else:
-                    scan, (theta_db, phi_db) = self._scan, sphere_db[..., index]
-                    pattern = Pattern("gain", scan.theta_deg, scan.phi_deg, theta_db, phi_db)
+                    grid, (theta_db, phi_db) = self.grid, sphere_db[..., index]
+                    pattern = Pattern("gain", grid.theta_deg, grid.phi_deg, theta_db, phi_db)
                     strengths = pattern.strengths()
                     pair_db = [
-                        *losses_by_efficiency_db(fed_db[index], stated_db, scan.theta_deg, strengths, self.weights)
+                        *losses_by_efficiency_db(fed_db[index], stated_db, grid.theta_deg, strengths, self.weights)
                     ]
                     flags = pattern_flags(pattern, self.weights)[:1] * (not warnings)
                     warnings |= dict.fromkeys(f"Reference antenna: {flag.message}" for flag in flags)

@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from otalab.calibration import downlink_of
 from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -15,13 +16,13 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError
 from otalab.evidence import Check
 from otalab.motion import Direction
-from otalab.procedures.sampling.grids import Stop, Value
+from otalab.procedures.sampling.places import Stop, Value
 from otalab.roles import Setup
 
 from .horn_alignment import HornAlignedCalibration
 
 UPLINK = "call_box"
-DOWNLINK = "call_box downlink"  # a calibration's name for the same path, from the call box to the DUT
+DOWNLINK = downlink_of(UPLINK)
 _MIN_POLARISATION_CONTRAST_DB = 15.0
 _ALIGNED = {"theta": Direction(0.0, 0.0), "phi": Direction(0.0, 90.0)}
 

@@ -8,8 +8,8 @@ from typing import Literal
 from otalab.calibration import Calibration
 from otalab.config.station import POLARISATIONS
 from otalab.errors import SettingError
-from otalab.procedures.calibration.two_way import DOWNLINK, UPLINK
-from otalab.procedures.sampling.grids import Value
+from otalab.procedures.calibration.two_way import UPLINK
+from otalab.procedures.sampling.places import Value
 from otalab.units import from_db, to_db
 
 Quantity = Literal["eis", "eirp"]
@@ -27,17 +27,20 @@ class Levels:
 
     @classmethod
     def of(cls, quantity: Quantity, calibration: Calibration, frequency_hz: float) -> "Levels":
-        path = DOWNLINK if quantity == "eis" else UPLINK
-        if quantity == "eis" and not any(loss.path == DOWNLINK for loss in calibration.losses):
+        """The arithmetic with a calibration's losses, in which a reading out of range is a null."""
+        towards_dut = quantity == "eis"
+        if towards_dut and not calibration.has_downlink(UPLINK):
             raise SettingError("the calibration does not cover the call box's downlink, as the method 'two-way' does")
-        loss_db = {port: calibration.loss_db(path, port, frequency_hz) for port in POLARISATIONS}
+        loss_db = {
+            port: calibration.loss_db(UPLINK, port, frequency_hz, towards_dut=towards_dut) for port in POLARISATIONS
+        }
         return cls(quantity, loss_db, -SIGNS[quantity] * math.inf)
 
     def _at_dut_dbm(self, level_dbm: float | None, port: str) -> float:
         return (self.null_dbm if level_dbm is None else level_dbm) + SIGNS[self.quantity] * self.loss_db[port]
 
     def polarised_dbm(self, links: Links) -> list[float]:
-        """The EIS of each link, or the two parts of the stronger link's EIRP."""
+        """The EIS of each link, or the two parts of the stronger link's EIRP, in dBm."""
         if self.quantity == "eis":
             return [self._at_dut_dbm(links[port].get("level_dbm"), port) for port in POLARISATIONS]
         powers_dbm = [links[link].get("power_dbm", {}) for link in POLARISATIONS]
@@ -45,7 +48,7 @@ class Levels:
         return max(parts_dbm, key=lambda parts: sum(map(from_db, parts)))
 
     def total_dbm(self, links: Links) -> float:
-        """EIS = 2/(1/EIS_θ + 1/EIS_φ), and EIRP = EIRP_θ + EIRP_φ."""
+        """The level in one direction in dBm: EIS = 2/(1/EIS_θ + 1/EIS_φ), and EIRP = EIRP_θ + EIRP_φ."""
         sign = SIGNS[self.quantity]
         strength = sum(from_db(sign * level_dbm) for level_dbm in self.polarised_dbm(links))
         return sign * to_db(strength / 2 if self.quantity == "eis" else strength)

@@ -2,12 +2,12 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from otalab._moved import keep_old_names
 from otalab.analysis.coverage import distribution, level_at_db
 from otalab.config.station import POLARISATIONS
 from otalab.engine.journal import Reading
@@ -15,14 +15,13 @@ from otalab.engine.procedure import Outcome
 from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Check, Series
 from otalab.motion import Direction
-from otalab.pattern import Pattern
-from otalab.procedures.sampling.grids import Value
+from otalab.pattern import FloatArray, Pattern
+from otalab.procedures.metering.call import count_drops
+from otalab.procedures.sampling import EqualStepGrid
+from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
 
 from .levels import SIGNS, Levels
-
-if TYPE_CHECKING:
-    from .procedure import Fr2
 
 GRID = "grid"
 _PEAK_NAMES = {"eis": "eis", "eirp": "peak_eirp"}
@@ -35,15 +34,130 @@ _FAR_DB = 200.0  # stands for a null where a finite number is needed
 
 
 def links_by_direction(readings: Sequence[Reading], *stages: str) -> dict[Direction, dict[str, Value]]:
+    """The readings of these stages, by direction and by the polarisation that the DUT formed its beam on."""
     links: dict[Direction, dict[str, Value]] = defaultdict(dict)
     for reading in readings:
-        if (key := reading.key)["stage"] in stages:
+        key = reading.key
+        if key["stage"] in stages:
             links[Direction(key["theta_deg"], key["phi_deg"])][key["polarisation"]] = reading.value
     return dict(links)
 
 
+@dataclass(frozen=True)
+class QuantityAnalysis:
+    """The analysis of a job's EIS, or of its EIRP."""
+
+    readings: Sequence[Reading]
+    levels: Levels
+    bound_dbm: float  # the best that a reading out of range can have been, at the call box
+    grid: EqualStepGrid
+    frequency_hz: float
+    coverage_percent: float
+    limits_dbm: Mapping[str, float | None]  # by the results' quantities
+    subject: str  # the job's name in a message
+
+    def outcome(self) -> Outcome:
+        """The peak, the coverage and the peak's two polarisations, with the pattern, chart and checks."""
+        direction, peak, parts = self._peak()
+        at_best_dbm = self._totals_dbm(self.bound_dbm)
+        coverage = self._coverage(at_best_dbm)
+        drift_db, max_drift_db = self._drift_db(), _MAX_DRIFT_DB[self.levels.quantity]
+        flags = _drop_flags(self.readings)
+        if drift_db > max_drift_db:
+            message = f"The {self._title} changed by {drift_db:.1f} dB during the test; check the DUT's battery."
+            flags.append(Flag("drift", message))
+        results = [result.flagged(flags) for result in (peak, coverage, *parts)]
+        if any(flag.code in ("call-lost", "drift") for flag in flags):
+            results = [replace(result, verdict="invalid") for result in results]
+
+        searched = links_by_direction(self.readings, GRID, f"{self.levels.quantity} search")
+        beyond = len(searched) - len(self.grid.directions)
+        checks = [
+            Check(f"{self._title} beam peak", f"{direction}; {beyond} directions beyond the grid"),
+            Check(
+                f"{self._title} at the best grid point, measured again",
+                f"{drift_db:.2f} dB apart",
+                f"≤ {max_drift_db:g} dB",
+                drift_db <= max_drift_db,
+            ),
+        ]
+        chart = self._chart(at_best_dbm, coverage.value)
+        return Outcome([self._judged(result) for result in results], [self._pattern()], [chart], checks)
+
+    @property
+    def _title(self) -> str:
+        return self.levels.quantity.upper()
+
+    def _total_dbm(self, links: Mapping[str, Value], null_dbm: float) -> float:
+        return replace(self.levels, null_dbm=null_dbm).total_dbm(links)
+
+    def _totals_dbm(self, null_dbm: float) -> FloatArray:
+        """The level at each point of the grid, indexed [θ, φ], if a reading out of range was `null_dbm`."""
+        on_grid = links_by_direction(self.readings, GRID)
+        totals_dbm = [self._total_dbm(on_grid[direction], null_dbm) for direction in self.grid.directions]
+        return np.reshape(totals_dbm, (self.grid.theta_deg.size, -1))
+
+    def _peak(self) -> tuple[Direction, Result, list[Result]]:
+        """The beam peak's direction, its level, and the level in each polarisation."""
+        levels = self.levels
+        [(direction, links)] = links_by_direction(self.readings, f"{levels.quantity} peak").items()
+        total_dbm = levels.total_dbm(links)
+        if not math.isfinite(total_dbm):
+            raise MeasurementError(f"{self.subject}: no {self._title} could be read at the beam peak")
+        peak = Result(_PEAK_NAMES[levels.quantity], total_dbm, "dBm", self.frequency_hz, **direction._asdict())
+        parts = [
+            replace(peak, quantity=f"{peak.quantity}_{port}", value=level_dbm, derived=True)
+            for port, level_dbm in zip(POLARISATIONS, levels.polarised_dbm(links), strict=True)
+            if math.isfinite(level_dbm)
+        ]
+        return direction, _with_null_flag(peak, self._total_dbm(links, self.bound_dbm)), parts
+
+    def _coverage(self, at_best_dbm: FloatArray) -> Result:
+        """The level that the wanted share of the sphere reaches."""
+        quantity, theta_deg = self.levels.quantity, self.grid.theta_deg
+        percent_below = self.coverage_percent if quantity == "eis" else 100 - self.coverage_percent
+        at_worst_dbm = self._totals_dbm(self.bound_dbm - SIGNS[quantity] * _FAR_DB)
+        level_dbm = level_at_db(at_best_dbm, theta_deg, percent_below)
+        coverage = Result(f"{quantity}_coverage", level_dbm, "dBm", self.frequency_hz)
+        coverage = _with_null_flag(coverage, level_at_db(at_worst_dbm, theta_deg, percent_below))
+        if self.grid.step_deg > _MAX_COVERAGE_STEP_DEG:
+            message = f"Coverage needs steps of {_MAX_COVERAGE_STEP_DEG:g}° or less, so there is no verdict."
+            return coverage.flagged([Flag("non-standard", message)])
+        if self.grid.step_deg > _FINE_ENOUGH_DEG:
+            message = f"On a grid coarser than {_FINE_ENOUGH_DEG:g}° the coverage can be off by several tenths of a dB."
+            return coverage.flagged([Flag("coarse-grid", message)])
+        return coverage
+
+    def _drift_db(self) -> float:
+        """How far the best grid point's level at the end lies from its first."""
+        [(best, again)] = links_by_direction(self.readings, f"{self.levels.quantity} repeat").items()
+        first = links_by_direction(self.readings, GRID)[best]
+        return abs(self._total_dbm(again, self.bound_dbm) - self._total_dbm(first, self.bound_dbm))
+
+    def _judged(self, result: Result) -> Result:
+        limit_dbm = self.limits_dbm.get(result.quantity)
+        if limit_dbm is None:
+            return result
+        return result.judged(Limit(upper=limit_dbm) if self.levels.quantity == "eis" else Limit(lower=limit_dbm))
+
+    def _pattern(self) -> Pattern:
+        on_grid = links_by_direction(self.readings, GRID)
+        levels_dbm = np.array([self.levels.polarised_dbm(on_grid[direction]) for direction in self.grid.directions])
+        return replace(self.grid.pattern(levels_dbm.T, self.levels.quantity, self.frequency_hz), is_envelope=True)
+
+    def _chart(self, totals_dbm: FloatArray, coverage_dbm: float) -> Chart:
+        sorted_dbm, percent_below = distribution(totals_dbm, self.grid.theta_deg)
+        percent_met = percent_below if self.levels.quantity == "eis" else 100 - percent_below
+        series = [
+            Series(self._title, sorted_dbm.tolist(), percent_met.tolist()),
+            Series(f"{self.coverage_percent:g} %", [coverage_dbm], [self.coverage_percent], "points"),
+        ]
+        y_label = "Share of the sphere at least as good (%)"
+        return Chart(f"{self._title} spherical coverage", f"{self._title} (dBm)", y_label, series)
+
+
 def _with_null_flag(result: Result, other_dbm: float) -> Result:
-    """`other_dbm` is the value if what was out of range is taken at its other extreme."""
+    """The result, invalid if it is far from `other_dbm`: its value with what was out of range at its other extreme."""
     if abs(result.value - other_dbm) <= _MAX_NULL_ERROR_DB:
         return result
     message = "This depends on readings beyond the call box's range. Reduce the path's loss, or raise its max_power."
@@ -51,83 +165,15 @@ def _with_null_flag(result: Result, other_dbm: float) -> Result:
 
 
 def _drop_flags(readings: Sequence[Reading]) -> list[Flag]:
-    drops = sum(reading.value.get("drops", 0) for reading in readings)
-    lost = sum(bool(reading.value.get("call_lost")) for reading in readings)
-    flags = [Flag("call-dropped", f"The call dropped and was set up again {drops} times.")] if drops else []
+    drops, lost = count_drops(readings)
+    flags = []
+    if drops:
+        flags.append(Flag("call-dropped", f"The call dropped and was set up again {drops} times."))
     if lost:
         code = "call-lost" if lost > _MAX_LOST_SHARE * len(readings) else "nulls"
-        flags.append(
-            Flag(code, f"The call would not hold for {lost} of {len(readings)} readings; they count as nulls.")
-        )
+        message = f"The call would not hold for {lost} of {len(readings)} readings; they count as nulls."
+        flags.append(Flag(code, message))
     return flags
 
 
-def quantity_outcome(test: "Fr2", levels: Levels, bound_dbm: float, readings: Sequence[Reading]) -> Outcome:
-    """`bound_dbm` is the best that a reading out of range can have been, at the call box."""
-    quantity, scan, sign = levels.quantity, test.scan, SIGNS[levels.quantity]
-    title, bounded, frequency_hz = quantity.upper(), replace(levels, null_dbm=bound_dbm), test.frequency_hz
-
-    [(direction, links)] = links_by_direction(readings, f"{quantity} peak").items()
-    if not math.isfinite(levels.total_dbm(links)):
-        raise MeasurementError(f"{test.subject()}: no {title} could be read at the beam peak")
-    peak = Result(_PEAK_NAMES[quantity], levels.total_dbm(links), "dBm", frequency_hz, **direction._asdict())
-    parts = [
-        replace(peak, quantity=f"{peak.quantity}_{port}", value=level_dbm, derived=True)
-        for port, level_dbm in zip(POLARISATIONS, levels.polarised_dbm(links), strict=True)
-        if math.isfinite(level_dbm)
-    ]
-    peak = _with_null_flag(peak, bounded.total_dbm(links))
-
-    on_grid = links_by_direction(readings, GRID)
-    grid = [[on_grid[Direction(theta, phi)] for phi in scan.phi_deg.tolist()] for theta in scan.theta_deg.tolist()]
-    at_best_dbm, at_worst_dbm = (
-        np.array([[kind.total_dbm(point) for point in ring] for ring in grid])
-        for kind in (bounded, replace(levels, null_dbm=bound_dbm - sign * _FAR_DB))
-    )
-    below = test.coverage if quantity == "eis" else 100 - test.coverage
-    coverage = Result(f"{quantity}_coverage", level_at_db(at_best_dbm, scan.theta_deg, below), "dBm", frequency_hz)
-    coverage = _with_null_flag(coverage, level_at_db(at_worst_dbm, scan.theta_deg, below))
-    if scan.step_deg > _MAX_COVERAGE_STEP_DEG:
-        message = f"Coverage needs steps of {_MAX_COVERAGE_STEP_DEG:g}° or less, so there is no verdict."
-        coverage = coverage.flagged([Flag("non-standard", message)])
-    elif scan.step_deg > _FINE_ENOUGH_DEG:
-        message = f"On a grid coarser than {_FINE_ENOUGH_DEG:g}° the coverage can be off by several tenths of a dB."
-        coverage = coverage.flagged([Flag("coarse-grid", message)])
-
-    searched = links_by_direction(readings, GRID, f"{quantity} search")
-    [(best, again)] = links_by_direction(readings, f"{quantity} repeat").items()
-    drift_db, most_db = abs(bounded.total_dbm(again) - bounded.total_dbm(on_grid[best])), _MAX_DRIFT_DB[quantity]
-    flags = _drop_flags(readings)
-    if drift_db > most_db:
-        flags.append(
-            Flag("drift", f"The {title} changed by {drift_db:.1f} dB during the test; check the DUT's battery.")
-        )
-    results = [result.flagged(flags) for result in (peak, coverage, *parts)]
-    if any(flag.code in ("call-lost", "drift") for flag in flags):
-        results = [replace(result, verdict="invalid") for result in results]
-    for index, result in enumerate(results[:2]):
-        if (limit_dbm := getattr(test.limits, f"{result.quantity}_dbm")) is not None:
-            results[index] = result.judged(Limit(upper=limit_dbm) if quantity == "eis" else Limit(lower=limit_dbm))
-
-    theta_dbm, phi_dbm = np.moveaxis(np.array([[levels.polarised_dbm(point) for point in ring] for ring in grid]), 2, 0)
-    sorted_dbm, percent = distribution(at_best_dbm, scan.theta_deg)
-    met = percent if quantity == "eis" else 100 - percent
-    series = [
-        Series(title, sorted_dbm.tolist(), met.tolist()),
-        Series(f"{test.coverage:g} %", [coverage.value], [test.coverage], "points"),
-    ]
-    checks = [
-        Check(f"{title} beam peak", f"{direction}; {len(searched) - len(on_grid)} directions beyond the grid"),
-        Check(
-            f"{title} at the best grid point, measured again",
-            f"{drift_db:.2f} dB apart",
-            f"≤ {most_db:g} dB",
-            drift_db <= most_db,
-        ),
-    ]
-    return Outcome(
-        results,
-        [Pattern(quantity, scan.theta_deg, scan.phi_deg, theta_dbm, phi_dbm, frequency_hz, is_envelope=True)],
-        [Chart(f"{title} spherical coverage", f"{title} (dBm)", "Share of the sphere at least as good (%)", series)],
-        checks,
-    )
+keep_old_names(__name__)

@@ -13,13 +13,13 @@ _NEIGHBOUR_STEPS = 1.5
 
 
 def _unit_vectors(direction: Direction) -> np.ndarray:
-    """Radial, θ and φ."""
+    """The radial, the θ and the φ unit vector in a direction."""
     (sin_t, sin_p), (cos_t, cos_p) = np.sin(np.radians(direction)), np.cos(np.radians(direction))
     return np.array([[sin_t * cos_p, sin_t * sin_p, cos_t], [cos_t * cos_p, cos_t * sin_p, -sin_t], [-sin_p, cos_p, 0]])
 
 
 def _stepped(start: Direction, axis: int, step_deg: float) -> Direction:
-    """Along a great circle, so that a step is the same angle everywhere and may cross a pole."""
+    """The direction one step away along a great circle, so that a step is the same everywhere and may cross a pole."""
     vectors, step = _unit_vectors(start), math.radians(step_deg)
     x, y, z = math.cos(step) * vectors[0] + math.sin(step) * vectors[axis]
     theta_deg, phi_deg = math.degrees(math.atan2(math.hypot(x, y), z)), math.degrees(math.atan2(y, x))
@@ -27,7 +27,7 @@ def _stepped(start: Direction, axis: int, step_deg: float) -> Direction:
 
 
 def halvings_deg(step_deg: float, fine_step_deg: float) -> list[float]:
-    """The last is `fine_step_deg` or less."""
+    """The search's steps in degrees, each half the one before. The last is `fine_step_deg` or less."""
     return [step_deg / 2**n for n in range(1, math.ceil(math.log2(step_deg / fine_step_deg) - 1e-9) + 1)]
 
 
@@ -35,14 +35,20 @@ def lobes(strength_db: Mapping[Direction, float], step_deg: float) -> list[Direc
     """The grid points that no neighbour beats and that come close to the best, best first."""
     ranked = sorted(strength_db, key=lambda direction: -strength_db[direction])
     close = [d for d in ranked if strength_db[d] >= strength_db[ranked[0]] - _CLOSE_DB]
-    radial, nearby = np.array([_unit_vectors(d)[0] for d in close]), math.cos(math.radians(_NEIGHBOUR_STEPS * step_deg))
-    return [d for n, d in enumerate(close) if not (radial[:n] @ radial[n] > nearby).any()][:_MAX_LOBES]
+    radial = np.array([_unit_vectors(direction)[0] for direction in close])
+    neighbour_cosine = math.cos(math.radians(_NEIGHBOUR_STEPS * step_deg))
+    unbeaten = []
+    for rank, direction in enumerate(close):
+        has_better_neighbour = (radial[:rank] @ radial[rank] > neighbour_cosine).any()
+        if not has_better_neighbour:
+            unbeaten.append(direction)
+    return unbeaten[:_MAX_LOBES]
 
 
 def find_peak(
     grid_db: Mapping[Direction, float], measure_db: Callable[[Direction], float], step_deg: float, fine_step_deg: float
 ) -> Direction:
-    """More is better. `measure_db` is asked once at most for each direction."""
+    """The direction of the highest level. `measure_db` is asked once at most for each direction."""
     known_db = dict(grid_db)
     for best in lobes(grid_db, step_deg):
         for offset_deg in halvings_deg(step_deg, fine_step_deg):
@@ -51,5 +57,5 @@ def find_peak(
                 for direction in around:
                     if direction not in known_db:
                         known_db[direction] = measure_db(direction)
-                best = max([best, *around], key=known_db.__getitem__)
-    return max(known_db, key=known_db.__getitem__)
+                best = max([best, *around], key=lambda direction: known_db[direction])
+    return max(known_db, key=lambda direction: known_db[direction])

@@ -7,6 +7,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from otalab._moved import old_property
 from otalab.calibration import Calibration
 from otalab.chambers.ranges import DirectFarField, check_dut
 from otalab.config.model import Angle, Bandwidth, Duration, Model, OneOrMany, Power, keyword
@@ -17,28 +18,33 @@ from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
-from otalab.motion import Direction, axis_angles, travel_time_s
+from otalab.motion import Direction, travel_time_s
 from otalab.procedures.calibration.two_way import UPLINK
 from otalab.procedures.metering.call import CALL_SET_UP_S
-from otalab.procedures.sampling.grids import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value
+from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
+from otalab.procedures.sampling.grids import Step
+from otalab.procedures.sampling.places import Stop, Value
 from otalab.procedures.sensitivity.search import SearchName
-from otalab.roles import CallBox, CallSettings
+from otalab.roles import CallBox, CallSettings, ErrorCounting, UplinkPower
 from otalab.roles.call_box import BeamLock
 from otalab.standards.bands import Channel
 from otalab.standards.nr import fr2_band_named
 from otalab.units import Dimension
 
 from .levels import SIGNS, Levels, Links, Quantity
-from .link import BeamReader
-from .outcome import GRID, links_by_direction, quantity_outcome
+from .link import BeamMeter
+from .outcome import GRID, QuantityAnalysis, links_by_direction
 from .peak import find_peak, halvings_deg
 
 _SHARE = Dimension("a share of the sphere", "50 %", {"%": 1})
 _THRESHOLD_S = {"adaptive": 5.0, "stepped": 23.0}
 _POWERS_S = 0.25
+_CAPABILITIES: dict[Quantity, type] = {"eis": ErrorCounting, "eirp": UplinkPower}
 
 
 class Fr2Limits(Model):
+    """The limits of an FR2 test, in dBm. One that is left out is not judged."""
+
     eis_dbm: Power | None = None  # at most
     eis_coverage_dbm: Power | None = None
     peak_eirp_dbm: Power | None = None  # at least
@@ -46,6 +52,8 @@ class Fr2Limits(Model):
 
 
 class Fr2(Procedure):
+    """EIS and EIRP in dBm of a handset that steers its beam: at the beam's peak, and over a share of the sphere."""
+
     band: Annotated[str, AfterValidator(lambda name: fr2_band_named(name).name)]
     channel: ChannelChoice = "mid"
     bandwidth_hz: Bandwidth | None = None
@@ -75,38 +83,44 @@ class Fr2(Procedure):
 
     @property
     def radio_channel(self) -> Channel:
+        """The channel that the call is made on."""
         return fr2_band_named(self.band).channel(self.channel, self.bandwidth_hz)
 
     @property
     def call_settings(self) -> CallSettings:
+        """What the call box is told about the call."""
         return CallSettings(self.radio_channel)
 
     @property
     def frequency_hz(self) -> float:
+        """The carrier's frequency in Hz, which is the same in both directions."""
         return self.radio_channel.downlink_hz
 
     @property
-    def scan(self) -> SphereScan:
-        return SphereScan(self.step_deg)
+    def grid(self) -> EqualStepGrid:
+        """The directions of the coverage, and of the search's coarse stage."""
+        return EqualStepGrid(step_deg=self.step_deg)
+
+    scan = old_property("legacy.scan:scan_of")
 
     def labels(self) -> dict[str, str]:
-        channel = self.radio_channel
-        radio = {"technology": "NR", "band": self.band, "channel": channel.name, "channel_number": str(channel.number)}
-        return {"dut": self.dut.name, **radio, "position": self.position}
+        return {"dut": self.dut.name, **self.radio_channel.labels(), "position": self.position}
 
     def needs(self, station: Station) -> Needs:
-        return Needs({"call_box", *SCAN_INSTRUMENTS}, {UPLINK: [self.frequency_hz]})
+        capabilities = {"call_box": [_CAPABILITIES[quantity] for quantity in self.measure]}
+        return Needs({"call_box", *aiming_of(station).instruments}, {UPLINK: [self.frequency_hz]}, capabilities)
 
     def check(self, station: Station, drivers: Drivers) -> None:
         if self.dut.kind != "handset":
             raise SettingError(f"this test is for a handset, but '{self.dut.name}' is a {self.dut.kind}")
         if not isinstance(station.chamber, DirectFarField):
             raise SettingError("this test needs a chamber of type 'direct-far-field'")
-        if not (issubclass(call_box := drivers["call_box"], CallBox) and issubclass(call_box, BeamLock)):
+        call_box = drivers["call_box"]
+        if not (issubclass(call_box, CallBox) and issubclass(call_box, BeamLock)):
             raise SettingError("this test needs an NR call box that can lock the DUT's beam, such as 'rs-cmx500'")
         call_box.check_support(self.call_settings)
         check_dut(station.chamber, self.dut, self.frequency_hz)
-        self.scan.check(station.motion)
+        GridScan.on(station, self.grid).check()
 
     def check_calibration(self, calibration: Calibration, station: Station) -> None:
         for quantity in self.measure:
@@ -114,7 +128,7 @@ class Fr2(Procedure):
 
     def estimate(self, station: Station) -> Estimate:
         each_s = {"eis": _THRESHOLD_S[self.search], "eirp": _POWERS_S}
-        grid = self.scan.estimate(station.motion, self.beam_dwell_s + sum(each_s[q] for q in self.measure))
+        grid = GridScan.on(station, self.grid).estimate(self.beam_dwell_s + sum(each_s[q] for q in self.measure))
         directions = 4 * len(halvings_deg(self.step_deg, self.fine_step_deg)) + 2  # for one lobe
         move_s = travel_time_s(station.motion.phi, self.step_deg) + station.motion.phi.settle_s
         peaks_s = directions * sum(move_s + 2 * (self.beam_dwell_s + each_s[q]) for q in self.measure)
@@ -123,28 +137,28 @@ class Fr2(Procedure):
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         assert bench.calibration is not None
         levels = [Levels.of(quantity, bench.calibration, self.frequency_hz) for quantity in self.measure]
-        reader = BeamReader(self, bench, recorder)
-        with recorder.set_up(partial(bench.mount, self.dut, self.position), reader.call.start):
+        meter = BeamMeter(bench, recorder, self.call_settings, self.search, self.beam_dwell_s, self.measure)
+        with recorder.set_up(partial(bench.mount, self.dut, self.position), meter.link.start):
             # 1. The grid gives the coverage, and is the coarse stage of the search for each peak.
-            for stop in self.scan.stops(bench.station.motion):
-                reader.take(stop, self.measure, GRID)
+            for stop in GridScan.on(bench.station, self.grid).stops():
+                meter.take(stop, self.measure, GRID)
             # 2. The receive and the transmit peak, which need not be the same.
             for each in levels:
-                self._measure_peak(bench.station, reader, each, links_by_direction(recorder.readings, GRID))
+                self._measure_peak(bench.station, meter, each, links_by_direction(recorder.readings, GRID))
 
     def _measure_peak(
-        self, station: Station, reader: BeamReader, levels: Levels, grid: dict[Direction, dict[str, Value]]
+        self, station: Station, meter: BeamMeter, levels: Levels, grid: dict[Direction, dict[str, Value]]
     ) -> None:
         quantity, sign = levels.quantity, SIGNS[levels.quantity]
 
         def links(direction: Direction, stage: str) -> Links:
             return {
-                port: reader.take(Stop(direction, port), [quantity], f"{quantity} {stage}") for port in POLARISATIONS
+                port: meter.take(Stop(direction, port), [quantity], f"{quantity} {stage}") for port in POLARISATIONS
             }
 
         def strength_db(direction: Direction) -> float:
             try:
-                axis_angles(station.motion, direction)
+                aiming_of(station).check_reach(direction)
             except SettingError:
                 return -math.inf
             return sign * levels.total_dbm(links(direction, "search"))
@@ -156,13 +170,13 @@ class Fr2(Procedure):
             )
         # The best of many noisy readings flatters the DUT, so the result is a fresh one.
         links(find_peak(grid_db, strength_db, self.step_deg, self.fine_step_deg), "peak")
-        links(max(grid_db, key=grid_db.__getitem__), "repeat")  # shows a DUT that has faded meanwhile
+        links(max(grid_db, key=lambda direction: grid_db[direction]), "repeat")  # shows a DUT that has faded meanwhile
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         powers_dbm = [p for r in readings for p in r.value.get("power_dbm", {}).values() if p is not None]
         bounds_dbm = {"eis": station.max_power.call_box_dbm, "eirp": min(powers_dbm, default=0)}
         parts = [
-            quantity_outcome(self, Levels.of(quantity, calibration, self.frequency_hz), bounds_dbm[quantity], readings)
+            self.quantity_outcome(Levels.of(quantity, calibration, self.frequency_hz), bounds_dbm[quantity], readings)
             for quantity in self.measure
         ]
         return Outcome(
@@ -170,11 +184,22 @@ class Fr2(Procedure):
             [pattern for part in parts for pattern in part.patterns],
             [chart for part in parts for chart in part.charts],
             [check for part in parts for check in part.checks],
-            method=(
-                f"FR2 direct far field with beam lock: {self.step_deg:g}° grid, peak refined to "
-                f"{min([self.step_deg, *halvings_deg(self.step_deg, self.fine_step_deg)]):g}°, coverage of "
-                f"{self.coverage:g} % of the sphere"
-                + "; EIS = 2/(1/EIS_θ + 1/EIS_φ) at 95 % throughput"
-                * ("eis" in self.measure)
-            ),
+            method=self._describe_method(),
         )
+
+    def quantity_outcome(self, levels: Levels, bound_dbm: float, readings: Sequence[Reading]) -> Outcome:
+        """One quantity's results. `bound_dbm` is the best that a reading out of range can have been."""
+        limits_dbm = self.limits.to_yaml_data()
+        return QuantityAnalysis(
+            readings, levels, bound_dbm, self.grid, self.frequency_hz, self.coverage, limits_dbm, self.subject()
+        ).outcome()
+
+    def _describe_method(self) -> str:
+        finest_deg = min([self.step_deg, *halvings_deg(self.step_deg, self.fine_step_deg)])
+        method = (
+            f"FR2 direct far field with beam lock: {self.step_deg:g}° grid, peak refined to {finest_deg:g}°, "
+            f"coverage of {self.coverage:g} % of the sphere"
+        )
+        if "eis" in self.measure:
+            method += "; EIS = 2/(1/EIS_θ + 1/EIS_φ) at 95 % throughput"
+        return method

@@ -4,12 +4,13 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import cache, lru_cache
-from typing import Annotated, ClassVar, Self
+from functools import cache, lru_cache, partial
+from typing import Annotated, Any, ClassVar, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from otalab import plugins
+from otalab._moved import load_old
 from otalab.analysis.sphere import Weights
 from otalab.calibration import Calibration
 from otalab.config.dut import BandName
@@ -23,25 +24,25 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Check
 from otalab.pattern import PatternKind
-from otalab.procedures.metering.call import CALL_SET_UP_S
-from otalab.procedures.metering.meter import Reader, Tuning
-from otalab.procedures.sampling.grids import SphereScan, Step
-from otalab.procedures.sampling.sphere import Sampling
-from otalab.results import Flag, Limit
+from otalab.procedures.metering.call import CALL_SET_UP_S, CallLink, count_drops
+from otalab.procedures.metering.drift import DriftCheck, drifts_db
+from otalab.procedures.metering.link import ActiveSettings, DutLink
+from otalab.procedures.metering.meter import Meter
+from otalab.procedures.sampling import Grid, Sampling, Step, aiming_of
+from otalab.procedures.sampling.grid_choice import EQUAL_STEP, CheckedGridChoice, GridChoice
+from otalab.results import Flag, Limit, Result
 from otalab.roles import CallBox, CallSettings
-from otalab.standards.bands import Channel, ChannelName
-from otalab.standards.lte import LTE_RESOURCE_BLOCKS
-from otalab.standards.technologies import band_named
+from otalab.standards import Channel, Technology, band_named, technology_of
+from otalab.standards.bands import CHANNEL_NAMES, ChannelName
 from otalab.units import format_frequency
 
-from .shared_pass import estimate_pass, scan_together
+from .shared_pass import JobCost, PassJob, estimate_shared_pass, measure_together
 
 _MAX_LOST_SHARE = 0.1
 _LIQUID_REACH = 0.1  # a sample of the liquid speaks for frequencies within this share of its own
 _INVALIDATING = ("out-of-range", "call-lost", "noise-floor", "normalisation")
 _WAY_BACK_S = 6.5
 _MAX_JOBS_IN_A_PASS = 24
-_grid = lru_cache(maxsize=32)(SphereScan)  # so that each grid works out its directions once
 
 
 @cache
@@ -56,16 +57,20 @@ def _channel(band: str, choice: str, bandwidth_hz: float | None, numbers: tuple[
 
 
 class HandsetTest(Procedure):
+    """A total over the sphere, measured on one channel of a handset in a call."""
+
     quantity: ClassVar[str]
     pattern_kind: ClassVar[PatternKind]
     level_key: ClassVar[str]  # of a reading's value
-    clause: ClassVar[str]
+    clause: ClassVar[str]  # of TS 34.114
+    shares_passes: ClassVar[bool] = True  # a shared pass does all that `acquire` does, so it may take its place
 
     band: BandName
     channel: ChannelChoice = "mid"
     test_channels: dict[Annotated[ChannelName, BeforeValidator(keyword)], int] = Field(default_factory=dict)
     bandwidth_hz: Bandwidth | None = None
     uplink_resource_blocks: Annotated[int, Field(ge=1)] | None = None
+    grid_choice: CheckedGridChoice = Field(GridChoice(), alias="grid")
     step_deg: Step
     weights: Weights = "sin-theta"
     thin: bool = False
@@ -74,78 +79,127 @@ class HandsetTest(Procedure):
     independent_samples: Annotated[int, Field(ge=1)] | None = None  # stir on until there are this many
     limit_dbm: Power | None = None
 
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        own = vars(cls)
+        if "acquire" in own and "shares_passes" not in own:
+            cls.shares_passes = False
+        if "reader" in own:
+            load_old("legacy.handset:keep_reading_through_reader")(cls)
+
     @model_validator(mode="after")
     def _channel_exists(self) -> Self:
+        if band_named(self.band).steers_beam:
+            raise SettingError(f"a DUT steers its beam in {self.band}, so there is no total; use 'test: fr2'", "band")
         try:
             channel = self.radio_channel
         except SettingError as error:
             raise SettingError(str(error), *(error.keys or ["channel"])) from None
-        most_blocks = LTE_RESOURCE_BLOCKS[channel.bandwidth_hz] if channel.band.technology == "LTE" else 0
+        most_blocks = channel.band.resource_blocks(channel.bandwidth_hz)
         if (self.uplink_resource_blocks or 0) > most_blocks:
             raise SettingError(f"this carrier has {most_blocks} resource blocks", "uplink_resource_blocks")
         return self
 
+    @model_validator(mode="after")
+    def _keys_suit_the_grid(self) -> Self:
+        if self.grid_choice.type != EQUAL_STEP:
+            for name in ("step_deg", "weights", "thin"):
+                field = type(self).model_fields[name]
+                if not field.is_required() and getattr(self, name) != field.default:
+                    raise SettingError("this is for the equal-step grid; give a grid's own keys under 'grid'", name)
+        return self
+
     @property
     def radio_channel(self) -> Channel:
+        """The channel that the call is made on."""
         return _channel(self.band, self.channel, self.bandwidth_hz, tuple(self.test_channels.items()))
 
     @property
+    def technology(self) -> Technology:
+        """The band's technology."""
+        return technology_of(self.radio_channel.band)
+
+    @property
     def call_settings(self) -> CallSettings:
+        """What the call box is told about the call."""
         return CallSettings(self.radio_channel, self.uplink_resource_blocks)
 
     @property
-    def grid(self) -> SphereScan:
-        return _grid(self.step_deg, self.weights == "clenshaw-curtis", self.thin)
+    def grid(self) -> Grid:
+        """The directions of a sphere scan."""
+        return self.grid_choice.grid(self.step_deg, self.weights, self.thin)
+
+    @property
+    @abstractmethod
+    def frequency_hz(self) -> float:
+        """The frequency in Hz that the result is for."""
+
+    @property
+    def path(self) -> str:
+        """The path over which the levels are read."""
+        return "call_box"
 
     @property
     @abstractmethod
     def reading_s(self) -> float:
-        """How long one sample takes, on average."""
+        """The seconds that one sample takes at a standstill, on average."""
 
     @property
     def drift_check_s(self) -> float:
+        """The seconds that the drift check at the end takes."""
         return _WAY_BACK_S + self.reading_s
 
     @property
     def is_stepped(self) -> bool:
-        """Whether every sample is taken at a standstill."""
+        """Whether every sample is taken at a standstill, as a shared pass takes them."""
         return True
 
-    @abstractmethod
-    def reader(self, bench: Bench, recorder: Recorder, tuning: Tuning) -> Reader: ...
-
     def sampling(self, station: Station) -> Sampling:
+        """Where the samples are taken. The chamber decides, unless a key of the test does."""
         return _sampling_class(station.chamber.sampling)(self, station)
 
-    @property
-    @abstractmethod
-    def frequency_hz(self) -> float: ...
+    def link(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> DutLink:
+        """The call, not yet set up."""
+        likely = self.sampling(bench.station).places_to_call_from()
+        return CallLink(bench, recorder, self.call_settings, self.path, likely, active)
 
-    @property
-    def path(self) -> str:
-        return "call_box"
+    @abstractmethod
+    def meter(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> Meter:
+        """What reads the level at each place, over a new link. The jobs of one pass share `active`."""
+
+    def reader(self, bench: Bench, recorder: Recorder, tuning: ActiveSettings) -> Any:
+        """The meter in its old form, a `Reader`."""
+        return load_old("legacy.handset:MeterReader")(self, bench, recorder, tuning)
+
+    def drift_check(self, bench: Bench, recorder: Recorder, meter: Meter) -> DriftCheck:
+        """The check that the meter's levels still hold."""
+        return DriftCheck(bench, recorder, meter, self.sampling(bench.station), self.max_drift_db, self.subject())
+
+    def mount(self, bench: Bench) -> None:
+        """Have the operator mount the DUT, unless it is mounted already."""
+        bench.mount(self.dut, self.position, loading=self.sampling(bench.station).loading)
 
     def with_test_channels(self, channels: Mapping[str, Mapping[str, int]]) -> Self:
-        """All three are fixed here, so that a run stays the same if the defaults should change."""
+        """The test with all three channel numbers fixed, so that a run stays the same if the defaults should change."""
         band = band_named(self.band)
-        defaults = {name: band.channel(name, self.bandwidth_hz).number for name in ("low", "mid", "high")}
+        defaults: dict[str, int] = {name: band.channel(name, self.bandwidth_hz).number for name in CHANNEL_NAMES}
         numbers = defaults | dict(channels.get(self.band, {})) | self.test_channels
         if len(set(numbers.values())) < len(numbers):
             raise SettingError(f"low, mid and high of {self.band} must be three different channels", "channel")
         return self.model_copy(update={"test_channels": numbers})
 
     def labels(self) -> dict[str, str]:
-        channel = self.radio_channel
-        labels = {"dut": self.dut.name, "technology": channel.band.technology, "band": channel.band.name}
-        return labels | {"channel": channel.name, "channel_number": str(channel.number), "position": self.position}
+        return {"dut": self.dut.name, **self.radio_channel.labels(), "position": self.position}
 
     def needs(self, station: Station) -> Needs:
-        return Needs({"call_box", self.path, *self.sampling(station).instruments}, {self.path: [self.frequency_hz]})
+        instruments = {"call_box", self.path, *self.sampling(station).instruments}
+        return Needs(instruments, {self.path: [self.frequency_hz]})
 
     def check(self, station: Station, drivers: Drivers) -> None:
         if self.dut.kind != "handset":
             raise SettingError(f"this test is for a handset, but '{self.dut.name}' is a {self.dut.kind}")
-        if issubclass(call_box := drivers["call_box"], CallBox):
+        call_box = drivers["call_box"]
+        if issubclass(call_box, CallBox):
             call_box.check_support(self.call_settings)
         self.sampling(station).check(drivers)
 
@@ -157,91 +211,91 @@ class HandsetTest(Procedure):
         return Estimate(samples.readings, samples.duration_s + CALL_SET_UP_S + self.drift_check_s)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        reader = self.reader(bench, recorder, Tuning())
-        reader.prepare()
-        reader.scan()
-        reader.finish()
-
-    def _pass_key(self) -> object:
-        """Equal for tests that one mounting and one cell can serve."""
-        if not self.is_stepped or type(self).acquire is not HandsetTest.acquire:
-            return object()
-        return self.dut, self.position, self.band, self.bandwidth_hz, self.uplink_resource_blocks
+        """The steps for a test that only brings a meter. `Trp` and `Trs` spell out their standard's own."""
+        job = self._pass_job(bench, recorder, ActiveSettings())
+        job.meter.read_noise(recorder, job.mount)
+        with recorder.set_up(job.mount, job.meter.link.start):
+            for place in self.sampling(bench.station).places(bench, recorder):
+                job.take(place)
+            job.drift.check_at_end()
 
     def estimate_together(self, others: Sequence[Procedure], station: Station) -> Estimate | None:
-        key = self._pass_key()
-        alike = [other for other in others if isinstance(other, HandsetTest) and other._pass_key() == key]
+        alike = [other for other in others if isinstance(other, HandsetTest) and self._can_share_with(other)]
         if len(alike) < len(others) or len(others) >= _MAX_JOBS_IN_A_PASS or station.chamber.sampling != "sphere":
             return None
-        return estimate_pass([self, *alike], station)
+        costs = [
+            JobCost(test.grid, test.call_settings, test.path, test.reading_s, test.drift_check_s)
+            for test in (self, *alike)
+        ]
+        return estimate_shared_pass(costs, aiming_of(station))
 
     def acquire_together(self, jobs: Sequence[tuple[Procedure, Recorder]], bench: Bench) -> None:
-        tuning = Tuning()
-        readers = [test.reader(bench, recorder, tuning) for test, recorder in jobs if isinstance(test, HandsetTest)]
-        for reader in readers:
-            reader.prepare()
-        scan_together(readers)
-        for reader in readers:
-            reader.finish()
+        active = ActiveSettings()
+        parts = [test._pass_job(bench, recorder, active) for test, recorder in jobs if isinstance(test, HandsetTest)]
+        measure_together(parts, bench)
 
-    def mount(self, bench: Bench) -> None:
-        bench.mount(self.dut, self.position, loading=self.sampling(bench.station).loading)
+    def _can_share_with(self, other: "HandsetTest") -> bool:
+        """Whether one mounting, one cell and one visit to each direction can serve both tests."""
+        if not all(test.shares_passes and test.is_stepped for test in (self, other)):
+            return False
+        shared = ("dut", "position", "band", "bandwidth_hz", "uplink_resource_blocks")
+        return all(getattr(self, name) == getattr(other, name) for name in shared)
 
-    @abstractmethod
-    def bound_dbm(self, levels_dbm: Sequence[float], station: Station) -> float:
-        """The strongest that a reading in a null can have been, at the instrument."""
-
-    def flags(self, readings: Sequence[Reading], station: Station) -> list[Flag]:
-        return [*self._liquid_flags(station), *self._drop_flags(readings)]
-
-    def samples(self, readings: Sequence[Reading], station: Station) -> Sequence[Reading]:
-        """A level for each place, worked out from the readings if they were taken on the move."""
-        return readings
-
-    def contributions_db(self, readings: Sequence[Reading], station: Station) -> dict[str, float]:
-        """Standard uncertainties that this run has measured."""
-        drifts_db = _drifts_db(readings)
-        return {"drift": max(map(abs, drifts_db.values())) / math.sqrt(3)} if drifts_db else {}
-
-    def describe_method(self) -> str:
-        return ""
+    def _pass_job(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> PassJob:
+        meter = self.meter(bench, recorder, active)
+        return PassJob(self.grid, recorder, meter, self.drift_check(bench, recorder, meter), partial(self.mount, bench))
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
-        samples = self.samples(readings, station)
+        sampling, samples = self.sampling(station), self.samples(readings, station)
         levels_dbm = [r.value[self.level_key] for r in samples if r.value.get(self.level_key) is not None]
         if not levels_dbm:
             raise MeasurementError(f"{self.subject()}: every reading was out of the instrument's range")
-        outcome = self.sampling(station).outcome(samples, calibration, self.bound_dbm(levels_dbm, station))
-        flags = self.flags(readings, station)
-        results = [result.flagged(flags) for result in outcome.results]
+        outcome = sampling.outcome(samples, calibration, self.bound_dbm(levels_dbm, station))
+        flags = [*self.flags(readings, station), *sampling.flags(readings)]
+        own_db = {name: {self.frequency_hz: db} for name, db in self.contributions_db(readings, station).items()}
+        drift_checks = [
+            Check(f"Drift at the {at}", f"{drift_db:+.2f} dB", f"within ±{self.max_drift_db:g} dB", True)
+            for at, drift_db in drifts_db(readings).items()
+        ]
+        clause = self.technology.clause
+        source = "The method of TS 34.114" if clause is None else clause.format(self.clause)
+        return replace(
+            outcome,
+            results=self._judged([result.flagged(flags) for result in outcome.results]),
+            checks=[*outcome.checks, *drift_checks],
+            contributions_db={**own_db, **outcome.contributions_db},
+            method=f"{source}: {outcome.method}{self.describe_method()}",
+        )
+
+    def samples(self, readings: Sequence[Reading], station: Station) -> Sequence[Reading]:
+        """A level for each place, worked out from the readings if they were taken on the move."""
+        return self.sampling(station).samples(readings)
+
+    @abstractmethod
+    def bound_dbm(self, levels_dbm: Sequence[float], station: Station) -> float:
+        """The strongest that a reading in a null can have been, in dBm at the instrument."""
+
+    def flags(self, readings: Sequence[Reading], station: Station) -> list[Flag]:
+        """What whoever signs the result must know about the readings."""
+        return [*self._liquid_flags(station), *_drop_flags(readings)]
+
+    def contributions_db(self, readings: Sequence[Reading], station: Station) -> dict[str, float]:
+        """The standard uncertainties in dB that this run has measured, by their source."""
+        found_db = drifts_db(readings).values()
+        return {"drift": max(map(abs, found_db)) / math.sqrt(3)} if found_db else {}
+
+    def describe_method(self) -> str:
+        """What the test adds to the end of the report's line on the method."""
+        return ""
+
+    def _judged(self, results: list[Result]) -> list[Result]:
+        """The results with their verdicts. The first is the total, to which the test's own limit applies."""
         if any(flag.code in _INVALIDATING for flag in results[0].flags):
             results = [replace(result, verdict="invalid") for result in results]
         if self.limit_dbm is not None:
             limit = Limit(upper=self.limit_dbm) if self.pattern_kind == "eis" else Limit(lower=self.limit_dbm)
             results[0] = results[0].judged(limit)
-        subclause = {"FDD": ".2", "GSM": ".3", "TDD": ".4"}.get(self.radio_channel.band.technology)
-        source = f"TS 34.114 clause {self.clause}{subclause}" if subclause else "The method of TS 34.114"
-        own_db = {name: {self.frequency_hz: db} for name, db in self.contributions_db(readings, station).items()}
-        checks = [
-            Check(f"Drift at the {at}", f"{drift_db:+.2f} dB", f"within ±{self.max_drift_db:g} dB", True)
-            for at, drift_db in _drifts_db(readings).items()
-        ]
-        return replace(
-            outcome,
-            results=results,
-            checks=[*outcome.checks, *checks],
-            contributions_db={**own_db, **outcome.contributions_db},
-            method=f"{source}: {outcome.method}{self.describe_method()}",
-        )
-
-    def _drop_flags(self, readings: Sequence[Reading]) -> list[Flag]:
-        drops = sum(reading.value.get("drops", 0) for reading in readings)
-        lost = sum(bool(reading.value.get("call_lost")) for reading in readings)
-        times = "once" if drops == 1 else f"{drops} times"
-        flags = [Flag("call-dropped", f"The call dropped and was set up again {times}.")] if drops else []
-        if lost > _MAX_LOST_SHARE * len(readings):
-            flags.append(Flag("call-lost", f"The call would not hold for {lost} of {len(readings)} readings."))
-        return flags
+        return results
 
     def _liquid_flags(self, station: Station) -> list[Flag]:
         near = [s for s in station.head_liquid if abs(s.frequency_hz / self.frequency_hz - 1) <= _LIQUID_REACH]
@@ -251,6 +305,12 @@ class HandsetTest(Procedure):
         return []
 
 
-def _drifts_db(readings: Sequence[Reading]) -> dict[str, float]:
-    """Each check's last attempt, which is the one that was accepted."""
-    return {r.key["at"]: r.value["drift_db"] for r in readings if r.key.get("step") == "drift"}
+def _drop_flags(readings: Sequence[Reading]) -> list[Flag]:
+    drops, lost = count_drops(readings)
+    flags = []
+    if drops:
+        times = "once" if drops == 1 else f"{drops} times"
+        flags.append(Flag("call-dropped", f"The call dropped and was set up again {times}."))
+    if lost > _MAX_LOST_SHARE * len(readings):
+        flags.append(Flag("call-lost", f"The call would not hold for {lost} of {len(readings)} readings."))
+    return flags

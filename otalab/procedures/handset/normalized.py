@@ -1,202 +1,250 @@
-"""TRS from the DUT's own signal reports, tied to standard measurements (TS 34.114, note in 6.2.4.2).
-
-The reports give the pattern's shape, on a scale with an unknown offset and bend. Stepping the
-downlink at one place straightens the scale, and a few real thresholds fix the offset.
-"""
+"""The readings of a normalized TRS: the DUT's signal reports on the move, tied to a few standard measurements."""
 
 import math
-from collections.abc import Iterator, Sequence
-from functools import partial
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from numpy.polynomial import Polynomial
 
 from otalab.config.station import POLARISATIONS, Station
+from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
-from otalab.engine.procedure import Estimate
-from otalab.errors import MeasurementError
+from otalab.engine.procedure import Drivers, Estimate
+from otalab.engine.recorder import Recorder
+from otalab.errors import MeasurementError, SettingError
 from otalab.motion import move_time_s
-from otalab.procedures.sampling import continuous as on_the_move
-from otalab.procedures.sampling.continuous import Cut
-from otalab.procedures.sampling.grids import Stop, Value, as_reading
-from otalab.procedures.sensitivity.meter import ThresholdReader
+from otalab.procedures.metering.link import DutLink
+from otalab.procedures.sampling import Place, SampledSettings, Stop, ThinnedGrid
+from otalab.procedures.sampling.continuous import Cut, Sweep, SweptSampling, as_strengths, sweep, sweeps_time_s
+from otalab.procedures.sampling.places import Value, as_reading
+from otalab.procedures.sensitivity.meter import PredictingThresholdMeter
+from otalab.procedures.sensitivity.search import SearchName
 from otalab.results import Flag
-from otalab.roles import SignalReports
-from otalab.units import from_db, to_db
+from otalab.roles import CallSettings, SignalReports
+from otalab.standards import Criterion
+from otalab.units import to_db
 
-if TYPE_CHECKING:
-    from .trs import Trs
+from .normalisation import ANCHORS, Normalisation
 
-ANCHORS = 4
-_BELOW_HIGHEST_DB = 10.0
 _POLLS_PER_REPORT = 4
 _DITHER_DB = (0.0, 0.25, 0.5, 0.75)  # four looks at a 1 dB step
-_SWING_DB = (*_DITHER_DB, *_DITHER_DB[::-1])
-_NO_REPORTS = [(0, 0, None)]
+_SWING_DB = (*_DITHER_DB, *reversed(_DITHER_DB))
 _SCALE_STEPS, _SCALE_SPAN_DB = 30, 24.0
 _ANCHOR_WITHIN_DB = 3.0
-_MAX_DISAGREEMENT_DB = 1.5
-_SCALE_ERROR_DB = 0.06
 _WAY_TO_ANCHOR_S = 3.0
+_EXCHANGES_PER_REPORT_S = 0.06
 
 
-def estimate(test: "Trs", station: Station) -> Estimate:
-    cuts, motion = on_the_move.cuts_of(test.grid, station.motion), station.motion
-    wait_s = SignalReports.report_interval_s + 0.06
-    sweeps_s = sum(2 * (move_time_s(motion, cut[0], cut[-1]) + wait_s) for cut in cuts)
-    steps_s = on_the_move.sweeps_time_s(cuts, motion) - sum(move_time_s(motion, cut[0], cut[-1]) for cut in cuts)
-    anchors_s = ANCHORS * (_WAY_TO_ANCHOR_S + test.reading_s + len(_DITHER_DB) * wait_s)
-    return Estimate(
-        2 * len(cuts) + ANCHORS + 1, sweeps_s + steps_s + anchors_s + _SCALE_STEPS * wait_s + 2 * _WAY_TO_ANCHOR_S
-    )
+@dataclass(frozen=True)
+class _AtStop:
+    """A reading at a stop that is not that stop's own sample."""
 
+    stop: Stop
+    key: Mapping[str, Any]
 
-class ReportReader(ThresholdReader):
     @property
-    def _level_dbm(self) -> float:
-        given_dbm = self.test.report_level_dbm
-        return self.call.highest_dbm - _BELOW_HIGHEST_DB if given_dbm is None else given_dbm
+    def port(self) -> str:
+        return self.stop.port
 
-    def scan(self) -> None:
-        motion = self.bench.station.motion
-        cuts = on_the_move.cuts_of(self.test.grid, motion)
-        due = np.linspace(0, len(cuts) - 1, ANCHORS).round().tolist()
+    def go(self, bench: Bench, path: str) -> None:
+        self.stop.go(bench, path)
+
+    def __str__(self) -> str:
+        return str(self.stop)
+
+
+class Anchor(_AtStop):
+    """A strong stop, at which both the reports and the standard's threshold are read."""
+
+
+@dataclass(frozen=True)
+class Scale(_AtStop):
+    """The strongest stop, at which the downlink is stepped down by `span_db` to see how the reports follow."""
+
+    span_db: float
+
+
+class NormalizedSampling(SweptSampling):
+    """A sweep of each cut for each polarisation, with the anchors spread among them and the scale at the end."""
+
+    plan_key = "search"
+
+    def __init__(self, test: SampledSettings, station: Station, call: CallSettings, report_level_dbm: float) -> None:
+        super().__init__(test, station)
+        self._call = call
+        self._report_level_dbm = report_level_dbm
+
+    def check(self, drivers: Drivers) -> None:
+        super().check(drivers)
+        call_box = drivers["call_box"]
+        if not (issubclass(call_box, SignalReports) and call_box.has_reports(self._call)):
+            band = self._call.channel.band.full_name
+            raise SettingError(f"this call box passes on no signal reports for {band}", "search")
+        if isinstance(self.test.grid, ThinnedGrid) or len(self.cuts) < ANCHORS:
+            raise SettingError("a normalized search needs a full grid of 30° or finer", "search")
+        if self._report_level_dbm > self.station.max_power.call_box_dbm:
+            raise SettingError("this is above the call box's max_power", "report_level")
+
+    def estimate(self, reading_s: float) -> Estimate:
+        cuts, wait_s = self.cuts, SignalReports.report_interval_s + _EXCHANGES_PER_REPORT_S
+        one_way_s = [move_time_s(self.motion, cut[0], cut[-1]) for cut in cuts]
+        sweeps_s = sum(2 * (time_s + wait_s) for time_s in one_way_s)
+        steps_s = sweeps_time_s(cuts, self.motion) - sum(one_way_s)
+        anchors_s = ANCHORS * (_WAY_TO_ANCHOR_S + reading_s + len(_DITHER_DB) * wait_s)
+        scale_s = _SCALE_STEPS * wait_s + 2 * _WAY_TO_ANCHOR_S
+        return Estimate(2 * len(cuts) + ANCHORS + 1, sweeps_s + steps_s + anchors_s + scale_s)
+
+    def places(self, bench: Bench, recorder: Recorder) -> Iterator[Place]:
+        anchors_due = np.linspace(0, len(self.cuts) - 1, ANCHORS).round().tolist()
         reports_dbm: dict[Stop, float] = {}
         margins_db: list[float] = []  # a threshold plus the report at the same place: the same everywhere
-        for index, cut in enumerate(cuts):
-            cut = cut[:: -1 if index % 2 else 1]  # there and back, so every cut starts at the same end
+        for index, cut in enumerate(self.cuts):
+            # 1. There and back, one polarisation each way, so every cut starts at the same end.
+            there = cut[::-1] if index % 2 else cut
             on_this_cut: dict[Stop, float] = {}
-            for polarisation, way in zip(POLARISATIONS, (cut, cut[::-1]), strict=True):
-                value = self.record(partial(self._sweep_from_start, way, polarisation), cut=index, port=polarisation)
-                strengths = [
-                    (angle, 0 if dbm is None else from_db(dbm)) for angle, _, dbm in value.get("reports", _NO_REPORTS)
-                ]
-                on_grid = on_the_move.on_grid(strengths, cut, motion)
-                on_this_cut |= {Stop(d, polarisation): to_db(strength) for d, strength in on_grid.items() if strength}
+            for polarisation, way in zip(POLARISATIONS, (there, there[::-1]), strict=True):
+                swept = Sweep(way, polarisation, {"cut": index, "port": polarisation})
+                yield swept
+                on_this_cut |= self._reports_dbm(_value_at(swept, recorder), there, polarisation)
             reports_dbm |= on_this_cut
-            if on_this_cut and sum(at <= index for at in due) > len(margins_db):
-                strongest_dbm = max(on_this_cut.values())
-                strong = [stop for stop, dbm in on_this_cut.items() if dbm >= strongest_dbm - _ANCHOR_WITHIN_DB]
-                stop = min(strong, key=lambda stop: cut.index(stop.direction))
-                value = self.record(partial(self._anchor, stop), anchor=index)
-                self.note_level(stop, value.get("threshold_dbm"))
-                if value.get("threshold_dbm") is not None:
-                    margins_db.append(value["threshold_dbm"] + on_this_cut[stop])
+            # 2. An anchor, if one is due or an earlier one failed.
+            if on_this_cut and len(margins_db) < sum(1 for due in anchors_due if due <= index):
+                anchor = Anchor(_first_strong(on_this_cut, there), {"anchor": index})
+                yield anchor
+                threshold_dbm = _value_at(anchor, recorder).get("threshold_dbm")
+                if threshold_dbm is not None:
+                    margins_db.append(threshold_dbm + on_this_cut[anchor.stop])
         if not margins_db:
             raise MeasurementError("the DUT sends no signal reports; use 'search: adaptive'")
-        best = max(reports_dbm, key=reports_dbm.__getitem__)
-        above_threshold_db = self._level_dbm - (sum(margins_db) / len(margins_db) - reports_dbm[best])
-        self.record(partial(self._scale, best, min(above_threshold_db, _SCALE_SPAN_DB)), step="scale")
+        # 3. The scale, at the strongest stop and no further down than its threshold.
+        best = max(reports_dbm, key=lambda stop: reports_dbm[stop])
+        above_threshold_db = self._report_level_dbm - (sum(margins_db) / len(margins_db) - reports_dbm[best])
+        yield Scale(best, {"step": "scale"}, min(above_threshold_db, _SCALE_SPAN_DB))
 
-    def _report(self) -> float | None:
-        report_dbm = self.bench.instrument("call_box", SignalReports).read_report_dbm()
-        if report_dbm == math.inf:
-            raise MeasurementError("the downlink is above what the DUT can report; lower the test's 'report_level'")
-        return None if report_dbm == -math.inf else report_dbm
+    def _reports_dbm(self, swept: Value, cut: Cut, polarisation: str) -> dict[Stop, float]:
+        """A sweep's reports at the cut's stops, without the nulls."""
+        strengths = as_strengths((angle_deg, report_dbm) for angle_deg, _, report_dbm in swept.get("reports", ()))
+        return {stop: to_db(strength) for stop, strength in self.on_cut(strengths, cut, polarisation) if strength > 0}
 
-    def _fresh_reports(self, levels_dbm: Sequence[float]) -> list[tuple[float, float | None]]:
-        interval_s, reports = self.bench.instrument("call_box", SignalReports).report_interval_s, []
-        for level_dbm in levels_dbm:
-            self.bench.call_box.set_level(level_dbm)
-            self.bench.clock.sleep(interval_s)
-            reports.append((level_dbm, self._report()))
-        return reports
+    def samples(self, readings: Sequence[Reading]) -> Sequence[Reading]:
+        normalisation = Normalisation(readings)
+        offset_db = normalisation.offset_db
+        if offset_db is None:
+            raise MeasurementError(f"{self.test.subject()}: no standard measurement could be made to normalize by")
+        swept = {(r.key["cut"], r.key["port"]): r.value for r in readings if "cut" in r.key}
+        samples = []
+        for index, cut in enumerate(self.cuts):
+            for polarisation in POLARISATIONS:
+                gains = as_strengths(
+                    (angle_deg, None if report_dbm is None else normalisation.gain_db(level_dbm, report_dbm))
+                    for angle_deg, level_dbm, report_dbm in swept[index, polarisation].get("reports", ())
+                )
+                for stop, gain in self.on_cut(gains, cut, polarisation):
+                    samples.append(as_reading(stop, self.test.level_key, offset_db - to_db(gain)))
+        return samples
 
-    def _sweep_from_start(self, cut: Cut, polarisation: str) -> Value:
-        return self.call.read_at(Stop(cut[0], polarisation), lambda _: self._sweep(cut)) or {"call_lost": True}
+    def flags(self, readings: Sequence[Reading]) -> list[Flag]:
+        return Normalisation(readings).flags()
 
-    def _sweep(self, cut: Cut) -> Value:
-        clock, interval_s = self.bench.clock, self.bench.instrument("call_box", SignalReports).report_interval_s
-        self._fresh_reports([self._level_dbm])
+
+def _value_at(place: Place, recorder: Recorder) -> Value:
+    return next(reading.value for reading in recorder.readings if reading.key == place.key)
+
+
+def _first_strong(reports_dbm: Mapping[Stop, float], cut: Cut) -> Stop:
+    """Of the stops that come close to the strongest, the nearest to the cut's start, where the axis now is."""
+    strongest_dbm = max(reports_dbm.values())
+    strong = [stop for stop, report_dbm in reports_dbm.items() if report_dbm >= strongest_dbm - _ANCHOR_WITHIN_DB]
+    return min(strong, key=lambda stop: cut.index(stop.direction))
+
+
+class ReportMeter(PredictingThresholdMeter):
+    """A threshold meter that also reads the DUT's signal reports: along a sweep, at an anchor and for the scale."""
+
+    def __init__(
+        self,
+        bench: Bench,
+        link: DutLink,
+        criterion: Criterion,
+        search: SearchName,
+        spread_db: float,
+        frequency_hz: float,
+        earlier: dict[str, tuple[float, float]] | None,
+        report_level_dbm: float,
+    ) -> None:
+        super().__init__(bench, link, criterion, search, spread_db, frequency_hz, earlier)
+        if self._reports is None:
+            raise MeasurementError("the DUT sends no signal reports; use 'search: adaptive'")
+        self._source = self._reports
+        self._report_level_dbm = report_level_dbm
+
+    def read_at(self, place: Place) -> Value:
+        value = super().read_at(place)
+        if isinstance(place, Scale):
+            self.link.set_level(self.link.highest_dbm)
+            different = {report_dbm for _, report_dbm in value.get("reports", ())} - {None}
+            if len(different) < _SCALE_STEPS / 5:
+                message = "the DUT's signal reports do not follow the downlink level; use 'search: adaptive'"
+                raise MeasurementError(message)
+        return value
+
+    def read(self, place: Place, drops: int) -> Value:
+        if isinstance(place, Sweep):
+            return self._read_along(place.cut)
+        if isinstance(place, Anchor):
+            return self._read_anchor(place.stop, drops)
+        if isinstance(place, Scale):
+            return self._read_scale(place.span_db)
+        return super().read(place, drops)
+
+    def learn(self, place: Place, value: Value) -> None:
+        """Only the anchors are thresholds, which the drift check can find again."""
+        if isinstance(place, Anchor):
+            self.note_level(place.stop, value.get("threshold_dbm"))
+
+    def _read_along(self, cut: Cut) -> Value:
+        """Triples of an angle in degrees, the downlink level in dBm, and the report that was made at them."""
+        clock, interval_s = self._bench.clock, self._source.report_interval_s
+        self._fresh_reports([self._report_level_dbm])
         polls = []
-        for count, angle_deg in enumerate(on_the_move.sweep(self.bench, cut)):
+        for count, read_angle_deg in enumerate(sweep(self._bench, cut)):
             # A steady pattern would sit in one 1 dB step all the way round, so the level swings through it.
-            level_dbm = self._level_dbm - _SWING_DB[count // _POLLS_PER_REPORT % len(_SWING_DB)]
-            self.bench.call_box.set_level(level_dbm)
-            polls.append((clock.now_s(), angle_deg(), level_dbm, self._report()))
+            level_dbm = self._report_level_dbm - _SWING_DB[count // _POLLS_PER_REPORT % len(_SWING_DB)]
+            self.link.set_level(level_dbm)
+            polls.append((clock.now_s(), read_angle_deg(), level_dbm, self._latest_report_dbm()))
             clock.sleep(interval_s / _POLLS_PER_REPORT)
         times_s, angles_deg, levels_dbm, reports_dbm = zip(*polls, strict=True)
         made_s = np.array(times_s) - interval_s / 2  # a report is on average half an interval old
-        then = (np.interp(made_s, times_s, values).round(2).tolist() for values in (angles_deg, levels_dbm))
-        return {"reports": list(zip(*then, reports_dbm, strict=True))}
+        angles_then_deg = np.interp(made_s, times_s, angles_deg).round(2).tolist()
+        levels_then_dbm = np.interp(made_s, times_s, levels_dbm).round(2).tolist()
+        return {"reports": list(zip(angles_then_deg, levels_then_dbm, reports_dbm, strict=True))}
 
-    def _anchor(self, stop: Stop) -> Value:
-        def read(drops: int) -> Value:
-            reports = self._fresh_reports([self._level_dbm - down_db for down_db in _DITHER_DB])
-            self.bench.call_box.set_level(self.call.highest_dbm)
-            self._last_port = None  # the latest report is of another level
-            value = self.read(stop, drops)
-            if value["level_dbm"] is not None:
-                self.predictor.learn(stop.port, value["level_dbm"], None)
-            return {
-                "place": str(stop),
-                "reports": reports,
-                "threshold_dbm": value["level_dbm"],
-                "trials": value["trials"],
-            }
+    def _read_anchor(self, stop: Stop, drops: int) -> Value:
+        reports = self._fresh_reports([self._report_level_dbm - down_db for down_db in _DITHER_DB])
+        self.link.set_level(self.link.highest_dbm)
+        self._last_port = None  # the latest report is of another level
+        found = super().read(stop, drops)
+        if found["level_dbm"] is not None:
+            self._predictor.learn(stop.port, found["level_dbm"], None)
+        return {"place": str(stop), "reports": reports, "threshold_dbm": found["level_dbm"], "trials": found["trials"]}
 
-        return self.call.read_at(stop, read) or {"call_lost": True}
-
-    def _scale(self, stop: Stop, span_db: float) -> Value:
+    def _read_scale(self, span_db: float) -> Value:
         """The steps are closest at the top, since the strong directions carry the total."""
-        levels_dbm = (self._level_dbm - span_db * np.linspace(0, 1, _SCALE_STEPS) ** 1.6).round(2).tolist()
-        value = self.call.read_at(stop, lambda _: {"reports": self._fresh_reports(levels_dbm)})
-        self.bench.call_box.set_level(self.call.highest_dbm)
-        if value is None or len({report for _, report in value["reports"]} - {None}) < _SCALE_STEPS / 5:
-            raise MeasurementError("the DUT's signal reports do not follow the downlink level; use 'search: adaptive'")
-        return value
+        levels_dbm = self._report_level_dbm - span_db * np.linspace(0, 1, _SCALE_STEPS) ** 1.6
+        return {"reports": self._fresh_reports(levels_dbm.round(2).tolist())}
 
+    def _fresh_reports(self, levels_dbm: Sequence[float]) -> list[tuple[float, float | None]]:
+        """Each level, and the report after it has been held for an interval."""
+        reports = []
+        for level_dbm in levels_dbm:
+            self.link.set_level(level_dbm)
+            self._bench.clock.sleep(self._source.report_interval_s)
+            reports.append((level_dbm, self._latest_report_dbm()))
+        return reports
 
-class Normalisation:
-    def __init__(self, readings: Sequence[Reading]) -> None:
-        self._sweeps = {(r.key["cut"], r.key["port"]): r.value for r in readings if "cut" in r.key}
-        scale = next(r.value["reports"] for r in readings if r.key.get("step") == "scale")
-        levels_dbm, reports_dbm = np.array([pair for pair in scale if pair[1] is not None]).T
-        # Fitted as report against level, because the rounding is in the report; then turned round.
-        self._levels_dbm = np.linspace(levels_dbm.min(), levels_dbm.max(), 200)
-        self._reports_dbm = np.maximum.accumulate(Polynomial.fit(levels_dbm, reports_dbm, 3)(self._levels_dbm))
-        self._offsets_db = [
-            r.value["threshold_dbm"] + float(np.mean([self._gain_db(*pair) for pair in r.value["reports"]]))
-            for r in readings
-            if r.value.get("threshold_dbm") is not None and all(pair[1] is not None for pair in r.value["reports"])
-        ]
-
-    def _gain_db(self, level_dbm: float, report_dbm: float) -> float:
-        """Of a place, relative to the one where the scale was taken. Beyond the scale, a dB is a dB."""
-        return (
-            report_dbm
-            + float(np.interp(report_dbm, self._reports_dbm, self._levels_dbm - self._reports_dbm))
-            - level_dbm
-        )
-
-    def samples(self, test: "Trs", station: Station) -> list[Reading]:
-        if not self._offsets_db:
-            raise MeasurementError(f"{test.subject()}: no standard measurement could be made to normalize by")
-        return list(self._samples(test, station, float(np.mean(self._offsets_db))))
-
-    def _samples(self, test: "Trs", station: Station, offset_db: float) -> Iterator[Reading]:
-        for index, cut in enumerate(on_the_move.cuts_of(test.grid, station.motion)):
-            for polarisation in POLARISATIONS:
-                value = self._sweeps[index, polarisation]
-                gains = [
-                    (angle_deg, 0 if dbm is None else from_db(self._gain_db(level_dbm, dbm)))
-                    for angle_deg, level_dbm, dbm in value.get("reports", _NO_REPORTS)
-                ]
-                for direction, gain in on_the_move.on_grid(gains, cut, station.motion).items():
-                    yield as_reading(Stop(direction, polarisation), test.level_key, offset_db - to_db(gain))
-
-    def uncertainty_db(self) -> float:
-        scatter_db = float(np.std(self._offsets_db, ddof=1)) if len(self._offsets_db) > 1 else _MAX_DISAGREEMENT_DB
-        return math.hypot(scatter_db / math.sqrt(len(self._offsets_db)), _SCALE_ERROR_DB)
-
-    def flags(self) -> list[Flag]:
-        count, spread_db = len(self._offsets_db), float(np.ptp(self._offsets_db))
-        if count < ANCHORS:
-            return [Flag("normalisation", f"Only {count} of the {ANCHORS} standard measurements could be made.")]
-        if spread_db > _MAX_DISAGREEMENT_DB:
-            message = (
-                f"The standard measurements disagree with the reports by {spread_db:.1f} dB; use 'search: adaptive'."
-            )
-            return [Flag("normalisation", message)]
-        return []
+    def _latest_report_dbm(self) -> float | None:
+        report_dbm = self._source.read_report_dbm()
+        if report_dbm == math.inf:
+            raise MeasurementError("the downlink is above what the DUT can report; lower the test's 'report_level'")
+        return None if report_dbm == -math.inf else report_dbm

@@ -1,45 +1,95 @@
 """Several channels, and TX and RX, with one visit to each direction."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
 
-from otalab.config.station import POLARISATIONS, Station
+from otalab.config.station import POLARISATIONS
+from otalab.engine.bench import Bench
 from otalab.engine.procedure import Estimate
+from otalab.engine.recorder import Recorder
 from otalab.procedures.metering.call import CALL_SET_UP_S
-from otalab.procedures.metering.meter import Reader
-from otalab.procedures.sampling.grids import SWITCHING_S, SphereScan, Stop, nearer_end_first, starting_direction, tour
+from otalab.procedures.metering.drift import DriftCheck
+from otalab.procedures.metering.meter import Meter
+from otalab.procedures.sampling import Aiming, Grid, Place, Stop, aiming_of
+from otalab.procedures.sampling.scan import SWITCHING_S, starting_direction, tour
 from otalab.roles import CallSettings
-
-if TYPE_CHECKING:
-    from .base import HandsetTest
 
 _HANDOVER_S = 1.52
 _ANALYSER_RETUNE_S = 0.1
 
 
-def estimate_pass(tests: Sequence["HandsetTest"], station: Station) -> Estimate:
-    directions, duration_s = tour(frozenset(test.grid for test in tests), station.motion)
-    grids_of_channel: dict[CallSettings, set[SphereScan]] = {}
-    for test in tests:
-        grids_of_channel.setdefault(test.call_settings, set()).add(test.grid)
-        retune_s = _ANALYSER_RETUNE_S * (test.path == "analyser" and len(tests) > 2)
-        duration_s += len(test.grid.directions) * (SWITCHING_S + retune_s + 2 * test.reading_s) + test.drift_check_s
-    visits = sum(len(tour(frozenset(grids), station.motion)[0]) for grids in grids_of_channel.values())
+@dataclass(frozen=True)
+class JobCost:
+    """What decides one job's share of a pass's chamber time."""
+
+    grid: Grid
+    call_settings: CallSettings
+    path: str
+    reading_s: float
+    drift_check_s: float
+
+
+@dataclass(frozen=True)
+class PassJob:
+    """One job while it is measured."""
+
+    grid: Grid
+    recorder: Recorder
+    meter: Meter
+    drift: DriftCheck
+    mount: Callable[[], None]
+
+    def take(self, place: Place) -> None:
+        """Take the job's reading at a place, unless the journal has it."""
+        self.drift.check_if_resuming(place)
+        self.meter.take(self.recorder, place)
+
+
+def estimate_shared_pass(jobs: Sequence[JobCost], aiming: Aiming) -> Estimate:
+    """The readings and the chamber time of measuring these jobs together."""
+    directions, duration_s = tour(frozenset(job.grid for job in jobs), aiming)
+    grids_of_channel: dict[CallSettings, set[Grid]] = {}
+    for job in jobs:
+        grids_of_channel.setdefault(job.call_settings, set()).add(job.grid)
+        retune_s = _ANALYSER_RETUNE_S if job.path == "analyser" and len(jobs) > 2 else 0.0
+        duration_s += len(job.grid.directions) * (SWITCHING_S + retune_s + 2 * job.reading_s) + job.drift_check_s
+    # Each direction begins on the channel that the last one ended on, and every further channel costs a handover.
+    visits = sum(len(tour(frozenset(grids), aiming).directions) for grids in grids_of_channel.values())
     duration_s += (visits - len(directions)) * _HANDOVER_S + CALL_SET_UP_S
-    return Estimate(sum(2 * len(test.grid.directions) for test in tests), duration_s)
+    return Estimate(sum(2 * len(job.grid.directions) for job in jobs), duration_s)
 
 
-def scan_together(readers: Sequence[Reader]) -> None:
-    """Jobs and polarisations are taken back and forth, so that each starts as the last one ended."""
-    bench = readers[0].bench
-    motion = bench.station.motion
-    start = starting_direction((reading for reader in readers for reading in reader.recorder.readings), bench)
-    directions, _ = tour(frozenset(reader.test.grid for reader in readers), motion)
-    order, polarisations = list(readers), list(POLARISATIONS)
-    for direction in nearer_end_first(directions, start, motion):
-        for reader in order:
-            if direction in reader.test.grid.directions:
+def measure_together(jobs: Sequence[PassJob], bench: Bench) -> None:
+    """Take all the jobs' readings in one tour of the sphere."""
+    # 1. The noise of each analyser reading, with the DUT silent.
+    for job in jobs:
+        job.meter.read_noise(job.recorder, job.mount)
+    with ExitStack() as stack:
+        # 2. Whichever job has the first fresh reading mounts the DUT and sets up the call.
+        for job in jobs:
+            stack.enter_context(job.recorder.set_up(job.mount, job.meter.link.start))
+        # 3. In each direction, every job whose grid has it.
+        for index, stop in tour_of_pass([job.grid for job in jobs], [job.recorder for job in jobs], bench):
+            jobs[index].take(stop)
+        # 4. Each job's drift.
+        for job in jobs:
+            job.drift.check_at_end()
+
+
+def tour_of_pass(grids: Sequence[Grid], recorders: Sequence[Recorder], bench: Bench) -> Iterator[tuple[int, Stop]]:
+    """Each reading of a pass in turn, as the index of its job and its stop.
+
+    Jobs and polarisations are taken back and forth, so that each starts as the last one ended.
+    """
+    start = starting_direction((reading for recorder in recorders for reading in recorder.readings), bench)
+    turns = [(index, frozenset(grid.directions)) for index, grid in enumerate(grids)]
+    directions = sorted({direction for grid in grids for direction in grid.directions})
+    polarisations = list(POLARISATIONS)
+    for direction in aiming_of(bench.station).order(directions, start):
+        for index, wanted in turns:
+            if direction in wanted:
                 for polarisation in polarisations:
-                    reader.take(Stop(direction, polarisation))
+                    yield index, Stop(direction, polarisation)
                 polarisations.reverse()
-        order.reverse()
+        turns.reverse()

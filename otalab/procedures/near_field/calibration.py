@@ -17,7 +17,7 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check, Series
 from otalab.pattern import ComplexArray, FloatArray, decibels
-from otalab.procedures.sampling.grids import Value
+from otalab.procedures.sampling.places import Value
 from otalab.roles import Setup
 from otalab.units import format_frequency, to_db
 

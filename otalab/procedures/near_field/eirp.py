@@ -18,7 +18,8 @@ from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.procedures.eirp import DeclaredBeam, Eirp
-from otalab.procedures.sampling.grids import Step, Value
+from otalab.procedures.sampling.grids import Step
+from otalab.procedures.sampling.places import Value
 from otalab.results import Limit, Result
 from otalab.roles import Carrier, ReceiverRatios, Setup
 from otalab.units import format_frequency, to_db

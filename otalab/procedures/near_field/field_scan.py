@@ -18,7 +18,7 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check, Series
 from otalab.pattern import ComplexArray, FloatArray
-from otalab.procedures.sampling.grids import Value
+from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Result
 from otalab.units import from_db
 

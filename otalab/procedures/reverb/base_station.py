@@ -35,7 +35,7 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check
 from otalab.pattern import FloatArray
-from otalab.procedures.sampling.grids import Value
+from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
 from otalab.roles import Beam, Carrier, Setup
 from otalab.units import format_frequency, to_db

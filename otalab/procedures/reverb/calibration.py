@@ -32,7 +32,7 @@ from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Check
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.procedures.handset.base import HandsetTest
-from otalab.procedures.sampling.grids import Value
+from otalab.procedures.sampling.places import Value
 from otalab.roles import Setup
 from otalab.units import format_frequency, from_db, to_db
 

@@ -27,8 +27,9 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import SettingError
 from otalab.evidence import Check
 from otalab.pattern import FloatArray
-from otalab.procedures.handset.base import HandsetTest
-from otalab.procedures.sampling.sphere import Place, Sampling, null_flag
+from otalab.procedures.sampling.base import SampledSettings, Sampling, null_flag
+from otalab.procedures.sampling.grids import EqualStepGrid
+from otalab.procedures.sampling.places import Place
 from otalab.results import Result
 from otalab.units import from_db, to_db
 
@@ -39,6 +40,7 @@ _PHANTOMS = {"head-left": "head phantom", "head-right": "head phantom", "laptop-
 
 
 def handset_loading(position: str, loading: str | None) -> str:
+    """The name of all that absorbs in the chamber: the position's phantom, and the test's own loading."""
     return loading_of(_PHANTOMS.get(position), loading)
 
 
@@ -53,10 +55,15 @@ class Sample:
 
     @property
     def key(self) -> dict[str, Any]:
+        """What identifies the reading in the journal."""
         return {"position": self.position, "antenna": self.port}
 
     def go(self, bench: Bench, path: str) -> None:
-        (self.stirrers.stand_at if self.stands_still else self.stirrers.go)(bench, self.position)
+        """Bring the stirrers to the position, and switch the fixed antenna to the path's instrument."""
+        if self.stands_still:
+            self.stirrers.stand_at(bench, self.position)
+        else:
+            self.stirrers.go(bench, self.position)
         bench.select(path, self.port)
 
     def __str__(self) -> str:
@@ -64,31 +71,35 @@ class Sample:
 
 
 class StirredSampling(Sampling):
+    """A sample at each fixed antenna for each position of the stirrers."""
+
     spread_db = 7.0  # two Rayleigh samples differ by about this much
     loading: str
 
-    def __init__(self, test: HandsetTest, station: Station) -> None:
+    def __init__(self, test: SampledSettings, station: Station) -> None:
         super().__init__(test, station)
         self.instruments = stirring_instruments(station)
         self.loading = handset_loading(test.position, test.loading)
         self._stirrers = Stirrers(station)
         self.can_revisit = not self._stirrers.sequence.is_continuous
-        self._sign = -1 if test.pattern_kind == "eis" else 1  # sensitivities add as their reciprocals
-        self._wanted = test.independent_samples and max(test.independent_samples, HANDSET_SAMPLES)
+        self._wanted = None if test.independent_samples is None else max(test.independent_samples, HANDSET_SAMPLES)
 
     @property
     def _antennas(self) -> list[str]:
         return list(self.station.paths[self.test.path])
 
     def demand(self) -> CalibrationNeeds:
+        """What this test needs the chamber to be calibrated for."""
         return CalibrationNeeds(self.test.path, [self.loading], [self.test.frequency_hz], self._wanted)
 
     def check(self, drivers: Drivers) -> None:
         test = self.test
+        if not isinstance(test.grid, EqualStepGrid):
+            raise SettingError("a reverberation chamber has no directions, and so no grid", "grid")
         check_stirrers(self.station, drivers)
         self.station.chamber.check_antenna(f"'{test.dut.name}'", test.dut.size_m, test.frequency_hz, handset=True)
         validated_spread(self.station, self.loading, test.frequency_hz, test.frequency_hz)
-        if self._sign < 0 and self._stirrers.sequence.is_continuous:
+        if self.sign < 0 and self._stirrers.sequence.is_continuous:
             raise SettingError("a threshold search needs a field that stands still; set the station's 'mode: stepped'")
 
     def check_calibration(self, calibration: Calibration) -> None:
@@ -119,7 +130,7 @@ class StirredSampling(Sampling):
         }
         count = positions or len(levels_dbm) // len(self._antennas)
         rows = [[levels_dbm[position, antenna] for antenna in self._antennas] for position in range(count)]
-        return np.array([[null if dbm is None else from_db(self._sign * dbm) for dbm in row] for row in rows])
+        return np.array([[null if dbm is None else from_db(self.sign * dbm) for dbm in row] for row in rows])
 
     def _count(self, strengths: FloatArray) -> SampleCount:
         return count_samples(strengths[..., None], self._stirrers.sequence.orders(len(strengths)))
@@ -134,9 +145,10 @@ class StirredSampling(Sampling):
 
         strengths = self._strengths(readings, 0.0)
         count = self._count(strengths)
-        result = Result(test.quantity, self._sign * to_db(total(strengths)), "dBm", frequency_hz)
-        if nulls := int((strengths == 0).sum()):
-            at_most = total(self._strengths(readings, from_db(self._sign * bound_dbm)))
+        result = Result(test.quantity, self.sign * to_db(total(strengths)), "dBm", frequency_hz)
+        nulls = int((strengths == 0).sum())
+        if nulls:
+            at_most = total(self._strengths(readings, from_db(self.sign * bound_dbm)))
             result = result.flagged([null_flag(nulls, to_db(at_most / total(strengths)))])
         findings = [
             sample_finding(count, self._wanted or HANDSET_SAMPLES),

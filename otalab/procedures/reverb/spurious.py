@@ -25,7 +25,7 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check, Series
 from otalab.pattern import FloatArray
-from otalab.procedures.sampling.grids import Value
+from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
 from otalab.roles import Carrier
 from otalab.units import format_frequency, from_db, to_db

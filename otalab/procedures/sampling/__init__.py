@@ -1,5 +1,25 @@
-"""Where samples are taken: on a grid over the sphere, or while an axis turns."""
+"""Where samples are taken: the grids, a range's way of aiming, and the scans that they make together."""
 
-from otalab._moved import keep_old_names
+from .aiming import Aiming, TwoAxisAiming, aiming_of
+from .base import SampledSettings, Sampling, null_flag
+from .grids import EqualStepGrid, Grid, Step, ThinnedGrid
+from .places import Place, Stop
+from .scan import GridScan
+from .sphere import SphereSampling
 
-keep_old_names(__name__)
+__all__ = [
+    "Aiming",
+    "EqualStepGrid",
+    "Grid",
+    "GridScan",
+    "Place",
+    "SampledSettings",
+    "Sampling",
+    "SphereSampling",
+    "Step",
+    "Stop",
+    "ThinnedGrid",
+    "TwoAxisAiming",
+    "aiming_of",
+    "null_flag",
+]

@@ -1,29 +1,27 @@
-"""The sphere scan that calibration, TRP, TRS and passive measurements share."""
+"""Grids: the directions in which a sphere is sampled, and the mean over it that their samples give."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import cached_property, lru_cache, partial
+from abc import abstractmethod
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from typing import Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from otalab.config.equipment import Motion
-from otalab.config.model import Angle
+from otalab.analysis.grid_check import size_flags
+from otalab.analysis.sphere import Weights, sphere_mean
+from otalab.config.model import Angle, Model
 from otalab.config.station import POLARISATIONS
-from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
-from otalab.engine.procedure import Estimate
-from otalab.engine.recorder import Recorder
-from otalab.motion import Direction, move_time_s, scan_order, tour_time_s
-from otalab.pattern import FloatArray
+from otalab.motion import Direction
+from otalab.pattern import FloatArray, Pattern, PatternKind, decibels
+from otalab.results import Flag
 
-SCAN_INSTRUMENTS = frozenset({"positioner", "switch", "operator"})
-_EXCHANGES_PER_MOVE_S = 0.01
-SWITCHING_S = 0.028
+from .places import Value
+
 _FEWEST_ON_A_RING = 4
-Value = Mapping[str, Any]
+_FINEST_STEP_DEG, _COARSEST_STEP_DEG = 0.5, 60
 
 
 def _divides_half_a_turn(step_deg: float) -> float:
@@ -33,109 +31,163 @@ def _divides_half_a_turn(step_deg: float) -> float:
     return 180 / round(steps)
 
 
-Step = Annotated[Angle, Field(ge=0.5, le=60), AfterValidator(_divides_half_a_turn)]
+Step = Annotated[Angle, Field(ge=_FINEST_STEP_DEG, le=_COARSEST_STEP_DEG), AfterValidator(_divides_half_a_turn)]
 
 
-@dataclass(frozen=True)
-class Stop:
-    """One polarisation in one direction."""
+class Grid(Model):
+    """A set of directions over the sphere. Its fields are its keys under a test's `grid`.
 
-    direction: Direction
-    polarisation: str
-
-    def go(self, bench: Bench, path: str) -> None:
-        bench.point(self.direction)
-        bench.select(path, self.polarisation)
+    A new grid needs only `directions` and `mean`.
+    """
 
     @property
-    def port(self) -> str:
-        return self.polarisation
+    @abstractmethod
+    def directions(self) -> Sequence[Direction]:
+        """Each direction once, and always in the same order. The range decides in which order they are visited."""
+
+    @abstractmethod
+    def mean(self, strengths: FloatArray) -> float:
+        """The mean over the sphere of linear values, given one for each of `directions`."""
 
     @property
-    def key(self) -> dict[str, Any]:
-        return {**self.direction._asdict(), "polarisation": self.polarisation}
+    def spacing_deg(self) -> float:
+        """The usual angle between neighbouring directions, in degrees."""
+        return math.degrees(math.sqrt(4 * math.pi / len(self.directions)))
 
-    def __str__(self) -> str:
-        return f"{self.direction}, {self.polarisation} polarisation"
+    @property
+    def pattern_weights(self) -> Weights:
+        """The weights with which the figures that derive from `pattern` are summed."""
+        return "sin-theta"
+
+    def describe(self) -> str:
+        """The grid in a few words, for the report's line on the method."""
+        return f"{type(self).__name__} of {len(self.directions)} directions"
+
+    def flags(self, size_m: float, frequency_hz: float, max_step_deg: float) -> list[Flag]:
+        """What speaks against the grid for a DUT of this size, where the standard allows steps of `max_step_deg`."""
+        not_standard = Flag("non-standard", "This is not the grid of TS 34.114, so there is no verdict.")
+        return [*size_flags(round(self.spacing_deg, 1), size_m, frequency_hz), not_standard]
+
+    def pattern(self, levels_db: FloatArray, kind: PatternKind, frequency_hz: float | None = None) -> Pattern:
+        """Levels indexed [polarisation, direction] as a regular pattern, for files, plots and derived figures.
+
+        The pattern has about the grid's own spacing, and each of its points takes the nearest sample's level.
+        """
+        from scipy.spatial import KDTree  # slow to import, and the standard's grid has no use for it
+
+        step_deg = min(max(self.spacing_deg, _FINEST_STEP_DEG), _COARSEST_STEP_DEG)
+        regular = EqualStepGrid(step_deg=180 / round(180 / step_deg), poles=True)
+        _, nearest = KDTree(_unit_vectors(self.directions)).query(_unit_vectors(regular.directions))
+        return regular.pattern(levels_db[:, nearest], kind, frequency_hz)
+
+    def samples(self, readings: Iterable[Reading], number: Callable[[Value], Any]) -> FloatArray:
+        """`number` of each direction's reading, indexed [polarisation, direction, ...].
+
+        None becomes NaN, and a missing reading is a KeyError.
+        """
+        taken = {
+            (reading.key["polarisation"], reading.key["theta_deg"], reading.key["phi_deg"]): reading.value
+            for reading in readings
+            if "theta_deg" in reading.key
+        }
+        directions = self.directions
+        return np.array([[number(taken[pol, *direction]) for direction in directions] for pol in POLARISATIONS], float)
 
 
-@dataclass(frozen=True)
-class SphereScan:
-    """The standard's sum gives the poles no weight, so they are visited only on request."""
+def _unit_vectors(directions: Sequence[Direction]) -> FloatArray:
+    theta, phi = np.radians(directions).T
+    return np.column_stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
 
-    step_deg: float
+
+class EqualStepGrid(Grid):
+    """The standard's grid, with the same step in θ and in φ.
+
+    The sin θ sum gives the poles no weight, so they are visited only on request or for Clenshaw-Curtis weights.
+    """
+
+    step_deg: Step
     poles: bool = False
-    thinned: bool = False  # fewer points on the smaller rings; not the standard's grid
+    weights: Weights = "sin-theta"
 
     @property
     def theta_deg(self) -> FloatArray:
-        rings = np.linspace(0, 180, round(180 / self.step_deg) + 1).round(9)
-        return rings if self.poles else rings[1:-1]
+        """The θ of each ring, in degrees."""
+        rings_deg = np.linspace(0, 180, round(180 / self.step_deg) + 1).round(9)
+        return rings_deg if self.poles or self.weights == "clenshaw-curtis" else rings_deg[1:-1]
 
     @property
     def phi_deg(self) -> FloatArray:
-        return np.linspace(0, 360, round(360 / self.step_deg), endpoint=False).round(9)
+        """The φ of a full ring, in degrees."""
+        return _around_deg(round(360 / self.step_deg))
 
     def ring_phi_deg(self, theta_deg: float) -> list[float]:
-        count = self.phi_deg.size
-        if self.thinned:
-            count = min(max(math.ceil(count * math.sin(math.radians(theta_deg)) - 1e-9), _FEWEST_ON_A_RING), count)
-        return [float(phi) for phi in np.linspace(0, 360, count, endpoint=False).round(9)]
+        """The φ of the samples on one ring, in degrees."""
+        return [float(phi_deg) for phi_deg in self.phi_deg]
 
     @cached_property
-    def directions(self) -> frozenset[Direction]:
-        return frozenset(Direction(theta, phi) for theta in self.theta_deg.tolist() for phi in self.ring_phi_deg(theta))
+    def directions(self) -> Sequence[Direction]:
+        return tuple(Direction(theta, phi) for theta in self.theta_deg.tolist() for phi in self.ring_phi_deg(theta))
 
-    def check(self, motion: Motion) -> None:
-        tour(frozenset([self]), motion)
+    @property
+    def spacing_deg(self) -> float:
+        return self.step_deg
 
-    def estimate(self, motion: Motion, reading_s: float) -> Estimate:
-        directions, motion_s = tour(frozenset([self]), motion)
-        return Estimate(2 * len(directions), motion_s + len(directions) * (SWITCHING_S + 2 * reading_s))
+    @property
+    def pattern_weights(self) -> Weights:
+        return self.weights
 
-    def stops(self, motion: Motion, start: Direction | None = None) -> Iterator[Stop]:
-        """Each direction starts with the polarisation that the last one ended with."""
-        for index, direction in enumerate(nearer_end_first(tour(frozenset([self]), motion)[0], start, motion)):
-            for polarisation in POLARISATIONS[:: -1 if index % 2 else 1]:
-                yield Stop(direction, polarisation)
+    def describe(self) -> str:
+        return f"{self.step_deg:g}° grid, {self.weights} weights"
 
-    def acquire(self, motion: Motion, recorder: Recorder, read: Callable[[Stop], Value], **key: Any) -> None:
-        for stop in self.stops(motion):
-            recorder.take(partial(read, stop), **key, **stop.key)
+    def flags(self, size_m: float, frequency_hz: float, max_step_deg: float) -> list[Flag]:
+        flags = size_flags(self.step_deg, size_m, frequency_hz)
+        if self.step_deg > max_step_deg:
+            message = f"TS 34.114 asks for steps of {max_step_deg:g}° or less, so there is no verdict."
+            flags.append(Flag("non-standard", message))
+        return flags
+
+    def mean(self, strengths: FloatArray) -> float:
+        return sphere_mean(strengths.reshape(self.theta_deg.size, -1), self.theta_deg, self.weights)
+
+    def pattern(self, levels_db: FloatArray, kind: PatternKind, frequency_hz: float | None = None) -> Pattern:
+        theta_pol_db, phi_pol_db = levels_db.reshape(len(POLARISATIONS), self.theta_deg.size, -1)
+        return Pattern(kind, self.theta_deg, self.phi_deg, theta_pol_db, phi_pol_db, frequency_hz)
 
     def arrays(self, readings: Iterable[Reading], number: Callable[[Value], Any]) -> FloatArray:
-        """`number` of each reading, indexed [polarisation, θ, φ, ...]. A missing one is a KeyError."""
-        taken = {
-            (r.key["polarisation"], r.key["theta_deg"], r.key["phi_deg"]): r.value
-            for r in readings
-            if "theta_deg" in r.key
-        }
-        thetas, phis = self.theta_deg.tolist(), self.phi_deg.tolist()
-        return np.array(
-            [[[number(taken[pol, theta, phi]) for phi in phis] for theta in thetas] for pol in POLARISATIONS], float
-        )
+        """`samples`, indexed [polarisation, θ, φ, ...]. Every ring must be full."""
+        samples = self.samples(readings, number)
+        return samples.reshape(len(POLARISATIONS), self.theta_deg.size, self.phi_deg.size, *samples.shape[2:])
 
 
-@lru_cache(maxsize=32)
-def tour(scans: frozenset[SphereScan], motion: Motion) -> tuple[list[Direction], float]:
-    """One visit to every direction of the scans, and the time that the moves take."""
-    directions = scan_order(motion, {direction for scan in scans for direction in scan.directions})
-    return directions, tour_time_s(motion, directions) + len(directions) * _EXCHANGES_PER_MOVE_S
+class ThinnedGrid(EqualStepGrid):
+    """The equal-step grid with fewer points on the smaller rings, between which the power is interpolated."""
+
+    def ring_phi_deg(self, theta_deg: float) -> list[float]:
+        full = self.phi_deg.size
+        in_proportion = math.ceil(full * math.sin(math.radians(theta_deg)) - 1e-9)
+        return [float(phi_deg) for phi_deg in _around_deg(min(max(in_proportion, _FEWEST_ON_A_RING), full))]
+
+    def flags(self, size_m: float, frequency_hz: float, max_step_deg: float) -> list[Flag]:
+        thinned = Flag("non-standard", "The grid was thinned toward the poles, so there is no verdict.")
+        return [*super().flags(size_m, frequency_hz, max_step_deg), thinned]
+
+    def mean(self, strengths: FloatArray) -> float:
+        return super().mean(self._filled_in(strengths))
+
+    def pattern(self, levels_db: FloatArray, kind: PatternKind, frequency_hz: float | None = None) -> Pattern:
+        sign = -1 if kind == "eis" else 1  # it is 1/EIS that adds up
+        filled_in = np.array([self._filled_in(strengths) for strengths in 10 ** (sign * levels_db / 10)])
+        return super().pattern(sign * decibels(filled_in), kind, frequency_hz)
+
+    def _filled_in(self, strengths: FloatArray) -> FloatArray:
+        """A value for each direction of the full grid."""
+        rings, first = [], 0
+        for theta_deg in self.theta_deg.tolist():
+            ring_deg = self.ring_phi_deg(theta_deg)
+            rings.append(np.interp(self.phi_deg, ring_deg, strengths[first : first + len(ring_deg)], period=360))
+            first += len(ring_deg)
+        return np.concatenate(rings)
 
 
-def nearer_end_first(directions: list[Direction], start: Direction | None, motion: Motion) -> list[Direction]:
-    """A tour is as good backwards, which saves unwinding the axes between two scans."""
-    if start is not None and move_time_s(motion, start, directions[-1]) < move_time_s(motion, start, directions[0]):
-        return directions[::-1]
-    return directions
-
-
-def starting_direction(readings: Iterable[Reading], bench: Bench) -> Direction | None:
-    """Where a scan began, so that it is resumed the same way round; or else where the positioner is."""
-    begun = (Direction(r.key["theta_deg"], r.key["phi_deg"]) for r in readings if "theta_deg" in r.key)
-    return next(begun, bench.direction)
-
-
-def as_reading(stop: Stop, key: str, level_dbm: float) -> Reading:
-    """A grid point that was worked out from other readings. An infinite level is a null."""
-    return Reading(stop.key, {key: level_dbm if math.isfinite(level_dbm) else None})
+def _around_deg(count: int) -> FloatArray:
+    return np.linspace(0, 360, count, endpoint=False).round(9)

@@ -1,106 +1,152 @@
-"""Finds a handset's threshold at one place after another."""
+"""Meters of the downlink level at which the DUT just meets its criterion."""
 
 import math
-from operator import itemgetter
-from typing import TYPE_CHECKING
 
 from otalab.engine.bench import Bench
-from otalab.engine.recorder import Recorder
-from otalab.procedures.metering.meter import Reader, Tuning
-from otalab.procedures.sampling.grids import Value
-from otalab.procedures.sampling.sphere import Place
-from otalab.roles import ErrorRate, SignalReports
+from otalab.procedures.metering.link import DutLink
+from otalab.procedures.metering.meter import Meter
+from otalab.procedures.sampling.places import Place, Value
+from otalab.standards import Criterion
 
-from .prediction import Predictor, Report, ReportScale
-from .search import Trial, make_search
+from .prediction import Guess, Predictor, Report, ReportScale
+from .search import SearchName, Trial, make_search
 
-if TYPE_CHECKING:
-    from otalab.procedures.handset.trs import Trs
-
-_FIRST_GUESS_BELOW_HIGHEST_DB = 35.0
+_FIRST_SPREAD_DB = 12.0
+_ABOVE_HIGHEST_DB = 3.0
 _REPORTS_TO_TRY = 3
 _WORTH_A_WAIT_DB = 5.0  # waiting for a report is quicker than a short measurement that misses
 
 
-class ThresholdReader(Reader):
-    test: "Trs"
+class ThresholdMeter(Meter):
+    """Finds the threshold in dBm at the link's instrument. Each search starts from the last one at the same port."""
 
-    def __init__(self, test: "Trs", bench: Bench, recorder: Recorder, tuning: Tuning) -> None:
-        super().__init__(test, bench, recorder, tuning)
-        call_box = bench.call_box
-        name = "stepped" if test.search == "stepped" else "adaptive"
-        self._search = make_search(name, test.criterion, call_box.min_level_dbm, self.call.highest_dbm)  # type: ignore[arg-type]
-        self.predictor = Predictor(self.sampling.spread_db)
+    level_key = "level_dbm"
+    sign = -1
+    first_guess_below_highest_db = 30.0
+
+    def __init__(self, link: DutLink, criterion: Criterion, search: SearchName, spread_db: float) -> None:
+        """`spread_db` is how much a threshold usually differs from the last one at the same port."""
+        super().__init__(link)
+        self._search = make_search(search, criterion, link.lowest_dbm, link.highest_dbm)
+        self._spread_db = spread_db
+        self._last_dbm: dict[str, float] = {}
+
+    def read(self, place: Place, drops: int) -> Value:
+        # After a lost link, come down from the top, so that a further loss is not the search's doing.
+        from_the_top = Guess(self.link.highest_dbm + _ABOVE_HIGHEST_DB, _ABOVE_HIGHEST_DB)
+        guess = from_the_top if drops else self._guess(place)
+        level_dbm, trials = self._search.find(self.link.errors, guess.level_dbm, guess.spread_db, self._clue)
+        self.link.set_level(self.link.highest_dbm)  # the next place may be far weaker
+        return {"level_dbm": level_dbm, "trials": trials}
+
+    def learn(self, place: Place, value: Value) -> None:
+        super().learn(place, value)
+        level_dbm = value.get("level_dbm")
+        if level_dbm is not None:
+            self._last_dbm[place.port] = level_dbm
+            self._search.learn(level_dbm, [Trial(*trial) for trial in value["trials"]])
+
+    def _guess(self, place: Place) -> Guess:
+        return self._from_last(self._last_dbm.get(place.port))
+
+    def _from_last(self, last_dbm: float | None) -> Guess:
+        if last_dbm is None:
+            return Guess(self.link.highest_dbm - self.first_guess_below_highest_db, _FIRST_SPREAD_DB)
+        return Guess(last_dbm, self._spread_db)
+
+    def _clue(self, level_dbm: float) -> Guess | None:
+        """A further guess, after a short measurement at this level."""
+        return None
+
+
+class PredictingThresholdMeter(ThresholdMeter):
+    """A threshold meter that also predicts from the DUT's signal reports, and from the same place on other channels."""
+
+    first_guess_below_highest_db = 35.0
+
+    def __init__(
+        self,
+        bench: Bench,
+        link: DutLink,
+        criterion: Criterion,
+        search: SearchName,
+        spread_db: float,
+        frequency_hz: float,
+        earlier: dict[str, tuple[float, float]] | None,
+    ) -> None:
+        """`earlier` has the last frequency and threshold at each place, or is None if places do not repeat."""
+        super().__init__(link, criterion, search, spread_db)
+        self._frequency_hz = frequency_hz
+        self._earlier = earlier
+        self._bench = bench
+        self._predictor = Predictor(spread_db)
         self._at_highest, self._near_threshold = ReportScale(), ReportScale()
-        has_reports = isinstance(call_box, SignalReports) and call_box.has_reports(test.call_settings)
-        self._missing_reports = 0 if has_reports else _REPORTS_TO_TRY
-        self._last_port: str | None = None
-        # Only the latest band is kept: memory must not grow with a campaign.
-        subject = (test.dut, test.position, test.band)
-        if bench.shared.get("thresholds of") != subject:
-            bench.shared |= {"thresholds of": subject, "thresholds": {}}
-        self._thresholds: dict[str, tuple[float, float]] = bench.shared["thresholds"]
-
-    def _on_other_channel_dbm(self, place: Place) -> float | None:
-        frequency_hz, level_dbm = self._thresholds.get(str(place), (self.test.frequency_hz, None))
-        return level_dbm if frequency_hz != self.test.frequency_hz and self.sampling.can_revisit else None
+        self._reports = link.reports
+        self._missing_reports = 0
+        self._last_port: str | None = None  # at which the DUT has lately heard the highest level
+        self._first_report: Report | None = None  # this and the next are of the search under way
+        self._probe_reports: list[Report] = []
 
     def activate(self) -> None:
-        if self.tuning.call is not self:  # another job has had the switch and the channel meanwhile
+        if self.link.active.link is not self.link:  # another job has had the switch and the channel meanwhile
             self._last_port = None
         super().activate()
 
-    def _measure(self, level_dbm: float, samples: int) -> ErrorRate:
-        self.bench.call_box.set_level(level_dbm)
-        return self.bench.call_box.measure_errors(samples)
-
-    def _report_at(self, level_dbm: float, wait: bool = False) -> Report | None:
-        """The DUT's latest report. Without `wait`, the level must have been held for a report's interval."""
-        if self._missing_reports >= _REPORTS_TO_TRY:
-            return None
-        reports = self.bench.instrument("call_box", SignalReports)
-        self.bench.clock.sleep(reports.report_interval_s * wait)
-        report_dbm = reports.read_report_dbm()
-        self._missing_reports = self._missing_reports + 1 if report_dbm is None else 0
-        return (level_dbm, report_dbm) if report_dbm is not None and math.isfinite(report_dbm) else None
-
     def read(self, place: Place, drops: int) -> Value:
-        highest_dbm, first_report = self.call.highest_dbm, None
-        probe_reports: list[Report] = []
-
-        def clue(level_dbm: float) -> tuple[float, float] | None:
-            report = self._report_at(level_dbm)
-            probe_reports.extend([report] if report else [])
-            return self._near_threshold.guess(report)
-
-        guess = highest_dbm - _FIRST_GUESS_BELOW_HIGHEST_DB, 12.0
-        if drops:  # come down from the top, so that a further drop is not the search's doing
-            guess = highest_dbm + 3, 3.0
-        elif self._search.uses_predictions:
-            guesses = self.predictor.guesses(place.port, self._on_other_channel_dbm(place)).values()
-            guess = min([*guesses, guess], key=itemgetter(1))
-            if place.port == self._last_port:  # a report was made while the axes settled
-                first_report = self._report_at(highest_dbm)
-            elif guess[1] > _WORTH_A_WAIT_DB:
-                first_report = self._report_at(highest_dbm, wait=True)
-            guess = min(filter(None, [guess, self._at_highest.guess(first_report)]), key=itemgetter(1))
-        elif (last_dbm := self.predictor.last_dbm(place.port)) is not None:
-            guess = last_dbm, self.sampling.spread_db
-        level_dbm, trials = self._search.find(self._measure, *guess, clue)
-        self.bench.call_box.set_level(highest_dbm)  # the next place may be far weaker
+        self._first_report, self._probe_reports = None, []
+        value = super().read(place, drops)
         self._last_port = place.port
-        return {"level_dbm": level_dbm, "trials": trials, "first_report": first_report, "probe_reports": probe_reports}
+        return {**value, "first_report": self._first_report, "probe_reports": self._probe_reports}
 
     def learn(self, place: Place, value: Value) -> None:
         super().learn(place, value)
         level_dbm = value["level_dbm"]
         if level_dbm is None:
-            self.predictor.learn(place.port, self.call.highest_dbm, None)
+            self._predictor.learn(place.port, self.link.highest_dbm, None)
             return
-        self._search.learn(level_dbm, [Trial(*trial) for trial in value["trials"]])
-        self.predictor.learn(place.port, level_dbm, self._on_other_channel_dbm(place))
-        self._thresholds[str(place)] = self.test.frequency_hz, level_dbm
+        self._predictor.learn(place.port, level_dbm, self._on_other_channel_dbm(place))
+        if self._earlier is not None:
+            self._earlier[str(place)] = self._frequency_hz, level_dbm
         if value["first_report"]:
             self._at_highest.learn(value["first_report"], level_dbm)
         for report in value["probe_reports"]:
             self._near_threshold.learn(report, level_dbm)
+
+    def _guess(self, place: Place) -> Guess:
+        if not self._search.uses_predictions:
+            return self._from_last(self._predictor.last_dbm(place.port))
+        guesses = self._predictor.guesses(place.port, self._on_other_channel_dbm(place)).values()
+        guess = min([*guesses, self._from_last(None)], key=lambda each: each.spread_db)
+        if place.port == self._last_port:  # a report was made while the axes settled
+            self._first_report = self._report_at(self.link.highest_dbm)
+        elif guess.spread_db > _WORTH_A_WAIT_DB:
+            self._first_report = self._report_at(self.link.highest_dbm, wait=True)
+        from_report = self._at_highest.guess(self._first_report)
+        if from_report is not None and from_report.spread_db < guess.spread_db:
+            return from_report
+        return guess
+
+    def _clue(self, level_dbm: float) -> Guess | None:
+        report = self._report_at(level_dbm)
+        if report is not None:
+            self._probe_reports.append(report)
+        return self._near_threshold.guess(report)
+
+    def _on_other_channel_dbm(self, place: Place) -> float | None:
+        if self._earlier is None or str(place) not in self._earlier:
+            return None
+        frequency_hz, level_dbm = self._earlier[str(place)]
+        return None if frequency_hz == self._frequency_hz else level_dbm
+
+    def _report_at(self, level_dbm: float, wait: bool = False) -> Report | None:
+        """The DUT's latest report. Without `wait`, the level must have been held for a report's interval."""
+        if self._reports is None or self._missing_reports >= _REPORTS_TO_TRY:
+            return None
+        if wait:
+            self._bench.clock.sleep(self._reports.report_interval_s)
+        report_dbm = self._reports.read_report_dbm()
+        if report_dbm is None:
+            self._missing_reports += 1
+            return None
+        self._missing_reports = 0
+        return (level_dbm, report_dbm) if math.isfinite(report_dbm) else None

@@ -31,8 +31,15 @@ _MAX_TRIALS = 48
 _TRIALS_PER_BELIEF = 16
 _TRIALS_WITH_CLUES = 2
 
+SearchName = Literal["adaptive", "stepped"]
+_START_ABOVE_DB = 6.0
+_STEPS_DB = (2.0, 0.5, 0.1)
+_MAX_STEPPED_TRIALS = 150
+
 
 class Trial(NamedTuple):
+    """One error-rate measurement of a search: its level in dBm, the rate, and the samples that counted."""
+
     level_dbm: float
     rate: float
     samples: int
@@ -56,35 +63,39 @@ def _curves(criterion: Criterion) -> NDArray[np.float32]:
 
 
 def threshold_scatter_db(criterion: Criterion) -> float:
-    """The standard deviation of one threshold, from counting errors on the textbook curve."""
+    """The standard deviation in dB of one threshold, from counting errors on the textbook curve."""
     curve = _curves(criterion)[_SLOPES.size // 2]
     per_db = float(curve[_REACH + 1] - curve[_REACH - 1]) / (2 * _STEP_DB)
     return math.sqrt(_dispersion(criterion) / (4 * criterion.samples)) / per_db
 
 
 def _dispersion(criterion: Criterion) -> float:
-    """Bit errors come in bursts, which scatter a count far more than single errors would."""
+    """A count's variance over that of independent errors. Bit errors come in bursts, which scatter it far more."""
     return 7.0 if criterion.sample_kind == "bits" else 1.5
 
 
 class Search(ABC):
+    """A way to find one threshold after another."""
+
     uses_predictions = False
 
     @abstractmethod
     def find(
         self, measure: Callable[[float, int], ErrorRate], guess_dbm: float, spread_db: float, clue: Clue | None = None
     ) -> tuple[float | None, list[Trial]]:
-        """The threshold, or None if it lies above the highest level; and the trials, the last being the proof."""
+        """The threshold in dBm, or None if it lies above the highest level; and the trials. The last is the proof."""
 
     def learn(self, threshold_dbm: float, trials: Sequence[Trial]) -> None:  # noqa: B027
         """Take in a finished search."""
 
 
 def is_in_window(criterion: Criterion, rate: float) -> bool:
+    """Whether an error rate is close enough to the criterion's target."""
     return abs(rate - criterion.target) <= criterion.window + 1e-12
 
 
 def unsettled(criterion: Criterion, trials: Sequence[Trial]) -> MeasurementError:
+    """The error for a search that has used up its trials."""
     return MeasurementError(
         f"the {criterion.name} did not settle within {criterion.target:.1%} ± {criterion.window:.1%} in "
         f"{len(trials)} measurements; look for interference or an unstable DUT"
@@ -92,10 +103,13 @@ def unsettled(criterion: Criterion, trials: Sequence[Trial]) -> MeasurementError
 
 
 def too_sensitive() -> MeasurementError:
+    """The error for a threshold below the lowest level that can be set."""
     return MeasurementError("the DUT still hears the call box's lowest level; add an attenuator and calibrate")
 
 
 class AdaptiveSearch(Search):
+    """Steers with short measurements, and takes a full-length one where it expects the threshold."""
+
     uses_predictions = True
 
     def __init__(self, criterion: Criterion, lowest_dbm: float, highest_dbm: float) -> None:
@@ -109,7 +123,7 @@ class AdaptiveSearch(Search):
 
     @property
     def slope(self) -> float:
-        """What the trials so far say of the DUT's curve; 1 is the textbook's."""
+        """The steepness of the DUT's error curve, as the trials so far show it; 1 is the textbook's."""
         return float(_SLOPES[np.argmax(self._slope_belief)])
 
     def find(
@@ -128,9 +142,8 @@ class AdaptiveSearch(Search):
             # Probes below the threshold cannot tell a shallow curve from a far threshold, so two are enough.
             telling = sum(criterion.target / 2 < trial.rate < self._saturated_rate for trial in trials)
             is_final = telling >= 2 or (bool(trials) and width_db * self.slope <= _SURE_ENOUGH_DB)
-            level_dbm = self._next_level(
-                estimate_dbm if is_final else self._probe_level(estimate_dbm, width_db), width_db, trials
-            )
+            wanted_dbm = estimate_dbm if is_final else self._probe_level(estimate_dbm, width_db)
+            level_dbm = self._next_level(wanted_dbm, width_db, trials)
             is_final = is_final and self._is_small_step(level_dbm, trials)
             samples = math.ceil(criterion.samples * (1 / counted_share if is_final else PROBE_SHARE))
             errors = measure(level_dbm, samples)
@@ -144,8 +157,10 @@ class AdaptiveSearch(Search):
             if len(trials) % _TRIALS_PER_BELIEF == 0:  # the DUT may have drifted away from the early trials
                 belief = self._prior(estimate_dbm, 2.0)
             belief += self._likelihood(trials[-1], self._thresholds_dbm[0], self._thresholds_dbm.size)
-            if clue is not None and not is_final and len(trials) <= _TRIALS_WITH_CLUES and (hint := clue(level_dbm)):
-                belief += self._around(*hint)
+            if clue is not None and not is_final and len(trials) <= _TRIALS_WITH_CLUES:
+                hint = clue(level_dbm)
+                if hint is not None:
+                    belief += self._around(*hint)
         raise unsettled(criterion, trials)
 
     def learn(self, threshold_dbm: float, trials: Sequence[Trial]) -> None:
@@ -157,11 +172,11 @@ class AdaptiveSearch(Search):
         self._slope_belief = np.maximum(belief - belief.max(), _OUTLIER)
 
     def _prior(self, guess_dbm: float, spread_db: float) -> NDArray[np.float32]:
-        """Logarithms, indexed [slope, threshold]."""
+        """The belief before any trial, as logarithms indexed [slope, threshold]."""
         return np.asarray(self._slope_belief[:, None] + self._around(guess_dbm, spread_db), dtype=np.float32)
 
     def _around(self, guess_dbm: float, spread_db: float) -> NDArray[np.float32]:
-        """The tails are heavy: a guess can be far off."""
+        """The logarithm of a belief around a guess. Its tails are heavy, since a guess can be far off."""
         return np.asarray(-3 * np.log1p(((self._thresholds_dbm - guess_dbm) / spread_db) ** 2 / 5), dtype=np.float32)
 
     def _likelihood(self, trial: Trial, first_dbm: float, count: int) -> NDArray[np.float32]:
@@ -182,7 +197,7 @@ class AdaptiveSearch(Search):
         return float(median), float(high - low) / 2
 
     def _probe_level(self, estimate_dbm: float, width_db: float) -> float:
-        """Errors tell most somewhat below the threshold; above it there are none to count."""
+        """The level for a short measurement: somewhat below the threshold, as above it there are no errors to count."""
         if self._criterion.sample_kind == "subframes":
             return estimate_dbm - 0.6 / self.slope
         return estimate_dbm - min(1 + width_db / 2, 3) / self.slope
@@ -195,12 +210,6 @@ class AdaptiveSearch(Search):
     def _is_small_step(self, level_dbm: float, trials: Sequence[Trial]) -> bool:
         most_db = self._criterion.max_last_step_db
         return most_db is None or abs(level_dbm - trials[-1].level_dbm) <= most_db
-
-
-SearchName = Literal["adaptive", "stepped"]
-_START_ABOVE_DB = 6.0
-_STEPS_DB = (2.0, 0.5, 0.1)
-_MAX_TRIALS = 150
 
 
 class SteppedSearch(Search):
@@ -227,7 +236,7 @@ class SteppedSearch(Search):
         def passes(level_dbm: float) -> bool:
             if level_dbm < self._lowest_dbm:
                 raise too_sensitive()
-            if len(trials) >= _MAX_TRIALS:
+            if len(trials) >= _MAX_STEPPED_TRIALS:
                 raise unsettled(criterion, trials)
             spare = 1.05 if any(trial.samples < criterion.samples for trial in trials[-3:]) else 1  # erased frames
             errors = measure(round(level_dbm, 2), math.ceil(criterion.samples * spare))
@@ -249,6 +258,7 @@ class SteppedSearch(Search):
 
 
 def make_search(name: SearchName, criterion: Criterion, lowest_dbm: float, highest_dbm: float) -> Search:
+    """The search that a plan names, between the lowest and the highest level in dBm."""
     if name == "stepped":
         return SteppedSearch(criterion, lowest_dbm, highest_dbm)
     return AdaptiveSearch(criterion, lowest_dbm, highest_dbm)

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from otalab._moved import old_property
 from otalab.calibration import Calibration
 from otalab.chambers.anechoic import Anechoic
 from otalab.config.model import Bandwidth, Length, Name, Tolerance
@@ -17,7 +18,9 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError, suggest
 from otalab.evidence import Chart, Check, Series
 from otalab.pattern import FloatArray, decibels
-from otalab.procedures.sampling.grids import SCAN_INSTRUMENTS, SphereScan, Step, Stop, Value
+from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
+from otalab.procedures.sampling.grids import Step
+from otalab.procedures.sampling.places import Stop, Value
 from otalab.results import Flag, Limit, Result
 from otalab.roles import Setup
 from otalab.units import format_frequency, wavelength_m
@@ -54,11 +57,14 @@ class QuietZone(VnaSiteTest):
     limit_db: Tolerance | None = None
 
     @property
-    def scan(self) -> SphereScan:
-        return SphereScan(self.step_deg)
+    def grid(self) -> EqualStepGrid:
+        """The directions of each sphere."""
+        return EqualStepGrid(step_deg=self.step_deg)
+
+    scan = old_property("legacy.scan:scan_of")
 
     def needs(self, station: Station) -> Needs:
-        return Needs({"vna", *SCAN_INSTRUMENTS})
+        return Needs({"vna", *aiming_of(station).instruments})
 
     def check(self, station: Station, drivers: Drivers) -> None:
         super().check(station, drivers)
@@ -71,10 +77,10 @@ class QuietZone(VnaSiteTest):
             raise SettingError(f"this reaches beyond the quiet zone, whose diameter is {most_m:g} m", "radius")
         if self.radius_m < (least_m := wavelength_m(self.frequencies_hz[0]) / 4):
             raise SettingError(f"a standing wave needs a radius of {least_m:.3f} m or more to show", "radius")
-        self.scan.check(station.motion)
+        GridScan.on(station, self.grid).check()
 
     def estimate(self, station: Station) -> Estimate:
-        sphere = self.scan.estimate(station.motion, len(self.frequencies_hz) * 1.2 / self.if_bandwidth_hz + 0.025)
+        sphere = GridScan.on(station, self.grid).estimate(len(self.frequencies_hz) * 1.2 / self.if_bandwidth_hz + 0.025)
         return Estimate(len(_PLACES) * sphere.readings, len(_PLACES) * sphere.duration_s)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
@@ -84,7 +90,7 @@ class QuietZone(VnaSiteTest):
 
         for place in _PLACES:
             with recorder.set_up(partial(self._mount, bench, place)):
-                self.scan.acquire(bench.station.motion, recorder, read, place=place)
+                GridScan.on(bench.station, self.grid).acquire(recorder, read, place=place)
 
     def _mount(self, bench: Bench, place: str) -> None:
         details = {"offset_m": " ".join(f"{self.radius_m * unit:g}" for unit in _PLACES[place])}
@@ -98,8 +104,8 @@ class QuietZone(VnaSiteTest):
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         spheres = ([r for r in readings if r.key["place"] == place] for place in _PLACES)
-        levels_db = np.array([self.scan.arrays(sphere, lambda value: value["level_db"]) for sphere in spheres])
-        theta_deg, results, checks, series = self.scan.theta_deg, [], [], []
+        levels_db = np.array([self.grid.arrays(sphere, lambda value: value["level_db"]) for sphere in spheres])
+        theta_deg, results, checks, series = self.grid.theta_deg, [], [], []
         for index, frequency_hz in enumerate(self.frequencies_hz):
             at = format_frequency(frequency_hz)
             if levels_db[..., index].max(axis=(2, 3)).min() < _MIN_TRANSMISSION_DB:

@@ -18,7 +18,7 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Series
 from otalab.pattern import decibels
-from otalab.procedures.sampling.grids import Value
+from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
 from otalab.roles import Setup
 from otalab.uncertainty.values import Size

@@ -13,7 +13,7 @@ from otalab.errors import InputError, MeasurementError
 from otalab.motion import Direction
 from otalab.procedures.fr2.levels import Levels
 from otalab.procedures.fr2.peak import find_peak
-from otalab.procedures.sampling.grids import SphereScan
+from otalab.procedures.sampling import EqualStepGrid
 from otalab.simulators.devices import phased_handset
 from otalab.standards.nr import FR2_BANDS, RESOURCE_BLOCKS, fr2_band_named
 
@@ -142,7 +142,7 @@ def test_eis_averages_the_polarisations_and_eirp_adds_them():
 @pytest.mark.parametrize("percent", [15, 50, 80])
 def test_coverage_weighs_by_area(percent):
     """Any component of the unit vector is uniform over the sphere."""
-    scan = SphereScan(5)
+    scan = EqualStepGrid(step_deg=5)
     theta, phi = np.radians(np.meshgrid(scan.theta_deg, scan.phi_deg, indexing="ij"))
     along = 0.8 * np.cos(theta) + 0.6 * np.sin(theta) * np.cos(phi - 1)
     assert level_at_db(along, scan.theta_deg, percent) == pytest.approx(percent / 50 - 1, abs=0.01)

@@ -1,0 +1,104 @@
+"""Meters of the power that the DUT radiates."""
+
+from collections.abc import Callable
+
+from otalab.config.station import POLARISATIONS
+from otalab.engine.bench import Bench
+from otalab.engine.recorder import Recorder
+from otalab.procedures.sampling.continuous import Cut, Sweep, sweep
+from otalab.procedures.sampling.places import Place, Stop, Value
+from otalab.standards import Channel, technology_of
+
+from .link import DutLink
+from .meter import Meter
+
+_TRIGGER_ABOVE_NOISE_DB = 15.0
+
+
+class PowerMeter(Meter):
+    """Reads the DUT's power in dBm at the end of a path: the link's own instrument, or the analyser."""
+
+    level_key = "power_dbm"
+    sign = 1
+
+    def __init__(
+        self,
+        bench: Bench,
+        link: DutLink,
+        channel: Channel,
+        path: str,
+        read_dbm: Callable[[], float | None] | None = None,
+    ) -> None:
+        """`read_dbm` gives one reading, or None in a null. By default the link's own instrument is read."""
+        super().__init__(link)
+        self._bench = bench
+        self._channel = channel
+        self._path = path
+        self._read_dbm = read_dbm or link.power_dbm
+        self._trigger_dbm: float | None = None
+
+    def read_noise(self, recorder: Recorder, mount: Callable[[], None]) -> None:
+        """Read the analyser's noise, if that is the receiver, and set the trigger for bursts above it."""
+        if self._path == "analyser":
+            with recorder.set_up(mount, self.link.silence, self._tune_analyser):
+                noise_dbm = recorder.take(self._read_analyser_noise, step="noise")["noise_dbm"]
+            self._trigger_dbm = noise_dbm + _TRIGGER_ABOVE_NOISE_DB
+
+    def activate(self) -> None:
+        super().activate()
+        if self._path == "analyser" and self.link.active.analyser is not self:
+            self._tune_analyser()
+            self.link.active.analyser = self
+
+    def read(self, place: Place, drops: int) -> Value:
+        return {"power_dbm": self._read_dbm()}
+
+    def read_polarisations(self, last: str) -> dict[str, float | None]:
+        """The power in dBm of both polarisations in the present direction. The switch is left on `last`."""
+        powers_dbm = {}
+        for polarisation in sorted(POLARISATIONS, key=lambda polarisation: polarisation == last):
+            self._bench.select(self._path, polarisation)
+            powers_dbm[polarisation] = self._read_dbm()
+        return powers_dbm
+
+    def _read_analyser_noise(self) -> Value:
+        first_port = next(iter(self._bench.station.paths["analyser"]))
+        self._bench.select("analyser", first_port)
+        return {"noise_dbm": self._bench.analyser.read_steady_power_dbm()}
+
+    def _tune_analyser(self) -> None:
+        channel = self._channel
+        burst = technology_of(channel.band).power.burst
+        if burst is None:
+            self._bench.analyser.configure_channel(channel.uplink_hz, channel.bandwidth_hz)
+        else:
+            self._bench.analyser.configure_burst(channel.uplink_hz, burst, self._trigger_dbm)
+
+
+class SweepingPowerMeter(PowerMeter):
+    """A power meter that also reads whole cuts on the move."""
+
+    def read(self, place: Place, drops: int) -> Value:
+        if isinstance(place, Sweep):
+            return self._read_along(place.cut)
+        return super().read(place, drops)
+
+    def learn(self, place: Place, value: Value) -> None:
+        """A sweep's last samples are taken at a standstill, so the drift check can read them again."""
+        if isinstance(place, Sweep) and "call_lost" not in value:
+            for polarisation in POLARISATIONS:
+                _, power_dbm = value[polarisation][-1]
+                self.note_level(Stop(place.cut[-1], polarisation), power_dbm)
+
+    def _read_along(self, cut: Cut) -> Value:
+        """For each polarisation, pairs of an angle in degrees and a power in dBm."""
+        samples: dict[str, list[tuple[float, float | None]]] = {polarisation: [] for polarisation in POLARISATIONS}
+        polarisations = list(POLARISATIONS)
+        for read_angle_deg in sweep(self._bench, cut):
+            for polarisation in polarisations:
+                self._bench.select(self._path, polarisation)
+                before_deg = read_angle_deg()
+                power_dbm = self._read_dbm()
+                samples[polarisation].append((round((before_deg + read_angle_deg()) / 2, 3), power_dbm))
+            polarisations.reverse()
+        return samples

@@ -1,0 +1,116 @@
+"""What a TRP or TRS asks of its chamber: where to take samples, and the total that they give."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Sequence
+from typing import ClassVar, Protocol
+
+from otalab.calibration import Calibration
+from otalab.config.dut import Dut
+from otalab.config.station import Station
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import Drivers, Estimate, Outcome
+from otalab.engine.recorder import Recorder
+from otalab.pattern import PatternKind
+from otalab.results import Flag
+
+from .grids import Grid
+from .places import Place
+
+_MAX_BOUND_ERROR_DB = 0.1
+
+
+class SampledSettings(Protocol):
+    """The settings of a test that decide how it is sampled. They are all that a sampling may know of it."""
+
+    quantity: ClassVar[str]  # "trp" or "trs"
+    pattern_kind: ClassVar[PatternKind]
+    level_key: ClassVar[str]  # under which a reading's value holds the level in dBm
+    dut: Dut
+    loading: str | None
+    independent_samples: int | None
+
+    def subject(self) -> str:
+        """The job's name in a message."""
+
+    @property
+    def position(self) -> str:
+        """How the DUT is mounted."""
+
+    @property
+    def grid(self) -> Grid:
+        """The directions, where the chamber has any."""
+
+    @property
+    def path(self) -> str:
+        """The path over which the levels are read."""
+
+    @property
+    def frequency_hz(self) -> float:
+        """The frequency in Hz at which the path's loss applies."""
+
+
+class Sampling(ABC):
+    """One way to sample a TRP or a TRS, such as on a sphere or over a stirring sequence."""
+
+    instruments: Collection[str]
+    loading: str | None = None  # what the operator puts into the chamber with the DUT
+    can_revisit = False  # going back to a place gives the same reading, so drift can be checked
+    spread_db = 3.0  # how much a level differs from the last one at the same port
+
+    def __init__(self, test: SampledSettings, station: Station) -> None:
+        self.test = test
+        self.station = station
+
+    @property
+    def sign(self) -> int:
+        """−1 for thresholds, where lower is stronger and it is their reciprocals that add up; otherwise 1."""
+        return -1 if self.test.pattern_kind == "eis" else 1
+
+    @abstractmethod
+    def check(self, drivers: Drivers) -> None:
+        """Raise SettingError if the station cannot sample this test."""
+
+    def check_calibration(self, calibration: Calibration) -> None:
+        """Raise SettingError if a stored calibration does not cover this test."""
+        for port in self.station.paths[self.test.path]:
+            calibration.loss_db(self.test.path, port, self.test.frequency_hz, self.loading or "")
+
+    @abstractmethod
+    def estimate(self, reading_s: float) -> Estimate:
+        """The readings and the chamber time, if one sample at a standstill takes `reading_s` seconds."""
+
+    @abstractmethod
+    def places(self, bench: Bench, recorder: Recorder) -> Iterator[Place]:
+        """The places in turn. Each is read before the next is asked for, so `recorder.readings` can steer them."""
+
+    @abstractmethod
+    def places_to_call_from(self) -> Sequence[Place]:
+        """A few places, of which at least one is likely to be clear of the DUT's nulls."""
+
+    def samples(self, readings: Sequence[Reading]) -> Sequence[Reading]:
+        """A level for each sample. They are the readings themselves, unless those were taken on the move."""
+        return readings
+
+    def flags(self, readings: Sequence[Reading]) -> list[Flag]:
+        """What speaks against the way in which `samples` were worked out."""
+        return []
+
+    @abstractmethod
+    def outcome(self, readings: Sequence[Reading], calibration: Calibration, bound_dbm: float) -> Outcome:
+        """The results that `samples` give, with the total first.
+
+        A sample's `value[test.level_key]` is the level at the instrument. It is None in a null, where it was at best
+        `bound_dbm`. Readings without that key are not samples.
+        """
+
+
+def null_flag(count: int, error_db: float) -> Flag:
+    """The flag for readings out of range. `error_db` is what they would add to the total if each were at its bound."""
+    message = (
+        f"{count} readings were beyond the instrument's range and count as nulls; "
+        f"they could change the total by {error_db:.2f} dB at most."
+    )
+    if error_db <= _MAX_BOUND_ERROR_DB:
+        return Flag("nulls", message)
+    return Flag("out-of-range", f"{message} Reduce the path's loss, or raise the call box's max_power.")

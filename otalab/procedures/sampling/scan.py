@@ -1,0 +1,85 @@
+"""A grid, visited on a station: the scan that calibration, TRP, TRS and passive measurements share."""
+
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any, NamedTuple, Self
+
+from otalab.config.station import POLARISATIONS, Station
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import Estimate
+from otalab.engine.recorder import Recorder
+from otalab.motion import Direction
+
+from .aiming import Aiming, aiming_of
+from .grids import Grid
+from .places import Stop, Value
+
+SWITCHING_S = 0.028
+_EXCHANGES_PER_MOVE_S = 0.01
+
+
+class Tour(NamedTuple):
+    """One visit to each of some directions, and the seconds that the moves take."""
+
+    directions: list[Direction]
+    duration_s: float
+
+
+@lru_cache(maxsize=32)
+def tour(grids: frozenset[Grid], aiming: Aiming) -> Tour:
+    """The tour of all these grids' directions. Raises SettingError if one is out of reach."""
+    wanted = sorted({direction for grid in grids for direction in grid.directions})
+    for direction in wanted:
+        aiming.check_reach(direction)
+    directions = aiming.order(wanted, None)
+    return Tour(directions, aiming.tour_time_s(directions) + len(directions) * _EXCHANGES_PER_MOVE_S)
+
+
+def starting_direction(readings: Iterable[Reading], bench: Bench) -> Direction | None:
+    """Where a scan began, so that it is resumed the same way round; or else where the positioner is."""
+    for reading in readings:
+        if "theta_deg" in reading.key:
+            return Direction(reading.key["theta_deg"], reading.key["phi_deg"])
+    return bench.direction
+
+
+@dataclass(frozen=True)
+class GridScan:
+    """Both polarisations in every direction of a grid, each read at a standstill."""
+
+    grid: Grid
+    aiming: Aiming
+
+    @classmethod
+    def on(cls, station: Station, grid: Grid) -> Self:
+        """The scan of a grid with this station's way of aiming."""
+        return cls(grid, aiming_of(station))
+
+    @property
+    def instruments(self) -> Collection[str]:
+        """The instruments that it moves and switches."""
+        return self.aiming.instruments
+
+    def check(self) -> None:
+        """Raise SettingError if a direction is out of reach."""
+        tour(frozenset([self.grid]), self.aiming)
+
+    def estimate(self, reading_s: float) -> Estimate:
+        """The scan's readings and chamber time, if one reading takes `reading_s` seconds."""
+        directions, motion_s = tour(frozenset([self.grid]), self.aiming)
+        return Estimate(2 * len(directions), motion_s + len(directions) * (SWITCHING_S + 2 * reading_s))
+
+    def stops(self, start: Direction | None = None) -> Iterator[Stop]:
+        """Each stop in turn, coming from `start`. A direction begins with the polarisation that the last ended with."""
+        polarisations = list(POLARISATIONS)
+        for direction in self.aiming.order(self.grid.directions, start):
+            for polarisation in polarisations:
+                yield Stop(direction, polarisation)
+            polarisations.reverse()
+
+    def acquire(self, recorder: Recorder, read: Callable[[Stop], Value], **key: Any) -> None:
+        """Record what `read` gives for each stop, under `key` and the stop's own. `read` goes to the stop itself."""
+        for stop in self.stops():
+            recorder.take(partial(read, stop), **key, **stop.key)
