@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: demo test lint bench clean
+.PHONY: api-page demo test lint bench clean
 
 demo: .venv/.installed
 	$(BIN)/otalab demo
@@ -17,6 +17,9 @@ lint: .venv/.installed-lint
 
 bench: .venv/.installed-bench
 	$(BIN)/python benchmarks/run_all.py
+
+api-page: .venv/.installed
+	$(BIN)/python docs/api_page.py
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
