@@ -11,12 +11,14 @@ import numpy as np
 from otalab.pattern import FloatArray
 
 from .model.technologies import SimulatedTechnology
-from .parser import Choice, Number, Parameter, ScpiError, compile_header, parse_line
+from .parser import Choice, ErrorCode, Number, Parameter, ScpiError, compile_header, parse_line
 from .rooms.base import Room
 
 Handler = Callable[..., str | bytes | None]
 _QUEUE_LENGTH = 30
-_OPERATION_COMPLETE, _DEVICE_ERROR, _EXECUTION_ERROR, _COMMAND_ERROR, _POWER_ON = 1, 8, 16, 32, 128
+_OPERATION_COMPLETE, _DEVICE_ERROR, _EXECUTION_ERROR, _COMMAND_ERROR, _POWER_ON = 1, 8, 16, 32, 128  # *ESR?
+_ERROR_WAITING, _EVENT_SUMMARY, _SERVICE_REQUEST = 4, 32, 64  # *STB?
+_MAX_DETAIL_LENGTH = 80
 
 
 def action(function: Callable[[], object]) -> Handler:
@@ -24,10 +26,33 @@ def action(function: Callable[[], object]) -> Handler:
 
     def handler(parameters: list[str]) -> None:
         if parameters:
-            raise ScpiError(-108)
+            raise ScpiError(ErrorCode.PARAMETER_NOT_ALLOWED)
         function()
 
     return handler
+
+
+def bit_if(is_set: bool, bit: int) -> int:
+    """A status register's value when it has just this bit, or 0."""
+    return bit if is_set else 0
+
+
+def _event_of(code: int) -> int:
+    """The bit of `*ESR?` that an error sets."""
+    if code > 0:
+        return _DEVICE_ERROR
+    return _COMMAND_ERROR if code > -200 else _EXECUTION_ERROR
+
+
+def _suffix_of(match: re.Match[str]) -> tuple[int, ...]:
+    """A matched header's `<n>`, if it has one. Every other suffix must be 1."""
+    passed_group = match.re.groupindex.get("n")
+    for group, suffix in enumerate(match.groups(), 1):
+        if group != passed_group and suffix not in (None, "", "1"):
+            raise ScpiError(ErrorCode.SUFFIX_OUT_OF_RANGE)
+    if passed_group is None:
+        return ()
+    return (int(match["n"] or 1),)
 
 
 class FrontEnd(ABC):
@@ -45,9 +70,11 @@ class FrontEnd(ABC):
 
     @property
     def now_s(self) -> float:
+        """The chamber's time, in seconds."""
         return self.room.clock.now_s()
 
     def has_fault(self, kind: str) -> bool:
+        """Whether a fault of this kind is in force on this instrument."""
         return (self.name, kind) in self.room.conditions
 
     def power_cycle(self) -> None:  # noqa: B027
@@ -59,6 +86,8 @@ class FrontEnd(ABC):
 
 
 class ScpiFrontEnd(FrontEnd):
+    """An instrument that speaks SCPI: a table of commands, an error queue and the IEEE 488.2 status registers."""
+
     identity: str  # with {serial}
     no_error = '+0,"No error"'
     clips = True  # an out-of-range value is clipped (Keysight) or ignored (R&S); both queue an error
@@ -87,6 +116,7 @@ class ScpiFrontEnd(FrontEnd):
         """Declare the family's commands and settings."""
 
     def reset(self) -> None:
+        """Restore every setting's default and end pending operations, as `*RST` does."""
         self.state = dict(self._defaults)
         self.busy_until_s = -math.inf
 
@@ -96,12 +126,20 @@ class ScpiFrontEnd(FrontEnd):
         self._events = _POWER_ON
 
     def command(self, pattern: str, write: Handler | None = None, query: Handler | None = None) -> None:
-        """Handlers get the parameter list, and the header's `<n>` if it has one."""
+        """Declare a command, a query or both, by a header in the manual's notation.
+
+        Handlers get the parameter list, and the header's `<n>` if it has one.
+        """
         self._commands.append((compile_header(pattern), write, query))
 
     def setting(
         self, pattern: str, key: str, kind: Parameter, changed: Callable[[], None] | None = None, takes_s: float = 0
     ) -> None:
+        """Declare a value that can be set and queried, and is kept in `state[key]`.
+
+        Setting it keeps the instrument busy for `takes_s` seconds and calls `changed`.
+        """
+
         def write(parameters: list[str]) -> None:
             self.state[key] = self.value(kind, parameters)
             if takes_s:
@@ -110,28 +148,33 @@ class ScpiFrontEnd(FrontEnd):
                 changed()
 
         def query(parameters: list[str]) -> str:
-            asks_limit = parameters and isinstance(kind, Number)  # `FREQ? MAX`
-            return self.formatted(kind, kind.parse(parameters) if asks_limit else self.state[key])
+            if parameters and isinstance(kind, Number):  # `FREQ? MAX`
+                return self.formatted(kind, kind.parse(parameters))
+            return self.formatted(kind, self.state[key])
 
         self._defaults[key] = kind.default
         self.command(pattern, write, query)
 
     def constant(self, pattern: str, reply: str) -> None:
+        """Declare a query that always gives the same reply."""
         self.command(pattern, query=lambda *_: reply)
 
     def formatted(self, kind: Parameter, value: Any) -> str:
+        """A value as this family writes it in a reply."""
         return f"{value:.15g}" if self.plain_numbers and isinstance(kind, Number) else kind.format(value)
 
     def value(self, kind: Parameter, parameters: list[str]) -> Any:
+        """The value of a command's parameters. A number out of range is clipped or refused, as `clips` says."""
         value = kind.parse(parameters)
         if isinstance(kind, Number) and not kind.lowest <= value <= kind.highest:
             if not self.clips:
-                raise ScpiError(-222)
-            self.report(ScpiError(-222))
+                raise ScpiError(ErrorCode.OUT_OF_RANGE)
+            self.report(ScpiError(ErrorCode.OUT_OF_RANGE))
             return min(max(value, kind.lowest), kind.highest)
         return value
 
     def work_for(self, duration_s: float) -> None:
+        """Stay busy for at least this many seconds from now."""
         self.busy_until_s = max(self.busy_until_s, self.now_s + duration_s)
 
     def wait(self) -> bool:
@@ -143,20 +186,23 @@ class ScpiFrontEnd(FrontEnd):
         return True
 
     def report(self, error: ScpiError, detail: str = "") -> None:
-        detail = detail[:80].replace('"', "'")
+        """Put a standard error in the queue, with `detail` after its text."""
+        detail = detail[:_MAX_DETAIL_LENGTH].replace('"', "'")
         self.queue_error(error.code, f"{error};{detail}" if detail else str(error))
 
     def queue_error(self, code: int, text: str) -> None:
-        """A positive code is the family's own."""
+        """Put an error in the queue and set its event bit. A positive code is the family's own."""
         if not self.has_error_queue:
             return
-        self._events |= _DEVICE_ERROR if code > 0 else _COMMAND_ERROR if code > -200 else _EXECUTION_ERROR
+        self._events |= _event_of(code)
         if len(self.errors) >= _QUEUE_LENGTH:
-            code, text = -350, str(ScpiError(-350))
+            overflow = ScpiError(ErrorCode.QUEUE_OVERFLOW)
+            code, text = overflow.code, str(overflow)
             self.errors.pop()
         self.errors.append(self.error_entry(code, text))
 
     def error_entry(self, code: int, text: str) -> str:
+        """An error as `SYST:ERR?` gives it."""
         return f'{code},"{text}"'
 
     def respond(self, line: str) -> bytes | None:
@@ -167,7 +213,7 @@ class ScpiFrontEnd(FrontEnd):
                 reply = handler(parameters, *suffix)
             except ScpiError as error:
                 self.report(error, header)
-                if error.code > -200:  # a syntax error loses the rest of the line
+                if _event_of(error.code) == _COMMAND_ERROR:  # a syntax error loses the rest of the line
                     break
             else:
                 if header.endswith("?") and reply is not None:
@@ -175,15 +221,13 @@ class ScpiFrontEnd(FrontEnd):
         return b";".join(replies) if replies else None
 
     def _find(self, header: str) -> tuple[Handler, tuple[int, ...]]:
+        """The header's handler, and the `<n>` to call it with if it has one."""
         for pattern, write, query in self._commands:
             handler = query if header.endswith("?") else write
             if handler is not None and (match := pattern.fullmatch(header.removesuffix("?"))):
-                passed = pattern.groupindex.get("n")
-                if any(s not in (None, "", "1") for i, s in enumerate(match.groups(), 1) if i != passed):
-                    raise ScpiError(-114)
-                self._found[header] = handler, (int(match["n"] or 1),) if passed else ()
+                self._found[header] = handler, _suffix_of(match)
                 return self._found[header]
-        raise ScpiError(-113)
+        raise ScpiError(ErrorCode.UNDEFINED_HEADER)
 
     def _define_common(self) -> None:
         self.command("*IDN", query=lambda _: self.identity.format(serial=self.serial))
@@ -194,7 +238,7 @@ class ScpiFrontEnd(FrontEnd):
         self.command("*ESR", query=self._read_events)
         self.command("*STB", query=self._read_status_byte)
         if self.has_error_queue:
-            self.command("SYSTem:ERRor[:NEXT]", query=lambda _: self.errors.pop(0) if self.errors else self.no_error)
+            self.command("SYSTem:ERRor[:NEXT]", query=self._next_error)
         for name in self._masks:
             self._define_mask(name)
 
@@ -203,6 +247,9 @@ class ScpiFrontEnd(FrontEnd):
             self._masks[name] = int(self.value(Number(0, 0, 255, step=1), parameters))
 
         self.command(f"*{name}", write, lambda _: str(self._masks[name]))
+
+    def _next_error(self, _: list[str]) -> str:
+        return self.errors.pop(0) if self.errors else self.no_error
 
     def _clear_status(self) -> None:
         self.errors.clear()
@@ -213,7 +260,8 @@ class ScpiFrontEnd(FrontEnd):
 
     def _current_events(self) -> int:
         if self._awaits_completion and self.now_s >= self.busy_until_s:
-            self._events, self._awaits_completion = self._events | _OPERATION_COMPLETE, False
+            self._events |= _OPERATION_COMPLETE
+            self._awaits_completion = False
         return self._events
 
     def _read_events(self, _: list[str]) -> str:
@@ -221,18 +269,24 @@ class ScpiFrontEnd(FrontEnd):
         return str(events)
 
     def _read_status_byte(self, _: list[str]) -> str:
-        status = 4 * bool(self.errors) | 32 * bool(self._current_events() & self._masks["ESE"])
-        return str(status | 64 * bool(status & self._masks["SRE"]))
+        status = 0
+        if self.errors:
+            status |= _ERROR_WAITING
+        if self._current_events() & self._masks["ESE"]:
+            status |= _EVENT_SUMMARY
+        if status & self._masks["SRE"]:
+            status |= _SERVICE_REQUEST
+        return str(status)
 
     def define_data_format(self, byte_order: str = "NORM", can_swap: bool = True) -> None:
-        """FORM: ASCII, or floats that are big-endian in the order NORM and little-endian in SWAP."""
+        """Declare FORM: ASCII, or floats that are big-endian in the order NORM and little-endian in SWAP."""
 
         def write(parameters: list[str]) -> None:
             is_real = Choice("ASCii", "REAL").parse(parameters[:1]) == "REAL"
             bits = int(Number(32, 0, 64).parse(parameters[1:] or ["32"]))
             if is_real and bits not in (32, 64):
-                raise ScpiError(-224)
-            self.state["bits"] = bits * is_real
+                raise ScpiError(ErrorCode.ILLEGAL_VALUE)
+            self.state["bits"] = bits if is_real else 0
 
         self._defaults["bits"] = 0
         self.command(
@@ -243,9 +297,11 @@ class ScpiFrontEnd(FrontEnd):
         self._defaults["byte_order"] = byte_order
 
     def is_big_endian(self) -> bool:
+        """Whether binary floats are sent with their most significant byte first."""
         return bool(self.state["byte_order"] == "NORM")
 
     def array(self, values: FloatArray) -> str | bytes:
+        """The values as a reply in the chosen data format: text, or a block of floats."""
         if not self.state["bits"]:
             return ",".join(f"{value:+.12E}" for value in values)
         order = ">" if self.is_big_endian() else "<"
@@ -253,5 +309,6 @@ class ScpiFrontEnd(FrontEnd):
         return self.block(data)
 
     def block(self, data: bytes) -> bytes:
+        """The data as an IEEE 488.2 block of definite length."""
         length = str(len(data)).zfill(self.block_digits)
         return f"#{len(length)}{length}".encode() + data

@@ -17,6 +17,11 @@ _TERMINATORS = re.compile(rb"[\r\n]")
 
 
 class Server:
+    """Listens on one port for each front end, with a thread for each connection.
+
+    The ports count up from `first_port`, or are any free ones if that is 0. `ports` gives them by instrument.
+    """
+
     def __init__(
         self, front_ends: Mapping[str, FrontEnd], first_port: int = 0, faults: Faults | None = None, host: str = HOST
     ) -> None:
@@ -28,7 +33,8 @@ class Server:
         self._selector.register(self._wake_up, selectors.EVENT_READ)
         try:
             for index, (name, front_end) in enumerate(front_ends.items()):
-                listener = socket.create_server((host, first_port and first_port + index))
+                port = first_port + index if first_port else 0
+                listener = socket.create_server((host, port))
                 self._selector.register(listener, selectors.EVENT_READ, front_end)
                 self.ports[name] = listener.getsockname()[1]
         except OSError:
@@ -38,6 +44,7 @@ class Server:
         self._acceptor.start()
 
     def close(self) -> None:
+        """Stop listening and close every connection."""
         self._stop_signal.send(b"x")
         self._acceptor.join()
         self._close_listeners()
@@ -55,7 +62,7 @@ class Server:
     def _accept(self) -> None:
         while True:
             for key, _ in self._selector.select():
-                if key.data is None:
+                if key.data is None:  # the stop signal
                     return
                 with suppress(OSError):
                     connection, _ = _socket_of(key).accept()
@@ -85,7 +92,7 @@ class Server:
         return self._faults.restarts.get(front_end.name, 0) if self._faults else 0
 
     def _handle(self, front_end: FrontEnd, line: str, restarts: int) -> tuple[bytes, bool]:
-        """What to send, and whether the connection then breaks."""
+        """Let the front end answer one message. Gives what to send, and whether the connection then breaks."""
         room = front_end.room
         with room.lock:
             room.sleep_until(room.clock.now_s() + MESSAGE_S)

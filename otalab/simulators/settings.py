@@ -9,7 +9,7 @@ from otalab.config.model import Angle, Decibels, Model, Name, Number, Power, Tol
 
 
 class ErrorSizes(Model):
-    """Half-widths of rectangular distributions, unless marked otherwise."""
+    """The sizes of the station's errors: half-widths of rectangular distributions, unless marked otherwise."""
 
     generator_level_db: Tolerance = 0.3
     analyser_level_db: Tolerance = 0.2
@@ -35,6 +35,8 @@ class SimulatedDut(Model):
 
 
 class RoomSettings(Model):
+    """The keys that every kind of room takes."""
+
     dut: SimulatedDut = SimulatedDut()  # for every DUT that `duts` does not name
     duts: dict[Name, SimulatedDut] = Field(default_factory=dict)
     errors: ErrorSizes = ErrorSizes()

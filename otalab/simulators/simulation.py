@@ -31,6 +31,12 @@ from .server import HOST, Server
 from .truth import true_results
 
 _TRUTH_PORT = "truth"
+_TRUTH_TIMEOUT_S = 120
+
+
+def simulation_settings(station: Station) -> SimulationSettings:
+    """The station's `simulation` section, or the defaults if it has none."""
+    return station.simulation or SimulationSettings()
 
 
 class _TruthFrontEnd(FrontEnd):
@@ -41,20 +47,19 @@ class _TruthFrontEnd(FrontEnd):
         self._questions: list[dict[str, Any]] = []
 
     def respond(self, line: str) -> bytes | None:
-        try:
-            if line != "END":
+        if line != "END":
+            with suppress(ValueError):
                 self._questions.append(json.loads(line))
-                return None
-            return json.dumps(list(true_results(self.room, self._questions))).encode()
-        except (ValueError, LookupError, TypeError, AttributeError):
-            return b"[]" if line == "END" else None
-        finally:
-            if line == "END":
-                self._questions = []
+            return None
+        questions, self._questions = self._questions, []
+        try:
+            return json.dumps(list(true_results(self.room, questions))).encode()
+        except (ValueError, LookupError, TypeError, AttributeError):  # a client may send anything
+            return b"[]"
 
 
 class RoomSimulation(Simulation):
-    """A type of chamber subclasses this and names its room."""
+    """A simulated station in one kind of room. A type of chamber subclasses this and names its `room_class`."""
 
     room_class: ClassVar[type[Room]]
     room: Room
@@ -62,7 +67,7 @@ class RoomSimulation(Simulation):
 
     def __init__(self, station: Station) -> None:
         super().__init__(station)
-        self._settings = station.simulation or SimulationSettings()
+        self._settings = simulation_settings(station)
         self._server: Server | None = None
         self._state_file: Path | None = None
 
@@ -72,12 +77,12 @@ class RoomSimulation(Simulation):
 
     @classmethod
     def check(cls, station: Station, where: Where) -> None:
-        settings = station.simulation or SimulationSettings()
+        settings = simulation_settings(station)
+        common_keys = [yaml_key(name) for name in type(settings).model_fields]
+        room_keys = [yaml_key(name) for name in cls.room_class.Settings.model_fields]
         for key in settings.extras:
-            hint = suggest(
-                key, [yaml_key(name) for name in (*type(settings).model_fields, *cls.room_class.Settings.model_fields)]
-            )
-            if yaml_key(key) not in map(yaml_key, cls.room_class.Settings.model_fields):
+            if yaml_key(key) not in room_keys:
+                hint = suggest(key, common_keys + room_keys)
                 raise where.at(key).error(f"unknown key '{key}'; {hint}")
         room = where.validate(cls.room_class.Settings, settings.extras)
         for path in room.extra_loss_db:
@@ -90,9 +95,12 @@ class RoomSimulation(Simulation):
 
     @classmethod
     def check_duts(cls, station: Station, names: Iterable[str]) -> None:
-        """A misspelt name would silently get the default DUT."""
+        """Raise SettingError for a simulated DUT whose name is nearly one of the plan's.
+
+        A misspelt name would silently get the default DUT.
+        """
         known = set(names)
-        for name in cls.room_class.Settings.model_validate((station.simulation or SimulationSettings()).extras).duts:
+        for name in cls.room_class.Settings.model_validate(simulation_settings(station).extras).duts:
             hint = suggest(name, known)
             if name not in known and hint.startswith("did you mean"):
                 raise SettingError(f"the plan has no DUT '{name}'; {hint}", "duts", name)
@@ -117,18 +125,19 @@ class RoomSimulation(Simulation):
         clock = VirtualClock(max(elapsed_s, state.get("time_s", 0))) if speed is None else RealClock(speed)
         self.room = room = self._build_room(clock)
         serial = "SIM-IDEAL" if self._settings.ideal else f"SIM-{self._settings.seed:04d}"
-        self.front_ends = {
-            name: plugins.find(plugins.SIMULATORS, stand_in.simulator, FrontEnd)(room, name, stand_in.options, serial)
-            for name, stand_in in stand_ins.items()
-        }
+        self.front_ends = {}
+        for name, stand_in in stand_ins.items():
+            front_end_class = plugins.find(plugins.SIMULATORS, stand_in.simulator, FrontEnd)
+            self.front_ends[name] = front_end_class(room, name, stand_in.options, serial)
         if state:
-            room.arrange(SETUP.validate_python(state["setup"]))
-            for name, angle_deg in state["axes_deg"].items():
-                room.axes[name].place(angle_deg)
+            self._restore_state(state)
         elif speed is not None:
             self.welcome(room)  # which is `arrange_for_clients`
-        self._state_file, room.on_arranged = state_file, self._save_state
-        served = self.front_ends | ({} if speed is None else {_TRUTH_PORT: _TruthFrontEnd(room)})
+        self._state_file = state_file
+        room.on_arranged = self._save_state
+        served = dict(self.front_ends)
+        if speed is not None:
+            served[_TRUTH_PORT] = _TruthFrontEnd(room)
         self.faults = Faults(room, self.front_ends, self._settings.faults)
         try:
             self._server = Server(served, first_port, self.faults, host)
@@ -151,6 +160,11 @@ class RoomSimulation(Simulation):
             self._server = None
             self._save_state()
 
+    def _restore_state(self, state: Mapping[str, Any]) -> None:
+        self.room.arrange(SETUP.validate_python(state["setup"]))
+        for name, angle_deg in state["axes_deg"].items():
+            self.room.axes[name].place(angle_deg)
+
     def _save_state(self) -> None:
         if self._state_file is not None:
             now_s = self.room.clock.now_s()
@@ -165,9 +179,8 @@ class RoomSimulation(Simulation):
             yield from true_results(room, questions)
             return
         try:
-            with socket.create_connection(
-                (self._settings.served_host, self._settings.served_port), timeout=120
-            ) as connection:
+            address = self._settings.served_host, self._settings.served_port
+            with socket.create_connection(address, timeout=_TRUTH_TIMEOUT_S) as connection:
                 for question in questions:
                     connection.sendall(json.dumps(question).encode() + b"\n")
                 connection.sendall(b"END\n")

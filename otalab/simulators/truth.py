@@ -6,6 +6,7 @@ from typing import Any
 
 from otalab.units import from_db, to_db
 
+from .devices.radiators import Radiator
 from .rooms.base import Room
 
 _ZONES_DEG = {
@@ -14,38 +15,47 @@ _ZONES_DEG = {
     "near_horizon_30": (60, 120),
     "near_horizon_45": (45, 135),
 }
-_BAND = ("dut", "technology", "band")
+_BAND_LABELS = ("dut", "technology", "band")
+_AS_TOTAL_AND_PART = {"peak_eirp": "trp_peak", "peak_gain": "efficiency_peak"}
+_DEFAULT_BANDWIDTH_HZ = 10e6
 
 
 def true_results(room: Room, questions: Iterable[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
     """An entry for each question that the model can answer. Bands come after the results they sum up."""
-    totals: dict[tuple[str, ...], dict[tuple[str, str], float]] = {}
+    totals: dict[tuple[str, ...], dict[tuple[str, str], float]] = {}  # by band, then by position and channel
     for question in questions:
         quantity, labels = question["quantity"], question["labels"]
         total, _, statistic = quantity.partition("_")
-        band = (total, *(labels.get(key, "") for key in _BAND))
+        band = (total, *(labels.get(key, "") for key in _BAND_LABELS))
         if statistic in ("mean", "worst"):
-            positions = labels.get("position", "").split("+")
-            values = [value for (position, _), value in totals.get(band, {}).items() if position in positions]
-            value = _band_value(values, statistic, 1 if total == "trp" else -1) if values else None
+            value = _band_value(totals.get(band, {}), labels.get("position", "").split("+"), total, statistic)
         else:
             value = room.true_value(question)
             if value is None:
-                value = _value(room, quantity, question["frequency_hz"], labels, question["stimulus"])
+                value = _dut_value(room, quantity, question["frequency_hz"], labels, question["stimulus"])
         if value is not None and math.isfinite(value):
             if quantity in ("trp", "trs") and labels.get("channel") in ("low", "mid", "high"):
                 totals.setdefault(band, {})[labels["position"], labels["channel"]] = value
             yield {key: question[key] for key in ("quantity", "unit", "frequency_hz", "labels")} | {"value": value}
 
 
-def _band_value(values_dbm: list[float], statistic: str, sign: int) -> float:
-    strengths = [from_db(sign * value) for value in values_dbm]
-    return sign * to_db(min(strengths) if statistic == "worst" else sum(strengths) / len(strengths))
+def _band_value(
+    totals_dbm: Mapping[tuple[str, str], float], positions: list[str], total: str, statistic: str
+) -> float | None:
+    """The mean or the worst of a band's totals in these positions. Sensitivities are averaged as their inverses."""
+    sign = 1 if total == "trp" else -1
+    strengths = [from_db(sign * value_dbm) for (position, _), value_dbm in totals_dbm.items() if position in positions]
+    if not strengths:
+        return None
+    if statistic == "worst":
+        return sign * to_db(min(strengths))
+    return sign * to_db(sum(strengths) / len(strengths))
 
 
-def _value(
+def _dut_value(
     room: Room, quantity: str, frequency_hz: float | None, labels: Mapping[str, str], stimulus: Mapping[str, Any]
 ) -> float | None:
+    """The true value of a quantity that belongs to the DUT alone, whatever the kind of room."""
     if frequency_hz is None or "kind" not in stimulus:
         return None
     technology = labels.get("technology")
@@ -53,7 +63,7 @@ def _value(
         return None
     device = room.device(stimulus["kind"], labels.get("dut", ""), labels.get("position", "free-space"))
     if quantity == "trs" and technology:
-        return device.trs_dbm(technology, frequency_hz, stimulus.get("bandwidth_hz", 10e6))
+        return device.trs_dbm(technology, frequency_hz, stimulus.get("bandwidth_hz", _DEFAULT_BANDWIDTH_HZ))
     if quantity == "eirp" and "theta_deg" in stimulus:
         beam_deg = stimulus["theta_deg"], stimulus["phi_deg"]
         directivity = device.radiator(frequency_hz, beam_deg).directivity(*map(math.radians, beam_deg))
@@ -61,16 +71,23 @@ def _value(
     radiator = device.radiator(frequency_hz)
     if quantity == "directivity":
         return to_db(radiator.peak_directivity)
-    total, _, part = {"peak_eirp": "trp_peak", "peak_gain": "efficiency_peak"}.get(quantity, quantity).partition("_")
+    total, _, part = _AS_TOTAL_AND_PART.get(quantity, quantity).partition("_")
     if total not in ("trp", "efficiency"):
         return None
     total_db = device.trp_dbm(technology, frequency_hz) if total == "trp" else device.efficiency_db(frequency_hz)
     if not part:
         return total_db
+    ratio = _part_over_total(radiator, part)
+    return None if ratio is None else total_db + to_db(ratio)
+
+
+def _part_over_total(radiator: Radiator, part: str) -> float | None:
+    """The power ratio of a pattern's peak, of one polarisation or of one zone to the total."""
     if part == "peak":
-        return total_db + to_db(radiator.peak_directivity)
+        return radiator.peak_directivity
     if part in ("theta", "phi"):
-        return total_db + to_db(float(radiator.zone_intensity()[int(part == "phi")]) / radiator.mean_intensity)
+        theta, phi = radiator.zone_intensity()
+        return float(theta if part == "theta" else phi) / radiator.mean_intensity
     if part in _ZONES_DEG:
-        return total_db + to_db(float(radiator.zone_intensity(*_ZONES_DEG[part]).sum()) / radiator.mean_intensity)
+        return float(radiator.zone_intensity(*_ZONES_DEG[part]).sum()) / radiator.mean_intensity
     return None

@@ -1,4 +1,4 @@
-"""The range's antennas as elementary dipoles, and the exact field of such dipoles."""
+"""The near-field range's antennas as elementary dipoles, and the exact field of such dipoles."""
 
 import math
 from functools import lru_cache
@@ -8,7 +8,7 @@ import numpy as np
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.units import SPEED_OF_LIGHT_M_PER_S, wavelength_m
 
-from .radiators import Dipoles, Radiator, unit_vectors
+from .radiators import Dipoles, Radiator, spiral_directions, unit_vectors
 
 # The probe is an end-fire row of five dipoles. Depths are in wavelengths behind its reference point.
 PROBE_DEPTHS = np.arange(-1, 4) / 4
@@ -21,7 +21,7 @@ _FIT_RIDGE = 1e-4  # keeps the fit from super-directive currents, which no real 
 
 
 def electric_field(source: Dipoles, points_m: FloatArray) -> ComplexArray:
-    """Indexed [point, xyz], in the scale in which r·E far away is `source.far_field`."""
+    """The dipoles' field at these points, indexed [point, xyz]. Far away, r·E is `source.far_field`."""
     offsets = points_m[:, None] - source.positions_m
     ranges = np.sqrt((offsets * offsets).sum(axis=2))
     inverse = 1 / (source.wavenumber * ranges)
@@ -45,20 +45,21 @@ def horn(size_m: float, frequency_hz: float, polarised: str) -> Dipoles:
 
 
 class EquivalentSource:
-    """Dipoles within a wavelength of the origin whose far field is a pattern file's, by least squares."""
+    """Dipoles within a wavelength of the origin whose far field is a pattern file's, by least squares.
+
+    `at(frequency_hz)` gives them. `misfit_db` is the fit's largest error over the pattern's largest field.
+    """
 
     def __init__(self, pattern: Radiator) -> None:
-        index = np.arange(_FIT_POINTS) + 0.5
-        radial, *tangents = unit_vectors(np.arccos(1 - 2 * index / _FIT_POINTS), index * np.pi * (3 - math.sqrt(5)))
+        radial, *tangents = unit_vectors(*spiral_directions(_FIT_POINTS))
         radii = _FIT_RADIUS * np.where(np.arange(_FIT_POINTS) % 2, 1, 0.75)  # one shell alone has resonances
-        self._positions = np.tile(radial * radii[:, None], (2, 1))
+        self._positions_wavelengths = np.tile(radial * radii[:, None], (2, 1))
         axes = np.concatenate(tangents)
-        theta, phi = (
-            a.ravel() for a in np.meshgrid(np.radians(np.arange(3, 180, 6)), np.radians(np.arange(0, 360, 8)))
-        )
+        theta_grid, phi_grid = np.meshgrid(np.radians(np.arange(3, 180, 6)), np.radians(np.arange(0, 360, 8)))
+        theta, phi = theta_grid.ravel(), phi_grid.ravel()
         outward, *across = unit_vectors(theta, phi)
         area = np.sqrt(np.sin(theta))
-        phases = np.exp(2j * np.pi * outward @ self._positions.T) * area[:, None]
+        phases = np.exp(2j * np.pi * outward @ self._positions_wavelengths.T) * area[:, None]
         matrix = np.concatenate([phases * (component @ axes.T) for component in across])
         wanted = (pattern.far_field(theta, phi) * area).ravel()
         normal = matrix.conj().T @ matrix
@@ -69,4 +70,4 @@ class EquivalentSource:
         self.at = lru_cache(maxsize=64)(self._at)
 
     def _at(self, frequency_hz: float) -> Dipoles:
-        return Dipoles(self._positions * SPEED_OF_LIGHT_M_PER_S / frequency_hz, self._moments, frequency_hz)
+        return Dipoles(self._positions_wavelengths * SPEED_OF_LIGHT_M_PER_S / frequency_hz, self._moments, frequency_hz)

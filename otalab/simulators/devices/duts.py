@@ -1,4 +1,4 @@
-"""What can be mounted in the room: the built-in DUTs, a pattern file, a reference antenna."""
+"""The built-in DUTs, a DUT that radiates a pattern file, and a reference antenna."""
 
 import cmath
 import math
@@ -7,17 +7,26 @@ from functools import lru_cache
 import numpy as np
 
 from otalab.config.reference import ReferenceAntenna
+from otalab.pattern import FloatArray
 from otalab.simulators.model.technologies import Technologies
 from otalab.simulators.settings import SimulatedDut
 from otalab.units import from_db, to_db, wavelength_m
 
-from .radiators import Dipoles, Radiator, ReferencePattern, SampledPattern, unit_vectors
+from .radiators import Dipoles, Radiator, ReferencePattern, SampledPattern, centred_steps, unit_vectors
 
 _MODEL_OF_KIND = {"handset": "handset", "base-station": "array", "antenna": "dipole"}
 _POSITION_LOSS_DB = {"free-space": 0.0, "laptop-ground-plane": 0.8, "head-left": 3.4, "head-right": 3.0}
 _ARRAY_POWER_DBM = 37.0
 _ARRAY_PITCH_M = 0.065
+_BACKING_M = 0.03  # between a panel's two layers
+_RESONANCE_HZ = 2.45e9
+_SYSTEM_OHM = 50
 BORESIGHT_DEG = (90.0, 0.0)
+
+# What a reference antenna has where its certificate is silent.
+_DEFAULT_S11_DB = -15.0
+_DEFAULT_EFFICIENCY_DB = -0.3
+_DIPOLE_DIRECTIVITY_DBI = 2.15
 
 
 @lru_cache(maxsize=64)
@@ -33,15 +42,23 @@ def _handset(frequency_hz: float, position: str) -> Dipoles:
     return Dipoles(positions_m, moments, frequency_hz)
 
 
+def steered_panel(
+    rows_m: FloatArray, columns_m: FloatArray, frequency_hz: float, beam_deg: tuple[float, float]
+) -> Dipoles:
+    """Slanted dipoles that face +x and steer to (θ, φ), each backed by one that cancels its rear wave."""
+    wavenumber = 2 * math.pi / wavelength_m(frequency_hz)
+    front = np.array([[_BACKING_M / 2, y, z] for y in columns_m for z in rows_m])
+    steering = np.exp(-1j * wavenumber * front @ unit_vectors(*np.radians(beam_deg))[0])
+    weights = np.concatenate([steering, -steering * cmath.rect(1, -wavenumber * _BACKING_M)])
+    positions_m = np.concatenate([front, front - [_BACKING_M, 0, 0]])
+    return Dipoles(positions_m, np.outer(weights, [0, 0.6, 0.8]), frequency_hz)
+
+
 @lru_cache(maxsize=64)
 def _array(frequency_hz: float, theta_deg: float, phi_deg: float) -> Dipoles:
-    """4 × 4 slanted dipoles facing +x, each backed by one that cancels its rear wave. 28 cm across."""
-    wavenumber = 2 * math.pi / wavelength_m(frequency_hz)
-    steps = (np.arange(4) - 1.5) * _ARRAY_PITCH_M
-    front = np.array([[0.015, y, z] for y in steps for z in steps])
-    steering = np.exp(-1j * wavenumber * front @ unit_vectors(math.radians(theta_deg), math.radians(phi_deg))[0])
-    weights = np.concatenate([steering, -steering * cmath.rect(1, -wavenumber * 0.03)])
-    return Dipoles(np.concatenate([front, front - [0.03, 0, 0]]), np.outer(weights, [0, 0.6, 0.8]), frequency_hz)
+    """The built-in base station: a panel of 4 × 4 elements, 28 cm across."""
+    steps_m = centred_steps(4) * _ARRAY_PITCH_M
+    return steered_panel(steps_m, steps_m, frequency_hz, (theta_deg, phi_deg))
 
 
 @lru_cache(maxsize=512)
@@ -67,6 +84,7 @@ class Device:
         self._technologies = Technologies() if technologies is None else technologies
 
     def radiator(self, frequency_hz: float, beam_deg: tuple[float, float] = BORESIGHT_DEG) -> Radiator:
+        """The DUT's antenna at this frequency. Only an array steers, to `beam_deg` as (θ, φ)."""
         if self._pattern is not None:
             return self._pattern
         if self._model == "array":
@@ -74,17 +92,21 @@ class Device:
         return _dipole(frequency_hz) if self._model == "dipole" else _handset(frequency_hz, self._position)
 
     def reflection(self, frequency_hz: float) -> complex:
-        """A passive DUT is a series resonance at 2.45 GHz."""
-        impedance_ohm = 62 + 160j * (frequency_hz / 2.45e9 - 2.45e9 / frequency_hz)
-        return (impedance_ohm - 50) / (impedance_ohm + 50)
+        """The reflection coefficient at the DUT's connector: a series resonance at 2.45 GHz."""
+        impedance_ohm = 62 + 160j * (frequency_hz / _RESONANCE_HZ - _RESONANCE_HZ / frequency_hz)
+        return (impedance_ohm - _SYSTEM_OHM) / (impedance_ohm + _SYSTEM_OHM)
 
     def efficiency_db(self, frequency_hz: float) -> float:
+        """Radiated over incident power in dB, with a dipole's mismatch or the loss of another DUT's position."""
         if self._model == "dipole":
             return -0.5 + to_db(1 - abs(self.reflection(frequency_hz)) ** 2)
         return -2.2 + 0.5 * math.sin(frequency_hz / 55e6) - _POSITION_LOSS_DB[self._position]
 
     def trp_dbm(self, technology: str | None, frequency_hz: float) -> float:
-        """At full power; for GSM and TDD, during the burst. No technology: a base station's carrier."""
+        """The total radiated power in dBm, at full power and during a burst.
+
+        Without a technology it is that of a base station's carrier.
+        """
         if self._pattern is not None:
             return to_db(self._pattern.mean_intensity)
         if self.settings.trp_dbm is not None:
@@ -94,6 +116,7 @@ class Device:
         return self._technologies[technology].conducted_power_dbm(frequency_hz) + self.efficiency_db(frequency_hz)
 
     def trs_dbm(self, technology: str, frequency_hz: float, bandwidth_hz: float) -> float:
+        """The total radiated sensitivity in dBm, on a channel of this bandwidth."""
         if self.settings.trs_dbm is not None:
             return self.settings.trs_dbm
         return self._technologies[technology].conducted_sensitivity_dbm(bandwidth_hz) - self.efficiency_db(frequency_hz)
@@ -112,23 +135,28 @@ class Reference:
         self._error_db = error_db
 
     def _stated(self, column: str, frequency_hz: float) -> float | None:
+        """One column of the certificate, interpolated; None if no row has it."""
         rows = [row for row in self._antenna.certificate if getattr(row, column) is not None]
         values = [getattr(row, column) for row in rows]
         return float(np.interp(frequency_hz, [row.frequency_hz for row in rows], values)) if rows else None
 
     def reflection(self, frequency_hz: float) -> complex:
-        s11_db = self._stated("s11_db", frequency_hz) or -15.0
+        """The reflection coefficient at the antenna's connector."""
+        s11_db = self._stated("s11_db", frequency_hz) or _DEFAULT_S11_DB
         return cmath.rect(10 ** (s11_db / 20), -2 * math.pi * frequency_hz * 1e-9)
 
     def _stated_efficiency_db(self, frequency_hz: float) -> float:
         stated_db = self._stated("efficiency_db", frequency_hz)
-        return -0.3 if stated_db is None else stated_db
+        return _DEFAULT_EFFICIENCY_DB if stated_db is None else stated_db
 
     def radiator(self, frequency_hz: float) -> Radiator:
+        """A pattern with the directivity that the certificate's gain and efficiency give."""
         gain_dbi = self._stated("gain_dbi", frequency_hz)
-        return _reference_pattern(2.15 if gain_dbi is None else gain_dbi - self._stated_efficiency_db(frequency_hz))
+        if gain_dbi is None:
+            return _reference_pattern(_DIPOLE_DIRECTIVITY_DBI)
+        return _reference_pattern(gain_dbi - self._stated_efficiency_db(frequency_hz))
 
     def efficiency_db(self, frequency_hz: float) -> float:
-        """Radiated over incident power."""
+        """Radiated over incident power, in dB."""
         reflected = abs(self.reflection(frequency_hz)) ** 2 if self._antenna.convention == "ieee" else 0
         return self._stated_efficiency_db(frequency_hz) + to_db(1 - reflected) + self._error_db

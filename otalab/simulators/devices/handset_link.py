@@ -16,7 +16,11 @@ REGISTRATION_S = 3.0  # with the paging, the 8 s of a call set-up
 PAGING_S = 5.0
 HANDOVER_S = 1.5
 REPORT_INTERVAL_S = 0.5
-_REPORT_BEND_DB = 1.5
+_REPORT_PHASE = 0.3  # how far into each interval a report is made
+_REPORT_FLOOR_DBM = -130.0
+_REPORT_OFFSET_DB, _REPORT_OFFSET_SPREAD_DB = 2.3, 3.0
+_REPORT_BEND_DB, _REPORT_BEND_DB_PER_RAD = 1.5, 11.0
+_MARGIN_LIMIT_DB = 100.0  # keeps the error rates' formulas finite
 _LOOK_INTERVAL_S = 0.2  # a healthy call is looked at no more often, which keeps the simulation quick
 _MEAN_BURST_ERRORS = 4
 _IDLE_BACK_OFF_DB = 25.0
@@ -24,6 +28,8 @@ _IDLE_BACK_OFF_DB = 25.0
 
 @dataclass(frozen=True)
 class Cell:
+    """The channel that a call box transmits on, and whether it orders the handset to full power."""
+
     technology: str
     uplink_hz: float
     downlink_hz: float
@@ -33,7 +39,10 @@ class Cell:
 
 
 class HandsetLink:
-    """The state is "off", "searching", "registered", "paging" or "connected"."""
+    """The link between a call box and whichever handset is mounted.
+
+    `state` is "off", "searching", "registered", "paging" or "connected". `drops` counts the calls that have ended.
+    """
 
     def __init__(self, room: Room, call_box: str) -> None:
         self._room = room
@@ -52,6 +61,7 @@ class HandsetLink:
         room.emitters.append(self.uplink_at)
 
     def set_cell(self, cell: Cell | None) -> None:
+        """Change the cell, or switch it off with None. A new downlink frequency during a call is a handover."""
         old, self._cell = self._cell, cell
         if cell is None or old is None or cell.technology != old.technology:
             self._lose("off" if cell is None else "searching")
@@ -59,16 +69,20 @@ class HandsetLink:
             self.handover_ends_s = self._room.clock.now_s() + HANDOVER_S
 
     def page(self) -> None:
+        """Call the handset, which answers after `PAGING_S` seconds."""
         self.state, self._paged_s = "paging", self._room.clock.now_s()
 
     def hang_up(self) -> None:
+        """End the call or the paging. The handset stays registered."""
         if self.state in ("paging", "connected"):
             self.drops += 1
             self.state = "registered"
 
     def _lose(self, state: str) -> None:
-        self.drops += self.state == "connected"
-        self.state, self._heard_since_s, self._weak_since_s = state, None, None
+        if self.state == "connected":
+            self.drops += 1
+        self.state = state
+        self._heard_since_s = self._weak_since_s = None
 
     def _update(self) -> None:
         if self._cell is None:
@@ -85,15 +99,24 @@ class HandsetLink:
         is_healthy = self.state == "connected" and self._weak_since_s is None and self._looked_at is self._cell
         if is_healthy and now_s - self._looked_s < _LOOK_INTERVAL_S:
             return
-        margin_db, self._looked_s, self._looked_at = self.margin_db(now_s), now_s, self._cell
+        self._looked_s, self._looked_at = now_s, self._cell
         if self.state == "searching":
-            if margin_db < 0:
-                self._heard_since_s = None
-            elif self._heard_since_s is None:
-                self._heard_since_s = now_s
-            elif now_s - self._heard_since_s >= REGISTRATION_S:
-                self.state = "registered"
-        elif margin_db >= DROP_MARGIN_DB:
+            self._search(self.margin_db(now_s), now_s)
+        else:
+            self._stay_on_cell(self.margin_db(now_s), now_s)
+
+    def _search(self, margin_db: float, now_s: float) -> None:
+        """Register once the cell has been heard for long enough."""
+        if margin_db < 0:
+            self._heard_since_s = None
+        elif self._heard_since_s is None:
+            self._heard_since_s = now_s
+        elif now_s - self._heard_since_s >= REGISTRATION_S:
+            self.state = "registered"
+
+    def _stay_on_cell(self, margin_db: float, now_s: float) -> None:
+        """Answer a paging, or lose the cell once it has been too weak for too long."""
+        if margin_db >= DROP_MARGIN_DB:
             self._weak_since_s = None
             if self.state == "paging" and now_s - self._paged_s >= PAGING_S:
                 self.state = "connected"
@@ -103,8 +126,9 @@ class HandsetLink:
             self._lose("searching")
 
     def _report(self, now_s: float) -> None:
-        """Nothing but the axes changes between two messages, so a report that fell due meanwhile can be made now."""
-        due_s = math.floor(now_s / REPORT_INTERVAL_S - 0.3) * REPORT_INTERVAL_S + 0.3 * REPORT_INTERVAL_S
+        """Make the report that has fallen due. Only the axes change between two messages, so it can be made late."""
+        intervals = math.floor(now_s / REPORT_INTERVAL_S - _REPORT_PHASE)
+        due_s = intervals * REPORT_INTERVAL_S + _REPORT_PHASE * REPORT_INTERVAL_S
         handset = self._handset
         if handset is None or self.state != "connected" or not handset.settings.rss_reports:
             self._reported_dbm = None
@@ -116,9 +140,9 @@ class HandsetLink:
         """The handset's last reading of the downlink, with its own offset and bend, before it is rounded."""
         if self._reported_dbm is None:
             return None
-        level_dbm, errors = max(self._reported_dbm, -130.0), self._room.errors
-        bend_db = _REPORT_BEND_DB * math.sin(level_dbm / 11 + errors.fixed("report bend", math.pi))
-        return level_dbm + 2.3 + errors.fixed("report offset", 3) + bend_db
+        level_dbm, errors = max(self._reported_dbm, _REPORT_FLOOR_DBM), self._room.errors
+        bend_db = _REPORT_BEND_DB * math.sin(level_dbm / _REPORT_BEND_DB_PER_RAD + errors.fixed("report bend", math.pi))
+        return level_dbm + _REPORT_OFFSET_DB + errors.fixed("report offset", _REPORT_OFFSET_SPREAD_DB) + bend_db
 
     def _transfer_db(self, handset: Device, instrument: str, frequency_hz: float, time_s: float) -> float:
         transfer = self._room.over_the_air(handset.radiator(frequency_hz), instrument, frequency_hz, time_s)
@@ -132,17 +156,20 @@ class HandsetLink:
         return cell.level_dbm + self._transfer_db(handset, self._call_box, cell.downlink_hz, time_s)
 
     def margin_db(self, time_s: float) -> float:
-        """How far the downlink is above the DUT's threshold."""
+        """How far the downlink is above the DUT's threshold, in dB."""
         cell, handset = self._cell, self._handset
         if cell is None or handset is None:
             return -math.inf
         return self._arriving_dbm(time_s) - handset.trs_dbm(cell.technology, cell.downlink_hz, cell.bandwidth_hz)
 
     def uplink_at(self, receiver: str, time_s: float) -> Signal | None:
+        """The handset's signal at an instrument's connector; None without a call, or during a handover."""
         cell, handset = self._cell, self._handset
         if cell is None or handset is None or self.state != "connected" or time_s < self.handover_ends_s:
             return None
-        power_dbm = handset.trp_dbm(cell.technology, cell.uplink_hz) - _IDLE_BACK_OFF_DB * (not cell.full_power)
+        power_dbm = handset.trp_dbm(cell.technology, cell.uplink_hz)
+        if not cell.full_power:
+            power_dbm -= _IDLE_BACK_OFF_DB
         power_mw = from_db(power_dbm + self._transfer_db(handset, receiver, cell.uplink_hz, time_s))
         technology = self._room.technologies[cell.technology]
         occupied_hz = cell.bandwidth_hz * technology.occupied_share
@@ -150,23 +177,27 @@ class HandsetLink:
 
     def _steepened_margin_db(self, time_s: float) -> float:
         slope = self._handset.settings.ber_slope if self._handset else 1.0
-        return min(max(self.margin_db(time_s) * slope, -100.0), 100.0)
+        return min(max(self.margin_db(time_s) * slope, -_MARGIN_LIMIT_DB), _MARGIN_LIMIT_DB)
 
     def bit_errors(self, technology: str, bits: int, time_s: float) -> int:
+        """Draw how many of these bits are wrong. Errors come in bursts, unless the station is ideal."""
         scale = float(erfcinv(2 * self._room.technologies[technology].threshold_ber))
         rate = 0.5 * math.erfc(scale * from_db(self._steepened_margin_db(time_s)))
         random = self._room.errors.random
         if self._room.errors.ideal:
             return int(random.binomial(bits, rate))
         bursts = int(random.binomial(bits, rate / _MEAN_BURST_ERRORS))
-        return min(bursts + int(random.negative_binomial(bursts, 1 / _MEAN_BURST_ERRORS)), bits) if bursts else 0
+        if bursts == 0:
+            return 0
+        following_errors = int(random.negative_binomial(bursts, 1 / _MEAN_BURST_ERRORS))
+        return min(bursts + following_errors, bits)
 
     def erased_frames(self, frames: int, time_s: float) -> int:
-        """GSM speech frames: about 0.1 % at the threshold and half of them 6 dB under it."""
+        """Draw how many GSM speech frames are erased: about 0.1 % at the threshold, and half 6 dB under it."""
         return int(self._room.errors.random.binomial(frames, ndtr(-(self._steepened_margin_db(time_s) + 6) / 2)))
 
     def failed_subframes(self, subframes: int, time_s: float) -> int:
-        """Block errors fall from 90 % to 5 % over the 1.5 dB below the threshold."""
+        """Draw how many subframes fail: from 90 % to 5 % over the 1.5 dB below the threshold."""
         per_db = (ndtri(0.9) - ndtri(0.05)) / 1.5
         rate = ndtr(ndtri(0.05) - per_db * self._steepened_margin_db(time_s))
         return int(self._room.errors.random.binomial(subframes, rate))

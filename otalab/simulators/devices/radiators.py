@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from otalab.pattern import ComplexArray, FloatArray, Pattern
 from otalab.units import wavelength_m
 
+_WRAPPED_COLUMNS = 8  # repeated beyond each end of φ, so that a spline is smooth across 0°
+
 
 def unit_vectors(theta_rad: ArrayLike, phi_rad: ArrayLike) -> FloatArray:
     """The radial, θ and φ unit vectors, indexed [which, direction..., xyz]."""
@@ -21,21 +23,44 @@ def unit_vectors(theta_rad: ArrayLike, phi_rad: ArrayLike) -> FloatArray:
     return np.moveaxis(vectors, 1, -1)
 
 
+def angles_of(vectors: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """θ and φ in radians of vectors that are indexed [direction..., xyz]."""
+    x, y, z = np.moveaxis(vectors, -1, 0)
+    return np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
+
+
+def spiral_directions(count: int) -> tuple[FloatArray, FloatArray]:
+    """θ and φ in radians of points on a Fibonacci spiral, which all stand for the same area of the sphere."""
+    steps = np.arange(count) + 0.5
+    return np.arccos(1 - 2 * steps / count), steps * math.pi * (3 - math.sqrt(5))
+
+
+def centred_steps(count: int) -> FloatArray:
+    """So many places, one unit apart, with their middle at 0."""
+    return np.arange(count, dtype=np.float64) - (count - 1) / 2
+
+
 class Radiator(ABC):
-    """Fields are r·E in any scale; `mean_intensity` turns them into directivity."""
+    """An antenna's field at one frequency.
+
+    Fields are r·E in any scale; `mean_intensity` turns them into directivity.
+    """
 
     quadrature_rings = 48
 
     @abstractmethod
     def far_field(self, theta_rad: FloatArray, phi_rad: FloatArray) -> ComplexArray:
-        """Indexed [θ or φ component, direction...], for θ within 0 to π."""
+        """The complex far field, indexed [θ or φ component, direction...], for θ within 0 to π."""
 
     def field(self, theta_rad: float, phi_rad: float, distance_m: float) -> ComplexArray:
         """The θ and φ components at a finite distance, less the phase of that distance."""
         return self.far_field(np.array(theta_rad), np.array(phi_rad))
 
     def zone_intensity(self, start_deg: float = 0, end_deg: float = 180) -> FloatArray:
-        """(1/4π) ∮ |field|² dΩ for each component, by Gauss–Legendre."""
+        """The part of the mean intensity that each component has between two angles θ.
+
+        It is (1/4π) ∮ |field|² dΩ over that zone, by Gauss–Legendre.
+        """
         nodes, weights = np.polynomial.legendre.leggauss(self.quadrature_rings)
         half_span = math.radians(end_deg - start_deg) / 2
         theta = math.radians(start_deg) + half_span * (nodes + 1)
@@ -45,14 +70,17 @@ class Radiator(ABC):
 
     @cached_property
     def mean_intensity(self) -> float:
+        """The mean of |field|² over the sphere."""
         return float(self.zone_intensity().sum())
 
     def directivity(self, theta_rad: ArrayLike, phi_rad: ArrayLike) -> FloatArray:
+        """The directivity in these directions, as a power ratio."""
         field = self.far_field(np.asarray(theta_rad, float), np.asarray(phi_rad, float))
         return np.asarray((np.abs(field) ** 2).sum(axis=0) / self.mean_intensity, dtype=float)
 
     @cached_property
     def peak_directivity(self) -> float:
+        """The highest directivity, as a power ratio: sought in steps of 3°, and then of 0.2° around the best."""
         theta, phi = np.meshgrid(np.radians(np.arange(0, 181, 3)), np.radians(np.arange(0, 360, 3)))
         best = np.argmax(self.directivity(theta, phi))
         nearby = np.radians(np.linspace(-3, 3, 31))
@@ -86,8 +114,17 @@ class Dipoles(Radiator):
         return np.asarray(vectors[1:] @ (shape * wave).sum(axis=0), dtype=complex)
 
 
+def far_vectors(antenna: Radiator, directions: FloatArray) -> ComplexArray:
+    """The far field towards each of these vectors, as x, y and z components."""
+    angles = angles_of(directions)
+    return np.asarray((antenna.far_field(*angles)[..., None] * unit_vectors(*angles)[1:]).sum(axis=0), dtype=complex)
+
+
 class ReferencePattern(Radiator):
-    """Boresight along +z and polarised along x: dipole-like under 3 dBi, a horn above."""
+    """A reference antenna's pattern, for a directivity that is given as a power ratio.
+
+    Boresight along +z and polarised along x: dipole-like under 3 dBi, a horn above.
+    """
 
     def __init__(self, directivity: float) -> None:
         self._is_dipole = directivity < 2
@@ -101,7 +138,9 @@ class ReferencePattern(Radiator):
         if not self._is_dipole:
             amplitude = np.abs(np.cos(theta_rad / 2)) ** self._exponent
             return np.array([amplitude * np.cos(phi_rad), -amplitude * np.sin(phi_rad)], dtype=complex)
-        field = np.array([np.cos(theta_rad) * np.cos(phi_rad), -np.sin(phi_rad) + 0 * theta_rad], dtype=complex)
+        field = np.array(
+            [np.cos(theta_rad) * np.cos(phi_rad), -np.sin(phi_rad) + np.zeros_like(theta_rad)], dtype=complex
+        )
         off_axis = np.maximum((np.abs(field) ** 2).sum(axis=0), 1e-30)
         return np.asarray(field * off_axis ** (self._exponent / 4 - 0.5), dtype=complex)
 
@@ -110,7 +149,7 @@ class SampledPattern(Radiator):
     """A pattern file, joined by splines. Its intensity is the file's absolute EIRP in mW."""
 
     def __init__(self, pattern: Pattern) -> None:
-        from scipy.interpolate import RectBivariateSpline
+        from scipy.interpolate import RectBivariateSpline  # slow to import, and seldom needed
 
         amplitudes = np.sqrt(np.array(pattern.strengths()))
         if pattern.field_v is None:  # without phases, quadrature keeps the two from interfering
@@ -122,11 +161,12 @@ class SampledPattern(Radiator):
             theta_deg, field = np.append(0, theta_deg), np.concatenate([field[:, :1], field], axis=1)
         if theta_deg[-1] < 180:
             theta_deg, field = np.append(theta_deg, 180), np.concatenate([field, field[:, -1:]], axis=1)
-        columns = np.arange(-8, pattern.phi_deg.size + 9)
+        columns = np.arange(-_WRAPPED_COLUMNS, pattern.phi_deg.size + 1 + _WRAPPED_COLUMNS)
         phi_deg = pattern.phi_deg[0] + columns * pattern.phi_step_deg
+        grid_rad = np.radians(theta_deg), np.radians(phi_deg)
         self._splines = [
-            [RectBivariateSpline(np.radians(theta_deg), np.radians(phi_deg), part) for part in (c.real, c.imag)]
-            for c in field[:, :, columns % pattern.phi_deg.size]
+            (RectBivariateSpline(*grid_rad, component.real), RectBivariateSpline(*grid_rad, component.imag))
+            for component in field[:, :, columns % pattern.phi_deg.size]
         ]
         self.quadrature_rings = min(max(48, 2 * theta_deg.size), 400)
 

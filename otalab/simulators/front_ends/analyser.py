@@ -7,8 +7,9 @@ from typing import ClassVar
 import numpy as np
 
 from otalab.pattern import FloatArray
-from otalab.simulators.front_end import ScpiFrontEnd, action
-from otalab.simulators.parser import Choice, Flag, Number, ScpiError
+from otalab.simulators.front_end import ScpiFrontEnd, action, bit_if
+from otalab.simulators.model.timing import READOUT_S, RETUNE_S
+from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError
 from otalab.simulators.rooms.base import THERMAL_NOISE_DBM_PER_HZ, Signal
 from otalab.units import from_db, to_db
 
@@ -31,7 +32,10 @@ def _share_within(signal: Signal, centre_hz: FloatArray | float, width_hz: float
 
 
 def _share_within_gaussian(signal: Signal, centre_hz: FloatArray, sigma_hz: float, bucket_hz: float) -> FloatArray:
-    """`bucket_hz` is the stretch around each point that a peak detector searches."""
+    """The part of a signal's power that passes a Gaussian filter.
+
+    `bucket_hz` is the stretch around each point that a peak detector searches.
+    """
     offset_hz = np.maximum(np.abs(centre_hz - signal.frequency_hz) - bucket_hz / 2, 0)
     if signal.bandwidth_hz == 0:
         return np.asarray(np.exp(-0.5 * np.minimum(offset_hz / sigma_hz, 30) ** 2), dtype=float)
@@ -40,7 +44,10 @@ def _share_within_gaussian(signal: Signal, centre_hz: FloatArray, sigma_hz: floa
 
 
 class AnalyserFrontEnd(ScpiFrontEnd):
-    """A family declares the settings "span", "rbw", "time", "points" and "attenuation" in its own words."""
+    """A spectrum analyser that measures the room's signals, as a trace or as a channel's power.
+
+    A family declares the settings "span", "rbw", "time", "points" and "attenuation" in its own words.
+    """
 
     range_hz: ClassVar[tuple[float, float]]
     noise_figure_db: ClassVar[float] = 22.0
@@ -50,22 +57,25 @@ class AnalyserFrontEnd(ScpiFrontEnd):
     _latched = False
 
     @abstractmethod
-    def detector_db(self) -> float: ...
+    def detector_db(self) -> float:
+        """How many dB above its true power the chosen detector reads noise."""
 
     def channel_hz(self) -> float | None:
-        """The bandwidth whose power is measured in place of a trace."""
+        """The bandwidth in Hz whose power is measured in place of a trace; None for a trace."""
         return None
 
     def trigger_dbm(self) -> float | None:
+        """The video trigger's level in dBm; None in free run."""
         return None
 
     def duration_s(self) -> float:
+        """How long one measurement takes, in seconds."""
         return float(self.state["time"])
 
     def define(self) -> None:
         lowest_hz, highest_hz = self.range_hz
         centre = Number((lowest_hz + highest_hz) / 2, lowest_hz, highest_hz, "HZ")
-        self.setting("[SENSe:]FREQuency:CENTer", "centre", centre, takes_s=0.01)
+        self.setting("[SENSe:]FREQuency:CENTer", "centre", centre, takes_s=RETUNE_S)
         self.setting("[SENSe:]FREQuency:SPAN", "span", Number(highest_hz - lowest_hz, 0, highest_hz, "HZ"))
         self._define_edge("STARt", -1)
         self._define_edge("STOP", 1)
@@ -75,6 +85,7 @@ class AnalyserFrontEnd(ScpiFrontEnd):
         self.command("ABORt", action(self._abort))
 
     def _define_edge(self, node: str, side: int) -> None:
+        """Declare the start (`side` −1) or the stop (+1) frequency, which are kept as a centre and a span."""
         kind = Number(0, 0, self.range_hz[1], "HZ")
 
         def edge_hz(side: int) -> float:
@@ -88,21 +99,26 @@ class AnalyserFrontEnd(ScpiFrontEnd):
         self.command(f"[SENSe:]FREQuency:{node}", write, lambda _: self.formatted(kind, edge_hz(side)))
 
     def define_sweep_time(self, auto_s: float) -> None:
+        """Declare the sweep time and its automatic mode, which sets it to `auto_s` seconds."""
+
         def choose() -> None:
-            self.state["time"] = auto_s if self.state["auto time"] else self.state["time"]
+            if self.state["auto time"]:
+                self.state["time"] = auto_s
 
         time = Number(auto_s, 1e-6, 6000, "S")
         self.setting("[SENSe:]SWEep:TIME", "time", time, lambda: self.state.update({"auto time": False}))
         self.setting("[SENSe:]SWEep:TIME:AUTO", "auto time", Flag(True), choose)
 
     def define_overload_register(self, node: str) -> None:
+        """Declare the register under `STATus:QUEStionable:<node>` whose `overload_bit` shows an overload."""
+
         def read_latched(_: list[str]) -> str:
             latched, self._latched = self._latched, False
-            return str(self.overload_bit * latched)
+            return str(bit_if(latched, self.overload_bit))
 
         def read_condition(_: list[str]) -> str:
             signals = self.room.signals_at(self.name, self.now_s)
-            return str(self.overload_bit * (self._compression_db(signals) > 0))
+            return str(bit_if(self._compression_db(signals) > 0, self.overload_bit))
 
         self.command(f"STATus:QUEStionable:{node}:CONDition", query=read_condition)
         self.command(f"STATus:QUEStionable:{node}[:EVENt]", query=read_latched)
@@ -114,6 +130,7 @@ class AnalyserFrontEnd(ScpiFrontEnd):
         self.forget_results()
 
     def forget_results(self) -> None:
+        """Discard what has been measured, so that nothing can be read until the next sweep."""
         self._result: FloatArray | None = None
         self._stale: FloatArray | None = None
 
@@ -123,36 +140,44 @@ class AnalyserFrontEnd(ScpiFrontEnd):
             self.sweep_ends_s = self.busy_until_s = -math.inf
 
     def initiate(self) -> None:
+        """Start one measurement. It never ends if its trigger does not come."""
         if self.now_s < self.sweep_ends_s and not self.state["continuous"]:
-            raise ScpiError(-213)
+            raise ScpiError(ErrorCode.INIT_IGNORED)
         self._stale, duration_s = self._result, self.duration_s()
         self._result = self._measure(self.now_s + duration_s / 2)
-        self.work_for(math.inf if self._result is None else duration_s + 0.015)
+        self.work_for(math.inf if self._result is None else duration_s + READOUT_S)
         self.sweep_ends_s = self.busy_until_s
 
     def result(self) -> FloatArray:
-        """Until a sweep has ended, the one before it is what can be read."""
+        """The trace, or a channel's power and its density, in the chosen unit.
+
+        Until a sweep has ended, the one before it is what can be read.
+        """
         if self.state["continuous"]:
             self._result = self._measure(self.now_s)
-        result = self._stale if self.now_s < self.sweep_ends_s and not self.state["continuous"] else self._result
+        is_unfinished = self.now_s < self.sweep_ends_s and not self.state["continuous"]
+        result = self._stale if is_unfinished else self._result
         if result is None:
-            raise ScpiError(-230)
+            raise ScpiError(ErrorCode.STALE_DATA)
         return result
 
     def frequencies_hz(self) -> FloatArray:
+        """The frequency of each point of the trace, in Hz. A single point lies at the centre."""
         points = int(self.state["points"])
-        return np.asarray(self.state["centre"] + np.linspace(-0.5, 0.5, points) * self.state["span"] * (points > 1))
+        span_hz = self.state["span"] if points > 1 else 0.0
+        return np.asarray(self.state["centre"] + np.linspace(-0.5, 0.5, points) * span_hz)
 
     def _compression_db(self, signals: list[Signal]) -> float:
-        """Everything that reaches the mixer counts, whether or not it is in the span."""
+        """How far the mixer is overdriven. Everything that reaches it counts, whether or not it is in the span."""
         total_dbm = to_db(sum(signal.power_mw for signal in signals))
         return float(max(total_dbm - self.state["attenuation"] - _MIXER_LIMIT_DBM, 0))
 
     def _measure(self, time_s: float) -> FloatArray | None:
-        """None if the trigger never comes."""
+        """The result at this time, with the analyser's errors; None if the trigger never comes."""
         signals, errors, state = self.room.signals_at(self.name, time_s), self.room.errors, self.state
         compression_db = self._compression_db(signals)
-        self._latched |= compression_db > 0
+        if compression_db > 0:
+            self._latched = True
         noise_mw_per_hz = from_db(THERMAL_NOISE_DBM_PER_HZ + self.noise_figure_db + state["attenuation"])
         noise_mw_per_hz += self.room.ambient_mw_per_hz(self.name, state["centre"])
         if (width_hz := self.channel_hz()) is not None:
@@ -164,7 +189,10 @@ class AnalyserFrontEnd(ScpiFrontEnd):
                 return None
         error_db = errors.fixed("analyser level", errors.sizes.analyser_level_db)
         error_db += errors.drift_db(self.name, time_s) + errors.noise_db() - compression_db
-        return np.asarray(10 * np.log10(power_mw) + error_db + _DBUV_PER_DBM * (state["unit"] == "DBUV"), dtype=float)
+        levels = 10 * np.log10(power_mw) + error_db
+        if state["unit"] == "DBUV":
+            levels += _DBUV_PER_DBM
+        return np.asarray(levels, dtype=float)
 
     def _trace_mw(self, signals: list[Signal], noise_mw_per_hz: float) -> FloatArray:
         state, frequencies_hz, detector_db = self.state, self.frequencies_hz(), self.detector_db()
@@ -174,9 +202,12 @@ class AnalyserFrontEnd(ScpiFrontEnd):
         trace_mw = np.full(points, noise_mw_per_hz * noise_bandwidth_hz * from_db(detector_db))
         for signal in signals:
             if self.has_gaussian_filter:
-                share = _share_within_gaussian(signal, frequencies_hz, sigma_hz, bucket_hz * (detector_db == PEAK_DB))
+                searched_hz = bucket_hz if detector_db == PEAK_DB else 0.0
+                share = _share_within_gaussian(signal, frequencies_hz, sigma_hz, searched_hz)
             else:
-                width_hz = max(state["rbw"], bucket_hz * (signal.bandwidth_hz == 0))
+                width_hz = state["rbw"]
+                if signal.bandwidth_hz == 0:  # a carrier must not fall between two points
+                    width_hz = max(width_hz, bucket_hz)
                 share = _share_within(signal, frequencies_hz, width_hz)
             if signal.bandwidth_hz > state["rbw"]:
                 share = share * from_db(detector_db)
@@ -190,4 +221,7 @@ class AnalyserFrontEnd(ScpiFrontEnd):
 
 
 def mean_mw(signal: Signal) -> float:
-    return signal.power_mw * (signal.burst_s / signal.period_s if signal.burst_s and signal.period_s else 1)
+    """A signal's power in mW, averaged over its bursts and the gaps between them."""
+    if signal.burst_s and signal.period_s:
+        return signal.power_mw * (signal.burst_s / signal.period_s)
+    return signal.power_mw

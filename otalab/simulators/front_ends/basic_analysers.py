@@ -2,11 +2,12 @@
 
 from typing import ClassVar
 
-from otalab.simulators.parser import Choice, Number, ScpiError
+from otalab.simulators.front_end import bit_if
+from otalab.simulators.parser import Choice, ErrorCode, Number, ScpiError
 
 from .analyser import LOG_AVERAGE_DB, PEAK_DB, RMS_DB, VOLTAGE_AVERAGE_DB, AnalyserFrontEnd
 
-_RBW_STEPS_HZ = [first * 10**power for power in range(1, 7) for first in (1, 3)][:-1]
+_RBW_STEPS_HZ = (10, 30, 100, 300, 1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000)
 _SWEEPING = 8
 
 
@@ -23,7 +24,10 @@ class _BasicFrontEnd(AnalyserFrontEnd):
 
 
 class SiglentFrontEnd(_BasicFrontEnd):
-    """No error queue: what it does not understand is ignored, and what is out of range is clamped."""
+    """A Siglent SSA3032X.
+
+    It has no error queue: it ignores what it does not understand, and clamps what is out of range.
+    """
 
     identity = "Siglent Technologies,SSA3032X,{serial},1.3.9.8"
     has_error_queue = False
@@ -42,7 +46,7 @@ class SiglentFrontEnd(_BasicFrontEnd):
         self.command("TRACe[:DATA]", query=self._trace)
 
     def wait(self) -> bool:
-        """As older firmware does, it calls a sweep complete as soon as it has begun."""
+        """Return at once: as older firmware does, it calls a sweep complete as soon as it has begun."""
         return True
 
     def detector_db(self) -> float:
@@ -55,11 +59,13 @@ class SiglentFrontEnd(_BasicFrontEnd):
 
     def _trace(self, parameters: list[str]) -> str:
         if parameters != ["1"]:
-            raise ScpiError(-224)
+            raise ScpiError(ErrorCode.ILLEGAL_VALUE)
         return "".join(f"{value:.6e}," for value in self.result()) + "\0"
 
 
 class RigolFrontEnd(_BasicFrontEnd):
+    """A Rigol DSA832. It rounds the resolution bandwidth down to a step of 1 or 3."""
+
     identity = "Rigol Technologies,DSA832,{serial},00.01.18.00.02"
     no_error = '0,"No error"'
     block_digits = 9
@@ -74,11 +80,14 @@ class RigolFrontEnd(_BasicFrontEnd):
         self.setting("[SENSe:]DETector[:FUNCtion]", "detector", Choice("POSitive", "SAMPle", "RMS", "VAVerage"))
         self.setting("[SENSe:]POWer[:RF]:ATTenuation", "attenuation", Number(10, 0, 30, "DB", 1))
         self.setting("DISPlay:WINdow:TRACe:Y[:SCALe]:RLEVel", "reference", Number(0, -100, 20, "DBM"))
-        self.command("STATus:OPERation:CONDition", query=lambda _: str(_SWEEPING * (self.now_s < self.sweep_ends_s)))
+        self.command("STATus:OPERation:CONDition", query=self._operation_status)
         self.command("TRACe[:DATA]", query=self._trace)
 
     def detector_db(self) -> float:
         return {"POS": PEAK_DB, "RMS": RMS_DB, "VAV": VOLTAGE_AVERAGE_DB}.get(self.state["detector"], LOG_AVERAGE_DB)
+
+    def _operation_status(self, _: list[str]) -> str:
+        return str(bit_if(self.now_s < self.sweep_ends_s, _SWEEPING))
 
     def _round_down(self) -> None:
         self.state["rbw"] = max(step for step in _RBW_STEPS_HZ if step <= self.state["rbw"])

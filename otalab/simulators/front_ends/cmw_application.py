@@ -9,14 +9,18 @@ from typing import Any
 from otalab.errors import SettingError
 from otalab.simulators.devices.handset_link import Cell, HandsetLink
 from otalab.simulators.front_end import ScpiFrontEnd, action
-from otalab.simulators.parser import Choice, Flag, Number, Parameter, ScpiError, Several, Text
+from otalab.simulators.model.timing import ERROR_COUNT_START_S, READOUT_S
+from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, Parameter, ScpiError, Several, Text
 from otalab.standards.bands import Band
 from otalab.units import to_db
 
 OK, OVERDRIVEN, UNDERDRIVEN, TRIGGER_TIMEOUT, NO_CALL, WRONG_CALL_TYPE, CALL_LOST = 0, 3, 4, 6, 19, 20, 21
 ON_OFF = ("OFF", "ON")
 _DYNAMIC_RANGE_DB = 50.0
+_AUTOMATIC_REFERENCE_DBM = 34.0
 _CELL_START_S = 1.0
+_TRIGGER_TIMEOUT_S = 1.0
+_POWER_FIELD = -1  # each result query moves the power from here to its own place
 Fields = dict[int, float]  # by position; the reliability indicator is at 0
 
 
@@ -28,7 +32,7 @@ class _Measurement:
 
 
 class Application(ABC):
-    """Settings are declared below `CONFigure:<node>:SIGNaling`."""
+    """One technology's signalling and measurements. Its settings are declared below `CONFigure:<node>:SIGNaling`."""
 
     node: str
     technology: str
@@ -42,6 +46,8 @@ class Application(ABC):
     error_result = ""
     error_field_count: int
     bandwidth_hz: float
+    default_raster = 0  # which of a band's rasters has the channel that a change of band selects
+    always_reports = False  # else the handset's reports have to be switched on
 
     def __init__(self, cmw: ScpiFrontEnd, link: HandsetLink) -> None:
         self.cmw = cmw
@@ -55,19 +61,22 @@ class Application(ABC):
 
     @abstractmethod
     def define(self) -> None:
-        """The application's own settings; among them "band", "level" and the external attenuations."""
+        """Declare the application's own settings; among them "band", "level" and the external attenuations."""
 
     @abstractmethod
-    def band(self) -> Band: ...
+    def band(self) -> Band:
+        """The band that is selected."""
 
     @abstractmethod
-    def at_full_power(self) -> bool: ...
+    def at_full_power(self) -> bool:
+        """Whether the settings order the handset to its full power."""
 
     @abstractmethod
     def count_errors(self, start_s: float) -> tuple[Fields, float]:
-        """The result, and the seconds of signal that it takes."""
+        """Count errors from `start_s` on. Gives the result's fields, and the seconds of signal that it takes."""
 
     def level_dbm(self) -> float:
+        """The downlink level in dBm that the handset's traffic channel profits from, by the settings."""
         return float(self["level"])
 
     def __getitem__(self, key: str) -> Any:
@@ -76,10 +85,12 @@ class Application(ABC):
     def setting(
         self, pattern: str, key: str, kind: Parameter, changed: Callable[[], None] | None = None, takes_s: float = 0
     ) -> None:
+        """Declare a setting, which `self[key]` reads. A change updates the cell, or else calls `changed`."""
         header = f"CONFigure:{self.signalling}:{pattern}"
         self.cmw.setting(header, f"{self.node} {key}", kind, changed or self.update_cell, takes_s)
 
     def define_rf(self, attenuation_node: str, power_node: str, margin: str) -> None:
+        """Declare the external attenuations and the receiver's expected power, under this application's nodes."""
         self.setting(f"{attenuation_node}:EATTenuation:INPut", "input attenuation", Number(0, -50, 90, "DB"))
         self.setting(f"{attenuation_node}:EATTenuation:OUTPut#", "output attenuation", Number(0, -50, 90, "DB"))
         self.setting(f"{power_node}:ENPMode", "expected mode", Choice("ULPC", "MANual"))
@@ -87,12 +98,15 @@ class Application(ABC):
         self.setting(f"{power_node}:{margin}", "margin", Number(0, 0, 42, "DB"))
 
     def define_channel(self, pattern: str, band_pattern: str, bands: Choice) -> None:
-        """The channel must lie in the band, and a change of band moves it to the middle."""
+        """Declare the band and the downlink channel.
+
+        The channel must lie in the band, and a change of band moves it to the middle.
+        """
 
         def write(parameters: list[str]) -> None:
             uplink = self.band().uplink_number(int(Number(0, 0, 1e6, step=1).parse(parameters)))
             if uplink is None:
-                raise ScpiError(-222)
+                raise ScpiError(ErrorCode.OUT_OF_RANGE)
             self._uplink_number: int | None = uplink
             self.update_cell()
 
@@ -106,19 +120,21 @@ class Application(ABC):
     def _channel(self) -> tuple[int, float, float]:
         """The downlink number, and the uplink and downlink frequencies."""
         band = self.band()
-        raster = band.rasters[-1] if self.technology == "GSM" else band.rasters[0]
+        raster = band.rasters[self.default_raster]
         number = raster.numbers[len(raster.numbers) // 2] if self._uplink_number is None else self._uplink_number
         try:
             raster = next(r for r in band.rasters if number in r.numbers)
             return number + raster.to_downlink, *band.frequencies_hz(number)
         except (SettingError, StopIteration):
-            raise ScpiError(-221) from None
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT) from None
 
     def reset(self) -> None:
+        """Return to the band's middle channel and discard the measurements."""
         self._uplink_number = None
         self._measurements.clear()
 
     def update_cell(self) -> None:
+        """Pass the channel, the level and the power order on to the handset, if the cell is on."""
         if self["cell"]:
             errors = self.cmw.room.errors
             level_dbm = self.level_dbm() + self["output attenuation"]
@@ -131,19 +147,24 @@ class Application(ABC):
     def define_report(
         self, query: str, offset_db: Callable[[], float], span_dbm: tuple[int, int], more: int = 0
     ) -> None:
-        """The 1 dB bin that the handset last reported; the bins at both ends are open."""
+        """Declare the query for the edges of the 1 dB bin that the handset last reported.
+
+        The bins at both ends of `span_dbm` are open. `more` fields follow, which are never available.
+        """
+        lowest_dbm, highest_dbm = span_dbm
+
+        def edge(level_dbm: int) -> str:
+            return str(level_dbm) if lowest_dbm <= level_dbm <= highest_dbm else "NAV"
 
         def report(_: list[str]) -> str:
-            level_dbm = self.link.reported_dbm() if self["cell"] and (always or self["reports"]) else None
-            edges: list[int | None] = [None, None]
-            if level_dbm is not None:
-                lowest_dbm, highest_dbm = span_dbm
-                lower_dbm = min(max(math.floor(level_dbm + offset_db()), lowest_dbm - 1), highest_dbm)
-                edges = [edge if lowest_dbm <= edge <= highest_dbm else None for edge in (lower_dbm, lower_dbm + 1)]
-            return ",".join("NAV" if edge is None else str(edge) for edge in edges + [None] * more)
+            is_reporting = self["cell"] and (self.always_reports or self["reports"])
+            level_dbm = self.link.reported_dbm() if is_reporting else None
+            if level_dbm is None:
+                return ",".join(["NAV"] * (2 + more))
+            lower_dbm = min(max(math.floor(level_dbm + offset_db()), lowest_dbm - 1), highest_dbm)
+            return ",".join([edge(lower_dbm), edge(lower_dbm + 1), *["NAV"] * more])
 
-        always = self.technology == "GSM"
-        if not always:
+        if not self.always_reports:
             self.setting("UEReport:ENABle", "reports", Flag(False, ON_OFF))
         self.cmw.command(f"SENSe:{self.signalling}:{query}", query=report)
 
@@ -151,37 +172,40 @@ class Application(ABC):
         cmw, cell = self.cmw, f"SOURce:{self.signalling}:CELL:STATe"
         cmw.command(cell, self._switch_cell)
         cmw.setting(cell, f"{self.node} cell", Flag(False, ON_OFF))
-        cmw.command(
-            f"{cell}:ALL", query=lambda _: f"{ON_OFF[self['cell']]},{'PEND' if cmw.now_s < self._on_air_s else 'ADJ'}"
-        )
+        cmw.command(f"{cell}:ALL", query=self._cell_state)
         connectors = Choice("RF1C", "RF2C")
         routing = Several(connectors, Choice("RX1", "RX2"), connectors, Choice("TX1", "TX2"))
         cmw.setting(f"ROUTe:{self.signalling}:SCENario:SCELl", f"{self.node} routing", routing)
         cmw.command(f"CALL:{self.signalling}:{self.domain}:ACTion", self._call)
         cmw.command(f"FETCh:{self.signalling}:{self.domain}:STATe", query=lambda _: self.call_state())
 
+    def _cell_state(self, _: list[str]) -> str:
+        progress = "PEND" if self.cmw.now_s < self._on_air_s else "ADJ"
+        return f"{ON_OFF[self['cell']]},{progress}"
+
     def _switch_cell(self, parameters: list[str]) -> None:
         on = Flag(False).parse(parameters)
         if on == self["cell"]:
             return
         if on and self.link.state != "off":  # another application holds the transmitter
-            raise ScpiError(-221)
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
         self.cmw.state[f"{self.node} cell"] = on
-        self._on_air_s = self.cmw.now_s + _CELL_START_S * on
+        self._on_air_s = self.cmw.now_s
         if on:
+            self._on_air_s += _CELL_START_S
             self.cmw.work_for(_CELL_START_S)
             self.update_cell()
         else:
             self.link.set_cell(None)
 
     def call_state(self) -> str:
+        """The state of the call, in the instrument's words."""
         if not self["cell"]:
             return "OFF"
         if self.link.state == "connected" and self.cmw.now_s < self.link.handover_ends_s:
             return "SIGN"
-        return {"searching": "ON", "registered": self.registered, "paging": self.paging, "connected": "CEST"}[
-            self.link.state
-        ]
+        words = {"searching": "ON", "registered": self.registered, "paging": self.paging, "connected": "CEST"}
+        return words[self.link.state]
 
     def _call(self, parameters: list[str]) -> None:
         if Choice("CONNect", "DISConnect").parse(parameters) == "DISC":
@@ -189,7 +213,7 @@ class Application(ABC):
         elif self.call_state() == self.registered:
             self.link.page()
         else:
-            raise ScpiError(-221)
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
 
     def _define_measurements(self) -> None:
         cmw, power = self.cmw, f"{self.node}:MEASurement#:MEValuation"
@@ -208,7 +232,9 @@ class Application(ABC):
     def _define_control(self, node: str, name: str, measure: Callable[[], tuple[Fields, float]]) -> None:
         def state(_: list[str]) -> str:
             measurement = self._measurements.get(name)
-            return "OFF" if measurement is None else "RUN" if self.cmw.now_s < measurement.ready_s else "RDY"
+            if measurement is None:
+                return "OFF"
+            return "RUN" if self.cmw.now_s < measurement.ready_s else "RDY"
 
         self.cmw.command(f"INITiate:{node}", action(lambda: self._start(name, measure)))
         self.cmw.command(f"ABORt:{node}", action(lambda: self._measurements.pop(name, None)))
@@ -219,7 +245,12 @@ class Application(ABC):
         self._measurements[name] = _Measurement(fields, self.cmw.now_s + duration_s, self.link.drops)
 
     def _define_result(
-        self, node: str, name: str, count: int, measure: Callable[[], tuple[Fields, float]], power_field: int = -1
+        self,
+        node: str,
+        name: str,
+        count: int,
+        measure: Callable[[], tuple[Fields, float]],
+        power_field: int | None = None,
     ) -> None:
         def fetch(_: list[str]) -> str:
             measurement = self._measurements.get(name)
@@ -229,7 +260,7 @@ class Application(ABC):
             fields = measurement.fields
             if fields[0] == OK and self.link.drops != measurement.drops_before:
                 fields = {0: CALL_LOST}
-            values = [fields.get(-1 if index == power_field else index) for index in range(1, count)]
+            values = [fields.get(_POWER_FIELD if index == power_field else index) for index in range(1, count)]
             absent = "NCAP" if fields[0] == OK else "INV"
             return ",".join([str(fields[0]), *(absent if value is None else f"{value:.6E}" for value in values)])
 
@@ -241,24 +272,30 @@ class Application(ABC):
         self.cmw.command(f"READ:{node}", query=read)
 
     def _measure_power(self) -> tuple[Fields, float]:
-        """The power goes in field −1; each result query puts it in its own place."""
+        """The fields of an uplink power measurement, and the seconds that it takes."""
         errors, duration_s = self.cmw.room.errors, self["MODulation"] * self.slot_s
         time_s = self.cmw.now_s + duration_s / 2
-        if (self.cmw.name, "overload") in self.cmw.room.conditions:
-            return {0: OVERDRIVEN}, duration_s + 0.015
+        if self.cmw.has_fault("overload"):
+            return {0: OVERDRIVEN}, duration_s + READOUT_S
         signal = self.link.uplink_at(self.cmw.name, time_s) if self["cell"] else None
         if signal is None or self["master"] != self.cell_name:
-            return {0: TRIGGER_TIMEOUT}, 1.0
+            return {0: TRIGGER_TIMEOUT}, _TRIGGER_TIMEOUT_S
         power_dbm = to_db(signal.power_mw) + self["input attenuation"]
-        reference_dbm = self["expected"] + self["margin"] if self["expected mode"] == "MAN" else 34.0
-        fields: Fields = {0: OVERDRIVEN if power_dbm > reference_dbm else UNDERDRIVEN}
-        if reference_dbm - _DYNAMIC_RANGE_DB <= power_dbm <= reference_dbm:
+        reference_dbm = (
+            self["expected"] + self["margin"] if self["expected mode"] == "MAN" else _AUTOMATIC_REFERENCE_DBM
+        )
+        fields: Fields
+        if power_dbm > reference_dbm:
+            fields = {0: OVERDRIVEN}
+        elif power_dbm < reference_dbm - _DYNAMIC_RANGE_DB:
+            fields = {0: UNDERDRIVEN}
+        else:
             power_dbm += errors.fixed("call box receiver", errors.sizes.call_box_receiver_db)
-            fields = {0: OK, -1: power_dbm + errors.drift_db(self.cmw.name, time_s) + errors.noise_db()}
-        return fields, duration_s + 0.015
+            fields = {0: OK, _POWER_FIELD: power_dbm + errors.drift_db(self.cmw.name, time_s) + errors.noise_db()}
+        return fields, duration_s + READOUT_S
 
     def _measure_errors(self) -> tuple[Fields, float]:
         if self.call_state() != "CEST":
-            return {0: NO_CALL}, 0.25
-        fields, duration_s = self.count_errors(self.cmw.now_s + 0.25)
-        return fields, duration_s + 0.25
+            return {0: NO_CALL}, ERROR_COUNT_START_S
+        fields, duration_s = self.count_errors(self.cmw.now_s + ERROR_COUNT_START_S)
+        return fields, duration_s + ERROR_COUNT_START_S

@@ -30,8 +30,11 @@ class _Script:
         return self._set_up >= set(self._options["setup"])
 
     def hears(self, phrase: str, line: str) -> bool:
-        is_addressed = phrases.holds(phrase, self._placeholder)
-        for known in [{self._placeholder: address} for address in self._addresses] if is_addressed else [{}]:
+        """Whether the line is this phrase. If it is, its placeholders' values are kept."""
+        candidates: list[Values] = [{}]
+        if phrases.holds(phrase, self._placeholder):
+            candidates = [{self._placeholder: address} for address in self._addresses]
+        for known in candidates:
             if (found := phrases.match(phrase, line, known)) is not None:
                 self.values |= known | found
                 return True
@@ -60,7 +63,10 @@ class _Script:
 
 
 class DescribedControllerFrontEnd(MotionFrontEnd):
-    """It does not move until it has had its `setup` commands."""
+    """A motion controller that speaks as the station file describes.
+
+    It does not move until it has had its `setup` commands.
+    """
 
     def switch_on(self) -> None:
         self.terminator = _TERMINATORS[self.options["reply_terminator"]]
@@ -102,6 +108,8 @@ class DescribedControllerFrontEnd(MotionFrontEnd):
 
 
 class DescribedSwitchFrontEnd(FrontEnd):
+    """A switch that speaks as the station file describes. It does not switch until it has had its `setup` commands."""
+
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
         super().__init__(room, name, options, serial)
         self.terminator = _TERMINATORS[options["reply_terminator"]]

@@ -2,6 +2,8 @@
 
 import re
 
+from otalab.simulators.front_end import bit_if
+
 from .motion import ANGLE, MotionFrontEnd
 
 UNKNOWN, BAD_PARAMETER, TOO_HIGH, TOO_LOW, BLOCKED = 1, 5, 6, 7, 8  # as the EMCenter numbers them
@@ -9,18 +11,22 @@ _MOTOR_NOT_MOVING = 1 << 2
 
 
 class EtsFrontEnd(MotionFrontEnd):
+    """An ETS-Lindgren controller. Its methods take an axis's name and the verb of a message."""
+
     def read_state(self, name: str, verb: str) -> str | None:
+        """The reply to `*OPC?` or `ERR?`; None for any other verb."""
         if verb == "*OPC?":
             return str(int(not self.is_busy(name)))
         if verb == "ERR?":
-            return str(_MOTOR_NOT_MOVING * self.read_stall(name))
+            return str(bit_if(self.read_stall(name), _MOTOR_NOT_MOVING))
         return None
 
     def read_angle(self, name: str, verb: str) -> float | None:
+        """The position (`CP?`) or a limit (`CL?`, `WL?`) in degrees; None for any other verb."""
         return self.angle_deg(name) if verb == "CP?" else self.limits_deg[name].get(verb.removesuffix("?"))
 
     def carry_out(self, name: str, verb: str, argument: str) -> int:
-        """The number of the error, or 0."""
+        """Stop, seek or set a limit. Gives the number of the error, or 0."""
         limits_deg = self.limits_deg[name]
         if verb == "ST":
             self.stop(name)
@@ -36,6 +42,8 @@ class EtsFrontEnd(MotionFrontEnd):
             return BLOCKED
         elif not self.is_within_limits(name, angle_deg):
             return TOO_HIGH if angle_deg > limits_deg["WL"] else TOO_LOW
-        elif verb == "SK" or (angle_deg >= self.angle_deg(name)) == (verb == "SKP"):
-            self.seek(name, angle_deg)
+        else:
+            one_way_verb = "SKP" if angle_deg >= self.angle_deg(name) else "SKN"
+            if verb in ("SK", one_way_verb):  # a seek that points away from its target does nothing
+                self.seek(name, angle_deg)
         return 0

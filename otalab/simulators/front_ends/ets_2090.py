@@ -9,6 +9,8 @@ _QUERY_ERROR, _EXECUTION_ERROR, _COMMAND_ERROR, _POWER_ON = 4, 16, 32, 128
 
 
 class Ets2090FrontEnd(EtsFrontEnd):
+    """The adapter, whose commands begin with `++`, and the controller's devices behind it."""
+
     def switch_on(self) -> None:
         self._has_decimals = False  # N1, for both devices
         self._events = dict.fromkeys(self.names, _POWER_ON)
@@ -33,7 +35,7 @@ class Ets2090FrontEnd(EtsFrontEnd):
         return None
 
     def respond_at(self, address: str, line: str) -> bytes | None:
-        """One device on the bus. Only queries are answered; a bad command just sets a bit of `*ESR?`."""
+        """The reply of one device on the bus. Only queries are answered; a bad command just sets a bit of `*ESR?`."""
         if address not in self.names:
             return None
         match = _MESSAGE.fullmatch(line.strip().upper())
@@ -44,10 +46,11 @@ class Ets2090FrontEnd(EtsFrontEnd):
             self._has_decimals = verb == "N2"
         elif verb == "*CLS":
             self._events[address] = 0
-        elif error := self.carry_out(
-            self.names[address], verb, argument if self._has_decimals else argument.partition(".")[0]
-        ):
-            self._events[address] |= _COMMAND_ERROR if error in (UNKNOWN, BAD_PARAMETER) else _EXECUTION_ERROR
+        else:
+            if not self._has_decimals:
+                argument = argument.partition(".")[0]
+            if error := self.carry_out(self.names[address], verb, argument):
+                self._events[address] |= _COMMAND_ERROR if error in (UNKNOWN, BAD_PARAMETER) else _EXECUTION_ERROR
         return None
 
     def _query(self, address: str, verb: str) -> str | None:
@@ -58,5 +61,5 @@ class Ets2090FrontEnd(EtsFrontEnd):
             events, self._events[address] = self._events[address], 0
             return str(events)
         if (angle_deg := self.read_angle(name, verb)) is not None:
-            return f"{angle_deg:.{int(self._has_decimals)}f}"
+            return f"{angle_deg:.1f}" if self._has_decimals else f"{angle_deg:.0f}"
         return self.read_state(name, verb)

@@ -5,10 +5,13 @@ import re
 from .ets import UNKNOWN, EtsFrontEnd
 
 _MESSAGE = re.compile(r"([1-7][AB]):?\s*(\*?[A-Z]+\??)\s*(.*)", re.DOTALL)
+_NO_DEVICE = 21
 _FIXED = {"*IDN?": "ETS-Lindgren, EMControl 7006-001, 2.10.3", "SPEED?": "100.0", "ACC?": "1.0"}
 
 
 class EmCenterFrontEnd(EtsFrontEnd):
+    """An EMCenter. A message begins with its device's slot and letter, such as `1A`."""
+
     unit = "DEGREES"
 
     def respond(self, line: str) -> bytes | None:
@@ -16,8 +19,10 @@ class EmCenterFrontEnd(EtsFrontEnd):
         if line == "*IDN?":
             return b"ETS-Lindgren EMCenter version 4.6.0"
         match = _MESSAGE.fullmatch(line)
-        if match is None or match[1] not in self.names:
-            return b"ERROR 21" if match else b"ERROR 1"
+        if match is None:
+            return f"ERROR {UNKNOWN}".encode()
+        if match[1] not in self.names:
+            return f"ERROR {_NO_DEVICE}".encode()
         name, verb = self.names[match[1]], match[2]
         if verb.endswith("?"):
             return self._query(name, verb).encode()

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from typing import ClassVar
 
 from otalab.simulators.front_end import ScpiFrontEnd
+from otalab.simulators.model.timing import LEVEL_CHANGE_S, RETUNE_S
 from otalab.simulators.parser import Choice, Flag, Number
 from otalab.simulators.rooms.base import Signal
 from otalab.units import from_db
@@ -13,6 +14,8 @@ _SAG_DB = 3.0
 
 
 class GeneratorFrontEnd(ScpiFrontEnd):
+    """A signal generator that feeds a carrier into the room. A family gives its `frequency` and `level` ranges."""
+
     frequency: ClassVar[Number]
     level: ClassVar[Number]
 
@@ -21,23 +24,27 @@ class GeneratorFrontEnd(ScpiFrontEnd):
         """Leave the family's mark of having been unlevelled."""
 
     def define(self) -> None:
-        self.setting("[SOURce#:]FREQuency[:CW|FIXed]", "frequency", self.frequency, takes_s=0.01)
+        self.setting("[SOURce#:]FREQuency[:CW|FIXed]", "frequency", self.frequency, takes_s=RETUNE_S)
         self.setting("[SOURce#:]FREQuency:MODE", "mode", Choice("CW", "FIXed", "LIST"))
-        self.setting("[SOURce#:]POWer[:LEVel][:IMMediate][:AMPLitude]", "level", self.level, takes_s=0.05)
+        self.setting("[SOURce#:]POWer[:LEVel][:IMMediate][:AMPLitude]", "level", self.level, takes_s=LEVEL_CHANGE_S)
         self.setting("[SOURce#:]POWer[:LEVel][:IMMediate]:OFFSet", "offset", Number(0, -200, 200, "DB"))
         self.setting("UNIT:POWer", "unit", Choice("DBM"))
         self.setting("OUTPut#[:STATe]", "output", Flag(False))
         self.room.emitters.append(self._signal_at)
 
     def wanted_dbm(self) -> float:
-        """At the connector."""
+        """The level that the settings ask for at the connector, in dBm."""
         return float(self.state["level"] - self.state["offset"])
 
     def is_unlevelled(self) -> bool:
+        """Whether the output is on and weaker than the settings ask for."""
         return bool(self.state["output"] and self._level_dbm() < self.wanted_dbm())
 
     def _level_dbm(self) -> float:
-        return min(self.wanted_dbm(), _MAX_LEVELLED_DBM) - _SAG_DB * self.has_fault("unlevelled")
+        level_dbm = min(self.wanted_dbm(), _MAX_LEVELLED_DBM)
+        if self.has_fault("unlevelled"):
+            level_dbm -= _SAG_DB
+        return level_dbm
 
     def _signal_at(self, receiver: str, time_s: float) -> Signal | None:
         if not self.state["output"] or time_s < self.busy_until_s:

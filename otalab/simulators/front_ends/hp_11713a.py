@@ -6,12 +6,16 @@ from otalab.simulators.front_end import FrontEnd
 
 
 class Hp11713aFrontEnd(FrontEnd):
+    """An 11713A switch driver: `A` closes the contacts that follow it, and `B` opens them."""
+
     def respond(self, line: str) -> bytes | None:
         if line == "*OPC?":  # the real one never answers; this keeps virtual time in step
             return b"1"
         for letter, switches in re.findall(r"([AB])([0-9]+)", line.upper()):
-            contacts = self.room.contacts
-            self.room.set_contacts(contacts | set(switches) if letter == "A" else contacts - set(switches))
+            if letter == "A":
+                self.room.set_contacts(self.room.contacts | set(switches))
+            else:
+                self.room.set_contacts(self.room.contacts - set(switches))
         return None
 
     def power_cycle(self) -> None:

@@ -1,14 +1,14 @@
 """A Keysight 11713C switch driver."""
 
-import re
-
 from otalab.simulators.front_end import ScpiFrontEnd, action
-from otalab.simulators.parser import Choice, ScpiError, single
+from otalab.simulators.parser import Choice, ErrorCode, ScpiError, channel_ranges
 
 _CHANNELS = frozenset(str(bank + channel) for bank in (100, 200) for channel in range(1, 11))
 
 
 class SwitchFrontEnd(ScpiFrontEnd):
+    """An 11713C with two banks of ten channels, 101 to 110 and 201 to 210."""
+
     identity = "Agilent Technologies,11713C,{serial},1.04"
 
     def define(self) -> None:
@@ -30,7 +30,7 @@ class SwitchFrontEnd(ScpiFrontEnd):
 
     def _bank(self, bank: int) -> int:
         if bank not in self._supplies:
-            raise ScpiError(-114)
+            raise ScpiError(ErrorCode.SUFFIX_OUT_OF_RANGE)
         return bank
 
     def _set_supply(self, parameters: list[str], bank: int) -> None:
@@ -42,11 +42,8 @@ class SwitchFrontEnd(ScpiFrontEnd):
 
 
 def _channels(parameters: list[str]) -> list[str]:
-    text = single(parameters).replace(" ", "")
-    if not re.fullmatch(r"\(@\d{3}(:\d{3})?(,\d{3}(:\d{3})?)*\)", text):
-        raise ScpiError(-104)
-    spans = [item.split(":") for item in text[2:-1].split(",")]
-    channels = [str(channel) for span in spans for channel in range(int(span[0]), int(span[-1]) + 1)]
+    ranges = channel_ranges(parameters, digits=3)
+    channels = [str(channel) for first, last in ranges for channel in range(int(first), int(last) + 1)]
     if not channels or not _CHANNELS.issuperset(channels):
-        raise ScpiError(-222)
+        raise ScpiError(ErrorCode.OUT_OF_RANGE)
     return channels

@@ -6,7 +6,7 @@ from typing import Any
 
 from otalab.simulators.front_end import ScpiFrontEnd
 from otalab.simulators.model.relays import Relays
-from otalab.simulators.parser import Choice, Flag, Number, ScpiError, single
+from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError, channel_ranges, single
 from otalab.simulators.rooms.base import Room
 
 _BANKS = {"34941A": (4, 4), "34942A": (4, 4), "34946A": (2, 2), "34947A": (3, 2)}  # banks, and channels in each
@@ -14,6 +14,8 @@ _RELAY_COUNTS = {"34937A": 32, "34938A": 20}
 
 
 class MainframeFrontEnd(ScpiFrontEnd):
+    """A 34980A with the modules that the station file lists. A channel's first digit is its slot."""
+
     identity = "Agilent Technologies,34980A,{serial},2.43-2.42-1.19"
 
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
@@ -32,7 +34,8 @@ class MainframeFrontEnd(ScpiFrontEnd):
 
     def _add_module(self, slot: str, model: str) -> None:
         if model in _BANKS:
-            for bank, channel in product(*(range(1, count + 1) for count in _BANKS[model])):
+            banks, channels = _BANKS[model]
+            for bank, channel in product(range(1, banks + 1), range(1, channels + 1)):
                 self._rests[f"{slot}{bank}0{channel}"] = f"{slot}{bank}01"
             self._channels |= set(self._rests)
         elif model in _RELAY_COUNTS:
@@ -62,21 +65,19 @@ class MainframeFrontEnd(ScpiFrontEnd):
         return f"Agilent Technologies,{model},{self.serial},1.00" if model else "Agilent Technologies,0,0,0"
 
     def _listed(self, parameters: list[str]) -> list[str]:
-        """A range skips the gaps in the numbering, but its ends must exist."""
-        text = single(parameters).replace(" ", "")
-        if not re.fullmatch(r"\(@\d{4}(:\d{4})?(,\d{4}(:\d{4})?)*\)", text):
-            raise ScpiError(-104)
-        spans = [item.split(":") for item in text[2:-1].split(",")]
-        if not all(self._channels.issuperset(span) and span[0] <= span[-1] for span in spans):
-            raise ScpiError(-222)
-        numbers = (str(number) for span in spans for number in range(int(span[0]), int(span[-1]) + 1))
-        return [channel for channel in numbers if channel in self._channels]
+        """The channels of a list. A range skips the gaps in the numbering, but its ends must exist."""
+        listed = []
+        for first, last in channel_ranges(parameters, digits=4):
+            if first not in self._channels or last not in self._channels or first > last:
+                raise ScpiError(ErrorCode.OUT_OF_RANGE)
+            listed += [str(number) for number in range(int(first), int(last) + 1) if str(number) in self._channels]
+        return listed
 
     def _powered(self, parameters: list[str]) -> list[str]:
         channels = self._listed(parameters)
         for channel in channels:
             if self._modules[channel[0]] == "34945A" and not self._supplies.get(channel[:2], self._boots_with_drive):
-                raise ScpiError(-221)
+                raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
         return channels
 
     def _close(self, parameters: list[str]) -> None:
@@ -85,7 +86,7 @@ class MainframeFrontEnd(ScpiFrontEnd):
     def _open(self, parameters: list[str]) -> None:
         channels = self._powered(parameters)
         if not self._rests.keys().isdisjoint(channels):
-            raise ScpiError(-221)
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
         self._relays.set(dict.fromkeys(channels, "open"))
 
     def _open_all(self, parameters: list[str]) -> None:
@@ -95,22 +96,31 @@ class MainframeFrontEnd(ScpiFrontEnd):
     def _read(self, parameters: list[str], closed: bool) -> str:
         channels = self._listed(parameters)
         if any(channel in self._pulsed and channel not in self._verified for channel in channels):
-            raise ScpiError(-221)
-        return ",".join(str(int((self._relays[self._rests.get(c, c)] == c) == closed)) for c in channels)
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
+        return ",".join("1" if self._is_closed(channel) == closed else "0" for channel in channels)
+
+    def _is_closed(self, channel: str) -> bool:
+        relay, state = self._relay_state(channel)
+        return self._relays[relay] == state
 
     def _set_supply(self, parameters: list[str]) -> None:
         source = Choice("OFF", "INTernal", "EXTernal").parse(parameters[:1])
         extender = re.fullmatch(r"\(@([1-8][1-8])00\)", single(parameters[1:]))
         if extender is None or self._modules.get(extender[1][0]) != "34945A":
-            raise ScpiError(-222)
+            raise ScpiError(ErrorCode.OUT_OF_RANGE)
         if source == "INT" and extender[1][1] != "1":
-            raise ScpiError(-221)
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
         self._supplies[extender[1]] = source != "OFF"
 
     def _set_verification(self, parameters: list[str]) -> None:
         channels = set(self._listed(parameters[1:]))
-        self._verified = self._verified | channels if Flag(False).parse(parameters[:1]) else self._verified - channels
+        if Flag(False).parse(parameters[:1]):
+            self._verified |= channels
+        else:
+            self._verified -= channels
 
 
 class L4445aFrontEnd(MainframeFrontEnd):
+    """An L4445A, which answers as a 34980A with a 34945A in slot 1."""
+
     identity = "Agilent Technologies,L4445A,{serial},2.49-2.43-0.00-0.00"

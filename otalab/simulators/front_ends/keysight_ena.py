@@ -3,15 +3,19 @@
 import numpy as np
 
 from otalab.simulators.front_end import action
-from otalab.simulators.parser import Choice, Flag, Number, ScpiError, Text
+from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError, Text
 
 from .vna import S_PARAMETERS, TRACE_FORMATS, Segment, VnaFrontEnd, displayed
 
 _MAX_TRACES = 16
+_MAX_SEGMENTS = 201
+_PLAIN_TABLE = [5, 0, 0, 0, 0, 0]  # how a segment table with no optional columns begins
 _BITS = {"ASC": 0, "REAL": 64, "REAL32": 32}
 
 
 class EnaFrontEnd(VnaFrontEnd):
+    """An E5071C. A single sweep needs the BUS trigger."""
+
     identity = "Agilent Technologies,E5071C,{serial},B.13.30"
     range_hz = (300e3, 20e9)
     points_range = (2, 20001)
@@ -34,7 +38,7 @@ class EnaFrontEnd(VnaFrontEnd):
         self.command("MMEMory:LOAD[:STATe]", self._load_state)
         self.command("CALCulate<n>:PARameter:COUNt", self._set_count, lambda _, n: str(self._count if n == 1 else 1))
         self.command("CALCulate#:PARameter<n>:DEFine", self._define_trace, lambda _, n: self._defined[self._shown(n)])
-        self.command("CALCulate#:PARameter<n>:SELect", lambda _, n: setattr(self, "_active", self._shown(n)))
+        self.command("CALCulate#:PARameter<n>:SELect", self._select)
         self.command("CALCulate#[:SELected]:FORMat", lambda parameters: self._set_form(parameters, self._active))
         self.command("CALCulate#:TRACe<n>:FORMat", self._set_form)
         self.command("CALCulate#[:SELected]:DATA:SDATa", query=lambda _: self._data(self._active, "POL"))
@@ -44,10 +48,11 @@ class EnaFrontEnd(VnaFrontEnd):
         self.command("[SENSe#:]SEGMent:DATA", self._set_segments)
         self.setting("TRIGger[:SEQuence]:SOURce", "trigger", Choice("INTernal", "EXTernal", "MANual", "BUS"))
         self.setting("INITiate#:CONTinuous", "continuous", Flag(True))
-        self.command("INITiate#[:IMMediate]", action(lambda: setattr(self, "_is_armed", True)))
+        self.command("INITiate#[:IMMediate]", action(self._arm))
         self.command("TRIGger[:SEQuence]:SINGle", action(self._trigger))
 
     def define_identity(self) -> None:
+        """Declare the commands that only this model has."""
         self.constant("*OPT", "2K5")
 
     def reset(self) -> None:
@@ -74,12 +79,12 @@ class EnaFrontEnd(VnaFrontEnd):
 
     def _shown(self, trace: int) -> int:
         if not 1 <= trace <= self._count:
-            raise ScpiError(-114)
+            raise ScpiError(ErrorCode.SUFFIX_OUT_OF_RANGE)
         return trace
 
     def _set_count(self, parameters: list[str], channel: int) -> None:
         if channel != 1:
-            raise ScpiError(-114)
+            raise ScpiError(ErrorCode.SUFFIX_OUT_OF_RANGE)
         self._count = int(self.value(Number(1, 1, _MAX_TRACES, step=1), parameters))
         self._active = min(self._active, self._count)
 
@@ -90,21 +95,30 @@ class EnaFrontEnd(VnaFrontEnd):
         self._forms[self._shown(trace)] = TRACE_FORMATS.parse(parameters)
 
     def _set_segments(self, parameters: list[str]) -> None:
-        """Only the plain table: start, stop and points."""
+        """Take a segment table, but only the plain one: start, stop and points."""
         if self.state["bits"]:
-            raise ScpiError(-104)
-        head, rows = [Number(0, 0, 0).parse([text]) for text in parameters[:7]], parameters[7:]
-        if head != [5, 0, 0, 0, 0, 0, len(rows) / 3] or not 0 < len(rows) <= 3 * 201:
-            raise ScpiError(-224)
+            raise ScpiError(ErrorCode.DATA_TYPE)
+        head_length = len(_PLAIN_TABLE) + 1  # the number of segments ends it
+        head = [Number(0, 0, 0).parse([text]) for text in parameters[:head_length]]
+        cells = parameters[head_length:]
+        segment_count = len(cells) / 3
+        if head != [*_PLAIN_TABLE, segment_count] or not 0 < segment_count <= _MAX_SEGMENTS:
+            raise ScpiError(ErrorCode.ILLEGAL_VALUE)
         kinds = (self.frequency, self.frequency, Number(1, 1, self.points.highest, step=1))
-        values = [self.value(kinds[index % 3], [text]) for index, text in enumerate(rows)]
+        values = [self.value(kinds[index % 3], [text]) for index, text in enumerate(cells)]
         if not self.points.lowest <= sum(values[2::3]) <= self.points.highest:
-            raise ScpiError(-222)
+            raise ScpiError(ErrorCode.OUT_OF_RANGE)
         self.segments = [Segment(*values[index : index + 3]) for index in range(0, len(values), 3)]
+
+    def _select(self, _: list[str], trace: int) -> None:
+        self._active = self._shown(trace)
+
+    def _arm(self) -> None:
+        self._is_armed = True
 
     def _trigger(self) -> None:
         if self.state["trigger"] != "BUS" or not (self._is_armed or self.state["continuous"]):
-            raise ScpiError(-211)
+            raise ScpiError(ErrorCode.TRIGGER_IGNORED)
         self._is_armed = False
         self.start_sweep(self._defined[trace] for trace in range(1, self._count + 1))
 
@@ -117,7 +131,7 @@ class EnaFrontEnd(VnaFrontEnd):
 
 
 class CopperMountainFrontEnd(EnaFrontEnd):
-    """As its 2019 software: over a socket, data comes as text whatever the format."""
+    """An M5180 with its 2019 software: over a socket, data comes as text whatever the format."""
 
     identity = "CMT, M5180, {serial}, 19.1.1/2"
     range_hz = (300e3, 18e9)
@@ -133,4 +147,4 @@ class CopperMountainFrontEnd(EnaFrontEnd):
         return f"{code}, {text}"
 
     def _choose_bits(self) -> None:
-        """Binary transfer needs HiSLIP."""
+        """Stay with text: binary transfer needs HiSLIP."""

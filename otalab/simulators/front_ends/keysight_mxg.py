@@ -1,5 +1,6 @@
 """A Keysight N5182B generator."""
 
+from otalab.simulators.front_end import bit_if
 from otalab.simulators.parser import Flag, Number
 
 from .generator import GeneratorFrontEnd
@@ -8,6 +9,8 @@ _UNLEVELLED = 2
 
 
 class MxgFrontEnd(GeneratorFrontEnd):
+    """An N5182B. It shows an unlevelled output in its questionable power register."""
+
     identity = "Agilent Technologies, N5182B, {serial}, B.01.96"
     frequency = Number(6e9, 9e3, 6e9, "HZ")
     level = Number(-110, -144, 30, "DBM", 0.01)
@@ -18,12 +21,15 @@ class MxgFrontEnd(GeneratorFrontEnd):
         super().define()
         self.constant("*OPT", "506")
         self.setting("OUTPut:MODulation[:STATe]", "modulation", Flag(True))
-        self.command("STATus:QUEStionable:POWer:CONDition", query=lambda _: str(_UNLEVELLED * self.is_unlevelled()))
+        self.command("STATus:QUEStionable:POWer:CONDition", query=self._read_condition)
         self.command("STATus:QUEStionable:POWer[:EVENt]", query=self._read_latched)
 
     def latch_unlevelled(self) -> None:
         self._was_unlevelled = True
 
+    def _read_condition(self, _: list[str]) -> str:
+        return str(bit_if(self.is_unlevelled(), _UNLEVELLED))
+
     def _read_latched(self, _: list[str]) -> str:
         latched, self._was_unlevelled = self._was_unlevelled, False
-        return str(_UNLEVELLED * latched)
+        return str(bit_if(latched, _UNLEVELLED))

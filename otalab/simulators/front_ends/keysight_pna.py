@@ -2,16 +2,18 @@
 
 import math
 
-from otalab.simulators.front_end import action
-from otalab.simulators.parser import Choice, Flag, Number, ScpiError, Several, Text, single, unquoted
+from otalab.simulators.front_end import action, bit_if
+from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError, Several, Text, unquoted
 
-from .vna import RECEIVER_RATIO, S_PARAMETERS, TRACE_FORMATS, VnaFrontEnd, displayed
+from .vna import RECEIVER_RATIO, S_PARAMETERS, TRACE_FORMATS, VnaFrontEnd, displayed, known_name
 
 _PARAMETER = Choice(*S_PARAMETERS, RECEIVER_RATIO)
 _UNLEVELLED = 4
 
 
 class PnaFrontEnd(VnaFrontEnd):
+    """An N5225B. It also measures the receiver ratio B/A, and queues an error for an overload."""
+
     identity = "Keysight Technologies,N5225B,{serial},A.13.95.09"
     range_hz = (10e6, 50e9)
     sweep_types = ("LINear", "LOGarithmic", "CW", "SEGMent")
@@ -45,10 +47,7 @@ class PnaFrontEnd(VnaFrontEnd):
         self.command("[SENSe#:]CORRection:CSET:ACTivate", self._activate_cal_set)
         self.setting("TRIGger[:SEQuence]:SOURce", "trigger", Choice("IMMediate", "EXTernal", "MANual"))
         self.command("ABORt", action(lambda: self._set_mode(["HOLD"])))
-        self.command(
-            "STATus:QUEStionable:INTegrity:HARDware:CONDition",
-            query=lambda _: f"{_UNLEVELLED * self.is_unlevelled():+d}",
-        )
+        self.command("STATus:QUEStionable:INTegrity:HARDware:CONDition", query=self._hardware_status)
 
     def reset(self) -> None:
         super().reset()
@@ -62,44 +61,43 @@ class PnaFrontEnd(VnaFrontEnd):
 
     def _factory_preset(self) -> None:
         self.reset()
-        self._measurements, self._selected, self.state["window"] = {}, "", False
+        self._measurements = {}
+        self._selected = ""
+        self.state["window"] = False
 
     def _activate_cal_set(self, parameters: list[str]) -> None:
         Several(Text(), Flag(False)).parse(parameters)
         self.corrected = True
 
-    def _known(self, parameters: list[str]) -> str:
-        name = unquoted(single(parameters))
-        if name not in self._measurements:
-            raise ScpiError(-224)
-        return name
+    def _hardware_status(self, _: list[str]) -> str:
+        return f"{bit_if(self.is_unlevelled(), _UNLEVELLED):+d}"
 
     def _feed(self, parameters: list[str], trace: int) -> None:
-        self._known(parameters)
+        known_name(parameters, self._measurements)
         if not self.state["window"]:
-            raise ScpiError(-221)
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
 
     def _define_measurement(self, parameters: list[str]) -> None:
         if len(parameters) != 2:
-            raise ScpiError(-109)
+            raise ScpiError(ErrorCode.MISSING_PARAMETER)
         if unquoted(parameters[0]) in self._measurements:
-            raise ScpiError(-221)
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
         self._measurements[unquoted(parameters[0])] = _PARAMETER.parse([parameters[1].strip("'\"")])
 
     def _select(self, parameters: list[str]) -> None:
-        self._selected = self._known(parameters)
+        self._selected = known_name(parameters, self._measurements)
 
     def _select_number(self, parameters: list[str]) -> None:
         self._selected = self._name_of(int(Number(1, 1, 1, step=1).parse(parameters)))
 
     def _name_of(self, number: int) -> str:
         if not 1 <= number <= len(self._measurements):
-            raise ScpiError(-224)
+            raise ScpiError(ErrorCode.ILLEGAL_VALUE)
         return list(self._measurements)[number - 1]
 
     def _selected_number(self, _: list[str]) -> str:
         if not self._selected:
-            raise ScpiError(-221)
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
         return f"+{list(self._measurements).index(self._selected) + 1}"
 
     def _numbers(self, _: list[str]) -> str:
@@ -117,7 +115,9 @@ class PnaFrontEnd(VnaFrontEnd):
             self.start_sweep(self._measurements.values(), self.state["trigger"] == "IMM")
 
     def _read_mode(self, _: list[str]) -> str:
-        return "CONT" if self._continuous else "SING" if self.now_s < self.busy_until_s else "HOLD"
+        if self._continuous:
+            return "CONT"
+        return "SING" if self.now_s < self.busy_until_s else "HOLD"
 
     def _data(self, parameters: list[str], name: str) -> str | bytes:
         is_complex = Choice("SDATA", "FDATA").parse(parameters) == "SDATA"

@@ -3,17 +3,20 @@
 import numpy as np
 
 from otalab.simulators.front_end import action
-from otalab.simulators.parser import Choice, Flag, Number, ScpiError
+from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError
 
 from .analyser import LOG_AVERAGE_DB, PEAK_DB, RMS_DB, VOLTAGE_AVERAGE_DB, AnalyserFrontEnd
 
-_PRESET = {
+_CHANNEL_AVERAGES = 10
+_PRESET = {  # the settings that CONF returns to their defaults, for each measurement
     "SAN": ("span", "rbw", "vbw", "time", "auto time", "points", "detector", "average", "trigger"),
     "CHP": ("channel", "channel span", "channel averaging", "channel time"),
 }
 
 
 class XSeriesFrontEnd(AnalyserFrontEnd):
+    """An N9030B in its spectrum analyser mode."""
+
     identity = "Keysight Technologies,N9030B,{serial},A.27.05"
     range_hz = (10, 50e9)
     overload_bit = 16
@@ -66,7 +69,8 @@ class XSeriesFrontEnd(AnalyserFrontEnd):
 
     def duration_s(self) -> float:
         if self._measurement == "CHP":
-            return float(self.state["channel time"] * (10 if self.state["channel averaging"] else 1))
+            sweeps = _CHANNEL_AVERAGES if self.state["channel averaging"] else 1
+            return float(self.state["channel time"] * sweeps)
         return super().duration_s()
 
     def _configure(self, measurement: str) -> None:
@@ -76,7 +80,7 @@ class XSeriesFrontEnd(AnalyserFrontEnd):
 
     def _fetch(self, measurement: str) -> str | bytes:
         if measurement != self._measurement:
-            raise ScpiError(-230)
+            raise ScpiError(ErrorCode.STALE_DATA)
         return self.array(self.result())
 
     def _trace(self, parameters: list[str]) -> str | bytes:

@@ -10,6 +10,9 @@ from otalab.simulators.rooms.base import Room
 
 _STATES = {"SPDT": "12", "MTS": "12", "SP4T": "01234", "SP6T": "0123456", "SP8T": "012345678"}
 _MODULE_CODES = {"SPDT": 1, "SP4T": 4, "MTS": 5, "SP6T": 11, "SP8T": 12}
+_DUAL_MODULE_STEP = 2  # added to the code of a module with two switches, A and B
+# In the byte of SETP and SWPORT?: the bits that each switch takes up, and the port that each of their values means.
+_PACKING = {"SPDT": (1, {0: "1", 1: "2"}), "SP4T": (4, {0: "0", 1: "1", 2: "2", 4: "3", 8: "4"})}
 
 
 def _relay_state(contact: str) -> tuple[str, str]:
@@ -18,6 +21,8 @@ def _relay_state(contact: str) -> tuple[str, str]:
 
 
 class MiniCircuitsFrontEnd(FrontEnd):
+    """What the families share. A command that succeeds is answered with 1, and any other with 0."""
+
     terminator = b"\r\n"
     greeting = b"\n"
     model: str
@@ -28,10 +33,12 @@ class MiniCircuitsFrontEnd(FrontEnd):
         self.relays = Relays(room, _relay_state, lambda relay: _STATES[self.kind(relay)][0])
 
     @abstractmethod
-    def kind(self, relay: str) -> str: ...
+    def kind(self, relay: str) -> str:
+        """The type of this switch, such as SPDT or SP4T."""
 
     @abstractmethod
-    def answer(self, command: str) -> str | None: ...
+    def answer(self, command: str) -> str | None:
+        """Carry out one of the family's own commands. Gives the reply, or None if it is refused."""
 
     def power_cycle(self) -> None:
         self.relays.release()
@@ -39,10 +46,12 @@ class MiniCircuitsFrontEnd(FrontEnd):
     def respond(self, line: str) -> bytes:
         command = line.strip().upper().removeprefix(":")
         fixed = {"MN?": f"MN={self.model}", "SN?": f"SN={self.serial}", "FIRMWARE?": "E3"}
-        return (fixed.get(command) or self.answer(command) or "0").encode()
+        if command in fixed:
+            return fixed[command].encode()
+        return (self.answer(command) or "0").encode()
 
     def state(self, relay: str, ending: str) -> str | None:
-        """`ending` is `?`, or a colon and the state to set."""
+        """Read a switch if `ending` is `?`, or set it if that is a colon and a state. Gives the reply, or None."""
         if ending == "?":
             return self.relays[relay]
         if ending[1] not in _STATES[self.kind(relay)]:
@@ -52,6 +61,8 @@ class MiniCircuitsFrontEnd(FrontEnd):
 
 
 class RcFrontEnd(MiniCircuitsFrontEnd):
+    """A box of the RC series. Its model, such as RC-2SP4T-A18, gives the number and the type of its switches."""
+
     def kind(self, relay: str) -> str:
         return self.model[4:8]
 
@@ -63,13 +74,13 @@ class RcFrontEnd(MiniCircuitsFrontEnd):
             return self.state(match[1], match[2])
         if kind == "SP6T":
             return None
-        # As a byte: a bit for each SPDT, or for each SP4T a nibble with a bit per port.
-        width, ports = (1, {0: "1", 1: "2"}) if kind == "SPDT" else (4, {0: "0", 1: "1", 2: "2", 4: "3", 8: "4"})
+        width, ports = _PACKING.get(kind, _PACKING["SP4T"])
         if command == "SWPORT?":
-            bits = {port: bits for bits, port in ports.items()}
-            return str(sum(bits[self.relays[letter]] << width * index for index, letter in enumerate(letters)))
+            field_of = {port: field for field, port in ports.items()}
+            return str(sum(field_of[self.relays[letter]] << (width * index) for index, letter in enumerate(letters)))
         if match := re.fullmatch(r"SETP=([0-9]{1,3})", command):
-            fields = {letter: int(match[1]) >> width * index & 2**width - 1 for index, letter in enumerate(letters)}
+            packed, mask = int(match[1]), 2**width - 1
+            fields = {letter: (packed >> (width * index)) & mask for index, letter in enumerate(letters)}
             if set(fields.values()) <= set(ports):
                 self.relays.set({letter: ports[field] for letter, field in fields.items()})
                 return "1"
@@ -77,7 +88,7 @@ class RcFrontEnd(MiniCircuitsFrontEnd):
 
 
 class ZtmFrontEnd(MiniCircuitsFrontEnd):
-    """It holds the modules that the station's paths name."""
+    """A ZTM mainframe, which holds the modules that the station's paths name."""
 
     model = "ZTM-999"
 
@@ -86,10 +97,18 @@ class ZtmFrontEnd(MiniCircuitsFrontEnd):
 
     def answer(self, command: str) -> str | None:
         if command == "CONFIG:APP?":
-            codes = {
-                int(relay.partition(":")[2].rstrip("AB")): _MODULE_CODES[self.kind(relay)] + 2 * (relay[-1] in "AB")
-                for relay in self.relays.wired
-            }
-            return "APP=" + ";".join(str(codes.get(slot, 0)) for slot in range(1, max(codes, default=1) + 1))
+            return self._configuration()
         match = re.fullmatch(r"(\w+:\w+):STATE(\?|:\d)", command)
-        return self.state(match[1], match[2]) if match and match[1] in self.relays.wired else None
+        if match is None or match[1] not in self.relays.wired:
+            return None
+        return self.state(match[1], match[2])
+
+    def _configuration(self) -> str:
+        """The code of the module in each slot, and 0 for an empty one."""
+        codes = {}
+        for relay in self.relays.wired:
+            slot = int(relay.partition(":")[2].rstrip("AB"))
+            codes[slot] = _MODULE_CODES[self.kind(relay)]
+            if relay.endswith(("A", "B")):
+                codes[slot] += _DUAL_MODULE_STEP
+        return "APP=" + ";".join(str(codes.get(slot, 0)) for slot in range(1, max(codes, default=1) + 1))

@@ -1,7 +1,9 @@
 """What simulated motion controllers share: their axes, limits and busy flag."""
 
+from collections.abc import Mapping
 from typing import Any
 
+from otalab.config.equipment import Axis
 from otalab.simulators.front_end import FrontEnd
 from otalab.simulators.model.axis import SimulatedAxis
 from otalab.simulators.rooms.base import Room
@@ -11,17 +13,22 @@ _BUSY_FLAG_DELAY_S = 0.1  # a motor does not start at once, so "idle" just after
 _TRAVEL_MARGIN_DEG = 5  # of the controller's own limits, beyond the station's
 
 
+def described_axes(axes: Mapping[str, Axis], options: Mapping[str, Any]) -> dict[str, dict[str, Any]]:
+    """The station's axes in the form of an `axes` option, each with the device that `options` names for it."""
+    return {name: {"device": options[name], **axis.model_dump()} for name, axis in axes.items()}
+
+
 class MotionFrontEnd(FrontEnd):
-    """Its methods take an axis's name; `names` finds that by the device's address."""
+    """A controller of some of the room's axes.
+
+    Its methods take an axis's name; `names` finds that by the device's address.
+    """
 
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
         super().__init__(room, name, options, serial)
         motion = room.station.motion
         # A positioner's axes are described in the station's `motion`; any others under the instrument.
-        axes = options.get("axes") or {
-            name: {"device": options[name], **axis.model_dump()}
-            for name, axis in (("theta", motion.theta), ("phi", motion.phi))
-        }
+        axes = options.get("axes") or described_axes({"theta": motion.theta, "phi": motion.phi}, options)
         self.options = options
         self.names: dict[str, str] = {axis.get("device", name).upper(): name for name, axis in axes.items()}
         self.limits_deg: dict[str, dict[str, float]] = {
@@ -42,16 +49,20 @@ class MotionFrontEnd(FrontEnd):
         self.switch_on()
 
     def angle_deg(self, name: str) -> float:
+        """The angle that the axis's encoder shows now, in degrees."""
         return self.room.axes[name].encoder_deg(self.now_s)
 
     def is_busy(self, name: str) -> bool:
+        """The controller's busy flag, which comes on a little after the move has begun."""
         axis = self.room.axes[name]
         return axis.is_moving(self.now_s) and self.now_s >= axis.started_s + _BUSY_FLAG_DELAY_S
 
     def is_within_limits(self, name: str, angle_deg: float) -> bool:
+        """Whether the controller's own limits allow this angle."""
         return self.limits_deg[name]["CL"] <= angle_deg <= self.limits_deg[name]["WL"]
 
     def seek(self, name: str, angle_deg: float) -> None:
+        """Start a move, and note whether it is going to stall."""
         axis = self.room.axes[name]
         will_stall = axis.mishap == "stall"
         axis.seek(angle_deg, self.now_s)
@@ -59,17 +70,20 @@ class MotionFrontEnd(FrontEnd):
             self._stalling.add(name)
 
     def stop(self, name: str) -> None:
+        """Stop one axis where it is."""
         self.room.axes[name].stop(self.now_s)
 
     def stop_all(self) -> None:
+        """Stop every axis of this controller."""
         for name in self.names.values():
             self.stop(name)
 
     def has_stalled(self, name: str) -> bool:
+        """Whether a move has ended in a stall that has not yet been read."""
         return name in self._stalling and not self.room.axes[name].is_moving(self.now_s)
 
     def read_stall(self, name: str) -> bool:
-        """Reading clears it."""
+        """Whether the axis has stalled. Reading clears it."""
         if has_stalled := self.has_stalled(name):
             self._stalling.remove(name)
         return has_stalled

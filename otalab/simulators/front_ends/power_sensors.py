@@ -6,24 +6,28 @@ from typing import ClassVar
 
 import numpy as np
 
-from otalab.simulators.front_end import ScpiFrontEnd, action
-from otalab.simulators.parser import Choice, Flag, Number, ScpiError, Text
+from otalab.simulators.front_end import ScpiFrontEnd, action, bit_if
+from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError, Text
 from otalab.units import from_db, to_db
 
 from .analyser import mean_mw
 
 _RESPONSE_DB_PER_GHZ = -0.05  # taken out only for the frequency that it is told
 _NOT_A_NUMBER = 9.91e37
+_U2000_OVERLOAD, _NRP_OVERLOAD = 8, 2  # status bits
 
 
 class SensorFrontEnd(ScpiFrontEnd):
+    """A broadband sensor of mean power. Until it is zeroed, it reads half its lowest level too much."""
+
     range_dbm: ClassVar[tuple[float, float]]
     zeroing_s: ClassVar[float]
 
     _is_zeroed = False
 
     @abstractmethod
-    def sample_s(self) -> float: ...
+    def sample_s(self) -> float:
+        """How long each of the averaged samples takes, in seconds."""
 
     def define(self) -> None:
         self.setting("[SENSe#:]FREQuency[:CW|FIXed]", "frequency", Number(50e6, 1e3, 110e9, "HZ"))
@@ -31,7 +35,7 @@ class SensorFrontEnd(ScpiFrontEnd):
         self.setting("[SENSe#:]AVERage:COUNt:AUTO", "auto averages", Flag(True))
         self.setting("INITiate#:CONTinuous", "continuous", Flag(False))
         self.command("INITiate#[:IMMediate]", action(self._initiate))
-        self.command("ABORt#", action(lambda: setattr(self, "busy_until_s", -math.inf)))
+        self.command("ABORt#", action(self._abort))
         self.command("FETCh#[:SCALar][:POWer][:AC|AVG]", query=self._fetch)
         self.command("CALibration#:ZERO:AUTO", self._zero)
 
@@ -55,18 +59,22 @@ class SensorFrontEnd(ScpiFrontEnd):
         Choice("ONCE").parse(parameters)
         self.work_for(self.zeroing_s)
         if self._arriving_mw(self.now_s) > from_db(self.range_dbm[0]):
-            raise ScpiError(-231)
+            raise ScpiError(ErrorCode.QUESTIONABLE_DATA)
         self._is_zeroed = True
+
+    def _abort(self) -> None:
+        self.busy_until_s = -math.inf
 
     def _initiate(self) -> None:
         if self.state["continuous"] or self.now_s < self.busy_until_s:
-            raise ScpiError(-213)
+            raise ScpiError(ErrorCode.INIT_IGNORED)
         duration_s = self.state["averages"] * self.sample_s()
         self._measure(self.now_s + duration_s / 2)
         self.work_for(duration_s)
 
     def _measure(self, time_s: float) -> None:
-        errors, (lowest_mw, highest_mw) = self.room.errors, map(from_db, self.range_dbm)
+        errors = self.room.errors
+        lowest_mw, highest_mw = map(from_db, self.range_dbm)
         power_mw = self._arriving_mw(time_s)
         self.is_overloaded = power_mw > highest_mw or self.has_fault("overload")
         error_db = errors.fixed("sensor level", errors.sizes.analyser_level_db / 2) + errors.noise_db() / 3
@@ -79,12 +87,14 @@ class SensorFrontEnd(ScpiFrontEnd):
             self._measure(self.now_s)
         self.wait()
         if (power_mw := self._power_mw) is None:
-            raise ScpiError(-230)
+            raise ScpiError(ErrorCode.STALE_DATA)
         in_dbm = to_db(power_mw) if power_mw > 0 else _NOT_A_NUMBER
         return self.array(np.array([power_mw / 1000 if self.state["unit"] == "W" else in_dbm]))
 
 
 class U2000FrontEnd(SensorFrontEnd):
+    """A Keysight U2000A, which reads in dBm by default."""
+
     identity = "Agilent Technologies,U2000A,{serial},A1.03.06"
     range_dbm = (-60, 20)
     zeroing_s = 20
@@ -94,13 +104,17 @@ class U2000FrontEnd(SensorFrontEnd):
         self.define_data_format()
         self.setting("UNIT#:POWer", "unit", Choice("DBM", "W"))
         self.setting("CALibration#:ZERO:TYPE", "zero type", Choice("INTernal", "EXTernal"))
-        self.command("STATus:QUEStionable:CONDition", query=lambda _: f"{8 * self.is_overloaded:+d}")
+        self.command(
+            "STATus:QUEStionable:CONDition", query=lambda _: f"{bit_if(self.is_overloaded, _U2000_OVERLOAD):+d}"
+        )
 
     def sample_s(self) -> float:
         return 0.05
 
 
 class NrpFrontEnd(SensorFrontEnd):
+    """An R&S NRP18S, which reads in watts by default."""
+
     identity = "ROHDE&SCHWARZ,NRP18S,{serial},02.40.20081001"
     no_error = '0,"No error"'
     clips = False
@@ -113,11 +127,13 @@ class NrpFrontEnd(SensorFrontEnd):
         self.setting("UNIT:POWer", "unit", Choice("W", "DBM"))
         self.setting("[SENSe#:]FUNCtion", "function", Text("POWer:AVG"))
         self.setting("[SENSe#:][POWer:][AVG:]APERture", "aperture", Number(0.02, 8e-6, 2, "S"))
-        self.command("STATus:QUEStionable:POWer:CONDition", query=lambda _: str(2 * self.is_overloaded))
+        self.command(
+            "STATus:QUEStionable:POWer:CONDition", query=lambda _: str(bit_if(self.is_overloaded, _NRP_OVERLOAD))
+        )
 
     def sample_s(self) -> float:
         return float(2 * self.state["aperture"])
 
     def is_big_endian(self) -> bool:
-        """Here NORM is the little-endian order."""
+        """Whether the order is SWAP: here NORM is the little-endian one."""
         return not super().is_big_endian()

@@ -8,13 +8,16 @@ from .motion import ANGLE, MotionFrontEnd
 _LOAD = re.compile(rf"LD ({ANGLE}) DG (NP GO|NP|WL|CL)")
 _BUSY_ON_THE_SPOT_S = 0.5
 _SLOTS = 16
+_GPIB_WIDTH = 5  # characters of a Maturo's reply over GPIB
 
 
 class RegisterError(Exception):
-    """Its letter: Syntax, Value, Device or Power."""
+    """A command is refused. The text is the error's letter: Syntax, Value, Device or Power."""
 
 
 class RegisterFrontEnd(MotionFrontEnd):
+    """A controller whose commands select a device, and then load and read its registers."""
+
     longest_message: int
 
     def switch_on(self) -> None:
@@ -28,16 +31,19 @@ class RegisterFrontEnd(MotionFrontEnd):
         self.pending_error = "P"
 
     def words(self, line: str) -> str:
+        """The message with single spaces. One that is too long is a syntax error."""
         if len(line) > self.longest_message:
             raise RegisterError("S")
         return " ".join(line.split())
 
     def device(self) -> str:
+        """The name of the selected axis. It is a device error if there is none."""
         if self.selected is None:
             raise RegisterError("D")
         return self.selected
 
     def check(self, name: str) -> None:
+        """Raise a device error, once, if the axis has stalled."""
         if self.read_stall(name):
             raise RegisterError("D")
 
@@ -45,12 +51,15 @@ class RegisterFrontEnd(MotionFrontEnd):
         return super().is_busy(name) or self.now_s < self._busy_until_s.get(name, -math.inf)
 
     def read_register(self, register: str) -> float | None:
+        """The selected axis's busy flag (BU), or its position (CP) or a limit (WL, CL) in degrees; else None."""
         if register not in ("BU", "CP", "WL", "CL"):
             return None
-        self.check(name := self.device())
+        name = self.device()
+        self.check(name)
         return {"BU": self.is_busy(name), "CP": self.angle_deg(name), **self.limits_deg[name]}[register]
 
     def carry_out(self, command: str) -> None:
+        """Load a limit or a target into the selected axis, and start the move if the command ends with GO."""
         load = _LOAD.fullmatch(command)
         if load is None and command != "GO":
             raise RegisterError("S")
@@ -69,7 +78,7 @@ class RegisterFrontEnd(MotionFrontEnd):
 
 
 class MaturoFrontEnd(RegisterFrontEnd):
-    """Settings are silent, so an error waits and takes the place of the next value."""
+    """A Maturo NCD. Settings are silent, so an error waits and takes the place of the next value."""
 
     longest_message = 32
 
@@ -86,7 +95,10 @@ class MaturoFrontEnd(RegisterFrontEnd):
             if not is_query:
                 self._set(self.words(line))
             elif self.pending_error is None:
-                return self._read(line.strip()).rjust(5 * self._on_gpib).encode()
+                reply = self._read(line.strip())
+                if self._on_gpib:
+                    reply = reply.rjust(_GPIB_WIDTH)
+                return reply.encode()
         except RegisterError as error:
             self.pending_error = self.pending_error or str(error)
         if not is_query:
@@ -96,9 +108,9 @@ class MaturoFrontEnd(RegisterFrontEnd):
 
     def _read(self, command: str) -> str:
         value = self.read_register(command.replace("RP", "CP"))
-        if command == "CP" and self._on_gpib and len(tenths := f"{value:.1f}") <= 5:
+        if command == "CP" and self._on_gpib and len(tenths := f"{value:.1f}") <= _GPIB_WIDTH:
             return tenths.removesuffix(".0")
-        return f"{value:.{2 * (command == 'RP')}f}"
+        return f"{value:.2f}" if command == "RP" else f"{value:.0f}"
 
     def _set(self, command: str) -> None:
         if selection := re.fullmatch(r"LD (\d+) DV", command):
@@ -112,7 +124,10 @@ class MaturoFrontEnd(RegisterFrontEnd):
 
 
 class InncoFrontEnd(RegisterFrontEnd):
-    """Every command is answered. Slot 0 is left empty, so a slot's number is not that in its device's name."""
+    """An innco CO3000, which answers every command.
+
+    Slot 0 is left empty, so a slot's number is not that in its device's name.
+    """
 
     longest_message = 63
 
@@ -124,7 +139,10 @@ class InncoFrontEnd(RegisterFrontEnd):
             if letter:
                 raise RegisterError(letter)
             command = self.words(line)
-            return (self._read(command) or self._set(command)).encode()
+            reply = self._read(command)
+            if reply is None:
+                reply = self._set(command)
+            return reply.encode()
         except RegisterError as error:
             return f"E - {error}".encode()
 
@@ -137,10 +155,13 @@ class InncoFrontEnd(RegisterFrontEnd):
             return ",".join(self._slots)
         if status := re.fullmatch(r"STATUS (\w+) \?", command):
             device = self._find(status[1])
-            self.check(name := self.names[device])
+            name = self.names[device]
+            self.check(name)
             return f"{device}, {int(self.is_busy(name))}, {self.angle_deg(name):.1f} DG"
         value = self.read_register(command)
-        return None if value is None else f"{value:.{int(command != 'BU')}f}"
+        if value is None:
+            return None
+        return f"{value:.0f}" if command == "BU" else f"{value:.1f}"
 
     def _set(self, command: str) -> str:
         if selection := re.fullmatch(r"LD (\w+) DV", command):
@@ -154,7 +175,8 @@ class InncoFrontEnd(RegisterFrontEnd):
         return command.split()[1] if command.endswith(("WL", "CL")) else "1"
 
     def _find(self, name_or_slot: str) -> str:
-        device = {str(index): slot for index, slot in enumerate(self._slots)}.get(name_or_slot, name_or_slot)
+        devices_by_slot = {str(slot): device for slot, device in enumerate(self._slots)}
+        device = devices_by_slot.get(name_or_slot, name_or_slot)
         if device not in self.names:
             raise RegisterError("D")
         return device

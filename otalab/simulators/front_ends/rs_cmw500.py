@@ -2,6 +2,7 @@
 
 from otalab.simulators.devices.handset_link import HandsetLink
 from otalab.simulators.front_end import ScpiFrontEnd, action
+from otalab.simulators.model.timing import LEVEL_CHANGE_S, SUBFRAME_S
 from otalab.simulators.parser import Choice, Flag, Number, Several
 from otalab.standards.bands import Band
 from otalab.standards.lte import LTE_RESOURCE_BLOCKS
@@ -10,12 +11,16 @@ from otalab.units import to_db
 
 from .cmw_application import OK, ON_OFF, WRONG_CALL_TYPE, Application, Fields
 
-_LEVEL_CHANGE_S = 0.05
+_UTRA_BLOCK_BITS, _UTRA_BITS_PER_S = 244, 12200  # the 12.2 kbit/s reference channel
+_GSM_FRAME_S, _GSM_BURST_BITS, _GSM_CLASS_II_BITS = 0.02, 114, 78
+_SUBCARRIERS_PER_BLOCK = 12
 _LEVEL = Number(-60, -130, 0, "DBM", 0.01)
 _FDD_BANDS = [band for band in BANDS if band.technology == "FDD"]
 
 
 class _Utra(Application):
+    """What the WCDMA and TD-SCDMA applications share: power control and the loop-back BER."""
+
     error_node = "BER"
     error_field_count = 8
     usual_dpch_db: float
@@ -31,7 +36,9 @@ class _Utra(Application):
         self.cmw.command(f"CONFigure:{self.signalling}:UL:TPC:STATe", query=self._tpc_state)
 
     def _tpc_state(self, _: list[str]) -> str:
-        return "IDLE" if self.call_state() != "CEST" else {"ALL1": "MAXP", "ALL0": "MINP"}.get(self["tpc"], "TPL")
+        if self.call_state() != "CEST":
+            return "IDLE"
+        return {"ALL1": "MAXP", "ALL0": "MINP"}.get(self["tpc"], "TPL")
 
     def at_full_power(self) -> bool:
         return bool(self["tpc"] == "ALL1")
@@ -42,8 +49,8 @@ class _Utra(Application):
     def count_errors(self, start_s: float) -> tuple[Fields, float]:
         if self["loop"] == "OFF":
             return {0: WRONG_CALL_TYPE}, 0.0
-        bits = int(self["blocks"]) * 244
-        duration_s = bits / 12200
+        bits = int(self["blocks"]) * _UTRA_BLOCK_BITS
+        duration_s = bits / _UTRA_BITS_PER_S
         errors = self.link.bit_errors(self.technology, bits, start_s + duration_s / 2)
         return {0: OK, 1: 100 * errors / bits, 4: 0}, duration_s
 
@@ -58,7 +65,7 @@ class _Wcdma(_Utra):
         self.define_rf("RFSettings[:CARRier#]", "RFSettings", "MARGin")
         bands = Choice(*(f"OB{number}" for number in range(1, len(_FDD_BANDS) + 1)))
         self.define_channel("RFSettings[:CARRier#]:CHANnel:DL", "[CARRier#:]BAND", bands)
-        self.setting("RFSettings[:CARRier#]:COPower", "level", _LEVEL, takes_s=_LEVEL_CHANGE_S)
+        self.setting("RFSettings[:CARRier#]:COPower", "level", _LEVEL, takes_s=LEVEL_CHANGE_S)
         for channel in ("PCPich", "PCCPch", "PSCH", "SSCH"):
             self.setting(f"DL[:CARRier#]:LEVel:{channel}", channel, Number(-5, -80, 0, "DB"))
         self.setting("DL:LEVel:PICH", "pich", Number(-8.3, -80, 0, "DB"))
@@ -89,7 +96,7 @@ class _Tdscdma(_Utra):
         self.define_utra()
         self.define_rf("RFSettings", "RFSettings", "MARGin")
         self.define_channel("RFSettings:CHANnel", "RFSettings:BAND", Choice("B1", "B2", "B3"))
-        self.setting("DL:LEVel:PCCPch", "level", _LEVEL, takes_s=_LEVEL_CHANGE_S)
+        self.setting("DL:LEVel:PCCPch", "level", _LEVEL, takes_s=LEVEL_CHANGE_S)
 
     def band(self) -> Band:
         band = band_named({"B1": "TDD f", "B2": "TDD a", "B3": "TDD e"}[self["band"]])
@@ -102,11 +109,13 @@ class _Gsm(Application):
     power_results = (("MODulation:AVERage", 14, 12),)
     slot_s, bandwidth_hz = 0.06 / 13, 200e3
     error_node, error_field_count = "BER:CSWitched", 12
+    default_raster = -1
+    always_reports = True
 
     def define(self) -> None:
         self.define_rf("RFSettings", "RFSettings", "UMARgin")
         self.define_channel("RFSettings:CHANnel:TCH[:CARRier#]", "BAND:BCCH", Choice("G09", "G085", "G18", "G19"))
-        self.setting("RFSettings:LEVel:TCH[:CARRier#]", "level", _LEVEL, takes_s=_LEVEL_CHANGE_S)
+        self.setting("RFSettings:LEVel:TCH[:CARRier#]", "level", _LEVEL, takes_s=LEVEL_CHANGE_S)
         self.setting("RFSettings:LEVel:BCCH:MINimum:ENABle", "bcch floor", Flag(True, ON_OFF))
         self.setting("RFSettings:PCL:TCH:CSWitched", "pcl", Number(10, 0, 31, step=1))
         self.define_report("RREPort:RXLevel:RANGe", lambda: 0, (-110, -48))
@@ -122,22 +131,21 @@ class _Gsm(Application):
         return band_named({"G085": "GSM 850", "G09": "GSM 900", "G18": "DCS 1800", "G19": "PCS 1900"}[self["band"]])
 
     def at_full_power(self) -> bool:
-        return bool(self["pcl"] <= (5 if self["band"] in ("G085", "G09") else 0))
+        strongest_pcl = 5 if self["band"] in ("G085", "G09") else 0
+        return bool(self["pcl"] <= strongest_pcl)
 
     def count_errors(self, start_s: float) -> tuple[Fields, float]:
         if self["data"] == "ECHO":
             return {0: WRONG_CALL_TYPE}, 0.0
         frames = int(self["frames"])
-        duration_s, time_s = frames * 0.02, start_s + frames * 0.01
+        duration_s = frames * _GSM_FRAME_S
+        time_s = start_s + duration_s / 2
         if self["mode"] != "RFER":
-            return {
-                0: OK,
-                1: frames,
-                2: 100 * self.link.bit_errors("GSM", frames * 114, time_s) / (frames * 114),
-            }, duration_s
+            bits = frames * _GSM_BURST_BITS
+            return {0: OK, 1: frames, 2: 100 * self.link.bit_errors("GSM", bits, time_s) / bits}, duration_s
         erased = self.link.erased_frames(frames, time_s)
         fields: Fields = {0: OK, 1: frames, 6: 100 * erased / frames}
-        if bits := (frames - erased) * 78:
+        if bits := (frames - erased) * _GSM_CLASS_II_BITS:
             fields[4] = 100 * self.link.bit_errors("GSM", bits, time_s) / bits
         return fields, duration_s
 
@@ -156,7 +164,7 @@ class _Lte(Application):
         self.setting("[PCC:]DMODe", "duplex", Choice("FDD", "TDD"))
         widths = Choice("B100", "B014", "B030", "B050", "B150", "B200")
         self.setting("CELL:BANDwidth[:PCC]:DL", "bandwidth", widths)
-        self.setting("DL[:PCC]:RSEPre:LEVel", "level", Number(-85, -160, -15, "DBM", 0.01), takes_s=_LEVEL_CHANGE_S)
+        self.setting("DL[:PCC]:RSEPre:LEVel", "level", Number(-85, -160, -15, "DBM", 0.01), takes_s=LEVEL_CHANGE_S)
         self.setting("CONNection[:PCC]:STYPe", "scheduling", Choice("RMC", "UDCHannels"))
         blocks = Choice(*(f"N{count}" for count in range(1, 101)))
         allocation = Several(blocks, Choice("QPSK", "Q16", "Q64"), Choice("KEEP", *(f"T{n}" for n in range(1, 38))))
@@ -178,18 +186,22 @@ class _Lte(Application):
         super().update_cell()
 
     def level_dbm(self) -> float:
-        return float(self["level"] + to_db(12 * LTE_RESOURCE_BLOCKS[self.bandwidth_hz]))
+        return float(self["level"] + to_db(_SUBCARRIERS_PER_BLOCK * LTE_RESOURCE_BLOCKS[self.bandwidth_hz]))
 
     def at_full_power(self) -> bool:
         return bool(self["tpc"] == "MAXP" and self["power cap"] >= 23)
 
     def count_errors(self, start_s: float) -> tuple[Fields, float]:
         subframes = int(self["subframes"])
-        failed = 100 * self.link.failed_subframes(subframes, start_s + subframes * 0.0005) / subframes
-        return {0: OK, 1: 100 - failed, 2: failed, 3: failed, 4: 100 - failed, 5: 0}, subframes * 0.001
+        duration_s = subframes * SUBFRAME_S
+        failed_percent = 100 * self.link.failed_subframes(subframes, start_s + duration_s / 2) / subframes
+        passed_percent = 100 - failed_percent
+        return {0: OK, 1: passed_percent, 2: failed_percent, 3: failed_percent, 4: passed_percent, 5: 0}, duration_s
 
 
 class CmwFrontEnd(ScpiFrontEnd):
+    """A CMW500. Its applications share one transmitter, so one cell can be on at a time."""
+
     identity = "Rohde&Schwarz,CMW,1201.0002k50/{serial},3.7.140"
     no_error = '0,"No error"'
     clips = False

@@ -9,25 +9,39 @@ from typing import Any
 from otalab.errors import SettingError
 from otalab.simulators.devices.handset_link import Cell, HandsetLink
 from otalab.simulators.front_end import Handler, ScpiFrontEnd, action
-from otalab.simulators.parser import Choice, Flag, Number, Parameter, ScpiError, Several, Text, single, unquoted
+from otalab.simulators.model.timing import ERROR_COUNT_START_S, LEVEL_CHANGE_S, READOUT_S, SUBFRAME_S
+from otalab.simulators.parser import (
+    Choice,
+    ErrorCode,
+    Flag,
+    Number,
+    Parameter,
+    ScpiError,
+    Several,
+    Text,
+    single,
+    unquoted,
+)
 from otalab.simulators.rooms.fr2 import Fr2Room
 from otalab.standards.bands import Channel
 from otalab.standards.nr import FR2_BANDS
 from otalab.units import to_db
 
-_ON_OFF = ("OFF", "ON")
+from .cmw_application import OK, ON_OFF, OVERDRIVEN, TRIGGER_TIMEOUT, UNDERDRIVEN
+
 _NR = "[CONFigure:]SIGNaling:NRADio:CELL"
 _NETWORK = "SIGNaling:TOPology:CNETwork"
 _BLER = "SIGNaling:MEASurement:BLER"
 _POWER = "NRMMw:MEASurement#:MEValuation"
 _WIDTHS = Choice("B100", "B050", "B200", "B400")
 _CHANNEL_NUMBER = Number(2079165, 0, 3279165, step=1)
-_CARRIER = Several(
-    Choice("TDD"), Number(257, 1, 1024, step=1), *[_WIDTHS, _CHANNEL_NUMBER] * 2, Number(120, 15, 120, step=1)
-)
-_REFERENCE_CHANNEL = Several(Flag(False, _ON_OFF), Choice("Q64", "QPSK", "Q16", "Q256"))
+_BAND = Number(257, 1, 1024, step=1)
+_SPACING_KHZ = Number(120, 15, 120, step=1)
+_CARRIER = Several(Choice("TDD"), _BAND, _WIDTHS, _CHANNEL_NUMBER, _WIDTHS, _CHANNEL_NUMBER, _SPACING_KHZ)
+_REFERENCE_CHANNEL = Several(Flag(False, ON_OFF), Choice("Q64", "QPSK", "Q16", "Q256"))
 _MODULATION_COST_DB = {"QPSK": 0.0, "Q16": 8.0, "Q64": 14.0, "Q256": 20.0}
-_OK, _OVERDRIVEN, _UNDERDRIVEN, _TRIGGER_TIMEOUT = 0, 3, 4, 6
+_FULL_THROUGHPUT = 2e7
+_AUTOMATIC_EXPECTED_DBM = 23.0
 _HEADROOM_DB, _DYNAMIC_RANGE_DB = 10.0, 30.0  # about the expected power
 _POWER_FIELDS, _POWER_FIELD = 33, 18
 _NETWORK_CHANGE_S = 2.0
@@ -41,6 +55,8 @@ class _Measurement:
 
 
 class CmxFrontEnd(ScpiFrontEnd):
+    """A CMX500. Its network, tracking area and cell have to be created before the cell can be switched on."""
+
     identity = "Rohde&Schwarz,CMX500,1201.0002k70/{serial},7.70.0"
     no_error = '0,"No error"'
     clips = False
@@ -50,9 +66,9 @@ class CmxFrontEnd(ScpiFrontEnd):
         self.room.watchers.append(self._follow_the_dut)
         self._define_network()
         self._define_cell()
-        self.setting("[CONFigure:]SIGNaling:FGS:TMODe", "test mode", Flag(False, _ON_OFF))
-        self.setting("[CONFigure:]SIGNaling:FGS:NBEHavior:KRRC", "keep connection", Flag(False, _ON_OFF))
-        self.command("[CONFigure:]SIGNaling:TMODe:BLOCk", self._set_lock, lambda _: f"{_ON_OFF[self._locked]},RXTX")
+        self.setting("[CONFigure:]SIGNaling:FGS:TMODe", "test mode", Flag(False, ON_OFF))
+        self.setting("[CONFigure:]SIGNaling:FGS:NBEHavior:KRRC", "keep connection", Flag(False, ON_OFF))
+        self.command("[CONFigure:]SIGNaling:TMODe:BLOCk", self._set_lock, lambda _: f"{ON_OFF[self._locked]},RXTX")
         self.command("FETCh:SIGNaling:UE:RRCState", query=self._rrc_state)
         self.command("CATalog:SIGNaling:UE", query=lambda _: f'"{_DUT if self._is_registered() else ""}"')
         self.command("PROCedure:SIGNaling:UE:RRC", self._page)
@@ -68,7 +84,8 @@ class CmxFrontEnd(ScpiFrontEnd):
 
     def reset(self) -> None:
         super().reset()
-        self._network, self._network_changes_s, self._network_meanwhile = "NAV", -math.inf, "NAV"
+        self._network = self._network_meanwhile = "NAV"
+        self._network_changes_s = -math.inf
         self._names: dict[str, str] = {}  # of the PLMN, the tracking area and the cell
         self._is_in_area = self._was_paged = False
         self._measurements = {_BLER: _Measurement(), _POWER: _Measurement()}
@@ -80,7 +97,7 @@ class CmxFrontEnd(ScpiFrontEnd):
 
     def _change_network(self, start: str, meanwhile: str, end: str) -> None:
         if self._network_state() != start:
-            raise ScpiError(-221)
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
         self._network, self._network_meanwhile = end, meanwhile
         self._network_changes_s = self.now_s + _NETWORK_CHANGE_S
 
@@ -95,7 +112,7 @@ class CmxFrontEnd(ScpiFrontEnd):
         def creator(kind: str, *parents: str) -> Handler:
             def create(parameters: list[str]) -> None:
                 if self._network_state() != "IDLE" or kind in self._names:
-                    raise ScpiError(-221)
+                    raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
                 self._require_names(parameters[1:], *parents)
                 self._names[kind] = unquoted(single(parameters[:1]))
 
@@ -107,7 +124,7 @@ class CmxFrontEnd(ScpiFrontEnd):
 
         self.command(f"CREate:{_NETWORK}", action(lambda: self._change_network("NAV", "CRE", "IDLE")))
         self.command(f"FETCh:{_NETWORK}:STATe", query=lambda _: self._network_state())
-        self.command(f"SOURce:{_NETWORK}:ENABle", enable, lambda _: _ON_OFF[self._network == "RUNN"])
+        self.command(f"SOURce:{_NETWORK}:ENABle", enable, lambda _: ON_OFF[self._network == "RUNN"])
         self.command("CREate:SIGNaling:TOPology:PLMN", creator("plmn"))
         self.command("CREate:SIGNaling:TOPology:FGS", creator("area", "plmn"))
         self.command("CREate:SIGNaling:NRADio:CELL", creator("cell"))
@@ -115,12 +132,12 @@ class CmxFrontEnd(ScpiFrontEnd):
 
     def _require_names(self, parameters: list[str], *kinds: str) -> None:
         if [unquoted(text) for text in parameters] != [self._names.get(kind) for kind in kinds]:
-            raise ScpiError(-224)
+            raise ScpiError(ErrorCode.ILLEGAL_VALUE)
 
     def _cell_setting(
         self, pattern: str, key: str, kind: Parameter, check: Callable[[Any], object] | None = None, takes_s: float = 0
     ) -> None:
-        """The cell's name comes first, in a query too."""
+        """Declare a setting of the cell. The cell's name comes first, in a query too."""
 
         def write(parameters: list[str]) -> None:
             self._require_names(parameters[:1], "cell")
@@ -140,11 +157,11 @@ class CmxFrontEnd(ScpiFrontEnd):
     def _define_cell(self) -> None:
         def check_switching(on: bool) -> None:
             if on and not (self._network_state() == "RUNN" and self._is_in_area and self.state["range"] == "FR2"):
-                raise ScpiError(-221)
+                raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
 
         def check_carrier(carrier: tuple[Any, ...]) -> None:
             if self.state["range"] != "FR2":
-                raise ScpiError(-221)
+                raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
             _channel(carrier)
 
         def frequencies(parameters: list[str]) -> str:
@@ -155,13 +172,13 @@ class CmxFrontEnd(ScpiFrontEnd):
             self._require_names(parameters, "cell")
             return "RDY"
 
-        self._cell_setting("SOURce:SIGNaling:NRADio:CELL:STATe", "on", Flag(False, _ON_OFF), check_switching)
+        self._cell_setting("SOURce:SIGNaling:NRADio:CELL:STATe", "on", Flag(False, ON_OFF), check_switching)
         self._cell_setting(f"{_NR}:RFSettings:FRANge", "range", Choice("FR1", "FR2"))
         self._cell_setting(f"{_NR}:RFSettings:COMBined:CFRequency:ARFCn", "carrier", _CARRIER, check_carrier)
         self._cell_setting(f"{_NR}:UESCheduling:RMC:DL", "downlink", _REFERENCE_CHANNEL)
         self._cell_setting(f"{_NR}:UESCheduling:RMC:UL", "uplink", _REFERENCE_CHANNEL)
-        self._cell_setting(f"{_NR}:POWer:DL:TCELl", "level", Number(-60, -130, 0, "DBM", 0.01), takes_s=0.05)
-        self._cell_setting(f"{_NR}:POWer:DL:OCNG:ENABle", "noise fill", Flag(False, _ON_OFF))
+        self._cell_setting(f"{_NR}:POWer:DL:TCELl", "level", Number(-60, -130, 0, "DBM", 0.01), takes_s=LEVEL_CHANGE_S)
+        self._cell_setting(f"{_NR}:POWer:DL:OCNG:ENABle", "noise fill", Flag(False, ON_OFF))
         self._cell_setting(f"{_NR}:POWer:UL:RCMode", "expected mode", Choice("AUTO", "USER"))
         self._cell_setting(f"{_NR}:POWer:UL:MERMs", "expected", Number(0, -70, 0, "DBM"))
         self._cell_setting(f"{_NR}:POWer:CONTrol:TPControl", "tpc", Choice("CLOop", "KEEP", "MIN", "MAX"))
@@ -169,25 +186,29 @@ class CmxFrontEnd(ScpiFrontEnd):
         self.command("FETCh:SIGNaling:NRADio:CELL:POWer:CONTrol:STATe", query=power_control)
 
     def _follow_the_dut(self) -> None:
-        """Time has passed, or a setting or the switch has changed."""
-        link, errors = self.link, self.room.errors
-        if not self.state["on"]:
+        """Bring the link up to date, as time has passed, or a setting or the switch has changed."""
+        link = self.link
+        if self.state["on"]:
+            link.set_cell(self._cell())
+        else:
             link.set_cell(None)
             self._was_paged = False
-        else:
-            channel = _channel(self.state["carrier"])
-            level_dbm = self.state["level"] - _MODULATION_COST_DB[self.state["downlink"][1]]
-            level_dbm += errors.fixed("call box level", errors.sizes.call_box_level_db)
-            level_dbm += errors.drift_db(self.name, self.now_s)
-            if isinstance(self.room, Fr2Room):
-                level_dbm += self.room.downlink_over_uplink_db(self.name, channel.downlink_hz, self.now_s)
-            at_hz = channel.downlink_hz
-            link.set_cell(Cell("NR", at_hz, at_hz, channel.bandwidth_hz, level_dbm, self.state["tpc"] == "MAX"))
         if link.state == "registered" and self.state["keep connection"] and not self._was_paged:
             self._was_paged = True
             link.page()
         if self._locked and link.state != "connected":
             self._lock(False)
+
+    def _cell(self) -> Cell:
+        channel, errors = _channel(self.state["carrier"]), self.room.errors
+        frequency_hz = channel.downlink_hz
+        _, modulation = self.state["downlink"]
+        level_dbm = self.state["level"] - _MODULATION_COST_DB[modulation]
+        level_dbm += errors.fixed("call box level", errors.sizes.call_box_level_db)
+        level_dbm += errors.drift_db(self.name, self.now_s)
+        if isinstance(self.room, Fr2Room):
+            level_dbm += self.room.downlink_over_uplink_db(self.name, frequency_hz, self.now_s)
+        return Cell("NR", frequency_hz, frequency_hz, channel.bandwidth_hz, level_dbm, self.state["tpc"] == "MAX")
 
     def _is_registered(self) -> bool:
         return self.link.state in ("registered", "paging", "connected")
@@ -198,7 +219,7 @@ class CmxFrontEnd(ScpiFrontEnd):
     def _page(self, parameters: list[str]) -> None:
         dut, wish = Several(Text(), Choice("CONNect", "DISConnect")).parse(parameters)
         if dut != _DUT or not self._is_registered():
-            raise ScpiError(-221)
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
         if wish == "DISC":
             self.link.hang_up()
         elif self.link.state == "registered":
@@ -208,7 +229,7 @@ class CmxFrontEnd(ScpiFrontEnd):
         locked = Flag(False).parse(parameters[:1])
         Choice("RXTX").parse(parameters[1:] or ["RXTX"])
         if self.link.state != "connected" or not self.state["test mode"]:
-            raise ScpiError(-221)
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
         self._lock(locked)
 
     def _lock(self, locked: bool) -> None:
@@ -229,11 +250,13 @@ class CmxFrontEnd(ScpiFrontEnd):
 
         def state(_: list[str]) -> str:
             measurement = self._measurements[node]
-            return "OFF" if measurement.reply is None else "RUN" if self.now_s < measurement.ends_s else "RDY"
+            if measurement.reply is None:
+                return "OFF"
+            return "RUN" if self.now_s < measurement.ends_s else "RDY"
 
         def fetch(_: list[str]) -> str | None:
             if state([]) != "RDY":
-                raise ScpiError(-230)
+                raise ScpiError(ErrorCode.STALE_DATA)
             return self._measurements[node].reply
 
         self.command(f"INITiate:{node}", action(start))
@@ -243,30 +266,31 @@ class CmxFrontEnd(ScpiFrontEnd):
 
     def _measure_errors(self) -> tuple[str, float]:
         blocks = int(self.state["stop"][1])
-        duration_s = 0.25 + blocks * 1e-3
+        duration_s = ERROR_COUNT_START_S + blocks * SUBFRAME_S
         if not self.state["downlink"][0]:
-            return f"{_OK},0,0,0,0", math.inf
+            return f"{OK},0,0,0,0", math.inf
         if self.link.state != "connected":
-            return f"{_OK},0,0,{blocks},0", duration_s
+            return f"{OK},0,0,{blocks},0", duration_s
         failed = self.link.failed_subframes(blocks, self.now_s + duration_s / 2)
-        return f"{_OK},{blocks - failed},{failed},0,{round(2e7 * (1 - failed / blocks))}", duration_s
+        return f"{OK},{blocks - failed},{failed},0,{round(_FULL_THROUGHPUT * (1 - failed / blocks))}", duration_s
 
     def _measure_power(self) -> tuple[str, float]:
-        errors, duration_s = self.room.errors, 0.015 + self.state["slots"] * 1e-3
+        errors, duration_s = self.room.errors, READOUT_S + self.state["slots"] * SUBFRAME_S
         time_s, fields = self.now_s + duration_s / 2, ["NAV"] * _POWER_FIELDS
         signal = self.link.uplink_at(self.name, time_s)
         if signal is None or not self.state["uplink"][0] or self.state["measured cell"] != self._names.get("cell"):
-            return ",".join([str(_TRIGGER_TIMEOUT), *fields[1:]]), self.state["power time-out"] or math.inf
+            return ",".join([str(TRIGGER_TIMEOUT), *fields[1:]]), self.state["power time-out"] or math.inf
         power_dbm = to_db(signal.power_mw)
-        above_db = power_dbm - (self.state["expected"] if self.state["expected mode"] == "USER" else 23.0)
-        if above_db > _HEADROOM_DB or (self.name, "overload") in self.room.conditions:
-            fields[0] = str(_OVERDRIVEN)
+        expected_dbm = self.state["expected"] if self.state["expected mode"] == "USER" else _AUTOMATIC_EXPECTED_DBM
+        above_db = power_dbm - expected_dbm
+        if above_db > _HEADROOM_DB or self.has_fault("overload"):
+            fields[0] = str(OVERDRIVEN)
         elif above_db < -_DYNAMIC_RANGE_DB:
-            fields[0] = str(_UNDERDRIVEN)
+            fields[0] = str(UNDERDRIVEN)
         else:
             power_dbm += errors.fixed("call box receiver", errors.sizes.call_box_receiver_db)
             power_dbm += errors.drift_db(self.name, time_s) + errors.noise_db()
-            fields[0], fields[_POWER_FIELD] = str(_OK), f"{power_dbm:.6E}"
+            fields[0], fields[_POWER_FIELD] = str(OK), f"{power_dbm:.6E}"
         return ",".join(fields), duration_s
 
 
@@ -274,8 +298,8 @@ class CmxFrontEnd(ScpiFrontEnd):
 def _channel(carrier: tuple[Any, ...]) -> Channel:
     _, band, width, number, *uplink, spacing_khz = carrier
     if band not in FR2_BANDS or uplink != [width, number] or spacing_khz != 120:
-        raise ScpiError(-221)
+        raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
     try:
         return FR2_BANDS[band].channel(int(number), int(width[1:]) * 1e6)
     except SettingError:
-        raise ScpiError(-222) from None
+        raise ScpiError(ErrorCode.OUT_OF_RANGE) from None

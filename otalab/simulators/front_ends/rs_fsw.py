@@ -1,6 +1,6 @@
 """An R&S FSW and FSV. Always little-endian; AVER is the mean voltage, and the video trigger is in per cent."""
 
-from otalab.simulators.parser import Choice, Flag, Number, ScpiError
+from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError
 
 from .analyser import LOG_AVERAGE_DB, PEAK_DB, RMS_DB, VOLTAGE_AVERAGE_DB, AnalyserFrontEnd
 
@@ -10,6 +10,8 @@ _CHANNEL_POWER = Choice("CPOWer", "ACPower")
 
 
 class FswFrontEnd(AnalyserFrontEnd):
+    """An FSW-43. Channel power is a marker function, which takes the trace's place while it is on."""
+
     identity = "Rohde&Schwarz,FSW-43,1331.5003K43/{serial},6.30"
     no_error = '0,"No error"'
     clips = False
@@ -49,7 +51,10 @@ class FswFrontEnd(AnalyserFrontEnd):
         return _DETECTORS_DB.get(self.state["detector"], LOG_AVERAGE_DB)
 
     def channel_hz(self) -> float | None:
-        """It sums the trace, so a span narrower than the channel loses power."""
+        """The channel's bandwidth in Hz while that function is on.
+
+        It sums the trace, so a span narrower than the channel loses power.
+        """
         return max(min(self.state["channel"], self.state["span"]), 1.0) if self.state["function on"] else None
 
     def trigger_dbm(self) -> float | None:
@@ -69,17 +74,19 @@ class FswFrontEnd(AnalyserFrontEnd):
     def _channel_power(self, parameters: list[str]) -> str:
         _CHANNEL_POWER.parse(parameters)
         if not self.state["function on"]:
-            raise ScpiError(-221)
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
         return f"{self.result()[0] + self.detector_db():.10g}"
 
     def _trace(self, parameters: list[str]) -> str | bytes:
         Choice("TRACE1").parse(parameters)
         if self.state["function on"]:
-            raise ScpiError(-221)  # the trace under a channel-power measurement is not modelled
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)  # the trace under a channel-power measurement is not modelled
         return self.array(self.result())
 
 
 class FsvFrontEnd(FswFrontEnd):
+    """An FSV-13: the FSW's commands, with a narrower range, fewer points and more noise."""
+
     identity = "Rohde&Schwarz,FSV-13,1307.9002K13/{serial},3.60"
     range_hz = (10, 13.6e9)
     noise_figure_db = 24.0

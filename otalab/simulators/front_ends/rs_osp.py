@@ -4,7 +4,7 @@ import re
 
 from otalab.simulators.front_end import ScpiFrontEnd, action
 from otalab.simulators.model.relays import Relays
-from otalab.simulators.parser import ScpiError, unquoted
+from otalab.simulators.parser import ErrorCode, ScpiError, unquoted
 
 _GROUP = re.compile(r"F(\d\d)([MA])(\d\d)\((\d{3,5}(?:[,:]\d{3,5})*)\)")
 _RELAYS, _HIGHEST_STATE = 16, 8
@@ -12,6 +12,8 @@ _MAX_NAME_LENGTH = 35
 
 
 class OspFrontEnd(ScpiFrontEnd):
+    """An OSP320. In a channel list such as `(@F01M02(0104))`, an item is a state and a relay's two digits."""
+
     identity = "Rohde&Schwarz,OSP320,{serial},2.10.17"
     no_error = '0,"No error"'
     clips = False
@@ -35,25 +37,25 @@ class OspFrontEnd(ScpiFrontEnd):
 
     def _define_path(self, parameters: list[str]) -> None:
         if len(parameters) < 2:
-            raise ScpiError(-109)
+            raise ScpiError(ErrorCode.MISSING_PARAMETER)
         if len(name := unquoted(parameters[0])) > _MAX_NAME_LENGTH:
-            raise ScpiError(-224)
+            raise ScpiError(ErrorCode.ILLEGAL_VALUE)
         self._named(parameters[1:])
         self._paths[name] = ",".join(parameters[1:])
 
     def _named(self, parameters: list[str]) -> list[tuple[str, str]]:
         text = ",".join(parameters)  # the parser splits a list with nested brackets
         if not text:
-            raise ScpiError(-109)
+            raise ScpiError(ErrorCode.MISSING_PARAMETER)
         if text[0] in "'\"":
             if unquoted(text) not in self._paths:
-                raise ScpiError(-224)
+                raise ScpiError(ErrorCode.ILLEGAL_VALUE)
             text = self._paths[unquoted(text)]
         channels = _channels(text)
         for relay, state in channels:
             module, _, number = relay.partition("/")
             if module not in self._modules or not 1 <= int(number) <= _RELAYS or int(state) > _HIGHEST_STATE:
-                raise ScpiError(-222)
+                raise ScpiError(ErrorCode.OUT_OF_RANGE)
         return channels
 
 
@@ -61,13 +63,18 @@ def _channels(text: str) -> list[tuple[str, str]]:
     """Each relay, as `F01M02/4`, with its state."""
     text = text.upper().replace(" ", "")
     if not re.fullmatch(rf"\(@{_GROUP.pattern}(,{_GROUP.pattern})*\)", text):
-        raise ScpiError(-104)
+        raise ScpiError(ErrorCode.DATA_TYPE)
     channels = []
     for frame, letter, slot, items in _GROUP.findall(text):
-        module = f"F{frame}M{int(slot) - 10 * (letter == 'A'):02d}"  # the OSP1x0's A11 is M01
+        number = int(slot)
+        if letter == "A":  # the OSP1x0's A11 is M01
+            number -= 10
+        module = f"F{frame}M{number:02d}"
         for item in items.split(","):
-            first, last = item.split(":")[0], item.split(":")[-1]
-            if int(first[:-2]) != int(last[:-2]) or first[-2:] > last[-2:]:
-                raise ScpiError(-222)
-            channels += [(f"{module}/{n}", str(int(first[:-2]))) for n in range(int(first[-2:]), int(last[-2:]) + 1)]
+            ends = item.split(":")
+            state, first_relay = divmod(int(ends[0]), 100)
+            last_state, last_relay = divmod(int(ends[-1]), 100)
+            if state != last_state or first_relay > last_relay:
+                raise ScpiError(ErrorCode.OUT_OF_RANGE)
+            channels += [(f"{module}/{relay}", str(state)) for relay in range(first_relay, last_relay + 1)]
     return channels

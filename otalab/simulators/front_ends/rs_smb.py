@@ -8,6 +8,8 @@ _UNLEVELLED = (110, "Output unleveled")
 
 
 class SmbFrontEnd(GeneratorFrontEnd):
+    """An SMB100A. It reports an unlevelled output as an error, which is listed for as long as it lasts."""
+
     identity = "Rohde&Schwarz,SMB100A,1406.6000k02/{serial},3.1.19.15-3.20.390.24"
     no_error = '0,"No error"'
     clips = False
@@ -41,6 +43,8 @@ class SmbFrontEnd(GeneratorFrontEnd):
 
 
 class SmwFrontEnd(SmbFrontEnd):
+    """An SMW200A: the SMB's commands up to 20 GHz, with another query for the lasting errors."""
+
     identity = "Rohde&Schwarz,SMW200A,1412.0000K02/{serial},5.30.047.20"
     frequency = Number(1e9, 100e3, 20e9, "HZ")
     fitted = "SMW-B1020,SMW-B13"

@@ -1,14 +1,16 @@
 """An R&S ZNB20. Little-endian, with plain numbers and single quotes; a value out of range is ignored."""
 
-from otalab.simulators.front_end import action
-from otalab.simulators.parser import Choice, Flag, Number, ScpiError, Several, Text, single, unquoted
+from otalab.simulators.front_end import action, bit_if
+from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError, Several, Text
 
-from .vna import S_PARAMETERS, TRACE_FORMATS, VnaFrontEnd, displayed
+from .vna import S_PARAMETERS, TRACE_FORMATS, VnaFrontEnd, displayed, known_name
 
 _UNLEVELLED, _OVERLOAD = 4, 8
 
 
 class ZnbFrontEnd(VnaFrontEnd):
+    """A ZNB20. Its traces have names, and defining one selects it."""
+
     identity = "Rohde-Schwarz,ZNB20-2Port,{serial},2.90.1.125"
     no_error = '0,"No error"'
     clips = False
@@ -32,7 +34,7 @@ class ZnbFrontEnd(VnaFrontEnd):
         self.setting("[SENSe#:]SWEep:TIME:AUTO", "auto time", Flag(True))
         self.command("MMEMory:LOAD:CORRection", self._load_correction)
         self.command("CALCulate#:PARameter:SDEFine", self._define_trace)
-        self.command("CALCulate#:PARameter:MEASure", self._change, lambda p: f"'{self._defined[self._known(p)]}'")
+        self.command("CALCulate#:PARameter:MEASure", self._change, self._read_parameter)
         self.command("CALCulate#:PARameter:SELect", self._select, lambda _: f"'{self._active}'")
         self.command("CALCulate#:PARameter:CATalog", query=self._catalogue)
         self.command("CALCulate#:PARameter:DELete:ALL", action(lambda: self._defined.clear()))
@@ -50,22 +52,20 @@ class ZnbFrontEnd(VnaFrontEnd):
         self._active = "Trc1"
 
     def _hardware_status(self, _: list[str]) -> str:
-        return str(_UNLEVELLED * self.is_unlevelled() | _OVERLOAD * self.has_fault("overload"))
+        return str(bit_if(self.is_unlevelled(), _UNLEVELLED) | bit_if(self.has_fault("overload"), _OVERLOAD))
 
     def announce_faults(self) -> None:
         if self.has_fault("overload"):
             self.queue_error(1, "Receiver overload")
 
     def _load_correction(self, parameters: list[str]) -> None:
-        if not Several(Number(1, 1, 1), Text()).parse(parameters)[1].lower().endswith(".cal"):
-            raise ScpiError(-224)
+        _, file_name = Several(Number(1, 1, 1), Text()).parse(parameters)
+        if not file_name.lower().endswith(".cal"):
+            raise ScpiError(ErrorCode.ILLEGAL_VALUE)
         self.corrected = True
 
-    def _known(self, parameters: list[str]) -> str:
-        name = unquoted(single(parameters))
-        if name not in self._defined:
-            raise ScpiError(-224)
-        return name
+    def _read_parameter(self, parameters: list[str]) -> str:
+        return f"'{self._defined[known_name(parameters, self._defined)]}'"
 
     def _define_trace(self, parameters: list[str]) -> None:
         name, parameter = Several(Text(), Text()).parse(parameters)
@@ -73,18 +73,18 @@ class ZnbFrontEnd(VnaFrontEnd):
         self._active = name
 
     def _change(self, parameters: list[str]) -> None:
-        self._known(parameters[:1])
+        known_name(parameters[:1], self._defined)
         self._define_trace(parameters)
 
     def _select(self, parameters: list[str]) -> None:
-        self._active = self._known(parameters)
+        self._active = known_name(parameters, self._defined)
 
     def _catalogue(self, _: list[str]) -> str:
         return "'" + ",".join(f"{name},{parameter}" for name, parameter in self._defined.items()) + "'"
 
     def _initiate(self) -> None:
         if self.state["continuous"]:
-            raise ScpiError(-213)
+            raise ScpiError(ErrorCode.INIT_IGNORED)
         self.start_sweep(self._defined.values(), self.state["trigger"] == "IMM")
 
     def _data(self, parameters: list[str]) -> str | bytes:

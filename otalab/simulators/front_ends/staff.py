@@ -8,14 +8,17 @@ from pydantic import TypeAdapter, ValidationError
 from otalab.roles import Setup
 from otalab.simulators.devices.duts import Device
 from otalab.simulators.front_end import ScpiFrontEnd
-from otalab.simulators.parser import Flag, Number, ScpiError, single, unquoted
+from otalab.simulators.parser import ErrorCode, Flag, Number, ScpiError, single, unquoted
 from otalab.simulators.rooms.base import Signal
 from otalab.units import from_db
 
 SETUP = TypeAdapter(Setup)
+_OCCUPIED_SHARE = 0.9  # of the base station's channel bandwidth
 
 
 class OperatorFrontEnd(ScpiFrontEnd):
+    """The operator, who arranges the room at once as the JSON of a `SETup` command says."""
+
     identity = "otalab,operator,{serial},1"
 
     def define(self) -> None:
@@ -25,13 +28,15 @@ class OperatorFrontEnd(ScpiFrontEnd):
         try:
             setup = SETUP.validate_json(unquoted(single(parameters)))
         except ValidationError:
-            raise ScpiError(-224) from None
+            raise ScpiError(ErrorCode.ILLEGAL_VALUE) from None
         if setup.mounted == "reference" and setup.name not in self.room.station.reference_antennas:
-            raise ScpiError(-224)
+            raise ScpiError(ErrorCode.ILLEGAL_VALUE)
         self.room.arrange(setup)
 
 
 class DutControlFrontEnd(ScpiFrontEnd):
+    """The control port of the mounted base station: its carrier and its beam."""
+
     identity = "otalab,dut-control,{serial},1"
 
     def define(self) -> None:
@@ -49,4 +54,4 @@ class DutControlFrontEnd(ScpiFrontEnd):
         radiator = room.mounted.radiator(frequency_hz, (self.state["theta"], self.state["phi"]))
         power_dbm = room.mounted.trp_dbm(None, frequency_hz) + room.errors.drift_db("dut", time_s)
         transfer = room.over_the_air(radiator, receiver, frequency_hz, time_s)
-        return Signal(frequency_hz, 0.9 * self.state["bandwidth"], from_db(power_dbm) * abs(transfer) ** 2)
+        return Signal(frequency_hz, _OCCUPIED_SHARE * self.state["bandwidth"], from_db(power_dbm) * abs(transfer) ** 2)

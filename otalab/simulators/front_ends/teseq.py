@@ -8,6 +8,8 @@ _ENDLESS_DEG = 360.0 * 10_000
 
 
 class TeseqFrontEnd(MotionFrontEnd):
+    """The controller of one paddle. It ignores moves until `INIT` has found its zero."""
+
     terminator = b" \r"
 
     def switch_on(self) -> None:
@@ -19,11 +21,12 @@ class TeseqFrontEnd(MotionFrontEnd):
     def respond(self, line: str) -> bytes | None:
         paddle, command = self._paddle, line.strip()
         if self._homing and not self.room.axes[paddle].is_moving(self.now_s):
-            self._homing, self._is_homed = False, not self.has_stalled(paddle)
+            self._homing = False
+            self._is_homed = not self.has_stalled(paddle)
         if command == "?":
-            flags = int(not self._is_homed), int(self.has_stalled(paddle))
+            is_idle, lacks_zero, has_stalled = not self.is_busy(paddle), not self._is_homed, self.has_stalled(paddle)
             angle_deg = round(self.angle_deg(paddle), 1) % 360
-            return f"{int(not self.is_busy(paddle))},{angle_deg:.1f},{flags[0]},{flags[1]}".encode()
+            return f"{is_idle:d},{angle_deg:.1f},{lacks_zero:d},{has_stalled:d}".encode()
         if command == "ERREAD":
             return b"drive blocked" if self.read_stall(paddle) else b"no error"
         if command == "STOP":

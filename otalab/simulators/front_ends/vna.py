@@ -1,7 +1,7 @@
 """What simulated VNAs share: one channel, with port 1 on the feed cable and port 2 on a path."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -9,17 +9,23 @@ import numpy as np
 
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.simulators.front_end import ScpiFrontEnd, action
-from otalab.simulators.parser import Choice, Flag, Number, Parameter, ScpiError
+from otalab.simulators.model.timing import READOUT_S
+from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, Parameter, ScpiError, single, unquoted
 from otalab.units import from_db
 
 RECEIVER_RATIO = "B/A,1"
 S_PARAMETERS = ("S11", "S21", "S12", "S22")
 _NOISE_DBM_PER_HZ = -128.0
 _OVERLOAD_COMPRESSION = 0.7
+_POINT_TIME_FACTOR = 1.2  # a point takes this over the IF bandwidth
+_LINEARITY_SPAN_DB = 60  # what `vna_linearity` is stated over
+_READING_NOISE_SHARE = 0.3  # of the other instruments' reading noise
 
 
 @dataclass
 class Segment:
+    """One row of a segmented sweep's table."""
+
     start_hz: float
     stop_hz: float
     points: float = 21
@@ -27,6 +33,8 @@ class Segment:
 
 
 class VnaFrontEnd(ScpiFrontEnd):
+    """A two-port VNA that sweeps the room. A family adds its own traces, triggers and data queries."""
+
     range_hz: ClassVar[tuple[float, float]]
     points_range: ClassVar[tuple[int, int]] = (1, 100001)
     sweep_types: ClassVar[tuple[str, ...]]
@@ -50,22 +58,24 @@ class VnaFrontEnd(ScpiFrontEnd):
         self.setting("OUTPut#[:STATe]", "output", Flag(True))
 
     def define_sweep_time(self) -> None:
-        """A time that is set is taken as the shortest possible."""
-        shortest = Number(0, 0, 1e5, "S")
-        self.command(
-            "[SENSe#:]SWEep:TIME",
-            lambda parameters: self.value(shortest, parameters) and None,
-            lambda _: self.formatted(shortest, self.sweep_s()),
-        )
+        """Declare the sweep time. Whatever is set, the sweep takes the shortest time possible."""
+        time = Number(0, 0, 1e5, "S")
+
+        def check(parameters: list[str]) -> None:
+            self.value(time, parameters)
+
+        self.command("[SENSe#:]SWEep:TIME", check, lambda _: self.formatted(time, self.sweep_s()))
 
     def define_numbered_segments(self, start_on: bool) -> None:
+        """Declare a segment table that is edited row by row. `start_on` is the state of a new segment."""
+
         def delete() -> None:
             self.segments.clear()
             self._fall_back()
 
         def add(_: list[str], number: int) -> None:
             if not 1 <= number <= len(self.segments) + 1:
-                raise ScpiError(-114)
+                raise ScpiError(ErrorCode.SUFFIX_OUT_OF_RANGE)
             start_hz = self.segments[number - 2].stop_hz if number > 1 else self.range_hz[0]
             self.segments.insert(number - 1, Segment(start_hz, start_hz, on=start_on))
 
@@ -79,7 +89,7 @@ class VnaFrontEnd(ScpiFrontEnd):
     def _define_segment(self, node: str, attribute: str, kind: Parameter) -> None:
         def segment(number: int) -> Segment:
             if not 1 <= number <= len(self.segments):
-                raise ScpiError(-114)
+                raise ScpiError(ErrorCode.SUFFIX_OUT_OF_RANGE)
             return self.segments[number - 1]
 
         self.command(
@@ -95,10 +105,12 @@ class VnaFrontEnd(ScpiFrontEnd):
         self.traces: dict[str, ComplexArray] = {}
 
     def _fall_back(self) -> None:
+        """Return to a linear sweep if no segment is on."""
         if self.state["type"] == "SEGM" and not any(segment.on for segment in self.segments):
             self.state["type"] = "LIN"
 
     def frequencies_hz(self) -> FloatArray:
+        """The frequency of each point of the sweep, in Hz."""
         self._fall_back()
         state = self.state
         if state["type"] == "SEGM":
@@ -109,20 +121,24 @@ class VnaFrontEnd(ScpiFrontEnd):
         return np.asarray(spacing(state["start"], state["stop"], int(state["points"])), dtype=float)
 
     def sweep_s(self) -> float:
-        return float(self.frequencies_hz().size * 1.2 / self.state["ifbw"])
+        """How long one sweep takes, in seconds."""
+        return float(self.frequencies_hz().size * _POINT_TIME_FACTOR / self.state["ifbw"])
 
     def start_sweep(self, parameters: Iterable[str], is_triggered: bool = True) -> None:
+        """Measure these parameters and stay busy for the sweep's time, or for ever if no trigger comes."""
         self.busy_until_s = -math.inf
-        self.work_for(self.sweep_s() + 0.015 if is_triggered else math.inf)
+        self.work_for((self.sweep_s() + READOUT_S) if is_triggered else math.inf)
         self.sweep(parameters)
 
     def sweep(self, parameters: Iterable[str]) -> None:
+        """Measure these parameters from now on, in place of all earlier `traces`."""
         frequencies_hz = self.frequencies_hz()
-        times_s = self.now_s + (np.arange(frequencies_hz.size) + 0.5) * 1.2 / self.state["ifbw"]
+        times_s = self.now_s + (np.arange(frequencies_hz.size) + 0.5) * _POINT_TIME_FACTOR / self.state["ifbw"]
         self.traces = {}
         for parameter in sorted(set(parameters)):
             ratios = np.zeros(frequencies_hz.size, dtype=complex)
-            if self.state["output"] != (parameter == RECEIVER_RATIO):  # its own source would drown a DUT's signal
+            needs_source = parameter != RECEIVER_RATIO  # there, its own source would drown the DUT's signal
+            if self.state["output"] == needs_source:
                 ratios = self.room.vna_ratios(self.name, parameter.removesuffix(",1"), frequencies_hz, times_s)
             if self.has_fault("overload"):
                 ratios = ratios * _OVERLOAD_COMPRESSION
@@ -130,41 +146,49 @@ class VnaFrontEnd(ScpiFrontEnd):
         self.announce_faults()
 
     def is_unlevelled(self) -> bool:
+        """Whether the source is on and has the fault "unlevelled"."""
         return bool(self.state["output"]) and self.has_fault("unlevelled")
 
     def announce_faults(self) -> None:
-        """After a sweep, for the families that use their error queue for it."""
+        """Queue an error for each fault after a sweep, in the families that report them so."""
 
     def _received(self, ratios: ComplexArray, frequencies_hz: FloatArray) -> ComplexArray:
-        """With the test set's own response unless corrected, and never under the noise floor."""
+        """The ratios as measured: with the test set's response unless corrected, and never under the noise floor."""
         errors = self.room.errors
         noise = math.sqrt(from_db(_NOISE_DBM_PER_HZ - self.state["power"]) * self.state["ifbw"])
         if not self.corrected:
             ratios = ratios * 10 ** (-(0.8 + 0.3 * np.sqrt(frequencies_hz / 1e9)) / 20)
         if errors.ideal:
             return np.asarray(np.hypot(np.abs(ratios), noise) * np.exp(1j * np.angle(ratios)), dtype=complex)
-        compression = errors.fixed("vna linearity", errors.sizes.vna_linearity_db) / 60
-        error_db = (
-            errors.drift_db(self.name, self.now_s)
-            + errors.random.normal(0, 0.3, ratios.size) * errors.sizes.reading_noise_db
-        )
+        compression = errors.fixed("vna linearity", errors.sizes.vna_linearity_db) / _LINEARITY_SPAN_DB
+        noise_db = errors.random.normal(0, _READING_NOISE_SHARE, ratios.size) * errors.sizes.reading_noise_db
+        error_db = errors.drift_db(self.name, self.now_s) + noise_db
         ratios = ratios * np.maximum(np.abs(ratios), noise) ** compression * 10 ** (error_db / 20)
         scatter: ComplexArray = errors.random.normal(0, math.sqrt(0.5), 2 * ratios.size).view(complex)
         return ratios + noise * scatter
 
     def trace(self, parameter: str, free_running: bool) -> ComplexArray:
+        """A parameter's complex values: of a fresh sweep if `free_running`, else of the last, which must have ended."""
         if free_running and parameter:
             self.sweep([parameter])
         if parameter not in self.traces or (self.now_s < self.busy_until_s and not free_running):
-            raise ScpiError(-230)
+            raise ScpiError(ErrorCode.STALE_DATA)
         return self.traces[parameter]
 
 
 TRACE_FORMATS = Choice("MLOGarithmic", "MLINear", "PHASe", "REAL", "IMAGinary", "POLar")
 
 
+def known_name(parameters: list[str], names: Container[str]) -> str:
+    """The trace's name that is a command's only parameter. Raises ScpiError unless it is one of `names`."""
+    name = unquoted(single(parameters))
+    if name not in names:
+        raise ScpiError(ErrorCode.ILLEGAL_VALUE)
+    return name
+
+
 def displayed(trace: ComplexArray, form: str) -> FloatArray:
-    """A value for each point, or two in the polar format."""
+    """The trace in one of `TRACE_FORMATS`: a value for each point, or two in the polar format."""
     forms = {
         "MLOG": 20 * np.log10(np.abs(trace)),
         "MLIN": np.abs(trace),

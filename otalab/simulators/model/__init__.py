@@ -1,1 +1,1 @@
-"""The physics. It shares no code with the analysis that it is there to test."""
+"""The parts of the model that every room shares: axes, relays, errors, technologies and timing."""

@@ -10,9 +10,13 @@ import numpy as np
 from otalab.simulators.settings import ErrorSizes
 
 _RIPPLE_WAVES = 6
+_RIPPLE_HZ_PER_RAD = 400e6  # of the wave whose phase changes fastest with frequency
+_MEAN_DRIFT_PERIOD_H = 3  # give or take an hour
 
 
 class Errors:
+    """The errors of one simulated station. Its methods give 0 if it is `ideal`; `random` is the source of all noise."""
+
     def __init__(self, sizes: ErrorSizes, seed: int, ideal: bool, start_s: float = 0.0) -> None:
         self.sizes = sizes
         self.ideal = ideal
@@ -26,15 +30,19 @@ class Errors:
         return [float(draw) for draw in generator.uniform(-1, 1, count)]
 
     def fixed(self, name: str, half_width: float) -> float:
+        """The constant error of this name, within ± `half_width` and in its unit."""
         return 0.0 if self.ideal else half_width * self._draws(name, 1)[0]
 
     def drift_db(self, name: str, time_s: float) -> float:
+        """The slow swing of the level of this name at a chamber time, in dB."""
         if self.ideal:
             return 0.0
-        phase, period = self._draws(f"{name} drift", 2)
-        return self.sizes.drift_db * math.sin(math.pi * phase + 2 * math.pi * time_s / (3600 * (3 + period)))
+        half_turns, extra_hours = self._draws(f"{name} drift", 2)
+        period_s = 3600 * (_MEAN_DRIFT_PERIOD_H + extra_hours)
+        return self.sizes.drift_db * math.sin(math.pi * half_turns + 2 * math.pi * time_s / period_s)
 
     def noise_db(self) -> float:
+        """A fresh draw of a reading's noise, in dB."""
         return 0.0 if self.ideal else float(self.random.normal(0, self.sizes.reading_noise_db))
 
     def leakage(self, polarisation: str) -> complex:
@@ -45,7 +53,7 @@ class Errors:
         return cmath.rect(10 ** (self.sizes.cross_polarisation_db / 20), phase)
 
     def ripple_db(self, name: str, theta_rad: float, phi_rad: float, frequency_hz: float) -> float:
-        """Wall reflections: smooth over angle and frequency, and different for each antenna and port."""
+        """The error from wall reflections, in dB: smooth over angle and frequency, and different for each name."""
         if self.ideal:
             return 0.0
         draws = self._draws(f"{name} ripple", 4 * _RIPPLE_WAVES)
@@ -54,5 +62,7 @@ class Errors:
         for wave in range(_RIPPLE_WAVES):
             along_x, along_y, along_z, offset = draws[4 * wave : 4 * wave + 4]
             across = 4 * (along_x * x + along_y * y + along_z * math.cos(theta_rad))
-            total += math.cos(across + math.pi * offset + frequency_hz / 400e6 * (wave + 1) / _RIPPLE_WAVES)
+            total += math.cos(
+                across + math.pi * offset + frequency_hz / _RIPPLE_HZ_PER_RAD * (wave + 1) / _RIPPLE_WAVES
+            )
         return self.sizes.ripple_db * total * math.sqrt(2 / _RIPPLE_WAVES)

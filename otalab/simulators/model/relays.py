@@ -6,7 +6,11 @@ from otalab.simulators.rooms.base import Room
 
 
 class Relays:
-    """A path is made when its relays are as it says and the station's other relays are at rest."""
+    """The states of a switch's relays, which it passes on to the room as the contacts of a path.
+
+    A path is made when its relays are as it says and the station's other relays are at rest. `relay_state` gives the
+    relay and the state that a contact of the station file means, and `rest_state` a relay's state at rest.
+    """
 
     def __init__(
         self, room: Room, relay_state: Callable[[str], tuple[str, str]], rest_state: Callable[[str], str]
@@ -20,6 +24,7 @@ class Relays:
             for contacts in path.values():
                 named = dict(map(relay_state, contacts))
                 self._paths[tuple(named.get(relay, rest_state(relay)) for relay in self.wired)] = frozenset(contacts)
+        # Where the relays at rest make a path, an empty set of contacts cannot stand for "no path".
         self._no_path = room.station.all_contacts if frozenset() in self._paths.values() else frozenset()
         self.release()
 
@@ -27,9 +32,11 @@ class Relays:
         return self._states.get(relay, self._rest_state(relay))
 
     def set(self, states: Mapping[str, str]) -> None:
+        """Put these relays in these states, and leave the others."""
         self._states |= states
         self._room.set_contacts(self._paths.get(tuple(self[relay] for relay in self.wired), self._no_path))
 
     def release(self) -> None:
+        """Put every relay at rest."""
         self._states.clear()
         self.set({})

@@ -1,4 +1,4 @@
-"""The anechoic chamber: one ray from the antenna to a dual-polarised probe."""
+"""The anechoic chamber, with one ray from the antenna to a dual-polarised probe, and its simulated station."""
 
 import cmath
 import math
@@ -12,11 +12,17 @@ from otalab.simulators.devices.radiators import Radiator
 from otalab.simulators.simulation import RoomSimulation
 from otalab.units import SPEED_OF_LIGHT_M_PER_S, from_db, wavelength_m
 
-from .base import ANY_SOURCE, Room, cable
-from .site import Displaced, shielding_db, through_the_wall
+from .base import ANY_SOURCE, Room, cable, from_zero_deg
+from .site import Displaced, horn_gain_dbi, shielding_db, through_the_wall
+
+# The cable of each path, in dB at 1 GHz.
+_PATH_LOSS_DB = {"analyser": 1.1, "call_box": 1.9, "vna": 0.7}
+_OTHER_PATH_LOSS_DB = 1.5
 
 
 class AnechoicRoom(Room):
+    """A probe at the range length from the antenna, which two axes show it from every direction."""
+
     def build(self) -> None:
         assert isinstance(self.station.chamber, Anechoic)
         self.distance_m = self.station.chamber.range_length_m
@@ -32,9 +38,8 @@ class AnechoicRoom(Room):
 
     def from_source(self, source: str, receiver: str, frequency_hz: float, time_s: float) -> complex:
         if "shielding" in self.setup.details and (source, receiver) == (self.setup.source, self.setup.receiver):
-            return self.feed_cable(frequency_hz) ** 2 * through_the_wall(
-                self.settings, self.setup.details, frequency_hz
-            )
+            between_horns = through_the_wall(self.settings, self.setup.details, frequency_hz)
+            return self.feed_cable(frequency_hz) ** 2 * between_horns
         return super().from_source(source, receiver, frequency_hz, time_s)
 
     def true_value(self, question: Mapping[str, Any]) -> float | None:
@@ -50,39 +55,53 @@ class AnechoicRoom(Room):
         """The square root of the directivity that one probe port sees."""
         theta, phi = self.turned_rad("theta", theta_axis_deg), self.turned_rad("phi", phi_axis_deg)
         theta = math.remainder(theta, 2 * math.pi)
-        # Past the pole the probe looks at (−θ, φ + 180°) with both of its ports upside down.
-        flip = -1 if theta < 0 else 1
-        theta, phi = abs(theta), phi + math.pi * (theta < 0)
-        wanted, other = radiator.field(theta, phi, self.distance_m)[:: 1 if port == "theta" else -1]
+        flip = 1
+        if theta < 0:  # past the pole the probe looks at (−θ, φ + 180°) with both of its ports upside down
+            theta, phi, flip = -theta, phi + math.pi, -1
+        wanted, other = radiator.field(theta, phi, self.distance_m)
+        if port != "theta":
+            wanted, other = other, wanted
         # A boom carries the probe past different walls; with a turntable it is the DUT that faces them.
         ripple_db = self.errors.ripple_db(f"{self.station.motion.type} {name} {port}", theta, phi, frequency_hz)
         seen = flip * (wanted + self.errors.leakage(port) * other) * 10 ** (ripple_db / 20)
         return complex(seen) / math.sqrt(radiator.mean_intensity)
 
     def turned_rad(self, name: str, shown_deg: float) -> float:
+        """The true θ or φ in radians, with the axis's error, for an angle that its controller shows."""
         axis = self.station.motion.theta if name == "theta" else self.station.motion.phi
         error_deg = self.errors.fixed(f"{name} positioning", self.errors.sizes.positioning_deg)
-        return math.radians((shown_deg - axis.zero_deg) * (-1 if axis.reversed else 1) + error_deg)
+        return math.radians(from_zero_deg(axis, shown_deg) + error_deg)
 
     def chain(self, path: str, polarisation: str, frequency_hz: float) -> complex:
-        """Free space, the probe, the switch and the path's cables. The station file states none of it."""
+        """The transfer of free space, the probe, the switch and the cables. The station file states none of it."""
         distance_m = self.distance_m
         free_space = cmath.rect(
             wavelength_m(frequency_hz) / (4 * math.pi * distance_m),
             -2 * math.pi * frequency_hz * distance_m / SPEED_OF_LIGHT_M_PER_S,
         )
-        is_phi = polarisation == "phi"
-        probe_gain_dbi = 8.5 + 5 * math.log10(frequency_hz / 1e9) - 0.4 * is_phi
-        probe_mismatch = 1 - (0.22 + 0.05 * math.sin(frequency_hz / 180e6 + is_phi)) ** 2
+        probe_gain_dbi, match_phase_rad = horn_gain_dbi(frequency_hz), frequency_hz / 180e6
+        cable_loss_db, cable_delay_s = 2.2, 40e-9
+        if polarisation == "phi":  # the ports differ, so that a calibration of the wrong one shows
+            probe_gain_dbi -= 0.4
+            match_phase_rad += 1
+            cable_loss_db += 0.6
+            cable_delay_s += 3e-9
+        probe_mismatch = 1 - (0.22 + 0.05 * math.sin(match_phase_rad)) ** 2
         probe = math.sqrt(from_db(probe_gain_dbi - self.settings.extra_loss_db.get(path, 0)) * probe_mismatch)
-        path_loss_db = {"analyser": 1.1, "call_box": 1.9, "vna": 0.7}.get(path, 1.5)
-        return free_space * probe * cable(2.2 + 0.6 * is_phi + path_loss_db, 40e-9 + 3e-9 * is_phi, frequency_hz)
+        cable_loss_db += _PATH_LOSS_DB.get(path, _OTHER_PATH_LOSS_DB)
+        return free_space * probe * cable(cable_loss_db, cable_delay_s, frequency_hz)
 
 
 class AnechoicSimulation(RoomSimulation):
+    """The simulated station of an `anechoic` chamber."""
+
     room_class = AnechoicRoom
 
     def arrange_for_clients(self, room: Room) -> None:
-        for antenna in list(self.station.reference_antennas)[:1]:
-            room.arrange(Setup("reference", antenna, source=ANY_SOURCE))
-            room.set_contacts(frozenset(next(iter(self.station.paths.values()))["theta"]))
+        """Mount and feed the first reference antenna, and switch to the first path's θ port."""
+        if not self.station.reference_antennas:
+            return
+        first_antenna = next(iter(self.station.reference_antennas))
+        room.arrange(Setup("reference", first_antenna, source=ANY_SOURCE))
+        first_path = next(iter(self.station.paths.values()))
+        room.set_contacts(frozenset(first_path["theta"]))

@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from otalab.clock import Clock
+from otalab.config.equipment import Axis
 from otalab.config.station import Station
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.roles import Setup
@@ -27,6 +28,7 @@ SWITCH_TRAVEL_S = 0.02
 ANY_SOURCE = "any"  # the feed cable is on whichever source an outside client tries
 _LINK_ANTENNA_LOSS_DB = 50.0
 _DUT_KINDS = ("handset", "base-station", "antenna")
+_OWN_REFLECTIONS = {"S11": 0.02, "S22": 0.05}  # what a VNA reads of its own ports
 
 
 @dataclass(frozen=True)
@@ -41,12 +43,22 @@ class Signal:
 
 
 def cable(loss_db_at_1_ghz: float, delay_s: float, frequency_hz: float) -> complex:
+    """A cable's complex transfer. Its loss in dB grows with the root of the frequency."""
     loss_db = loss_db_at_1_ghz * math.sqrt(frequency_hz / 1e9)
     return cmath.rect(10 ** (-loss_db / 20), -2 * math.pi * frequency_hz * delay_s)
 
 
+def from_zero_deg(axis: Axis, shown_deg: float) -> float:
+    """The chamber's coordinate for an angle that the axis's controller shows."""
+    moved_deg = shown_deg - axis.zero_deg
+    return -moved_deg if axis.reversed else moved_deg
+
+
 class Room(ABC):
-    """Transfers are complex amplitudes: their squared magnitude is a power ratio."""
+    """The physical state of one simulated chamber, which all its instruments share.
+
+    Transfers are complex amplitudes: their squared magnitude is a power ratio.
+    """
 
     Settings: ClassVar[type[RoomSettings]] = RoomSettings
 
@@ -92,13 +104,14 @@ class Room(ABC):
 
     @abstractmethod
     def to_port(self, radiator: Radiator, path: str, port: str, frequency_hz: float, time_s: float) -> complex:
-        """Between all that `radiator` radiates and the end of a path that is switched to `port`."""
+        """The transfer between all that `radiator` radiates and the end of a path that is switched to `port`."""
 
     def true_value(self, question: Mapping[str, Any]) -> float | None:
-        """The truth of a quantity that only this kind of chamber measures."""
+        """The true value of a quantity that only this kind of chamber measures; None for any other."""
         return None
 
     def ambient_mw_per_hz(self, receiver: str, frequency_hz: float) -> float:
+        """The noise density that the room adds at a receiver's connector, in mW/Hz."""
         return 0.0
 
     def vna_ratios(self, vna: str, parameter: str, frequencies_hz: FloatArray, times_s: FloatArray) -> ComplexArray:
@@ -108,7 +121,7 @@ class Room(ABC):
             return np.array([self.from_source(vna, vna, *point) for point in points], dtype=complex)
         if parameter == "S11" and self.setup.source == vna and (mounted := self.mounted) is not None:
             return np.array([mounted.reflection(f) * self.feed_cable(f) ** 2 for f, _ in points], dtype=complex)
-        return np.full(frequencies_hz.size, {"S11": 0.02, "S22": 0.05}.get(parameter, 0), dtype=complex)
+        return np.full(frequencies_hz.size, _OWN_REFLECTIONS.get(parameter, 0), dtype=complex)
 
     def sleep_until(self, time_s: float) -> None:
         """Wait with the room unlocked, so that the other instruments keep answering."""
@@ -119,9 +132,11 @@ class Room(ABC):
             self.lock.acquire()
 
     def device(self, kind: str, name: str, position: str) -> Device:
+        """The DUT of this kind and name in this position, as the room's settings describe it."""
         return Device(self.settings.duts.get(name, self.settings.dut), kind, position, self._pattern, self.technologies)
 
     def arrange(self, setup: Setup) -> None:
+        """Mount and connect what `setup` says. A DUT that stays mounted remains the same object, and keeps its call."""
         if (setup.mounted, setup.name, setup.position) != (self.setup.mounted, self.setup.name, self.setup.position):
             if setup.mounted == "reference":
                 antenna = self.station.reference_antennas[setup.name]
@@ -135,14 +150,16 @@ class Room(ABC):
         self.on_arranged()
 
     def set_contacts(self, contacts: frozenset[str]) -> None:
+        """Close exactly these contacts of the switch. After a change no path conducts for `SWITCH_TRAVEL_S`."""
         if contacts != self.contacts:
             self.contacts, self._contacts_settle_s = contacts, self.clock.now_s() + SWITCH_TRAVEL_S
 
     def signals_at(self, receiver: str, time_s: float) -> list[Signal]:
+        """Every signal that arrives at an instrument's connector at this time."""
         return [signal for emitter in self.emitters if (signal := emitter(receiver, time_s)) is not None]
 
     def from_source(self, source: str, receiver: str, frequency_hz: float, time_s: float) -> complex:
-        """From a source's connector to a receiver's, by whatever the operator has connected."""
+        """The transfer from a source's connector to a receiver's, by whatever the operator has connected."""
         setup = self.setup
         if setup.source not in (source, ANY_SOURCE):
             return 0j
@@ -154,14 +171,16 @@ class Room(ABC):
         return radiated * self.over_the_air(self.mounted.radiator(frequency_hz), receiver, frequency_hz, time_s)
 
     def feed_cable(self, frequency_hz: float) -> complex:
+        """The transfer of the cable between a source and what is mounted."""
         return cable(1.3, 15e-9, frequency_hz)
 
     def over_the_air(self, radiator: Radiator, instrument: str, frequency_hz: float, time_s: float) -> complex:
-        """Between all that `radiator` radiates and an instrument's connector, in either direction."""
+        """The transfer between all that `radiator` radiates and an instrument's connector, in either direction."""
         if (route := self.route(instrument, time_s)) is not None:
             return self.to_port(radiator, *route, frequency_hz, time_s)
-        linked = instrument == self._path_of(instrument) == "call_box" and self.station.chamber.link_antenna
-        return complex(10 ** (-_LINK_ANTENNA_LOSS_DB / 20)) if linked else 0j
+        if instrument == "call_box" and self._path_of(instrument) == "call_box" and self.station.chamber.link_antenna:
+            return complex(10 ** (-_LINK_ANTENNA_LOSS_DB / 20))
+        return 0j
 
     def route(self, instrument: str, time_s: float) -> tuple[str, str] | None:
         """The path and port that the instrument is switched to, if any."""
@@ -171,6 +190,7 @@ class Room(ABC):
         return route
 
     def _path_of(self, instrument: str) -> str | None:
+        """The path whose end the instrument is on; None if another instrument has taken its place."""
         if self.setup.receiver == instrument and self.setup.receiver_at is not None:
             return self.setup.receiver_at
         return None if self.setup.receiver_at == instrument else instrument

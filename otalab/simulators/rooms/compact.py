@@ -13,8 +13,8 @@ from pydantic import Field
 from otalab.chambers.ranges import CompactRange, LineRange
 from otalab.config.model import Angle, Length, Model, Tolerance
 from otalab.pattern import ComplexArray, FloatArray
-from otalab.simulators.devices.duts import BORESIGHT_DEG, Device
-from otalab.simulators.devices.radiators import Dipoles, Radiator, unit_vectors
+from otalab.simulators.devices.duts import BORESIGHT_DEG, Device, steered_panel
+from otalab.simulators.devices.radiators import Dipoles, Radiator, centred_steps, far_vectors, unit_vectors
 from otalab.simulators.settings import RoomSettings
 from otalab.simulators.simulation import RoomSimulation
 from otalab.units import wavelength_m
@@ -23,7 +23,6 @@ from .horn import HornRoom, HornRoomSettings
 
 _EDGE_WAVES = 8
 _EDGE_ANGLE_DEG = 18.0
-_BACKING_M = 0.03
 
 
 class ArraySettings(Model):
@@ -36,31 +35,33 @@ class ArraySettings(Model):
 
 
 class PlaneWaveSettings(HornRoomSettings):
+    """The keys that both kinds of compact range take."""
+
     array: ArraySettings | None = None  # in place of the built-in 4 × 4
 
 
 class CompactSettings(PlaneWaveSettings):
+    """The flaws of a reflector's plane wave."""
+
     taper_db: Tolerance = 1.0  # at the rim of the quiet zone
     edge_ripple_db: Tolerance = 0.1  # standard deviation, as a point probe would see it
 
 
 class LineSettings(PlaneWaveSettings):
-    """Half-widths of the errors of each probe's weight."""
+    """The errors of each probe's weight in a line of probes, as half-widths."""
 
     probe_level_db: Tolerance = 0.15
     probe_phase_deg: Annotated[Angle, Field(ge=0)] = 1.0
 
 
 class _Panel(Dipoles):
+    """A base station's panel of any size."""
+
     def __init__(self, array: ArraySettings, frequency_hz: float, beam_deg: tuple[float, float]) -> None:
-        """Slanted dipoles, each backed by one that cancels its rear wave."""
-        wavenumber = 2 * math.pi / wavelength_m(frequency_hz)
-        rows_m, columns_m = _centred(array.rows) * array.row_pitch_m, _centred(array.columns) * array.column_pitch_m
-        front = np.array([[_BACKING_M / 2, y, z] for y in columns_m for z in rows_m])
-        steering = np.exp(-1j * wavenumber * front @ unit_vectors(*np.radians(beam_deg))[0])
-        weights = np.concatenate([steering, -steering * cmath.rect(1, -wavenumber * _BACKING_M)])
-        positions_m = np.concatenate([front, front - [_BACKING_M, 0, 0]])
-        super().__init__(positions_m, np.outer(weights, [0, 0.6, 0.8]), frequency_hz)
+        rows_m = centred_steps(array.rows) * array.row_pitch_m
+        columns_m = centred_steps(array.columns) * array.column_pitch_m
+        panel = steered_panel(rows_m, columns_m, frequency_hz, beam_deg)
+        super().__init__(panel.positions_m, panel.moments, frequency_hz)
         self.mean_intensity = self._mutual_power()
 
     def _mutual_power(self) -> float:
@@ -78,11 +79,9 @@ class _Panel(Dipoles):
 _panel = lru_cache(maxsize=64)(_Panel)
 
 
-def _centred(count: int) -> FloatArray:
-    return np.arange(count, dtype=np.float64) - (count - 1) / 2
-
-
 class BaseStation(Device):
+    """A base station whose panel the room's `array` key describes."""
+
     array: ArraySettings
 
     def radiator(self, frequency_hz: float, beam_deg: tuple[float, float] = BORESIGHT_DEG) -> Radiator:
@@ -104,19 +103,17 @@ class _Seen(Radiator):
         return self._respond(theta_rad, phi_rad)
 
 
-def _far_vectors(antenna: Radiator, directions: FloatArray) -> ComplexArray:
-    """The far field towards each of these vectors, as x, y and z components."""
-    x, y, z = directions.T
-    angles = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-    return np.asarray((antenna.far_field(*angles)[..., None] * unit_vectors(*angles)[1:]).sum(axis=0), dtype=complex)
-
-
 class PlaneWaveRoom(HornRoom):
+    """A range that forms a plane wave. A subclass says in `response` how well."""
+
     settings: PlaneWaveSettings
 
     def build(self) -> None:
         super().build()
-        self._seen = lru_cache(maxsize=64)(lambda antenna, f: _Seen(antenna, partial(self.response, antenna, f)))
+        self._seen = lru_cache(maxsize=64)(self._as_seen)
+
+    def _as_seen(self, antenna: Radiator, frequency_hz: float) -> Radiator:
+        return _Seen(antenna, partial(self.response, antenna, frequency_hz))
 
     @abstractmethod
     def response(self, antenna: Radiator, frequency_hz: float, theta_rad: float, phi_rad: float) -> ComplexArray:
@@ -135,7 +132,7 @@ class PlaneWaveRoom(HornRoom):
 
 
 class CompactRoom(PlaneWaveRoom):
-    """A plane wave that the feed's pattern tapers, and weak ones from the reflector's edge."""
+    """A reflector's range: a plane wave that the feed's pattern tapers, and weak ones from the reflector's edge."""
 
     Settings: ClassVar[type[RoomSettings]] = CompactSettings
     settings: CompactSettings
@@ -150,18 +147,22 @@ class CompactRoom(PlaneWaveRoom):
         field = tapered.far_field(np.array(theta_rad), np.array(phi_rad))
         if self.errors.ideal:
             return field
+        return np.asarray(field + axes[1:] @ self._edge_waves(antenna, frequency_hz, axes), dtype=complex)
+
+    def _edge_waves(self, antenna: Radiator, frequency_hz: float, axes: FloatArray) -> ComplexArray:
+        """What the waves from the reflector's edge pick up together, as x, y and z components."""
         around = 2 * np.pi * np.arange(_EDGE_WAVES) / _EDGE_WAVES
         sideways = np.column_stack([np.cos(around), np.sin(around)]) @ axes[1:]
         directions = axes[0] + math.tan(math.radians(_EDGE_ANGLE_DEG)) * sideways
         wavenumber = 2 * math.pi / wavelength_m(frequency_hz)
         detours_m = np.array([1 + self.errors.fixed(f"edge wave {wave}", 0.5) for wave in range(_EDGE_WAVES)])
         strength = self.settings.edge_ripple_db * math.log(10) / 20 * math.sqrt(2 / _EDGE_WAVES)
-        stray = strength * np.exp(-1j * wavenumber * detours_m) @ _far_vectors(antenna, directions)
-        return np.asarray(field + axes[1:] @ stray, dtype=complex)
+        stray = strength * np.exp(-1j * wavenumber * detours_m) @ far_vectors(antenna, directions)
+        return np.asarray(stray, dtype=complex)
 
 
 class LineRoom(PlaneWaveRoom):
-    """Short dipoles on a line along θ, each at its true distance from every part of the antenna."""
+    """A range of short dipoles on a line along θ, each at its true distance from every part of the antenna."""
 
     Settings: ClassVar[type[RoomSettings]] = LineSettings
     settings: LineSettings
@@ -170,16 +171,15 @@ class LineRoom(PlaneWaveRoom):
         super().build()
         chamber = self.station.chamber
         assert isinstance(chamber, LineRange)
-        self._heights_m = _centred(chamber.probes) * chamber.pitch_m
+        self._heights_m = centred_steps(chamber.probes) * chamber.pitch_m
         weights = chamber.complex_weights if chamber.weights else np.ones(chamber.probes, complex)
-        errors = [
-            cmath.rect(
-                10 ** (self.errors.fixed(f"probe {number} level", self.settings.probe_level_db) / 20),
-                math.radians(self.errors.fixed(f"probe {number} phase", self.settings.probe_phase_deg)),
-            )
-            for number in range(chamber.probes)
-        ]
+        errors = [self._weight_error(number) for number in range(chamber.probes)]
         self._weights = weights * errors / np.linalg.norm(weights)  # a passive combiner
+
+    def _weight_error(self, probe: int) -> complex:
+        level_db = self.errors.fixed(f"probe {probe} level", self.settings.probe_level_db)
+        phase_deg = self.errors.fixed(f"probe {probe} phase", self.settings.probe_phase_deg)
+        return cmath.rect(10 ** (level_db / 20), math.radians(phase_deg))
 
     def response(self, antenna: Radiator, frequency_hz: float, theta_rad: float, phi_rad: float) -> ComplexArray:
         axes = unit_vectors(theta_rad, phi_rad)
@@ -191,13 +191,17 @@ class LineRoom(PlaneWaveRoom):
             return Dipoles(positions_m, moments, frequency_hz).field(theta_rad, phi_rad, self.distance_m)
         ranges_m = np.hypot(self.distance_m, self._heights_m)
         delays = np.exp(-2j * np.pi * (ranges_m - self.distance_m) / wavelength_m(frequency_hz))
-        fields = _far_vectors(antenna, self.distance_m * axes[0] + offsets_m)
+        fields = far_vectors(antenna, self.distance_m * axes[0] + offsets_m)
         return np.asarray(axes[1:] @ ((self._weights * delays * self.distance_m / ranges_m) @ fields), dtype=complex)
 
 
 class CompactSimulation(RoomSimulation):
+    """The simulated station of a `compact` range."""
+
     room_class = CompactRoom
 
 
 class LineSimulation(RoomSimulation):
+    """The simulated station of a `compact-1d` range."""
+
     room_class = LineRoom

@@ -11,23 +11,30 @@ from otalab.config.model import Decibels, Duration
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.simulators.devices import phased_handset
 from otalab.simulators.devices.duts import BORESIGHT_DEG, Device
-from otalab.simulators.devices.radiators import Radiator
+from otalab.simulators.devices.radiators import Radiator, spiral_directions
 from otalab.simulators.settings import RoomSettings
 from otalab.simulators.simulation import RoomSimulation
 
 from .horn import HornRoom, HornRoomSettings
 
 _TRUTH_DIRECTIONS = 20_000
+_DEFAULT_BANDWIDTH_HZ = 100e6
+_PORT_CHANGES_KEPT = 7  # besides the newest
 
 
 class Fr2Settings(HornRoomSettings):
+    """The millimetre-wave range's amplifiers, and its handset's beam selection."""
+
     uplink_gain_db: Decibels = 22  # of the amplifiers between the switch and the probe
     downlink_gain_db: Decibels = 31
     beam_selection_s: Duration = 1.0  # how long the handset takes to settle on a new beam
 
 
 class SteeredHandset(Device):
-    """`trp` and `trs` in its settings are those of a single lossless element."""
+    """An FR2 handset, whose beam the room steers.
+
+    `trp` and `trs` in its settings are those of a single lossless element.
+    """
 
     beam: Callable[[float], Radiator]
 
@@ -45,9 +52,8 @@ class SteeredHandset(Device):
 
 @lru_cache(maxsize=8)
 def _true_gains_db(frequency_hz: float, pattern: Radiator | None) -> dict[str, FloatArray]:
-    """For reception and transmission, on a spiral whose points all stand for the same area."""
-    steps = np.arange(_TRUTH_DIRECTIONS) + 0.5
-    theta, phi = np.arccos(1 - 2 * steps / _TRUTH_DIRECTIONS), steps * math.pi * (3 - math.sqrt(5))
+    """The handset's gains over the whole sphere, for reception ("eis") and transmission ("eirp")."""
+    theta, phi = spiral_directions(_TRUTH_DIRECTIONS)
     if pattern is None:
         matched, both = phased_handset.far_gains(frequency_hz, theta, phi)
         gains = {"eis": matched.mean(axis=0), "eirp": both.max(axis=0)}
@@ -57,6 +63,8 @@ def _true_gains_db(frequency_hz: float, pattern: Radiator | None) -> dict[str, F
 
 
 class Fr2Room(HornRoom):
+    """A direct far-field range whose uplink and downlink pass through different amplifiers."""
+
     Settings: ClassVar[type[RoomSettings]] = Fr2Settings
     settings: Fr2Settings
 
@@ -77,15 +85,21 @@ class Fr2Room(HornRoom):
         super().set_contacts(contacts)
         route = self.route("call_box", math.inf)
         if route is not None and route[1] != self._ports[-1][1]:
-            self._ports = [*self._ports[-7:], (self.clock.now_s(), route[1])]
+            self._ports = [*self._ports[-_PORT_CHANGES_KEPT:], (self.clock.now_s(), route[1])]
 
     def _link_at(self, time_s: float) -> tuple[float, float, str]:
+        """The probe's θ and φ in radians at this time, and the port that carried the call."""
         theta_rad, phi_rad = (self.turned_rad(name, self.axes[name].encoder_deg(time_s)) for name in ("theta", "phi"))
-        port = next((port for since_s, port in reversed(self._ports) if since_s <= time_s), self._ports[0][1])
-        return theta_rad, phi_rad, port
+        for since_s, port in reversed(self._ports):
+            if since_s <= time_s:
+                return theta_rad, phi_rad, port
+        return theta_rad, phi_rad, self._ports[0][1]
 
     def lock_beams(self, locked: bool) -> None:
-        """A free beam follows well enough to hold the call, but a lock that comes too soon keeps a stale one."""
+        """Lock the handset's beam, or set it free.
+
+        A free beam follows well enough to hold the call, but a lock that comes too soon keeps a stale one.
+        """
         self._locked = self._link_at(self.clock.now_s() - self.settings.beam_selection_s) if locked else None
 
     def _beam(self, frequency_hz: float) -> Radiator:
@@ -93,14 +107,20 @@ class Fr2Room(HornRoom):
         return phased_handset.beam_towards(frequency_hz, theta_rad, phi_rad, self.distance_m, port)
 
     def _amplifier_db(self, gain_db: float, port: str, frequency_hz: float) -> float:
-        return gain_db + math.sin(frequency_hz / 900e6 + gain_db + (port == "phi"))
+        """The nominal gain with a ripple of 1 dB over frequency, which differs for each amplifier and port."""
+        phase_rad = frequency_hz / 900e6 + gain_db
+        if port == "phi":
+            phase_rad += 1
+        return gain_db + math.sin(phase_rad)
 
     def downlink_over_uplink_db(self, instrument: str, frequency_hz: float, time_s: float) -> float:
+        """How many dB more gain the instrument's path has towards the DUT than from it."""
         route = self.route(instrument, time_s)
         if route is None:
             return 0.0
-        gains_db = self.settings.downlink_gain_db, self.settings.uplink_gain_db
-        down_db, up_db = (self._amplifier_db(gain_db, route[1], frequency_hz) for gain_db in gains_db)
+        _, port = route
+        down_db = self._amplifier_db(self.settings.downlink_gain_db, port, frequency_hz)
+        up_db = self._amplifier_db(self.settings.uplink_gain_db, port, frequency_hz)
         return down_db - up_db
 
     def to_port(self, radiator: Radiator, path: str, port: str, frequency_hz: float, time_s: float) -> complex:
@@ -122,12 +142,14 @@ class Fr2Room(HornRoom):
             return super().true_value(question)
         handset, stimulus = self.device("handset", labels["dut"], labels["position"]), question["stimulus"]
         gains_db = _true_gains_db(frequency_hz, self._pattern)["eis" if "eis" in quantity else "eirp"]
-        share = stimulus["settings"]["coverage"] if quantity.endswith("coverage") else 0
-        gain_db = float(np.percentile(gains_db, 100 - share))
+        coverage_percent = stimulus["settings"]["coverage"] if quantity.endswith("coverage") else 0
+        gain_db = float(np.percentile(gains_db, 100 - coverage_percent))
         if "eis" in quantity:
-            return handset.trs_dbm("NR", frequency_hz, stimulus.get("bandwidth_hz", 100e6)) - gain_db
+            return handset.trs_dbm("NR", frequency_hz, stimulus.get("bandwidth_hz", _DEFAULT_BANDWIDTH_HZ)) - gain_db
         return handset.trp_dbm("NR", frequency_hz) + gain_db
 
 
 class Fr2Simulation(RoomSimulation):
+    """The simulated station of a `direct-far-field` range."""
+
     room_class = Fr2Room

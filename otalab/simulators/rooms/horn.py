@@ -12,7 +12,7 @@ from otalab.config.model import Angle, Decibels, Model
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.roles import Setup
 from otalab.simulators.devices.duts import Reference
-from otalab.simulators.devices.radiators import Radiator, unit_vectors
+from otalab.simulators.devices.radiators import Radiator, far_vectors, unit_vectors
 from otalab.simulators.settings import RoomSettings
 from otalab.units import to_db
 
@@ -20,7 +20,10 @@ from .anechoic import AnechoicRoom
 
 
 class HornSettings(Model):
-    """These hold in an ideal room too: it is the calibration's task to find them."""
+    """How the reference horn differs from its ideal mounting and its certificate.
+
+    These hold in an ideal room too: it is the calibration's task to find them.
+    """
 
     e_plane_tilt_deg: Angle = 0  # towards +x
     h_plane_tilt_deg: Angle = 0  # towards +y
@@ -29,10 +32,14 @@ class HornSettings(Model):
 
 
 class HornRoomSettings(RoomSettings):
+    """The keys of a room whose reference horn is mounted by hand."""
+
     horn: HornSettings = HornSettings()
 
 
 class Turned(Radiator):
+    """An antenna that is tilted and rolled as the horn's settings say."""
+
     def __init__(self, upright: Radiator, horn: HornSettings) -> None:
         angles_deg = [horn.roll_deg, -horn.h_plane_tilt_deg, horn.e_plane_tilt_deg]
         self._matrix = Rotation.from_euler("zxy", angles_deg, degrees=True).as_matrix()
@@ -41,9 +48,7 @@ class Turned(Radiator):
 
     def far_field(self, theta_rad: FloatArray, phi_rad: FloatArray) -> ComplexArray:
         vectors = unit_vectors(theta_rad, phi_rad) @ self._matrix  # in the horn's own axes
-        x, y, z = np.moveaxis(vectors[0], -1, 0)
-        own = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-        field = (self._upright.far_field(*own)[..., None] * unit_vectors(*own)[1:]).sum(axis=0)
+        field = far_vectors(self._upright, vectors[0])
         return np.asarray((vectors[1:] * field).sum(axis=-1), dtype=complex)
 
 
@@ -51,6 +56,8 @@ _turned = lru_cache(maxsize=512)(Turned)
 
 
 class MountedHorn(Reference):
+    """A reference antenna as it is mounted: askew, and perhaps no longer matched as its certificate says."""
+
     def __init__(self, certified: Reference, horn: HornSettings) -> None:
         self._certified = certified
         self._horn = horn
@@ -63,11 +70,14 @@ class MountedHorn(Reference):
         return stated if s11_db is None else cmath.rect(10 ** (s11_db / 20), cmath.phase(stated))
 
     def efficiency_db(self, frequency_hz: float) -> float:
-        now, then = (1 - abs(antenna.reflection(frequency_hz)) ** 2 for antenna in (self, self._certified))
-        return self._certified.efficiency_db(frequency_hz) + to_db(now / then)
+        accepted = 1 - abs(self.reflection(frequency_hz)) ** 2
+        accepted_when_certified = 1 - abs(self._certified.reflection(frequency_hz)) ** 2
+        return self._certified.efficiency_db(frequency_hz) + to_db(accepted / accepted_when_certified)
 
 
 class HornRoom(AnechoicRoom):
+    """An anechoic room whose reference antenna is a `MountedHorn`. The compact and FR2 ranges build on it."""
+
     Settings: ClassVar[type[RoomSettings]] = HornRoomSettings
     settings: HornRoomSettings
 

@@ -11,27 +11,32 @@ import numpy as np
 from otalab.chambers.stirring import StirringSequence, reverberation
 from otalab.config.loading import EMPTY, items_of
 from otalab.config.source import Where
-from otalab.config.station import SimulationSettings, Station
+from otalab.config.station import Station
 from otalab.errors import suggest
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.roles import Setup
 from otalab.simulators.devices.radiators import Radiator
-from otalab.simulators.simulation import RoomSimulation
+from otalab.simulators.simulation import RoomSimulation, simulation_settings
 from otalab.units import FREQUENCY, SPEED_OF_LIGHT_M_PER_S, from_db, to_db
 
 from .base import THERMAL_NOISE_DBM_PER_HZ, Room, Signal, cable
 from .reverberation_settings import ReverberationSettings, Tone
 from .stirred_field import StirredField
 
-_ITEM_ABSORPTION = {"head phantom": 0.04, "laptop ground plane": 0.005}
-_OTHER_ITEM_ABSORPTION = 0.1
-_HANDSET_ABSORPTION = 0.002
+_ITEM_ABSORPTION_M2 = {"head phantom": 0.04, "laptop ground plane": 0.005}
+_OTHER_ITEM_ABSORPTION_M2 = 0.1
+_HANDSET_ABSORPTION_M2 = 0.002
+_PATH_LOSS_DB = {"analyser": 1.7, "call_box": 2.6}  # of each path's cable, at 1 GHz
+_OTHER_PATH_LOSS_DB = 2.0
+_AMBIENT_BANDWIDTH_DB_HZ = 60  # `ambient` is given in 1 MHz
 _SPURIOUS_DIRECTIVITY = 10.0
 _AMPLIFIER_NOISE_FIGURE_DB = 3.0
 _BACKSCATTER = 2  # every wave that returns to its own antenna has a twin in phase with it
 
 
 class ReverberationRoom(Room):
+    """A stirred cavity whose decay time follows from the absorption of all that is in it."""
+
     Settings = ReverberationSettings
     settings: ReverberationSettings
 
@@ -39,46 +44,55 @@ class ReverberationRoom(Room):
         chamber, settings = reverberation(self.station), self.settings
         self._volume_m3 = chamber.volume_m3
         self._distance_m = max(chamber.dimensions_m) / 2
-        self._seed = (self.station.simulation or SimulationSettings()).seed
+        self._seed = simulation_settings(self.station).seed
         self._axis_names = list(StirringSequence.of(self.station).axes)
         self._antennas = list(next(iter(self.station.paths.values())))
         radii_m = [settings.stirrer_radii_m.get(name, settings.stirrer_radius_m) for name in self._axis_names]
         self._field = lru_cache(maxsize=64)(lambda name: StirredField(self._seed, name, radii_m))
         # Both hold only for one arrangement, and are asked for around every message.
-        self._still = lru_cache(maxsize=256)(self._one_point)
+        self._cached_transfer = lru_cache(maxsize=256)(self._transfer)
         self._reference_figures = lru_cache(maxsize=4)(self._figures_of_reference)
-        self._take_stock()
+        self._follow_setup()
 
     def arrange(self, setup: Setup) -> None:
         super().arrange(setup)
-        self._take_stock()
+        self._follow_setup()
 
-    def _take_stock(self) -> None:
+    def _follow_setup(self) -> None:
+        """Work out the place's own field and the absorption for what is now in the chamber."""
         setup = self.setup
         self._place = f"{setup.mounted} {setup.name} {setup.position} {setup.details.get('placement', '')}"
         random = np.random.default_rng([self._seed, zlib.crc32(self._place.encode()), 3])
         self._place_gain = from_db(random.normal(0, self.settings.non_uniformity_db))
         mounted = setup.name if setup.mounted not in ("nothing", "reference") else None
         self._absorption_m2 = self.absorption_m2(setup.details.get("loading", EMPTY), mounted)
-        self._still.cache_clear()
+        self._cached_transfer.cache_clear()
         self._reference_figures.cache_clear()
 
     def absorption_m2(self, loading: str, mounted: str | None = None) -> float:
-        settings, (absorbers, duts) = self.settings, items_of(loading)
+        """The absorption cross-section in m² of the chamber with this loading, and with the DUT `mounted` if any."""
+        settings = self.settings
+        absorbers, duts = items_of(loading)
         dut_m2 = settings.dut_absorption
         if dut_m2 is None:
-            dut_m2 = 0.0 if self.errors.ideal else _HANDSET_ABSORPTION
-        known = _ITEM_ABSORPTION | settings.loadings
-        items_m2 = sum(known.get(item, _OTHER_ITEM_ABSORPTION) for item in absorbers)
-        return settings.absorption + items_m2 + dut_m2 * max(len(duts), mounted is not None)
+            dut_m2 = 0.0 if self.errors.ideal else _HANDSET_ABSORPTION_M2
+        dut_count = len(duts)
+        if mounted is not None:  # it is one of the loading's DUTs, if that names any
+            dut_count = max(dut_count, 1)
+        known_m2 = _ITEM_ABSORPTION_M2 | settings.loadings
+        items_m2 = sum(known_m2.get(item, _OTHER_ITEM_ABSORPTION_M2) for item in absorbers)
+        return settings.absorption + items_m2 + dut_m2 * dut_count
 
     @property
     def decay_s(self) -> float:
-        """The time constant of the stored energy; Q is 2πf times this."""
+        """The time constant of the stored energy, in seconds; Q is 2πf times this."""
         return self._volume_m3 / (SPEED_OF_LIGHT_M_PER_S * self._absorption_m2)
 
     def _stirred(self, name: str, angles_deg: FloatArray, frequencies_hz: FloatArray) -> ComplexArray:
-        """Between two ideal antennas. Its mean power is Hill's λ³Q/(16π²V), which is λ²/(8π·absorption)."""
+        """The stirred transfer between two ideal antennas.
+
+        Its mean power is Hill's λ³Q/(16π²V), which is λ²/(8π·absorption).
+        """
         size = SPEED_OF_LIGHT_M_PER_S / frequencies_hz / math.sqrt(8 * math.pi * self._absorption_m2)
         return np.asarray(size * self._field(name).at(angles_deg, frequencies_hz, self.decay_s), dtype=complex)
 
@@ -88,7 +102,7 @@ class ReverberationRoom(Room):
         return np.asarray(size * np.exp(-2j * np.pi * frequencies_hz * (2 + 0.3 * number) * 1e-9), dtype=complex)
 
     def _fixed_efficiency(self, port: str, frequencies_hz: FloatArray) -> FloatArray:
-        """With its mismatch, and with the switch."""
+        """A fixed antenna's efficiency as a power ratio, with its mismatch and with the switch."""
         match = 1 - np.abs(self._fixed_reflection(port, frequencies_hz)) ** 2
         return np.asarray(from_db(-0.8 - 0.3 * (self._antennas.index(port) % 4)) * match, dtype=float)
 
@@ -106,24 +120,34 @@ class ReverberationRoom(Room):
         if (amplifier := self.settings.amplifiers.get(path)) is None:
             return gain_db
         low_hz, high_hz = amplifier.stop_band_hz or (0, 0)
-        return gain_db + amplifier.gain_db - amplifier.rejection_db * (low_hz < frequency_hz < high_hz)
+        gain_db += amplifier.gain_db
+        if low_hz < frequency_hz < high_hz:
+            gain_db -= amplifier.rejection_db
+        return gain_db
 
     def path_cable(self, path: str, frequency_hz: float) -> complex:
-        loss_db = {"analyser": 1.7, "call_box": 2.6}.get(path, 2.0)
+        """The transfer of a path's cable, with its amplifier and filter if it has them."""
+        loss_db = _PATH_LOSS_DB.get(path, _OTHER_PATH_LOSS_DB)
         return cable(loss_db, 25e-9, frequency_hz) * math.sqrt(from_db(self._gain_db(path, frequency_hz)))
 
     def _angles_deg(self, time_s: float) -> tuple[float, ...]:
         return tuple(self.axes[name].load_deg(time_s) for name in self._axis_names)
 
-    def _one_point(
+    def _sweep_angles_deg(self, times_s: FloatArray) -> FloatArray:
+        """The stirrers' angles, indexed [point, axis]. One row serves a whole sweep during which they rest."""
+        if self._angles_deg(times_s[0]) == self._angles_deg(times_s[-1]):
+            times_s = times_s[:1]
+        return np.array([self._angles_deg(time_s) for time_s in times_s.tolist()])
+
+    def _transfer(
         self, directivity: float, path: str, port: str, frequency_hz: float, angles_deg: tuple[float, ...]
     ) -> complex:
         at_port = self._to_chamber_port(directivity, port, np.array([angles_deg]), np.array([frequency_hz]))
         return complex(at_port[0]) * self.path_cable(path, frequency_hz)
 
     def to_port(self, radiator: Radiator, path: str, port: str, frequency_hz: float, time_s: float) -> complex:
-        """The worst case for the direct ray: the main beam points at the fixed antennas."""
-        return self._still(radiator.peak_directivity, path, port, frequency_hz, self._angles_deg(time_s))
+        """The transfer to a path's end, with the strongest direct ray: the main beam faces the fixed antennas."""
+        return self._cached_transfer(radiator.peak_directivity, path, port, frequency_hz, self._angles_deg(time_s))
 
     def signals_at(self, receiver: str, time_s: float) -> list[Signal]:
         signals = super().signals_at(receiver, time_s)
@@ -132,21 +156,26 @@ class ReverberationRoom(Room):
         transmits = self.setup.mounted == "base-station" and any(signal.power_mw > 0 for signal in signals)
 
         def received(tone: Tone, directivity: float) -> Signal:
-            transfer = self._still(directivity, *route, tone.frequency_hz, self._angles_deg(time_s))
+            transfer = self._cached_transfer(directivity, *route, tone.frequency_hz, self._angles_deg(time_s))
             return Signal(tone.frequency_hz, 0, from_db(tone.trp_dbm) * abs(transfer) ** 2)
 
-        signals += [received(tone, _SPURIOUS_DIRECTIVITY) for tone in self.settings.spurious if transmits]
+        if transmits:
+            signals += [received(tone, _SPURIOUS_DIRECTIVITY) for tone in self.settings.spurious]
         return signals + [received(tone, 0) for tone in self.settings.interferers]
 
     def ambient_mw_per_hz(self, receiver: str, frequency_hz: float) -> float:
         if receiver not in self.station.paths:
             return 0.0
-        ambient = from_db(self.settings.ambient_dbm - 60) * abs(self.path_cable(receiver, frequency_hz)) ** 2
+        ambient = (
+            from_db(self.settings.ambient_dbm - _AMBIENT_BANDWIDTH_DB_HZ)
+            * abs(self.path_cable(receiver, frequency_hz)) ** 2
+        )
         if (amplifier := self.settings.amplifiers.get(receiver)) is None:
             return ambient
         return ambient + from_db(THERMAL_NOISE_DBM_PER_HZ + _AMPLIFIER_NOISE_FIGURE_DB + amplifier.gain_db)
 
     def _figures_of_reference(self, frequencies_hz: tuple[float, ...]) -> tuple[FloatArray, FloatArray, ComplexArray]:
+        """The mounted reference antenna's efficiency, directivity and reflection at these frequencies."""
         antenna = self.mounted
         assert antenna is not None
         return (
@@ -156,20 +185,22 @@ class ReverberationRoom(Room):
         )
 
     def vna_ratios(self, vna: str, parameter: str, frequencies_hz: FloatArray, times_s: FloatArray) -> ComplexArray:
-        """The VNA's test cables are part of it here: its own calibration is made at their ends."""
+        """An S-parameter of a path's cable, or at the chamber's own ports, if the setup asks for those.
+
+        The VNA's test cables are part of it here: its own calibration is made at their ends.
+        """
         setup, is_transmission = self.setup, parameter in ("S21", "S12")
         if "cable" in setup.details and is_transmission:
             return np.array([self.path_cable(setup.details["cable"], f) for f in frequencies_hz.tolist()])
         if setup.details.get("plane") != "chamber" or setup.mounted != "reference" or setup.source != vna:
             return super().vna_ratios(vna, parameter, frequencies_hz, times_s)
-        moving = self._angles_deg(times_s[0]) != self._angles_deg(times_s[-1])
-        angles_deg = np.array([self._angles_deg(time_s) for time_s in (times_s if moving else times_s[:1]).tolist()])
+        angles_deg = self._sweep_angles_deg(times_s)
         efficiency, directivity, reflection = self._reference_figures(tuple(frequencies_hz.tolist()))
         if parameter == "S11":
             echo = self._stirred(f"{self._place} echo", angles_deg, frequencies_hz)
             return np.asarray(reflection + math.sqrt(_BACKSCATTER) * efficiency * echo, dtype=complex)
         if (route := self.route(vna, float(times_s[0]))) is None:
-            return np.full(frequencies_hz.size, float(parameter == "S22"), dtype=complex)
+            return np.full(frequencies_hz.size, 1.0 if parameter == "S22" else 0.0, dtype=complex)  # an open switch
         port = route[1]
         if is_transmission:
             transfer = self._to_chamber_port(directivity, port, angles_deg, frequencies_hz)
@@ -189,14 +220,18 @@ class ReverberationRoom(Room):
 
 
 class ReverberationSimulation(RoomSimulation):
+    """The simulated station of a `reverberation` chamber."""
+
     room_class = ReverberationRoom
 
     @classmethod
     def check(cls, station: Station, where: Where) -> None:
         super().check(station, where)
-        settings = ReverberationSettings.model_validate((station.simulation or SimulationSettings()).extras)
+        settings = ReverberationSettings.model_validate(simulation_settings(station).extras)
         axes = StirringSequence.of(station).axes
-        for name in settings.stirrer_radii_m.keys() - axes.keys():
-            raise where.at("stirrer_radii", name).error(f"there is no axis '{name}'; {suggest(name, axes)}")
-        for name in settings.amplifiers.keys() - station.paths.keys():
-            raise where.at("amplifiers", name).error(f"there is no path '{name}'; {suggest(name, station.paths)}")
+        for name in settings.stirrer_radii_m:
+            if name not in axes:
+                raise where.at("stirrer_radii", name).error(f"there is no axis '{name}'; {suggest(name, axes)}")
+        for name in settings.amplifiers:
+            if name not in station.paths:
+                raise where.at("amplifiers", name).error(f"there is no path '{name}'; {suggest(name, station.paths)}")

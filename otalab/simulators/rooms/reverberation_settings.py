@@ -12,12 +12,14 @@ Absorption = Annotated[Number, Field(ge=0, le=100)]
 
 
 class Tone(Model):
+    """An unmodulated signal in the chamber, and its total radiated power."""
+
     frequency_hz: Frequency
     trp_dbm: Power
 
 
 class Amplifier(Model):
-    """In a path's cable, behind a filter that keeps the DUT's carrier out of it."""
+    """An amplifier in a path's cable, behind a filter that keeps the DUT's carrier out of it."""
 
     gain_db: Decibels
     stop_band_hz: tuple[Frequency, Frequency] | None = None
@@ -25,6 +27,8 @@ class Amplifier(Model):
 
 
 class ReverberationSettings(RoomSettings):
+    """The keys of a reverberation chamber: its losses, its stirrers and the unwanted signals in it."""
+
     absorption: Annotated[Absorption, Field(gt=0)] = 0.15  # of the empty chamber
     loadings: dict[Name, Absorption] = Field(default_factory=dict)  # of each item that a plan's loading names
     dut_absorption: Absorption | None = None  # by default a handset's, or none if the station is ideal

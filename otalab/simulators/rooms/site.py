@@ -13,7 +13,10 @@ from otalab.units import from_db, wavelength_m
 
 
 class Displaced(Radiator):
-    """The probe sees it from another angle and distance. `offset` is "x y z" in metres."""
+    """An antenna away from the centre, which the probe sees from another angle and distance.
+
+    `offset` is "x y z" in metres.
+    """
 
     def __init__(self, centred: Radiator, offset: str, frequency_hz: float) -> None:
         self._centred = centred
@@ -28,21 +31,28 @@ class Displaced(Radiator):
     def field(self, theta_rad: float, phi_rad: float, distance_m: float) -> ComplexArray:
         axes = unit_vectors(theta_rad, phi_rad)
         x, y, z = distance_m * axes[0] - self._offset_m
-        range_m, angles = math.hypot(x, y, z), (math.atan2(math.hypot(x, y), z), math.atan2(y, x))
+        range_m = math.hypot(x, y, z)
+        angles = (math.atan2(math.hypot(x, y), z), math.atan2(y, x))
         vector = self._centred.field(*angles, range_m) @ unit_vectors(*angles)[1:]
         wave = cmath.rect(distance_m / range_m, -self._wavenumber * (range_m - distance_m))
         return np.asarray(axes[1:] @ vector * wave, dtype=complex)
 
 
+def horn_gain_dbi(frequency_hz: float) -> float:
+    """The gain in dBi of the anechoic chamber's probe, and of each horn of a shielding test."""
+    return 8.5 + 5 * math.log10(frequency_hz / 1e9)
+
+
 def shielding_db(settings: RoomSettings, point: str) -> float:
+    """The wall's shielding effectiveness at a named point, in dB."""
     return settings.leaks_db.get(point, settings.shielding_db)
 
 
 def through_the_wall(settings: RoomSettings, details: Mapping[str, str], frequency_hz: float) -> complex:
-    """Between the cables of two horns that face each other: in the open, across the wall, or one replaced by a load."""
+    """The transfer between two facing horns: in the open, across the wall, or with one replaced by a load."""
     if details["shielding"] == "noise":
         return 0j
     wall_db = shielding_db(settings, details["point"]) if details["shielding"] == "wall" else 0.0
-    gains_db = 2 * (8.5 + 5 * math.log10(frequency_hz / 1e9))
+    gains_db = 2 * horn_gain_dbi(frequency_hz)
     free_space = wavelength_m(frequency_hz) / (4 * math.pi * float(details["distance_m"]))
     return complex(min(1.0, free_space * math.sqrt(from_db(gains_db))) * math.sqrt(from_db(-wall_db)))

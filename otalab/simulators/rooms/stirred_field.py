@@ -20,6 +20,8 @@ WAVES = 200
 
 
 class StirredField:
+    """The waves between one pair of antennas, for stirrers of these radii in metres."""
+
     def __init__(self, seed: int, name: str, radii_m: Sequence[float]) -> None:
         """`name` tells one pair of antennas, in their places, from another."""
         random = np.random.default_rng([seed, zlib.crc32(name.encode()), 2])
@@ -29,7 +31,10 @@ class StirredField:
         self._swings_s *= np.tile(radii_m, 2)[:, None] / SPEED_OF_LIGHT_M_PER_S
 
     def at(self, angles_deg: FloatArray, frequencies_hz: FloatArray, decay_s: float) -> ComplexArray:
-        """`angles_deg` is indexed [sample, axis]. One row of it, or one frequency, serves for all samples."""
+        """The complex field of each sample, with a mean power of 1.
+
+        `angles_deg` is indexed [sample, axis]. One row of it, or one frequency, serves for all samples.
+        """
         angles = np.radians(angles_deg)
         delays_s = np.hstack([np.cos(angles), np.sin(angles)]) @ self._swings_s + decay_s * self._relative_delays
         phases = self._phases - 2 * np.pi * frequencies_hz[:, None] * delays_s
