@@ -30,7 +30,16 @@ if TYPE_CHECKING:
     from .engine.control import Prompt, RunControl
     from .engine.journal import Reading
     from .engine.observer import Observer
-    from .engine.procedure import CalibrationOutcome, CalibrationProcedure, Drivers, Estimate, Needs, Outcome, Procedure
+    from .engine.procedure import (
+        Acquisition,
+        CalibrationOutcome,
+        CalibrationProcedure,
+        Drivers,
+        Estimate,
+        Needs,
+        Outcome,
+        Procedure,
+    )
     from .engine.recorder import Recorder
     from .engine.replay import replay
     from .engine.run import JobState, Run
@@ -72,6 +81,7 @@ _HOMES = {
     "engine.journal": ("Reading",),
     "engine.observer": ("Observer",),
     "engine.procedure": (
+        "Acquisition",
         "CalibrationOutcome",
         "CalibrationProcedure",
         "Drivers",
@@ -96,6 +106,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "Acquisition",
     "Angle",
     "Bandwidth",
     "Bench",

@@ -7,6 +7,8 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class Series:
+    """One curve of a chart."""
+
     name: str
     x: Sequence[float]
     y: Sequence[float]
@@ -15,6 +17,8 @@ class Series:
 
 @dataclass(frozen=True)
 class Chart:
+    """A plot of one or more series, for the report."""
+
     title: str
     x_label: str
     y_label: str

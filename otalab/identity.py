@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Identity:
+    """An instrument's maker, model, serial number and firmware."""
+
     maker: str
     model: str
     serial: str = ""
@@ -12,10 +14,14 @@ class Identity:
 
     @property
     def is_simulated(self) -> bool:
+        """Whether the serial number is a simulator's."""
         return "SIM-" in self.serial
 
     def is_same_unit(self, other: "Identity") -> bool:
-        """Firmware updates, and the change of maker's name that some bring, do not count."""
+        """Whether both are the same physical instrument.
+
+        Firmware updates, and the change of maker's name that some bring, do not count.
+        """
         return (self.model, self.serial) == (other.model, other.serial)
 
     def __str__(self) -> str:

@@ -15,7 +15,11 @@ MINUS_SIGNS = str.maketrans(dict.fromkeys("−–‐‑", "-"))
 
 @dataclass(frozen=True)
 class Dimension:
-    """A kind of value. A bare number is in the first unit of `scales`."""
+    """A kind of value, and the units that it may be written in.
+
+    A bare number is in the first unit of `scales`. A unit of `scales` is multiplied, one of `offsets_db` is added
+    to, and one of `logarithmic_of` is multiplied and then turned into dB.
+    """
 
     name: str
     example: str
@@ -24,6 +28,7 @@ class Dimension:
     logarithmic_of: Mapping[str, float] = field(default_factory=dict)
 
     def parse(self, value: object) -> float:
+        """A number, or text with a unit, as a number in the first unit of `scales`. Anything else raises ValueError."""
         text = str(value).translate(MINUS_SIGNS).strip()
         match = _NUMBER_AND_UNIT.fullmatch(text)
         if match is None:
@@ -75,31 +80,38 @@ PLAIN = Dimension("a number", "41.5", {"no unit": 1})
 
 
 def radio_frequency(frequency_hz: float) -> float:
+    """The frequency itself. Raises ValueError below 1 MHz or above 1 THz, where the unit is likely wrong."""
     if frequency_hz < 1e6:
-        hint = f"did you mean '{frequency_hz:g} {'GHz' if frequency_hz < 100 else 'MHz'}'?"
-        raise ValueError(f"{frequency_hz:g} Hz is too low; {hint if frequency_hz > 0 else 'it must be positive'}")
+        likely_unit = "GHz" if frequency_hz < 100 else "MHz"
+        hint = f"did you mean '{frequency_hz:g} {likely_unit}'?" if frequency_hz > 0 else "it must be positive"
+        raise ValueError(f"{frequency_hz:g} Hz is too low; {hint}")
     if frequency_hz > 1e12:
         raise ValueError(f"{frequency_hz:g} Hz is above 1 THz; check the unit")
     return frequency_hz
 
 
 def to_db(power_ratio: float) -> float:
+    """A power ratio in dB; minus infinity for zero or less."""
     return 10 * math.log10(power_ratio) if power_ratio > 0 else -math.inf
 
 
 def from_db(ratio_db: float) -> float:
+    """The power ratio that a value in dB stands for."""
     return math.pow(10, ratio_db / 10)
 
 
 def wavelength_m(frequency_hz: float) -> float:
+    """The wavelength in free space, in metres."""
     return SPEED_OF_LIGHT_M_PER_S / frequency_hz
 
 
 def format_frequency(frequency_hz: float) -> str:
+    """A frequency in MHz, without needless digits: "897.4 MHz"."""
     return f"{frequency_hz / 1e6:.12g} MHz"
 
 
 def format_duration(duration_s: float) -> str:
+    """A time as people say it: "45 s", "3 min 05 s" or "2 h 10 min"."""
     minutes, seconds = divmod(round(duration_s), 60)
     hours, minutes = divmod(minutes, 60)
     if hours:

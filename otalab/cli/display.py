@@ -55,6 +55,7 @@ def _write_line(line: str) -> None:
 
 @contextmanager
 def following() -> Iterator[Observer]:
+    """An observer that shows a run's progress: as bars on a terminal, and otherwise as plain lines."""
     if not sys.stdout.isatty():
         yield PlainLines(_write_line)
         return
@@ -65,7 +66,7 @@ def following() -> Iterator[Observer]:
 
 
 def _show_table(headings: Sequence[str], numeric: Iterable[str], rows: Sequence[Sequence[str]]) -> None:
-    """Columns that are empty throughout are left out."""
+    """Print a table, without the columns that are empty throughout."""
     used = [index for index in range(len(headings)) if any(row[index] for row in rows)]
     table = Table(box=box.SIMPLE_HEAD if sys.stdout.isatty() else None, pad_edge=False, collapse_padding=True)
     for heading in (headings[index] for index in used):
@@ -78,33 +79,42 @@ def _show_table(headings: Sequence[str], numeric: Iterable[str], rows: Sequence[
 
 
 def show_results(results: Sequence[Result]) -> None:
-    bands = [r for r in results if r.job is None and "band" in r.labels]
-    singles = [r for r in results if r.job is not None or "band" not in r.labels]
-    judged = any(result.verdict != "none" for result in singles)
-    rows = [
-        [
-            quantity_title(r.quantity),
-            r.subject,
-            format_frequency(r.frequency_hz) if r.frequency_hz else "",
-            f"{r.value:.2f} {r.unit:<3}",
-            _uncertainty(r),
-            f"θ {r.theta_deg:g}°, φ {r.phi_deg:g}°" if r.derived and r.theta_deg is not None else "",
-            f"{r.limit.margin_db:+.2f}" if r.limit and r.limit.margin_db is not None else "",
-            r.verdict if judged else "",
-        ]
-        for r in singles
-    ]
-    if rows:
+    """Print a table of single results, a table of the bands' results, and each warning once."""
+    singles = [result for result in results if not _is_of_a_band(result)]
+    if singles:
+        is_judged = any(result.verdict != "none" for result in singles)
         headings = ("Quantity", "Measured on", "Frequency", "Value", "U", "Direction", "Margin", "Verdict")
-        _show_table(headings, ("Frequency", "Value", "U", "Margin"), rows)
-    if bands:
+        _show_table(headings, ("Frequency", "Value", "U", "Margin"), [_row(result, is_judged) for result in singles])
+    if bands := [result for result in results if _is_of_a_band(result)]:
         numeric = ("dBm", "U", "Minimum", "Tol.", "Guard", "Limit", "Margin")
         _show_table(("Band", "Quantity", *numeric, "Verdict"), numeric, [_band_row(result) for result in bands])
-    warnings: dict[str, list[Result]] = {}
+    _show_warnings(result for result in results if not result.derived)
+
+
+def _is_of_a_band(result: Result) -> bool:
+    return result.job is None and "band" in result.labels
+
+
+def _row(result: Result, shows_verdict: bool) -> list[str]:
+    has_direction = result.derived and result.theta_deg is not None
+    return [
+        quantity_title(result.quantity),
+        result.subject,
+        format_frequency(result.frequency_hz) if result.frequency_hz else "",
+        f"{result.value:.2f} {result.unit:<3}",
+        _uncertainty(result),
+        f"θ {result.theta_deg:g}°, φ {result.phi_deg:g}°" if has_direction else "",
+        f"{result.limit.margin_db:+.2f}" if result.limit and result.limit.margin_db is not None else "",
+        result.verdict if shows_verdict else "",
+    ]
+
+
+def _show_warnings(results: Iterable[Result]) -> None:
+    by_message: dict[str, list[Result]] = {}
     for result in results:
-        for flag in result.flags if not result.derived else ():
-            warnings.setdefault(flag.message, []).append(result)
-    for message, flagged in warnings.items():
+        for flag in result.flags:
+            by_message.setdefault(flag.message, []).append(result)
+    for message, flagged in by_message.items():
         which = f"{quantity_title(flagged[0].quantity)} {flagged[0].subject}".strip()
         more = f" and {len(flagged) - 1} more" if len(flagged) > 1 else ""
         _console().print(f"Warning ({which}{more}): {message}", style="yellow", soft_wrap=not sys.stdout.isatty())
@@ -138,9 +148,12 @@ def _band_row(result: Result) -> list[str]:
 
 
 def show_run(run: Run) -> None:
+    """Print a finished run's results, failed jobs and chamber time, and where its report is."""
     click.echo()
-    many = len(run.jobs) > _MAX_LISTED_RESULTS and bool(run.band_results)
-    show_results([r for r in run.headline_results() if not many or r.job is None or r.verdict in ("fail", "invalid")])
+    results = run.headline_results()
+    if len(run.jobs) > _MAX_LISTED_RESULTS and run.band_results:  # the bands' lines sum up those that passed
+        results = (result for result in results if result.job is None or result.verdict in ("fail", "invalid"))
+    show_results(list(results))
     for job in run.jobs:
         if job.error:
             click.echo(f"Failed: {job.id}: {job.error}")
@@ -150,25 +163,30 @@ def show_run(run: Run) -> None:
 
 
 def show_schedule(schedule: Schedule) -> None:
-    """Plain lines: a table of a thousand jobs would take longer to lay out than to check."""
+    """Print each station's calibration and jobs with their estimated times, and the total.
+
+    They are plain lines: a table of a thousand jobs would take longer to lay out than to check.
+    """
     lines, total_s = [], sum(site.calibration_time_s() for site in schedule.sites)
     for site in schedule.sites:
         station = site.station
         lines.append(f"Station: {station.name}{' (simulated)' if station.simulation else ''}")
         lines += [f"  {note}" for note in site.notes]
         if site.calibration is not None and site.calibration_time_s():
-            count, paths = len(site.calibration.frequencies_hz), ", ".join(site.calibration.paths)
-            what = f"calibration at {count} frequenc{'y' if count == 1 else 'ies'}; paths: {paths}"
+            frequencies = _counted(len(site.calibration.frequencies_hz), "frequency", "frequencies")
+            what = f"calibration at {frequencies}; paths: {', '.join(site.calibration.paths)}"
             lines.append(f"  {format_duration(site.calibration_time_s()):>12}  {what}")
         for each in site.passes():
             total_s += each.estimate.duration_s
-            times = [format_duration(each.estimate.duration_s), *["same pass"] * len(each.jobs)]
-            lines += [
-                f"  {t:>12}  {job.id.partition('-')[0]} {job.title}" for t, job in zip(times, each.jobs, strict=False)
-            ]
-    count = len(schedule.jobs)
+            for index, job in enumerate(each.jobs):
+                time = format_duration(each.estimate.duration_s) if index == 0 else "same pass"
+                lines.append(f"  {time:>12}  {job.id.partition('-')[0]} {job.title}")
     lines.append(
-        f"The plan is valid: {count} job{'s' * (count != 1)}, about {format_duration(total_s)} "
+        f"The plan is valid: {_counted(len(schedule.jobs), 'job', 'jobs')}, about {format_duration(total_s)} "
         "of chamber time, plus the operator's."
     )
     click.echo("\n".join(lines))
+
+
+def _counted(count: int, singular: str, plural: str) -> str:
+    return f"{count} {singular if count == 1 else plural}"

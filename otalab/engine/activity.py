@@ -14,7 +14,10 @@ _INTERVAL_S = 1.0
 
 
 class Activity(Observer):
-    """Passes everything on. A thread does the writing, so a slow disk or a reader cannot delay a reading."""
+    """An observer that passes everything on, and keeps the latest of it in a file while it is entered.
+
+    A thread does the writing, so a slow disk or a reader cannot delay a reading.
+    """
 
     def __init__(self, observer: Observer, path: Path) -> None:
         self.job: str | None = None

@@ -13,6 +13,7 @@ from otalab.uncertainty.computed import Circumstances
 from otalab.uncertainty.table import BudgetTable
 
 from .procedure import Outcome, Procedure
+from .schedule import frequencies_of
 
 _QUANTITY_OF_TEST = {"passive": "efficiency", "spurious": "trp"}
 
@@ -26,14 +27,14 @@ def check_budget(procedure: Procedure, station: Station) -> None:
     if budget is not None and procedure.uses_dut:
         known = _circumstances(procedure, None, station)
         known = replace(known, facts={**known.facts, "quantity": _quantity_words(quantity)})
-        for frequency_hz in sorted({f for used in procedure.needs(station).paths.values() for f in used}):
+        for frequency_hz in sorted(frequencies_of(procedure.needs(station).paths)):
             budget.evaluate(replace(known, frequency_hz=frequency_hz))
 
 
 def assess(
     outcome: Outcome, procedure: Procedure, calibration: Calibration | None, station: Station
 ) -> tuple[list[Result], list[BudgetTable]]:
-    """The outcome's results, and a table for each quantity and frequency.
+    """The outcome's results with their uncertainties, and a budget table for each quantity and frequency.
 
     A budget that cannot be evaluated costs the result its uncertainty, never the measurement.
     """
@@ -41,7 +42,8 @@ def assess(
     tables: dict[tuple[str, float | None], BudgetTable] = {}
     results = []
     for result in outcome.results:
-        budget = None if result.derived or not procedure.uses_dut else station.uncertainty.budget_for(result.quantity)
+        needs_budget = procedure.uses_dut and not result.derived
+        budget = station.uncertainty.budget_for(result.quantity) if needs_budget else None
         if budget is None:
             results.append(result)
             continue
@@ -50,7 +52,8 @@ def assess(
             if budget.describes_a_simulation and station.simulation is None:
                 raise SettingError(f"the budget '{budget.name}' describes a simulated station; name this one's own")
             if key not in tables:
-                tables[key] = replace(budget.evaluate(_for_result(of_the_job, result, outcome)), quantity=key[0])
+                table = budget.evaluate(_for_result(of_the_job, result, outcome))
+                tables[key] = replace(table, quantity=result.quantity)
         except SettingError as error:
             results.append(result.flagged([Flag("no-uncertainty", f"There is no uncertainty: {error}.")]))
             continue
@@ -62,7 +65,7 @@ def assess(
 
 
 def _measuring(procedure: Procedure) -> Procedure:
-    """A golden-device check has the budget of the test that it makes."""
+    """The procedure that does the measuring: a golden-device check has the budget of the test that it makes."""
     inner = getattr(procedure, "inner", None)
     return inner if isinstance(inner, Procedure) else procedure
 

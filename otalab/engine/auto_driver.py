@@ -35,7 +35,8 @@ def placeholder(role: type, candidates: Candidates) -> type[Instrument]:
     Until then it can do whatever any candidate can. The first one is what a simulated station has there.
     """
     first = next(iter(candidates))
-    capabilities = {base: None for cls in candidates for base in _capabilities(cls) if not issubclass(first, base)}
+    offered = dict.fromkeys(capability for cls in candidates for capability in _capabilities(cls))
+    capabilities = [capability for capability in offered if not issubclass(first, capability)]
     namespace: dict[str, Any] = {"candidates": candidates}
     for capability in capabilities:
         # A role's own capabilities are told by their methods, so subclassing alone would not claim them.
@@ -50,9 +51,13 @@ def placeholder(role: type, candidates: Candidates) -> type[Instrument]:
 
 
 def _most_willing(name: str, candidates: Candidates) -> Callable[..., Any]:
+    """A class method that asks every candidate's: it raises only if all do, and prefers a yes to a no."""
+
     def ask(*arguments: Any) -> Any:
         answers, refusals = [], []
-        for cls in (cls for cls in candidates if hasattr(cls, name)):
+        for cls in candidates:
+            if not hasattr(cls, name):
+                continue
             try:
                 answers.append(getattr(cls, name)(*arguments))
             except SettingError as error:

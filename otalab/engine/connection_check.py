@@ -24,6 +24,8 @@ from .schedule import StationSchedule
 Trial = Callable[..., Iterator[str]]
 _TRIAL_LEVEL_DBM = -20.0
 _TRIAL_CELL_DBM = -90.0
+_TRIAL_CHANNEL_HZ = 5e6
+_TRIAL_IF_BANDWIDTH_HZ = 1e3
 _TRIAL_MOVE_DEG = 5.0
 _MECHANICAL = (roles.Axes, roles.Switch)
 
@@ -39,52 +41,61 @@ class Contact:
 
     @property
     def stops_the_plan(self) -> bool:
+        """Whether the plan needs the instrument and it has a problem."""
         return self.is_needed and any(finding.status == "problem" for finding in self.findings)
 
 
 def make_contact(
     site: StationSchedule, rf: bool = False, move: bool = False, out: Path | None = None
 ) -> Iterator[Contact]:
-    """`rf` resets sources and receivers and tries each at a low level; `move` tries axes and switches.
+    """Ask each of a station's instruments whether it can do its part, and give what was found, one at a time.
 
-    The transcript is kept in `out`.
+    `rf` resets sources and receivers and tries each at a low level; `move` tries axes and switches. The transcript
+    is kept in `out`.
     """
     with ExitStack() as stack:
         folder = out or Path(stack.enter_context(TemporaryDirectory()))
         stack.enter_context(termination_as_interrupt())
         stack.enter_context(station_held(site.station))
         bench, _ = stack.enter_context(open_bench(site.station, site.drivers, Observer(), folder))
-        instruments = bench.instruments
-        needed = site.instruments(_acquisitions(site))
-        contacts = (
-            Contact(
-                name, site.station.instruments[name].resource, name in needed, _gathered(name, _ask(site, bench, i))
-            )
-            for name, i in instruments.items()
-            if i.needs_resource
-        )
+        contacts = _contacts(site, bench)
         if not (rf or move):
             yield from contacts
             return
         asked = list(contacts)
-        trials = {
-            contact.name: trial
-            for contact in asked
-            for role, trial in _TRIALS.items()
-            if isinstance(instruments[contact.name], role) and (move if role in _MECHANICAL else rf)
-            if contact.is_needed and not contact.stops_the_plan
-        }
+        trials = {}
+        for contact in asked:
+            trial = _trial_of(bench.instruments[contact.name], rf, move)
+            if trial is not None and contact.is_needed and not contact.stops_the_plan:
+                trials[contact.name] = trial
         bench.connect(trials)  # from here on the bench makes them safe, however this ends
         bench.reset(tolerant=True)
         for contact in asked:
             if contact.name in trials:
-                contact.findings.extend(
-                    _gathered(contact.name, _try_out(site, bench, contact.name, trials[contact.name]))
-                )
+                findings = _try_out(site, bench, contact.name, trials[contact.name])
+                contact.findings.extend(_gathered(contact.name, findings))
             yield contact
 
 
+def _contacts(site: StationSchedule, bench: Bench) -> Iterator[Contact]:
+    """Ask each instrument that has an address, changing nothing."""
+    needed = site.instruments(_acquisitions(site))
+    for name, instrument in bench.instruments.items():
+        if instrument.needs_resource:
+            findings = _gathered(name, _ask(site, bench, instrument))
+            yield Contact(name, site.station.instruments[name].resource, name in needed, findings)
+
+
+def _trial_of(instrument: Instrument, rf: bool, move: bool) -> Trial | None:
+    for role, trial in reversed(_TRIALS.items()):
+        is_wanted = move if role in _MECHANICAL else rf
+        if is_wanted and isinstance(instrument, role):
+            return trial
+    return None
+
+
 def _gathered(name: str, findings: Iterator[Finding]) -> list[Finding]:
+    """The findings, ending with a problem if an error cuts them short."""
     gathered: list[Finding] = []
     try:
         for finding in findings:
@@ -96,7 +107,10 @@ def _gathered(name: str, findings: Iterator[Finding]) -> list[Finding]:
 
 
 def _acquisitions(site: StationSchedule) -> list[Acquisition]:
-    return [*site.procedures, *([site.calibration] if site.calibration else [])]
+    acquisitions: list[Acquisition] = [*site.procedures]
+    if site.calibration is not None:
+        acquisitions.append(site.calibration)
+    return acquisitions
 
 
 def _frequencies_hz(site: StationSchedule, name: str) -> list[float]:
@@ -110,7 +124,7 @@ def _frequencies_hz(site: StationSchedule, name: str) -> list[float]:
 
 
 def _calls(site: StationSchedule) -> list[CallSettings]:
-    """One for each technology."""
+    """The settings of one of the plan's calls for each technology."""
     calls = (getattr(procedure, "call_settings", None) for procedure in site.procedures)
     return list({call.channel.band.technology: call for call in calls if isinstance(call, CallSettings)}.values())
 
@@ -140,7 +154,7 @@ def _axes(instrument: roles.Axes) -> Mapping[str, Axis]:
 
 
 def _unit(instrument: roles.Axes, axis: str) -> str:
-    """A scanner's slides count in centimetres."""
+    """An axis's unit in messages: a scanner's slides count in centimetres."""
     return str(instrument.symbol(axis)) if hasattr(instrument, "symbol") else "°"
 
 
@@ -163,6 +177,7 @@ def _try_out(site: StationSchedule, bench: Bench, name: str, trial: Trial) -> It
 
 
 def _ends_hz(site: StationSchedule, instrument: Instrument) -> list[float]:
+    """The lowest and the highest frequency that the plan needs of the instrument."""
     frequencies_hz = _frequencies_hz(site, instrument.name)
     return sorted({*frequencies_hz[:1], *frequencies_hz[-1:]})
 
@@ -170,7 +185,7 @@ def _ends_hz(site: StationSchedule, instrument: Instrument) -> list[float]:
 def _try_vna(site: StationSchedule, vna: roles.NetworkAnalyser) -> Iterator[str]:
     level_dbm = min(_TRIAL_LEVEL_DBM, site.station.max_power.vna_dbm)
     if frequencies_hz := _frequencies_hz(site, vna.name):
-        vna.configure(frequencies_hz, level_dbm, 1e3)
+        vna.configure(frequencies_hz, level_dbm, _TRIAL_IF_BANDWIDTH_HZ)
         vna.measure("S21")
         yield f"sweeps the plan's frequencies at {level_dbm:g} dBm"
 
@@ -187,8 +202,9 @@ def _try_analyser(site: StationSchedule, analyser: roles.SpectrumAnalyser) -> It
         analyser.configure_tone(frequency_hz)
         tone_dbm = analyser.read_steady_power_dbm()
         if isinstance(analyser, roles.ChannelPower):
-            analyser.configure_channel(frequency_hz, 5e6)
-            yield f"reads {analyser.read_steady_power_dbm():.1f} dBm in 5 MHz at {format_frequency(frequency_hz)}"
+            analyser.configure_channel(frequency_hz, _TRIAL_CHANNEL_HZ)
+            where = f"{format_frequency(_TRIAL_CHANNEL_HZ)} at {format_frequency(frequency_hz)}"
+            yield f"reads {analyser.read_steady_power_dbm():.1f} dBm in {where}"
         else:
             yield f"reads {tone_dbm:.1f} dBm at {format_frequency(frequency_hz)}"
 
@@ -212,7 +228,9 @@ def _try_axes(site: StationSchedule, instrument: roles.Axes) -> Iterator[str]:
     for name, axis in _axes(instrument).items():
         start_deg = min(max(instrument.position_deg(name), axis.min_deg), axis.max_deg)
         step_deg = min(_TRIAL_MOVE_DEG, (axis.max_deg - axis.min_deg) / 2)
-        there_deg = start_deg + (step_deg if start_deg + step_deg <= axis.max_deg else -step_deg)
+        there_deg = start_deg + step_deg
+        if there_deg > axis.max_deg:
+            there_deg = start_deg - step_deg
         instrument.move_to({name: there_deg})
         instrument.move_to({name: start_deg})
         yield f"the {name} axis moves to {there_deg:g}{_unit(instrument, name)} and back"

@@ -15,12 +15,17 @@ from .auto_driver import AUTO, drivers_of_role, placeholder
 
 @dataclass(frozen=True)
 class ResolvedDriver:
+    """An instrument's driver class, and its validated keys from the station file."""
+
     cls: type[Instrument]
     options: Model
 
 
 def resolve_drivers(station: Station, where: Where, serving: bool = False) -> dict[str, ResolvedDriver]:
-    """`serving`: the station is about to be simulated, so its addresses do not matter."""
+    """Find each instrument's driver, or raise InputError with the line at fault.
+
+    `serving` says that the station is about to be simulated, so its addresses do not matter.
+    """
     drivers = {}
     for name, entry in station.instruments.items():
         place = where.at("instruments", name)
@@ -33,9 +38,10 @@ def resolve_drivers(station: Station, where: Where, serving: bool = False) -> di
             continue
         with place.at("driver").blamed():
             cls: type[Instrument] = plugins.find(plugins.DRIVERS, entry.driver, Instrument, where.folder)
-        roles = [role for role, kind in ROLES.items() if issubclass(cls, kind)]
+        roles = [role for role, role_class in ROLES.items() if issubclass(cls, role_class)]
         if name in ROLES and name not in roles:
-            raise place.at("driver").error(f"'{entry.driver}' cannot be the {name}; it is a {_or(roles)} driver")
+            kind = " or ".join(roles) or "different kind of"
+            raise place.at("driver").error(f"'{entry.driver}' cannot be the {name}; it is a {kind} driver")
         if name not in ROLES and roles and not any(role in station.instruments for role in roles):
             raise place.error(f"unknown instrument '{name}'; {suggest(name, roles)}")
         drivers[name] = ResolvedDriver(cls, _options(cls, station, name, where, serving))
@@ -55,6 +61,7 @@ def _options(cls: type[Instrument], station: Station, name: str, where: Where, s
 
 
 def _undecided(station: Station, name: str, where: Where, serving: bool) -> ResolvedDriver:
+    """The placeholder for `driver: auto`, among the drivers that suit the instrument's entry."""
     place = where.at("instruments", name, "driver")
     if name not in ROLES:
         raise place.error(f"'auto' chooses among a role's drivers, and '{name}' is not a role; {suggest(name, ROLES)}")
@@ -69,10 +76,6 @@ def _undecided(station: Station, name: str, where: Where, serving: bool) -> Reso
         commonest = max(causes, key=causes.count)
         raise place.error(f"no {name} driver suits this entry; name one to see what it needs. Most say: {commonest}")
     return ResolvedDriver(placeholder(ROLES[name], candidates), next(iter(candidates.values())))
-
-
-def _or(roles: list[str]) -> str:
-    return " or ".join(roles) or "different kind of"
 
 
 def _check_resource(station: Station, cls: type[Instrument], resource: str | None, where: Where) -> None:

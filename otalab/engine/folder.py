@@ -24,7 +24,10 @@ LOCK = ".lock"
 
 
 class RunFolder:
-    """`manifest` holds each job with all its settings, so a later release resumes it unchanged."""
+    """A run's folder: where each file lies, and what was scheduled.
+
+    `manifest` holds each job with all its settings, so a later release resumes it unchanged.
+    """
 
     def __init__(self, path: Path) -> None:
         if not (path / MANIFEST).is_file():
@@ -37,6 +40,7 @@ class RunFolder:
 
     @staticmethod
     def require_unused(path: Path) -> None:
+        """Raise InputError if a new run here would overwrite anything."""
         if (path / MANIFEST).exists() or (path / "result.json").exists():
             raise InputError(f"{path} already holds a run; choose another folder, or resume it: otalab resume {path}")
         if path.exists() and not path.is_dir():
@@ -47,6 +51,7 @@ class RunFolder:
 
     @classmethod
     def create(cls, path: Path, schedule: Schedule) -> "RunFolder":
+        """Store a schedule in a folder, which then holds a run that has yet to begin."""
         folders = _station_folders([site.station.name for site in schedule.sites])
         plan = {"format": FORMAT, **schedule.plan, "limits": "limits.yaml"}
         plan["station"] = [(folder / "station.yaml").as_posix() for folder in folders.values()]
@@ -68,54 +73,68 @@ class RunFolder:
         return cls(path)
 
     def station_folder(self, station: str) -> Path:
+        """Where a station's own files lie: the run folder itself, unless there are several stations."""
         return self.path / self._station_folders[station]
 
     def station_journal(self, station: str) -> Path:
+        """The journal of a station's events and calibration."""
         return self.station_folder(station) / "journal.jsonl"
 
     def calibration_file(self, station: str) -> Path:
+        """The calibration that a station uses in this run."""
         return self.station_folder(station) / "calibration.json"
 
     def job_folder(self, job: str) -> Path:
+        """Where a job's own files lie."""
         return self.path / "jobs" / file_name_of_job(job)
 
     def job_journal(self, station: str, job: str) -> Path:
+        """The journal of a job's readings: its own in a campaign, and otherwise the station's."""
         return self.job_folder(job) / "journal.jsonl" if self.manifest["is_campaign"] else self.station_journal(station)
 
     def job_result(self, job: str) -> Path:
+        """A job's `outcome.json`, which exists once the job is done."""
         return self.job_folder(job) / "outcome.json"
 
     def pattern_file(self, job: str, suffix: str = "") -> Path:
+        """The CSV file of a job's pattern. `suffix` tells several apart."""
         if self.manifest["is_campaign"]:
             return self.job_folder(job) / f"pattern{suffix}.csv"
         return self.path / f"{file_name_of_job(job)}{suffix}.csv"
 
     def station(self, name: str) -> Station:
+        """A station, as it was run."""
         data, where = read_yaml(self.station_folder(name) / "station.yaml")
         return where.validate(Station, data)
 
     def limits(self) -> Limits:
+        """The limits, as they were run."""
         data, where = read_yaml(self.path / "limits.yaml")
         return where.validate(Limits, data)
 
     def schedule(self, classes: Iterable[type[Acquisition]] = (), with_drivers: bool = True) -> Schedule:
-        """`classes` stand in for procedures that cannot be imported, such as those of a script."""
+        """The schedule, rebuilt from the manifest.
+
+        `classes` stand in for procedures that cannot be imported, such as those of a script.
+        """
         by_name = {cls.__name__: cls for cls in classes}
         folders = [Path(folder) for folder in self.manifest["module_folders"]]
         where = Where(str(self.path / MANIFEST))
 
         def build(group: str, base: type, name: str, settings: Mapping[str, Any]) -> Any:
             with where.blamed():
-                plugins.search_in(folders * (":" in name))
+                if ":" in name:
+                    plugins.search_in(folders)
                 cls = by_name.get(name.partition(":")[2]) or plugins.find(group, name, base)
             return where.validate(cls, settings)
 
-        sites = []
+        sites, is_campaign = [], self.manifest["is_campaign"]
         for entry in self.manifest["stations"]:
             name, method = entry["name"], entry["calibration"]
             data, station_where = read_yaml(self.station_folder(name) / "station.yaml")
             station = station_where.validate(Station, data)
-            plugins.search_in(folders * any(":" in item.driver for item in station.instruments.values()))
+            if any(":" in instrument.driver for instrument in station.instruments.values()):
+                plugins.search_in(folders)
             jobs = [
                 Job(job["id"], job["test"], build(plugins.PROCEDURES, Procedure, job["test"], job["settings"]))
                 for job in self.manifest["jobs"]
@@ -124,21 +143,18 @@ class RunFolder:
             if method is not None:
                 method = build(plugins.CALIBRATIONS, CalibrationProcedure, method["method"], method["settings"])
             drivers = resolve_drivers(station, station_where) if with_drivers else {}
-            sites.append(
-                StationSchedule(
-                    station, drivers, jobs, method, entry["reuse"], shares_passes=self.manifest["is_campaign"]
-                )
-            )
-        manifest = self.manifest
-        return Schedule(manifest["name"], sites, self.limits(), manifest["is_campaign"], manifest["keep_going"])
+            sites.append(StationSchedule(station, drivers, jobs, method, entry["reuse"], shares_passes=is_campaign))
+        return Schedule(self.manifest["name"], sites, self.limits(), is_campaign, self.manifest["keep_going"])
 
 
 def file_name_of_job(job: str) -> str:
+    """A job's id as a file name. A manifest may have been edited, so the id is not trusted."""
     number, _, title = job.partition("-")
     return f"{file_name(number)}-{file_name(title)}"
 
 
 def method_entry(method: CalibrationProcedure) -> dict[str, Any]:
+    """A calibration method's name and settings, as they are stored."""
     return {"method": plugins.name_of(plugins.CALIBRATIONS, type(method)), "settings": method.to_yaml_data()}
 
 
@@ -158,7 +174,7 @@ def _job_entry(job: Job, site: StationSchedule) -> dict[str, Any]:
 
 
 def _store_site(folder: Path, site: StationSchedule) -> None:
-    """With copies of the files that it points to, so that the run does not depend on them."""
+    """Store a station, with copies of the files that it points to, so that the run does not depend on them."""
     folder.mkdir(parents=True, exist_ok=True)
     data, simulation = site.station.to_yaml_data(), site.station.simulation
     if simulation is not None and simulation.dut_pattern is not None:

@@ -1,4 +1,4 @@
-"""What a station's journal says about the sittings so far."""
+"""What a station's journal says about the attempts at a run so far."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,6 +11,8 @@ from .journal import records
 
 @dataclass
 class History:
+    """One station's chamber time, instruments, job errors and incidents, over every attempt at a run."""
+
     chamber_time_s: float = 0.0
     identities: dict[str, Identity] = field(default_factory=dict)
     errors: dict[str, str | None] = field(default_factory=dict)  # by job; None once it has succeeded
@@ -19,6 +21,7 @@ class History:
 
     @classmethod
     def read(cls, folder: RunFolder, station: str) -> "History":
+        """Gather it from the station's journal."""
         history = cls()
         for record in records(folder.station_journal(station)):
             history.chamber_time_s = max(history.chamber_time_s, record["time_s"])
@@ -29,8 +32,13 @@ class History:
                 history.spent_s[record["job"]] = record.get("spent_s", {})
             elif record["type"] == "incident":
                 history.incidents.append({key: record[key] for key in ("job", "message", "date")})
-        for job in folder.manifest["jobs"] if folder.manifest["is_campaign"] else ():
+        if folder.manifest["is_campaign"]:
+            history._add_time_of_unfinished_jobs(folder, station)
+        return history
+
+    def _add_time_of_unfinished_jobs(self, folder: RunFolder, station: str) -> None:
+        """A campaign's readings are in each job's own journal, which may go on after the station's last record."""
+        for job in folder.manifest["jobs"]:
             if job["station"] == station and not folder.job_result(job["id"]).exists():
                 for record in records(folder.job_journal(station, job["id"])):
-                    history.chamber_time_s = max(history.chamber_time_s, record["time_s"])
-        return history
+                    self.chamber_time_s = max(self.chamber_time_s, record["time_s"])

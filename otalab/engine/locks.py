@@ -16,6 +16,7 @@ from otalab.errors import InputError
 
 @contextmanager
 def held(path: Path, refusal: str) -> Iterator[None]:
+    """Hold a lock file within the block. If another has it, raise InputError with the words `refusal`."""
     lock = FileLock(path, mode=0o666)
     try:
         lock.acquire(timeout=0)
@@ -31,7 +32,9 @@ def held(path: Path, refusal: str) -> Iterator[None]:
 
 @contextmanager
 def station_held(station: Station) -> Iterator[None]:
-    """Locks go by address, so two files that describe one bench exclude each other too.
+    """Lock every instrument of a station within the block.
+
+    Locks go by address, so two files that describe one bench exclude each other too.
 
     A simulated station has no addresses: every run gets a room of its own.
     """
@@ -44,14 +47,21 @@ def station_held(station: Station) -> Iterator[None]:
 
 
 def mark_unsafe(station: Station, name: str, unsafe: bool) -> None:
-    """The mark outlives a killed process, so the next run knows that RF may still be on."""
+    """Mark an instrument as in use, or clear the mark once it has been made safe.
+
+    The mark outlives a killed process, so the next run knows that RF may still be on.
+    """
     if resource := station.instruments[name].resource:
         path = _file(_address(resource), "unsafe")
         with suppress(OSError):
-            path.touch() if unsafe else path.unlink()
+            if unsafe:
+                path.touch()
+            else:
+                path.unlink()
 
 
 def left_unsafe(station: Station) -> list[str]:
+    """The names of the station's instruments that were taken into use and not made safe since."""
     resources = {name: entry.resource for name, entry in station.instruments.items() if entry.resource}
     return [name for name, resource in resources.items() if _file(_address(resource), "unsafe").exists()]
 
@@ -64,7 +74,8 @@ def _address(resource: str) -> str:
     """One name for an instrument, whichever LAN protocol reaches it."""
     interface, host, *rest = [*resource.lower().replace("localhost", "127.0.0.1").split("::"), ""]
     if not interface.startswith("tcpip"):
-        return "::".join([re.sub(r"(?<=[a-z])0$", "", interface), host, *(p for p in rest if p not in ("", "instr"))])
+        without_board_0 = re.sub(r"(?<=[a-z])0$", "", interface)
+        return "::".join([without_board_0, host, *(part for part in rest if part not in ("", "instr"))])
     is_the_whole_host = not rest[0] or re.fullmatch(r"5025|instr|inst0|hislip0", rest[0])
     return host if is_the_whole_host else f"{host}::{rest[0]}"
 

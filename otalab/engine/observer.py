@@ -10,20 +10,24 @@ from otalab.errors import OperatorAbsent
 from otalab.formats.stored import FORMAT
 from otalab.units import format_duration
 
+_PROGRESS_LINES = 20
+
 
 class Observer:
-    """Shows nothing but prompts and warnings. Subclass it to follow a run."""
+    """Follows a run. This one shows nothing but prompts and warnings; subclass it to see more."""
 
     def progress(self, station: str, activity: str, fraction: float, remaining_s: float) -> None:
-        """`fraction` of the station's work is done, with `remaining_s` of chamber time to go."""
+        """Called after each reading: `fraction` of the station's work is done, with `remaining_s` seconds to go."""
 
     def note(self, message: str) -> None:
-        pass
+        """Called with news of the run, such as which job begins."""
 
     def warn(self, message: str) -> None:
+        """Show what must be seen even when progress is not."""
         print(f"Warning: {message}", file=sys.stderr)
 
     def ask(self, instruction: str) -> None:
+        """Show a manual step, and return once it is confirmed. Raise OperatorAbsent if nobody can confirm it."""
         print(f"\n{instruction}\nPress Enter when done. ", end="", file=sys.stderr, flush=True)
         if sys.stdin is None or not sys.stdin.readline():
             print(file=sys.stderr)
@@ -38,8 +42,9 @@ class PlainLines(Observer):
         self._shown: dict[str, int] = {}
 
     def progress(self, station: str, activity: str, fraction: float, remaining_s: float) -> None:
-        if self._shown.get(station, 0) < int(fraction * 20):
-            self._shown[station] = int(fraction * 20)
+        step = int(fraction * _PROGRESS_LINES)
+        if step > self._shown.get(station, 0):
+            self._shown[station] = step
             self._write_line(f"{station}: {fraction:.0%}, {format_duration(remaining_s)} left ({activity})")
 
     def note(self, message: str) -> None:
@@ -47,7 +52,7 @@ class PlainLines(Observer):
 
 
 class Logged(Observer):
-    """Passes everything on, and keeps it in the run's log file."""
+    """An observer that passes everything on to another, and keeps it in the run's log file."""
 
     def __init__(self, observer: Observer, path: Path) -> None:
         self._observer = observer
@@ -56,6 +61,7 @@ class Logged(Observer):
         self._lines = PlainLines(self.log)
 
     def log(self, message: str) -> None:
+        """Append a dated line to the log file only."""
         try:
             with self._lock, self._path.open("a", encoding="utf-8") as file:
                 if file.tell() == 0:

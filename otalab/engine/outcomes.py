@@ -28,6 +28,8 @@ _CHARTS = TypeAdapter(list[Chart])
 
 @dataclass(frozen=True)
 class AssessedOutcome(Outcome):
+    """An outcome with the uncertainty budgets that its results were given."""
+
     budgets: Sequence[BudgetTable] = ()
 
 
@@ -38,6 +40,7 @@ def analyse_job(
     station: Station,
     limits: Limits | None = None,
 ) -> AssessedOutcome:
+    """Analyse a job's readings, and give each result its uncertainty, labels, chamber time and any verdict."""
     outcome = job.procedure.analyse(readings, calibration, station)  # type: ignore[arg-type]
     time_s = round(sum(reading.duration_s for reading in readings), 3)
     flags = [Flag("calibration", warning) for warning in calibration.warnings] if calibration else []
@@ -61,10 +64,10 @@ def analyse_job(
 
 
 def store_outcome(folder: RunFolder, job: Job, outcome: Outcome) -> None:
-    """Once this file is there, the job counts as done."""
+    """Write a job's patterns and then its `outcome.json`. Once this file is there, the job counts as done."""
     files: list[str] = []
-    for pattern in outcome.patterns:
-        suffix = f"-{(pattern.frequency_hz or 0) / 1e6:.12g}mhz-{len(files) + 1}" if len(outcome.patterns) > 1 else ""
+    for number, pattern in enumerate(outcome.patterns, start=1):
+        suffix = f"-{(pattern.frequency_hz or 0) / 1e6:.12g}mhz-{number}" if len(outcome.patterns) > 1 else ""
         path = folder.pattern_file(job.id, suffix)
         write_pattern(path, pattern)
         files.append(path.relative_to(folder.path).as_posix())

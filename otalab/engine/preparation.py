@@ -14,21 +14,23 @@ from otalab.config.limits import Limits
 from otalab.config.plan import Plan
 from otalab.config.source import Where, read_yaml
 from otalab.config.station import Station
-from otalab.errors import SettingError, suggest
+from otalab.errors import InputError, SettingError, suggest
 from otalab.standards.head_liquid import check_liquid
 
 from . import calibration_store
 from .assessment import check_budget
 from .drivers import ResolvedDriver, resolve_drivers
 from .procedure import Acquisition, CalibrationProcedure, Procedure, check_with_drivers
-from .schedule import Job, Schedule, StationSchedule, file_name, path_needs
+from .schedule import Job, Schedule, StationSchedule, file_name, frequencies_of, path_needs
 from .simulation import simulation_class
 
-Placed = tuple[Job, Where]
+Placed = tuple[Job, Where]  # a job, and its place in the plan for an error to name
 
 
 @dataclass(frozen=True)
 class CheckedStation:
+    """A valid station with its drivers, and the file that it came from."""
+
     station: Station
     drivers: Mapping[str, ResolvedDriver]
     where: Where
@@ -38,7 +40,10 @@ class CheckedStation:
 def load_station(
     source: Path | Station, simulation: Mapping[str, Any] | None = None, serving: bool = False
 ) -> CheckedStation:
-    """`simulation` overrides keys of the file's own section, or adds the section."""
+    """Read and validate a station, and find its drivers.
+
+    `simulation` overrides keys of the file's own section, or adds the section.
+    """
     data, where = read_yaml(source) if isinstance(source, Path) else (source.to_yaml_data(), Where(source.name))
     station = where.validate(Station, data)
     if simulation is not None:
@@ -57,6 +62,7 @@ def load_station(
 def prepare_file(
     path: Path, stations: Sequence[Path | Station] = (), simulation: Mapping[str, Any] | None = None
 ) -> Schedule:
+    """The schedule of a plan file, on these stations or else on those that it names."""
     data, where = read_yaml(path)
     if "instruments" in data:
         raise where.at("instruments").error("this is a station file; give the plan, and the station with --station")
@@ -80,6 +86,7 @@ def prepare(
     stations: Sequence[CheckedStation],
     calibration: CalibrationProcedure | None = None,
 ) -> Schedule:
+    """Share the procedures out among the stations, check each there, and settle how each station is calibrated."""
     names = [file_name(checked.station.name) for checked in stations]
     if len(set(names)) < len(names):
         raise where.at("station").error("two of the stations have the same name")
@@ -92,7 +99,7 @@ def prepare(
         title = file_name(f"{test.rpartition(':')[2]} {procedure.subject()}")
         jobs.append((Job(f"{number:0{digits}d}-{title}", test, procedure), place))
     sites = [
-        replace(_site(plan, where, checked, share, calibration), shares_passes=plan.campaign is not None)
+        replace(_station_schedule(plan, where, checked, share, calibration), shares_passes=plan.campaign is not None)
         for checked, share in zip(stations, _share_out(jobs, stations), strict=True)
         if share or not jobs
     ]
@@ -133,33 +140,46 @@ def _job(request: JobRequest, plan: Plan) -> tuple[Procedure, Where]:
 
 
 def _share_out(jobs: Sequence[Placed], stations: Sequence[CheckedStation]) -> list[list[Placed]]:
-    """A device can be in only one chamber, so whole DUTs go to stations: longest first, to the least busy."""
+    """Each station's jobs.
+
+    A device can be in only one chamber, so whole DUTs go to stations: longest first, to the least busy.
+    """
     by_dut: dict[str, list[Placed]] = {}
-    for placed in jobs:
-        by_dut.setdefault(placed[0].procedure.dut.name, []).append(placed)
+    for job, where in jobs:
+        by_dut.setdefault(job.procedure.dut.name, []).append((job, where))
     times_s = {dut: _times_s(placed, stations) for dut, placed in by_dut.items()}
     busy_s = [0.0] * len(stations)
     station_of = {}
     for dut in sorted(times_s, key=lambda dut: -min(times_s[dut].values())):
-        index = station_of[dut] = min(times_s[dut], key=lambda index: busy_s[index] + times_s[dut][index])
-        busy_s[index] += times_s[dut][index]
-    return [[p for p in jobs if station_of[p[0].procedure.dut.name] == index] for index in range(len(stations))]
+        done_at_s = {index: busy_s[index] + time_s for index, time_s in times_s[dut].items()}
+        soonest = min(done_at_s, key=done_at_s.__getitem__)
+        station_of[dut], busy_s[soonest] = soonest, done_at_s[soonest]
+    shares: list[list[Placed]] = [[] for _ in stations]
+    for job, where in jobs:
+        shares[station_of[job.procedure.dut.name]].append((job, where))
+    return shares
 
 
 def _times_s(jobs: Sequence[Placed], stations: Sequence[CheckedStation]) -> dict[int, float]:
-    """The time that each station would take, for those that can do all of these jobs."""
+    """The time that each station would take, by its index, for those that can do all of these jobs."""
     times_s, refusals = {}, []
     for index, checked in enumerate(stations):
-        try:
-            for job, where in jobs:  # noqa: B007
-                _check(job.procedure, checked)
-        except SettingError as error:
-            refusals.append(where.at(*error.keys).error(str(error)))
+        if refusal := _first_refusal(jobs, checked):
+            refusals.append(refusal)
         else:
             times_s[index] = sum(job.procedure.estimate(checked.station).duration_s for job, _ in jobs)
     if not times_s:
         raise refusals[0]
     return times_s
+
+
+def _first_refusal(jobs: Sequence[Placed], checked: CheckedStation) -> InputError | None:
+    for job, where in jobs:
+        try:
+            _check(job.procedure, checked)
+        except SettingError as error:
+            return where.at(*error.keys).error(str(error))
+    return None
 
 
 def _check(procedure: Acquisition, checked: CheckedStation) -> None:
@@ -179,7 +199,7 @@ def _check(procedure: Acquisition, checked: CheckedStation) -> None:
             checked.within_budget.add(settings)
 
 
-def _site(
+def _station_schedule(
     plan: Plan, root: Where, checked: CheckedStation, placed: Sequence[Placed], method: CalibrationProcedure | None
 ) -> StationSchedule:
     station, entry, where = checked.station, plan.calibration, root.at("calibration")
@@ -187,29 +207,32 @@ def _site(
     if station.simulation is not None:
         with checked.where.at("simulation").blamed():
             simulation_class(station).check_duts(station, {*plan.duts, *(job.procedure.dut.name for job in jobs)})
-    needs, now = path_needs((job.procedure for job in jobs), station), datetime.now(UTC)
+    procedures = [job.procedure for job in jobs]
+    needs = path_needs(procedures, station)
     if entry.file is not None:
         _check_stored(entry.file, where.at("file"), station, placed)
-        return StationSchedule(
-            station, checked.drivers, jobs, None, "only", entry.file, [f"Uses the calibration {entry.file}."]
-        )
+        notes = [f"Uses the calibration {entry.file}."]
+        return StationSchedule(station, checked.drivers, jobs, None, "only", entry.file, notes)
     reuse = entry.reuse if jobs else "never"
-    notes, expects_reuse = [], False
-    for path, _, against in (
-        calibration_store.survey(station, [job.procedure for job in jobs], now, {}) if reuse != "never" else ()
-    ):
-        if not against:
-            notes = [f"Reuses the calibration {path}, if the instruments are still the same."]
-            expects_reuse = True
-            break
-        notes.append(f"Cannot reuse {path}: {'; '.join(against)}.")
-    else:
-        if reuse == "only":
-            raise where.at("reuse").error(" ".join(["there is no valid stored calibration.", *notes]))
+    expects_reuse, notes = False, []
+    if reuse != "never":
+        expects_reuse, notes = _look_in_store(station, procedures)
+    if reuse == "only" and not expects_reuse:
+        raise where.at("reuse").error(" ".join(["there is no valid stored calibration.", *notes]))
     if reuse == "only" or (jobs and not needs):
         return StationSchedule(station, checked.drivers, jobs, None, reuse, notes=notes)
     method = _new_calibration(method or _method(plan, where, station), where, checked, placed)
     return StationSchedule(station, checked.drivers, jobs, method, reuse, notes=notes, expects_reuse=expects_reuse)
+
+
+def _look_in_store(station: Station, procedures: Sequence[Procedure]) -> tuple[bool, list[str]]:
+    """Whether the station's store has a calibration for these procedures, and the notes that say which or why not."""
+    notes = []
+    for path, _, against in calibration_store.survey(station, procedures, datetime.now(UTC), {}):
+        if not against:
+            return True, [f"Reuses the calibration {path}, if the instruments are still the same."]
+        notes.append(f"Cannot reuse {path}: {'; '.join(against)}.")
+    return False, notes
 
 
 def _check_stored(path: Path, where: Where, station: Station, placed: Sequence[Placed]) -> None:
@@ -237,7 +260,7 @@ def _method(plan: Plan, where: Where, station: Station) -> CalibrationProcedure:
 def _new_calibration(
     method: CalibrationProcedure, where: Where, checked: CheckedStation, placed: Sequence[Placed]
 ) -> CalibrationProcedure:
-    """With the antenna, paths and frequencies that the plan left open filled in."""
+    """The method, with the antenna, paths and frequencies that the plan left open filled in."""
     station = checked.station
     needs = path_needs((job.procedure for job, _ in placed), station)
     antenna = method.antenna or next(iter(station.reference_antennas), "")
@@ -248,7 +271,7 @@ def _new_calibration(
         if path not in station.paths:
             raise where.at("paths", index).error(f"there is no path '{path}'; {suggest(path, station.paths)}")
     listed_hz = method.frequencies_hz
-    frequencies_hz = listed_hz or tuple(sorted({frequency_hz for used in needs.values() for frequency_hz in used}))
+    frequencies_hz = listed_hz or tuple(sorted(frequencies_of(needs)))
     if not frequencies_hz:
         raise where.error("there is nothing to do: add 'tests', a 'campaign', or the calibration's 'frequencies'")
     paths = tuple(dict.fromkeys([*method.paths, *sorted(needs)])) or tuple(station.paths)
@@ -259,9 +282,17 @@ def _new_calibration(
     with where.at("frequencies").blamed():
         for frequency_hz in listed_hz:
             method.check_frequency(station, frequency_hz)
+    _check_covers_jobs(method, frequencies_hz, station, placed)
+    return method
+
+
+def _check_covers_jobs(
+    method: CalibrationProcedure, frequencies_hz: Sequence[float], station: Station, placed: Sequence[Placed]
+) -> None:
+    """Raise InputError, at the first job that needs it, for a frequency that the calibration cannot serve."""
     seen: set[float] = set()
     for job, place in placed:
-        for frequency_hz in sorted({f for used in job.procedure.needs(station).paths.values() for f in used} - seen):
+        for frequency_hz in sorted(frequencies_of(job.procedure.needs(station).paths) - seen):
             seen.add(frequency_hz)
             try:
                 bracket(frequencies_hz, frequency_hz, station.calibration.max_gap_hz)
@@ -269,4 +300,3 @@ def _new_calibration(
                 raise place.error(f"{error}; add it to the calibration's 'frequencies'") from None
             with place.blamed():
                 method.check_frequency(station, frequency_hz)
-    return method

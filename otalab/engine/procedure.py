@@ -40,13 +40,18 @@ class Needs:
 
 @dataclass(frozen=True)
 class Estimate:
+    """How many readings a procedure will take, and how many seconds of chamber time."""
+
     readings: int
     duration_s: float
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The engine adds the procedure's labels and chamber time to each result."""
+    """What the analysis of a job gives: its results, and the patterns, charts and checks behind them.
+
+    The engine adds the procedure's labels and chamber time to each result.
+    """
 
     results: Sequence[Result]
     patterns: Sequence[Pattern] = ()
@@ -59,6 +64,8 @@ class Outcome:
 
 @dataclass(frozen=True)
 class CalibrationOutcome:
+    """What the analysis of a calibration gives: the path losses, and the evidence behind them."""
+
     losses: Sequence[PathLoss]
     warnings: Sequence[str] = ()
     details: Mapping[str, Any] = field(default_factory=dict)  # JSON values for the method's own procedures
@@ -67,14 +74,17 @@ class CalibrationOutcome:
 
 
 class Acquisition(Model):
+    """Whatever takes readings on a bench: a measurement or a calibration. Its fields are its keys in a plan."""
+
     @abstractmethod
-    def needs(self, station: Station) -> Needs: ...
+    def needs(self, station: Station) -> Needs:
+        """The instruments, calibrated paths and capabilities that it needs on this station."""
 
     def check(self, station: Station, drivers: Drivers) -> None:
         """Raise SettingError if this cannot work on the station. Nothing is connected yet."""
 
     def estimate(self, station: Station) -> Estimate:
-        """For `otalab check` and the time left."""
+        """The readings and the chamber time that it will take, for `otalab check` and the time left."""
         return Estimate(readings=1, duration_s=0)
 
     @abstractmethod
@@ -95,6 +105,8 @@ def check_with_drivers(acquisition: Acquisition, station: Station, drivers: Driv
 
 
 class Procedure(Acquisition):
+    """A measurement of one DUT in one position. Implement `needs`, `acquire` and `analyse`."""
+
     uses_dut: ClassVar[bool] = True  # a test of the site itself gives `dut` a default and sets this to False
 
     dut: Dut
@@ -105,6 +117,7 @@ class Procedure(Acquisition):
         return {"dut": self.dut.name, "position": self.position}
 
     def subject(self) -> str:
+        """What is measured, as one readable line."""
         return describe_labels(self.labels())
 
     def estimate_together(self, others: Sequence["Procedure"], station: Station) -> Estimate | None:
@@ -112,7 +125,7 @@ class Procedure(Acquisition):
         return None
 
     def acquire_together(self, jobs: Sequence[tuple["Procedure", Recorder]], bench: Bench) -> None:
-        """One pass for all of `jobs`, of which this is the first."""
+        """Take the readings of all of `jobs` in one pass. This procedure is the first of them."""
         raise NotImplementedError
 
     def check_calibration(self, calibration: Calibration, station: Station) -> None:
@@ -128,11 +141,17 @@ class Procedure(Acquisition):
 
     @abstractmethod
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
-        """A pure function, so that a run can be analysed again without instruments."""
+        """Turn the raw readings into results.
+
+        It is a pure function, so that a run can be analysed again without instruments.
+        """
 
 
 class CalibrationProcedure(Acquisition):
-    """If the plan leaves out `frequencies` or `paths`, the engine fills in what the tests need."""
+    """A method of measuring the chamber's path losses.
+
+    If the plan leaves out `frequencies` or `paths`, the engine fills in what the tests need.
+    """
 
     antenna: Name | None = None
     frequencies_hz: Frequencies = ()
@@ -146,4 +165,5 @@ class CalibrationProcedure(Acquisition):
         """Raise SettingError if the station cannot be calibrated there."""
 
     @abstractmethod
-    def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome: ...
+    def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome:
+        """Turn the raw readings into path losses, without touching an instrument."""

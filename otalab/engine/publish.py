@@ -23,6 +23,7 @@ def write_summaries(run: Run, write_reports: ReportWriter | None) -> None:
 
 
 def write_result(run: Run) -> None:
+    """Write `result.json`."""
     stations = [
         {
             "name": name,
@@ -49,7 +50,10 @@ def write_result(run: Run) -> None:
 
 
 def write_truth(run: Run) -> None:
-    """Each simulator is told what was measured, never the values, and answers from its own model."""
+    """Write `truth.json`, if any station is simulated.
+
+    Each simulator is told what was measured, never the values, and answers from its own model.
+    """
     simulated = {name: station for name, station in run.stations.items() if station.simulation is not None}
     if simulated:
         answers = (

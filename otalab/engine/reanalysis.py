@@ -23,7 +23,10 @@ _OUTDATED = shutil.ignore_patterns(LOCK, "report*.html", "result.json", "results
 def reanalyse(
     path: Path, out: Path, calibrations: Iterable[Path] = (), classes: Iterable[type[Acquisition]] = ()
 ) -> Run:
-    """Writes the recomputed run to `out`; the original stays as it is."""
+    """Analyse a run's readings again, into a copy at `out`; the original stays as it is.
+
+    `calibrations` are files that take the place of the run's own.
+    """
     original = RunFolder(path)
     schedule = original.schedule(classes, with_drivers=False)
     replacements = dict(_replacement(file, original, schedule.sites) for file in calibrations)
@@ -50,7 +53,10 @@ def reanalyse(
 
 
 def _replacement(file: Path, folder: RunFolder, sites: Iterable[StationSchedule]) -> tuple[str, Calibration]:
-    """A calibration made after the run will do, if it is no further from it than one may be old."""
+    """A calibration from a file, and the station that it is for. Raises InputError if it does not suit the run.
+
+    A calibration made after the run will do, if it is no further from it than one may be old.
+    """
     sites = list(sites)
     made_on = Calibration.load(file).station
     site = next((site for site in sites if site.station.name == made_on), sites[0])

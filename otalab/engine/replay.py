@@ -33,6 +33,8 @@ _FOR_EVER_S = 1e10
 
 @dataclass(frozen=True)
 class Replay:
+    """What came of running a stored run again from its transcript."""
+
     results: list[Result]
     error: str | None  # with which the run ends now
     differences: list[str]  # from the run as it was recorded
@@ -40,7 +42,10 @@ class Replay:
 
 
 def replay(folder: str | PathLike[str], *, classes: Iterable[type[Acquisition]] = ()) -> Replay:
-    """Touches no instrument and leaves the folder as it is. `classes` are as for `resume`."""
+    """Run a stored run again through today's drivers, with its transcript in the instruments' place.
+
+    It touches no instrument and leaves the folder as it is. `classes` are as for `resume`.
+    """
     recorded = Run(RunFolder(Path(folder)))
     schedule = recorded.files.schedule(classes)
     sites = [_detached(site, recorded.files) for site in schedule.sites]
@@ -68,7 +73,10 @@ def replay(folder: str | PathLike[str], *, classes: Iterable[type[Acquisition]] 
 def _play(
     files: RunFolder, site: StationSchedule, playback: TranscriptPlayback, resources: Mapping[str, str]
 ) -> str | None:
-    """The error that the run ends with. A transcript that goes on after one is of a run that was resumed."""
+    """Run one station from its transcript, and give the error that it ends with, if any.
+
+    A transcript that goes on after an error is of a run that was resumed.
+    """
     while True:
         played_before = playback.played
         try:
@@ -86,12 +94,16 @@ def _changed(before: list[Result], now: list[Result]) -> Iterator[str]:
     values = {key(result): result.value for result in now}
     for result in before:
         value = values.get(key(result))
-        if not result.derived and (value is None or not math.isclose(value, result.value, abs_tol=_SAME_WITHIN)):
-            yield f"{result} is now {'missing' if value is None else f'{value:.3f} {result.unit}'}"
+        if result.derived:
+            continue
+        if value is None:
+            yield f"{result} is now missing"
+        elif not math.isclose(value, result.value, abs_tol=_SAME_WITHIN):
+            yield f"{result} is now {value:.3f} {result.unit}"
 
 
 def _detached(site: StationSchedule, files: RunFolder) -> StationSchedule:
-    """Cut off from the lab's addresses, its calibration store and today's date."""
+    """A station's schedule, cut off from the lab's addresses, its calibration store and today's date."""
     station = site.station
     instruments = {name: entry.model_copy(update={"resource": None}) for name, entry in station.instruments.items()}
     policy = station.calibration.model_copy(update={"store": None, "valid_for_s": _FOR_EVER_S})
@@ -102,7 +114,7 @@ def _detached(site: StationSchedule, files: RunFolder) -> StationSchedule:
                 raise InputError(f"the driver of '{name}' does not talk through a session, so it cannot be replayed")
             drivers[name] = ResolvedDriver(_Staff, Model())
     stored = files.calibration_file(station.name)
-    was_measured = any(True for _ in readings(files.station_journal(station.name), CALIBRATION_JOB))
+    was_measured = bool(readings(files.station_journal(station.name), CALIBRATION_JOB))
     return replace(
         site,
         station=station.model_copy(update={"instruments": instruments, "calibration": policy}),
@@ -112,7 +124,7 @@ def _detached(site: StationSchedule, files: RunFolder) -> StationSchedule:
 
 
 class _Staff(Operator, DutControl):
-    """Has always done what is asked."""
+    """Stands in for the operator and the DUT control, and has always done what is asked."""
 
     def _nothing(self, *_: Any, **__: Any) -> None:
         return None

@@ -15,17 +15,21 @@ from .drivers import ResolvedDriver
 from .procedure import Acquisition, CalibrationProcedure, Estimate, Procedure
 
 CALIBRATION_JOB = "calibration"
-_RESERVED_NAMES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")
+_LONGEST_NAME = 60
+_RESERVED_NAMES = re.compile(r"con|prn|aux|nul|(com|lpt)\d")  # on Windows
 
 
 @dataclass(frozen=True)
 class Job:
+    """One procedure with all its settings. `test` is the name under which a plan finds it."""
+
     id: str
     test: str
     procedure: Procedure
 
     @property
     def title(self) -> str:
+        """The test and its subject, for messages."""
         return f"{self.test} of {self.procedure.subject()}"
 
 
@@ -38,8 +42,11 @@ class Pass:
 
     @property
     def title(self) -> str:
+        """The first job's title, and how many share its pass."""
         others = len(self.jobs) - 1
-        return self.jobs[0].title + (f", with {others} more job{'s' * (others > 1)} in the same pass" if others else "")
+        if not others:
+            return self.jobs[0].title
+        return f"{self.jobs[0].title}, with {others} more {'job' if others == 1 else 'jobs'} in the same pass"
 
 
 @dataclass(frozen=True)
@@ -58,16 +65,22 @@ class StationSchedule:
 
     @property
     def procedures(self) -> list[Procedure]:
+        """Its jobs' procedures, in order."""
         return [job.procedure for job in self.jobs]
 
     def instruments(self, procedures: Iterable[Acquisition]) -> set[str]:
+        """The names of the instruments that these procedures need."""
         return {name for procedure in procedures for name in procedure.needs(self.station).instruments}
 
     def path_needs(self) -> dict[str, set[float]]:
+        """The frequencies in Hz at which its jobs need each path calibrated."""
         return path_needs(self.procedures, self.station)
 
-    def passes(self, jobs: Sequence[Job] | None = None) -> list["Pass"]:
-        """In a campaign, a job joins the pass before it whenever that is quicker than a pass of its own."""
+    def passes(self, jobs: Sequence[Job] | None = None) -> list[Pass]:
+        """These jobs, or all, grouped into passes.
+
+        In a campaign, a job joins the pass before it whenever that is quicker than a pass of its own.
+        """
         passes: list[Pass] = []
         for job in self.jobs if jobs is None else jobs:
             alone = job.procedure.estimate(self.station)
@@ -81,16 +94,20 @@ class StationSchedule:
         return passes
 
     def jobs_time_s(self) -> float:
+        """The estimated chamber time of its jobs, in seconds."""
         return sum(each.estimate.duration_s for each in self.passes())
 
     def calibration_time_s(self) -> float:
-        return (
-            self.calibration.estimate(self.station).duration_s if self.calibration and not self.expects_reuse else 0.0
-        )
+        """The estimated chamber time of a new calibration in seconds; zero if none is expected."""
+        if self.calibration is None or self.expects_reuse:
+            return 0.0
+        return self.calibration.estimate(self.station).duration_s
 
 
 @dataclass(frozen=True)
 class Schedule:
+    """A checked plan: what each station is to do, and the limits to judge by."""
+
     name: str
     sites: Sequence[StationSchedule]
     limits: Limits
@@ -101,14 +118,16 @@ class Schedule:
 
     @property
     def jobs(self) -> list[Job]:
+        """Every station's jobs."""
         return [job for site in self.sites for job in site.jobs]
 
     def chamber_time_s(self) -> float:
-        """Estimated, for all stations together; without the operator's time."""
+        """The estimated chamber time in seconds, summed over the stations and without the operator's time."""
         return sum(site.jobs_time_s() + site.calibration_time_s() for site in self.sites)
 
 
 def path_needs(procedures: Iterable[Procedure], station: Station) -> dict[str, set[float]]:
+    """The frequencies in Hz at which these procedures need each path calibrated."""
     needs: dict[str, set[float]] = {}
     for procedure in procedures:
         for path, frequencies_hz in procedure.needs(station).paths.items():
@@ -116,10 +135,15 @@ def path_needs(procedures: Iterable[Procedure], station: Station) -> dict[str, s
     return needs
 
 
+def frequencies_of(paths: Mapping[str, Iterable[float]]) -> set[float]:
+    """The frequencies in Hz that any of the paths needs."""
+    return {frequency_hz for frequencies_hz in paths.values() for frequency_hz in frequencies_hz}
+
+
 def file_name(text: str) -> str:
     """Users' text as part of a name that every file system takes and that stays in its folder."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()
-    name = "-".join(re.findall(r"[a-z0-9]+", plain))[:60].strip("-")
+    name = "-".join(re.findall(r"[a-z0-9]+", plain))[:_LONGEST_NAME].strip("-")
     return name if name and not _RESERVED_NAMES.fullmatch(name) else f"x{name}"
 
 

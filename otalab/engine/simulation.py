@@ -18,11 +18,15 @@ LOOPBACK = "127.0.0.1"
 
 @dataclass(frozen=True)
 class StandIn:
+    """The simulator that takes one instrument's place, and the keys of that instrument's driver."""
+
     simulator: str
     options: dict[str, Any]
 
 
 class Simulation(ABC):
+    """A simulated station: the room, its devices, and a simulator for each instrument."""
+
     def __init__(self, station: Station) -> None:
         self.station = station
 
@@ -52,7 +56,8 @@ class Simulation(ABC):
         """Raise OSError while the disk is simulated to be full."""
 
     @abstractmethod
-    def stop(self) -> None: ...
+    def stop(self) -> None:
+        """Stop listening."""
 
     @abstractmethod
     def truth(self, questions: Iterable[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
@@ -60,11 +65,13 @@ class Simulation(ABC):
 
 
 def simulation_class(station: Station) -> type[Simulation]:
+    """The simulation for the station's type of chamber."""
     found: type[Simulation] = plugins.find(plugins.ROOMS, station.chamber.type, Simulation)
     return found
 
 
 def stand_ins(drivers: Mapping[str, ResolvedDriver]) -> dict[str, StandIn]:
+    """The stand-in of each instrument whose driver names a simulator."""
     return {
         name: StandIn(driver.cls.simulator, driver.options.model_dump())
         for name, driver in drivers.items()
@@ -73,4 +80,5 @@ def stand_ins(drivers: Mapping[str, ResolvedDriver]) -> dict[str, StandIn]:
 
 
 def loopback_resource(port: int, host: str = LOOPBACK) -> str:
+    """The VISA address of a simulator that listens on this port."""
     return f"TCPIP::{host}::{port}::SOCKET"

@@ -1,4 +1,4 @@
-"""One station's work, from connecting to RF off. A resumed run is simply another sitting."""
+"""One station's work, from connecting to RF off. A resumed run simply does what is left of it."""
 
 import threading
 import traceback
@@ -42,6 +42,8 @@ _RETRY_PAUSES_S = (1.0, 10.0, 60.0)  # the last is long enough for most instrume
 
 
 class StationRunner:
+    """Does what is left of one station's share of a run. Setting `stop` ends it at its next wait or reading."""
+
     _bench: Bench
     _journal: Journal
 
@@ -67,6 +69,7 @@ class StationRunner:
         self._journal.append({"type": kind, **fields, "date": date, "time_s": round(self._chamber_time_s(), 4)})
 
     def run(self) -> None:
+        """Connect, calibrate if need be, and measure each unfinished job. The station is left safe however it ends."""
         name, site = self._station.name, self._site
         pending = [job for job in site.jobs if not self._folder.job_result(job.id).exists()]
         if not pending and (site.jobs or self._folder.calibration_file(name).exists()):
@@ -93,7 +96,7 @@ class StationRunner:
         return open_bench(self._station, self._site.drivers, self._activity, folder, elapsed_s, self._stop, is_alone)
 
     def _raise_if_stopped(self) -> None:
-        """The bench's clock does this at every wait, but not every reading has one."""
+        """Raise RunStopped if asked to stop. The bench's clock does so at every wait, but not every reading has one."""
         if self._stop is not None and self._stop.is_set():
             raise RunStopped
 
@@ -108,11 +111,13 @@ class StationRunner:
             raise InputError(f"this run was begun with other equipment: {'; '.join(swaps)}")
 
     def _take_over(self) -> None:
-        """From here on instruments are changed, so it is recorded which ones they are."""
-        self._record("instruments", identities={n: asdict(i) for n, i in self._bench.identities.items()})
+        """Record which instruments these are, and reset them: from here on they are changed."""
+        identities = {name: asdict(identity) for name, identity in self._bench.identities.items()}
+        self._record("instruments", identities=identities)
         self._with_recovery(None, self._bench.reset)
 
     def _calibration(self) -> Calibration | None:
+        """Take the instruments over, and give the calibration, stored or new; None if the jobs need none."""
         site, station = self._site, self._station
         path, needs = self._folder.calibration_file(station.name), site.path_needs()
         if site.jobs and not needs:
@@ -123,7 +128,8 @@ class StationRunner:
         if path.exists():
             calibration = calibration_store.load_for(path, station)
             against = calibration_store.objections(calibration, station, site.procedures, datetime.now(UTC))
-            if against := against + calibration_store.equipment_objections(calibration, self._bench.identities):
+            against += calibration_store.equipment_objections(calibration, self._bench.identities)
+            if against:
                 raise InputError(f"cannot use the calibration: {'; '.join(against)}. Calibrate again")
             self._take_over()
             return calibration
@@ -134,9 +140,8 @@ class StationRunner:
             raise MeasurementError(f"{uncovered}; choose another calibration method")
         calibration_store.save(calibration, path)
         if station.calibration.store is not None:
-            self._observer.note(
-                f"Stored the calibration as {calibration_store.keep(calibration, station.calibration.store)}"
-            )
+            kept = calibration_store.keep(calibration, station.calibration.store)
+            self._observer.note(f"Stored the calibration as {kept}")
         return calibration
 
     def _reuse_from_store(self) -> None:
@@ -180,7 +185,10 @@ class StationRunner:
         self._observer.note(message)
 
     def _with_recovery(self, job: str | None, work: Callable[[], None], done: Callable[[], int] = lambda: 0) -> None:
-        """After an instrument's fault: make safe, reset, and go on from the journal as a resumed run would."""
+        """Do `work`. After an instrument's fault, make safe, reset, and go on from the journal as a resumed run would.
+
+        `done` counts the readings so far. A fault that follows a new reading counts as a first one.
+        """
         failures, done_before = 0, -1
         while True:
             try:
@@ -198,9 +206,10 @@ class StationRunner:
 
     def _acquire(self, parts: Sequence[tuple[Any, str]], activity: str, estimate: Estimate) -> list[list[Reading]]:
         """The readings of each (procedure, job id). Several share one pass."""
+        procedures, jobs = [procedure for procedure, _ in parts], [job for _, job in parts]
         follow, counts = self._progress.follow(activity, estimate), [0] * len(parts)
         recorders: list[Recorder] = []
-        self._activity.job = parts[0][1]
+        self._activity.job = jobs[0]
 
         def on_reading(index: int, count: int) -> None:
             counts[index] = count
@@ -208,31 +217,26 @@ class StationRunner:
             self._raise_if_stopped()
 
         def attempt() -> None:
-            recorders[:] = [
-                Recorder(
-                    journal,
-                    job,
-                    self._bench,
-                    self._chamber_time_s,
-                    partial(on_reading, index),
-                    partial(self._incident, job),
-                )
-                for index, ((_, job), journal) in enumerate(zip(parts, journals, strict=True))
-            ]
-            first = parts[0][0]
-            if len(parts) == 1:
-                first.acquire(self._bench, recorders[0])
+            recorders.clear()  # each attempt starts from what the journal holds
+            for index, (job, journal) in enumerate(zip(jobs, journals, strict=True)):
+                count, report = partial(on_reading, index), partial(self._incident, job)
+                recorders.append(Recorder(journal, job, self._bench, self._chamber_time_s, count, report))
+            if len(procedures) == 1:
+                procedures[0].acquire(self._bench, recorders[0])
             else:
-                first.acquire_together([(part[0], r) for part, r in zip(parts, recorders, strict=True)], self._bench)
+                procedures[0].acquire_together(list(zip(procedures, recorders, strict=True)), self._bench)
 
         with ExitStack() as stack:
-            journals = [self._journal_of(job, stack) for _, job in parts]
-            self._with_recovery(parts[0][1], attempt, lambda: sum(counts))
+            journals = [self._journal_of(job, stack) for job in jobs]
+            self._with_recovery(jobs[0], attempt, lambda: sum(counts))
         return [recorder.readings for recorder in recorders]
 
     def _journal_of(self, job: str, stack: ExitStack) -> Journal:
-        path = self._journal.path if job == CALIBRATION_JOB else self._folder.job_journal(self._station.name, job)
-        return self._journal if path == self._journal.path else stack.enter_context(Journal(path, self._check_disk))
+        """The station's journal, or else the job's own, which stays open as long as `stack`."""
+        path = self._folder.job_journal(self._station.name, job)
+        if job == CALIBRATION_JOB or path == self._journal.path:
+            return self._journal
+        return stack.enter_context(Journal(path, self._check_disk))
 
     def _run_pass(self, each: Pass, calibration: Calibration | None) -> None:
         self._raise_if_stopped()
@@ -269,7 +273,10 @@ class StationRunner:
                 self._observer.log(str(result))
 
     def _may_go_on(self, error: Exception) -> bool:
-        """A full disk or a missing operator would fail the next job too, and a jammed axis must not be driven."""
+        """Whether to try the next job after this error.
+
+        A full disk or a missing operator would fail the next job too, and a jammed axis must not be driven.
+        """
         return self._folder.manifest["keep_going"] and not isinstance(error, OSError | OperatorAbsent | MotionError)
 
     def _job_failed(self, job: Job, error: Exception) -> None:
@@ -285,6 +292,7 @@ class StationRunner:
 
 
 def describe(error: BaseException) -> str:
+    """An error as one line for the user."""
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename or 'cannot write the run folder'}: {error.strerror}"
     return str(error) if isinstance(error, OtalabError) else f"{type(error).__name__}: {error}"

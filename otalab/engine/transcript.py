@@ -50,7 +50,10 @@ def _unescaped(text: str) -> str:
 
 
 class TranscriptPlayback(Playback, Clock):
-    """It is also the clock, so that every poll and deadline falls as it did on the bench."""
+    """A stored transcript that answers the drivers in the instruments' place.
+
+    It is also the clock, so that every poll and deadline falls as it did on the bench.
+    """
 
     def __init__(self, path: Path, skipped: Collection[str] = ()) -> None:
         """`skipped` are the instruments that have no link, such as the operator."""

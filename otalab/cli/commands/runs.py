@@ -24,6 +24,7 @@ _out_option = click.option("--out", type=PATH, metavar="DIR", help="The run fold
 
 
 def simulation_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the options --seed, --ideal and --dut-pattern."""
     for option in (
         click.option("--seed", type=click.IntRange(0, 2**63 - 1), metavar="N", help="Draw other errors."),
         click.option("--ideal", is_flag=True, help="Switch the simulated errors off."),
@@ -34,8 +35,15 @@ def simulation_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def simulation_keys(dut_pattern: Path | None, ideal: bool, seed: int | None) -> dict[str, Any]:
-    keys = {"dut_pattern": dut_pattern and dut_pattern.resolve(), "ideal": ideal or None, "seed": seed}
-    return {key: value for key, value in keys.items() if value is not None}
+    """The keys of a station's `simulation` section that those options set."""
+    keys: dict[str, Any] = {}
+    if dut_pattern is not None:
+        keys["dut_pattern"] = dut_pattern.resolve()
+    if ideal:
+        keys["ideal"] = True
+    if seed is not None:
+        keys["seed"] = seed
+    return keys
 
 
 @click.command()
@@ -94,6 +102,7 @@ def _start(schedule: "Schedule", out: Path | None) -> NoReturn:
 
 
 def _follow(folder: Path, work: Callable[["Observer"], "Run"]) -> NoReturn:
+    """Do a run's work with its progress on the terminal, say how it ended, and exit with its status."""
     from otalab.cli.display import following, show_run
     from otalab.engine.station_runner import describe
 
