@@ -34,19 +34,30 @@ BANDS = tuple(band for technology in _BUILT_IN for band in technology.bands if n
 
 
 class _Registry:
-    """Every technology and spelling. A faulty plug-in is left out, and is named when a band is not found."""
+    """Every technology, and every spelling of a band."""
 
     def __init__(self) -> None:
         self.technologies: dict[str, Technology] = {}
         self.bands: dict[str, Band] = {}
-        self.problems: list[str] = []
+        self._loaded: set[str] = set()
         for technology in _BUILT_IN:
             self._add(technology)
-        for name in sorted(plugins.installed(plugins.TECHNOLOGIES)):
+
+    def load_plug_ins(self) -> list[str]:
+        """Add the plug-ins that are not yet here, and say why any was left out.
+
+        One that failed is tried again each time, since its own module may have been only half imported.
+        """
+        problems = []
+        for name in sorted(plugins.installed(plugins.TECHNOLOGIES).keys() - self._loaded):
             try:
-                self._add(plugins.find_object(plugins.TECHNOLOGIES, name, Technology))
+                technology = plugins.find_object(plugins.TECHNOLOGIES, name, Technology)
+                if name not in self._loaded:  # its import may have led back here
+                    self._add(technology)
+                    self._loaded.add(name)
             except SettingError as error:
-                self.problems.append(str(error))
+                problems.append(str(error))
+        return problems
 
     def _add(self, technology: Technology) -> None:
         if technology.name in self.technologies:
@@ -71,18 +82,21 @@ def _squeezed(name: str) -> str:
 
 
 def technologies() -> Mapping[str, Technology]:
-    """Every technology, by its name."""
+    """Every technology, by its name. A faulty plug-in is left out."""
+    _registry().load_plug_ins()
     return _registry().technologies
 
 
 def technology_of(band: Band) -> Technology:
     """The technology that a band belongs to."""
-    return _registry().technologies[band.technology]
+    return _registry().technologies.get(band.technology) or technologies()[band.technology]
 
 
 def band_named(name: str) -> Band:
     """The band called `FDD I` (or `I`, `WCDMA 1`), `GSM 900`, `TDD a`, `LTE 7` or `n257`, in any letter case."""
-    registry = _registry()
+    registry, problems = _registry(), []
+    if _squeezed(name) not in registry.bands:
+        problems = registry.load_plug_ins()
     band = registry.bands.get(_squeezed(name))
     if band is not None:
         return band
@@ -90,7 +104,7 @@ def band_named(name: str) -> Band:
         hint = "name the technology too, as in 'FDD I', 'GSM 900' or 'LTE 7'"
     else:
         hint = suggest(name, [band.full_name for band in registry.bands.values()])
-    left_out = "".join(f" (left out: {problem})" for problem in registry.problems)
+    left_out = "".join(f" (left out: {problem})" for problem in problems)
     raise SettingError(f"unknown band '{name}'; {hint}{left_out}")
 
 

@@ -5,12 +5,11 @@ import re
 import runpy
 import shlex
 import shutil
-import subprocess
 import sys
-import tomllib
 from pathlib import Path
 
 from manual import FILE_NAME, FROZEN, runnable_blocks
+from user_programs import register, run_python
 
 ROOT = Path(__file__).resolve().parents[2]
 NOT_RUN = ("pip", "git", "make")  # They need the network or the checkout.
@@ -20,27 +19,6 @@ PAGES = sorted(path.relative_to(FROZEN / "manual").as_posix() for path in (FROZE
 def is_in_todays_manual(page):
     """Whether tests/test_docs.py runs these very blocks."""
     return (ROOT / page).exists() and runnable_blocks(ROOT / page) == runnable_blocks(FROZEN / "manual" / page)
-
-
-def run_python(folder, *arguments):
-    """Runs Python in a process of its own, so that a user's modules and entry points reach no other test."""
-    command = [sys.executable, *arguments]
-    environment = os.environ | {"PYTHONUTF8": "1"}
-    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, encoding="utf-8", timeout=600)
-    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
-    return done.stdout
-
-
-def register(folder):
-    """Writes the metadata that `pip install .` would, so that a program in this folder finds its entry points."""
-    project = tomllib.loads((folder / "pyproject.toml").read_text(encoding="utf-8"))["project"]
-    metadata = folder / f"{project['name'].replace('-', '_')}-1.dist-info"
-    metadata.mkdir()
-    (metadata / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {project['name']}\nVersion: 1\n")
-    with (metadata / "entry_points.txt").open("w") as file:
-        for group, entries in project["entry-points"].items():
-            print(f"[{group}]", *(f"{name} = {target}" for name, target in entries.items()), sep="\n", file=file)
-    return folder
 
 
 def test_the_example_script_prints_its_three_results(tmp_path):

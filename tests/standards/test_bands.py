@@ -3,6 +3,7 @@
 import pytest
 
 from otalab.errors import SettingError
+from otalab.standards import Band, Raster
 from otalab.standards.head_liquid import check_liquid, liquid_targets
 from otalab.standards.technologies import band_named
 
@@ -78,3 +79,15 @@ def test_head_liquid_targets_are_linear_between_rows_with_a_quarter_allowed():
         check_liquid(1800e6, 29.9, 1.40)
     with pytest.raises(SettingError, match="conductivity"):
         check_liquid(1800e6, 40.0, 1.76)
+
+
+@pytest.mark.parametrize("name", ["n257", "NR n257", "nr band 257"])
+def test_nr_bands_are_found_like_the_others(name):
+    assert band_named(name).full_name == "NR n257"
+
+
+def test_a_band_of_ones_own_behaves_as_its_technology_does():
+    """TS 36.101 band 25: 1850 to 1915 MHz, from channel 26040."""
+    band = Band("LTE", "25", 80_000_000, (Raster(range(26040, 26690), 1_850_000_000 - 2_604_000_000, 100_000, -18000),))
+    low = band.channel("low", 20e6)
+    assert (low.number, low.downlink_number, low.uplink_hz, low.downlink_hz) == (26140, 8140, 1860e6, 1940e6)

@@ -40,6 +40,13 @@ class Grid(Model):
     A new grid needs only `directions` and `mean`.
     """
 
+    def __eq__(self, other: object) -> bool:
+        """Grids are equal if their keys are, whatever each has cached. Tours are kept by grid."""
+        return type(other) is type(self) and other.model_dump_json() == self.model_dump_json()
+
+    def __hash__(self) -> int:
+        return hash((type(self), self.model_dump_json()))
+
     @property
     @abstractmethod
     def directions(self) -> Sequence[Direction]:

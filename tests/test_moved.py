@@ -1,0 +1,29 @@
+"""Old names lead to the very objects that today's names do."""
+
+from importlib import import_module
+from importlib.metadata import EntryPoint
+
+import pytest
+
+from otalab import _moved, plugins
+from otalab.procedures import Trp
+
+
+def test_an_old_module_is_the_new_one_and_keeps_its_own_name():
+    for old, new in _moved.MODULES.items():
+        module = import_module(f"otalab.{old}")
+        assert module is import_module(f"otalab.{new}")
+        assert module.__name__ == module.__spec__.name == f"otalab.{new}"
+
+
+def test_a_name_that_never_was_is_still_an_error():
+    with pytest.raises(ImportError):
+        from otalab.config.chamber import Anechoik  # noqa: F401
+    with pytest.raises(ModuleNotFoundError):
+        import_module("otalab.procedures.trq")
+
+
+def test_an_install_with_old_entry_points_still_names_a_moved_procedure(monkeypatch):
+    old = EntryPoint("trp", "otalab.procedures.trp:Trp", plugins.PROCEDURES)
+    monkeypatch.setattr(plugins, "installed", lambda group: {"trp": old})
+    assert plugins.name_of(plugins.PROCEDURES, Trp) == "trp"
