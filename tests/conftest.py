@@ -2,11 +2,12 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from forbid_skips import NO_REFERENCE_DATA
 from hypothesis import settings
 
 from otalab.cli import main
 
-pytest_plugins = ["bundled_fixtures", "report_fixtures", "reverb_fixtures"]
+pytest_plugins = ["bundled_fixtures", "forbid_skips", "report_fixtures", "reverb_fixtures"]
 
 ROOT = Path(__file__).resolve().parent.parent
 
@@ -19,7 +20,7 @@ def shared():
     """Third-party reference data, which is kept outside the repository."""
     folder = ROOT.parent / "shared"
     if not (folder / "data").is_dir():
-        pytest.skip("the third-party reference data is not beside the checkout")
+        pytest.skip(NO_REFERENCE_DATA)
     return folder
 
 
