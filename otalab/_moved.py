@@ -139,12 +139,15 @@ NAMES: dict[str, dict[str, str]] = {
 def keep_old_names(module_name: str) -> None:
     """Let a module serve its entries of `NAMES`, and a package its moved modules. They load on first use."""
     home = module_name.removeprefix("otalab.")
+    own_getattr = vars(sys.modules[module_name]).get("__getattr__")
 
     def old_name(name: str) -> Any:
         if name in NAMES.get(home, {}):
             return load_old(NAMES[home][name])
         if f"{home}.{name}" in MODULES:
             return import_module(f"{module_name}.{name}")
+        if own_getattr is not None:
+            return own_getattr(name)
         raise AttributeError(f"module {module_name!r} has no attribute {name!r}")
 
     vars(sys.modules[module_name])["__getattr__"] = old_name

@@ -1,45 +1,79 @@
-"""The import rules between the folders, and that every entry point loads."""
+"""What import-linter's contracts in pyproject.toml leave open, and that the package is whole."""
 
-import ast
+import graphlib
 import re
 import subprocess
 import sys
 import tomllib
 from importlib import import_module
+from importlib.metadata import packages_distributions
 from pathlib import Path
 
+import grimp
+import pytest
+
 ROOT = Path(__file__).resolve().parent.parent
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))
 
 
-def imports(folder):
-    """Each (file, absolute module name) that the folder imports."""
-    for path in (ROOT / folder).rglob("*.py"):
-        package = path.relative_to(ROOT).parts[:-1]
-        package = package if package[0] == "otalab" else ("otalab", *package)
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from ((path, alias.name) for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                base = [*package[: len(package) - node.level + 1]] if node.level else []
-                yield from ((path, ".".join([*base, *filter(None, [node.module]), a.name])) for a in node.names)
+@pytest.fixture(scope="module")
+def graph():
+    """Every import, also those inside functions and under TYPE_CHECKING."""
+    return grimp.build_graph("otalab", include_external_packages=True, cache_dir=None)
+
+
+def own_modules(graph):
+    return {"otalab", *graph.find_descendants("otalab")}
+
+
+def test_no_imports_go_round_in_a_circle(graph):
+    imported = {module: graph.find_modules_directly_imported_by(module) for module in own_modules(graph)}
+    assert len(imported) > 300
+    graphlib.TopologicalSorter(imported).prepare()  # raises CycleError, which names the modules
+
+
+def test_every_module_has_a_layer(graph):
+    layers = PROJECT["tool"]["importlinter"]["contracts"][0]["layers"]
+    placed = tuple(f"otalab.{name}." for layer in layers for name in re.findall(r"[\w.]+", layer))
+    assert {module for module in own_modules(graph) if not f"{module}.".startswith(placed)} == {
+        "otalab",
+        "otalab.config",
+    }
+
+
+def test_every_library_that_is_imported_is_declared(graph):
+    requirements = [*PROJECT["project"]["dependencies"], *PROJECT["project"]["optional-dependencies"]["notebook"]]
+    declared = {re.match(r"[\w-]+", requirement)[0].lower() for requirement in requirements}
+    distributions = packages_distributions()
+    libraries = graph.modules - own_modules(graph) - sys.stdlib_module_names - {"pydantic_core"}  # pydantic pins that
+    assert "numpy" in libraries
+    for library in libraries:
+        assert declared & {name.lower().replace("_", "-") for name in distributions[library]}, library
+
+
+def test_nothing_needs_posix(graph):
+    assert not graph.modules & {"fcntl", "termios", "pty", "pwd", "grp", "resource", "tty"}
 
 
 def test_procedures_hold_no_scpi_and_never_ask_for_the_truth():
-    for path in (ROOT / "otalab/procedures").rglob("*.py"):
+    paths = list((ROOT / "otalab" / "procedures").rglob("*.py"))
+    assert paths
+    for path in paths:
         text = path.read_text(encoding="utf-8")
         assert not re.search(r"\*(IDN|OPC|RST)|\b[A-Z]{3,}[a-z]*:[A-Z]{3,}|\.scpi\b|\.truth\(|truth\.json", text), path
 
 
-def test_nothing_needs_posix():
-    posix = {"fcntl", "termios", "pty", "pwd", "grp", "resource", "tty"}
-    assert not [name for _, name in imports("otalab") if name.split(".")[0] in posix]
-
-
-def test_every_entry_point_loads():
-    groups = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["entry-points"]
+def test_every_entry_point_names_its_class_where_that_now_is():
+    groups = PROJECT["project"]["entry-points"]
     for target in (target for name, group in groups.items() if name != "pytest11" for target in group.values()):
         module, _, attribute = target.partition(":")
-        assert isinstance(getattr(import_module(module), attribute), type), target
+        assert getattr(import_module(module), attribute).__module__ == module, target
+
+
+def test_a_checkout_imports_as_the_wheel_does():
+    script = "import importlib.util as u; print(*map(u.find_spec, ['instruments', 'procedures', 'simulators']))"
+    output = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True).stdout
+    assert output.split() == ["None"] * 3
 
 
 def test_help_imports_nothing_heavy():
@@ -47,3 +81,10 @@ def test_help_imports_nothing_heavy():
     output = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout
     assert "demo" in output
     assert not {"scipy", "matplotlib", "numpy", "plotly", "pyvisa"} & set(output.split())
+
+
+def test_every_procedure_and_calibration_is_exported():
+    groups, procedures = PROJECT["project"]["entry-points"], import_module("otalab.procedures")
+    for target in [*groups["otalab.procedures"].values(), *groups["otalab.calibrations"].values()]:
+        module, _, name = target.partition(":")
+        assert name in procedures.__all__ and getattr(procedures, name) is getattr(import_module(module), name)

@@ -1,13 +1,83 @@
 """Calibrations and measurements. They see roles only: never a driver or a SCPI string."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from otalab._moved import keep_old_names
 
-from .calibration.substitution import GeneratorCalibration, VnaCalibration
-from .eirp import DeclaredBeam, Eirp
-from .handset.trp import Trp
-from .handset.trs import Trs
-from .passive import PassiveAntenna
+# Imported on first use, so that a TRP does not wait for the near field's mathematics.
+_HOMES = {
+    "calibration": ("CompactRangeCalibration", "GeneratorCalibration", "TwoWayCalibration", "VnaCalibration"),
+    "eirp": ("DeclaredBeam", "Eirp"),
+    "fr2": ("Fr2", "Fr2Limits"),
+    "handset.trp": ("Trp",),
+    "handset.trs": ("Trs",),
+    "near_field.calibration": ("NearFieldCalibration",),
+    "near_field.eirp": ("NearFieldEirp",),
+    "near_field.gain": ("NearFieldGain",),
+    "passive": ("PassiveAntenna",),
+    "reverb.base_station": ("BaseStationTrp",),
+    "reverb.calibration": ("ReverberationCalibration",),
+    "reverb.spurious": ("Spurious",),
+    "site": ("GoldenDevice", "QuietZone", "Repeatability", "Shielding"),
+    "site.reverberation": ("ChamberValidation", "ChassisLoss", "WorkingVolume"),
+}
 
-__all__ = ["DeclaredBeam", "Eirp", "GeneratorCalibration", "PassiveAntenna", "Trp", "Trs", "VnaCalibration"]
+__all__ = [
+    "BaseStationTrp",
+    "ChamberValidation",
+    "ChassisLoss",
+    "CompactRangeCalibration",
+    "DeclaredBeam",
+    "Eirp",
+    "Fr2",
+    "Fr2Limits",
+    "GeneratorCalibration",
+    "GoldenDevice",
+    "NearFieldCalibration",
+    "NearFieldEirp",
+    "NearFieldGain",
+    "PassiveAntenna",
+    "QuietZone",
+    "Repeatability",
+    "ReverberationCalibration",
+    "Shielding",
+    "Spurious",
+    "Trp",
+    "Trs",
+    "TwoWayCalibration",
+    "VnaCalibration",
+    "WorkingVolume",
+]
+
+if TYPE_CHECKING:
+    from .calibration import CompactRangeCalibration, GeneratorCalibration, TwoWayCalibration, VnaCalibration
+    from .eirp import DeclaredBeam, Eirp
+    from .fr2 import Fr2, Fr2Limits
+    from .handset.trp import Trp
+    from .handset.trs import Trs
+    from .near_field.calibration import NearFieldCalibration
+    from .near_field.eirp import NearFieldEirp
+    from .near_field.gain import NearFieldGain
+    from .passive import PassiveAntenna
+    from .reverb.base_station import BaseStationTrp
+    from .reverb.calibration import ReverberationCalibration
+    from .reverb.spurious import Spurious
+    from .site import GoldenDevice, QuietZone, Repeatability, Shielding
+    from .site.reverberation import ChamberValidation, ChassisLoss, WorkingVolume
+else:  # a type checker would take any name for valid if it saw this
+
+    def __getattr__(name: str) -> Any:
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"{__name__}.{module}"), name)
+        if name in _HOMES:
+            return import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return list(__all__)
+
 
 keep_old_names(__name__)
