@@ -89,15 +89,33 @@ class SphereScan:
         return GridScan(self.grid, TwoAxisAiming(motion))
 
 
+def keep_own_scan(cls: Any) -> None:
+    """Let a test whose own `grid` gives a `SphereScan` give today's grid instead."""
+    own = vars(cls)["grid"]
+
+    def grid(test: Any) -> Any:
+        found = own.__get__(test, type(test))
+        if isinstance(found, SphereScan):
+            return type(found.grid).model_construct(step_deg=found.step_deg, poles=found.poles, weights=test.weights)
+        return found
+
+    if isinstance(own, property):
+        cls.grid = property(grid, doc=own.__doc__)
+
+
 def scan_of(procedure: Any) -> SphereScan:
     """A procedure's `grid` as its `scan` was."""
-    grid = procedure.grid
+    return scan_of_grid(procedure.grid)
+
+
+def scan_of_grid(grid: EqualStepGrid) -> SphereScan:
+    """The old scan of the same directions."""
     return SphereScan(grid.step_deg, bool(grid.theta_deg[0] == 0), isinstance(grid, ThinnedGrid))
 
 
 def scan_of_sampling(sampling: Any) -> SphereScan:
     """A sphere sampling's `scan` as it was."""
-    return scan_of(sampling.test)
+    return scan_of_grid(sampling.test.grid)
 
 
 def tour(scans: frozenset[SphereScan], motion: Motion) -> tuple[list[Direction], float]:

@@ -86,6 +86,8 @@ class HandsetTest(Procedure):
             cls.shares_passes = False
         if "reader" in own:
             load_old("legacy.handset:keep_reading_through_reader")(cls)
+        if "grid" in own:
+            load_old("legacy.scan:keep_own_scan")(cls)
 
     @model_validator(mode="after")
     def _channel_exists(self) -> Self:

@@ -4,11 +4,12 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import numpy as np
 from pydantic import AfterValidator, Field
 
+from otalab._moved import load_old
 from otalab.analysis.grid_check import size_flags
 from otalab.analysis.sphere import Weights, sphere_mean
 from otalab.config.model import Angle, Model
@@ -164,6 +165,14 @@ class EqualStepGrid(Grid):
         """`samples`, indexed [polarisation, θ, φ, ...]. Every ring must be full."""
         samples = self.samples(readings, number)
         return samples.reshape(len(POLARISATIONS), self.theta_deg.size, self.phi_deg.size, *samples.shape[2:])
+
+    if not TYPE_CHECKING:  # a type checker would take any name for valid
+
+        def __getattr__(self, name: str) -> Any:
+            """A test's `grid` was once a `SphereScan`, whose methods it still lends."""
+            if name in ("acquire", "check", "estimate", "stops", "thinned"):
+                return getattr(load_old("legacy.scan:scan_of_grid")(self), name)
+            return super().__getattr__(name)
 
 
 class ThinnedGrid(EqualStepGrid):

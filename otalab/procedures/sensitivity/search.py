@@ -63,7 +63,10 @@ def _curves(criterion: Criterion) -> NDArray[np.float32]:
 
 
 def threshold_scatter_db(criterion: Criterion) -> float:
-    """The standard deviation in dB of one threshold, from counting errors on the textbook curve."""
+    """The standard deviation in dB of one threshold, from counting errors on the textbook curve.
+
+    A budget's row has its own, `error_terms.threshold_scatter_db`, which also counts the window.
+    """
     curve = _curves(criterion)[_SLOPES.size // 2]
     per_db = float(curve[_REACH + 1] - curve[_REACH - 1]) / (2 * _STEP_DB)
     return math.sqrt(_dispersion(criterion) / (4 * criterion.samples)) / per_db

@@ -9,6 +9,7 @@ from support import PHONE
 
 from otalab.procedures import Trp, Trs
 from otalab.procedures.readers import Reader, Tuning
+from otalab.procedures.scan import SphereScan
 
 
 @pytest.mark.parametrize("test", [Trp, Trs])
@@ -67,3 +68,17 @@ def test_an_old_style_reader_is_still_the_one_that_reads(simulated_station):
 def test_a_built_in_reader_can_still_be_driven_by_hand(simulated_station, keys):
     plain, driven = (simulated_station().measure(cls(dut=PHONE, band="I", **keys)) for cls in (Trs, DrivesItsReader))
     assert driven.result("trs").value == plain.result("trs").value
+
+
+class WithOwnScan(Trp):
+    @property
+    def grid(self):
+        return SphereScan(60, poles=True)
+
+
+def test_a_grid_may_still_be_a_sphere_scan_and_be_used_as_one(simulated_station):
+    keys = {"dut": PHONE, "band": "I", "weights": "clenshaw-curtis"}
+    plain, own = (simulated_station().measure(test) for test in (Trp(step=60, **keys), WithOwnScan(**keys)))
+    assert own.result("trp").value == plain.result("trp").value
+    (station,) = plain.stations.values()
+    assert len(list(Trp(step=60, **keys).grid.stops(station.motion))) == 2 * 4 * 6
