@@ -33,6 +33,9 @@ DRIVER_BASES = [
     "otalab.instruments.generator.cw:CwGenerator",
     "otalab.instruments.power_sensor.averaging:AveragingSensor",
     "otalab.instruments.motion.controller:Controller",
+    "otalab.instruments.motion.controller:PositionerController",
+    "otalab.instruments.motion.controller:StirrerController",
+    "otalab.instruments.switch.relays:RelaySwitch",
 ]
 # Members that only the engine calls.
 LEFT_OUT = {
