@@ -2,7 +2,7 @@
 
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ from pydantic import AwareDatetime, FiniteFloat, TypeAdapter, ValidationError
 
 from .errors import InputError, SettingError
 from .evidence import Chart, Check
+from .formats.readings import decode_reading, encode_reading
 from .formats.stored import read_stored, write_stored
 from .identity import Identity
 from .units import format_frequency
@@ -80,17 +81,22 @@ class Calibration:
 
     def save(self, path: Path) -> None:
         """Write it as a JSON file."""
-        write_stored(path, _ADAPTER.dump_python(self, mode="json"))
+        as_json = replace(self, readings=[encode_reading(reading) for reading in self.readings])
+        write_stored(path, _ADAPTER.dump_python(as_json, mode="json"))
 
     @staticmethod
     def load(path: Path) -> "Calibration":
         """The calibration in a JSON file."""
         try:
-            return _ADAPTER.validate_python(read_stored(path))
+            stored = _ADAPTER.validate_python(read_stored(path))
         except ValidationError as error:
             first = error.errors()[0]
             where = ".".join(map(str, first["loc"]))
             raise InputError(f"{path}: not a calibration file ({where}: {first['msg']})") from None
+        try:
+            return replace(stored, readings=[decode_reading(reading) for reading in stored.readings])
+        except (LookupError, TypeError, ValueError):
+            raise InputError(f"{path}: not a calibration file (its readings are damaged)") from None
 
 
 _ADAPTER = TypeAdapter(Calibration)

@@ -8,7 +8,6 @@ from pathlib import Path
 from otalab.calibration import Calibration
 from otalab.config.station import Station
 from otalab.errors import InputError, SettingError
-from otalab.formats.readings import decode_reading, encode_reading
 from otalab.roles import Identity
 
 from .procedure import Procedure
@@ -18,23 +17,9 @@ _DAY_S = 86400
 _STAFF = ("operator", "dut_control")
 
 
-def load(path: Path) -> Calibration:
-    """A stored calibration, with the arrays and complex numbers in its readings restored."""
-    stored = Calibration.load(path)
-    try:
-        return replace(stored, readings=[decode_reading(reading) for reading in stored.readings])
-    except (LookupError, TypeError, ValueError):
-        raise InputError(f"{path}: not a calibration file (its readings are damaged)") from None
-
-
-def save(calibration: Calibration, path: Path) -> None:
-    """Store a calibration whose readings may hold arrays and complex numbers."""
-    replace(calibration, readings=[encode_reading(reading) for reading in calibration.readings]).save(path)
-
-
 def load_for(path: Path, station: Station) -> Calibration:
     """A stored calibration as this station uses it: it is the station that says how far apart frequencies may be."""
-    return replace(load(path), max_gap_hz=station.calibration.max_gap_hz)
+    return replace(Calibration.load(path), max_gap_hz=station.calibration.max_gap_hz)
 
 
 def coverage_objection(calibration: Calibration, station: Station, procedures: Sequence[Procedure]) -> str | None:
@@ -101,7 +86,7 @@ def survey(
     found = []
     for path in sorted(store.glob("*.json")):
         try:
-            found.append((load(path).date, path))
+            found.append((Calibration.load(path).date, path))
         except InputError as error:
             yield path, None, [str(error)]
     for _, path in sorted(found, reverse=True):
@@ -113,5 +98,5 @@ def survey(
 def keep(calibration: Calibration, store: Path) -> Path:
     """Add a calibration to a store, named by its date; give its file."""
     path = store / f"{calibration.date:%Y-%m-%dT%H%M%S.%f}.json"
-    save(calibration, path)
+    calibration.save(path)
     return path

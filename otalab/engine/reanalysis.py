@@ -38,7 +38,7 @@ def reanalyse(
     for site in schedule.sites:
         name, file = site.station.name, folder.calibration_file(site.station.name)
         if name in replacements:
-            calibration_store.save(replacements[name], file)
+            replacements[name].save(file)
         calibration = calibration_store.load_for(file, site.station) if file.exists() else None
         for job in site.jobs:
             if folder.job_result(job.id).exists():

@@ -17,7 +17,7 @@ from otalab.pattern import Pattern
 from otalab.results import Label, Result, plain_labels
 from otalab.units import format_duration
 
-from . import calibration_store, notebook
+from . import notebook
 from .folder import RunFolder
 from .history import History
 from .journal import Reading, readings_by_job
@@ -236,7 +236,7 @@ class Run:
     def calibration(self, station: str | None = None) -> Calibration | None:
         """The calibration that a station used, by default the first station; None if it has none."""
         path = self.files.calibration_file(station or next(iter(self.stations)))
-        return calibration_store.load(path) if path.exists() else None
+        return Calibration.load(path) if path.exists() else None
 
     @cached_property
     def verdicts(self) -> set[str]:

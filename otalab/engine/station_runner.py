@@ -138,7 +138,7 @@ class StationRunner:
         calibration = self._calibrate(site.calibration)
         if uncovered := calibration_store.coverage_objection(calibration, station, site.procedures):
             raise MeasurementError(f"{uncovered}; choose another calibration method")
-        calibration_store.save(calibration, path)
+        calibration.save(path)
         if station.calibration.store is not None:
             kept = calibration_store.keep(calibration, station.calibration.store)
             self._observer.note(f"Stored the calibration as {kept}")
@@ -151,7 +151,7 @@ class StationRunner:
         for path, calibration, against in survey:
             if calibration is not None and not against:
                 self._observer.note(f"Reusing the calibration of {calibration.date:%Y-%m-%d}: {path}")
-                calibration_store.save(calibration, self._folder.calibration_file(self._station.name))
+                calibration.save(self._folder.calibration_file(self._station.name))
                 return
             self._observer.note(f"Cannot reuse {path}: {'; '.join(against)}")
 
