@@ -123,7 +123,7 @@ class RunFolder:
 
         def build(group: str, base: type, name: str, settings: Mapping[str, Any]) -> Any:
             with where.blamed():
-                if ":" in name:
+                if ":" in name or _names_own_class(settings):
                     plugins.search_in(folders)
                 cls = by_name.get(name.partition(":")[2]) or plugins.find(group, name, base)
             return where.validate(cls, settings)
@@ -145,6 +145,13 @@ class RunFolder:
             drivers = resolve_drivers(station, station_where) if with_drivers else {}
             sites.append(StationSchedule(station, drivers, jobs, method, entry["reuse"], shares_passes=is_campaign))
         return Schedule(self.manifest["name"], sites, self.limits(), is_campaign, self.manifest["keep_going"])
+
+
+def _names_own_class(settings: Mapping[str, Any]) -> bool:
+    """Whether a part of the settings, such as a grid or an inner test, is named as `module:Class`."""
+    if any(":" in str(settings.get(key, "")) for key in ("type", "test")):
+        return True
+    return any(_names_own_class(part) for part in settings.values() if isinstance(part, Mapping))
 
 
 def file_name_of_job(job: str) -> str:
