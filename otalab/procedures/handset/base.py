@@ -190,6 +190,13 @@ class HandsetTest(Procedure):
             raise SettingError(f"low, mid and high of {self.band} must be three different channels", "channel")
         return self.model_copy(update={"test_channels": numbers})
 
+    def to_yaml_data(self) -> dict[str, Any]:
+        """Every setting. The equal-step grid goes without `grid`, as format 1 has always stored it."""
+        data = super().to_yaml_data()
+        if self.grid_choice.type == EQUAL_STEP:
+            del data["grid"]
+        return data
+
     def labels(self) -> dict[str, str]:
         return {"dut": self.dut.name, **self.radio_channel.labels(), "position": self.position}
 

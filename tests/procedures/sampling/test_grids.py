@@ -67,6 +67,7 @@ def test_any_grids_pattern_holds_each_sample_in_its_own_direction():
 def test_the_tests_own_keys_build_the_equal_step_grids():
     assert Trp(dut=PHONE, band="I", grid="Equal Step").grid == EqualStepGrid(step=15)
     assert Trp(dut=PHONE, band="I", step=30, thin=True).grid == ThinnedGrid(step=30)
+    assert "grid" not in Trp(dut=PHONE, band="I", grid="equal-step").to_yaml_data()
 
 
 LISTED_GRID = """
