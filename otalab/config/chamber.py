@@ -30,6 +30,8 @@ class StationOutline(Protocol):
 
 
 class Chamber(Model):
+    """The base of every type of chamber. A subclass's fields are its keys under the station's `chamber`."""
+
     sampling: ClassVar[str] = "sphere"  # how a handset's TRP and TRS are sampled here
     aiming: ClassVar[str] = "two-axis"  # how the probe comes to see a direction of the DUT
 
@@ -40,13 +42,17 @@ class Chamber(Model):
         """Raise SettingError if the rest of the station file does not suit this chamber."""
 
     def check_antenna(self, what: str, size_m: float, frequency_hz: float, handset: bool = False) -> None:
-        """Raise SettingError if an antenna of this size cannot be measured here."""
+        """Raise SettingError if an antenna of this size cannot be measured here at this frequency.
+
+        `what` names it in the message. `handset` says that it is one, for chambers with rules of their own for those.
+        """
 
     def default_calibration(self, station: StationOutline) -> str:
+        """The name of the calibration method for a plan that gives none."""
         return "vna" if "vna" in station.instruments else "generator"
 
     def calibration_method(self, name: str, station: StationOutline) -> str:
-        """What a plan's `method` stands for here, so that one plan serves several kinds of chamber."""
+        """The method that a plan's `method` stands for here, so that one plan serves several kinds of chamber."""
         return name
 
     def installation(self) -> dict[str, Any]:
@@ -54,19 +60,21 @@ class Chamber(Model):
         return {"chamber type": self.type}
 
     def describe(self, station: StationOutline) -> str:
+        """The chamber in a sentence or two, for the report."""
         return f"{self.type.capitalize()} chamber."
 
 
 def chamber_of_type(data: Any, info: ValidationInfo) -> Any:
+    """The `chamber` section as the subclass that its `type` names, which is `anechoic` by default."""
     if not isinstance(data, dict):
         return data
-    key = next((key for key in data if yaml_key(key) == "type"), "type")
-    name = str(keyword(data.get(key, "anechoic")))
+    type_key = next((key for key in data if yaml_key(key) == "type"), "type")  # as the file spells it
+    name = str(keyword(data.get(type_key, "anechoic")))
     try:
         model = plugins.find(plugins.CHAMBERS, name, Chamber)
     except SettingError as error:
         raise SettingError(str(error), "type") from None
-    return model.model_validate(data | {key: name}, context=info.context)
+    return model.model_validate(data | {type_key: name}, context=info.context)
 
 
 keep_old_names(__name__)

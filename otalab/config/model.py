@@ -13,17 +13,22 @@ from otalab.errors import SettingError, suggest
 from otalab.formats.stored import FORMAT
 
 _UNIT_SUFFIX = re.compile(r"_(hz|dbm|dbi|db|m|deg_per_s2|deg_per_s|s_per_m|deg|s)$")
+_MAX_NAME_LENGTH = 120
+MAX_FREQUENCIES = 2001  # in one list or sweep
 
 
 @cache
 def yaml_key(name: str) -> str:
-    """`range_length_m` in Python is `range_length` in YAML, where the value carries the unit."""
+    """The key in YAML for a field's name, or for any spelling of that key.
+
+    `range_length_m` in Python is `range_length` in YAML, where the value carries the unit.
+    """
     key = re.sub(r"[\s-]+", "_", name.strip().lower()).replace("yzer", "yser")
     return _UNIT_SUFFIX.sub("", key)
 
 
 def keyword(value: object) -> object:
-    """`Head Left` and `head_left` are both `head-left`."""
+    """A keyword in its usual spelling: `Head Left` and `head_left` are both `head-left`. Only text is changed."""
     if not isinstance(value, str):
         return value
     return re.sub(r"[\s_]+", "-", value.strip().lower()).replace("yzer", "yser").replace("lised", "lized")
@@ -46,33 +51,35 @@ class Model(BaseModel):
     def _normalise_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        is_keyword = _keys_of(cls)
+        takes_keyword = _keys_of(cls)
         normalised: dict[str, Any] = {}
         for name, value in data.items():
             key = yaml_key(str(name))
-            if key not in is_keyword:
+            if key not in takes_keyword:
                 if cls.model_config["extra"] == "forbid":
-                    raise SettingError(f"unknown key '{name}'; {suggest(key, is_keyword)}", name)
+                    raise SettingError(f"unknown key '{name}'; {suggest(key, takes_keyword)}", name)
                 key = name
             if key in normalised:
                 raise SettingError(f"'{key}' is given twice", name)
-            normalised[key] = keyword(value) if is_keyword.get(key) else value
+            normalised[key] = keyword(value) if takes_keyword.get(key) else value
         return normalised
 
     def to_yaml_data(self) -> dict[str, Any]:
-        """Every setting, defaults included, so that a later release reads it the same way."""
+        """The settings as plain data under their YAML keys.
+
+        Defaults are included, so that a later release reads them the same way.
+        """
         return self.model_dump(mode="json", by_alias=True)
 
 
 @cache
 def _keys_of(model: type[Model]) -> dict[str, bool]:
     """The model's YAML keys, and whether each takes a keyword."""
-    return {
-        info.alias or yaml_key(name): any(
-            get_origin(kind) is Literal for kind in (info.annotation, *get_args(info.annotation))
-        )
-        for name, info in model.model_fields.items()
-    }
+    takes_keyword = {}
+    for name, field in model.model_fields.items():
+        kinds = (field.annotation, *get_args(field.annotation))  # the arguments, for `Literal[...] | None`
+        takes_keyword[field.alias or yaml_key(name)] = any(get_origin(kind) is Literal for kind in kinds)
+    return takes_keyword
 
 
 class OpenModel(Model):
@@ -82,10 +89,12 @@ class OpenModel(Model):
 
     @property
     def extras(self) -> dict[str, Any]:
+        """The further keys and their values, as they were written."""
         return dict(self.model_extra or {})
 
 
 def beside_the_file(path: Path, info: ValidationInfo) -> Path:
+    """The absolute path. A relative one starts at the settings file's folder, or else at the working directory."""
     folder = (info.context or {}).get("folder") or Path.cwd()
     return Path(folder, path.expanduser()).resolve()
 
@@ -97,55 +106,78 @@ def _known_format(version: int) -> int:
 
 
 def _printable(text: str) -> str:
-    if not text.strip() or not text.isprintable() or len(text) > 120:
-        raise ValueError("expected one line of 1 to 120 characters")
+    if not text.strip() or not text.isprintable() or len(text) > _MAX_NAME_LENGTH:
+        raise ValueError(f"expected one line of 1 to {_MAX_NAME_LENGTH} characters")
     return text.strip()
 
 
 def as_list(value: object) -> object:
-    """Lets a single value stand for a list of one."""
+    """A list or tuple as it is, and any other value as a list of one."""
     return value if isinstance(value, list | tuple) else [value]
 
 
 _LEVEL_RANGE = Field(ge=-300, le=300)
+
+# Each of these takes text with a unit, or a bare number in the unit that it holds.
+
+# A radio frequency from 1 MHz to 1 THz, such as `1950 MHz`; held in Hz.
 Frequency = Annotated[float, BeforeValidator(units.FREQUENCY.parse), AfterValidator(units.radio_frequency)]
+# A width or a step in frequency, above zero, such as `100 kHz`; held in Hz.
 Bandwidth = Annotated[float, BeforeValidator(units.FREQUENCY.parse), Field(gt=0)]
+# A power in dBm, dBW, mW or W; held in dBm.
 Power = Annotated[float, BeforeValidator(units.POWER.parse), _LEVEL_RANGE]
+# A ratio of either sign, such as `-3 dB`; held in dB.
 Decibels = Annotated[float, BeforeValidator(units.RATIO.parse), _LEVEL_RANGE]
+# A ratio from 0 to 100 dB, such as `0.5 dB`; held in dB.
 Tolerance = Annotated[float, BeforeValidator(units.RATIO.parse), Field(ge=0, le=100)]
+# An antenna's gain or directivity in dBi, dB or dBd; held in dBi.
 Gain = Annotated[float, BeforeValidator(units.GAIN.parse), _LEVEL_RANGE]
+# An efficiency of at most 100 %, such as `-0.4 dB` or `91 %`; held in dB.
 Efficiency = Annotated[float, BeforeValidator(units.EFFICIENCY.parse), Field(ge=-100, le=0)]
+# A length above zero in m, cm, mm, in or ft; held in metres.
 Length = Annotated[float, BeforeValidator(units.LENGTH.parse), Field(gt=0, le=10_000)]
+# An angle of up to ten turns either way, in deg, ° or rad; held in degrees.
 Angle = Annotated[float, BeforeValidator(units.ANGLE.parse), Field(ge=-3600, le=3600)]
+# A time of zero or more in us, ms, s, min, h or d; held in seconds.
 Duration = Annotated[float, BeforeValidator(units.DURATION.parse), Field(ge=0)]
+
+# A number without a unit, which may have a decimal comma.
 Number = Annotated[float, BeforeValidator(units.PLAIN.parse)]
+# One line of text; held without the spaces around it.
 Name = Annotated[str, AfterValidator(_printable)]
+# A path, which may be relative to the settings file; held as an absolute one.
 FilePath = Annotated[Path, AfterValidator(beside_the_file)]
+# A file's `format`: a whole number from 1 up to this release's.
 FormatVersion = Annotated[int, Field(ge=1), AfterValidator(_known_format)]
+# Lets a single value stand for a list of one, as in `Annotated[tuple[Name, ...], OneOrMany]`.
 OneOrMany = BeforeValidator(as_list)
-MAX_FREQUENCIES = 2001
 
 
 class Sweep(Model):
+    """Frequencies from `start` to `stop`, `step` apart. The last step may be shorter, so that `stop` is included."""
+
     start_hz: Frequency
     stop_hz: Frequency
     step_hz: Bandwidth
 
 
-def _swept(value: object) -> object:
+def _listed_frequencies(value: object) -> object:
+    """One frequency, a list or a sweep, as a list."""
     if not isinstance(value, dict):
         return as_list(value)
     sweep = Sweep.model_validate(value)
     steps = (sweep.stop_hz - sweep.start_hz) / sweep.step_hz
     if not 0 <= steps < MAX_FREQUENCIES:
         raise ValueError(f"'stop' must be above 'start', with at most {MAX_FREQUENCIES} frequencies")
-    return [*(round(sweep.start_hz + n * sweep.step_hz) for n in range(math.ceil(steps - 1e-9))), sweep.stop_hz]
+    count = math.ceil(steps - 1e-9)  # a rounding error must not add a step
+    before_stop_hz = [round(sweep.start_hz + number * sweep.step_hz) for number in range(count)]
+    return [*before_stop_hz, sweep.stop_hz]
 
 
-# One frequency, a list, or {start, stop, step}; held in rising order.
+# One frequency, a list, or {start, stop, step}; held in Hz, each once and in rising order.
 Frequencies = Annotated[
     tuple[Frequency, ...],
     Field(max_length=MAX_FREQUENCIES),
-    BeforeValidator(_swept),
+    BeforeValidator(_listed_frequencies),
     AfterValidator(lambda frequencies_hz: tuple(sorted(set(frequencies_hz)))),
 ]

@@ -19,11 +19,13 @@ from .schema_values import AsTyped, Schema, choice, one_or_many, words_pattern
 from .station import SimulationSettings, Station
 
 _JOB_AXES = ("band", "channel", "position")  # a test may list several of each; a campaign sets them itself
+_DEFAULT_CHAMBER = "anechoic"
+_ONLY_TYPE: Schema = {"properties": {"type": True}}  # an entry whose plug-ins share no other key
 _Models = Mapping[str, type[Model]]
 
 
 def _installed(group: str, settings_of: Callable[[Any], Any] = lambda cls: cls) -> _Models:
-    """Each plug-in's settings. One that cannot be loaded is left out, and so its keys go unchecked."""
+    """Each plug-in's settings model, by its name. One that cannot be loaded is left out, and its keys go unchecked."""
     found = {}
     for name in sorted(plugins.installed(group)):
         with suppress(SettingError, AttributeError):
@@ -32,6 +34,8 @@ def _installed(group: str, settings_of: Callable[[Any], Any] = lambda cls: cls) 
 
 
 class _Definitions:
+    """The schemas of some models and of all that they refer to. They may be edited before `document` is called."""
+
     def __init__(self, *models: type[Model]) -> None:
         self._references, document = models_json_schema(
             [(model, "validation") for model in dict.fromkeys(models)],
@@ -41,32 +45,42 @@ class _Definitions:
         self.by_name: dict[str, Schema] = document["$defs"]
 
     def __getitem__(self, model: type[Model]) -> Schema:
-        return self.by_name[self._references[model, "validation"]["$ref"].rpartition("/")[2]]
+        reference = self._references[model, "validation"]["$ref"]
+        return self.by_name[reference.removeprefix("#/definitions/")]
+
+    def of_each(self, models: _Models) -> dict[str, Schema]:
+        """The schema of each of these models, under the same names."""
+        return {name: self[model] for name, model in models.items()}
 
     def add(self, name: str, schema: Schema) -> Schema:
+        """Define a schema under this name, and return a reference to it."""
         self.by_name[name] = schema
         return {"$ref": f"#/definitions/{name}"}
 
     def document(self, root: type[Model], kind: str) -> Schema:
-        """With only the definitions that are referred to."""
+        """The whole JSON Schema of a file whose top level is `root`."""
         head = {
             "$schema": "http://json-schema.org/draft-07/schema#",
             "$comment": f"otalab {__version__}, format {FORMAT}",
         }
+        used = self._referred_to_by(self[root])
+        return head | self[root] | {"title": f"otalab {kind}", "type": "object", "definitions": used}
+
+    def _referred_to_by(self, root: Schema) -> dict[str, Schema]:
+        """The definitions that a schema refers to, directly or through others."""
         used: dict[str, Schema] = {}
-        unread = [self[root]]
+        unread = [root]
         while unread:
             text = json.dumps(unread.pop())
-            found = {
-                name: s for name, s in self.by_name.items() if f'/definitions/{name}"' in text and name not in used
-            }
-            used |= found
-            unread += found.values()
-        return head | self[root] | {"title": f"otalab {kind}", "type": "object", "definitions": used}
+            for name, definition in self.by_name.items():
+                if name not in used and f'/definitions/{name}"' in text:
+                    used[name] = definition
+                    unread.append(definition)
+        return used
 
 
 def _keys(plugin: Schema, *shared: str) -> Schema:
-    """A plug-in's keys beside the `shared` ones, which are described once, outside it."""
+    """The schema of a plug-in's keys beside the `shared` ones, which are described once, outside it."""
     return {
         "properties": plugin.get("properties", {}) | dict.fromkeys(shared, True),
         "required": [key for key in plugin.get("required", ()) if key not in shared],
@@ -74,61 +88,87 @@ def _keys(plugin: Schema, *shared: str) -> Schema:
     }
 
 
-def _is(key: str, name: str, default: str | None = None) -> Schema:
-    named = {"properties": {key: {"type": "string", "pattern": words_pattern([name])}}}
-    return named if name == default else named | {"required": [key]}
+def _names(key: str, name: str, default: str | None = None) -> Schema:
+    """The condition that an entry's `key` is `name`. An entry without the key meets it if `name` is the default."""
+    condition: Schema = {"properties": {key: {"type": "string", "pattern": words_pattern([name])}}}
+    if name != default:
+        condition["required"] = [key]
+    return condition
 
 
-def _chosen_by(key: str, group: str, entry: Schema, keys: Mapping[str, Schema], default: str | None = None) -> Schema:
-    """An entry whose further keys depend on the plug-in that `key` names."""
+def _chosen_by(
+    key: str, group: str, entry: Schema, by_plugin: Mapping[str, Schema], default: str | None = None
+) -> Schema:
+    """The schema of an entry whose further keys depend on the plug-in that `key` names."""
     shared = entry["properties"]
+    offered = sorted({*plugins.installed(group), *by_plugin})
     return entry | {
         "type": "object",
-        "properties": shared | {key: choice(sorted(plugins.installed(group)), or_class=True)},
-        "allOf": [{"if": _is(key, name, default), "then": _keys(own, *shared)} for name, own in keys.items()],
+        "properties": shared | {key: choice(offered, or_class=True)},
+        "allOf": [{"if": _names(key, name, default), "then": _keys(own, *shared)} for name, own in by_plugin.items()],
     }
 
 
-def _with_axes(procedure: Schema, in_campaign: bool) -> Schema:
+def _or_bare_name(key: str, entry: Schema) -> Schema:
+    """The schema of an entry that may also be written as nothing but the value of its `key`."""
+    return {"if": {"type": "string"}, "then": entry["properties"][key], "else": entry}
+
+
+def _in_plan(procedure: Schema) -> Schema:
+    """A procedure's schema under a plan's `tests`, where each job axis may be a list."""
     own = procedure["properties"]
-    if in_campaign:
-        required = [key for key in procedure.get("required", ()) if key not in _JOB_AXES]
-        return procedure | {"properties": {k: v for k, v in own.items() if k not in _JOB_AXES}, "required": required}
     return procedure | {"properties": own | {key: one_or_many(own[key]) for key in _JOB_AXES if key in own}}
 
 
+def _in_campaign(procedure: Schema) -> Schema:
+    """A procedure's schema under a campaign's `tests`, where it has no job axes."""
+    properties = {key: value for key, value in procedure["properties"].items() if key not in _JOB_AXES}
+    required = [key for key in procedure.get("required", ()) if key not in _JOB_AXES]
+    return procedure | {"properties": properties, "required": required}
+
+
+def _test_entry(shared: Schema, procedures: Mapping[str, Schema]) -> Schema:
+    return _or_bare_name("test", _chosen_by("test", plugins.PROCEDURES, shared, procedures))
+
+
+def _calibration_entry(shared: Schema, methods: Mapping[str, Schema]) -> Schema:
+    entry = _chosen_by("method", plugins.CALIBRATIONS, shared, methods)
+    # Without `method` the station chooses one, so the keys must suit any one of them.
+    any_method: list[Schema] = [_keys(own, *entry["properties"]) | {"required": []} for own in methods.values()]
+    entry["allOf"].append({"if": {"required": ["method"]}, "else": {"anyOf": any_method}})
+    return entry
+
+
 def plan_schema() -> Schema:
+    """The JSON Schema of a plan file."""
     procedures, methods = _installed(plugins.PROCEDURES), _installed(plugins.CALIBRATIONS)
     known = _Definitions(Plan, Campaign, TestEntry, CalibrationEntry, *procedures.values(), *methods.values())
-    for owner, name in ((Plan, "Test"), (Campaign, "CampaignTest")):
-        keys = {test: _with_axes(known[cls], owner is Campaign) for test, cls in procedures.items()}
-        entry = _chosen_by("test", plugins.PROCEDURES, known[TestEntry], keys)
-        or_bare_name = {"if": {"type": "string"}, "then": entry["properties"]["test"], "else": entry}
-        known[owner]["properties"]["tests"] = one_or_many(known.add(name, or_bare_name))
-    keys = {method: known[cls] for method, cls in methods.items()}
-    entry = _chosen_by("method", plugins.CALIBRATIONS, known[CalibrationEntry], keys)
-    # Without `method` the station chooses one, so the keys must suit any one of them.
-    any_method: list[Schema] = [_keys(own, *entry["properties"]) | {"required": []} for own in keys.values()]
-    entry["allOf"].append({"if": {"required": ["method"]}, "else": {"anyOf": any_method}})
-    known[Plan]["properties"]["calibration"] = entry
+
+    plan_test = _test_entry(known[TestEntry], {name: _in_plan(known[cls]) for name, cls in procedures.items()})
+    known[Plan]["properties"]["tests"] = one_or_many(known.add("Test", plan_test))
+    campaign_test = _test_entry(known[TestEntry], {name: _in_campaign(known[cls]) for name, cls in procedures.items()})
+    known[Campaign]["properties"]["tests"] = one_or_many(known.add("CampaignTest", campaign_test))
+
+    known[Plan]["properties"]["calibration"] = _calibration_entry(known[CalibrationEntry], known.of_each(methods))
     return known.document(Plan, "plan")
 
 
 def station_schema() -> Schema:
+    """The JSON Schema of a station file."""
     chambers = _installed(plugins.CHAMBERS)
     drivers = _installed(plugins.DRIVERS, lambda driver: driver.Options)
     rooms = _installed(plugins.ROOMS, lambda simulation: simulation.room_class.Settings)
-    plugged = (*chambers.values(), *drivers.values(), *rooms.values())
-    known = _Definitions(Station, InstrumentEntry, SimulationSettings, *plugged)
-    station = known[Station]
-    keys = {name: known[cls] for name, cls in chambers.items()}
-    chamber = _chosen_by("type", plugins.CHAMBERS, {"properties": {"type": True}}, keys, default="anechoic")
+    plugin_models = (*chambers.values(), *drivers.values(), *rooms.values())
+    known = _Definitions(Station, InstrumentEntry, SimulationSettings, *plugin_models)
+    station, instrument = known[Station], known[InstrumentEntry]
+
+    chamber = _chosen_by("type", plugins.CHAMBERS, _ONLY_TYPE, known.of_each(chambers), _DEFAULT_CHAMBER)
     station["properties"]["chamber"] = chamber
-    keys = {name: known[options] for name, options in drivers.items()}
-    known[InstrumentEntry].update(_chosen_by("driver", plugins.DRIVERS, known[InstrumentEntry], keys))
+    instrument.update(_chosen_by("driver", plugins.DRIVERS, instrument, known.of_each(drivers)))
+    # The further keys of `simulation` are those of the simulated room for the chamber's type.
     station["allOf"] = [
         {
-            "if": {"properties": {"chamber": _is("type", name, default="anechoic")}},
+            "if": {"properties": {"chamber": _names("type", name, _DEFAULT_CHAMBER)}},
             "then": {"properties": {"simulation": _keys(known[room], *known[SimulationSettings]["properties"])}},
         }
         for name, room in rooms.items()
@@ -137,5 +177,9 @@ def station_schema() -> Schema:
 
 
 def schema_text(kind: str) -> str:
-    """In ASCII, so that it survives a shell's redirection in any code page."""
-    return json.dumps({"plan": plan_schema, "station": station_schema}[kind](), indent=1) + "\n"
+    """The JSON Schema of a "plan" or a "station" as text.
+
+    It is in ASCII, so that it survives a shell's redirection in any code page.
+    """
+    make_schema = {"plan": plan_schema, "station": station_schema}[kind]
+    return json.dumps(make_schema(), indent=1) + "\n"
