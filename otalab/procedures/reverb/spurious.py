@@ -1,7 +1,7 @@
 """A base station's spurious emissions: a survey finds them, and each is then measured as a TRP."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Annotated, Any, Self
@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from otalab.analysis.reverb import statistical_uncertainty_db
-from otalab.analysis.reverb_spectrum import find_peaks, mean_db, strongest_centre_hz, thinned
+from otalab.analysis.reverb_spectrum import thinned
 from otalab.analysis.reverb_transfer import Transfer, transfer_at, worst_of
 from otalab.analysis.reverb_validity import STATISTICS, UNIFORMITY, sample_charts, with_validity
 from otalab.calibration import Calibration
@@ -33,36 +33,71 @@ from otalab.units import format_frequency, from_db, to_db
 from .base_station import PATH, READING_S, BaseStationTest, Measured, at_each_antenna
 from .demand import calibrated
 from .stirrers import Stirrers
+from .survey import (
+    AMBIENT_SURVEY,
+    CLOSE_UP,
+    DUT_SURVEY,
+    Emission,
+    SweepSettings,
+    located,
+    mean_spectrum,
+    peaks_worst_first,
+    read_sweeps,
+)
 
 _OUT_OF_BAND = 2.5  # carrier bandwidths to either side, where the spurious domain usually begins
 _MAX_CALIBRATION_STEP = 0.1  # of the frequency; the transfer's 1/f² then bends by 0.01 dB between points
+_CALIBRATION_RASTER_HZ = 1e5  # each step is a whole number of these
 _MIN_CARRIER_ABOVE_AMBIENT_DB = 10.0
 _SURVEY_MARGIN = 3  # standard uncertainties, added to make the survey's highest level a bound
-_TYPICAL_EMISSIONS, _SWEEP_S, _TUNING_S = 4, 0.3, 0.05
 
-
-@dataclass(frozen=True)
-class _Emission:
-    part: MaskRange
-    frequency_hz: float
-    start_hz: float  # the part of the survey that it accounts for
-    stop_hz: float
+# For the estimate only.
+_TYPICAL_EMISSIONS = 4
+_SURVEYS = 3  # the ambient, the DUT and the close-ups
+_CARRIER_READINGS = 2
+_SURVEY_MOVE_S = 10
+_SWEEP_S = 0.3
+_TUNING_S = 0.05
 
 
 @dataclass
-class _Findings:
+class _OutcomeParts:
+    """What the analysis has gathered so far."""
+
     results: list[Result] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
     contributions_db: dict[str, dict[float, float]] = field(default_factory=lambda: {STATISTICS: {}, UNIFORMITY: {}})
     curves: dict[str, tuple[list[float], list[float]]] = field(default_factory=dict)
 
-    def draw(self, name: str, x: Sequence[float], y: Sequence[float]) -> None:
-        curve = self.curves.setdefault(name, ([], []))
-        curve[0].extend(x)
-        curve[1].extend(y)
+    def draw(self, name: str, frequencies_mhz: Sequence[float], levels_dbm: Sequence[float]) -> None:
+        """Add points to a curve of the spectrum."""
+        curve_mhz, curve_dbm = self.curves.setdefault(name, ([], []))
+        curve_mhz.extend(frequencies_mhz)
+        curve_dbm.extend(levels_dbm)
+
+    def spectrum_chart(self, title: str) -> Chart:
+        styles: dict[str, Any] = {"mask": "limit", "emissions": "points"}
+        series = [Series(name, x, y, styles.get(name, "line")) for name, (x, y) in reversed(self.curves.items())]
+        return Chart(title, "Frequency (MHz)", "TRP (dBm)", series, log_x=True)
+
+
+@dataclass(frozen=True)
+class _SurveyedPart:
+    """The surveys of one part of the mask, as TRP."""
+
+    part: MaskRange
+    frequencies_hz: FloatArray
+    trp_dbm: FloatArray
+    ambient_dbm: FloatArray
+    worst_transfer: Transfer
 
 
 class Spurious(BaseStationTest):
+    """The TRP in dBm of each spurious emission of a base station, judged against a mask.
+
+    Each part of the mask also gets an upper bound for all that was not measured in full.
+    """
+
     carrier: Carrier
     mask: AnyMask
     exclude: Annotated[tuple[Span, ...], OneOrMany] | None = None  # by default the carrier's out-of-band domain
@@ -76,78 +111,108 @@ class Spurious(BaseStationTest):
         if not self.parts:
             raise SettingError("the whole mask is excluded", "mask")
         for frequency_hz in self.also_at_hz:
-            if not any(part.start_hz <= frequency_hz <= part.stop_hz for part in self.parts):
+            if self._part_at(frequency_hz) is None:
                 raise SettingError(f"{format_frequency(frequency_hz)} is outside the mask, or excluded", "also_at")
         return self
 
     @property
     def parts(self) -> list[MaskRange]:
-        centre_hz, reach_hz = self.carrier.frequency_hz, _OUT_OF_BAND * self.carrier.bandwidth_hz
-        default = [Span.model_construct(start_hz=centre_hz - reach_hz, stop_hz=centre_hz + reach_hz)]
+        """What is left of the mask's ranges without the excluded spans, in rising frequency."""
         parts = list(self.mask.ranges)
-        for span in default if self.exclude is None else self.exclude:
+        for span in self._excluded_spans():
             parts = [rest for part in parts for rest in part.without(span)]
         return parts
 
+    def _excluded_spans(self) -> Sequence[Span]:
+        if self.exclude is not None:
+            return self.exclude
+        centre_hz, reach_hz = self.carrier.frequency_hz, _OUT_OF_BAND * self.carrier.bandwidth_hz
+        return [Span.model_construct(start_hz=centre_hz - reach_hz, stop_hz=centre_hz + reach_hz)]
+
+    def _part_at(self, frequency_hz: float) -> MaskRange | None:
+        return next((part for part in self.parts if part.start_hz <= frequency_hz <= part.stop_hz), None)
+
     def frequencies_hz(self, station: Station) -> list[float]:
-        """Each range's own ends are among them, so nothing is interpolated across a filter in an excluded span."""
+        """The frequencies in Hz at which the chamber must be calibrated: steps across each part of the mask.
+
+        Each part's own ends are among them, so nothing is interpolated across a filter in an excluded span.
+        """
         frequencies_hz = set()
         for part in self.parts:
             frequency_hz = part.start_hz
             while frequency_hz < part.stop_hz:
                 frequencies_hz.add(frequency_hz)
                 step_hz = min(station.calibration.max_gap_hz, _MAX_CALIBRATION_STEP * frequency_hz)
-                frequency_hz += max(step_hz // 1e5, 1) * 1e5
+                frequency_hz += max(step_hz // _CALIBRATION_RASTER_HZ, 1) * _CALIBRATION_RASTER_HZ
             frequencies_hz.add(part.stop_hz)
         return sorted(frequencies_hz)
 
-    def _survey_positions(self, station: Station) -> list[int]:
-        positions = StirringSequence.of(station).positions
-        return sorted({number * positions // self.survey_positions for number in range(self.survey_positions)})
-
     def estimate(self, station: Station) -> Estimate:
-        """How many emissions there are is not known beforehand."""
-        sequence, antennas, stops = StirringSequence.of(station), len(station.paths[PATH]), self.survey_positions
-        round_s = sequence.duration_s((_TYPICAL_EMISSIONS + len(self.also_at_hz)) * (antennas * READING_S + _TUNING_S))
-        survey_s = stops * (10 + antennas * len(self.parts) * _SWEEP_S)
-        return Estimate(2 + 3 * stops + 2 * sequence.positions, 2 * round_s + 3 * survey_s)
+        """The readings and their time for a typical DUT: how many emissions it has is not known beforehand."""
+        sequence, antennas = StirringSequence.of(station), len(station.paths[PATH])
+        channels = _TYPICAL_EMISSIONS + len(self.also_at_hz)
+        round_s = sequence.duration_s(channels * (antennas * READING_S + _TUNING_S))
+        survey_s = self.survey_positions * (_SURVEY_MOVE_S + antennas * len(self.parts) * _SWEEP_S)
+        rounds = 2  # the DUT and the ambient
+        readings = _CARRIER_READINGS + _SURVEYS * self.survey_positions + rounds * sequence.positions
+        return Estimate(readings, rounds * round_s + _SURVEYS * survey_s)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        taken, stirrers = len(recorder.readings), Stirrers(bench.station)
+        taken_before = len(recorder.readings)
+        stirrers = Stirrers(bench.station)
+        survey = partial(self._survey, bench, recorder, stirrers)
+        whole_mask = [SweepSettings(part.start_hz, part.stop_hz, part.bandwidth_hz) for part in self.parts]
 
-        def survey(step: str, sweeps: Sequence[tuple[float, float, float]]) -> None:
-            for position in self._survey_positions(bench.station) if sweeps else ():
-                recorder.take(partial(_read_sweeps, bench, stirrers, position, sweeps), step=step, position=position)
-
-        whole = [(part.start_hz, part.stop_hz, part.bandwidth_hz) for part in self.parts]
+        # 1. Connect the analyser. The calibration has made the reference measurement.
         with recorder.set_up(partial(self.install, bench)):
-            # 1. The ambient over the whole mask.
+            # 2. With the DUT off, read the ambient in the carrier's channel and over the whole mask.
             with recorder.set_up(bench.dut_control.switch_off):
-                quiet = recorder.take(partial(self._read_carrier, bench, stirrers, None), step="carrier off")
-                survey("ambient survey", whole)
-            # 2. The DUT over the whole mask, then closely around each peak, then each emission in full.
+                ambient = recorder.take(partial(self._read_carrier, bench, stirrers, None), step="carrier off")
+                survey(AMBIENT_SURVEY, whole_mask)
+            # 3. Switch the carrier on, and see that it is there.
             with recorder.set_up(self.switching_on(bench, self.carrier)):
-                carrier_on = partial(self._read_carrier, bench, stirrers, quiet["level_dbm"])
-                recorder.take(carrier_on, step="carrier on")
-                survey("survey", whole)
-                survey("close-up", [_close_up(peak) for peak in self._peaks(recorder.readings)])
-                channels = [(e.frequency_hz, e.part.bandwidth_hz) for e in self._emissions(recorder.readings)]
+                read_carrier = partial(self._read_carrier, bench, stirrers, ambient["level_dbm"])
+                recorder.take(read_carrier, step="carrier on")
+                # 4. Survey the whole mask, and then closely around each peak.
+                survey(DUT_SURVEY, whole_mask)
+                survey(CLOSE_UP, [peak.close_up for peak in self._peaks(recorder.readings)])
+                # 5. Read each emission's power over the stirring sequence.
+                emissions = self._emissions(recorder.readings)
+                channels = [(emission.frequency_hz, emission.part.bandwidth_hz) for emission in emissions]
                 if channels:
                     self.stir(bench, recorder, channels, step="dut")
+                # 6. See that the carrier is still there.
                 try:
-                    recorder.take(carrier_on, step="carrier still on")
+                    recorder.take(read_carrier, step="carrier still on")
                 except MeasurementError:  # what was read meanwhile may be of a silent DUT
                     recorder.discard_readings("the carrier went off")
                     raise
-            # 3. The ambient at those emissions.
+            # 7. Switch the DUT off, and read the ambient at each emission over the stirring sequence.
             if channels:
                 with recorder.set_up(bench.dut_control.switch_off):
                     self.stir(bench, recorder, channels, step="ambient")
-        if len(recorder.readings) > taken and not channels:
-            bench.dut_control.switch_off()
+            elif len(recorder.readings) > taken_before:
+                bench.dut_control.switch_off()
+
+    def _survey(
+        self, bench: Bench, recorder: Recorder, stirrers: Stirrers, step: str, sweeps: Sequence[SweepSettings]
+    ) -> None:
+        """Take these sweeps, if there are any, at each of the survey's positions."""
+        if not sweeps:
+            return
+        for position in self._survey_positions(bench.station):
+            recorder.take(partial(read_sweeps, bench, stirrers, position, sweeps), step=step, position=position)
+
+    def _survey_positions(self, station: Station) -> list[int]:
+        """Positions of the stirrers, spread evenly over one round."""
+        positions = StirringSequence.of(station).positions
+        return sorted({number * positions // self.survey_positions for number in range(self.survey_positions)})
 
     def _read_carrier(self, bench: Bench, stirrers: Stirrers, ambient_dbm: float | None) -> Value:
-        """A silent DUT would meet every mask."""
+        """Read the level in dBm in the carrier's channel, at the fixed antenna where it is highest.
+
+        Given the ambient, it raises MeasurementError unless the carrier stands out: a silent DUT would meet every mask.
+        """
         stirrers.stand_at(bench, 0)
         bench.analyser.configure_channel(self.carrier.frequency_hz, self.carrier.bandwidth_hz)
         level_dbm = max(at_each_antenna(bench, bench.analyser.read_steady_power_dbm))
@@ -158,117 +223,141 @@ class Spurious(BaseStationTest):
             )
         return {"level_dbm": level_dbm}
 
-    def _peaks(self, readings: Sequence[Reading]) -> list[_Emission]:
-        """Those nearest to their limit, as far as can be told from the chamber's 1/f² alone."""
-        found = [
-            (peak.level_db + 2 * to_db(peak.frequency_hz) - part.limit_dbm, part, peak)
-            for index, part in enumerate(self.parts)
-            for peak in find_peaks(*_spectrum(readings, "survey", index))
-        ]
-        found.sort(key=lambda entry: -entry[0])
-        return [_Emission(part, p.frequency_hz, p.start_hz, p.stop_hz) for _, part, p in found[: self.max_emissions]]
+    def _peaks(self, readings: Sequence[Reading]) -> list[Emission]:
+        """The survey's peaks that get a close-up and a full measurement."""
+        return peaks_worst_first(readings, self.parts)[: self.max_emissions]
 
-    def _emissions(self, readings: Sequence[Reading]) -> list[_Emission]:
-        emissions = []
-        for index, peak in enumerate(self._peaks(readings)):
-            centre_hz = strongest_centre_hz(*_spectrum(readings, "close-up", index), peak.part.bandwidth_hz)
-            resolution_hz = _close_up(peak)[2]
-            centre_hz = round(centre_hz / resolution_hz) * resolution_hz
-            emissions.append(replace(peak, frequency_hz=min(max(centre_hz, peak.part.start_hz), peak.part.stop_hz)))
+    def _emissions(self, readings: Sequence[Reading]) -> list[Emission]:
+        """All that is measured in full, each once and in rising frequency: the located peaks, and `also_at`."""
+        emissions = [located(peak, readings, index) for index, peak in enumerate(self._peaks(readings))]
         for at_hz in self.also_at_hz:
-            part = next(part for part in self.parts if part.start_hz <= at_hz <= part.stop_hz)
-            emissions.append(_Emission(part, at_hz, at_hz - part.bandwidth_hz / 2, at_hz + part.bandwidth_hz / 2))
-        distinct = {(e.frequency_hz, e.part.start_hz): e for e in reversed(emissions)}
+            part = self._part_at(at_hz)
+            assert part is not None  # the settings have been checked for it
+            emissions.append(Emission(part, at_hz, at_hz - part.bandwidth_hz / 2, at_hz + part.bandwidth_hz / 2))
+        distinct: dict[tuple[float, float], Emission] = {}
+        for emission in emissions:
+            distinct.setdefault((emission.frequency_hz, emission.part.start_hz), emission)
         return [distinct[key] for key in sorted(distinct)]
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
-        held, emissions = calibrated(calibration, station, PATH, self.whole_loading), self._emissions(readings)
-        at = partial(transfer_at, held, max_gap_hz=calibration.max_gap_hz)
-        found = _Findings()
-        measured = [self.measured(readings, n, at(e.frequency_hz), station) for n, e in enumerate(emissions)]
-        for emission, figures in zip(emissions, measured, strict=True):
-            self._add_emission(found, emission, figures, station)
-        levels_dbm = {emission: figures.trp_dbm for emission, figures in zip(emissions, measured, strict=True)}
-        for index in range(len(self.parts)):
-            self._add_rest_of_range(found, readings, index, levels_dbm, held, at, station)
-        styles: dict[str, Any] = {"mask": "limit", "emissions": "points"}
-        series = [Series(name, x, y, styles.get(name, "line")) for name, (x, y) in reversed(found.curves.items())]
-        title = f"Spectrum and {self.mask.name}"
-        charts = [Chart(title, "Frequency (MHz)", "TRP (dBm)", series, log_x=True)]
-        for clearest in sorted(measured, key=lambda m: m.ambient_dbm - m.trp_dbm)[:1]:
+        transfers = calibrated(calibration, station, PATH, self.whole_loading)
+        outcome = _OutcomeParts()
+
+        measured: dict[Emission, Measured] = {}
+        for index, emission in enumerate(self._emissions(readings)):
+            transfer = transfer_at(transfers, emission.frequency_hz, calibration.max_gap_hz)
+            measured[emission] = self.measured(readings, index, transfer, station)
+            self._add_emission(outcome, emission, measured[emission], station)
+
+        for index, part in enumerate(self.parts):
+            surveyed = _surveyed_part(readings, index, part, transfers, calibration.max_gap_hz)
+            outcome.draw("mask", [part.start_hz / 1e6, part.stop_hz / 1e6], [part.limit_dbm, part.limit_dbm])
+            outcome.draw("DUT on", *thinned(surveyed.frequencies_hz, surveyed.trp_dbm))
+            outcome.draw("ambient", *thinned(surveyed.frequencies_hz, surveyed.ambient_dbm))
+            self._add_rest_of_part(outcome, surveyed, measured, station)
+
+        charts = [outcome.spectrum_chart(f"Spectrum and {self.mask.name}")]
+        if measured:
+            clearest = max(measured.values(), key=lambda each: each.trp_dbm - each.ambient_dbm)
             suffix = f" at {format_frequency(clearest.transfer.frequency_hz)}"
             charts += sample_charts(clearest.power_mw, clearest.count, suffix)
-        flags = [Flag("example-mask", "These limits are an example, not a regulation.")] * self.mask.example
-        results = [result.flagged(flags) for result in sorted(found.results, key=lambda r: r.frequency_hz or 0)]
+        results = sorted(outcome.results, key=lambda result: result.frequency_hz or 0)
+        if self.mask.example:
+            flag = Flag("example-mask", "These limits are an example, not a regulation.")
+            results = [result.flagged([flag]) for result in results]
         method = "The base-station method: spurious emissions in a reverberation chamber, test tolerance 0 dB"
-        return Outcome(results, (), charts, found.checks, found.contributions_db, method)
+        return Outcome(results, (), charts, outcome.checks, outcome.contributions_db, method)
 
-    def _add_emission(self, found: _Findings, emission: _Emission, measured: Measured, station: Station) -> None:
-        at_hz = emission.frequency_hz
+    def _add_emission(self, outcome: _OutcomeParts, emission: Emission, measured: Measured, station: Station) -> None:
+        """Add an emission's TRP, which is only an upper bound if it is too near the ambient."""
+        at_hz, frequency = emission.frequency_hz, format_frequency(emission.frequency_hz)
         findings, spread_db = self.chamber_findings(measured.transfer, station, at_hz, at_hz)
         above_ambient, samples = self.dut_findings(measured)
         result = Result("spurious_trp", measured.trp_dbm, "dBm", at_hz, _labels(emission.part))
         if above_ambient.check.passed:
             findings = [above_ambient, samples, *findings]
         else:
-            findings = [samples] * measured.count.is_stirred + findings
+            if measured.count.is_stirred:  # a level that hardly varies has no samples to count
+                findings = [samples, *findings]
             why = f"it is only {above_ambient.check.value} above the ambient, which is included"
             result = _as_bound(result, emission.part, why, above_ambient.remedy)
-            found.checks.append(replace(above_ambient.named(format_frequency(at_hz)), passed=None))
-        found.results.append(with_validity(result, findings).judged(_limit(emission.part)))
-        found.checks += [finding.named(format_frequency(at_hz)) for finding in findings]
-        counts = [measured.transfer.effective, *[measured.count.effective] * measured.count.is_stirred]
-        found.contributions_db[STATISTICS][at_hz] = statistical_uncertainty_db(*counts)
-        found.contributions_db[UNIFORMITY][at_hz] = spread_db
-        found.draw("emissions", [at_hz / 1e6], [round(measured.trp_dbm, 2)])
+            outcome.checks.append(replace(above_ambient.named(frequency), passed=None))
+        outcome.results.append(with_validity(result, findings).judged(_limit(emission.part)))
+        outcome.checks += [finding.named(frequency) for finding in findings]
+        if measured.count.is_stirred:
+            outcome.contributions_db[STATISTICS][at_hz] = measured.uncertainty_db
+        else:
+            outcome.contributions_db[STATISTICS][at_hz] = statistical_uncertainty_db(measured.transfer.effective)
+        outcome.contributions_db[UNIFORMITY][at_hz] = spread_db
+        outcome.draw("emissions", [at_hz / 1e6], [round(measured.trp_dbm, 2)])
 
-    def _add_rest_of_range(
-        self,
-        found: _Findings,
-        readings: Sequence[Reading],
-        index: int,
-        measured_dbm: Mapping[_Emission, float],
-        held: Sequence[Transfer],
-        at: Callable[[float], Transfer],
-        station: Station,
+    def _add_rest_of_part(
+        self, outcome: _OutcomeParts, surveyed: _SurveyedPart, measured: Mapping[Emission, Measured], station: Station
     ) -> None:
-        """What was not measured in full must be shown to be under the limit too."""
-        part = self.parts[index]
-        inside = [transfer for transfer in held if part.start_hz < transfer.frequency_hz < part.stop_hz]
-        group = [at(part.start_hz), *inside, at(part.stop_hz)]
-        gains_db = [to_db(float(np.mean([from_db(-t.loss_db(n)) for n in t.reference_db]))) for t in group]
-        frequencies_hz, level_dbm = _spectrum(readings, "survey", index)
-        gain_db = np.interp(frequencies_hz, [transfer.frequency_hz for transfer in group], gains_db)
-        trp_dbm = level_dbm - gain_db
-        found.draw("mask", [part.start_hz / 1e6, part.stop_hz / 1e6], [part.limit_dbm] * 2)
-        found.draw("DUT on", *thinned(frequencies_hz, trp_dbm))
-        found.draw("ambient", *thinned(frequencies_hz, _spectrum(readings, "ambient survey", index)[1] - gain_db))
-        worst = worst_of(group)
-        samples = min(len(self._survey_positions(station)) * len(station.paths[PATH]), worst.independent)
-        margin_db = _SURVEY_MARGIN * statistical_uncertainty_db(samples)
-        for emission, emission_dbm in measured_dbm.items():
-            # One that was far stronger in the survey comes and goes, so its full measurement does not speak for it.
-            is_near = (emission.start_hz <= frequencies_hz) & (frequencies_hz <= emission.stop_hz)
-            trp_dbm[is_near & (emission.part == part) & (trp_dbm < emission_dbm + 2 * margin_db)] = -np.inf
-        highest = int(np.argmax(trp_dbm))
+        """Add an upper bound for what was not measured in full, which must be shown to be under the limit too."""
+        part, worst = surveyed.part, surveyed.worst_transfer
         findings, spread_db = self.chamber_findings(worst, station, part.start_hz, part.stop_hz)
         span = f"{part.start_hz / 1e6:.12g} to {format_frequency(part.stop_hz)}"
-        found.checks += [finding.named(f"{span}, at worst") for finding in findings]
-        if not math.isfinite(trp_dbm[highest]):
+        outcome.checks += [finding.named(f"{span}, at worst") for finding in findings]
+
+        samples = min(len(self._survey_positions(station)) * len(station.paths[PATH]), worst.independent)
+        margin_db = _SURVEY_MARGIN * statistical_uncertainty_db(samples)
+        rest_dbm = _without_emissions_dbm(surveyed, measured, margin_db)
+        highest = int(np.argmax(rest_dbm))
+        if not math.isfinite(rest_dbm[highest]):  # the emissions account for the whole part
             return
-        at_hz = float(frequencies_hz[highest])
+
+        at_hz = float(surveyed.frequencies_hz[highest])
         labels = _labels(part) | {"range": f"rest of {span}"}
-        result = Result("spurious_trp", float(trp_dbm[highest]) + margin_db, "dBm", at_hz, labels)
+        result = Result("spurious_trp", float(rest_dbm[highest]) + margin_db, "dBm", at_hz, labels)
         why = f"it is the survey's highest level outside the emissions, plus {margin_db:.1f} dB for its few samples"
         remedy = "Lower the ambient, raise 'survey_positions' or 'max_emissions', or add this frequency to 'also_at'."
-        found.results.append(with_validity(_as_bound(result, part, why, remedy), findings).judged(_limit(part)))
-        found.contributions_db[STATISTICS].setdefault(at_hz, statistical_uncertainty_db(worst.effective))
-        found.contributions_db[UNIFORMITY].setdefault(at_hz, spread_db)
+        outcome.results.append(with_validity(_as_bound(result, part, why, remedy), findings).judged(_limit(part)))
+        outcome.contributions_db[STATISTICS].setdefault(at_hz, statistical_uncertainty_db(worst.effective))
+        outcome.contributions_db[UNIFORMITY].setdefault(at_hz, spread_db)
+
+
+def _surveyed_part(
+    readings: Sequence[Reading], index: int, part: MaskRange, transfers: Sequence[Transfer], max_gap_hz: float
+) -> _SurveyedPart:
+    """The surveys of the mask's part at this index, referred to the DUT through the chamber's transfers."""
+    across_part = [
+        transfer_at(transfers, part.start_hz, max_gap_hz),
+        *(transfer for transfer in transfers if part.start_hz < transfer.frequency_hz < part.stop_hz),
+        transfer_at(transfers, part.stop_hz, max_gap_hz),
+    ]
+    frequencies_hz, dut_dbm = mean_spectrum(readings, DUT_SURVEY, index)
+    _, ambient_dbm = mean_spectrum(readings, AMBIENT_SURVEY, index)
+    calibrated_hz = [transfer.frequency_hz for transfer in across_part]
+    gain_db = np.interp(frequencies_hz, calibrated_hz, [_mean_gain_db(transfer) for transfer in across_part])
+    return _SurveyedPart(part, frequencies_hz, dut_dbm - gain_db, ambient_dbm - gain_db, worst_of(across_part))
+
+
+def _mean_gain_db(transfer: Transfer) -> float:
+    """The gain from the DUT to the analyser, as a mean over the fixed antennas."""
+    gains = [from_db(-transfer.loss_db(antenna)) for antenna in transfer.reference_db]
+    return to_db(float(np.mean(gains)))
+
+
+def _without_emissions_dbm(
+    surveyed: _SurveyedPart, measured: Mapping[Emission, Measured], margin_db: float
+) -> FloatArray:
+    """The survey's TRP, with minus infinity wherever an emission's full measurement accounts for it."""
+    frequencies_hz, rest_dbm = surveyed.frequencies_hz, surveyed.trp_dbm.copy()
+    for emission, in_full in measured.items():
+        if emission.part == surveyed.part:
+            is_near = (emission.start_hz <= frequencies_hz) & (frequencies_hz <= emission.stop_hz)
+            # One that was far stronger in the survey comes and goes, so its full measurement does not speak for it.
+            is_steady = rest_dbm < in_full.trp_dbm + 2 * margin_db
+            rest_dbm[is_near & is_steady] = -np.inf
+    return rest_dbm
 
 
 def _labels(part: MaskRange) -> dict[str, str]:
     width_hz = part.bandwidth_hz
-    return {"bandwidth": format_frequency(width_hz) if width_hz >= 1e6 else f"{width_hz / 1e3:.12g} kHz"}
+    if width_hz >= 1e6:
+        return {"bandwidth": format_frequency(width_hz)}
+    return {"bandwidth": f"{width_hz / 1e3:.12g} kHz"}
 
 
 def _limit(part: MaskRange) -> Limit:
@@ -276,36 +365,10 @@ def _limit(part: MaskRange) -> Limit:
 
 
 def _as_bound(result: Result, part: MaskRange, why: str, remedy: str) -> Result:
-    """A bound under the limit proves a pass. One above it proves nothing."""
+    """The result marked as an upper bound. One under the limit proves a pass; any other is invalid."""
     result = replace(result, labels={**result.labels, "bound": "upper bound"})
     result = result.flagged([Flag("upper-bound", f"This is an upper bound: {why}.")])
     if result.value < part.limit_dbm:
         return result
     flag = Flag("dynamic-range", f"The bound is not under the limit, so the emission cannot be judged. {remedy}")
     return replace(result.flagged([flag]), verdict="invalid")
-
-
-def _close_up(peak: _Emission) -> tuple[float, float, float]:
-    width_hz = peak.part.bandwidth_hz
-    resolution_hz = 10.0 ** math.floor(math.log10(width_hz / 10) + 1e-9)
-    return peak.frequency_hz - 1.5 * width_hz, peak.frequency_hz + 1.5 * width_hz, resolution_hz
-
-
-def _read_sweeps(
-    bench: Bench, stirrers: Stirrers, position: int, sweeps: Sequence[tuple[float, float, float]]
-) -> Value:
-    """Each sweep's mean over the fixed antennas."""
-    stirrers.stand_at(bench, position)
-    traces = []
-    for sweep in sweeps:
-        taken = at_each_antenna(bench, partial(bench.analyser.sweep, *sweep))
-        span_hz, level_dbm = taken[0][0][[0, -1]].tolist(), mean_db([levels_dbm for _, levels_dbm in taken])
-        traces.append({"span_hz": span_hz, "level_dbm": level_dbm.round(1).tolist()})
-    return {"traces": traces}
-
-
-def _spectrum(readings: Sequence[Reading], step: str, index: int) -> tuple[FloatArray, FloatArray]:
-    traces = [reading.value["traces"][index] for reading in readings if reading.key["step"] == step]
-    level_dbm = mean_db([trace["level_dbm"] for trace in traces])
-    start_hz, stop_hz = traces[0]["span_hz"]
-    return np.linspace(start_hz, stop_hz, level_dbm.size), level_dbm

@@ -4,21 +4,24 @@ import math
 from collections.abc import Callable, Iterator
 
 from otalab.chambers.stirring import Angles, StirringSequence
+from otalab.config.equipment import Axis
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.procedure import Drivers
 from otalab.errors import SettingError
 from otalab.roles import ContinuousMotion, Stirrer
 
-SWITCHING_S = 0.026
-_MAX_STEPS_OFF = 1.5
+SWITCHING_S = 0.026  # from one fixed antenna to the next
+_MAX_STEPS_OFF = 1.5  # how far a moving stirrer may be from a sample's angle, in steps between samples
 
 
 def stirring_instruments(station: Station) -> set[str]:
+    """The names of the instruments that every stirring sequence needs."""
     return {"switch", "operator", *StirringSequence.of(station).instruments.values()}
 
 
 def check_stirrers(station: Station, drivers: Drivers) -> None:
+    """Raise SettingError unless each stirrer's driver can stir in the station's mode."""
     sequence = StirringSequence.of(station)
     for name in sequence.instruments.values():
         if not issubclass(drivers[name], Stirrer):
@@ -28,32 +31,41 @@ def check_stirrers(station: Station, drivers: Drivers) -> None:
 
 
 class Stirrers:
-    """`go` assumes nothing about where they are, so a reading can be skipped or taken again."""
+    """Brings a chamber's stirrers to the positions of its sequence, which are counted from 0.
+
+    `go` assumes nothing about where they are, so a reading can be skipped or taken again.
+    """
 
     def __init__(self, station: Station) -> None:
         self.sequence = StirringSequence.of(station)
         self._sweep: int | None = None  # the continuous move under way
-        self._started = (0.0, 0.0)  # its time, and the first axis's angle then
+        self._sweep_started_s = 0.0
+        self._sweep_start_deg = 0.0  # of the first axis
 
     def positions(self, bench: Bench, wanted: int | None, independent: Callable[[], float]) -> Iterator[int]:
-        """One round, or as many as it takes for `independent` to reach `wanted`."""
+        """The positions of one round, or of as many rounds as give `wanted` independent samples.
+
+        `independent` counts those taken so far. The stirring's `max_rounds` are never exceeded.
+        """
         per_round = self.sequence.positions
-        for number in range(self.sequence.settings.max_rounds):
-            yield from range(number * per_round, (number + 1) * per_round)
+        for round_number in range(self.sequence.settings.max_rounds):
+            yield from range(round_number * per_round, (round_number + 1) * per_round)
             self._halt(bench)
             if wanted is None or independent() >= wanted:
                 return
 
     def go(self, bench: Bench, position: int) -> None:
+        """Return once the stirrers are at a position: standing there, or in continuous mode passing it."""
         if not self.sequence.is_continuous:
             self.stand_at(bench, position)
-        elif not self._passes(bench, position):
+        elif not self._wait_until_passing(bench, position):
             self._start_sweep(bench, position)
 
     def stand_at(self, bench: Bench, position: int) -> None:
+        """Bring the stirrers to a stop at a position, in either mode."""
         self._halt(bench)
         moving = []
-        for stirrer, targets_deg in self._shared_out(bench, self.sequence.angles_deg(position)):
+        for stirrer, targets_deg in self._targets_by_controller(bench, self.sequence.angles_deg(position)):
             if isinstance(stirrer, ContinuousMotion):  # so that several controllers move together
                 stirrer.start_move(targets_deg)
                 moving.append(stirrer)
@@ -62,41 +74,47 @@ class Stirrers:
         for started in moving:
             started.finish_move()
 
-    def _shared_out(self, bench: Bench, angles_deg: Angles) -> list[tuple[Stirrer, Angles]]:
-        owners = self.sequence.instruments
-        return [
-            (bench.instrument(name, Stirrer), {axis: deg for axis, deg in angles_deg.items() if owners[axis] == name})
-            for name in dict.fromkeys(owners.values())
-        ]
+    def _targets_by_controller(self, bench: Bench, angles_deg: Angles) -> list[tuple[Stirrer, Angles]]:
+        """Each controller, with the angles of its own axes."""
+        targets_deg: dict[str, Angles] = {}
+        for axis, angle_deg in angles_deg.items():
+            targets_deg.setdefault(self.sequence.instruments[axis], {})[axis] = angle_deg
+        return [(bench.instrument(name, Stirrer), own_deg) for name, own_deg in targets_deg.items()]
 
     def _halt(self, bench: Bench) -> None:
+        """Stop the continuous move, if one is under way."""
         if self._sweep is not None:
             self._sweep = None
             for name in dict.fromkeys(self.sequence.instruments.values()):
                 bench.instrument(name, Stirrer).reset()
 
     def _start_sweep(self, bench: Bench, position: int) -> None:
+        """Stand at a position, and set off from there towards the end of its sweep."""
         sequence = self.sequence
         self.stand_at(bench, position)
         self._sweep = sequence.sweep_of(position)
-        for stirrer, targets_deg in self._shared_out(bench, sequence.sweep_start_deg(self._sweep + 1)):
+        for stirrer, targets_deg in self._targets_by_controller(bench, sequence.sweep_start_deg(self._sweep + 1)):
             assert isinstance(stirrer, ContinuousMotion)
             stirrer.start_move(targets_deg)
-        self._started = bench.clock.now_s(), sequence.angles_deg(position)[sequence.first_axis]
+        self._sweep_started_s = bench.clock.now_s()
+        self._sweep_start_deg = sequence.angles_deg(position)[sequence.first_axis]
 
-    def _passes(self, bench: Bench, position: int) -> bool:
-        """Wait for the moving stirrer to get there. False if it is elsewhere: stopped, or too far on."""
+    def _wait_until_passing(self, bench: Bench, position: int) -> bool:
+        """Wait for the moving first axis to pass a position. False if it is elsewhere: stopped, or too far on."""
         sequence, name = self.sequence, self.sequence.first_axis
         if self._sweep != sequence.sweep_of(position):
             return False
-        axis, wanted_deg = sequence.axes[name], sequence.angles_deg(position)[name]
-        speed, acceleration = axis.speed_deg_per_s, axis.acceleration_deg_per_s2
-        started_s, start_deg = self._started
-        distance_deg = abs(wanted_deg - start_deg)
-        if distance_deg < speed**2 / (2 * acceleration):
-            due_s = started_s + math.sqrt(2 * distance_deg / acceleration)
-        else:
-            due_s = started_s + distance_deg / speed + speed / (2 * acceleration)
+        wanted_deg = sequence.angles_deg(position)[name]
+        due_s = _passing_time_s(sequence.axes[name], self._sweep_started_s, abs(wanted_deg - self._sweep_start_deg))
         bench.clock.sleep(max(due_s - bench.clock.now_s(), 0))
         angle_deg = bench.instrument(sequence.instruments[name], Stirrer).position_deg(name)
         return abs(angle_deg - wanted_deg) <= _MAX_STEPS_OFF * sequence.sweep_step_deg
+
+
+def _passing_time_s(axis: Axis, started_s: float, distance_deg: float) -> float:
+    """The clock's time when an axis that set off from rest at `started_s` has turned this far, without braking."""
+    speed, acceleration = axis.speed_deg_per_s, axis.acceleration_deg_per_s2
+    run_up_deg = speed**2 / (2 * acceleration)
+    if distance_deg < run_up_deg:
+        return started_s + math.sqrt(2 * distance_deg / acceleration)
+    return started_s + distance_deg / speed + speed / (2 * acceleration)

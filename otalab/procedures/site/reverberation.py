@@ -1,4 +1,4 @@
-"""Tests of the chamber itself. Each asks for a calibration of a certain kind, and draws its figures from it."""
+"""Tests of a reverberation chamber itself. Each asks for a certain calibration, and draws its figures from it."""
 
 import math
 from collections.abc import Sequence
@@ -32,10 +32,10 @@ from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.evidence import Check
-from otalab.procedures.reverb.base_station import LEAST_PLACEMENTS, PLACEMENTS
+from otalab.procedures.reverb.base_station import with_characterisation
 from otalab.procedures.reverb.demand import CalibrationNeeds, StirredProcedure, calibrated
 from otalab.procedures.reverb.sampling import handset_loading
-from otalab.results import Limit, Result
+from otalab.results import Label, Limit, Result
 from otalab.units import format_frequency
 
 _VALIDATION_PLACEMENTS = 9
@@ -43,18 +43,24 @@ _NO_DUT = Dut(name="chamber", kind="antenna", size_m=0.01)
 
 
 class SiteTest(StirredProcedure):
+    """A test of the chamber, which takes no readings of its own: its results come from the calibration's."""
+
     frequencies_hz: Annotated[Frequencies, Field(min_length=1)]
     loading: Name | None = None
     path: RoleName | None = None  # by default the station's first
 
     @property
     def whole_loading(self) -> str:
+        """The name of all that absorbs in the chamber: the position's phantom, and the test's own loading."""
         return handset_loading(self.position, self.loading)
 
-    def labels(self) -> dict[str, str]:
-        return ({"dut": self.dut.name} if self.uses_dut else {}) | {"loading": self.whole_loading}
+    def labels(self) -> dict[str, Label]:
+        if self.uses_dut:
+            return {"dut": self.dut.name, "loading": self.whole_loading}
+        return {"loading": self.whole_loading}
 
     def path_in(self, station: Station) -> str:
+        """The name of the path whose transfer is tested."""
         return self.path or next(iter(station.paths))
 
     def needs(self, station: Station) -> Needs:
@@ -67,28 +73,35 @@ class SiteTest(StirredProcedure):
         return Estimate(readings=0, duration_s=0)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        """The calibration has taken all the readings."""
+        """Take nothing: the calibration has taken all the readings."""
 
     def transfers(self, calibration: Calibration, station: Station, loading: str) -> list[Transfer]:
-        held = calibrated(calibration, station, self.path_in(station), loading)
-        return [transfer_at(held, frequency_hz, calibration.max_gap_hz) for frequency_hz in self.frequencies_hz]
+        """The chamber's transfer with this loading, at each of the test's frequencies."""
+        transfers = calibrated(calibration, station, self.path_in(station), loading)
+        return [transfer_at(transfers, frequency_hz, calibration.max_gap_hz) for frequency_hz in self.frequencies_hz]
 
 
 class ChamberValidation(SiteTest):
-    """The spread over nine positions and orientations of the reference antenna (TS 34.114 annex G.A.2)."""
+    """The transfer's spread in dB over nine placements of the reference antenna (TS 34.114 annex G.A.2)."""
 
     uses_dut: ClassVar[bool] = False
 
     dut: Dut = _NO_DUT
 
     def demand(self, station: Station) -> CalibrationNeeds:
-        count = _VALIDATION_PLACEMENTS
-        return CalibrationNeeds(self.path_in(station), [self.whole_loading], self.frequencies_hz, None, count, count)
+        return CalibrationNeeds(
+            self.path_in(station),
+            [self.whole_loading],
+            self.frequencies_hz,
+            placements=_VALIDATION_PLACEMENTS,
+            least_placements=_VALIDATION_PLACEMENTS,
+        )
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         results, checks = [], []
         for transfer in self.transfers(calibration, station, self.whole_loading):
-            at_hz, finding = transfer.frequency_hz, calibration_sample_finding(transfer, HANDSET_SAMPLES)
+            at_hz = transfer.frequency_hz
+            finding = calibration_sample_finding(transfer, HANDSET_SAMPLES)
             results.append(with_validity(Result("transfer_spread", _spread_db(transfer), "dB", at_hz), [finding]))
             results.append(Result("chamber_transfer", transfer.mean_db, "dB", at_hz, derived=True))
             checks.append(finding.named(format_frequency(at_hz)))
@@ -104,41 +117,52 @@ class WorkingVolume(SiteTest):
     directivity_dbi: Gain | None = None  # the highest of the DUTs to come
 
     def demand(self, station: Station) -> CalibrationNeeds:
-        basic = self.path_in(station), [self.whole_loading], self.frequencies_hz, None
-        return CalibrationNeeds(*basic, PLACEMENTS, LEAST_PLACEMENTS, self.directivity_dbi)
+        needs = CalibrationNeeds(self.path_in(station), [self.whole_loading], self.frequencies_hz)
+        return with_characterisation(needs, self.directivity_dbi)
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
-        results = []
-        for transfer in self.transfers(calibration, station, self.whole_loading):
-            samples, k_factor, fading = reference_findings(transfer)
-            spread_db, count = _spread_db(transfer), math.floor(transfer.independent)
-            for quantity, value, unit, limit, finding in (
-                ("transfer_spread", spread_db, "dB", Limit(upper=MAX_SPREAD_DB), uniformity_finding(spread_db)),
-                ("dynamic_range", transfer.dynamic_range_db, "dB", Limit(lower=MIN_DYNAMIC_RANGE_DB), fading),
-                ("k_factor", transfer.k_factor_db, "dB", Limit(upper=MAX_K_FACTOR_DB), k_factor),
-                ("independent_samples", count, "", Limit(lower=BASE_STATION_SAMPLES), samples),
-            ):
-                result = Result(quantity, value, unit, transfer.frequency_hz, limit=limit)
-                result = result.judged(limit) if unit == "dB" else result
-                results.append(with_validity(replace(result, verdict="pass"), [finding]))
-        checks = [Check("Placements of the reference antenna", str(transfer.placements))]
+        transfers = self.transfers(calibration, station, self.whole_loading)
+        results = [result for transfer in transfers for result in _working_volume_results(transfer)]
+        checks = [Check("Placements of the reference antenna", str(transfers[-1].placements))]
         return Outcome(results, checks=checks, method="The base-station method: characterisation of the working volume")
 
 
-class ChassisLoss(SiteTest):
-    """How much the DUT, switched off, lowers the chamber's transfer (TS 34.114 annex E.26.B)."""
+def _working_volume_results(transfer: Transfer) -> list[Result]:
+    """The four tests at one frequency. One that is missed is invalid, not a fail."""
+    samples_finding, k_factor_finding, fading_finding = reference_findings(transfer)
+    at_hz, spread_db = transfer.frequency_hz, _spread_db(transfer)
+    spread = Result("transfer_spread", spread_db, "dB", at_hz).judged(Limit(upper=MAX_SPREAD_DB))
+    fading = Result("dynamic_range", transfer.dynamic_range_db, "dB", at_hz).judged(Limit(lower=MIN_DYNAMIC_RANGE_DB))
+    k_factor = Result("k_factor", transfer.k_factor_db, "dB", at_hz).judged(Limit(upper=MAX_K_FACTOR_DB))
+    # A count has no margin in dB, so it only shows its limit.
+    count = math.floor(transfer.independent)
+    samples = Result("independent_samples", count, "", at_hz, limit=Limit(lower=BASE_STATION_SAMPLES))
+    tests = [
+        (spread, uniformity_finding(spread_db)),
+        (fading, fading_finding),
+        (k_factor, k_factor_finding),
+        (samples, samples_finding),
+    ]
+    return [with_validity(replace(result, verdict="pass"), [finding]) for result, finding in tests]
 
-    def _loadings(self) -> list[str]:
-        return [self.whole_loading, loading_of(self.whole_loading, dut=self.dut.name)]
+
+class ChassisLoss(SiteTest):
+    """By how many dB the DUT, switched off, lowers the chamber's transfer (TS 34.114 annex E.26.B)."""
+
+    @property
+    def _loading_with_dut(self) -> str:
+        return loading_of(self.whole_loading, dut=self.dut.name)
 
     def demand(self, station: Station) -> CalibrationNeeds:
-        return CalibrationNeeds(self.path_in(station), self._loadings(), self.frequencies_hz)
+        loadings = [self.whole_loading, self._loading_with_dut]
+        return CalibrationNeeds(self.path_in(station), loadings, self.frequencies_hz)
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        transfers_without = self.transfers(calibration, station, self.whole_loading)
+        transfers_with_dut = self.transfers(calibration, station, self._loading_with_dut)
         results, checks = [], []
-        for pair in zip(*(self.transfers(calibration, station, name) for name in self._loadings()), strict=True):
-            without, with_dut = pair
-            findings = [calibration_sample_finding(transfer, HANDSET_SAMPLES) for transfer in pair]
+        for without, with_dut in zip(transfers_without, transfers_with_dut, strict=True):
+            findings = [calibration_sample_finding(transfer, HANDSET_SAMPLES) for transfer in (without, with_dut)]
             result = Result("chassis_loss", without.mean_db - with_dut.mean_db, "dB", without.frequency_hz)
             results.append(with_validity(result, findings))
             name = f"{format_frequency(without.frequency_hz)}: Statistical uncertainty (1σ)"
