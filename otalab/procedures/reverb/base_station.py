@@ -37,7 +37,7 @@ from otalab.evidence import Chart, Check
 from otalab.pattern import FloatArray
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
-from otalab.roles import Beam, Carrier, Setup
+from otalab.roles import Beam, Carrier, ChannelPower, Setup
 from otalab.units import format_frequency, to_db
 
 from .demand import CalibrationNeeds, StirredProcedure, calibrated, known_spread, require_directivity, validated_spread
@@ -112,6 +112,7 @@ class BaseStationTest(StirredProcedure):
         return Needs(
             instruments={PATH, "dut_control", *stirring_instruments(station)},
             paths={PATH: self.frequencies_hz(station)},
+            capabilities={PATH: [ChannelPower]},
         )
 
     def check(self, station: Station, drivers: Drivers) -> None:

@@ -20,14 +20,14 @@ from otalab.config.model import Frequencies, Gain, OneOrMany
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
-from otalab.engine.procedure import Estimate, Outcome
+from otalab.engine.procedure import Estimate, Needs, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check, Series
 from otalab.pattern import FloatArray
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
-from otalab.roles import Carrier
+from otalab.roles import Carrier, SpectrumSweep
 from otalab.units import format_frequency, from_db, to_db
 
 from .base_station import PATH, READING_S, BaseStationTest, Measured, at_each_antenna
@@ -146,6 +146,10 @@ class Spurious(BaseStationTest):
                 frequency_hz += max(step_hz // _CALIBRATION_RASTER_HZ, 1) * _CALIBRATION_RASTER_HZ
             frequencies_hz.add(part.stop_hz)
         return sorted(frequencies_hz)
+
+    def needs(self, station: Station) -> Needs:
+        needs = super().needs(station)
+        return replace(needs, capabilities={PATH: [*needs.capabilities[PATH], SpectrumSweep]})
 
     def estimate(self, station: Station) -> Estimate:
         """The readings and their time for a typical DUT: how many emissions it has is not known beforehand."""

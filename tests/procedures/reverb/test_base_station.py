@@ -1,12 +1,18 @@
 """The base-station method through the instruments, in good chambers and in bad ones."""
 
+import sys
+from types import SimpleNamespace
+
 import pytest
 from reverb_chambers import CARRIER, RADIO, TRP_BS, VALIDATED, base_station_station, codes
 
 import otalab
 from otalab.errors import InputError, MeasurementError
+from otalab.instruments.analyser.keysight_x_series import KeysightXSeries
+from otalab.instruments.driver import ScpiDriver
 from otalab.instruments.dut_control.simulated import SimulatedDutControl
 from otalab.procedures.reverb.spurious import Spurious
+from otalab.roles import SpectrumAnalyser
 from otalab.testing import SimulatedStation
 
 MASK = [
@@ -111,6 +117,38 @@ def test_readings_of_a_dut_that_fell_silent_are_not_kept(files, tmp_path, monkey
 def test_what_cannot_work_is_refused_with_its_line(files, chamber, test, calibration, message):
     with pytest.raises(InputError, match=rf"\.yaml:\d+: .*{message}"):
         otalab.check(files(base_station_station(chamber=chamber), test, duts=RADIO, calibration=calibration))
+
+
+@pytest.fixture
+def station_whose_analyser_lacks(monkeypatch):
+    def make(lacking):
+        methods = {*SpectrumAnalyser.__abstractmethods__, "configure_channel", "configure_burst", "sweep"} - {lacking}
+        members = {name: getattr(KeysightXSeries, name) for name in ("dialect", "simulator", *methods)}
+        driver = type("Limited", (ScpiDriver, SpectrumAnalyser), members)
+        monkeypatch.setitem(sys.modules, "limited_analyser", SimpleNamespace(Limited=driver))
+        station = base_station_station()
+        station["instruments"]["analyser"]["driver"] = "limited_analyser:Limited"
+        return station
+
+    return make
+
+
+@pytest.mark.parametrize(
+    ("test", "method", "ability"),
+    [
+        (TRP_BS, "configure_channel", "measure the power in a channel"),
+        (SPURIOUS, "configure_channel", "measure the power in a channel"),
+        (SPURIOUS, "sweep", "sweep a spectrum"),
+    ],
+)
+def test_an_analyser_without_a_needed_capability_is_refused(files, station_whose_analyser_lacks, test, method, ability):
+    with pytest.raises(InputError, match=rf"\.yaml:\d+: .*the driver of 'analyser' cannot {ability}"):
+        otalab.check(files(station_whose_analyser_lacks(method), test, duts=RADIO))
+
+
+@pytest.mark.parametrize(("test", "method"), [(TRP_BS, "sweep"), (SPURIOUS, "configure_burst")])
+def test_an_analyser_need_not_have_what_the_test_does_not_use(files, station_whose_analyser_lacks, test, method):
+    otalab.check(files(station_whose_analyser_lacks(method), test, duts=RADIO))
 
 
 def test_the_test_needs_a_reverberation_chamber():
