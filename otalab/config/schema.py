@@ -20,6 +20,8 @@ from .station import SimulationSettings, Station
 
 _JOB_AXES = ("band", "channel", "position")  # a test may list several of each; a campaign sets them itself
 _DEFAULT_CHAMBER = "anechoic"
+_DEFAULT_GRID = "equal-step"  # it has no entry point, and its keys are the test's own
+_GRID_KEY_MODEL = "GridChoice"  # by name, because procedures are a layer above this one
 _ONLY_TYPE: Schema = {"properties": {"type": True}}  # an entry whose plug-ins share no other key
 _Models = Mapping[str, type[Model]]
 
@@ -139,10 +141,18 @@ def _calibration_entry(shared: Schema, methods: Mapping[str, Schema]) -> Schema:
     return entry
 
 
+def _grid_entry(grids: Mapping[str, Schema]) -> Schema:
+    """The schema of a test's `grid`: a name, a `module:Class`, or a mapping with `type` and that grid's keys."""
+    entry = _chosen_by("type", plugins.GRIDS, _ONLY_TYPE, {**grids, _DEFAULT_GRID: {}}, _DEFAULT_GRID)
+    return _or_bare_name("type", entry) | {"description": "The directions in which the sphere is sampled."}
+
+
 def plan_schema() -> Schema:
     """The JSON Schema of a plan file."""
     procedures, methods = _installed(plugins.PROCEDURES), _installed(plugins.CALIBRATIONS)
-    known = _Definitions(Plan, Campaign, TestEntry, CalibrationEntry, *procedures.values(), *methods.values())
+    grids = _installed(plugins.GRIDS)
+    plugin_models = (*procedures.values(), *methods.values(), *grids.values())
+    known = _Definitions(Plan, Campaign, TestEntry, CalibrationEntry, *plugin_models)
 
     plan_test = _test_entry(known[TestEntry], {name: _in_plan(known[cls]) for name, cls in procedures.items()})
     known[Plan]["properties"]["tests"] = one_or_many(known.add("Test", plan_test))
@@ -150,6 +160,7 @@ def plan_schema() -> Schema:
     known[Campaign]["properties"]["tests"] = one_or_many(known.add("CampaignTest", campaign_test))
 
     known[Plan]["properties"]["calibration"] = _calibration_entry(known[CalibrationEntry], known.of_each(methods))
+    known.add(_GRID_KEY_MODEL, _grid_entry(known.of_each(grids)))
     return known.document(Plan, "plan")
 
 

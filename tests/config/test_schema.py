@@ -1,12 +1,21 @@
 import json
 import re
+import sys
+from importlib.metadata import EntryPoint
+from types import SimpleNamespace
 
 import pytest
 import yaml
 
+import otalab
 from otalab import plugins
 from otalab.config.bundled import CONFIGS
-from otalab.config.schema import schema_text
+from otalab.config.model import Angle
+from otalab.config.schema import plan_schema, schema_text
+from otalab.errors import InputError
+from otalab.motion import Direction
+from otalab.procedures.sampling.grid_choice import EQUAL_STEP
+from otalab.procedures.sampling.grids import Grid
 
 jsonschema = pytest.importorskip("jsonschema")
 
@@ -110,6 +119,64 @@ def test_the_schema_agrees_with_otalab_check(schemas, cli, tmp_path, kind, old, 
 
 def test_a_third_partys_class_may_have_any_keys(schemas):
     assert problems(schemas["plan"], "tests: [{test: 'mine.tests:Spur', anything: 1}, trp]") == []
+
+
+class OneRing(Grid):
+    theta_deg: Angle = 90
+    points: int = 12
+
+    @property
+    def directions(self):
+        return [Direction(self.theta_deg, 360 * number / self.points) for number in range(self.points)]
+
+    def mean(self, strengths):
+        return float(strengths.mean())
+
+
+@pytest.fixture(scope="module")
+def schema_with_a_grid():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setitem(sys.modules, "ring_grids", SimpleNamespace(OneRing=OneRing))
+        entry = EntryPoint("one-ring", "ring_grids:OneRing", plugins.GRIDS)
+        patch.setitem(plugins.installed(plugins.GRIDS), entry.name, entry)
+        yield plan_schema()
+
+
+def test_the_standards_grid_and_the_installed_ones_are_offered(schema_with_a_grid):
+    jsonschema.Draft7Validator.check_schema(schema_with_a_grid)
+    grid = schema_with_a_grid["definitions"]["GridChoice"]
+    for name in (grid["then"], grid["else"]["properties"]["type"]):
+        assert {EQUAL_STEP, "one-ring"} <= set(name["anyOf"][0]["enum"])
+
+
+@pytest.mark.parametrize("place", ["tests: {test: trp, band: I, %s}", "campaign: {bands: I, tests: {test: trs, %s}}"])
+@pytest.mark.parametrize(
+    ("grid", "valid"),
+    [
+        ("equal-step", True),
+        ("{type: Equal Step}", True),
+        ("One Ring", True),
+        ("'ring_grids:OneRing'", True),
+        ("{type: one-ring, theta: 60 deg, points: 8}", True),
+        ("{type: 'ring_grids:OneRing', points: 8}", True),
+        ("one-rign", False),
+        ("{type: one-rign}", False),
+        ("{type: one-ring, pionts: 8}", False),
+        ("{type: one-ring, theta: 60 MHz}", False),
+        ("{type: equal-step, step: 30 deg}", False),
+        ("{points: 8}", False),
+        ("[one-ring]", False),
+    ],
+)
+def test_the_schema_agrees_with_otalab_check_on_grids(schema_with_a_grid, tmp_path, place, grid, valid):
+    text = "station: simulated-anechoic\nduts: {phone: {size: 12 cm}}\n" + place % f"grid: {grid}"
+    (tmp_path / "plan.yaml").write_text(text, encoding="utf-8")
+    if valid:
+        otalab.check(tmp_path / "plan.yaml")
+    else:
+        with pytest.raises(InputError):
+            otalab.check(tmp_path / "plan.yaml")
+    assert (problems(schema_with_a_grid, text) == []) == valid
 
 
 def test_patterns_are_valid_in_javascript(schemas, browser):
