@@ -22,8 +22,8 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.pattern import FloatArray, Pattern, decibels
 from otalab.results import Flag
-from otalab.roles import Setup
 
+from .calibration.vna_steps import VnaSteps, sweep_time_s
 from .sampling import EqualStepGrid, GridScan, aiming_of
 from .sampling.grids import Step
 from .sampling.places import Stop, Value
@@ -61,30 +61,17 @@ class PassiveAntenna(Procedure):
         GridScan.on(station, self.grid).check()
 
     def estimate(self, station: Station) -> Estimate:
-        return GridScan.on(station, self.grid).estimate(len(self.frequencies_hz) * 1.2 / self.if_bandwidth_hz + 0.025)
+        return GridScan.on(station, self.grid).estimate(sweep_time_s(len(self.frequencies_hz), self.if_bandwidth_hz))
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        def sweep() -> Value:
-            s21 = bench.vna.measure("S21")
-            return {"re": s21.real.tolist(), "im": s21.imag.tolist()}
-
-        def read_through() -> Value:
-            value = sweep()
-            if _level_db(value).min() < _MIN_THROUGH_DB:
-                raise MeasurementError("almost nothing passes the feed cable; check its connections")
-            return value
-
-        def read(stop: Stop) -> Value:
-            stop.go(bench, _PATH)
-            return sweep()
-
         configure = partial(bench.vna.configure, self.frequencies_hz, self.power_dbm, self.if_bandwidth_hz)
-        through = Setup(source="vna", receiver="vna", receiver_at="feed-cable")
-        instruction = "Put the antenna's feed cable between VNA port 1 and VNA port 2."
-        with recorder.set_up(partial(bench.arrange, through, instruction), configure):
-            recorder.take(read_through, step="cable")
+
+        # 1. Read what the feed cable delivers.
+        VnaSteps(bench, recorder, configure).feed_cable(partial(_read_feed_cable, bench), "cable", "antenna")
+        # 2. Mount the antenna on that cable.
         with recorder.set_up(partial(bench.mount, self.dut, self.position, "vna"), configure):
-            GridScan.on(bench.station, self.grid).acquire(recorder, read)
+            # 3. Sweep in each direction and polarisation.
+            GridScan.on(bench.station, self.grid).acquire(recorder, partial(_read_stop, bench))
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         fed_db = _level_db(next(reading.value for reading in readings if reading.key == {"step": "cable"}))
@@ -104,6 +91,23 @@ class PassiveAntenna(Procedure):
                 flags.append(Flag("implausible", message))
             results += [replace(r, derived=r.derived and r.quantity != "peak_gain").flagged(flags) for r in figures]
         return Outcome(results, patterns, method="Substitution with the VNA (TS 34.114 annex B.1)")
+
+
+def _sweep(bench: Bench) -> Value:
+    s21 = bench.vna.measure("S21")
+    return {"re": s21.real.tolist(), "im": s21.imag.tolist()}
+
+
+def _read_feed_cable(bench: Bench) -> Value:
+    value = _sweep(bench)
+    if _level_db(value).min() < _MIN_THROUGH_DB:
+        raise MeasurementError("almost nothing passes the feed cable; check its connections")
+    return value
+
+
+def _read_stop(bench: Bench, stop: Stop) -> Value:
+    stop.go(bench, _PATH)
+    return _sweep(bench)
 
 
 def _level_db(value: Value) -> FloatArray:

@@ -24,12 +24,13 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Check, Series
 from otalab.motion import Direction, tour_time_s
-from otalab.pattern import FloatArray, decibels
+from otalab.pattern import FloatArray
 from otalab.procedures.sampling.places import Stop, Value
 from otalab.roles import Setup
 from otalab.units import from_db
 
 from .substitution import VnaCalibration
+from .vna_steps import sweep_db
 
 _ROLLS_DEG = (0.0, 45.0, 90.0, 135.0)
 _NOMINAL_ROLL_DEG = {"theta": 0.0, "phi": 90.0}
@@ -104,7 +105,7 @@ class HornAlignedCalibration(VnaCalibration):
         bench.vna.configure(self.frequencies_hz, self.power_dbm, self.if_bandwidth_hz)
 
     def sweep(self, bench: Bench, parameter: str = "S21") -> Value:
-        return {"level_db": decibels(np.abs(bench.vna.measure(parameter)) ** 2).tolist()}
+        return {"level_db": sweep_db(bench, parameter).tolist()}
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         super().acquire(bench, recorder)

@@ -18,18 +18,27 @@ from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import CalibrationOutcome, CalibrationProcedure, Drivers, Estimate, Needs
 from otalab.engine.recorder import Recorder
-from otalab.errors import MeasurementError, SettingError
-from otalab.motion import Direction, tour_time_s
-from otalab.pattern import FloatArray, Pattern, decibels
+from otalab.errors import SettingError
+from otalab.motion import tour_time_s
+from otalab.pattern import FloatArray, Pattern
 from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
 from otalab.procedures.sampling.grids import Step
 from otalab.procedures.sampling.places import Stop, Value
 from otalab.roles import Setup
-from otalab.units import format_frequency
 
-# The reference antenna looks along +z and is polarised along x, so φ rolls it from one port to the other.
-_ALIGNED = {"theta": Direction(0.0, 0.0), "phi": Direction(0.0, 90.0)}
-_MIN_POLARISATION_CONTRAST_DB = 15.0
+from .vna_steps import (
+    ALIGNED,
+    VNA_PORT_1,
+    VNA_PORT_2,
+    VnaSteps,
+    align_and_read_crossed,
+    other_polarisation,
+    require,
+    require_polarised,
+    sweep_db,
+    sweep_time_s,
+)
+
 _MAX_DIRECT_LOSS_DB = 30.0
 _CABLE_LOSS_RANGE_DB = (-0.5, 30.0)
 
@@ -85,7 +94,7 @@ class RangeCalibration(CalibrationProcedure):
         station.chamber.check_antenna(f"the reference antenna '{self.antenna}'", antenna.size_m, frequency_hz)
 
     def estimate(self, station: Station) -> Estimate:
-        readings, duration_s = 2, tour_time_s(station.motion, _ALIGNED.values()) * 2 + 4 * self.reading_s()
+        readings, duration_s = 2, tour_time_s(station.motion, ALIGNED.values()) * 2 + 4 * self.reading_s()
         if self.by == "efficiency":
             sphere = GridScan.on(station, self.grid).estimate(self.reading_s())
             readings, duration_s = readings + sphere.readings, duration_s + sphere.duration_s
@@ -95,36 +104,33 @@ class RangeCalibration(CalibrationProcedure):
         )
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        meters: list[Callable[[], FloatArray]] = []
+        latest_meter: Callable[[], FloatArray]
 
-        def arrange(setup: Setup, instruction: str) -> None:
-            bench.arrange(setup, instruction)
-            meters.append(self.meter(bench))
+        def switch_on() -> None:
+            nonlocal latest_meter
+            latest_meter = self.meter(bench)
 
         def read() -> FloatArray:
-            return meters[-1]()
+            return latest_meter()
 
-        # 1. The feed cable's loss: the receiver on the source, then on the end of the cable.
-        setup = Setup(source=self.source, receiver=self.receiver, receiver_at="source")
-        instruction = f"Connect {self.source_port} straight to {self.receiver_port}."
-        with recorder.set_up(partial(arrange, setup, instruction)):
-            direct = recorder.take(lambda: self._checked_direct(read()), step="direct")
+        steps = VnaSteps(bench, recorder, switch_on, self.source, self.receiver, self.source_port, self.receiver_port)
+
+        # 1. Read the source with the receiver straight on it.
+        direct = steps.through(lambda: self._checked_direct(read()), "direct")
+        # 2. Read it at the end of the feed cable, unless the cable's loss is known.
         if self.feed_cable is None:
-            setup = Setup(source=self.source, receiver=self.receiver, receiver_at="feed-cable")
-            instruction = f"Put the reference antenna's feed cable between {self.source_port} and {self.receiver_port}."
-            with recorder.set_up(partial(arrange, setup, instruction)):
-                recorder.take(lambda: self._checked_cable(read(), np.array(direct["level_db"])), step="cable")
-
-        # 2. The reference antenna in the DUT's place, through each path and polarisation.
+            steps.feed_cable(lambda: self._checked_cable(read(), np.array(direct["level_db"])), "cable")
         for index, path in enumerate(self.paths):
             setup = Setup("reference", str(self.antenna), "free-space", self.source, self.receiver, path)
-            with recorder.set_up(partial(arrange, setup, self._instruction(bench.station, path, index == 0))):
+            with steps.arranged(setup, self._instruction(bench.station, path, is_first=index == 0)):
+                # 3. With the reference antenna in the DUT's place, read its boresight through each path and port.
                 for polarisation in POLARISATIONS:
-                    aligned = partial(self._read_aligned, bench, read, path, polarisation)
-                    recorder.take(aligned, step="boresight", path=path, polarisation=polarisation)
+                    read_aligned = partial(self._read_aligned, bench, read, path, polarisation)
+                    recorder.take(read_aligned, step="boresight", path=path, polarisation=polarisation)
+                # 4. By efficiency, read its whole sphere too.
                 if self.by == "efficiency":
-                    on_sphere = partial(self._read_stop, bench, read, path)
-                    GridScan.on(bench.station, self.grid).acquire(recorder, on_sphere, step="sphere", path=path)
+                    read_stop = partial(self._read_stop, bench, read, path)
+                    GridScan.on(bench.station, self.grid).acquire(recorder, read_stop, step="sphere", path=path)
 
     def _instruction(self, station: Station, path: str, is_first: bool) -> str:
         antenna = f"the reference antenna '{self.antenna}' (serial {self._antenna(station).serial})"
@@ -137,38 +143,27 @@ class RangeCalibration(CalibrationProcedure):
 
     def _checked_direct(self, level_db: FloatArray) -> Value:
         nominal_db = self.source_level_db(np.zeros_like(level_db))
-        self._require(nominal_db - level_db < _MAX_DIRECT_LOSS_DB, "almost nothing arrives; check the connection")
+        problem = "almost nothing arrives; check the connection"
+        require(nominal_db - level_db < _MAX_DIRECT_LOSS_DB, self.frequencies_hz, problem)
         return {"level_db": level_db.tolist()}
 
     def _checked_cable(self, level_db: FloatArray, direct_db: FloatArray) -> Value:
         lowest_db, highest_db = _CABLE_LOSS_RANGE_DB
         loss_db = direct_db - level_db
         problem = f"the feed cable's loss is outside {lowest_db:g} to {highest_db:g} dB; check its connections"
-        self._require((lowest_db < loss_db) & (loss_db < highest_db), problem)
+        require((lowest_db < loss_db) & (loss_db < highest_db), self.frequencies_hz, problem)
         return {"level_db": level_db.tolist()}
 
     def _read_aligned(self, bench: Bench, read: Callable[[], FloatArray], path: str, polarisation: str) -> Value:
-        """The other port is read too. It must be much weaker, or something is turned, swapped or off."""
-        other = POLARISATIONS[1 - POLARISATIONS.index(polarisation)]
-        Stop(_ALIGNED[polarisation], other).go(bench, path)
-        cross_db = read()
-        bench.select(path, polarisation)
+        crossed_db = align_and_read_crossed(bench, path, polarisation, read)
         level_db = read()
-        self._require(
-            level_db - cross_db >= _MIN_POLARISATION_CONTRAST_DB,
-            f"the {path} path's {polarisation} port reads under {_MIN_POLARISATION_CONTRAST_DB:g} dB above its "
-            f"{other} port; check the reference antenna's mounting, the cables and the station's 'paths'",
-        )
-        return {"level_db": level_db.tolist(), "cross_level_db": cross_db.tolist()}
+        aligned, crossed = f"the {path} path's {polarisation} port", f"its {other_polarisation(polarisation)} port"
+        require_polarised(level_db, crossed_db, self.frequencies_hz, aligned, crossed)
+        return {"level_db": level_db.tolist(), "cross_level_db": crossed_db.tolist()}
 
     def _read_stop(self, bench: Bench, read: Callable[[], FloatArray], path: str, stop: Stop) -> Value:
         stop.go(bench, path)
         return {"level_db": read().tolist()}
-
-    def _require(self, is_good: np.ndarray, problem: str) -> None:
-        if not is_good.all():
-            frequency_hz = self.frequencies_hz[int(np.argmin(is_good))]
-            raise MeasurementError(f"calibration at {format_frequency(frequency_hz)}: {problem}")
 
     def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome:
         def levels_db(**key: str) -> FloatArray:
@@ -211,19 +206,19 @@ class VnaCalibration(RangeCalibration):
     """Only ratios count, so the VNA needs no calibration of its own."""
 
     source = receiver = "vna"
-    source_port, receiver_port = "VNA port 1", "VNA port 2"
+    source_port, receiver_port = VNA_PORT_1, VNA_PORT_2
 
     if_bandwidth_hz: Bandwidth = 100
 
     def meter(self, bench: Bench) -> Callable[[], FloatArray]:
         bench.vna.configure(self.frequencies_hz, self.power_dbm, self.if_bandwidth_hz)
-        return lambda: decibels(np.abs(bench.vna.measure("S21")) ** 2)
+        return partial(sweep_db, bench)
 
     def source_level_db(self, direct_db: FloatArray) -> FloatArray:
         return direct_db
 
     def reading_s(self) -> float:
-        return len(self.frequencies_hz) * 1.2 / self.if_bandwidth_hz + 0.025
+        return sweep_time_s(len(self.frequencies_hz), self.if_bandwidth_hz)
 
 
 class GeneratorCalibration(RangeCalibration):

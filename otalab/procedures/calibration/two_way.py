@@ -15,16 +15,13 @@ from otalab.engine.procedure import CalibrationOutcome, Estimate, Procedure
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError
 from otalab.evidence import Check
-from otalab.motion import Direction
-from otalab.procedures.sampling.places import Stop, Value
-from otalab.roles import Setup
+from otalab.procedures.sampling.places import Value
 
 from .horn_alignment import HornAlignedCalibration
+from .vna_steps import VnaSteps, align_and_read_crossed, is_polarised
 
 UPLINK = "call_box"
 DOWNLINK = downlink_of(UPLINK)
-_MIN_POLARISATION_CONTRAST_DB = 15.0
-_ALIGNED = {"theta": Direction(0.0, 0.0), "phi": Direction(0.0, 90.0)}
 
 
 class TwoWayCalibration(HornAlignedCalibration):
@@ -45,24 +42,23 @@ class TwoWayCalibration(HornAlignedCalibration):
         if UPLINK not in self.paths:
             super().acquire(bench, recorder)
             return
-        setup = Setup(source="vna", receiver="vna", receiver_at="source")
-        join = partial(bench.arrange, setup, "Connect VNA port 1 straight to VNA port 2.")
-        with recorder.set_up(join, partial(self.configure, bench)):
-            recorder.take(partial(self._read_both_ways, bench), step="two-way")  # the VNA's own asymmetry
+        # 1. Read the VNA's own asymmetry, with its ports joined.
+        steps = VnaSteps(bench, recorder, partial(self.configure, bench))
+        steps.through(partial(self._read_both_ways, bench), "two-way")
+        # 2. Calibrate every path from the DUT's place outwards.
         super().acquire(bench, recorder)
+        # 3. Sweep the call box's path in both directions, through each port.
         with recorder.set_up(partial(self.connect_last_path, bench)):
-            for port in POLARISATIONS[::-1]:
+            for port in reversed(POLARISATIONS):
                 recorder.take(partial(self._read_port, bench, port), step="two-way", port=port)
 
     def _read_both_ways(self, bench: Bench) -> Value:
         return {"forward_db": self.sweep(bench, "S21")["level_db"], "reverse_db": self.sweep(bench, "S12")["level_db"]}
 
     def _read_port(self, bench: Bench, port: str) -> Value:
-        Stop(_ALIGNED[port], next(other for other in POLARISATIONS if other != port)).go(bench, UPLINK)
-        crossed_db = self.sweep(bench, "S12")["level_db"]
-        bench.select(UPLINK, port)
+        crossed_db = align_and_read_crossed(bench, UPLINK, port, lambda: self.sweep(bench, "S12")["level_db"])
         value = self._read_both_ways(bench)
-        if np.min(np.subtract(value["reverse_db"], crossed_db)) < _MIN_POLARISATION_CONTRAST_DB:
+        if not is_polarised(value["reverse_db"], crossed_db).all():
             raise MeasurementError(
                 f"calibration: almost nothing passes from the call box's cable to the {port} port; "
                 "is the downlink amplifier on?"

@@ -16,7 +16,15 @@ from otalab.engine.procedure import CalibrationOutcome, CalibrationProcedure, Dr
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check, Series
-from otalab.pattern import ComplexArray, FloatArray, decibels
+from otalab.pattern import ComplexArray
+from otalab.procedures.calibration.vna_steps import (
+    VnaSteps,
+    magnitude_db,
+    other_polarisation,
+    require,
+    require_polarised,
+    sweep_db,
+)
 from otalab.procedures.sampling.places import Value
 from otalab.roles import Setup
 from otalab.units import format_frequency, to_db
@@ -26,7 +34,6 @@ from .grid import ScanSettings, plan_grid
 from .rig import Point, Rig, as_pairs, from_pairs
 
 _POLARISED_ALONG = {"phi": "y", "theta": "z"}  # in the order of mounting; at +x, θ̂ is −ẑ and φ̂ is +ŷ
-_MIN_POLARISATION_CONTRAST_DB = 15.0
 _THROUGH_RANGE_DB = (-30.0, 3.0)
 _CHANNEL_LIMIT_DB, _CHANNEL_LIMIT_DEG = 0.15, 1.0
 _MAX_CHARTED_FREQUENCIES = 6
@@ -68,65 +75,59 @@ class NearFieldCalibration(CalibrationProcedure):
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         scan = self._field_scan(bench.station)
+        steps = VnaSteps(bench, recorder, partial(self._configure, bench))
 
-        def arrange(setup: Setup, instruction: str) -> None:
-            bench.arrange(setup, instruction)
-            bench.vna.configure(self.frequencies_hz, self.scan.power_dbm, self.scan.if_bandwidth_hz)
-
-        # 1. What the VNA reads by itself, and through the feed cable.
-        for place, instruction in (
-            ("source", "Connect VNA port 1 straight to VNA port 2."),
-            ("feed-cable", "Put the reference antenna's feed cable between VNA port 1 and VNA port 2."),
-        ):
-            with recorder.set_up(partial(arrange, Setup(source="vna", receiver="vna", receiver_at=place), instruction)):
-                recorder.take(partial(self._read_through, bench), step=place)
-
-        # 2. The same field into every channel. The VNA's own path is not reconnected between the two polarisations.
-        others = [path for path in self.paths if path != "vna"]
-        serial = bench.station.reference_antennas[str(self.antenna)].serial
+        # 1. Read the VNA by itself, and then through the feed cable.
+        steps.through(partial(self._read_through, bench), "source")
+        steps.feed_cable(partial(self._read_through, bench), "feed-cable")
         for polarisation, axis in _POLARISED_ALONG.items():
-            mounting = (
-                f"Mount the reference antenna '{self.antenna}' (serial {serial}) in the DUT's place on the feed cable, "
-                "looking along +x and polarised along y. Mark the side that faces +y."
-                if axis == "y"
-                else "Turn the reference antenna about its boresight until the marked side faces +z."
-            )
-            for index, path in enumerate([*others, "vna"] if axis == "y" else ["vna", *others]):
+            for path, instruction in self._connections(bench.station, axis):
                 setup = Setup("reference", str(self.antenna), "free-space", "vna", "vna", path, {"polarised": axis})
-                connection = f"Connect VNA port 2 to the cable of the {path.replace('_', ' ')} path."
-                instruction = connection if index else mounting if axis == "z" else f"{mounting} {connection}"
-                with recorder.set_up(partial(arrange, setup, instruction)):
+                with steps.arranged(setup, instruction):
+                    # 2. Put the same field into every channel: each polarisation, path and probe.
                     for sweep, probe, point in _channel_tour(scan.rig, path):
                         read = partial(self._read_channel, bench, scan.rig, path, polarisation, probe, point)
                         recorder.take(read, step="channel", path=path, port=polarisation, probe=probe, sweep=sweep)
-
-                    # 3. The reference antenna's own scan, whose transform must give its certified gain.
-                    if (path, axis) == ("vna", "z"):
+                    # 3. Scan the reference antenna itself, whose transform must give its certified gain.
+                    if path == "vna" and axis == "z":
                         scan.acquire(bench, recorder, lambda: bench.vna.measure("S21"))
 
+    def _configure(self, bench: Bench) -> None:
+        bench.vna.configure(self.frequencies_hz, self.scan.power_dbm, self.scan.if_bandwidth_hz)
+
+    def _connections(self, station: Station, axis: str) -> list[tuple[str, str]]:
+        """Each path in turn and the operator's instruction for it, with the antenna polarised along `axis`.
+
+        The VNA's own path comes last and then first, so that it is not reconnected between the two polarisations.
+        """
+        others = [path for path in self.paths if path != "vna"]
+        if axis == "y":
+            first, *rest = [*others, "vna"]
+            serial = station.reference_antennas[str(self.antenna)].serial
+            mounting = (
+                f"Mount the reference antenna '{self.antenna}' (serial {serial}) in the DUT's place on the feed cable, "
+                f"looking along +x and polarised along y. Mark the side that faces +y. {_connect_to(first)}"
+            )
+        else:
+            first, rest = "vna", others
+            mounting = "Turn the reference antenna about its boresight until the marked side faces +z."
+        return [(first, mounting), *((path, _connect_to(path)) for path in rest)]
+
     def _read_through(self, bench: Bench) -> Value:
-        level_db = _level_db(bench.vna.measure("S21"))
+        level_db = sweep_db(bench)
         lowest_db, highest_db = _THROUGH_RANGE_DB
         problem = f"S21 is outside {lowest_db:g} to {highest_db:g} dB; check the connection"
-        self._require((lowest_db < level_db) & (level_db < highest_db), problem)
+        require((lowest_db < level_db) & (level_db < highest_db), self.frequencies_hz, problem)
         return {"level_db": level_db.tolist()}
 
     def _read_channel(self, bench: Bench, rig: Rig, path: str, polarisation: str, probe: int, point: Point) -> Value:
-        """The other port is read too. It must be much weaker, or something is turned, swapped or off."""
         rig.go(bench, point)
         field = rig.read_ports(bench, lambda: bench.vna.measure("S21"), probe, path)
-        wanted_db, other_db = _level_db(from_pairs(field))[:: 1 if polarisation == "theta" else -1]
-        self._require(
-            wanted_db - other_db >= _MIN_POLARISATION_CONTRAST_DB,
-            f"the {path} path's port {rig.chamber.port(path, polarisation, probe)} reads under "
-            f"{_MIN_POLARISATION_CONTRAST_DB:g} dB above the probe's other port; check the reference antenna's "
-            "mounting, the cables and the station's 'paths'",
-        )
+        level_db = dict(zip(POLARISATIONS, magnitude_db(from_pairs(field)), strict=True))
+        aligned_db, crossed_db = level_db[polarisation], level_db[other_polarisation(polarisation)]
+        aligned = f"the {path} path's port {rig.chamber.port(path, polarisation, probe)}"
+        require_polarised(aligned_db, crossed_db, self.frequencies_hz, aligned, "the probe's other port")
         return {"field": field}
-
-    def _require(self, is_good: np.ndarray, problem: str) -> None:
-        for index in np.flatnonzero(~is_good)[:1].tolist():
-            raise MeasurementError(f"calibration at {format_frequency(self.frequencies_hz[index])}: {problem}")
 
     def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome:
         scan = self._field_scan(station)
@@ -150,7 +151,7 @@ class NearFieldCalibration(CalibrationProcedure):
             cable_db = float(direct_db[index] - through_db[index])
             for path in self.paths:
                 by_port = sweeps[path].mean(axis=0)[:, middle if path == "vna" else 0, index]
-                for port, gain_db in zip(POLARISATIONS, _level_db(by_port / unit[index]), strict=True):
+                for port, gain_db in zip(POLARISATIONS, magnitude_db(by_port / unit[index]), strict=True):
                     losses.append(PathLoss(path, port, frequency_hz, float(loss_db - gain_db), cable_db))
         for name, measured in scans.items():
             if not measured.is_valid:
@@ -209,13 +210,13 @@ def _on_boresight_mw(measured: Measured) -> float:
     return float(intensity(measured.far_field.at([90], [0]))[0]) / VOLTS_SQUARED_PER_MW
 
 
-def _level_db(values: ComplexArray) -> FloatArray:
-    return decibels(np.abs(values) ** 2)
+def _connect_to(path: str) -> str:
+    return f"Connect VNA port 2 to the cable of the {path.replace('_', ' ')} path."
 
 
 def _repeatability(sweeps: ComplexArray) -> Check:
     errors = sweeps / sweeps.mean(axis=0)
-    error_db, error_deg = np.abs(_level_db(errors)).max(), np.abs(np.angle(errors, deg=True)).max()
+    error_db, error_deg = np.abs(magnitude_db(errors)).max(), np.abs(np.angle(errors, deg=True)).max()
     return Check(
         "Repeatability of the array's channels",
         f"±{error_db:.2f} dB, ±{error_deg:.2f}°",
@@ -226,6 +227,6 @@ def _repeatability(sweeps: ComplexArray) -> Check:
 
 def _channel_chart(channels: ComplexArray) -> Chart:
     numbers = list(range(1, channels.shape[1] + 1))
-    levels_db = zip(("θ ports", "φ ports"), _level_db(channels).round(3).tolist(), strict=True)
+    levels_db = zip(("θ ports", "φ ports"), magnitude_db(channels).round(3).tolist(), strict=True)
     series = [Series(name, numbers, level_db, "points") for name, level_db in levels_db]
     return Chart("Array channels at the lowest frequency", "Probe", "Gain against the middle θ port (dB)", series)

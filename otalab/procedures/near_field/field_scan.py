@@ -18,6 +18,7 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check, Series
 from otalab.pattern import ComplexArray, FloatArray
+from otalab.procedures.calibration.vna_steps import dwell_time_s
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Result
 from otalab.units import from_db
@@ -116,7 +117,7 @@ class FieldScan:
     def estimate(self) -> Estimate:
         visits = [point for part in self._parts for point in (part[-1].point, self.reference)]
         readings = len(self.grid.stops) + len(self._parts) + 1
-        point_s = 2 * 1.2 * len(self.frequencies_hz) / self.settings.if_bandwidth_hz + _EXCHANGES_PER_POINT_S
+        point_s = 2 * dwell_time_s(len(self.frequencies_hz), self.settings.if_bandwidth_hz) + _EXCHANGES_PER_POINT_S
         return Estimate(readings, self.grid.motion_s + self.rig.tour_time_s(visits) + readings * point_s)
 
     def acquire(

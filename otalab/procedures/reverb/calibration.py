@@ -31,10 +31,11 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Check
 from otalab.pattern import ComplexArray, FloatArray
+from otalab.procedures.calibration.vna_steps import VnaSteps, require, sweep_time_s
 from otalab.procedures.handset.base import HandsetTest
 from otalab.procedures.sampling.places import Value
 from otalab.roles import Setup
-from otalab.units import format_frequency, from_db, to_db
+from otalab.units import from_db, to_db
 
 from .demand import CalibrationNeeds, StirredProcedure
 from .sampling import StirredSampling
@@ -101,44 +102,44 @@ class ReverberationCalibration(CalibrationProcedure):
 
     def estimate(self, station: Station) -> Estimate:
         sequence, runs = StirringSequence.of(station), len(self._arrangements())
-        sweep_s = self._swept_hz(station)[0].size * 1.2 / self.if_bandwidth_hz + 0.025
+        sweep_s = sweep_time_s(self._swept_hz(station)[0].size, self.if_bandwidth_hz)
         antennas = len(next(iter(station.paths.values())))
         run_s = sequence.duration_s(antennas * (sweep_s + SWITCHING_S) + 2 * sweep_s)
         return Estimate(1 + len(self.paths) + runs * (sequence.positions + 1), runs * run_s)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         swept_hz, _ = self._swept_hz(bench.station)
+        steps = VnaSteps(bench, recorder, partial(self._configure, bench, swept_hz))
 
-        def arrange(setup: Setup, instruction: str) -> None:
-            bench.arrange(setup, instruction)
-            bench.vna.configure(swept_hz.tolist(), self.power_dbm, self.if_bandwidth_hz)
-            if not bench.vna.is_corrected():
-                raise MeasurementError(
-                    "the VNA's own correction is off, and reflections cannot be measured without it. Make a two-port "
-                    "calibration at the ends of its test cables, and name it in the station's vna as 'cal_set'"
-                )
-
-        # 1. The VNA's test cables joined, and then each path's cable between them.
-        joined = Setup(source="vna", receiver="vna", receiver_at="source")
-        with recorder.set_up(partial(arrange, joined, "Join the test cables of VNA ports 1 and 2.")):
-            recorder.take(partial(_read_through, bench, swept_hz), step="through")
+        # 1. Read the VNA's test cables, joined.
+        steps.through(partial(_read_through, bench, swept_hz), "through", "Join the test cables of VNA ports 1 and 2.")
+        # 2. Read each path's cable between them.
         for path in self.paths:
             setup = Setup(source="vna", receiver="vna", receiver_at="source", details={"cable": path})
             instruction = (
                 f"Put the cable of the {path.replace('_', ' ')} path, with any amplifier or filter, between the VNA's "
                 "test cables: its chamber end to port 1."
             )
-            with recorder.set_up(partial(arrange, setup, instruction)):
+            with steps.arranged(setup, instruction):
                 recorder.take(partial(_read_cable, bench, swept_hz, path), step="cable", path=path)
 
-        # 2. The S-parameters through the chamber, over the whole sequence.
         stirrers = Stirrers(bench.station)
         for key in self._arrangements():
             details = {"loading": key["loading"], "placement": str(key["placement"]), "plane": "chamber"}
             setup = Setup("reference", str(self.antenna), "free-space", "vna", "vna", key["path"], details)
-            with recorder.set_up(partial(arrange, setup, self._instruction(bench.station, **key))):
+            with steps.arranged(setup, self._instruction(bench.station, **key)):
+                # 3. For each loading, placement and path, show that the signal is clear of the VNA's noise.
                 recorder.take(partial(_read_noise, bench, stirrers, swept_hz, key["path"]), step="noise", **key)
+                # 4. Read the S-parameters through the chamber, over the whole stirring sequence.
                 self._stir(bench, recorder, stirrers, key)
+
+    def _configure(self, bench: Bench, swept_hz: FloatArray) -> None:
+        bench.vna.configure(swept_hz.tolist(), self.power_dbm, self.if_bandwidth_hz)
+        if not bench.vna.is_corrected():
+            raise MeasurementError(
+                "the VNA's own correction is off, and reflections cannot be measured without it. Make a two-port "
+                "calibration at the ends of its test cables, and name it in the station's vna as 'cal_set'"
+            )
 
     def _stir(self, bench: Bench, recorder: Recorder, stirrers: Stirrers, key: Mapping[str, Any]) -> None:
         values: list[Value] = []
@@ -228,25 +229,20 @@ def _unpacked(packed: Any) -> ComplexArray:
     return np.array(packed, dtype=float).view(complex)
 
 
-def _require(is_good: Any, swept_hz: FloatArray, problem: str) -> None:
-    if not is_good.all():
-        raise MeasurementError(f"calibration at {format_frequency(swept_hz[int(np.argmin(is_good))])}: {problem}")
-
-
 def _read_through(bench: Bench, swept_hz: FloatArray) -> Value:
     s21 = bench.vna.measure("S21")
     is_whole = (from_db(-_MAX_THROUGH_ERROR_DB) < np.abs(s21) ** 2) & (
         np.abs(s21) ** 2 < from_db(_MAX_THROUGH_ERROR_DB)
     )
     problem = f"the joined test cables read more than {_MAX_THROUGH_ERROR_DB:g} dB from zero"
-    _require(is_whole, swept_hz, f"{problem}; check the connection, and that the VNA is calibrated at their ends")
+    require(is_whole, swept_hz, f"{problem}; check the connection, and that the VNA is calibrated at their ends")
     return {"s21": _packed(s21)}
 
 
 def _read_cable(bench: Bench, swept_hz: FloatArray, path: str) -> Value:
     s21 = bench.vna.measure("S21")
     problem = f"the {path} path's cable loses more than {_MAX_CABLE_LOSS_DB:g} dB; check its connections"
-    _require(np.abs(s21) ** 2 > from_db(-_MAX_CABLE_LOSS_DB), swept_hz, problem)
+    require(np.abs(s21) ** 2 > from_db(-_MAX_CABLE_LOSS_DB), swept_hz, problem)
     return {"s21": _packed(s21)}
 
 
@@ -263,7 +259,7 @@ def _read_noise(bench: Bench, stirrers: Stirrers, swept_hz: FloatArray, path: st
         s21 = np.array(taken)
         signal, noise = (np.abs(s21) ** 2).mean(axis=(0, 1)), s21.var(axis=1, ddof=1).mean(axis=0)
         # No chamber loses 90 dB: such a trace is the VNA's floor, however steady it looks.
-        _require(
+        require(
             (signal > from_db(_MIN_ABOVE_NOISE_DB) * noise) & (signal > 1e-9),
             swept_hz,
             f"the fixed antenna {antenna} is less than {_MIN_ABOVE_NOISE_DB:g} dB above the VNA's noise; check the "

@@ -17,7 +17,8 @@ from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError, suggest
 from otalab.evidence import Chart, Check, Series
-from otalab.pattern import FloatArray, decibels
+from otalab.pattern import FloatArray
+from otalab.procedures.calibration.vna_steps import sweep_db, sweep_time_s
 from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
 from otalab.procedures.sampling.grids import Step
 from otalab.procedures.sampling.places import Stop, Value
@@ -80,13 +81,13 @@ class QuietZone(VnaSiteTest):
         GridScan.on(station, self.grid).check()
 
     def estimate(self, station: Station) -> Estimate:
-        sphere = GridScan.on(station, self.grid).estimate(len(self.frequencies_hz) * 1.2 / self.if_bandwidth_hz + 0.025)
+        sphere = GridScan.on(station, self.grid).estimate(sweep_time_s(len(self.frequencies_hz), self.if_bandwidth_hz))
         return Estimate(len(_PLACES) * sphere.readings, len(_PLACES) * sphere.duration_s)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         def read(stop: Stop) -> Value:
             stop.go(bench, _PATH)
-            return {"level_db": decibels(np.abs(bench.vna.measure("S21")) ** 2).tolist()}
+            return {"level_db": sweep_db(bench).tolist()}
 
         for place in _PLACES:
             with recorder.set_up(partial(self._mount, bench, place)):

@@ -18,6 +18,7 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Series
 from otalab.pattern import decibels
+from otalab.procedures.calibration.vna_steps import VnaSteps, sweep_time_s
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
 from otalab.roles import Setup
@@ -43,31 +44,31 @@ class Shielding(VnaSiteTest):
 
     def estimate(self, station: Station) -> Estimate:
         readings = 2 + len(self.points)
-        return Estimate(readings, readings * _SWEEPS * (len(self.frequencies_hz) * 1.2 / self.if_bandwidth_hz + 0.025))
+        return Estimate(readings, readings * _SWEEPS * sweep_time_s(len(self.frequencies_hz), self.if_bandwidth_hz))
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        def arrange(key: dict[str, str], instruction: str) -> None:
-            details = {"shielding": key["step"], "point": key.get("point", ""), "distance_m": f"{self.distance_m:g}"}
-            bench.arrange(Setup(source="vna", receiver="vna", details=details), instruction)
-            bench.vna.configure(self.frequencies_hz, self.power_dbm, self.if_bandwidth_hz)
-
-        def read(step: str) -> Value:
-            level_db = decibels(np.mean([np.abs(bench.vna.measure("S21")) ** 2 for _ in range(_SWEEPS)], axis=0))
-            if step == "open" and level_db.min() < _MIN_OPEN_DB:
-                raise MeasurementError("almost nothing passes between the antennas in the open; check their cables")
-            return {"level_db": level_db.tolist()}
-
+        steps = VnaSteps(bench, recorder, partial(self._configure, bench))
         facing = f"facing each other {self.distance_m:g} m apart"
-        steps = [
-            ({"step": "open"}, f"Connect an antenna to each VNA port and set them up in the open, {facing}."),
-            ({"step": "noise"}, "Put a 50 Ω load in the place of the antenna on VNA port 2."),
-        ]
+
+        # 1. Read the two antennas with nothing between them.
+        instruction = f"Connect an antenna to each VNA port and set them up in the open, {facing}."
+        with steps.arranged(self._setup("open"), instruction):
+            recorder.take(partial(_read_in_the_open, bench), step="open")
+        # 2. Read the VNA's noise, which limits the shielding that can be seen.
+        with steps.arranged(self._setup("noise"), "Put a 50 Ω load in the place of the antenna on VNA port 2."):
+            recorder.take(partial(_read_mean_level, bench), step="noise")
+        # 3. Read through the wall at each point.
         for point in self.points:
             instruction = f"Set the antennas up on either side of '{point}', {facing}, and close the chamber."
-            steps.append(({"step": "wall", "point": point}, instruction))
-        for key, instruction in steps:
-            with recorder.set_up(partial(arrange, key, instruction)):
-                recorder.take(partial(read, key["step"]), **key)
+            with steps.arranged(self._setup("wall", point), instruction):
+                recorder.take(partial(_read_mean_level, bench), step="wall", point=point)
+
+    def _configure(self, bench: Bench) -> None:
+        bench.vna.configure(self.frequencies_hz, self.power_dbm, self.if_bandwidth_hz)
+
+    def _setup(self, step: str, point: str = "") -> Setup:
+        details = {"shielding": step, "point": point, "distance_m": f"{self.distance_m:g}"}
+        return Setup(source="vna", receiver="vna", details=details)
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         levels_db = {(r.key["step"], r.key.get("point")): np.array(r.value["level_db"]) for r in readings}
@@ -98,3 +99,16 @@ class Shielding(VnaSiteTest):
             )
         message = "The signal is lost in the noise before the limit is reached. Raise 'power' or lower 'if_bandwidth'."
         return replace(result, verdict="invalid").flagged([Flag("dynamic-range", message)])
+
+
+def _read_mean_level(bench: Bench) -> Value:
+    """S21 in dB at each frequency, from the mean power of several sweeps."""
+    powers = [np.abs(bench.vna.measure("S21")) ** 2 for _ in range(_SWEEPS)]
+    return {"level_db": decibels(np.mean(powers, axis=0)).tolist()}
+
+
+def _read_in_the_open(bench: Bench) -> Value:
+    value = _read_mean_level(bench)
+    if min(value["level_db"]) < _MIN_OPEN_DB:
+        raise MeasurementError("almost nothing passes between the antennas in the open; check their cables")
+    return value
