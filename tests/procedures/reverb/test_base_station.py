@@ -11,8 +11,9 @@ from otalab.errors import InputError, MeasurementError
 from otalab.instruments.analyser.keysight_x_series import KeysightXSeries
 from otalab.instruments.driver import ScpiDriver
 from otalab.instruments.dut_control.simulated import SimulatedDutControl
+from otalab.instruments.motion.ets_emcenter import EmCenterStirrer
 from otalab.procedures.reverb.spurious import Spurious
-from otalab.roles import SpectrumAnalyser
+from otalab.roles import SpectrumAnalyser, Stirrer
 from otalab.testing import SimulatedStation
 
 MASK = [
@@ -149,6 +150,19 @@ def test_an_analyser_without_a_needed_capability_is_refused(files, station_whose
 @pytest.mark.parametrize(("test", "method"), [(TRP_BS, "sweep"), (SPURIOUS, "configure_burst")])
 def test_an_analyser_need_not_have_what_the_test_does_not_use(files, station_whose_analyser_lacks, test, method):
     otalab.check(files(station_whose_analyser_lacks(method), test, duts=RADIO))
+
+
+def test_continuous_stirring_is_refused_for_a_stirrer_that_can_only_step(files, monkeypatch):
+    members = {name: getattr(EmCenterStirrer, name) for name in ("Options", "dialect", "simulator")}
+    members |= {name: getattr(EmCenterStirrer, name) for name in Stirrer.__abstractmethods__}
+    driver = type("Stepping", (ScpiDriver, Stirrer), members)
+    monkeypatch.setitem(sys.modules, "stepping_stirrer", SimpleNamespace(Stepping=driver))
+    station = base_station_station()
+    station["instruments"]["stirrer"]["driver"] = "stepping_stirrer:Stepping"
+    otalab.check(files(station, TRP_BS, duts=RADIO))
+    station["chamber"]["stirring"]["mode"] = "continuous"
+    with pytest.raises(InputError, match="'stirrer' cannot stir continuously; set the station's 'mode: stepped'"):
+        otalab.check(files(station, TRP_BS, duts=RADIO))
 
 
 def test_the_test_needs_a_reverberation_chamber():
