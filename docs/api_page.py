@@ -13,8 +13,9 @@ from typing import Annotated, Any, get_args, get_origin
 from pydantic import BaseModel, BeforeValidator
 
 import otalab
-from otalab import procedures, roles, units
+from otalab import procedures, roles, standards, units
 from otalab.config.model import yaml_key
+from otalab.procedures import sampling
 
 PAGE = Path(__file__).with_name("api.md")
 HEADING = """\
@@ -94,6 +95,16 @@ def sections() -> list[Section]:
             {name: value for name, value in exports(procedures).items() if callable(value)},
             lists_methods=False,
         ),
+        Section(
+            "Grids and scans",
+            "In `otalab.procedures.sampling`.",
+            {
+                name: value
+                for name, value in exports(sampling).items()
+                if inspect.isclass(value) or inspect.isfunction(value)
+            },
+        ),
+        Section("Technologies", "In `otalab.standards`.", exports(standards)),
         Section(
             "Driver bases",
             "A family's driver must implement the abstract hooks, and may override the others.",
@@ -183,7 +194,7 @@ def describe(name: str, thing: Any, lists_methods: bool) -> Iterator[str]:
         yield f"A subclass of {' and '.join(bases)}."
     rows = []
     if issubclass(thing, BaseModel):
-        if keys := [f"`{yaml_key(field)}`" for field in thing.model_fields]:
+        if keys := [f"`{field.alias or yaml_key(name)}`" for name, field in thing.model_fields.items()]:
             yield textwrap.fill(f"Keys: {', '.join(keys)}.", 120)
     else:
         rows += field_rows(thing)

@@ -84,10 +84,10 @@ def test_a_grid_beside_the_plan_needs_no_install_and_is_found_again_on_resume(tm
     write(tmp_path / "lab/plan.yaml", f"station: simulated-anechoic\nduts: {{a: {{size: 5 cm}}}}\ntests: [{test}]")
     run_python(tmp_path, "-c", "import otalab; otalab.run('lab/plan.yaml', out='run', report=False)")
     (outcome,) = (tmp_path / "run").glob("jobs/*/outcome.json")
-    before = outcome.read_text()
+    before = stored(outcome.parent, outcome.name)
     outcome.unlink()
     run_python(tmp_path, "-c", "import otalab; otalab.resume('run', report=False)")
-    assert outcome.read_text() == before
+    assert stored(outcome.parent, outcome.name) == before
 
 
 @pytest.mark.parametrize(
