@@ -21,9 +21,9 @@ from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.pattern import FloatArray, Pattern, decibels
-from otalab.results import Flag
+from otalab.results import Flag, Result
 
-from .calibration.vna_steps import VnaSteps, sweep_time_s
+from .calibration.vna_steps import VnaSteps, check_power, sweep_time_s
 from .sampling import EqualStepGrid, GridScan, aiming_of
 from .sampling.grids import Step
 from .sampling.places import Stop, Value
@@ -34,7 +34,10 @@ _PLAUSIBLE_EFFICIENCY_DB = (-35.0, 1.0)
 
 
 class PassiveAntenna(Procedure):
-    """Gain is realized gain and efficiency is total efficiency: both include the antenna's mismatch."""
+    """A passive antenna's gain pattern in dBi and its efficiency in dB, at each frequency.
+
+    Gain is realized gain and efficiency is total efficiency: both include the antenna's mismatch.
+    """
 
     frequencies_hz: Annotated[Frequencies, Field(min_length=1)]
     step_deg: Step = 15
@@ -55,8 +58,7 @@ class PassiveAntenna(Procedure):
     def check(self, station: Station, drivers: Drivers) -> None:
         if self.dut.kind != "antenna":
             raise SettingError(f"this test is for a passive antenna; give '{self.dut.name}' 'kind: antenna'")
-        if self.power_dbm > station.max_power.vna_dbm:
-            raise SettingError(f"this is above the station's max_power of {station.max_power.vna_dbm:g} dBm", "power")
+        check_power(self.power_dbm, station.max_power.vna_dbm, "power", called="this")
         station.chamber.check_antenna(f"'{self.dut.name}'", self.dut.size_m, self.frequencies_hz[-1])
         GridScan.on(station, self.grid).check()
 
@@ -84,13 +86,23 @@ class PassiveAntenna(Procedure):
                 for polarisation, level_db in zip(POLARISATIONS, transmission_db[..., index], strict=True)
             )
             patterns.append(Pattern("gain", grid.theta_deg, grid.phi_deg, theta_dbi, phi_dbi, frequency_hz))
-            figures = sphere_figures(patterns[-1], self.weights)
-            flags = size_flags(self.step_deg, self.dut.size_m, frequency_hz)
-            if not _PLAUSIBLE_EFFICIENCY_DB[0] < figures[0].value < _PLAUSIBLE_EFFICIENCY_DB[1]:
-                message = "This is not a passive antenna's efficiency; check its feed cable and the calibration."
-                flags.append(Flag("implausible", message))
-            results += [replace(r, derived=r.derived and r.quantity != "peak_gain").flagged(flags) for r in figures]
+            results += self._results(patterns[-1], frequency_hz)
         return Outcome(results, patterns, method="Substitution with the VNA (TS 34.114 annex B.1)")
+
+    def _results(self, pattern: Pattern, frequency_hz: float) -> list[Result]:
+        """The figures of one frequency's pattern, of which the first is the efficiency."""
+        figures = sphere_figures(pattern, self.weights)
+        flags = size_flags(self.step_deg, self.dut.size_m, frequency_hz)
+        lowest_db, highest_db = _PLAUSIBLE_EFFICIENCY_DB
+        if not lowest_db < figures[0].value < highest_db:
+            message = "This is not a passive antenna's efficiency; check its feed cable and the calibration."
+            flags.append(Flag("implausible", message))
+        results = []
+        for figure in figures:
+            if figure.quantity == "peak_gain":
+                figure = replace(figure, derived=False)
+            results.append(figure.flagged(flags))
+        return results
 
 
 def _sweep(bench: Bench) -> Value:

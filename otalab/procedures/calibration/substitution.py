@@ -18,12 +18,11 @@ from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import CalibrationOutcome, CalibrationProcedure, Drivers, Estimate, Needs
 from otalab.engine.recorder import Recorder
-from otalab.errors import SettingError
-from otalab.motion import tour_time_s
 from otalab.pattern import FloatArray, Pattern
 from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
 from otalab.procedures.sampling.grids import Step
 from otalab.procedures.sampling.places import Stop, Value
+from otalab.results import Flag
 from otalab.roles import Setup
 
 from .vna_steps import (
@@ -32,6 +31,7 @@ from .vna_steps import (
     VNA_PORT_2,
     VnaSteps,
     align_and_read_crossed,
+    check_power,
     other_polarisation,
     require,
     require_polarised,
@@ -41,10 +41,15 @@ from .vna_steps import (
 
 _MAX_DIRECT_LOSS_DB = 30.0
 _CABLE_LOSS_RANGE_DB = (-0.5, 30.0)
+_TONE_READING_S = 0.047
+_RETUNED_TONE_READING_S = 0.21
 
 
 class RangeCalibration(CalibrationProcedure):
-    """Subclasses say which source and receiver measure the levels."""
+    """Finds each path's loss in dB from a reference antenna of known gain or efficiency in the DUT's place.
+
+    Subclasses say which source and receiver measure the levels.
+    """
 
     source: ClassVar[str]
     receiver: ClassVar[str]
@@ -66,7 +71,8 @@ class RangeCalibration(CalibrationProcedure):
         """The level at the source's connector, given what the receiver read there."""
 
     @abstractmethod
-    def reading_s(self) -> float: ...
+    def reading_s(self) -> float:
+        """The seconds that one reading of all the frequencies takes."""
 
     @property
     def grid(self) -> EqualStepGrid:
@@ -81,10 +87,10 @@ class RangeCalibration(CalibrationProcedure):
         return Needs({self.source, self.receiver, *aiming_of(station).instruments, *self.paths})
 
     def check(self, station: Station, drivers: Drivers) -> None:
-        max_dbm = getattr(station.max_power, f"{self.source}_dbm")
-        if self.power_dbm > max_dbm:
-            raise SettingError(f"{self.power_dbm:g} dBm is above the station's max_power of {max_dbm:g} dBm", "power")
-        self.estimate(station)  # raises if a direction is out of reach
+        check_power(self.power_dbm, getattr(station.max_power, f"{self.source}_dbm"), "power")
+        for direction in ALIGNED.values():
+            aiming_of(station).check_reach(direction)
+        self.estimate(station)  # raises if another direction is out of reach
 
     def check_frequency(self, station: Station, frequency_hz: float) -> None:
         antenna = self._antenna(station)
@@ -94,14 +100,16 @@ class RangeCalibration(CalibrationProcedure):
         station.chamber.check_antenna(f"the reference antenna '{self.antenna}'", antenna.size_m, frequency_hz)
 
     def estimate(self, station: Station) -> Estimate:
-        readings, duration_s = 2, tour_time_s(station.motion, ALIGNED.values()) * 2 + 4 * self.reading_s()
+        # Each port's reading on the boresight also reads the crossed port.
+        path_readings = len(POLARISATIONS)
+        path_s = 2 * aiming_of(station).tour_time_s(list(ALIGNED.values())) + 2 * path_readings * self.reading_s()
         if self.by == "efficiency":
             sphere = GridScan.on(station, self.grid).estimate(self.reading_s())
-            readings, duration_s = readings + sphere.readings, duration_s + sphere.duration_s
+            path_readings += sphere.readings
+            path_s += sphere.duration_s
         throughs = 2 if self.feed_cable is None else 1
-        return Estimate(
-            throughs + readings * len(self.paths), throughs * self.reading_s() + duration_s * len(self.paths)
-        )
+        paths = len(self.paths)
+        return Estimate(throughs + path_readings * paths, throughs * self.reading_s() + path_s * paths)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         latest_meter: Callable[[], FloatArray]
@@ -166,44 +174,66 @@ class RangeCalibration(CalibrationProcedure):
         return {"level_db": read().tolist()}
 
     def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome:
-        def levels_db(**key: str) -> FloatArray:
-            return np.array(next(r.value["level_db"] for r in readings if r.key == key))
-
+        direct_db = _levels_db(readings, step="direct")
         if self.feed_cable is None:
-            cable_db = levels_db(step="direct") - levels_db(step="cable")
+            cable_db = direct_db - _levels_db(readings, step="cable")
         else:
             cable_db = np.array([cable_loss_db(self.feed_cable, frequency_hz) for frequency_hz in self.frequencies_hz])
-        fed_db = self.source_level_db(levels_db(step="direct")) - cable_db
+        fed_db = self.source_level_db(direct_db) - cable_db
+        stated_db = [realized_db(self._antenna(station), self.by, frequency_hz) for frequency_hz in self.frequencies_hz]
+
         losses: list[PathLoss] = []
-        warnings: dict[str, None] = {}
+        flags: list[Flag] = []
         for path in self.paths:
-            boresight_db = [levels_db(step="boresight", path=path, polarisation=pol) for pol in POLARISATIONS]
-            if self.by == "efficiency":
-                sphere_db = self.grid.arrays(
-                    (r for r in readings if r.key.get("path") == path), lambda v: v["level_db"]
-                )
+            if self.by == "gain":
+                pairs_db = self._losses_by_gain_db(readings, path, fed_db, stated_db)
+            else:
+                pairs_db, path_flags = self._losses_by_efficiency_db(readings, path, fed_db, stated_db)
+                flags += path_flags
             for index, frequency_hz in enumerate(self.frequencies_hz):
-                stated_db = realized_db(self._antenna(station), self.by, frequency_hz)
-                if self.by == "gain":
-                    pair_db = [loss_by_gain_db(fed_db[index], stated_db, level[index]) for level in boresight_db]
-                else:
-                    grid, (theta_db, phi_db) = self.grid, sphere_db[..., index]
-                    pattern = Pattern("gain", grid.theta_deg, grid.phi_deg, theta_db, phi_db)
-                    strengths = pattern.strengths()
-                    pair_db = [
-                        *losses_by_efficiency_db(fed_db[index], stated_db, grid.theta_deg, strengths, self.weights)
-                    ]
-                    flags = pattern_flags(pattern, self.weights)[:1] * (not warnings)
-                    warnings |= dict.fromkeys(f"Reference antenna: {flag.message}" for flag in flags)
-                losses += [
-                    PathLoss(path, polarisation, frequency_hz, float(loss_db), float(cable_db[index]))
-                    for polarisation, loss_db in zip(POLARISATIONS, pair_db, strict=True)
-                ]
-        return CalibrationOutcome(losses, list(warnings))
+                for polarisation, loss_db in zip(POLARISATIONS, pairs_db[index], strict=True):
+                    losses.append(PathLoss(path, polarisation, frequency_hz, float(loss_db), float(cable_db[index])))
+        # Every path and frequency sees the same antenna, so one warning is enough.
+        return CalibrationOutcome(losses, [f"Reference antenna: {flag.message}" for flag in flags[:1]])
+
+    def _losses_by_gain_db(
+        self, readings: Sequence[Reading], path: str, fed_db: FloatArray, gains_dbi: Sequence[float]
+    ) -> list[list[float]]:
+        """A path's losses from the boresight readings, indexed [frequency, polarisation]."""
+        ports_db = [_levels_db(readings, step="boresight", path=path, polarisation=port) for port in POLARISATIONS]
+        return [
+            [loss_by_gain_db(fed_db[index], gain_dbi, level_db[index]) for level_db in ports_db]
+            for index, gain_dbi in enumerate(gains_dbi)
+        ]
+
+    def _losses_by_efficiency_db(
+        self, readings: Sequence[Reading], path: str, fed_db: FloatArray, efficiencies_db: Sequence[float]
+    ) -> tuple[list[list[float]], list[Flag]]:
+        """A path's losses from the whole sphere, indexed [frequency, polarisation], and the patterns' flags."""
+        grid = self.grid
+        of_path = [reading for reading in readings if reading.key.get("path") == path]
+        sphere_db = grid.arrays(of_path, lambda value: value["level_db"])
+        losses_db, flags = [], []
+        for index, efficiency_db in enumerate(efficiencies_db):
+            theta_db, phi_db = sphere_db[..., index]
+            pattern = Pattern("gain", grid.theta_deg, grid.phi_deg, theta_db, phi_db)
+            strengths = pattern.strengths()
+            pair_db = losses_by_efficiency_db(fed_db[index], efficiency_db, grid.theta_deg, strengths, self.weights)
+            losses_db.append(list(pair_db))
+            flags += pattern_flags(pattern, self.weights)
+        return losses_db, flags
+
+
+def _levels_db(readings: Sequence[Reading], **key: str) -> FloatArray:
+    """The level at each frequency of the reading with exactly this key."""
+    return np.array(next(reading.value["level_db"] for reading in readings if reading.key == key))
 
 
 class VnaCalibration(RangeCalibration):
-    """Only ratios count, so the VNA needs no calibration of its own."""
+    """The range calibration with the VNA as source and receiver.
+
+    Only ratios count, so the VNA needs no calibration of its own.
+    """
 
     source = receiver = "vna"
     source_port, receiver_port = VNA_PORT_1, VNA_PORT_2
@@ -222,7 +252,10 @@ class VnaCalibration(RangeCalibration):
 
 
 class GeneratorCalibration(RangeCalibration):
-    """The generator's set level is the absolute reference."""
+    """The range calibration with a signal generator and the spectrum analyser.
+
+    The generator's set level is the absolute reference.
+    """
 
     source, receiver = "generator", "analyser"
     source_port, receiver_port = "the generator", "the analyser"
@@ -244,4 +277,6 @@ class GeneratorCalibration(RangeCalibration):
         return np.full_like(direct_db, self.power_dbm)
 
     def reading_s(self) -> float:
-        return 0.047 if len(self.frequencies_hz) == 1 else 0.21 * len(self.frequencies_hz)
+        if len(self.frequencies_hz) == 1:
+            return _TONE_READING_S
+        return _RETUNED_TONE_READING_S * len(self.frequencies_hz)

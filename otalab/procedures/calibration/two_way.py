@@ -22,21 +22,28 @@ from .vna_steps import VnaSteps, align_and_read_crossed, is_polarised
 
 UPLINK = "call_box"
 DOWNLINK = downlink_of(UPLINK)
+# What the two directions add: both ways with the VNA's ports joined, then both ways and crossed at each port.
+_EXTRA_READINGS, _EXTRA_SWEEPS = 3, 8
+_EXTRA_MOTION_S = 10
 
 
 class TwoWayCalibration(HornAlignedCalibration):
-    """S12 over S21 is what the path has more in one direction: the horn, its cable and the air are reciprocal."""
+    """The horn-aligned calibration, with a separate loss for the downlink of the call box's path.
+
+    S12 over S21 is what the path has more in one direction: the horn, its cable and the air are reciprocal.
+    """
 
     def for_procedures(self, procedures: Sequence[Procedure], station: Station) -> Self:
-        """The call box's path comes last, so that it is still connected for the reverse sweeps."""
+        """Put the call box's path last, so that it is still connected for the reverse sweeps."""
         method = super().for_procedures(procedures, station)
         return method.model_copy(update={"paths": tuple(sorted(self.paths, key=lambda path: path == UPLINK))})
 
     def estimate(self, station: Station) -> Estimate:
         rest = super().estimate(station)
-        return (
-            Estimate(rest.readings + 3, rest.duration_s + 8 * self.reading_s() + 10) if UPLINK in self.paths else rest
-        )
+        if UPLINK not in self.paths:
+            return rest
+        duration_s = rest.duration_s + _EXTRA_SWEEPS * self.reading_s() + _EXTRA_MOTION_S
+        return Estimate(rest.readings + _EXTRA_READINGS, duration_s)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         if UPLINK not in self.paths:
@@ -69,15 +76,16 @@ class TwoWayCalibration(HornAlignedCalibration):
         outcome = super().analyse(readings, station)
         if UPLINK not in self.paths:
             return outcome
-        reverse_db = {
-            r.key.get("port"): np.subtract(r.value["reverse_db"], r.value["forward_db"])
-            for r in readings
-            if r.key["step"] == "two-way"
+        asymmetry_db = {
+            reading.key.get("port"): np.subtract(reading.value["reverse_db"], reading.value["forward_db"])
+            for reading in readings
+            if reading.key["step"] == "two-way"
         }
-        gain_db = {port: reverse_db[port] - reverse_db[None] for port in POLARISATIONS}
-        index = {frequency_hz: number for number, frequency_hz in enumerate(self.frequencies_hz)}
+        of_the_vna_db = asymmetry_db[None]  # read with its ports joined
+        gain_db = {port: asymmetry_db[port] - of_the_vna_db for port in POLARISATIONS}
+        index_of = {frequency_hz: index for index, frequency_hz in enumerate(self.frequencies_hz)}
         downlink = [
-            replace(loss, path=DOWNLINK, loss_db=loss.loss_db - float(gain_db[loss.port][index[loss.frequency_hz]]))
+            replace(loss, path=DOWNLINK, loss_db=loss.loss_db - float(gain_db[loss.port][index_of[loss.frequency_hz]]))
             for loss in outcome.losses
             if loss.path == UPLINK
         ]

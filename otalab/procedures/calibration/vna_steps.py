@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from otalab.config.station import POLARISATIONS
 from otalab.engine.bench import Bench
 from otalab.engine.recorder import Recorder
-from otalab.errors import MeasurementError
+from otalab.errors import MeasurementError, SettingError
 from otalab.motion import Direction
 from otalab.pattern import ComplexArray, FloatArray, decibels
 from otalab.procedures.sampling.places import Stop, Value
@@ -45,6 +45,22 @@ def magnitude_db(ratios: ComplexArray) -> FloatArray:
 def sweep_db(bench: Bench, parameter: str = "S21") -> FloatArray:
     """Sweep once, and give the S-parameter's level in dB at each frequency."""
     return magnitude_db(bench.vna.measure(parameter))
+
+
+def check_power(power_dbm: float, max_dbm: float, *keys: str, called: str | None = None) -> None:
+    """Raise SettingError at `keys` if a source's power is above the station's limit.
+
+    `called` is the error's word for the power, by default its value.
+    """
+    if power_dbm > max_dbm:
+        called = called or f"{power_dbm:g} dBm"
+        raise SettingError(f"{called} is above the station's max_power of {max_dbm:g} dBm", *keys)
+
+
+def describe_span(lowest_db: float, highest_db: float, decimals: int) -> str:
+    """A span of levels for a report, as "1.2 to 1.5 dB", or as one level if both ends round alike."""
+    lowest, highest = f"{lowest_db:.{decimals}f}", f"{highest_db:.{decimals}f}"
+    return f"{lowest} dB" if lowest == highest else f"{lowest} to {highest} dB"
 
 
 def require(is_good: NDArray[np.bool_], frequencies_hz: Sequence[float] | FloatArray, problem: str) -> None:

@@ -1,6 +1,7 @@
 """Calibration of a near-field range: the channels against each other, then the gain by substitution."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Mapping, Sequence
 from functools import partial
 from typing import Self
 
@@ -16,7 +17,7 @@ from otalab.engine.procedure import CalibrationOutcome, CalibrationProcedure, Dr
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check, Series
-from otalab.pattern import ComplexArray
+from otalab.pattern import ComplexArray, FloatArray
 from otalab.procedures.calibration.vna_steps import (
     VnaSteps,
     magnitude_db,
@@ -37,16 +38,22 @@ _POLARISED_ALONG = {"phi": "y", "theta": "z"}  # in the order of mounting; at +x
 _THROUGH_RANGE_DB = (-30.0, 3.0)
 _CHANNEL_LIMIT_DB, _CHANNEL_LIMIT_DEG = 0.15, 1.0
 _MAX_CHARTED_FREQUENCIES = 6
+_READING_S = 0.1
 
 
 class NearFieldCalibration(CalibrationProcedure):
+    """Finds each channel's complex gain, and each path's loss in dB from a scan of the reference antenna."""
+
     scan: ScanSettings = ScanSettings()
 
     def for_procedures(self, procedures: Sequence[Procedure], station: Station) -> Self:
-        """Phases are not interpolated, so each test frequency is calibrated itself."""
-        used_hz = {f for procedure in procedures for used in procedure.needs(station).paths.values() for f in used}
-        update = {"frequencies_hz": tuple(sorted({*self.frequencies_hz, *used_hz}))}
-        return self.model_copy(update=update | {"paths": tuple(dict.fromkeys(["vna", *self.paths]))})
+        """Add the VNA's path, and every frequency of the tests, since phases are not interpolated."""
+        frequencies_hz = set(self.frequencies_hz)
+        for procedure in procedures:
+            for used_hz in procedure.needs(station).paths.values():
+                frequencies_hz.update(used_hz)
+        paths = tuple(dict.fromkeys(["vna", *self.paths]))
+        return self.model_copy(update={"frequencies_hz": tuple(sorted(frequencies_hz)), "paths": paths})
 
     def needs(self, station: Station) -> Needs:
         return Needs({*Rig.of(station).instruments, *self.paths})
@@ -68,9 +75,10 @@ class NearFieldCalibration(CalibrationProcedure):
 
     def estimate(self, station: Station) -> Estimate:
         scan = self._field_scan(station)
-        points = [point for *_, point in _channel_tour(scan.rig, "vna")] * 2
-        readings, scanning = 2 * len(self.paths) + len(points), scan.estimate()
-        duration_s = scanning.duration_s + scan.rig.tour_time_s(points) + 0.1 * readings
+        scanning = scan.estimate()
+        points = [point for _ in _POLARISED_ALONG for _, _, point in _channel_tour(scan.rig, "vna")]
+        readings = 2 * len(self.paths) + len(points)
+        duration_s = scanning.duration_s + scan.rig.tour_time_s(points) + _READING_S * readings
         return Estimate(scanning.readings + readings, duration_s)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
@@ -132,16 +140,14 @@ class NearFieldCalibration(CalibrationProcedure):
     def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome:
         scan = self._field_scan(station)
         middle = scan.rig.chamber.middle_probe
-        direct_db, through_db = (
-            np.array(next(r.value["level_db"] for r in readings if r.key["step"] == place))
-            for place in ("source", "feed-cable")
-        )
+        direct_db, through_db = _through_db(readings, "source"), _through_db(readings, "feed-cable")
         sweeps = {path: _channel_sweeps(readings, scan.rig, path) for path in self.paths}
         responses = sweeps["vna"].mean(axis=0)
-        unit = responses[0, middle]
-        channels = np.moveaxis(responses / unit, -1, 0)
+        middle_theta = responses[0, middle]  # the channel that all others are referred to
+        channels = np.moveaxis(responses / middle_theta, -1, 0)  # [frequency, polarisation, probe]
         samples, visits = scan.samples(readings)
         antenna = station.reference_antennas[str(self.antenna)]
+
         losses, scans = [], {}
         for index, frequency_hz in enumerate(self.frequencies_hz):
             read_db = to_db(_on_boresight_mw(scan.transformed(samples, visits, index, channels[index], 0)))
@@ -150,23 +156,26 @@ class NearFieldCalibration(CalibrationProcedure):
             scans[format_frequency(frequency_hz)] = scan.transformed(samples, visits, index, channels[index], scale_db)
             cable_db = float(direct_db[index] - through_db[index])
             for path in self.paths:
-                by_port = sweeps[path].mean(axis=0)[:, middle if path == "vna" else 0, index]
-                for port, gain_db in zip(POLARISATIONS, magnitude_db(by_port / unit[index]), strict=True):
+                probe = middle if path == "vna" else 0  # the other paths have only the middle probe
+                by_port = sweeps[path].mean(axis=0)[:, probe, index]
+                for port, gain_db in zip(POLARISATIONS, magnitude_db(by_port / middle_theta[index]), strict=True):
                     losses.append(PathLoss(path, port, frequency_hz, float(loss_db - gain_db), cable_db))
-        for name, measured in scans.items():
-            if not measured.is_valid:
-                raise MeasurementError(f"calibration at {name}: {measured.flags()[0].message} Start a new run")
-        shown = dict(list(scans.items())[:: -(-len(scans) // _MAX_CHARTED_FREQUENCIES)])
-        charts, checks = evidence(shown, "Reference antenna's gain (dBi)")
-        flags = {flag.code: flag for measured in scans.values() for flag in measured.flags()}
-        warnings = [f"Reference antenna: {f.message}" for f in flags.values() if f.code != "no-probe-correction"]
+        _require_valid(scans)
+
+        charts, checks = evidence(_few_enough_to_chart(scans), "Reference antenna's gain (dBi)")
+        warnings = _warnings(scans)
         if scan.rig.chamber.array is not None:
-            checks.append(_repeatability(sweeps["vna"]))
+            repeatability = _repeatability(sweeps["vna"])
+            checks.append(repeatability)
             charts.append(_channel_chart(channels[0]))
-            if not checks[-1].passed:
-                warnings.append(f"The probe array's channels repeat only to {checks[-1].value}.")
-        details = {"frequencies_hz": list(self.frequencies_hz), "through_db": through_db.tolist()}
-        return CalibrationOutcome(losses, warnings, details | {"channels": as_pairs(channels)}, charts, checks)
+            if not repeatability.passed:
+                warnings.append(f"The probe array's channels repeat only to {repeatability.value}.")
+        details = {
+            "frequencies_hz": list(self.frequencies_hz),
+            "through_db": through_db.tolist(),
+            "channels": as_pairs(channels),
+        }
+        return CalibrationOutcome(losses, warnings, details, charts, checks)
 
 
 def calibrated(calibration: Calibration, frequency_hz: float) -> tuple[ComplexArray, float]:
@@ -188,8 +197,9 @@ def _channel_tour(rig: Rig, path: str) -> list[tuple[int, int, Point]]:
     if rig.chamber.array is None or path != "vna":
         return [(0, 0, rig.boresight)]
     rows = [round(rig.boresight.row - offset, 9) for offset in rig.chamber.probe_offsets]
-    out = [(probe, Point(row, 0.0)) for probe, row in enumerate(rows)]
-    return [(sweep, *stop) for sweep, stops in enumerate((out, out[::-1])) for stop in stops]
+    out = [(0, probe, Point(row, 0.0)) for probe, row in enumerate(rows)]
+    back = [(1, probe, point) for _, probe, point in reversed(out)]
+    return out + back
 
 
 def _channel_sweeps(readings: Sequence[Reading], rig: Rig, path: str) -> ComplexArray:
@@ -198,12 +208,33 @@ def _channel_sweeps(readings: Sequence[Reading], rig: Rig, path: str) -> Complex
     fields = {(r.key["sweep"], r.key["port"], r.key["probe"]): from_pairs(r.value["field"]) for r in own}
     tour = _channel_tour(rig, path)
     sweeps, probes = sorted({sweep for sweep, _, _ in tour}), sorted({probe for _, probe, _ in tour})
-    return np.array(
-        [
-            [[-fields[sweep, "theta", probe][0] for probe in probes], [fields[sweep, "phi", p][1] for p in probes]]
-            for sweep in sweeps
-        ]
-    )
+    responses = []
+    for sweep in sweeps:
+        theta = [-fields[sweep, "theta", probe][0] for probe in probes]  # the antenna is along +z, and θ̂ is −ẑ
+        phi = [fields[sweep, "phi", probe][1] for probe in probes]
+        responses.append([theta, phi])
+    return np.array(responses)
+
+
+def _through_db(readings: Sequence[Reading], step: str) -> FloatArray:
+    return np.array(next(reading.value["level_db"] for reading in readings if reading.key["step"] == step))
+
+
+def _require_valid(scans: Mapping[str, Measured]) -> None:
+    for name, measured in scans.items():
+        if not measured.is_valid:
+            raise MeasurementError(f"calibration at {name}: {measured.flags()[0].message} Start a new run")
+
+
+def _few_enough_to_chart(scans: Mapping[str, Measured]) -> dict[str, Measured]:
+    stride = math.ceil(len(scans) / _MAX_CHARTED_FREQUENCIES)
+    return dict(list(scans.items())[::stride])
+
+
+def _warnings(scans: Mapping[str, Measured]) -> list[str]:
+    """One for each kind of flag, except the missing probe pattern, which every test flags itself."""
+    flags = {flag.code: flag for measured in scans.values() for flag in measured.flags()}
+    return [f"Reference antenna: {flag.message}" for code, flag in flags.items() if code != "no-probe-correction"]
 
 
 def _on_boresight_mw(measured: Measured) -> float:

@@ -17,11 +17,12 @@ from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
+from otalab.pattern import ComplexArray
 from otalab.procedures.eirp import DeclaredBeam, Eirp
 from otalab.procedures.sampling.grids import Step
 from otalab.procedures.sampling.places import Value
-from otalab.results import Limit, Result
-from otalab.roles import Carrier, ReceiverRatios, Setup
+from otalab.results import Result
+from otalab.roles import Carrier, ChannelPower, ReceiverRatios, Setup
 from otalab.units import format_frequency, to_db
 
 from .calibration import calibrated
@@ -35,7 +36,10 @@ _IDLE_SOURCE_DBM = -20.0  # the VNA's source is on only until the first reading
 
 
 class NearFieldEirp(Eirp):
-    """The VNA gives the field's shape against the phase reference; the analyser gives its power at one point."""
+    """A base station's EIRP in dBm for each beam and carrier, from a scan of its near field.
+
+    The VNA gives the field's shape against the phase reference; the analyser gives its power at one point.
+    """
 
     scan: ScanSettings = ScanSettings()
     pattern_step_deg: Annotated[Step, Field(le=15)] = 3
@@ -43,7 +47,8 @@ class NearFieldEirp(Eirp):
     def needs(self, station: Station) -> Needs:
         frequencies_hz = [carrier.frequency_hz for carrier in self.carriers]
         instruments = {*Rig.of(station).instruments, "analyser", "dut_control"}
-        return Needs(instruments, {"vna": frequencies_hz, "analyser": frequencies_hz})
+        paths = {"vna": frequencies_hz, "analyser": frequencies_hz}
+        return Needs(instruments, paths, {"vna": [ReceiverRatios], "analyser": [ChannelPower]})
 
     def _field_scan(self, station: Station, beam: DeclaredBeam, carrier: Carrier) -> FieldScan:
         rig, frequency_hz = Rig.of(station), carrier.frequency_hz
@@ -52,12 +57,9 @@ class NearFieldEirp(Eirp):
         return FieldScan(rig, grid, self.scan, rig.towards(beam.direction), [frequency_hz], key)
 
     def check(self, station: Station, drivers: Drivers) -> None:
-        if self.dut.kind != "base-station":
-            raise SettingError(f"this test is for a base station; give '{self.dut.name}' 'kind: base-station'")
+        self._check_kind_of_dut()
         if not Rig.of(station).chamber.phase_reference:
             raise SettingError("a DUT with its own transmitter needs a station with 'phase_reference: yes'")
-        if not issubclass(drivers["vna"], ReceiverRatios):
-            raise SettingError("this needs a VNA whose driver can read one receiver against the other")
         for index, beam in enumerate(self.beams):
             for carrier in self.carriers:
                 scan = self._field_scan(station, beam, carrier)
@@ -68,6 +70,7 @@ class NearFieldEirp(Eirp):
 
     @property
     def _listening(self) -> ScanSettings:
+        """The scan's settings with the VNA's source turned down, as it only listens."""
         return self.scan.model_copy(update={"power_dbm": min(self.scan.power_dbm, _IDLE_SOURCE_DBM)})
 
     def check_calibration(self, calibration: Calibration, station: Station) -> None:
@@ -76,34 +79,35 @@ class NearFieldEirp(Eirp):
             calibration.loss_db("analyser", "theta", carrier.frequency_hz)
 
     def estimate(self, station: Station) -> Estimate:
-        scans = [self._field_scan(station, b, c).estimate() for b in self.beams for c in self.carriers]
-        return Estimate(sum(s.readings for s in scans) + len(self.carriers), sum(s.duration_s for s in scans))
+        scans = [
+            self._field_scan(station, beam, carrier).estimate() for beam in self.beams for carrier in self.carriers
+        ]
+        readings = len(self.carriers) + sum(scan.readings for scan in scans)
+        return Estimate(readings, sum(scan.duration_s for scan in scans))
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        taken = len(recorder.readings)
+        taken_before = len(recorder.readings)
 
-        def transmit(beam: DeclaredBeam, carrier: Carrier) -> None:
-            bench.vna.configure([carrier.frequency_hz], self._listening.power_dbm, self.scan.if_bandwidth_hz)
-            bench.analyser.configure_channel(carrier.frequency_hz, carrier.bandwidth_hz)
-            bench.dut_control.transmit(beam, carrier, self.test_model)
-
-        def ratio() -> np.ndarray:
-            vna: ReceiverRatios = bench.instrument("vna", ReceiverRatios)
-            return vna.measure_ratio()
-
+        # 1. Mount the DUT, and connect the phase reference.
         with recorder.set_up(partial(self._mount, bench)):
+            # 2. Read the analyser's noise on each carrier, with the DUT silent.
             with recorder.set_up(lambda: bench.dut_control.switch_off()):
-                floors = [
-                    recorder.take(partial(self.read_noise, bench, c), frequency_hz=c.frequency_hz)["noise_dbm"]
-                    for c in self.carriers
-                ]
+                noise_dbm = self._take_noise_dbm(bench, recorder)
+            # 3. Scan the field of each beam and carrier, and read its power at the reference point.
             for beam in self.beams:
-                for carrier, noise_dbm in zip(self.carriers, floors, strict=True):
-                    with recorder.set_up(partial(transmit, beam, carrier)):
-                        scan = self._field_scan(bench.station, beam, carrier)
-                        scan.acquire(bench, recorder, ratio, partial(self._read_power, bench, beam, noise_dbm))
-        if len(recorder.readings) > taken:
+                for carrier in self.carriers:
+                    scan = self._field_scan(bench.station, beam, carrier)
+                    read_power = partial(self._read_power, bench, beam, noise_dbm[carrier.frequency_hz])
+                    with recorder.set_up(partial(self._transmit, bench, beam, carrier)):
+                        scan.acquire(bench, recorder, partial(_sweep_ratio, bench), read_power)
+        # 4. Switch the DUT off, unless the journal held every reading.
+        if len(recorder.readings) > taken_before:
             bench.dut_control.switch_off()
+
+    def _transmit(self, bench: Bench, beam: DeclaredBeam, carrier: Carrier) -> None:
+        bench.vna.configure([carrier.frequency_hz], self._listening.power_dbm, self.scan.if_bandwidth_hz)
+        bench.analyser.configure_channel(carrier.frequency_hz, carrier.bandwidth_hz)
+        bench.dut_control.transmit(beam, carrier, self.test_model)
 
     def _mount(self, bench: Bench) -> None:
         serial = f" (serial {self.dut.serial})" if self.dut.serial else ""
@@ -126,6 +130,7 @@ class NearFieldEirp(Eirp):
         return {"power_dbm": power_dbm}
 
     def measured(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> dict[str, Measured]:
+        """The far field of each beam and carrier, under the title that the report's charts use."""
         return {
             _title(beam, carrier): _absolute(self._field_scan(station, beam, carrier), readings, calibration)
             for beam in self.beams
@@ -156,11 +161,14 @@ class NearFieldEirp(Eirp):
             replace(total, quantity=f"eirp_{polarisation}", value=to_db(part_mw), derived=True)
             for polarisation, part_mw in zip(POLARISATIONS, eirp_mw, strict=True)
         ]
-        if beam.declared_dbm and self.tolerance_db is not None:
-            declared_dbm, tolerance_db = beam.declared_dbm[carrier_index % len(beam.declared_dbm)], self.tolerance_db
-            bounds_dbm = declared_dbm - tolerance_db, declared_dbm + tolerance_db
-            total = total.judged(Limit(*bounds_dbm, declared=declared_dbm, tolerance_db=tolerance_db))
-        return [total, *parts, *(replace(r, derived=r.quantity != "trp") for r in figures(far_field))]
+        others = [replace(figure, derived=figure.quantity != "trp") for figure in figures(far_field)]
+        return [self._judged(total, beam, carrier_index), *parts, *others]
+
+
+def _sweep_ratio(bench: Bench) -> ComplexArray:
+    """The probe's wave over the phase reference's."""
+    vna: ReceiverRatios = bench.instrument("vna", ReceiverRatios)
+    return vna.measure_ratio()
 
 
 def _title(beam: DeclaredBeam, carrier: Carrier) -> str:
@@ -168,11 +176,15 @@ def _title(beam: DeclaredBeam, carrier: Carrier) -> str:
 
 
 def _absolute(scan: FieldScan, readings: Sequence[Reading], calibration: Calibration) -> Measured:
-    """Scaled so that the reference point has the power that the analyser read there, in the mean of the visits."""
+    """A scan's far field, scaled so that the reference point has the power that the analyser read there.
+
+    That power is the mean of the visits.
+    """
     frequency_hz = scan.frequencies_hz[0]
     channels, _ = calibrated(calibration, frequency_hz)
     samples, visits = scan.samples(readings)
     losses_db = [calibration.loss_db("analyser", polarisation, frequency_hz) for polarisation in POLARISATIONS]
-    power_mw = (10 ** ((np.array([visit["power_dbm"] for visit in visits]) + losses_db) / 10)).sum(axis=1).mean()
+    powers_dbm = np.array([visit["power_dbm"] for visit in visits]) + losses_db  # [visit, polarisation]
+    power_mw = (10 ** (powers_dbm / 10)).sum(axis=1).mean()
     ratios = from_pairs(visits[0]["field"])[:, 0] / channels[:, scan.rig.chamber.middle_probe]
     return scan.transformed(samples, visits, 0, channels, to_db(power_mw / (np.abs(ratios) ** 2).sum()))

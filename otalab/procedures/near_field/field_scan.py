@@ -15,10 +15,10 @@ from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Estimate
 from otalab.engine.recorder import Recorder
-from otalab.errors import MeasurementError, SettingError
+from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Check, Series
 from otalab.pattern import ComplexArray, FloatArray
-from otalab.procedures.calibration.vna_steps import dwell_time_s
+from otalab.procedures.calibration.vna_steps import check_power, dwell_time_s
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Result
 from otalab.units import from_db
@@ -42,6 +42,7 @@ class Measured:
 
     @property
     def drift_db(self) -> FloatArray:
+        """The level in dB at each visit to the reference point, against the first."""
         return np.asarray(20 * np.log10(np.abs(self.drift)), dtype=float)
 
     @property
@@ -49,6 +50,7 @@ class Measured:
         return f"{np.abs(self.drift_db).max():.2f} dB, {np.abs(np.angle(self.drift, deg=True)).max():.1f}°"
 
     def flags(self) -> list[Flag]:
+        """What speaks against the far field: drift, the transform's own flags and a missing probe pattern."""
         found = figures.flags(self.far_field)
         if not _is_steady(self.drift, self.settings):
             message = f"The reference point drifted by {self._drift_text} during the scan, which is over the limit."
@@ -60,18 +62,23 @@ class Measured:
 
     @property
     def is_valid(self) -> bool:
+        """Whether the drift was within its limits and the transform is sound."""
         return _is_steady(self.drift, self.settings) and figures.is_sound(self.far_field)
 
     def qualified(self, result: Result) -> Result:
-        return replace(result.flagged(self.flags()), verdict=result.verdict if self.is_valid else "invalid")
+        """A result of this scan with the scan's flags, and invalid if the scan is."""
+        verdict = result.verdict if self.is_valid else "invalid"
+        return replace(result.flagged(self.flags()), verdict=verdict)
 
     def checks(self) -> list[Check]:
+        """The report's checks of the transform and of the drift."""
         limits = f"≤ {self.settings.max_drift_db:g} dB, {self.settings.max_phase_drift_deg:g}°"
         drift = Check("Drift at the reference point", self._drift_text, limits, _is_steady(self.drift, self.settings))
         return [*figures.checks(self.far_field), drift]
 
 
 def evidence(scans: Mapping[str, Measured], level_label: str) -> tuple[list[Chart], list[Check]]:
+    """The report's charts and checks of these named scans. `level_label` is the title of the cuts' axis."""
     far_fields = {name: scan.far_field for name, scan in scans.items()}
     phases = [
         Series(name, list(range(scan.drift.size)), np.angle(scan.drift, deg=True).round(3).tolist())
@@ -92,7 +99,10 @@ def evidence(scans: Mapping[str, Measured], level_label: str) -> tuple[list[Char
 
 @dataclass(frozen=True)
 class FieldScan:
-    """`key` tells this scan's readings from the job's others."""
+    """One scan of a grid, in parts, with a visit to the `reference` point before and after each.
+
+    `key` tells this scan's readings from the job's others.
+    """
 
     rig: Rig
     grid: Grid
@@ -102,9 +112,8 @@ class FieldScan:
     key: Mapping[str, Any]
 
     def check(self, max_power_dbm: float) -> None:
-        if self.settings.power_dbm > max_power_dbm:
-            message = f"{self.settings.power_dbm:g} dBm is above the station's max_power of {max_power_dbm:g} dBm"
-            raise SettingError(message, "scan", "power")
+        """Raise SettingError if the power, a frequency or the reference point does not suit the station."""
+        check_power(self.settings.power_dbm, max_power_dbm, "scan", "power")
         for frequency_hz in self.frequencies_hz:
             self.rig.chamber.probe_at(frequency_hz)
         self.rig.targets(self.reference)
@@ -115,6 +124,7 @@ class FieldScan:
         return [self.grid.stops[start : start + size] for start in range(0, len(self.grid.stops), size)]
 
     def estimate(self) -> Estimate:
+        """The scan's readings and chamber time, if no part is taken twice."""
         visits = [point for part in self._parts for point in (part[-1].point, self.reference)]
         readings = len(self.grid.stops) + len(self._parts) + 1
         point_s = 2 * dwell_time_s(len(self.frequencies_hz), self.settings.if_bandwidth_hz) + _EXCHANGES_PER_POINT_S
@@ -123,7 +133,9 @@ class FieldScan:
     def acquire(
         self, bench: Bench, recorder: Recorder, sweep: Sweep, at_reference: Callable[[bool], Value] = lambda _: {}
     ) -> None:
-        """`at_reference` adds to each visit's reading; its argument says whether it should raise without a signal.
+        """Record what `sweep` gives at both ports, at every stop and at each visit to the reference point.
+
+        `at_reference` adds to each visit's reading; its argument says whether it should raise without a signal.
 
         A part during which the reference jumped is taken once more. One that ends without a signal stops the
         run, and is taken again on resuming, as nobody knows when the signal went.
@@ -141,39 +153,52 @@ class FieldScan:
             self.rig.go(bench, stop.point)
             return {"field": self.rig.read_ports(bench, sweep, stop.probe, backwards=backwards)}
 
-        start = first = recorder.take(partial(visit, None, True), **self.key, visit="start", part=0, attempt=0)
+        # 1. Visit the reference point.
+        first = recorder.take(partial(visit, None, is_start=True), **self.key, visit="start", part=0, attempt=0)
+        start = first
         for part, stops in enumerate(self._parts):
             for attempt in count():
                 key = {**self.key, "part": part, "attempt": attempt}
-                if attempt:
-                    start = recorder.take(partial(visit, first, True), **key, visit="start")
+                is_repeat = attempt > 0
+                if is_repeat:
+                    start = recorder.take(partial(visit, first, is_start=True), **key, visit="start")
+                # 2. Read the part's stops. Each begins with the port that the last ended with.
                 for index, stop in enumerate(stops):
                     recorder.take(partial(read, stop, index % 2 == 0), **key, row=stop.row, column=stop.column)
+                # 3. Return to the reference point, and take the part again if that has changed.
                 is_fresh = not recorder.has(**key, visit="end")
-                end = recorder.take(partial(visit, first, False), **key, visit="end")
+                end = recorder.take(partial(visit, first, is_start=False), **key, visit="end")
                 if _is_lost(end, first):
                     if is_fresh:
                         raise _lost_signal()
-                elif attempt or _is_steady(_change(end, start), self.settings):
+                    continue
+                if is_repeat or _is_steady(_change(end, start), self.settings):
                     break
-                elif is_fresh:
+                if is_fresh:
                     recorder.incident(f"The reference point jumped during part {part + 1} of a scan; taking it again.")
             start = end
 
     def own(self, readings: Sequence[Reading]) -> list[Reading]:
+        """Those of a job's readings that belong to this scan."""
         return [reading for reading in readings if self.key.items() <= reading.key.items() and "part" in reading.key]
 
     def samples(self, readings: Sequence[Reading]) -> tuple[ComplexArray, list[Value]]:
-        """Indexed [frequency, polarisation, row, column], without the drift; and the visits that count."""
-        taken = {
-            (r.key["part"], r.key["attempt"], r.key.get("visit") or (r.key["row"], r.key["column"])): r
-            for r in self.own(readings)
-        }
+        """The complex samples with the drift taken out, and the visits to the reference point that count.
+
+        The samples are indexed [frequency, polarisation, row, column].
+        """
+        taken = {}
+        for reading in self.own(readings):
+            key = reading.key
+            place = key["visit"] if "visit" in key else (key["row"], key["column"])
+            taken[key["part"], key["attempt"], place] = reading
         samples = np.empty((len(self.frequencies_hz), 2, self.grid.rows.size, self.grid.columns.size), dtype=complex)
         visits = [taken[0, 0, "start"].value]
         for part, stops in enumerate(self._parts):
             attempt = max((attempt for number, attempt, _ in taken if number == part), default=0)
-            visits += [taken[part, attempt, place].value for place in (("start", "end") if attempt else ("end",))]
+            if attempt > 0:  # a first attempt starts from the end of the part before
+                visits.append(taken[part, attempt, "start"].value)
+            visits.append(taken[part, attempt, "end"].value)
             before, after = (_change(visit, visits[0])[:, None, None] for visit in visits[-2:])
             rows, columns = [stop.row for stop in stops], [stop.column for stop in stops]
             points = [taken[part, attempt, place] for place in zip(rows, columns, strict=True)]
@@ -186,7 +211,7 @@ class FieldScan:
     def transformed(
         self, samples: ComplexArray, visits: Sequence[Value], index: int, channels: ComplexArray, scale_db: float
     ) -> Measured:
-        """One frequency. `channels` is indexed [polarisation, probe].
+        """The far field at the frequency with this `index`. `channels` is indexed [polarisation, probe].
 
         With `scale_db`, a sample's square is the EIRP in mW of a point source at the origin that gives its field.
         """
@@ -213,7 +238,10 @@ def _is_steady(change: ComplexArray, settings: ScanSettings) -> bool:
 
 
 def _is_lost(visit: Value, first: Value) -> bool:
-    """A ratio of two receivers stays large without a signal, so the analyser's power tells where there is one."""
+    """Whether the signal at a visit has all but gone since the first.
+
+    A ratio of two receivers stays large without a signal, so the analyser's power tells where there is one.
+    """
     if "power_dbm" in visit:
         return bool(max(visit["power_dbm"]) < max(first["power_dbm"]) - _LOST_SIGNAL_DB)
     return bool((np.abs(_change(visit, first)) ** 2).max() < from_db(-_LOST_SIGNAL_DB))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Annotated
 
 from pydantic import Field
@@ -28,7 +29,10 @@ from .rig import Rig
 
 
 class NearFieldGain(Procedure):
-    """One scan serves every frequency. Gain and efficiency are realized: the mismatch is in them."""
+    """A passive antenna's gain in dBi and efficiency in dB, from a scan of its near field.
+
+    One scan serves every frequency. Gain and efficiency are realized: the mismatch is in them.
+    """
 
     frequencies_hz: Annotated[Frequencies, Field(min_length=1, max_length=101)]
     theta_deg: Annotated[Angle, Field(ge=0, le=180)] = 90  # a strong direction, where the drift is checked
@@ -64,18 +68,21 @@ class NearFieldGain(Procedure):
         return self._field_scan(station).estimate()
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        def mount() -> None:
-            bench.arrange(
-                Setup(self.dut.kind, self.dut.name, self.position, "vna"),
-                f"Mount '{self.dut.name}' centred on the axes, radiating towards {self._direction}, and connect the "
-                "feed cable from VNA port 1 to it. Every instrument must be on its own path.",
-            )
-            bench.vna.configure(self.frequencies_hz, self.scan.power_dbm, self.scan.if_bandwidth_hz)
-
-        with recorder.set_up(mount):
+        # 1. Mount the antenna on the feed cable that was calibrated.
+        with recorder.set_up(partial(self._mount, bench)):
+            # 2. Scan its field, with a sweep of all the frequencies at each point.
             self._field_scan(bench.station).acquire(bench, recorder, lambda: bench.vna.measure("S21"))
 
+    def _mount(self, bench: Bench) -> None:
+        bench.arrange(
+            Setup(self.dut.kind, self.dut.name, self.position, "vna"),
+            f"Mount '{self.dut.name}' centred on the axes, radiating towards {self._direction}, and connect the "
+            "feed cable from VNA port 1 to it. Every instrument must be on its own path.",
+        )
+        bench.vna.configure(self.frequencies_hz, self.scan.power_dbm, self.scan.if_bandwidth_hz)
+
     def measured(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> dict[str, Measured]:
+        """The far field at each frequency, under the title that the report's charts use."""
         scan = self._field_scan(station)
         samples, visits = scan.samples(readings)
         scans = {}

@@ -20,8 +20,9 @@ from otalab.units import wavelength_m
 from .rig import Point, Rig
 
 MAX_POINTS = 300_000  # a sphere in steps of 0.5°
-_TAPER = 1.5  # wavelengths added around a plane
-_DEFAULT_SPACING = 0.48  # wavelengths; at a half, grazing waves alias
+_TAPER_WAVELENGTHS = 1.5  # added around a plane
+_DEFAULT_SPACING_WAVELENGTHS = 0.48  # at a half, grazing waves alias
+_CONTROLLER_STEPS_PER_M = 1e4
 
 
 class ScanSettings(Model):
@@ -40,6 +41,8 @@ class ScanSettings(Model):
 
 
 class Stop(NamedTuple):
+    """One sample of a scan: its indices in the grid, the point to move to and the probe to read."""
+
     row: int
     column: int
     point: Point  # of the middle probe
@@ -48,6 +51,11 @@ class Stop(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Grid:
+    """A near-field scan's coordinates, its stops in the order of visiting, and the seconds of motion.
+
+    `rows` and `columns` are in the units of a `Point`.
+    """
+
     rows: FloatArray
     columns: FloatArray
     extent: Extent
@@ -71,20 +79,15 @@ class Grid:
 
 @lru_cache(maxsize=16)
 def plan_grid(rig: Rig, settings: ScanSettings, size_m: float, frequency_hz: float) -> Grid:
-    """Raises SettingError for a grid that is undersampled or out of reach."""
+    """The grid for an antenna of this size in metres, up to this frequency in Hz.
+
+    Raises SettingError for a grid that is undersampled or out of reach.
+    """
     chamber = rig.chamber
     radius_m = settings.radius_m or size_m / 2
-    taper_m = _TAPER * wavelength_m(frequency_hz) if chamber.surface == "plane" else 0
+    taper_m = _TAPER_WAVELENGTHS * wavelength_m(frequency_hz) if chamber.surface == "plane" else 0
     extent = Extent(radius_m, size_m, settings.extra_modes, taper_m)
-    if settings.spacing_m and chamber.surface == "sphere":
-        raise SettingError("a sphere has a 'step' in degrees, not a 'spacing'", "scan", "spacing")
-    if settings.step_deg and chamber.surface == "plane":
-        raise SettingError("a plane has a 'spacing' in metres, not a 'step'", "scan", "step")
-    if chamber.surface != "plane" and radius_m >= chamber.distance_m:
-        raise SettingError(
-            f"an antenna of radius {radius_m:g} m does not fit inside the probe's {chamber.surface} "
-            f"of {chamber.distance_m:g} m"
-        )
+    _check_surface(rig, settings, radius_m)
     if chamber.surface == "plane":
         rows = columns = _line(settings, 2 * (radius_m + taper_m), chamber.distance_m, frequency_hz)
     else:
@@ -94,9 +97,10 @@ def plan_grid(rig: Rig, settings: ScanSettings, size_m: float, frequency_hz: flo
         except SettingError as error:
             raise SettingError(str(error), "scan", "step") from None
         columns = np.linspace(0, 360, round(360 / step_deg), endpoint=False).round(9)
-        rows = np.linspace(0, 180, round(180 / step_deg) + 1).round(9)
         if chamber.surface == "cylinder":
             rows = _line(settings, size_m, chamber.distance_m + radius_m, frequency_hz)
+        else:
+            rows = np.linspace(0, 180, round(180 / step_deg) + 1).round(9)
     if chamber.array is not None:
         rows = _array_rows(rig, extent, frequency_hz)
     if rows.size * columns.size > MAX_POINTS:
@@ -105,10 +109,27 @@ def plan_grid(rig: Rig, settings: ScanSettings, size_m: float, frequency_hz: flo
     return Grid(rows, columns, extent, stops, rig.tour_time_s([stop.point for stop in stops]))
 
 
+def _check_surface(rig: Rig, settings: ScanSettings, radius_m: float) -> None:
+    """Raise SettingError if the settings are for another surface, or the antenna does not fit inside this one."""
+    chamber = rig.chamber
+    if settings.spacing_m and chamber.surface == "sphere":
+        raise SettingError("a sphere has a 'step' in degrees, not a 'spacing'", "scan", "spacing")
+    if settings.step_deg and chamber.surface == "plane":
+        raise SettingError("a plane has a 'spacing' in metres, not a 'step'", "scan", "step")
+    if chamber.surface != "plane" and radius_m >= chamber.distance_m:
+        raise SettingError(
+            f"an antenna of radius {radius_m:g} m does not fit inside the probe's {chamber.surface} "
+            f"of {chamber.distance_m:g} m"
+        )
+
+
 def _line(settings: ScanSettings, size_m: float, distance_m: float, frequency_hz: float) -> FloatArray:
-    """Centred on zero, in whole tenths of a millimetre, which is what a controller takes."""
-    wanted_m = settings.spacing_m or _DEFAULT_SPACING * wavelength_m(frequency_hz)
-    spacing_m = max(math.floor(wanted_m * 1e4 + 1e-6), 1) / 1e4
+    """The positions along a linear axis in metres, out to the valid angle.
+
+    They are centred on zero, in whole tenths of a millimetre, which is what a controller takes.
+    """
+    wanted_m = settings.spacing_m or _DEFAULT_SPACING_WAVELENGTHS * wavelength_m(frequency_hz)
+    spacing_m = max(math.floor(wanted_m * _CONTROLLER_STEPS_PER_M + 1e-6), 1) / _CONTROLLER_STEPS_PER_M
     try:
         check_spacing(spacing_m, frequency_hz)
     except SettingError as error:
@@ -120,6 +141,7 @@ def _line(settings: ScanSettings, size_m: float, distance_m: float, frequency_hz
 
 
 def _array_rows(rig: Rig, extent: Extent, frequency_hz: float) -> FloatArray:
+    """The rows at which an array's probes stand. Raises SettingError if they cannot measure the antenna."""
     chamber = rig.chamber
     rows: FloatArray = rig.boresight.row + np.array(chamber.probe_offsets)
     try:
@@ -135,16 +157,23 @@ def _array_rows(rig: Rig, extent: Extent, frequency_hz: float) -> FloatArray:
 
 
 def _stops(rig: Rig, rows: list[float], columns: list[float]) -> list[Stop]:
-    """Back and forth, so that no cable winds up."""
+    """Every stop in the order of visiting: back and forth, so that no cable winds up."""
     if rig.chamber.surface == "sphere" and rig.chamber.array is None:
         places = {Direction(theta, phi): (i, j) for i, theta in enumerate(rows) for j, phi in enumerate(columns)}
         return [Stop(*places[direction], Point(*direction), 0) for direction in scan_order(rig.motion, places)]
     centre = rig.boresight.row
-    across = sorted(range(len(columns)), key=lambda j: list(rig.targets(Point(centre, columns[j])).values())[1])
+
+    def axis_position(column: int) -> float:
+        _, of_column = rig.targets(Point(centre, columns[column])).values()
+        return of_column
+
+    across = sorted(range(len(columns)), key=axis_position)
     if rig.chamber.array is None:
-        return [
-            Stop(i, j, Point(row, columns[j]), 0) for i, row in enumerate(rows) for j in across[:: -1 if i % 2 else 1]
-        ]
+        stops = []
+        for i, row in enumerate(rows):
+            stops += [Stop(i, j, Point(row, columns[j]), 0) for j in across]
+            across.reverse()
+        return stops
     if any(rig.is_upside_down(Point(centre, column)) for column in columns):
         raise SettingError("with a probe array the φ axis must reach a whole turn")
-    return [Stop(i, j, Point(centre, columns[j]), i) for j in across for i in range(len(rows))]
+    return [Stop(i, j, Point(centre, columns[j]), probe=i) for j in across for i in range(len(rows))]

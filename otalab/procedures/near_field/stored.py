@@ -10,7 +10,10 @@ from .gain import NearFieldGain
 
 
 def far_fields(run: Run, job_id: str) -> dict[str, FarField]:
-    """Under the names that the report's charts use. A passive antenna's is that of 0 dBm fed."""
+    """The far fields of a finished near-field job, under the names that the report's charts use.
+
+    A passive antenna's is that of 0 dBm fed.
+    """
     for site in run.files.schedule((), with_drivers=False).sites:
         name = site.station.name
         for job in site.jobs:

@@ -31,10 +31,10 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Check
 from otalab.pattern import ComplexArray, FloatArray
-from otalab.procedures.calibration.vna_steps import VnaSteps, require, sweep_time_s
+from otalab.procedures.calibration.vna_steps import VnaSteps, check_power, describe_span, require, sweep_time_s
 from otalab.procedures.handset.base import HandsetTest
 from otalab.procedures.sampling.places import Value
-from otalab.roles import Setup
+from otalab.roles import CorrectionStatus, Setup
 from otalab.units import from_db, to_db
 
 from .demand import CalibrationNeeds, StirredProcedure
@@ -45,13 +45,18 @@ _MAX_SWEEP_POINTS = 10_001
 _MAX_THROUGH_ERROR_DB = 1.0
 _MAX_CABLE_LOSS_DB = 60.0  # a path may hold a filter against the DUT's carrier
 _MIN_ABOVE_NOISE_DB = 20.0
+_MIN_TRANSMISSION = 1e-9  # no chamber loses 90 dB: such a trace is the VNA's floor, however steady it looks
+_LOWEST_NOISE = 1e-20  # keeps a noiseless trace finite in dB
 _NOISE_POSITIONS, _NOISE_SWEEPS = 4, 3
 _SPOTS = ("at the centre", "at the top edge, front left,", "at the bottom edge, rear right,")
 _AIMS = ("upright", "tilted by 45°", "on its side")
 
 
 class ReverberationCalibration(CalibrationProcedure):
-    """VNA port 1 feeds the reference antenna; port 2 takes the place of a path's cable at the chamber."""
+    """Finds the chamber's mean loss in dB to each fixed antenna, for each path and loading.
+
+    VNA port 1 feeds the reference antenna; port 2 takes the place of a path's cable at the chamber.
+    """
 
     loadings: Annotated[tuple[Name, ...], OneOrMany] = ()
     placements: Annotated[int, Field(ge=1, le=100)] | None = None
@@ -61,6 +66,7 @@ class ReverberationCalibration(CalibrationProcedure):
     by: Literal["gain", "efficiency"] = "efficiency"  # as in an anechoic plan; here only the efficiency counts
 
     def for_procedures(self, procedures: Sequence[Procedure], station: Station) -> Self:
+        """Fill in the loadings, placements and independent samples that the tests need."""
         demands = [demand for procedure in procedures if (demand := _demand_of(procedure, station))]
         loadings = [*map(loading_of, self.loadings), *(name for demand in demands for name in demand.loadings)]
         placements = self.placements or max((demand.placements for demand in demands), default=1)
@@ -70,19 +76,24 @@ class ReverberationCalibration(CalibrationProcedure):
                 reference_efficiency_db(antenna, frequency_hz)
                 demand.check_reference(placements, reference_directivity_dbi(antenna, frequency_hz), "the calibration")
         wanted = max([self.independent_samples or 0, *(demand.independent_samples or 0 for demand in demands)])
-        filled = {"loadings": tuple(dict.fromkeys(loadings)), "placements": placements}
-        return self.model_copy(update=filled | {"independent_samples": wanted or None})
+        filled = {
+            "loadings": tuple(dict.fromkeys(loadings)),
+            "placements": placements,
+            "independent_samples": wanted or None,
+        }
+        return self.model_copy(update=filled)
 
     def needs(self, station: Station) -> Needs:
         # The paths' own instruments are only identified, so that a later swap is noticed.
-        return Needs({"vna", *stirring_instruments(station), *self.paths})
+        instruments = {"vna", *stirring_instruments(station), *self.paths}
+        return Needs(instruments, capabilities={"vna": [CorrectionStatus]})
 
     def check(self, station: Station, drivers: Drivers) -> None:
         check_stirrers(station, drivers)
-        if self.power_dbm > (max_dbm := station.max_power.vna_dbm):
-            raise SettingError(f"{self.power_dbm:g} dBm is above the station's max_power of {max_dbm:g} dBm", "power")
-        if (points := self._swept_hz(station)[0].size) > _MAX_SWEEP_POINTS:
-            raise SettingError(f"frequency stirring makes {points} points; the limit is {_MAX_SWEEP_POINTS}")
+        check_power(self.power_dbm, station.max_power.vna_dbm, "power")
+        swept_hz, _ = self._swept_hz(station)
+        if swept_hz.size > _MAX_SWEEP_POINTS:
+            raise SettingError(f"frequency stirring makes {swept_hz.size} points; the limit is {_MAX_SWEEP_POINTS}")
 
     def check_frequency(self, station: Station, frequency_hz: float) -> None:
         antenna = station.reference_antennas[str(self.antenna)]
@@ -142,11 +153,14 @@ class ReverberationCalibration(CalibrationProcedure):
             )
 
     def _stir(self, bench: Bench, recorder: Recorder, stirrers: Stirrers, key: Mapping[str, Any]) -> None:
+        """Read at each position of the stirrers, for as long as more independent samples are wanted."""
+        _, indices = self._swept_hz(bench.station)
         values: list[Value] = []
 
         def independent() -> float:
-            power, orders = np.abs(_unpacked([v["s21"] for v in values])) ** 2, stirrers.sequence.orders(len(values))
-            return min(count_samples(power[..., at], orders).independent for at in self._swept_hz(bench.station)[1])
+            power = np.abs(_unpacked([value["s21"] for value in values])) ** 2
+            orders = stirrers.sequence.orders(len(values))
+            return min(count_samples(power[..., at], orders).independent for at in indices)
 
         for position in stirrers.positions(bench, self.independent_samples, independent):
             read = partial(_read_position, bench, stirrers, key["path"], position)
@@ -156,8 +170,10 @@ class ReverberationCalibration(CalibrationProcedure):
         absorbers, duts = items_of(loading)
         items = [*absorbers, *(f"'{name}', switched off with its controls" for name in duts)]
         load = f"Load the chamber with nothing but: {'; '.join(items)}." if items else "Leave the chamber unloaded."
-        spot = _SPOTS[placement % 3] if placement < 9 else "at a new spot"
-        where = f"{spot} of the working volume, {_AIMS[(placement + placement // 3) % 3]}"
+        # Each round of the spots shifts the aims by one, so that no pair of them comes twice.
+        rounds, spot_index = divmod(placement, len(_SPOTS))
+        spot = _SPOTS[spot_index] if rounds < len(_AIMS) else "at a new spot"
+        where = f"{spot} of the working volume, {_AIMS[(placement + rounds) % len(_AIMS)]}"
         count = f" (placement {placement + 1} of {self.placements})" if (self.placements or 1) > 1 else ""
         return (
             f"{load} Put the reference antenna '{self.antenna}' (serial "
@@ -166,40 +182,44 @@ class ReverberationCalibration(CalibrationProcedure):
         )
 
     def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome:
-        def transmission(**key: str) -> FloatArray:
-            return np.abs(_unpacked(next(r.value["s21"] for r in readings if r.key == key))) ** 2
-
-        sequence, indices = StirringSequence.of(station), self._swept_hz(station)[1]
-        through, reference = transmission(step="through"), station.reference_antennas[str(self.antenna)]
+        sequence = StirringSequence.of(station)
+        _, indices = self._swept_hz(station)
+        reference = station.reference_antennas[str(self.antenna)]
+        through = _transmission(readings, step="through")
         groups: dict[str, list[Transfer]] = {}
-        losses, cables = [], []
-        for path, loading in product(self.paths, self.loadings or [EMPTY]):
-            antennas, cable = list(station.paths[path]), transmission(step="cable", path=path) / through
-            whole = [
-                _placement(readings, {"loading": loading, "placement": number, "path": path}, sequence, through)
-                for number in range(self.placements or 1)
-            ]
-            group = groups[f"{path.replace('_', ' ')}, {loading}"] = []
-            for frequency_hz, at in zip(self.frequencies_hz, indices, strict=True):
-                parts = [
-                    Placement(p.s21[..., at], p.reference_match[at], p.fixed_match[:, at], p.orders) for p in whole
+        losses, cable_checks = [], []
+        for path in self.paths:
+            antennas, path_name = list(station.paths[path]), path.replace("_", " ")
+            cable = _transmission(readings, step="cable", path=path) / through
+            span = describe_span(-to_db(float(cable.max())), -to_db(float(cable.min())), decimals=2)
+            cable_checks.append(Check(f"Cable loss, {path_name} path", span))
+            for loading in self.loadings or [EMPTY]:
+                placements = [
+                    _placement(readings, {"loading": loading, "placement": number, "path": path}, sequence, through)
+                    for number in range(self.placements or 1)
                 ]
-                # The cable is not stirred: next to a filter's edge its mean over the span would be wrong.
-                cable_db = to_db(float(np.median(cable[at])))
-                group.append(reference_transfer((path, loading, frequency_hz), parts, antennas, reference, cable_db))
-                lead_db = -to_db(float(through[at].mean()))
-                losses += [PathLoss(path, n, frequency_hz, group[-1].loss_db(n), lead_db, loading) for n in antennas]
-            loss_db = dict.fromkeys(f"{-to_db(float(value)):.2f}" for value in (cable.max(), cable.min()))
-            cables.append(Check(f"Cable loss, {path.replace('_', ' ')} path", f"{' to '.join(loss_db)} dB"))
-        every = [transfer for group in groups.values() for transfer in group]
+                transfers = []
+                for frequency_hz, at in zip(self.frequencies_hz, indices, strict=True):
+                    parts = [_at_points(placement, at) for placement in placements]
+                    # The cable is not stirred: next to a filter's edge its mean over the span would be wrong.
+                    cable_db = to_db(float(np.median(cable[at])))
+                    transfer = reference_transfer((path, loading, frequency_hz), parts, antennas, reference, cable_db)
+                    transfers.append(transfer)
+                    lead_db = -to_db(float(through[at].mean()))
+                    for name in antennas:
+                        losses.append(PathLoss(path, name, frequency_hz, transfer.loss_db(name), lead_db, loading))
+                groups[f"{path_name}, {loading}"] = transfers
+
+        every = [transfer for transfers in groups.values() for transfer in transfers]
         details = {
             "sequence": sequence.record(),
             "transfers": [asdict(transfer) for transfer in every],
             "spreads": [_spread_row(transfer) for transfer in every if transfer.spread_db is not None],
         }
         checks = [Check(f"Stirring: {name}", value) for name, value in sequence.record().items()]
-        checks += dict.fromkeys(cables)
-        checks += [Check(f"{f.check.name}, at worst", f.check.value) for f in reference_findings(worst_of(every))]
+        checks += dict.fromkeys(cable_checks)
+        for finding in reference_findings(worst_of(every)):
+            checks.append(Check(f"{finding.check.name}, at worst", finding.check.value))
         return CalibrationOutcome(losses, details=details, charts=transfer_charts(groups), checks=checks)
 
 
@@ -209,8 +229,20 @@ def _demand_of(procedure: Procedure, station: Station) -> CalibrationNeeds | Non
     return procedure.demand(station) if isinstance(procedure, StirredProcedure) else None
 
 
+def _transmission(readings: Sequence[Reading], **key: str) -> FloatArray:
+    """|S21|² at each swept frequency, of the reading with exactly this key."""
+    return np.abs(_unpacked(next(reading.value["s21"] for reading in readings if reading.key == key))) ** 2
+
+
+def _at_points(whole: Placement, indices: Any) -> Placement:
+    """A placement's data at only these of the swept frequencies."""
+    return Placement(
+        whole.s21[..., indices], whole.reference_match[indices], whole.fixed_match[:, indices], whole.orders
+    )
+
+
 def _spread_row(transfer: Transfer) -> dict[str, Any]:
-    """As a station's `validation` takes it."""
+    """A transfer's spread over the placements, as a row of a station's `validation`."""
     return {
         "frequency": transfer.frequency_hz,
         "spread": transfer.spread_db,
@@ -231,9 +263,8 @@ def _unpacked(packed: Any) -> ComplexArray:
 
 def _read_through(bench: Bench, swept_hz: FloatArray) -> Value:
     s21 = bench.vna.measure("S21")
-    is_whole = (from_db(-_MAX_THROUGH_ERROR_DB) < np.abs(s21) ** 2) & (
-        np.abs(s21) ** 2 < from_db(_MAX_THROUGH_ERROR_DB)
-    )
+    power = np.abs(s21) ** 2
+    is_whole = (from_db(-_MAX_THROUGH_ERROR_DB) < power) & (power < from_db(_MAX_THROUGH_ERROR_DB))
     problem = f"the joined test cables read more than {_MAX_THROUGH_ERROR_DB:g} dB from zero"
     require(is_whole, swept_hz, f"{problem}; check the connection, and that the VNA is calibrated at their ends")
     return {"s21": _packed(s21)}
@@ -247,7 +278,10 @@ def _read_cable(bench: Bench, swept_hz: FloatArray, path: str) -> Value:
 
 
 def _read_noise(bench: Bench, stirrers: Stirrers, swept_hz: FloatArray, path: str) -> Value:
-    """Noise looks just like a well-stirred field, except that it changes while the stirrers stand still."""
+    """The VNA's noise in dB through each fixed antenna. Raises if the signal is too near it.
+
+    Noise looks just like a well-stirred field, except that it changes while the stirrers stand still.
+    """
     sweeps: dict[str, list[list[ComplexArray]]] = {antenna: [] for antenna in bench.station.paths[path]}
     for position in range(_NOISE_POSITIONS):
         stirrers.stand_at(bench, position)
@@ -258,19 +292,21 @@ def _read_noise(bench: Bench, stirrers: Stirrers, swept_hz: FloatArray, path: st
     for antenna, taken in sweeps.items():
         s21 = np.array(taken)
         signal, noise = (np.abs(s21) ** 2).mean(axis=(0, 1)), s21.var(axis=1, ddof=1).mean(axis=0)
-        # No chamber loses 90 dB: such a trace is the VNA's floor, however steady it looks.
         require(
-            (signal > from_db(_MIN_ABOVE_NOISE_DB) * noise) & (signal > 1e-9),
+            (signal > from_db(_MIN_ABOVE_NOISE_DB) * noise) & (signal > _MIN_TRANSMISSION),
             swept_hz,
             f"the fixed antenna {antenna} is less than {_MIN_ABOVE_NOISE_DB:g} dB above the VNA's noise; check the "
             "cables and the station's 'paths', or raise the calibration's 'power' or lower its 'if_bandwidth'",
         )
-        noise_db[antenna] = round(to_db(max(float(noise.max()), 1e-20)), 1)
+        noise_db[antenna] = round(to_db(max(float(noise.max()), _LOWEST_NOISE)), 1)
     return {"noise_db": noise_db}
 
 
 def _read_position(bench: Bench, stirrers: Stirrers, path: str, position: int) -> Value:
-    """The fixed antennas take turns to have their reflection read: their mismatch all but cancels."""
+    """S21 to each fixed antenna, and the reflections, at one position of the stirrers.
+
+    The fixed antennas take turns to have their reflection read: their mismatch all but cancels.
+    """
     antennas = list(bench.station.paths[path])
     stirrers.go(bench, position)
     s21, s22 = [], []
@@ -285,15 +321,15 @@ def _read_position(bench: Bench, stirrers: Stirrers, path: str, position: int) -
 def _placement(
     readings: Sequence[Reading], key: Mapping[str, Any], sequence: StirringSequence, through: FloatArray
 ) -> Placement:
-    """At every swept frequency."""
+    """One stirring sequence's transmission and mismatch, at every swept frequency."""
     taken = {r.key["position"]: r.value for r in readings if r.key["step"] == "stir" and key.items() <= r.key.items()}
     values = [taken[position] for position in range(len(taken))]
     s21 = _unpacked([value["s21"] for value in values]) / np.sqrt(through)
     antennas = s21.shape[1]
-    fixed = [
-        [first, *(value["s22"][0] for value in values[number or antennas :: antennas])]
-        for number, first in enumerate(values[0]["s22"])
-    ]
+    fixed = []
+    for number, first in enumerate(values[0]["s22"]):  # the first position reads them all, and then they take turns
+        turns = [position for position in range(1, len(values)) if position % antennas == number]
+        fixed.append([first, *(values[position]["s22"][0] for position in turns)])
     fixed_match = np.array([mismatch_efficiency(_unpacked(series)) for series in fixed])
     reference_match = mismatch_efficiency(_unpacked([value["s11"] for value in values]))
     if min(fixed_match.min(), reference_match.min()) <= 0:

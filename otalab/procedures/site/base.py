@@ -14,10 +14,15 @@ from otalab.config.plan import TestEntry
 from otalab.config.station import Station
 from otalab.engine.procedure import Drivers, Estimate, Needs, Procedure
 from otalab.errors import SettingError
+from otalab.procedures.calibration.vna_steps import check_power
+from otalab.results import Label
 
 
 class VnaSiteTest(Procedure):
-    """Only ratios count, so it needs no calibration."""
+    """A test of the site with the VNA and no DUT.
+
+    Only ratios count, so it needs no calibration.
+    """
 
     uses_dut = False
 
@@ -29,11 +34,11 @@ class VnaSiteTest(Procedure):
         return {"dut": self.dut.name}
 
     def check(self, station: Station, drivers: Drivers) -> None:
-        if self.power_dbm > station.max_power.vna_dbm:
-            raise SettingError(f"this is above the station's max_power of {station.max_power.vna_dbm:g} dBm", "power")
+        check_power(self.power_dbm, station.max_power.vna_dbm, "power", called="this")
 
 
 def _built(entry: TestEntry, dut: Dut, position: str) -> Procedure:
+    """The procedure that `of` describes. Raises SettingError if it cannot be wrapped."""
     cls = plugins.find(plugins.PROCEDURES, entry.test, Procedure)
     if not cls.uses_dut or issubclass(cls, WrappedTest):
         raise SettingError(f"'{entry.test}' is not a test of a DUT", "test")
@@ -44,7 +49,10 @@ def _built(entry: TestEntry, dut: Dut, position: str) -> Procedure:
 
 
 class WrappedTest(Procedure):
-    """`of` is any test of a DUT, with its own keys."""
+    """A test of the site that runs a test of a DUT and works on its results.
+
+    `of` is any test of a DUT, with its own keys.
+    """
 
     of: TestEntry
 
@@ -57,18 +65,23 @@ class WrappedTest(Procedure):
 
     @property
     def inner(self) -> Procedure:
+        """The test under `of`, for this DUT and position."""
         return _built(self.of, self.dut, self.position)
 
     def with_test_channels(self, channels: Mapping[str, Mapping[str, int]]) -> Self:
-        """Also spells out the test's defaults, so that a later release resumes it unchanged."""
+        """Pass a plan's own channels on to the inner test.
+
+        This also spells out that test's defaults, so that a later release resumes it unchanged.
+        """
         settings: dict[str, Any] = self.inner.with_test_channels(channels).to_yaml_data()
         del settings["dut"], settings["position"]
         return self.model_copy(update={"of": TestEntry.model_validate({"test": self.of.test, **settings})})
 
-    def labels(self) -> dict[str, str]:
+    def labels(self) -> dict[str, Label]:
         return self.inner.labels()
 
     def needs(self, station: Station) -> Needs:
+        """The inner test's instruments, paths and capabilities."""
         return self.inner.needs(station)
 
     def check(self, station: Station, drivers: Drivers) -> None:

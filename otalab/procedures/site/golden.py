@@ -27,18 +27,23 @@ from .base import WrappedTest
 _MIN_RUNS = 5
 _SHIFT_RUNS = 8  # in a row on one side of the centre
 _MAX_CHARTS = 8
+_LIMIT_DEVIATIONS = 3
 
 
 def identity_of(quantity: str, frequency_hz: float | None, labels: Mapping[str, str]) -> object:
+    """A key that is equal for results of the same thing, from different runs or repetitions."""
     return quantity, frequency_hz, frozenset(labels.items())
 
 
 def title_of(result: Result) -> str:
+    """A result's quantity, labels and frequency in words, for a chart or a check."""
     at = f" at {format_frequency(result.frequency_hz)}" if result.frequency_hz else ""
     return f"{quantity_title(result.quantity)} {result.subject}".strip() + at
 
 
 class PastResult(Model):
+    """A result of an earlier golden-device check. `in_control` is false if that check failed."""
+
     date: str
     station: str
     simulated: bool
@@ -76,6 +81,8 @@ def _past_results(path: Path, dut: str) -> Iterator[dict[str, Any]]:
 
 
 class GoldenDevice(WrappedTest):
+    """Measures a known device, and judges how many dB each result lies from the mean of its earlier ones."""
+
     history: FilePath  # the folder that the earlier runs' folders are in
     baseline: Annotated[int, Field(ge=_MIN_RUNS)] = 20  # the first runs fix the limits, so a slow drift shows
     min_spread_db: Annotated[Tolerance, Field(gt=0)] = 0.02
@@ -97,14 +104,10 @@ class GoldenDevice(WrappedTest):
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         outcome = self.inner.analyse(readings, calibration, station)
         results, charts, checks = list(outcome.results), [], list(outcome.checks)
-        for result in (result for result in outcome.results if not result.derived):
-            wanted = identity_of(result.quantity, result.frequency_hz, {**self.labels(), **result.labels})
-            past = [
-                earlier
-                for earlier in self.past or ()
-                if (earlier.station, earlier.simulated) == (station.name, station.simulation is not None)
-                and identity_of(earlier.quantity, earlier.frequency_hz, earlier.labels) == wanted
-            ]
+        for result in outcome.results:
+            if result.derived:
+                continue
+            past = self._earlier(result, station)
             own, chart = self._control(result, past)
             results += own
             charts.append(chart)
@@ -114,13 +117,22 @@ class GoldenDevice(WrappedTest):
             outcome, results=results, charts=[*charts[:_MAX_CHARTS], *outcome.charts], checks=checks, method=method
         )
 
-    def _control(self, result: Result, past: Sequence[PastResult]) -> tuple[list[Result], Chart]:
-        from scipy.special import stdtrit
+    def _earlier(self, result: Result, station: Station) -> list[PastResult]:
+        """The past results of the same thing on the same station, oldest first."""
+        wanted = identity_of(result.quantity, result.frequency_hz, {**self.labels(), **result.labels})
+        return [
+            earlier
+            for earlier in self.past or ()
+            if (earlier.station, earlier.simulated) == (station.name, station.simulation is not None)
+            and identity_of(earlier.quantity, earlier.frequency_hz, earlier.labels) == wanted
+        ]
 
+    def _control(self, result: Result, past: Sequence[PastResult]) -> tuple[list[Result], Chart]:
+        """A result's deviation, its spread once there is enough history, and its control chart."""
         values = [*(earlier.value for earlier in past), result.value]
         accepted = [earlier.value for earlier in past if earlier.in_control]
         baseline = accepted[: self.baseline]
-        centre = fmean(baseline or [result.value])
+        centre = fmean(baseline) if baseline else result.value
         labels = {**result.labels, "of": result.quantity}
         deviation = Result("golden_deviation", result.value - centre, "dB", result.frequency_hz, labels)
         deviation = replace(deviation, verdict="invalid" if result.verdict == "invalid" else "none")
@@ -129,11 +141,9 @@ class GoldenDevice(WrappedTest):
             message = f"Control limits need {_MIN_RUNS} earlier runs in {self.history.name}, which has {len(baseline)}."
             results = [deviation.flagged([Flag("short-history", message)])]
         else:
-            # Three standard deviations, widened for a mean and a spread that are themselves estimates.
-            factor = float(stdtrit(len(baseline) - 1, NormalDist().cdf(3))) * math.sqrt(1 + 1 / len(baseline))
-            width_db = factor * max(stdev(baseline), self.min_spread_db)
+            width_db = self._limit_width_db(baseline)
             deviation = deviation.judged(Limit(-width_db, width_db))
-            if abs(sum((value > centre) - (value < centre) for value in values[-_SHIFT_RUNS:])) == _SHIFT_RUNS:
+            if _has_shifted(values, centre):
                 message = f"The last {_SHIFT_RUNS} results lie on one side of the centre: something has shifted."
                 deviation = deviation.flagged([Flag("shift", message)])
             results = [deviation, Result("golden_spread", stdev(accepted), "dB", result.frequency_hz, labels)]
@@ -142,3 +152,16 @@ class GoldenDevice(WrappedTest):
             for name, level in (("upper limit", centre + width_db), ("lower limit", centre - width_db)):
                 series.append(Series(name, ends, [level] * 2, "limit"))
         return results, Chart(f"Control chart: {title_of(result)}", "Run, oldest first", result.unit, series)
+
+    def _limit_width_db(self, baseline: Sequence[float]) -> float:
+        """Three standard deviations, widened for a mean and a spread that are themselves estimates."""
+        from scipy.special import stdtrit  # slow to import
+
+        students_t = float(stdtrit(len(baseline) - 1, NormalDist().cdf(_LIMIT_DEVIATIONS)))
+        return students_t * math.sqrt(1 + 1 / len(baseline)) * max(stdev(baseline), self.min_spread_db)
+
+
+def _has_shifted(values: Sequence[float], centre: float) -> bool:
+    """Whether the latest results all lie on one side of the centre."""
+    latest = values[-_SHIFT_RUNS:]
+    return len(latest) == _SHIFT_RUNS and (min(latest) > centre or max(latest) < centre)

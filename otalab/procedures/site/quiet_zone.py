@@ -29,15 +29,24 @@ from otalab.units import format_frequency, wavelength_m
 from .base import VnaSiteTest
 
 _PATH = "vna"
-_PLACES = {"centre": (0, 0, 0), "+x": (1, 0, 0), "-x": (-1, 0, 0), "+y": (0, 1, 0), "-y": (0, -1, 0)}
-_PLACES |= {"+z": (0, 0, 1), "-z": (0, 0, -1)}
+_PLACES = {
+    "centre": (0, 0, 0),
+    "+x": (1, 0, 0),
+    "-x": (-1, 0, 0),
+    "+y": (0, 1, 0),
+    "-y": (0, -1, 0),
+    "+z": (0, 0, 1),
+    "-z": (0, 0, -1),
+}
 _USABLE_BELOW_PEAK_DB = 6.0  # nearer to a null, the antenna's own pattern shows as ripple
 _MIN_TRANSMISSION_DB = -90.0
 _STANDARD_STEP_DEG = 15.0
+_MIN_USABLE_SHARE = 0.5
+_MAX_SERIES = 8
 
 
 def field_deviations_db(levels_db: FloatArray) -> FloatArray:
-    """The standard deviation over the places, which are the first index.
+    """The standard deviation in dB over the antenna's places, which are the first index.
 
     The slope across the zone is taken out first: it is the distance to the probe, not a reflection.
     """
@@ -49,7 +58,10 @@ def field_deviations_db(levels_db: FloatArray) -> FloatArray:
 
 
 class QuietZone(VnaSiteTest):
-    """A sphere with an omnidirectional antenna at the centre, and one at each end of three diameters."""
+    """The ripple of the quiet zone in dB, from how an omnidirectional antenna's pattern changes with its place.
+
+    A sphere is scanned with the antenna at the centre, and one at each end of three diameters.
+    """
 
     antenna: Name
     radius_m: Length
@@ -74,9 +86,11 @@ class QuietZone(VnaSiteTest):
         if self.antenna not in station.reference_antennas:
             hint = suggest(self.antenna, station.reference_antennas)
             raise SettingError(f"there is no reference antenna '{self.antenna}'; {hint}", "antenna")
-        if 2 * self.radius_m > (most_m := station.chamber.quiet_zone_m or station.chamber.range_length_m / 2):
+        most_m = station.chamber.quiet_zone_m or station.chamber.range_length_m / 2
+        if 2 * self.radius_m > most_m:
             raise SettingError(f"this reaches beyond the quiet zone, whose diameter is {most_m:g} m", "radius")
-        if self.radius_m < (least_m := wavelength_m(self.frequencies_hz[0]) / 4):
+        least_m = wavelength_m(self.frequencies_hz[0]) / 4
+        if self.radius_m < least_m:
             raise SettingError(f"a standing wave needs a radius of {least_m:.3f} m or more to show", "radius")
         GridScan.on(station, self.grid).check()
 
@@ -90,7 +104,9 @@ class QuietZone(VnaSiteTest):
             return {"level_db": sweep_db(bench).tolist()}
 
         for place in _PLACES:
+            # 1. Mount the antenna at the centre, and then at each end of three diameters.
             with recorder.set_up(partial(self._mount, bench, place)):
+                # 2. Scan the sphere in both polarisations.
                 GridScan.on(bench.station, self.grid).acquire(recorder, read, place=place)
 
     def _mount(self, bench: Bench, place: str) -> None:
@@ -104,36 +120,49 @@ class QuietZone(VnaSiteTest):
         bench.vna.configure(self.frequencies_hz, self.power_dbm, self.if_bandwidth_hz)
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
-        spheres = ([r for r in readings if r.key["place"] == place] for place in _PLACES)
+        spheres = ([reading for reading in readings if reading.key["place"] == place] for place in _PLACES)
         levels_db = np.array([self.grid.arrays(sphere, lambda value: value["level_db"]) for sphere in spheres])
-        theta_deg, results, checks, series = self.grid.theta_deg, [], [], []
+        results, checks, series = [], [], []
         for index, frequency_hz in enumerate(self.frequencies_hz):
-            at = format_frequency(frequency_hz)
-            if levels_db[..., index].max(axis=(2, 3)).min() < _MIN_TRANSMISSION_DB:
-                raise MeasurementError(f"almost nothing arrived at {at}; check the antenna's cables, and run again")
-            mean_db = levels_db[..., index].mean(axis=0)
-            is_usable = mean_db >= mean_db.max(axis=(1, 2), keepdims=True) - _USABLE_BELOW_PEAK_DB
-            weights = is_usable * np.sin(np.radians(theta_deg))[:, None]
-            deviations_db = field_deviations_db(levels_db[..., index])
-            total = Result("quiet_zone_ripple", float(np.average(deviations_db, weights=weights)), "dB", frequency_hz)
-            results.append(self._judged(total, float(is_usable.any(axis=0).mean())))
-            for name, of_port, port_weights in zip(POLARISATIONS, deviations_db, weights, strict=True):
-                ripple_db = float(np.average(of_port, weights=port_weights))
-                results.append(Result(f"quiet_zone_ripple_{name}", ripple_db, "dB", frequency_hz, derived=True))
-            used = f"{is_usable.any(axis=0).sum()} of {is_usable[0].size}"
-            checks.append(Check(f"Directions clear of the antenna's nulls at {at}", used))
-            rings = is_usable.any(axis=(0, 2))
-            by_ring_db = np.average(deviations_db[:, rings], axis=(0, 2), weights=weights[:, rings])
-            series.append(Series(at, theta_deg[rings].tolist(), by_ring_db.tolist()))
-        chart = Chart("Ripple of the quiet zone", "θ (°)", "Standard deviation (dB)", series[:8])
+            ripples, check, by_ring = self._ripple(levels_db[..., index], frequency_hz)
+            results += ripples
+            checks.append(check)
+            series.append(by_ring)
+        chart = Chart("Ripple of the quiet zone", "θ (°)", "Standard deviation (dB)", series[:_MAX_SERIES])
         method = f"Free-space VSWR (TS 34.114 clause E.10): {self.step_deg:g}° grid, radius {self.radius_m:g} m"
         return Outcome(results, charts=[chart], checks=checks, method=method)
+
+    def _ripple(self, levels_db: FloatArray, frequency_hz: float) -> tuple[list[Result], Check, Series]:
+        """One frequency's results, its count of usable directions, and its ripple against θ.
+
+        The levels are indexed [place, polarisation, θ, φ].
+        """
+        at, theta_deg = format_frequency(frequency_hz), self.grid.theta_deg
+        if levels_db.max(axis=(2, 3)).min() < _MIN_TRANSMISSION_DB:
+            raise MeasurementError(f"almost nothing arrived at {at}; check the antenna's cables, and run again")
+        mean_db = levels_db.mean(axis=0)
+        is_usable = mean_db >= mean_db.max(axis=(1, 2), keepdims=True) - _USABLE_BELOW_PEAK_DB
+        in_either_port = is_usable.any(axis=0)
+        weights = is_usable * np.sin(np.radians(theta_deg))[:, None]
+        deviations_db = field_deviations_db(levels_db)
+
+        total = Result("quiet_zone_ripple", float(np.average(deviations_db, weights=weights)), "dB", frequency_hz)
+        results = [self._judged(total, float(in_either_port.mean()))]
+        for port, port_db, port_weights in zip(POLARISATIONS, deviations_db, weights, strict=True):
+            ripple_db = float(np.average(port_db, weights=port_weights))
+            results.append(Result(f"quiet_zone_ripple_{port}", ripple_db, "dB", frequency_hz, derived=True))
+
+        used = f"{in_either_port.sum()} of {in_either_port.size}"
+        check = Check(f"Directions clear of the antenna's nulls at {at}", used)
+        rings = in_either_port.any(axis=1)
+        by_ring_db = np.average(deviations_db[:, rings], axis=(0, 2), weights=weights[:, rings])
+        return results, check, Series(at, theta_deg[rings].tolist(), by_ring_db.tolist())
 
     def _judged(self, result: Result, usable_share: float) -> Result:
         if self.step_deg > _STANDARD_STEP_DEG:
             message = f"The standard asks for steps of {_STANDARD_STEP_DEG:g}° or less, so there is no verdict."
             result = result.flagged([Flag("non-standard", message)])
-        if usable_share < 0.5:
+        if usable_share < _MIN_USABLE_SHARE:
             message = f"The antenna covers only {usable_share:.0%} of the directions; use an omnidirectional one."
             result = result.flagged([Flag("directive-antenna", message)])
         return result if self.limit_db is None else result.judged(Limit(upper=self.limit_db))

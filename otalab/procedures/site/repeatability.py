@@ -25,9 +25,11 @@ from .base import WrappedTest
 from .golden import identity_of, title_of
 
 _KEY = "repetition"
+_MAX_SERIES = 8
 
 
 def _of_repetition(readings: Sequence[Reading], number: int) -> list[Reading]:
+    """One repetition's readings, with the keys that the inner test gave them."""
     return [
         replace(reading, key={name: value for name, value in reading.key.items() if name != _KEY})
         for reading in readings
@@ -45,12 +47,15 @@ class _Repetition:
 
     @property
     def readings(self) -> list[Reading]:
+        """This repetition's readings so far."""
         return _of_repetition(self._recorder.readings, self._number)
 
     def take(self, read: Callable[[], Mapping[str, Any]], **key: Any) -> Mapping[str, Any]:
+        """`Recorder.take`, with this repetition's number in the key."""
         return self._recorder.take(read, **key, **{_KEY: self._number})
 
     def has(self, **key: Any) -> bool:
+        """Whether this repetition has taken the reading with this key."""
         return self._recorder.has(**key, **{_KEY: self._number})
 
     def __getattr__(self, name: str) -> Any:
@@ -58,6 +63,8 @@ class _Repetition:
 
 
 class Repeatability(WrappedTest):
+    """The standard deviation in dB of each headline result of a test that is made several times."""
+
     repetitions: Annotated[int, Field(ge=3, le=100)] = 10
     remount: bool = True  # so that the scatter holds the placing of the DUT
     limit_db: Tolerance | None = None
@@ -67,32 +74,53 @@ class Repeatability(WrappedTest):
         return Estimate(self.repetitions * once.readings, self.repetitions * once.duration_s)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        def take_out(repetition: _Repetition) -> None:
-            if not repetition.readings:
-                bench.arrange(Setup(), f"Take '{self.dut.name}' out of its holder.")
-
         for number in range(1, self.repetitions + 1):
             repetition = _Repetition(recorder, number)
-            with recorder.set_up(*[partial(take_out, repetition)] * (self.remount and number > 1)):
+            # 1. Between repetitions, have the DUT taken out, so that the test mounts it anew.
+            steps = []
+            if self.remount and number > 1:
+                steps.append(partial(self._take_out, bench, repetition))
+            with recorder.set_up(*steps):
+                # 2. Make the whole test.
                 self.inner.acquire(bench, cast(Recorder, repetition))
+
+    def _take_out(self, bench: Bench, repetition: _Repetition) -> None:
+        if not repetition.readings:  # a repetition that is resumed half-way keeps its mounting
+            bench.arrange(Setup(), f"Take '{self.dut.name}' out of its holder.")
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         numbers, inner = range(1, self.repetitions + 1), self.inner
         outcomes = [inner.analyse(_of_repetition(readings, number), calibration, station) for number in numbers]
-        repeated: dict[object, list[Result]] = defaultdict(list)
-        for result in (result for outcome in outcomes for result in outcome.results if not result.derived):
-            repeated[identity_of(result.quantity, result.frequency_hz, result.labels)].append(result)
         results, series = [], []
-        for each in (each for each in repeated.values() if len(each) == self.repetitions):
-            values = [result.value for result in each]
-            labels = {**each[0].labels, "of": each[0].quantity}
-            spread = Result("repeatability", stdev(values), "dB", each[0].frequency_hz, labels)
-            if invalid := [result for result in each if result.verdict == "invalid"]:
-                spread = replace(spread, verdict="invalid", flags=invalid[0].flags)
-            results.append(spread if self.limit_db is None else spread.judged(Limit(upper=self.limit_db)))
-            series.append(Series(title_of(each[0]), list(numbers), [v - fmean(values) for v in values], "points"))
+        for repeated in _headline_results(outcomes):
+            if len(repeated) != self.repetitions:
+                continue
+            results.append(self._spread(repeated))
+            mean = fmean(result.value for result in repeated)
+            differences_db = [result.value - mean for result in repeated]
+            series.append(Series(title_of(repeated[0]), list(numbers), differences_db, "points"))
         if not results:
             raise MeasurementError("no result came out of every repetition")
-        chart = Chart("Repeatability", "Repetition", "Difference from the mean (dB)", series[:8])
+        chart = Chart("Repeatability", "Repetition", "Difference from the mean (dB)", series[:_MAX_SERIES])
         method = f"Standard deviation of {self.repetitions} repetitions of: {outcomes[0].method}"
         return Outcome(results, charts=[chart], method=method)
+
+    def _spread(self, repeated: Sequence[Result]) -> Result:
+        """The standard deviation of one result's repetitions, which is invalid if any of them is."""
+        first = repeated[0]
+        labels = {**first.labels, "of": first.quantity}
+        spread = Result("repeatability", stdev(result.value for result in repeated), "dB", first.frequency_hz, labels)
+        invalid = [result for result in repeated if result.verdict == "invalid"]
+        if invalid:
+            spread = replace(spread, verdict="invalid", flags=invalid[0].flags)
+        return spread if self.limit_db is None else spread.judged(Limit(upper=self.limit_db))
+
+
+def _headline_results(outcomes: Sequence[Outcome]) -> list[list[Result]]:
+    """The results that are not derived, grouped by what they are results of."""
+    groups: dict[object, list[Result]] = defaultdict(list)
+    for outcome in outcomes:
+        for result in outcome.results:
+            if not result.derived:
+                groups[identity_of(result.quantity, result.frequency_hz, result.labels)].append(result)
+    return list(groups.values())

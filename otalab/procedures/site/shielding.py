@@ -32,6 +32,8 @@ _MIN_OPEN_DB = -70.0
 
 
 class Shielding(VnaSiteTest):
+    """The shielding effectiveness in dB of the chamber's wall, at each named point and frequency."""
+
     points: Annotated[
         tuple[Name, ...], OneOrMany, Field(min_length=1), AfterValidator(lambda names: tuple(dict.fromkeys(names)))
     ]
@@ -43,8 +45,9 @@ class Shielding(VnaSiteTest):
         return Needs({"vna", "operator"})
 
     def estimate(self, station: Station) -> Estimate:
-        readings = 2 + len(self.points)
-        return Estimate(readings, readings * _SWEEPS * sweep_time_s(len(self.frequencies_hz), self.if_bandwidth_hz))
+        readings = 2 + len(self.points)  # in the open, the noise, and each point
+        sweep_s = sweep_time_s(len(self.frequencies_hz), self.if_bandwidth_hz)
+        return Estimate(readings, readings * _SWEEPS * sweep_s)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         steps = VnaSteps(bench, recorder, partial(self._configure, bench))
@@ -78,20 +81,19 @@ class Shielding(VnaSiteTest):
         for point in self.points:
             through_db = levels_db["wall", point]
             shielding_db = (open_db - np.maximum(through_db, noise_db)).tolist()
-            is_bound = through_db - noise_db < _CLEAR_OF_NOISE_DB
-            results += [
-                self._result(point, *each) for each in zip(self.frequencies_hz, shielding_db, is_bound, strict=True)
-            ]
+            is_near_noise = through_db - noise_db < _CLEAR_OF_NOISE_DB
+            for index, frequency_hz in enumerate(self.frequencies_hz):
+                results.append(self._result(point, frequency_hz, shielding_db[index], is_near_noise[index]))
             series.append(Series(point, frequencies_mhz, shielding_db))
         series.append(Series("dynamic range", frequencies_mhz, (open_db - noise_db).tolist(), "points"))
         series.append(Series("limit", frequencies_mhz, [self.limit_db] * len(frequencies_mhz), "limit"))
         chart = Chart("Shielding effectiveness", "Frequency (MHz)", "dB", series)
         return Outcome(results, charts=[chart], method="Insertion loss of the wall between two antennas, with the VNA")
 
-    def _result(self, point: str, frequency_hz: float, shielding_db: float, is_bound: bool) -> Result:
+    def _result(self, point: str, frequency_hz: float, shielding_db: float, is_near_noise: bool) -> Result:
         result = Result("shielding_effectiveness", shielding_db, "dB", frequency_hz, {"point": point})
         result = result.judged(Limit(lower=self.limit_db))
-        if not is_bound:
+        if not is_near_noise:
             return result
         if result.verdict == "pass":
             return result.flagged(
