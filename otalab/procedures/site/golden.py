@@ -19,7 +19,7 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import InputError, SettingError
 from otalab.evidence import Chart, Check, Series
 from otalab.formats.stored import read_stored
-from otalab.results import Flag, Limit, Result, quantity_title
+from otalab.results import Flag, Label, Limit, Result, quantity_title
 from otalab.units import format_frequency
 
 from .base import WrappedTest
@@ -30,7 +30,7 @@ _MAX_CHARTS = 8
 _LIMIT_DEVIATIONS = 3
 
 
-def identity_of(quantity: str, frequency_hz: float | None, labels: Mapping[str, str]) -> object:
+def identity_of(quantity: str, frequency_hz: float | None, labels: Mapping[str, Label]) -> object:
     """A key that is equal for results of the same thing, from different runs or repetitions."""
     return quantity, frequency_hz, frozenset(labels.items())
 
@@ -49,7 +49,7 @@ class PastResult(Model):
     simulated: bool
     quantity: str
     frequency_hz: float | None
-    labels: dict[str, str]
+    labels: dict[str, Label]
     value: float
     in_control: bool
 

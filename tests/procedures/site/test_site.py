@@ -11,6 +11,7 @@ import yaml
 import otalab
 from otalab.engine.journal import readings
 from otalab.engine.outcomes import read_evidence
+from otalab.procedures.site.golden import PastResult, identity_of
 from otalab.procedures.site.quiet_zone import field_deviations_db
 from otalab.uncertainty.computed import Circumstances
 from otalab.uncertainty.files import read_budget
@@ -102,6 +103,14 @@ def test_repeatability_of_a_handset_test(simulated_station, tmp_path):
     test = {"test": "repeatability", "of": {"test": "trp", "band": "FDD I", "step": 60}, "repetitions": 3}
     run = simulated_station().run(plan(tmp_path, test, duts={"phone": {"size": "5 cm"}}))
     assert 0 < run.result("repeatability", of="trp").value < 0.1
+
+
+def test_a_past_result_with_a_number_for_a_label_matches_todays():
+    labels = {"dut": "unit", "temperature": 25}
+    run = {"date": "2027-01-11", "station": "lab", "simulated": False, "in_control": True}
+    past = PastResult.model_validate(run | {"quantity": "eirp", "frequency": 2e9, "labels": labels, "value": 40.0})
+    stored = PastResult.model_validate(past.to_yaml_data())
+    assert identity_of(stored.quantity, stored.frequency_hz, stored.labels) == identity_of("eirp", 2e9, labels)
 
 
 def test_golden_device_charts_its_past_and_catches_a_damaged_cable(simulated_station, tmp_path):
