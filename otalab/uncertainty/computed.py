@@ -270,7 +270,8 @@ class ErrorRateStatistics(Computation):
         return self
 
     def value_db(self, known: Circumstances) -> float | None:
-        words = [keyword(self.technology)] if self.technology else known.facts.get("technology", ())
+        names = [self.technology] if self.technology else known.facts.get("technology", ())
+        words = [keyword(name) for name in names]
         criterion = next((each.criterion for each in technologies().values() if keyword(each.name) in words), None)
         points = self.points
         if points is None and known.pattern is not None:

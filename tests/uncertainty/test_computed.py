@@ -87,6 +87,13 @@ def test_ber_statistics_is_the_scatter_of_levels_read_from_counts():
     assert found.standard_db == pytest.approx(levels_db.std() / 2, rel=0.05)
 
 
+def test_ber_statistics_takes_the_technology_as_a_result_is_labelled():
+    compute = {"type": "ber-statistics", "points": 4}
+    found_db = line(compute, facts={"technology": {"LTE"}}).value_db
+    assert found_db is not None
+    assert found_db == line(compute | {"technology": "lte"}).value_db
+
+
 @pytest.mark.parametrize(("step", "error_db"), [(15, 0.025), (30, 0.10)])
 def test_grid_row_knows_what_the_sum_loses_on_an_isotropic_radiator(step, error_db):
     theta, phi = np.arange(step, 180.0, step), np.arange(0, 360.0, step)
