@@ -13,7 +13,18 @@ from otalab import units
 from otalab.analysis.near_field import DIPOLE, Probe
 from otalab.config.chamber import Chamber, StationOutline
 from otalab.config.equipment import Axis
-from otalab.config.model import Angle, Decibels, Duration, FilePath, Frequency, Length, Model, OneOrMany, yaml_key
+from otalab.config.model import (
+    Angle,
+    Decibels,
+    Duration,
+    FilePath,
+    Frequency,
+    Length,
+    Model,
+    OneOrMany,
+    key_as_written,
+    yaml_key,
+)
 from otalab.config.station import POLARISATIONS
 from otalab.errors import InputError, SettingError
 from otalab.formats.near_field_probe import MAX_ANGLES, MIN_ANGLES, read_probe_cuts
@@ -81,7 +92,7 @@ class ProbeCuts(Model):
         """Replace the key `file` by its cuts, so that a run's copy of the station is whole without the file."""
         if not isinstance(data, dict):
             return data
-        key = next((key for key in data if yaml_key(str(key)) == "file"), None)
+        key = key_as_written(data, "file")
         if key is None:
             return data
         path = TypeAdapter(FilePath).validate_python(data[key], context=info.context)

@@ -10,7 +10,7 @@ from otalab._moved import keep_old_names
 from otalab.errors import SettingError
 
 from .equipment import InstrumentEntry, Motion, SwitchedPath
-from .model import Model, keyword, yaml_key
+from .model import Model, key_as_written, keyword
 
 
 class StationOutline(Protocol):
@@ -68,7 +68,7 @@ def chamber_of_type(data: Any, info: ValidationInfo) -> Any:
     """The `chamber` section as the subclass that its `type` names, which is `anechoic` by default."""
     if not isinstance(data, dict):
         return data
-    type_key = next((key for key in data if yaml_key(key) == "type"), "type")  # as the file spells it
+    type_key = key_as_written(data, "type") or "type"
     name = str(keyword(data.get(type_key, "anechoic")))
     try:
         model = plugins.find(plugins.CHAMBERS, name, Chamber)

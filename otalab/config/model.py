@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args, get_origin
@@ -13,7 +14,7 @@ from otalab.errors import SettingError, suggest
 from otalab.formats.stored import FORMAT
 
 _UNIT_SUFFIX = re.compile(r"_(hz|dbm|dbi|db|m|deg_per_s2|deg_per_s|s_per_m|deg|s)$")
-_MAX_NAME_LENGTH = 120
+MAX_NAME_LENGTH = 120
 MAX_FREQUENCIES = 2001  # in one list or sweep
 
 
@@ -25,6 +26,11 @@ def yaml_key(name: str) -> str:
     """
     key = re.sub(r"[\s-]+", "_", name.strip().lower()).replace("yzer", "yser")
     return _UNIT_SUFFIX.sub("", key)
+
+
+def key_as_written(data: Mapping[str, Any], name: str) -> str | None:
+    """The key of a file's mapping that stands for `name`, in the file's own spelling. None if there is none."""
+    return next((key for key in data if yaml_key(str(key)) == name), None)
 
 
 def keyword(value: object) -> object:
@@ -106,8 +112,8 @@ def _known_format(version: int) -> int:
 
 
 def _printable(text: str) -> str:
-    if not text.strip() or not text.isprintable() or len(text) > _MAX_NAME_LENGTH:
-        raise ValueError(f"expected one line of 1 to {_MAX_NAME_LENGTH} characters")
+    if not text.strip() or not text.isprintable() or len(text) > MAX_NAME_LENGTH:
+        raise ValueError(f"expected one line of 1 to {MAX_NAME_LENGTH} characters")
     return text.strip()
 
 

@@ -13,14 +13,14 @@ from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, Valida
 from otalab import units
 from otalab.analysis import error_terms
 from otalab.analysis.sphere import Weights
-from otalab.config.model import Angle, Decibels, FilePath, Length, Number, OneOrMany, Power, keyword
+from otalab.config.model import Angle, Decibels, FilePath, Length, Number, OneOrMany, Power, key_as_written, keyword
 from otalab.errors import SettingError, suggest
 from otalab.pattern import FloatArray, Pattern
 from otalab.standards.technologies import technologies
 from otalab.units import format_frequency
 
 from .table import Distribution
-from .values import Size, Span, Spans, Sparse, key_as_written, span_at
+from .values import Size, Span, Spans, Sparse, span_at
 
 _MAX_STORED_POINTS = 201
 _MAX_RATIO_DB = 200  # keeps an absurd reflection from overflowing before it is refused
@@ -72,6 +72,7 @@ def _magnitude(value: object) -> float:
 
 Magnitude = Annotated[float, BeforeValidator(_magnitude)]
 _NotNegative = Annotated[float, Field(ge=0)]
+_SweepRow = tuple[_NotNegative, _NotNegative, _NotNegative, _NotNegative]  # Hz, then a `Part`
 
 
 def _stored_sweep(frequencies_hz: FloatArray, magnitudes: FloatArray) -> list[list[float]]:
@@ -94,9 +95,7 @@ class ChainPart(Sparse):
     s11: Magnitude | None = None
     s22: Magnitude | None = None
     s21: Magnitude | None = None
-    sweep: tuple[
-        tuple[_NotNegative, _NotNegative, _NotNegative, _NotNegative], ...
-    ] = ()  # what `file` becomes: Hz, then a Part
+    sweep: tuple[_SweepRow, ...] = ()  # what `file` becomes
 
     @model_validator(mode="before")
     @classmethod

@@ -6,13 +6,12 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-from otalab.config.model import yaml_key
+from otalab.config.model import MAX_NAME_LENGTH, key_as_written, yaml_key
 from otalab.config.source import Keys, Where, read_yaml
 from otalab.errors import InputError, suggest
 from otalab.formats.table import Table, read_tables
 
 from .budget import MAX_ROWS, Budget, Row
-from .values import key_as_written
 
 # The headings that stand for each key of a row, as regular expressions.
 _COLUMNS = {
@@ -32,7 +31,6 @@ _COLUMNS = {
 _NUMERIC = ("value", "divisor", "sensitivity")
 _TOTAL = re.compile(r"(combined|expanded)\b.*uncertainty.*|total", re.IGNORECASE)
 _MAX_LINES = 20 * MAX_ROWS  # a row may take a line for each of its frequency ranges
-_MAX_NAME_LENGTH = 120
 _MAX_QUOTED_LENGTH = 80
 COVERAGE_FACTOR_TITLE = "Coverage factor"
 SIMULATED_TITLE = "Describes a simulated station"
@@ -45,7 +43,7 @@ def read_budget(path: Path) -> Budget:
 
     Raises InputError, with the place in the file, if it is not a valid budget.
     """
-    name = "".join(filter(str.isprintable, path.stem))[:_MAX_NAME_LENGTH].strip() or "budget"
+    name = "".join(filter(str.isprintable, path.stem))[:MAX_NAME_LENGTH].strip() or "budget"
     if path.suffix.lower() not in (".yaml", ".yml"):
         return _from_tables(path, name)
     data, where = read_yaml(path)

@@ -33,11 +33,6 @@ class Sparse(Model):
         return {key: value for key, value in handler(self).items() if value not in (None, "", [], (), {})}
 
 
-def key_as_written(data: Mapping[str, Any], name: str) -> str | None:
-    """The key of a file's mapping that stands for `name`, in the file's own spelling. None if there is none."""
-    return next((key for key in data if yaml_key(key) == name), None)
-
-
 def _size_db(value: object) -> float:
     size_db = units.RATIO.parse(str(value).strip().removeprefix("±").removeprefix("+/-"))
     if size_db < 0:

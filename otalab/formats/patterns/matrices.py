@@ -98,7 +98,7 @@ class _Block:
         # EMQuest names only the angle across, and has the frequency to the left of it.
         down = "phi" if named[0].startswith("theta") else "theta"
         self._angles = [down, named[0]]
-        if corner and cells[corner - 1] and len(named) == 1:
+        if corner and cells[corner - 1]:
             self._frequency_hz = stated_frequency_hz(f"frequency {cells[corner - 1]} {self._frequency_unit}")
             if self._frequency_hz is None:
                 raise sheet.error(line, f"expected a frequency with its unit above it, not '{cells[corner - 1][:40]}'")
