@@ -36,6 +36,8 @@ MODULES: dict[str, str] = {
     "instruments.stirrer.teseq": "instruments.motion.teseq",
     "notebook": "engine.notebook",
     "pictures": "report.pictures",
+    # `procedures.ranges` is served by this package, so `from ...ranges import peak_search` looks here.
+    "procedures.calibration.peak_search": "procedures.calibration.horn_alignment",
     "procedures.call": "procedures.metering.call",
     "procedures.normalized": "legacy.handset",
     "procedures.on_the_move": "procedures.sampling.continuous",
@@ -64,16 +66,13 @@ MODULES: dict[str, str] = {
     "simulators.model.radiators": "simulators.devices.radiators",
     "simulators.model.room": "simulators.rooms.base",
     "simulators.model.site": "simulators.rooms.site",
-    "simulators.near_field": "simulators.rooms",
     "simulators.near_field.antennas": "simulators.devices.dipoles",
     "simulators.near_field.room": "simulators.rooms.near_field",
     "simulators.near_field.scanner": "simulators.front_ends.scanner",
-    "simulators.ranges": "simulators.rooms",
     "simulators.ranges.compact": "simulators.rooms.compact",
     "simulators.ranges.fr2": "simulators.rooms.fr2",
     "simulators.ranges.horn": "simulators.rooms.horn",
     "simulators.ranges.phased_handset": "simulators.devices.phased_handset",
-    "simulators.reverb": "simulators.rooms",
     "simulators.reverb.field": "simulators.rooms.stirred_field",
     "simulators.reverb.room": "simulators.rooms.reverberation",
     "simulators.reverb.settings": "simulators.rooms.reverberation_settings",
@@ -83,6 +82,9 @@ MODULES: dict[str, str] = {
     "uncertainty.assessment": "engine.assessment",
     "uncertainty.study": "offline.study",
 }
+
+# Old packages that held only modules. Each is served as a package of its own, as two of them had a module `room`.
+EMPTIED_PACKAGES = ("simulators.near_field", "simulators.ranges", "simulators.reverb")
 
 # For each of today's modules, the names that it no longer defines and the `module:name` that each stands for.
 NAMES: dict[str, dict[str, str]] = {
@@ -169,15 +171,17 @@ class MovedModules:
 
     def find_spec(self, name: str, path: Sequence[str] | None, target: ModuleType | None = None) -> ModuleSpec | None:
         """A spec for an old name, and None for every other."""
-        if name.startswith("otalab.") and name.removeprefix("otalab.") in MODULES:
-            return ModuleSpec(name, self)  # type: ignore[arg-type]
+        package, _, old_name = name.partition(".")
+        if package == "otalab" and (old_name in MODULES or old_name in EMPTIED_PACKAGES):
+            return ModuleSpec(name, self, is_package=old_name in EMPTIED_PACKAGES)  # type: ignore[arg-type]
         return None
 
     def create_module(self, spec: ModuleSpec) -> None:
         """Leave it to Python to make the placeholder that `exec_module` replaces."""
 
     def exec_module(self, placeholder: ModuleType) -> None:
-        """Put today's module in the placeholder's place."""
-        module = import_module(f"otalab.{MODULES[placeholder.__name__.removeprefix('otalab.')]}")
+        """Put today's module in the placeholder's place. For an emptied package the placeholder stays."""
+        old_name = placeholder.__name__.removeprefix("otalab.")
+        module = placeholder if old_name in EMPTIED_PACKAGES else import_module(f"otalab.{MODULES[old_name]}")
         keep_old_names(module.__name__)
         sys.modules[placeholder.__name__] = module

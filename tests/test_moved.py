@@ -16,6 +16,22 @@ def test_an_old_module_is_the_new_one_and_keeps_its_own_name():
         assert module.__name__ == module.__spec__.name == f"otalab.{new}"
 
 
+def test_an_old_module_can_be_taken_from_its_old_package():
+    for old, new in _moved.MODULES.items():
+        package, _, name = f"otalab.{old}".rpartition(".")
+        script = {}
+        exec(f"from {package} import {name}", script)
+        assert script[name] is import_module(f"otalab.{new}"), old
+
+
+def test_two_old_packages_each_keep_their_own_room():
+    import otalab.simulators.near_field.room
+    import otalab.simulators.reverb.room
+
+    assert otalab.simulators.near_field.room.NearFieldRoom
+    assert otalab.simulators.reverb.room.ReverberationRoom
+
+
 def test_a_name_that_never_was_is_still_an_error():
     with pytest.raises(ImportError):
         from otalab.config.chamber import Anechoik  # noqa: F401
