@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from typing import Any
 
 from otalab.units import from_db, to_db
 
 from .devices.radiators import Radiator
+from .model.technologies import UnknownTechnology
 from .rooms.base import Room
 
 _ZONES_DEG = {
@@ -32,7 +34,8 @@ def true_results(room: Room, questions: Iterable[Mapping[str, Any]]) -> Iterator
         else:
             value = room.true_value(question)
             if value is None:
-                value = _dut_value(room, quantity, question["frequency_hz"], labels, question["stimulus"])
+                with suppress(UnknownTechnology):  # only a value that depends on the missing record is unknown
+                    value = _dut_value(room, quantity, question["frequency_hz"], labels, question["stimulus"])
         if value is not None and math.isfinite(value):
             if quantity in ("trp", "trs") and labels.get("channel") in ("low", "mid", "high"):
                 totals.setdefault(band, {})[labels["position"], labels["channel"]] = value
@@ -59,8 +62,6 @@ def _dut_value(
     if frequency_hz is None or "kind" not in stimulus:
         return None
     technology = labels.get("technology")
-    if technology is not None and technology not in room.technologies:
-        return None
     device = room.device(stimulus["kind"], labels.get("dut", ""), labels.get("position", "free-space"))
     if quantity == "trs" and technology:
         return device.trs_dbm(technology, frequency_hz, stimulus.get("bandwidth_hz", _DEFAULT_BANDWIDTH_HZ))

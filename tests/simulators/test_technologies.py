@@ -1,4 +1,4 @@
-"""A front end brings a technology of its own, and one that nobody brings has no truth."""
+"""A front end brings a technology of its own, and one that nobody brings has no truth where that would need it."""
 
 import pytest
 from support import PHONE, station_file, stored, write
@@ -65,13 +65,18 @@ def test_a_front_end_brings_its_own_technology(simulated_station, tmp_path, monk
     assert "DECT" not in Technologies()
 
 
-@pytest.mark.parametrize("dut", [None, {"trp": "18 dBm"}])
-def test_results_of_an_unknown_technology_have_no_truth(simulated_station, dut):
+@pytest.mark.parametrize(("dut", "true_dect"), [(None, {}), ({"trp": "18 dBm"}, {"trp": 18})])
+def test_an_unknown_technology_has_only_the_truth_that_needs_no_record(simulated_station, dut, true_dect):
     settings = {"dut": PHONE, "step_deg": 60}
     tests = DectTrp(band="I", **settings), DectTrs(band="I", **settings), Trp(band="VIII", **settings)
     run = simulated_station(dut, ideal=True).measure(*tests)
     assert {result.labels["technology"] for result in run.results if result.quantity == "trp"} == {"DECT", "FDD"}
-    assert {entry["labels"]["technology"] for entry in truths(run)} == {"FDD"}
+    totals = {"DECT": {}, "FDD": {}}
+    for entry in truths(run):
+        if entry["quantity"] in ("trp", "trs"):
+            totals[entry["labels"]["technology"]][entry["quantity"]] = entry["value"]
+    assert totals["DECT"] == true_dect
+    assert list(totals["FDD"]) == ["trp"]
 
 
 def test_a_missing_record_says_where_it_belongs():

@@ -57,6 +57,10 @@ LTE = SimulatedTechnology(
 NR = replace(LTE, name="NR")  # the FR2 range's handset has a power and a sensitivity of its own
 
 
+class UnknownTechnology(KeyError):
+    """The simulated handset has no record for a technology."""
+
+
 class Technologies(dict[str, SimulatedTechnology]):
     """The technologies that one simulated room knows, by name. It starts with the built-in ones."""
 
@@ -70,4 +74,6 @@ class Technologies(dict[str, SimulatedTechnology]):
             self[technology.name] = technology
 
     def __missing__(self, name: str) -> SimulatedTechnology:
-        raise KeyError(f"the simulator knows no technology '{name}'; list it in the front end's `own_technologies`")
+        raise UnknownTechnology(
+            f"the simulator knows no technology '{name}'; list it in the front end's `own_technologies`"
+        )
