@@ -46,8 +46,6 @@ class Application(ABC):
     error_result = ""
     error_field_count: int
     bandwidth_hz: float
-    default_raster = 0  # which of a band's rasters has the channel that a change of band selects
-    always_reports = False  # else the handset's reports have to be switched on
 
     def __init__(self, cmw: ScpiFrontEnd, link: HandsetLink) -> None:
         self.cmw = cmw
@@ -74,6 +72,16 @@ class Application(ABC):
     @abstractmethod
     def count_errors(self, start_s: float) -> tuple[Fields, float]:
         """Count errors from `start_s` on. Gives the result's fields, and the seconds of signal that it takes."""
+
+    @property
+    def _default_raster(self) -> int:
+        """Which of a band's rasters has the channel that a change of band selects."""
+        return -1 if self.technology == "GSM" else 0
+
+    @property
+    def _always_reports(self) -> bool:
+        """Whether the handset reports its level without being told to."""
+        return self.technology == "GSM"
 
     def level_dbm(self) -> float:
         """The downlink level in dBm that the handset's traffic channel profits from, by the settings."""
@@ -120,7 +128,7 @@ class Application(ABC):
     def _channel(self) -> tuple[int, float, float]:
         """The downlink number, and the uplink and downlink frequencies."""
         band = self.band()
-        raster = band.rasters[self.default_raster]
+        raster = band.rasters[self._default_raster]
         number = raster.numbers[len(raster.numbers) // 2] if self._uplink_number is None else self._uplink_number
         try:
             raster = next(r for r in band.rasters if number in r.numbers)
@@ -157,14 +165,14 @@ class Application(ABC):
             return str(level_dbm) if lowest_dbm <= level_dbm <= highest_dbm else "NAV"
 
         def report(_: list[str]) -> str:
-            is_reporting = self["cell"] and (self.always_reports or self["reports"])
+            is_reporting = self["cell"] and (self._always_reports or self["reports"])
             level_dbm = self.link.reported_dbm() if is_reporting else None
             if level_dbm is None:
                 return ",".join(["NAV"] * (2 + more))
             lower_dbm = min(max(math.floor(level_dbm + offset_db()), lowest_dbm - 1), highest_dbm)
             return ",".join([edge(lower_dbm), edge(lower_dbm + 1), *["NAV"] * more])
 
-        if not self.always_reports:
+        if not self._always_reports:
             self.setting("UEReport:ENABle", "reports", Flag(False, ON_OFF))
         self.cmw.command(f"SENSe:{self.signalling}:{query}", query=report)
 

@@ -109,8 +109,6 @@ class _Gsm(Application):
     power_results = (("MODulation:AVERage", 14, 12),)
     slot_s, bandwidth_hz = 0.06 / 13, 200e3
     error_node, error_field_count = "BER:CSWitched", 12
-    default_raster = -1
-    always_reports = True
 
     def define(self) -> None:
         self.define_rf("RFSettings", "RFSettings", "UMARgin")
