@@ -84,7 +84,8 @@ def _keys_of(model: type[Model]) -> dict[str, bool]:
     takes_keyword = {}
     for name, field in model.model_fields.items():
         kinds = (field.annotation, *get_args(field.annotation))  # the arguments, for `Literal[...] | None`
-        takes_keyword[field.alias or yaml_key(name)] = any(get_origin(kind) is Literal for kind in kinds)
+        key = field.alias if field.alias and not model.model_config.get("populate_by_name") else yaml_key(name)
+        takes_keyword[key] = any(get_origin(kind) is Literal for kind in kinds)
     return takes_keyword
 
 

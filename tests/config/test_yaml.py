@@ -3,6 +3,7 @@ import re
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pydantic import ConfigDict, Field
 from samples import write
 
 from otalab.config import source
@@ -87,3 +88,11 @@ def test_written_settings_read_back(tmp_path_factory, serial, power_dbm):
     write_yaml(path := tmp_path_factory.getbasetemp() / "written.yaml", settings.to_yaml_data())
     data, where = read_yaml(path)
     assert where.validate(Settings, data) == settings
+
+
+def test_a_field_with_an_alias_of_its_own_may_still_go_by_its_name():
+    class Own(Model):
+        model_config = ConfigDict(populate_by_name=True)
+        level: int = Field(alias="Level")
+
+    assert Own.model_validate({"level": 3}).level == 3
