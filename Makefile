@@ -1,10 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: api-page demo test lint bench clean
+.PHONY: api-page demo quick test lint bench clean
 
 demo: .venv/.installed
 	$(BIN)/otalab demo
+
+quick: .venv/.installed-test
+	$(BIN)/python -m pytest -n auto -m "not slow"
 
 test: .venv/.installed-test
 	$(BIN)/python -m pytest -n auto

@@ -11,8 +11,43 @@ pytest_plugins = ["bundled_fixtures", "forbid_skips", "report_fixtures", "reverb
 
 ROOT = Path(__file__).resolve().parent.parent
 
+# What `make quick` leaves out: whole runs, browsers, and contracts that go through every family.
+SLOW = (
+    "cli/test_command_line.py",
+    "compatibility/test_plans.py",
+    "compatibility/test_programs.py",
+    "compatibility/test_stored_runs.py",
+    "config/test_schema.py",
+    "end_to_end",
+    "engine/test_calibration_store.py",
+    "instruments/call_box/test_cmw500.py",
+    "instruments/motion/test_contract.py",
+    "instruments/motion/test_whole_runs.py",
+    "instruments/switch/test_contract.py",
+    "offline/test_export.py",
+    "procedures/fr2",
+    "procedures/handset/test_accuracy.py",
+    "procedures/handset/test_quick_methods.py",
+    "procedures/near_field",
+    "procedures/reverb",
+    "report/test_page.py",
+    "simulators/test_independent_clients.py",
+    "test_docs.py",
+    "viewer",
+)
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=50)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(tryfirst=True)  # before `-m` selects
+def pytest_collection_modifyitems(items):
+    slow = {ROOT / "tests" / name for name in SLOW}
+    assert all(path.exists() for path in slow)
+    for item in items:
+        is_the_demo = item.name.endswith("[quickstart]")  # one whole run against its recording stays in
+        if slow & {item.path, *item.path.parents} and not is_the_demo:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")
