@@ -15,11 +15,11 @@ def _is_main_thread() -> bool:
 
 @contextmanager
 def interrupts_ignored() -> Iterator[None]:
-    """Ignore Ctrl-C and SIGTERM within the block, so that making a station safe cannot be cut short."""
+    """Ignore Ctrl-C, SIGTERM and their like within the block, so that making a station safe cannot be cut short."""
     if not _is_main_thread():
         yield
         return
-    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, signal.SIGTERM)}
+    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, *_TERMINATIONS)}
     try:
         yield
     finally:
