@@ -89,7 +89,7 @@ class Run:
 
     @property
     def status(self) -> str:
-        """ "complete", "failed", "interrupted" or "running"; the last is also what a killed process leaves."""
+        """How it stands: "complete", "failed", "interrupted" or "running", which a killed process also leaves."""
         if self._ending["status"] == "complete" and any(job.status != "complete" for job in self.jobs):
             return "failed"
         return str(self._ending["status"])
@@ -149,11 +149,21 @@ class Run:
         _, judged = self._judged
         return [judged.get((name, result.quantity), result) for result in self._outcome(name).results]
 
-    def pattern_files(self, job: JobState) -> list[Path]:
+    def _job(self, job: JobState | str) -> JobState:
+        """A job, whether it is given as such or by its id."""
+        if isinstance(job, JobState):
+            return job
+        by_id = {state.id: state for state in self.jobs}
+        if job not in by_id:
+            raise InputError(f"{self.folder} has no job '{job}'; {suggest(str(job), by_id)}")
+        return by_id[job]
+
+    def pattern_files(self, job: JobState | str) -> list[Path]:
         """The CSV files of a job's patterns."""
+        job = self._job(job)
         return [self.folder / name for name in self._outcome(job.id).pattern_files] if job.status == "complete" else []
 
-    def patterns(self, job: JobState) -> list[Pattern]:
+    def patterns(self, job: JobState | str) -> list[Pattern]:
         """A job's radiation patterns."""
         return [read_pattern(path) for path in self.pattern_files(job)]
 
@@ -215,13 +225,15 @@ class Run:
             raise InputError(f"{self.folder} has no job '{job}'; {hint}")
         return journals
 
-    def to_xarray(self, job: str | None = None) -> Any:
+    def to_xarray(self, job: JobState | str | None = None) -> Any:
         """The patterns, or one job's, as a Dataset over (pattern, polarisation, theta_deg, phi_deg).
 
         Its variables are `eirp_dbm`, `eis_dbm` and `gain_dbi`. The job, the frequency and the labels are
         coordinates along `pattern`. Where a pattern is of another kind or has another grid, it holds NaN.
         Needs the `notebook` extra.
         """
+        if isinstance(job, JobState):
+            job = job.id
         found = []
         for state in self.jobs:
             if job in (None, state.id):

@@ -39,6 +39,15 @@ def test_the_readings_are_those_of_the_journal(tmp_path):
         run.readings("calibrate")
 
 
+def test_a_job_is_given_as_such_or_by_its_id(tmp_path):
+    run = otalab.run("quickstart", out=tmp_path / "run", report=False)
+    job = next(job for job in run.jobs if job.test == "trp")
+    assert run.pattern_files(job.id) == run.pattern_files(job) != []
+    assert run.to_xarray(job).identical(run.to_xarray(job.id))
+    with pytest.raises(InputError, match="has no job 'other'"):
+        run.patterns("other")
+
+
 def test_no_field_is_lost_and_arrays_stay_whole(simulated_station):
     frame = simulated_station().measure(Traces(dut=ODD), Traces(dut=ODD, position="head-left")).readings()
     assert list(frame) == ["job", "level", "value_level", "value_job", "s21", "duration_s", "motion_s", "settling_s"]
