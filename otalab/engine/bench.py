@@ -161,7 +161,7 @@ class Bench:
 
         It is a `Direction` or a pair of θ and φ, each in degrees or as text such as "30 deg".
         """
-        direction = _in_degrees(*direction)
+        direction = _in_degrees(direction)
         self.positioner.move_to(axis_angles(self.station.motion, direction)._asdict())
         self.direction = direction
 
@@ -298,7 +298,10 @@ class Bench:
                 instrument.close()
 
 
-def _in_degrees(theta: NumberOrText, phi: NumberOrText) -> Direction:
+def _in_degrees(direction: tuple[NumberOrText, NumberOrText] | str) -> Direction:
+    if isinstance(direction, str):  # "90" would unpack into θ 9° and φ 0°
+        raise SettingError(f"cannot point there: expected a pair of θ and φ, got '{direction}'")
+    theta, phi = direction
     try:
         return Direction(to_degrees(theta), to_degrees(phi))
     except ValueError as error:

@@ -59,6 +59,10 @@ class ConnectedBench(Bench):
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def select(self, path: str, port: str) -> None:
+        self._contacts = None  # the script may have driven the switch itself since
+        super().select(path, port)
+
     def close(self) -> None:
         """Switch RF off, stop all motion, disconnect and unlock the station. A second call does nothing."""
         self._clean_up.close()

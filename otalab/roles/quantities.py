@@ -7,6 +7,7 @@ import inspect
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, wraps
+from numbers import Real
 from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -40,7 +41,7 @@ def _frequency(value: Any) -> Any:
 
 
 def _frequencies(values: Any) -> Any:
-    if isinstance(values, str):
+    if isinstance(values, str | Real):
         return [_frequency(values)]
     if isinstance(values, np.ndarray) and values.dtype.kind not in "UO":
         return values
@@ -127,7 +128,7 @@ def _converting(method: Callable[..., Any], parameters: Sequence[_Parameter]) ->
         values = list(arguments)
         for parameter in parameters:
             place = parameter.place
-            if place < len(values) and type(values[place]) is not float:
+            if place < len(values):
                 values[place] = converted(values[0], parameter, values[place])
         for name in keywords:
             if name in by_name:

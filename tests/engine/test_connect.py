@@ -3,6 +3,7 @@
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 from rf_bench import load, station_data
@@ -33,6 +34,39 @@ def test_an_antenna_can_be_measured_by_hand():
         with pytest.raises(SettingError, match="no port 'thta'; did you mean 'theta'"):
             bench.select("vna", "thta")
     assert repr(bench).endswith("simulated, closed>")
+
+
+def test_select_undoes_what_the_script_did_to_the_switch():
+    with otalab.connect("simulated-anechoic", simulation={"ideal": True, "dut": {"model": "dipole"}}) as bench:
+        bench.mount(WHIP, source="vna")
+        bench.vna.configure(2.45e9, 0, 1e3)
+        bench.point((90, 0))
+        bench.select("vna", "theta")
+        co_polar = abs(bench.vna.measure()[0])
+        bench.switch.select(bench.station.paths["vna"]["phi"], ())
+        assert abs(bench.vna.measure()[0]) < co_polar / 3
+        bench.select("vna", "theta")
+        assert abs(bench.vna.measure()[0]) == pytest.approx(co_polar, rel=0.05)
+
+
+def test_one_angle_is_not_taken_for_a_direction():
+    with otalab.connect("simulated-anechoic", "positioner") as bench, pytest.raises(SettingError, match="a pair"):
+        bench.point("90")
+
+
+@pytest.mark.parametrize("name", [name for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)])
+def test_a_signal_cannot_cut_making_safe_short(name, lab):
+    path, simulation = lab
+    with suppress(KeyboardInterrupt), otalab.connect(path) as bench:
+        bench.generator.transmit_cw(2e9, -10)
+        switch_off = bench.generator.make_safe
+
+        def signalled_first():
+            signal.raise_signal(getattr(signal, name))
+            switch_off()
+
+        bench.generator.make_safe = signalled_first
+    assert not is_radiating(simulation)
 
 
 def test_every_role_has_a_property():
