@@ -52,7 +52,7 @@ class Recorder:
         if identity not in self._taken:
             stored = encode_reading(vars(self._read(read, key)))
             self._append("reading", **stored)
-            self._taken[identity] = Reading(**decode_reading(stored))  # as a resumed run would find it
+            self._taken[identity] = Reading(**decode_reading(stored))  # with arrays of its own, as on resume
             self._on_reading(len(self._taken))
         return self._taken[identity].value
 
