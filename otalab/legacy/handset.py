@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import cache, partial, wraps
 from typing import Any
 
 from otalab.config.station import Station
@@ -18,6 +18,7 @@ from otalab.procedures.handset.base import HandsetTest
 from otalab.procedures.handset.normalisation import ANCHORS
 from otalab.procedures.handset.normalized import Scale
 from otalab.procedures.handset.shared_pass import JobCost, estimate_shared_pass, tour_of_pass
+from otalab.procedures.handset.trp import Trp
 from otalab.procedures.handset.trs import Trs
 from otalab.procedures.metering.link import ActiveSettings as Tuning
 from otalab.procedures.metering.meter import Meter
@@ -157,10 +158,25 @@ class ReportReader(ThresholdReader):
 def keep_reading_through_reader(cls: Any) -> None:
     """Make a test that brings its own `reader` acquire with it, alone in its pass."""
     cls.shares_passes = False
-    if "acquire" not in vars(cls):
-        cls.acquire = _acquire
+    for built_in in (HandsetTest, Trp, Trs):
+        _yield_to_readers(built_in)
     if getattr(cls.meter, "__isabstractmethod__", False):
         cls.meter = _meter_of_reader
+
+
+@cache  # once for each class
+def _yield_to_readers(built_in: Any) -> None:
+    """Let a built-in `acquire` use a test's own reader. A subclass may reach it through `super()`."""
+    with_meter = built_in.acquire
+
+    @wraps(with_meter)
+    def acquire(test: HandsetTest, bench: Bench, recorder: Recorder) -> None:
+        if type(test).reader is HandsetTest.reader:
+            with_meter(test, bench, recorder)
+        else:
+            _acquire(test, bench, recorder)
+
+    built_in.acquire = acquire
 
 
 def _acquire(test: HandsetTest, bench: Bench, recorder: Recorder) -> None:

@@ -89,23 +89,29 @@ class SphereScan:
         return GridScan(self.grid, TwoAxisAiming(motion))
 
 
-def keep_own_scan(cls: Any) -> None:
-    """Let a test whose own `grid` gives a `SphereScan` give today's grid instead."""
-    own = vars(cls)["grid"]
+def keep_own_scan(cls: Any, name: str = "grid") -> None:
+    """Let a test whose own property of this name gives a `SphereScan` have today's grid of the same directions."""
+    own = getattr(cls, name)
 
     def grid(test: Any) -> Any:
-        found = own.__get__(test, type(test))
-        if isinstance(found, SphereScan):
-            return type(found.grid).model_construct(step_deg=found.step_deg, poles=found.poles, weights=test.weights)
-        return found
+        return grid_of_scan(own.__get__(test, type(test)), test)
 
-    if isinstance(own, property):
+    if isinstance(own, property | cached_property):
         cls.grid = property(grid, doc=own.__doc__)
 
 
+def grid_of_scan(scan: Any, test: Any) -> Any:
+    """Today's grid for a test's `SphereScan`. Anything else is taken to be a grid already."""
+    if not isinstance(scan, SphereScan):
+        return scan
+    weights = getattr(test, "weights", "sin-theta")
+    return type(scan.grid).model_construct(step_deg=scan.step_deg, poles=scan.poles, weights=weights)
+
+
 def scan_of(procedure: Any) -> SphereScan:
-    """A procedure's `grid` as its `scan` was."""
-    return scan_of_grid(procedure.grid)
+    """A procedure's built-in `grid` as its `scan` was. A subclass's grid may itself come from this scan."""
+    built_in = next(base for base in reversed(type(procedure).__mro__) if "grid" in vars(base))
+    return scan_of_grid(vars(built_in)["grid"].fget(procedure))
 
 
 def scan_of_grid(grid: EqualStepGrid) -> SphereScan:

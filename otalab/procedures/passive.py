@@ -8,7 +8,6 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from otalab._moved import old_property
 from otalab.analysis.figures import sphere_figures
 from otalab.analysis.grid_check import size_flags
 from otalab.analysis.sphere import Weights
@@ -27,13 +26,14 @@ from .calibration.vna_steps import VnaSteps, check_power, sweep_time_s
 from .sampling import EqualStepGrid, GridScan, aiming_of
 from .sampling.grids import Step
 from .sampling.places import Stop, Value
+from .sampling.scan import KeepsOldScan
 
 _PATH = "vna"
 _MIN_THROUGH_DB = -40.0
 _PLAUSIBLE_EFFICIENCY_DB = (-35.0, 1.0)
 
 
-class PassiveAntenna(Procedure):
+class PassiveAntenna(Procedure, KeepsOldScan):
     """A passive antenna's gain pattern in dBi and its efficiency in dB, at each frequency.
 
     Gain is realized gain and efficiency is total efficiency: both include the antenna's mismatch.
@@ -49,8 +49,6 @@ class PassiveAntenna(Procedure):
     def grid(self) -> EqualStepGrid:
         """The directions of the sphere."""
         return EqualStepGrid(step_deg=self.step_deg, weights=self.weights)
-
-    scan = old_property("legacy.scan:scan_of")
 
     def needs(self, station: Station) -> Needs:
         return Needs({"vna", *aiming_of(station).instruments}, {_PATH: self.frequencies_hz})

@@ -7,7 +7,6 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from otalab._moved import old_property
 from otalab.calibration import Calibration
 from otalab.chambers.ranges import DirectFarField, check_dut
 from otalab.config.model import Angle, Bandwidth, Duration, Model, OneOrMany, Power, keyword
@@ -24,6 +23,7 @@ from otalab.procedures.metering.call import CALL_SET_UP_S
 from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
 from otalab.procedures.sampling.grids import Step
 from otalab.procedures.sampling.places import Stop, Value
+from otalab.procedures.sampling.scan import KeepsOldScan
 from otalab.procedures.sensitivity.search import SearchName
 from otalab.roles import CallBox, CallSettings, ErrorCounting, UplinkPower
 from otalab.roles.call_box import BeamLock
@@ -51,7 +51,7 @@ class Fr2Limits(Model):
     eirp_coverage_dbm: Power | None = None
 
 
-class Fr2(Procedure):
+class Fr2(Procedure, KeepsOldScan):
     """EIS and EIRP in dBm of a handset that steers its beam: at the beam's peak, and over a share of the sphere."""
 
     band: Annotated[str, AfterValidator(lambda name: fr2_band_named(name).name)]
@@ -100,8 +100,6 @@ class Fr2(Procedure):
     def grid(self) -> EqualStepGrid:
         """The directions of the coverage, and of the search's coarse stage."""
         return EqualStepGrid(step_deg=self.step_deg)
-
-    scan = old_property("legacy.scan:scan_of")
 
     def labels(self) -> dict[str, str]:
         return {"dut": self.dut.name, **self.radio_channel.labels(), "position": self.position}

@@ -81,12 +81,13 @@ class HandsetTest(Procedure):
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        own = vars(cls)
-        if "acquire" in own and "shares_passes" not in own:
+        # A hook may also come from a mixin, so it is not enough to look into the class itself.
+        nearest = next(vars(base) for base in cls.__mro__ if {"acquire", "shares_passes"} & vars(base).keys())
+        if "shares_passes" not in nearest:
             cls.shares_passes = False
-        if "reader" in own:
+        if cls.reader is not HandsetTest.reader:
             load_old("legacy.handset:keep_reading_through_reader")(cls)
-        if "grid" in own:
+        if cls.grid is not HandsetTest.grid:
             load_old("legacy.scan:keep_own_scan")(cls)
 
     @model_validator(mode="after")

@@ -61,11 +61,7 @@ class Sampling(ABC):
     def __init__(self, test: SampledSettings, station: Station) -> None:
         self.test = test
         self.station = station
-
-    @property
-    def sign(self) -> int:
-        """−1 for thresholds, where lower is stronger and it is their reciprocals that add up; otherwise 1."""
-        return -1 if self.test.pattern_kind == "eis" else 1
+        self.sign = -1 if test.pattern_kind == "eis" else 1  # a lower threshold is stronger, and reciprocals add up
 
     @abstractmethod
     def check(self, drivers: Drivers) -> None:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, Self
 
+from otalab._moved import load_old, old_property
 from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -83,3 +84,14 @@ class GridScan:
         """Record what `read` gives for each stop, under `key` and the stop's own. `read` goes to the stop itself."""
         for stop in self.stops():
             recorder.take(partial(read, stop), **key, **stop.key)
+
+
+class KeepsOldScan:
+    """For a procedure whose `grid` was once its `scan`: a subclass's own `scan` still decides the directions."""
+
+    scan = old_property("legacy.scan:scan_of")
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if cls.scan is not KeepsOldScan.scan:
+            load_old("legacy.scan:keep_own_scan")(cls, "scan")

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from otalab._moved import old_property
+from otalab._moved import load_old, old_property
 from otalab.analysis.figures import sphere_figures
 from otalab.calibration import Calibration
 from otalab.config.station import POLARISATIONS, Station
@@ -18,6 +19,7 @@ from otalab.motion import Direction
 from otalab.pattern import FloatArray
 from otalab.units import to_db
 
+from .aiming import aiming_of
 from .base import SampledSettings, Sampling, null_flag
 from .places import Place, Stop
 from .scan import GridScan, starting_direction
@@ -34,8 +36,15 @@ class SphereSampling(Sampling):
 
     def __init__(self, test: SampledSettings, station: Station) -> None:
         super().__init__(test, station)
-        self.grid_scan = GridScan.on(station, test.grid)
-        self.instruments = self.grid_scan.instruments
+        if not hasattr(self, "instruments"):  # a subclass may list its own
+            self.instruments = aiming_of(station).instruments
+
+    @cached_property
+    def grid_scan(self) -> GridScan:
+        """The test's grid on this station."""
+        if type(self).scan is not SphereSampling.scan:
+            return GridScan.on(self.station, load_old("legacy.scan:grid_of_scan")(self.scan, self.test))
+        return GridScan.on(self.station, self.test.grid)
 
     def check(self, drivers: Drivers) -> None:
         test = self.test

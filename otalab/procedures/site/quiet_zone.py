@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from otalab._moved import old_property
 from otalab.calibration import Calibration
 from otalab.chambers.anechoic import Anechoic
 from otalab.config.model import Bandwidth, Length, Name, Tolerance
@@ -22,6 +21,7 @@ from otalab.procedures.calibration.vna_steps import sweep_db, sweep_time_s
 from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
 from otalab.procedures.sampling.grids import Step
 from otalab.procedures.sampling.places import Stop, Value
+from otalab.procedures.sampling.scan import KeepsOldScan
 from otalab.results import Flag, Limit, Result
 from otalab.roles import Setup
 from otalab.units import format_frequency, wavelength_m
@@ -57,7 +57,7 @@ def field_deviations_db(levels_db: FloatArray) -> FloatArray:
     return np.asarray(np.linalg.norm(residuals_db, axis=0) / mean_of_chi, dtype=float)
 
 
-class QuietZone(VnaSiteTest):
+class QuietZone(VnaSiteTest, KeepsOldScan):
     """The ripple of the quiet zone in dB, from how an omnidirectional antenna's pattern changes with its place.
 
     A sphere is scanned with the antenna at the centre, and one at each end of three diameters.
@@ -73,8 +73,6 @@ class QuietZone(VnaSiteTest):
     def grid(self) -> EqualStepGrid:
         """The directions of each sphere."""
         return EqualStepGrid(step_deg=self.step_deg)
-
-    scan = old_property("legacy.scan:scan_of")
 
     def needs(self, station: Station) -> Needs:
         return Needs({"vna", *aiming_of(station).instruments})

@@ -5,11 +5,13 @@ import re
 
 import pytest
 from pydantic import ValidationError
-from support import PHONE
+from support import PHONE, journal, sphere_readings
 
-from otalab.procedures import Trp, Trs
+from otalab.procedures import Fr2, PassiveAntenna, Trp, Trs
 from otalab.procedures.readers import Reader, Tuning
+from otalab.procedures.sampling import SphereSampling
 from otalab.procedures.scan import SphereScan
+from otalab.standards import technologies
 
 
 @pytest.mark.parametrize("test", [Trp, Trs])
@@ -59,9 +61,46 @@ class DrivesItsReader(Trs):
         reader.finish()
 
 
-def test_an_old_style_reader_is_still_the_one_that_reads(simulated_station):
-    plain, louder = (simulated_station().measure(cls(dut=PHONE, band="I", step=60)) for cls in (Trp, WithOwnReader))
+class ReaderMixin:
+    def reader(self, bench, recorder, tuning):
+        return Louder(self, bench, recorder, tuning)
+
+
+class AcquireMixin:
+    def acquire(self, bench, recorder):
+        recorder.take(lambda: {"volts": 4.1}, step="battery")
+        super().acquire(bench, recorder)
+
+
+class WithMixedInReader(ReaderMixin, Trp):
+    pass
+
+
+class WithMixedInAcquire(AcquireMixin, Trp):
+    pass
+
+
+class WithReaderUnderAcquire(WithMixedInAcquire):
+    def reader(self, bench, recorder, tuning):
+        return Louder(self, bench, recorder, tuning)
+
+
+@pytest.mark.parametrize("own", [WithOwnReader, WithMixedInReader, WithReaderUnderAcquire])
+def test_an_old_style_reader_is_still_the_one_that_reads(simulated_station, own):
+    plain, louder = (simulated_station().measure(cls(dut=PHONE, band="I", step=60)) for cls in (Trp, own))
     assert louder.result("trp").value == pytest.approx(plain.result("trp").value + 3)
+    steps = [record.get("key", {}).get("step") for record in journal(louder.folder)]
+    assert ("battery" in steps) == issubclass(own, AcquireMixin)
+
+
+def test_a_shared_pass_does_not_take_the_place_of_a_mixins_acquire():
+    assert Trp.shares_passes and NotesTheCall.shares_passes
+    assert not WithMixedInAcquire.shares_passes
+
+
+def test_an_old_table_refuses_a_change_that_nothing_would_heed():
+    with pytest.raises(TypeError):
+        technologies.CRITERIA["FDD"] = technologies.CRITERIA["GSM"]
 
 
 @pytest.mark.parametrize("keys", [{"step": 60}, {"search": "normalized"}])
@@ -82,3 +121,33 @@ def test_a_grid_may_still_be_a_sphere_scan_and_be_used_as_one(simulated_station)
     assert own.result("trp").value == plain.result("trp").value
     (station,) = plain.stations.values()
     assert len(list(Trp(step=60, **keys).grid.stops(station.motion))) == 2 * 4 * 6
+
+
+class SamplingWithPoles(SphereSampling):
+    instruments = frozenset({"positioner", "switch", "operator", "vna"})
+
+    @property
+    def scan(self):
+        return SphereScan(super().scan.step_deg, poles=True)
+
+
+class WithOwnSampling(Trp):
+    def sampling(self, station):
+        return SamplingWithPoles(self, station)
+
+
+def test_a_samplings_own_scan_and_instruments_still_count(simulated_station):
+    test = WithOwnSampling(dut=PHONE, band="I", step=60)
+    run = simulated_station().measure(test)
+    assert {reading["key"]["theta_deg"] for reading in sphere_readings(run.folder)} == {0, 60, 120, 180}
+    assert "vna" in test.needs(*run.stations.values()).instruments
+
+
+@pytest.mark.parametrize("built_in", [Fr2, PassiveAntenna])
+def test_a_procedures_own_scan_still_decides_its_grid(built_in):
+    class WithPoles(built_in):
+        @property
+        def scan(self):
+            return SphereScan(super().scan.step_deg, poles=True)
+
+    assert WithPoles.model_construct(step_deg=60).grid.theta_deg.tolist() == [0, 60, 120, 180]
