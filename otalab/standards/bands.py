@@ -139,8 +139,9 @@ class Band:
                 return raster
         uplink = self.uplink_number(number)
         if uplink is None:
-            unbroken = [raster.numbers for raster in self.rasters if raster.numbers[1] - raster.numbers[0] == 1]
-            hint = "use " + ", ".join(f"{numbers[0]} to {numbers[-1]}" for numbers in unbroken)
+            runs = [raster.numbers for raster in self.rasters]
+            spans = [f"{run[0]} to {run[-1]}" for run in runs if run[-1] - run[0] == len(run) - 1]  # without gaps
+            hint = f"use {', '.join(spans) or 'low, mid or high'}"
         else:
             hint = f"it is a downlink number; did you mean {uplink}?"
         raise SettingError(f"{number} is not an uplink channel of {self.full_name}; {hint}")

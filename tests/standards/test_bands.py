@@ -91,3 +91,10 @@ def test_a_band_of_ones_own_behaves_as_its_technology_does():
     band = Band("LTE", "25", 80_000_000, (Raster(range(26040, 26690), 1_850_000_000 - 2_604_000_000, 100_000, -18000),))
     low = band.channel("low", 20e6)
     assert (low.number, low.downlink_number, low.uplink_hz, low.downlink_hz) == (26140, 8140, 1860e6, 1940e6)
+
+
+@pytest.mark.parametrize(("numbers", "hint"), [(range(2, 3), "use 2 to 2"), (range(0, 6, 2), "use low, mid or high")])
+def test_a_wrong_channel_gets_a_hint_on_any_raster(numbers, hint):
+    band = Band("FDD", "X", 0, (Raster(numbers, 1_000_000_000, 200_000),), (2, 2, 2))
+    with pytest.raises(SettingError, match=hint):
+        band.channel(7)

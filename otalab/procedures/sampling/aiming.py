@@ -1,7 +1,7 @@
 """How a range makes its probe see a direction of the DUT. The chamber names its way of aiming."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import pairwise
@@ -11,6 +11,7 @@ from otalab import plugins
 from otalab.config.equipment import Motion
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
+from otalab.errors import SettingError
 from otalab.motion import FIRST_MOVE_S, Direction, axis_angles, move_time_s, scan_order
 
 SCAN_INSTRUMENTS = frozenset({"positioner", "switch", "operator"})
@@ -19,7 +20,8 @@ SCAN_INSTRUMENTS = frozenset({"positioner", "switch", "operator"})
 class Aiming(ABC):
     """A range's way to bring one direction and polarisation of the DUT to a path.
 
-    Tours are worked out once for aimings that compare equal, so a frozen dataclass suits.
+    It must be hashable, as a frozen dataclass is: tours are worked out once for aimings that compare equal.
+    It is made anew for each use, so whatever it must remember belongs in the bench's `shared`.
     """
 
     instruments: ClassVar[Collection[str]]
@@ -49,7 +51,7 @@ class Aiming(ABC):
         """The seconds from one direction to another, with settling."""
 
     def port(self, direction: Direction, polarisation: str) -> str:
-        """The port of the path whose loss applies to a reading."""
+        """The port of the path whose loss applies to a TRP's or a TRS's reading. No other test asks."""
         return polarisation
 
     def tour_time_s(self, directions: Sequence[Direction]) -> float:
@@ -97,4 +99,6 @@ def aiming_of(station: Station) -> Aiming:
 @cache
 def _aiming_class(name: str) -> type[Aiming]:
     found: type[Aiming] = plugins.find(plugins.AIMINGS, name, Aiming, built_in={"two-axis": TwoAxisAiming})
+    if not issubclass(found, Hashable):
+        raise SettingError(f"the aiming '{name}' must be hashable; make it a frozen dataclass")
     return found

@@ -1,20 +1,25 @@
 """A test's `grid` key, which names a grid and holds that grid's own keys."""
 
 import json
+import math
+from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import AfterValidator, ValidationInfo, model_validator
 
 from otalab import plugins
 from otalab.analysis.sphere import Weights
 from otalab.config.model import Name, OpenModel, keyword
 from otalab.errors import SettingError
+from otalab.motion import Direction
 
 from .grids import EqualStepGrid, Grid, ThinnedGrid
 
 EQUAL_STEP = "equal-step"
+_MAX_MEAN_ERROR = 0.1  # the standard's own sum is 9 % low at its coarsest step
 
 
 class GridChoice(OpenModel):
@@ -65,12 +70,18 @@ def _spelt_out(choice: GridChoice, info: ValidationInfo) -> GridChoice:
 
 
 def _check(grid: Grid, name: str) -> None:
+    """Raise SettingError now for a fault that would otherwise show after the scan, or not at all."""
     directions = grid.directions
+    if not (isinstance(directions, Sequence) and all(isinstance(each, Direction) for each in directions)):
+        raise SettingError(f"the directions of the grid '{name}' must be a list of Direction")
     if not directions or len(set(directions)) < len(directions):
         raise SettingError(f"the grid '{name}' must have directions, and each of them once")
     for direction in directions:
         if not (0 <= direction.theta_deg <= 180 and 0 <= direction.phi_deg < 360):
             raise SettingError(f"the grid '{name}' has {direction}; θ runs from 0° to 180°, and φ up to 360°")
+    mean = grid.mean(np.ones(len(directions)))
+    if not math.isclose(mean, 1, abs_tol=_MAX_MEAN_ERROR):
+        raise SettingError(f"the mean of the grid '{name}' is {mean:.3g} where every value is 1; check its weights")
 
 
 CheckedGridChoice = Annotated[GridChoice, AfterValidator(_spelt_out)]

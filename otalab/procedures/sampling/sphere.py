@@ -1,5 +1,6 @@
 """TRP and TRS from a grid of directions, in a chamber without echoes (TS 34.114 annex A.1)."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -17,10 +18,12 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import SettingError
 from otalab.motion import Direction
 from otalab.pattern import FloatArray
+from otalab.results import Result
 from otalab.units import to_db
 
 from .aiming import aiming_of
 from .base import SampledSettings, Sampling, null_flag
+from .grids import EqualStepGrid
 from .places import Place, Stop
 from .scan import GridScan, starting_direction
 
@@ -80,8 +83,31 @@ class SphereSampling(Sampling):
         pattern = grid.pattern(levels_dbm, test.pattern_kind, test.frequency_hz)
         total, *derived = sphere_figures(pattern, grid.pattern_weights)
         total = replace(total, value=sign * to_db(mean))  # the pattern may be interpolated, the samples are not
+        if not isinstance(grid, EqualStepGrid):
+            derived = self._from_samples(derived, levels_dbm)
         results = [result.flagged(flags) for result in (total, *derived)]
         return Outcome(results, [pattern], method=f"anechoic chamber, {grid.describe()}")
+
+    def _from_samples(self, derived: list[Result], levels_dbm: FloatArray) -> list[Result]:
+        """The pattern's figures, with those that must agree with the total worked out from the samples instead."""
+        grid, sign = self.grid_scan.grid, self.sign
+        theta_pol, phi_pol = 10 ** (sign * levels_dbm / 10)
+        both = theta_pol + phi_pol
+        theta_db, phi_db, total_db = (to_db(grid.mean(part)) for part in (theta_pol, phi_pol, both))
+        values_db = {
+            "directivity": to_db(both.max()) - total_db,
+            f"{self.test.quantity}_theta": sign * theta_db,
+            f"{self.test.quantity}_phi": sign * phi_db,
+            "polarisation_ratio": theta_db - phi_db,
+        }
+        peak, *others = derived
+        theta_deg, phi_deg = map(float, grid.directions[int(both.argmax())])
+        figures = [replace(peak, value=sign * to_db(both.max()), theta_deg=theta_deg, phi_deg=phi_deg)]
+        for figure in others:
+            value_db = values_db.get(figure.quantity.removeprefix("rx_"), figure.value)
+            if math.isfinite(value_db):
+                figures.append(replace(figure, value=value_db))
+        return figures
 
     def _mean(self, levels_dbm: FloatArray) -> float:
         """The sphere's mean of both polarisations together, in mW, or in 1/mW for thresholds."""

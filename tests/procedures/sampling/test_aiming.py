@@ -5,6 +5,7 @@ import sys
 import pytest
 from support import PHONE, sphere_readings
 
+import otalab
 from otalab.chambers.anechoic import Anechoic
 from otalab.procedures import Trp
 from otalab.procedures.sampling import TwoAxisAiming
@@ -35,3 +36,13 @@ def test_the_aiming_decides_the_order_and_whose_loss_applies(simulated_station, 
     (before,), (after,) = (run.patterns(run.jobs[0]) for run in (usual, crossed))
     assert after.theta_pol_db[0] == pytest.approx(before.theta_pol_db[0], abs=0.02)
     assert after.theta_pol_db[1] == pytest.approx(before.theta_pol_db[1] + phi_db - theta_db, abs=0.02)
+
+
+class Unhashable(TwoAxisAiming):
+    __hash__ = None  # as in a dataclass that is not frozen
+
+
+def test_an_aiming_that_cannot_be_hashed_is_refused(monkeypatch):
+    monkeypatch.setattr(Anechoic, "aiming", f"{__name__}:Unhashable")
+    with pytest.raises(otalab.InputError, match="make it a frozen dataclass"):
+        otalab.check("trp-anechoic")

@@ -8,7 +8,7 @@ from support import PHONE, write
 
 import otalab
 from otalab.motion import Direction
-from otalab.procedures import Trp
+from otalab.procedures import Trp, Trs
 from otalab.procedures.sampling import EqualStepGrid, Grid, ThinnedGrid
 
 
@@ -64,6 +64,17 @@ def test_any_grids_pattern_holds_each_sample_in_its_own_direction():
     assert np.isneginf(pattern.phi_pol_db).all()
 
 
+@pytest.mark.parametrize(("cls", "peak", "prefix", "sign"), [(Trp, "peak_eirp", "", 1), (Trs, "best_eis", "rx_", -1)])
+def test_any_grids_figures_agree_with_its_total(simulated_station, cls, peak, prefix, sign):
+    run = simulated_station().measure(cls(dut=PHONE, band="I", grid=Octahedron()))
+    found = {result.quantity: result for result in run.results}
+    total_db, theta_db, phi_db = (sign * found[cls.quantity + part].value for part in ("", "_theta", "_phi"))
+    assert 10 ** (theta_db / 10) + 10 ** (phi_db / 10) == pytest.approx(10 ** (total_db / 10))
+    assert found[f"{prefix}polarisation_ratio"].value == pytest.approx(theta_db - phi_db)
+    assert found[f"{prefix}directivity"].value == pytest.approx(sign * found[peak].value - total_db)
+    assert (found[peak].theta_deg, found[peak].phi_deg) in Octahedron().directions
+
+
 def test_the_tests_own_keys_build_the_equal_step_grids():
     assert Trp(dut=PHONE, band="I", grid="Equal Step").grid == EqualStepGrid(step=15)
     assert Trp(dut=PHONE, band="I", step=30, thin=True).grid == ThinnedGrid(step=30)
@@ -83,6 +94,15 @@ class Listed(Grid):
 
     def mean(self, strengths):
         return float(strengths.mean())
+
+class Summed(Listed):
+    def mean(self, strengths):
+        return float(strengths.sum())
+
+class Pairs(Listed):
+    @property
+    def directions(self):
+        return self.angles
 """
 
 
@@ -94,6 +114,8 @@ class Listed(Grid):
         ("grid: {type: 'listed:Listed', angle: []}", "anechoic", "unknown key 'angle'"),
         ("grid: {type: 'listed:Listed', angles: [[9, 0], [9, 0]]}", "anechoic", "each of them once"),
         ("grid: {type: 'listed:Listed', angles: [[190, 0]]}", "anechoic", "θ runs from 0° to 180°"),
+        ("grid: {type: 'listed:Summed', angles: [[9, 0], [9, 9]]}", "anechoic", "is 2 where every value is 1"),
+        ("grid: 'listed:Pairs'", "anechoic", "must be a list of Direction"),
         ("grid: 'listed:Listed', step: 5 deg", "anechoic", "this is for the equal-step grid"),
         ("grid: 'listed:Listed', scan: continuous", "anechoic", "only the equal-step grid can be read on the move"),
         ("grid: 'listed:Listed'", "reverb", "a reverberation chamber has no directions"),
