@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from support import PHONE, write
+from support import PHONE, sphere_readings, write
 
 import otalab
 from otalab.motion import Direction
@@ -127,3 +127,11 @@ def test_a_wrong_grid_is_refused_with_its_line(tmp_path, monkeypatch, keys, stat
     plan = write(tmp_path / "plan.yaml", f"duts: {{a: {{size: 5 cm}}}}\ntests:\n  - {{test: trp, band: I, {keys}}}\n")
     with pytest.raises(otalab.InputError, match=rf"plan\.yaml:3: .*{complaint}"):
         otalab.check(plan, f"simulated-{station}")
+
+
+def test_a_thinned_grid_counts_each_null_that_was_read(simulated_station):
+    """Also one between the points of the full grid, which the interpolation hides."""
+    run = simulated_station(extra_loss={"call_box": 33}).measure(Trs(dut=PHONE, band="I", thin=True))
+    nulls = [reading["key"] for reading in sphere_readings(run.folder) if reading["value"]["level_dbm"] is None]
+    assert any(key["phi_deg"] % 30 for key in nulls)
+    assert any(flag.message.startswith(f"{len(nulls)} readings were beyond") for flag in run.result("trs").flags)
