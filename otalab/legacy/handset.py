@@ -218,7 +218,7 @@ class Normalisation(normalisation.Normalisation):
 
     def samples(self, test: Trs, station: Station) -> list[Reading]:
         """A threshold for each stop of the grid."""
-        return list(test.model_copy(update={"search": "normalized"}).sampling(station).samples(self._readings))
+        return list(test.model_copy(update={"search": "normalized"}).sampling(station).samples_from(self._readings))
 
 
 class BeamReader(BeamMeter):

@@ -261,7 +261,7 @@ class HandsetTest(Procedure):
         if not levels_dbm:
             raise MeasurementError(f"{self.subject()}: every reading was out of the instrument's range")
         outcome = sampling.outcome(samples, calibration, self.bound_dbm(levels_dbm, station))
-        flags = [*self.flags(readings, station), *sampling.flags(readings)]
+        flags = [*self.flags(readings, station), *sampling.flags_for(readings)]
         own_db = {name: {self.frequency_hz: db} for name, db in self.contributions_db(readings, station).items()}
         drift_checks = [
             Check(f"Drift at the {at}", f"{drift_db:+.2f} dB", f"within ±{self.max_drift_db:g} dB", True)
@@ -279,7 +279,7 @@ class HandsetTest(Procedure):
 
     def samples(self, readings: Sequence[Reading], station: Station) -> Sequence[Reading]:
         """A level for each place, worked out from the readings if they were taken on the move."""
-        return self.sampling(station).samples(readings)
+        return self.sampling(station).samples_from(readings)
 
     @abstractmethod
     def bound_dbm(self, levels_dbm: Sequence[float], station: Station) -> float:

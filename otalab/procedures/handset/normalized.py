@@ -127,7 +127,7 @@ class NormalizedSampling(SweptSampling):
         strengths = as_strengths((angle_deg, report_dbm) for angle_deg, _, report_dbm in swept.get("reports", ()))
         return {stop: to_db(strength) for stop, strength in self.on_cut(strengths, cut, polarisation) if strength > 0}
 
-    def samples(self, readings: Sequence[Reading]) -> Sequence[Reading]:
+    def samples_from(self, readings: Sequence[Reading]) -> Sequence[Reading]:
         normalisation = Normalisation(readings)
         offset_db = normalisation.offset_db
         if offset_db is None:
@@ -144,7 +144,7 @@ class NormalizedSampling(SweptSampling):
                     samples.append(as_reading(stop, self.test.level_key, offset_db - to_db(gain)))
         return samples
 
-    def flags(self, readings: Sequence[Reading]) -> list[Flag]:
+    def flags_for(self, readings: Sequence[Reading]) -> list[Flag]:
         return Normalisation(readings).flags()
 
 

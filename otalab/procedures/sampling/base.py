@@ -84,17 +84,17 @@ class Sampling(ABC):
     def places_to_call_from(self) -> Sequence[Place]:
         """A few places, of which at least one is likely to be clear of the DUT's nulls."""
 
-    def samples(self, readings: Sequence[Reading]) -> Sequence[Reading]:
+    def samples_from(self, readings: Sequence[Reading]) -> Sequence[Reading]:
         """A level for each sample. They are the readings themselves, unless those were taken on the move."""
         return readings
 
-    def flags(self, readings: Sequence[Reading]) -> list[Flag]:
-        """What speaks against the way in which `samples` were worked out."""
+    def flags_for(self, readings: Sequence[Reading]) -> list[Flag]:
+        """What speaks against the way in which the samples were worked out."""
         return []
 
     @abstractmethod
     def outcome(self, readings: Sequence[Reading], calibration: Calibration, bound_dbm: float) -> Outcome:
-        """The results that `samples` give, with the total first.
+        """The results that the samples give, with the total first.
 
         A sample's `value[test.level_key]` is the level at the instrument. It is None in a null, where it was at best
         `bound_dbm`. Readings without that key are not samples.

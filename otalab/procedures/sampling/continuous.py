@@ -92,7 +92,7 @@ class ContinuousSampling(SweptSampling):
         for index, cut in enumerate(self.cuts):
             yield Sweep(cut, POLARISATIONS[0], {"cut": index})
 
-    def samples(self, readings: Sequence[Reading]) -> Sequence[Reading]:
+    def samples_from(self, readings: Sequence[Reading]) -> Sequence[Reading]:
         swept = {reading.key["cut"]: reading.value for reading in readings if "cut" in reading.key}
         samples = []
         for index, cut in enumerate(self.cuts):
@@ -102,7 +102,7 @@ class ContinuousSampling(SweptSampling):
                     samples.append(as_reading(stop, self.test.level_key, to_db(power_mw)))
         return samples
 
-    def flags(self, readings: Sequence[Reading]) -> list[Flag]:
+    def flags_for(self, readings: Sequence[Reading]) -> list[Flag]:
         sweeps = [reading.value for reading in readings if "cut" in reading.key]
         gaps_deg = [widest_gap_deg(value.get(polarisation, ())) for value in sweeps for polarisation in POLARISATIONS]
         gap_deg = max(gaps_deg, default=0)
