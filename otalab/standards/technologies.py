@@ -8,7 +8,7 @@ from otalab import plugins
 from otalab._moved import keep_old_names
 from otalab.errors import SettingError, suggest
 
-from .bands import Band
+from .bands import CHANNEL_NAMES, Band
 from .gsm import GSM
 from .lte import LTE
 from .nr import NR
@@ -66,12 +66,21 @@ class _Registry:
         for band in technology.bands:
             if band.technology != technology.name:
                 raise SettingError(f"the technology '{technology.name}' lists a band of '{band.technology}'")
+            _check_channels(band)
             for spelling in (band.full_name, *band.spellings()):
                 if _squeezed(spelling) in self.bands:
                     raise SettingError(f"the technology '{technology.name}' uses another's band name '{spelling}'")
                 bands[_squeezed(spelling)] = band
         self.technologies[technology.name] = technology
         self.bands |= bands
+
+
+def _check_channels(band: Band) -> None:
+    """Raise SettingError unless the band has a default bandwidth and its three test channels."""
+    if not hasattr(band, "default_bandwidth_hz"):
+        raise SettingError(f"the class of the band '{band.full_name}' has no 'default_bandwidth_hz'")
+    if len(band.default_channels(band.default_bandwidth_hz)) != len(CHANNEL_NAMES):
+        raise SettingError(f"the band '{band.full_name}' needs a low, a mid and a high channel in 'test_channels'")
 
 
 _registry = cache(_Registry)

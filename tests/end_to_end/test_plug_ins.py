@@ -8,6 +8,7 @@ from support import journal, sphere_readings, station_file, stored, write
 from user_programs import register, run_python
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "plug_ins"
+TRAM_RADIO = (EXAMPLE / "tram_radio.py").read_text(encoding="utf-8")
 PLAN = """\
 station: station.yaml
 limits: limits.yaml
@@ -96,7 +97,10 @@ def test_a_grid_beside_the_plan_needs_no_install_and_is_found_again_on_resume(tm
         ("TRAM = 1 / 0", "cannot load the technology 'tram': ZeroDivisionError"),
         ("TRAM = 'Tram'", "the technology 'tram' is not a Technology"),
         ("from otalab.standards.lte import LTE as TRAM", "'LTE' has the name of another"),
+        (TRAM_RADIO.replace("default_bandwidth_hz", "bandwidth_hz"), "has no 'default_bandwidth_hz'"),
+        (TRAM_RADIO.replace("(1, 3, 5)", "(3,)"), "needs a low, a mid and a high channel"),
     ],
+    ids=["import fails", "wrong type", "name taken", "no bandwidth", "no test channels"],
 )
 def test_a_faulty_technology_costs_only_its_own_bands_and_says_why(tmp_path, source, problem):
     lab = register(shutil.copytree(EXAMPLE, tmp_path / "lab"))
