@@ -20,7 +20,7 @@ import pyvisa
 import otalab
 from otalab.clock import VirtualClock
 from otalab.config.bundled import bundled
-from otalab.engine import bench as bench_module
+from otalab.engine import opening
 from otalab.engine.journal import Journal
 from otalab.engine.observer import Observer
 from otalab.engine.preparation import load_station
@@ -35,7 +35,7 @@ REPEATS = 3
 
 def record(test: Trp, folder: Path) -> list[Message]:
     checked = load_station(bundled("stations", "simulated-anechoic"), {"ideal": True})
-    with bench_module.open_bench(checked.station, checked.drivers, Observer(), folder) as (bench, _):
+    with opening.open_bench(checked.station, checked.drivers, Observer(), folder) as (bench, _):
         acquire(test, bench, folder)
     messages: list[Message] = []
     for line in (folder / "transcript.log").read_text(encoding="utf-8").splitlines()[1:]:
@@ -47,7 +47,7 @@ def record(test: Trp, folder: Path) -> list[Message]:
     return messages
 
 
-def acquire(test: Trp, bench: bench_module.Bench, folder: Path) -> int:
+def acquire(test: Trp, bench: otalab.Bench, folder: Path) -> int:
     bench.connect(USED)
     bench.reset()
     with Journal(folder / "journal.jsonl") as journal:
@@ -86,8 +86,8 @@ def playing(messages: list[Message]) -> Iterator[dict[str, str]]:
 def with_otalab(test: Trp, resources: dict[str, str], folder: Path) -> float:
     checked, clock = load_station(bundled("stations", "simulated-anechoic")), VirtualClock()
     drivers = {name: checked.drivers[name] for name in USED}
-    with bench_module.transcript_file(folder / "transcript.log", clock, 0) as transcript:
-        bench = bench_module.Bench(checked.station, drivers, resources, clock, transcript, Observer())
+    with opening.transcript_file(folder / "transcript.log", clock, 0) as transcript:
+        bench = otalab.Bench(checked.station, drivers, resources, clock, transcript, Observer())
         started_s = time.perf_counter()
         acquire(test, bench, folder)
         bench.close()

@@ -36,7 +36,6 @@ MODULES: dict[str, str] = {
     "instruments.stirrer.teseq": "instruments.motion.teseq",
     "notebook": "engine.notebook",
     "pictures": "report.pictures",
-    # `procedures.ranges` is served by this package, so `from ...ranges import peak_search` looks here.
     "procedures.calibration.peak_search": "procedures.calibration.horn_alignment",
     "procedures.call": "procedures.metering.call",
     "procedures.normalized": "legacy.handset",
@@ -103,6 +102,7 @@ NAMES: dict[str, dict[str, str]] = {
         "SwitchedPath": "config.equipment:SwitchedPath",
     },
     "config.uncertainty": {"DecisionRule": "config.decision:DecisionRule", "Family": "config.decision:Family"},
+    "engine.bench": {"open_bench": "engine.opening:open_bench", "transcript_file": "engine.opening:transcript_file"},
     "engine.drivers": {"Driver": "engine.drivers:ResolvedDriver"},
     "engine.notebook": {"to_pandas": "legacy.engine:to_pandas", "to_xarray": "legacy.engine:to_xarray"},
     "engine.publish": {"publish": "legacy.engine:publish"},

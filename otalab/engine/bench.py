@@ -1,19 +1,16 @@
 """A station's connected instruments, and the few moves that every procedure makes with them."""
 
-import threading
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from otalab import roles
+from otalab._moved import keep_old_names
 from otalab.calibration import Calibration
-from otalab.clock import Clock, MotionClock, RealClock, StoppableClock
+from otalab.clock import Clock, MotionClock
 from otalab.config.dut import Dut
 from otalab.config.station import Station
 from otalab.errors import InstrumentError, MissingCapability, SettingError, suggest
-from otalab.formats.stored import FORMAT
 from otalab.motion import Direction, axis_angles
 from otalab.roles import Context, Identity, Instrument, Setup, Transcript
 from otalab.roles.quantities import NumberOrText, to_degrees
@@ -22,10 +19,8 @@ from .drivers import ResolvedDriver
 from .interrupts import interrupts_ignored
 from .locks import left_unsafe, mark_unsafe
 from .observer import Observer
-from .simulation import Simulation, loopback_resource, simulation_class, stand_ins
 
 RoleT = TypeVar("RoleT")
-TRANSCRIPT_HEADING = "# otalab transcript"
 _PLACES = {
     "free-space": "in free space",
     "head-left": "against the left cheek of the head phantom",
@@ -312,84 +307,4 @@ def _safety_rank(name: str) -> int:
     return _SAFE_FIRST.index(name) if name in _SAFE_FIRST else len(_SAFE_FIRST)
 
 
-@dataclass(frozen=True)
-class Links:
-    """What a bench is built on: each instrument's address, the clock, the transcript and any simulators."""
-
-    resources: Mapping[str, str | None]
-    clock: Clock
-    transcript: Transcript
-    simulation: Simulation | None
-
-
-@contextmanager
-def open_links(
-    station: Station, drivers: Mapping[str, ResolvedDriver], folder: Path, transcript: Path, elapsed_s: float = 0.0
-) -> Iterator[Links]:
-    """Open the transcript, and start the station's simulators if it has its own. They keep their state in `folder`."""
-    settings = station.simulation
-    resources = {name: entry.resource for name, entry in station.instruments.items()}
-    clock: Clock = RealClock(settings.speed if settings else 1.0)
-    simulation = None
-    with ExitStack() as stack:
-        if settings is not None and settings.served_port is None:
-            simulation = simulation_class(station)(station)
-            clock, ports = simulation.start(stand_ins(drivers), folder / "simulation.json", elapsed_s)
-            stack.callback(simulation.stop)
-            resources |= {name: loopback_resource(port) for name, port in ports.items()}
-        write = stack.enter_context(transcript_file(transcript, clock, elapsed_s))
-        yield Links(resources, clock, write, simulation)
-
-
-@contextmanager
-def open_bench(
-    station: Station,
-    drivers: Mapping[str, ResolvedDriver],
-    observer: Observer,
-    folder: Path,
-    elapsed_s: float = 0.0,
-    stop: threading.Event | None = None,
-    is_alone: bool = False,
-) -> Iterator[tuple[Bench, Simulation | None]]:
-    """A bench that is not yet connected, and its simulation if any. It is left safe however the block ends."""
-    with open_links(station, drivers, folder, folder / "transcript.log", elapsed_s) as links:
-        clock = links.clock
-        if stop is not None:
-            # A lone simulated station keeps whole sleeps: slices would round its chamber times otherwise.
-            clock = StoppableClock(clock, stop, is_sliced=isinstance(clock, RealClock) or not is_alone)
-        bench = Bench(station, drivers, links.resources, clock, links.transcript, observer)
-        try:
-            yield bench, links.simulation
-        finally:
-            bench.close()
-
-
-@contextmanager
-def transcript_file(path: Path, clock: Clock, elapsed_s: float) -> Iterator[Transcript]:
-    """A function that appends each message to this file, with its chamber time counted on from `elapsed_s`."""
-    offset_s = elapsed_s - clock.now_s()
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("ab", buffering=0) as file:
-        if file.tell() == 0:
-            file.write(f"{TRANSCRIPT_HEADING}, format {FORMAT}\n".encode())
-
-        unanswered: list[str] = []  # written with the reply, which saves most of the system calls
-
-        def flush() -> None:
-            data = "".join(unanswered).encode()
-            unanswered.clear()
-            try:  # noqa: SIM105  (suppress costs more than the write)
-                file.write(data)
-            except OSError:
-                pass  # a full disk must not keep "RF off" from being sent
-
-        def write(instrument: str, direction: str, text: str) -> None:
-            text = text if text.isprintable() else ascii(text)
-            unanswered.append(f"{clock.now_s() + offset_s:.3f} {instrument} {direction} {text}\n")
-            if direction != ">":
-                flush()
-
-        try:
-            yield write
-        finally:
-            flush()
+keep_old_names(__name__)

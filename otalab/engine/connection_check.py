@@ -14,10 +14,11 @@ from otalab.roles.base import Demands, Finding
 from otalab.units import format_frequency
 
 from .auto_driver import AUTO
-from .bench import Bench, open_bench
+from .bench import Bench
 from .interrupts import termination_as_interrupt
 from .locks import left_unsafe, station_held
 from .observer import Observer
+from .opening import open_bench
 from .procedure import Acquisition, check_with_drivers
 from .schedule import StationSchedule
 

@@ -13,10 +13,11 @@ from otalab.config.station import Station
 from otalab.errors import InputError, InstrumentError, suggest
 from otalab.roles import Instrument
 
-from .bench import TRANSCRIPT_HEADING, Bench, open_links
+from .bench import Bench
 from .interrupts import interrupts_ignored, termination_as_interrupt
 from .locks import station_held
 from .observer import Observer
+from .opening import TRANSCRIPT_HEADING, open_links
 from .preparation import CheckedStation
 
 

@@ -26,11 +26,12 @@ from otalab.roles import Identity
 
 from . import calibration_store
 from .activity import Activity
-from .bench import Bench, open_bench
+from .bench import Bench
 from .folder import RunFolder, method_entry
 from .history import History
 from .journal import Journal, Reading
 from .observer import Logged
+from .opening import open_bench
 from .outcomes import analyse_job, store_outcome
 from .procedure import Acquisition, CalibrationProcedure, Estimate, check_with_drivers
 from .progress import Progress
