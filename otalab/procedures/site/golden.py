@@ -19,7 +19,7 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import InputError, SettingError
 from otalab.evidence import Chart, Check, Series
 from otalab.formats.stored import read_stored
-from otalab.results import Flag, Label, Limit, Result, quantity_title
+from otalab.results import Flag, Label, Limit, Result, label_text, quantity_title
 from otalab.units import format_frequency
 
 from .base import WrappedTest
@@ -32,7 +32,8 @@ _LIMIT_DEVIATIONS = 3
 
 def identity_of(quantity: str, frequency_hz: float | None, labels: Mapping[str, Label]) -> object:
     """A key that is equal for results of the same thing, from different runs or repetitions."""
-    return quantity, frequency_hz, frozenset(labels.items())
+    # As text, because a stored label may be text where the procedure gave a number, such as beam 3.
+    return quantity, frequency_hz, frozenset((name, label_text(value)) for name, value in labels.items())
 
 
 def title_of(result: Result) -> str:

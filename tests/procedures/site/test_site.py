@@ -13,6 +13,7 @@ from otalab.engine.journal import readings
 from otalab.engine.outcomes import read_evidence
 from otalab.procedures.site.golden import PastResult, identity_of
 from otalab.procedures.site.quiet_zone import field_deviations_db
+from otalab.results import plain_labels
 from otalab.uncertainty.computed import Circumstances
 from otalab.uncertainty.files import read_budget
 
@@ -111,6 +112,12 @@ def test_a_past_result_with_a_number_for_a_label_matches_todays():
     past = PastResult.model_validate(run | {"quantity": "eirp", "frequency": 2e9, "labels": labels, "value": 40.0})
     stored = PastResult.model_validate(past.to_yaml_data())
     assert identity_of(stored.quantity, stored.frequency_hz, stored.labels) == identity_of("eirp", 2e9, labels)
+
+
+@pytest.mark.parametrize("labels", [{"beam": 3}, {"channel_number": 9750}, {"boosted": True}, {"tilt": 2.5}])
+def test_a_result_is_the_same_thing_once_it_has_been_stored(labels):
+    assert identity_of("eirp", 2e9, plain_labels(labels)) == identity_of("eirp", 2e9, labels)
+    assert identity_of("eirp", 2e9, dict.fromkeys(labels, 4)) != identity_of("eirp", 2e9, labels)
 
 
 def test_golden_device_charts_its_past_and_catches_a_damaged_cable(simulated_station, tmp_path):
