@@ -162,8 +162,8 @@ def _require_scans(path: PathText, scans: list[FilePattern]) -> None:
 def _substituted(
     scans: list[FilePattern], references: list[FilePattern], reference: Path, certificate: Path, weights: Weights
 ) -> list[FilePattern]:
-    # These load pydantic, which a plain pattern does not need.
     """The scans as gain patterns, calibrated by the reference antenna's scans and certified efficiency."""
+    # These load pydantic, which a plain pattern does not need.
     from otalab.analysis.substitution import gain_by_substitution
     from otalab.formats.reference_data import read_certificate
 

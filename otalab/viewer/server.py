@@ -24,8 +24,8 @@ class _Handler(BaseHTTPRequestHandler):
     timeout = 30
 
     def do_GET(self) -> None:
-        # A web page elsewhere can point its own name at this computer, but it cannot hide that name.
         """Answer a request for a page or a file, if it was addressed to this computer."""
+        # A web page elsewhere can point its own name at this computer, but it cannot hide that name.
         if self.headers.get("Host", "").partition(":")[0].lower() not in (HOST, "localhost"):
             self.send_error(HTTPStatus.FORBIDDEN, explain=f"Open {self.server.address}")
             return
