@@ -7,6 +7,7 @@ import re
 from pathlib import Path
 
 import otalab
+from otalab.config.bundled import CONFIGS
 
 HERE = Path(__file__).resolve().parent
 FOLDER = HERE / "recordings"
@@ -120,7 +121,7 @@ def result_differences(old, new, fields=None):
 
 def plan_names():
     """The installed release's bundled plans, and those in plans/."""
-    folders = [*(Path(root, "configs", "plans") for root in otalab.__path__), HERE / "plans"]
+    folders = [CONFIGS / "plans", HERE / "plans"]
     return sorted(path.stem for folder in folders for path in folder.glob("*.yaml"))
 
 

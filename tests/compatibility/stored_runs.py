@@ -26,6 +26,9 @@ OLD_SWITCH = "otalab.instruments.switch.keysight_11713:Keysight11713"
 OLD_PATHS = f"""{PHONE}calibration: {{method: "otalab.procedures.range_calibration:VnaCalibration"}}
 tests: {{test: "otalab.procedures.trp:Trp", band: FDD I, step: 60 deg}}"""
 
+ONE_BEAM = """duts: {radio: {kind: base-station, size: 28 cm}}
+tests: {test: eirp, carriers: {frequency: 2140 MHz, bandwidth: 20 MHz}, beams: {name: boresight, theta: 90, phi: 0}}"""
+
 
 class Case(NamedTuple):
     """A plan, the bundled station that it runs on, and the share of the work after which it is interrupted."""
@@ -60,6 +63,13 @@ tests: {test: fr2, band: n259, bandwidth: 100 MHz, step: 45 deg, fine_step: 15 d
         "simulated-fr2",
     ),
     "interrupted-reverberation-trp": Case(PHONE + "tests: {test: trp, band: FDD I}", 0.75, "simulated-reverb"),
+    "interrupted-compact-range-calibration": Case(ONE_BEAM, 0.4, "simulated-catr"),
+    "interrupted-two-way-calibration": Case(
+        "duts: {phone: {size: 5 cm, body: 15 cm}}\ntests: {test: fr2, band: n259, measure: eirp, step: 60 deg}",
+        0.02,
+        "simulated-fr2",
+    ),
+    "interrupted-reverberation-calibration": Case(PHONE + "tests: {test: trp, band: FDD I}", 0.2, "simulated-reverb"),
     "interrupted-shared-pass": Case(
         """duts: {phone: {size: 12 cm, bands: {FDD I: 3}}}
 campaign: {channels: [low, high], positions: [head-left], tests: [{test: trp, step: 60}, {test: trs, step: 60}]}""",

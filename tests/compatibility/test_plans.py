@@ -23,3 +23,7 @@ def test_plan_goes_as_recorded(name, tmp_path):
         problems.append(f"There were {len(old['results'])} results and are {len(new['results'])}")
     if problems:
         pytest.fail("\n  ".join([f"{len(problems)} differences in {run.folder}:", *problems[:SHOWN]]), pytrace=False)
+
+
+def test_every_plan_has_a_recording():
+    assert {path.stem for path in recordings.FOLDER.glob("*.json")} == set(recordings.plan_names())

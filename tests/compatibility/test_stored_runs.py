@@ -39,6 +39,9 @@ def test_it_loads_whole(name, tmp_path):
     assert_none(differences(EXPECTED[name]["contents"][0], stored_runs.contents(run), "run"))
     assert_none(result_differences(EXPECTED[name]["results"], as_data(run.results)))
     calibration = run.calibration()
+    if name.startswith("interrupted") and name.endswith("calibration"):
+        assert calibration is None
+        return
     for loss in read_json(folder / "calibration.json")["losses"]:
         loss_db = calibration.loss_db(loss["path"], loss["port"], loss["frequency_hz"], loss["loading"])
         assert loss_db == pytest.approx(loss["loss_db"], abs=1e-6)
