@@ -11,7 +11,7 @@ pytest_plugins = ["bundled_fixtures", "forbid_skips", "report_fixtures", "reverb
 
 ROOT = Path(__file__).resolve().parent.parent
 
-# What `make quick` leaves out: whole runs, browsers, and contracts that go through every family.
+# What `make quick` leaves out: whole runs, browsers, other people's clients, and the longest contracts.
 SLOW = (
     "cli/test_command_line.py",
     "compatibility/test_plans.py",
@@ -19,17 +19,26 @@ SLOW = (
     "compatibility/test_stored_runs.py",
     "config/test_schema.py",
     "end_to_end",
+    "engine/test_assessment.py",
     "engine/test_calibration_store.py",
+    "engine/test_control.py",
+    "engine/test_rich_readings.py",
     "instruments/call_box/test_cmw500.py",
+    "instruments/call_box/test_cmx500.py",
     "instruments/motion/test_contract.py",
+    "instruments/motion/test_independent_clients.py",
     "instruments/motion/test_whole_runs.py",
     "instruments/switch/test_contract.py",
+    "instruments/test_vendor_commands.py",
     "offline/test_export.py",
+    "procedures/calibration",
     "procedures/fr2",
     "procedures/handset/test_accuracy.py",
     "procedures/handset/test_quick_methods.py",
+    "procedures/handset/test_steps.py",
     "procedures/near_field",
     "procedures/reverb",
+    "procedures/site",
     "report/test_page.py",
     "simulators/test_independent_clients.py",
     "test_docs.py",
