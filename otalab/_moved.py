@@ -148,6 +148,8 @@ def keep_old_names(module_name: str) -> None:
             return load_old(NAMES[home][name])
         if f"{home}.{name}" in MODULES:
             return import_module(f"{module_name}.{name}")
+        if name == "__all__" and home in NAMES:  # for `import *`
+            return [each for each in (*vars(sys.modules[module_name]), *NAMES[home]) if not each.startswith("_")]
         if own_getattr is not None:
             return own_getattr(name)
         raise AttributeError(f"module {module_name!r} has no attribute {name!r}")

@@ -43,3 +43,9 @@ def test_an_install_with_old_entry_points_still_names_a_moved_procedure(monkeypa
     old = EntryPoint("trp", "otalab.procedures.trp:Trp", plugins.PROCEDURES)
     monkeypatch.setattr(plugins, "installed", lambda group: {"trp": old})
     assert plugins.name_of(plugins.PROCEDURES, Trp) == "trp"
+
+
+def test_a_star_import_still_gives_what_has_moved():
+    names = {}
+    exec("from otalab.standards.bands import *; from otalab.standards.technologies import *", names)
+    assert {"Band", "LTE_RESOURCE_BLOCKS", "Burst", "CRITERIA"} <= names.keys()

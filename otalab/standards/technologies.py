@@ -12,21 +12,10 @@ from .bands import CHANNEL_NAMES, Band
 from .gsm import GSM
 from .lte import LTE
 from .nr import NR
-from .technology import Burst, Criterion, PowerMethod, SearchEffort, Technology, Timing
+from .technology import Burst as Burst
+from .technology import Criterion as Criterion
+from .technology import Technology
 from .utra import FDD, TDD
-
-__all__ = [
-    "BANDS",
-    "Burst",
-    "Criterion",
-    "PowerMethod",
-    "SearchEffort",
-    "Technology",
-    "Timing",
-    "band_named",
-    "technologies",
-    "technology_of",
-]
 
 _BUILT_IN = (FDD, GSM, TDD, LTE, NR)
 # otalab's own bands below the millimetre waves, which its call-box drivers and simulators know.
