@@ -10,7 +10,7 @@ quick: .venv/.installed-test
 	$(BIN)/python -m pytest -n auto -m "not slow"
 
 test: .venv/.installed-test
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto $(TEST_OPTIONS)
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .
