@@ -85,7 +85,7 @@ class HandsetTest(Procedure):
         nearest = next(vars(base) for base in cls.__mro__ if {"acquire", "shares_passes"} & vars(base).keys())
         if "shares_passes" not in nearest:
             cls.shares_passes = False
-        if cls.reader is not HandsetTest.reader:
+        if cls.reader is not HandsetTest.reader:  # it takes effect in the released tests that `legacy.handset` lists
             load_old("legacy.handset:keep_reading_through_reader")(cls)
         if cls.grid is not HandsetTest.grid:
             load_old("legacy.scan:keep_own_scan")(cls)

@@ -93,5 +93,6 @@ class KeepsOldScan:
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
-        if cls.scan is not KeepsOldScan.scan:
+        nearest = next(vars(base) for base in cls.__mro__ if {"scan", "grid"} & vars(base).keys())
+        if cls.scan is not KeepsOldScan.scan and "scan" in nearest:  # an heir's own `grid` goes before an old `scan`
             load_old("legacy.scan:keep_own_scan")(cls, "scan")

@@ -9,7 +9,7 @@ from support import PHONE, journal, sphere_readings
 
 from otalab.procedures import Fr2, PassiveAntenna, Trp, Trs
 from otalab.procedures.readers import Reader, Tuning
-from otalab.procedures.sampling import SphereSampling
+from otalab.procedures.sampling import EqualStepGrid, SphereSampling
 from otalab.procedures.scan import SphereScan
 from otalab.standards import technologies
 
@@ -151,3 +151,16 @@ def test_a_procedures_own_scan_still_decides_its_grid(built_in):
             return SphereScan(super().scan.step_deg, poles=True)
 
     assert WithPoles.model_construct(step_deg=60).grid.theta_deg.tolist() == [0, 60, 120, 180]
+
+
+def test_the_nearest_of_an_old_scan_and_a_new_grid_decides():
+    class Old(PassiveAntenna):
+        scan = property(lambda self: SphereScan(30))
+
+    class New(Old):
+        grid = property(lambda self: EqualStepGrid(step=45))
+
+    class Heir(New):
+        pass
+
+    assert [cls(dut=PHONE, frequencies="1 GHz").grid.step_deg for cls in (Old, New, Heir)] == [30, 45, 45]
