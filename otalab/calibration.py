@@ -13,6 +13,7 @@ from .errors import InputError, SettingError
 from .evidence import Chart, Check
 from .formats.readings import decode_reading, encode_reading
 from .formats.stored import read_stored, write_stored
+from .gate import Condition
 from .identity import Identity
 from .units import format_frequency
 
@@ -49,6 +50,7 @@ class Calibration:
     details: Mapping[str, Any] = field(default_factory=dict, repr=False)
     charts: Sequence[Chart] = field(default=(), repr=False)
     checks: Sequence[Check] = ()
+    conditions: Sequence[Condition] = ()
 
     def loss_db(self, path: str, port: str, frequency_hz: float, loading: str = "", towards_dut: bool = False) -> float:
         """A path's loss in dB, interpolated between close neighbours and never extrapolated.

@@ -20,6 +20,10 @@ class InstrumentError(OtalabError):
     """An instrument did not answer, refused a command or answered nonsense. The run can be resumed."""
 
 
+class SettingsChanged(InstrumentError):
+    """An instrument's setting was changed by someone else, so the readings since the last check cannot be trusted."""
+
+
 class MotionError(InstrumentError):
     """An axis stalled, overshot or reports a fault. Somebody must look before it moves again."""
 

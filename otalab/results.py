@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
-from typing import Any, Literal, Self, TypeAlias
+from typing import Any, Self, TypeAlias
 
+from .gate import Condition, grant
+from .gate import Verdict as Verdict
 from .units import format_frequency
-
-Verdict = Literal["pass", "fail", "invalid", "none"]
 
 # Text or a number. `str | float` would make a type checker refuse all code that reads its own labels as text.
 Label: TypeAlias = str | Any
@@ -39,6 +39,7 @@ class Limit:
     declared: float | None = None
     tolerance_db: float | None = None
     guard_band_db: float | None = None  # already taken out of `lower` and `upper`
+    is_standard: bool = False  # a standard's limit is judged only on a measurement that conforms to it
 
     def __str__(self) -> str:
         if self.lower is not None and self.upper is not None:
@@ -64,21 +65,41 @@ class Result:
     flags: tuple[Flag, ...] = ()
     derived: bool = False  # a further figure from a pattern, not what the test was run for
     job: str | None = None  # the job's id; None for a band's result
+    conditions: tuple[Condition, ...] = ()  # the evidence that the verdict rests on
 
     def judged(self, limit: Limit) -> Self:
-        """A copy with the margin to this limit, and the verdict. A non-standard measurement gets no verdict."""
+        """A copy with the margin to this limit, and the verdict that its conditions allow."""
         margins = []
         if limit.lower is not None:
             margins.append(self.value - limit.lower)
         if limit.upper is not None:
             margins.append(limit.upper - self.value)
-        margin_db = round(min(margins), 9)
-        verdict: Verdict = "pass" if margin_db > 0 else "fail"
-        if self.verdict == "invalid":
-            verdict = "invalid"
-        elif self.has_flag("non-standard"):
-            verdict = "none"
-        return replace(self, limit=replace(limit, margin_db=margin_db), verdict=verdict)
+        return self._through_the_gate(replace(limit, margin_db=round(min(margins), 9)), self._evidence())
+
+    def given(self, conditions: Iterable[Condition]) -> Self:
+        """A copy with these conditions added, a flag for each that is not met, and the verdict that they allow."""
+        added = tuple(conditions)
+        flags = [Flag(condition.code, condition.message) for condition in added if not condition.met]
+        return self.flagged(flags)._through_the_gate(self.limit, (*self._evidence(), *added))
+
+    def _through_the_gate(self, limit: Limit | None, conditions: tuple[Condition, ...]) -> Self:
+        if limit is None:
+            verdict = grant(None, False, conditions)
+        else:
+            verdict = grant(limit.margin_db, limit.is_standard, conditions)
+        return replace(self, limit=limit, conditions=tuple(dict.fromkeys(conditions)), verdict=verdict)
+
+    def _evidence(self) -> tuple[Condition, ...]:
+        """Its conditions, and those that a plug-in states only by a `non-standard` flag or an `invalid` verdict."""
+        conditions = list(self.conditions)
+        stated = {(condition.code, condition.message) for condition in conditions}
+        for flag in self.flags:
+            if flag.code == "non-standard" and (flag.code, flag.message) not in stated:
+                conditions.append(Condition(flag.code, "conformance", False, flag.message))
+        is_explained = any(condition.kind == "validity" and condition.met is False for condition in conditions)
+        if self.verdict == "invalid" and not is_explained:
+            conditions.append(Condition("invalid", "validity", False, "The method found the measurement invalid."))
+        return tuple(conditions)
 
     def flagged(self, flags: Iterable[Flag]) -> Self:
         """A copy with these flags added."""
@@ -102,14 +123,17 @@ class Result:
         """Its entry in `result.json`."""
         limit = None if self.limit is None else dict(vars(self.limit))
         flags = [dict(vars(flag)) for flag in self.flags]
-        return {**vars(self), "labels": dict(self.labels), "limit": limit, "flags": flags}
+        conditions = [dict(vars(condition)) for condition in self.conditions]
+        return {**vars(self), "labels": dict(self.labels), "limit": limit, "flags": flags, "conditions": conditions}
 
     @classmethod
     def from_json(cls, entry: Mapping[str, Any]) -> Self:
         """The result that `to_json` gave this entry for."""
         limit = Limit(**entry["limit"]) if entry.get("limit") else None
         flags = tuple(Flag(**flag) for flag in entry.get("flags", ()))
-        return cls(**{**entry, "labels": plain_labels(entry.get("labels", {})), "limit": limit, "flags": flags})
+        conditions = tuple(Condition(**condition) for condition in entry.get("conditions", ()))
+        labels = plain_labels(entry.get("labels", {}))
+        return cls(**{**entry, "labels": labels, "limit": limit, "flags": flags, "conditions": conditions})
 
     def __str__(self) -> str:
         at = f" at {format_frequency(self.frequency_hz)}" if self.frequency_hz else ""

@@ -191,7 +191,7 @@ def _test_requirement(requirement: Requirement, statistic: str, limits: Limits) 
         return None
     if limits.decision.rule == "guard-band":
         tolerance_db = 0.0
-    limit = Limit(minimum_requirement=minimum_dbm, tolerance_db=tolerance_db)
+    limit = Limit(minimum_requirement=minimum_dbm, tolerance_db=tolerance_db, is_standard=True)
     if requirement.quantity == "trp":
         return replace(limit, lower=round(minimum_dbm - tolerance_db, 9))
     return replace(limit, upper=round(minimum_dbm + tolerance_db, 9))

@@ -1,30 +1,19 @@
 """The station file: what is in the room."""
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
-from otalab import units
 from otalab._moved import keep_old_names
 from otalab.errors import SettingError, suggest
 
 from .chamber import Chamber, chamber_of_type
+from .environment import LiquidSample as LiquidSample
 from .equipment import Axis, InstrumentEntry, Motion, RoleName, SwitchedPath
-from .model import (
-    Bandwidth,
-    Duration,
-    FilePath,
-    FormatVersion,
-    Frequency,
-    Model,
-    Name,
-    Number,
-    OneOrMany,
-    OpenModel,
-    Power,
-    yaml_key,
-)
+from .model import Bandwidth, Duration, FilePath, FormatVersion, Model, Name, Power, yaml_key
 from .reference import ReferenceAntenna
+from .simulation import Fault as Fault
+from .simulation import SimulationSettings as SimulationSettings
 from .uncertainty import UncertaintySettings
 
 POLARISATIONS = ("theta", "phi")
@@ -46,54 +35,12 @@ class CalibrationPolicy(Model):
     max_gap_hz: Bandwidth = 50e6
 
 
-class LiquidSample(Model):
-    """A row of `head_liquid`: its relative permittivity and its conductivity in S/m, measured at one frequency."""
-
-    frequency_hz: Frequency
-    permittivity: Number
-    conductivity_s_per_m: Annotated[float, BeforeValidator(units.CONDUCTIVITY.parse)]
-
-
 class PowerLimits(Model):
     """The station's `max_power` section: the highest level in dBm that each source may be set to."""
 
     generator_dbm: Power = 10
     vna_dbm: Power = 0
     call_box_dbm: Power = -15
-
-
-class Fault(Model):
-    """An entry of a simulation's `faults`: something that goes wrong `at` so much chamber time into the run."""
-
-    kind: Literal[
-        "late-reply",
-        "dropped-connection",
-        "truncated-block",
-        "garbage",
-        "power-cycle",
-        "overload",
-        "unlevelled",
-        "stall",
-        "overshoot",
-        "dropped-call",
-        "battery-fade",
-        "full-disk",
-    ]
-    instrument: RoleName | None = None
-    at_s: Duration = 0
-    lasts_s: Duration = 60  # an overload or an unlevelled source; the time a battery takes to fade
-
-
-class SimulationSettings(OpenModel):
-    """The station's `simulation` section, which makes it a simulated one. The further keys are the room's."""
-
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 1
-    ideal: bool = False
-    dut_pattern: FilePath | None = None
-    faults: Annotated[tuple[Fault, ...], OneOrMany] = ()
-    served_host: Name = "127.0.0.1"
-    served_port: Annotated[int, Field(gt=0, lt=65536)] | None = None  # set by `otalab sim serve`
-    speed: Annotated[Number, Field(gt=0)] = 1
 
 
 class Station(Model):

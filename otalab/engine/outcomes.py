@@ -18,6 +18,7 @@ from otalab.results import Flag, plain_labels
 from otalab.uncertainty.table import BudgetTable
 
 from .assessment import assess
+from .calibration_fitness import calibration_conditions
 from .folder import RunFolder
 from .journal import Reading
 from .procedure import Outcome
@@ -47,6 +48,10 @@ def analyse_job(
     for result in outcome.results:
         if not math.isfinite(result.value):
             raise MeasurementError(f"{job.title}: the {result.quantity} is not a finite number")
+    foreseen = job.procedure.conditions(station)
+    if calibration is not None:
+        foreseen = [*foreseen, *calibration_conditions(calibration, job.procedure, station)]
+    outcome = replace(outcome, results=[result.given(foreseen) for result in outcome.results])
     results, budgets = assess(outcome, job.procedure, calibration, station)
     if limits is not None and job.procedure.uses_dut:
         results = [result if result.derived else decide(result, limits) for result in results]

@@ -12,6 +12,7 @@ from otalab.config.model import Frequencies, Model, Name, OneOrMany
 from otalab.config.station import Station
 from otalab.errors import SettingError
 from otalab.evidence import Chart, Check
+from otalab.gate import Condition
 from otalab.pattern import Pattern
 from otalab.results import Label, Result, describe_labels
 from otalab.roles import Instrument
@@ -71,6 +72,7 @@ class CalibrationOutcome:
     details: Mapping[str, Any] = field(default_factory=dict)  # JSON values for the method's own procedures
     charts: Sequence[Chart] = ()
     checks: Sequence[Check] = ()
+    conditions: Sequence[Condition] = ()  # for every result that rests on the calibration
 
 
 class Acquisition(Model):
@@ -134,6 +136,13 @@ class Procedure(Acquisition):
             for frequency_hz in sorted(frequencies_hz):
                 for port in station.paths[path]:
                     calibration.loss_db(path, port, frequency_hz)
+
+    def conditions(self, station: Station) -> list[Condition]:
+        """The conditions of a verdict that can be told before measuring.
+
+        `otalab check` prints those that are not met, and the engine gives them all to each of the job's results.
+        """
+        return []
 
     def with_test_channels(self, channels: Mapping[str, Mapping[str, int]]) -> Self:
         """Take over a plan's own low, mid and high channels, which are given per band."""

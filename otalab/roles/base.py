@@ -120,6 +120,9 @@ class Instrument(ABC):
     def confirm(self) -> None:  # noqa: B027
         """Raise InstrumentError if it has lost its state since `reset`. Asked after each reading, so keep it cheap."""
 
+    def verify_settings(self) -> None:  # noqa: B027
+        """Raise SettingsChanged if a setting is no longer what the driver made it. Asked at the end of each job."""
+
     def inspect(self, demands: Demands) -> Iterator[Finding]:
         """Ask, without changing anything, whether it can do what the plan needs."""
         return iter(())
