@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from .equipment import RoleName
-from .model import Duration, FilePath, Model, Name, Number, OneOrMany, OpenModel
+from .model import Decibels, Duration, FilePath, Model, Name, Number, OneOrMany, OpenModel, Power
 
 
 class Fault(Model):
@@ -30,6 +30,31 @@ class Fault(Model):
     lasts_s: Duration = 60  # an overload or an unlevelled source; the time a battery takes to fade
 
 
+class Defect(Model):
+    """An entry of a simulation's `defects`: something wrong with the room that no instrument reports."""
+
+    kind: Literal[
+        "stuck-relay",
+        "sheared-axis",
+        "frozen-receiver",
+        "stray-reading",
+        "stuck-level",
+        "changed-setting",
+        "path-change",
+        "dut-fade",
+        "ambient",
+        "wrong-certificate",
+        "certificate-dip",
+    ]
+    at_s: Duration = 0
+    instrument: RoleName | None = None  # by default, each one that can have the defect
+    axis: Name | None = None  # by default, each one
+    port: Name | None = None
+    size_db: Annotated[Decibels, Field(ge=-100, le=100)] = 6
+    over_s: Duration = 0  # the time that a fade or a path's change takes
+    level_dbm: Annotated[Power, Field(le=30)] = -60  # of an ambient, in each MHz at the receivers
+
+
 class SimulationSettings(OpenModel):
     """The station's `simulation` section, which makes it a simulated one. The further keys are the room's."""
 
@@ -37,6 +62,7 @@ class SimulationSettings(OpenModel):
     ideal: bool = False
     dut_pattern: FilePath | None = None
     faults: Annotated[tuple[Fault, ...], OneOrMany] = ()
+    defects: Annotated[tuple[Defect, ...], OneOrMany] = ()
     served_host: Name = "127.0.0.1"
     served_port: Annotated[int, Field(gt=0, lt=65536)] | None = None  # set by `otalab sim serve`
     speed: Annotated[Number, Field(gt=0)] = 1

@@ -21,6 +21,7 @@ from otalab.formats.stored import read_stored, write_stored
 from otalab.roles import Instrument
 
 from ._old_hooks import keep_both_names
+from .defects import check_defects, hide_defects
 from .devices.radiators import SampledPattern
 from .faults import Faults, check_faults
 from .front_end import FrontEnd
@@ -90,6 +91,7 @@ class RoomSimulation(Simulation):
                 raise where.at("extra_loss", path).error(f"there is no path '{path}'; {suggest(path, station.paths)}")
         with where.blamed():
             check_faults(station, settings.faults)
+            check_defects(station, settings.defects)
         if settings.dut_pattern is not None:
             read_dut_pattern(settings.dut_pattern)
 
@@ -129,6 +131,7 @@ class RoomSimulation(Simulation):
         for name, stand_in in stand_ins.items():
             front_end_class = plugins.find(plugins.SIMULATORS, stand_in.simulator, FrontEnd)
             self.front_ends[name] = front_end_class(room, name, stand_in.options, serial)
+        hide_defects(room, self.front_ends, self._settings.defects)
         if state:
             self._restore_state(state)
         elif speed is not None:

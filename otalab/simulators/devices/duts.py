@@ -3,6 +3,7 @@
 import cmath
 import math
 from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -128,11 +129,15 @@ def _reference_pattern(directivity_db: float) -> ReferencePattern:
 
 
 class Reference:
-    """An antenna that is what its certificate says, but for the certificate's error."""
+    """An antenna that is what its certificate says, but for the certificate's error.
 
-    def __init__(self, antenna: ReferenceAntenna, error_db: float) -> None:
+    `dip_db` is the depth of a dip halfway between each two of the certificate's frequencies that lie far apart.
+    """
+
+    def __init__(self, antenna: ReferenceAntenna, error_db: float, dip_db: float = 0.0) -> None:
         self._antenna = antenna
         self._error_db = error_db
+        self._dip_db = dip_db
 
     def _stated(self, column: str, frequency_hz: float) -> float | None:
         """One column of the certificate, interpolated; None if no row has it."""
@@ -159,4 +164,14 @@ class Reference:
     def efficiency_db(self, frequency_hz: float) -> float:
         """Radiated over incident power, in dB."""
         reflected = abs(self.reflection(frequency_hz)) ** 2 if self._antenna.convention == "ieee" else 0
-        return self._stated_efficiency_db(frequency_hz) + to_db(1 - reflected) + self._error_db
+        error_db = self._error_db - self._dip_db * self._share_of_dip(frequency_hz)
+        return self._stated_efficiency_db(frequency_hz) + to_db(1 - reflected) + error_db
+
+    def _share_of_dip(self, frequency_hz: float) -> float:
+        """0 at the certificate's frequencies. A smooth response bends away from a chord with the gap's square."""
+        stated_hz = sorted(row.frequency_hz for row in self._antenna.certificate)
+        for below_hz, above_hz in pairwise(stated_hz):
+            if below_hz < frequency_hz < above_hz:
+                depth = min(math.log2(above_hz / below_hz) ** 2, 1)
+                return depth * math.sin(math.pi * (frequency_hz - below_hz) / (above_hz - below_hz))
+        return 0.0

@@ -19,6 +19,7 @@ class SimulatedAxis:
         self.started_s = self.stops_s = -math.inf
         self._peak_deg_per_s = 0.0
         self.mishap: str | None = None  # "stall" or "overshoot": it spoils the next move
+        self.sheared_at_deg: float | None = None  # where the load stays once its coupling has sheared
 
     def place(self, angle_deg: float) -> None:
         """Put a resting axis at this angle at once."""
@@ -66,6 +67,8 @@ class SimulatedAxis:
 
     def load_deg(self, now_s: float) -> float:
         """Where the load points: it sways on after the encoder has stopped."""
+        if self.sheared_at_deg is not None:
+            return self.sheared_at_deg
         since_s = now_s - self.stops_s
         if not _RINGING_DELAY_S < since_s < SETTLE_S or self._peak_deg_per_s == 0:
             return self.encoder_deg(now_s)

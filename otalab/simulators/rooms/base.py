@@ -19,6 +19,7 @@ from otalab.simulators._old_hooks import keep_both_names
 from otalab.simulators.devices.duts import Device, Reference
 from otalab.simulators.devices.radiators import Radiator, SampledPattern
 from otalab.simulators.model.axis import SimulatedAxis
+from otalab.simulators.model.defects import Defects
 from otalab.simulators.model.errors import Errors
 from otalab.simulators.model.technologies import Technologies
 from otalab.simulators.settings import RoomSettings
@@ -79,7 +80,8 @@ class Room(ABC):
         self.watchers: list[Callable[[], None]] = []  # called around every message, as time has passed
         self.on_arranged: Callable[[], None] = lambda: None
         self.conditions: set[tuple[str, str]] = set()  # faults in force, as (instrument, kind)
-        self.dut_fade_db: Callable[[float], float] = lambda time_s: 0.0  # a handset's flat battery
+        self.defects = Defects()
+        self.dut_fade_db: Callable[[float], float] = self.defects.fade_db  # a flat battery adds to it
         self.setup = Setup()
         self.mounted: Device | Reference | None = None
         self.contacts: frozenset[str] = frozenset()
@@ -112,7 +114,7 @@ class Room(ABC):
 
     def ambient_mw_per_hz(self, receiver: str, frequency_hz: float) -> float:
         """The noise density that the room adds at a receiver's connector, in mW/Hz."""
-        return 0.0
+        return self.defects.ambient_mw_per_hz(self.clock.now_s())
 
     def vna_ratios(self, vna: str, parameter: str, frequencies_hz: FloatArray, times_s: FloatArray) -> ComplexArray:
         """An S-parameter, or the receiver ratio "B/A", at the VNA's connectors."""
@@ -141,7 +143,7 @@ class Room(ABC):
             if setup.mounted == "reference":
                 antenna = self.station.reference_antennas[setup.name]
                 error_db = self.errors.fixed(f"certificate {antenna.serial}", self.errors.sizes.certificate_db)
-                self.mounted = Reference(antenna, error_db)
+                self.mounted = Reference(antenna, error_db + self.defects.certificate_db, self.defects.dip_db)
             elif setup.mounted in _DUT_KINDS:
                 self.mounted = self.device(setup.mounted, setup.name, setup.position)
             else:
@@ -177,7 +179,7 @@ class Room(ABC):
     def over_the_air(self, radiator: Radiator, instrument: str, frequency_hz: float, time_s: float) -> complex:
         """The transfer between all that `radiator` radiates and an instrument's connector, in either direction."""
         if (route := self.route(instrument, time_s)) is not None:
-            return self.to_port(radiator, *route, frequency_hz, time_s)
+            return self.to_port(radiator, *route, frequency_hz, time_s) * self.defects.path_factor(*route, time_s)
         if instrument == "call_box" and self._path_of(instrument) == "call_box" and self.station.chamber.link_antenna:
             return complex(10 ** (-_LINK_ANTENNA_LOSS_DB / 20))
         return 0j
@@ -187,7 +189,8 @@ class Room(ABC):
         route = self._routes.get(self.contacts & self._known_contacts)
         if route is None or route[0] != self._path_of(instrument) or time_s < self._contacts_settle_s:
             return None
-        return route
+        path, port = route
+        return path, self.defects.conducting_port(port, list(self.station.paths[path]), time_s)
 
     def _path_of(self, instrument: str) -> str | None:
         """The path whose end the instrument is on; None if another instrument has taken its place."""
