@@ -261,6 +261,7 @@ class Bench:
 
     def _reset(self, name: str) -> None:
         self._instruments[name].reset()
+        self._instruments[name].finish_reset()
         self._not_reset.remove(name)
 
     def make_safe(self) -> list[str]:

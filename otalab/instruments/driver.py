@@ -7,8 +7,8 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from otalab.config.model import Duration, Model
-from otalab.errors import InstrumentError
+from otalab.config.model import Duration, Model, OneOrMany
+from otalab.errors import InstrumentError, SettingsChanged
 from otalab.roles import Context, Identity, Instrument
 from otalab.roles.base import Demands, Finding
 from otalab.units import format_frequency
@@ -18,6 +18,7 @@ from .session import Dialect, ScpiSession
 
 RESET_TIMEOUT_S = 60.0
 _PROBE_TIMEOUT_S = 3.0  # for a query that may well go unanswered
+_POSSIBLE_DBM = (-200.0, 70.0)  # under thermal noise in 1 Hz, and over what any receiver's input survives
 
 
 class ScpiOptions(Model):
@@ -26,6 +27,17 @@ class ScpiOptions(Model):
     timeout_s: Annotated[Duration, Field(gt=0, le=3600)] = 10
     serial: dict[str, Any] = Field(default_factory=dict)  # for a serial port, in place of the family's own
     gpib: dict[str, Any] = Field(default_factory=dict)
+    after_reset: Annotated[tuple[str, ...], OneOrMany] = ()  # the lab's own commands, such as for an external reference
+
+    @field_validator("after_reset")
+    @classmethod
+    def _only_settings(cls, commands: tuple[str, ...]) -> tuple[str, ...]:
+        for command in commands:
+            if not (command.strip() and command.isascii() and command.isprintable()):
+                raise ValueError(f"{command!r} is not one line of ASCII text")
+            if "?" in re.sub(r"'[^']*'|\"[^\"]*\"", "", command):
+                raise ValueError(f"'{command}' is a query, and nothing would read its reply")
+        return commands
 
     @field_validator("serial", "gpib")
     @classmethod
@@ -47,6 +59,8 @@ class ScpiDriver(Instrument):
     - `range_queries`: the queries for its lowest and its highest frequency, in Hz.
 
     `otalab check --connect` asks the last three, so none of them may change the instrument.
+
+    To notice a setting that someone else changes, call `watch` after making it and `unwatch` before making it anew.
     """
 
     Options: ClassVar[type[Model]] = ScpiOptions
@@ -66,6 +80,7 @@ class ScpiDriver(Instrument):
         self.scpi = ScpiSession(context, self._dialect_in_use, options.timeout_s)
         self.identity = Identity("", "")
         self.asks_idn = self.dialect.identity_query == "*IDN?"
+        self._watched: dict[str, str] = {}  # each query, and the reply that it must keep giving
 
     @classmethod
     def check_resource(cls, resource: str) -> None:
@@ -81,8 +96,54 @@ class ScpiDriver(Instrument):
 
     def preset(self, command: str = "*RST") -> None:
         """Clear the last user's errors, then send the preset command and wait for it. Call it from `reset`."""
+        self._watched.clear()
         self.scpi.write("*CLS")
         self.scpi.set(command, timeout_s=max(RESET_TIMEOUT_S, self.options.timeout_s))
+
+    def finish_reset(self) -> None:
+        """Send the station file's `after_reset` commands. One that the instrument refuses is an error."""
+        for command in getattr(self.options, "after_reset", ()):
+            self.send_own_command(command)
+
+    def send_own_command(self, command: str) -> None:
+        """Send one command of the lab's own. Override it for a family that acknowledges commands in its own way."""
+        if self.asks_idn or self.dialect.has_error_queue:
+            self.scpi.set(command)
+        else:
+            self.scpi.write(command)
+
+    def watch(self, *queries: str) -> None:
+        """Ask these queries of settings, and keep the replies for `verify_settings`."""
+        for query in queries:
+            self._watched[query] = self.scpi.query(query)
+
+    def unwatch(self, *queries: str) -> None:
+        """Verify these watched settings, or all if none is named, for the last time.
+
+        Call it before changing them. Otherwise the new value would hide that someone had changed the old one.
+        """
+        for query in queries or tuple(self._watched):
+            if query in self._watched:
+                self._verify(query)
+                del self._watched[query]
+
+    def verify_settings(self) -> None:
+        """Raise SettingsChanged unless every watched query still gives the reply that it gave."""
+        for query in self._watched:
+            self._verify(query)
+
+    def _verify(self, query: str) -> None:
+        was, now = self._watched[query], self.scpi.query(query)
+        if now != was:
+            self.confirm()  # a restart is the better explanation
+            change = f"'{query}' gave {was[:60]} and now gives {now[:60]}"
+            raise SettingsChanged(str(self.scpi.error(f"someone has changed a setting: {change}")))
+
+    def possible_dbm(self, power_dbm: float) -> float:
+        """Return a reading in dBm, or raise InstrumentError if no receiver could give it, such as for ±999."""
+        if not _POSSIBLE_DBM[0] < power_dbm < _POSSIBLE_DBM[1]:
+            raise self.scpi.error(f"has no valid result: it gave a reading of {power_dbm:g} dBm")
+        return power_dbm
 
     def confirm(self) -> None:
         """Raise InstrumentError if the link has broken, or the instrument has restarted or reports an error.
@@ -95,6 +156,7 @@ class ScpiDriver(Instrument):
         dialect = self._dialect_in_use
         # Families that are asked in the same way share one reply.
         way_of_asking = replace(dialect, family="", identity_pattern="", has_error_queue=False)
+        way_of_asking = replace(way_of_asking, queues_notices=False, takes_compound_queries=True)
         if way_of_asking not in heard:
             heard[way_of_asking] = self.scpi.overhear(min(_PROBE_TIMEOUT_S, self.options.timeout_s))
         reply = heard[way_of_asking]

@@ -37,6 +37,8 @@ class Dialect:
     - `identity_pattern`: a regular expression. It is searched for in the reply to `identity_query`, in any letter case,
       whenever a connection is made.
     - `has_error_queue`: whether it answers `SYST:ERR?`. Without that, a refused setting shows only if it is read back.
+    - `queues_notices`: whether its error queue also holds notices of its state, under positive codes. They are skipped.
+    - `takes_compound_queries`: whether it is known to answer two queries on one line.
     - `terminator`, `reply_terminator`: what ends a command, and the one character that ends a reply.
     - `serial`, `gpib`: its factory settings on those buses. The station file's keys of the same names override them.
     """
@@ -49,6 +51,8 @@ class Dialect:
     reply_terminator: str = "\n"
     serial: SerialSettings = field(default_factory=SerialSettings)
     gpib: GpibSettings = field(default_factory=GpibSettings)
+    queues_notices: bool = False
+    takes_compound_queries: bool = True
 
 
 def number(value: float) -> str:
@@ -152,12 +156,14 @@ class ScpiSession:
             if not self._dialect.has_error_queue:
                 self.query_number("*OPC?", timeout_s)
                 continue
-            if wait:
+            if wait and self._dialect.takes_compound_queries:
                 entry = self.query("*OPC?;:SYST:ERR?", timeout_s).partition(";")[2]
             else:
+                if wait:
+                    self.query_number("*OPC?", timeout_s)
                 entry = self.query("SYST:ERR?", timeout_s)
-            if self._is_error(entry):
-                raise self.error(f"refused '{command}': {'; '.join([entry, *self.drain_errors()])}")
+            if self._is_error(entry) and (entries := self._without_notices([entry, *self.drain_errors()])):
+                raise self.error(f"refused '{command}': {'; '.join(entries)}")
 
     def set_number(self, header: str, value: float, tolerance: float = 0.0) -> float:
         """Set a number and return what it reads back as, since instruments clamp and round without saying so.
@@ -260,7 +266,12 @@ class ScpiSession:
         entries: list[str] = []
         while len(entries) < _MAX_QUEUED_ERRORS and self._is_error(entry := self.query("SYST:ERR?")):
             entries.append(entry)
-        return entries
+        return self._without_notices(entries)
+
+    def _without_notices(self, entries: list[str]) -> list[str]:
+        if not self._dialect.queues_notices:
+            return entries
+        return [entry for entry in entries if entry.lstrip().startswith("-")]
 
     def _is_error(self, entry: str) -> bool:
         match = _ERROR_CODE.match(entry)

@@ -110,6 +110,9 @@ class Instrument(ABC):
     def reset(self) -> None:
         """Bring it to a known state, whatever its last user left."""
 
+    def finish_reset(self) -> None:  # noqa: B027
+        """Apply the lab's own settings. The bench calls it after every `reset`."""
+
     @abstractmethod
     def make_safe(self) -> None:
         """RF off, motion stopped. Called however a run ends, so it must not sleep or ask anybody."""

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from otalab.config.model import Angle, Bandwidth, Frequency, Model, Name
+from otalab.config.model import Angle, Bandwidth, Frequency, Model, Name, Number
 
 from .base import Instrument
 from .capability import Capability
@@ -20,10 +20,14 @@ class Beam(Model):
 
 
 class Carrier(Model):
-    """A base station's carrier: its centre frequency and its bandwidth."""
+    """A base station's carrier: its centre frequency and its bandwidth.
+
+    `duty_cycle` is the share of the time for which it is on: 1 for FDD. An analyser measures it in a TDD band.
+    """
 
     frequency_hz: Frequency
     bandwidth_hz: Annotated[Bandwidth, Field(ge=1e3, le=1e9)]
+    duty_cycle: Annotated[Number, Field(ge=0.05, le=1)] | None = None
 
 
 class DutControl(Instrument):

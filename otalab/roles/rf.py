@@ -79,6 +79,23 @@ class BurstPower(Capability):
         """
 
 
+class FramedPower(Capability):
+    """A capability of an analyser: it measures a signal that has gaps in each frame, such as a TDD carrier."""
+
+    ability = "measure a signal with gaps"
+
+    @abstractmethod
+    def configure_framed_channel(self, frequency_hz: Hertz, bandwidth_hz: WidthHertz, frame_s: float) -> None:
+        """Prepare to read the mean power within a channel, over so many frames that the gaps average out."""
+
+    @abstractmethod
+    def read_duty_cycle(self, frequency_hz: Hertz, bandwidth_hz: WidthHertz, frame_s: float) -> float | None:
+        """The mean power over the power while the signal is on. None if it is too weak to show gaps.
+
+        Configure anew after it.
+        """
+
+
 class SpectrumSweep(Capability):
     """A capability of an analyser: it gives the spectrum over a range of frequencies."""
 

@@ -80,6 +80,12 @@ class FrontEnd(ABC):
     def power_cycle(self) -> None:  # noqa: B027
         """Lose whatever does not survive being switched off."""
 
+    def leave_dirty(self) -> None:  # noqa: B027
+        """Take on the settings that a careless last user might have left. It is called once, before a run."""
+
+    def meddle(self) -> None:  # noqa: B027
+        """Change a setting that matters to the readings, as someone at the front panel might. No error shows it."""
+
     @abstractmethod
     def respond(self, line: str) -> bytes | None:
         """The reply to one message, without its terminator. Called with the room locked."""
@@ -95,6 +101,8 @@ class ScpiFrontEnd(FrontEnd):
     completion_reply = "1"
     block_digits = 1  # a block's length is padded with zeros to this many
     plain_numbers = False  # 1000 in place of 1.000000000000E+03
+    last_users_commands: ClassVar[tuple[str, ...]] = ()  # what `leave_dirty` obeys
+    kept_over_reset: ClassVar[tuple[str, ...]] = ()  # keys of `state`
 
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
         super().__init__(room, name, options, serial)
@@ -116,8 +124,13 @@ class ScpiFrontEnd(FrontEnd):
         """Declare the family's commands and settings."""
 
     def reset(self) -> None:
-        """Restore every setting's default and end pending operations, as `*RST` does."""
-        self.state = dict(self._defaults)
+        """Restore the settings' defaults, but for `kept_over_reset`, and end pending operations, as `*RST` does."""
+        self.state = self._defaults | {key: self.state[key] for key in self.kept_over_reset if key in self.state}
+        self.busy_until_s = -math.inf
+
+    def leave_dirty(self) -> None:
+        for command in self.last_users_commands:
+            self.respond(command)
         self.busy_until_s = -math.inf
 
     def power_cycle(self) -> None:

@@ -16,10 +16,10 @@ from otalab.pattern import FloatArray
 from otalab.standards.technologies import Burst
 from otalab.units import format_frequency
 
-from .ranging import SWEEP_S, RangingAnalyser, Settings
+from .ranging import SWEEP_S, RangingAnalyser, Settings, widest_filter_hz
 from .traces import free_running_burst_dbm, integrated_power_dbm, mean_power_dbm
 
-_RBW_STEPS_HZ = (100, 300, 1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000)
+_WIDEST_RBW_HZ = 1_000_000
 _RBWS_PER_CHANNEL = 100  # at least, where the steps allow
 _NOISE_BANDWIDTH_RATIO = math.sqrt(math.pi / (4 * math.log(2)))  # of a Gaussian filter
 _POINTS_PER_RBW = 5  # a tone between two points then reads at most 0.12 dB low
@@ -80,10 +80,9 @@ class BasicAnalyser(RangingAnalyser):
     def make_safe(self) -> None:
         """It radiates nothing, and never waits for a trigger."""
 
-    def configure_channel(self, frequency_hz: float, bandwidth_hz: float) -> None:
-        narrow_enough_hz = [step_hz for step_hz in _RBW_STEPS_HZ if step_hz <= bandwidth_hz / _RBWS_PER_CHANNEL]
-        rbw_hz = max(narrow_enough_hz, default=_RBW_STEPS_HZ[0])
-        self._configure(Settings(frequency_hz, bandwidth_hz, rbw_hz, channel_hz=bandwidth_hz))
+    def channel_settings(self, frequency_hz: float, bandwidth_hz: float) -> Settings:
+        rbw_hz = widest_filter_hz(bandwidth_hz / _RBWS_PER_CHANNEL)
+        return Settings(frequency_hz, bandwidth_hz, rbw_hz, channel_hz=bandwidth_hz)
 
     def burst_sweep_s(self, burst: Burst) -> float:
         """The sweep time in seconds that holds one whole burst, wherever in the frame it starts.
@@ -106,8 +105,8 @@ class BasicAnalyser(RangingAnalyser):
 
     def apply(self, settings: Settings, peak: bool = False) -> float:
         """Send all of `settings` with the RMS detector, or the `peak` one. Return the sweep time in seconds."""
-        scpi, rbw_hz = self.scpi, settings.rbw_hz or _RBW_STEPS_HZ[-1]
-        if rbw_hz > _RBW_STEPS_HZ[-1]:
+        scpi, rbw_hz = self.scpi, settings.rbw_hz or _WIDEST_RBW_HZ
+        if rbw_hz > _WIDEST_RBW_HZ:
             needed = f"this needs a resolution bandwidth of {format_frequency(rbw_hz)}"
             raise MeasurementError(f"{self.name}: {needed}, and {self.dialect.family} ends at 1 MHz")
         scpi.set("FREQ:SPAN 0")  # a wide span would hold the centre away from the ends of the band
@@ -116,10 +115,10 @@ class BasicAnalyser(RangingAnalyser):
         scpi.set_number(self.rbw_header, rbw_hz)
         scpi.set(f"{self.vbw_header} {number(3 * rbw_hz)}")
         self.choose_detector(peak)
-        if settings.sweep_s:
+        if settings.sweep_s and not settings.span_hz:
             return scpi.set_number("SWE:TIME", settings.sweep_s, tolerance=settings.sweep_s / 10)
         scpi.set("SWE:TIME:AUTO ON")
-        return self.at_least("SWE:TIME", SWEEP_S)
+        return self.at_least("SWE:TIME", settings.sweep_s or SWEEP_S)
 
     def attenuate(self, attenuation_db: int, settings: Settings) -> None:
         self.scpi.set_number(self.attenuation_header, attenuation_db)

@@ -32,7 +32,7 @@ class KeysightXSeries(RangingAnalyser):
         if settings.channel_hz:
             scpi.set_number("CHP:BAND:INT", settings.channel_hz, tolerance=1)
             scpi.set(f"CHP:FREQ:SPAN {number(settings.span_hz)}", "CHP:AVER OFF")
-            return self.at_least("CHP:SWE:TIME", SWEEP_S)
+            return self.at_least("CHP:SWE:TIME", settings.sweep_s or SWEEP_S)
         scpi.set_number("FREQ:SPAN", settings.span_hz, tolerance=1)
         scpi.set("DET:TRAC1 AVER", "AVER:TYPE RMS", "TRIG:SOUR IMM", "UNIT:POW DBM", f"SWE:POIN {settings.points}")
         if settings.rbw_hz:

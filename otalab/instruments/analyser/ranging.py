@@ -3,7 +3,7 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -11,15 +11,18 @@ import numpy as np
 from otalab.errors import MeasurementError
 from otalab.instruments.driver import ScpiDriver
 from otalab.pattern import FloatArray
-from otalab.roles import SpectrumAnalyser
+from otalab.roles import FramedPower, SpectrumAnalyser
 from otalab.standards.technologies import Burst
 from otalab.units import to_db
 
-from .traces import burst_power_dbm, mean_power_dbm
+from .traces import burst_power_dbm, duty_cycle, mean_power_dbm
 
 SWEEP_S = 0.02  # of a tone, and the shortest of a channel
 READ_OUT_S = 0.015  # expected on top of the sweep time
 _TONE_POINTS, _BURST_POINTS = 101, 501
+_ENVELOPE_POINTS, _ENVELOPE_FRAMES = 1001, 2
+_FRAMES_PER_CHANNEL = 30  # the part of a frame that is left over then changes the mean by 0.05 dB at most
+_FILTERS_HZ = (100, 300, 1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000)  # every family has these
 _SPAN_PER_CHANNEL = 1.5
 _SWEEP_PER_BURST = 1.4  # room for the edges around the useful part
 _TONE_BANDWIDTH_HZ = 30e3  # wide enough for source and analyser to do without a common reference
@@ -51,7 +54,12 @@ class Settings:
     useful_s: float | None = None
 
 
-class RangingAnalyser(ScpiDriver, SpectrumAnalyser):
+def widest_filter_hz(at_most_hz: float) -> int:
+    """The widest resolution bandwidth that every family has and that is no wider than this, or else the narrowest."""
+    return max((width_hz for width_hz in _FILTERS_HZ if width_hz <= at_most_hz), default=_FILTERS_HZ[0])
+
+
+class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
     """The base of a spectrum analyser's driver. It reads tones, channels, bursts and traces, and ranges for each.
 
     A reading starts at the lowest attenuation, and is repeated with more while the analyser is overloaded. Write
@@ -106,7 +114,25 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser):
         self._configure(Settings(frequency_hz, rbw_hz=rbw_hz, vbw_hz=3 * rbw_hz, sweep_s=SWEEP_S, points=_TONE_POINTS))
 
     def configure_channel(self, frequency_hz: float, bandwidth_hz: float) -> None:
-        self._configure(Settings(frequency_hz, _SPAN_PER_CHANNEL * bandwidth_hz, channel_hz=bandwidth_hz))
+        self._configure(self.channel_settings(frequency_hz, bandwidth_hz))
+
+    def channel_settings(self, frequency_hz: float, bandwidth_hz: float) -> Settings:
+        """The settings for the power in a channel."""
+        return Settings(frequency_hz, _SPAN_PER_CHANNEL * bandwidth_hz, channel_hz=bandwidth_hz)
+
+    def configure_framed_channel(self, frequency_hz: float, bandwidth_hz: float, frame_s: float) -> None:
+        settings = self.channel_settings(frequency_hz, bandwidth_hz)
+        sweep_s = _FRAMES_PER_CHANNEL * frame_s * settings.span_hz / bandwidth_hz
+        self._configure(replace(settings, sweep_s=round(sweep_s, 6)))
+
+    def read_duty_cycle(self, frequency_hz: float, bandwidth_hz: float, frame_s: float) -> float | None:
+        rbw_hz, sweep_s = widest_filter_hz(bandwidth_hz), _ENVELOPE_FRAMES * frame_s
+        settings = Settings(frequency_hz, rbw_hz=rbw_hz, vbw_hz=3 * rbw_hz, sweep_s=sweep_s, points=_ENVELOPE_POINTS)
+        self._configure(settings)
+        if (trace_dbm := self._read_values(settings)) is None:
+            return None
+        share, on_dbm = duty_cycle(trace_dbm)
+        return share if on_dbm >= self._clear_of_noise_dbm(settings) else None
 
     def configure_burst(self, frequency_hz: float, burst: Burst, trigger_dbm: float | None) -> None:
         settings = Settings(
@@ -182,9 +208,11 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser):
 
     def _is_drowned(self, power_dbm: float | None, settings: Settings) -> bool:
         """Whether added attenuation has raised the noise to where it counts."""
-        clear_dbm = _CLEAR_OF_NOISE_DBM_PER_HZ + to_db(settings.channel_hz or settings.rbw_hz or 1)
-        is_weak = power_dbm is None or power_dbm < clear_dbm + self._attenuation_db
+        is_weak = power_dbm is None or power_dbm < self._clear_of_noise_dbm(settings)
         return is_weak and self._attenuation_db > self.attenuations_db[0]
+
+    def _clear_of_noise_dbm(self, settings: Settings) -> float:
+        return _CLEAR_OF_NOISE_DBM_PER_HZ + to_db(settings.channel_hz or settings.rbw_hz or 1) + self._attenuation_db
 
     def _read_power_dbm(self, settings: Settings) -> float | None:
         values = self._read_values(settings)

@@ -44,11 +44,11 @@ class RsFsw(RangingAnalyser):
         if settings.rbw_hz:
             scpi.set_number("BWID:RES", settings.rbw_hz, tolerance=settings.rbw_hz / 100)
             scpi.set(f"BWID:VID {number(settings.vbw_hz or 3 * settings.rbw_hz)}")
-        if settings.sweep_s:
+        if settings.sweep_s and not settings.span_hz:
             sweep_s = scpi.set_number("SWE:TIME", settings.sweep_s, tolerance=settings.sweep_s / 10)
         else:
             scpi.set("SWE:TIME:AUTO ON")
-            sweep_s = self.at_least("SWE:TIME", SWEEP_S)
+            sweep_s = self.at_least("SWE:TIME", settings.sweep_s or SWEEP_S)
         if settings.trigger_dbm is not None:
             scpi.set("TRIG:SOUR VID")
         return sweep_s

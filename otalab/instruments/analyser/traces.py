@@ -4,9 +4,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from otalab.pattern import FloatArray
-from otalab.units import to_db
+from otalab.units import from_db, to_db
 
 _EDGE_DB = 6  # a burst's edges are this far below its plateau
+_GAP_DB = 10  # a gap is at least this far below the signal, whose own level varies
+_PLATEAU_PERCENTILE = 98
 
 
 def mean_power_dbm(trace_dbm: FloatArray) -> float:
@@ -59,6 +61,17 @@ def _useful_start(rise: int, fall: int, useful_points: int) -> int | None:
     if not -1 <= spare_points <= useful_points // 4:
         return None
     return rise + max(spare_points, 0) // 2
+
+
+def duty_cycle(trace_dbm: FloatArray) -> tuple[float, float]:
+    """The mean power over the power between the gaps, and the latter in dBm, from a zero-span trace of whole frames.
+
+    A point beside a gap is partly in it, so it counts for the mean alone.
+    """
+    is_on = trace_dbm > np.percentile(trace_dbm, _PLATEAU_PERCENTILE) - _GAP_DB
+    is_inside = is_on & np.roll(is_on, 1) & np.roll(is_on, -1)
+    on_dbm = mean_power_dbm(trace_dbm[is_inside if is_inside.any() else is_on])
+    return min(from_db(mean_power_dbm(trace_dbm) - on_dbm), 1.0), on_dbm
 
 
 def integrated_power_dbm(trace_dbm: FloatArray, span_hz: float, noise_bandwidth_hz: float) -> float:

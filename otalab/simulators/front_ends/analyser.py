@@ -181,7 +181,7 @@ class AnalyserFrontEnd(ScpiFrontEnd):
         noise_mw_per_hz = from_db(THERMAL_NOISE_DBM_PER_HZ + self.noise_figure_db + state["attenuation"])
         noise_mw_per_hz += self.room.ambient_mw_per_hz(self.name, state["centre"])
         if (width_hz := self.channel_hz()) is not None:
-            in_band_mw = sum(mean_mw(s) * float(_share_within(s, state["centre"], width_hz)) for s in signals)
+            in_band_mw = sum(self._swept_mw(s) * float(_share_within(s, state["centre"], width_hz)) for s in signals)
             power_mw = np.array([in_band_mw + noise_mw_per_hz * width_hz]) / [1, width_hz]
         else:
             power_mw = self._trace_mw(signals, noise_mw_per_hz)
@@ -189,10 +189,26 @@ class AnalyserFrontEnd(ScpiFrontEnd):
                 return None
         error_db = errors.fixed("analyser level", errors.sizes.analyser_level_db)
         error_db += errors.drift_db(self.name, time_s) + errors.noise_db() - compression_db
-        levels = 10 * np.log10(power_mw) + error_db
+        quantity = "trace" if width_hz is None else "channel"
+        levels = self.room.defects.trace_db(self.name, 10 * np.log10(power_mw) + error_db, time_s, quantity)
         if state["unit"] == "DBUV":
             levels += _DBUV_PER_DBM
         return np.asarray(levels, dtype=float)
+
+    def channel_span_hz(self) -> float:
+        """The span in Hz of the sweep that a channel's power is summed from."""
+        return float(self.state["span"])
+
+    def _swept_mw(self, signal: Signal) -> float:
+        """A signal's mean power in mW during the part of the sweep that passes over it."""
+        span_hz, sweep_s = max(self.channel_span_hz(), 1.0), self.duration_s()
+        middle_s = self.now_s + sweep_s * (0.5 + (signal.frequency_hz - self.state["centre"]) / span_hz)
+        dwell_s = sweep_s * min(max(signal.bandwidth_hz / span_hz, 1e-3), 1)
+        return signal.power_mw * float(share_on(signal, middle_s - dwell_s / 2, dwell_s))
+
+    def meddle(self) -> None:
+        """Move the centre frequency, by so little that a part of the signal is still read."""
+        self.state["centre"] += (self.channel_hz() or 2 * self.state["rbw"]) / 3
 
     def _trace_mw(self, signals: list[Signal], noise_mw_per_hz: float) -> FloatArray:
         state, frequencies_hz, detector_db = self.state, self.frequencies_hz(), self.detector_db()
@@ -214,10 +230,19 @@ class AnalyserFrontEnd(ScpiFrontEnd):
             if signal.burst_s and signal.period_s and not (detector_db == PEAK_DB and state["span"]):
                 # A video trigger starts the sweep on the rising edge; free run meets the frame anywhere.
                 start_s = self.now_s if self.trigger_dbm() is None else 0.0
-                times_s = start_s + (np.arange(points) + 0.5) * state["time"] / points
-                share = share * (times_s % signal.period_s < signal.burst_s)
+                point_s = state["time"] / points
+                share = share * share_on(signal, start_s + np.arange(points) * point_s, point_s)
             trace_mw += signal.power_mw * share
         return trace_mw
+
+
+def share_on(signal: Signal, start_s: FloatArray | float, length_s: float) -> FloatArray:
+    """The part of each stretch of time for which a signal is on. Its frames begin at the time 0."""
+    if not (signal.burst_s and signal.period_s):
+        return np.ones_like(start_s, dtype=float)
+    frames, within_s = np.divmod([start_s, start_s + length_s], signal.period_s)
+    on_s = np.minimum(within_s, signal.burst_s)
+    return np.asarray(np.clip(((frames[1] - frames[0]) * signal.burst_s + on_s[1] - on_s[0]) / length_s, 0, 1))
 
 
 def mean_mw(signal: Signal) -> float:

@@ -11,6 +11,7 @@ from otalab.units import from_db
 
 _MAX_LEVELLED_DBM = 18.0
 _SAG_DB = 3.0
+_MEDDLED_DB = 1.5
 
 
 class GeneratorFrontEnd(ScpiFrontEnd):
@@ -32,6 +33,10 @@ class GeneratorFrontEnd(ScpiFrontEnd):
         self.setting("OUTPut#[:STATe]", "output", Flag(False))
         self.room.emitters.append(self._signal_at)
 
+    def meddle(self) -> None:
+        """Turn the level down."""
+        self.state["level"] -= _MEDDLED_DB
+
     def wanted_dbm(self) -> float:
         """The level that the settings ask for at the connector, in dBm."""
         return float(self.state["level"] - self.state["offset"])
@@ -52,6 +57,7 @@ class GeneratorFrontEnd(ScpiFrontEnd):
         if self.is_unlevelled():
             self.latch_unlevelled()
         errors, frequency_hz = self.room.errors, self.state["frequency"]
-        level_dbm = self._level_dbm() + errors.fixed("generator level", errors.sizes.generator_level_db)
+        level_dbm = self.room.defects.level_dbm(self.name, self._level_dbm(), time_s)
+        level_dbm += errors.fixed("generator level", errors.sizes.generator_level_db)
         transfer = self.room.from_source(self.name, receiver, frequency_hz, time_s)
         return Signal(frequency_hz, 0.0, from_db(level_dbm) * abs(transfer) ** 2)

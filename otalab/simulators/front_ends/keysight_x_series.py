@@ -64,6 +64,9 @@ class XSeriesFrontEnd(AnalyserFrontEnd):
     def channel_hz(self) -> float | None:
         return float(self.state["channel"]) if self._measurement == "CHP" else None
 
+    def channel_span_hz(self) -> float:
+        return float(self.state["channel span"])
+
     def trigger_dbm(self) -> float | None:
         return float(self.state["trigger level"]) if self.state["trigger"] == "VID" else None
 

@@ -13,6 +13,7 @@ from otalab.units import from_db, to_db
 from .analyser import mean_mw
 
 _RESPONSE_DB_PER_GHZ = -0.05  # taken out only for the frequency that it is told
+_AMBIENT_WIDTH_HZ = 100e6  # a sensor hears all of an ambient, which is taken to be this wide
 _NOT_A_NUMBER = 9.91e37
 _U2000_OVERLOAD, _NRP_OVERLOAD = 8, 2  # status bits
 
@@ -48,6 +49,10 @@ class SensorFrontEnd(ScpiFrontEnd):
         super().power_cycle()
         self._is_zeroed = False
 
+    def meddle(self) -> None:
+        """Tell it another frequency, so that it applies the wrong calibration factor."""
+        self.state["frequency"] += 10e9
+
     def _arriving_mw(self, time_s: float) -> float:
         tuned_hz = self.state["frequency"]
         return sum(
@@ -75,12 +80,15 @@ class SensorFrontEnd(ScpiFrontEnd):
     def _measure(self, time_s: float) -> None:
         errors = self.room.errors
         lowest_mw, highest_mw = map(from_db, self.range_dbm)
-        power_mw = self._arriving_mw(time_s)
+        ambient_mw = self.room.defects.ambient_mw_per_hz(time_s) * _AMBIENT_WIDTH_HZ
+        power_mw = self._arriving_mw(time_s) + ambient_mw
         self.is_overloaded = power_mw > highest_mw or self.has_fault("overload")
         error_db = errors.fixed("sensor level", errors.sizes.analyser_level_db / 2) + errors.noise_db() / 3
         noise_mw = 0.0 if errors.ideal else errors.random.normal(0, 0.1 * lowest_mw / math.sqrt(self.state["averages"]))
         offset_mw = 0.0 if self._is_zeroed else 0.5 * lowest_mw
         self._power_mw = min(power_mw, highest_mw) * from_db(error_db) + noise_mw + offset_mw
+        if self._power_mw > 0:
+            self._power_mw = from_db(self.room.defects.reading_db(self.name, to_db(self._power_mw), time_s))
 
     def _fetch(self, _: list[str]) -> str | bytes:
         if self.state["continuous"]:

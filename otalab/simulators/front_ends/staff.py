@@ -14,6 +14,9 @@ from otalab.units import from_db
 
 SETUP = TypeAdapter(Setup)
 _OCCUPIED_SHARE = 0.9  # of the base station's channel bandwidth
+_ONLY_TDD_HZ = ((2300e6, 2345e6), (2496e6, 2615e6), (3300e6, 5000e6), (24.25e9, 71e9))
+_TDD_PERIOD_S = 0.005
+_TDD_DUTY_CYCLE = (7 + 6 / 14) / 10  # of ten slots, seven and six symbols of the eighth are downlink
 
 
 class OperatorFrontEnd(ScpiFrontEnd):
@@ -44,6 +47,7 @@ class DutControlFrontEnd(ScpiFrontEnd):
         self.setting("BEAM:PHI", "phi", Number(0, -3600, 3600, "DEG"))
         self.setting("FREQuency", "frequency", Number(2.14e9, 1e8, 1e11, "HZ"))
         self.setting("BANDwidth", "bandwidth", Number(20e6, 1e3, 1e9, "HZ"))
+        self.setting("DUTY", "duty cycle", Number(0, 0, 1))  # 0 leaves it to the band
         self.setting("OUTPut[:STATe]", "output", Flag(False))
         self.room.emitters.append(self._signal_at)
 
@@ -53,5 +57,14 @@ class DutControlFrontEnd(ScpiFrontEnd):
             return None
         radiator = room.mounted.radiator(frequency_hz, (self.state["theta"], self.state["phi"]))
         power_dbm = room.mounted.trp_dbm(None, frequency_hz) + room.errors.drift_db("dut", time_s)
+        power_dbm -= room.dut_fade_db(time_s)
         transfer = room.over_the_air(radiator, receiver, frequency_hz, time_s)
-        return Signal(frequency_hz, _OCCUPIED_SHARE * self.state["bandwidth"], from_db(power_dbm) * abs(transfer) ** 2)
+        occupied_hz, power_mw = _OCCUPIED_SHARE * self.state["bandwidth"], from_db(power_dbm) * abs(transfer) ** 2
+        if (duty_cycle := self._duty_cycle()) == 1:
+            return Signal(frequency_hz, occupied_hz, power_mw)
+        return Signal(frequency_hz, occupied_hz, power_mw, duty_cycle * _TDD_PERIOD_S, _TDD_PERIOD_S)
+
+    def _duty_cycle(self) -> float:
+        """The share of the time for which it transmits: as it is told, or else as is usual in the band."""
+        is_tdd = any(lowest_hz <= self.state["frequency"] <= highest_hz for lowest_hz, highest_hz in _ONLY_TDD_HZ)
+        return float(self.state["duty cycle"] or (_TDD_DUTY_CYCLE if is_tdd else 1))

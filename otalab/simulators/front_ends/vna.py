@@ -17,6 +17,7 @@ RECEIVER_RATIO = "B/A,1"
 S_PARAMETERS = ("S11", "S21", "S12", "S22")
 _NOISE_DBM_PER_HZ = -128.0
 _OVERLOAD_COMPRESSION = 0.7
+_MEDDLED_FREQUENCY = 1.03
 _POINT_TIME_FACTOR = 1.2  # a point takes this over the IF bandwidth
 _LINEARITY_SPAN_DB = 60  # what `vna_linearity` is stated over
 _READING_NOISE_SHARE = 0.3  # of the other instruments' reading noise
@@ -104,6 +105,14 @@ class VnaFrontEnd(ScpiFrontEnd):
         self.corrected = False  # any stored calibration will do: it takes out the test set's own response
         self.traces: dict[str, ComplexArray] = {}
 
+    def meddle(self) -> None:
+        """Move every frequency of the sweep up by 3 %."""
+        for segment in self.segments:
+            segment.start_hz *= _MEDDLED_FREQUENCY
+            segment.stop_hz *= _MEDDLED_FREQUENCY
+        for key in ("start", "stop", "cw"):
+            self.state[key] *= _MEDDLED_FREQUENCY
+
     def _fall_back(self) -> None:
         """Return to a linear sweep if no segment is on."""
         if self.state["type"] == "SEGM" and not any(segment.on for segment in self.segments):
@@ -142,7 +151,8 @@ class VnaFrontEnd(ScpiFrontEnd):
                 ratios = self.room.vna_ratios(self.name, parameter.removesuffix(",1"), frequencies_hz, times_s)
             if self.has_fault("overload"):
                 ratios = ratios * _OVERLOAD_COMPRESSION
-            self.traces[parameter] = self._received(ratios, frequencies_hz)
+            received = self._received(ratios, frequencies_hz)
+            self.traces[parameter] = self.room.defects.ratios(self.name, received, self.now_s, parameter)
         self.announce_faults()
 
     def is_unlevelled(self) -> bool:
