@@ -7,10 +7,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from otalab.errors import SettingError
 from otalab.standards.technologies import band_named
 
-from .model import Length, Model, Name, keyword
+from .model import Length, Model, Name, OneOrMany, keyword
 
 Position = Literal["free-space", "head-left", "head-right", "laptop-ground-plane"]
 AnyPosition = Annotated[Position, BeforeValidator(keyword)]
+Symmetry = Annotated[Literal["theta", "phi", "polarisation"], BeforeValidator(keyword)]
 BandName = Annotated[str, AfterValidator(lambda name: band_named(name).full_name)]
 PowerClass = Annotated[
     Literal["1", "2", "3", "3bis", "4", "5"], BeforeValidator(lambda value: str(value).lower().replace(" ", ""))
@@ -25,6 +26,7 @@ class Dut(Model):
     size_m: Length  # the largest dimension of what radiates
     width_m: Length | None = None  # of what radiates, across the z axis; a 1D compact range asks for it
     body_m: Length | None = None  # the whole device, where its antenna is a small part of it
+    symmetric: Annotated[tuple[Symmetry, ...], OneOrMany] = ()  # what its pattern truly does not change with
     serial: Name | None = None
     bands: dict[BandName, PowerClass] = Field(default_factory=dict)
 

@@ -1,35 +1,54 @@
 """Checks that the DUT and the path have not changed during a scan."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError
+from otalab.gate import Condition
 from otalab.procedures.sampling import Place, Sampling, Stop, aiming_of
 from otalab.procedures.sampling.places import Value
 
 from .meter import Level, Meter
 
-_REFERENCE_WITHIN_DB = 3.0  # of the strongest candidate: a level near a null does not repeat
+# Of the strongest candidate: a level near a null does not repeat.
+_RECENT_WITHIN_DB, _EARLY_WITHIN_DB = 3.0, 10.0
 _RECENT_LEVELS = 6
 _ATTEMPTS = (1, 2)  # one stray reading must not cost a whole scan
 
 
-class DriftCheck:
+class SteadinessCheck:
     """Reads an earlier place again. If its level has changed by more than `max_drift_db`, the job is measured anew."""
 
     def __init__(
-        self, bench: Bench, recorder: Recorder, meter: Meter, sampling: Sampling, max_drift_db: float, subject: str
+        self,
+        bench: Bench,
+        recorder: Recorder,
+        read_db: Callable[[Place], float | None],
+        max_drift_db: float,
+        subject: str,
+        sign: int = 1,
     ) -> None:
-        """`subject` names the job in the error."""
+        """`read_db` goes to a place and reads it. `subject` names the job. `sign` is −1 if lower is stronger."""
         self._bench = bench
         self._recorder = recorder
-        self._meter = meter
-        self._can_revisit = sampling.can_revisit
+        self._read_db = read_db
         self._max_drift_db = max_drift_db
         self._subject = subject
+        self._sign = sign
+        self._noted: list[Level] = []
         self._has_checked_resumption = False
+
+    @property
+    def levels(self) -> Sequence[Level]:
+        """The levels that can be read again, in the order in which they were taken."""
+        return self._noted
+
+    def note(self, place: Place, level_db: float | None) -> None:
+        """Take in each reading in turn, whether it is fresh or comes from the journal."""
+        if level_db is not None:
+            self._noted.append(Level(place, level_db))
 
     def check_if_resuming(self, place: Place) -> None:
         """Before a resumed scan's first fresh reading, read one of its last places again.
@@ -41,22 +60,27 @@ class DriftCheck:
     def check_at_end(self) -> None:
         """Read one of the scan's first places again: a DUT whose battery has faded reads differently there now."""
         self.check_before(step="drift", at="end", attempt=1)
-        levels = self._meter.levels
-        self._check(levels[: max(len(levels) // 10, 2)], "end")
+        if self.levels:
+            self._check(self.first_strong(), "end")
+
+    def first_strong(self) -> Level:
+        """The earliest level that is clear of a null. A change before it was read cannot be seen."""
+        return self._strong(self.levels[: max(len(self.levels) // 10, 2)], _EARLY_WITHIN_DB)[0]
 
     def check_before(self, **key: object) -> None:
         """As `check_if_resuming`, for the reading with this key."""
         if not self._has_checked_resumption and not self._recorder.has(**key):
             self._has_checked_resumption = True
-            self._check(self._meter.levels[-_RECENT_LEVELS:], f"resumption after {self._recorder.resumed_at} readings")
+            if self.levels:
+                recent = self._strong(self.levels[-_RECENT_LEVELS:], _RECENT_WITHIN_DB)
+                nearest = min(recent, key=lambda level: self._way_s(level.place))
+                self._check(nearest, f"resumption after {self._recorder.resumed_at} readings")
 
-    def _check(self, candidates: Sequence[Level], at: str) -> None:
-        if not candidates or not self._can_revisit:
-            return
-        place, first_dbm = self._nearest_strong(candidates)
+    def _check(self, reference: Level, at: str) -> None:
+        place, first_dbm = reference
 
         def read() -> Value:
-            again_dbm = self._meter.read_at(place)[self._meter.level_key]
+            again_dbm = self._read_db(place)
             return {"place": str(place), "drift_db": None if again_dbm is None else round(again_dbm - first_dbm, 4)}
 
         for attempt in _ATTEMPTS:
@@ -71,17 +95,43 @@ class DriftCheck:
             "Check the DUT's battery and the cables; resuming measures this job again"
         )
 
-    def _nearest_strong(self, candidates: Sequence[Level]) -> Level:
-        sign = self._meter.sign
-        strongest_dbm = max(sign * level.dbm for level in candidates)
-        strong = [level for level in candidates if sign * level.dbm >= strongest_dbm - _REFERENCE_WITHIN_DB]
-        return min(strong, key=lambda level: self._way_s(level.place))
+    def _strong(self, candidates: Sequence[Level], within_db: float) -> list[Level]:
+        strongest_dbm = max(self._sign * level.dbm for level in candidates)
+        return [level for level in candidates if self._sign * level.dbm >= strongest_dbm - within_db]
 
     def _way_s(self, place: Place) -> float:
         here = self._bench.direction
         if here is None or not isinstance(place, Stop):
             return 0
         return aiming_of(self._bench.station).time_s(here, place.direction)
+
+
+class DriftCheck(SteadinessCheck):
+    """The steadiness check of a meter, which keeps its own levels."""
+
+    def __init__(
+        self, bench: Bench, recorder: Recorder, meter: Meter, sampling: Sampling, max_drift_db: float, subject: str
+    ) -> None:
+        super().__init__(
+            bench, recorder, lambda place: meter.read_at(place)[meter.level_key], max_drift_db, subject, meter.sign
+        )
+        self._meter = meter
+        self._can_revisit = sampling.can_revisit
+
+    @property
+    def levels(self) -> Sequence[Level]:
+        return self._meter.levels if self._can_revisit else ()
+
+
+def drift_condition(readings: Sequence[Reading], max_drift_db: float) -> Condition:
+    """The condition that a job's level has held to its end. It is unknown if no check was made there."""
+    drift_db = drifts_db(readings).get("end")
+    if drift_db is None:
+        found = "No early reading was taken again at the end, so a fade of the DUT would not have been seen."
+        return Condition("drift", "validity", None, found, "Measure again, in a way that stops at each place.")
+    found = f"An early level had changed by {drift_db:+.2f} dB at the end, and 'max_drift' is {max_drift_db:g} dB."
+    remedy = "Check the DUT's battery and the cables, and measure again."
+    return Condition("drift", "validity", abs(drift_db) <= max_drift_db, found, remedy)
 
 
 def drifts_db(readings: Sequence[Reading]) -> dict[str, float]:
