@@ -46,6 +46,7 @@ if TYPE_CHECKING:
     from .engine.script_bench import ConnectedBench
     from .errors import InputError, InstrumentError, MeasurementError, MissingCapability, OtalabError, SettingError
     from .evidence import Chart, Check, Series
+    from .gate import Condition
     from .motion import Direction
     from .offline.analyze import analyze
     from .offline.compare import compare
@@ -96,6 +97,7 @@ _HOMES = {
     "engine.script_bench": ("ConnectedBench",),
     "errors": ("InputError", "InstrumentError", "MeasurementError", "MissingCapability", "OtalabError", "SettingError"),
     "evidence": ("Chart", "Check", "Series"),
+    "gate": ("Condition",),
     "motion": ("Direction",),
     "offline.analyze": ("analyze",),
     "offline.compare": ("compare",),
@@ -115,6 +117,7 @@ __all__ = [
     "CalibrationProcedure",
     "Chart",
     "Check",
+    "Condition",
     "ConnectedBench",
     "Decibels",
     "Direction",

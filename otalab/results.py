@@ -82,6 +82,20 @@ class Result:
         flags = [Flag(condition.code, condition.message) for condition in added if not condition.met]
         return self.flagged(flags)._through_the_gate(self.limit, (*self._evidence(), *added))
 
+    @property
+    def unmet(self) -> list[Condition]:
+        """Its conditions that are not met, or not known."""
+        return [condition for condition in self._evidence() if not condition.met]
+
+    @property
+    def withheld_because(self) -> str:
+        """Why it is invalid, or has a limit and no verdict, and what to do about it. Empty for any other result."""
+        if self.verdict in ("pass", "fail") or (self.verdict == "none" and self.limit is None):
+            return ""
+        is_standard = self.limit is not None and self.limit.is_standard
+        reasons = [condition for condition in self.unmet if is_standard or condition.kind == "validity"]
+        return " ".join(dict.fromkeys(condition.message for condition in reasons))
+
     def _through_the_gate(self, limit: Limit | None, conditions: tuple[Condition, ...]) -> Self:
         if limit is None:
             verdict = grant(None, False, conditions)
@@ -98,7 +112,7 @@ class Result:
                 conditions.append(Condition(flag.code, "conformance", False, flag.message))
         is_explained = any(condition.kind == "validity" and condition.met is False for condition in conditions)
         if self.verdict == "invalid" and not is_explained:
-            conditions.append(Condition("invalid", "validity", False, "The method found the measurement invalid."))
+            conditions.append(Condition("invalid", "validity", False, "The measurement is invalid; see its warnings."))
         return tuple(conditions)
 
     def flagged(self, flags: Iterable[Flag]) -> Self:
@@ -203,6 +217,7 @@ def result_record(result: Result) -> dict[str, Any]:
         "direction_phi_deg": result.phi_deg,
         "flags": " ".join(dict.fromkeys(flag.code for flag in result.flags)),
         "job": result.job,
+        "withheld_because": result.withheld_because,
     }
     labels = {}
     for name, value in result.labels.items():

@@ -2,6 +2,8 @@
 # The figures are 3GPP's; they hold only for results that pass the method's validity tests.
 format: 1
 name: base station, reverberation chamber
+example: yes
+holds_for: {quantity: trp, chamber: reverberation}
 rows:
   - stage: dut
     source: receiver level

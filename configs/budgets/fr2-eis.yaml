@@ -1,7 +1,9 @@
 # FR2 EIS in the direct far field: 43.5 GHz, a 5 cm antenna anywhere in a 15 cm quiet zone.
-# An example, not your station's: copy it and enter your own values.
+# An example, not your station's: copy it, enter your own values and remove `example`.
 format: 1
 name: FR2 EIS, direct far field
+example: yes
+holds_for: {quantity: eis, chamber: direct-far-field, from: 24.25 GHz, to: 43.5 GHz}
 rows:
   - stage: calibration
     source: mismatch in the conducted step

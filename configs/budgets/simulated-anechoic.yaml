@@ -2,6 +2,7 @@
 format: 1
 name: simulated anechoic chamber
 simulated: yes
+holds_for: {chamber: anechoic}
 rows:
   - stage: dut
     source: call box receiver

@@ -2,6 +2,7 @@
 format: 1
 name: simulated compact range
 simulated: yes
+holds_for: {chamber: compact}
 rows:
   - {stage: dut, source: analyser level, value: 0.2 dB, distribution: rectangular}
   - {stage: dut, source: analyser drift, value: 0.1 dB, distribution: u-shaped}

@@ -2,6 +2,7 @@
 format: 1
 name: simulated FR2 range
 simulated: yes
+holds_for: {chamber: direct-far-field}
 rows:
   - {stage: dut, source: call box receiver, value: 0.3 dB, distribution: rectangular, when: {quantity: eirp}}
   - {stage: dut, source: call box drift, value: 0.1 dB, distribution: u-shaped, when: {quantity: eirp}}

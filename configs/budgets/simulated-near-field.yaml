@@ -2,6 +2,7 @@
 format: 1
 name: simulated near-field range
 simulated: yes
+holds_for: {chamber: near-field}
 rows:
   - {stage: dut, source: analyser level, value: 0.2 dB, distribution: rectangular, when: {path: analyser}}
   - {stage: dut, source: analyser drift, value: 0.1 dB, distribution: u-shaped, when: {path: analyser}}

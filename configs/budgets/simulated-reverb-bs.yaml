@@ -3,6 +3,7 @@
 format: 1
 name: simulated reverberation chamber for base stations
 simulated: yes
+holds_for: {chamber: reverberation}
 rows:
   - {stage: dut, source: analyser level, value: 0.2 dB, distribution: rectangular}
   - {stage: dut, source: analyser drift, value: 0.1 dB, distribution: u-shaped}

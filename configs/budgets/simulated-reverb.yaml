@@ -3,6 +3,7 @@
 format: 1
 name: simulated reverberation chamber
 simulated: yes
+holds_for: {chamber: reverberation}
 rows:
   - stage: dut
     source: call box receiver

@@ -2,6 +2,7 @@
 # The standard gives no values: copy this file and give each row a `value` and a `distribution`.
 format: 1
 name: TR 37.842, anechoic chamber
+holds_for: {quantity: eirp, chamber: anechoic}
 rows:
   - {stage: dut, source: phase centre offset from the reference's}
   - {stage: dut, source: DUT pointing}

@@ -2,6 +2,7 @@
 # The standard gives no values: copy this file and give each row a `value` and a `distribution`.
 format: 1
 name: TR 37.842, compact range
+holds_for: {quantity: eirp, chamber: [compact, compact-1d]}
 rows:
   - {stage: dut, source: DUT alignment and pointing}
   - {stage: dut, source: receiver level}

@@ -2,6 +2,7 @@
 # The standard gives no values: copy this file and give each row a `value` and a `distribution`.
 format: 1
 name: TR 37.842, near-field range
+holds_for: {quantity: [eirp, trp], chamber: near-field}
 rows:
   - {stage: dut, source: intersection of the axes}
   - {stage: dut, source: orthogonality of the axes}

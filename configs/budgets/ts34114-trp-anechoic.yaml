@@ -1,7 +1,9 @@
 # TS 34.114 table E.5: a handset's TRP in an anechoic chamber.
-# An example, not your station's: copy it and enter your own values.
+# An example, not your station's: copy it, enter your own values and remove `example`.
 format: 1
 name: TS 34.114 table E.5
+example: yes
+holds_for: {quantity: trp, chamber: anechoic, to: 4 GHz}
 rows:
   - {stage: dut, source: receive chain mismatch, value: 0.05 dB, distribution: u-shaped}
   - {stage: dut, source: chain loss, common: chain}

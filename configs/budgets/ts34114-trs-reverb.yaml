@@ -1,7 +1,9 @@
 # TS 34.114 table E.8: a handset's TRS in a reverberation chamber.
-# An example, not your station's: copy it and enter your own values.
+# An example, not your station's: copy it, enter your own values and remove `example`.
 format: 1
 name: TS 34.114 table E.8
+example: yes
+holds_for: {quantity: trs, chamber: reverberation, to: 4 GHz}
 rows:
   - {stage: dut, source: transmit chain mismatch, value: 0.02 dB, distribution: normal}
   - {stage: dut, source: chain loss, common: chain}

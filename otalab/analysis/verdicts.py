@@ -1,18 +1,21 @@
 """The decision rule, and a band's verdicts: the mean and the worst over its channels and positions."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import product
 
 from otalab.config.dut import Dut
-from otalab.config.limits import BESIDE_THE_HEAD, Limits, Requirement
+from otalab.config.limits import Limits, Requirement
+from otalab.gate import Condition
 from otalab.results import Flag, Limit, Result, family_of
-from otalab.standards.technologies import band_named
 from otalab.units import from_db, to_db
 
-_BAND_LABELS = ("dut", "technology", "band")
-_FLAGS_NOT_PASSED_ON = ("call-dropped", "guard-band")  # from a member to its band's entries
+from .limit_conditions import BandSet, band_set_of, completeness_conditions, no_limit_message, set_conditions
+from .limit_conditions import sign_conditions as sign_conditions
+
+_BAND_LABELS = ("dut", "technology", "band", "bandwidth")
+_NOT_PASSED_ON = ("call-dropped", "guard-band", "limit-sign")  # from a member to its band's entries
 
 
 def decide(result: Result, limits: Limits) -> Result:
@@ -32,13 +35,14 @@ def decide(result: Result, limits: Limits) -> Result:
 def _apply_max_uncertainty(result: Result, limits: Limits, max_db: float | None) -> Result:
     """The result, made invalid if there is a maximum and its uncertainty is larger or unknown."""
     uncertainty_db = result.uncertainty_db
-    if max_db is not None and (uncertainty_db is None or uncertainty_db > max_db):
-        found = "is not known" if uncertainty_db is None else f"is {uncertainty_db:.3f} dB"
-        message = f"The expanded uncertainty {found}, and '{limits.name}' allows {max_db:g} dB at most."
-        if not result.has_flag("uncertainty-too-large"):
-            result = result.flagged([Flag("uncertainty-too-large", message)])
-        return replace(result, verdict="invalid")
-    return result
+    if max_db is None or (uncertainty_db is not None and uncertainty_db <= max_db):
+        return result
+    if any(condition.code == "uncertainty-too-large" for condition in result.conditions):
+        return result
+    size = "is not known" if uncertainty_db is None else f"is {uncertainty_db:.3f} dB"
+    found = f"The expanded uncertainty {size}, and '{limits.name}' allows {max_db:g} dB at most."
+    remedy = "`otalab budget RUN` shows its rows."
+    return result.given([Condition("uncertainty-too-large", "validity", False, found, remedy)])
 
 
 def _apply_guard_band(result: Result, limit: Limit, guard_db: float | None) -> Result:
@@ -46,14 +50,14 @@ def _apply_guard_band(result: Result, limit: Limit, guard_db: float | None) -> R
     if guard_db is None:
         if result.verdict == "fail":
             return result
-        flag = Flag("no-guard-band", "The guard band needs the result's uncertainty; give the station a whole budget.")
-        return replace(result.flagged([flag]), verdict="invalid")
+        found = "The guard band needs the result's uncertainty; give the station a whole budget."
+        return result.given([Condition("no-guard-band", "validity", False, found, error_db=0)])
     lower = None if limit.lower is None else round(limit.lower + guard_db, 9)
     upper = None if limit.upper is None else round(limit.upper - guard_db, 9)
     guarded = result.judged(replace(limit, lower=lower, upper=upper, guard_band_db=guard_db))
-    if result.verdict != "pass" or guarded.verdict == "pass":
-        return replace(guarded, verdict=result.verdict)
-    return guarded.flagged([Flag("guard-band", "The value meets the limit, but lies within the guard band.")])
+    if result.verdict == "pass" and guarded.verdict == "fail":
+        return guarded.flagged([Flag("guard-band", "The value meets the limit, but lies within the guard band.")])
+    return guarded
 
 
 def judge_bands(totals: Iterable[Result], limits: Limits, duts: Mapping[str, Dut]) -> tuple[list[Result], list[Result]]:
@@ -62,57 +66,47 @@ def judge_bands(totals: Iterable[Result], limits: Limits, duts: Mapping[str, Dut
     Returns each set's mean and worst as entries of their own, and those of `totals` that the limits give a verdict
     to.
     """
-    sets: dict[tuple[str, str, Requirement], list[Result]] = defaultdict(list)
+    sets: dict[BandSet, list[Result]] = defaultdict(list)
     for result in totals:
-        labels = result.labels
-        if result.quantity not in ("trp", "trs") or not {*_BAND_LABELS, "channel", "position"} <= set(labels):
-            continue
-        name = labels["band"] if labels["technology"] == "GSM" else f"{labels['technology']} {labels['band']}"
-        band = band_named(name).full_name
-        requirement = limits.requirement(result.quantity, band, labels["position"], duts[labels["dut"]])
-        if requirement is None and labels["position"] in BESIDE_THE_HEAD:
-            requirement = Requirement.model_validate({"quantity": result.quantity, "bands": band})
-        if requirement is not None and labels["channel"] in requirement.channels:
-            sets[labels["dut"], band, requirement].append(result)
+        if band_set := band_set_of(result.quantity, result.labels, limits, duts):
+            sets[band_set].append(result)
     entries: list[Result] = []
     members: list[Result] = []
-    for (dut, band, requirement), results in sets.items():
-        band_entries, judged = _judge_set(results, requirement, limits, duts[dut].bands.get(band))
+    for band_set, results in sets.items():
+        band_entries, judged = _judge_set(results, band_set, limits, duts[band_set.dut])
         entries += band_entries
         members += judged
     return entries, members
 
 
 def _judge_set(
-    results: Sequence[Result], requirement: Requirement, limits: Limits, power_class: str | None
+    results: Sequence[Result], band_set: BandSet, limits: Limits, dut: Dut
 ) -> tuple[list[Result], list[Result]]:
     """One set's mean and worst, and those of its results that had no limit of their own, all judged."""
+    requirement = band_set.requirement
     counted = _counted_results(results, requirement)
-    missing = [cell for cell in product(requirement.positions, requirement.channels) if cell not in counted]
+    of_the_set = set_conditions(band_set, [result.labels for result in counted])
+    incomplete = completeness_conditions(requirement, (result.labels for result in counted))
+    # Results still to come could lift a mean, but never a worst case.
+    conditions = {
+        "mean": [*of_the_set, *incomplete],
+        "worst": [*of_the_set, *(replace(condition, error_db=0) for condition in incomplete)],
+    }
 
     entries = []
-    for statistic, entry in _band_entries(list(counted.values()), requirement, missing).items():
+    for statistic, entry in _band_entries(counted, requirement).items():
+        entry = entry.given(conditions[statistic])
         limit = _test_requirement(requirement, statistic, limits)
         if limit is None:
-            kind = f"power class {power_class}" if power_class else "a DUT that declares no power class for it"
-            message = f"'{limits.name}' leaves this band's limit open for {kind}, so there is no verdict."
-            entries.append(entry.flagged([Flag("no-limit", message)]))
-            continue
-        entry = decide(entry.judged(limit), limits)
-        # Results still to come could lift a mean, but never a worst case.
-        if missing and entry.verdict != "invalid" and (entry.verdict == "pass" or statistic == "mean"):
-            entry = replace(entry, verdict="none")
-        entries.append(entry)
+            entries.append(entry.flagged([Flag("no-limit", no_limit_message(band_set, limits, dut))]))
+        else:
+            entries.append(decide(entry.judged(limit), limits))
 
-    members = []
     member_limit = _test_requirement(requirement, "worst", limits)
-    for result in results:
-        if member_limit is not None and result.limit is None:
-            member = decide(result.judged(member_limit), limits)
-            if missing and member.verdict == "pass":
-                member = replace(member, verdict="none")
-            members.append(member)
-    return entries, members
+    if member_limit is None:
+        return entries, []
+    unjudged = [result for result in results if result.limit is None]
+    return entries, [decide(result.given(conditions["worst"]).judged(member_limit), limits) for result in unjudged]
 
 
 def _sign(requirement: Requirement) -> int:
@@ -120,18 +114,16 @@ def _sign(requirement: Requirement) -> int:
     return 1 if requirement.quantity == "trp" else -1
 
 
-def _counted_results(results: Sequence[Result], requirement: Requirement) -> dict[tuple[str, str], Result]:
+def _counted_results(results: Sequence[Result], requirement: Requirement) -> list[Result]:
     """The result that counts for each position and channel: of repeats the worst, and a standard one before others."""
     sign = _sign(requirement)
     counted: dict[tuple[str, str], Result] = {}
     for result in sorted(results, key=lambda result: (result.has_flag("non-standard"), sign * result.value)):
         counted.setdefault((result.labels["position"], result.labels["channel"]), result)
-    return counted
+    return list(counted.values())
 
 
-def _band_entries(
-    results: Sequence[Result], requirement: Requirement, missing: Sequence[tuple[str, str]]
-) -> dict[str, Result]:
+def _band_entries(results: Sequence[Result], requirement: Requirement) -> dict[str, Result]:
     """The "mean" and the "worst" of a set, not yet judged. The mean is of mW for TRP, and of 1/mW for TRS."""
     sign = _sign(requirement)
     strengths = [from_db(sign * result.value) for result in results]
@@ -139,9 +131,10 @@ def _band_entries(
     uncertainties_db = _band_uncertainties_db(results, strengths)
     by_frequency = sorted(results, key=lambda result: result.frequency_hz or 0)
     mid = next((result for result in by_frequency if result.labels["channel"] == "mid"), by_frequency[0])
-    labels = {key: mid.labels[key] for key in _BAND_LABELS} | {"position": "+".join(requirement.positions)}
-    is_invalid = any(result.verdict == "invalid" for result in results)
-    flags = _band_flags(results, missing)
+    labels = {key: mid.labels[key] for key in _BAND_LABELS if key in mid.labels}
+    labels["position"] = "+".join(requirement.positions)
+    conditions = _band_conditions(results)
+    flags = _band_flags(results, conditions)
     return {
         statistic: Result(
             f"{requirement.quantity}_{statistic}",
@@ -150,22 +143,25 @@ def _band_entries(
             mid.frequency_hz,
             labels,
             uncertainties_db[statistic],
-            verdict="invalid" if is_invalid else "none",
             chamber_time_s=round(sum(result.chamber_time_s or 0 for result in results), 3),
             flags=flags,
-        )
+        ).given(conditions)
         for statistic, strength in statistics.items()
     }
 
 
-def _band_flags(results: Sequence[Result], missing: Sequence[tuple[str, str]]) -> tuple[Flag, ...]:
-    """One of the members' flags for each code, and one that lists the missing positions and channels."""
+def _band_conditions(results: Sequence[Result]) -> list[Condition]:
+    """Of each kind of condition that a member does not meet, the one that allows the largest error."""
+    unmet = [condition for result in results for condition in result.unmet if condition.code not in _NOT_PASSED_ON]
+    unmet.sort(key=lambda condition: math.inf if condition.error_db is None else condition.error_db)
+    return list({(condition.code, condition.kind, condition.met): condition for condition in unmet}.values())
+
+
+def _band_flags(results: Sequence[Result], conditions: Sequence[Condition]) -> tuple[Flag, ...]:
+    """One of the members' flags for each code, other than those that the conditions bring with them."""
+    left_out = {*_NOT_PASSED_ON, *(condition.code for condition in conditions)}
     by_code = {flag.code: flag for result in results for flag in result.flags}
-    flags = [flag for code, flag in by_code.items() if code not in _FLAGS_NOT_PASSED_ON]
-    if missing:
-        listed = "; ".join(f"{position}, {channel}" for position, channel in missing)
-        flags.append(Flag("incomplete", f"The set is incomplete, so it cannot pass. Missing: {listed}."))
-    return tuple(flags)
+    return tuple(flag for code, flag in by_code.items() if code not in left_out)
 
 
 def _band_uncertainties_db(results: Sequence[Result], strengths: Sequence[float]) -> dict[str, float | None]:

@@ -11,9 +11,11 @@ from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextC
 from rich.table import Column, Table
 from rich.text import Text
 
+from otalab.engine.forecast import forecast
 from otalab.engine.observer import Observer, PlainLines
 from otalab.engine.run import Run
 from otalab.engine.schedule import Schedule
+from otalab.report.templating import job_numbers
 from otalab.results import Result, quantity_title
 from otalab.units import format_duration, format_frequency
 
@@ -82,7 +84,7 @@ def show_results(results: Sequence[Result]) -> None:
     """Print a table of single results, a table of the bands' results, and each warning once."""
     singles = [result for result in results if not _is_of_a_band(result)]
     if singles:
-        is_judged = any(result.verdict != "none" for result in singles)
+        is_judged = any(result.verdict != "none" or result.limit for result in singles)
         headings = ("Quantity", "Measured on", "Frequency", "Value", "U", "Direction", "Margin", "Verdict")
         _show_table(headings, ("Frequency", "Value", "U", "Margin"), [_row(result, is_judged) for result in singles])
     if bands := [result for result in results if _is_of_a_band(result)]:
@@ -117,7 +119,11 @@ def _show_warnings(results: Iterable[Result]) -> None:
     for message, flagged in by_message.items():
         which = f"{quantity_title(flagged[0].quantity)} {flagged[0].subject}".strip()
         more = f" and {len(flagged) - 1} more" if len(flagged) > 1 else ""
-        _console().print(f"Warning ({which}{more}): {message}", style="yellow", soft_wrap=not sys.stdout.isatty())
+        _show_warning(f"Warning ({which}{more}): {message}")
+
+
+def _show_warning(line: str) -> None:
+    _console().print(line, style="yellow", soft_wrap=not sys.stdout.isatty())
 
 
 def _uncertainty(result: Result) -> str:
@@ -154,12 +160,29 @@ def show_run(run: Run) -> None:
     if len(run.jobs) > _MAX_LISTED_RESULTS and run.band_results:  # the bands' lines sum up those that passed
         results = (result for result in results if result.job is None or result.verdict in ("fail", "invalid"))
     show_results(list(results))
+    for warning in run.warnings:
+        _show_warning(f"Warning: {warning}")
     for job in run.jobs:
         if job.error:
             click.echo(f"Failed: {job.id}: {job.error}")
     simulated = " (simulated: no real device was measured)" if run.simulated else ""
     click.echo(f"Chamber time: {format_duration(run.chamber_time_s)}{simulated}")
     click.echo(f"Report: {run.folder / 'report.html'}")
+
+
+def show_overall(run: Run) -> None:
+    """Print the one line that says how the run came out."""
+    verdict, words = run.overall
+    _console().print(f"Overall: {words}.", style=_VERDICT_STYLES[verdict].replace("dim", "bold"))
+
+
+def show_forecast(schedule: Schedule) -> None:
+    """Print the plan's warnings, and what is already known to cost its jobs their verdicts."""
+    for warning in schedule.warnings:
+        _show_warning(f"Warning: {warning}")
+    for foreseen in forecast(schedule):
+        jobs = f"{'job' if len(foreseen.jobs) == 1 else 'jobs'} {job_numbers(foreseen.jobs)}"
+        _show_warning(f"{foreseen.consequence} ({jobs}): {foreseen.condition.message}")
 
 
 def show_schedule(schedule: Schedule) -> None:

@@ -9,7 +9,7 @@ from otalab.standards.bands import CHANNEL_NAMES, ChannelName
 
 from .decision import DecisionRule, Family
 from .dut import AnyPosition, BandName, Dut, PowerClass
-from .model import FormatVersion, Model, Name, OneOrMany, Power, Tolerance, keyword
+from .model import Bandwidth, FormatVersion, Model, Name, OneOrMany, Power, Tolerance, keyword
 
 BESIDE_THE_HEAD: tuple[AnyPosition, ...] = ("head-left", "head-right")
 
@@ -39,6 +39,7 @@ class Requirement(Model):
     quantity: Literal["trp", "trs"]
     bands: Annotated[tuple[BandName, ...], OneOrMany, Field(min_length=1)]
     power_classes: Annotated[tuple[PowerClass, ...], OneOrMany] = ()  # none: any class
+    bandwidths_hz: Annotated[tuple[Bandwidth, ...], OneOrMany] = ()  # none: any, but for TRS only the band's default
     positions: Annotated[tuple[AnyPosition, ...], OneOrMany, Field(min_length=1)] = BESIDE_THE_HEAD
     channels: Annotated[
         tuple[Annotated[ChannelName, BeforeValidator(keyword)], ...], OneOrMany, Field(min_length=1)
@@ -57,6 +58,8 @@ class Requirement(Model):
         if self.quantity != other.quantity:
             return False
         if set(self.bands).isdisjoint(other.bands) or set(self.positions).isdisjoint(other.positions):
+            return False
+        if (self.bandwidths_hz or other.bandwidths_hz) and set(self.bandwidths_hz).isdisjoint(other.bandwidths_hz):
             return False
         if not self.power_classes or not other.power_classes:
             return True
@@ -80,10 +83,15 @@ class Limits(Model):
                 raise SettingError("an earlier row already sets this band, class and position", "limits", index)
         return self
 
-    def requirement(self, quantity: str, band: str, position: str, dut: Dut) -> Requirement | None:
-        """The row that applies to this DUT's `trp` or `trs` in a band and position, or None."""
-        for row in self.limits:
-            is_listed = row.quantity == quantity and band in row.bands and position in row.positions
-            if is_listed and row.applies_to(dut, band):
-                return row
-        return None
+    def requirement(
+        self, quantity: str, band: str, position: str, dut: Dut, bandwidth_hz: float | None = None
+    ) -> Requirement | None:
+        """The row that applies to this DUT's `trp` or `trs` in a band and position, or None.
+
+        A row that names the bandwidth goes before one that names none.
+        """
+        rows = [row for row in self.limits if row.quantity == quantity and band in row.bands]
+        rows = [row for row in rows if position in row.positions and row.applies_to(dut, band)]
+        named = [row for row in rows if bandwidth_hz in row.bandwidths_hz]
+        unnamed = [row for row in rows if not row.bandwidths_hz]
+        return next(iter(named or unnamed), None)

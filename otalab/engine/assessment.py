@@ -7,8 +7,10 @@ from otalab.calibration import SAME_FREQUENCY_HZ, Calibration
 from otalab.config.model import keyword
 from otalab.config.station import Station
 from otalab.errors import SettingError
+from otalab.gate import Condition
 from otalab.plugins import PROCEDURES, name_of
 from otalab.results import Flag, Result, family_of
+from otalab.uncertainty.budget import Budget
 from otalab.uncertainty.computed import Circumstances
 from otalab.uncertainty.table import BudgetTable
 
@@ -18,17 +20,67 @@ from .schedule import frequencies_of
 _QUANTITY_OF_TEST = {"passive": "efficiency", "spurious": "trp"}
 
 
+NO_BUDGET = Condition(
+    "no-uncertainty",
+    "conformance",
+    None,
+    "The station has no uncertainty budget for this quantity.",
+    "Name one under its `uncertainty`.",
+    "TS 34.114 annex E",
+    error_db=0,  # a value that misses its limit fails all the same
+)
+
+
+def quantity_of(procedure: Procedure) -> str:
+    """The quantity that a test is run for; the test's name, if it does not say."""
+    test = name_of(PROCEDURES, type(procedure))
+    return getattr(procedure, "quantity", None) or _QUANTITY_OF_TEST.get(test, test)
+
+
+def budget_conditions(procedure: Procedure, station: Station) -> list[Condition]:
+    """The condition that a test's results have an uncertainty, if it is known beforehand that they will not."""
+    quantity = quantity_of(_measuring(procedure))
+    if not procedure.uses_dut or family_of(quantity) is None:
+        return []
+    budget = station.uncertainty.budget_for(quantity)
+    if budget is None:
+        return [NO_BUDGET]
+    for frequency_hz in sorted(frequencies_of(procedure.needs(station).paths)):
+        if objection := _objection(budget, quantity, frequency_hz, station):
+            return [_without_uncertainty(objection)]
+    facts = {**_circumstances(_measuring(procedure), None, station).facts, "quantity": _quantity_words(quantity)}
+    for row in budget.rows:
+        if not (row.value_db or row.compute or row.measured or row.common) and row.counts(facts):
+            return [_without_uncertainty(f"the row '{row.source}' of the budget '{budget.name}' has no value")]
+    return []
+
+
+def _objection(budget: Budget, quantity: str, frequency_hz: float | None, station: Station) -> str | None:
+    """Why a budget says nothing about this result, if it does not."""
+    if budget.describes_a_simulation and station.simulation is None:
+        return f"the budget '{budget.name}' describes a simulated station"
+    if budget.holds_for is None:
+        return None
+    outside = budget.holds_for.objection(family_of(quantity), station.chamber.type, frequency_hz)
+    return outside and f"the budget '{budget.name}' {outside}"
+
+
+def _without_uncertainty(cause: str) -> Condition:
+    remedy = "Name this station's own, whole budget under its `uncertainty`."
+    return replace(NO_BUDGET, found=f"There is no uncertainty: {cause}.", remedy=remedy)
+
+
 def check_budget(procedure: Procedure, station: Station) -> None:
     """Raise SettingError if the budget's ranges leave out a frequency of this test."""
     procedure = _measuring(procedure)
-    test = name_of(PROCEDURES, type(procedure))
-    quantity = getattr(procedure, "quantity", None) or _QUANTITY_OF_TEST.get(test, test)
+    quantity = quantity_of(procedure)
     budget = station.uncertainty.budget_for(quantity)
     if budget is not None and procedure.uses_dut:
         known = _circumstances(procedure, None, station)
         known = replace(known, facts={**known.facts, "quantity": _quantity_words(quantity)})
         for frequency_hz in sorted(frequencies_of(procedure.needs(station).paths)):
-            budget.evaluate(replace(known, frequency_hz=frequency_hz))
+            if _objection(budget, quantity, frequency_hz, station) is None:
+                budget.evaluate(replace(known, frequency_hz=frequency_hz))
 
 
 def assess(
@@ -49,18 +101,22 @@ def assess(
             continue
         key = (result.quantity, result.frequency_hz)
         try:
-            if budget.describes_a_simulation and station.simulation is None:
-                raise SettingError(f"the budget '{budget.name}' describes a simulated station; name this one's own")
+            if objection := _objection(budget, result.quantity, result.frequency_hz, station):
+                raise SettingError(objection)
             if key not in tables:
                 table = budget.evaluate(_for_result(of_the_job, result, outcome))
                 tables[key] = replace(table, quantity=result.quantity)
         except SettingError as error:
-            results.append(result.flagged([Flag("no-uncertainty", f"There is no uncertainty: {error}.")]))
+            results.append(result.given([_without_uncertainty(str(error))]))
             continue
         if (expanded_db := tables[key].expanded_db) is None:
-            results.append(result.flagged([Flag("incomplete-budget", tables[key].summary())]))
-        else:
-            results.append(replace(result, uncertainty_db=round(expanded_db, 4)))
+            incomplete = replace(NO_BUDGET, code="incomplete-budget", found=tables[key].summary(), remedy="")
+            results.append(result.given([incomplete]))
+            continue
+        if budget.example:
+            message = f"The uncertainty is that of the example budget '{budget.name}', not this station's own."
+            result = result.flagged([Flag("example-budget", message)])
+        results.append(replace(result, uncertainty_db=round(expanded_db, 4)))
     return results, list(tables.values())
 
 

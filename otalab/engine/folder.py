@@ -65,6 +65,7 @@ class RunFolder:
             "started": datetime.now(UTC).isoformat(timespec="seconds"),
             "is_campaign": schedule.is_campaign,
             "keep_going": schedule.keep_going,
+            "warnings": list(schedule.warnings),
             "module_folders": [str(folder) for folder in schedule.module_folders],
             "stations": [_site_entry(site) for site in schedule.sites],
             "jobs": (_job_entry(job, site) for site in schedule.sites for job in site.jobs),

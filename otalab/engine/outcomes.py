@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, replace
 
 from pydantic import TypeAdapter
 
+from otalab.analysis.limit_conditions import band_set_of
 from otalab.analysis.verdicts import decide
 from otalab.calibration import Calibration
 from otalab.config.limits import Limits
@@ -14,10 +15,10 @@ from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Check
 from otalab.formats.pattern_csv import write_pattern
 from otalab.formats.stored import read_stored, write_stored
-from otalab.results import Flag, plain_labels
+from otalab.results import Flag, Result, family_of, plain_labels
 from otalab.uncertainty.table import BudgetTable
 
-from .assessment import assess
+from .assessment import NO_BUDGET, assess
 from .calibration_fitness import calibration_conditions
 from .folder import RunFolder
 from .journal import Reading
@@ -54,7 +55,7 @@ def analyse_job(
     outcome = replace(outcome, results=[result.given(foreseen) for result in outcome.results])
     results, budgets = assess(outcome, job.procedure, calibration, station)
     if limits is not None and job.procedure.uses_dut:
-        results = [result if result.derived else decide(result, limits) for result in results]
+        results = [result if result.derived else _decided(result, job, station, limits) for result in results]
     results = [
         replace(
             result.flagged(flags),
@@ -66,6 +67,16 @@ def analyse_job(
         for result in results
     ]
     return AssessedOutcome(**vars(replace(outcome, results=results)), budgets=budgets)
+
+
+def _decided(result: Result, job: Job, station: Station, limits: Limits) -> Result:
+    """The result under the decision rule. A standard's limit also asks for an uncertainty budget."""
+    procedure = job.procedure
+    if family_of(result.quantity) is not None and station.uncertainty.budget_for(result.quantity) is None:
+        band_set = band_set_of(result.quantity, procedure.labels(), limits, {procedure.dut.name: procedure.dut})
+        if band_set is not None or (result.limit is not None and result.limit.is_standard):
+            result = result.given([NO_BUDGET])
+    return decide(result, limits)
 
 
 def store_outcome(folder: RunFolder, job: Job, outcome: Outcome) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from otalab import plugins
+from otalab.analysis.limit_conditions import unmatched_warnings
 from otalab.calibration import bracket
 from otalab.config.bundled import locate
 from otalab.config.expansion import JobRequest, expand
@@ -18,7 +19,7 @@ from otalab.errors import InputError, SettingError, suggest
 from otalab.standards.head_liquid import check_liquid
 
 from . import calibration_store
-from .assessment import check_budget
+from .assessment import check_budget, quantity_of
 from .drivers import ResolvedDriver, resolve_drivers
 from .procedure import Acquisition, CalibrationProcedure, Procedure, check_with_drivers
 from .schedule import Job, Schedule, StationSchedule, file_name, frequencies_of, path_needs
@@ -118,7 +119,16 @@ def prepare(
         keep_going=plan.keep_going,
         module_folders=[folder for folder in folders if folder is not None],
         plan=plan.model_dump(mode="json", by_alias=True, exclude_unset=True),
+        warnings=_limits_warnings(plan, limits, [procedure for procedure, _ in procedures]),
     )
+
+
+def _limits_warnings(plan: Plan, limits: Limits, procedures: Sequence[Procedure]) -> list[str]:
+    """A warning if the plan chose limits whose rows judge none of its jobs."""
+    if plan.limits == Plan.model_fields["limits"].default or not limits.limits:
+        return []
+    totals = [(quantity_of(procedure), procedure.labels()) for procedure in procedures if procedure.uses_dut]
+    return unmatched_warnings(limits, totals, {procedure.dut.name: procedure.dut for procedure in procedures})
 
 
 def _locate(kind: str, name: str, where: Where) -> Path:

@@ -89,6 +89,14 @@ class Acquisition(Model):
         """The readings and the chamber time that it will take, for `otalab check` and the time left."""
         return Estimate(readings=1, duration_s=0)
 
+    def conditions(self, station: Station) -> list[Condition]:
+        """The conditions of a verdict that can be told before measuring.
+
+        `otalab check` prints those that are not met. The engine gives a measurement's to each of its results; a
+        calibration hands its own on in its outcome.
+        """
+        return []
+
     @abstractmethod
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         """Take every reading through `recorder.take`, and do all set-up through `recorder.set_up`.
@@ -136,13 +144,6 @@ class Procedure(Acquisition):
             for frequency_hz in sorted(frequencies_hz):
                 for port in station.paths[path]:
                     calibration.loss_db(path, port, frequency_hz)
-
-    def conditions(self, station: Station) -> list[Condition]:
-        """The conditions of a verdict that can be told before measuring.
-
-        `otalab check` prints those that are not met, and the engine gives them all to each of the job's results.
-        """
-        return []
 
     def with_test_channels(self, channels: Mapping[str, Mapping[str, int]]) -> Self:
         """Take over a plan's own low, mid and high channels, which are given per band."""

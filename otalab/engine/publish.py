@@ -32,8 +32,12 @@ def write_result(run: Run) -> None:
         }
         for name, history in run.histories.items()
     ]
+    verdict, summary = run.overall
     content = {
         "status": run.status,
+        "verdict": verdict,
+        "summary": summary,
+        "warnings": run.warnings,
         "simulated": run.simulated,
         "chamber_time_s": run.chamber_time_s,
         "time_spent_s": run.time_spent_s,

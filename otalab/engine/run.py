@@ -1,11 +1,12 @@
 """A run's results, read from its folder. They are streamed, so a campaign of any size fits in memory."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from otalab.analysis.limit_conditions import band_set_of
 from otalab.analysis.verdicts import judge_bands
 from otalab.calibration import Calibration
 from otalab.config.dut import Dut
@@ -13,6 +14,7 @@ from otalab.config.station import Station
 from otalab.errors import InputError, suggest
 from otalab.formats.pattern_csv import read_pattern
 from otalab.formats.stored import read_stored, write_stored
+from otalab.gate import Verdict
 from otalab.pattern import Pattern
 from otalab.results import Label, Result, plain_labels
 from otalab.units import format_duration
@@ -42,6 +44,12 @@ class JobState:
 class _StoredOutcome(NamedTuple):
     results: list[Result]
     pattern_files: list[str]
+
+
+def _has_verdict(results: Sequence[Result]) -> bool:
+    """Whether some of the results have a limit, and each of those has passed or failed."""
+    verdicts = {result.verdict for result in results if result.limit is not None}
+    return bool(verdicts) and verdicts <= {"pass", "fail"}
 
 
 class Run:
@@ -254,6 +262,44 @@ class Run:
     def verdicts(self) -> set[str]:
         """The verdicts that occur among its results."""
         return {r.verdict for job in self.jobs for r in self.job_results(job)} | {r.verdict for r in self.band_results}
+
+    @property
+    def warnings(self) -> list[str]:
+        """What is doubtful about the run as a whole. Each result has its own `flags`."""
+        return list(self.files.manifest.get("warnings", ()))
+
+    @cached_property
+    def without_verdict(self) -> list[str]:
+        """The ids of the jobs, and the subjects of the bands' sets, that have neither passed nor failed in full."""
+        sets: dict[str, list[Result]] = {}
+        for result in self.band_results:
+            sets.setdefault(f"{result.quantity.partition('_')[0]} of {result.subject}", []).append(result)
+        duts, limits = self.duts, self.files.limits()
+        missing = []
+        for job in self.jobs:
+            results = self.job_results(job)
+            is_in_a_set = any(band_set_of(result.quantity, result.labels, limits, duts) for result in results)
+            has_a_limit = any(result.limit is not None for result in results)
+            if not _has_verdict(results) and (has_a_limit or not is_in_a_set):  # or else its set answers for it
+                missing.append(job.id)
+        return missing + [subject for subject, results in sets.items() if not _has_verdict(results)]
+
+    @property
+    def overall(self) -> tuple[Verdict, str]:
+        """A verdict for the whole run, and the words for it."""
+        if self.status != "complete":
+            return "invalid", f"Not finished: {self.status}"
+        if "invalid" in self.verdicts:
+            return "invalid", "A measurement is invalid" + (", and a limit failed" if "fail" in self.verdicts else "")
+        if "fail" in self.verdicts:
+            return "fail", "A limit failed"
+        if "pass" not in self.verdicts:
+            return "none", "Finished, without a verdict"
+        if any(result.verdict == "none" for result in self.band_results):
+            return "none", "No limit failed, but some bands have no verdict"
+        if any(result.verdict == "none" and result.limit for job in self.jobs for result in self.job_results(job)):
+            return "none", "No limit failed, but some results have no verdict"
+        return "pass", "Every limit passed"
 
     @property
     def exit_status(self) -> int:

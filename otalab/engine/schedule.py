@@ -115,6 +115,7 @@ class Schedule:
     keep_going: bool = False
     module_folders: Sequence[Path] = ()  # where `module:Class` names were looked up
     plan: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    warnings: Sequence[str] = ()  # about the plan as a whole
 
     @property
     def jobs(self) -> list[Job]:

@@ -49,6 +49,8 @@ def _cases(run: Run) -> Iterator[ElementTree.Element]:
         if job.status != "complete":
             name = f"{job.test}: {describe_labels(job.labels)}"
             yield _case(job.labels.get("dut", run.name), name, 0, "error", job.error or "not run")
+    for warning in run.warnings:
+        yield _case(run.name, "warning", 0, "skipped", warning)
     if run.status != "complete":
         yield _case(run.name, "run completed", 0, "error", run.error or run.status)
 

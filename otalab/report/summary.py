@@ -29,18 +29,7 @@ def all_listed_results(run: Run) -> Iterator[Result]:
 
 def overall(run: Run) -> tuple[str, str]:
     """A verdict for the whole run, and the words for it."""
-    if run.status != "complete":
-        return "invalid", f"Not finished: {run.status}"
-    for verdict, words in (("invalid", "A measurement is invalid"), ("fail", "A limit failed")):
-        if verdict in run.verdicts:
-            return verdict, words
-    if "pass" not in run.verdicts:
-        return "none", "Finished, without a verdict"
-    if any(result.verdict == "none" for result in run.band_results):
-        return "none", "No limit failed, but some bands have no verdict"
-    if any(result.verdict == "none" and result.limit for result in all_listed_results(run)):
-        return "none", "No limit failed, but some results have no verdict"
-    return "pass", "Every limit passed"
+    return run.overall
 
 
 @dataclass

@@ -19,6 +19,7 @@ _HEADINGS = (
     *("quantity", "value", "unit", "verdict", "frequency_hz", *_LABELS, "other_labels", "uncertainty_db"),
     *("lower_limit", "upper_limit", "margin_db", "minimum_requirement", "declared", "tolerance_db"),
     *("theta_deg", "phi_deg", "chamber_time_s", "flags", "job", "simulated", "format", "guard_band_db"),
+    "withheld_because",
 )
 
 
@@ -40,7 +41,7 @@ def _rows(run: Run, results: Iterable[Result]) -> Iterator[list[Cell]]:
             None if limit.margin_db is None else round(limit.margin_db, _DB_DECIMALS),
             *(limit.minimum_requirement, limit.declared, limit.tolerance_db, result.theta_deg, result.phi_deg),
             *(result.chamber_time_s, " ".join(flag.code for flag in result.flags), result.job, simulated, FORMAT),
-            limit.guard_band_db,
+            *(limit.guard_band_db, result.withheld_because or None),
         ]
 
 
@@ -62,6 +63,8 @@ def _run_rows(run: Run) -> Rows:
         ["limits", run.files.limits().name],
         ["otalab", __version__],
         ["format", FORMAT],
+        ["overall", run.overall[1]],
+        *(["warning", warning] for warning in run.warnings),
     ]
 
 

@@ -15,6 +15,7 @@ from otalab.errors import SettingError
 
 from .computed import Circumstances, Computation, computation_of_type
 from .conditions import Conditions
+from .scope import Scope
 from .table import COVERAGE_FACTOR, DIVISORS, BudgetTable, Distribution, Line, Stage
 from .values import Span, Spans, Sparse, span_at
 
@@ -154,6 +155,8 @@ class Budget(Sparse):
     format: FormatVersion = 1
     name: Name
     simulated: bool = False  # it describes a simulator, and so no real station
+    example: bool | None = None  # its figures are a standard's example, and not the station's own
+    holds_for: Scope | None = None
     coverage_factor: Annotated[Number, Field(ge=1.6, le=13)] = COVERAGE_FACTOR
     rows: Annotated[tuple[Row, ...], Field(min_length=1, max_length=MAX_ROWS)]
 

@@ -30,12 +30,12 @@ _MIN_FINDING_WIDTH = 40
 @click.option("--move", is_flag=True, help="With --connect: turn each axis 5° and back, and try the switch.")
 @click.option("--out", type=PATH, metavar="DIR", help="With --connect: keep the transcript in this folder.")
 def check(plan: str, stations: tuple[str, ...], connect: bool, rf: bool, move: bool, out: Path | None) -> None:
-    """Validate a plan and estimate its chamber time.
+    """Validate a plan, estimate its chamber time, and say what will cost it a verdict.
 
     Without --connect, no instrument is touched.
     """
     from otalab import api
-    from otalab.cli.display import show_schedule
+    from otalab.cli.display import show_forecast, show_schedule
 
     if (rf or move or out) and not connect:
         raise InputError("--rf, --move and --out go with --connect")
@@ -43,6 +43,7 @@ def check(plan: str, stations: tuple[str, ...], connect: bool, rf: bool, move: b
         raise InputError(f"{out} is not an empty folder; choose another for the transcript")
     schedule = api.check(plan, stations)
     show_schedule(schedule)
+    show_forecast(schedule)
     if not connect:
         return
     not_ready = _contact_instruments(schedule, rf, move, out)

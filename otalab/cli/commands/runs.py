@@ -10,7 +10,7 @@ import click
 
 from otalab.errors import InputError, OtalabError, SettingError
 
-from . import PATH
+from . import EXIT_FAILED, PATH
 
 if TYPE_CHECKING:
     from otalab.engine.observer import Observer
@@ -21,6 +21,10 @@ station_option = click.option(
     "--station", "stations", multiple=True, metavar="FILE", help="In place of the plan's. Repeat for several."
 )
 _out_option = click.option("--out", type=PATH, metavar="DIR", help="The run folder. [default: a new one in runs/]")
+_require_verdict_option = click.option(
+    "--require-verdict", is_flag=True, help="Exit with 1 if a job, or a band's set, ends with no verdict."
+)
+_MAX_NAMED = 5  # of the jobs without a verdict
 
 
 def simulation_options(command: Callable[..., None]) -> Callable[..., None]:
@@ -51,7 +55,8 @@ def simulation_keys(dut_pattern: Path | None, ideal: bool, seed: int | None) -> 
 @simulation_options
 @_out_option
 @click.option("--list", "lists", is_flag=True, help="List the bundled plans.")
-def demo(name: str, lists: bool, dut_pattern: Path | None, ideal: bool, seed: int | None, out: Path | None) -> None:
+@_require_verdict_option
+def demo(name: str, lists: bool, out: Path | None, require_verdict: bool, **simulation: Any) -> None:
     """Run a bundled plan on a simulated station.
 
     NAME is one of those that --list shows; quickstart by default.
@@ -68,7 +73,7 @@ def demo(name: str, lists: bool, dut_pattern: Path | None, ideal: bool, seed: in
         plan = bundled("plans", name)
     except SettingError as error:
         raise InputError(str(error)) from None
-    _start(api.check(plan, simulation=simulation_keys(dut_pattern, ideal, seed)), out)
+    _start(api.check(plan, simulation=simulation_keys(**simulation)), out, require_verdict)
 
 
 @click.command()
@@ -76,34 +81,50 @@ def demo(name: str, lists: bool, dut_pattern: Path | None, ideal: bool, seed: in
 @station_option
 @_out_option
 @click.option("--keep-going", is_flag=True, help="Go on with the next job when one fails.")
-def run(plan: str, stations: tuple[str, ...], out: Path | None, keep_going: bool) -> None:
-    """Calibrate and measure as a plan says."""
+@_require_verdict_option
+@simulation_options
+def run(
+    plan: str, stations: tuple[str, ...], out: Path | None, keep_going: bool, require_verdict: bool, **simulation: Any
+) -> None:
+    """Calibrate and measure as a plan says.
+
+    --seed, --ideal and --dut-pattern are for simulated stations.
+    """
     from otalab import api
+    from otalab.cli.display import show_forecast
 
     schedule = api.check(plan, stations)
-    _start(replace(schedule, keep_going=schedule.keep_going or keep_going), out)
+    real = [site.station.name for site in schedule.sites if site.station.simulation is None]
+    if keys := simulation_keys(**simulation):
+        if real:
+            raise InputError(f"--seed, --ideal and --dut-pattern are for simulated stations, and '{real[0]}' is not")
+        schedule = api.check(plan, stations, simulation=keys)
+    if real:  # there is still time to stop it
+        show_forecast(schedule)
+    _start(replace(schedule, keep_going=schedule.keep_going or keep_going), out, require_verdict)
 
 
 @click.command()
 @click.argument("folder", type=PATH, metavar="DIR")
-def resume(folder: Path) -> None:
+@_require_verdict_option
+def resume(folder: Path, require_verdict: bool) -> None:
     """Go on with a run from its last reading."""
     from otalab import api
 
-    _follow(folder, lambda observer: api.resume(folder, observer=observer))
+    _follow(folder, lambda observer: api.resume(folder, observer=observer), require_verdict)
 
 
-def _start(schedule: "Schedule", out: Path | None) -> NoReturn:
+def _start(schedule: "Schedule", out: Path | None, require_verdict: bool) -> NoReturn:
     from otalab.engine import runner
     from otalab.report import write_reports
 
     folder = out or runner.default_folder(schedule.name)
-    _follow(folder, lambda observer: runner.start_run(schedule, folder, observer, write_reports))
+    _follow(folder, lambda observer: runner.start_run(schedule, folder, observer, write_reports), require_verdict)
 
 
-def _follow(folder: Path, work: Callable[["Observer"], "Run"]) -> NoReturn:
+def _follow(folder: Path, work: Callable[["Observer"], "Run"], require_verdict: bool) -> NoReturn:
     """Do a run's work with its progress on the terminal, say how it ended, and exit with its status."""
-    from otalab.cli.display import following, show_run
+    from otalab.cli.display import following, show_overall, show_run
     from otalab.engine.station_runner import describe
 
     how_to_resume = f'The readings so far are kept. To go on: otalab resume "{folder}"'
@@ -122,7 +143,13 @@ def _follow(folder: Path, work: Callable[["Observer"], "Run"]) -> NoReturn:
     show_run(finished)
     if finished.status != "complete":
         click.echo(f"Error: {finished.error}. {how_to_resume}", err=True)
-    sys.exit(finished.exit_status)
+    status = finished.exit_status
+    if require_verdict and status == 0 and (missing := finished.without_verdict):
+        more = f" and {len(missing) - _MAX_NAMED} more" if len(missing) > _MAX_NAMED else ""
+        click.echo(f"A verdict is required, and there is none for {'; '.join(missing[:_MAX_NAMED])}{more}.", err=True)
+        status = EXIT_FAILED
+    show_overall(finished)
+    sys.exit(status)
 
 
 COMMANDS = (demo, run, resume)

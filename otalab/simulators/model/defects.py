@@ -70,7 +70,7 @@ class Defects:
         """The one of a path's `ports` that conducts while the switch drives, and reports, `driven_port`."""
         for defect in self._in_force("stuck-relay", time_s):
             stuck_port = defect.port or self._last_port
-            return stuck_port if stuck_port in ports else ports[0]
+            return stuck_port if stuck_port is not None and stuck_port in ports else ports[0]
         self._last_port = driven_port
         return driven_port
 
