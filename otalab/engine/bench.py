@@ -54,6 +54,7 @@ class Bench:
         self.motion_clock = MotionClock(clock)
         self.direction: Direction | None = None  # where `point` last turned to
         self.calibration: Calibration | None = None  # for a search that must weigh one path against another
+        self.arrangements = 0  # how often the operator has changed the room
         self.shared: dict[object, Any] = {}  # what one job has learnt that may speed up a later one
         self._instruments: dict[str, Instrument] = {}
         for name, driver in drivers.items():
@@ -180,6 +181,7 @@ class Bench:
         """Call the operator, with RF off and nothing moving, unless the room is already so."""
         if setup != self._setup:
             self._setup = None
+            self.arrangements += 1
             for name in self._safety_order():
                 self._instruments[name].make_safe()
             self.operator.perform(setup, instruction)
