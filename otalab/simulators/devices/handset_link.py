@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from scipy.special import erfcinv, ndtr, ndtri
 
 from otalab.simulators.rooms.base import Room, Signal
+from otalab.simulators.rooms.fr2 import Fr2Room
 from otalab.units import from_db, to_db
 
 from .duts import Device
@@ -140,7 +141,9 @@ class HandsetLink:
         """The handset's last reading of the downlink, with its own offset and bend, before it is rounded."""
         if self._reported_dbm is None:
             return None
-        level_dbm, errors = max(self._reported_dbm, _REPORT_FLOOR_DBM), self._room.errors
+        room, errors = self._room, self._room.errors
+        level_dbm = max(self._reported_dbm, _REPORT_FLOOR_DBM)
+        level_dbm = room.defects.reading_db(self._call_box, level_dbm, room.clock.now_s(), "report")
         bend_db = _REPORT_BEND_DB * math.sin(level_dbm / _REPORT_BEND_DB_PER_RAD + errors.fixed("report bend", math.pi))
         return level_dbm + _REPORT_OFFSET_DB + errors.fixed("report offset", _REPORT_OFFSET_SPREAD_DB) + bend_db
 
@@ -153,7 +156,10 @@ class HandsetLink:
         cell, handset = self._cell, self._handset
         if cell is None or handset is None:
             return -math.inf
-        return cell.level_dbm + self._transfer_db(handset, self._call_box, cell.downlink_hz, time_s)
+        level_dbm = cell.level_dbm + self._transfer_db(handset, self._call_box, cell.downlink_hz, time_s)
+        if isinstance(self._room, Fr2Room):
+            level_dbm += self._room.downlink_over_uplink_db(self._call_box, cell.downlink_hz, time_s)
+        return level_dbm
 
     def margin_db(self, time_s: float) -> float:
         """How far the downlink is above the DUT's threshold, in dB."""
@@ -175,9 +181,19 @@ class HandsetLink:
         occupied_hz = cell.bandwidth_hz * technology.occupied_share
         return Signal(cell.uplink_hz, occupied_hz, power_mw, technology.burst_s, technology.period_s)
 
+    def received_dbm(self, signal: Signal, time_s: float) -> float:
+        """What the call box's receiver reads of the uplink, with the room's ambient and the receiver's own errors."""
+        room, errors = self._room, self._room.errors
+        ambient_mw = room.ambient_mw_per_hz(self._call_box, signal.frequency_hz) * signal.bandwidth_hz
+        power_dbm = to_db(signal.power_mw + ambient_mw)
+        power_dbm += errors.fixed("call box receiver", errors.sizes.call_box_receiver_db)
+        power_dbm += errors.drift_db(self._call_box, time_s) + errors.noise_db()
+        return room.defects.reading_db(self._call_box, power_dbm, time_s)
+
     def _steepened_margin_db(self, time_s: float) -> float:
         slope = self._handset.settings.ber_slope if self._handset else 1.0
-        return min(max(self.margin_db(time_s) * slope, -_MARGIN_LIMIT_DB), _MARGIN_LIMIT_DB)
+        margin_db = self._room.defects.reading_db(self._call_box, self.margin_db(time_s), time_s, "errors")
+        return min(max(margin_db * slope, -_MARGIN_LIMIT_DB), _MARGIN_LIMIT_DB)
 
     def bit_errors(self, technology: str, bits: int, time_s: float) -> int:
         """Draw how many of these bits are wrong. Errors come in bursts, unless the station is ideal."""

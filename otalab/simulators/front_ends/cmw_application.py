@@ -146,6 +146,7 @@ class Application(ABC):
         if self["cell"]:
             errors = self.cmw.room.errors
             level_dbm = self.level_dbm() + self["output attenuation"]
+            level_dbm = self.cmw.room.defects.level_dbm(self.cmw.name, level_dbm, self.cmw.now_s)
             level_dbm += errors.fixed("call box level", errors.sizes.call_box_level_db)
             _, uplink_hz, downlink_hz = self._channel()
             self.link.set_cell(
@@ -281,7 +282,7 @@ class Application(ABC):
 
     def _measure_power(self) -> tuple[Fields, float]:
         """The fields of an uplink power measurement, and the seconds that it takes."""
-        errors, duration_s = self.cmw.room.errors, self["MODulation"] * self.slot_s
+        duration_s = self["MODulation"] * self.slot_s
         time_s = self.cmw.now_s + duration_s / 2
         if self.cmw.has_fault("overload"):
             return {0: OVERDRIVEN}, duration_s + READOUT_S
@@ -298,8 +299,7 @@ class Application(ABC):
         elif power_dbm < reference_dbm - _DYNAMIC_RANGE_DB:
             fields = {0: UNDERDRIVEN}
         else:
-            power_dbm += errors.fixed("call box receiver", errors.sizes.call_box_receiver_db)
-            fields = {0: OK, _POWER_FIELD: power_dbm + errors.drift_db(self.cmw.name, time_s) + errors.noise_db()}
+            fields = {0: OK, _POWER_FIELD: self.link.received_dbm(signal, time_s) + self["input attenuation"]}
         return fields, duration_s + READOUT_S
 
     def _measure_errors(self) -> tuple[Fields, float]:

@@ -15,6 +15,7 @@ _UTRA_BLOCK_BITS, _UTRA_BITS_PER_S = 244, 12200  # the 12.2 kbit/s reference cha
 _GSM_FRAME_S, _GSM_BURST_BITS, _GSM_CLASS_II_BITS = 0.02, 114, 78
 _SUBCARRIERS_PER_BLOCK = 12
 _LEVEL = Number(-60, -130, 0, "DBM", 0.01)
+_MEDDLED_DB = 3.0
 _FDD_BANDS = [band for band in BANDS if band.technology == "FDD"]
 
 
@@ -211,6 +212,13 @@ class CmwFrontEnd(ScpiFrontEnd):
         self.command("SYSTem:PRESet:ALL", action(self.reset))
         self.command("CONFigure:FDCorrection:DEACtivate:ALL", action(lambda: None))  # no table can be loaded
         self.setting("SYSTem:DISPlay:UPDate", "display", Flag(False, ON_OFF))
+
+    def meddle(self) -> None:
+        """Enter an external attenuation, which makes the DUT look stronger and more sensitive."""
+        for application in self._applications:
+            for side in ("input", "output"):
+                self.state[f"{application.node} {side} attenuation"] += _MEDDLED_DB
+            application.update_cell()
 
     def reset(self) -> None:
         super().reset()

@@ -92,6 +92,10 @@ class CmxFrontEnd(ScpiFrontEnd):
         self._lock(False)
         self.link.set_cell(None)
 
+    def meddle(self) -> None:
+        """Choose another modulation for the downlink, which makes the DUT look less sensitive."""
+        self.state["downlink"] = (self.state["downlink"][0], "Q16")
+
     def _network_state(self) -> str:
         return self._network if self.now_s >= self._network_changes_s else self._network_meanwhile
 
@@ -203,11 +207,10 @@ class CmxFrontEnd(ScpiFrontEnd):
         channel, errors = _channel(self.state["carrier"]), self.room.errors
         frequency_hz = channel.downlink_hz
         _, modulation = self.state["downlink"]
-        level_dbm = self.state["level"] - _MODULATION_COST_DB[modulation]
+        level_dbm = self.room.defects.level_dbm(self.name, self.state["level"], self.now_s)
+        level_dbm -= _MODULATION_COST_DB[modulation]
         level_dbm += errors.fixed("call box level", errors.sizes.call_box_level_db)
         level_dbm += errors.drift_db(self.name, self.now_s)
-        if isinstance(self.room, Fr2Room):
-            level_dbm += self.room.downlink_over_uplink_db(self.name, frequency_hz, self.now_s)
         return Cell("NR", frequency_hz, frequency_hz, channel.bandwidth_hz, level_dbm, self.state["tpc"] == "MAX")
 
     def _is_registered(self) -> bool:
@@ -275,7 +278,7 @@ class CmxFrontEnd(ScpiFrontEnd):
         return f"{OK},{blocks - failed},{failed},0,{round(_FULL_THROUGHPUT * (1 - failed / blocks))}", duration_s
 
     def _measure_power(self) -> tuple[str, float]:
-        errors, duration_s = self.room.errors, READOUT_S + self.state["slots"] * SUBFRAME_S
+        duration_s = READOUT_S + self.state["slots"] * SUBFRAME_S
         time_s, fields = self.now_s + duration_s / 2, ["NAV"] * _POWER_FIELDS
         signal = self.link.uplink_at(self.name, time_s)
         if signal is None or not self.state["uplink"][0] or self.state["measured cell"] != self._names.get("cell"):
@@ -288,9 +291,7 @@ class CmxFrontEnd(ScpiFrontEnd):
         elif above_db < -_DYNAMIC_RANGE_DB:
             fields[0] = str(UNDERDRIVEN)
         else:
-            power_dbm += errors.fixed("call box receiver", errors.sizes.call_box_receiver_db)
-            power_dbm += errors.drift_db(self.name, time_s) + errors.noise_db()
-            fields[0], fields[_POWER_FIELD] = str(OK), f"{power_dbm:.6E}"
+            fields[0], fields[_POWER_FIELD] = str(OK), f"{self.link.received_dbm(signal, time_s):.6E}"
         return ",".join(fields), duration_s
 
 
