@@ -28,9 +28,12 @@ rows:
     includes: drift
     when: {quantity: [trp, trs, eirp, eis]}
   # Each port has its own ripple, so two polarisations average it a little and a sphere a lot.
-  - {stage: dut, source: quiet zone, value: 0.25 dB, distribution: normal, sensitivity: 0.27, when: {quantity: [trp, trs, efficiency]}}
-  - {stage: dut, source: quiet zone, value: 0.25 dB, distribution: normal, sensitivity: 0.8, when: {quantity: [eirp, eis, gain]}}
-  - {stage: dut, source: reading noise, value: 0.03 dB, distribution: normal, sensitivity: 0.8, when: {quantity: eirp}}
+  - stage: dut
+    source: quiet zone
+    compute: {type: ripple, deviation: 0.25 dB, correlation: 25 deg}
+    when: {quantity: [trp, trs, efficiency]}
+  - {stage: dut, source: quiet zone, compute: {type: ripple, deviation: 0.25 dB}, when: {quantity: [eirp, eis, gain]}}
+  - {stage: dut, source: reading noise, compute: {type: ripple, deviation: 0.03 dB}, when: {quantity: eirp}}
   - stage: dut
     source: cross-polarisation
     compute: {type: cross-polarisation, discrimination: 35 dB}
@@ -67,5 +70,9 @@ rows:
     distribution: u-shaped
     when: {calibration: generator, path: [call-box, vna]}
   - {stage: calibration, source: reading noise, value: 0.03 dB, distribution: normal, sensitivity: 1.6, when: {calibration: generator}}
-  - {stage: calibration, source: quiet zone, value: 0.25 dB, distribution: normal, sensitivity: 0.85, when: {calibrated_by: gain}}
-  - {stage: calibration, source: quiet zone, value: 0.25 dB, distribution: normal, sensitivity: 0.35, when: {calibrated_by: efficiency}}
+  - {stage: calibration, source: quiet zone, compute: {type: ripple, deviation: 0.25 dB}, when: {calibrated_by: gain}}
+  - stage: calibration
+    source: quiet zone
+    compute: {type: ripple, deviation: 0.25 dB}
+    sensitivity: 0.32   # what the sphere of a dipole leaves of it
+    when: {calibrated_by: efficiency}

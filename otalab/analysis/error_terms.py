@@ -105,6 +105,25 @@ def effective_points(pattern: Pattern, weights: Weights) -> float:
     return float(shares.sum() ** 2 / (shares**2).sum())
 
 
+def ripple_share(pattern: Pattern, weights: Weights, correlation_deg: float) -> float:
+    """The share of a ripple's standard deviation that is left in this sphere's total.
+
+    The two polarisations have ripples of their own. Within one, the correlation of two directions falls like a
+    Gaussian whose standard deviation is `correlation_deg`.
+    """
+    shares = np.array(pattern.strengths()) * ring_weights(pattern.theta_deg, weights)[:, None]
+    spectra = np.fft.fft(shares / shares.sum(), axis=2)  # the correlation depends only on the difference in φ
+    theta = np.radians(pattern.theta_deg)[:, None]
+    apart = np.radians(pattern.phi_deg - pattern.phi_deg[0])
+    variance = 0.0
+    for ring, own in enumerate(theta):
+        cosine = np.cos(own) * np.cos(theta) + np.sin(own) * np.sin(theta) * np.cos(apart)
+        correlation = np.exp((cosine - 1) / math.radians(correlation_deg) ** 2)
+        products = spectra[:, ring, None, :].conj() * spectra * np.fft.fft(correlation, axis=1).real
+        variance += float(products.sum().real) / apart.size
+    return math.sqrt(variance)
+
+
 def grid_error_db(pattern: Pattern, weights: Weights, size_m: float | None = None) -> float:
     """The error that the grid leaves in a sphere's total, in dB, estimated from the samples alone.
 

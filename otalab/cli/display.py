@@ -14,8 +14,7 @@ from rich.text import Text
 from otalab.engine.forecast import forecast
 from otalab.engine.observer import Observer, PlainLines
 from otalab.engine.run import Run
-from otalab.engine.schedule import Schedule
-from otalab.report.templating import job_numbers
+from otalab.engine.schedule import Schedule, job_numbers
 from otalab.results import Result, quantity_title
 from otalab.units import format_duration, format_frequency
 

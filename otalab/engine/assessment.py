@@ -13,6 +13,7 @@ from otalab.results import Flag, Result, family_of
 from otalab.uncertainty.budget import Budget
 from otalab.uncertainty.computed import Circumstances
 from otalab.uncertainty.table import BudgetTable
+from otalab.units import from_db
 
 from .procedure import Outcome, Procedure
 from .schedule import frequencies_of
@@ -169,4 +170,17 @@ def _for_result(of_the_job: Circumstances, result: Result, outcome: Outcome) -> 
             if is_here(frequency_hz)
         },
         pattern=next(patterns, None),
+        polarisation_shares=_polarisation_shares(result, outcome),
     )
+
+
+def _polarisation_shares(result: Result, outcome: Outcome) -> tuple[float, ...]:
+    """The shares of the θ and φ parts in a quantity at a frequency. Of several beams, the most one-sided counts."""
+    sign = -1 if family_of(result.quantity) in ("trs", "eis") else 1
+    names = (f"{result.quantity}_theta", f"{result.quantity}_phi")
+    parts: dict[str, list[float]] = {}
+    for part in outcome.results:
+        if part.quantity in names and part.frequency_hz == result.frequency_hz:
+            parts.setdefault(part.subject, []).append(from_db(sign * part.value))
+    shares = [tuple(strength / sum(strengths) for strength in strengths) for strengths in parts.values()]
+    return max(shares, key=max, default=())

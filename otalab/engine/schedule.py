@@ -141,6 +141,22 @@ def frequencies_of(paths: Mapping[str, Iterable[float]]) -> set[float]:
     return {frequency_hz for frequencies_hz in paths.values() for frequency_hz in frequencies_hz}
 
 
+def job_number(job: str | None) -> str:
+    """The number that a job's id starts with; empty for no job."""
+    return (job or "").partition("-")[0]
+
+
+def job_numbers(jobs: Iterable[str]) -> str:
+    """The numbers of several jobs, with consecutive ones as a span: `01–03, 07`."""
+    spans: list[list[str]] = []
+    for text in sorted(set(map(job_number, jobs))):
+        if spans and text.isdecimal() and int(text) == int(spans[-1][-1]) + 1:
+            spans[-1] = [spans[-1][0], text]
+        else:
+            spans.append([text])
+    return ", ".join("–".join(span) for span in spans)
+
+
 def file_name(text: str) -> str:
     """Users' text as part of a name that every file system takes and that stays in its folder."""
     plain = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode().lower()

@@ -1,7 +1,6 @@
 """The templates' environment, and how the pages write numbers."""
 
 import re
-from collections.abc import Iterable
 from datetime import UTC, datetime
 from functools import cache
 from typing import Any
@@ -10,6 +9,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from otalab._version import __version__
+from otalab.engine.schedule import job_number, job_numbers
 from otalab.formats.stored import FORMAT
 from otalab.results import Limit, Result, describe_labels, quantity_title
 from otalab.units import format_duration, format_frequency
@@ -53,22 +53,6 @@ def margin_db(result: Result) -> float | None:
 def procedure(test: str) -> str:
     """A test's name, such as `near-field-eirp`, as people write it."""
     return re.sub(r"(?i)\b(bs|fr2)\b", lambda word: word[0].upper(), quantity_title(test.replace("-", "_")))
-
-
-def job_number(job: str | None) -> str:
-    """The number that a job's id starts with; empty for no job."""
-    return (job or "").partition("-")[0]
-
-
-def job_numbers(jobs: Iterable[str]) -> str:
-    """The numbers of several jobs, with consecutive ones as a span: `01–03, 07`."""
-    spans: list[list[str]] = []
-    for text in sorted(set(map(job_number, jobs))):
-        if spans and text.isdecimal() and int(text) == int(spans[-1][-1]) + 1:
-            spans[-1] = [spans[-1][0], text]
-        else:
-            spans.append([text])
-    return ", ".join("–".join(span) for span in spans)
 
 
 def moment(when: datetime | str) -> str:

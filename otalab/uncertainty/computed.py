@@ -37,6 +37,7 @@ class Circumstances:
     dut_size_m: float | None = None
     pattern: Pattern | None = None
     weights: Weights = "sin-theta"
+    polarisation_shares: Sequence[float] = ()  # of the result's power, if it has parts
 
 
 class Computation(Sparse):
@@ -291,6 +292,24 @@ class Grid(Computation):
         return error_terms.grid_error_db(known.pattern, known.weights, known.dut_size_m)
 
 
+class Ripple(Computation):
+    """What is left of a ripple with this standard `deviation`, once the result has averaged it.
+
+    The two polarisations average it by their shares of the result. With a `correlation` angle, so do the directions of
+    a total. With nothing to average over, all of it is left.
+    """
+
+    distribution = "normal"
+
+    deviation_db: Size
+    correlation_deg: Annotated[Angle, Field(ge=1, le=180)] | None = None
+
+    def value_db(self, known: Circumstances) -> float:
+        if self.correlation_deg is not None and known.pattern is not None and not known.pattern.is_envelope:
+            return self.deviation_db * error_terms.ripple_share(known.pattern, known.weights, self.correlation_deg)
+        return self.deviation_db * math.hypot(*known.polarisation_shares or [1])
+
+
 class NoiseFloor(Computation):
     """The power that noise adds to a reading at this `signal_to_noise`."""
 
@@ -347,6 +366,7 @@ _TYPES: dict[str, type[Computation]] = {
     "cross-polarisation": CrossPolarisation,
     "ber-statistics": ErrorRateStatistics,
     "grid": Grid,
+    "ripple": Ripple,
     "noise-floor": NoiseFloor,
     "leakage": Leakage,
     "sum": Sum,

@@ -69,6 +69,10 @@ class BudgetTable:
         """The combined uncertainty times the coverage factor, in dB, or None if the budget is incomplete."""
         return None if self.missing else self.coverage_factor * self.known_db
 
+    @property
+    def _confidence(self) -> str:
+        return ", 95 %" if COVERAGE_FACTOR <= self.coverage_factor <= 2 else ""
+
     def share(self, line: Line) -> float:
         """The line's share of the known variance, from 0 to 1."""
         return (line.standard_db / self.known_db) ** 2 if line.standard_db else 0.0
@@ -100,7 +104,7 @@ class BudgetTable:
         if not (missing := self.missing):
             return (
                 f"Combined standard uncertainty {self.combined_db:.3f} dB; "
-                f"expanded (k = {self.coverage_factor:g}, 95 %) {self.expanded_db:.3f} dB."
+                f"expanded (k = {self.coverage_factor:g}{self._confidence}) {self.expanded_db:.3f} dB."
             )
         named = ", ".join(f"'{line.source}'" for line in missing[:_MAX_NAMED])
         if len(missing) > _MAX_NAMED:
