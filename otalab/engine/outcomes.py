@@ -15,6 +15,7 @@ from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Check
 from otalab.formats.pattern_csv import write_pattern
 from otalab.formats.stored import read_stored, write_stored
+from otalab.gate import Condition
 from otalab.results import Flag, Result, family_of, plain_labels
 from otalab.uncertainty.table import BudgetTable
 
@@ -52,7 +53,7 @@ def analyse_job(
     foreseen = job.procedure.conditions(station)
     if calibration is not None:
         foreseen = [*foreseen, *calibration_conditions(calibration, job.procedure, station)]
-    outcome = replace(outcome, results=[result.given(foreseen) for result in outcome.results])
+    outcome = replace(outcome, results=[_given_those_it_lacks(result, foreseen) for result in outcome.results])
     results, budgets = assess(outcome, job.procedure, calibration, station)
     if limits is not None and job.procedure.uses_dut:
         results = [result if result.derived else _decided(result, job, station, limits) for result in results]
@@ -67,6 +68,12 @@ def analyse_job(
         for result in results
     ]
     return AssessedOutcome(**vars(replace(outcome, results=results)), budgets=budgets)
+
+
+def _given_those_it_lacks(result: Result, foreseen: Sequence[Condition]) -> Result:
+    """The result with the foreseen conditions. One that the analysis has given too stands, as it may know its error."""
+    held = {(condition.code, condition.found) for condition in result.conditions}
+    return result.given(condition for condition in foreseen if (condition.code, condition.found) not in held)
 
 
 def _decided(result: Result, job: Job, station: Station, limits: Limits) -> Result:

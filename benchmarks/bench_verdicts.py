@@ -1,0 +1,178 @@
+"""Wrong passes in rooms with hidden defects, and lost verdicts in sound rooms.
+
+Each result is put through the gate against a limit that its DUT truly misses by twice the stated uncertainty: once
+from below and once from above. The limit is the user's own, which the fewest conditions can withhold.
+"""
+
+import argparse
+import json
+import random
+import sys
+import tempfile
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from rooms import METHODS, patterns_of, write_room
+
+import otalab
+from otalab.results import Limit
+
+# No measurement can reveal a wrong certificate, or what changes while nothing is measured; see docs/verdicts.md.
+ANY_TIME = ("stuck-relay", "sheared-axis", "frozen-receiver", "stray-reading", "stuck-level", "changed-setting")
+DURING_THE_JOB = ("path-change", "dut-fade")
+KINDS = (*ANY_TIME, "ambient", *DURING_THE_JOB)
+MAX_LOST_SHARE = 0.01
+FAR_DB = 1000.0
+
+
+class _Quiet(otalab.Observer):
+    def warn(self, message: str) -> None:
+        pass
+
+
+@dataclass(frozen=True)
+class Room:
+    """One seeded run."""
+
+    method: str
+    pattern: str
+    seed: int
+    defects: Sequence[dict[str, Any]] = ()
+
+
+@dataclass
+class Finding:
+    """What became of a room's results."""
+
+    room: Room
+    wrong_passes: list[str] = field(default_factory=list)  # those without a flag
+    flagged_passes: list[str] = field(default_factory=list)
+    withheld: str = ""  # why a result, or the whole run, has no verdict
+    job_s: tuple[float, float] = (0, 0)  # the chamber times between which the DUT was read
+
+
+def measure(room: Room) -> Finding:
+    finding = Finding(room)
+    with tempfile.TemporaryDirectory() as scratch:
+        files = write_room(room.method, room.pattern, Path(scratch), seed=room.seed, defects=list(room.defects))
+        try:
+            run = otalab.run(*files, Path(scratch, "run"), observer=_Quiet(), report=False)
+        except (otalab.MeasurementError, otalab.InstrumentError) as error:
+            finding.withheld = f"stopped: {error}"
+            return finding
+        truths = json.loads((run.folder / "truth.json").read_text())["results"]
+        finding.job_s = _job_s(run)
+        for result in run.headline_results():
+            _judge(result, truths, finding)
+    return finding
+
+
+def _job_s(run: otalab.Run) -> tuple[float, float]:
+    records = map(json.loads, (run.folder / "journal.jsonl").read_text().splitlines())
+    times_s = [r["time_s"] for r in records if r.get("type") == "reading" and r["job"] == run.jobs[0].id]
+    return times_s[0], times_s[-1]
+
+
+def _judge(result: otalab.Result, truths: Iterable[dict[str, Any]], finding: Finding) -> None:
+    if result.judged(Limit(lower=-FAR_DB)).verdict != "pass" or result.uncertainty_db is None:
+        finding.withheld = " ".join(flag.message for flag in result.flags) or "no uncertainty"
+        return
+    key = (result.quantity, result.frequency_hz, result.labels)
+    truth = next((t["value"] for t in truths if (t["quantity"], t["frequency_hz"], t["labels"]) == key), None)
+    if truth is None or result.has_flag("upper-bound"):
+        return
+    missed_db = 2 * result.uncertainty_db
+    for limit in (Limit(lower=truth + missed_db), Limit(upper=truth - missed_db)):
+        if result.judged(limit).verdict == "pass":
+            passes = finding.flagged_passes if result.flags else finding.wrong_passes
+            flags = " ".join(flag.code for flag in result.flags)
+            passes.append(
+                f"{result.quantity} {result.value - truth:+.2f} dB off, U {result.uncertainty_db:.2f} {flags}"
+            )
+
+
+@cache
+def _sound_job_s(method: str) -> tuple[float, float]:
+    return measure(Room(method, patterns_of(method)[0], 1)).job_s
+
+
+def draw_room(seed: int, methods: Sequence[str], is_sound: bool) -> Room:
+    draw = random.Random(seed)
+    method = methods[seed % len(methods)]
+    pattern = draw.choice(patterns_of(method))
+    kinds = [] if is_sound else draw.sample(KINDS, draw.randint(1, 3))
+    return Room(method, pattern, seed, [_draw_defect(kind, method, draw) for kind in kinds])
+
+
+def _draw_defect(kind: str, method: str, draw: random.Random) -> dict[str, Any]:
+    start_s, end_s = _sound_job_s(method)
+    during_s = start_s + (end_s - start_s) * draw.uniform(0.05, 0.95)
+    at_s = during_s if kind in DURING_THE_JOB else draw.choice([0, draw.uniform(0, start_s), start_s, during_s])
+    defect: dict[str, Any] = {"kind": kind, "at": round(at_s, 3)}
+    if kind == "sheared-axis" and (axis := draw.choice(METHODS[method].axes)):
+        defect["axis"] = axis
+    elif kind == "stray-reading":
+        defect["size"] = round(draw.choice([-1, 1]) * draw.uniform(5, 40), 1)
+    elif kind == "ambient":
+        defect["level"] = round(draw.uniform(-100, -30), 1)
+    elif kind in DURING_THE_JOB:
+        sign = draw.choice([-1, 1]) if kind == "path-change" else 1
+        defect |= {"size": round(sign * draw.uniform(1, 10), 1), "over": round(draw.choice([0, end_s - at_s]), 3)}
+    if kind in ("frozen-receiver", "stray-reading", "changed-setting") and draw.random() < 0.5:
+        defect["instrument"] = METHODS[method].receiver
+    return defect
+
+
+def _draw_and_measure(task: tuple[int, Sequence[str], bool]) -> Finding:
+    return measure(draw_room(*task))
+
+
+def _print_table(title: str, findings: Sequence[Finding], names_of: Any) -> None:
+    print(
+        f"\n| {title} | Rooms | No verdict | Wrong passes with a flag | Wrong passes without |\n|---|---|---|---|---|"
+    )
+    counts: dict[str, Counter[str]] = {}
+    for finding in findings:
+        for name in names_of(finding.room):
+            marks = {"withheld": finding.withheld, "flagged": finding.flagged_passes, "wrong": finding.wrong_passes}
+            counts.setdefault(name, Counter()).update(["rooms", *(mark for mark, found in marks.items() if found)])
+    for name, count in sorted(counts.items()):
+        print(f"| {name} | {count['rooms']} | {count['withheld']} | {count['flagged']} | {count['wrong']} |")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("defective", type=int, nargs="?", default=1000)
+    parser.add_argument("sound", type=int, nargs="?", default=500)
+    parser.add_argument("--method", action="append", choices=METHODS, help="by default, all")
+    parser.add_argument("--seed", type=int, default=1, help="of the first room")
+    parser.add_argument("--workers", type=int, help="by default, one for each core")
+    options = parser.parse_args()
+    methods = options.method or list(METHODS)
+    tasks = [(options.seed + n, methods, n >= options.defective) for n in range(options.defective + options.sound)]
+    findings = []
+    with ProcessPoolExecutor(options.workers) as pool:
+        for finding in pool.map(_draw_and_measure, tasks):
+            findings.append(finding)
+            problems = [*finding.wrong_passes, *finding.flagged_passes]
+            if problems or (finding.withheld and not finding.room.defects):
+                print(finding.room, "; ".join(problems) or finding.withheld, flush=True)
+
+    defective, sound = findings[: options.defective], findings[options.defective :]
+    _print_table("Defect", defective, lambda room: [defect["kind"] for defect in room.defects])
+    _print_table("Method, with defects", defective, lambda room: [room.method])
+    _print_table("Method, sound", sound, lambda room: [room.method])
+    wrong = sum(bool(finding.wrong_passes) for finding in findings)
+    lost = sum(bool(finding.withheld) for finding in sound)
+    print(f"\n{wrong} of {len(findings)} rooms gave a wrong pass without a flag.")
+    print(f"{lost} of {len(sound)} sound rooms lost a verdict.")
+    return int(wrong > 0 or lost > MAX_LOST_SHARE * len(sound))
+
+
+if __name__ == "__main__":
+    sys.exit(main())

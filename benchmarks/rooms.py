@@ -1,0 +1,109 @@
+"""Small jobs of every method, and the DUT patterns from a solver that each can be run on."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from otalab.config.bundled import bundled
+from otalab.config.source import read_yaml, write_yaml
+
+NEC = Path(__file__).resolve().parents[2] / "shared/data/nec"
+BUILT_IN = "built-in"
+
+_PHONE = {"kind": "handset", "size": "12 cm"}
+_RADIO = {"kind": "base-station", "size": "28 cm"}
+_CARRIER = {"frequency": "2140 MHz", "bandwidth": "20 MHz"}
+_BEAMS = [{"name": "ahead", "theta": 96, "phi": 0}, {"name": "left", "theta": 96, "phi": 30}]
+_HARMONIC_RANGE = {"start": "4.2 GHz", "stop": "4.4 GHz", "bandwidth": "1 MHz", "limit": "-30 dBm"}
+_SMALL = ("dipole_tilted", "handset_ifa")
+_HANDSETS = (*_SMALL, "yagi6")
+
+
+@dataclass(frozen=True)
+class Method:
+    """One job on a bundled station, with the instruments and axes that its result rests on."""
+
+    station: str
+    dut: dict[str, Any]
+    test: dict[str, Any]
+    receiver: str
+    patterns: tuple[str, ...] = ()
+    calibration: dict[str, Any] = field(default_factory=dict)
+    axes: tuple[str | None, ...] = ("theta", "phi")  # None stands for all of them
+
+
+def _handset(station: str, test: str, patterns: tuple[str, ...], **keys: Any) -> Method:
+    axes = (None,) if "reverb" in station else ("theta", "phi")
+    receiver = keys.get("receiver", "call_box")
+    return Method(station, _PHONE, {"test": test, "band": "FDD I", **keys}, receiver, patterns, axes=axes)
+
+
+_EIRP = {"test": "eirp", "carriers": _CARRIER, "beams": _BEAMS}
+_FR2 = {"test": "fr2", "band": "n259", "channel": "high", "bandwidth": "100 MHz", "step": 30, "fine_step": 7.5}
+_FR2_PHONE = {"kind": "handset", "size": "5 cm", "body": "15 cm"}
+METHODS = {
+    "trp-anechoic": _handset("simulated-anechoic", "trp", _HANDSETS),
+    "trp-analyser": _handset("simulated-anechoic", "trp", _HANDSETS, receiver="analyser"),
+    "trp-continuous": _handset("simulated-anechoic", "trp", _HANDSETS, scan="continuous"),
+    "trs-anechoic": _handset("simulated-anechoic", "trs", _SMALL),
+    "trs-normalized": _handset("simulated-anechoic", "trs", _SMALL, search="normalized"),
+    "trp-reverb": _handset("simulated-reverb", "trp", _HANDSETS),
+    "trs-reverb": _handset("simulated-reverb", "trs", _HANDSETS),
+    "trp-reverb-bs": Method(
+        "simulated-reverb-bs",
+        _RADIO,
+        {"test": "trp-bs", "carriers": [_CARRIER], "directivity": "16 dBi"},
+        "analyser",
+        ("yagi6",),
+        axes=(None,),
+    ),
+    "spurious-reverb": Method(
+        "simulated-reverb-bs",
+        _RADIO,
+        {"test": "spurious", "carrier": _CARRIER, "mask": {"name": "harmonic", "ranges": [_HARMONIC_RANGE]}},
+        "analyser",
+        axes=(None,),
+    ),
+    "eirp-anechoic": Method("simulated-anechoic", _RADIO, _EIRP, "analyser", _SMALL, {"method": "generator"}),
+    "eirp-catr": Method("simulated-catr", _RADIO | {"size": "55 cm"}, _EIRP, "analyser"),
+    "eirp-1d": Method("simulated-1d", _RADIO | {"size": "1.05 m", "width": "26 cm"}, _EIRP, "analyser"),
+    "eirp-near-field": Method(
+        "simulated-near-field",
+        _RADIO,
+        _EIRP | {"test": "near-field-eirp", "beams": _BEAMS[1], "scan": {"extra_modes": 3}, "pattern_step": 15},
+        "analyser",
+        calibration={"scan": {"extra_modes": 3}},
+    ),
+    "eis-fr2": Method("simulated-fr2", _FR2_PHONE, _FR2 | {"step": 60, "measure": ["eis"]}, "call_box"),
+    "eirp-fr2": Method("simulated-fr2", _FR2_PHONE, _FR2 | {"measure": ["eirp"]}, "call_box"),
+    "passive-antenna": Method(
+        "simulated-anechoic",
+        {"kind": "antenna", "size": "6 cm"},
+        {"test": "passive", "frequencies": ["1950 MHz"]},
+        "vna",
+        _HANDSETS,
+        {"method": "vna", "by": "efficiency", "antenna": "dipole"},
+    ),
+}
+
+
+def patterns_of(method: str) -> list[str]:
+    """The patterns that a method can be run on. The solver's are left out where their files are absent."""
+    return [BUILT_IN, *(METHODS[method].patterns if NEC.is_dir() else ())]
+
+
+def write_room(method: str, pattern: str, folder: Path, **simulation: Any) -> tuple[Path, Path]:
+    """Write a method's plan and station, with these keys in its `simulation`, and give the two files."""
+    chosen = METHODS[method]
+    dut = dict(chosen.dut)
+    if pattern != BUILT_IN:
+        solved = json.loads((NEC / "answers.json").read_text())[pattern]
+        simulation["dut_pattern"] = str(NEC / f"{pattern}.far.csv")
+        # The pattern is used at the job's frequency, so the DUT keeps its size in wavelengths.
+        dut["size"] = 2 * solved["min_sphere_radius_m"] * solved["frequency_hz"] / 1950e6
+    station, _ = read_yaml(bundled("stations", chosen.station))
+    station["simulation"] |= simulation
+    write_yaml(folder / "station.yaml", station)
+    write_yaml(folder / "plan.yaml", {"calibration": chosen.calibration, "duts": {"dut": dut}, "tests": [chosen.test]})
+    return folder / "plan.yaml", folder / "station.yaml"
