@@ -30,12 +30,12 @@ def verdicts(results, *rows):
     return [entry.verdict for entry in entries], [member.verdict for member in members]
 
 
-# Band I runs from 9612 to 9888 with 9750 in the middle, so its ranges meet at 9681 and 9819.
+# Band I's usual channels are 9613, 9750 and 9887, so its ranges meet at 9681.5 and 9818.5.
 @pytest.mark.parametrize(
     "numbers, verdict",
     [
         ((9681, 9750, 9819), "pass"),
-        ((9612, 9681, 9888), "pass"),
+        ((9612, 9682, 9888), "pass"),
         ((9682, 9750, 9888), "none"),
         ((9612, 9750, 9818), "none"),
         ((9612, 9820, 9888), "none"),

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import openpyxl
 import pytest
+import yaml
 from support import station_file, stored, write
 
 import otalab
@@ -20,7 +21,7 @@ def lab(cli):
     """Writes a plan with one TRS job and its files, and gives the command."""
 
     def prepare(keys="", row=None, **sections):
-        station_file("station.yaml", **sections)
+        station_file("station.yaml", **{key: yaml.safe_load(text) for key, text in sections.items()})
         limits = ""
         if row is not None:
             write("ours.yaml", OURS % row)
@@ -104,6 +105,9 @@ def test_a_run_takes_the_simulations_options_only_for_a_simulated_station(lab):
     assert cli("run", "plan.yaml", "--seed", 7, "--ideal", "--out", "run").exit_code == 0
     simulation = otalab.load("run").stations["simulated anechoic chamber"].simulation
     assert (simulation.seed, simulation.ideal) == (7, True)
-    assert cli("init", "real").exit_code == 0
-    refused = cli("run", "plan.yaml", "--station", "real/station.yaml", "--ideal")
+    real = yaml.safe_load(Path("station.yaml").read_text(encoding="utf-8"))
+    del real["simulation"]
+    for entry in real["instruments"].values():
+        entry["resource"] = "TCPIP::127.0.0.1::9::SOCKET"
+    refused = cli("run", "plan.yaml", "--station", write("real.yaml", yaml.safe_dump(real)), "--ideal")
     assert refused.exit_code == 2 and "for simulated stations" in refused.stderr
