@@ -70,6 +70,8 @@ equipment:                 # what cannot identify itself; a change here voids st
   probe: P-0001
   cable set: C-0001
 
+environment: {temperature: 23 °C, humidity: 45 %}    # in the chamber; the report states them
+
 head_liquid:               # as last measured; checked against TS 34.114 table A.1
   - {frequency: 900 MHz, permittivity: 41.9, conductivity: 0.99 S/m}
   - {frequency: 1800 MHz, permittivity: 39.6, conductivity: 1.38 S/m}

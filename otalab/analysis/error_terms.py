@@ -77,15 +77,11 @@ def added_power_db(above_db: float) -> float:
     return to_db(1 + from_db(-above_db))
 
 
-def threshold_scatter_db(criterion: Criterion, burst_length: float) -> float:
-    """The standard uncertainty of one sensitivity threshold, in dB, as a budget states it.
+def threshold_scatter_db(criterion: Criterion, burst_length: float = 4) -> float:
+    """The standard uncertainty of one sensitivity threshold, in dB.
 
     It is the error count's scatter and the width of the accepted window, over the slope of the error curve. Bit
     errors come in bursts of `burst_length`, and block errors singly.
-
-    The search's function of the same name, in `procedures.sensitivity.search`, gives the scatter of the count alone.
-    It has no window, takes its slope from the search's own curve, and assumes a fixed burstiness for bits and for
-    blocks.
     """
     normal = NormalDist()
     deviate = -normal.inv_cdf(criterion.target)

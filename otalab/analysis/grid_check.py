@@ -31,7 +31,7 @@ def size_flags(step_deg: float, size_m: float, frequency_hz: float) -> list[Flag
 def pattern_flags(pattern: Pattern, weights: Weights) -> list[Flag]:
     """`coarse-grid` flags for lobes about as narrow as the step, and for a polar beam that the sum misses."""
     flags = []
-    if finest_harmonic(pattern) > _MAX_FINEST_HARMONIC:
+    if has_narrow_lobes(pattern):
         message = (
             f"The {pattern.theta_step_deg:g}° grid is too coarse for this pattern: it has lobes about as narrow "
             "as the step, so the total can be off by several dB. Use a finer step."
@@ -44,6 +44,11 @@ def pattern_flags(pattern: Pattern, weights: Weights) -> list[Flag]:
         )
         flags.append(Flag("coarse-grid", message))
     return flags
+
+
+def has_narrow_lobes(pattern: Pattern) -> bool:
+    """Whether the pattern has lobes about as narrow as the step."""
+    return finest_harmonic(pattern) > _MAX_FINEST_HARMONIC
 
 
 def finest_harmonic(pattern: Pattern) -> float:

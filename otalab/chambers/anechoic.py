@@ -1,6 +1,6 @@
 """The station's `chamber` section for an anechoic chamber."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from otalab.config.chamber import Chamber, StationOutline
 from otalab.config.model import Length
@@ -13,6 +13,8 @@ from .ports import check_ports
 
 class Anechoic(Chamber):
     """An anechoic chamber: a dual-polarised probe in the DUT's far field."""
+
+    needs_far_field: ClassVar[bool] = True  # the distance alone makes the wave plane
 
     range_length_m: Length
     quiet_zone_m: Length | None = None

@@ -38,6 +38,7 @@ class CompactRange(ZonedRange):
 
     own_calibration = "compact-range"
     eirp_method = "TR 37.842 clause 10.3.1.1.2: compact antenna test range"
+    needs_far_field = False
 
     min_frequency_hz: Frequency | None = None  # below it the reflector's edges spoil the quiet zone
     max_frequency_hz: Frequency | None = None  # above it, its surface does
@@ -48,6 +49,10 @@ class CompactRange(ZonedRange):
             raise _beyond_the_reflector(frequency_hz, "min_frequency", self.min_frequency_hz)
         if self.max_frequency_hz is not None and frequency_hz > self.max_frequency_hz:
             raise _beyond_the_reflector(frequency_hz, "max_frequency", self.max_frequency_hz)
+
+    @property
+    def kind(self) -> str:
+        return "compact antenna test range"
 
     def describe(self, station: StationOutline) -> str:
         return f"Compact antenna test range, quiet zone {self.quiet_zone_m:g} m, {station.motion.type}-axis positioner."
@@ -70,6 +75,7 @@ class LineRange(ZonedRange):
 
     own_calibration = "compact-range"
     eirp_method = "TR 37.842 clause 10.3.1.1.3: one-dimensional compact range"
+    needs_far_field = False
 
     probes: Annotated[int, Field(ge=1, le=MAX_PROBES)]
     pitch_m: Length
@@ -129,6 +135,10 @@ class LineRange(ZonedRange):
     def installation(self) -> dict[str, Any]:
         weights = [[weight.level_db, weight.phase_deg] for weight in self.weights]
         return super().installation() | {"probe pitch": self.pitch_m, "set of probe weights": weights}
+
+    @property
+    def kind(self) -> str:
+        return "one-dimensional compact range"
 
     def describe(self, station: StationOutline) -> str:
         return (

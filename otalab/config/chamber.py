@@ -59,6 +59,11 @@ class Chamber(Model):
         """What a calibration depends on, as JSON values under the names that a refusal uses."""
         return {"chamber type": self.type}
 
+    @property
+    def kind(self) -> str:
+        """What kind of room it is, as the report's line on the method names it."""
+        return f"{self.type} chamber"
+
     def describe(self, station: StationOutline) -> str:
         """The chamber in a sentence or two, for the report."""
         return f"{self.type.capitalize()} chamber."

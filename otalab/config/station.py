@@ -8,6 +8,7 @@ from otalab._moved import keep_old_names
 from otalab.errors import SettingError, suggest
 
 from .chamber import Chamber, chamber_of_type
+from .environment import Environment
 from .environment import LiquidSample as LiquidSample
 from .equipment import Axis, InstrumentEntry, Motion, RoleName, SwitchedPath
 from .model import Bandwidth, Duration, FilePath, FormatVersion, Model, Name, Power, yaml_key
@@ -56,6 +57,7 @@ class Station(Model):
     max_power: PowerLimits = PowerLimits()
     reference_antennas: dict[Name, ReferenceAntenna] = Field(default_factory=dict)
     equipment: dict[Name, Name] = Field(default_factory=dict)
+    environment: Environment = Environment()
     head_liquid: tuple[LiquidSample, ...] = ()
     calibration: CalibrationPolicy = CalibrationPolicy()
     uncertainty: UncertaintySettings = UncertaintySettings()

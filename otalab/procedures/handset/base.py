@@ -23,25 +23,32 @@ from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Check
+from otalab.gate import Condition
 from otalab.pattern import PatternKind
-from otalab.procedures.metering.call import CALL_SET_UP_S, CallLink, count_drops
-from otalab.procedures.metering.drift import DriftCheck, drifts_db
+from otalab.procedures.metering.call import CALL_SET_UP_S, CallLink
+from otalab.procedures.metering.drift import DriftCheck, drift_condition, drifts_db
 from otalab.procedures.metering.link import ActiveSettings, DutLink
 from otalab.procedures.metering.meter import Meter
+from otalab.procedures.metering.mounting import mounting_conditions
 from otalab.procedures.sampling import Grid, Sampling, Step, aiming_of
 from otalab.procedures.sampling.grid_choice import EQUAL_STEP, CheckedGridChoice, GridChoice
 from otalab.results import Flag, Limit, Result
 from otalab.roles import CallBox, CallSettings
 from otalab.standards import Channel, Technology, band_named, technology_of
-from otalab.standards.bands import CHANNEL_NAMES, ChannelName
+from otalab.standards.bands import CHANNEL_NAMES, Band, ChannelName
 from otalab.units import format_frequency
 
+from .conditions import (
+    call_condition,
+    climate_checks,
+    climate_conditions,
+    conditions_of_flags,
+    drop_flags,
+    liquid_conditions,
+)
 from .shared_pass import JobCost, PassJob, estimate_shared_pass, measure_together
 
-_MAX_LOST_SHARE = 0.1
-_LIQUID_REACH = 0.1  # a sample of the liquid speaks for frequencies within this share of its own
-_INVALIDATING = ("out-of-range", "call-lost", "noise-floor", "normalisation")
-_WAY_BACK_S = 6.5
+_WAY_BACK_S = 12.0
 _MAX_JOBS_IN_A_PASS = 24
 
 
@@ -199,7 +206,11 @@ class HandsetTest(Procedure):
         return data
 
     def labels(self) -> dict[str, str]:
-        return {"dut": self.dut.name, **self.radio_channel.labels(), "position": self.position}
+        channel = self.radio_channel
+        labels = {"dut": self.dut.name, **channel.labels()}
+        if type(channel.band).checked_bandwidth_hz is not Band.checked_bandwidth_hz:  # it has a choice of them
+            labels["bandwidth"] = format_frequency(channel.bandwidth_hz)
+        return labels | {"position": self.position}
 
     def needs(self, station: Station) -> Needs:
         instruments = {"call_box", self.path, *self.sampling(station).instruments}
@@ -216,6 +227,10 @@ class HandsetTest(Procedure):
     def check_calibration(self, calibration: Calibration, station: Station) -> None:
         self.sampling(station).check_calibration(calibration)
 
+    def conditions(self, station: Station) -> list[Condition]:
+        liquid = liquid_conditions(station, self.position, self.frequency_hz)
+        return [*self.sampling(station).conditions_ahead(), *liquid, *climate_conditions(station)]
+
     def estimate(self, station: Station) -> Estimate:
         samples = self.sampling(station).estimate(self.reading_s)
         return Estimate(samples.readings, samples.duration_s + CALL_SET_UP_S + self.drift_check_s)
@@ -228,6 +243,7 @@ class HandsetTest(Procedure):
             for place in self.sampling(bench.station).places(bench, recorder):
                 job.take(place)
             job.drift.check_at_end()
+            job.drift.check_mounting(self.band)
 
     def estimate_together(self, others: Sequence[Procedure], station: Station) -> Estimate | None:
         alike = [other for other in others if isinstance(other, HandsetTest) and self._can_share_with(other)]
@@ -242,7 +258,7 @@ class HandsetTest(Procedure):
     def acquire_together(self, jobs: Sequence[tuple[Procedure, Recorder]], bench: Bench) -> None:
         active = ActiveSettings()
         parts = [test._pass_job(bench, recorder, active) for test, recorder in jobs if isinstance(test, HandsetTest)]
-        measure_together(parts, bench)
+        measure_together(parts, bench, self.band)
 
     def _can_share_with(self, other: "HandsetTest") -> bool:
         """Whether one mounting, one cell and one visit to each direction can serve both tests."""
@@ -262,6 +278,10 @@ class HandsetTest(Procedure):
             raise MeasurementError(f"{self.subject()}: every reading was out of the instrument's range")
         outcome = sampling.outcome(samples, calibration, self.bound_dbm(levels_dbm, station))
         flags = [*self.flags(readings, station), *sampling.flags_for(readings)]
+        conditions = self.evidence(readings, station)
+        if not any(condition.code == "drift" for condition in (*outcome.results[0].conditions, *conditions)):
+            conditions.append(drift_condition(readings, self.max_drift_db))  # unless the sampling has its own way
+        results = [result.given(conditions).flagged(flags) for result in outcome.results]
         own_db = {name: {self.frequency_hz: db} for name, db in self.contributions_db(readings, station).items()}
         drift_checks = [
             Check(f"Drift at the {at}", f"{drift_db:+.2f} dB", f"within ±{self.max_drift_db:g} dB", True)
@@ -271,8 +291,8 @@ class HandsetTest(Procedure):
         source = "The method of TS 34.114" if clause is None else clause.format(self.clause)
         return replace(
             outcome,
-            results=self._judged([result.flagged(flags) for result in outcome.results]),
-            checks=[*outcome.checks, *drift_checks],
+            results=self._judged(results),
+            checks=[*outcome.checks, *drift_checks, *climate_checks(station)],
             contributions_db={**own_db, **outcome.contributions_db},
             method=f"{source}: {outcome.method}{self.describe_method()}",
         )
@@ -287,7 +307,16 @@ class HandsetTest(Procedure):
 
     def flags(self, readings: Sequence[Reading], station: Station) -> list[Flag]:
         """What whoever signs the result must know about the readings."""
-        return [*self._liquid_flags(station), *_drop_flags(readings)]
+        return drop_flags(readings)
+
+    def evidence(self, readings: Sequence[Reading], station: Station) -> list[Condition]:
+        """The conditions of a verdict that only the readings can tell."""
+        of_sampling = self.sampling(station).conditions_for(readings, self.scatter_db(readings))
+        return [*of_sampling, call_condition(readings), *mounting_conditions(readings)]
+
+    def scatter_db(self, readings: Sequence[Reading]) -> float:
+        """The standard deviation in dB of a reading that is repeated at one place."""
+        return 0.0
 
     def contributions_db(self, readings: Sequence[Reading], station: Station) -> dict[str, float]:
         """The standard uncertainties in dB that this run has measured, by their source."""
@@ -300,27 +329,8 @@ class HandsetTest(Procedure):
 
     def _judged(self, results: list[Result]) -> list[Result]:
         """The results with their verdicts. The first is the total, to which the test's own limit applies."""
-        if any(flag.code in _INVALIDATING for flag in results[0].flags):
-            results = [replace(result, verdict="invalid") for result in results]
+        results = [result.given(conditions_of_flags(result.flags, result.conditions)) for result in results]
         if self.limit_dbm is not None:
             limit = Limit(upper=self.limit_dbm) if self.pattern_kind == "eis" else Limit(lower=self.limit_dbm)
             results[0] = results[0].judged(limit)
         return results
-
-    def _liquid_flags(self, station: Station) -> list[Flag]:
-        near = [s for s in station.head_liquid if abs(s.frequency_hz / self.frequency_hz - 1) <= _LIQUID_REACH]
-        if self.position.startswith("head") and not near:
-            message = f"The station's head_liquid has no measurement near {format_frequency(self.frequency_hz)}."
-            return [Flag("liquid-unchecked", message)]
-        return []
-
-
-def _drop_flags(readings: Sequence[Reading]) -> list[Flag]:
-    drops, lost = count_drops(readings)
-    flags = []
-    if drops:
-        times = "once" if drops == 1 else f"{drops} times"
-        flags.append(Flag("call-dropped", f"The call dropped and was set up again {times}."))
-    if lost > _MAX_LOST_SHARE * len(readings):
-        flags.append(Flag("call-lost", f"The call would not hold for {lost} of {len(readings)} readings."))
-    return flags

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from otalab.engine.journal import Reading
+from otalab.gate import Condition
 from otalab.results import Flag
 
 ANCHORS = 4
@@ -45,17 +46,33 @@ class Normalisation:
 
     def uncertainty_db(self) -> float:
         """The standard uncertainty in dB that the anchors' scatter and the scale add to the total."""
-        scatter_db = float(np.std(self._offsets_db, ddof=1)) if len(self._offsets_db) > 1 else _MAX_DISAGREEMENT_DB
-        return math.hypot(scatter_db / math.sqrt(len(self._offsets_db)), _SCALE_ERROR_DB)
+        return math.hypot(offset_uncertainty_db(self._offsets_db), _SCALE_ERROR_DB)
+
+    def condition(self) -> Condition:
+        """The condition that no anchor is missing, and that they agree."""
+        return anchors_condition(self._offsets_db, "the reports", "Use 'search: adaptive'.")
 
     def flags(self) -> list[Flag]:
-        """A flag if anchors are missing, or if they disagree."""
-        count, spread_db = len(self._offsets_db), float(np.ptp(self._offsets_db))
-        if count < ANCHORS:
-            return [Flag("normalisation", f"Only {count} of the {ANCHORS} standard measurements could be made.")]
-        if spread_db > _MAX_DISAGREEMENT_DB:
-            message = (
-                f"The standard measurements disagree with the reports by {spread_db:.1f} dB; use 'search: adaptive'."
-            )
-            return [Flag("normalisation", message)]
-        return []
+        """A flag if `condition` is not met."""
+        condition = self.condition()
+        return [] if condition.met else [Flag(condition.code, condition.message)]
+
+
+def offset_uncertainty_db(offsets_db: Sequence[float]) -> float:
+    """The standard uncertainty in dB of the mean of the anchors' offsets."""
+    scatter_db = float(np.std(offsets_db, ddof=1)) if len(offsets_db) > 1 else _MAX_DISAGREEMENT_DB
+    return scatter_db / math.sqrt(len(offsets_db))
+
+
+def anchors_condition(offsets_db: Sequence[float], normalized: str, remedy: str) -> Condition:
+    """The condition that there are enough standard measurements, and that they agree on the offset of `normalized`."""
+    count, spread_db = len(offsets_db), float(np.ptp(offsets_db))
+    if count < ANCHORS:
+        found = f"Only {count} of the {ANCHORS} standard measurements could be made."
+    else:
+        found = (
+            f"The standard measurements disagree with {normalized} by {spread_db:.1f} dB, "
+            f"and {_MAX_DISAGREEMENT_DB:g} dB are allowed."
+        )
+    met = count >= ANCHORS and spread_db <= _MAX_DISAGREEMENT_DB
+    return Condition("normalisation", "validity", met, found, remedy, "TS 34.114 6.2.4.2")

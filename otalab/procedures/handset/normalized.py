@@ -1,7 +1,7 @@
 """The readings of a normalized TRS: the DUT's signal reports on the move, tied to a few standard measurements."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,14 +13,15 @@ from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
+from otalab.gate import Condition
 from otalab.motion import move_time_s
 from otalab.procedures.metering.link import DutLink
+from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.sampling import Place, SampledSettings, Stop, ThinnedGrid
 from otalab.procedures.sampling.continuous import Cut, Sweep, SweptSampling, as_strengths, sweep, sweeps_time_s
 from otalab.procedures.sampling.places import Value, as_reading
 from otalab.procedures.sensitivity.meter import PredictingThresholdMeter
 from otalab.procedures.sensitivity.search import SearchName
-from otalab.results import Flag
 from otalab.roles import CallSettings, SignalReports
 from otalab.standards import Criterion
 from otalab.units import to_db
@@ -32,6 +33,7 @@ _DITHER_DB = (0.0, 0.25, 0.5, 0.75)  # four looks at a 1 dB step
 _SWING_DB = (*_DITHER_DB, *reversed(_DITHER_DB))
 _SCALE_STEPS, _SCALE_SPAN_DB = 30, 24.0
 _ANCHOR_WITHIN_DB = 3.0
+_REPORT_SCATTER_DB = 1 / math.sqrt(12)  # reports come in steps of 1 dB
 _WAY_TO_ANCHOR_S = 3.0
 _EXCHANGES_PER_REPORT_S = 0.06
 
@@ -52,6 +54,10 @@ class _AtStop:
 
     def __str__(self) -> str:
         return str(self.stop)
+
+
+class FirstLevel(_AtStop):
+    """The stop at which the first sweep starts. Its threshold lets the drift check cover the sweeps too."""
 
 
 class Anchor(_AtStop):
@@ -93,12 +99,15 @@ class NormalizedSampling(SweptSampling):
         steps_s = sweeps_time_s(cuts, self.motion) - sum(one_way_s)
         anchors_s = ANCHORS * (_WAY_TO_ANCHOR_S + reading_s + len(_DITHER_DB) * wait_s)
         scale_s = _SCALE_STEPS * wait_s + 2 * _WAY_TO_ANCHOR_S
-        return Estimate(2 * len(cuts) + ANCHORS + 1, sweeps_s + steps_s + anchors_s + scale_s)
+        return Estimate(2 * len(cuts) + ANCHORS + 2, reading_s + sweeps_s + steps_s + anchors_s + scale_s)
 
     def places(self, bench: Bench, recorder: Recorder) -> Iterator[Place]:
         anchors_due = np.linspace(0, len(self.cuts) - 1, ANCHORS).round().tolist()
         reports_dbm: dict[Stop, float] = {}
         margins_db: list[float] = []  # a threshold plus the report at the same place: the same everywhere
+        first = FirstLevel(Stop(self.cuts[0][0], POLARISATIONS[0]), {"step": "first level"})
+        if not recorder.readings or recorder.has(**first.key):  # it is of no use once the sweeps have begun
+            yield first
         for index, cut in enumerate(self.cuts):
             # 1. There and back, one polarisation each way, so every cut starts at the same end.
             there = cut[::-1] if index % 2 else cut
@@ -144,8 +153,8 @@ class NormalizedSampling(SweptSampling):
                     samples.append(as_reading(stop, self.test.level_key, offset_db - to_db(gain)))
         return samples
 
-    def flags_for(self, readings: Sequence[Reading]) -> list[Flag]:
-        return Normalisation(readings).flags()
+    def conditions_for(self, readings: Sequence[Reading], scatter_db: float) -> list[Condition]:
+        return [*super().conditions_for(readings, _REPORT_SCATTER_DB), Normalisation(readings).condition()]
 
 
 def _value_at(place: Place, recorder: Recorder) -> Value:
@@ -172,11 +181,13 @@ class ReportMeter(PredictingThresholdMeter):
         frequency_hz: float,
         earlier: dict[str, tuple[float, float]] | None,
         report_level_dbm: float,
+        on_stray: Callable[[str], None] = lambda message: None,
     ) -> None:
         super().__init__(bench, link, criterion, search, spread_db, frequency_hz, earlier)
         if self._reports is None:
             raise MeasurementError("the DUT sends no signal reports; use 'search: adaptive'")
         self._source = self._reports
+        self._outliers = OutlierGuard(on_stray)
         self._report_level_dbm = report_level_dbm
 
     def read_at(self, place: Place) -> Value:
@@ -199,7 +210,9 @@ class ReportMeter(PredictingThresholdMeter):
         return super().read(place, drops)
 
     def learn(self, place: Place, value: Value) -> None:
-        """Only the anchors are thresholds, which the drift check can find again."""
+        """Only the first level and the anchors are thresholds, which the drift check can find again."""
+        if isinstance(place, FirstLevel):
+            self.note_level(place.stop, value["level_dbm"])
         if isinstance(place, Anchor):
             self.note_level(place.stop, value.get("threshold_dbm"))
 
@@ -244,7 +257,7 @@ class ReportMeter(PredictingThresholdMeter):
         return reports
 
     def _latest_report_dbm(self) -> float | None:
-        report_dbm = self._source.read_report_dbm()
+        report_dbm = self._outliers.read(self._source.read_report_dbm, lambda dbm: dbm)
         if report_dbm == math.inf:
             raise MeasurementError("the downlink is above what the DUT can report; lower the test's 'report_level'")
         return None if report_dbm == -math.inf else report_dbm

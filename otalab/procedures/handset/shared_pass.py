@@ -60,7 +60,7 @@ def estimate_shared_pass(jobs: Sequence[JobCost], aiming: Aiming) -> Estimate:
     return Estimate(sum(2 * len(job.grid.directions) for job in jobs), duration_s)
 
 
-def measure_together(jobs: Sequence[PassJob], bench: Bench) -> None:
+def measure_together(jobs: Sequence[PassJob], bench: Bench, band: str = "") -> None:
     """Take all the jobs' readings in one tour of the sphere."""
     # 1. The noise of each analyser reading, with the DUT silent.
     for job in jobs:
@@ -72,9 +72,10 @@ def measure_together(jobs: Sequence[PassJob], bench: Bench) -> None:
         # 3. In each direction, every job whose grid has it.
         for index, stop in tour_of_pass([job.grid for job in jobs], [job.recorder for job in jobs], bench):
             jobs[index].take(stop)
-        # 4. Each job's drift.
+        # 4. Each job's drift, and the drift since an earlier pass.
         for job in jobs:
             job.drift.check_at_end()
+        jobs[0].drift.check_mounting(band, *(job.recorder for job in jobs[1:]))
 
 
 def tour_of_pass(grids: Sequence[Grid], recorders: Sequence[Recorder], bench: Bench) -> Iterator[tuple[int, Stop]]:

@@ -5,16 +5,19 @@ from dataclasses import replace
 from functools import partial
 from typing import ClassVar, Literal
 
+from otalab.analysis import liveness
 from otalab.config.model import Tolerance
-from otalab.config.station import Station
+from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Needs
 from otalab.engine.recorder import Recorder
 from otalab.errors import CallDropped, SettingError
+from otalab.gate import Condition
 from otalab.pattern import PatternKind
 from otalab.procedures.metering.link import ActiveSettings
 from otalab.procedures.metering.meter import Meter
+from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.metering.power import PowerMeter, SweepingPowerMeter
 from otalab.procedures.sampling import Sampling, Step
 from otalab.procedures.sampling.continuous import ContinuousSampling
@@ -23,8 +26,11 @@ from otalab.roles import BurstPower, ChannelPower, UplinkPower
 from otalab.units import from_db, to_db
 
 from .base import HandsetTest
+from .noise import NoiseCheck
 
-_NEAR_NOISE_DB = 10.0
+_CAN_FREEZE_WITHIN_DB = 25.0  # of the strongest reading; a receiver's floor may well repeat itself
+_JUMP_IN_SPREADS = 1.5
+_WAYS_BACK_FROM_SWEEPS_S = 9.0
 _ANALYSER_READING_S = 0.042
 
 
@@ -47,7 +53,7 @@ class Trp(HandsetTest):
         drift = self.drift_check(bench, recorder, meter)
         mount = partial(self.mount, bench)
 
-        # 1. If the analyser is the receiver, read its noise while the DUT is silent.
+        # 1. Read the receiver's noise while the DUT is silent.
         meter.read_noise(recorder, mount)
         # 2. Mount the DUT, set up the call, and command the DUT's full power.
         with recorder.set_up(mount, meter.link.start):
@@ -55,13 +61,18 @@ class Trp(HandsetTest):
             for place in self.sampling(bench.station).places(bench, recorder):
                 drift.check_if_resuming(place)
                 meter.take(recorder, place)
-            # 4. Go back to an early place, to show that the power has held.
+            # 4. Go back to an early place, to show that the power has held, and then to an earlier job's.
             drift.check_at_end()
+            drift.check_mounting(self.band)
 
     def meter(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> Meter:
         meter_class = SweepingPowerMeter if self.scan == "continuous" else PowerMeter
         link = self.link(bench, recorder, active)
-        return meter_class(bench, link, self.radio_channel, self.path, partial(self.read_power_dbm, bench))
+        read_dbm, sampling = partial(self.read_power_dbm, bench), self.sampling(bench.station)
+        outliers = (
+            OutlierGuard(recorder.incident, _JUMP_IN_SPREADS * sampling.spread_db) if sampling.can_revisit else None
+        )
+        return meter_class(bench, link, self.radio_channel, self.path, read_dbm, outliers)
 
     def sampling(self, station: Station) -> Sampling:
         if self.scan == "continuous":
@@ -90,6 +101,10 @@ class Trp(HandsetTest):
         return _ANALYSER_READING_S if self.path == "analyser" else self.technology.timing.power_reading_s
 
     @property
+    def drift_check_s(self) -> float:
+        return super().drift_check_s if self.is_stepped else _WAYS_BACK_FROM_SWEEPS_S
+
+    @property
     def is_stepped(self) -> bool:
         return self.scan == "stepped"
 
@@ -113,41 +128,41 @@ class Trp(HandsetTest):
         return min(levels_dbm)
 
     def flags(self, readings: Sequence[Reading], station: Station) -> list[Flag]:
-        return [*super().flags(readings, station), *self._noise_flags(readings, station)]
+        return [*super().flags(readings, station), *self._noise_check(readings, station).flags()]
+
+    def evidence(self, readings: Sequence[Reading], station: Station) -> list[Condition]:
+        noise = self._noise_check(readings, station)
+        floor_dbm = max(noise.powers_dbm) - _CAN_FREEZE_WITHIN_DB
+        powers_dbm = [None if dbm is None or dbm < floor_dbm else dbm for dbm in _powers_in_turn_dbm(readings)]
+        return [
+            liveness.receiver_is_alive(powers_dbm, noise.receiver),
+            noise.condition(self.technology.power.min_above_noise_db),
+            *super().evidence(readings, station),
+        ]
+
+    def scatter_db(self, readings: Sequence[Reading]) -> float:
+        repeats_dbm = next((r.value["repeats_dbm"] for r in readings if "repeats_dbm" in r.value), ())
+        return liveness.scatter_db([power_dbm for power_dbm in repeats_dbm if power_dbm is not None])
 
     def contributions_db(self, readings: Sequence[Reading], station: Station) -> dict[str, float]:
         contributions_db = super().contributions_db(readings, station)
-        above_db = self._above_noise_db(readings, station)
-        if above_db:
-            contributions_db["noise floor"] = to_db(1 + from_db(-_mean_db(above_db)))
+        noise = self._noise_check(readings, station)
+        if noise.noise_dbm is not None:
+            contributions_db["noise floor"] = to_db(1 + from_db(-noise.mean_above_db))
         return contributions_db
 
-    def _above_noise_db(self, readings: Sequence[Reading], station: Station) -> list[float]:
-        """How far each sample was above the analyser's noise. It is empty if the noise was not read."""
+    def _noise_check(self, readings: Sequence[Reading], station: Station) -> NoiseCheck:
         noise_dbm = next((r.value["noise_dbm"] for r in readings if "noise_dbm" in r.value), None)
-        if noise_dbm is None:
-            return []
         powers_dbm = (sample.value.get(self.level_key) for sample in self.samples(readings, station))
-        return [power_dbm - noise_dbm for power_dbm in powers_dbm if power_dbm is not None]
-
-    def _noise_flags(self, readings: Sequence[Reading], station: Station) -> list[Flag]:
-        above_db = self._above_noise_db(readings, station)
-        if not above_db:
-            return []
-        mean_db, needed_db = _mean_db(above_db), self.technology.power.min_above_noise_db
-        if mean_db < needed_db:
-            message = (
-                f"The mean reading is {mean_db:.1f} dB above the analyser's noise, and {needed_db:g} dB are needed."
-            )
-            return [Flag("noise-floor", f"{message} Reduce the path's loss or add an amplifier.")]
-        near = sum(1 for level_db in above_db if level_db < _NEAR_NOISE_DB)
-        if near == 0:
-            return []
-        message = (
-            f"{near} readings were within {_NEAR_NOISE_DB:g} dB of the analyser's noise; those nulls read too shallow."
-        )
-        return [Flag("near-noise", message)]
+        return NoiseCheck([dbm for dbm in powers_dbm if dbm is not None], noise_dbm, self.path.replace("_", " "))
 
 
-def _mean_db(levels_db: Sequence[float]) -> float:
-    return to_db(sum(map(from_db, levels_db)) / len(levels_db))
+def _powers_in_turn_dbm(readings: Sequence[Reading]) -> list[float | None]:
+    """Every power of the samples as the receiver gave it, whether at a standstill or on the move."""
+    powers_dbm = []
+    for value in (reading.value for reading in readings):
+        if "power_dbm" in value:
+            powers_dbm.append(value["power_dbm"])
+        for both in zip(*(value.get(polarisation, ()) for polarisation in POLARISATIONS), strict=True):
+            powers_dbm += [power_dbm for _, power_dbm in both]
+    return powers_dbm

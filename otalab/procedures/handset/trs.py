@@ -6,18 +6,22 @@ from dataclasses import replace
 from functools import partial
 from typing import ClassVar, Literal
 
+from otalab.analysis.error_terms import threshold_scatter_db
+from otalab.analysis.limit_conditions import sign_conditions
+from otalab.analysis.liveness import errors_answer_to_level
 from otalab.config.model import Power, Tolerance
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Needs
 from otalab.engine.recorder import Recorder
+from otalab.gate import Condition
 from otalab.pattern import PatternKind
 from otalab.procedures.metering.link import ActiveSettings
 from otalab.procedures.metering.meter import Meter
 from otalab.procedures.sampling import Sampling, Step
 from otalab.procedures.sensitivity.meter import PredictingThresholdMeter
-from otalab.procedures.sensitivity.search import PROBE_SHARE, SearchName, threshold_scatter_db
+from otalab.procedures.sensitivity.search import PROBE_SHARE, SearchName
 from otalab.roles import ErrorCounting
 from otalab.standards import Criterion
 from otalab.units import from_db
@@ -55,15 +59,16 @@ class Trs(HandsetTest):
             for place in self.sampling(bench.station).places(bench, recorder):
                 drift.check_if_resuming(place)
                 meter.take(recorder, place)
-            # 3. Go back to an early place, to show that the threshold has held.
+            # 3. Go back to an early place, to show that the threshold has held, and then to an earlier job's.
             drift.check_at_end()
+            drift.check_mounting(self.band)
 
     def meter(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> Meter:
         link, sampling = self.link(bench, recorder, active), self.sampling(bench.station)
         earlier = self._earlier_thresholds(bench) if sampling.can_revisit else None
         settings = self.criterion, self._search_name, sampling.spread_db, self.frequency_hz, earlier
         if self.search == "normalized":
-            return ReportMeter(bench, link, *settings, self._report_level_dbm(bench.station))
+            return ReportMeter(bench, link, *settings, self._report_level_dbm(bench.station), recorder.incident)
         return PredictingThresholdMeter(bench, link, *settings)
 
     def sampling(self, station: Station) -> Sampling:
@@ -92,6 +97,10 @@ class Trs(HandsetTest):
         return (full + PROBE_SHARE * short) * full_s + (full + short) * _MEASUREMENT_OVERHEAD_S
 
     @property
+    def drift_check_s(self) -> float:
+        return super().drift_check_s if self.is_stepped else self.reading_s  # its sampling counts the way back
+
+    @property
     def _search_name(self) -> SearchName:
         return "stepped" if self.search == "stepped" else "adaptive"
 
@@ -110,6 +119,16 @@ class Trs(HandsetTest):
 
     def needs(self, station: Station) -> Needs:
         return replace(super().needs(station), capabilities={"call_box": [ErrorCounting]})
+
+    def conditions(self, station: Station) -> list[Condition]:
+        return [*super().conditions(station), *sign_conditions(self.limit_dbm)]
+
+    def evidence(self, readings: Sequence[Reading], station: Station) -> list[Condition]:
+        trials = [trial for reading in readings for trial in reading.value.get("trials", ())]
+        return [errors_answer_to_level(trials), *super().evidence(readings, station)]
+
+    def scatter_db(self, readings: Sequence[Reading]) -> float:
+        return threshold_scatter_db(self.criterion)
 
     def bound_dbm(self, levels_dbm: Sequence[float], station: Station) -> float:
         return max(levels_dbm) if self.search == "normalized" else station.max_power.call_box_dbm

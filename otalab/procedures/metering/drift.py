@@ -1,6 +1,6 @@
 """Checks that the DUT and the path have not changed during a scan."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -11,6 +11,7 @@ from otalab.procedures.sampling import Place, Sampling, Stop, aiming_of
 from otalab.procedures.sampling.places import Value
 
 from .meter import Level, Meter
+from .mounting import Reference, check_mounting
 
 # Of the strongest candidate: a level near a null does not repeat.
 _RECENT_WITHIN_DB, _EARLY_WITHIN_DB = 3.0, 10.0
@@ -39,6 +40,7 @@ class SteadinessCheck:
         self._sign = sign
         self._noted: list[Level] = []
         self._has_checked_resumption = False
+        self._early: Sequence[Level] = ()  # levels that are known to agree with the first
 
     @property
     def levels(self) -> Sequence[Level]:
@@ -57,14 +59,22 @@ class SteadinessCheck:
         """
         self.check_before(**place.key)
 
+    def check_early(self) -> None:
+        """Read the first place again while it is near. The check at the end then need only go to any place so far."""
+        if self.levels:
+            self._check(self.reference(), "start")
+            self._early = tuple(self.levels)
+
     def check_at_end(self) -> None:
         """Read one of the scan's first places again: a DUT whose battery has faded reads differently there now."""
         self.check_before(step="drift", at="end", attempt=1)
         if self.levels:
-            self._check(self.first_strong(), "end")
+            self._check(self.reference(), "end")
 
-    def first_strong(self) -> Level:
-        """The earliest level that is clear of a null. A change before it was read cannot be seen."""
+    def reference(self) -> Level:
+        """The earliest level that is clear of a null, or one as good. A change before it was read cannot be seen."""
+        if self._early:
+            return self._nearest(self._strong(self._early, _EARLY_WITHIN_DB))
         return self._strong(self.levels[: max(len(self.levels) // 10, 2)], _EARLY_WITHIN_DB)[0]
 
     def check_before(self, **key: object) -> None:
@@ -72,8 +82,7 @@ class SteadinessCheck:
         if not self._has_checked_resumption and not self._recorder.has(**key):
             self._has_checked_resumption = True
             if self.levels:
-                recent = self._strong(self.levels[-_RECENT_LEVELS:], _RECENT_WITHIN_DB)
-                nearest = min(recent, key=lambda level: self._way_s(level.place))
+                nearest = self._nearest(self._strong(self.levels[-_RECENT_LEVELS:], _RECENT_WITHIN_DB))
                 self._check(nearest, f"resumption after {self._recorder.resumed_at} readings")
 
     def _check(self, reference: Level, at: str) -> None:
@@ -99,6 +108,9 @@ class SteadinessCheck:
         strongest_dbm = max(self._sign * level.dbm for level in candidates)
         return [level for level in candidates if self._sign * level.dbm >= strongest_dbm - within_db]
 
+    def _nearest(self, levels: Sequence[Level]) -> Level:
+        return min(levels, key=lambda level: self._way_s(level.place))
+
     def _way_s(self, place: Place) -> float:
         here = self._bench.direction
         if here is None or not isinstance(place, Stop):
@@ -116,11 +128,40 @@ class DriftCheck(SteadinessCheck):
             bench, recorder, lambda place: meter.read_at(place)[meter.level_key], max_drift_db, subject, meter.sign
         )
         self._meter = meter
-        self._can_revisit = sampling.can_revisit
+        self._sampling = sampling
 
     @property
     def levels(self) -> Sequence[Level]:
-        return self._meter.levels if self._can_revisit else ()
+        return self._meter.levels if self._sampling.can_revisit else ()
+
+    def check_if_resuming(self, place: Place) -> None:
+        """Also make the early check, where the sampling asks for it."""
+        if self._sampling.passes_its_start(place) and self._can_check_early(place):
+            self.check_early()
+        super().check_if_resuming(place)
+
+    def _can_check_early(self, place: Place) -> bool:
+        """It is too late if the journal has gone on without the check."""
+        return not self._recorder.has(**place.key) or self._recorder.has(step="drift", at="start", attempt=1)
+
+    def check_at_end(self) -> None:
+        super().check_at_end()
+        if self.levels:
+            self._meter.read_scatter(self._recorder, self.reference().place)
+
+    def check_mounting(self, band: Hashable, *others: Recorder) -> None:
+        """Read an earlier job's level again, if there was one on this mounting. `others` are of the same pass."""
+        if not self.levels:
+            return
+        (place, level_dbm), link = self.reference(), self._meter.link
+
+        def read_db() -> float | None:
+            link.active.link = link.active.call = link.active.analyser = None  # later jobs have changed them all
+            link.start()
+            return self._read_db(place)
+
+        own = Reference(self._subject, level_dbm, read_db, self._max_drift_db, band)
+        check_mounting(self._bench, self._recorder, own, *others)
 
 
 def drift_condition(readings: Sequence[Reading], max_drift_db: float) -> Condition:

@@ -31,6 +31,9 @@ class Meter(ABC):
     def read_noise(self, recorder: Recorder, mount: Callable[[], None]) -> None:  # noqa: B027
         """Take the readings that need the DUT mounted but silent, if this meter has any."""
 
+    def read_scatter(self, recorder: Recorder, place: Place) -> None:  # noqa: B027
+        """Repeat a reading at a standstill, if only that can tell how much this meter's readings scatter."""
+
     def take(self, recorder: Recorder, place: Place) -> Value:
         """The journal's reading for a place, or else a fresh one. The meter learns from either."""
         value = recorder.take(partial(self.read_at, place), **place.key)

@@ -24,16 +24,20 @@ class Reference:
     group: Hashable = None  # a reference is quick to read for jobs of its own group, such as a band
 
 
-def check_mounting(bench: Bench, recorder: Recorder, own: Reference) -> None:
+def check_mounting(bench: Bench, recorder: Recorder, own: Reference, *others: Recorder) -> None:
     """As a job's last reading, read the mounting's reference again. The first job on a mounting leaves its `own`.
 
     A job's own drift check sees neither a fade before its first reading nor one that is spread over many jobs.
+    `others` are the recorders of the jobs that were measured in the same pass.
     """
     mounting, earlier = bench.shared.get(_SHARED_KEY, (None, None))
     if mounting != bench.arrangements:
         bench.shared[_SHARED_KEY] = bench.arrangements, own
         return
-    if _has_held(recorder.take(lambda: _read_again(earlier), step=_STEP)) and own.group != earlier.group:
+    value = recorder.take(lambda: _read_again(earlier), step=_STEP)
+    for other in others:
+        other.take(lambda: value, step=_STEP)
+    if _has_held(value) and own.group != earlier.group:
         bench.shared[_SHARED_KEY] = bench.arrangements, own
 
 

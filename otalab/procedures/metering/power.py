@@ -11,8 +11,10 @@ from otalab.standards import Channel, technology_of
 
 from .link import DutLink
 from .meter import Meter
+from .outliers import OutlierGuard
 
 _TRIGGER_ABOVE_NOISE_DB = 15.0
+_REPEATS = 7
 
 
 class PowerMeter(Meter):
@@ -28,6 +30,7 @@ class PowerMeter(Meter):
         channel: Channel,
         path: str,
         read_dbm: Callable[[], float | None] | None = None,
+        outliers: OutlierGuard | None = None,
     ) -> None:
         """`read_dbm` gives one reading, or None in a null. By default the link's own instrument is read."""
         super().__init__(link)
@@ -35,6 +38,7 @@ class PowerMeter(Meter):
         self._channel = channel
         self._path = path
         self._read_dbm = read_dbm or link.power_dbm
+        self._outliers = outliers
         self._trigger_dbm: float | None = None
 
     def read_noise(self, recorder: Recorder, mount: Callable[[], None]) -> None:
@@ -51,7 +55,20 @@ class PowerMeter(Meter):
             self.link.active.analyser = self
 
     def read(self, place: Place, drops: int) -> Value:
-        return {"power_dbm": self._read_dbm()}
+        return {"power_dbm": self._confirmed_dbm(place.port)}
+
+    def _confirmed_dbm(self, port: str) -> float | None:
+        if self._outliers is None:
+            return self._read_dbm()
+        return self._outliers.read(self._read_dbm, lambda power_dbm: power_dbm, port)
+
+    def read_scatter(self, recorder: Recorder, place: Place) -> None:
+        def read() -> Value:
+            self.activate()
+            repeats = self.link.read_at(place, lambda _: {"repeats_dbm": [self._read_dbm() for _ in range(_REPEATS)]})
+            return repeats or {"repeats_dbm": []}
+
+        recorder.take(read, step="repeats")
 
     def read_polarisations(self, last: str) -> dict[str, float | None]:
         """The power in dBm of both polarisations in the present direction. The switch is left on `last`."""
@@ -84,11 +101,12 @@ class SweepingPowerMeter(PowerMeter):
         return super().read(place, drops)
 
     def learn(self, place: Place, value: Value) -> None:
-        """A sweep's last samples are taken at a standstill, so the drift check can read them again."""
+        """A sweep's first and last samples are taken at a standstill, so the drift check can read them again."""
         if isinstance(place, Sweep) and "call_lost" not in value:
-            for polarisation in POLARISATIONS:
-                _, power_dbm = value[polarisation][-1]
-                self.note_level(Stop(place.cut[-1], polarisation), power_dbm)
+            for end in (0, -1):
+                for polarisation in POLARISATIONS:
+                    _, power_dbm = value[polarisation][end]
+                    self.note_level(Stop(place.cut[end], polarisation), power_dbm)
 
     def _read_along(self, cut: Cut) -> Value:
         """For each polarisation, pairs of an angle in degrees and a power in dBm."""
@@ -98,7 +116,7 @@ class SweepingPowerMeter(PowerMeter):
             for polarisation in polarisations:
                 self._bench.select(self._path, polarisation)
                 before_deg = read_angle_deg()
-                power_dbm = self._read_dbm()
+                power_dbm = self._confirmed_dbm(polarisation)
                 samples[polarisation].append((round((before_deg + read_angle_deg()) / 2, 3), power_dbm))
             polarisations.reverse()
         return samples

@@ -11,6 +11,7 @@ from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate, Outcome
 from otalab.engine.recorder import Recorder
+from otalab.gate import Condition
 from otalab.pattern import PatternKind
 from otalab.results import Flag
 
@@ -70,7 +71,7 @@ class Sampling(ABC):
     def check_calibration(self, calibration: Calibration) -> None:
         """Raise SettingError if a stored calibration does not cover this test."""
         for port in self.station.paths[self.test.path]:
-            calibration.loss_db(self.test.path, port, self.test.frequency_hz, self.loading or "")
+            calibration.loss_db(self.test.path, port, self.test.frequency_hz, self.loading or "", self.sign < 0)
 
     @abstractmethod
     def estimate(self, reading_s: float) -> Estimate:
@@ -84,9 +85,21 @@ class Sampling(ABC):
     def places_to_call_from(self) -> Sequence[Place]:
         """A few places, of which at least one is likely to be clear of the DUT's nulls."""
 
+    def passes_its_start(self, place: Place) -> bool:
+        """Whether the first place is best read again before this one, as it lies far from where the scan ends."""
+        return False
+
     def samples_from(self, readings: Sequence[Reading]) -> Sequence[Reading]:
         """A level for each sample. They are the readings themselves, unless those were taken on the move."""
         return readings
+
+    def conditions_ahead(self) -> list[Condition]:
+        """The conditions of a verdict that can be told before any sample is taken."""
+        return []
+
+    def conditions_for(self, readings: Sequence[Reading], scatter_db: float) -> list[Condition]:
+        """What the readings show of the way in which they were taken. A repeated one scatters by `scatter_db`."""
+        return []
 
     def flags_for(self, readings: Sequence[Reading]) -> list[Flag]:
         """What speaks against the way in which the samples were worked out."""
@@ -101,12 +114,17 @@ class Sampling(ABC):
         """
 
 
-def null_flag(count: int, error_db: float) -> Flag:
-    """The flag for readings out of range. `error_db` is what they would add to the total if each were at its bound."""
-    message = (
+def null_condition(count: int, error_db: float) -> Condition:
+    """The condition that readings out of range do not matter. At their bound they would add `error_db` to the total."""
+    found = (
         f"{count} readings were beyond the instrument's range and count as nulls; "
         f"they could change the total by {error_db:.2f} dB at most."
     )
-    if error_db <= _MAX_BOUND_ERROR_DB:
-        return Flag("nulls", message)
-    return Flag("out-of-range", f"{message} Reduce the path's loss, or raise the call box's max_power.")
+    remedy = "Reduce the path's loss, or raise the call box's max_power."
+    return Condition("out-of-range", "validity", error_db <= _MAX_BOUND_ERROR_DB, found, remedy)
+
+
+def null_flag(count: int, error_db: float) -> Flag:
+    """The flag for readings out of range, whether or not they meet `null_condition`."""
+    condition = null_condition(count, error_db)
+    return Flag("nulls", condition.found) if condition.met else Flag(condition.code, condition.message)

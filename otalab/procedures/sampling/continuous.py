@@ -16,8 +16,8 @@ from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import SettingError
+from otalab.gate import Condition
 from otalab.motion import Direction, axis_angles, move_time_s, scan_cuts, swept_axis, travel_time_s
-from otalab.results import Flag
 from otalab.roles import ContinuousMotion
 from otalab.units import from_db, to_db
 
@@ -92,6 +92,9 @@ class ContinuousSampling(SweptSampling):
         for index, cut in enumerate(self.cuts):
             yield Sweep(cut, POLARISATIONS[0], {"cut": index})
 
+    def passes_its_start(self, place: Place) -> bool:
+        return place.key == {"cut": 2}  # after a sweep there and a sweep back
+
     def samples_from(self, readings: Sequence[Reading]) -> Sequence[Reading]:
         swept = {reading.key["cut"]: reading.value for reading in readings if "cut" in reading.key}
         samples = []
@@ -102,14 +105,14 @@ class ContinuousSampling(SweptSampling):
                     samples.append(as_reading(stop, self.test.level_key, to_db(power_mw)))
         return samples
 
-    def flags_for(self, readings: Sequence[Reading]) -> list[Flag]:
+    def conditions_for(self, readings: Sequence[Reading], scatter_db: float) -> list[Condition]:
         sweeps = [reading.value for reading in readings if "cut" in reading.key]
         gaps_deg = [widest_gap_deg(value.get(polarisation, ())) for value in sweeps for polarisation in POLARISATIONS]
         gap_deg = max(gaps_deg, default=0)
-        if gap_deg <= self.test.grid.spacing_deg:
-            return []
-        message = f"Readings on the move were up to {gap_deg:.0f}° apart, more than the step; scan in steps instead."
-        return [Flag("non-standard", message)]
+        step_deg = self.test.grid.spacing_deg
+        found = f"Readings on the move were up to {gap_deg:.0f}° apart, and the step is {step_deg:g}°."
+        gaps = Condition("non-standard", "conformance", gap_deg <= step_deg, found, "Set 'scan: stepped'.")
+        return [*super().conditions_for(readings, scatter_db), gaps]
 
     def outcome(self, readings: Sequence[Reading], calibration: Calibration, bound_dbm: float) -> Outcome:
         outcome = super().outcome(readings, calibration, bound_dbm)

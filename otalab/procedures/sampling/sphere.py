@@ -9,21 +9,25 @@ import numpy as np
 
 from otalab._moved import load_old, old_property
 from otalab.analysis.figures import sphere_figures
+from otalab.analysis.grid_conditions import grid_conditions, most_grid_error_db, resolution_conditions
 from otalab.calibration import Calibration
+from otalab.chambers.fit import fit_conditions
 from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import SettingError
+from otalab.gate import Condition
 from otalab.motion import Direction
 from otalab.pattern import FloatArray
-from otalab.results import Result
+from otalab.results import Flag, Result
 from otalab.units import to_db
 
 from .aiming import aiming_of
-from .base import SampledSettings, Sampling, null_flag
+from .base import SampledSettings, Sampling, null_condition, null_flag
 from .grids import EqualStepGrid
+from .liveness import sphere_conditions
 from .places import Place, Stop
 from .scan import GridScan, starting_direction
 
@@ -57,6 +61,15 @@ class SphereSampling(Sampling):
         self.station.chamber.check_antenna(f"'{test.dut.name}'", test.dut.size_m, test.frequency_hz, handset=True)
         self.grid_scan.check()
 
+    def conditions_ahead(self) -> list[Condition]:
+        test = self.test
+        fit = fit_conditions(self.station.chamber, test.dut, test.position, test.frequency_hz)
+        return [*fit, *grid_conditions(self._grid_flags())]
+
+    def _grid_flags(self) -> list[Flag]:
+        test = self.test
+        return self.grid_scan.grid.flags(test.dut.size_m, test.frequency_hz, _MAX_STEP_DEG[test.quantity])
+
     def estimate(self, reading_s: float) -> Estimate:
         return self.grid_scan.estimate(reading_s)
 
@@ -65,6 +78,15 @@ class SphereSampling(Sampling):
 
     def places_to_call_from(self) -> Sequence[Place]:
         return [Stop(direction, polarisation) for direction in _CALLING_DIRECTIONS for polarisation in POLARISATIONS]
+
+    def conditions_for(self, readings: Sequence[Reading], scatter_db: float) -> list[Condition]:
+        strengths_db = []
+        for sample in self.samples_from(readings):
+            if "theta_deg" in sample.key:
+                stop = Stop(Direction(sample.key["theta_deg"], sample.key["phi_deg"]), sample.key["polarisation"])
+                level_dbm = sample.value[self.test.level_key]
+                strengths_db.append((stop, None if level_dbm is None else self.sign * level_dbm))
+        return sphere_conditions(strengths_db, self.station, self.test.dut.symmetric, scatter_db)
 
     def outcome(self, readings: Sequence[Reading], calibration: Calibration, bound_dbm: float) -> Outcome:
         test, grid, sign = self.test, self.grid_scan.grid, self.sign
@@ -75,18 +97,20 @@ class SphereSampling(Sampling):
         # EIRP or EIS is the level at the instrument, referred to the DUT's place. A null adds nothing to the total.
         levels_dbm = np.where(is_null, -sign * np.inf, read_dbm) + correction_db
         mean = self._mean(levels_dbm)
-        flags = grid.flags(test.dut.size_m, test.frequency_hz, _MAX_STEP_DEG[test.quantity])
+        pattern = grid.pattern(levels_dbm, test.pattern_kind, test.frequency_hz)
+        flags, measured = self._grid_flags(), (pattern, grid.pattern_weights, test.dut.size_m)
+        conditions = [*grid_conditions(flags, most_grid_error_db(*measured)), *resolution_conditions(*measured)]
         if is_null.any():
             at_most = self._mean(np.where(is_null, bound_dbm, read_dbm) + correction_db)
             flags.append(null_flag(int(is_null.sum()), to_db(at_most / mean)))
+            conditions.append(null_condition(int(is_null.sum()), to_db(at_most / mean)))
 
-        pattern = grid.pattern(levels_dbm, test.pattern_kind, test.frequency_hz)
         total, *derived = sphere_figures(pattern, grid.pattern_weights)
         total = replace(total, value=sign * to_db(mean))  # the pattern may be interpolated, the samples are not
         if not isinstance(grid, EqualStepGrid):
             derived = self._from_samples(derived, levels_dbm)
-        results = [result.flagged(flags) for result in (total, *derived)]
-        return Outcome(results, [pattern], method=f"anechoic chamber, {grid.describe()}")
+        results = [result.given(conditions).flagged(flags) for result in (total, *derived)]
+        return Outcome(results, [pattern], method=f"{self.station.chamber.kind}, {grid.describe()}")
 
     def _from_samples(self, derived: list[Result], levels_dbm: FloatArray) -> list[Result]:
         """The pattern's figures, with those that must agree with the total worked out from the samples instead."""
@@ -118,5 +142,6 @@ class SphereSampling(Sampling):
         aiming, directions = self.grid_scan.aiming, self.grid_scan.grid.directions
         ports = [[aiming.port(direction, polarisation) for direction in directions] for polarisation in POLARISATIONS]
         used = {port for row in ports for port in row}
-        loss_db = {port: calibration.loss_db(self.test.path, port, self.test.frequency_hz) for port in used}
+        path, frequency_hz, is_downlink = self.test.path, self.test.frequency_hz, self.sign < 0
+        loss_db = {port: calibration.loss_db(path, port, frequency_hz, towards_dut=is_downlink) for port in used}
         return np.array([[loss_db[port] for port in row] for row in ports])

@@ -13,6 +13,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from otalab.analysis.error_terms import threshold_scatter_db as threshold_scatter_db
 from otalab.errors import MeasurementError
 from otalab.pattern import FloatArray
 from otalab.roles import ErrorRate
@@ -60,16 +61,6 @@ def _curves(criterion: Criterion) -> NDArray[np.float32]:
     else:
         rate = ndtr(ndtri(criterion.target) - 2 * margin_db)
     return np.asarray(np.arcsin(np.sqrt(rate)), dtype=np.float32)
-
-
-def threshold_scatter_db(criterion: Criterion) -> float:
-    """The standard deviation in dB of one threshold, from counting errors on the textbook curve.
-
-    A budget's row has its own, `error_terms.threshold_scatter_db`, which also counts the window.
-    """
-    curve = _curves(criterion)[_SLOPES.size // 2]
-    per_db = float(curve[_REACH + 1] - curve[_REACH - 1]) / (2 * _STEP_DB)
-    return math.sqrt(_dispersion(criterion) / (4 * criterion.samples)) / per_db
 
 
 def _dispersion(criterion: Criterion) -> float:

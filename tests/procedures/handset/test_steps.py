@@ -87,7 +87,7 @@ class WithReaderUnderAcquire(WithMixedInAcquire):
 
 @pytest.mark.parametrize("own", [WithOwnReader, WithMixedInReader, WithReaderUnderAcquire])
 def test_an_old_style_reader_is_still_the_one_that_reads(simulated_station, own):
-    plain, louder = (simulated_station().measure(cls(dut=PHONE, band="I", step=60)) for cls in (Trp, own))
+    plain, louder = (simulated_station(ideal=True).measure(cls(dut=PHONE, band="I", step=60)) for cls in (Trp, own))
     assert louder.result("trp").value == pytest.approx(plain.result("trp").value + 3)
     steps = [record.get("key", {}).get("step") for record in journal(louder.folder)]
     assert ("battery" in steps) == issubclass(own, AcquireMixin)

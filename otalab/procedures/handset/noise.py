@@ -1,0 +1,54 @@
+"""Whether a TRP's readings are clear of the receiver's noise (TS 34.114, note 2 in 5.2.4.2)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from otalab.gate import Condition
+from otalab.results import Flag
+from otalab.units import from_db, to_db
+
+_NEAR_NOISE_DB = 10.0
+_CLAUSE = "TS 34.114 5.2.4.2"
+_REMEDY = "Reduce the path's loss or add an amplifier, and look for a signal that leaks into the chamber."
+
+
+@dataclass(frozen=True)
+class NoiseCheck:
+    """A job's powers in dBm at the receiver, without the nulls, and its noise there if that was read."""
+
+    powers_dbm: Sequence[float]
+    noise_dbm: float | None
+    receiver: str
+
+    @property
+    def mean_above_db(self) -> float:
+        """How far the mean power is above the noise; or above the weakest reading, which holds the noise too."""
+        mean_dbm = to_db(sum(map(from_db, self.powers_dbm)) / len(self.powers_dbm))
+        return mean_dbm - (min(self.powers_dbm) if self.noise_dbm is None else self.noise_dbm)
+
+    def condition(self, needed_db: float) -> Condition:
+        """The condition that the mean power is `needed_db` above the noise."""
+        above_db = self.mean_above_db
+        if self.noise_dbm is not None:
+            found = (
+                f"The mean reading is {above_db:.1f} dB above the {self.receiver}'s noise, "
+                f"and {needed_db:g} dB are needed."
+            )
+            return Condition("noise-floor", "validity", above_db >= needed_db, found, _REMEDY, _CLAUSE)
+        found = (
+            f"The {self.receiver}'s noise was not read. The weakest reading puts it at least {above_db:.1f} dB "
+            f"under the mean, and {needed_db:g} dB are needed."
+        )
+        remedy = "Set 'receiver: analyser', whose noise is read."
+        return Condition("noise-floor", "validity", True if above_db >= needed_db else None, found, remedy, _CLAUSE)
+
+    def flags(self) -> list[Flag]:
+        """A flag if some readings were near the noise."""
+        if self.noise_dbm is None:
+            return []
+        near = sum(1 for power_dbm in self.powers_dbm if power_dbm - self.noise_dbm < _NEAR_NOISE_DB)
+        message = (
+            f"{near} readings were within {_NEAR_NOISE_DB:g} dB of the {self.receiver}'s noise; "
+            "those nulls read too shallow."
+        )
+        return [Flag("near-noise", message)] if near else []

@@ -1,0 +1,36 @@
+"""Whether a sphere of readings answers to both axes and to the switch."""
+
+from collections.abc import Collection, Iterable
+
+from otalab.analysis.liveness import Sample, answers_to_axis, answers_to_switch
+from otalab.config.station import Station
+from otalab.gate import Condition
+from otalab.motion import AxisAngles, axis_angles
+
+from .aiming import TwoAxisAiming, aiming_of
+from .places import Stop
+
+
+def sphere_conditions(
+    strengths_db: Iterable[tuple[Stop, float | None]],
+    station: Station,
+    symmetric: Collection[str] = (),
+    scatter_db: float = 0.0,
+) -> list[Condition]:
+    """The conditions that each axis and the switch have acted.
+
+    `strengths_db` are the raw readings in the order in which they were taken; higher is stronger, and None is a null.
+    `symmetric` is the DUT's key of that name, and `scatter_db` the standard deviation of a repeated reading.
+    """
+    has_two_axes = isinstance(aiming_of(station), TwoAxisAiming)
+    theta, phi, switch = [], [], []
+    for stop, strength_db in strengths_db:
+        angles = axis_angles(station.motion, stop.direction) if has_two_axes else AxisAngles(*stop.direction)
+        theta.append(Sample(angles.theta, (angles.phi, stop.port), strength_db))
+        phi.append(Sample(angles.phi, (angles.theta, stop.port), strength_db))
+        switch.append(Sample(stop.port, angles, strength_db))
+    return [
+        answers_to_axis(theta, "theta", scatter_db, "theta" in symmetric),
+        answers_to_axis(phi, "phi", scatter_db, "phi" in symmetric),
+        answers_to_switch(switch, scatter_db, "polarisation" in symmetric),
+    ]
