@@ -17,9 +17,9 @@ from otalab.gate import Condition
 _LEAST_FROZEN_RUN = 8
 _CHANCE_OF_A_RUN = 1e-4
 _MATTERS_WITHIN_DB = 15.0  # of the strongest reading; weaker ones may be the noise floor, which answers to nothing
-_AXIS_APART_DEG = 30.0  # over a smaller turn a smooth pattern hardly changes
+_TURNS_DEG = {"theta": (30.0,), "phi": (30.0, 90.0)}  # a smooth pattern changes little over less, and least in φ
 _LEAST_ANSWER_DB = 0.15
-_ANSWER_IN_SCATTERS = 3.0  # noise alone gives 1.6
+_ANSWER_IN_SCATTERS = 3.0  # noise alone gives about 2
 _CLEAR_ANSWER = 4.0  # times the least answer
 _FEWEST_PAIRS = 12
 _LAST_SHARES = (1.0, 0.75, 0.5, 0.35, 0.25)
@@ -73,7 +73,7 @@ def answers_to_axis(
         f"Watch the {axis} axis while it is driven, and check its coupling. If it does turn, the antenna is "
         f"symmetric: give the DUT 'symmetric: [{axis}]'."
     )
-    changes_db = _changes_db(samples, _AXIS_APART_DEG)
+    changes_db = _changes_db(samples, _TURNS_DEG.get(axis, _TURNS_DEG["theta"]))
     return _answers(changes_db, _LAST_SHARES, scatter_db, is_symmetric, "dead-axis", f"the {axis} axis", remedy)
 
 
@@ -83,12 +83,12 @@ def answers_to_switch(samples: Iterable[Sample], scatter_db: float = 0.0, is_sym
         "Check the relay: with one port's cable taken off, only that port's reading may fall. If so, the antenna "
         "is equally strong at both: give the DUT 'symmetric: [polarisation]'."
     )
-    changes_db = _changes_db(samples, 0)
+    changes_db = _changes_db(samples, (0,))
     return _answers(changes_db, _LAST_SHARES_OF_A_SWITCH, scatter_db, is_symmetric, "dead-switch", "the switch", remedy)
 
 
-def _changes_db(samples: Iterable[Sample], apart_deg: float) -> list[float]:
-    """For each sample in turn, how much the next one differs that has another setting and is otherwise alike."""
+def _changes_db(samples: Iterable[Sample], turns_deg: Sequence[float]) -> list[float]:
+    """For each sample in turn, the most by which a later one differs that is a turn away and otherwise alike."""
     series: defaultdict[Hashable, list[tuple[int, float | str, float]]] = defaultdict(list)
     for index, (setting, others, strength_db) in enumerate(samples):
         series[others].append((index, setting, -math.inf if strength_db is None else strength_db))
@@ -96,10 +96,19 @@ def _changes_db(samples: Iterable[Sample], apart_deg: float) -> list[float]:
     changes = []
     for alike in series.values():
         for start, (index, setting, first_db) in enumerate(alike, start=1):
-            later = (alike[n][2] for n in range(start, len(alike)) if _are_apart(setting, alike[n][1], apart_deg))
-            second_db = next(later, None)
-            if second_db is not None and max(first_db, second_db) > strongest_db - _MATTERS_WITHIN_DB:
-                changes.append((index, min(abs(second_db - first_db), _MATTERS_WITHIN_DB)))
+            later_db = [
+                next(
+                    (alike[n][2] for n in range(start, len(alike)) if _are_apart(setting, alike[n][1], turn_deg)), None
+                )
+                for turn_deg in turns_deg
+            ]
+            differences_db = [
+                min(abs(second_db - first_db), _MATTERS_WITHIN_DB)
+                for second_db in later_db
+                if second_db is not None and max(first_db, second_db) > strongest_db - _MATTERS_WITHIN_DB
+            ]
+            if differences_db:
+                changes.append((index, max(differences_db)))
     return [change_db for _, change_db in sorted(changes)]
 
 

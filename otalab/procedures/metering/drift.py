@@ -101,7 +101,8 @@ class SteadinessCheck:
         self._recorder.discard_readings(f"the level at {place} {change}")
         raise MeasurementError(
             f"{self._subject}: the level at {place} {change}, and 'max_drift' is {self._max_drift_db:g} dB. "
-            "Check the DUT's battery and the cables; resuming measures this job again"
+            "Check the DUT's battery, the cables, the switch, the axes and the receiver; "
+            "resuming measures this job again"
         )
 
     def _strong(self, candidates: Sequence[Level], within_db: float) -> list[Level]:

@@ -98,7 +98,10 @@ def unsettled(criterion: Criterion, trials: Sequence[Trial]) -> MeasurementError
 
 def too_sensitive() -> MeasurementError:
     """The error for a threshold below the lowest level that can be set."""
-    return MeasurementError("the DUT still hears the call box's lowest level; add an attenuator and calibrate")
+    return MeasurementError(
+        "the DUT still hears the call box's lowest level; check that the output follows the level that is set, "
+        "and if it does, add an attenuator and calibrate"
+    )
 
 
 class AdaptiveSearch(Search):
