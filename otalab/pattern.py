@@ -158,6 +158,7 @@ class FilePattern:
     stated: Mapping[str, tuple[float, str]] = field(default_factory=dict)
     labels: Mapping[str, str] = field(default_factory=dict)
     flags: tuple[Flag, ...] = ()
+    is_normalised: bool = False  # its levels count from its own peak, so it has a shape and no gain
 
     @property
     def unit(self) -> str:

@@ -30,6 +30,7 @@ _UNCALIBRATED = Flag(
     "These are a receiver's levels, so they give no TRP or efficiency. Give a reference antenna's scan with "
     "--reference, or say with --quantity what they are.",
 )
+_NORMALISED = Flag("normalised", "The pattern is normalised, so it gives its directivity and shape, and no gain.")
 
 
 def file_figures(pattern: FilePattern, weights: Weights = "sin-theta") -> list[Result]:
@@ -72,6 +73,8 @@ def _level_figures(pattern: FilePattern, weights: Weights) -> list[Result]:
     if pattern.quantity in ("eirp", "eis", "gain"):
         return figures
     mean, _, directivity = figures[:_LEADING_FIGURES]
+    if pattern.is_normalised:
+        return [replace(directivity, theta_deg=peak.theta_deg, phi_deg=peak.phi_deg)]
     mean = replace(mean, quantity=f"mean_{pattern.quantity}", unit=pattern.unit)
     if pattern.quantity == "level":
         return [peak.flagged(mean.flags), mean, directivity]
@@ -82,7 +85,8 @@ def _beam_figures(pattern: FilePattern) -> dict[str, tuple[float, str]]:
     """The beamwidths and the front-to-back ratio, as (value, unit) by quantity."""
     cuts: PlanningCuts | None = pattern.cuts
     is_near_horizon = True
-    if pattern.sphere is not None and pattern.peak is not None and pattern.quantity != "level":
+    has_shape = pattern.quantity != "level" or pattern.is_normalised
+    if pattern.sphere is not None and pattern.peak is not None and has_shape:
         cuts = planning_cuts(pattern.sphere)
         is_near_horizon = _NEAR_HORIZON_DEG[0] <= pattern.peak.theta_deg <= _NEAR_HORIZON_DEG[1]
     if cuts is None:
@@ -118,7 +122,7 @@ def _doubts(pattern: FilePattern, figures: list[Result]) -> list[Flag]:
         )
     flags = [Flag("implausible", message) for message in messages]
     if pattern.quantity == "level":
-        flags.append(_UNCALIBRATED)
+        flags.append(_NORMALISED if pattern.is_normalised else _UNCALIBRATED)
     return flags
 
 

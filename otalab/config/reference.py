@@ -1,7 +1,8 @@
 """Reference antennas and cables. A file's rows are taken in as it loads, so a stored run does not need it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 from itertools import pairwise
 from pathlib import Path
@@ -11,6 +12,7 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, ValidationInfo, model_validator
 
 from otalab.errors import InputError, SettingError
+from otalab.formats.holes import hole_around
 from otalab.formats.reference_data import ReferenceData, read_cable_loss, read_certificate, read_reflection
 
 from .model import Decibels, Efficiency, Frequency, Gain, Length, Model, Name, beside_the_file, yaml_key
@@ -44,6 +46,22 @@ class LossRow(Model):
     loss_db: Annotated[Decibels, Field(ge=-0.5, le=100)]  # a short cable's measured loss can dip below zero
 
 
+class TableFile(Model):
+    """A file of figures over frequency, with `columns` that say what its own headings do not.
+
+    Each key of `columns` is a heading of the file or a column's number, and its value the heading to read instead.
+    """
+
+    file: Path
+    columns: dict[str, str] = Field(default_factory=dict)
+
+
+class CableFile(TableFile):
+    """A file of a cable's loss. `length` is the cable's, for a table of the loss per length."""
+
+    length_m: Length | None = None
+
+
 def rows_of(data: ReferenceData, row_class: type[RowT]) -> list[RowT]:
     """A file's figures as validated rows. A row with no figure is left out, and a wrong one raises InputError."""
     rows = []
@@ -65,18 +83,39 @@ def _first_problem(error: ValidationError) -> str:
     return f"{problem['loc'][0]} {cause}" if problem["loc"] else cause
 
 
-def _or_from_file(read: Callable[[Path], ReferenceData], row_class: type[Model]) -> BeforeValidator:
-    """A validator that lets the name of a file stand for the rows that `read` finds in it."""
+def _as_mapping(value: object) -> object:
+    """A file's name as the mapping that has only that key."""
+    return {"file": value} if isinstance(value, str | Path) else value
 
-    def rows(value: object, info: ValidationInfo) -> object:
-        if not isinstance(value, str | Path):
-            return value
-        try:
-            return rows_of(read(beside_the_file(Path(value), info)), row_class)
-        except InputError as error:
-            raise SettingError(str(error)) from None
 
-    return BeforeValidator(rows)
+def _certificate_rows(value: object, info: ValidationInfo) -> object:
+    """A certificate's rows, which a file may stand for."""
+    if not isinstance(value, str | Path | dict):
+        return value
+    named = TableFile.model_validate(_as_mapping(value))
+    convention = (info.data or {}).get("convention")
+    try:
+        data = read_certificate(beside_the_file(named.file, info), named.columns)
+        for figure, stated in data.conventions.items():
+            if convention not in (None, stated):
+                raise InputError(f"{named.file}: its heading says that the {figure} is '{stated}', not '{convention}'")
+        if convention == "realized" and "s11" in data.columns_db:  # it is not needed, and 0 dB stands for none
+            s11_db = data.columns_db["s11"]
+            data = replace(data, columns_db=data.columns_db | {"s11": np.where(s11_db < 0, s11_db, np.nan)})
+        return rows_of(data, CertificateRow)
+    except InputError as error:
+        raise SettingError(str(error)) from None
+
+
+def _loss_rows(value: object, info: ValidationInfo) -> object:
+    """The rows of a cable's loss, which a file may stand for."""
+    if not isinstance(value, str | Path | dict):
+        return value
+    named = CableFile.model_validate(_as_mapping(value))
+    try:
+        return rows_of(read_cable_loss(beside_the_file(named.file, info), named.columns, named.length_m), LossRow)
+    except InputError as error:
+        raise SettingError(str(error)) from None
 
 
 def _rising(rows: Sequence[CertificateRow | LossRow]) -> Sequence[CertificateRow | LossRow]:
@@ -86,16 +125,11 @@ def _rising(rows: Sequence[CertificateRow | LossRow]) -> Sequence[CertificateRow
     return rows
 
 
-# Rows, or the name of a CSV, xlsx or Touchstone file.
+# Rows, or a CSV, xlsx or Touchstone file: its name, or a mapping with `file` and `columns`.
 Certificate = Annotated[
-    tuple[CertificateRow, ...],
-    Field(min_length=1),
-    _or_from_file(read_certificate, CertificateRow),
-    AfterValidator(_rising),
+    tuple[CertificateRow, ...], Field(min_length=1), BeforeValidator(_certificate_rows), AfterValidator(_rising)
 ]
-CableLoss = Annotated[
-    tuple[LossRow, ...], Field(min_length=1), _or_from_file(read_cable_loss, LossRow), AfterValidator(_rising)
-]
+CableLoss = Annotated[tuple[LossRow, ...], Field(min_length=1), BeforeValidator(_loss_rows), AfterValidator(_rising)]
 
 
 class ReferenceAntenna(Model):
@@ -110,13 +144,16 @@ class ReferenceAntenna(Model):
     certificate: Certificate
     calibrated_on: date | None = None
     calibration_due: date | None = None
-    s11: Annotated[Path | None, Field(exclude=True)] = None  # a file, whose figures go into the certificate's rows
+    # A file, whose figures go into the certificate's rows.
+    s11: Annotated[Path | dict[str, Any] | None, Field(exclude=True)] = None
 
     @model_validator(mode="after")
     def _rows_are_usable(self, info: ValidationInfo) -> Self:
         if self.s11 is not None:
+            named = TableFile.model_validate(_as_mapping(self.s11))
             try:
-                rows = _with_reflection(self.certificate, read_reflection(beside_the_file(self.s11, info)))
+                reflection = read_reflection(beside_the_file(named.file, info), named.columns)
+                rows = _with_reflection(self.certificate, reflection)
             except InputError as error:
                 raise SettingError(str(error), "s11") from None
             object.__setattr__(self, "certificate", rows)
@@ -136,7 +173,9 @@ def _with_reflection(rows: Sequence[CertificateRow], reflection: ReferenceData) 
     for name in ("gain_dbi", "efficiency_db", "directivity_dbi"):
         if points := [(row.frequency_hz, getattr(row, name)) for row in rows if getattr(row, name) is not None]:
             curves[yaml_key(name)] = np.transpose(points)
-    frequencies_hz = np.union1d(curves["s11"][0], [row.frequency_hz for row in rows])
+    own_hz = [row.frequency_hz for row in rows]
+    # A hole of the certificate is left open, so that it can be flagged where it is used.
+    frequencies_hz = np.union1d([each for each in curves["s11"][0] if not hole_around(own_hz, each)], own_hz)
     columns = {
         name: np.interp(frequencies_hz, at_hz, values_db, left=np.nan, right=np.nan)
         for name, (at_hz, values_db) in curves.items()

@@ -1,99 +1,116 @@
 """Antenna certificates and cable losses, from a table or a Touchstone file."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 
 from otalab.errors import InputError
 from otalab.pattern import FloatArray, decibels
+from otalab.units import format_frequency
 
-from .sheets import Sheet, first_where, read_sheets
-from .table import DIPOLE_GAIN_DBI, Table, find_table, frequency_heading, read_frequencies_hz
+from .heading import Heading
+from .holes import hole_around
+from .reference_columns import FIGURES, Column, columns_of, values_db, with_plain_headings
+from .sheets import ColumnNames, Sheet, first_where, read_sheets
+from .table import Table, find_table, frequency_heading, frequency_meanings, no_table_error, read_only_frequencies_hz
 from .touchstone import is_touchstone, parse_touchstone
+from .understanding import tell
 
 MAX_ROWS = 10_001
 _LOWEST_FREQUENCY_HZ = 1e6  # a VNA's sweep may start below what otalab measures
 _NOT_MEASURED_DB = -150.0
-_ANTENNA_FACTOR_DB = 29.78  # G = 20·log(f/MHz) − AF − this, in 50 Ω
-_MIN_REFLECTION = 1e-5  # stands in for the zero of a VSWR of 1
-_LINEAR_UNITS = ("lin", "linear", "ratio", "percent", "numeric")
-# What a heading must hold to give each figure.
-_COLUMNS = {
-    "gain": r"(^|_)(reali[sz]ed)?gain|^g_db|^db[id]$",
-    "directivity": r"(^|_)dir(ectivity)?(_|$)",
-    "efficiency": r"(^|_)eff(iciency)?(_|$)",
-    "antenna factor": r"antenna_factor|^af(_|$)",
-    "s11": r"(^|_)s11(_|$)|reflection",
-    "return loss": r"return_?loss|^rl(_|$)",
-    "vswr": r"(^|_)v?swr",
-    "loss": r"(?<!return_)(?<!return)loss|attenuation|^il(_|$)|(^|_)s21(_|$)|dämpfung",
-}
-_NOT_A_VALUE = re.compile(r"uncertainty|(^|_)(unc|u|phase|deg|re|im|real|imag)(_|$)")
-_DESCRIBED_COLUMN = re.compile(r"\s*\d+(?:st|nd|rd|th) column\s*=(.*)", re.I)
-_DESCRIPTION_LINES = 50  # MVG describes its columns within these
+_AGREEMENT_DB = 0.1  # between two columns of one figure, each rounded by itself
+_MAX_PASSIVE_S21_DB = 0.5
+_PER_LENGTH = re.compile(r"db\s*(/|per)\s*\d*\s*(m|met(er|re)s?|ft|feet|foot)\b", re.I)
+_CORRECTION = re.compile(r"corr|offset|(^|_)(length|pad|preamp)")
 
 
 @dataclass(frozen=True, eq=False)
 class ReferenceData:
-    """Figures in dB by name, in rising frequency. NaN is a figure that a row leaves out."""
+    """Figures in dB by name, in rising frequency. NaN is a figure that a row leaves out.
+
+    `conventions` says for a figure whose heading tells whether it is `realized` or `ieee`.
+    """
 
     frequencies_hz: FloatArray
     columns_db: dict[str, FloatArray]
     places: list[str]  # each row's file and line
+    conventions: dict[str, str] = field(default_factory=dict)
 
 
-def read_certificate(path: Path) -> ReferenceData:
+def read_certificate(path: Path, columns: ColumnNames | None = None) -> ReferenceData:
     """An antenna's certificate: `gain` and `directivity` in dBi, `efficiency` and `s11` in dB, as far as it has them.
 
     In a Touchstone file, S21 is the gain.
     """
-    data = _read(path, ("gain", "antenna factor", "efficiency"))
-    columns = data.columns_db
-    if "s21" in columns:
-        columns["gain"] = columns.pop("s21")
-    if not columns.keys() & {"gain", "efficiency"}:
+    data = _read(path, columns, ("gain", "efficiency"), ("directivity", "s11"))
+    figures = data.columns_db
+    if "s21" in figures:
+        figures["gain"] = figures.pop("s21")
+        tell(path, ["S21 of this Touchstone file: gain, in dBi"])
+    if not figures.keys() & {"gain", "efficiency"}:
         raise InputError(f"{path}: a one-port file holds no gain; give it as the antenna's 's11'")
-    columns.pop("loss", None)
     return data
 
 
-def read_reflection(path: Path) -> ReferenceData:
+def read_reflection(path: Path, columns: ColumnNames | None = None) -> ReferenceData:
     """An antenna's `s11` in dB, from a Touchstone file or a table of S11, return loss or VSWR."""
-    data = _read(path, ("s11", "return loss", "vswr"))
+    data = _read(path, columns, ("s11",))
     if "s11" not in data.columns_db:
         raise InputError(f"{path}: its S11 was not measured")
     return replace(data, columns_db={"s11": data.columns_db["s11"]})
 
 
-def read_cable_loss(path: Path) -> ReferenceData:
-    """A cable's `loss` in dB. A cable cannot gain, so a table's figures may have either sign."""
-    data = _read(path, ("loss",))
+def read_cable_loss(path: Path, columns: ColumnNames | None = None, length_m: float | None = None) -> ReferenceData:
+    """A cable's `loss` in dB. A cable cannot gain, so a table's figures may have either sign.
+
+    `length_m` is the cable's length, for a table of the loss per length.
+    """
+    data = _read(path, columns, ("loss",), length_m=length_m)
     if "s21" in data.columns_db:
+        tell(path, ["S21 of this Touchstone file: the loss, with its sign reversed"])
         return replace(data, columns_db={"loss": -data.columns_db["s21"]})
     if "loss" not in data.columns_db:
         raise InputError(f"{path}: a cable's loss needs a two-port file with S21")
-    loss_db = data.columns_db["loss"]
-    return replace(data, columns_db={"loss": -loss_db if np.nansum(loss_db) < 0 else loss_db})
+    return data
 
 
-def _read(path: Path, needed: tuple[str, ...]) -> ReferenceData:
-    """Every figure of a Touchstone file, or of the one table that has any of the `needed` columns."""
+def _read(
+    path: Path,
+    columns: ColumnNames | None,
+    needed: tuple[str, ...],
+    optional: tuple[str, ...] = (),
+    length_m: float | None = None,
+) -> ReferenceData:
+    """Every figure of a Touchstone file, or the wanted ones of the one table that has any of the `needed`."""
 
-    def is_wanted(headings: list[str]) -> bool:
-        return frequency_heading(headings) is not None and any(_headings_of(headings, name) for name in needed)
+    def is_wanted(headings: list[Heading]) -> bool:
+        return frequency_heading(headings) is not None and bool(columns_of(headings, needed))
 
-    sheets = read_sheets(path)
+    sheets = read_sheets(path, columns)
     if sheets and is_touchstone(sheets[0]):
+        if columns or length_m:
+            raise InputError(f"{path}: a Touchstone file takes neither names of columns nor a length")
         return _in_order(_from_touchstone(sheets[0]))
-    tables = [table for sheet in sheets if (table := find_table(_with_mvg_headings(sheet), is_wanted))]
+    tables = [table for sheet in sheets if (table := find_table(with_plain_headings(sheet), is_wanted))]
     if not tables:
-        wanted = " or ".join(needed)
-        raise InputError(f"{path}:1: found no heading row with a frequency, as in 'Frequency (MHz)', and {wanted}")
+        wanted = " or ".join(name for name, figure in FIGURES.items() if figure in needed)
+        raise no_table_error(path, sheets, f"found no heading row with 'Frequency (MHz)' or the like, and {wanted}")
     if len(tables) > 1:
         raise InputError(f"{path}: {len(tables)} sheets hold such a table; keep one, or hide the others")
-    return _in_order(_from_table(tables[0]))
+    data = _in_order(_from_table(tables[0], (*needed, *optional), length_m))
+    tell(tables[0].sheet, _holes(data))
+    return data
+
+
+def _holes(data: ReferenceData) -> list[str]:
+    """A line for each hole in the table."""
+    table_hz = data.frequencies_hz.tolist()
+    holes_hz = (hole_around(table_hz, (low + high) / 2) for low, high in pairwise(table_hz))
+    return [f"No row between {' and '.join(map(format_frequency, hole_hz))}" for hole_hz in holes_hz if hole_hz]
 
 
 def _from_touchstone(sheet: Sheet) -> ReferenceData:
@@ -106,81 +123,53 @@ def _from_touchstone(sheet: Sheet) -> ReferenceData:
     return ReferenceData(network.frequencies_hz, columns, places)
 
 
-def _with_mvg_headings(sheet: Sheet) -> Sheet:
-    """The sheet with a heading row, if it describes each column on a line of its own as MVG's certificates do."""
-    described = {}
-    for index, line in enumerate(sheet.lines[:_DESCRIPTION_LINES]):
-        if match := _DESCRIBED_COLUMN.match(line):
-            described[index] = match[1].strip()
-    if not described:
-        return sheet
-    lines = ["" if index in described else line for index, line in enumerate(sheet.lines)]
-    lines[max(described)] = "\t".join(name.strip(";,") for name in described.values())
-    return replace(sheet, lines=lines)
+def _from_table(table: Table, figures: tuple[str, ...], length_m: float | None) -> ReferenceData:
+    frequencies_hz, meanings = read_only_frequencies_hz(table), frequency_meanings(table)
+    columns_db: dict[str, FloatArray] = {}
+    used: dict[str, Column] = {}
+    doubts: list[str] = []
+    for column in sorted(columns_of(table.headings, figures), key=_preference):
+        figure = FIGURES[column.name]
+        if figure in used and column.name != used[figure].name and column.name != "antenna factor":
+            continue  # a second way to state it, such as a VSWR beside S11
+        column_db, meaning = values_db(table, column, frequencies_hz, length_m)
+        if figure == "loss" and np.nansum(column_db) < 0:
+            column_db = -column_db
+        elif column.name in ("s21", "s12") and np.nanmax(column_db) > _MAX_PASSIVE_S21_DB:
+            doubts.append(f"{column.heading.quoted} is positive, which is a gain; it is taken as a loss.")
+        if figure not in used:
+            used[figure], columns_db[figure] = column, column_db
+            meanings |= dict.fromkeys(filter(None, (column.heading, column.imaginary)), meaning)
+            doubts += column.doubts(meaning)
+        elif (row := first_where(np.abs(column_db - columns_db[figure]) > _AGREEMENT_DB)) is not None:
+            both = f"{used[figure].heading.quoted} and {column.heading.quoted} both give the {figure}, and they differ"
+            if column.name == used[figure].name:
+                raise table.error(row, f"{both}; keep the one to use, or name the other 'ignore' under `columns`")
+            doubts.append(f"{both} on line {table.lines[row]}. The first is used.")
+    if "loss" in used:
+        doubts += _doubts_of_length(table, used["loss"].heading)
+    corrections = [heading for heading in table.left(meanings) if _CORRECTION.search(heading)]
+    table.tell(meanings, [*doubts, *(f"The column {heading.quoted} is not applied." for heading in corrections)])
+    conventions = {figure: column.convention for figure, column in used.items() if column.convention}
+    return ReferenceData(frequencies_hz, columns_db, [f"{table.sheet}:{line}" for line in table.lines], conventions)
 
 
-def _headings_of(headings: list[str], name: str) -> list[str]:
-    return [heading for heading in headings if re.search(_COLUMNS[name], heading) and not _NOT_A_VALUE.search(heading)]
+def _preference(column: Column) -> tuple[int, bool, str]:
+    """Of two columns for one figure, the direct one and then that in dB is used, wherever they stand."""
+    is_db = column.heading.unit is not None and column.heading.unit.is_db
+    rank = 0 if column.name == FIGURES[column.name] else 1 + list(FIGURES).index(column.name)
+    return rank, not is_db, column.heading
 
 
-def _from_table(table: Table) -> ReferenceData:
-    frequencies_hz = read_frequencies_hz(table, frequency_heading(table.headings) or "")
-    columns: dict[str, FloatArray] = {}
-    for name in _COLUMNS:
-        headings = _headings_of(table.headings, name)
-        if len(headings) > 1:
-            raise table.heading_error(f"{headings[0]} and {headings[1]} both give the {name}; keep the one to use")
-        if headings:
-            figure, values_db = _figure_db(table, name, headings[0], frequencies_hz)
-            columns.setdefault(figure, values_db)
-    return ReferenceData(frequencies_hz, columns, [f"{table.sheet}:{line}" for line in table.lines])
-
-
-def _figure_db(table: Table, name: str, heading: str, frequencies_hz: FloatArray) -> tuple[str, FloatArray]:
-    """The figure that a column gives, and its values in dB. A VSWR gives `s11`, and an antenna factor `gain`."""
-    unit = _unit_of(table, heading)
-    values = table.numbers(heading, blank=np.nan, unit=unit).clip(-1e9, 1e9)
-    is_linear = _is_linear(table, name, heading, unit, values)
-    if is_linear or name == "vswr":
-        too_low = 1 - 1e-9 if name == "vswr" else 0.0
-        if (row := first_where(values <= too_low)) is not None:
-            raise table.error(row, f"{heading} cannot be {values[row]:g}")
-    if name == "vswr":
-        return "s11", 2 * decibels(np.maximum((values - 1) / (values + 1), _MIN_REFLECTION))
-    if name == "return loss":
-        return "s11", -np.abs(values)
-    if name == "antenna factor":
-        return "gain", 2 * decibels(frequencies_hz / 1e6) - values - _ANTENNA_FACTOR_DB
-    if not is_linear:
-        offset_db = DIPOLE_GAIN_DBI if unit == "dbd" else 0.0
-        return name, values + offset_db
-    ratios = values / 100 if unit == "percent" else values
-    if name == "s11" or "s21" in heading:  # these are amplitudes
-        return name, 2 * decibels(ratios)
-    return name, decibels(ratios)
-
-
-def _unit_of(table: Table, heading: str) -> str:
-    """The heading's last word, unless only the cells carry `%` or a dB unit."""
-    last_word = heading.rpartition("_")[2]
-    first_cell = next(filter(None, table.texts(heading)), "")
-    in_cell = re.search(r"(%|db[id]?)$", first_cell.lower())
-    if in_cell and not re.fullmatch(r"percent|db[id]?", last_word):
-        return in_cell[1].replace("%", "percent")
-    return last_word
-
-
-def _is_linear(table: Table, name: str, heading: str, unit: str, values: FloatArray) -> bool:
-    """Whether a column holds ratios, not decibels. Raises InputError if it could be either."""
-    if unit in _LINEAR_UNITS:
-        return True
-    if "db" in heading or "db" in unit or (values < 0).any():
-        return False
-    could_be_percent = name == "efficiency" and (values > 1).any()
-    if name in ("gain", "directivity", "s11") or could_be_percent or "s21" in heading:
-        choices = {"efficiency": "dB, % or linear", "s11": "dB or linear"}.get(name, "dBi, dBd or linear")
-        raise table.heading_error(f"{heading} has no unit; put one in the heading: {choices}")
-    return name in ("efficiency", "vswr")
+def _doubts_of_length(table: Table, heading: Heading) -> list[str]:
+    """A warning if only the text above the table speaks of a loss per length. Without a unit, that is an error."""
+    stated = next(filter(None, map(_PER_LENGTH.search, table.titles + table.comments)), None)
+    unit = table.unit(heading, shares_unit_column=True)
+    if stated is None or (unit and unit.per):
+        return []
+    if unit is None:
+        raise table.heading_error(f"{heading.quoted} has no unit, and the text above says '{stated[0]}'; give it one")
+    return [f"The text above the table says '{stated[0]}', but {heading.quoted} is taken as the whole loss."]
 
 
 def _in_order(data: ReferenceData) -> ReferenceData:
@@ -198,4 +187,5 @@ def _in_order(data: ReferenceData) -> ReferenceData:
             raise InputError(f"{data.places[row]}: this frequency has other values at {data.places[earlier]}")
     order = order[~is_repeat]
     columns = {name: values_db[order] for name, values_db in data.columns_db.items()}
-    return ReferenceData(data.frequencies_hz[order], columns, [data.places[row] for row in order])
+    places = [data.places[row] for row in order]
+    return replace(data, frequencies_hz=data.frequencies_hz[order], columns_db=columns, places=places)

@@ -3,7 +3,8 @@
 import io
 import warnings
 import zipfile
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,11 @@ from numpy.typing import NDArray
 
 from otalab.errors import InputError
 
+from .foreign import refuse_foreign_bytes
 from .text import decode, read_bytes
+
+# The headings that a user gives to columns, by each one's own heading or its number from 1.
+ColumnNames = Mapping[str, str]
 
 MAX_TABLE_BYTES = 256 * 2**20  # a workbook counts unpacked
 MAX_LINES = 5_000_000
@@ -21,7 +26,6 @@ MAX_CELLS = 30_000_000
 _LOOKALIKES = {**dict.fromkeys("−–‐‑", "-"), **dict.fromkeys("\xa0\u202f\u2009", " "), "\u200b": "", "\ufeff": ""}
 _LOOKALIKES |= dict(zip("０１２３４５６７８９．－", "0123456789.-", strict=True))
 _XLSX_SIGNATURE = b"PK\x03\x04"
-_OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
 
 
 @dataclass(frozen=True)
@@ -31,6 +35,7 @@ class Sheet:
     path: Path
     lines: list[str]
     name: str | None = None
+    column_names: ColumnNames = field(default_factory=dict)
 
     def __str__(self) -> str:
         return f"{self.path}[{self.name}]" if self.name else str(self.path)
@@ -45,20 +50,20 @@ def first_where(mask: NDArray[np.bool_]) -> int | None:
     return int(mask.argmax()) if mask.any() else None
 
 
-def read_sheets(path: Path) -> list[Sheet]:
+def read_sheets(path: Path, columns: ColumnNames | None = None) -> list[Sheet]:
     """A text file as one sheet, or each visible sheet of a workbook.
 
     The two are told apart by content. Typographic minus signs and spaces become plain ones.
     """
     data = read_bytes(path, MAX_TABLE_BYTES)
+    names = {str(column): name for column, name in (columns or {}).items()}
     if data.startswith(_XLSX_SIGNATURE):
-        return _read_workbook(path, data)
-    if data.startswith(_OLD_EXCEL_SIGNATURE):
-        raise InputError(f"{path}: an old or encrypted Excel file; save it as plain xlsx or as CSV")
+        return [replace(sheet, column_names=names) for sheet in _read_workbook(path, data)]
+    refuse_foreign_bytes(path, data)
     text = _without_lookalikes(decode(path, data))
     if text.count("\n") > MAX_LINES:
         raise InputError(f"{path}: more than the limit of {MAX_LINES:,} lines")
-    sheet = Sheet(path, text.split("\n"))
+    sheet = Sheet(path, text.split("\n"), column_names=names)
     longest = max(sheet.lines, key=len)
     if len(longest) > MAX_LINE_CHARACTERS:
         line = sheet.lines.index(longest) + 1
@@ -97,7 +102,9 @@ def _worksheet_lines(path: Path, page: Any) -> list[str]:
     cells = 0
     for row in page.iter_rows():
         cells += len(row) + 1
-        if cells > MAX_CELLS or len(rows) > MAX_LINES:
+        if len(rows) >= MAX_LINES:
+            raise InputError(f"{path}: more than the limit of {MAX_LINES:,} rows")
+        if cells > MAX_CELLS:
             raise InputError(f"{path}: more than the limit of {MAX_CELLS:,} cells")
         rows.append(("\t".join(map(_cell_text, row)), len(row)))
     widest = max((count for _, count in rows), default=0)

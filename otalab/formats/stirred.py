@@ -1,7 +1,7 @@
 """Stirred data from any reverberation chamber: a folder of Touchstone sweeps, or a table of field-probe readings."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,17 +12,16 @@ from otalab.errors import InputError
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.units import format_frequency
 
-from .sheets import first_where
-from .table import Table, read_table
+from .heading import VOLTS, Heading, as_heading
+from .sheets import ColumnNames, first_where
+from .table import Table, is_frequency, read_frequencies_hz, read_table, unknown_words_doubt
 from .touchstone import read_touchstone
 
 MIN_POSITIONS = 10
 MAX_SAMPLES = 50_000_000  # positions × frequencies
-_POSITION = re.compile(r"(stirrer|paddle|tuner)(_(angle|position|step))?(_deg|_degrees)?")
-_FREQUENCY = re.compile(r"(?:frequency|freq|f)(?:_(hz|khz|mhz|ghz))?")
-_FIELD = re.compile(r"e_?([xyz])(?:_(v_per_m|v_m))?")
-_ANY_FIELD = re.compile(r"e_?[xyz](_.*)?")
-_HZ_PER_UNIT = {"hz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+_STIRRERS = frozenset({"stirrer", "paddle", "tuner"})
+_POSITION_WORDS = _STIRRERS | {"angle", "position", "step"}
+_FIELD = re.compile(r"(?:(?:abs|mag|field) )*e ?([xyz])\b(.*)")
 _LOWEST_FREQUENCY_HZ = 1e6  # below it, the heading most likely lacks its unit
 _MAX_NUMBER = 1e15
 
@@ -89,34 +88,63 @@ def _same_frequencies(these_hz: FloatArray, those_hz: FloatArray) -> bool:
 
 
 def has_probe_headings(headings: Sequence[str]) -> bool:
-    """Whether normalised headings name a stirrer position and a field component."""
-    return any(map(_POSITION.fullmatch, headings)) and any(map(_ANY_FIELD.fullmatch, headings))
+    """Whether the headings name a stirrer position and a field component."""
+    read = list(map(as_heading, headings))
+    return any(map(_is_position, read)) and any(map(_as_field, read))
 
 
-def read_probe_readings(path: Path) -> ProbeReadings:
+def _is_position(heading: Heading) -> bool:
+    return not _STIRRERS.isdisjoint(heading.words) and not heading.unknown_words(_POSITION_WORDS)
+
+
+def _as_field(heading: Heading) -> re.Match[str] | None:
+    """The axis and the further words of a field component's heading."""
+    return _FIELD.fullmatch(" ".join(heading.words))
+
+
+def read_probe_readings(path: Path, columns: ColumnNames | None = None) -> ProbeReadings:
     """The fields of a table with a row for each stirrer position and frequency.
 
     Rows may be in any order; the positions are taken in rising order.
     """
-    table = read_table(path, has_probe_headings)
+    table = read_table(path, has_probe_headings, columns=columns)
     frequencies_hz, rows = _rows_by_position(table)
-    fields_v_per_m = {}
-    for heading in filter(_ANY_FIELD.fullmatch, table.headings):
-        if (match := _FIELD.fullmatch(heading)) is None:
-            raise table.heading_error(f"{heading} is not in V/m; convert it, and call it {heading[:2]}_v_per_m")
+    meanings = dict.fromkeys(filter(_is_position, table.headings), "the stirrer's position")
+    meanings |= dict.fromkeys(filter(is_frequency, table.headings), "frequency")
+    fields_v_per_m, doubts = {}, []
+    for heading in table.headings:
+        if (match := _as_field(heading)) is None:
+            continue
         axis = match[1]
         if axis in fields_v_per_m:
             raise table.heading_error(f"two columns hold the field along {axis}")
-        values = _finite_numbers(table, heading)
-        if (row := first_where(values < 0)) is not None:
-            raise table.error(row, f"{heading} is negative; it must be a magnitude in V/m, not in dB")
-        fields_v_per_m[axis] = values[rows]
+        fields_v_per_m[axis] = _field_v_per_m(table, heading)[rows]
+        meanings[heading] = f"the field along {axis}, in {table.unit(heading, shares_unit_column=True) or 'V/m'}"
+        if match[2]:
+            doubts.append(unknown_words_doubt(heading, match[2].split(), meanings[heading]))
+    table.tell(meanings, doubts)
     return ProbeReadings(frequencies_hz, dict(sorted(fields_v_per_m.items())))
+
+
+def _field_v_per_m(table: Table, heading: Heading) -> FloatArray:
+    """A column of a field's magnitude, which is in V/m unless it says otherwise."""
+    unit = table.unit(heading, shares_unit_column=True)
+    if (unit is None and not re.fullmatch(r"e_?[xyz]", heading)) or (
+        unit and (unit.kind != "voltage" or not unit.per_m)
+    ):
+        raise table.heading_error(f"{heading} is not in V/m; give it a unit such as V/m, mV/m or dBµV/m")
+    unit = unit or VOLTS
+    values = _finite_numbers(table, heading)
+    if unit.is_db:
+        values = 10 ** (values.clip(max=1000) / 20)
+    if (row := first_where(values < 0)) is not None:
+        raise table.error(row, f"{heading} is negative; it must be a magnitude in V/m, not in dB")
+    return values * (unit.scale / (unit.per_m or 1))
 
 
 def _rows_by_position(table: Table) -> tuple[FloatArray, NDArray[np.intp]]:
     """The frequencies in Hz, and the table's row for each [position, frequency]. Each must have just one."""
-    heading = _only_heading(table, _POSITION, "the stirrer's position")
+    heading = _only_heading(table, _is_position, "the stirrer's position")
     positions, at_position = np.unique(_finite_numbers(table, heading), return_inverse=True)
     frequencies_hz, at_frequency = np.unique(_frequencies_hz(table), return_inverse=True)
     cells = at_position * frequencies_hz.size + at_frequency
@@ -135,8 +163,8 @@ def _rows_by_position(table: Table) -> tuple[FloatArray, NDArray[np.intp]]:
     return frequencies_hz, first_rows.reshape(positions.size, frequencies_hz.size)
 
 
-def _only_heading(table: Table, kind: re.Pattern[str], what: str) -> str:
-    headings = list(filter(kind.fullmatch, table.headings))
+def _only_heading(table: Table, is_wanted: Callable[[Heading], bool], what: str) -> Heading:
+    headings = list(filter(is_wanted, table.headings))
     if len(headings) != 1:
         raise table.heading_error(f"one column must hold {what}, but {len(headings)} do")
     return headings[0]
@@ -150,9 +178,8 @@ def _finite_numbers(table: Table, heading: str) -> FloatArray:
 
 
 def _frequencies_hz(table: Table) -> FloatArray:
-    heading = _only_heading(table, _FREQUENCY, "the frequency, such as frequency_hz")
-    unit = heading.partition("_")[2] or "hz"
-    frequencies_hz = np.round(_finite_numbers(table, heading) * _HZ_PER_UNIT[unit])
+    heading = _only_heading(table, is_frequency, "the frequency, such as frequency_hz")
+    frequencies_hz = read_frequencies_hz(table, heading).round()
     if (row := first_where(frequencies_hz < _LOWEST_FREQUENCY_HZ)) is not None:
         raise table.error(row, f"{frequencies_hz[row]:g} Hz is too low; name the unit in the heading, as frequency_mhz")
     return np.asarray(frequencies_hz, dtype=float)

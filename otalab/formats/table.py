@@ -1,13 +1,10 @@
 """The one reader of tables (CSV, TSV, aligned text, xlsx), as people and spreadsheets save them."""
 
-import csv
 import re
-import unicodedata
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -15,32 +12,33 @@ from otalab.errors import InputError
 from otalab.pattern import FloatArray
 from otalab.units import FREQUENCY
 
-from .sheets import MAX_CELLS, Sheet, first_where, read_sheets
+from .foreign import refuse_foreign_text
+from .heading import Heading, Unit, as_heading, unit_named
+from .heading import normalise as normalise
+from .heading_row import BLANK, COMMENT, find_headings
+from .heading_row import MAX_TITLE_LINES as MAX_TITLE_LINES
+from .heading_row import split as split
+from .sheets import MAX_CELLS, ColumnNames, Sheet, first_where, read_sheets
+from .understanding import tell
 
-# Headings that must be there, or a test of a row's normalised headings.
-Wanted = Collection[str] | Callable[[list[str]], bool]
+# Headings that must be there, or a test of a row's headings.
+Wanted = Collection[str] | Callable[[list[Heading]], bool]
 
-MAX_TITLE_LINES = 200
-DIPOLE_GAIN_DBI = 2.15  # what a value in dBd, or an ERP, is counted from
-_MAX_HEADING_CHARACTERS = 10_000
+NAMING_ADVICE = "Name a column with --column, or under `columns` in a station or plan, as in 2='Gain (dBi)'"
+_MAX_LISTED_COLUMNS = 12
 _MAX_LINES_IN_CELL = 30
-_LINES_BELOW_HEADINGS = 8  # searched for the first row
 _RULE = "-=_+` \t|,;:"  # what a line drawn across a table is made of
-_BLANK = ' \t",;|'
-_COMMENT = re.compile(r"#(?!N/A|REF!|DIV/0!|VALUE!|NUM!|NAME\?)|//|!")  # but not a spreadsheet's errors
-_LETTER = re.compile(r"[^\W\deE]")  # other than an exponent's
-_SPACED_HEADING = re.compile(r'"[^"]*"|[^\s(\[]+(?:\s*(?:\([^()]*\)|\[[^\[\]]*\]))*')
-_UNIT = re.compile(r"deg(rees?)?|rad(ians?)?|[kmg]?hz|db[mwidc]?|[mc]?m|m?w|v|v_m|percent|lin(ear)?")
-_UNIT_CHARACTERS = "%°º \tabcdeghikmrwzBGHMW"
+_UNIT_IN_CELL = re.compile(r"(.*[\d.∞])\s*([^\W\d][^\d]{0,11}|[%°])")
+_UNIT_COLUMNS = ("unit", "units", "einheit")
+_END_OF_BLOCK = re.compile(r"end|begin\b.*", re.I)  # around the rows that a Keysight VNA saves
 # A whole number whose thousands are set off by the key's marks.
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in (",", ".", " '’")}
 _WITH_COMMA = re.compile(r"[-+]?[\d. ]*,\d+([eE][-+]?\d+)?")
 _WITH_DECIMAL_POINT = re.compile(r"\s*[-+]?\d*\.(\d\d?|\d{4,})\s*")  # three digits could be thousands
-_FREQUENCY_HEADING = re.compile(r"(f|freq|frequency|frequencies|(mess)?frequenz)(_in)?(_?[kmg]?hz)?|[kmg]?hz")
+_FREQUENCY_WORD = re.compile(r"(f|freq|frequency|frequencies|stimulus|(mess)?frequenz|fr[ée]quence)\d?")
+_BESIDE_FREQUENCY = frozenset({"test", "centre", "center", "carrier", "cal", "calibration", "rf"})
 _MAX_FREQUENCY_HZ = 1e13
 _PLAINLY_HZ = 1e6  # a column that reaches this needs no unit
-_SYMBOLS = {"θ": "theta", "ϑ": "theta", "φ": "phi", "ϕ": "phi", "°": "deg", "º": "deg", "%": "percent"}
-_SPELT_OUT = str.maketrans({symbol: f" {word} " for symbol, word in _SYMBOLS.items()})
 
 
 @dataclass(frozen=True)
@@ -51,10 +49,13 @@ class Table:
     separator: str
     titles: list[str]  # the lines above the headings, other than comments
     comments: list[str]
-    headings: list[str]  # lower case, words joined by underscores: `Theta (deg)` is `theta_deg`
+    headings: list[Heading]
     heading_line: int
     columns: list[list[str]]
     lines: list[int]  # of each row in the file
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "headings", list(map(as_heading, self.headings)))
 
     @property
     def path(self) -> Path:
@@ -78,6 +79,47 @@ class Table:
         """A column as it was typed, less surrounding spaces."""
         return [cell.strip() for cell in self._column(heading)]
 
+    def unit(self, heading: str, shares_unit_column: bool = False) -> Unit | None:
+        """A column's unit: in its heading, in a column of units, or after its first number.
+
+        A column called just `unit` counts if `shares_unit_column`. Raises InputError if the units disagree.
+        """
+        heading = as_heading(heading)
+        units = list(heading.units)
+        beside = unit_heading(self, heading)
+        if beside is None and shares_unit_column:
+            beside = next((name for name in self.headings if name in _UNIT_COLUMNS), None)
+        for cell in dict.fromkeys(self.texts(beside) if beside else ()):
+            if cell and (unit := unit_named(cell)) is None:
+                raise self.error(self.texts(str(beside)).index(cell), f"'{cell[:40]}' is not a unit that otalab knows")
+            units += [unit] if cell and unit else []
+        first = _UNIT_IN_CELL.fullmatch(next(filter(str.strip, self._column(heading)), "").strip())
+        if first and not units and (unit := unit_named(first[2])):
+            units.append(unit)
+        if len(distinct := list(dict.fromkeys(units))) > 1:
+            raise self.heading_error(f"{heading.quoted} has several units, {distinct[0]} and {distinct[1]}; use one")
+        return units[0] if units else None
+
+    def scaled(self, heading: str, kind: str, default: Unit | None = None) -> FloatArray:
+        """A column of a linear `kind` of unit, in Hz, m, degrees or V. Raises InputError for any other unit."""
+        unit = self.unit(heading) or default
+        if unit is None or unit.kind != kind or unit.is_db or (unit.per and kind != "voltage"):
+            problem = f"cannot be in {unit}" if unit else "has no unit"
+            raise self.heading_error(f"{heading} {problem}; put a unit of {kind} in the heading")
+        return np.asarray(self.numbers(heading, unit=str(unit)).clip(-1e100, 1e100) * (unit.scale / (unit.per_m or 1)))
+
+    def tell(self, meanings: Mapping[Heading, str], doubts: Iterable[str] = ()) -> None:
+        """Say what each column that was used was taken as, and which were left."""
+        facts = [f"{heading.quoted}: {meanings[heading]}" for heading in self.headings if heading in meanings]
+        if left := self.left(meanings):
+            facts.append(f"Left: {listed(left)}")
+        tell(self.sheet, facts, doubts)
+
+    def left(self, used: Collection[str]) -> list[Heading]:
+        """The columns other than the `used` ones and their units."""
+        units = {unit_heading(self, heading) for heading in used}.union(_UNIT_COLUMNS)
+        return [heading for heading in self.headings if heading and heading not in used and heading not in units]
+
     def numbers(self, heading: str, blank: float | None = None, unit: str = "") -> FloatArray:
         """A column as numbers, which may be infinite. An empty cell is an error, unless `blank` stands for it.
 
@@ -99,10 +141,10 @@ class Table:
         return values
 
     def _column(self, heading: str) -> list[str]:
-        if self.headings.count(heading) != 1:
+        if self.headings.count(as_heading(heading)) != 1:
             count = "two columns are" if heading in self.headings else "no column is"
             raise self.heading_error(f"{count} called {heading}")
-        return self.columns[self.headings.index(heading)]
+        return self.columns[self.headings.index(as_heading(heading))]
 
     def _number(self, row: int, heading: str, cell: str, blank: float | None, unit: str) -> float:
         if not cell:
@@ -152,16 +194,55 @@ class Table:
 
 def _without_unit(cell: str, heading: str, unit: str) -> str:
     """The cell less the unit after its number, if that is `unit` or the heading's."""
-    number = cell.rstrip(_UNIT_CHARACTERS)
-    typed = normalise(cell[len(number) :])
-    if typed and (typed == unit or heading.endswith(f"_{typed}")):
-        return number
+    parts = _UNIT_IN_CELL.fullmatch(cell)
+    typed = unit_named(parts[2]) if parts else None
+    if parts and typed and typed in (unit_named(unit), as_heading(heading).unit):
+        return parts[1]
     return cell
 
 
-def frequency_heading(headings: Sequence[str]) -> str | None:
-    """The first of the normalised headings that names a frequency, or None."""
-    return next(filter(_FREQUENCY_HEADING.fullmatch, headings), None)
+def listed(headings: Sequence[Heading]) -> str:
+    """Headings as they were written, for a message."""
+    more = len(headings) - _MAX_LISTED_COLUMNS
+    quoted = ", ".join(heading.quoted for heading in headings[:_MAX_LISTED_COLUMNS])
+    return f"{quoted} and {more} more" if more > 0 else quoted
+
+
+def unknown_words_doubt(heading: Heading, words: Sequence[str], meaning: str) -> str:
+    """The warning about a column that is used although some of its heading's words are not understood."""
+    return f"{heading.quoted} is taken as {meaning}, but '{' '.join(words)}' is not understood and may change that."
+
+
+def frequency_heading(headings: Sequence[str]) -> Heading | None:
+    """The first of the headings that names a frequency, or None."""
+    return next(filter(is_frequency, map(as_heading, headings)), None)
+
+
+def is_frequency(heading: Heading) -> bool:
+    """Whether the heading names a frequency and nothing else. A unit alone will do."""
+    words = heading.unknown_words(_BESIDE_FREQUENCY)
+    if heading.stated or len(words) > 1:
+        return False
+    if not words:
+        return heading.unit is not None and heading.unit.kind == "frequency"
+    is_in_hz = heading.unit is None or heading.unit.kind == "frequency"
+    return _FREQUENCY_WORD.fullmatch(words[0]) is not None and is_in_hz
+
+
+def frequency_meanings(table: Table) -> dict[Heading, str]:
+    """What the column of frequencies is taken as, if there is one."""
+    heading = frequency_heading(table.headings)
+    return {} if heading is None else {heading: f"frequency, in {heading.unit}" if heading.unit else "frequency"}
+
+
+def read_only_frequencies_hz(table: Table) -> FloatArray:
+    """Each row's frequency in Hz. Further columns of frequencies must agree, as those of a VNA's traces do."""
+    first, *others = filter(is_frequency, table.headings)
+    frequencies_hz = read_frequencies_hz(table, first)
+    for other in others:
+        if other.unit and not np.allclose(read_frequencies_hz(table, other), frequencies_hz, rtol=1e-4):
+            raise table.heading_error(f"{first.quoted} and {other.quoted} hold different frequencies; keep one")
+    return frequencies_hz
 
 
 def unit_heading(table: Table, heading: str) -> str | None:
@@ -175,24 +256,19 @@ def read_frequencies_hz(table: Table, heading: str) -> FloatArray:
     The unit is in the heading, in a column of its own, or in each cell. Plain hertz need none.
     """
     cells = table.texts(heading)
-    if unit := re.search(r"[kmg]?hz$", heading):
-        frequencies_hz = _scaled_to_hz(table, heading, unit[0])
+    if as_heading(heading).unit:
+        frequencies_hz = table.scaled(heading, "frequency")
     elif beside := unit_heading(table, heading):
         frequencies_hz = _parsed_hz(table, [" ".join(pair) for pair in zip(cells, table.texts(beside), strict=True)])
     elif cells[0].lower().endswith("hz"):
         frequencies_hz = _parsed_hz(table, cells)
     else:
-        frequencies_hz = _scaled_to_hz(table, heading, "hz")
+        frequencies_hz = table.scaled(heading, "frequency", unit_named("Hz"))
         if frequencies_hz.max() < _PLAINLY_HZ:
             raise table.heading_error(f"{heading} has no unit; put one in the heading, as in 'Frequency (MHz)'")
     if (row := first_where((frequencies_hz < 0) | (frequencies_hz > _MAX_FREQUENCY_HZ))) is not None:
         raise table.error(row, f"{frequencies_hz[row]:g} Hz is not between 0 and 10 THz; check the unit")
     return frequencies_hz.round(3)  # 1.001 GHz is whole hertz
-
-
-def _scaled_to_hz(table: Table, heading: str, unit: str) -> FloatArray:
-    scales = {name.lower(): scale for name, scale in FREQUENCY.scales.items()}
-    return np.asarray(table.numbers(heading).clip(-1e30, 1e30) * scales[unit])
 
 
 def _parsed_hz(table: Table, texts: list[str]) -> FloatArray:
@@ -206,48 +282,69 @@ def _parsed_hz(table: Table, texts: list[str]) -> FloatArray:
     return np.array([parsed_hz[text] for text in texts])
 
 
-def read_table(path: Path, required: Wanted, *, short_rows: bool = False) -> Table:
+def read_table(
+    path: Path, required: Wanted, *, short_rows: bool = False, columns: ColumnNames | None = None, expected: str = ""
+) -> Table:
     """The table whose heading row is the `required` one. Titles above it are skipped.
 
-    With `short_rows`, a row may leave out its last cells.
+    With `short_rows`, a row may leave out its last cells. `expected` words what is required, for an error.
     """
-    tables = read_tables(path, required, short_rows=short_rows)
+    tables = read_tables(path, required, short_rows=short_rows, columns=columns, expected=expected)
     if len(tables) > 1:
         names = " and ".join(f"'{table.sheet.name}'" for table in tables[:2])
         raise InputError(f"{path}: the sheets {names} both hold such a table; keep one, or hide the other")
     return tables[0]
 
 
-def read_tables(path: Path, required: Wanted, *, short_rows: bool = False) -> list[Table]:
+def read_tables(
+    path: Path, required: Wanted, *, short_rows: bool = False, columns: ColumnNames | None = None, expected: str = ""
+) -> list[Table]:
     """One table for each sheet that has the headings."""
-    tables = [table for sheet in read_sheets(path) if (table := find_table(sheet, required, short_rows=short_rows))]
+    sheets = read_sheets(path, columns)
+    tables = [table for sheet in sheets if (table := find_table(sheet, required, short_rows=short_rows))]
     if not tables:
-        expected = "the expected columns" if callable(required) else f"the columns {' and '.join(required)}"
-        raise InputError(f"{path}:1: found no heading row with {expected}")
+        wanted = "the expected columns" if callable(required) else f"the columns {' and '.join(required)}"
+        raise no_table_error(path, sheets, f"found no heading row with {expected or wanted}")
     return tables
+
+
+def no_table_error(path: Path, sheets: Sequence[Sheet], problem: str) -> InputError:
+    """The error for a file without the wanted table, which lists the headings that it has.
+
+    Raises InputError itself for a format that is known and not read.
+    """
+    for sheet in sheets:
+        refuse_foreign_text(path, sheet.lines)
+    for sheet in sheets:
+        if (row := find_headings(sheet.lines, lambda headings: len(headings) > 1, {}, above_numbers=True)) is not None:
+            return sheet.error(row.line, f"{problem}; this line has {listed(row.headings)}. {NAMING_ADVICE}")
+    return InputError(f"{path}:1: {problem}. {NAMING_ADVICE}")
 
 
 def find_table(sheet: Sheet, required: Wanted, *, short_rows: bool = False) -> Table | None:
     """The sheet's table, or None if no row has the `required` headings. Raises InputError for a row that is amiss."""
     lines = _with_quoted_breaks_joined(sheet.lines)
-    found = _find_headings(lines, required if callable(required) else set(required).issubset)
+    found = find_headings(lines, required if callable(required) else set(required).issubset, sheet.column_names)
     if found is None:
         return None
-    heading_line, last_heading_line, separator, headings = found
-    width, heading_text = len(headings), lines[heading_line - 1]
+    heading_line, last_heading_line, separator, headings, unmatched = found
+    if unmatched:
+        raise sheet.error(heading_line, f"there is no column '{unmatched[0][:80]}' to name among {listed(headings)}")
+    width = len(headings)
+    heading_text = lines[heading_line - 1] if last_heading_line >= heading_line else ""
     titles, comments, row_lines = [], [], []
     cells: list[str] = []
     for number, line in enumerate(lines, start=1):
-        bare = line.strip(_BLANK)
+        bare = line.strip(BLANK)
         if not bare or line == heading_text:
             continue
-        if bare[0] in "#/!" and (mark := _COMMENT.match(bare)):
+        if bare[0] in "#/!" and (mark := COMMENT.match(bare)):
             comments.append(bare[mark.end() :].strip())
         elif number < heading_line:
             titles.append(bare)
         elif number > last_heading_line:
             is_rule = len(bare) >= 3 and not bare.strip(_RULE)
-            if is_rule:
+            if is_rule or (bare[0] in "BEbe" and _END_OF_BLOCK.fullmatch(bare) and separator not in bare):
                 continue
             row = split(line, separator)
             cells += row if len(row) == width else _fitted(sheet, number, row, width, separator, short_rows)
@@ -297,97 +394,8 @@ def _with_quoted_breaks_joined(lines: list[str]) -> list[str]:
 
 
 def _opens_cell(line: str) -> bool:
-    return re.search(r'(^|[,;\t])"([^"]|"")*$', line[-2000:]) is not None and not _COMMENT.match(line)
+    return re.search(r'(^|[,;\t])"([^"]|"")*$', line[-2000:]) is not None and not COMMENT.match(line)
 
 
 def _closes_cell(line: str) -> bool:
     return line.count('"') % 2 == 1 and re.search(r'"\s*($|[,;\t])', line) is not None
-
-
-class _HeadingRow(NamedTuple):
-    line: int
-    last_line: int  # that of the row of units, if there is one
-    separator: str
-    headings: list[str]
-
-
-class _Doubts(NamedTuple):
-    """What speaks against a line being the heading row, the gravest first."""
-
-    is_comment: bool
-    differs_in_width: bool  # from the row below it
-    is_split_at_spaces: bool
-
-
-def _find_headings(lines: Sequence[str], is_wanted: Callable[[list[str]], bool]) -> _HeadingRow | None:
-    """The first of the least doubtful rows that have the wanted headings. A title can hold the same words."""
-    candidates = []
-    filled = [(number, line) for number, line in enumerate(lines[: 4 * MAX_TITLE_LINES], 1) if line.strip(_BLANK)]
-    for place, (number, line) in enumerate(filled[:MAX_TITLE_LINES]):
-        if len(line) > _MAX_HEADING_CHARACTERS or not _LETTER.search(line):
-            continue
-        below = _first_row(filled[place + 1 : place + 1 + _LINES_BELOW_HEADINGS]) or (number, "")
-        for doubts, row in _as_heading_rows(number, line, *below):
-            if row.headings and is_wanted(row.headings):
-                candidates.append((doubts, row))
-        if any(not any(doubts) for doubts, _ in candidates):
-            break
-    if not candidates:
-        return None
-    return min(candidates, key=lambda candidate: candidate[0])[1]
-
-
-def _first_row(lines: list[tuple[int, str]]) -> tuple[int, str] | None:
-    """The first of the numbered lines that is neither a rule nor a comment."""
-    for number, line in lines:
-        if re.search(r"[\w%°]", line) and not _COMMENT.match(line.lstrip(_BLANK)):
-            return number, line
-    return None
-
-
-def _as_heading_rows(number: int, line: str, number_below: int, below: str) -> Iterator[tuple[_Doubts, _HeadingRow]]:
-    """Each way to read a line as headings. If the row below holds units, they join the headings."""
-    comment = _COMMENT.match(line.lstrip())
-    if comment:
-        line = line.lstrip()[comment.end() :]
-    for separator, cells in _ways_to_split(line):
-        headings, last_line = [normalise(cell) for cell in cells], number
-        cells_below = split(below, separator)
-        if len(cells_below) == len(cells):
-            units = [normalise(cell) for cell in cells_below]
-            if any(units) and all(not unit or _UNIT.fullmatch(unit) for unit in units):
-                headings, last_line = list(map(_with_unit, headings, units)), number_below
-        while headings and not headings[-1]:
-            headings.pop()
-        differs_in_width = len(cells_below) not in (len(cells), len(headings))
-        doubts = _Doubts(comment is not None, differs_in_width, separator == " ")
-        yield doubts, _HeadingRow(number, last_line, separator, headings)
-
-
-def _with_unit(heading: str, unit: str) -> str:
-    return heading if heading.endswith(f"_{unit}") else f"{heading}_{unit}".strip("_")
-
-
-def _ways_to_split(line: str) -> Iterator[tuple[str, list[str]]]:
-    """Each separator that a heading row may have, and its cells then."""
-    for separator in "\t;,|":
-        if separator in line:
-            yield separator, split(line, separator)
-    yield " ", _SPACED_HEADING.findall(line)
-    yield " ", re.split(r"\s{2,}", line.strip())
-
-
-def split(line: str, separator: str) -> list[str]:
-    """The cells of a line. A separator in quotes does not count, and a space stands for any run of blanks."""
-    if separator == " ":
-        return line.split()
-    if '"' not in line or len(line) > csv.field_size_limit():
-        return line.split(separator)
-    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-
-
-def normalise(heading: str) -> str:
-    """A heading as lower-case words joined by underscores: `EIRP θ (dBm)` is `eirp_theta_dbm`."""
-    words = heading.lower().translate(_SPELT_OUT)
-    joined = "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", words)))
-    return re.sub(r"(?<=_d)_(?=b[imwd]?$)", "", joined)  # `d Bm`, from a program that splits words at capitals

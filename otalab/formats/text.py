@@ -1,9 +1,12 @@
 """Decodes users' text files, however they were saved."""
 
 import codecs
+import re
 from pathlib import Path
 
 from otalab.errors import InputError
+
+from .understanding import tell
 
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,6 +16,11 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _MIN_READ_BYTES = 2**16
+# In Windows-1252, Western text has few bytes above ASCII in a row, none of five codes, and no symbol inside a word.
+_NOT_WESTERN = re.compile(
+    rb"[\xa1-\xff]{4}|[\xc0-\xff]{3}|[\x81\x8d\x8f\x90\x9d]|(?:[\x82-\x89][\x40-\xff]){2}"
+    rb"|[a-z][\xa3\xa5\xb3\xb9\xbc\xbe\xbf][a-z]"
+)
 _DOS_END_OF_FILE = "\x1a"
 
 
@@ -48,9 +56,23 @@ def decode(path: Path, data: bytes) -> str:
         except UnicodeError:
             continue
         if "\0" not in text:
+            if encoding in ("cp1252", "latin-1"):
+                text = _checked_code_page(path, data, text)
             text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
             return text.lstrip("\ufeff").rstrip(_DOS_END_OF_FILE)
     raise InputError(f"{path}: not a text file; save it as UTF-8 text")
+
+
+def _checked_code_page(path: Path, data: bytes, western_text: str) -> str:
+    """The text of a file that is not Unicode. If it is not Western either, what ASCII lacks is marked as unknown."""
+    foreign = _NOT_WESTERN.search(data)
+    if foreign is None:
+        tell(path, ["It is not UTF-8, so its text is read as Windows-1252."])
+        return western_text
+    line = data.count(b"\n", 0, foreign.start()) + 1
+    doubt = f"Line {line} is in a code page that otalab cannot tell, so its letters show as \ufffd. Save it as UTF-8."
+    tell(path, doubts=[doubt])
+    return data.decode("ascii", "replace")
 
 
 def ascii_line(text: str) -> str:

@@ -15,8 +15,10 @@ from otalab.pattern import ComplexArray, FloatArray
 from .sheets import Sheet, read_sheets
 from .stored import FORMAT, replacing
 from .text import ascii_line
+from .understanding import tell
 
 MAX_PORTS = 64
+_REFERENCE_OHMS = 50.0
 _OPTIONS = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))  # each default first
 _OPTION_LINE = re.compile(r"#(\s*\b([kmg]?hz|[syzgh]|ma|db|ri|r\s*\d[\d.,e+]*)\b)*\s*", re.I)
 _OPTION_LINE_WITHIN = 2000  # lines
@@ -27,7 +29,7 @@ _Rows = list[tuple[int, list[float]]]  # each row's line in the file, and its nu
 
 @dataclass(frozen=True, eq=False)
 class Touchstone:
-    """A network's complex S-parameters, in rising frequency.
+    """A network's complex S-parameters, referred to 50 Ω, in rising frequency.
 
     `s` is indexed [frequency, to, from], so S21 is `s[:, 1, 0]`.
     """
@@ -62,14 +64,36 @@ def parse_touchstone(sheet: Sheet) -> Touchstone:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            frequencies_hz, s = Parser(text).get_sparameter_arrays()
+            parsed = Parser(text)
+            frequencies_hz, s = parsed.get_sparameter_arrays()
     except Exception as error:  # the parser raises whatever its arithmetic does
         raise InputError(f"{sheet}: not a valid Touchstone file: {error}") from None
     if not (len(s) and np.isfinite(s).all() and np.isfinite(frequencies_hz).all()):
         raise InputError(f"{sheet}: it holds no values, or some that are not finite")
     if (np.diff(frequencies_hz) <= 0).any():
         raise InputError(f"{sheet}: the frequencies must rise")
-    return Touchstone(np.round(frequencies_hz, 3), np.asarray(s, dtype=complex))  # 1.001 GHz is whole hertz
+    s = _renormalised(sheet, np.asarray(s, dtype=complex), np.real(parsed.z0)[0])
+    return Touchstone(np.round(frequencies_hz, 3), s)  # 1.001 GHz is whole hertz
+
+
+def _renormalised(sheet: Sheet, s: ComplexArray, port_ohms: FloatArray) -> ComplexArray:
+    """The S-parameters referred to 50 Ω, from those referred to each port's own resistance."""
+    from skrf.network import renormalize_s
+
+    if any("not renormalized" in line.lower() for line in sheet.lines[:_OPTION_LINE_WITHIN]):
+        raise InputError(f"{sheet}: it says that its data are not renormalized; export it again for 50 Ω")
+    if (port_ohms == _REFERENCE_OHMS).all():
+        return s
+    stated = " and ".join(dict.fromkeys(f"{ohms:g} Ω" for ohms in port_ohms))
+    if not ((port_ohms > 0) & (port_ohms < 1e6)).all():
+        raise InputError(f"{sheet}: its reference cannot be {stated}")
+    if s.shape[1] == 2 and s[:, 1, 0].any() and not s[:, 0, 1].any():
+        raise InputError(f"{sheet}: it is referred to {stated}, and without S12 it cannot be renormalised to 50 Ω")
+    tell(sheet, [f"It is referred to {stated}, and is renormalised to 50 Ω."])
+    try:
+        return np.asarray(renormalize_s(s, np.tile(port_ohms, (len(s), 1)), _REFERENCE_OHMS), dtype=complex)
+    except np.linalg.LinAlgError:
+        raise InputError(f"{sheet}: its values cannot be renormalised from {stated} to 50 Ω") from None
 
 
 def _cleaned(sheet: Sheet) -> tuple[list[str], _Rows]:

@@ -1,7 +1,7 @@
 """`otalab.analyze`: figures from a file or a run folder, without instruments."""
 
 import tempfile
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 from otalab.analysis.file_figures import file_figures
 from otalab.analysis.sphere import Weights
 from otalab.errors import InputError, SettingError
+from otalab.formats.holes import hole_flags
 from otalab.formats.patterns import read_patterns
 from otalab.pattern import KINDS, FilePattern, Quantity
 from otalab.results import Result
@@ -37,26 +38,32 @@ def analyze(
     quantity: Quantity | None = None,
     reference: PathText | None = None,
     certificate: PathText | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> list[Result]:
     """The figures of a pattern file or of stirred data, or a run computed again and saved in `out` if given.
 
-    With the scan of a `reference` antenna and its `certificate`, the file is an uncalibrated scan.
+    With the scan of a `reference` antenna and its `certificate`, the file is an uncalibrated scan. `columns` gives
+    headings to a table's columns, by their own headings or their numbers: `{"3": "Gain (dBi)"}`.
     """
     given = {"frequency": frequency_hz, "quantity": quantity, "reference": reference, "certificate": certificate}
     pattern_options = [name for name, value in given.items() if value is not None]
     if weights != "sin-theta":
         pattern_options.append("weights")
     if Path(path).is_dir():
+        if columns:
+            raise InputError(f"{path}: --column is for a table, not for a folder")
         if not (Path(path) / "run.json").exists() and (stirred := _stirred_results(Path(path), pattern_options)):
             return stirred
+        if pattern_options and (Path(path) / "run.json").exists():
+            raise InputError(f"{path}: --{pattern_options[0]} is for a pattern file; a run has its own")
         if isinstance(calibration, str | PathLike):
             calibration = [calibration]
         return _analyze_run(Path(path), [Path(file) for file in calibration], out, classes)
     try:
-        patterns = load_patterns(path, frequency_hz, quantity, reference, certificate, weights)
+        patterns = load_patterns(path, frequency_hz, quantity, reference, certificate, weights, columns)
     except InputError:
         # Stirred data are tried second, so that a large pattern is read only once.
-        if stirred := _stirred_results(Path(path), pattern_options):
+        if stirred := _stirred_results(Path(path), pattern_options, columns):
             return stirred
         raise
     try:
@@ -65,13 +72,15 @@ def analyze(
         raise InputError(f"{path}: {error}") from None
 
 
-def _stirred_results(path: Path, pattern_options: Sequence[str]) -> list[Result]:
+def _stirred_results(
+    path: Path, pattern_options: Sequence[str], columns: Mapping[str, str] | None = None
+) -> list[Result]:
     """The statistics of stirred data, or nothing if `path` holds something else."""
-    if not is_stirred_data(path):
+    if not is_stirred_data(path, columns):
         return []
     if pattern_options:
         raise InputError(f"{path}: --{pattern_options[0]} is for a pattern file, not for stirred data")
-    return analyse_stirred_data(path)
+    return analyse_stirred_data(path, columns)
 
 
 def _analyze_run(
@@ -96,6 +105,7 @@ def load_patterns(
     reference: PathText | None = None,
     certificate: PathText | None = None,
     weights: Weights = "sin-theta",
+    columns: Mapping[str, str] | None = None,
 ) -> list[FilePattern]:
     """Read a file's patterns, as gains by substitution if a `reference` scan and its `certificate` are given.
 
@@ -103,7 +113,7 @@ def load_patterns(
     """
     if (reference is None) != (certificate is None):
         raise InputError("a substitution needs both the reference antenna's scan and its certificate")
-    patterns = at_frequency(path, read_patterns(Path(path)), frequency_hz)
+    patterns = at_frequency(path, read_patterns(Path(path), columns), frequency_hz)
     if quantity is not None:
         patterns = [_as_quantity(path, pattern, quantity) for pattern in patterns]
     if reference is None or certificate is None:
@@ -143,6 +153,8 @@ def _as_quantity(path: PathText, pattern: FilePattern, quantity: Quantity) -> Fi
     """The same decibels under another name."""
     if (quantity == "eis") != (pattern.quantity == "eis"):
         raise InputError(f"{path}: EIS adds up differently from the other quantities, so say it in the file's headings")
+    if pattern.is_normalised and quantity != "level":
+        raise InputError(f"{path}: it is normalised, so its levels are not {quantity}")
     sphere = None if pattern.sphere is None else replace(pattern.sphere, kind=KINDS[quantity])
     level_unit = "dBm" if pattern.unit == "dBm" else "dB"
     return replace(pattern, quantity=quantity, sphere=sphere, level_unit=level_unit).with_total_peak()
@@ -151,7 +163,7 @@ def _as_quantity(path: PathText, pattern: FilePattern, quantity: Quantity) -> Fi
 def _require_scans(path: PathText, scans: list[FilePattern]) -> None:
     """Refuse anything but one whole sphere of received levels for each stated frequency."""
     for scan in scans:
-        if scan.sphere is None or scan.quantity == "eis":
+        if scan.sphere is None or scan.quantity == "eis" or scan.is_normalised:
             raise InputError(f"{path}: a substitution needs the levels received over a whole sphere")
         if scan.frequency_hz is None:
             raise InputError(f"{path}: it states no frequency; give one with --frequency")
@@ -177,6 +189,15 @@ def _substituted(
     if not stated:
         raise InputError(f"{certificate}: it states no efficiency, which the substitution needs")
     try:
-        return gain_by_substitution(scans, references, stated, weights, (f"the scan {reference}", str(certificate)))
+        gains = gain_by_substitution(scans, references, stated, weights, (f"the scan {reference}", str(certificate)))
     except SettingError as error:
         raise InputError(f"{error}; pick a frequency with --frequency") from None
+    tables_hz = {
+        str(certificate): [frequency_hz for frequency_hz, _ in stated],
+        f"the scan {reference}": [each.frequency_hz or 0.0 for each in references],
+    }
+    flagged = []
+    for gain in gains:
+        holes = (flag for name, at_hz in tables_hz.items() for flag in hole_flags(at_hz, gain.frequency_hz or 0, name))
+        flagged.append(replace(gain, flags=(*gain.flags, *holes)))
+    return flagged

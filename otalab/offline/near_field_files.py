@@ -8,8 +8,17 @@ from numpy.typing import NDArray
 
 from otalab.analysis.near_field import FarField, Scan, Surface
 from otalab.errors import InputError
+from otalab.formats.heading import Heading
+from otalab.formats.near_field_columns import (
+    component_headings,
+    coordinate_heading,
+    read_component,
+    read_coordinate,
+    with_plain_headings,
+)
+from otalab.formats.sheets import ColumnNames, read_sheets
 from otalab.formats.stored import FORMAT, replacing
-from otalab.formats.table import Table, read_table
+from otalab.formats.table import Table, find_table, frequency_heading, no_table_error, read_frequencies_hz
 from otalab.pattern import ComplexArray, FloatArray
 
 _LAYOUTS: dict[Surface, tuple[str, str, str, str]] = {  # rows, columns and the two components
@@ -17,13 +26,11 @@ _LAYOUTS: dict[Surface, tuple[str, str, str, str]] = {  # rows, columns and the 
     "cylinder": ("z", "phi", "ephi", "ez"),
     "plane": ("y", "x", "ex", "ey"),
 }
-_LENGTH_UNITS = {"m": 1.0, "cm": 0.01, "mm": 0.001}
+_COORDINATES = "theta_deg and phi_deg, phi_deg and z_m, or x_m and y_m"
 _POSITION_TOLERANCE = 0.02  # of a step
 _POLE_TOLERANCE_DEG = 0.1
 _MIN_POSITIONS = 3
-_MIN_FIELD_V_PER_M, _MAX_FIELD_V_PER_M = 1e-30, 1e30
-_MAX_ANGLE_DEG = 720
-_MAX_LENGTH = 1e6  # in the column's own unit
+_MIN_FIELD_V_PER_M = 1e-30
 IndexArray = NDArray[np.intp]
 
 
@@ -39,22 +46,28 @@ class ScanFile:
     columns: FloatArray
     samples: ComplexArray
     missing: str | None  # a component of a plane that has no columns, and counts as zero
+    frequency_hz: float | None = None  # if a column states it
 
     def scan(self, frequency_hz: float, distance_m: float) -> Scan:
         """The whole scan. `distance_m` is the sphere's or cylinder's radius, or from the origin to the plane."""
         return Scan(self.surface, frequency_hz, distance_m, self.rows, self.columns, self.samples)
 
 
-def read_scan(path: Path) -> ScanFile:
+def read_scan(path: Path, column_names: ColumnNames | None = None) -> ScanFile:
     """Read a table of a near-field scan on a sphere, a cylinder or a plane.
 
     The headings tell the surface. Rows may come in any order, and φ = 360° may repeat φ = 0°.
     """
-    table = read_table(path, lambda headings: any(_heading(headings, name) for name in ("phi", "x")))
+    table = _find_scan(path, column_names)
     surface = _surface(table)
     row_name, column_name, *_ = _LAYOUTS[surface]
-    field, missing = _read_field(table, surface)
-    along, across = _positions(table, row_name), _positions(table, column_name)
+    meanings: dict[Heading, str] = {}
+    doubts: list[str] = []
+    field, missing = _read_field(table, surface, meanings, doubts)
+    headings = (coordinate_heading(table.headings, name) for name in (row_name, column_name))
+    along, across = (read_coordinate(table, heading, meanings) for heading in headings if heading)
+    frequency_hz = _only_frequency_hz(table, meanings)
+    table.tell(meanings, doubts)
     _refuse_conflicts(table, along, across, field)
 
     table_rows = np.arange(along.size)
@@ -76,57 +89,55 @@ def read_scan(path: Path) -> ScanFile:
     if gaps.size:
         row, column = gaps[0]
         raise InputError(f"{path}: no row for {row_name} {rows[row]:.6g}, {column_name} {columns[column]:.6g}")
-    return ScanFile(surface, rows, columns, field[:, point_at], missing)
+    return ScanFile(surface, rows, columns, field[:, point_at], missing, frequency_hz)
 
 
-def _read_field(table: Table, surface: Surface) -> tuple[ComplexArray, str | None]:
+def _find_scan(path: Path, column_names: ColumnNames | None) -> Table:
+    def has_coordinates(headings: list[Heading]) -> bool:
+        return any(coordinate_heading(headings, name) for name in ("phi", "x"))
+
+    sheets = list(map(with_plain_headings, read_sheets(path, column_names)))
+    tables = [table for sheet in sheets if (table := find_table(sheet, has_coordinates))]
+    if not tables:
+        raise no_table_error(path, sheets, f"found no heading row with the columns {_COORDINATES}")
+    if len(tables) > 1:
+        raise InputError(f"{path}: {len(tables)} sheets hold a scan; keep one, or hide the others")
+    return tables[0]
+
+
+def _only_frequency_hz(table: Table, meanings: dict[Heading, str]) -> float | None:
+    """The frequency, if a column states it. Adds to `meanings`."""
+    if (heading := frequency_heading(table.headings)) is None:
+        return None
+    frequencies_hz = np.unique(read_frequencies_hz(table, heading))
+    if frequencies_hz.size > 1:
+        raise table.heading_error(f"{heading.quoted} holds {frequencies_hz.size} frequencies; a scan takes one")
+    meanings[heading] = "frequency"
+    return float(frequencies_hz[0])
+
+
+def _read_field(
+    table: Table, surface: Surface, meanings: dict[Heading, str], doubts: list[str]
+) -> tuple[ComplexArray, str | None]:
     """The field in V/m, indexed [component, table row], and the name of a component that has no columns."""
     components = _LAYOUTS[surface][2:]
-    given = [name for name in components if {f"re_{name}", f"im_{name}"} & set(table.headings)]
+    given = [name for name in components if component_headings(table, name)]
     if len(given) < (1 if surface == "plane" else 2):
         columns = ", ".join(f"{part}_{name}" for name in components for part in ("re", "im"))
         raise table.heading_error(f"a scan on a {surface} needs amplitude and phase, in the columns {columns}")
     field = np.zeros((2, len(table.lines)), dtype=complex)
     for name in given:
-        field[components.index(name)] = _component(table, name)
+        field[components.index(name)] = read_component(table, name, meanings, doubts)
     if np.abs(field).max() < _MIN_FIELD_V_PER_M:
         raise InputError(f"{table.path}: the field is zero everywhere")
     return field, next((name for name in components if name not in given), None)
 
 
-def _heading(headings: list[str], name: str) -> str | None:
-    """The heading of a coordinate's column, such as `z_mm` for `z`, if there is one."""
-    units = ("deg",) if name in ("theta", "phi") else _LENGTH_UNITS
-    return next((f"{name}_{unit}" for unit in units if f"{name}_{unit}" in headings), None)
-
-
 def _surface(table: Table) -> Surface:
     for surface, (rows, columns, *_) in _LAYOUTS.items():
-        if _heading(table.headings, rows) and _heading(table.headings, columns):
+        if coordinate_heading(table.headings, rows) and coordinate_heading(table.headings, columns):
             return surface
-    raise table.heading_error("expected the columns theta_deg and phi_deg, phi_deg and z_m, or x_m and y_m")
-
-
-def _bounded(table: Table, heading: str, limit: float) -> FloatArray:
-    values = table.numbers(heading)
-    beyond = np.flatnonzero(np.abs(values) > limit)
-    if beyond.size:
-        row = int(beyond[0])
-        raise table.error(row, f"{heading} is {values[row]:g}, which is beyond ±{limit:g}")
-    return values
-
-
-def _component(table: Table, name: str) -> ComplexArray:
-    return _bounded(table, f"re_{name}", _MAX_FIELD_V_PER_M) + 1j * _bounded(table, f"im_{name}", _MAX_FIELD_V_PER_M)
-
-
-def _positions(table: Table, name: str) -> FloatArray:
-    """A coordinate's column, in degrees or metres."""
-    heading = str(_heading(table.headings, name))
-    unit = heading.rpartition("_")[2]
-    if unit == "deg":
-        return _bounded(table, heading, _MAX_ANGLE_DEG)
-    return _bounded(table, heading, _MAX_LENGTH) * _LENGTH_UNITS[unit]
+    raise table.heading_error(f"expected the columns {_COORDINATES}")
 
 
 def _refuse_conflicts(table: Table, along: FloatArray, across: FloatArray, field: ComplexArray) -> None:

@@ -7,7 +7,7 @@ import numpy as np
 
 from otalab.analysis.reverb import DB_PER_NEPER, SweepStatistics, sweep_statistics
 from otalab.errors import InputError
-from otalab.formats.sheets import read_sheets
+from otalab.formats.sheets import ColumnNames, read_sheets
 from otalab.formats.stirred import has_probe_headings, read_probe_readings, read_sweeps, sweep_files
 from otalab.formats.table import find_table
 from otalab.pattern import FloatArray
@@ -19,22 +19,22 @@ _FEW_POSITIONS = 100
 _AVERAGED_AS_POWER = ("chamber_transfer", "k_factor", "peak_to_mean")
 
 
-def is_stirred_data(path: Path) -> bool:
+def is_stirred_data(path: Path, columns: ColumnNames | None = None) -> bool:
     """Whether `path` is a folder of Touchstone sweeps or a table of field-probe readings."""
     if path.is_dir():
         return not (path / "result.json").exists() and bool(sweep_files(path))
     try:
-        return any(find_table(sheet, has_probe_headings) for sheet in read_sheets(path))
+        return any(find_table(sheet, has_probe_headings) for sheet in read_sheets(path, columns))
     except InputError:
         return False  # whichever reader gets the file next says what is wrong with it
 
 
-def analyse_stirred_data(path: Path) -> list[Result]:
+def analyse_stirred_data(path: Path, columns: ColumnNames | None = None) -> list[Result]:
     """A reverberation chamber's statistics, from a folder of sweeps or a table of field-probe readings.
 
     The means over frequency come first; then, as derived results, the figures at each frequency.
     """
-    frequencies_hz, positions, by_axis = _of_sweeps(path) if path.is_dir() else _of_probe(path)
+    frequencies_hz, positions, by_axis = _of_sweeps(path) if path.is_dir() else _of_probe(path, columns)
     means = []
     for quantity, (_, unit) in next(iter(by_axis.values())).items():
         values = np.array([figures[quantity][0] for figures in by_axis.values()])
@@ -61,9 +61,9 @@ def _of_sweeps(folder: Path) -> tuple[FloatArray, int, dict[str, Figures]]:
     return sweeps.frequencies_hz, len(sweeps.s21), {"": {"chamber_transfer": (net_db, "dB"), **_figures(statistics)}}
 
 
-def _of_probe(path: Path) -> tuple[FloatArray, int, dict[str, Figures]]:
+def _of_probe(path: Path, columns: ColumnNames | None) -> tuple[FloatArray, int, dict[str, Figures]]:
     """The frequencies in Hz, the number of stirrer positions, and the figures of each of the probe's axes."""
-    probe = read_probe_readings(path)
+    probe = read_probe_readings(path, columns)
     positions = len(next(iter(probe.fields_v_per_m.values())))
     by_axis = {
         axis: {"mean_field": (field.mean(axis=0), "V/m"), **_figures(sweep_statistics(field))}

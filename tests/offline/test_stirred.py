@@ -60,14 +60,20 @@ def test_a_table_as_a_spreadsheet_saves_it(tmp_path):
     assert [(result.frequency_hz, result.value) for result in results] == [(None, 2.5), (800e6, 2.5), (900e6, 2.5)]
 
 
+@pytest.mark.parametrize(("unit", "mean"), [("mV/m", 2.5e-3), ("dBµV/m", (10**0.075 + 10**0.125 + 10**0.175) / 3e6)])
+def test_a_field_in_another_unit(tmp_path, unit, mean):
+    path = probe_table(tmp_path, lambda lines: [line.replace("V/m", unit) for line in lines])
+    assert analyse_stirred_data(path)[0].value == pytest.approx(mean)
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [
         (lambda lines: [*lines, lines[4]], ":27: this stirrer position and frequency are listed twice"),
         (lambda lines: lines[:5] + lines[6:], ":2: there is no row for stirrer_deg 30 at 900 MHz"),
         (lambda lines: [*lines[:-1], "110;800;-3"], ":26: ex_v_m is negative"),
-        (lambda lines: [line.replace(" (MHz)", "") for line in lines], ":3: 900 Hz is too low"),
-        (lambda lines: [line.replace("V/m", "dBµV/m") for line in lines], ":2: .* is not in V/m"),
+        (lambda lines: [line.replace(" (MHz)", "") for line in lines], ":2: frequency has no unit"),
+        (lambda lines: [line.replace("V/m", "dBm") for line in lines], ":2: .* is not in V/m"),
         (lambda lines: lines[:6], ":2: 4 stirrer positions"),
     ],
 )

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from otalab.cli.reading import column_option, showing_understanding
 from otalab.errors import InputError
 from otalab.results import Result
 from otalab.units import FREQUENCY, radio_frequency
@@ -48,6 +49,7 @@ def frequency_option(_: click.Context, __: click.Parameter, text: str | None) ->
 )
 @click.option("--reference", type=PATH, metavar="SCAN", help="A reference antenna's scan, to calibrate FILE with.")
 @click.option("--certificate", type=PATH, metavar="FILE", help="That antenna's total efficiency over frequency.")
+@column_option
 def analyze(path: Path, as_json: bool, calibrations: tuple[Path, ...], out: Path | None, **for_files: Any) -> None:
     """Compute the figures of a pattern file or a run folder.
 
@@ -60,10 +62,12 @@ def analyze(path: Path, as_json: bool, calibrations: tuple[Path, ...], out: Path
     options = {name: value for name, value in for_files.items() if value is not None}
     is_run = (path / "run.json").is_file()
     if is_run and options:
-        raise InputError(f"--{next(iter(options)).removesuffix('_hz')} is for a pattern file; a run has its own")
+        option = next(iter(options)).removesuffix("_hz").replace("columns", "column")
+        raise InputError(f"--{option} is for a pattern file; a run has its own")
     if not is_run and (calibrations or out):
         raise InputError(f"--calibration and --out are for a run folder, which {path} is not")
-    results = analyze_path(path, calibration=calibrations, out=out, **options)
+    with showing_understanding(as_json):
+        results = analyze_path(path, calibration=calibrations, out=out, **options)
     if as_json:
         echo_json([result.to_json() for result in results])
     else:

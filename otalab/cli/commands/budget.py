@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from otalab.cli.reading import column_option, showing_understanding
 from otalab.errors import InputError, SettingError
 from otalab.results import Flag, Result
 from otalab.units import format_frequency
@@ -33,6 +34,7 @@ _MIN_WIDTH_FOR_NOTES = 100
 @click.option("--range", "range_length", metavar="M", help="For computed rows: the range length.")
 @click.option("--dut-size", metavar="M", help="For computed rows: the DUT's largest dimension.")
 @click.option("--out", type=PATH, metavar="FILE", help="Export to .xlsx with live formulas, or copy to .yaml.")
+@column_option
 def budget(
     path: Path | None,
     as_json: bool,
@@ -41,6 +43,7 @@ def budget(
     range_length: str | None,
     dut_size: str | None,
     out: Path | None,
+    columns: dict[str, str] | None = None,
 ) -> None:
     """Print an uncertainty budget: its rows, totals and largest contributors.
 
@@ -56,8 +59,8 @@ def budget(
         click.echo("\n".join(bundled_names("budgets")))
         return
     if path.is_dir():
-        if frequency or when or range_length or dut_size:
-            raise InputError("--frequency, --when, --range and --dut-size are for a budget file; a run has its own")
+        if frequency or when or range_length or dut_size or columns:
+            raise InputError("--frequency, --when, --range, --dut-size and --column are for a budget file, not a run")
         source, facts = path, {}
         pages, labels, simulated = _of_run(path)
     else:
@@ -70,15 +73,16 @@ def budget(
         )
         try:
             source = locate("budgets", path)
-            content = read_budget(source)
-            conditions = (condition.split("=", 1) for condition in when)
-            facts = review.chosen_facts(content, {yaml_key(key): value for key, value in conditions})
-            pages = review.pages(content, known, facts)
+            with showing_understanding(as_json):
+                content = read_budget(source, columns)
+                conditions = (condition.split("=", 1) for condition in when)
+                facts = review.chosen_facts(content, {yaml_key(key): value for key, value in conditions})
+                pages = review.pages(content, known, facts)
         except SettingError as error:
             raise InputError(f"{path}: {error}") from None
         labels, simulated = [facts] * len(pages), content.describes_a_simulation
     if out is not None:
-        _export(out, source, pages, simulated)
+        _export(out, source, pages, simulated, columns)
     if as_json:
         echo_json([entry for page, of_page in zip(pages, labels, strict=True) for entry in _totals(page, of_page)])
         return
@@ -115,9 +119,10 @@ def _of_run(path: Path) -> tuple[list[Page], list[dict[str, str]], bool]:
     return [Page(table) for table, _ in found], labels, run.simulated
 
 
-def _export(out: Path, source: Path, pages: list[Page], simulated: bool) -> None:
+def _export(out: Path, source: Path, pages: list[Page], simulated: bool, columns: dict[str, str] | None) -> None:
     from otalab.config.bundled import CONFIGS
     from otalab.config.source import write_yaml
+    from otalab.formats.understanding import gathering
     from otalab.uncertainty.files import read_budget
     from otalab.uncertainty.spreadsheet import write_workbook
 
@@ -130,7 +135,8 @@ def _export(out: Path, source: Path, pages: list[Page], simulated: bool) -> None
     elif source.is_relative_to(CONFIGS):  # with its comments; another file may point to files beside it
         out.write_bytes(source.read_bytes())
     else:
-        write_yaml(out, read_budget(source).to_yaml_data())
+        with gathering():  # how it was read has been said
+            write_yaml(out, read_budget(source, columns).to_yaml_data())
 
 
 def _totals(page: Page, labels: dict[str, str]) -> list[dict[str, Any]]:

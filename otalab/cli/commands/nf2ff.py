@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from otalab.cli.reading import column_option, showing_understanding
 from otalab.errors import InputError, SettingError
 from otalab.results import Flag
+from otalab.units import format_frequency
 
 from . import EXIT_FAULT, PATH, cause_of, echo_json, json_option
 
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 
 _MIN_STEP_DEG, _MAX_STEP_DEG = 0.25, 90
 _DEFAULT_STEP_DEG = 1
+_SAME_FREQUENCY = 1e-4  # relative
 _SPECTRUM_ROWS = 12
 _BAR_FLOOR_DB, _BAR_DB_PER_MARK = -100, 3
 
@@ -34,9 +37,16 @@ _BAR_FLOOR_DB, _BAR_DB_PER_MARK = -100, 3
 @click.option("--out", type=PATH, metavar="FILE", help="Save the far field as a pattern CSV.")
 @click.option("--step", metavar="DEG", help="Of the saved far field. [default: a sphere's own grid, else 1]")
 @click.option("--spectrum", type=PATH, metavar="FILE", help="Save the mode spectrum as CSV.")
+@column_option
 @json_option
 def nf2ff(
-    path: Path, probe: Path | None, out: Path | None, spectrum: Path | None, as_json: bool, **values: str | None
+    path: Path,
+    probe: Path | None,
+    out: Path | None,
+    spectrum: Path | None,
+    as_json: bool,
+    columns: dict[str, str] | None = None,
+    **values: str | None,
 ) -> None:
     """Transform a near-field scan to the far field.
 
@@ -54,15 +64,18 @@ def nf2ff(
     files = [file.resolve() for file in (path, probe, out, spectrum) if file is not None]
     if len(set(files)) < len(files):
         raise InputError("FILE, --probe, --out and --spectrum must be different files")
-    file = read_scan(path)
-    distance_m = _distance_m(path, file, given)
-    _refuse_options_of_other_surfaces(path, file, given)
-    extent = Extent(given.get("dut_radius"), given.get("dut_height"), taper_m=given.get("taper", 0))
-    try:
-        far_field = transform(file.scan(given["frequency"], distance_m), extent, _read_probe(probe))
-        results = [replace(result, derived=result.quantity == "directivity") for result in figures.figures(far_field)]
-    except SettingError as error:
-        raise InputError(f"{path}: {error}") from None
+    with showing_understanding(as_json):
+        file = read_scan(path, columns)
+        if file.frequency_hz and abs(file.frequency_hz / given["frequency"] - 1) > _SAME_FREQUENCY:
+            raise InputError(f"{path}: it is a scan at {format_frequency(file.frequency_hz)}, not at --frequency")
+        distance_m = _distance_m(path, file, given)
+        _refuse_options_of_other_surfaces(path, file, given)
+        extent = Extent(given.get("dut_radius"), given.get("dut_height"), taper_m=given.get("taper", 0))
+        try:
+            far_field = transform(file.scan(given["frequency"], distance_m), extent, _read_probe(probe))
+            results = [replace(each, derived=each.quantity == "directivity") for each in figures.figures(far_field)]
+        except SettingError as error:
+            raise InputError(f"{path}: {error}") from None
     flags = [*figures.flags(far_field), *_assumptions(file, far_field, given)]
     is_sound = figures.is_sound(far_field)
     results = [replace(result.flagged(flags), verdict="none" if is_sound else "invalid") for result in results]

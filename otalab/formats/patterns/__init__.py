@@ -5,8 +5,11 @@ from dataclasses import replace
 from pathlib import Path
 
 from otalab.errors import InputError
-from otalab.formats.sheets import Sheet, read_sheets
+from otalab.formats.foreign import refuse_foreign_text
+from otalab.formats.sheets import ColumnNames, Sheet, read_sheets
+from otalab.formats.table import no_table_error
 from otalab.formats.touchstone import is_touchstone
+from otalab.formats.understanding import tell
 from otalab.pattern import FilePattern, Pattern
 
 from .matrices import read_matrices
@@ -15,37 +18,37 @@ from .mvg import read_satenv_matrix, read_trx
 from .rows import stated_frequency_hz
 from .solvers import read_cst_source, read_feko, read_hfss, read_nec
 from .tables import read_rows
-from .ticra import read_cuts, read_modes
+from .ticra import read_cuts, read_grids, read_modes
 
-# Each gives nothing for a file that is not its own. The general ones come last.
-_READERS = (
-    read_trx,
-    read_satenv_matrix,
-    read_cst_source,
-    read_feko,
-    read_nec,
-    read_msi,
-    read_modes,
-    read_cuts,
-    read_hfss,
-    read_matrices,
-    read_rows,
-)
+# Each gives nothing for a file that is not its own. They are tried before the general tables.
+_FIXED_FORMATS = {
+    read_trx: "MVG's TRX format",
+    read_satenv_matrix: "a matrix of MVG's SatEnv",
+    read_cst_source: "CST's far-field source",
+    read_feko: "FEKO's far field",
+    read_nec: "NEC's output",
+    read_msi: "the MSI (Planet) format",
+    read_grids: "GRASP's grid",
+    read_modes: "GRASP's or FEKO's spherical modes",
+    read_cuts: "GRASP's cuts",
+    read_hfss: "HFSS's far field",
+}
 
 
-def read_patterns(path: Path) -> list[FilePattern]:
-    """Every pattern in a file of any known format, in rising frequency. Raises InputError if there is none."""
-    sheets = read_sheets(path)
+def read_patterns(path: Path, columns: ColumnNames | None = None) -> list[FilePattern]:
+    """Every pattern in a file of any known format, in rising frequency. Raises InputError if there is none.
+
+    `columns` gives headings to a table's columns, by their own headings or their numbers.
+    """
+    sheets = read_sheets(path, columns)
     found = [(sheet, pattern) for sheet in sheets for pattern in _read_sheet(sheet)]
     if not found:
         if any(map(is_touchstone, sheets)):
             raise InputError(f"{path}: this is a Touchstone file, which holds no pattern")
         if not any(line.strip() for sheet in sheets for line in sheet.lines):
             raise InputError(f"{path}: the file is empty")
-        raise InputError(
-            f"{path}:1: not a pattern file that otalab knows: found no heading row with theta and phi "
-            "(or azimuth and elevation), and it is not from MVG, EMQuest, CST, HFSS, FEKO, GRASP, NEC or MSI"
-        )
+        problem = "not a pattern file that otalab knows: found no heading row with theta and phi, or with azimuth"
+        raise no_table_error(path, sheets, f"{problem} and elevation")
     return sorted(_labelled(found), key=lambda pattern: pattern.frequency_hz or 0)
 
 
@@ -66,12 +69,23 @@ def _labelled(found: list[tuple[Sheet, FilePattern]]) -> list[FilePattern]:
 
 def _read_sheet(sheet: Sheet) -> list[FilePattern]:
     """What the first reader that knows the sheet finds. A name such as `2450 MHz` supplies a missing frequency."""
-    for read in _READERS:
-        if patterns := read(sheet):
-            break
+    patterns = [] if sheet.column_names else _read_fixed_format(sheet)
+    try:
+        patterns = patterns or ([] if sheet.column_names else read_matrices(sheet)) or read_rows(sheet)
+    except InputError:
+        refuse_foreign_text(sheet.path, sheet.lines)  # its headings only looked like a table's
+        raise
     if sheet.name and (named_hz := stated_frequency_hz(f"frequency {sheet.name}")):
         return [pattern if pattern.frequency_hz else pattern.at(named_hz) for pattern in patterns]
     return patterns
+
+
+def _read_fixed_format(sheet: Sheet) -> list[FilePattern]:
+    for read, name in _FIXED_FORMATS.items():
+        if patterns := read(sheet):
+            tell(sheet, [f"It is {name}, and holds {patterns[0].quantity.replace('eirp', 'EIRP')}."])
+            return patterns
+    return []
 
 
 def read_dut_pattern(path: Path) -> Pattern:

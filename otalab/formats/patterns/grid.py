@@ -10,6 +10,7 @@ from otalab.pattern import KINDS, ComplexArray, FilePattern, FloatArray, Pattern
 from otalab.results import Flag
 
 from .samples import HALF_DB, BoolArray, IntArray, Samples, field_levels_db, sum_db
+from .uneven import evened
 
 MAX_STEP_DEG = 60.0  # anything coarser is a set of cuts
 _FEW_CUTS = 4  # so few need not be evenly spaced
@@ -92,6 +93,24 @@ def assemble(samples: Samples) -> FilePattern:
     Raises InputError for a row that is missing, off the grid or at odds with another.
     """
     samples = _checked(samples)
+    try:
+        pattern = _on_its_own_grid(samples)
+    except InputError:
+        if (resampled := _resampled(samples)) is None:
+            raise
+        return resampled
+    return pattern if pattern.sphere is not None else _resampled(samples) or pattern
+
+
+def _resampled(samples: Samples) -> FilePattern | None:
+    """The pattern of rows that cover a sphere in uneven steps, or None if they do not."""
+    if (found := evened(samples)) is None:
+        return None
+    regular, flag = found
+    return replace(_on_its_own_grid(regular), peak=peak_of(samples), flags=(flag,))
+
+
+def _on_its_own_grid(samples: Samples) -> FilePattern:
     theta, phi = fit_axis(samples, "θ", samples.theta_deg), fit_axis(samples, "φ", samples.phi_deg)
     sphere, flags = None, list[Flag]()
     if _fills_its_grid(samples, theta, phi):

@@ -4,6 +4,8 @@ import re
 from dataclasses import dataclass
 from functools import lru_cache
 
+from otalab.formats.heading import DEGREES, Heading, Unit, as_heading, is_filler
+
 # Each table gives the words for each meaning. Where a heading has several, the meaning listed first wins.
 _ANGLES = {
     "theta": "theta th thet zenith polar",
@@ -28,25 +30,21 @@ _QUANTITIES = {
     "field": "e field efield",
 }
 _POLARISATIONS = {
-    "theta": "theta th vertical vert ver vpol pv",
+    "theta": "theta th vertical verti vert ver vpol pv v",
     "phi": "phi ph horizontal horiz hor hpol h",
     # Any other orthogonal pair.
-    "first": "co copol rhcp rhc right",
-    "second": "cross cx xpol crosspol lhcp lhc left",
+    "first": "co copol copolar rhcp rhc right l3x azimu alpha",
+    "second": "cross cx xpol crosspol crosspolar lhcp lhc left l3y eleva epsil",
     "total": "total tot sum",
 }
-_PARTS = {"re": "re real", "im": "im imag imaginary", "phase": "phase pha ang arg"}
-_UNITS = {unit: unit for unit in ("dbm", "dbw", "dbd", "dbv", "mw", "w", "mv")} | {
-    "dbi": "dbi dbic",
-    "db": "db",
-    "linear": "linear lin",
-    "v": "v volt volts",
-}
-_ANGLE_UNITS = {"deg": "deg degree degrees grad", "rad": "rad radian radians"}
+_PARTS = {"re": "re real", "im": "im imag imaginary", "phase": "phase pha ang cang arg"}
 _FILLERS = "angle axis position pos in of"
-_MAGNITUDES = "abs mag magnitude amplitude amp value"
+_MAGNITUDES = "abs mag magnitude amplitude amp ampl value"
 _NOT_VALUES = "ratio axial ax ar uncertainty limit margin std error einheit unit units conducted input loss noise"
-_OTHERS = "realized realised pol polarization polarisation polarized polarised component"
+_NORMALISED = "normalize normalized normalise normalised norm relative rel"
+_LUDWIG = "ludwig ludwig3 l3"
+_OTHERS = "realized realised pol polarization polarisation polarized polarised component part"
+_OTHERS += " polar far log10 log20 rms radiated measured antenna"
 _MAX_COMPOUND_LETTERS = 39
 
 
@@ -58,20 +56,18 @@ _ANGLE_OF = _by_word(_ANGLES)
 _QUANTITY_OF = _by_word(_QUANTITIES)
 _POLARISATION_OF = _by_word(_POLARISATIONS)
 _PART_OF = _by_word(_PARTS)
-_UNIT_OF = _by_word(_UNITS)
-_ANGLE_UNIT_OF = _by_word(_ANGLE_UNITS)
-_VOCABULARY = frozenset(f"{_FILLERS} {_MAGNITUDES} {_OTHERS}".split()).union(
-    _ANGLE_OF, _QUANTITY_OF, _POLARISATION_OF, _PART_OF, _UNIT_OF, _ANGLE_UNIT_OF
+_VOCABULARY = frozenset(f"{_FILLERS} {_MAGNITUDES} {_OTHERS} {_NORMALISED} {_LUDWIG}".split()).union(
+    _ANGLE_OF, _QUANTITY_OF, _POLARISATION_OF, _PART_OF
 )
 
 
 @dataclass(frozen=True)
 class AngleColumn:
-    """A column of angles: `theta`, `phi`, `azimuth` or `elevation`, in `deg` or `rad` if the heading says."""
+    """A column of angles: `theta`, `phi`, `azimuth` or `elevation`, with its unit if the heading says."""
 
-    heading: str
+    heading: Heading
     angle: str
-    unit: str | None
+    unit: Unit | None
 
 
 @dataclass(frozen=True)
@@ -81,17 +77,28 @@ class ValueColumn:
     `part` is `re`, `im` or `phase`, and None for a magnitude.
     """
 
-    heading: str
+    heading: Heading
     quantity: str | None
     polarisation: str | None
     part: str | None
-    unit: str | None
+    unit: Unit | None
     words: frozenset[str]
+
+    @property
+    def unknown_words(self) -> list[str]:
+        """The words that are not understood, and the stated values that are not a distance."""
+        stated = [each.text for each in self.heading.stated if each.kind != "length"]
+        return [*sorted(word for word in self.words - _VOCABULARY if not is_filler(word)), *stated]
 
     @property
     def is_plain(self) -> bool:
         """Whether every word is known. An unknown one hints at another quantity, as in `RSRP (dBm)`."""
-        return self.words <= _VOCABULARY | {"m"}
+        return not self.unknown_words
+
+    @property
+    def is_normalised(self) -> bool:
+        """Whether the heading says that the values count from their own peak."""
+        return not self.words.isdisjoint(_NORMALISED.split())
 
 
 @lru_cache(maxsize=1024)
@@ -111,11 +118,13 @@ def _pieces(word: str) -> tuple[str, ...]:
     return ()
 
 
-def _words(heading: str) -> list[str]:
-    """The words of a normalised heading, with compounds taken apart."""
-    heading = re.sub(r"(?<=_)re(?=theta|phi|total)", "e", heading)  # HFSS's r·E, as in `mag(rETheta)`
+def _words(heading: Heading) -> list[str]:
+    """The words of a heading, with compounds taken apart."""
     words: list[str] = []
-    for word in filter(None, heading.split("_")):
+    for place, word in enumerate(heading.words):
+        is_r_e = place > 0 or word == "retotal" or "rE" in heading.text  # HFSS's r·E, as in `mag(rETheta)`
+        if is_r_e and re.fullmatch(r"re(theta|phi|total|[lr]hcp|l3[xy])", word):
+            word = word[1:]
         words += _pieces(word) or [word]
     return words
 
@@ -126,39 +135,40 @@ def _meaning(words: list[str], meanings: dict[str, str]) -> str | None:
 
 
 def angle_column(heading: str) -> AngleColumn | None:
-    """The angle that a normalised heading names, or None."""
+    """The angle that a heading names, or None."""
+    heading = as_heading(heading)
     if heading in _RANGE_AXES:
-        return AngleColumn(heading, _RANGE_AXES[heading], "deg")
-    words = _words(heading)
-    names = {_ANGLE_OF.get(word) for word in words if word not in _ANGLE_UNIT_OF and word not in _FILLERS.split()}
+        return AngleColumn(heading, _RANGE_AXES[heading], DEGREES)
+    if heading.stated or (heading.unit is not None and heading.unit.kind != "angle"):
+        return None
+    names = {_ANGLE_OF.get(word) for word in _words(heading) if word not in _FILLERS.split()}
     if len(names) > 1 and None not in names:  # `Elevation θ`: the symbol is the more exact
         names &= {"theta", "phi"}
     if len(names) != 1 or (name := names.pop()) is None:
         return None
-    return AngleColumn(heading, name, _meaning(words, _ANGLE_UNIT_OF))
+    return AngleColumn(heading, name, heading.unit)
 
 
 def value_column(heading: str) -> ValueColumn | None:
-    """What a normalised heading says about its values, or None if they are not a pattern's."""
-    words = _words(heading)
-    if angle_column(heading) or set(words) & set(_NOT_VALUES.split()):
+    """What a heading says about its values, or None if they are not a pattern's."""
+    heading = as_heading(heading)
+    words, unit = _words(heading), heading.unit
+    if angle_column(heading) or set(words) & set(_NOT_VALUES.split()) or "axialratio" in heading.replace("_", ""):
         return None
-    quantity, polarisation = _meaning(words, _QUANTITY_OF), _meaning(words, _POLARISATION_OF)
-    if polarisation is None and _has_v_for_vertical(words, quantity):
-        polarisation = "theta"
-        words.remove("v")
-    part, unit = _meaning(words, _PART_OF), _meaning(words, _UNIT_OF)
-    if part is None and _meaning(words, _ANGLE_UNIT_OF):
+    quantity, part = _meaning(words, _QUANTITY_OF), _meaning(words, _PART_OF)
+    polarisation = _meaning(words, _POLARISATION_OF)
+    is_lone_v = unit is not None and unit.symbol in ("V", "pV") and not unit.per
+    if is_lone_v and polarisation is None and quantity != "field" and (quantity or part):  # `Gain V`
+        polarisation, unit = "theta", None
+    # CST's `Abs(Horiz)` and `Abs(Vert)` are Ludwig's third definition, not θ and φ.
+    is_ludwig = set(words) & set(_LUDWIG.split()) or re.match(r"(abs|phase)\s*\(\s*(hor|ver)", heading.text, re.I)
+    if is_ludwig and polarisation in ("theta", "phi"):
+        polarisation = "first" if polarisation == "theta" else "second"
+    if unit is not None and unit.kind not in ("power", "voltage", "gain", "ratio") and part != "phase":
         return None
-    if not (quantity or unit or part or set(words) & set(_MAGNITUDES.split())):
+    if not (quantity or unit or part or set(words) & set(f"{_MAGNITUDES} {_NORMALISED}".split())):
         return None
     return ValueColumn(heading, quantity, polarisation, part, unit, frozenset(words))
-
-
-def _has_v_for_vertical(words: list[str], quantity: str | None) -> bool:
-    """Whether the heading has a V that is not the volt of `V/m` or of a bare `E (V)`."""
-    is_volts = words[-2:] == ["v", "m"] or (quantity == "field" and len(words) <= 2)
-    return "v" in words and not is_volts
 
 
 def polarisation_named(cell: str) -> str | None:
@@ -168,6 +178,4 @@ def polarisation_named(cell: str) -> str | None:
         return "theta" if roll[1] == "0" else "phi"
     if words == ["ph"]:  # PH and PV are a probe's horizontal and vertical
         return "phi"
-    if words in (["v"], ["v", "pol"]):
-        return "theta"
-    return _meaning(_words("_".join(words)), _POLARISATION_OF)
+    return _meaning([piece for word in words for piece in _pieces(word)], _POLARISATION_OF)

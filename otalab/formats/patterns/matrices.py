@@ -2,6 +2,7 @@
 
 import re
 
+from otalab.formats.heading import Heading
 from otalab.formats.sheets import Sheet
 from otalab.formats.table import Table, normalise, split
 from otalab.pattern import FilePattern
@@ -25,6 +26,7 @@ def read_matrices(sheet: Sheet) -> list[FilePattern]:
     lines: list[int] = []
     headings: list[str] = []
     block = _Block()
+    titles: list[str] = []
     for number, line in enumerate(sheet.lines, start=1):
         cells = [cell.strip() for cell in split(line, separator)]
         if not any(cells):
@@ -42,13 +44,14 @@ def read_matrices(sheet: Sheet) -> list[FilePattern]:
             lines += [number] * len(block.across)
         else:
             block.note(cells)
+            titles.append(" ".join(filter(None, cells))[:2000])
     if not long_rows:
         raise sheet.error(block.line, "there are angles but no rows below them")
     values_heading = headings[2]
     if not values_heading:
         raise sheet.error(block.line, "say above the table what its values are, as in 'EIRP (dBm)' or 'Gain (dBi)'")
     columns = [list(column) for column in zip(*long_rows, strict=True)]
-    return table_patterns(Table(sheet, separator, [], [], headings, block.line, columns, lines))
+    return table_patterns(Table(sheet, separator, titles, [], list(map(Heading, headings)), block.line, columns, lines))
 
 
 def _separator(sheet: Sheet) -> str | None:
@@ -111,16 +114,16 @@ class _Block:
             self._frequency_unit = unit[1]
             self._polarisation = polarisation_named(cells[0]) or self._polarisation
         for cell in cells:
-            column = value_column(normalise(cell[:200]))
+            column = value_column(Heading(cell[:200], capitals=cell.isupper()))
             if column is not None and column.unit and column.part is None:
                 self._polarisation = column.polarisation or self._polarisation
-                self._values = f"{column.quantity or 'value'}_{column.unit}"
+                self._values = column.heading.text
 
     def headings(self) -> list[str]:
         """The long table's headings: the two angles, the values, and those of the `tags`."""
         headings = [*self._angles, self._values, "polarisation"]
         if self._frequency_hz is not None:
-            headings.append("frequency_hz")
+            headings.append("Frequency (Hz)")
         return headings
 
     def tags(self) -> list[str]:

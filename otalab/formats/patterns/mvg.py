@@ -22,7 +22,7 @@ _Span = tuple[float, float, int]  # an axis's first value, its last, and how man
 
 def _field_order(sheet: Sheet, line: int, names: list[str]) -> list[int]:
     """Where the real and imaginary parts of Eθ and Eφ are among the columns."""
-    columns = [value_column(normalise(name)) for name in names]
+    columns = [value_column(name) for name in names]
     parts = [(column.polarisation, column.part) if column else None for column in columns]
     if not set(FIELD_PARTS) <= set(parts):
         raise sheet.error(line, f"expected the real and imaginary parts of two polarisations, not: {', '.join(names)}")

@@ -57,8 +57,8 @@ def read_hfss(sheet: Sheet) -> list[FilePattern]:
     spans = [cursor.numbers(3, "start, stop and count") for _ in range(2)]
     rings, cuts = (cursor.count(span[2], "angles") for span in spans)
     count = 1
-    if third_line.startswith("frequencies"):
-        count = cursor.count(first_number_in(cursor.text("")[len("frequencies") :]), "frequencies")
+    if counted := re.match(r"frequencies|freqs?\b(?=\W*\d{1,4}\W*$)", third_line):
+        count = cursor.count(first_number_in(cursor.text("").strip()[counted.end() :]), "frequencies")
     patterns = []
     for _ in range(count):
         frequency_hz = stated_frequency_hz(cursor.text("the next frequency")) if third_line.startswith("freq") else None
@@ -81,7 +81,7 @@ def _hfss_header(sheet: Sheet) -> tuple[Cursor, str] | None:
     if len(filled) < first + 3 or widths[first : first + 2] != [3, 3]:
         return None
     third_line = filled[first + 2][1].strip().lower()
-    if third_line.startswith("frequenc") or widths[first + 2] == 4:
+    if third_line.startswith("freq") or widths[first + 2] == 4:
         return Cursor(sheet, filled[first][0]), third_line
     return None
 
@@ -128,7 +128,7 @@ def _feko_pattern(cursor: Cursor, keys: dict[str, str], columns: list[str]) -> F
 
 def read_nec(sheet: Sheet) -> list[FilePattern]:
     """The EIRP of each radiation pattern in NEC's output. Nothing for any other sheet."""
-    if not re.search(r"numerical electromagnetics code|- radiation patterns -", head(sheet)):
+    if not re.search(r"(?<!mini-)numerical electromagnetics code|- radiation patterns -", head(sheet)):
         return []
     cursor, patterns = Cursor(sheet), []
     frequency_hz = input_power_dbm = None

@@ -5,25 +5,31 @@ from dataclasses import replace
 
 import numpy as np
 
+from otalab.errors import InputError
+from otalab.formats.heading import DEGREES, Heading, unit_named
 from otalab.formats.sheets import Sheet, first_where
 from otalab.formats.stored import check_format
-from otalab.formats.table import Table, find_table, frequency_heading, read_frequencies_hz
+from otalab.formats.table import Table, find_table, frequency_heading, frequency_meanings, read_only_frequencies_hz
 from otalab.pattern import ENVELOPE_COMMENT, FilePattern, FloatArray
 from otalab.results import Flag
 
 from .continuous import resampled
+from .curves import has_curves_over_an_angle, unstacked
 from .grid import assemble, fit_axis, peak_of
 from .headings import AngleColumn, angle_column, polarisation_named
+from .remarks import remark_flags, says_normalised
 from .rows import MAX_FREQUENCIES, stated_frequency_hz
 from .samples import IntArray, Samples, sum_db
 from .values import read_values
 
 _TURNTABLE = "position_drehscheibe"
 _POLARISATION_HEADING = re.compile(r"(probe_)?pol(ari[sz]ation)?(_(axis|angle|deg))*")
+_SAME_ANGLE_DEG = 1.0  # between a set angle and its read-back
+_ZERO_DB = 0.0005
 _ORDINARY_LEVEL_DB = 200  # within ± this, a level is taken neither as a null nor as absurd
 
 
-def _angle_columns(headings: list[str]) -> tuple[AngleColumn, AngleColumn] | None:
+def _angle_columns(headings: list[Heading]) -> tuple[AngleColumn, AngleColumn] | None:
     """The columns of θ or elevation and of φ or azimuth, or None if either is missing."""
     named = {column.angle: column for heading in reversed(headings) if (column := angle_column(heading))}
     for first, second in (("theta", "phi"), ("elevation", "azimuth"), ("theta", "azimuth"), ("elevation", "phi")):
@@ -34,8 +40,8 @@ def _angle_columns(headings: list[str]) -> tuple[AngleColumn, AngleColumn] | Non
 
 def read_rows(sheet: Sheet) -> list[FilePattern]:
     """The patterns of a sheet whose headings name two angles. Nothing for any other sheet."""
-    table = find_table(sheet, lambda headings: _angle_columns(headings) is not None)
-    return [] if table is None else table_patterns(table)
+    table = find_table(sheet, lambda headings: bool(_angle_columns(headings)) or has_curves_over_an_angle(headings))
+    return [] if table is None else table_patterns(unstacked(table))
 
 
 def table_patterns(table: Table) -> list[FilePattern]:
@@ -43,21 +49,47 @@ def table_patterns(table: Table) -> list[FilePattern]:
     for comment in table.comments:
         if version := re.fullmatch(r"format\s*[:=]\s*(\d{1,9})", comment, re.I):
             check_format(table.path, {"format": int(version[1])})
-    theta_deg, phi_deg, angle_flags = _directions_deg(table)
+    meanings: dict[Heading, str] = {}
+    theta_deg, phi_deg, angle_flags = _directions_deg(table, meanings)
     polarisations = _polarisations(table)
     groups = _by_frequency(table)
     lines = np.array(table.lines)
     patterns = []
-    for values in read_values(table):
+    all_values = read_values(table)
+    for values in all_values:
+        meanings |= values.meanings
+    meanings |= dict.fromkeys(filter(_POLARISATION_HEADING.fullmatch, table.headings), "polarisation")
+    meanings |= frequency_meanings(table)
+    table.tell(meanings)
+    left_flags = remark_flags(table, meanings)
+    for values in all_values:
         for frequency_hz, rows in groups:
             field_v = None if values.field_v is None else values.field_v[:, rows]
             angles_deg = (theta_deg[rows], phi_deg[rows])
             levels_db = values.levels_db[:, rows]
             samples = Samples(table.sheet, lines[rows], values.quantity, *angles_deg, levels_db, frequency_hz, field_v)
             pattern = _pattern(table, samples, None if polarisations is None else polarisations[rows])
-            flags = (*pattern.flags, *angle_flags, *values.flags)
-            patterns.append(replace(pattern, level_unit=values.level_unit, flags=flags))
+            flags = (*pattern.flags, *angle_flags, *values.flags, *left_flags)
+            pattern = replace(pattern, level_unit=values.level_unit, flags=flags, is_normalised=values.is_normalised)
+            patterns.append(_checked_for_normalisation(table, pattern))
     return patterns
+
+
+def _checked_for_normalisation(table: Table, pattern: FilePattern) -> FilePattern:
+    """The pattern, marked as normalised if its peak is 0 dB and a title says so. Either alone gives a flag."""
+    if pattern.is_normalised or pattern.peak is None or pattern.quantity == "eis":
+        return pattern
+    peaks_at_zero = abs(pattern.peak.level_db) < _ZERO_DB
+    if (title := says_normalised(table)) and peaks_at_zero:
+        sphere = None if pattern.sphere is None else replace(pattern.sphere, kind="gain")
+        return replace(pattern, quantity="level", sphere=sphere, level_unit="dB", is_normalised=True)
+    if title:
+        message = f"The text above the table says '{title}', but the peak is not 0 dB, so the levels are kept."
+    elif peaks_at_zero and pattern.quantity == "gain" and pattern.sphere and pattern.sphere.total_db().min() < -1:
+        message = "The peak is exactly 0 dB. If the pattern is normalised, its gain and efficiency mean nothing."
+    else:
+        return pattern
+    return replace(pattern, flags=(*pattern.flags, Flag("assumed-convention", message)))
 
 
 def _pattern(table: Table, samples: Samples, polarisations: np.ndarray | None) -> FilePattern:
@@ -100,7 +132,8 @@ def combined(parts: dict[str, Samples]) -> FilePattern:
 
 def _paired(first: Samples, second: Samples, is_theta_phi: bool) -> FilePattern:
     """One pattern from two polarisations, whose rows are matched by direction."""
-    for samples in (first, second):  # each is checked by itself first, so that a missing or doubled row is named
+    # Each is checked by itself first, so that a missing or doubled row is named.
+    for samples in (first, second):
         assemble(replace(samples, levels_db=samples.levels_db.clip(-_ORDINARY_LEVEL_DB, _ORDINARY_LEVEL_DB)))
     both = replace(
         first,
@@ -108,8 +141,7 @@ def _paired(first: Samples, second: Samples, is_theta_phi: bool) -> FilePattern:
         phi_deg=np.append(first.phi_deg, second.phi_deg),
         lines=np.append(first.lines, second.lines),
     )
-    theta, phi = fit_axis(both, "θ", both.theta_deg), fit_axis(both, "φ", both.phi_deg)
-    places = theta.index * phi.values_deg.size + phi.index
+    places = _places(both)
     own, others = places[: first.lines.size], places[first.lines.size :]
     if (row := first_where(~np.isin(places, np.intersect1d(own, others)))) is not None:
         raise both.error(row, f"{both.direction(row)} has no row for the other polarisation")
@@ -119,6 +151,15 @@ def _paired(first: Samples, second: Samples, is_theta_phi: bool) -> FilePattern:
     if not is_theta_phi:
         levels_db = sum_db(levels_db, first.sign)[None]
     return assemble(replace(first, levels_db=levels_db))
+
+
+def _places(samples: Samples) -> IntArray:
+    """A number for each row, the same for rows of one direction."""
+    try:
+        theta, phi = fit_axis(samples, "θ", samples.theta_deg), fit_axis(samples, "φ", samples.phi_deg)
+    except InputError:  # the steps are uneven
+        return np.unique((samples.theta_deg + 1j * samples.phi_deg).round(2), return_inverse=True)[1]
+    return theta.index * phi.values_deg.size + phi.index
 
 
 def _polarisations(table: Table) -> np.ndarray | None:
@@ -141,7 +182,7 @@ def _by_frequency(table: Table) -> list[tuple[float | None, IntArray | slice]]:
     if heading is None:
         return [(stated_frequency_hz("\n".join(table.comments + table.titles)), slice(None))]
     frequencies_hz, inverse, counts = np.unique(
-        read_frequencies_hz(table, heading), return_inverse=True, return_counts=True
+        read_only_frequencies_hz(table), return_inverse=True, return_counts=True
     )
     if frequencies_hz.size > MAX_FREQUENCIES:
         raise table.heading_error(f"more than the limit of {MAX_FREQUENCIES} frequencies")
@@ -149,11 +190,11 @@ def _by_frequency(table: Table) -> list[tuple[float | None, IntArray | slice]]:
     return list(zip(frequencies_hz.tolist(), groups, strict=True))
 
 
-def _directions_deg(table: Table) -> tuple[FloatArray, FloatArray, list[Flag]]:
-    """Each row's θ and φ in degrees, and a flag if the convention had to be assumed."""
+def _directions_deg(table: Table, meanings: dict[Heading, str]) -> tuple[FloatArray, FloatArray, list[Flag]]:
+    """Each row's θ and φ in degrees, and a flag if the convention had to be assumed. Adds to `meanings`."""
     columns = _angle_columns(table.headings)
     assert columns is not None
-    polar_deg, phi_deg = _angles_deg(table, columns)
+    polar_deg, phi_deg = _angles_deg(table, columns, meanings)
     lowest_deg, highest_deg = polar_deg.min(), polar_deg.max()
     is_full_turn = np.ptp(phi_deg) > 270
     if columns[0].angle == "theta":
@@ -174,14 +215,24 @@ def _directions_deg(table: Table) -> tuple[FloatArray, FloatArray, list[Flag]]:
     )
 
 
-def _angles_deg(table: Table, columns: tuple[AngleColumn, AngleColumn]) -> list[FloatArray]:
+def _angles_deg(
+    table: Table, columns: tuple[AngleColumn, AngleColumn], meanings: dict[Heading, str]
+) -> list[FloatArray]:
     """Both columns in degrees. One without a unit has the other's; if neither has one, the numbers tell."""
-    angles = [table.numbers(column.heading).clip(-1e6, 1e6) for column in columns]
-    shared_unit = columns[0].unit or columns[1].unit
+    for column in columns:
+        twins = [each for each in map(angle_column, table.headings) if each and each.angle == column.angle]
+        twins_deg = [table.scaled(each.heading, "angle", DEGREES) for each in twins] if len(twins) > 1 else []
+        if twins_deg and np.ptp(twins_deg, axis=0).max() > _SAME_ANGLE_DEG:
+            both = f"{twins[0].heading.quoted} and {twins[1].heading.quoted}"
+            raise table.heading_error(f"{both} both give {column.angle}, and they differ; keep one")
+    units = [table.unit(column.heading) or column.unit for column in columns]
+    shared_unit = units[0] or units[1]
     if shared_unit is None:
-        shared_unit = "rad" if _look_like_radians(*angles) else "deg"
-    units = [column.unit or shared_unit for column in columns]
-    return [np.degrees(values) if unit == "rad" else values for unit, values in zip(units, angles, strict=True)]
+        angles = [table.numbers(column.heading).clip(-1e6, 1e6) for column in columns]
+        shared_unit = unit_named("rad") if _look_like_radians(*angles) else DEGREES
+    for column, unit in zip(columns, units, strict=True):
+        meanings[column.heading] = f"{column.angle}, in {unit or shared_unit}"
+    return [table.scaled(column.heading, "angle", shared_unit).clip(-1e6, 1e6) for column in columns]
 
 
 def _look_like_radians(*angles: FloatArray) -> bool:

@@ -1,6 +1,7 @@
-"""GRASP's cuts and spherical modes. FEKO writes the same modes."""
+"""GRASP's cuts, grids and spherical modes. FEKO writes the same modes."""
 
 import math
+import re
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,13 +12,14 @@ from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FilePattern, Floa
 from otalab.units import to_db
 
 from .grid import assemble
-from .rows import Cursor, first_rows, head, numbers_in, stated_frequency_hz
+from .rows import HEAD_LINES, Cursor, first_rows, head, numbers_in, stated_frequency_hz
 from .samples import IntArray, complex_pairs, field_samples
 
 MAX_DEGREE = 360
 MAX_MODE_SETS = 64  # a few lines can stand for a whole sphere
 _THETA_PHI, _CIRCULAR, _LUDWIG_3 = 1, 2, 3  # a cut's ICOMP: what its components are
 _POLAR, _CONICAL = 1, 2  # its ICUT: whether θ or φ is swept
+_THETA_PHI_GRID = 7  # a grid's IGRID, with φ across and θ down
 _GRASP_INPUT_POWER_DBM = to_db(4e3 * math.pi)  # so that |E|² is gain
 _LEGENDRE_VALUES_AT_ONCE = 2_000_000
 
@@ -69,14 +71,62 @@ def read_cuts(sheet: Sheet) -> list[FilePattern]:
 def _read_cut(cursor: Cursor, header: list[float]) -> tuple[float, _CutRows]:
     """The fixed angle in degrees and the rows of the cut whose header has just been read."""
     start_deg, step_deg, count, fixed_deg, basis, kind, components = header
-    if basis not in (_THETA_PHI, _CIRCULAR, _LUDWIG_3):
-        message = f"ICOMP {basis:g} cannot be read; export θ/φ, circular or co/cross fields"
-        raise cursor.sheet.error(cursor.line, message)
+    _require_far_field(cursor, basis, components)
     parts, lines = cursor.block(cursor.count(count, "points"), 2 * int(components))
     swept_deg = start_deg + step_deg * np.arange(len(lines))
     constant_deg = np.full(len(lines), fixed_deg)
     theta_deg, phi_deg = (swept_deg, constant_deg) if kind == _POLAR else (constant_deg, swept_deg)
-    return fixed_deg, _CutRows(lines, theta_deg, phi_deg, _theta_phi(complex_pairs(parts)[:2], basis, phi_deg))
+    return fixed_deg, _CutRows(lines, theta_deg, phi_deg, _theta_phi(complex_pairs(parts), basis, phi_deg))
+
+
+def _require_far_field(cursor: Cursor, basis: float, components: float) -> None:
+    if components != 2:
+        message = "three components mean a near field, which gives no gain; export the far field"
+        raise cursor.sheet.error(cursor.line, message)
+    if basis not in (_THETA_PHI, _CIRCULAR, _LUDWIG_3):
+        message = f"ICOMP {basis:g} cannot be read; export θ/φ, circular or co/cross fields"
+        raise cursor.sheet.error(cursor.line, message)
+
+
+def read_grids(sheet: Sheet) -> list[FilePattern]:
+    """The gain of each θ-φ grid in a GRASP file (.grd). Nothing for any other sheet."""
+    start = next((index for index, line in enumerate(sheet.lines[:HEAD_LINES]) if line.strip(' ;,"\t') == "++++"), None)
+    if start is None:
+        return []
+    cursor = Cursor(sheet, start + 1)
+    cursor.numbers(1, "KTYPE")
+    sets, basis, components, kind = cursor.numbers(4, "NSET, ICOMP, NCOMP and IGRID")
+    _require_far_field(cursor, basis, components)
+    if kind != _THETA_PHI_GRID:
+        raise sheet.error(cursor.line, f"a GRASP grid of IGRID {kind:g} is not read; export a θ-φ grid, or cuts")
+    centres, _ = cursor.block(cursor.count(sets, "sets"), 2)
+    frequencies_hz = _grid_frequencies_hz("\n".join(sheet.lines[:start]), len(centres))
+    patterns = [_read_grid(cursor, basis, *each) for each in zip(centres, frequencies_hz, strict=True)]
+    cursor.require_no_more_rows()
+    return patterns
+
+
+def _grid_frequencies_hz(header: str, sets: int) -> list[float | None]:
+    """Each set's frequency, if the header lists one for each, or one for all."""
+    listed = re.search(r"frequencies\s*\[(\w+)\]:([-+.,\d\se]*)", header, re.I)
+    texts = [f"frequency {number} {listed[1]}" for number in listed[2].split()] if listed else [header]
+    frequencies_hz = list(map(stated_frequency_hz, texts * sets if len(texts) == 1 else texts))
+    return frequencies_hz if len(frequencies_hz) == sets else [None] * sets
+
+
+def _read_grid(cursor: Cursor, basis: float, centre: FloatArray, frequency_hz: float | None) -> FilePattern:
+    """The next set. Its `centre` shifts it by whole steps in φ and θ."""
+    first_phi, first_theta, last_phi, last_theta = cursor.numbers(4, "the grid's limits")
+    across, down, is_ragged = cursor.numbers(3, "NX, NY and KLIMIT")
+    if is_ragged:
+        raise cursor.sheet.error(cursor.line, "a truncated GRASP grid is not read; export a rectangular one, or cuts")
+    cuts, rings = cursor.count(across, "columns", least=2), cursor.count(down, "rows", least=2)
+    parts, lines = cursor.block(cuts * rings, 4)
+    phi_deg = first_phi + (np.tile(np.arange(cuts), rings) + centre[0]) * (last_phi - first_phi) / (cuts - 1)
+    theta_steps = np.repeat(np.arange(rings), cuts) + centre[1]
+    theta_deg = first_theta + theta_steps * (last_theta - first_theta) / (rings - 1)
+    field = _theta_phi(complex_pairs(parts), basis, phi_deg)
+    return assemble(field_samples(cursor.sheet, lines, "gain", (theta_deg, phi_deg), field, frequency_hz))
 
 
 def _theta_phi(field: ComplexArray, basis: float, phi_deg: FloatArray) -> ComplexArray:

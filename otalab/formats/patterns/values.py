@@ -1,32 +1,23 @@
 """A pattern table's value columns, as levels in dB."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from otalab.formats.sheets import first_where
-from otalab.formats.table import DIPOLE_GAIN_DBI, Table, frequency_heading, normalise, unit_heading
-from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FloatArray, Quantity, decibels
+from otalab.formats.heading import DBI, DEGREES, LINEAR, Heading, Unit
+from otalab.formats.table import NAMING_ADVICE, Table, is_frequency, listed, unknown_words_doubt
+from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FloatArray, Quantity
 from otalab.results import Flag
 
 from .headings import ValueColumn, value_column
-from .samples import FIELD_PARTS, MAX_FINITE_DB, complex_pairs, field_levels_db, sum_db
+from .levels import VOLT_DBM, field_scale, read_levels
+from .samples import MAX_FINITE_DB, complex_pairs, field_levels_db, sum_db
 
 _EXPECTED = "such as 'EIRP Theta (dBm)' and 'EIRP Phi (dBm)', 'Gain (dBi)', or re_etheta, im_etheta, re_ephi, im_ephi"
-_VOLT_DBM = -10 * math.log10(VOLTS_SQUARED_PER_MW)
-_POWER_UNITS = {"dbm": 0.0, "dbw": 30.0, "mw": 0.0, "w": 30.0}
-_GAIN_UNITS = {"dbi": 0.0, "db": 0.0, "dbd": DIPOLE_GAIN_DBI, "linear": 0.0}
-# For what a column holds, the units that it may have and what each adds to give dBm or dBi.
-_OFFSETS_DB: dict[str, dict[str, float]] = {
-    "eirp": _POWER_UNITS,
-    "eis": _POWER_UNITS,
-    "field": {"v": _VOLT_DBM, "mv": _VOLT_DBM - 60, "dbv": _VOLT_DBM},
-    "gain": _GAIN_UNITS,
-    "directivity": _GAIN_UNITS,
-    "level": _POWER_UNITS | {"db": 0.0},
-}
+_PAIRS = (("theta", "phi"), ("first", "second"))
+_POLARISATIONS = {"theta": "θ part", "phi": "φ part", "first": "one part", "second": "the other part", None: "total"}
 # What a column holds and the quantity that this gives, the most telling first.
 _QUANTITIES: dict[str, Quantity] = {
     "eirp": "eirp",
@@ -36,9 +27,9 @@ _QUANTITIES: dict[str, Quantity] = {
     "level": "level",
     "eis": "eis",
 }
+_AGREEMENT_DB = 0.1  # between two columns of one quantity, each rounded by itself
 _MAX_TOTAL_MISMATCH_DB = 0.5
 _TOTAL_DEPTH_DB = 20  # a stated total is compared down to this far below the peak
-_TAKEN_AS_DBM = Flag("assumed-convention", "The values have no unit; they are taken as dBm.")
 _TAKEN_AS_EIRP = Flag(
     "assumed-convention",
     "The headings do not say EIRP, but the power is taken as such. For a receiver's level, give --quantity level.",
@@ -57,20 +48,16 @@ class Values:
     field_v: ComplexArray | None = None
     level_unit: str = "dB"
     flags: tuple[Flag, ...] = ()
+    is_normalised: bool = False
+    meanings: Mapping[Heading, str] = field(default_factory=dict)  # of the columns that were used
 
 
 def read_values(table: Table) -> list[Values]:
     """The most telling quantity in the table, and EIS besides if it has both."""
     columns = _columns(table)
-    found = []
-    parts = {(column.polarisation, column.part): column for column in columns if column.part in ("re", "im")}
-    if all(key in parts for key in FIELD_PARTS):
-        found.append(_complex_values(table, [parts[key] for key in FIELD_PARTS]))
-    elif (None, "re") in parts and (None, "im") in parts and all(column.part for column in columns):
-        # One complex reading in each row, as a VNA gives it.
-        ratio = complex_pairs(_numbers(table, [parts[None, "re"], parts[None, "im"]]).T)
-        found.append(Values("level", decibels(np.abs(ratio) ** 2)))
+    found = [values] if (values := _complex_values(table, columns)) else []
     magnitudes = [column for column in columns if column.part is None]
+    magnitudes = [column for column in magnitudes if not column.is_normalised] or magnitudes
     magnitudes = [replace(column, quantity=_quantity_of(column, magnitudes)) for column in magnitudes]
     phases = {column.polarisation: column for column in columns if column.part == "phase"}
     for name in _QUANTITIES:
@@ -78,146 +65,177 @@ def read_values(table: Table) -> list[Values]:
         if chosen and (not found or name == "eis"):
             found.append(_magnitude_values(table, name, chosen, phases))
     if not found:
-        raise table.heading_error(f"found the angles, but no columns of values {_EXPECTED}")
+        problem = f"found the angles, but no columns of values {_EXPECTED}"
+        raise table.heading_error(f"{problem}; this line has {listed(table.headings)}. {NAMING_ADVICE}")
     return found
 
 
-def _numbers(table: Table, columns: Sequence[ValueColumn]) -> FloatArray:
-    """The columns' numbers, indexed [column, row]."""
-    return np.array([table.numbers(column.heading) for column in columns])
-
-
 def _columns(table: Table) -> list[ValueColumn]:
-    """The table's columns of values."""
-    skipped = frequency_heading(table.headings)
-    columns = [column for name in table.headings if name != skipped and (column := value_column(name))]
+    """The table's columns of values, each with its unit wherever that stands."""
+    columns = [column for name in table.headings if not is_frequency(name) and (column := value_column(name))]
     if {"pol_axis", "step_axis", "scan_axis", "magnitude"} <= set(table.headings):  # this range writes dBi
-        return [replace(column, quantity="gain", unit="dbi") for column in columns if column.heading == "magnitude"]
-    return [replace(column, unit=column.unit or _unit_beside(table, column)) for column in columns]
+        return [replace(column, quantity="gain", unit=DBI) for column in columns if column.heading == "magnitude"]
+    for column in columns:
+        if {"near", "nearfield", "nf"} & column.words:
+            message = f"{column.heading.quoted} is a near field, which gives no gain; transform it with `otalab nf2ff`"
+            raise table.heading_error(message)
+    return [replace(column, unit=_unit(table, column)) for column in columns]
 
 
-def _unit_beside(table: Table, column: ValueColumn) -> str | None:
-    """A column's unit, if another column holds it."""
-    heading = unit_heading(table, column.heading) or "unit"
-    if heading not in table.headings:
+def _unit(table: Table, column: ValueColumn) -> Unit | None:
+    if column.heading.unit and not column.unit:  # its V is for vertical
         return None
-    units = {normalise(cell) for cell in set(table.texts(heading))}
-    if len(units) > 1:
-        raise table.heading_error(f"{heading} holds several units; use one for all rows")
-    return units.pop()
+    if table.headings.count(column.heading) > 1:
+        return column.unit
+    return table.unit(column.heading, shares_unit_column=column.part != "phase")
 
 
 def _quantity_of(column: ValueColumn, columns: list[ValueColumn]) -> str:
     """What a column holds. `Abs(Theta) [dBi]` takes that from a column that names it, or else from its unit."""
-    quantity = column.quantity
+    quantity, kind = column.quantity, column.unit and column.unit.kind
     if quantity is None and column.is_plain:
-        quantity = next((other.quantity for other in columns if other.quantity and other.unit == column.unit), None)
+        alike = {other.quantity for other in columns if (other.unit and other.unit.kind) == kind}
+        named = [name for name in (*_QUANTITIES, "power") if name in alike]
+        if len(named) > 1 and column.polarisation:
+            return "unclear"
+        quantity = named[0] if named else None
     if quantity is not None and quantity not in ("power", "field"):
         return quantity
-    if column.unit in _POWER_UNITS:
+    if kind == "power":
         is_named_elsewhere = any(other.quantity in ("eirp", "eis", "gain", "directivity") for other in columns)
         return "eirp" if column.is_plain and not is_named_elsewhere else "level"
-    if column.unit in ("dbi", "dbd"):
+    if kind == "gain":
         return "gain"
-    if column.unit in _OFFSETS_DB["field"] or (quantity == "field" and column.unit != "db"):
+    if column.unit is not None and column.unit.symbol == "dBµV":  # what an EMI receiver reads, wherever it stands
+        return "field" if column.unit.per and column.heading.stated else "level"
+    if kind == "voltage" or (quantity == "field" and (column.unit is None or not column.unit.is_db)):
         return "field"
     return "level"
 
 
-def _complex_values(table: Table, columns: Sequence[ValueColumn]) -> Values:
-    """The values of four columns that hold the real and imaginary parts of Eθ and Eφ."""
-    field_v = complex_pairs(_numbers(table, columns).T)
-    first = columns[0]
-    quantity: Quantity = "eirp"
-    if first.quantity in ("gain", "directivity", "level") or "part" in first.words:
-        # MVG's `E(Theta). Real part` is scaled so that its square is the gain.
-        quantity = "gain" if first.quantity == "field" else _QUANTITIES[first.quantity or "level"]
+def _complex_values(table: Table, columns: list[ValueColumn]) -> Values | None:
+    """The values of the columns that hold the real and imaginary parts of two polarisations, or of one reading."""
+    parts: dict[tuple[str | None, str | None], list[ValueColumn]] = {}
+    for column in columns:
+        parts.setdefault((column.polarisation, column.part), []).append(column)
+    choices = [*_PAIRS, *([(None,)] if all(column.part for column in columns) else [])]  # a VNA gives one reading
+    used = next((each for each in choices if all((name, p) in parts for name in each for p in ("re", "im"))), None)
+    if used is None:
+        return None
+    chosen = []
+    for first, *others in (parts[name, part] for name in used for part in ("re", "im")):
+        if others:
+            raise table.heading_error(f"{first.heading.quoted} and {others[0].heading.quoted} give the same part")
+        chosen.append(first)
+    # MVG's `E(Theta). Real part` is scaled so that its square is the gain.
+    is_mvg = all("part" in column.words and column.quantity == "field" and not column.unit for column in chosen)
+    named = "gain" if is_mvg else chosen[0].quantity
+    quantity: Quantity = _QUANTITIES[named] if named in ("gain", "directivity", "level") else "eirp"
+    is_normalised = any(column.is_normalised for column in chosen)
+    if len(used) == 1 or is_normalised:
+        quantity = "level"
+    if len({column.unit and column.unit.kind for column in chosen}) > 1:
+        raise table.heading_error(f"give each of {listed([column.heading for column in chosen])} a unit of one kind")
+    scales, flags = zip(*(field_scale(table, column, quantity == "eirp") for column in chosen), strict=True)
+    numbers = np.array([table.numbers(column.heading, unit=str(column.unit or "")) for column in chosen])
+    field_v = complex_pairs(numbers.T.clip(-1e90, 1e90) * scales)
+    if quantity != "eirp":
         field_v *= math.sqrt(VOLTS_SQUARED_PER_MW)
-    elif first.unit == "mv":
-        field_v /= 1e3
-    return Values(quantity, field_levels_db(field_v), field_v, flags=_distance_flags(first))
-
-
-def _distance_flags(column: ValueColumn) -> tuple[Flag, ...]:
-    if column.unit not in _OFFSETS_DB["field"] or "m" not in column.words:
-        return ()
-    return (Flag("assumed-convention", "The field is per metre; it is taken as the peak value at a distance of 1 m."),)
+    levels_db = field_levels_db(field_v)
+    meanings = {}
+    for column in chosen:
+        what = "the field r·E" if quantity == "eirp" else f"a wave whose square is the {quantity}"
+        unit = f", in {column.unit or 'V'}" if quantity == "eirp" else ""
+        part = "real" if column.part == "re" else "imaginary"
+        meanings[column.heading] = f"{what}, {_POLARISATIONS[column.polarisation]}, {part}{unit}"
+    all_flags = (*dict.fromkeys(flag for each in flags for flag in each), *_word_flags(chosen, meanings))
+    if used != _PAIRS[0]:
+        return Values(quantity, sum_db(levels_db)[None], None, "dB", all_flags, is_normalised, meanings)
+    return Values(quantity, levels_db, field_v, "dB", all_flags, is_normalised, meanings)
 
 
 def _magnitude_values(
     table: Table, name: str, columns: list[ValueColumn], phases: dict[str | None, ValueColumn]
 ) -> Values:
     """The values of the columns that hold `name`: θ and φ, or else the sum of another pair, or else the total."""
-    by_polarisation = _by_polarisation(table, columns)
-    choices = (("theta", "phi"), ("first", "second"), ("total",))
+    by_polarisation = _by_polarisation(table, name, columns)
+    is_normalised = columns[0].is_normalised
+    choices = (("total",), *_PAIRS) if is_normalised else (*_PAIRS, ("total",))
     used = next((choice for choice in choices if set(choice) <= by_polarisation.keys()), None)
     if used is None:
         raise table.heading_error(f"{columns[0].heading} is one polarisation; add the other one, or the total")
     chosen = [by_polarisation[polarisation] for polarisation in used]
-    levels_db, flags = _levels_db(table, name, chosen)
-    if name == "eirp" and not any(column.words & {"eirp", "erp"} for column in columns):
+    levels_db, units, flags = read_levels(table, name, chosen)
+    if is_normalised and len(used) == 2 and np.abs(levels_db.max(axis=1)).max() < _AGREEMENT_DB:
+        both = listed([column.heading for column in chosen])
+        raise table.heading_error(f"{both} are each normalised to their own peak, so they have no sum; add the total")
+    if name == "eirp" and not is_normalised and not any(column.words & {"eirp", "erp"} for column in columns):
         flags.append(_TAKEN_AS_EIRP)
+    what = {"eirp": "EIRP", "eis": "EIS", "field": "the field r·E"}.get(name, name)
+    meanings = {}
+    for column, unit in zip(chosen, units, strict=True):
+        part = _POLARISATIONS.get(column.polarisation, "total")
+        own = "ERP" if "erp" in column.words else what
+        meanings[column.heading] = f"{'normalised ' * is_normalised}{own}, {part}, {'in ' * (unit != LINEAR)}{unit}"
     sign = -1 if name == "eis" else 1
-    if len(used) == 2 and "total" in by_polarisation:
-        stated_db, _ = _levels_db(table, name, [by_polarisation["total"]])
-        flags += _total_flags(sign * sum_db(levels_db, sign), sign * stated_db[0])
+    if len(used) == 2 and (total := by_polarisation.get("total")):
+        flags += _total_flags(sign * sum_db(levels_db, sign), sign * read_levels(table, name, [total])[0][0])
+        meanings[total.heading] = "the total, as a check on the parts"
+    flags += _word_flags(chosen, meanings)
     field_v = None
     if used[0] == "first":
         levels_db = sum_db(levels_db, sign)[None]
     elif used[0] == "theta" and name != "eis" and {"theta", "phi"} <= phases.keys():
-        field_v = _field_v(table, levels_db, [phases["theta"], phases["phi"]])
-    level_unit = "dBm" if chosen[0].unit in _POWER_UNITS else "dB"
-    return Values(_QUANTITIES[name], levels_db, field_v, level_unit, (*flags, *_distance_flags(chosen[0])))
+        field_v = _field_v(table, levels_db, [phases["theta"], phases["phi"]], meanings)
+    level_unit = "dBm" if units[0].kind == "power" and not is_normalised else "dB"
+    quantity = "level" if is_normalised and name != "eis" else _QUANTITIES[name]
+    if is_normalised and name == "eis":
+        raise table.heading_error(f"{columns[0].heading.quoted} is normalised, so it gives no sensitivity")
+    return Values(quantity, levels_db, field_v, level_unit, tuple(dict.fromkeys(flags)), is_normalised, meanings)
 
 
-def _by_polarisation(table: Table, columns: list[ValueColumn]) -> dict[str, ValueColumn]:
-    """The one column of each polarisation. Realized gain is preferred, unless only `Abs(…)` headings name it."""
+def _word_flags(columns: Sequence[ValueColumn], meanings: Mapping[Heading, str]) -> list[Flag]:
+    """A flag for each column that is used although a word of its heading is not understood."""
+    return [
+        Flag("unknown-word", unknown_words_doubt(column.heading, column.unknown_words, meanings[column.heading]))
+        for column in columns
+        if column.unknown_words
+    ]
+
+
+def _by_polarisation(table: Table, name: str, columns: list[ValueColumn]) -> dict[str, ValueColumn]:
+    """The one column of each polarisation. Of two that agree, that in dB is used.
+
+    Realized gain is preferred, unless only `Abs(…)` headings name it.
+    """
     realized = [column for column in columns if column.words & {"realized", "realised", "rlzd"}]
     if any("abs" not in column.words for column in realized):
         columns = realized
     by_polarisation: dict[str, ValueColumn] = {}
-    for column in columns:
+    for column in sorted(columns, key=lambda column: (not (column.unit and column.unit.is_db), column.heading)):
         other = by_polarisation.setdefault(column.polarisation or "total", column)
-        if other is not column:
+        if other is not column and (other.words != column.words or not _agree(table, name, other, column)):
             raise table.heading_error(
-                f"{other.heading} and {column.heading} give the same quantity; keep one, or list them "
-                "one below the other with a frequency column"
+                f"{other.heading.quoted} and {column.heading.quoted} give the same quantity; keep one, name the "
+                "other 'ignore' with --column, or list them one below the other with a frequency column"
             )
     return by_polarisation
 
 
-def _field_v(table: Table, levels_db: FloatArray, phases: list[ValueColumn]) -> ComplexArray:
-    """The field r·E in volts peak, from each polarisation's levels and its column of phases."""
-    angles = _numbers(table, phases).clip(-1e9, 1e9)
-    phase_rad = angles if phases[0].words & {"rad", "radians"} else np.radians(angles)
-    return np.asarray(10 ** ((levels_db.clip(max=MAX_FINITE_DB) - _VOLT_DBM) / 20) * np.exp(1j * phase_rad))
+def _agree(table: Table, name: str, first: ValueColumn, second: ValueColumn) -> bool:
+    levels_db = np.array([read_levels(table, name, [column])[0][0] for column in (first, second)]).clip(-1000, 1000)
+    return bool(np.ptp(levels_db.clip(min=levels_db.max() - _TOTAL_DEPTH_DB), axis=0).max() <= _AGREEMENT_DB)
 
 
-def _levels_db(table: Table, name: str, columns: list[ValueColumn]) -> tuple[FloatArray, list[Flag]]:
-    """The columns in dBm, dBi or dB, indexed [column, row], and a flag for each whose unit is assumed to be dBm."""
-    offsets_db = _OFFSETS_DB[name]
-    values = _numbers(table, columns)
-    levels_db, flags = [], []
-    for column, numbers in zip(columns, values, strict=True):
-        unit = column.unit
-        if unit is None and name != "field" and (values < 0).any():  # only decibels can be negative
-            unit = "dbm" if name in ("eirp", "eis") else "db"
-            if unit == "dbm":
-                flags.append(_TAKEN_AS_DBM)
-        elif unit is None and name in ("gain", "directivity") and "abs" in column.words:  # CST's empty brackets
-            unit = "linear"
-        if unit is None or unit not in offsets_db:
-            problem = "has no unit, so it could be in dB or linear" if unit is None else f"cannot be in {unit}"
-            raise table.heading_error(f"{column.heading} {problem}; put one in the heading: {', '.join(offsets_db)}")
-        if not unit.startswith("db"):
-            if (row := first_where(numbers < 0)) is not None:
-                raise table.error(row, f"{column.heading} is negative, which a linear value cannot be")
-            numbers = 2 * decibels(numbers) if name == "field" else decibels(numbers)
-        column_db = numbers + offsets_db[unit]
-        if "erp" in column.words:
-            column_db += DIPOLE_GAIN_DBI
-        levels_db.append(column_db)
-    return np.array(levels_db), flags
+def _field_v(
+    table: Table, levels_db: FloatArray, phases: list[ValueColumn], meanings: dict[Heading, str]
+) -> ComplexArray:
+    """The field r·E in volts peak, from each polarisation's levels and its column of phases. Adds to `meanings`."""
+    shared_unit = phases[0].unit or phases[1].unit or DEGREES
+    phase_deg = np.array([table.scaled(column.heading, "angle", shared_unit) for column in phases]).clip(-1e9, 1e9)
+    for column in phases:
+        meanings[column.heading] = f"phase, {_POLARISATIONS[column.polarisation]}, in {column.unit or shared_unit}"
+    return np.asarray(10 ** ((levels_db.clip(max=MAX_FINITE_DB) - VOLT_DBM) / 20) * np.exp(1j * np.radians(phase_deg)))
 
 
 def _total_flags(summed_db: FloatArray, stated_db: FloatArray) -> list[Flag]:
