@@ -126,8 +126,14 @@ def _frequencies_hz(site: StationSchedule, name: str) -> list[float]:
 
 def _calls(site: StationSchedule) -> list[CallSettings]:
     """The settings of one of the plan's calls for each technology."""
-    calls = (getattr(procedure, "call_settings", None) for procedure in site.procedures)
+    calls = (getattr(_innermost(procedure), "call_settings", None) for procedure in site.procedures)
     return list({call.channel.band.technology: call for call in calls if isinstance(call, CallSettings)}.values())
+
+
+def _innermost(procedure: object) -> object:
+    """The test that a test of the site, such as `repeatability`, runs; any other test itself."""
+    inner = getattr(procedure, "inner", None)
+    return procedure if inner is None else _innermost(inner)
 
 
 def _ask(site: StationSchedule, bench: Bench, instrument: Instrument) -> Iterator[Finding]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar
 
@@ -17,7 +18,7 @@ from .link import GpibSettings, SerialSettings, check_resource
 from .session import Dialect, ScpiSession
 
 RESET_TIMEOUT_S = 60.0
-_PROBE_TIMEOUT_S = 3.0  # for a query that may well go unanswered
+PROBE_TIMEOUT_S = 3.0  # for a query that may well go unanswered
 _POSSIBLE_DBM = (-200.0, 70.0)  # under thermal noise in 1 Hz, and over what any receiver's input survives
 
 
@@ -57,8 +58,9 @@ class ScpiDriver(Instrument):
     - `queries`: the queries that a run depends on.
     - `options_query`: the query that lists its installed options.
     - `range_queries`: the queries for its lowest and its highest frequency, in Hz.
+    - `parting_commands`: what hands it back to its front panel after a run.
 
-    `otalab check --connect` asks the last three, so none of them may change the instrument.
+    `otalab check --connect` asks the three kinds of query, so none of them may change the instrument.
 
     To notice a setting that someone else changes, call `watch` after making it and `unwatch` before making it anew.
     """
@@ -71,6 +73,7 @@ class ScpiDriver(Instrument):
     options_query: ClassVar[str | None] = None
     range_queries: ClassVar[tuple[str, str] | None] = None  # the lowest and the highest frequency
     queries: ClassVar[tuple[str, ...]] = ()
+    parting_commands: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)
@@ -81,6 +84,7 @@ class ScpiDriver(Instrument):
         self.identity = Identity("", "")
         self.asks_idn = self.dialect.identity_query == "*IDN?"
         self._watched: dict[str, str] = {}  # each query, and the reply that it must keep giving
+        self._was_preset = False
 
     @classmethod
     def check_resource(cls, resource: str) -> None:
@@ -92,11 +96,29 @@ class ScpiDriver(Instrument):
         return self.identity
 
     def close(self) -> None:
-        self.scpi.close()
+        """Hand the unit back to its front panel, unless the link has broken, and drop the link."""
+        try:
+            if self._was_preset and self.scpi.link is not None:
+                self._was_preset = False
+                with suppress(InstrumentError):
+                    self.hand_back()
+            if self.scpi.link is not None:
+                self.scpi.link.go_to_local()
+        finally:
+            self.scpi.close()
+
+    def hand_back(self) -> None:
+        """Send `parting_commands` to a unit that was preset. No query follows, as it would lock the panel again."""
+        is_simulated = self.context.station.simulation is not None
+        is_socket = is_simulated or str(self.context.resource).upper().endswith("::SOCKET")
+        for command in self.parting_commands:
+            if is_socket or not command.startswith(("&", "@")):  # these stand in for a bus's own Go To Local
+                self.scpi.write(command)
 
     def preset(self, command: str = "*RST") -> None:
         """Clear the last user's errors, then send the preset command and wait for it. Call it from `reset`."""
         self._watched.clear()
+        self._was_preset = True
         self.scpi.write("*CLS")
         self.scpi.set(command, timeout_s=max(RESET_TIMEOUT_S, self.options.timeout_s))
 
@@ -113,7 +135,7 @@ class ScpiDriver(Instrument):
             self.scpi.write(command)
 
     def watch(self, *queries: str) -> None:
-        """Ask these queries of settings, and keep the replies for `verify_settings`."""
+        """Ask these queries of settings, and keep the replies for `verify_settings`. A query may be a compound line."""
         for query in queries:
             self._watched[query] = self.scpi.query(query)
 
@@ -134,10 +156,17 @@ class ScpiDriver(Instrument):
 
     def _verify(self, query: str) -> None:
         was, now = self._watched[query], self.scpi.query(query)
+        if now != was and now != self.scpi.query(query):
+            raise self.scpi.bad_reply(query, now)  # a garbled reply must not cost the job its readings
         if now != was:
             self.confirm()  # a restart is the better explanation
-            change = f"'{query}' gave {was[:60]} and now gives {now[:60]}"
-            raise SettingsChanged(str(self.scpi.error(f"someone has changed a setting: {change}")))
+            parts = zip(query.split(";"), was.split(";"), now.split(";"), strict=False)
+            query, was, now = next((part for part in parts if part[1] != part[2]), (query, was, now))
+            raise self.changed(f"'{query.lstrip(':')}' gave {was[:60]} and now gives {now[:60]}")
+
+    def changed(self, what: str) -> SettingsChanged:
+        """The error to raise for a setting that is no longer what this driver made it."""
+        return SettingsChanged(str(self.scpi.error(f"someone has changed a setting: {what}")))
 
     def possible_dbm(self, power_dbm: float) -> float:
         """Return a reading in dBm, or raise InstrumentError if no receiver could give it, such as for ±999."""
@@ -158,7 +187,7 @@ class ScpiDriver(Instrument):
         way_of_asking = replace(dialect, family="", identity_pattern="", has_error_queue=False)
         way_of_asking = replace(way_of_asking, queues_notices=False, takes_compound_queries=True)
         if way_of_asking not in heard:
-            heard[way_of_asking] = self.scpi.overhear(min(_PROBE_TIMEOUT_S, self.options.timeout_s))
+            heard[way_of_asking] = self.scpi.overhear(min(PROBE_TIMEOUT_S, self.options.timeout_s))
         reply = heard[way_of_asking]
         return bool(reply and re.search(dialect.identity_pattern, reply, re.IGNORECASE))
 
@@ -188,7 +217,7 @@ class ScpiDriver(Instrument):
             yield _coverage(*range_hz, demands.frequencies_hz)
 
     def _try_queries(self, queries: tuple[str, ...]) -> Iterator[Finding]:
-        timeout_s = min(_PROBE_TIMEOUT_S, self.options.timeout_s)
+        timeout_s = min(PROBE_TIMEOUT_S, self.options.timeout_s)
         answered = 0
         for query in queries:
             try:

@@ -208,6 +208,12 @@ class Link:
             raise LinkBroken(f"a binary block states the length {digits!r}")
         return int(digits)
 
+    def go_to_local(self) -> None:
+        """Free the front panel with the bus's own Go To Local, where the bus and the VISA library have one."""
+        if self._marks_end:
+            with suppress(Exception):  # libraries refuse it each in its own way, and nothing depends on it
+                self._resource.visalib.gpib_control_ren(self._resource.session, constants.RENLineOperation.address_gtl)
+
     def close(self) -> None:
         """Close the connection, even one that has broken."""
         with suppress(pyvisa.Error, OSError):
@@ -252,6 +258,9 @@ class PlayedLink:
             return base64.b64decode(self.receive_line().removeprefix(BLOCK_MARK).strip(), validate=True)
         except ValueError:
             raise LinkBroken("expected a binary block, but the transcript has text") from None
+
+    def go_to_local(self) -> None:
+        """There is no front panel."""
 
     def close(self) -> None:
         """Do nothing, as nothing is open."""

@@ -47,6 +47,13 @@ class NetworkAnalyser(Instrument):
         """Whether a calibration of its own is on. Needs `CorrectionStatus`."""
         raise self.lacks(CorrectionStatus)
 
+    def why_uncorrected(self, parameter: str) -> str | None:
+        """Why its own calibration does not hold for this S-parameter in the configured sweep; None if it does.
+
+        It needs `CorrectionStatus`. The reason is a clause, such as "its correction is off".
+        """
+        return None if self.is_corrected() else "its correction is off"
+
 
 class SignalGenerator(Instrument):
     """The station's `generator`: a source of unmodulated carriers."""

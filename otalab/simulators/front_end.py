@@ -101,13 +101,16 @@ class ScpiFrontEnd(FrontEnd):
     completion_reply = "1"
     block_digits = 1  # a block's length is padded with zeros to this many
     plain_numbers = False  # 1000 in place of 1.000000000000E+03
+    answers_one_query = False  # of a line, the first alone
     last_users_commands: ClassVar[tuple[str, ...]] = ()  # what `leave_dirty` obeys
     kept_over_reset: ClassVar[tuple[str, ...]] = ()  # keys of `state`
+    local_command: ClassVar[str | None] = None  # what frees the front panel, if the family has a command for it
 
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
         super().__init__(room, name, options, serial)
         self.state: dict[str, Any] = {}
         self.errors: list[str] = []
+        self.is_local = True  # any message locks the front panel
         self.busy_until_s = -math.inf
         self._defaults: dict[str, Any] = {}
         self._commands: list[tuple[re.Pattern[str], Handler | None, Handler | None]] = []
@@ -132,6 +135,7 @@ class ScpiFrontEnd(FrontEnd):
         for command in self.last_users_commands:
             self.respond(command)
         self.busy_until_s = -math.inf
+        self.is_local = True
 
     def power_cycle(self) -> None:
         self.reset()
@@ -220,6 +224,7 @@ class ScpiFrontEnd(FrontEnd):
 
     def respond(self, line: str) -> bytes | None:
         replies = []
+        self.is_local = False
         for header, parameters in parse_line(line):
             try:
                 handler, suffix = self._found.get(header) or self._find(header)
@@ -231,6 +236,8 @@ class ScpiFrontEnd(FrontEnd):
             else:
                 if header.endswith("?") and reply is not None:
                     replies.append(reply.encode("latin-1", "replace") if isinstance(reply, str) else reply)
+        if self.answers_one_query:
+            del replies[1:]
         return b";".join(replies) if replies else None
 
     def _find(self, header: str) -> tuple[Handler, tuple[int, ...]]:
@@ -254,6 +261,12 @@ class ScpiFrontEnd(FrontEnd):
             self.command("SYSTem:ERRor[:NEXT]", query=self._next_error)
         for name in self._masks:
             self._define_mask(name)
+        if self.local_command is not None:
+            self.command(self.local_command, self.go_to_local)
+
+    def go_to_local(self, parameters: list[str]) -> None:
+        """Free the front panel."""
+        self.is_local = True
 
     def _define_mask(self, name: str) -> None:
         def write(parameters: list[str]) -> None:

@@ -131,6 +131,8 @@ class RoomSimulation(Simulation):
         for name, stand_in in stand_ins.items():
             front_end_class = plugins.find(plugins.SIMULATORS, stand_in.simulator, FrontEnd)
             self.front_ends[name] = front_end_class(room, name, stand_in.options, serial)
+            if speed is None:  # a served room is also for outside clients, which expect the factory's settings
+                self.front_ends[name].leave_dirty()
         hide_defects(room, self.front_ends, self._settings.defects)
         if state:
             self._restore_state(state)

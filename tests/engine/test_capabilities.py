@@ -77,7 +77,7 @@ def test_a_driver_has_the_capabilities_whose_methods_it_implements():
 
     assert capabilities(CwAnalyser) == capabilities(OnlyClaims) == set()
     assert capabilities(PowerOnly) == {"UplinkPower"}
-    assert capabilities(KeysightXSeries) == {"ChannelPower", "BurstPower", "SpectrumSweep"}
+    assert capabilities(KeysightXSeries) == {"ChannelPower", "BurstPower", "FramedPower", "SpectrumSweep"}
     assert capabilities(KeysightPna) == {"CorrectionStatus", "ReceiverRatios"}
 
 

@@ -12,7 +12,7 @@ from otalab.roles.base import Demands
 from otalab.standards.gsm import GSM
 
 _METHOD = re.compile(r"\tdef \w+\((.*)\n\t\t\"\"\"\n\t\t``(\S+)``((?:.|\n(?!\tdef ))*)")
-_BUILT_IN = re.compile(r"\*.*|SYST:ERR\?")  # the packages' own session sends these
+_BUILT_IN = re.compile(r"\*.*|&GTL|SYST:ERR\?")  # the packages' own session sends these
 
 
 def short(word):
@@ -55,7 +55,10 @@ def unknown(sent, commands):
 
 _FSW_FOLDERS = "Calculate/Marker Display FormatPy Initiate InputPy Sense Status System Trace Trigger Unit ../RsFsw"
 FSW = ("RsFsw", tuple(_FSW_FOLDERS.split()))
-SMW = ("RsSmw", ("Output", "Source/Frequency", "Source/Modulation", "Source/Power", "System", "Unit"))
+SMW = (
+    "RsSmw",
+    ("Output", "Source/Correction", "Source/Frequency", "Source/Modulation", "Source/Power", "System", "Unit"),
+)
 
 
 @pytest.mark.parametrize("name", ["rs-fsw", "rs-fsv"])

@@ -65,6 +65,13 @@ class Rig:
     def fault(self, kind):
         self.room.conditions.add((self.front_end.name, kind))
 
+    def close(self):
+        """Closes the driver. Nothing answers its parting commands, so they are also told here, to be sure of them."""
+        self.messages.clear()
+        self.driver.close()
+        for line in self.sent:
+            self.tell(line)
+
     def tell(self, line):
         """Talks to the instrument behind the driver's back."""
         with self.room.lock:

@@ -3,7 +3,6 @@
 import math
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from itertools import pairwise
 from typing import ClassVar
 
@@ -17,13 +16,13 @@ from otalab.standards.technologies import Burst
 from otalab.units import format_frequency
 
 from .ranging import SWEEP_S, RangingAnalyser, Settings, widest_filter_hz
-from .traces import free_running_burst_dbm, integrated_power_dbm, mean_power_dbm
+from .traces import free_running_burst_dbm, integrated_power_dbm, mean_power_dbm, summed_power_dbm
 
 _WIDEST_RBW_HZ = 1_000_000
 _RBWS_PER_CHANNEL = 100  # at least, where the steps allow
 _NOISE_BANDWIDTH_RATIO = math.sqrt(math.pi / (4 * math.log(2)))  # of a Gaussian filter
 _POINTS_PER_RBW = 5  # a tone between two points then reads at most 0.12 dB low
-_MIXER_LEVEL_DBM = -10  # more than this behind the attenuator counts as an overload
+_REFERENCE_HEADER = "DISP:WINDOW:TRAC:Y:SCAL:RLEV"
 _LOWEST_HZ = 9e3
 _SURVEY_FROM_HZ = 10e6  # clear of the analyser's own oscillator at 0 Hz
 
@@ -46,6 +45,7 @@ class BasicAnalyser(RangingAnalyser):
     - `highest_hz`: each model's highest frequency, by the start of its name in capitals.
     - `rbw_header`, `vbw_header`: the commands that set the resolution and the video bandwidth in Hz.
     - `attenuation_header`: the command that sets the input attenuation in dB.
+    - `mixer_level_dbm`: the highest reference level without attenuation. More behind the attenuator is an overload.
     """
 
     Options = BasicOptions
@@ -54,6 +54,7 @@ class BasicAnalyser(RangingAnalyser):
     rbw_header: ClassVar[str]
     vbw_header: ClassVar[str]
     attenuation_header: ClassVar[str]
+    mixer_level_dbm: ClassVar[float] = -10
 
     _peak_dbm = -math.inf
     _trace_points = 0
@@ -121,8 +122,15 @@ class BasicAnalyser(RangingAnalyser):
         return self.at_least("SWE:TIME", settings.sweep_s or SWEEP_S)
 
     def attenuate(self, attenuation_db: int, settings: Settings) -> None:
-        self.scpi.set_number(self.attenuation_header, attenuation_db)
-        self.scpi.set_number("DISP:WINDOW:TRAC:Y:SCAL:RLEV", attenuation_db + _MIXER_LEVEL_DBM, tolerance=0.011)
+        """Each of the attenuation and the reference level can limit or move the other, so both are read back last."""
+        scpi, reference_dbm = self.scpi, attenuation_db + self.mixer_level_dbm
+        scpi.set(f"{self.attenuation_header} {attenuation_db}", f"{_REFERENCE_HEADER} {number(reference_dbm)}")
+        scpi.set_number(self.attenuation_header, attenuation_db)
+        if abs((actual_dbm := scpi.query_number(f"{_REFERENCE_HEADER}?")) - reference_dbm) > 0.011:
+            raise scpi.error(f"its reference level was set to {reference_dbm:g} dBm but reads back {actual_dbm:g}")
+
+    def watched_queries(self, settings: Settings) -> tuple[str, ...]:
+        return ("FREQ:CENT?", "FREQ:SPAN?", f"{self.rbw_header}?")
 
     def acquire(self, settings: Settings) -> bool:
         self.run_sweep(self._sweep_s)
@@ -140,14 +148,13 @@ class BasicAnalyser(RangingAnalyser):
         return trace_dbm
 
     def _survey_peak_dbm(self, settings: Settings) -> float:
-        """Sweep the whole band for its strongest signal, then go back to `settings`."""
+        """Sweep the whole band for the power at the mixer, then go back to `settings`."""
         highest_hz = self.frequency_range_hz()[1]
         whole_band = Settings((highest_hz + _SURVEY_FROM_HZ) / 2, highest_hz - _SURVEY_FROM_HZ)
-        self._settings = None  # until they are back
+        self._leave_settings()
         self.run_sweep(self.apply(whole_band, peak=True))
-        peak_dbm = float(self._whole_trace_dbm().max())
-        self.apply(replace(settings, sweep_s=self._sweep_s))
-        self._settings = settings
+        peak_dbm = summed_power_dbm(self._whole_trace_dbm())
+        self._enter_settings(settings, self._attenuation_db)
         return peak_dbm
 
     def _whole_trace_dbm(self) -> FloatArray:
@@ -159,7 +166,7 @@ class BasicAnalyser(RangingAnalyser):
         return trace_dbm
 
     def is_overloaded(self) -> bool:
-        return self._peak_dbm > self._attenuation_db + _MIXER_LEVEL_DBM
+        return self._peak_dbm > self._attenuation_db + self.mixer_level_dbm
 
     def _channel_power_dbm(self, trace_dbm: FloatArray, settings: Settings) -> float:
         return integrated_power_dbm(trace_dbm, settings.span_hz, _NOISE_BANDWIDTH_RATIO * (settings.rbw_hz or 1))

@@ -1,27 +1,77 @@
 """Keysight X-series analysers (CXA, EXA, MXA, PXA, UXA)."""
 
+from collections.abc import Iterator
+from typing import Any
+
+from otalab.instruments.driver import RESET_TIMEOUT_S, ScpiOptions
 from otalab.instruments.session import Dialect, number
 from otalab.pattern import FloatArray
+from otalab.roles.base import Context, Demands, Finding
 
-from .ranging import SWEEP_S, RangingAnalyser, Settings
+from .ranging import READ_OUT_S, SWEEP_S, RangingAnalyser, Settings
+from .traces import summed_power_dbm
 
 _OVERLOAD_BITS = 16 | 32  # of STAT:QUES:INT
+_ALIGNING = 1  # a bit of STAT:OPER
+_ALIGNMENT_REQUIRED = 16384  # a bit of STAT:QUES:CAL
+_ALIGNMENT_TIMEOUT_S = 600.0
+_MIXER_LEVEL_DBM = -10  # more than this behind the attenuator counts as an overload
+_RISE_DB = 10  # a reading this much above the one at the last survey means that something has been switched on
+
+
+class XSeriesOptions(ScpiOptions):
+    """The station-file keys of an X-series analyser."""
+
+    survey: bool = False  # after every reading, look over the whole band for a signal that compresses the mixer
 
 
 class KeysightXSeries(RangingAnalyser):
-    """A Keysight X-series spectrum analyser, N9000 to N9049."""
+    """A Keysight X-series spectrum analyser, N9000 to N9049.
 
-    dialect = Dialect("a Keysight X-series analyser", r"^(keysight|agilent)[^,]*,\s*N90[0-4]\d")
+    Its overload bit misses a signal outside the span that compresses the mixer. So the whole band is surveyed after
+    each spectrum, after the first reading of a channel or burst, and when that reading has risen.
+    """
+
+    Options = XSeriesOptions
+    dialect = Dialect("a Keysight X-series analyser", r"^(keysight|agilent)[^,]*,\s*N90[0-4]\d", queues_notices=True)
     simulator = "keysight-x-series"
     attenuations_db = tuple(range(10, 71, 10))
     points_range = (1, 20001)
     options_query = "*OPT?"
     range_queries = ("FREQ:CENT? MIN", "FREQ:CENT? MAX")
     queries = ("FREQ:CENT?", "BAND:RES?", "SWE:TIME?", "POW:ATT?", "CHP:BAND:INT?", "STAT:QUES:INT:COND?")
+    parting_commands = ("INIT:CONT ON",)
+
+    def __init__(self, options: Any, context: Context) -> None:
+        super().__init__(options, context)
+        self._surveys: dict[Settings, tuple[float, float]] = {}  # the reading then, and the band's peak, in dBm
+        self._is_compressed = False
 
     def reset(self) -> None:
+        scpi = self.scpi
+        self._surveys.clear()
+        scpi.write("*CLS")
+        scpi.set("INST:SEL SA", timeout_s=RESET_TIMEOUT_S)  # first, as a reset presets only the selected mode
         self.preset()
-        self.scpi.set("INIT:CONT OFF", "INST:SEL SA", wait=False)
+        scpi.set("INIT:CONT OFF", wait=False)
+        scpi.set_number("CORR:SA:GAIN", 0)  # the input's settings outlast a reset
+        scpi.set("CORR:CSET:ALL OFF")
+        self._most_attenuation_db = scpi.query_number("POW:ATT? MAX")
+        if self._needs_alignment():
+            self.context.prompter.note(f"'{self.name}' asks for an alignment, which takes a few minutes.")
+            scpi.set("CAL:ALL", timeout_s=_ALIGNMENT_TIMEOUT_S)
+
+    def _needs_alignment(self) -> bool:
+        return bool(int(self.scpi.query_number("STAT:QUES:CAL:COND?")) & _ALIGNMENT_REQUIRED)
+
+    def inspect(self, demands: Demands) -> Iterator[Finding]:
+        if self._needs_alignment():
+            yield Finding("note", "it asks for an alignment, which a run will make first")
+        yield from super().inspect(demands)
+
+    def watched_queries(self, settings: Settings) -> tuple[str, ...]:
+        own = "CHP:BAND:INT?;:CHP:FREQ:SPAN?" if settings.channel_hz else "FREQ:SPAN?;:BAND:RES?;:DET:TRAC1?"
+        return (f"CONF?;:FREQ:CENT?;:{own};:CORR:SA:GAIN?;:CORR:CSET:ALL?",)
 
     def apply(self, settings: Settings) -> float:
         scpi = self.scpi
@@ -51,8 +101,59 @@ class KeysightXSeries(RangingAnalyser):
         self.scpi.set_number("POW:ATT", attenuation_db)
         self.scpi.query_number("STAT:QUES:INT?")  # forget overloads latched before now
 
+    def acquire(self, settings: Settings) -> bool:
+        """Sweep, and do so again if an alignment of its own has taken up the wait for the trigger."""
+        self._is_compressed = False
+        if super().acquire(settings):
+            return True
+        if not any(state & _ALIGNING for state in self.scpi.query_integers("STAT:OPER:COND?;:STAT:OPER?")):
+            return False
+        if not self.clock.wait_for(self._has_aligned, 0, _ALIGNMENT_TIMEOUT_S):
+            raise self.scpi.error("its alignment did not finish")
+        return super().acquire(settings)
+
+    def _has_aligned(self) -> bool:
+        return not int(self.scpi.query_number("STAT:OPER:COND?")) & _ALIGNING
+
     def is_overloaded(self) -> bool:
+        return self._shows_overload() or self._is_compressed
+
+    def _shows_overload(self) -> bool:
         return any(state & _OVERLOAD_BITS for state in self.scpi.query_integers("STAT:QUES:INT:COND?;:STAT:QUES:INT?"))
 
     def fetch(self, settings: Settings) -> FloatArray:
-        return self.scpi.query_array("FETC:CHP?" if settings.channel_hz else "TRAC:DATA? TRACE1", ">f4")
+        """Read the last sweep in dBm, and survey the band if that is due."""
+        values = self.scpi.query_array("FETC:CHP?" if settings.channel_hz else "TRAC:DATA? TRACE1", ">f4")
+        level_dbm = float(values.max())
+        if self._is_survey_due(settings, level_dbm):
+            shows_overload = self._shows_overload()  # the survey's own settings would clear it
+            peak_dbm = self._survey_peak_dbm(settings)
+            self._surveys[settings] = level_dbm, peak_dbm
+            self._is_compressed = shows_overload or self._compresses(peak_dbm)
+        return values
+
+    def _is_survey_due(self, settings: Settings, level_dbm: float) -> bool:
+        if self.options.survey or (settings.span_hz and not settings.channel_hz):
+            return True
+        if not (settings.channel_hz or settings.useful_s):  # a tone is the only signal there is
+            return False
+        if settings not in self._surveys:
+            return True
+        surveyed_at_dbm, peak_dbm = self._surveys[settings]
+        return level_dbm > surveyed_at_dbm + _RISE_DB or self._compresses(peak_dbm)
+
+    def _compresses(self, peak_dbm: float) -> bool:
+        return peak_dbm > self._attenuation_db + _MIXER_LEVEL_DBM
+
+    def _survey_peak_dbm(self, settings: Settings) -> float:
+        """Sweep the whole band for the power at the mixer, then go back to `settings`."""
+        scpi = self.scpi
+        self._leave_settings()
+        scpi.set("CONF:SAN", "INIT:CONT OFF", "ABOR", wait=False)
+        scpi.set("FREQ:STAR 10e6", "FREQ:STOP MAX", "BAND:RES 8e6", "DET:TRAC1 POS", "TRIG:SOUR IMM")
+        scpi.set(f"POW:ATT {self._attenuation_db}")
+        if not scpi.complete("INIT:IMM", scpi.query_number("SWE:TIME?") + READ_OUT_S):
+            raise scpi.error("the sweep did not finish")
+        trace_dbm = scpi.query_array("TRAC:DATA? TRACE1", ">f4")
+        self._enter_settings(settings, self._attenuation_db)
+        return self.possible_dbm(summed_power_dbm(trace_dbm))

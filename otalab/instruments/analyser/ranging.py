@@ -15,18 +15,22 @@ from otalab.roles import FramedPower, SpectrumAnalyser
 from otalab.standards.technologies import Burst
 from otalab.units import to_db
 
-from .traces import burst_power_dbm, duty_cycle, mean_power_dbm
+from .traces import burst_power_dbm, duty_cycle, mean_power_dbm, peak_position
 
 SWEEP_S = 0.02  # of a tone, and the shortest of a channel
 READ_OUT_S = 0.015  # expected on top of the sweep time
 _TONE_POINTS, _BURST_POINTS = 101, 501
 _ENVELOPE_POINTS, _ENVELOPE_FRAMES = 1001, 2
-_FRAMES_PER_CHANNEL = 30  # the part of a frame that is left over then changes the mean by 0.05 dB at most
+_FRAMES_PER_CHANNEL = 30  # a part of a frame left over then changes the mean by 0.05 dB, at a duty cycle of 68 %
 _FILTERS_HZ = (100, 300, 1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000)  # every family has these
 _SPAN_PER_CHANNEL = 1.5
 _SWEEP_PER_BURST = 1.4  # room for the edges around the useful part
-_TONE_BANDWIDTH_HZ = 30e3  # wide enough for source and analyser to do without a common reference
-_LEVEL_RANGE_DBM = (-500, 100)  # some families write -999 where they have no result
+_NARROW_TONE_HZ = 30_000  # the filter for a tone whose frequency is known
+_TONE_FILTER_SHARE = 30e-6  # of the frequency: references 2 ppm apart then lose 0.05 dB in a Gaussian filter
+_NOISY_TONE_HZ = 300_000  # from this filter on, the narrow one has at least 10 dB less noise
+_TONE_SEARCH_POINTS = 301
+_WEAK_TONE_DB = 5  # a tone less than this above the level that is clear of the noise is read in the narrow filter
+_LEVEL_RANGE_DBM = (-500, 100)  # some families write ±999 where they have no result
 _TRIGGER_WAIT_S = 0.5
 _CLEAR_OF_NOISE_DBM_PER_HZ = -130.0  # 20 dB above an ordinary analyser's noise without attenuation
 
@@ -59,6 +63,14 @@ def widest_filter_hz(at_most_hz: float) -> int:
     return max((width_hz for width_hz in _FILTERS_HZ if width_hz <= at_most_hz), default=_FILTERS_HZ[0])
 
 
+def _tone_settings(frequency_hz: float, rbw_hz: float | None = None) -> Settings:
+    """By default the filter is so wide that source and analyser can do without a common reference."""
+    if rbw_hz is None:
+        needed_hz = max(_TONE_FILTER_SHARE * frequency_hz, _NARROW_TONE_HZ)
+        rbw_hz = min((width_hz for width_hz in _FILTERS_HZ if width_hz >= needed_hz), default=_FILTERS_HZ[-1])
+    return Settings(frequency_hz, rbw_hz=rbw_hz, vbw_hz=3 * rbw_hz, sweep_s=SWEEP_S, points=_TONE_POINTS)
+
+
 class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
     """The base of a spectrum analyser's driver. It reads tones, channels, bursts and traces, and ranges for each.
 
@@ -69,6 +81,8 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
     - `attenuations_db`: the input attenuations to try, from the lowest up.
     - `points_range`: the fewest and the most points of a trace.
 
+    Write `watched_queries` too, so that a change at the front panel is noticed.
+
     For a family that cannot report an overload, subclass `BasicAnalyser`.
     """
 
@@ -78,6 +92,7 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
     _settings: Settings | None = None  # those in force; None if that is not known
     _sweep_s = SWEEP_S
     _attenuation_db = 0
+    _most_attenuation_db = math.inf  # of this unit, where the family's models differ
 
     @abstractmethod
     def apply(self, settings: Settings) -> float:
@@ -101,6 +116,10 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
     def fetch(self, settings: Settings) -> FloatArray:
         """Read the last sweep in dBm: the trace, or with `settings.channel_hz` the channel's power as value 0."""
 
+    def watched_queries(self, settings: Settings) -> tuple[str, ...]:
+        """The queries of the settings that a reading with `settings` depends on. The attenuation is not among them."""
+        return ()
+
     def preset(self, command: str = "*RST") -> None:
         """Preset the instrument, and forget its settings, so that the next reading is set up afresh."""
         self._settings = None
@@ -110,8 +129,7 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
         self.scpi.set("ABOR", wait=False)
 
     def configure_tone(self, frequency_hz: float) -> None:
-        rbw_hz = _TONE_BANDWIDTH_HZ
-        self._configure(Settings(frequency_hz, rbw_hz=rbw_hz, vbw_hz=3 * rbw_hz, sweep_s=SWEEP_S, points=_TONE_POINTS))
+        self._configure(_tone_settings(frequency_hz))
 
     def configure_channel(self, frequency_hz: float, bandwidth_hz: float) -> None:
         self._configure(self.channel_settings(frequency_hz, bandwidth_hz))
@@ -152,10 +170,19 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
 
     def _configure(self, settings: Settings) -> None:
         if settings != self._settings:
-            self._settings = None
-            self._sweep_s = self.apply(settings)
-            self._set_attenuation(self.attenuations_db[0], settings)
-            self._settings = settings
+            self._leave_settings()
+            self._enter_settings(settings, self.attenuations_db[0])
+
+    def _leave_settings(self) -> None:
+        """Check for the last time that the settings are still ours. Call it before sending others."""
+        self.unwatch()
+        self._settings = None
+
+    def _enter_settings(self, settings: Settings, attenuation_db: int) -> None:
+        self._sweep_s = self.apply(settings)
+        self._set_attenuation(attenuation_db, settings)
+        self.watch(*self.watched_queries(settings))
+        self._settings = settings
 
     def _set_attenuation(self, attenuation_db: int, settings: Settings) -> None:
         self.attenuate(attenuation_db, settings)
@@ -204,6 +231,21 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
                 f"{self.name}: overloaded by a signal outside the channel; the {self._attenuation_db} dB of "
                 "attenuation that it takes would lift the noise into the reading. Remove it or add a filter"
             )
+        is_wide_tone = settings == _tone_settings(settings.centre_hz) and (settings.rbw_hz or 0) >= _NOISY_TONE_HZ
+        if is_wide_tone and power_dbm is not None and power_dbm < self._clear_of_noise_dbm(settings) + _WEAK_TONE_DB:
+            return self._read_weak_tone_dbm(settings)
+        return power_dbm
+
+    def _read_weak_tone_dbm(self, wide: Settings) -> float | None:
+        """Find the tone within the wide filter, whose noise would add to it, and read it in the narrow one."""
+        search = Settings(wide.centre_hz, wide.rbw_hz or 0, _NARROW_TONE_HZ, points=_TONE_SEARCH_POINTS)
+        self._configure(search)
+        trace_dbm = self._read_values(search)
+        offset_hz = 0 if trace_dbm is None else round(search.span_hz * peak_position(trace_dbm))
+        narrow = _tone_settings(wide.centre_hz + offset_hz, _NARROW_TONE_HZ)
+        self._configure(narrow)
+        power_dbm = self._read_power_dbm(narrow)
+        self._configure(wide)
         return power_dbm
 
     def _is_drowned(self, power_dbm: float | None, settings: Settings) -> bool:
@@ -232,6 +274,8 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
         """Sweep and fetch, again with more attenuation for as long as it is overloaded. None if no trigger came."""
         present = self.attenuations_db.index(self._attenuation_db)
         for attenuation_db in self.attenuations_db[present:]:
+            if attenuation_db > self._most_attenuation_db:
+                break
             if attenuation_db != self._attenuation_db:
                 self._set_attenuation(attenuation_db, settings)
             values = self.fetch(settings) if self.acquire(settings) else None

@@ -15,17 +15,19 @@ _SWEEPING = 8  # a bit of STAT:OPER
 class RigolDsa800(BasicAnalyser):
     """A Rigol DSA815, DSA832 or DSA875 spectrum analyser."""
 
-    dialect = Dialect("a Rigol DSA800", r"^Rigol[^,]*,\s*DSA8\d\d")
+    dialect = Dialect("a Rigol DSA800", r"^Rigol[^,]*,\s*DSA8\d\d", takes_compound_queries=False)
     simulator = "rigol-dsa800"
     attenuations_db = (10, 20, 30)
     highest_hz: ClassVar[Mapping[str, float]] = {"DSA815": 1.5e9, "DSA832": 3.2e9, "DSA875": 7.5e9}
     rbw_header, vbw_header, attenuation_header = "BAND:RES", "BAND:VID", "POW:RF:ATT"
     queries = ("FREQ:CENT?", "BAND:RES?", "SWE:TIME?", "POW:RF:ATT?", "DET?", "STAT:OPER:COND?")
+    parting_commands = ("INIT:CONT ON", "SYST:COMM:BRMT OFF")
 
     def reset(self) -> None:
         self.preset()
         self.scpi.set("INIT:CONT OFF", wait=False)
         self.scpi.set("FORM ASC", "UNIT:POW DBM")  # text, as sources disagree on the byte order of its floats
+        self.scpi.set("CORR:CSET:ALL:STAT OFF")
 
     def choose_detector(self, peak: bool) -> None:
         self.scpi.set_word("DET", "POS" if peak else "RMS")

@@ -22,6 +22,7 @@ class RsFsw(RangingAnalyser):
     options_query = "*OPT?"
     range_queries = ("FREQ:CENT? MIN", "FREQ:CENT? MAX")
     queries = ("FREQ:CENT?", "BWID:RES?", "SWE:TIME?", "INP:ATT?", "DISP:TRAC:Y:RLEV?", "STAT:QUES:POW:COND?")
+    parting_commands = ("INIT:CONT ON", "&GTL")
 
     def reset(self) -> None:
         self.preset()
@@ -52,6 +53,10 @@ class RsFsw(RangingAnalyser):
         if settings.trigger_dbm is not None:
             scpi.set("TRIG:SOUR VID")
         return sweep_s
+
+    def watched_queries(self, settings: Settings) -> tuple[str, ...]:
+        width = "POW:ACH:BWID?" if settings.channel_hz else "BWID:RES?"
+        return (f"FREQ:CENT?;:FREQ:SPAN?;:{width};:DET?;:UNIT:POW?;:DISP:TRAC:Y:RLEV:OFFS?",)
 
     def attenuate(self, attenuation_db: int, settings: Settings) -> None:
         reference_dbm = attenuation_db + _MIXER_LEVEL_DBM

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
+from otalab.instruments.driver import RESET_TIMEOUT_S
 from otalab.instruments.session import Dialect
 from otalab.pattern import FloatArray
 
@@ -16,16 +17,20 @@ class SiglentSsa3000x(BasicAnalyser):
 
     dialect = Dialect("a Siglent SSA3000X", r"^Siglent[^,]*,\s*(SSA30|SVA10)\d\dX", has_error_queue=False)
     simulator = "siglent-ssa3000x"
-    attenuations_db = (10, 20, 30, 40)
+    attenuations_db = (10, 20, 30, 40, 50)
+    mixer_level_dbm = -20
     highest_hz: ClassVar[Mapping[str, float]] = {
         "SSA3015": 1.5e9, "SSA3021": 2.1e9, "SSA3032": 3.2e9, "SSA3075": 7.5e9,
         "SVA1015": 1.5e9, "SVA1021": 2.1e9, "SVA1032": 3.2e9, "SVA1075": 7.5e9,
     }  # fmt: skip
     rbw_header, vbw_header, attenuation_header = "BWID:RES", "BWID:VID", "POW:ATT"
     queries = ("FREQ:CENT?", "BWID:RES?", "SWE:TIME?", "POW:ATT?", "DET:TRAC1?", "AVER:TYPE?")
+    parting_commands = ("INIT:CONT ON",)  # no command frees its keys; Esc does
 
     def reset(self) -> None:
+        self.scpi.set("INST SA", timeout_s=RESET_TIMEOUT_S)  # each mode has its own preset; older units ignore this
         self.preset()
+        self.scpi.set("CORR:CSET:ALL OFF")
         self.scpi.set_number("INIT:CONT", 0)
         self.scpi.set_word("FORM", "ASC")  # the framing of binary traces varies with the firmware
         self.scpi.set_word("UNIT:POW", "DBM")

@@ -9,6 +9,7 @@ from otalab.units import from_db, to_db
 _EDGE_DB = 6  # a burst's edges are this far below its plateau
 _GAP_DB = 10  # a gap is at least this far below the signal, whose own level varies
 _PLATEAU_PERCENTILE = 98
+_PEAK_TOP_DB = 3
 
 
 def mean_power_dbm(trace_dbm: FloatArray) -> float:
@@ -72,6 +73,20 @@ def duty_cycle(trace_dbm: FloatArray) -> tuple[float, float]:
     is_inside = is_on & np.roll(is_on, 1) & np.roll(is_on, -1)
     on_dbm = mean_power_dbm(trace_dbm[is_inside if is_inside.any() else is_on])
     return min(from_db(mean_power_dbm(trace_dbm) - on_dbm), 1.0), on_dbm
+
+
+def summed_power_dbm(trace_dbm: FloatArray) -> float:
+    """The sum of a trace's points in dBm. Of a peak trace of the whole band, it estimates what reaches the mixer.
+
+    The highest point alone would miss most of a carrier that is wider than the filter.
+    """
+    return mean_power_dbm(trace_dbm) + to_db(trace_dbm.size)
+
+
+def peak_position(trace_dbm: FloatArray) -> float:
+    """Where the middle of a trace's peak lies, from -0.5 at the trace's start to 0.5 at its end."""
+    is_top = trace_dbm > trace_dbm.max() - _PEAK_TOP_DB
+    return float(np.mean(np.linspace(-0.5, 0.5, trace_dbm.size)[is_top]))
 
 
 def integrated_power_dbm(trace_dbm: FloatArray, span_hz: float, noise_bandwidth_hz: float) -> float:

@@ -23,6 +23,7 @@ class SimulatedDutControl(ScpiDriver, DutControl):
             f"BEAM:PHI {number(beam.phi_deg)}",
             f"FREQuency {number(carrier.frequency_hz)}",
             f"BANDwidth {number(carrier.bandwidth_hz)}",
+            f"DUTY {number(carrier.duty_cycle or 0)}",
             "OUTPut ON",
         )
 

@@ -40,8 +40,10 @@ class CwGenerator(ScpiDriver, SignalGenerator):
     def transmit_cw(self, frequency_hz: float, power_dbm: float) -> None:
         self.check_level(power_dbm, self.context.station.max_power.generator_dbm)
         self.confirm()  # readings may have been taken at the frequency that it now leaves
+        self.unwatch()
         self.scpi.set_number("FREQ", frequency_hz, tolerance=1)
         self.scpi.set_number("POW", power_dbm, tolerance=0.011)
+        self.watch("FREQ?", "POW?")
         self.scpi.set("OUTP ON")
         self.check_output(power_dbm, has_just_settled=True)
         self._level_dbm = power_dbm

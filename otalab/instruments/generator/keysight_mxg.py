@@ -13,10 +13,11 @@ class KeysightMxg(CwGenerator):
     dialect = Dialect("a Keysight MXG or EXG", r"^(keysight|agilent)[^,]*,\s*N51[678]\d")
     simulator = "keysight-mxg"
     queries = ("FREQ?", "POW?", "OUTP?", "STAT:QUES:POW:COND?")
+    parting_commands = ("SYST:COMM:GTL",)
 
     def reset(self) -> None:
         self.preset()
-        self.scpi.set("OUTP OFF", "OUTP:MOD OFF", "FREQ:MODE CW", "UNIT:POW DBM", "POW:OFFS 0")
+        self.scpi.set("OUTP OFF", "OUTP:MOD OFF", "FREQ:MODE CW", "UNIT:POW DBM", "POW:OFFS 0", "CORR OFF")
 
     def check_output(self, level_dbm: float, has_just_settled: bool) -> None:
         output, present, latched = self.scpi.query_integers("OUTP?;:STAT:QUES:POW:COND?;:STAT:QUES:POW?")

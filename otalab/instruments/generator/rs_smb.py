@@ -15,6 +15,7 @@ class RsSmb(CwGenerator):
 
     dialect = Dialect("an R&S SMB", r"^Rohde.Schwarz,\s*SMBV?100")
     simulator = "rs-smb"
+    parting_commands = ("&GTL",)
 
     @property
     def lasting_errors_query(self) -> str:
@@ -26,7 +27,7 @@ class RsSmb(CwGenerator):
 
     def reset(self) -> None:
         self.preset()
-        self.scpi.set(self.off_command, "MOD:ALL:STAT OFF", "FREQ:MODE CW", "UNIT:POW DBM", "POW:OFFS 0")
+        self.scpi.set(self.off_command, "MOD:ALL:STAT OFF", "FREQ:MODE CW", "UNIT:POW DBM", "POW:OFFS 0", "CORR OFF")
 
     def check_output(self, level_dbm: float, has_just_settled: bool) -> None:
         # The limit outlasts a reset, and POW? does not show that it bites.

@@ -12,6 +12,7 @@ from otalab.roles import PowerSensor
 from otalab.units import format_frequency, from_db, to_db
 
 _ZERO_TIMEOUT_S = 60.0
+_MOST_NEGATIVE_DB = 30  # over the lowest level: noise and a drifted zero stay well within this
 
 
 class SensorOptions(ScpiOptions):
@@ -52,7 +53,11 @@ class AveragingSensor(ScpiDriver, PowerSensor):
 
     @property
     def lowest_dbm(self) -> float:
-        return self.range_dbm[0] if self.options.min_power_dbm is None else float(self.options.min_power_dbm)
+        return self.own_range_dbm()[0] if self.options.min_power_dbm is None else float(self.options.min_power_dbm)
+
+    def own_range_dbm(self) -> tuple[float, float]:
+        """The lowest and the highest power in dBm that this model reads with the station's `averages`."""
+        return self.range_dbm
 
     def reset(self) -> None:
         self._is_configured = False
@@ -71,7 +76,9 @@ class AveragingSensor(ScpiDriver, PowerSensor):
         range_hz = self.frequency_range_hz()
         if range_hz is not None and not range_hz[0] <= frequency_hz <= range_hz[1]:
             raise self.scpi.error(f"a {self.identity.model} is not calibrated at {format_frequency(frequency_hz)}")
+        self.unwatch()
         self.scpi.set_number("SENS:FREQ", frequency_hz, tolerance=1e3)
+        self.watch("SENS:FREQ?")
         self._is_configured = True
 
     def read_power_dbm(self) -> float | None:
@@ -81,9 +88,11 @@ class AveragingSensor(ScpiDriver, PowerSensor):
             raise self.scpi.error("the measurement did not finish")
         power_mw = 1000 * self.scpi.query_number("FETC?")
         status = int(self.scpi.query_number(self.status_query))
-        highest_dbm = self.range_dbm[1] if self.options.max_power_dbm is None else self.options.max_power_dbm
+        highest_dbm = self.own_range_dbm()[1] if self.options.max_power_dbm is None else self.options.max_power_dbm
         if status & self.overload_bits or power_mw > from_db(highest_dbm):
             raise MeasurementError(f"{self.name}: overloaded; add an attenuator and calibrate")
+        if power_mw < -from_db(self.lowest_dbm + _MOST_NEGATIVE_DB):
+            raise self.scpi.error(f"has no valid result: it gave a reading of {power_mw / 1000:g} W")
         if status & self.needs_zero_bits:
             raise MeasurementError(f"{self.name}: its zero has drifted; zero it again")
         return to_db(power_mw) if power_mw >= from_db(self.lowest_dbm) else None

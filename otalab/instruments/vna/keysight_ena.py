@@ -1,10 +1,12 @@
 """Keysight ENA (E5061 to E5072), and Copper Mountain, which took over its commands."""
 
+import math
 from collections.abc import Sequence
 
 from otalab.instruments.driver import RESET_TIMEOUT_S
 from otalab.instruments.session import Dialect, number, quoted
 from otalab.pattern import FloatArray
+from otalab.units import format_frequency
 
 from .swept import Segment, SweptVna
 
@@ -19,6 +21,10 @@ class KeysightEna(SweptVna):
     fewest_points = 2
     range_queries = ("SERV:SWE:FREQ:MIN?", "SERV:SWE:FREQ:MAX?")
     queries = ("CALC1:PAR1:DEF?", "SENS1:BWID?", "SOUR1:POW?", "SENS1:CORR:STAT?", "TRIG:SOUR?")
+    watched_queries = ("SENS1:BWID?", "SENS1:CORR:STAT?")
+    rescue = ("MMEM:STOR:STAT ", "otalab-rescued.sta")
+
+    _calibrated_hz = (0.0, math.inf)  # the lowest and the highest frequency of the state that was loaded
 
     def reset(self) -> None:
         self.preset("SYST:PRES")
@@ -26,8 +32,19 @@ class KeysightEna(SweptVna):
         if self.options.cal_set is not None:  # this family keeps a calibration in a state file
             self.scpi.set(f"MMEM:LOAD:STAT {quoted(self.options.cal_set)}", timeout_s=RESET_TIMEOUT_S)
             self.make_safe()
-            self.scpi.set("SENS1:AVER OFF")
+            self.scpi.set("SENS1:AVER OFF", "FORM:DATA ASC")
+            stored_hz = self.scpi.query_list("SENS1:FREQ:DATA?")
+            self._calibrated_hz = float(stored_hz.min()), float(stored_hz.max())
         self.scpi.set("TRIG:SOUR BUS", "INIT1:CONT ON", "CALC1:PAR:COUN 1", "CALC1:PAR1:SEL", wait=False)
+
+    def correction_fault(self, parameter: str) -> str | None:
+        """The correction stays on beyond the calibrated frequencies, and is then extrapolated."""
+        lowest_hz, highest_hz = self._calibrated_hz
+        if not all(lowest_hz - 1 <= frequency_hz <= highest_hz + 1 for frequency_hz in self._swept_hz):
+            return f"its calibration covers only {format_frequency(lowest_hz)} to {format_frequency(highest_hz)}"
+        if self.scpi.query("SENS1:CORR:TYPE1?").upper().startswith("NONE"):
+            return f"it has no calibration for {parameter}"
+        return None
 
     def define_segments(self, segments: Sequence[Segment]) -> None:
         table = ",".join(f"{number(s.start_hz)},{number(s.stop_hz)},{s.points}" for s in segments)
@@ -64,7 +81,7 @@ class KeysightEna(SweptVna):
 class CopperMountain(KeysightEna):
     """A Copper Mountain network analyser. It takes the ENA's commands, and its data is read as text."""
 
-    dialect = Dialect("a Copper Mountain VNA", r"^(CMT|Copper Mountain[^,]*|Planar)\s*,")
+    dialect = Dialect("a Copper Mountain VNA", r"^(CMT|Copper Mountain[^,]*|Planar)\s*,", takes_compound_queries=False)
     simulator = "copper-mountain"
     options_query = None
 

@@ -8,6 +8,8 @@ from otalab.pattern import FloatArray
 
 from .swept import SweptVna
 
+_CORRECTED_LABELS = ("CAL", "CAL OK", "CAI", "CAL INT", "CAV")  # as made, interpolated, or of mixed kinds
+
 
 class RsZnb(SweptVna):
     """An R&S ZNB or ZNA network analyser. Every parameter is measured on its first trace."""
@@ -21,6 +23,10 @@ class RsZnb(SweptVna):
     }
     range_queries = ("SYST:FREQ? MIN", "SYST:FREQ? MAX")
     queries = ("CALC1:PAR:CAT?", "SENS1:SWE:TIME?", "SOUR1:POW?", "SENS1:CORR:STAT?", "STAT:QUES:INT:HARD:COND?")
+    fewest_points, filler_step_hz = 2, 1e3  # a segmented sweep needs two different frequencies
+    watched_queries = ("SENS1:BWID?;:SENS1:CORR:STAT?",)
+    rescue = ("MMEM:STOR:CORR 1,", "otalab-rescued.cal")
+    parting_commands = ("@LOC",)
 
     def reset(self) -> None:
         self.preset()
@@ -33,6 +39,19 @@ class RsZnb(SweptVna):
         if not name.lower().endswith(".cal"):
             name += ".cal"
         self.scpi.set(f"MMEM:LOAD:CORR 1,{quoted(name)}")
+
+    def correction_fault(self, parameter: str) -> str | None:
+        label = self.scpi.query("SENS1:CORR:SST?").strip("'\" ")
+        if label.upper() in _CORRECTED_LABELS:
+            return None
+        if "?" in label:
+            return (
+                f"it doubts its calibration ('{label[:10]}'): was that made with another IF bandwidth or attenuation?"
+            )
+        return f"it has no calibration for {parameter} at these frequencies"
+
+    def sweep_time_s(self, points: int) -> float:
+        return self.scpi.query_number("SENS1:SEGM:SWE:TIME:SUM?")
 
     def swept_frequencies_hz(self) -> FloatArray:
         return self.scpi.query_array("CALC1:DATA:STIM?", "<f8")

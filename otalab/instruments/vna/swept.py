@@ -1,21 +1,24 @@
 """What every VNA driver does alike: a list of frequencies as segments, read back before it is trusted."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
 
 from otalab.config.model import Name
-from otalab.instruments.driver import ScpiDriver, ScpiOptions
+from otalab.errors import InstrumentError
+from otalab.instruments.driver import RESET_TIMEOUT_S, ScpiDriver, ScpiOptions
 from otalab.instruments.session import number
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.roles import NetworkAnalyser
+from otalab.roles.base import Demands, Finding
 
 S_PARAMETERS = ("S11", "S21", "S12", "S22")
 READ_OUT_S = 0.015  # expected on top of the sweep time
 _ON_THE_STEP_HZ = 0.1  # a frequency this near a segment's next step continues the segment
+_MOST_RATIO = 900  # 59 dB of gain: more is a code for "no result", such as ±999
 
 
 class VnaOptions(ScpiOptions):
@@ -57,18 +60,25 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
     the data format as `fetch` reads it. These class attributes describe the family:
 
     - `power_header`: the command that sets the source power in dBm.
-    - `fewest_points`: the shortest sweep that it takes. A shorter one is filled up with its last frequency.
+    - `fewest_points`: the shortest sweep that it takes. A shorter one is filled up, in steps of `filler_step_hz`.
     - `hardware_faults`: a message for each bit's value in `STAT:QUES:INT:HARD:COND?`. If there are any, that is asked
       after each sweep.
+    - `watched_queries`: the queries of further settings whose change would spoil the readings.
+    - `rescue`: for a family whose preset loses an unsaved calibration, the command that saves it and the file's name.
     """
 
     Options = VnaOptions
     options_query: ClassVar[str | None] = "*OPT?"
     power_header: ClassVar[str] = "SOUR1:POW"
     fewest_points: ClassVar[int] = 1
+    filler_step_hz: ClassVar[float] = 0
     hardware_faults: ClassVar[Mapping[int, str]] = {}
+    watched_queries: ClassVar[tuple[str, ...]] = ()
+    rescue: ClassVar[tuple[str, str] | None] = None
 
     _points = 0  # the frequencies asked for; 0 until it has been configured
+    _swept_hz: Sequence[float] = ()  # with any that fill it up
+    _has_been_preset = False
     _sweep_s = 0.0
     _parameter = ""  # the one that is selected; empty if that is not known
 
@@ -114,47 +124,105 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
         """The time in seconds that the configured sweep of so many points takes. By default the instrument is asked."""
         return self.scpi.query_number("SENS1:SWE:TIME?")
 
+    def correction_fault(self, parameter: str) -> str | None:
+        """Why the calibration does not hold for `parameter`, which is selected. By default nothing more is asked."""
+        return None
+
+    def inspect(self, demands: Demands) -> Iterator[Finding]:
+        yield from super().inspect(demands)
+        if self.rescue is not None and self._has_unnamed_calibration():
+            text = "a calibration is on that the station does not name as 'cal_set'. A run will switch it off"
+            yield Finding("note", f"{text}, after saving it as '{self.rescue[1]}'")
+
+    def _has_unnamed_calibration(self) -> bool:
+        return self.options.cal_set is None and self._is_correction_on()
+
     def preset(self, command: str = "*RST") -> None:
-        """Preset the instrument, and forget the sweep that was configured."""
+        """Preset the instrument, and forget the sweep that was configured. An unsaved calibration is saved first."""
         self._points = 0
+        if self.rescue is not None and not self._has_been_preset:
+            self._rescue_calibration(*self.rescue)
+        self._has_been_preset = True
         super().preset(command)
+
+    def _rescue_calibration(self, command: str, file_name: str) -> None:
+        self.scpi.write("*CLS")
+        self.make_safe()
+        if not self._has_unnamed_calibration():
+            return
+        try:
+            self.scpi.set(f"{command}'{file_name}'", timeout_s=RESET_TIMEOUT_S)
+            outcome = f"It was saved there as '{file_name}'; name that as 'cal_set' in the station to use it."
+        except InstrumentError as error:
+            outcome = f"It could not be saved: {error}"
+        self.context.prompter.warn(f"The preset of '{self.name}' switches off the calibration that was on. {outcome}")
+
+    def verify_settings(self) -> None:
+        """Raise SettingsChanged if the power, a watched setting or any frequency of the sweep has changed."""
+        super().verify_settings()
+        if self._points and not self._sweeps(self._swept_hz):
+            self.confirm()
+            raise self.changed("it no longer sweeps the frequencies that it was given")
+
+    def _sweeps(self, wanted_hz: Sequence[float]) -> bool:
+        swept_hz = self.swept_frequencies_hz()
+        return swept_hz.shape == (len(wanted_hz),) and bool(np.allclose(swept_hz, wanted_hz, rtol=0, atol=1))
 
     def make_safe(self) -> None:
         self.scpi.set("OUTP OFF", wait=False)
 
     def configure(self, frequencies_hz: Sequence[float], power_dbm: float, if_bandwidth_hz: float) -> None:
         self.check_level(power_dbm, self.context.station.max_power.vna_dbm)
+        self.verify_settings()
+        self._watched.clear()
         self._points, self._parameter = 0, ""
         wanted_hz = list(frequencies_hz)
         while len(wanted_hz) < self.fewest_points:
-            wanted_hz.append(frequencies_hz[-1])
+            wanted_hz.append(wanted_hz[-1] + self.filler_step_hz)
         self.define_segments(segments_of(wanted_hz))
         self.scpi.set("SENS1:SWE:TYPE SEGM", f"SENS1:BWID {number(if_bandwidth_hz)}")
         self.scpi.set_number(self.power_header, power_dbm, tolerance=0.011)
         if self.options.cal_set is not None:
             self.apply_cal_set()
-        swept_hz = self.swept_frequencies_hz()
-        if swept_hz.shape != (len(wanted_hz),) or not np.allclose(swept_hz, wanted_hz, rtol=0, atol=1):
+        if not self._sweeps(wanted_hz):
             raise self.scpi.error("does not sweep the frequencies asked for; are they within its range?")
         self._sweep_s = self.sweep_time_s(len(wanted_hz))
+        self.watch(f"{self.power_header}?", *self.watched_queries)
         self.scpi.set("OUTP ON")
-        self._points = len(frequencies_hz)
+        self._points, self._swept_hz = len(frequencies_hz), wanted_hz
 
     def is_corrected(self) -> bool:
+        """Whether a calibration of its own holds for any S-parameter. `why_uncorrected` asks about one."""
+        return self._is_correction_on() and any(self._fault_of(parameter) is None for parameter in S_PARAMETERS)
+
+    def why_uncorrected(self, parameter: str) -> str | None:
+        return self._fault_of(parameter) or super().why_uncorrected(parameter)
+
+    def _fault_of(self, parameter: str) -> str | None:
+        self._select(parameter)
+        return self.correction_fault(parameter)
+
+    def _is_correction_on(self) -> bool:
         return self.scpi.query_number("SENS1:CORR:STAT?") == 1
 
     def measure(self, parameter: str = "S21") -> ComplexArray:
         if parameter not in S_PARAMETERS:
             raise self.error(f"cannot measure '{parameter}'")
-        return self._sweep(parameter)
+        ratios = self._sweep(parameter)
+        if np.abs(ratios).max() > _MOST_RATIO:
+            raise self.scpi.error(f"has no valid result: it gave an {parameter} of {np.abs(ratios).max():g}")
+        return ratios
 
-    def _sweep(self, parameter: str) -> ComplexArray:
-        if not self._points:
-            raise self.error("has not been given its frequencies")
+    def _select(self, parameter: str) -> None:
         if parameter != self._parameter:
             self._parameter = ""
             self.select(parameter)
             self._parameter = parameter
+
+    def _sweep(self, parameter: str) -> ComplexArray:
+        if not self._points:
+            raise self.error("has not been given its frequencies")
+        self._select(parameter)
         if not self.trigger(self._sweep_s + READ_OUT_S):
             raise self.scpi.error("the sweep did not finish")
         if self.hardware_faults:

@@ -2,18 +2,21 @@
 
 import math
 from abc import abstractmethod
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from otalab.pattern import FloatArray
 from otalab.simulators.front_end import ScpiFrontEnd, action, bit_if
+from otalab.simulators.model.errors import REFERENCE_ERROR
 from otalab.simulators.model.timing import READOUT_S, RETUNE_S
 from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError
 from otalab.simulators.rooms.base import THERMAL_NOISE_DBM_PER_HZ, Signal
 from otalab.units import from_db, to_db
 
 _MIXER_LIMIT_DBM = -8.0
+_LEFT_IN_TABLE_DB = 4.0  # what someone's correction table adds while it is on
 _DBUV_PER_DBM = 106.99
 _HALF_POWER_WIDTH_SIGMAS = math.sqrt(8 * math.log(2))
 _erf = np.vectorize(math.erf, otypes=[float])
@@ -22,9 +25,9 @@ _erf = np.vectorize(math.erf, otypes=[float])
 RMS_DB, LOG_AVERAGE_DB, VOLTAGE_AVERAGE_DB, PEAK_DB = 0.0, -2.51, -1.05, 7.0
 
 
-def _share_within(signal: Signal, centre_hz: FloatArray | float, width_hz: float) -> FloatArray:
-    """The part of a signal's power that falls inside a square filter."""
-    offset_hz = np.abs(np.asarray(centre_hz) - signal.frequency_hz)
+def _share_within(signal: Signal, centre_hz: FloatArray | float, width_hz: float, bucket_hz: float = 0) -> FloatArray:
+    """The part of a signal's power that falls inside a square filter, at its best within `bucket_hz`."""
+    offset_hz = np.maximum(np.abs(np.asarray(centre_hz) - signal.frequency_hz) - bucket_hz / 2, 0)
     if signal.bandwidth_hz == 0:
         return np.asarray(offset_hz <= width_hz / 2, dtype=float)
     overlap_hz = np.clip((width_hz + signal.bandwidth_hz) / 2 - offset_hz, 0, min(width_hz, signal.bandwidth_hz))
@@ -68,6 +71,15 @@ class AnalyserFrontEnd(ScpiFrontEnd):
         """The video trigger's level in dBm; None in free run."""
         return None
 
+    def offset_db(self) -> float:
+        """What the settings add to every result, in dB."""
+        table_db = _LEFT_IN_TABLE_DB if self.state.get("correction") else 0.0
+        return float(self.state.get("offset", 0.0) + table_db)
+
+    def shows_overload(self, signals: list[Signal]) -> bool:
+        """Whether these signals set the overload bit."""
+        return self.compression_db(signals) > 0
+
     def duration_s(self) -> float:
         """How long one measurement takes, in seconds."""
         return float(self.state["time"])
@@ -109,6 +121,10 @@ class AnalyserFrontEnd(ScpiFrontEnd):
         self.setting("[SENSe:]SWEep:TIME", "time", time, lambda: self.state.update({"auto time": False}))
         self.setting("[SENSe:]SWEep:TIME:AUTO", "auto time", Flag(True), choose)
 
+    def define_corrections(self) -> None:
+        """Declare the switch for the user's amplitude correction tables."""
+        self.setting("[SENSe:]CORRection:CSET:ALL[:STATe]", "correction", Flag(False))
+
     def define_overload_register(self, node: str) -> None:
         """Declare the register under `STATus:QUEStionable:<node>` whose `overload_bit` shows an overload."""
 
@@ -118,7 +134,7 @@ class AnalyserFrontEnd(ScpiFrontEnd):
 
         def read_condition(_: list[str]) -> str:
             signals = self.room.signals_at(self.name, self.now_s)
-            return str(bit_if(self._compression_db(signals) > 0, self.overload_bit))
+            return str(bit_if(self.shows_overload(signals), self.overload_bit))
 
         self.command(f"STATus:QUEStionable:{node}:CONDition", query=read_condition)
         self.command(f"STATus:QUEStionable:{node}[:EVENt]", query=read_latched)
@@ -167,7 +183,7 @@ class AnalyserFrontEnd(ScpiFrontEnd):
         span_hz = self.state["span"] if points > 1 else 0.0
         return np.asarray(self.state["centre"] + np.linspace(-0.5, 0.5, points) * span_hz)
 
-    def _compression_db(self, signals: list[Signal]) -> float:
+    def compression_db(self, signals: list[Signal]) -> float:
         """How far the mixer is overdriven. Everything that reaches it counts, whether or not it is in the span."""
         total_dbm = to_db(sum(signal.power_mw for signal in signals))
         return float(max(total_dbm - self.state["attenuation"] - _MIXER_LIMIT_DBM, 0))
@@ -175,8 +191,10 @@ class AnalyserFrontEnd(ScpiFrontEnd):
     def _measure(self, time_s: float) -> FloatArray | None:
         """The result at this time, with the analyser's errors; None if the trigger never comes."""
         signals, errors, state = self.room.signals_at(self.name, time_s), self.room.errors, self.state
-        compression_db = self._compression_db(signals)
-        if compression_db > 0:
+        reference_error = errors.fixed("analyser reference", REFERENCE_ERROR)
+        signals = [replace(signal, frequency_hz=signal.frequency_hz * (1 - reference_error)) for signal in signals]
+        compression_db = self.compression_db(signals)
+        if self.shows_overload(signals):
             self._latched = True
         noise_mw_per_hz = from_db(THERMAL_NOISE_DBM_PER_HZ + self.noise_figure_db + state["attenuation"])
         noise_mw_per_hz += self.room.ambient_mw_per_hz(self.name, state["centre"])
@@ -188,7 +206,7 @@ class AnalyserFrontEnd(ScpiFrontEnd):
             if (trigger_dbm := self.trigger_dbm()) is not None and to_db(power_mw.max()) < trigger_dbm:
                 return None
         error_db = errors.fixed("analyser level", errors.sizes.analyser_level_db)
-        error_db += errors.drift_db(self.name, time_s) + errors.noise_db() - compression_db
+        error_db += errors.drift_db(self.name, time_s) + errors.noise_db() - compression_db + self.offset_db()
         quantity = "trace" if width_hz is None else "channel"
         levels = self.room.defects.trace_db(self.name, 10 * np.log10(power_mw) + error_db, time_s, quantity)
         if state["unit"] == "DBUV":
@@ -217,14 +235,15 @@ class AnalyserFrontEnd(ScpiFrontEnd):
         noise_bandwidth_hz = sigma_hz * math.sqrt(2 * math.pi) if self.has_gaussian_filter else state["rbw"]
         trace_mw = np.full(points, noise_mw_per_hz * noise_bandwidth_hz * from_db(detector_db))
         for signal in signals:
-            if self.has_gaussian_filter:
-                searched_hz = bucket_hz if detector_db == PEAK_DB else 0.0
+            searched_hz = bucket_hz if detector_db == PEAK_DB else 0.0
+            is_one_tone = signal.bandwidth_hz == 0 and state["span"] == 0  # there the filter's shape shows
+            if self.has_gaussian_filter or is_one_tone:
                 share = _share_within_gaussian(signal, frequencies_hz, sigma_hz, searched_hz)
             else:
                 width_hz = state["rbw"]
                 if signal.bandwidth_hz == 0:  # a carrier must not fall between two points
-                    width_hz = max(width_hz, bucket_hz)
-                share = _share_within(signal, frequencies_hz, width_hz)
+                    width_hz, searched_hz = max(width_hz, bucket_hz), 0.0
+                share = _share_within(signal, frequencies_hz, width_hz, searched_hz)
             if signal.bandwidth_hz > state["rbw"]:
                 share = share * from_db(detector_db)
             if signal.burst_s and signal.period_s and not (detector_db == PEAK_DB and state["span"]):

@@ -4,6 +4,7 @@ from abc import abstractmethod
 from typing import ClassVar
 
 from otalab.simulators.front_end import ScpiFrontEnd
+from otalab.simulators.model.errors import REFERENCE_ERROR
 from otalab.simulators.model.timing import LEVEL_CHANGE_S, RETUNE_S
 from otalab.simulators.parser import Choice, Flag, Number
 from otalab.simulators.rooms.base import Signal
@@ -12,6 +13,7 @@ from otalab.units import from_db
 _MAX_LEVELLED_DBM = 18.0
 _SAG_DB = 3.0
 _MEDDLED_DB = 1.5
+_LEFT_IN_TABLE_DB = 2.0  # what someone's flatness table adds while it is on
 
 
 class GeneratorFrontEnd(ScpiFrontEnd):
@@ -29,6 +31,7 @@ class GeneratorFrontEnd(ScpiFrontEnd):
         self.setting("[SOURce#:]FREQuency:MODE", "mode", Choice("CW", "FIXed", "LIST"))
         self.setting("[SOURce#:]POWer[:LEVel][:IMMediate][:AMPLitude]", "level", self.level, takes_s=LEVEL_CHANGE_S)
         self.setting("[SOURce#:]POWer[:LEVel][:IMMediate]:OFFSet", "offset", Number(0, -200, 200, "DB"))
+        self.setting("[SOURce#:]CORRection[:STATe]", "correction", Flag(False))
         self.setting("UNIT:POWer", "unit", Choice("DBM"))
         self.setting("OUTPut#[:STATe]", "output", Flag(False))
         self.room.emitters.append(self._signal_at)
@@ -39,7 +42,8 @@ class GeneratorFrontEnd(ScpiFrontEnd):
 
     def wanted_dbm(self) -> float:
         """The level that the settings ask for at the connector, in dBm."""
-        return float(self.state["level"] - self.state["offset"])
+        table_db = _LEFT_IN_TABLE_DB if self.state["correction"] else 0.0
+        return float(self.state["level"] - self.state["offset"] + table_db)
 
     def is_unlevelled(self) -> bool:
         """Whether the output is on and weaker than the settings ask for."""
@@ -59,5 +63,6 @@ class GeneratorFrontEnd(ScpiFrontEnd):
         errors, frequency_hz = self.room.errors, self.state["frequency"]
         level_dbm = self.room.defects.level_dbm(self.name, self._level_dbm(), time_s)
         level_dbm += errors.fixed("generator level", errors.sizes.generator_level_db)
+        frequency_hz *= 1 + errors.fixed("generator reference", REFERENCE_ERROR)
         transfer = self.room.from_source(self.name, receiver, frequency_hz, time_s)
         return Signal(frequency_hz, 0.0, from_db(level_dbm) * abs(transfer) ** 2)

@@ -22,6 +22,7 @@ class EnaFrontEnd(VnaFrontEnd):
     sweep_types = ("LINear", "LOGarithmic", "SEGMent")
     block_digits = 6
     completion_reply = "+1"
+    last_users_commands = ("SENS:SWE:TYPE LOG", "FORM:DATA REAL32", "FORM:BORD SWAP", "SENS:AVER ON", "TRIG:SOUR EXT")
 
     def define(self) -> None:
         super().define()
@@ -36,6 +37,8 @@ class EnaFrontEnd(VnaFrontEnd):
         self.constant("SOURce<n>:POWer:ATTenuation[:DATA]", "+0")
         self.command("DISPlay:WINDow#:ACTivate", action(lambda: None))
         self.command("MMEMory:LOAD[:STATe]", self._load_state)
+        self.command("MMEMory:STORe[:STATe]", lambda parameters: self.store_calibration(Text().parse(parameters)))
+        self.command("[SENSe#:]CORRection:TYPE<n>", query=self._correction_type)
         self.command("CALCulate<n>:PARameter:COUNt", self._set_count, lambda _, n: str(self._count if n == 1 else 1))
         self.command("CALCulate#:PARameter<n>:DEFine", self._define_trace, lambda _, n: self._defined[self._shown(n)])
         self.command("CALCulate#:PARameter<n>:SELect", self._select)
@@ -73,9 +76,16 @@ class EnaFrontEnd(VnaFrontEnd):
         self.state["bits"] = _BITS[self.state["format"]]
 
     def _load_state(self, parameters: list[str]) -> None:
-        Text().parse(parameters)
+        """Take on a stored calibration and its frequencies. It stays on whatever they are changed to."""
+        name = Text().parse(parameters)
         self.reset()
-        self.corrected = True
+        self.load_calibration(name)
+        self.state |= {"start": self.calibration.start_hz, "stop": self.calibration.stop_hz}
+
+    def _correction_type(self, _: list[str], trace: int) -> str:
+        if not self.corrects(self._defined[self._shown(trace)]):
+            return "NONE,0,0,0,0"
+        return "SOLT2,1,2,0,0" if self.calibration.parameters == S_PARAMETERS else "SOLT1,1,0,0,0"
 
     def _shown(self, trace: int) -> int:
         if not 1 <= trace <= self._count:
@@ -138,6 +148,7 @@ class CopperMountainFrontEnd(EnaFrontEnd):
     no_error = "0, No error"
     completion_reply = "1"
     plain_numbers = True
+    answers_one_query = True  # nothing says that it takes two on a line
 
     def define_identity(self) -> None:
         self.setting("DISPlay:SPLit", "layout", Number(1, 1, 16, step=1))

@@ -14,6 +14,9 @@ class MxgFrontEnd(GeneratorFrontEnd):
     identity = "Agilent Technologies, N5182B, {serial}, B.01.96"
     frequency = Number(6e9, 9e3, 6e9, "HZ")
     level = Number(-110, -144, 30, "DBM", 0.01)
+    local_command = "SYSTem:COMMunicate:GTLocal"
+    kept_over_reset = ("correction",)  # no source was found that says a reset ends it
+    last_users_commands = ("POW:OFFS 10", "CORR ON", "FREQ:MODE LIST")
 
     _was_unlevelled = False
 

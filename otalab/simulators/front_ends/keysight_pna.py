@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+
+from otalab.pattern import FloatArray
 from otalab.simulators.front_end import action, bit_if
 from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError, Several, Text, unquoted
 
@@ -9,6 +12,8 @@ from .vna import RECEIVER_RATIO, S_PARAMETERS, TRACE_FORMATS, VnaFrontEnd, displ
 
 _PARAMETER = Choice(*S_PARAMETERS, RECEIVER_RATIO)
 _UNLEVELLED = 4
+_ALWAYS_STEPPED_HZ = 1e3  # at this IF bandwidth or less
+_RANGE_DELAY_S = 50e-9  # of the cables and the range, for what a ramp loses
 
 
 class PnaFrontEnd(VnaFrontEnd):
@@ -17,6 +22,7 @@ class PnaFrontEnd(VnaFrontEnd):
     identity = "Keysight Technologies,N5225B,{serial},A.13.95.09"
     range_hz = (10e6, 50e9)
     sweep_types = ("LINear", "LOGarithmic", "CW", "SEGMent")
+    last_users_commands = ("SENS:SWE:TYPE LOG", "FORM REAL,32", "FORM:BORD SWAP", "SENS:AVER ON", "TRIG:SOUR EXT")
 
     def define(self) -> None:
         super().define()
@@ -41,8 +47,11 @@ class PnaFrontEnd(VnaFrontEnd):
         self.command("CALCulate#:DATA", query=lambda parameters: self._data(parameters, self._selected))
         self.command("CALCulate#:MEASure<n>:DATA:SDATA", query=lambda _, n: self._data(["SDATA"], self._name_of(n)))
         self.command("CALCulate#:MEASure<n>:DATA:FDATA", query=lambda _, n: self._data(["FDATA"], self._name_of(n)))
-        self.command("CALCulate#[:MEASure#]:X[:VALues]", query=lambda _: self.array(self.frequencies_hz()))
+        self.command("CALCulate#:MEASure#:X[:VALues]", query=lambda _: self.array(self.frequencies_hz()))
+        self.command("CALCulate#:X[:VALues]", query=self._frequencies_of_selected)
         self.setting("[SENSe#:]AVERage:MODE", "average mode", Choice("SWEep", "POINt"))
+        self.setting("[SENSe#:]SWEep:GENeration", "generation", Choice("ANALog", "STEPped"))
+        self.command("CALCulate#:CORRection[:STATe]:INDicator", query=self._correction_indicator)
         self.command("[SENSe#:]SWEep:MODE", self._set_mode, self._read_mode)
         self.command("[SENSe#:]CORRection:CSET:ACTivate", self._activate_cal_set)
         self.setting("TRIGger[:SEQuence]:SOURce", "trigger", Choice("IMMediate", "EXTernal", "MANual"))
@@ -66,8 +75,30 @@ class PnaFrontEnd(VnaFrontEnd):
         self.state["window"] = False
 
     def _activate_cal_set(self, parameters: list[str]) -> None:
-        Several(Text(), Flag(False)).parse(parameters)
-        self.corrected = True
+        self.load_calibration(Several(Text(), Flag(False)).parse(parameters)[0])
+
+    def _correction_indicator(self, _: list[str]) -> str:
+        if not self.corrects(self._measurements.get(self._selected, "")):
+            return "NONE"
+        return "INV" if self.is_extrapolating() else "INT"
+
+    def sweep_factor(self, frequencies_hz: FloatArray) -> float:
+        """In a ramp the receiver has moved on when a delayed signal arrives, so the IF filter takes some of it."""
+        ifbw_hz = self.state["ifbw"]
+        is_cabled = self.room.setup.receiver_at in ("source", "feed-cable")  # too short to matter
+        if is_cabled or self.state["generation"] == "STEP" or ifbw_hz <= _ALWAYS_STEPPED_HZ:
+            return 1.0
+        shift_hz = float(np.ptp(frequencies_hz)) / self.sweep_s() * _RANGE_DELAY_S
+        return 1 / math.hypot(1, 2 * shift_hz / ifbw_hz)
+
+    def _require_pna(self) -> None:
+        """Refuse a command that the help does not list for an E5080."""
+        if "E5080" in self.identity:
+            raise ScpiError(ErrorCode.UNDEFINED_HEADER)
+
+    def _frequencies_of_selected(self, _: list[str]) -> str | bytes:
+        self._require_pna()
+        return self.array(self.frequencies_hz())
 
     def _hardware_status(self, _: list[str]) -> str:
         return f"{bit_if(self.is_unlevelled(), _UNLEVELLED):+d}"
@@ -85,6 +116,7 @@ class PnaFrontEnd(VnaFrontEnd):
         self._measurements[unquoted(parameters[0])] = _PARAMETER.parse([parameters[1].strip("'\"")])
 
     def _select(self, parameters: list[str]) -> None:
+        self._require_pna()
         self._selected = known_name(parameters, self._measurements)
 
     def _select_number(self, parameters: list[str]) -> None:

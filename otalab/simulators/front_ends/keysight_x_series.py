@@ -1,13 +1,21 @@
 """A Keysight N9030B analyser. Swept traces and channel power are separate measurements, which CONF presets."""
 
+import math
+
 import numpy as np
 
-from otalab.simulators.front_end import action
+from otalab.simulators.front_end import action, bit_if
 from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError
+from otalab.simulators.rooms.base import Signal
 
 from .analyser import LOG_AVERAGE_DB, PEAK_DB, RMS_DB, VOLTAGE_AVERAGE_DB, AnalyserFrontEnd
 
 _CHANNEL_AVERAGES = 10
+_IF_WIDTH_HZ = 25e6  # a signal within this reaches the ADC, whose over-range is what the overload bit shows
+_OFF_TUNE_MARGIN_DB = 20.0  # any other must overdrive the mixer by this much to show
+_ALIGNING, _ALIGNMENT_REQUIRED = 1, 16384  # bits of STAT:OPER and STAT:QUES:CAL
+_FULL_ALIGNMENT_S = 60.0
+_OVERLOAD_NOTICE = 500  # stands for any code under 1000; its end is noticed under that code plus 1000
 _PRESET = {  # the settings that CONF returns to their defaults, for each measurement
     "SAN": ("span", "rbw", "vbw", "time", "auto time", "points", "detector", "average", "trigger"),
     "CHP": ("channel", "channel span", "channel averaging", "channel time"),
@@ -15,12 +23,26 @@ _PRESET = {  # the settings that CONF returns to their defaults, for each measur
 
 
 class XSeriesFrontEnd(AnalyserFrontEnd):
-    """An N9030B in its spectrum analyser mode."""
+    """An N9030B. A reset presets only the selected mode, and leaves the input's settings as they are."""
 
     identity = "Keysight Technologies,N9030B,{serial},A.27.05"
     range_hz = (10, 50e9)
     overload_bit = 16
     fitted = "550,B25,P50"
+    attenuation = Number(10, 0, 70, "DB", 2)
+    kept_over_reset = ("mode", "external gain", "correction")
+    last_users_commands = (
+        "CORR:SA:GAIN 6",
+        "CORR:CSET:ALL ON",
+        "DISP:WIND:TRAC:Y:RLEV:OFFS 10",
+        "UNIT:POW DBUV",
+        "INST:SEL PNOISE",
+    )
+    needs_alignment = False
+
+    _aligned_at_s = -math.inf  # the end of the last alignment
+    _has_aligned = False
+    _was_overloaded = False
 
     def define(self) -> None:
         super().define()
@@ -28,8 +50,12 @@ class XSeriesFrontEnd(AnalyserFrontEnd):
         self.define_sweep_time(auto_s=0.05)
         self.define_overload_register("INTegrity")
         self.command("*OPT", query=lambda _: f'"{self.fitted}"')
-        self.constant("INSTrument:CATalog", '"SA 1"')
-        self.setting("INSTrument[:SELect]", "mode", Choice("SA"))
+        self.constant("INSTrument:CATalog", '"SA 1, PNOISE 14"')
+        self.setting("INSTrument[:SELect]", "mode", Choice("SA", "PNOISE"))
+        self.define_corrections()
+        self.setting("[SENSe:]CORRection:SA[:RF]:GAIN", "external gain", Number(0, -120, 120, "DB"))
+        self.setting("DISPlay:WINDow#:TRACe:Y[:SCALe]:RLEVel:OFFSet", "offset", Number(0, -327.6, 327.6, "DB"))
+        self._define_alignment()
         self.command("CONFigure:SANalyzer", action(lambda: self._configure("SAN")))
         self.command("CONFigure:CHPower", action(lambda: self._configure("CHP")))
         self.command("CONFigure", query=lambda _: self._measurement)
@@ -45,16 +71,63 @@ class XSeriesFrontEnd(AnalyserFrontEnd):
         self.setting("[SENSe:]CHPower:FREQuency:SPAN", "channel span", Number(3e6, 100, self.range_hz[1], "HZ"))
         self.setting("[SENSe:]CHPower:AVERage[:STATe]", "channel averaging", Flag(True))
         self.setting("[SENSe:]CHPower:SWEep:TIME", "channel time", Number(0.001, 0.001, 4000, "S"))
-        self.setting("[SENSe:]POWer[:RF]:ATTenuation", "attenuation", Number(10, 0, 70, "DB", 2))
+        self.setting("[SENSe:]POWer[:RF]:ATTenuation", "attenuation", self.attenuation)
         self.setting("DISPlay:WINDow#:TRACe:Y[:SCALe]:RLEVel", "reference", Number(0, -170, 30, "DBM"))
         self.command("TRACe[:DATA]", query=self._trace)
         self.command("FETCh:CHPower", query=lambda _: self._fetch("CHP"))
         self.command("READ:CHPower", query=lambda _: self._read("CHP"))
         self.command("READ:SANalyzer#", query=lambda _: self._read("SAN"))
 
+    def _define_alignment(self) -> None:
+        def read_latched(_: list[str]) -> str:
+            latched, self._has_aligned = self._has_aligned, False
+            return str(bit_if(latched, _ALIGNING))
+
+        def align_all() -> None:
+            self.needs_alignment = False
+            self.align_for(_FULL_ALIGNMENT_S)
+            self.work_for(_FULL_ALIGNMENT_S)
+
+        self.command("CALibration[:ALL]", action(align_all))
+        self.command("STATus:OPERation[:EVENt]", query=read_latched)
+        self.command(
+            "STATus:OPERation:CONDition", query=lambda _: str(bit_if(self.now_s < self._aligned_at_s, _ALIGNING))
+        )
+        self.command(
+            "STATus:QUEStionable:CALibration:CONDition",
+            query=lambda _: str(bit_if(self.needs_alignment, _ALIGNMENT_REQUIRED)),
+        )
+
+    def align_for(self, duration_s: float) -> None:
+        """Start an alignment, as it does by itself from time to time. A sweep waits for its end."""
+        self._aligned_at_s, self._has_aligned = self.now_s + duration_s, True
+
     def reset(self) -> None:
-        super().reset()
-        self._measurement = "SAN"
+        if self.state.get("mode", "SA") == "SA":
+            super().reset()
+            self._measurement = "SAN"
+
+    def initiate(self) -> None:
+        super().initiate()
+        self.busy_until_s += max(self._aligned_at_s - self.now_s, 0)
+        self.sweep_ends_s = self.busy_until_s
+        is_overloaded = self.shows_overload(self.room.signals_at(self.name, self.now_s))
+        if is_overloaded != self._was_overloaded:
+            self._was_overloaded = is_overloaded
+            self.queue_error(_OVERLOAD_NOTICE if is_overloaded else _OVERLOAD_NOTICE + 1000, "Input Overload")
+
+    def offset_db(self) -> float:
+        return float(super().offset_db() - self.state["external gain"])
+
+    def shows_overload(self, signals: list[Signal]) -> bool:
+        span_hz = self.state["span"] if self._measurement == "SAN" else self.state["channel span"]
+        in_tune = [s for s in signals if abs(s.frequency_hz - self.state["centre"]) < (span_hz + _IF_WIDTH_HZ) / 2]
+        is_far_over = self.compression_db(signals) > _OFF_TUNE_MARGIN_DB
+        return self.compression_db(in_tune) > 0 or is_far_over or self._is_faulted(signals)
+
+    def _is_faulted(self, signals: list[Signal]) -> bool:
+        """The fault "overload" is one that the instrument shows."""
+        return self.has_fault("overload") and self.compression_db(signals) > 0
 
     def detector_db(self) -> float:
         if self.state["detector"] == "AVER":
@@ -77,6 +150,8 @@ class XSeriesFrontEnd(AnalyserFrontEnd):
         return super().duration_s()
 
     def _configure(self, measurement: str) -> None:
+        if self.state["mode"] != "SA":
+            raise ScpiError(ErrorCode.UNDEFINED_HEADER)
         self._measurement = measurement
         self.forget_results()
         self.state |= {key: self._defaults[key] for key in _PRESET[measurement]}

@@ -30,6 +30,10 @@ class SensorFrontEnd(ScpiFrontEnd):
     def sample_s(self) -> float:
         """How long each of the averaged samples takes, in seconds."""
 
+    def noise_mw(self) -> float:
+        """The standard deviation of a reading, in mW."""
+        return 0.1 * from_db(self.range_dbm[0]) / math.sqrt(self.state["averages"])
+
     def define(self) -> None:
         self.setting("[SENSe#:]FREQuency[:CW|FIXed]", "frequency", Number(50e6, 1e3, 110e9, "HZ"))
         self.setting("[SENSe#:]AVERage:COUNt", "averages", Number(4, 1, 1024, step=1))
@@ -84,7 +88,7 @@ class SensorFrontEnd(ScpiFrontEnd):
         power_mw = self._arriving_mw(time_s) + ambient_mw
         self.is_overloaded = power_mw > highest_mw or self.has_fault("overload")
         error_db = errors.fixed("sensor level", errors.sizes.analyser_level_db / 2) + errors.noise_db() / 3
-        noise_mw = 0.0 if errors.ideal else errors.random.normal(0, 0.1 * lowest_mw / math.sqrt(self.state["averages"]))
+        noise_mw = 0.0 if errors.ideal else errors.random.normal(0, self.noise_mw())
         offset_mw = 0.0 if self._is_zeroed else 0.5 * lowest_mw
         self._power_mw = min(power_mw, highest_mw) * from_db(error_db) + noise_mw + offset_mw
         if self._power_mw > 0:
@@ -106,6 +110,7 @@ class U2000FrontEnd(SensorFrontEnd):
     identity = "Agilent Technologies,U2000A,{serial},A1.03.06"
     range_dbm = (-60, 20)
     zeroing_s = 20
+    last_users_commands = ("SENS:FREQ 12e9", "SENS:AVER:COUN 1024", "FORM REAL", "INIT:CONT ON")
 
     def define(self) -> None:
         super().define()
@@ -119,6 +124,10 @@ class U2000FrontEnd(SensorFrontEnd):
     def sample_s(self) -> float:
         return 0.05
 
+    def noise_mw(self) -> float:
+        """Its data sheet gives 1 nW as two standard deviations at 16 averages, and 1.7 nW at 4."""
+        return 0.5e-6 * min(math.pow(16 / self.state["averages"], 0.38), 2.0)
+
 
 class NrpFrontEnd(SensorFrontEnd):
     """An R&S NRP18S, which reads in watts by default."""
@@ -128,6 +137,7 @@ class NrpFrontEnd(SensorFrontEnd):
     clips = False
     range_dbm = (-70, 23)
     zeroing_s = 7
+    last_users_commands = ("SENS:FREQ 12e9", "UNIT:POW DBM", "SENS:APER 0.001", "INIT:CONT ON")
 
     def define(self) -> None:
         super().define()

@@ -19,6 +19,8 @@ class FswFrontEnd(AnalyserFrontEnd):
     range_hz = (2, 43.5e9)
     overload_bit = 1
     points = Number(1001, 101, 100001, step=1)
+    local_command = "&GTL"
+    last_users_commands = ("DISP:TRAC:Y:RLEV:OFFS 10", "UNIT:POW DBUV", "DET SAMP", "TRIG:SOUR VID")
 
     def define(self) -> None:
         super().define()
@@ -38,6 +40,7 @@ class FswFrontEnd(AnalyserFrontEnd):
         diagram = "DISPlay[:WINDow#][:SUBWindow#]:TRACe#:Y[:SCALe]"
         self.setting(diagram, "diagram", Number(100, 1, 200, "DB"))
         self.setting(f"{diagram}:RLEVel", "reference", Number(0, -130, 30, "DBM"))
+        self.setting(f"{diagram}:RLEVel:OFFSet", "offset", Number(0, -200, 200, "DB"))
         self.setting("TRIGger[:SEQuence]:SOURce", "trigger", Choice("IMMediate", "VIDeo"))
         self.setting("TRIGger[:SEQuence]:LEVel:VIDeo", "trigger level", Number(50, 0, 100, "PCT"))
         self.setting(f"{_POWER_FUNCTION}:SELect", "function", _CHANNEL_POWER, self._switch_function_on)

@@ -18,6 +18,9 @@ class SmbFrontEnd(GeneratorFrontEnd):
     level = Number(-30, -145, 30, "DBM", 0.01)
     fitted = "SMB-B106"
     lasting_errors = "SYSTem:SERRor"
+    local_command = "&GTL"
+    kept_over_reset = ("limit", "correction")  # no source was found that says a reset ends the second
+    last_users_commands = ("POW:OFFS 10", "CORR ON", "FREQ:MODE LIST")
 
     def define(self) -> None:
         super().define()
@@ -25,11 +28,6 @@ class SmbFrontEnd(GeneratorFrontEnd):
         self.setting("[SOURce#:]MODulation[:ALL][:STATe]", "modulation", Flag(False))
         self.setting("[SOURce#:]POWer:LIMit[:AMPLitude]", "limit", Number(30, -145, 30, "DBM"))
         self.command(self.lasting_errors, query=self._read_lasting_errors)
-
-    def reset(self) -> None:
-        kept = {"limit": self.state["limit"]} if self.state else {}
-        super().reset()
-        self.state |= kept
 
     def wanted_dbm(self) -> float:
         return float(min(super().wanted_dbm(), self.state["limit"]))

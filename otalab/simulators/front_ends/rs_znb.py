@@ -1,5 +1,6 @@
 """An R&S ZNB20. Little-endian, with plain numbers and single quotes; a value out of range is ignored."""
 
+from otalab.pattern import FloatArray
 from otalab.simulators.front_end import action, bit_if
 from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError, Several, Text
 
@@ -17,6 +18,8 @@ class ZnbFrontEnd(VnaFrontEnd):
     plain_numbers = True
     range_hz = (100e3, 20e9)
     sweep_types = ("LINear", "LOGarithmic", "SEGMent", "POINt")
+    local_command = "@LOC"
+    last_users_commands = ("SENS:SWE:TYPE LOG", "FORM REAL,32", "FORM:BORD NORM", "SENS:AVER ON", "TRIG:SOUR EXT")
 
     def define(self) -> None:
         super().define()
@@ -33,6 +36,9 @@ class ZnbFrontEnd(VnaFrontEnd):
         self.setting("DISPlay:LAYout:GRID", "grid", Several(Number(1, 1, 16, step=1), Number(1, 1, 16, step=1)))
         self.setting("[SENSe#:]SWEep:TIME:AUTO", "auto time", Flag(True))
         self.command("MMEMory:LOAD:CORRection", self._load_correction)
+        self.command("MMEMory:STORe:CORRection", lambda parameters: self.store_calibration(self._cal_file(parameters)))
+        self.command("[SENSe#:]CORRection:SSTate", query=self._correction_label)
+        self.command("[SENSe#:]SEGMent:SWEep:TIME:SUM", query=lambda _: f"{self.sweep_s():.15g}")
         self.command("CALCulate#:PARameter:SDEFine", self._define_trace)
         self.command("CALCulate#:PARameter:MEASure", self._change, self._read_parameter)
         self.command("CALCulate#:PARameter:SELect", self._select, lambda _: f"'{self._active}'")
@@ -58,11 +64,28 @@ class ZnbFrontEnd(VnaFrontEnd):
         if self.has_fault("overload"):
             self.queue_error(1, "Receiver overload")
 
+    def frequencies_hz(self) -> FloatArray:
+        """The frequency of each point in Hz. A segmented sweep must have two different ones."""
+        frequencies_hz = super().frequencies_hz()
+        if self.state["type"] == "SEGM" and frequencies_hz.min() == frequencies_hz.max():
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
+        return frequencies_hz
+
+    def _correction_label(self, _: list[str]) -> str:
+        if not self.corrects(self._defined.get(self._active, "")):
+            return "''"
+        if self.is_extrapolating():
+            return "'CAL OFF'"
+        return "'CAI'" if self.calibration.if_bandwidth_hz in (None, self.state["ifbw"]) else "'CA?'"
+
     def _load_correction(self, parameters: list[str]) -> None:
+        self.load_calibration(self._cal_file(parameters))
+
+    def _cal_file(self, parameters: list[str]) -> str:
         _, file_name = Several(Number(1, 1, 1), Text()).parse(parameters)
         if not file_name.lower().endswith(".cal"):
             raise ScpiError(ErrorCode.ILLEGAL_VALUE)
-        self.corrected = True
+        return str(file_name)
 
     def _read_parameter(self, parameters: list[str]) -> str:
         return f"'{self._defined[known_name(parameters, self._defined)]}'"

@@ -33,6 +33,16 @@ class Segment:
     on: bool = True
 
 
+@dataclass(frozen=True)
+class StoredCalibration:
+    """What a calibration on the instrument was made for. An `if_bandwidth_hz` of None suits any."""
+
+    start_hz: float
+    stop_hz: float
+    parameters: tuple[str, ...] = S_PARAMETERS
+    if_bandwidth_hz: float | None = None
+
+
 class VnaFrontEnd(ScpiFrontEnd):
     """A two-port VNA that sweeps the room. A family adds its own traces, triggers and data queries."""
 
@@ -42,6 +52,7 @@ class VnaFrontEnd(ScpiFrontEnd):
 
     def define(self) -> None:
         lowest_hz, highest_hz = self.range_hz
+        self.stored_calibrations: dict[str, StoredCalibration] = {}  # any other name is one of the whole range
         self.frequency = Number(lowest_hz, lowest_hz, highest_hz, "HZ")
         self.points = Number(201, *self.points_range, step=1)
         self.command("SYSTem:PRESet", action(self.reset))
@@ -102,8 +113,32 @@ class VnaFrontEnd(ScpiFrontEnd):
     def reset(self) -> None:
         super().reset()
         self.segments: list[Segment] = []
-        self.corrected = False  # any stored calibration will do: it takes out the test set's own response
+        self.corrected = False  # that takes out the test set's own response
+        self.calibration = StoredCalibration(*self.range_hz)
         self.traces: dict[str, ComplexArray] = {}
+
+    def load_calibration(self, name: str) -> None:
+        """Switch on the stored calibration of this name."""
+        self.calibration = self.stored_calibrations.get(name, StoredCalibration(*self.range_hz))
+        self.corrected = True
+
+    def store_calibration(self, name: str) -> None:
+        """Keep the calibration that is on under this name."""
+        if self.corrected:
+            self.stored_calibrations[name] = self.calibration
+
+    def corrects(self, parameter: str) -> bool:
+        """Whether the correction is on and has terms for this parameter."""
+        return self.corrected and parameter in (*self.calibration.parameters, RECEIVER_RATIO)
+
+    def is_extrapolating(self) -> bool:
+        """Whether the sweep goes beyond the frequencies of the calibration."""
+        swept_hz = self.frequencies_hz()
+        return bool(swept_hz.min() < self.calibration.start_hz or swept_hz.max() > self.calibration.stop_hz)
+
+    def sweep_factor(self, frequencies_hz: FloatArray) -> float:
+        """The factor on a transmission's amplitude that comes from the way of sweeping."""
+        return 1.0
 
     def meddle(self) -> None:
         """Move every frequency of the sweep up by 3 %."""
@@ -151,7 +186,9 @@ class VnaFrontEnd(ScpiFrontEnd):
                 ratios = self.room.vna_ratios(self.name, parameter.removesuffix(",1"), frequencies_hz, times_s)
             if self.has_fault("overload"):
                 ratios = ratios * _OVERLOAD_COMPRESSION
-            received = self._received(ratios, frequencies_hz)
+            if parameter in ("S21", "S12"):
+                ratios = ratios * self.sweep_factor(frequencies_hz)
+            received = self._received(ratios, frequencies_hz, self.corrects(parameter))
             self.traces[parameter] = self.room.defects.ratios(self.name, received, self.now_s, parameter)
         self.announce_faults()
 
@@ -162,11 +199,11 @@ class VnaFrontEnd(ScpiFrontEnd):
     def announce_faults(self) -> None:
         """Queue an error for each fault after a sweep, in the families that report them so."""
 
-    def _received(self, ratios: ComplexArray, frequencies_hz: FloatArray) -> ComplexArray:
+    def _received(self, ratios: ComplexArray, frequencies_hz: FloatArray, is_corrected: bool) -> ComplexArray:
         """The ratios as measured: with the test set's response unless corrected, and never under the noise floor."""
         errors = self.room.errors
         noise = math.sqrt(from_db(_NOISE_DBM_PER_HZ - self.state["power"]) * self.state["ifbw"])
-        if not self.corrected:
+        if not is_corrected:
             ratios = ratios * 10 ** (-(0.8 + 0.3 * np.sqrt(frequencies_hz / 1e9)) / 20)
         if errors.ideal:
             return np.asarray(np.hypot(np.abs(ratios), noise) * np.exp(1j * np.angle(ratios)), dtype=complex)

@@ -9,6 +9,7 @@ import numpy as np
 
 from otalab.simulators.settings import ErrorSizes
 
+REFERENCE_ERROR = 1e-6  # the most by which an instrument's own 10 MHz reference is off
 _RIPPLE_WAVES = 6
 _RIPPLE_HZ_PER_RAD = 400e6  # of the wave whose phase changes fastest with frequency
 _MEAN_DRIFT_PERIOD_H = 3  # give or take an hour

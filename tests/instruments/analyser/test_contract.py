@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from rf_bench import drivers_of, rig
 
-from otalab.errors import InstrumentError, MeasurementError
+from otalab.errors import InstrumentError, MeasurementError, SettingsChanged
 from otalab.roles.base import Demands
 from otalab.standards.gsm import GSM
 from otalab.standards.utra import TDD
@@ -142,3 +142,63 @@ def test_a_reading_takes_four_messages(name):
 def test_a_tdd_burst_is_too_wide_for_a_1_mhz_filter(name):
     with rig("analyser", name) as made, pytest.raises(MeasurementError, match="resolution bandwidth of 3 MHz"):
         made.driver.configure_burst(1.9e9, TDD.power.burst, -40)
+
+
+@pytest.mark.parametrize("power_dbm", [-30, -66])
+def test_reads_a_tone_whose_source_is_2_ppm_off(analyser, power_dbm):
+    frequency_hz = min(analyser.driver.frequency_range_hz()[1] - 0.1e9, 28e9)
+    analyser.inject(frequency_hz * (1 + 2e-6), power_dbm)
+    analyser.driver.configure_tone(frequency_hz)
+    assert [analyser.driver.read_power_dbm() for _ in range(2)] == pytest.approx([power_dbm] * 2, abs=0.06)
+
+
+@pytest.mark.parametrize(("on_s", "period_s"), [(3.714e-3, 5e-3), (6.786e-3, 10e-3), (1e-3, 10e-3), (1e-3, 1e-3)])
+def test_finds_the_duty_cycle_and_the_mean_wherever_the_frame_stands(analyser, on_s, period_s):
+    analyser.inject(2.6e9, -25, 18e6, burst_s=on_s, period_s=period_s)
+    bound_db = 0.005 - 10 * np.log10(1 - (period_s - on_s) / 0.27)  # one gap more in the 27 frames that 18 MHz take
+    for _ in range(3):
+        analyser.room.clock.sleep(0.0017)
+        assert analyser.driver.read_duty_cycle(2.6e9, 20e6, 0.01) == pytest.approx(on_s / period_s, rel=0.002)
+        analyser.driver.configure_framed_channel(2.6e9, 20e6, 0.01)
+        assert analyser.driver.read_power_dbm() == pytest.approx(-25 + 10 * np.log10(on_s / period_s), abs=bound_db)
+
+
+@pytest.mark.parametrize(("power_dbm", "is_found"), [(-46, True), (-49, False)])
+def test_a_signal_too_weak_to_show_its_gaps_has_no_duty_cycle(analyser, power_dbm, is_found):
+    analyser.inject(2.6e9, power_dbm, 18e6, burst_s=3e-3, period_s=5e-3)  # -120 dBm/Hz is -47.4 dBm
+    assert (analyser.driver.read_duty_cycle(2.6e9, 20e6, 0.01) is not None) == is_found
+
+
+@pytest.mark.parametrize(
+    "next_step", [lambda d: d.verify_settings(), lambda d: d.configure_tone(2e9)], ids=["verify", "retune"]
+)
+def test_a_changed_centre_frequency_is_noticed(analyser, next_step):
+    analyser.driver.configure_channel(1e9, 5e6)
+    analyser.driver.read_power_dbm()
+    analyser.driver.verify_settings()
+    analyser.front_end.meddle()
+    with pytest.raises(SettingsChanged, match="FREQ:CENT"):
+        analyser.driver.read_power_dbm()  # a survey must not put it right unnoticed
+        next_step(analyser.driver)
+    analyser.driver.reset()
+    test_reads_a_tone(analyser)
+
+
+def test_a_spectrum_beside_a_strong_carrier_is_not_compressed(analyser):
+    analyser.inject(1.1234e9, -35)
+    analyser.driver.sweep(1.1e9, 1.15e9, 1e6)
+    analyser.inject(2.14e9, 8, 18e6)
+    assert analyser.driver.sweep(1.1e9, 1.15e9, 1e6)[1].max() == pytest.approx(-35, abs=0.13)
+
+
+def test_a_carrier_is_not_compressed_by_a_neighbour_that_came_on_with_it(analyser):
+    analyser.driver.configure_channel(2e9, 5e6)
+    analyser.driver.read_power_dbm()
+    analyser.inject(2e9, -10, 4.5e6)
+    analyser.inject(2.14e9, 8, 18e6)
+    assert analyser.driver.read_power_dbm() == pytest.approx(-10, abs=0.02)
+
+
+def test_it_is_left_sweeping(analyser):
+    analyser.close()
+    assert analyser.front_end.state["continuous"]

@@ -5,7 +5,7 @@ import math
 import pytest
 from rf_bench import cable_loss_db, drivers_of, rig
 
-from otalab.errors import InstrumentError
+from otalab.errors import InstrumentError, SettingsChanged
 from otalab.roles.base import Demands
 
 
@@ -79,3 +79,12 @@ def test_a_level_limit_left_on_the_instrument_is_found(name):
         made.driver.reset()
         with pytest.raises(InstrumentError, match="level limit of -20 dBm"):
             made.driver.transmit_cw(1e9, 0)
+
+
+@pytest.mark.parametrize("next_step", [lambda d: d.verify_settings(), lambda d: d.transmit_cw(2e9, 0)])
+def test_a_changed_level_is_noticed(generator, next_step):
+    generator.driver.transmit_cw(1e9, 0)
+    generator.driver.verify_settings()
+    generator.front_end.meddle()
+    with pytest.raises(SettingsChanged, match="POW"):
+        next_step(generator.driver)

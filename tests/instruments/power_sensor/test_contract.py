@@ -3,7 +3,7 @@
 import pytest
 from rf_bench import drivers_of, rig
 
-from otalab.errors import InstrumentError, MeasurementError
+from otalab.errors import InstrumentError, MeasurementError, SettingsChanged
 from otalab.roles.base import Demands
 
 
@@ -54,3 +54,29 @@ def test_a_restart_is_noticed(sensor):
     sensor.front_end.power_cycle()
     with pytest.raises(InstrumentError, match="restarted"):
         sensor.driver.read_power_dbm()
+
+
+@pytest.mark.parametrize("next_step", [lambda d: d.verify_settings(), lambda d: d.configure(2e9)])
+def test_a_changed_frequency_is_noticed(sensor, next_step):
+    sensor.driver.verify_settings()
+    sensor.front_end.meddle()
+    with pytest.raises(SettingsChanged, match="SENS:FREQ"):
+        next_step(sensor.driver)
+
+
+def test_minus_999_is_not_taken_for_noise(sensor, monkeypatch):
+    monkeypatch.setattr(sensor.front_end, "array", lambda values: "-999")
+    with pytest.raises(InstrumentError, match="no valid result"):
+        sensor.driver.read_power_dbm()
+
+
+@pytest.mark.parametrize(
+    ("model", "averages", "lowest_dbm"),
+    [("U2000A", 4, -55.93), ("U2000A", 1024, -60), ("U2000H", 1024, -50), ("U2001B", 4, -25.93)],
+)
+def test_a_u2000_reads_nothing_under_three_times_its_noise(model, averages, lowest_dbm):
+    """The data sheet's noise at 4 averages is 1.7 nW, as two standard deviations."""
+    with rig("power_sensor", "keysight-u2000", reset=False, averages=averages) as made:
+        made.front_end.identity = f"Agilent Technologies,{model},{{serial}},A1.03.06"
+        made.driver.open()
+        assert made.driver.lowest_dbm == pytest.approx(lowest_dbm, abs=0.01)

@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from rf_bench import CABLE_DELAY_S, cable_loss_db, drivers_of, rig
 
-from otalab.errors import InstrumentError
+from otalab.errors import InstrumentError, SettingsChanged
 from otalab.instruments.vna.swept import segments_of
 from otalab.roles import Setup
 from otalab.roles.base import Demands
+from otalab.simulators.front_ends.vna import StoredCalibration
 
 every_driver = pytest.mark.parametrize("name", drivers_of("vna"))
 UNEVEN_HZ = [700e6, 800e6, 900e6, 1_950_000_001, 2400e6, 5900e6]
@@ -139,3 +140,83 @@ def test_the_pna_listens_with_its_source_off_and_then_transmits_again():
         made.driver.measure_ratio()
         assert not made.front_end.state["output"]
         assert made.driver.measure() == pytest.approx(before)
+
+
+def test_a_wide_if_bandwidth_reads_the_same_over_the_air(vna):
+    vna.room.arrange(Setup())
+    vna.room.vna_ratios = lambda name, parameter, frequencies_hz, times_s: np.full(frequencies_hz.size, 0.1 + 0j)
+    readings = []
+    for if_bandwidth_hz in (100, 10e3):
+        vna.driver.configure([1e9, 6e9], 0, if_bandwidth_hz)
+        readings.append(abs(vna.driver.measure()))
+    assert readings[1] == pytest.approx(readings[0], rel=1e-4)
+
+
+@every_driver
+@pytest.mark.parametrize(
+    ("stored", "lowest_hz", "corrected"),
+    [
+        (StoredCalibration(2e9, 3e9), 2e9, ["S11", "S21", "S22"]),
+        (StoredCalibration(2e9, 3e9), 1.999e9, []),
+        (StoredCalibration(2e9, 3e9, ("S11",)), 2e9, ["S11"]),
+    ],
+)
+def test_a_calibration_counts_only_for_its_own_frequencies_and_ports(name, stored, lowest_hz, corrected):
+    with rig("vna", name, reset=False, cal_set="ours.cal") as made:
+        made.front_end.stored_calibrations["ours.cal"] = stored
+        made.driver.open()
+        made.driver.reset()
+        made.driver.configure([lowest_hz, 3e9], 0, 100)
+        assert [p for p in ("S11", "S21", "S22") if made.driver.why_uncorrected(p) is None] == corrected
+        assert made.driver.is_corrected() == bool(corrected)
+
+
+def test_a_calibration_that_the_znb_doubts_does_not_count():
+    with rig("vna", "rs-znb", cal_set="ours") as made:
+        made.front_end.stored_calibrations["ours.cal"] = StoredCalibration(1e9, 3e9, if_bandwidth_hz=1e3)
+        made.driver.configure([2e9], 0, 1e3)
+        assert made.driver.is_corrected()
+        made.driver.configure([2e9], 0, 100)
+        assert "IF bandwidth" in made.driver.why_uncorrected("S21")
+
+
+@pytest.mark.parametrize("name", ["keysight-ena", "copper-mountain", "rs-znb"])
+@pytest.mark.parametrize("is_calibrated", [True, False])
+def test_a_calibration_from_the_front_panel_is_announced_and_saved_before_the_preset(name, is_calibrated, monkeypatch):
+    with rig("vna", name, reset=False) as made:
+        warnings = []
+        monkeypatch.setattr(made.driver.context.prompter, "warn", warnings.append)
+        made.front_end.corrected = is_calibrated
+        made.driver.open()
+        notes = [finding.text for finding in made.driver.inspect(Demands()) if "cal_set" in finding.text]
+        made.driver.reset()
+        saved = list(made.front_end.stored_calibrations)
+        assert len(notes) == len(warnings) == len(saved) == is_calibrated
+        assert all(file_name in warnings[0] for file_name in saved)
+
+
+@pytest.mark.parametrize("change", [lambda made: made.front_end.meddle(), lambda made: made.tell("SOUR:POW -9")])
+@pytest.mark.parametrize("next_step", [lambda d: d.verify_settings(), lambda d: d.configure([2e9], 0, 100)])
+def test_a_changed_setting_is_noticed(vna, change, next_step):
+    vna.driver.configure([1e9, 2e9], 0, 100)
+    vna.driver.measure("S11")
+    vna.driver.verify_settings()
+    change(vna)
+    with pytest.raises(SettingsChanged):
+        next_step(vna.driver)
+
+
+def test_999_is_no_reading(vna, monkeypatch):
+    vna.driver.configure([1e9, 2e9], 0, 100)
+    monkeypatch.setattr(vna.front_end, "trace", lambda *_: np.array([0.1, -999 + 0j]))
+    with pytest.raises(InstrumentError, match="no valid result"):
+        vna.driver.measure()
+
+
+def test_an_e5080_is_sent_only_what_its_help_lists():
+    with rig("vna", "keysight-pna", reset=False) as made:
+        made.front_end.identity = "Keysight Technologies,E5080B,{serial},A.15.10"
+        made.driver.open()
+        made.driver.reset()
+        made.connect_cable("vna", "vna")
+        test_changes_between_parameters(made)
