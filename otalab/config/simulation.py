@@ -22,6 +22,8 @@ class Fault(Model):
         "stall",
         "overshoot",
         "dropped-call",
+        "missed-page",
+        "failed-handover",
         "battery-fade",
         "full-disk",
     ]

@@ -3,9 +3,10 @@
 from otalab.identity import Identity
 
 from .base import Context, Demands, Finding, Instrument, Prompter, Transcript
-from .call_box import BeamLock, CallBox, CallSettings, ErrorCounting, ErrorRate, SignalReports, UplinkPower
+from .call_box import BeamLock, CallBox, CallSettings, ErrorCounting, ErrorRate, SignalReports, UplinkNoise, UplinkPower
 from .capability import Capability
 from .dut import Beam, Carrier, ChecksRequests, DutControl
+from .handset import HandsetControl
 from .mechanics import Axes, ContinuousMotion, Positioner, Scanner, Stirrer, Switch
 from .operator import Operator, Setup
 from .rf import (
@@ -45,6 +46,7 @@ CAPABILITIES: tuple[type[Capability], ...] = (
     FramedPower,
     SpectrumSweep,
     UplinkPower,
+    UplinkNoise,
     ErrorCounting,
     SignalReports,
     BeamLock,
@@ -74,6 +76,7 @@ __all__ = [
     "ErrorRate",
     "Finding",
     "FramedPower",
+    "HandsetControl",
     "Identity",
     "Instrument",
     "NetworkAnalyser",
@@ -91,5 +94,6 @@ __all__ = [
     "Stirrer",
     "Switch",
     "Transcript",
+    "UplinkNoise",
     "UplinkPower",
 ]

@@ -1,7 +1,10 @@
 """The base-station simulator that holds a call with a handset."""
 
+import math
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from otalab.standards.bands import Channel
 
@@ -16,6 +19,7 @@ class CallSettings:
 
     channel: Channel
     uplink_resource_blocks: int | None = None  # LTE; None for the whole carrier
+    uplink_start_block: int = 0  # the first of them
 
 
 @dataclass(frozen=True)
@@ -24,6 +28,7 @@ class ErrorRate:
 
     rate: float  # a fraction: BER, class II RBER, or the throughput lost
     samples: int  # bits or subframes that counted; GSM's erased frames do not
+    was_heard: bool = True  # False if the call box heard nothing of the DUT, as in a deep null or a dying call
 
 
 class UplinkPower(Capability):
@@ -46,6 +51,16 @@ class ErrorCounting(Capability):
         """The error rate over at least this many bits or subframes."""
 
 
+class UplinkNoise(Capability):
+    """A capability of a call box: it measures what its receiver hears while the DUT is silent."""
+
+    ability = "measure its receiver's noise"
+
+    @abstractmethod
+    def read_noise_dbm(self, channel: Channel) -> float:
+        """The noise and the ambient in the uplink's channel, in dBm. It switches the cell off."""
+
+
 class CallBox(Instrument):
     """The station's `call_box`: a base-station simulator that holds a call with the DUT.
 
@@ -54,11 +69,21 @@ class CallBox(Instrument):
 
     optional_capabilities = (UplinkPower, ErrorCounting)
     min_level_dbm: float = -130.0
+    on_ringing: Callable[[], bool] | None = None  # answers the DUT while `connect` waits; False if it has no way to
 
     @classmethod
     @abstractmethod
     def check_support(cls, settings: CallSettings) -> None:
         """Raise SettingError if this family cannot make such a call."""
+
+    @classmethod
+    def highest_level_dbm(cls, options: Any, settings: CallSettings) -> float:
+        """The highest level that the instrument can send in such a call. `options` are the driver's own."""
+        return math.inf
+
+    @classmethod
+    def check_cabling(cls, options: Any, capability: type) -> None:
+        """Raise SettingError if the readings of `UplinkPower` or `ErrorCounting` would not go through the probe."""
 
     @abstractmethod
     def start_cell(self, settings: CallSettings, level_dbm: Dbm) -> None:

@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from otalab.config.equipment import RoleName
-from otalab.config.model import Angle, Decibels, Model, Name, Number, Power, Tolerance
+from otalab.config.model import Angle, Decibels, Duration, Model, Name, Number, Power, Tolerance
+from otalab.config.sim_card import SimCard
 
 
 class ErrorSizes(Model):
@@ -30,6 +31,9 @@ class SimulatedDut(Model):
     model: Literal["handset", "array", "dipole"] | None = None  # by default, what suits the DUT's kind
     trp_dbm: Power | None = None  # fixes the value in every band and position
     trs_dbm: Power | None = None
+    sim: SimCard | None = None  # by default the one that the call box's `sim` describes
+    auto_answer: bool = True
+    sleeps_after_s: Duration | None = None  # without service, after which it looks for no cell until it is woken
     rss_reports: bool = True
     ber_slope: Annotated[Number, Field(gt=0)] = 1
 

@@ -1,15 +1,60 @@
 """LTE (TS 36.101). TS 34.114 does not cover it, so its method is carried over."""
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 from otalab.errors import SettingError
 
-from .bands import Band, Raster, whole_hz
+from .bands import Band, Channel, Raster, whole_hz
 from .technology import Criterion, SearchEffort, Technology, Timing
 
 LTE_RESOURCE_BLOCKS = {1.4e6: 6, 3e6: 15, 5e6: 25, 10e6: 50, 15e6: 75, 20e6: 100}
 DEFAULT_LTE_BANDWIDTH_HZ = 10e6
+FRAME_S = 0.01
+TDD_UPLINK_SHARE = 0.4  # of the subframes in UL-DL configuration 1, which the reference channels use
 _STEP_HZ = 100_000
+# The most QPSK blocks that allow no reduction of power, by the carrier's blocks (TS 36.101 table 6.2.3-1).
+_FULL_POWER_BLOCKS = {6: 5, 15: 4, 25: 8, 50: 12, 75: 16, 100: 18}
+# The most blocks for reference sensitivity, in the bands that restrict them (table 7.3.1-2), and its exceptions.
+_SENSITIVITY_BLOCKS = {"2": 50, "3": 50, "5": 25, "7": 75, "8": 25, "12": 20, "13": 20, "20": 20, "28": 25, "71": 25}
+_SENSITIVITY_EXCEPTIONS = {
+    ("20", 25): (25, 0),
+    ("20", 75): (20, 11),
+    ("20", 100): (20, 16),
+    ("71", 75): (20, 0),
+    ("71", 100): (20, 0),
+}
+
+
+class Allocation(NamedTuple):
+    """The uplink's resource blocks: how many, and the first."""
+
+    blocks: int
+    start: int
+
+
+def power_allocation(channel: Channel, blocks: int | None = None) -> Allocation:
+    """The uplink for TRP: so few blocks that the DUT may not reduce its power, unless `blocks` says how many.
+
+    They lie at the band's edge on the low and the high channel, and in the carrier's middle on any other.
+    """
+    carrier = LTE_RESOURCE_BLOCKS[channel.bandwidth_hz]
+    blocks = blocks or _FULL_POWER_BLOCKS[carrier]
+    low, _, high = channel.band.default_channels(channel.bandwidth_hz)
+    name = channel.name
+    if name not in ("low", "mid", "high") and low != high:
+        name = {low: "low", high: "high"}.get(channel.number, "mid")
+    return Allocation(blocks, {"low": 0, "high": carrier - blocks}.get(name, (carrier - blocks) // 2))
+
+
+def sensitivity_allocation(channel: Channel, blocks: int | None = None) -> Allocation:
+    """The uplink for TRS: that of reference sensitivity, unless `blocks` says how many, next to the downlink."""
+    band, carrier = channel.band, LTE_RESOURCE_BLOCKS[channel.bandwidth_hz]
+    exception = _SENSITIVITY_EXCEPTIONS.get((band.name, carrier))
+    if exception is not None and blocks in (None, exception[0]):
+        return Allocation(*exception)
+    blocks = blocks or min(_SENSITIVITY_BLOCKS.get(band.name, carrier), carrier)
+    return Allocation(blocks, carrier - blocks if band.duplex_hz > 0 else 0)
 
 
 class LteBand(Band, technology="LTE"):

@@ -3,6 +3,8 @@
 import math
 from abc import ABC, abstractmethod
 
+from otalab.config.sim_card import SimCard
+from otalab.errors import SettingError
 from otalab.roles import CallSettings, ErrorRate
 from otalab.standards.lte import LTE_RESOURCE_BLOCKS
 from otalab.units import to_db
@@ -13,6 +15,27 @@ _SUBFRAME_S = 0.001
 _FEWEST_SUBFRAMES = 100
 _SUBCARRIERS_PER_RESOURCE_BLOCK = 12
 _FDD_BANDS = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")
+_COM_RANGE_DBM, _OUT_RANGE_DBM = (-130.0, 0.0), (-120.0, 13.0)  # of the RF COM and the RF OUT connectors
+_LTE_BELOW_OTHERS_DB = 20
+_PILOT_DB = -3.3  # of the total
+_FIRST_PREAMBLE_DBM = -25.0  # at the connector
+_INTERFERENCE_DBM, _CONSTANT_DB = -70, -10  # the highest that the open loop's two terms can be
+_SIGNALLED_PILOT_RANGE_DBM = (-10, 50)
+# The sizes and the starts that LTE's uplink reference channels come in, apart from a carrier's edges and middle.
+_UPLINK_SIZES = (*range(1, 11), 12, 15, 16, 17, 18, 20, 21, 24, 25, 27, 30, 32, 36, 40, 42, 45, 48, 50, 54, 60, 64, 72,
+                 75, 80, 81, 83, 90, 92, 96, 100)  # fmt: skip
+_UPLINK_STARTS = (1, 2, 3, 4, *range(6, 17), 19, 20, 21, 22, 24, 25, 28, 30, 31, 33, 36, 37, 39, 40, 43, 44, 45, 48, 49,
+                  50, 51, 52, 54, 56, 57, 58, 62, 63, 66, 68, 70, 74, 75, 83, 96, 99)  # fmt: skip
+
+
+def _on_off(is_on: bool) -> str:
+    return "ON" if is_on else "OFF"
+
+
+def _network_codes(sim: SimCard) -> list[str]:
+    """The commands for the codes, as GSM and LTE spell them."""
+    digits = "TWO" if len(sim.mnc) == 2 else "THRee"
+    return [f"CELL:MCC {int(sim.mcc)}", f"CELL:MNC:DIGits {digits}", f"CELL:MNC {int(sim.mnc)}"]
 
 
 class Signalling(ABC):
@@ -38,6 +61,10 @@ class Signalling(ABC):
     error_node: str  # the error-rate measurement, below `<node>:SIGN:`
     error_result = ""  # follows it in the query for the result
     report_query: str | None = None  # below `SENSe:<node>:SIGN:`; its first two fields are a bin's edges
+    uplink_query: str | None = None  # below the same; a field of its reply is UFL or OFL unless the uplink is in range
+    shows_silences = False  # whether an error count says how many blocks got no answer
+    worst_rate = 0.5
+    watched: tuple[str, ...] = ()  # the headers of further settings on which the readings depend
 
     def __init__(self, settings: CallSettings) -> None:
         self.settings = settings
@@ -53,6 +80,33 @@ class Signalling(ABC):
 
         A call is handed over between channels for which these are the same.
         """
+
+    def check(self) -> None:  # noqa: B027
+        """Raise SettingError if the application cannot make this call."""
+
+    def sim_setup(self, sim: SimCard, key: str | None, opc: str | None) -> list[str]:
+        """The commands that let this SIM in. Its keys are given as a command takes them."""
+        return []
+
+    def access_setup(self, level_dbm: float) -> list[str]:
+        """The commands that make the DUT's first request for access audible, with the cell at this level."""
+        return []
+
+    def allocation_setup(self) -> list[str]:
+        """The commands that place the uplink within its channel. They may change during a call."""
+        return []
+
+    def measurement_setup(self) -> list[str]:
+        """Whole commands that make the power measurement look at the uplink."""
+        return []
+
+    def level_range_dbm(self, is_output_only: bool) -> tuple[float, float]:
+        """The lowest and the highest total power at an RF COM connector, or else at an RF OUT one."""
+        return _OUT_RANGE_DBM if is_output_only else _COM_RANGE_DBM
+
+    def has_silences(self, fields: list[float | None]) -> bool:
+        """Whether the fields of an error count show blocks that got no answer."""
+        return False
 
     def full_power(self) -> list[str]:
         """The commands that send the DUT to its full power once the call is up."""
@@ -85,6 +139,15 @@ class _Utra(Signalling):
     def full_power(self) -> list[str]:
         return ["UL:TPC:SET ALL1"]
 
+    def sim_setup(self, sim: SimCard, key: str | None, opc: str | None) -> list[str]:
+        commands = [f"CELL:MCC {int(sim.mcc)}", f"CELL:MNC {int(sim.mnc)},D{len(sim.mnc)}"]
+        commands += [f"CELL:SECurity:{header} {_on_off(sim.authentication)}" for header in ("AUTHenticat", "ENABle")]
+        if key is not None:
+            commands += [f"CELL:SECurity:SIMCard {'MILenage' if opc else 'C3G'}", f"CELL:SECurity:SKEY {key}"]
+        if opc is not None:
+            commands.append(f"CELL:SECurity:OPC {opc}")
+        return commands
+
     def error_length(self, samples: int) -> tuple[str, int, float]:
         blocks = math.ceil(samples / _BLOCK_BITS)
         return "BER:TBLocks", blocks, blocks * _BLOCK_S
@@ -106,6 +169,8 @@ class Wcdma(_Utra):
     power_result = "CARRier:MODulation:AVERage"
     power_field = 11
     report_query = "UEReport:CCELl?"
+    uplink_query = "UESinfo:DINFo?"
+    watched = ("DL:LEVel:DPCH", "UL:MUEPower")
     power_s = 10 * 0.01 / 15  # ten slots
 
     def band_token(self) -> str | None:
@@ -138,13 +203,23 @@ class Wcdma(_Utra):
             "BER:SCONdition NONE",
         ]
 
+    def access_setup(self, level_dbm: float) -> list[str]:
+        """The DUT takes the signalled pilot less the one that it hears for the path's loss, and makes up for it."""
+        lowest_dbm, highest_dbm = _SIGNALLED_PILOT_RANGE_DBM
+        signalled_dbm = _FIRST_PREAMBLE_DBM + level_dbm + _PILOT_DB - _INTERFERENCE_DBM - _CONSTANT_DB
+        return [
+            f"UL:OLPControl:INTerference {_INTERFERENCE_DBM}",
+            f"UL:OLPControl:CVALue {_CONSTANT_DB}",
+            f"DL:CARRier:ENHanced:PCPich:SLEVel {min(max(round(signalled_dbm), lowest_dbm), highest_dbm)}",
+        ]
+
     def error_rate(self, fields: list[float | None], count: int) -> ErrorRate | None:
         lost_blocks = int(fields[4] or 0)
         return super().error_rate(fields, max(count - lost_blocks, 0))
 
 
 class Tdscdma(_Utra):
-    """UTRA TDD at 1.28 Mcps. No vendor package documents it; docs/instruments.md lists what is unverified."""
+    """UTRA TDD at 1.28 Mcps. No vendor package documents it; docs/call-boxes.md lists what is unverified."""
 
     node = "TDSCdma"
     cell_name = "TD-SCDMA Sig1"
@@ -183,6 +258,15 @@ class Gsm(Signalling):
     report_query = "RREPort:RXLevel:RANGe?"
     power_s = 10 * 0.06 / 13  # ten frames
     error_node = "BER:CSWitched"
+    uplink_query = "MSSinfo:RXPower?"
+    watched = ("RFSettings:PCL:TCH:CSWitched",)
+
+    def sim_setup(self, sim: SimCard, key: str | None, opc: str | None) -> list[str]:
+        authenticates = sim.authentication and opc is None  # this application has no Milenage
+        commands = [*_network_codes(sim), f"CELL:SECurity:AUTHenticat {_on_off(authenticates)}"]
+        if authenticates and key is not None:
+            commands.append(f"CELL:SECurity:SKEY {key}")
+        return commands
 
     def band_token(self) -> str:
         return {"GSM 850": "G085", "DCS 1800": "G18", "PCS 1900": "G19"}.get(self.channel.band.name, "G09")
@@ -231,22 +315,71 @@ class Lte(Signalling):
     power_s = 10 * _SUBFRAME_S
     error_node = "EBLer"
     error_result = ":RELative"
+    shows_silences = True
+    worst_rate = 1.0
+    watched = ("CELL:BANDwidth:DL", "CONNection:PCC:RMC:DL", "UL:PMAX")
 
     @property
     def _resource_blocks(self) -> int:
         return LTE_RESOURCE_BLOCKS[self.channel.bandwidth_hz]
 
+    @property
+    def _uplink_blocks(self) -> int:
+        return self.settings.uplink_resource_blocks or self._resource_blocks
+
+    def _position(self) -> str | None:
+        start, free = self.settings.uplink_start_block, self._resource_blocks - self._uplink_blocks
+        named = {free // 2: "MID", free: "HIGH", 0: "LOW"}
+        return named.get(start, f"P{start}" if start in _UPLINK_STARTS else None)
+
     def band_token(self) -> str:
         return f"OB{self.channel.band.name}"
 
-    def cell_setup(self) -> list[str]:
+    def check(self) -> None:
+        blocks = self._uplink_blocks
+        if blocks not in _UPLINK_SIZES:
+            nearest = " or ".join(map(str, sorted(sorted(_UPLINK_SIZES, key=lambda size: abs(size - blocks))[:2])))
+            raise SettingError(f"the CMW500 has no uplink of {blocks} blocks; take {nearest}", "uplink_resource_blocks")
+        if self._position() is None:
+            message = f"the CMW500 starts no uplink at block {self.settings.uplink_start_block}"
+            raise SettingError(f"{message}; take an edge of the carrier or its middle", "uplink_start_block")
+
+    def sim_setup(self, sim: SimCard, key: str | None, opc: str | None) -> list[str]:
+        commands = _network_codes(sim)
+        commands += [f"CELL:SECurity:{header} {_on_off(sim.authentication)}" for header in ("AUTHenticat", "NAS", "AS")]
+        if key is not None:
+            commands += [f"CELL:SECurity:MILenage {_on_off(opc is not None)}", f"CELL:SECurity:SKEY {key}"]
+        if opc is not None:
+            commands.append(f"CELL:SECurity:OPC {opc}")
+        return commands
+
+    def allocation_setup(self) -> list[str]:
         return [
-            f"DMODe {'FDD' if self.channel.band.duplex_hz else 'TDD'}",
+            f"CONNection:PCC:RMC:UL N{self._uplink_blocks},QPSK,KEEP",
+            f"CONNection:PCC:RMC:RBPosition:UL {self._position()}",
+        ]
+
+    def measurement_setup(self) -> list[str]:
+        commands = [f"TRIGger:LTE:MEAS:MEValuation:SOURce '{self.cell_name}: FrameTrigger'"]
+        if not self.channel.band.duplex_hz:  # subframe 2 is an uplink one in every configuration
+            commands.append("CONFigure:LTE:MEAS:MEValuation:MSUBframes 2,10,0")
+        return commands
+
+    def level_range_dbm(self, is_output_only: bool) -> tuple[float, float]:
+        lowest_dbm, highest_dbm = super().level_range_dbm(is_output_only)
+        return lowest_dbm, highest_dbm - _LTE_BELOW_OTHERS_DB
+
+    def has_silences(self, fields: list[float | None]) -> bool:
+        return bool(fields[5])
+
+    def cell_setup(self) -> list[str]:
+        duplex = ["DMODe FDD"] if self.channel.band.duplex_hz else ["DMODe TDD", "CELL:PCC:ULDL 1"]
+        return [
+            *duplex,
             f"PCC:BAND {self.band_token()}",
             f"CELL:BANDwidth:DL B{round(self.channel.bandwidth_hz / 100e3):03d}",
             "CONNection:PCC:STYPe RMC",
             f"CONNection:PCC:RMC:DL N{self._resource_blocks},QPSK,KEEP",
-            f"CONNection:PCC:RMC:UL N{self.settings.uplink_resource_blocks or self._resource_blocks},QPSK,KEEP",
             "UL:PMAX 33",
             "UEReport:ENABle ON",
             "UEReport:RINTerval I480",

@@ -10,7 +10,9 @@ Fields = list[float | None]
 # Values of the reliability indicator.
 RELIABLE = 0
 OVERDRIVEN = 3
-TOO_WEAK = (4, 6, 8)  # underdriven, no trigger, no synchronisation
+# Underdriven, no trigger, no synchronisation; and a time-out, as the measurement's may come before the trigger's.
+UNDERDRIVEN = 4
+TOO_WEAK = (UNDERDRIVEN, 6, 8, 1)
 
 
 def parse_fields(reply: str, count: int) -> Fields:

@@ -5,7 +5,7 @@ from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache, lru_cache, partial
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -25,7 +25,7 @@ from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Check
 from otalab.gate import Condition
 from otalab.pattern import PatternKind
-from otalab.procedures.metering.call import CALL_SET_UP_S, CallLink
+from otalab.procedures.metering.call import CALL_SET_UP_S, CallLink, check_call
 from otalab.procedures.metering.drift import DriftCheck, drift_condition, drifts_db
 from otalab.procedures.metering.link import ActiveSettings, DutLink
 from otalab.procedures.metering.meter import Meter
@@ -33,9 +33,10 @@ from otalab.procedures.metering.mounting import mounting_conditions
 from otalab.procedures.sampling import Grid, Sampling, Step, aiming_of
 from otalab.procedures.sampling.grid_choice import EQUAL_STEP, CheckedGridChoice, GridChoice
 from otalab.results import Flag, Limit, Result
-from otalab.roles import CallBox, CallSettings
+from otalab.roles import CallSettings, ErrorCounting, UplinkPower
 from otalab.standards import Channel, Technology, band_named, technology_of
 from otalab.standards.bands import CHANNEL_NAMES, Band, ChannelName
+from otalab.standards.lte import LteBand, power_allocation, sensitivity_allocation
 from otalab.units import format_frequency
 
 from .conditions import (
@@ -50,6 +51,8 @@ from .shared_pass import JobCost, PassJob, estimate_shared_pass, measure_togethe
 
 _WAY_BACK_S = 12.0
 _MAX_JOBS_IN_A_PASS = 24
+# A stored job spells out every setting, so it has all of these. One without `uplink_allocation` is older than that.
+_KEYS_OF_A_STORED_JOB = {"test_channels", "bandwidth", "uplink_resource_blocks", "loading", "independent_samples"}
 
 
 @cache
@@ -61,6 +64,12 @@ def _sampling_class(name: str) -> type[Sampling]:
 @lru_cache(maxsize=1024)
 def _channel(band: str, choice: str, bandwidth_hz: float | None, numbers: tuple[tuple[str, int], ...]) -> Channel:
     return band_named(band).channel(choice, bandwidth_hz, dict(numbers))
+
+
+def _highest_in_nulls_dbm(samples: Sequence[Reading]) -> float:
+    """The highest level tried where no threshold was found. The call box may not reach the station's max_power."""
+    nulls = [sample.value for sample in samples if sample.value.get("level_dbm") is None]
+    return max((trial[0] for value in nulls for trial in value.get("trials", ())), default=math.inf)
 
 
 class HandsetTest(Procedure):
@@ -77,6 +86,8 @@ class HandsetTest(Procedure):
     test_channels: dict[Annotated[ChannelName, BeforeValidator(keyword)], int] = Field(default_factory=dict)
     bandwidth_hz: Bandwidth | None = None
     uplink_resource_blocks: Annotated[int, Field(ge=1)] | None = None
+    uplink_start_block: Annotated[int, Field(ge=0)] | None = None
+    uplink_allocation: Literal["standard", "full"] = "standard"  # which gives what the two keys above leave open
     grid_choice: CheckedGridChoice = Field(GridChoice(), alias="grid")
     step_deg: Step
     weights: Weights = "sin-theta"
@@ -97,6 +108,13 @@ class HandsetTest(Procedure):
         if cls.grid is not HandsetTest.grid:
             load_old("legacy.scan:keep_own_scan")(cls)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_stored_allocation(cls, data: Any) -> Any:
+        """An LTE job that began with the whole carrier is resumed with it."""
+        is_stored = isinstance(data, dict) and data.keys() >= _KEYS_OF_A_STORED_JOB
+        return {"uplink_allocation": "full", **data} if is_stored and str(data.get("band")).startswith("LTE") else data
+
     @model_validator(mode="after")
     def _channel_exists(self) -> Self:
         if band_named(self.band).steers_beam:
@@ -108,6 +126,11 @@ class HandsetTest(Procedure):
         most_blocks = channel.band.resource_blocks(channel.bandwidth_hz)
         if (self.uplink_resource_blocks or 0) > most_blocks:
             raise SettingError(f"this carrier has {most_blocks} resource blocks", "uplink_resource_blocks")
+        if self.uplink_start_block is not None:
+            blocks = self.call_settings.uplink_resource_blocks or most_blocks
+            if not isinstance(channel.band, LteBand) or self.uplink_start_block + blocks > most_blocks:
+                message = f"the uplink must end within this carrier's {most_blocks} resource blocks"
+                raise SettingError(message, "uplink_start_block")
         return self
 
     @model_validator(mode="after")
@@ -132,7 +155,11 @@ class HandsetTest(Procedure):
     @property
     def call_settings(self) -> CallSettings:
         """What the call box is told about the call."""
-        return CallSettings(self.radio_channel, self.uplink_resource_blocks)
+        channel, blocks, start = self.radio_channel, self.uplink_resource_blocks, 0
+        if isinstance(channel.band, LteBand) and self.uplink_allocation == "standard":
+            allocation = sensitivity_allocation if self.pattern_kind == "eis" else power_allocation
+            blocks, start = allocation(channel, blocks)
+        return CallSettings(channel, blocks, start if self.uplink_start_block is None else self.uplink_start_block)
 
     @property
     def grid(self) -> Grid:
@@ -203,6 +230,8 @@ class HandsetTest(Procedure):
         data = super().to_yaml_data()
         if self.grid_choice.type == EQUAL_STEP:
             del data["grid"]
+        if not isinstance(self.radio_channel.band, LteBand):
+            del data["uplink_allocation"], data["uplink_start_block"]
         return data
 
     def labels(self) -> dict[str, str]:
@@ -219,9 +248,8 @@ class HandsetTest(Procedure):
     def check(self, station: Station, drivers: Drivers) -> None:
         if self.dut.kind != "handset":
             raise SettingError(f"this test is for a handset, but '{self.dut.name}' is a {self.dut.kind}")
-        call_box = drivers["call_box"]
-        if issubclass(call_box, CallBox):
-            call_box.check_support(self.call_settings)
+        reading = ErrorCounting if self.pattern_kind == "eis" else UplinkPower
+        check_call(station, drivers["call_box"], self.call_settings, reading if self.path == "call_box" else None)
         self.sampling(station).check(drivers)
 
     def check_calibration(self, calibration: Calibration, station: Station) -> None:
@@ -264,7 +292,7 @@ class HandsetTest(Procedure):
         """Whether one mounting, one cell and one visit to each direction can serve both tests."""
         if not all(test.shares_passes and test.is_stepped for test in (self, other)):
             return False
-        shared = ("dut", "position", "band", "bandwidth_hz", "uplink_resource_blocks")
+        shared = ("dut", "position", "band", "bandwidth_hz")
         return all(getattr(self, name) == getattr(other, name) for name in shared)
 
     def _pass_job(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> PassJob:
@@ -276,7 +304,8 @@ class HandsetTest(Procedure):
         levels_dbm = [r.value[self.level_key] for r in samples if r.value.get(self.level_key) is not None]
         if not levels_dbm:
             raise MeasurementError(f"{self.subject()}: every reading was out of the instrument's range")
-        outcome = sampling.outcome(samples, calibration, self.bound_dbm(levels_dbm, station))
+        bound_dbm = min(self.bound_dbm(levels_dbm, station), _highest_in_nulls_dbm(samples))
+        outcome = sampling.outcome(samples, calibration, bound_dbm)
         flags = [*self.flags(readings, station), *sampling.flags_for(readings)]
         conditions = self.evidence(readings, station)
         if not any(condition.code == "drift" for condition in (*outcome.results[0].conditions, *conditions)):
@@ -294,7 +323,7 @@ class HandsetTest(Procedure):
             results=self._judged(results),
             checks=[*outcome.checks, *drift_checks, *climate_checks(station)],
             contributions_db={**own_db, **outcome.contributions_db},
-            method=f"{source}: {outcome.method}{self.describe_method()}",
+            method=f"{source}: {outcome.method}{self.describe_method()}{self._describe_uplink()}",
         )
 
     def samples(self, readings: Sequence[Reading], station: Station) -> Sequence[Reading]:
@@ -326,6 +355,12 @@ class HandsetTest(Procedure):
     def describe_method(self) -> str:
         """What the test adds to the end of the report's line on the method."""
         return ""
+
+    def _describe_uplink(self) -> str:
+        call = self.call_settings
+        if call.uplink_resource_blocks is None:
+            return ""
+        return f", with {call.uplink_resource_blocks} uplink resource blocks from block {call.uplink_start_block}"
 
     def _judged(self, results: list[Result]) -> list[Result]:
         """The results with their verdicts. The first is the total, to which the test's own limit applies."""

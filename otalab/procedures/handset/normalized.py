@@ -15,6 +15,7 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.gate import Condition
 from otalab.motion import move_time_s
+from otalab.procedures.metering.call import highest_level_dbm
 from otalab.procedures.metering.link import DutLink
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.sampling import Place, SampledSettings, Stop, ThinnedGrid
@@ -89,8 +90,13 @@ class NormalizedSampling(SweptSampling):
             raise SettingError(f"this call box passes on no signal reports for {band}", "search")
         if isinstance(self.test.grid, ThinnedGrid) or len(self.cuts) < ANCHORS:
             raise SettingError("a normalized search needs a full grid of 30° or finer", "search")
-        if self._report_level_dbm > self.station.max_power.call_box_dbm:
-            raise SettingError("this is above the call box's max_power", "report_level")
+        highest_dbm = highest_level_dbm(self.station, call_box, self._call)
+        if self._report_level_dbm > highest_dbm:
+            raise SettingError(
+                f"a 'report_level' of {self._report_level_dbm:g} dBm is above {highest_dbm:g} dBm, the most that the "
+                "call box can send in this band within its max_power",
+                "report_level",
+            )
 
     def estimate(self, reading_s: float) -> Estimate:
         cuts, wait_s = self.cuts, SignalReports.report_interval_s + _EXCHANGES_PER_REPORT_S

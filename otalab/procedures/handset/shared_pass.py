@@ -14,6 +14,7 @@ from otalab.procedures.metering.meter import Meter
 from otalab.procedures.sampling import Aiming, Grid, Place, Stop, aiming_of
 from otalab.procedures.sampling.scan import SWITCHING_S, starting_direction, tour
 from otalab.roles import CallSettings
+from otalab.standards import Channel
 
 _HANDOVER_S = 1.52
 _ANALYSER_RETUNE_S = 0.1
@@ -49,9 +50,9 @@ class PassJob:
 def estimate_shared_pass(jobs: Sequence[JobCost], aiming: Aiming) -> Estimate:
     """The readings and the chamber time of measuring these jobs together."""
     directions, duration_s = tour(frozenset(job.grid for job in jobs), aiming)
-    grids_of_channel: dict[CallSettings, set[Grid]] = {}
+    grids_of_channel: dict[Channel, set[Grid]] = {}
     for job in jobs:
-        grids_of_channel.setdefault(job.call_settings, set()).add(job.grid)
+        grids_of_channel.setdefault(job.call_settings.channel, set()).add(job.grid)
         retune_s = _ANALYSER_RETUNE_S if job.path == "analyser" and len(jobs) > 2 else 0.0
         duration_s += len(job.grid.directions) * (SWITCHING_S + retune_s + 2 * job.reading_s) + job.drift_check_s
     # Each direction begins on the channel that the last one ended on, and every further channel costs a handover.

@@ -1,18 +1,25 @@
 """A link that is a call with a call box."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
 
+from otalab.config.station import Station
+from otalab.engine.auto_driver import AUTO
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.recorder import Recorder
-from otalab.errors import CallDropped, MeasurementError
+from otalab.errors import CallDropped, InstrumentError, MeasurementError
 from otalab.procedures.sampling.places import Place, Value
-from otalab.roles import CallSettings, ErrorRate, SignalReports
+from otalab.roles import CallBox, CallSettings, ErrorRate, HandsetControl, SignalReports
+from otalab.roles.handset import HandsetRequest
 
 from .link import ActiveSettings, DutLink
 
 CALL_SET_UP_S = 8.5
 _ATTEMPTS = 3
+_PROOF_SAMPLES = 100
+_RESTART_S = 30.0
 
 
 class CallLink(DutLink):
@@ -36,6 +43,7 @@ class CallLink(DutLink):
         self._likely = likely
         self._strongest: Place | None = None
         self._strongest_db = 0.0
+        self._was_heard = True  # in the latest error count
 
     @property
     def lowest_dbm(self) -> float:
@@ -43,7 +51,9 @@ class CallLink(DutLink):
 
     @property
     def highest_dbm(self) -> float:
-        return self._bench.station.max_power.call_box_dbm
+        call_box = self._bench.call_box
+        can_dbm = call_box.highest_level_dbm(call_box.options, self._settings)
+        return min(self._bench.station.max_power.call_box_dbm, can_dbm)
 
     @property
     def reports(self) -> SignalReports | None:
@@ -81,7 +91,10 @@ class CallLink(DutLink):
         for drops in range(_ATTEMPTS):
             place.go(self._bench, self._path)
             try:
+                self._was_heard = True
                 value = read(drops)
+                if not self._was_heard:
+                    self._prove_alive()
             except CallDropped:
                 self._recorder.incident(f"The call dropped at {place}; setting it up again.")
                 with self._recorder.untimed():
@@ -98,23 +111,84 @@ class CallLink(DutLink):
 
     def errors(self, level_dbm: float, samples: int) -> ErrorRate:
         self.set_level(level_dbm)
-        return self._bench.call_box.measure_errors(samples)
+        errors = self._bench.call_box.measure_errors(samples)
+        self._was_heard = errors.was_heard
+        return errors
+
+    def _prove_alive(self) -> None:
+        """Raise CallDropped unless the DUT is heard where it was strongest.
+
+        A call box shows a call for some seconds after the DUT has given it up, and that silence is not a null.
+        """
+        if self._strongest is not None:
+            self._strongest.go(self._bench, self._path)
+            if not self.errors(self.highest_dbm, _PROOF_SAMPLES).was_heard:
+                raise CallDropped("the DUT has fallen silent")
 
     def _establish(self) -> None:
         call_box = self._bench.call_box
         call_box.set_level(self.highest_dbm)
+        call_box.on_ringing = partial(self._ask_handset, "answer")
         if call_box.is_connected() and call_box.connect():
             return
         places = self._likely if self._strongest is None else [self._strongest, *self._likely]
-        for place in places:
-            place.go(self._bench, self._path)
-            if call_box.connect():
+        if self._call_from(places[:1]):
+            return
+        if self._call_from(places if self._ask_handset("wake") else places[1:]):
+            return
+        if self._ask_handset("restart"):
+            self._bench.clock.sleep(_RESTART_S)
+            if self._call_from(places):
                 return
         channel = self._settings.channel
         raise MeasurementError(
             f"the DUT does not answer a call on {channel.band.full_name}, channel {channel.number}; "
-            "check that it is on and charged, has a test SIM and supports the band"
+            "check that it is on and charged, that it supports the band, "
+            "and that the call box's 'sim' and connectors in the station file are right"
         )
+
+    def _call_from(self, places: Sequence[Place]) -> bool:
+        for place in places:
+            place.go(self._bench, self._path)
+            if self._bench.call_box.connect():
+                return True
+        return False
+
+    def _ask_handset(self, request: HandsetRequest) -> bool:
+        """Have the station's handset control do something, if it has one that can. A failure ends no run."""
+        controls = (each for each in self._bench.instruments.values() if isinstance(each, HandsetControl))
+        if (control := next(controls, None)) is None:
+            return False
+        try:
+            is_done = control.perform(request)
+        except InstrumentError as error:
+            self._recorder.incident(f"Could not {request} the DUT: {error}")
+            return False
+        if is_done and request != "answer":
+            self._recorder.incident(f"The DUT did not answer a call, and was made to {request}.")
+        return is_done
+
+
+def check_call(station: Station, driver: type, settings: CallSettings, capability: type | None) -> None:
+    """Raise SettingError unless the station's call box can make the call, and read `capability` through the probe."""
+    if issubclass(driver, CallBox):
+        driver.check_support(settings)
+        if capability is not None and (options := _options(station, driver)) is not None:
+            driver.check_cabling(options, capability)
+
+
+def highest_level_dbm(station: Station, driver: type, settings: CallSettings) -> float:
+    """The highest level of a call in dBm, as far as the station and its call box's driver tell before a run."""
+    allowed_dbm = station.max_power.call_box_dbm
+    if issubclass(driver, CallBox) and (options := _options(station, driver)) is not None:
+        return min(allowed_dbm, driver.highest_level_dbm(options, settings))
+    return allowed_dbm
+
+
+def _options(station: Station, driver: type[CallBox]) -> Any:
+    """The call box's own keys. None for `driver: auto`, whose family is not known yet."""
+    entry = station.instruments["call_box"]
+    return None if entry.driver.lower() == AUTO else driver.Options.model_validate(entry.extras)
 
 
 def count_drops(readings: Sequence[Reading]) -> tuple[int, int]:

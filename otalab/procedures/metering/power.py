@@ -7,7 +7,9 @@ from otalab.engine.bench import Bench
 from otalab.engine.recorder import Recorder
 from otalab.procedures.sampling.continuous import Cut, Sweep, sweep
 from otalab.procedures.sampling.places import Place, Stop, Value
-from otalab.standards import Channel, technology_of
+from otalab.roles import FramedPower
+from otalab.standards import Channel, lte, technology_of
+from otalab.units import to_db
 
 from .link import DutLink
 from .meter import Meter
@@ -37,7 +39,10 @@ class PowerMeter(Meter):
         self._bench = bench
         self._channel = channel
         self._path = path
-        self._read_dbm = read_dbm or link.power_dbm
+        self._read_mean_dbm = read_dbm or link.power_dbm
+        # An analyser reads LTE TDD over whole frames, and the power that counts is that of the uplink's subframes.
+        self._has_gaps = path == "analyser" and isinstance(channel.band, lte.LteBand) and not channel.band.duplex_hz
+        self._gaps_db = -to_db(lte.TDD_UPLINK_SHARE) if self._has_gaps else 0.0
         self._outliers = outliers
         self._trigger_dbm: float | None = None
 
@@ -56,6 +61,10 @@ class PowerMeter(Meter):
 
     def read(self, place: Place, drops: int) -> Value:
         return {"power_dbm": self._confirmed_dbm(place.port)}
+
+    def _read_dbm(self) -> float | None:
+        power_dbm = self._read_mean_dbm()
+        return None if power_dbm is None else power_dbm + self._gaps_db
 
     def _confirmed_dbm(self, port: str) -> float | None:
         if self._outliers is None:
@@ -81,12 +90,14 @@ class PowerMeter(Meter):
     def _read_analyser_noise(self) -> Value:
         first_port = next(iter(self._bench.station.paths["analyser"]))
         self._bench.select("analyser", first_port)
-        return {"noise_dbm": self._bench.analyser.read_steady_power_dbm()}
+        return {"noise_dbm": self._bench.analyser.read_steady_power_dbm() + self._gaps_db}
 
     def _tune_analyser(self) -> None:
         channel = self._channel
         burst = technology_of(channel.band).power.burst
-        if burst is None:
+        if self._has_gaps and isinstance(analyser := self._bench.analyser, FramedPower):
+            analyser.configure_framed_channel(channel.uplink_hz, channel.bandwidth_hz, lte.FRAME_S)
+        elif burst is None:
             self._bench.analyser.configure_channel(channel.uplink_hz, channel.bandwidth_hz)
         else:
             self._bench.analyser.configure_burst(channel.uplink_hz, burst, self._trigger_dbm)

@@ -1,27 +1,56 @@
 """What the CMW500's signalling applications have in common: a cell, a call and two measurements."""
 
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 from otalab.errors import SettingError
-from otalab.simulators.devices.handset_link import Cell, HandsetLink
+from otalab.simulators.devices.handset_link import DROP_MARGIN_DB, UNHEARD_DB, Cell, HandsetLink
+from otalab.simulators.devices.subscriber import DEFAULT_KEY, Network
 from otalab.simulators.front_end import ScpiFrontEnd, action
-from otalab.simulators.model.timing import ERROR_COUNT_START_S, READOUT_S
-from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, Parameter, ScpiError, Several, Text
+from otalab.simulators.model.timing import ERROR_COUNT_START_S, LEVEL_CHANGE_S, READOUT_S
+from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, Parameter, ScpiError, Several, Text, single
 from otalab.standards.bands import Band
 from otalab.units import to_db
 
 OK, OVERDRIVEN, UNDERDRIVEN, TRIGGER_TIMEOUT, NO_CALL, WRONG_CALL_TYPE, CALL_LOST = 0, 3, 4, 6, 19, 20, 21
+MEASUREMENT_TIMEOUT, SYNC_ERROR = 1, 8
 ON_OFF = ("OFF", "ON")
 _DYNAMIC_RANGE_DB = 50.0
 _AUTOMATIC_REFERENCE_DBM = 34.0
 _CELL_START_S = 1.0
-_TRIGGER_TIMEOUT_S = 1.0
+_TRIGGER_TIMEOUT_S = 2.0
+_COM_RANGE_DBM, _OUT_RANGE_DBM = (-130.0, 0.0), (-120.0, 13.0)
+INPUTS = ("RF1C", "RF2C", "RF3C", "RF4C")
+TABLE_DB = "correction table"  # the key of the loss in the last user's table, while that is active
 _POWER_FIELD = -1  # each result query moves the power from here to its own place
 Fields = dict[int, float]  # by position; the reliability indicator is at 0
+
+
+@dataclass
+class Hex(Parameter):
+    """A number of up to 32 hexadecimal digits."""
+
+    default: int
+
+    def parse(self, parameters: list[str]) -> int:
+        digits = re.fullmatch(r"#H([0-9A-F]{1,32})", single(parameters).upper())
+        if digits is None:
+            raise ScpiError(ErrorCode.DATA_TYPE)
+        return int(digits[1], 16)
+
+    def format(self, value: int) -> str:
+        return f"#H{value:X}"
+
+
+def require_module_of(connector: str, module: str) -> None:
+    """Raise ScpiError unless the module serves the connector. RF 3 and RF 4 belong to the second front end."""
+    if module[-1] != ("1" if connector[2] in "12" else "2"):
+        raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
 
 
 @dataclass
@@ -53,6 +82,7 @@ class Application(ABC):
         self.signalling = f"{self.node}:SIGNaling#"
         self._measurements: dict[str, _Measurement] = {}
         self._on_air_s = -math.inf
+        self.cabled: tuple[str, str] | None = None  # the uplink's and the downlink's connector; None for any
         self._define_cell()
         self._define_measurements()
         self.define()
@@ -87,6 +117,23 @@ class Application(ABC):
         """The downlink level in dBm that the handset's traffic channel profits from, by the settings."""
         return float(self["level"])
 
+    def network(self) -> Network | None:
+        """The cell's codes and keys, by the settings. None lets every SIM in."""
+        return None
+
+    def adjusted(self, cell: Cell) -> Cell:
+        """The cell with what this application's own settings do to the handset."""
+        return cell
+
+    def level_range_dbm(self) -> tuple[float, float]:
+        """The lowest and the highest value of the setting "level", which depend on the connector."""
+        lowest_dbm, highest_dbm = _OUT_RANGE_DBM if self["routing"][2].endswith("O") else _COM_RANGE_DBM
+        return lowest_dbm - self["output attenuation"], highest_dbm - self["output attenuation"]
+
+    def sees_uplink(self) -> bool:
+        """Whether the power measurement's trigger and timing catch the uplink."""
+        return True
+
     def __getitem__(self, key: str) -> Any:
         return self.cmw.state[f"{self.node} {key}"]
 
@@ -96,6 +143,29 @@ class Application(ABC):
         """Declare a setting, which `self[key]` reads. A change updates the cell, or else calls `changed`."""
         header = f"CONFigure:{self.signalling}:{pattern}"
         self.cmw.setting(header, f"{self.node} {key}", kind, changed or self.update_cell, takes_s)
+
+    def define_level(self, pattern: str, default_dbm: float) -> None:
+        """Declare the setting "level", which must lie within `level_range_dbm`."""
+
+        def write(parameters: list[str]) -> None:
+            self.cmw.state[f"{self.node} level"] = self.cmw.value(
+                Number(default_dbm, *self.level_range_dbm(), "DBM", 0.01), parameters
+            )
+            self.cmw.work_for(LEVEL_CHANGE_S)
+            self.update_cell()
+
+        self.cmw.command(f"CONFigure:{self.signalling}:{pattern}", write)
+        self.setting(pattern, "level", Number(default_dbm, -200, 13, "DBM", 0.01))
+
+    def define_keys(self) -> None:
+        """Declare what every application has of the network's codes and keys."""
+        self.setting("CELL:MCC", "mcc", Number(1, 0, 999, step=1))
+        self.setting("CELL:SECurity:AUTHenticat", "authentication", Flag(True, ON_OFF))
+        self.setting("CELL:SECurity:SKEY", "key", Hex(DEFAULT_KEY))
+
+    def network_with(self, mnc: float, digits: int, opc: int | None, authenticates: bool) -> Network:
+        """The network of the settings that `define_keys` declares, and of these further ones."""
+        return Network(f"{self['mcc']:03.0f}", f"{mnc:0{digits}.0f}", self["key"], opc, authenticates)
 
     def define_rf(self, attenuation_node: str, power_node: str, margin: str) -> None:
         """Declare the external attenuations and the receiver's expected power, under this application's nodes."""
@@ -115,14 +185,14 @@ class Application(ABC):
             uplink = self.band().uplink_number(int(Number(0, 0, 1e6, step=1).parse(parameters)))
             if uplink is None:
                 raise ScpiError(ErrorCode.OUT_OF_RANGE)
+            self.link.fall_back = partial(tune, self._uplink_number)
+            tune(uplink)
+
+        def tune(uplink: int | None) -> None:
             self._uplink_number: int | None = uplink
             self.update_cell()
 
-        def band_changed() -> None:
-            self._uplink_number = None
-            self.update_cell()
-
-        self.setting(band_pattern, "band", bands, band_changed)
+        self.setting(band_pattern, "band", bands, partial(tune, None))
         self.cmw.command(f"CONFigure:{self.signalling}:{pattern}", write, lambda _: str(self._channel()[0]))
 
     def _channel(self) -> tuple[int, float, float]:
@@ -145,13 +215,36 @@ class Application(ABC):
         """Pass the channel, the level and the power order on to the handset, if the cell is on."""
         if self["cell"]:
             errors = self.cmw.room.errors
-            level_dbm = self.level_dbm() + self["output attenuation"]
+            level_dbm = self.level_dbm() + self["output attenuation"] + self.cmw.state.get(TABLE_DB, 0)
             level_dbm = self.cmw.room.defects.level_dbm(self.cmw.name, level_dbm, self.cmw.now_s)
             level_dbm += errors.fixed("call box level", errors.sizes.call_box_level_db)
             _, uplink_hz, downlink_hz = self._channel()
-            self.link.set_cell(
-                Cell(self.technology, uplink_hz, downlink_hz, self.bandwidth_hz, level_dbm, self.at_full_power())
-            )
+            if self.cabled not in (None, self["routing"][::2]):
+                level_dbm = -math.inf
+            cell = Cell(self.technology, uplink_hz, downlink_hz, self.bandwidth_hz, level_dbm, self.at_full_power())
+            self.link.set_cell(self.adjusted(replace(cell, network=self.network(), window_dbm=self._window_dbm())))
+
+    def _input_correction_db(self) -> float:
+        return float(self["input attenuation"] + self.cmw.state.get(TABLE_DB, 0))
+
+    def _reference_dbm(self) -> float:
+        """The most that the receiver takes at its connector."""
+        is_manual = self["expected mode"] == "MAN"
+        reference_dbm: float = self["expected"] + self["margin"] if is_manual else _AUTOMATIC_REFERENCE_DBM
+        return reference_dbm - self._input_correction_db()
+
+    def _window_dbm(self) -> tuple[float, float]:
+        """The automatic mode follows the power control, and at full power expects a DUT on a cable."""
+        if self["expected mode"] != "MAN" and not self.at_full_power():
+            return -math.inf, math.inf
+        return self._reference_dbm() - _DYNAMIC_RANGE_DB, self._reference_dbm()
+
+    def uplink_range(self) -> str:
+        """Whether the uplink is under, in or over the receiver's range, in the instrument's words."""
+        excess_db = self.link.uplink_excess_db(self.cmw.now_s) if self.call_state() == "CEST" else -math.inf
+        if excess_db == 0:
+            return "OK"
+        return "OFL" if excess_db > 0 else "UFL"
 
     def define_report(
         self, query: str, offset_db: Callable[[], float], span_dbm: tuple[int, int], more: int = 0
@@ -182,8 +275,15 @@ class Application(ABC):
         cmw.command(cell, self._switch_cell)
         cmw.setting(cell, f"{self.node} cell", Flag(False, ON_OFF))
         cmw.command(f"{cell}:ALL", query=self._cell_state)
-        connectors = Choice("RF1C", "RF2C")
-        routing = Several(connectors, Choice("RX1", "RX2"), connectors, Choice("TX1", "TX2"))
+        routing = Several(Choice(*INPUTS), Choice("RX1", "RX2"), Choice(*INPUTS, "RF1O", "RF3O"), Choice("TX1", "TX2"))
+
+        def route(parameters: list[str]) -> None:
+            chosen = routing.parse(parameters)
+            require_module_of(*chosen[:2])
+            require_module_of(*chosen[2:])
+            cmw.state[f"{self.node} routing"] = chosen
+
+        cmw.command(f"ROUTe:{self.signalling}:SCENario:SCELl", route)
         cmw.setting(f"ROUTe:{self.signalling}:SCENario:SCELl", f"{self.node} routing", routing)
         cmw.command(f"CALL:{self.signalling}:{self.domain}:ACTion", self._call)
         cmw.command(f"FETCh:{self.signalling}:{self.domain}:STATe", query=lambda _: self.call_state())
@@ -213,6 +313,8 @@ class Application(ABC):
             return "OFF"
         if self.link.state == "connected" and self.cmw.now_s < self.link.handover_ends_s:
             return "SIGN"
+        if self.link.is_ringing:
+            return "ALER"
         words = {"searching": "ON", "registered": self.registered, "paging": self.paging, "connected": "CEST"}
         return words[self.link.state]
 
@@ -287,23 +389,31 @@ class Application(ABC):
         if self.cmw.has_fault("overload"):
             return {0: OVERDRIVEN}, duration_s + READOUT_S
         signal = self.link.uplink_at(self.cmw.name, time_s) if self["cell"] else None
-        if signal is None or self["master"] != self.cell_name:
+        if signal is None or self["master"] != self.cell_name or not self.sees_uplink():
+            if 0 < self["timeout"] <= _TRIGGER_TIMEOUT_S:  # the measurement's own timer starts first
+                return {0: MEASUREMENT_TIMEOUT}, self["timeout"]
             return {0: TRIGGER_TIMEOUT}, _TRIGGER_TIMEOUT_S
-        power_dbm = to_db(signal.power_mw) + self["input attenuation"]
-        reference_dbm = (
-            self["expected"] + self["margin"] if self["expected mode"] == "MAN" else _AUTOMATIC_REFERENCE_DBM
-        )
+        power_dbm, reference_dbm = to_db(signal.power_mw), self._reference_dbm()
         fields: Fields
         if power_dbm > reference_dbm:
             fields = {0: OVERDRIVEN}
         elif power_dbm < reference_dbm - _DYNAMIC_RANGE_DB:
             fields = {0: UNDERDRIVEN}
         else:
-            fields = {0: OK, _POWER_FIELD: self.link.received_dbm(signal, time_s) + self["input attenuation"]}
+            fields = {0: OK, _POWER_FIELD: self.link.received_dbm(signal, time_s) + self._input_correction_db()}
         return fields, duration_s + READOUT_S
 
     def _measure_errors(self) -> tuple[Fields, float]:
         if self.call_state() != "CEST":
             return {0: NO_CALL}, ERROR_COUNT_START_S
         fields, duration_s = self.count_errors(self.cmw.now_s + ERROR_COUNT_START_S)
+        if fields[0] == OK and self.domain == "CSWitched":  # bits are compared only while the loop is in step
+            fields = self._loop_failure() or fields
         return fields, duration_s + ERROR_COUNT_START_S
+
+    def _loop_failure(self) -> Fields | None:
+        time_s = self.cmw.now_s + ERROR_COUNT_START_S
+        excess_db = self.link.uplink_excess_db(time_s)
+        if abs(excess_db) > UNHEARD_DB:
+            return {0: OVERDRIVEN if excess_db > 0 else UNDERDRIVEN}
+        return {0: SYNC_ERROR} if self.link.margin_db(time_s) < DROP_MARGIN_DB else None

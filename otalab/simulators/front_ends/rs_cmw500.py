@@ -1,20 +1,24 @@
 """An R&S CMW500 with the WCDMA, GSM, TD-SCDMA and LTE signalling applications."""
 
-from otalab.simulators.devices.handset_link import HandsetLink
-from otalab.simulators.front_end import ScpiFrontEnd, action
-from otalab.simulators.model.timing import LEVEL_CHANGE_S, SUBFRAME_S
-from otalab.simulators.parser import Choice, Flag, Number, Several
-from otalab.standards.bands import Band
-from otalab.standards.lte import LTE_RESOURCE_BLOCKS
-from otalab.standards.technologies import BANDS, band_named
-from otalab.units import to_db
+from dataclasses import replace
+from typing import Any
 
-from .cmw_application import OK, ON_OFF, WRONG_CALL_TYPE, Application, Fields
+from otalab.simulators.devices.handset_link import Cell, HandsetLink
+from otalab.simulators.devices.subscriber import Network, described_sim
+from otalab.simulators.front_end import ScpiFrontEnd, action
+from otalab.simulators.parser import Choice, Flag, Number, Several
+from otalab.simulators.rooms.base import Room
+from otalab.standards.bands import Band
+from otalab.standards.technologies import BANDS, band_named
+
+from .cmw_application import OK, ON_OFF, TABLE_DB, WRONG_CALL_TYPE, Application, Fields, Hex
+from .cmw_lte import LteApplication
+from .cmw_power_meter import PowerMeter
 
 _UTRA_BLOCK_BITS, _UTRA_BITS_PER_S = 244, 12200  # the 12.2 kbit/s reference channel
 _GSM_FRAME_S, _GSM_BURST_BITS, _GSM_CLASS_II_BITS = 0.02, 114, 78
-_SUBCARRIERS_PER_BLOCK = 12
-_LEVEL = Number(-60, -130, 0, "DBM", 0.01)
+_PREAMBLE_RAMP_DB = 15.0  # six preambles, 3 dB apart
+_LAST_USERS_TABLE_DB = 1.7
 _MEDDLED_DB = 3.0
 _FDD_BANDS = [band for band in BANDS if band.technology == "FDD"]
 
@@ -35,6 +39,15 @@ class _Utra(Application):
         self.setting("BER:REPetition", "ber repetition", Choice("SINGleshot", "CONTinuous"))
         self.setting("BER:SCONdition", "stop", Choice("NONE", "SLFail"))
         self.cmw.command(f"CONFigure:{self.signalling}:UL:TPC:STATe", query=self._tpc_state)
+        self.define_keys()
+        self.setting("CELL:MNC", "mnc", Several(Number(1, 0, 999, step=1), Choice("D2", "D3")))
+        self.setting("CELL:SECurity:ENABle", "security", Flag(True, ON_OFF))
+        self.setting("CELL:SECurity:SIMCard", "sim", Choice("C3G", "C2G", "MILenage"))
+        self.setting("CELL:SECurity:OPC", "opc", Hex(0))
+
+    def network(self) -> Network:
+        (mnc, digits), opc = self["mnc"], self["opc"] if self["sim"] == "MIL" else None
+        return self.network_with(mnc, int(digits[1]), opc, self["authentication"] or self["security"])
 
     def _tpc_state(self, _: list[str]) -> str:
         if self.call_state() != "CEST":
@@ -66,7 +79,7 @@ class _Wcdma(_Utra):
         self.define_rf("RFSettings[:CARRier#]", "RFSettings", "MARGin")
         bands = Choice(*(f"OB{number}" for number in range(1, len(_FDD_BANDS) + 1)))
         self.define_channel("RFSettings[:CARRier#]:CHANnel:DL", "[CARRier#:]BAND", bands)
-        self.setting("RFSettings[:CARRier#]:COPower", "level", _LEVEL, takes_s=LEVEL_CHANGE_S)
+        self.define_level("RFSettings[:CARRier#]:COPower", -60)
         for channel in ("PCPich", "PCCPch", "PSCH", "SSCH"):
             self.setting(f"DL[:CARRier#]:LEVel:{channel}", channel, Number(-5, -80, 0, "DB"))
         self.setting("DL:LEVel:PICH", "pich", Number(-8.3, -80, 0, "DB"))
@@ -80,6 +93,20 @@ class _Wcdma(_Utra):
         self.define_report("UEReport:CCELl", lambda: self["PCPich"], (-120, -25), more=9)
         self.setting("UEReport:RINTerval", "report interval", Number(1, 0.25, 64, "S"))
         self.setting("UL:MUEPower", "power cap", Number(33, -50, 33, "DBM"))
+        self.setting("DL[:CARRier#]:ENHanced:PCPich:SLEVel", "signalled pilot", Number(31, -10, 50, "DBM"))
+        self.setting("UL:OLPControl:INTerference", "interference", Number(-80, -110, -70, "DBM"))
+        self.setting("UL:OLPControl:CVALue", "constant", Number(-29, -35, -10, "DB"))
+        self.cmw.command(f"SENSe:{self.signalling}:UESinfo:DINFo", query=self._demodulation)
+
+    def _demodulation(self, _: list[str]) -> str:
+        state = self.uplink_range()
+        words = {"UFL": "Underflow", "OK": "in Range", "OFL": "Overflow"}[state]
+        return f'"Uplink Power {words}",{state},{"OK" if state == "OK" else "NOSY"},NAV,NAV'
+
+    def adjusted(self, cell: Cell) -> Cell:
+        """The handset makes up for the loss that it infers from the pilot (TS 25.331 clause 8.5.7)."""
+        first_dbm = self["signalled pilot"] - (self["level"] + self["PCPich"]) + self["interference"] + self["constant"]
+        return replace(cell, access_dbm=first_dbm + _PREAMBLE_RAMP_DB)
 
     def band(self) -> Band:
         return _FDD_BANDS[int(self["band"][2:]) - 1]
@@ -97,7 +124,7 @@ class _Tdscdma(_Utra):
         self.define_utra()
         self.define_rf("RFSettings", "RFSettings", "MARGin")
         self.define_channel("RFSettings:CHANnel", "RFSettings:BAND", Choice("B1", "B2", "B3"))
-        self.setting("DL:LEVel:PCCPch", "level", _LEVEL, takes_s=LEVEL_CHANGE_S)
+        self.define_level("DL:LEVel:PCCPch", -60)
 
     def band(self) -> Band:
         band = band_named({"B1": "TDD f", "B2": "TDD a", "B3": "TDD e"}[self["band"]])
@@ -106,7 +133,7 @@ class _Tdscdma(_Utra):
 
 class _Gsm(Application):
     node, technology, cell_name = "GSM", "GSM", "GSM Sig1"
-    registered, paging = "SYNC", "ALER"
+    registered, paging = "SYNC", "CONN"
     power_results = (("MODulation:AVERage", 14, 12),)
     slot_s, bandwidth_hz = 0.06 / 13, 200e3
     error_node, error_field_count = "BER:CSWitched", 12
@@ -114,7 +141,7 @@ class _Gsm(Application):
     def define(self) -> None:
         self.define_rf("RFSettings", "RFSettings", "UMARgin")
         self.define_channel("RFSettings:CHANnel:TCH[:CARRier#]", "BAND:BCCH", Choice("G09", "G085", "G18", "G19"))
-        self.setting("RFSettings:LEVel:TCH[:CARRier#]", "level", _LEVEL, takes_s=LEVEL_CHANGE_S)
+        self.define_level("RFSettings:LEVel:TCH[:CARRier#]", -60)
         self.setting("RFSettings:LEVel:BCCH:MINimum:ENABle", "bcch floor", Flag(True, ON_OFF))
         self.setting("RFSettings:PCL:TCH:CSWitched", "pcl", Number(10, 0, 31, step=1))
         self.define_report("RREPort:RXLevel:RANGe", lambda: 0, (-110, -48))
@@ -125,6 +152,16 @@ class _Gsm(Application):
         self.setting("BER:CSWitched:MMODe", "mode", Choice("BBBurst", "BER", "RFER"))
         self.setting("BER:CSWitched:SCOunt", "frames", Number(100, 1, 500000, step=1))
         self.setting("BER:CSWitched:SCONdition", "stop", Choice("NONE", "FLIMit"))
+        self.define_keys()
+        self.setting("CELL:MNC", "mnc", Number(1, 0, 999, step=1))
+        self.setting("CELL:MNC:DIGits", "mnc digits", Choice("TWO", "THRee"))
+        self.cmw.command(f"SENSe:{self.signalling}:MSSinfo:RXPower", query=lambda _: self.uplink_range())
+
+    def network(self) -> Network:
+        return self.network_with(self["mnc"], 2 if self["mnc digits"] == "TWO" else 3, None, self["authentication"])
+
+    def adjusted(self, cell: Cell) -> Cell:
+        return replace(cell, rings=True)
 
     def band(self) -> Band:
         return band_named({"G085": "GSM 850", "G09": "GSM 900", "G18": "DCS 1800", "G19": "PCS 1900"}[self["band"]])
@@ -149,69 +186,41 @@ class _Gsm(Application):
         return fields, duration_s
 
 
-class _Lte(Application):
-    node, technology, cell_name = "LTE", "LTE", "LTE Sig1"
-    domain, registered, paging = "PSWitched", "ATT", "CONN"
-    power_results = (("MODulation:AVERage", 29, 17),)
-    slot_s, bandwidth_hz = 0.001, 10e6
-    error_node, error_result, error_field_count = "EBLer", "[:PCC]:RELative", 6
-
-    def define(self) -> None:
-        self.define_rf("RFSettings[:PCC]", "RFSettings[:PCC]", "UMARgin")
-        bands = Choice(*(f"OB{band.name}" for band in BANDS if band.technology == "LTE"))
-        self.define_channel("RFSettings[:PCC]:CHANnel:DL", "[PCC:]BAND", bands)
-        self.setting("[PCC:]DMODe", "duplex", Choice("FDD", "TDD"))
-        widths = Choice("B100", "B014", "B030", "B050", "B150", "B200")
-        self.setting("CELL:BANDwidth[:PCC]:DL", "bandwidth", widths)
-        self.setting("DL[:PCC]:RSEPre:LEVel", "level", Number(-85, -160, -15, "DBM", 0.01), takes_s=LEVEL_CHANGE_S)
-        self.setting("CONNection[:PCC]:STYPe", "scheduling", Choice("RMC", "UDCHannels"))
-        blocks = Choice(*(f"N{count}" for count in range(1, 101)))
-        allocation = Several(blocks, Choice("QPSK", "Q16", "Q64"), Choice("KEEP", *(f"T{n}" for n in range(1, 38))))
-        self.setting("CONNection[:PCC]:RMC:DL#", "downlink", allocation)
-        self.setting("CONNection[:PCC]:RMC:UL", "uplink", allocation)
-        self.define_report("UEReport[:PCC]:RSRP:RANGe", lambda: self["level"] - self.level_dbm(), (-140, -44))
-        self.setting("UEReport:RINTerval", "report interval", Choice("I1024", "I120", "I240", "I480", "I640"))
-        self.setting("UL[:PCC]:PMAX", "power cap", Number(24, -30, 33, "DBM"))
-        self.setting("UL[:PCC]:PUSCh:TPC:SET", "tpc", Choice("CLOop", "MAXPower", "MINPower"))
-        self.setting("EBLer:SFRames", "subframes", Number(10000, 100, 400000, step=1))
-        self.setting("EBLer:REPetition", "bler repetition", Choice("CONTinuous", "SINGleshot"))
-        self.setting("EBLer:SCONdition", "stop", Choice("NONE", "CLEVel"))
-
-    def band(self) -> Band:
-        return band_named(f"LTE {self['band'][2:]}")
-
-    def update_cell(self) -> None:
-        self.bandwidth_hz = int(self["bandwidth"][1:]) * 100e3
-        super().update_cell()
-
-    def level_dbm(self) -> float:
-        return float(self["level"] + to_db(_SUBCARRIERS_PER_BLOCK * LTE_RESOURCE_BLOCKS[self.bandwidth_hz]))
-
-    def at_full_power(self) -> bool:
-        return bool(self["tpc"] == "MAXP" and self["power cap"] >= 23)
-
-    def count_errors(self, start_s: float) -> tuple[Fields, float]:
-        subframes = int(self["subframes"])
-        duration_s = subframes * SUBFRAME_S
-        failed_percent = 100 * self.link.failed_subframes(subframes, start_s + duration_s / 2) / subframes
-        passed_percent = 100 - failed_percent
-        return {0: OK, 1: passed_percent, 2: failed_percent, 3: failed_percent, 4: passed_percent, 5: 0}, duration_s
-
-
 class CmwFrontEnd(ScpiFrontEnd):
     """A CMW500. Its applications share one transmitter, so one cell can be on at a time."""
 
     identity = "Rohde&Schwarz,CMW,1201.0002k50/{serial},3.7.140"
     no_error = '0,"No error"'
     clips = False
+    kept_over_reset = (TABLE_DB,)
+    last_users_commands = (
+        "CONF:WCDM:SIGN:RFS:EATT:INP 12",
+        "CONF:GSM:SIGN:RFS:EATT:OUTP 12",
+        "CONF:LTE:SIGN:CELL:SEC:SKEY #H1234",
+        "CONF:LTE:SIGN:CELL:ULDL 5",
+        "CONF:GPRF:MEAS:RFS:EATT 12",
+    )
+
+    def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
+        super().__init__(room, name, options, serial)
+        self.link.described_sim = described_sim(options)
+        self.link.link_antenna_on = options.get("link_antenna_on")
+        if both := options.get("connector"):
+            for application in self._applications:
+                application.cabled = options.get("uplink_connector") or both, options.get("downlink_connector") or both
 
     def define(self) -> None:
         self.link = HandsetLink(self.room, self.name)
-        self._applications = [kind(self, self.link) for kind in (_Wcdma, _Gsm, _Tdscdma, _Lte)]
+        self._applications = [kind(self, self.link) for kind in (_Wcdma, _Gsm, _Tdscdma, LteApplication)]
+        PowerMeter(self, self.link)
         self.command("*OPT", query=lambda _: "0")
         self.command("SYSTem:PRESet:ALL", action(self.reset))
-        self.command("CONFigure:FDCorrection:DEACtivate:ALL", action(lambda: None))  # no table can be loaded
+        self.command("CONFigure:FDCorrection:DEACtivate:ALL", action(lambda: self.state.pop(TABLE_DB, None)))
         self.setting("SYSTem:DISPlay:UPDate", "display", Flag(False, ON_OFF))
+
+    def leave_dirty(self) -> None:
+        super().leave_dirty()
+        self.state[TABLE_DB] = _LAST_USERS_TABLE_DB
 
     def meddle(self) -> None:
         """Enter an external attenuation, which makes the DUT look stronger and more sensitive."""

@@ -3,11 +3,12 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 from otalab.errors import SettingError
 from otalab.simulators.devices.handset_link import Cell, HandsetLink
+from otalab.simulators.devices.subscriber import Network, described_sim
 from otalab.simulators.front_end import Handler, ScpiFrontEnd, action
 from otalab.simulators.model.timing import ERROR_COUNT_START_S, LEVEL_CHANGE_S, READOUT_S, SUBFRAME_S
 from otalab.simulators.parser import (
@@ -22,12 +23,13 @@ from otalab.simulators.parser import (
     single,
     unquoted,
 )
+from otalab.simulators.rooms.base import Room
 from otalab.simulators.rooms.fr2 import Fr2Room
 from otalab.standards.bands import Channel
 from otalab.standards.nr import FR2_BANDS
 from otalab.units import to_db
 
-from .cmw_application import OK, ON_OFF, OVERDRIVEN, TRIGGER_TIMEOUT, UNDERDRIVEN
+from .cmw_application import MEASUREMENT_TIMEOUT, OK, ON_OFF, OVERDRIVEN, TABLE_DB, UNDERDRIVEN
 
 _NR = "[CONFigure:]SIGNaling:NRADio:CELL"
 _NETWORK = "SIGNaling:TOPology:CNETwork"
@@ -46,6 +48,22 @@ _HEADROOM_DB, _DYNAMIC_RANGE_DB = 10.0, 30.0  # about the expected power
 _POWER_FIELDS, _POWER_FIELD = 33, 18
 _NETWORK_CHANGE_S = 2.0
 _DUT = "1"
+_CALL_RANGE_DB = 50.0  # below the headroom's top, in which a call is decoded
+_NOTICE_S = 2.0  # for which a lost call is being re-established
+_LAST_USERS_TABLE_DB = 1.7
+_BLOCKS = {50e6: 32, 100e6: 66, 200e6: 132, 400e6: 264}
+_OUTER_REDUCTION_DB, _CP_OFDM_REDUCTION_DB = 2.0, 3.5  # that a handset may take with QPSK
+
+
+class _UplinkChannel(Several):
+    """The uplink's reference channel. What is left out gets the compliant values that allow the least power."""
+
+    def __init__(self) -> None:
+        blocks = Number(0, 0, 264, step=1)
+        super().__init__(Flag(False, ON_OFF), Choice("Q64", "QPSK", "Q16"), blocks, blocks, Choice("CP", "DTFS"))
+
+    def parse(self, parameters: list[str]) -> tuple[Any, ...]:
+        return super().parse([*parameters, *["OFF", "Q64", "0", "0", "CP"][len(parameters) :]])
 
 
 @dataclass
@@ -60,6 +78,11 @@ class CmxFrontEnd(ScpiFrontEnd):
     identity = "Rohde&Schwarz,CMX500,1201.0002k70/{serial},7.70.0"
     no_error = '0,"No error"'
     clips = False
+    kept_over_reset = (TABLE_DB,)
+
+    def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
+        super().__init__(room, name, options, serial)
+        self.link.described_sim = described_sim(options)
 
     def define(self) -> None:
         self.link = HandsetLink(self.room, self.name)
@@ -68,6 +91,9 @@ class CmxFrontEnd(ScpiFrontEnd):
         self._define_cell()
         self.setting("[CONFigure:]SIGNaling:FGS:TMODe", "test mode", Flag(False, ON_OFF))
         self.setting("[CONFigure:]SIGNaling:FGS:NBEHavior:KRRC", "keep connection", Flag(False, ON_OFF))
+        self.setting("[CONFigure:]SIGNaling:FGS:NAS:AUTH:ENABle", "authentication", Flag(True, ON_OFF))
+        self.setting("[CONFigure:]SIGNaling:FGS:NAS:SECurity:ENABle", "security", Flag(True, ON_OFF))
+        self.command("CONFigure:FDCorrection:DEACtivate:ALL", action(lambda: self.state.pop(TABLE_DB, None)))
         self.command("[CONFigure:]SIGNaling:TMODe:BLOCk", self._set_lock, lambda _: f"{ON_OFF[self._locked]},RXTX")
         self.command("FETCh:SIGNaling:UE:RRCState", query=self._rrc_state)
         self.command("CATalog:SIGNaling:UE", query=lambda _: f'"{_DUT if self._is_registered() else ""}"')
@@ -87,10 +113,14 @@ class CmxFrontEnd(ScpiFrontEnd):
         self._network = self._network_meanwhile = "NAV"
         self._network_changes_s = -math.inf
         self._names: dict[str, str] = {}  # of the PLMN, the tracking area and the cell
+        self._codes = {"MCC": "001", "MNC": "01"}
         self._is_in_area = self._was_paged = False
         self._measurements = {_BLER: _Measurement(), _POWER: _Measurement()}
         self._lock(False)
         self.link.set_cell(None)
+
+    def leave_dirty(self) -> None:
+        self.state[TABLE_DB] = _LAST_USERS_TABLE_DB
 
     def meddle(self) -> None:
         """Choose another modulation for the downlink, which makes the DUT look less sensitive."""
@@ -126,6 +156,12 @@ class CmxFrontEnd(ScpiFrontEnd):
             self._require_names(parameters, "area", "cell")
             self._is_in_area = True
 
+        def set_code(name: str, parameters: list[str]) -> None:
+            self._require_names(parameters[:1], "plmn")
+            self._codes[name] = unquoted(single(parameters[1:]))
+
+        for name in ("MCC", "MNC"):
+            self.command(f"[CONFigure:]SIGNaling:TOPology:PLMN:{name}", partial(set_code, name))
         self.command(f"CREate:{_NETWORK}", action(lambda: self._change_network("NAV", "CRE", "IDLE")))
         self.command(f"FETCh:{_NETWORK}:STATe", query=lambda _: self._network_state())
         self.command(f"SOURce:{_NETWORK}:ENABle", enable, lambda _: ON_OFF[self._network == "RUNN"])
@@ -180,7 +216,7 @@ class CmxFrontEnd(ScpiFrontEnd):
         self._cell_setting(f"{_NR}:RFSettings:FRANge", "range", Choice("FR1", "FR2"))
         self._cell_setting(f"{_NR}:RFSettings:COMBined:CFRequency:ARFCn", "carrier", _CARRIER, check_carrier)
         self._cell_setting(f"{_NR}:UESCheduling:RMC:DL", "downlink", _REFERENCE_CHANNEL)
-        self._cell_setting(f"{_NR}:UESCheduling:RMC:UL", "uplink", _REFERENCE_CHANNEL)
+        self._cell_setting(f"{_NR}:UESCheduling:RMC:UL", "uplink", _UplinkChannel())
         self._cell_setting(f"{_NR}:POWer:DL:TCELl", "level", Number(-60, -130, 0, "DBM", 0.01), takes_s=LEVEL_CHANGE_S)
         self._cell_setting(f"{_NR}:POWer:DL:OCNG:ENABle", "noise fill", Flag(False, ON_OFF))
         self._cell_setting(f"{_NR}:POWer:UL:RCMode", "expected mode", Choice("AUTO", "USER"))
@@ -208,15 +244,42 @@ class CmxFrontEnd(ScpiFrontEnd):
         frequency_hz = channel.downlink_hz
         _, modulation = self.state["downlink"]
         level_dbm = self.room.defects.level_dbm(self.name, self.state["level"], self.now_s)
-        level_dbm -= _MODULATION_COST_DB[modulation]
+        level_dbm += self.state.get(TABLE_DB, 0) - _MODULATION_COST_DB[modulation]
         level_dbm += errors.fixed("call box level", errors.sizes.call_box_level_db)
         level_dbm += errors.drift_db(self.name, self.now_s)
-        return Cell("NR", frequency_hz, frequency_hz, channel.bandwidth_hz, level_dbm, self.state["tpc"] == "MAX")
+        authenticates = self.state["authentication"] or self.state["security"]
+        top_dbm, full_power = self._expected_dbm() + _HEADROOM_DB, self.state["tpc"] == "MAX"
+        follows_power_control = self.state["expected mode"] == "AUTO" and not full_power
+        return Cell(
+            "NR",
+            frequency_hz,
+            frequency_hz,
+            channel.bandwidth_hz,
+            level_dbm,
+            full_power,
+            Network(self._codes["MCC"], self._codes["MNC"], authenticates=authenticates),
+            (-math.inf, math.inf) if follows_power_control else (top_dbm - _CALL_RANGE_DB, top_dbm),
+            power_reduction_db=self._power_reduction_db(_BLOCKS[channel.bandwidth_hz]),
+            notice_s=_NOTICE_S,
+        )
+
+    def _power_reduction_db(self, carrier_blocks: int) -> float:
+        """None is allowed for DFT-s-OFDM within the middle third of the carrier."""
+        _, _, blocks, start, waveform = self.state["uplink"]
+        if waveform == "CP":
+            return _CP_OFDM_REDUCTION_DB
+        is_inner = start >= math.ceil(carrier_blocks / 3) and start + blocks <= math.ceil(2 * carrier_blocks / 3)
+        return 0.0 if is_inner else _OUTER_REDUCTION_DB
+
+    def _expected_dbm(self) -> float:
+        return float(self.state["expected"]) if self.state["expected mode"] == "USER" else _AUTOMATIC_EXPECTED_DBM
 
     def _is_registered(self) -> bool:
         return self.link.state in ("registered", "paging", "connected")
 
     def _rrc_state(self, _: list[str]) -> str:
+        if self.link.is_dying:
+            return "CONN,CRE"
         return {"connected": "CONN,OK", "paging": "IDLE,PAG"}.get(self.link.state, "IDLE,OK")
 
     def _page(self, parameters: list[str]) -> None:
@@ -274,24 +337,26 @@ class CmxFrontEnd(ScpiFrontEnd):
             return f"{OK},0,0,0,0", math.inf
         if self.link.state != "connected":
             return f"{OK},0,0,{blocks},0", duration_s
-        failed = self.link.failed_subframes(blocks, self.now_s + duration_s / 2)
-        return f"{OK},{blocks - failed},{failed},0,{round(_FULL_THROUGHPUT * (1 - failed / blocks))}", duration_s
+        time_s = self.now_s + duration_s / 2
+        unheard = round(blocks * self.link.unheard_share(time_s))
+        failed = self.link.failed_subframes(blocks - unheard, time_s)
+        passed = blocks - unheard - failed
+        return f"{OK},{passed},{failed},{unheard},{round(_FULL_THROUGHPUT * passed / blocks)}", duration_s
 
     def _measure_power(self) -> tuple[str, float]:
         duration_s = READOUT_S + self.state["slots"] * SUBFRAME_S
         time_s, fields = self.now_s + duration_s / 2, ["NAV"] * _POWER_FIELDS
         signal = self.link.uplink_at(self.name, time_s)
         if signal is None or not self.state["uplink"][0] or self.state["measured cell"] != self._names.get("cell"):
-            return ",".join([str(TRIGGER_TIMEOUT), *fields[1:]]), self.state["power time-out"] or math.inf
-        power_dbm = to_db(signal.power_mw)
-        expected_dbm = self.state["expected"] if self.state["expected mode"] == "USER" else _AUTOMATIC_EXPECTED_DBM
-        above_db = power_dbm - expected_dbm
+            return ",".join([str(MEASUREMENT_TIMEOUT), *fields[1:]]), self.state["power time-out"] or math.inf
+        above_db = to_db(signal.power_mw) - self._expected_dbm()
         if above_db > _HEADROOM_DB or self.has_fault("overload"):
             fields[0] = str(OVERDRIVEN)
         elif above_db < -_DYNAMIC_RANGE_DB:
             fields[0] = str(UNDERDRIVEN)
         else:
-            fields[0], fields[_POWER_FIELD] = str(OK), f"{self.link.received_dbm(signal, time_s):.6E}"
+            power_dbm = self.link.received_dbm(signal, time_s) + self.state.get(TABLE_DB, 0)
+            fields[0], fields[_POWER_FIELD] = str(OK), f"{power_dbm:.6E}"
         return ",".join(fields), duration_s
 
 

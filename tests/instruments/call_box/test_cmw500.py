@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from support import PHONE, sent, served
 
-from otalab.errors import InstrumentError, MeasurementError
+from otalab.errors import InstrumentError, MeasurementError, SettingsChanged
 from otalab.motion import Direction
 from otalab.procedures import Trp, Trs
 from otalab.roles import CallSettings, Setup
@@ -37,6 +37,7 @@ def test_every_command_is_in_the_vendors_packages(simulated_station, band, name)
     run = simulated_station().measure(*(test(dut=PHONE, band=band, step_deg=60) for test in (Trp, Trs)))
     headers = {command.split()[0].rstrip("?") for command in sent(run.folder, "call_box")}
     ours = {header for header in headers if not header.startswith(("*", "SYST:ERR"))}
+    ours = {header for header in ours if ":GPRF:" not in header}  # these are in RsCmwGprfMeas
     assert len(ours) > 30
     assert {header for header in ours if header.upper() not in known} <= FROM_LAB_SCRIPTS
 
@@ -139,6 +140,9 @@ def test_an_attenuation_left_by_the_last_user_is_not_counted(connected):
     clean_dbm = bench.call_box.read_power_dbm()
     bench.call_box.make_safe()
     cmw.state["WCDMa input attenuation"] = 30
+    with pytest.raises(SettingsChanged, match="EATTenuation:INPut"):
+        bench.call_box.verify_settings()
+    bench.call_box.reset()
     bench.call_box.start_cell(CallSettings(band_named("I").channel("mid")), -25)
     assert bench.call_box.connect() and bench.call_box.read_power_dbm() == clean_dbm
 
@@ -149,7 +153,8 @@ def test_an_attenuation_left_by_the_last_user_is_not_counted(connected):
         "0" + ",NCAP" * 14,
         "0" + ",9.91E37" * 14,
         "9" + ",1.0" * 14,
-        "1" + ",1.0" * 14,
+        "0" + ",999" * 14,
+        "0" + ",-999" * 14,
         "0,1.0",
         "NAV" + ",1.0" * 14,
         "\xfe,1",

@@ -1,0 +1,5 @@
+"""Ways to answer, wake and restart a handset."""
+
+from .scripted import ScriptedHandset
+
+__all__ = ["ScriptedHandset"]
