@@ -308,6 +308,7 @@ def _words_and_units(text: str) -> tuple[list[str], list[Unit]]:
         tokens.append(token)
     taken = certain or possible[-1:]
     units = list(dict.fromkeys(_UNITS[tokens[index]] for index in taken))
+    taken += [index for index in possible if _UNITS[tokens[index]] in units]  # `Lin Mag (U)`
     if len(units) == 2 and DB in units and all(unit.is_db for unit in units):
         units.remove(DB)
     return [token for index, token in enumerate(tokens) if index not in taken], units

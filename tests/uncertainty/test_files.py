@@ -36,6 +36,38 @@ def test_a_table_reads_the_same_however_it_is_saved(cli, tmp_path, text, encodin
     assert totals(cli, "b.csv") == pytest.approx([0.5, 0.98])
 
 
+def test_stages_may_be_title_rows_as_in_3gpp_s_tables(cli, tmp_path):
+    (tmp_path / "b.csv").write_text(
+        "UID,Uncertainty source,Uncertainty value,Distribution of the probability,Divisor\n"
+        "Stage 2: DUT measurement,,,,\n1,ripple,0.3,Actual,1\n"
+        "Stage 1: Calibration measurement,,,,\n2,analyser,0.8,Normal,2\n"
+    )
+    assert totals(cli, "b.csv")[0] == pytest.approx(0.5)
+    assert "'Divisor': divisor\n  Left: 'UID'" in cli("budget", "b.csv").stdout
+
+
+@pytest.mark.parametrize(
+    ("headings", "cells", "message"),
+    [
+        ("value,unit", "4.5,%", "write '% of power' or '% of voltage'"),
+        ("value (%)", "4.5", "write '% of power' or '% of voltage'"),
+        ("value (dB),unit", "4.5,% of power", "wrong unit, % and dB"),
+        ("value,unit", "4.5,K", "wrong unit"),
+        ("value,k,divisor", "1,2,1", "k is 2, but the divisor of this normal row is 1"),
+    ],
+)
+def test_a_unit_or_a_factor_is_never_dropped(cli, tmp_path, headings, cells, message):
+    (tmp_path / "b.csv").write_text(f"stage,source,distribution,{headings}\ndut,sensor,normal,{cells}\n")
+    refused = cli("budget", "b.csv")
+    assert refused.exit_code == 2 and message in refused.stderr
+
+
+def test_a_column_that_is_left_is_named_and_can_be_taken(cli, tmp_path):
+    (tmp_path / "b.csv").write_text("stage,source,value,distribution,Weight\ndut,sensor,0.6,normal,0.5\n")
+    assert "'Weight' is not applied" in cli("budget", "b.csv", "--json").stderr
+    assert totals(cli, "b.csv", "--column", "weight=sensitivity")[0] == pytest.approx(0.3)
+
+
 def test_lines_with_ranges_are_one_row(cli, tmp_path):
     (tmp_path / "b.csv").write_text(
         "stage,source,value,distribution,from_mhz,to_mhz\ndut,level,0.3,N,700,3000\ndut,level,0.4,N,3000,6000\n"

@@ -44,7 +44,7 @@ _NOT_VALUES = "ratio axial ax ar uncertainty limit margin std error einheit unit
 _NORMALISED = "normalize normalized normalise normalised norm relative rel"
 _LUDWIG = "ludwig ludwig3 l3"
 _OTHERS = "realized realised pol polarization polarisation polarized polarised component part"
-_OTHERS += " polar far log10 log20 rms radiated measured antenna"
+_OTHERS += " polar far near log10 log20 rms radiated measured antenna"
 _MAX_COMPOUND_LETTERS = 39
 
 
