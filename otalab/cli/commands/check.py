@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from otalab.cli.reading import showing_understanding
 from otalab.errors import InputError
 
 from . import EXIT_FAULT, PATH
@@ -41,7 +42,8 @@ def check(plan: str, stations: tuple[str, ...], connect: bool, rf: bool, move: b
         raise InputError("--rf, --move and --out go with --connect")
     if out is not None and out.exists() and (not out.is_dir() or any(out.iterdir())):
         raise InputError(f"{out} is not an empty folder; choose another for the transcript")
-    schedule = api.check(plan, stations)
+    with showing_understanding():
+        schedule = api.check(plan, stations)
     show_schedule(schedule)
     show_forecast(schedule)
     if not connect:
