@@ -128,11 +128,12 @@ class ScpiDriver(Instrument):
             self.send_own_command(command)
 
     def send_own_command(self, command: str) -> None:
-        """Send one command of the lab's own. Override it for a family that acknowledges commands in its own way."""
-        if self.asks_idn or self.dialect.has_error_queue:
+        """Send one command of the lab's own. Only a family with an error queue shows whether it was taken."""
+        if self.dialect.has_error_queue:
             self.scpi.set(command)
         else:
             self.scpi.write(command)
+            self.scpi.open()  # a new link skips any acknowledgement, which would answer the next query
 
     def watch(self, *queries: str) -> None:
         """Ask these queries of settings, and keep the replies for `verify_settings`. A query may be a compound line."""

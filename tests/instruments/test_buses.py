@@ -75,6 +75,17 @@ def test_gpib_takes_the_stations_settings(monkeypatch, settings, cleared, eoi, s
     assert (device.clear.called, device.send_end, device.write_raw.call_args.args[0]) == (cleared, eoi, sent)
 
 
+def test_gpib_is_sent_its_own_go_to_local(monkeypatch):
+    device = MagicMock(resource_class="INSTR", interface_type=pyvisa.constants.InterfaceType.gpib)
+    device.read_bytes.return_value = b"Rohde&Schwarz,SMB100A,1,2\n"
+    monkeypatch.setattr(pyvisa, "ResourceManager", lambda library: MagicMock(open_resource=lambda *_, **__: device))
+    with rig("generator", "rs-smb", reset=False) as made:
+        generator = moved_to(made, "GPIB0::28::INSTR")
+        generator.open()
+        generator.close()
+    assert device.visalib.gpib_control_ren.call_args.args[1] == pyvisa.constants.RENLineOperation.address_gtl
+
+
 @pytest.mark.parametrize("keys", [{"serial": {"parity": "evn"}}, {"gpib": {"eio": True}}])
 def test_a_misspelt_setting_gets_a_suggestion(keys):
     with pytest.raises(InputError, match=r"did you mean '(even|eoi)'"), rig("generator", "rs-smb", **keys):

@@ -1,17 +1,27 @@
 """What happens to an instrument between its last user, the lab's own commands, a run and its next user."""
 
 import pytest
+import yaml
 from pydantic import ValidationError
-from rf_bench import rig
+from rf_bench import rig, station_data
+from rigs import POSITIONERS
 
+import otalab
 from otalab.errors import InstrumentError
 from otalab.instruments.driver import ScpiOptions
 
 
-def test_the_labs_own_commands_follow_the_reset():
-    with rig("generator", "rs-smb", after_reset=["POW:LIM 5", "POW:OFFS 1.5"]) as made:
-        made.driver.finish_reset()
-        assert (made.front_end.state["limit"], made.front_end.state["offset"]) == (5, 1.5)
+def test_the_labs_own_commands_follow_the_reset(tmp_path):
+    data = station_data(
+        generator={"driver": "rs-smb", "after_reset": ["POW:LIM 5", "POW:OFFS 1.5"]},
+        positioner=POSITIONERS["innco"] | {"after_reset": "ST"},  # which it acknowledges
+    )
+    (tmp_path / "station.yaml").write_text(yaml.safe_dump(data), encoding="utf-8")
+    with otalab.connect(tmp_path / "station.yaml", transcript=tmp_path / "transcript.log") as bench:
+        bench.point((30, 45))
+        state = bench.simulation.front_ends["generator"].state
+        assert (state["limit"], state["offset"]) == (5, 1.5)
+        assert bench.positioner.position_deg("phi") == pytest.approx(45, abs=0.5)
 
 
 def test_a_command_of_the_lab_that_is_refused_is_named():
@@ -57,3 +67,20 @@ def test_a_garbled_reply_is_not_taken_for_a_changed_setting(monkeypatch):
         monkeypatch.setattr(made.driver.scpi, "query", lambda query: next(replies))
         with pytest.raises(InstrumentError, match=r"answered 'FREQ\?' with"):
             made.driver.verify_settings()
+
+
+def test_a_simulated_run_starts_from_what_the_last_user_left():
+    with rig("analyser", "keysight-x-series", reset=False) as made:
+        assert made.tell("*RST;:CORR:SA:GAIN?;:INST?") == b"6.000000000000E+00;PNOISE"
+
+
+def test_first_contact_asks_the_call_box_for_a_test_inside_another(tmp_path, cli):
+    trp = {"test": "trp", "band": "FDD I", "channel": "mid"}
+    outputs = []
+    for test in (trp, {"test": "repeatability", "of": trp}):
+        plan = {"station": "simulated-anechoic", "duts": {"phone": {"size": "15 cm"}}, "tests": [test]}
+        (tmp_path / "plan.yaml").write_text(yaml.safe_dump(plan), encoding="utf-8")
+        result = cli("check", tmp_path / "plan.yaml", "--connect", "--rf")
+        assert result.exit_code == 0, result.output
+        outputs.append([line for line in result.output.splitlines() if "queries" in line or "starts a cell" in line])
+    assert outputs[1] == outputs[0] and "starts a cell" in "".join(outputs[1])

@@ -51,7 +51,8 @@ class KeysightXSeries(RangingAnalyser):
         scpi = self.scpi
         self._surveys.clear()
         scpi.write("*CLS")
-        scpi.set("INST:SEL SA", timeout_s=RESET_TIMEOUT_S)  # first, as a reset presets only the selected mode
+        # First, as a reset presets only the selected mode. The last user's sweep may never end, so it is not awaited.
+        scpi.set("INST:SEL SA", wait=False, timeout_s=RESET_TIMEOUT_S)
         self.preset()
         scpi.set("INIT:CONT OFF", wait=False)
         scpi.set_number("CORR:SA:GAIN", 0)  # the input's settings outlast a reset

@@ -28,6 +28,7 @@ class SiglentSsa3000x(BasicAnalyser):
     parting_commands = ("INIT:CONT ON",)  # no command frees its keys; Esc does
 
     def reset(self) -> None:
+        self.preset()  # ends the last user's sweep, which might wait for a trigger
         self.scpi.set("INST SA", timeout_s=RESET_TIMEOUT_S)  # each mode has its own preset; older units ignore this
         self.preset()
         self.scpi.set("CORR:CSET:ALL OFF")

@@ -9,7 +9,7 @@ import numpy as np
 
 from otalab.config.model import Name
 from otalab.errors import InstrumentError
-from otalab.instruments.driver import RESET_TIMEOUT_S, ScpiDriver, ScpiOptions
+from otalab.instruments.driver import PROBE_TIMEOUT_S, RESET_TIMEOUT_S, ScpiDriver, ScpiOptions
 from otalab.instruments.session import number
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.roles import NetworkAnalyser
@@ -135,7 +135,10 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
             yield Finding("note", f"{text}, after saving it as '{self.rescue[1]}'")
 
     def _has_unnamed_calibration(self) -> bool:
-        return self.options.cal_set is None and self._is_correction_on()
+        try:
+            return self.options.cal_set is None and self._is_correction_on(PROBE_TIMEOUT_S)
+        except InstrumentError:  # its last user may have deleted the channel
+            return False
 
     def preset(self, command: str = "*RST") -> None:
         """Preset the instrument, and forget the sweep that was configured. An unsaved calibration is saved first."""
@@ -202,8 +205,8 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
         self._select(parameter)
         return self.correction_fault(parameter)
 
-    def _is_correction_on(self) -> bool:
-        return self.scpi.query_number("SENS1:CORR:STAT?") == 1
+    def _is_correction_on(self, timeout_s: float | None = None) -> bool:
+        return self.scpi.query_number("SENS1:CORR:STAT?", timeout_s) == 1
 
     def measure(self, parameter: str = "S21") -> ComplexArray:
         if parameter not in S_PARAMETERS:

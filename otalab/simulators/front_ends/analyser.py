@@ -207,7 +207,7 @@ class AnalyserFrontEnd(ScpiFrontEnd):
                 return None
         error_db = errors.fixed("analyser level", errors.sizes.analyser_level_db)
         error_db += errors.drift_db(self.name, time_s) + errors.noise_db() - compression_db + self.offset_db()
-        quantity = "trace" if width_hz is None else "channel"
+        quantity = "channel" if width_hz else "peaks" if self.detector_db() == PEAK_DB else "trace"
         levels = self.room.defects.trace_db(self.name, 10 * np.log10(power_mw) + error_db, time_s, quantity)
         if state["unit"] == "DBUV":
             levels += _DBUV_PER_DBM
@@ -259,7 +259,7 @@ def share_on(signal: Signal, start_s: FloatArray | float, length_s: float) -> Fl
     """The part of each stretch of time for which a signal is on. Its frames begin at the time 0."""
     if not (signal.burst_s and signal.period_s):
         return np.ones_like(start_s, dtype=float)
-    frames, within_s = np.divmod([start_s, start_s + length_s], signal.period_s)
+    frames, within_s = np.divmod(np.array([start_s, start_s + length_s]), signal.period_s)
     on_s = np.minimum(within_s, signal.burst_s)
     return np.asarray(np.clip(((frames[1] - frames[0]) * signal.burst_s + on_s[1] - on_s[0]) / length_s, 0, 1))
 
