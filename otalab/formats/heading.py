@@ -96,9 +96,10 @@ _ALSO_WORDS_IN_BRACKETS = frozenset({"v", "pv", "u", "s"})
 _STATED_KINDS = ("frequency", "length", "angle", "resistance")
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d{1,3})?"
 _ASSIGNMENT = re.compile(r"(\$?[^\W\d]\w*)\s*=\s*(?:'([^']*)'|([-+]?[\d.][^\s,;)\]]*(?:\s+(?:deg|rad|[kmgt]?hz)\b)?))")
-_PER = re.compile(r"(?:/|(?<![a-z])per(?![a-z]))[\s_]*(?:(\d+(?:[.,]\d+)?)[\s_]*)?([a-z]+(?:\^?\d)?|')")
+_PER = re.compile(r"(?:/|(?<![a-z])p(?:er|ro)(?![a-z]))[\s_]*(?:(\d+(?:[.,]\d+)?)[\s_]*)?([a-z]+(?:\^?\d)?|')")
 _STATED = re.compile(rf"(?<![^\W_])(?<!\.)(?:(theta|phi)[\s_]+)?({_NUMBER})[\s_]*([a-zω]+)(?![^\W_])")
 _GLUED_UNIT = re.compile(r"(?<![a-z])(?!grad\b)([a-z]+?\d*)(deg|rad|[kmg]?hz|db[mwid]?|mw)(?![^\W_])")
+_OTHER_LEVEL_UNIT = re.compile(r"np|nepers?|[mc]db|db[a-z]{1,3}")
 _TOKEN = re.compile(r"\d+\.\d+|[^\W_]+|[()\[\]]")
 # Words that any heading may have, and that change nothing.
 _FILLERS = "at in of the and vs value values data measured meas trace trc ch channel"
@@ -166,6 +167,11 @@ class Heading(str):
         """Whether it ends its name with `[]`, as HFSS and CST do for a value that has no unit."""
         return re.search(r"\[\s*\]", self.text) is not None
 
+    @property
+    def unknown_unit(self) -> str | None:
+        """A word that is plainly a unit of level, but not one that is known, such as `dBsm` or `Np`."""
+        return next(filter(_OTHER_LEVEL_UNIT.fullmatch, self.words), None)
+
     def without_stated(self) -> "Heading":
         """The heading less the values that it states, other than lengths."""
         text = re.sub(_ASSIGNMENT.pattern, " ", self.text.translate(_SPELT_OUT), flags=re.I)
@@ -217,6 +223,7 @@ def _parse(written: str) -> _Parsed:
     text = re.sub(r"(?<![a-z])db[\s_(]+(?:re\s*1\s*)?([um]v|[mu]?w|v(?=\s*/))(?![a-z])", r"(db\1", text)
     text = re.sub(r"(?<![a-z])db\s*\(?(?:1/m|m\^?-1)", "(db/m", text)
     text = re.sub(r"(?<![a-z])(db|(?:db)?[umk]?v)_(?=\d*_?(?:m|ft)$)", r"\1/", text)  # `ex_v_m`, `loss_db_100ft`
+    text = re.sub(r"(?<![a-z])s[(\[]?([12])(?:,\s?|\]\[)([12])[)\]]?", r"s\1\2", text)  # a solver's `S(2,1)`
     stated: list[Stated] = []
     text = _ASSIGNMENT.sub(lambda match: _take_assignment(match, stated), text)
     pers = [match for match in _PER.finditer(text) if _is_divisor(match, text)]
@@ -235,7 +242,7 @@ def _parse(written: str) -> _Parsed:
 
 def _unglued(match: re.Match[str]) -> str:
     """`ThetaDeg` as two words."""
-    return match[0] if match[0] in _UNITS else f"{match[1]} {match[2]}"
+    return match[0] if match[0] in _UNITS or _OTHER_LEVEL_UNIT.fullmatch(match[0]) else f"{match[1]} {match[2]}"
 
 
 def _take_assignment(match: re.Match[str], stated: list[Stated]) -> str:

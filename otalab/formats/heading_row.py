@@ -94,6 +94,7 @@ def _as_heading_rows(
     comment = COMMENT.match(line.lstrip())
     if comment:
         line = line.lstrip()[comment.end() :]
+    is_separated = False  # by something other than spaces, as the row below is
     for separator, cells in _ways_to_split(line):
         texts, last_line = cells, number
         cells_below = split(below, separator)
@@ -104,6 +105,9 @@ def _as_heading_rows(
         while headings and not headings[-1]:
             headings.pop()
         differs_in_width = len(cells_below) not in (len(cells), len(headings))
+        if separator == " " and is_separated and differs_in_width:
+            continue
+        is_separated |= separator != " " and not differs_in_width
         doubts = _Doubts(bool(unmatched), comment is not None, differs_in_width, separator == " ")
         yield doubts, HeadingRow(number, last_line, separator, headings, unmatched)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from otalab.pattern import FloatArray, decibels
 
-from .heading import DB, LINEAR, PERCENT, Heading, Unit
+from .heading import DB, DBM, LINEAR, PERCENT, Heading, Unit
 from .sheets import Sheet, first_where
 from .table import NAMING_ADVICE, Table, unknown_words_doubt
 
@@ -30,6 +30,8 @@ _NAMES = {
     "efficiency": r"(total|rad(iation)?)?eff(iciency)?",
     "loss": r"(insertion|cable|path)?loss|att(en(uation)?|n)?|il|\w*dämpfung",
 }
+# A longer word may hold the name too, as `Gain3m` does. The word is then reported as not understood.
+_WITHIN_WORDS = {"gain": r"\b(reali[sz]ed)?gain", "vswr": r"\bv?swr", "s11": "reflection", "loss": "loss|attenuation"}
 S_PARAMETERS = ("s11", "s21", "s12")
 # The figure that each thing gives.
 FIGURES = {name: name for name in _NAMES} | {"antenna factor": "gain", "return loss": "s11", "vswr": "s11"}
@@ -43,7 +45,7 @@ _RELATIVE = re.compile(r"norm(ali[sz]ed?)?|rel(ative)?|delta|difference")
 _HARMLESS = frozenset(
     {"antenna", "reference", "ref", "isotropic", "boresight", "peak", "realized", "realised", "ieee", "total", "co"}
     | {"radiation", "rad", "calibrated", "insertion", "cable", "path", "feed", "mag", "magnitude", "log", "abs"}
-    | {"amplitude", "part", "power", "free", "space", "far", "field", "on", "axis", "horn", "dipole", "s11", *_PARTS}
+    | {"amplitude", "part", "power", "free", "space", "far", "field", "on", "axis", "horn", "s11", *_PARTS}
 )
 
 
@@ -67,9 +69,13 @@ class Column:
     def doubts(self, meaning: str) -> list[str]:
         """What its heading says that was not understood."""
         unknown = [word for word in self.heading.unknown_words(_HARMLESS) if word in self.other_words]
+        if self.name == "vswr" and "1" in unknown:  # of `x:1`
+            unknown.remove("1")
         is_loss = FIGURES[self.name] == "loss"
         unknown += [each.text for each in self.heading.stated if is_loss or each.kind != "length"]
         doubts = [unknown_words_doubt(self.heading, unknown, meaning)] if unknown else []
+        if self.heading.unit == DBM:
+            doubts.append(f"{self.heading.quoted} is in dBm, which is a power; it is taken as dB.")
         if self.heading.unit is not None and self.heading.unit.symbol == "dBic":
             doubts.append(f"{self.heading.quoted} is a circular gain; a linear probe sees 3 dB less than is taken.")
         return doubts
@@ -98,9 +104,14 @@ def _column(heading: Heading) -> Column | None:
     unit, words = heading.unit, " ".join(heading.words)
     if _OF_SOMETHING_ELSE.intersection(heading.words) or (unit and unit.kind in ("angle", "time", "frequency")):
         return None
+    if "±" in heading.text or "+/-" in heading.text:
+        return None
     for name, spellings in _NAMES.items():
         if match := re.search(rf"\b({spellings})\d?\b", words):
             return Column(heading, name, tuple(f"{words[: match.start()]} {words[match.end() :]}".split()))
+    for name, spellings in _WITHIN_WORDS.items():
+        if re.search(spellings, words):
+            return Column(heading, name, heading.words)
     return Column(heading, "gain", ()) if unit and unit.kind == "gain" and not heading.unknown_words(set()) else None
 
 
@@ -118,7 +129,7 @@ def values_db(
             raise table.heading_error(f"{heading.quoted}: only an S-parameter without a unit can be in complex parts")
         values = np.hypot(values, table.numbers(column.imaginary, blank=np.nan).clip(-1e9, 1e9))
         return 2 * decibels(values), f"{name.upper()}, in complex parts"
-    unit = unit or _unit_by_values(table, column, values)
+    unit = DB if unit == DBM else unit or _unit_by_values(table, column, values)  # dBm is a common slip
     _refuse_unfit_unit(table, column, unit)
     meaning = f"{name.upper() if name in (*S_PARAMETERS, 'vswr') else name}, {'in ' * (unit != LINEAR)}{unit}"
     if not unit.is_db and (row := first_where(values <= (1 - 1e-9 if name == "vswr" else 0.0))) is not None:

@@ -25,7 +25,7 @@ _NOT_MEASURED_DB = -150.0
 _AGREEMENT_DB = 0.1  # between two columns of one figure, each rounded by itself
 _MAX_PASSIVE_S21_DB = 0.5
 _PER_LENGTH = re.compile(r"db\s*(/|per)\s*\d*\s*(m|met(er|re)s?|ft|feet|foot)\b", re.I)
-_CORRECTION = re.compile(r"corr|offset|(^|_)(length|pad|preamp)")
+_CORRECTION = re.compile(r"corr|offset|(^|_)(length|pad|preamp|cable)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,7 +130,7 @@ def _from_table(table: Table, figures: tuple[str, ...], length_m: float | None) 
     doubts: list[str] = []
     for column in sorted(columns_of(table.headings, figures), key=_preference):
         figure = FIGURES[column.name]
-        if figure in used and column.name != used[figure].name and column.name != "antenna factor":
+        if figure in used and column.name != used[figure].name and column.name not in ("antenna factor", "s21"):
             continue  # a second way to state it, such as a VSWR beside S11
         column_db, meaning = values_db(table, column, frequencies_hz, length_m)
         if figure == "loss" and np.nansum(column_db) < 0:
@@ -143,7 +143,7 @@ def _from_table(table: Table, figures: tuple[str, ...], length_m: float | None) 
             doubts += column.doubts(meaning)
         elif (row := first_where(np.abs(column_db - columns_db[figure]) > _AGREEMENT_DB)) is not None:
             both = f"{used[figure].heading.quoted} and {column.heading.quoted} both give the {figure}, and they differ"
-            if column.name == used[figure].name:
+            if column.name != "antenna factor":
                 raise table.error(row, f"{both}; keep the one to use, or name the other 'ignore' under `columns`")
             doubts.append(f"{both} on line {table.lines[row]}. The first is used.")
     if "loss" in used:

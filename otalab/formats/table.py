@@ -85,6 +85,7 @@ class Table:
         A column called just `unit` counts if `shares_unit_column`. Raises InputError if the units disagree.
         """
         heading = as_heading(heading)
+        self.refuse_unknown_unit(heading)
         units = list(heading.units)
         beside = unit_heading(self, heading)
         if beside is None and shares_unit_column:
@@ -99,6 +100,11 @@ class Table:
         if len(distinct := list(dict.fromkeys(units))) > 1:
             raise self.heading_error(f"{heading.quoted} has several units, {distinct[0]} and {distinct[1]}; use one")
         return units[0] if units else None
+
+    def refuse_unknown_unit(self, heading: Heading) -> None:
+        """Raise InputError if the heading has a unit of level that is not known."""
+        if heading.unknown_unit:
+            raise self.heading_error(f"{heading.quoted}: otalab does not know the unit '{heading.unknown_unit}'")
 
     def scaled(self, heading: str, kind: str, default: Unit | None = None) -> FloatArray:
         """A column of a linear `kind` of unit, in Hz, m, degrees or V. Raises InputError for any other unit."""

@@ -44,7 +44,7 @@ _NOT_VALUES = "ratio axial ax ar uncertainty limit margin std error einheit unit
 _NORMALISED = "normalize normalized normalise normalised norm relative rel"
 _LUDWIG = "ludwig ludwig3 l3"
 _OTHERS = "realized realised pol polarization polarisation polarized polarised component part"
-_OTHERS += " polar far near log10 log20 rms radiated measured antenna"
+_OTHERS += " polar far near ieee log10 log20 rms radiated measured antenna"
 _MAX_COMPOUND_LETTERS = 39
 
 
@@ -125,7 +125,12 @@ def _words(heading: Heading) -> list[str]:
         is_r_e = place > 0 or word == "retotal" or "rE" in heading.text  # HFSS's r·E, as in `mag(rETheta)`
         if is_r_e and re.fullmatch(r"re(theta|phi|total|[lr]hcp|l3[xy])", word):
             word = word[1:]
-        words += _pieces(word) or [word]
+        if named := re.fullmatch(r"(gain|eirp|eis|power|level)([vh])", word):
+            words += named.groups()
+        elif word == "x" and heading.words[place + 1 : place + 2] in (("pol",), ("polar",)):
+            words.append("cross")
+        else:
+            words += _pieces(word) or [word]
     return words
 
 

@@ -50,6 +50,7 @@ def read_levels(table: Table, name: str, columns: list[ValueColumn]) -> tuple[Fl
 def _unit(table: Table, name: str, column: ValueColumn, numbers: FloatArray, all_values: FloatArray) -> Unit:
     """The column's unit, or the only one that it can have. Raises InputError if that does not fit `name`."""
     unit = column.unit
+    table.refuse_unknown_unit(column.heading)
     if unit is None:
         is_of_an_antenna = name in ("gain", "directivity") or column.is_normalised
         # HFSS and CST write empty brackets, and no `dB`, for linear values.

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import filterfalse
 
 import numpy as np
 
@@ -75,6 +76,8 @@ def _columns(table: Table) -> list[ValueColumn]:
     columns = [column for name in table.headings if not is_frequency(name) and (column := value_column(name))]
     if {"pol_axis", "step_axis", "scan_axis", "magnitude"} <= set(table.headings):  # this range writes dBi
         return [replace(column, quantity="gain", unit=DBI) for column in columns if column.heading == "magnitude"]
+    if any(column.quantity or column.is_plain for column in columns):
+        columns = list(filterfalse(_is_of_the_surroundings, columns))
     for column in columns:
         if {"near", "nearfield", "nf"} & column.words:
             message = f"{column.heading.quoted} is a near field, which gives no gain; transform it with `otalab nf2ff`"
@@ -82,10 +85,17 @@ def _columns(table: Table) -> list[ValueColumn]:
     return [replace(column, unit=_unit(table, column)) for column in columns]
 
 
+def _is_of_the_surroundings(column: ValueColumn) -> bool:
+    """Whether only its unit speaks for a column, and does not say much, as in `Supply (V)` or `Humidity (%)`."""
+    if column.quantity or column.is_plain or column.unit is None:
+        return False
+    return not (column.unit.is_db or column.unit.kind == "power")
+
+
 def _unit(table: Table, column: ValueColumn) -> Unit | None:
     if column.heading.unit and not column.unit:  # its V is for vertical
         return None
-    if table.headings.count(column.heading) > 1:
+    if table.headings.count(column.heading) > 1 or column.heading.unknown_unit:  # refused only if it is used
         return column.unit
     return table.unit(column.heading, shares_unit_column=column.part != "phase")
 
@@ -108,7 +118,9 @@ def _quantity_of(column: ValueColumn, columns: list[ValueColumn]) -> str:
         return "gain"
     if column.unit is not None and column.unit.symbol == "dBµV":  # what an EMI receiver reads, wherever it stands
         return "field" if column.unit.per and column.heading.stated else "level"
-    if kind == "voltage" or (quantity == "field" and (column.unit is None or not column.unit.is_db)):
+    if (kind == "voltage" and (quantity == "field" or column.is_plain)) or (
+        quantity == "field" and (column.unit is None or not column.unit.is_db)
+    ):
         return "field"
     return "level"
 
