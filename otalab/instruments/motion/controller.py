@@ -95,6 +95,13 @@ class Controller(ScpiDriver, Axes, ContinuousMotion):
         The target is already within the soft limits, and rounded to `resolution_deg`.
         """
 
+    def seek_far(self, axis: str, target_deg: float, is_upwards: bool) -> None:
+        """Start a move of half a turn or more. Override it if the direction can be fixed.
+
+        A table that was left in a continuous mode would take the short way, and wind its cables.
+        """
+        self.seek(axis, target_deg)
+
     @abstractmethod
     def stop(self, axis: str) -> None:
         """Tell the axis to stop, and return once the command has been taken. It must not sleep."""
@@ -169,7 +176,10 @@ class Controller(ScpiDriver, Axes, ContinuousMotion):
                 start_deg = self._arrived_deg.pop(name, None)
                 if start_deg is None:
                     start_deg = self.position_deg(name)
-                self.seek(name, target_deg)
+                if abs(target_deg - start_deg) >= 180:
+                    self.seek_far(name, target_deg, is_upwards=target_deg > start_deg)
+                else:
+                    self.seek(name, target_deg)
                 arrival_s = self.clock.now_s() + travel_time_s(self.axes[name], target_deg - start_deg)
                 self._moves[name] = _Move(start_deg, target_deg, arrival_s)
 

@@ -70,6 +70,9 @@ class EmCenterController(EtsController):
     def seek(self, axis: str, target_deg: float) -> None:
         self._command(axis, f"SK {target_deg:.2f}")
 
+    def seek_far(self, axis: str, target_deg: float, is_upwards: bool) -> None:
+        self._command(axis, f"{'SKP' if is_upwards else 'SKN'} {target_deg:.2f}")
+
     def stop(self, axis: str) -> None:
         self._command(axis, "ST")
 

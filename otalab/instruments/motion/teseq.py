@@ -1,4 +1,4 @@
-"""The Teseq stirrer: one paddle on a serial line, in whole degrees. It answers only `?` and `ERREAD`."""
+"""The Teseq stirrer: one paddle on a serial line, in whole degrees. Only `?` and `ERREAD` are known to answer."""
 
 import re
 from collections.abc import Iterator
@@ -19,7 +19,8 @@ from otalab.roles.base import Demands, Finding
 from .controller import DECIMAL, StirrerController
 
 _STATUS = rf"([01]),\s*({DECIMAL})\s*,\s*([01]),\s*([01])"
-_PAUSE_S = 0.05
+_PAUSE_S = 0.3
+_STATUS_TRIES = 10
 _HOMING_TIMEOUT_S = 360.0  # a turn at its lowest speed
 
 
@@ -129,7 +130,11 @@ class TeseqStirrer(StirrerController):
         return "an error that it cannot name"
 
     def _status(self) -> _Status:
-        reply = self.scpi.query("?")
+        for _ in range(_STATUS_TRIES):
+            reply = self.scpi.query("?")
+            if re.search(self.dialect.identity_pattern, reply):
+                break
+            self.scpi.close()  # it may have acknowledged a command; a new link skips whatever is waiting
         if "is locked" in reply:
             raise self.motion_error("is locked; check its SYNC position, then switch it off and on")
         fields = re.fullmatch(_STATUS, reply)

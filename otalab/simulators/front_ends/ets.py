@@ -1,5 +1,6 @@
 """The commands that ETS-Lindgren's controllers have in common."""
 
+import math
 import re
 
 from otalab.simulators.front_end import bit_if
@@ -12,6 +13,8 @@ _MOTOR_NOT_MOVING = 1 << 2
 
 class EtsFrontEnd(MotionFrontEnd):
     """An ETS-Lindgren controller. Its methods take an axis's name and the verb of a message."""
+
+    is_continuous = False  # the tables have no end, and `SK` takes the short way
 
     def read_state(self, name: str, verb: str) -> str | None:
         """The reply to `*OPC?` or `ERR?`; None for any other verb."""
@@ -42,6 +45,8 @@ class EtsFrontEnd(MotionFrontEnd):
             return BLOCKED
         elif not self.is_within_limits(name, angle_deg):
             return TOO_HIGH if angle_deg > limits_deg["WL"] else TOO_LOW
+        elif verb == "SK" and self.is_continuous:
+            self.seek(name, self.angle_deg(name) + math.remainder(angle_deg - self.angle_deg(name), 360))
         else:
             one_way_verb = "SKP" if angle_deg >= self.angle_deg(name) else "SKN"
             if verb in ("SK", one_way_verb):  # a seek that points away from its target does nothing

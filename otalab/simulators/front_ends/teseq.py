@@ -11,6 +11,7 @@ class TeseqFrontEnd(MotionFrontEnd):
     """The controller of one paddle. It ignores moves until `INIT` has found its zero."""
 
     terminator = b" \r"
+    acknowledgement: bytes | None = None  # of a command; no source says whether there is one
 
     def switch_on(self) -> None:
         (self._paddle,) = self.names.values()
@@ -39,7 +40,7 @@ class TeseqFrontEnd(MotionFrontEnd):
             self._heading = 1 if command == "DIR:1" else -1
         elif self._is_homed:
             self._move(command)
-        return None
+        return self.acknowledgement
 
     def _move(self, command: str) -> None:
         angle_deg = self.angle_deg(self._paddle)
