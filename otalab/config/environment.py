@@ -21,10 +21,10 @@ class Environment(Model):
     """The station's `environment` section: the temperature in °C and the relative humidity in % inside the room."""
 
     temperature_c: Annotated[float, BeforeValidator(_TEMPERATURE.parse), Field(ge=-100, le=150)] | None = Field(
-        None, alias="temperature"
+        default=None, alias="temperature"
     )
     humidity_percent: Annotated[float, BeforeValidator(_HUMIDITY.parse), Field(ge=0, le=100)] | None = Field(
-        None, alias="humidity"
+        default=None, alias="humidity"
     )
 
 

@@ -272,6 +272,7 @@ class HandsetTest(Procedure):
                 job.take(place)
             job.drift.check_at_end()
             job.drift.check_mounting(self.band)
+            job.finish()
 
     def estimate_together(self, others: Sequence[Procedure], station: Station) -> Estimate | None:
         alike = [other for other in others if isinstance(other, HandsetTest) and self._can_share_with(other)]
@@ -297,7 +298,14 @@ class HandsetTest(Procedure):
 
     def _pass_job(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> PassJob:
         meter = self.meter(bench, recorder, active)
-        return PassJob(self.grid, recorder, meter, self.drift_check(bench, recorder, meter), partial(self.mount, bench))
+        drift, finish = (
+            self.drift_check(bench, recorder, meter),
+            partial(self.read_last, meter, recorder, bench.station),
+        )
+        return PassJob(self.grid, recorder, meter, drift, partial(self.mount, bench), finish)
+
+    def read_last(self, meter: Meter, recorder: Recorder, station: Station) -> None:
+        """Take any readings that come after the drift checks. They may end the link."""
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         sampling, samples = self.sampling(station), self.samples(readings, station)

@@ -40,6 +40,7 @@ class PassJob:
     meter: Meter
     drift: DriftCheck
     mount: Callable[[], None]
+    finish: Callable[[], None]
 
     def take(self, place: Place) -> None:
         """Take the job's reading at a place, unless the journal has it."""
@@ -77,6 +78,9 @@ def measure_together(jobs: Sequence[PassJob], bench: Bench, band: str = "") -> N
         for job in jobs:
             job.drift.check_at_end()
         jobs[0].drift.check_mounting(band, *(job.recorder for job in jobs[1:]))
+        # 5. Whatever needs the DUT silent again.
+        for job in jobs:
+            job.finish()
 
 
 def tour_of_pass(grids: Sequence[Grid], recorders: Sequence[Recorder], bench: Bench) -> Iterator[tuple[int, Stop]]:

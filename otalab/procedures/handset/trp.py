@@ -53,7 +53,7 @@ class Trp(HandsetTest):
         drift = self.drift_check(bench, recorder, meter)
         mount = partial(self.mount, bench)
 
-        # 1. Read the receiver's noise while the DUT is silent.
+        # 1. If the analyser is the receiver, read its noise while the DUT is silent.
         meter.read_noise(recorder, mount)
         # 2. Mount the DUT, set up the call, and command the DUT's full power.
         with recorder.set_up(mount, meter.link.start):
@@ -64,6 +64,13 @@ class Trp(HandsetTest):
             # 4. Go back to an early place, to show that the power has held, and then to an earlier job's.
             drift.check_at_end()
             drift.check_mounting(self.band)
+            # 5. Read the receiver's noise, unless deep nulls have shown that it is low enough.
+            self.read_last(meter, recorder, bench.station)
+
+    def read_last(self, meter: Meter, recorder: Recorder, station: Station) -> None:
+        by_nulls = replace(self._noise_check(recorder.readings, station), noise_dbm=None)
+        if by_nulls.powers_dbm and by_nulls.mean_above_db < self.technology.power.min_above_noise_db:
+            meter.read_final_noise(recorder)
 
     def meter(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> Meter:
         meter_class = SweepingPowerMeter if self.scan == "continuous" else PowerMeter
@@ -152,7 +159,7 @@ class Trp(HandsetTest):
         return contributions_db
 
     def _noise_check(self, readings: Sequence[Reading], station: Station) -> NoiseCheck:
-        noise_dbm = next((r.value["noise_dbm"] for r in readings if "noise_dbm" in r.value), None)
+        noise_dbm = max((r.value["noise_dbm"] for r in readings if "noise_dbm" in r.value), default=None)
         powers_dbm = (sample.value.get(self.level_key) for sample in self.samples(readings, station))
         return NoiseCheck([dbm for dbm in powers_dbm if dbm is not None], noise_dbm, self.path.replace("_", " "))
 

@@ -4,7 +4,10 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar, Literal
+from statistics import fmean
+from typing import ClassVar, Literal, Self
+
+from pydantic import model_validator
 
 from otalab.analysis.error_terms import threshold_scatter_db
 from otalab.analysis.limit_conditions import sign_conditions
@@ -15,20 +18,22 @@ from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Needs
 from otalab.engine.recorder import Recorder
+from otalab.errors import SettingError
 from otalab.gate import Condition
 from otalab.pattern import PatternKind
 from otalab.procedures.metering.link import ActiveSettings
 from otalab.procedures.metering.meter import Meter
 from otalab.procedures.sampling import Sampling, Step
 from otalab.procedures.sensitivity.meter import PredictingThresholdMeter
-from otalab.procedures.sensitivity.search import PROBE_SHARE, SearchName
+from otalab.procedures.sensitivity.search import PROBE_SHARE, SearchName, Trial, error_curve_slope, make_search
 from otalab.roles import ErrorCounting
 from otalab.standards import Criterion
 from otalab.units import from_db
 
 from .base import HandsetTest
-from .normalisation import ANCHORS, Normalisation
+from .normalisation import ANCHORS, Normalisation, anchors_condition, offset_uncertainty_db
 from .normalized import NormalizedSampling, ReportMeter
+from .quick_criterion import QuickCriterion, QuickThresholdMeter, normalized, offsets_db
 
 _MEASUREMENT_OVERHEAD_S = 0.315
 _REPORTS_BELOW_HIGHEST_DB = 10.0
@@ -47,6 +52,13 @@ class Trs(HandsetTest):
     max_drift_db: Tolerance = 1.0  # two thresholds differ by a few tenths of a dB by chance
     search: Literal["adaptive", "stepped", "normalized"] = "adaptive"
     report_level_dbm: Power | None = None  # normalized; by default 10 dB under the call box's max_power
+    quick_criterion: QuickCriterion | None = None
+
+    @model_validator(mode="after")
+    def _is_normalized_once(self) -> Self:
+        if self.quick_criterion is not None and self.search == "normalized":
+            raise SettingError("a normalized search counts no errors on its scan; remove this key", "quick_criterion")
+        return self
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         meter = self.meter(bench, recorder, ActiveSettings())
@@ -66,9 +78,13 @@ class Trs(HandsetTest):
     def meter(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> Meter:
         link, sampling = self.link(bench, recorder, active), self.sampling(bench.station)
         earlier = self._earlier_thresholds(bench) if sampling.can_revisit else None
-        settings = self.criterion, self._search_name, sampling.spread_db, self.frequency_hz, earlier
+        settings = self._scan_criterion, self._search_name, sampling.spread_db, self.frequency_hz, earlier
         if self.search == "normalized":
             return ReportMeter(bench, link, *settings, self._report_level_dbm(bench.station), recorder.incident)
+        if self.quick_criterion is not None:
+            standard = make_search("adaptive", self.criterion, link.lowest_dbm, link.highest_dbm)
+            places = sampling.estimate(self.reading_s).readings
+            return QuickThresholdMeter(bench, link, *settings, standard_search=standard, places=places)
         return PredictingThresholdMeter(bench, link, *settings)
 
     def sampling(self, station: Station) -> Sampling:
@@ -86,6 +102,10 @@ class Trs(HandsetTest):
         return self.technology.criterion
 
     @property
+    def _scan_criterion(self) -> Criterion:
+        return self.criterion if self.quick_criterion is None else self.quick_criterion.instead_of(self.criterion)
+
+    @property
     def is_stepped(self) -> bool:
         return self.search != "normalized"
 
@@ -93,7 +113,7 @@ class Trs(HandsetTest):
     def reading_s(self) -> float:
         timing = self.technology.timing
         full, short = timing.stepped_search if self.search == "stepped" else timing.adaptive_search
-        full_s = self.criterion.samples / self.criterion.samples_per_s
+        full_s = self._scan_criterion.samples / self.criterion.samples_per_s
         return (full + PROBE_SHARE * short) * full_s + (full + short) * _MEASUREMENT_OVERHEAD_S
 
     @property
@@ -125,10 +145,21 @@ class Trs(HandsetTest):
 
     def evidence(self, readings: Sequence[Reading], station: Station) -> list[Condition]:
         trials = [trial for reading in readings for trial in reading.value.get("trials", ())]
-        return [errors_answer_to_level(trials), *super().evidence(readings, station)]
+        conditions = [errors_answer_to_level(trials), *super().evidence(readings, station)]
+        if self.quick_criterion is not None:
+            remedy = "Remove 'quick_criterion', or give it more samples."
+            conditions.append(anchors_condition(offsets_db(readings), "the quick thresholds", remedy))
+        return conditions
+
+    def samples(self, readings: Sequence[Reading], station: Station) -> Sequence[Reading]:
+        samples = super().samples(readings, station)
+        return samples if self.quick_criterion is None else normalized(samples, fmean(offsets_db(readings)))
 
     def scatter_db(self, readings: Sequence[Reading]) -> float:
-        return threshold_scatter_db(self.criterion)
+        """The scatter of a threshold, which is larger for a DUT whose error curve is shallower than the textbook's."""
+        found = [r.value for r in readings if r.value.get("level_dbm") is not None and "trials" in r.value]
+        searches = [(value["level_dbm"], [Trial(*trial) for trial in value["trials"]]) for value in found]
+        return threshold_scatter_db(self._scan_criterion) / min(error_curve_slope(self._scan_criterion, searches), 1)
 
     def bound_dbm(self, levels_dbm: Sequence[float], station: Station) -> float:
         return max(levels_dbm) if self.search == "normalized" else station.max_power.call_box_dbm
@@ -136,12 +167,17 @@ class Trs(HandsetTest):
     def describe_method(self) -> str:
         if self.search == "normalized":
             return f", pattern from the DUT's signal reports, normalized by {ANCHORS} standard measurements"
-        return f", {self.search} search for {self.criterion.target:.0%} {self.criterion.name}"
+        search = f", {self.search} search for {100 * self._scan_criterion.target:g}% {self.criterion.name}"
+        if self.quick_criterion is not None:
+            return f"{search}, normalized to {self.criterion.target:.0%} by {ANCHORS} standard measurements"
+        return search
 
     def contributions_db(self, readings: Sequence[Reading], station: Station) -> dict[str, float]:
         contributions_db = super().contributions_db(readings, station)
         if self.search == "normalized":
             return contributions_db | {"normalisation": Normalisation(readings).uncertainty_db()}
+        if self.quick_criterion is not None:
+            contributions_db["normalisation"] = offset_uncertainty_db(offsets_db(readings))
         weights = [from_db(-r.value["level_dbm"]) for r in readings if r.value.get("level_dbm") is not None]
         averaging = math.hypot(*weights) / sum(weights)  # the strong directions carry the total
-        return contributions_db | {"BER statistics": threshold_scatter_db(self.criterion) * averaging}
+        return contributions_db | {"BER statistics": threshold_scatter_db(self._scan_criterion) * averaging}

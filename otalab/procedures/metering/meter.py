@@ -31,6 +31,9 @@ class Meter(ABC):
     def read_noise(self, recorder: Recorder, mount: Callable[[], None]) -> None:  # noqa: B027
         """Take the readings that need the DUT mounted but silent, if this meter has any."""
 
+    def read_final_noise(self, recorder: Recorder) -> None:  # noqa: B027
+        """End the link and read the receiver's noise, if this meter has a receiver that can."""
+
     def read_scatter(self, recorder: Recorder, place: Place) -> None:  # noqa: B027
         """Repeat a reading at a standstill, if only that can tell how much this meter's readings scatter."""
 

@@ -7,7 +7,7 @@ from otalab.engine.bench import Bench
 from otalab.engine.recorder import Recorder
 from otalab.procedures.sampling.continuous import Cut, Sweep, sweep
 from otalab.procedures.sampling.places import Place, Stop, Value
-from otalab.roles import FramedPower
+from otalab.roles import FramedPower, UplinkNoise
 from otalab.standards import Channel, lte, technology_of
 from otalab.units import to_db
 
@@ -53,6 +53,26 @@ class PowerMeter(Meter):
                 noise_dbm = recorder.take(self._read_analyser_noise, step="noise")["noise_dbm"]
             self._trigger_dbm = noise_dbm + _TRIGGER_ABOVE_NOISE_DB
 
+    def read_final_noise(self, recorder: Recorder) -> None:
+        if self._path == "analyser" or isinstance(self._bench.instruments[self._path], UplinkNoise):
+            recorder.take(self._read_noise_of_each_port, step="final noise")
+
+    def _read_noise_of_each_port(self) -> Value:
+        """The highest noise of any port. Each is read twice, so that one stray reading does not cost the verdict."""
+        self.link.silence()
+        if self._path == "analyser":
+            self._tune_analyser()
+        noises_dbm = []
+        for port in self._bench.station.paths[self._path]:
+            self._bench.select(self._path, port)
+            noises_dbm.append(min(self._noise_dbm(), self._noise_dbm()))
+        return {"noise_dbm": max(noises_dbm)}
+
+    def _noise_dbm(self) -> float:
+        if self._path == "analyser":
+            return self._bench.analyser.read_steady_power_dbm() + self._gaps_db
+        return self._bench.instrument(self._path, UplinkNoise).read_noise_dbm(self._channel)
+
     def activate(self) -> None:
         super().activate()
         if self._path == "analyser" and self.link.active.analyser is not self:
@@ -90,7 +110,7 @@ class PowerMeter(Meter):
     def _read_analyser_noise(self) -> Value:
         first_port = next(iter(self._bench.station.paths["analyser"]))
         self._bench.select("analyser", first_port)
-        return {"noise_dbm": self._bench.analyser.read_steady_power_dbm() + self._gaps_db}
+        return {"noise_dbm": self._noise_dbm()}
 
     def _tune_analyser(self) -> None:
         channel = self._channel

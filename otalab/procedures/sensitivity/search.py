@@ -254,6 +254,14 @@ class SteppedSearch(Search):
         return trials[-1].level_dbm, trials
 
 
+def error_curve_slope(criterion: Criterion, searches: Sequence[tuple[float, Sequence[Trial]]]) -> float:
+    """The steepness of the DUT's error curve, from thresholds in dBm and their trials; 1 is the textbook's."""
+    search = AdaptiveSearch(criterion, 0, 0)
+    for threshold_dbm, trials in searches:
+        search.learn(threshold_dbm, trials)
+    return search.slope
+
+
 def make_search(name: SearchName, criterion: Criterion, lowest_dbm: float, highest_dbm: float) -> Search:
     """The search that a plan names, between the lowest and the highest level in dBm."""
     if name == "stepped":

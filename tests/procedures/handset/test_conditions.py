@@ -3,6 +3,7 @@
 import pytest
 from support import PHONE, station_file
 
+from otalab.config.bundled import locate
 from otalab.engine.journal import Reading
 from otalab.engine.preparation import load_station
 from otalab.procedures import Trp, Trs
@@ -104,3 +105,15 @@ def test_the_bandwidth_is_a_label_only_where_a_band_has_a_choice():
     assert Trs(dut=PHONE, band="LTE 3", bandwidth="1.4 MHz").labels()["bandwidth"] == "1.4 MHz"
     assert Trs(dut=PHONE, band="LTE 3").labels()["bandwidth"] == "10 MHz"
     assert "bandwidth" not in Trs(dut=PHONE, band="I").labels()
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [
+        ("simulated-anechoic", "anechoic chamber"),
+        ("simulated-catr", "compact antenna test range"),
+        ("simulated-1d", "one-dimensional compact range"),
+    ],
+)
+def test_a_range_goes_by_its_own_name(name, kind):
+    assert load_station(locate("stations", name)).station.chamber.kind == kind

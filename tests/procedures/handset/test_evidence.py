@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import radians, sin
 
 import pytest
-from support import PHONE, journal, write
+from support import PHONE, journal, sphere_readings, write
 
 from otalab.calibration import downlink_of
 from otalab.engine.journal import readings
@@ -76,7 +76,7 @@ def test_a_dipole_is_not_invalid_and_passes_once_the_plan_calls_it_symmetric(sim
     upright = write(
         tmp_path / "dipole.csv", "\n".join(["theta_deg,phi_deg,re_etheta,im_etheta,re_ephi,im_ephi", *rows])
     )
-    station = simulated_station(upright, ideal=True)
+    station = simulated_station(upright, errors={"ripple": 0})
     declared = PHONE.model_validate({"size": 0.12, "symmetric": "phi"})
 
     unknown, settled = (_total(station, Trs(dut=dut, band="I", limit=-60)) for dut in (PHONE, declared))
@@ -134,3 +134,40 @@ def test_a_trs_takes_the_downlinks_own_loss(simulated_station):
     outcome = test.analyse(taken, replace(calibration, losses=[*calibration.losses, *amplified]), station)
 
     assert outcome.results[0].value == pytest.approx(run.result("trs").value + 8)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("test", TESTS)
+def test_a_sound_room_passes(simulated_station, test):
+    assert _total(simulated_station(), TESTS[test]).verdict == "pass"
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("receiver", ["call-box", "analyser"])
+def test_an_ambient_that_starts_after_the_calibration_is_heard_by_either_receiver(simulated_station, receiver):
+    ambient = {"kind": "ambient", "level": "-35 dBm", "at": BEFORE_THE_JOB_S + 4}
+    total = _total(simulated_station(defects=[ambient]), Trp(dut=PHONE, band="I", step=45, receiver=receiver, limit=0))
+
+    assert total.verdict == "invalid" and "noise-floor" in _spoiled(total)
+
+
+@pytest.mark.slow
+def test_a_dead_axis_is_not_hidden_by_the_scatter_of_a_shallow_error_curve(simulated_station):
+    sheared = {"kind": "sheared-axis", "axis": "phi", "at": BEFORE_THE_JOB_S}
+
+    assert "dead-axis" in _spoiled(_total(simulated_station({"ber_slope": 0.4}, defects=[sheared]), TESTS["adaptive"]))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("band", "samples"), [("I", 4000), ("LTE 3", 500)])
+def test_a_quick_criterion_is_normalized_to_the_standards_by_four_spread_measurements(simulated_station, band, samples):
+    station = simulated_station({"trs": "-100 dBm"}, ideal=True)
+    quick = {"target": "10 %", "samples": samples}
+    run = station.measure(Trs(dut=PHONE, band=band, weights="clenshaw-curtis", quick_criterion=quick, limit=-60))
+
+    assert run.result("trs").value == pytest.approx(-100, abs=0.25)
+    assert run.result("trs").verdict == "pass"
+    scanned = [reading["value"] for reading in sphere_readings(run.folder)]
+    assert all(0.0799 < value["trials"][-1][1] < 0.1201 for value in scanned if value["level_dbm"] is not None)
+    after = [record["key"]["after"] for record in journal(run.folder) if "after" in record.get("key", {})]
+    assert [4 * count // len(scanned) for count in after] == [0, 1, 2, 3]
