@@ -65,6 +65,10 @@ class KeysightXSeries(RangingAnalyser):
     def _needs_alignment(self) -> bool:
         return bool(int(self.scpi.query_number("STAT:QUES:CAL:COND?")) & _ALIGNMENT_REQUIRED)
 
+    def other_mode(self) -> str | None:
+        mode = self.scpi.query("INST:SEL?")
+        return None if mode.upper() == "SA" else mode
+
     def inspect(self, demands: Demands) -> Iterator[Finding]:
         if self._needs_alignment():
             yield Finding("note", "it asks for an alignment, which a run will make first")

@@ -12,6 +12,7 @@ from otalab.errors import MeasurementError
 from otalab.instruments.driver import ScpiDriver
 from otalab.pattern import FloatArray
 from otalab.roles import FramedPower, SpectrumAnalyser
+from otalab.roles.base import Demands, Finding
 from otalab.standards.technologies import Burst
 from otalab.units import to_db
 
@@ -119,6 +120,20 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
     def watched_queries(self, settings: Settings) -> tuple[str, ...]:
         """The queries of the settings that a reading with `settings` depends on. The attenuation is not among them."""
         return ()
+
+    def other_mode(self) -> str | None:
+        """The name of its present mode, if that is not the one for spectra. It must change nothing."""
+        return None
+
+    def inspect(self, demands: Demands) -> Iterator[Finding]:
+        if (mode := self.other_mode()) is not None:
+            yield Finding(
+                "note", f"it is in the mode {mode[:20]}, so its queries were not tried; a run changes the mode"
+            )
+        yield from super().inspect(demands)
+
+    def queries_for(self, demands: Demands) -> tuple[str, ...]:
+        return self.queries if self.other_mode() is None else ()
 
     def preset(self, command: str = "*RST") -> None:
         """Preset the instrument, and forget its settings, so that the next reading is set up afresh."""

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from otalab.instruments.driver import RESET_TIMEOUT_S
+from otalab.errors import InstrumentError
+from otalab.instruments.driver import PROBE_TIMEOUT_S, RESET_TIMEOUT_S
 from otalab.instruments.session import Dialect
 from otalab.pattern import FloatArray
 
@@ -36,6 +37,13 @@ class SiglentSsa3000x(BasicAnalyser):
         self.scpi.set_word("FORM", "ASC")  # the framing of binary traces varies with the firmware
         self.scpi.set_word("UNIT:POW", "DBM")
         self.scpi.set_word("AVER:TYPE", "POW")  # with the average detector, this is its RMS
+
+    def other_mode(self) -> str | None:
+        try:
+            mode = self.scpi.query("INST?", PROBE_TIMEOUT_S)
+        except InstrumentError:  # an older unit has no modes
+            return None
+        return None if mode.upper() == "SA" else mode
 
     def choose_detector(self, peak: bool) -> None:
         self.scpi.set_word("DET:TRAC1", "POS" if peak else "AVER")

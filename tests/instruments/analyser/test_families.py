@@ -62,3 +62,13 @@ def test_with_survey_a_late_interferer_is_found_too():
         made.driver.read_power_dbm()
         made.inject(100e6, 10)
         assert made.driver.read_power_dbm() == pytest.approx(-10, abs=0.01)
+
+
+@pytest.mark.parametrize("name", ["keysight-x-series", "siglent-ssa3000x"])
+def test_another_mode_is_no_problem_at_first_contact(name):
+    with rig("analyser", name, reset=False) as made:
+        made.driver.open()
+        findings = list(made.driver.inspect(Demands([1e9])))
+        assert [finding.status for finding in findings if finding.status != "ok"] == ["note"]
+        made.driver.reset()
+        assert any("queries that a run depends on" in finding.text for finding in made.driver.inspect(Demands()))
