@@ -1,5 +1,7 @@
 """A chamber calibration: path losses, the raw readings behind them, and what they hold for."""
 
+import hashlib
+import json
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -18,6 +20,7 @@ from .identity import Identity
 from .units import format_frequency
 
 SAME_FREQUENCY_HZ = 1.0
+_SUMMED = ("losses", "details", "conditions", "warnings")  # what results are computed from, or judged by
 
 
 @dataclass(frozen=True)
@@ -51,6 +54,7 @@ class Calibration:
     charts: Sequence[Chart] = field(default=(), repr=False)
     checks: Sequence[Check] = ()
     conditions: Sequence[Condition] = ()
+    is_edited: bool = False  # its file's figures did not match their checksum
 
     def loss_db(self, path: str, port: str, frequency_hz: float, loading: str = "", towards_dut: bool = False) -> float:
         """A path's loss in dB, interpolated between close neighbours and never extrapolated.
@@ -84,13 +88,17 @@ class Calibration:
     def save(self, path: Path) -> None:
         """Write it as a JSON file."""
         as_json = replace(self, readings=[encode_reading(reading) for reading in self.readings])
-        write_stored(path, _ADAPTER.dump_python(as_json, mode="json"))
+        content = _ADAPTER.dump_python(as_json, mode="json")
+        write_stored(path, content | {"checksum": _checksum(content)})
 
     @staticmethod
     def load(path: Path) -> "Calibration":
         """The calibration in a JSON file."""
+        content = read_stored(path)
+        if "checksum" in content and content["checksum"] != _checksum(content):
+            content["is_edited"] = True
         try:
-            stored = _ADAPTER.validate_python(read_stored(path))
+            stored = _ADAPTER.validate_python(content)
         except ValidationError as error:
             first = error.errors()[0]
             where = ".".join(map(str, first["loc"]))
@@ -102,6 +110,12 @@ class Calibration:
 
 
 _ADAPTER = TypeAdapter(Calibration)
+
+
+def _checksum(content: Mapping[str, Any]) -> str:
+    """It does not depend on the layout of the file, nor on whether a number is written 2 or 2.0."""
+    figures = json.loads(json.dumps([content.get(key) for key in _SUMMED]), parse_int=float)
+    return hashlib.sha256(json.dumps(figures, sort_keys=True).encode()).hexdigest()
 
 
 def downlink_of(path: str) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 from otalab.calibration import Calibration
@@ -10,8 +10,10 @@ from otalab.config.station import Station
 from otalab.errors import InputError, SettingError
 from otalab.roles import Identity
 
+from .calibration_fitness import EDITED, calibration_conditions, new_calibration_conditions
+from .folder import method_entry
 from .procedure import Procedure
-from .schedule import path_needs
+from .schedule import StationSchedule, path_needs
 
 _DAY_S = 86400
 _STAFF = ("operator", "dut_control")
@@ -36,7 +38,7 @@ def objections(
     calibration: Calibration, station: Station, procedures: Sequence[Procedure], when: datetime
 ) -> list[str]:
     """All that speaks against using a calibration at the time `when`, and can be told without connecting."""
-    found = []
+    found = [f"{EDITED}; restore the file, or delete it"] if calibration.is_edited else []
     age_days, valid_days = calibration.age_days(when), station.calibration.valid_for_s / _DAY_S
     if age_days > valid_days:
         found.append(
@@ -92,7 +94,41 @@ def survey(
     for _, path in sorted(found, reverse=True):
         calibration = load_for(path, station)
         against = objections(calibration, station, procedures, when) + equipment_objections(calibration, identities)
+        spoiled = [each for each in calibration.conditions if each.kind == "validity" and each.met is False]
+        yield path, calibration, against + [_clause(each.found) for each in spoiled]
+
+
+def survey_for(
+    site: StationSchedule, identities: Mapping[str, Identity]
+) -> Iterator[tuple[Path, Calibration | None, list[str]]]:
+    """As `survey`, now. If the station may be calibrated anew, all that a new one would mend speaks against a file."""
+    for path, calibration, against in survey(site.station, site.procedures, datetime.now(UTC), identities):
+        if calibration is not None and not against:
+            against = list(dict.fromkeys(_mended_by_a_new_one(calibration, site)))
         yield path, calibration, against
+
+
+def _mended_by_a_new_one(calibration: Calibration, site: StationSchedule) -> Iterator[str]:
+    if site.calibration is None:
+        return
+    then, now = (
+        {"method": entry.get("method"), **entry.get("settings", {})}
+        for entry in (calibration.method, method_entry(site.calibration))
+    )
+    for key in site.calibration_asks:
+        if then.get(key) != now.get(key):
+            yield f"it was made with '{key}: {then.get(key)}', and the plan asks for '{now.get(key)}'"
+    for procedure in site.procedures:
+        if procedure.needs(site.station).paths:
+            anew = new_calibration_conditions(site.calibration, procedure, site.station)
+            unmet_anyway = {condition.found for condition in anew if not condition.met}
+            for condition in calibration_conditions(calibration, procedure, site.station):
+                if not condition.met and condition.found not in unmet_anyway:
+                    yield _clause(condition.found)
+
+
+def _clause(sentence: str) -> str:
+    return sentence[:1].lower() + sentence[1:].removesuffix(".")
 
 
 def keep(calibration: Calibration, store: Path) -> Path:

@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -144,7 +145,8 @@ class RunFolder:
             if method is not None:
                 method = build(plugins.CALIBRATIONS, CalibrationProcedure, method["method"], method["settings"])
             drivers = resolve_drivers(station, station_where) if with_drivers else {}
-            sites.append(StationSchedule(station, drivers, jobs, method, entry["reuse"], shares_passes=is_campaign))
+            site = StationSchedule(station, drivers, jobs, method, entry["reuse"], shares_passes=is_campaign)
+            sites.append(replace(site, calibration_asks=entry.get("calibration_asks", ())))
         return Schedule(self.manifest["name"], sites, self.limits(), is_campaign, self.manifest["keep_going"])
 
 
@@ -172,7 +174,8 @@ def _station_folders(names: list[str]) -> dict[str, Path]:
 
 def _site_entry(site: StationSchedule) -> dict[str, Any]:
     method = method_entry(site.calibration) if site.calibration else None
-    return {"name": site.station.name, "calibration": method, "reuse": site.reuse}
+    asks = {"calibration_asks": list(site.calibration_asks)} if site.calibration_asks else {}
+    return {"name": site.station.name, "calibration": method, "reuse": site.reuse, **asks}
 
 
 def _job_entry(job: Job, site: StationSchedule) -> dict[str, Any]:

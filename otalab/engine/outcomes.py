@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from datetime import datetime
 
 from pydantic import TypeAdapter
 
@@ -20,7 +21,8 @@ from otalab.results import Flag, Result, family_of, plain_labels
 from otalab.uncertainty.table import BudgetTable
 
 from .assessment import NO_BUDGET, assess
-from .calibration_fitness import calibration_conditions
+from .calibration_coverage import INTERPOLATION, gap_flags, gaps_of, table_flags
+from .calibration_fitness import calibration_conditions, due_conditions
 from .folder import RunFolder
 from .journal import Reading
 from .procedure import Outcome
@@ -42,17 +44,23 @@ def analyse_job(
     calibration: Calibration | None,
     station: Station,
     limits: Limits | None = None,
+    when: datetime | None = None,
 ) -> AssessedOutcome:
-    """Analyse a job's readings, and give each result its uncertainty, labels, chamber time and any verdict."""
+    """Analyse a job's readings, and give each result its uncertainty, labels, chamber time and any verdict.
+
+    `when` is the time of the measurement, by default now.
+    """
     outcome = job.procedure.analyse(readings, calibration, station)  # type: ignore[arg-type]
     time_s = round(sum(reading.duration_s for reading in readings), 3)
     flags = [Flag("calibration", warning) for warning in calibration.warnings] if calibration else []
     for result in outcome.results:
         if not math.isfinite(result.value):
             raise MeasurementError(f"{job.title}: the {result.quantity} is not a finite number")
-    foreseen = job.procedure.conditions(station)
-    if calibration is not None:
-        foreseen = [*foreseen, *calibration_conditions(calibration, job.procedure, station)]
+    instruments = job.procedure.needs(station).instruments
+    foreseen = [*job.procedure.conditions(station), *due_conditions(instruments, station, when)]
+    if calibration is not None and job.procedure.needs(station).paths:
+        foreseen += calibration_conditions(calibration, job.procedure, station, when)
+        outcome = _with_interpolation(outcome, job, calibration, station)
     outcome = replace(outcome, results=[_given_those_it_lacks(result, foreseen) for result in outcome.results])
     results, budgets = assess(outcome, job.procedure, calibration, station)
     if limits is not None and job.procedure.uses_dut:
@@ -68,6 +76,18 @@ def analyse_job(
         for result in results
     ]
     return AssessedOutcome(**vars(replace(outcome, results=results)), budgets=budgets)
+
+
+def _with_interpolation(outcome: Outcome, job: Job, calibration: Calibration, station: Station) -> Outcome:
+    """The outcome with flags where a loss or a certificate is interpolated, and with what the former costs."""
+    gaps = gaps_of(calibration, job.procedure, station)
+    flags = {
+        frequency_hz: gap_flags(gaps, frequency_hz) + table_flags(calibration, frequency_hz)
+        for frequency_hz in {result.frequency_hz for result in outcome.results}
+    }
+    costs_db = {INTERPOLATION: {gap.frequency_hz: gap.uncertainty_db for gap in gaps}} if gaps else {}
+    results = [result.flagged(flags[result.frequency_hz]) for result in outcome.results]
+    return replace(outcome, results=results, contributions_db={**outcome.contributions_db, **costs_db})
 
 
 def _given_those_it_lacks(result: Result, foreseen: Sequence[Condition]) -> Result:

@@ -224,21 +224,25 @@ def _station_schedule(
         notes = [f"Uses the calibration {entry.file}."]
         return StationSchedule(station, checked.drivers, jobs, None, "only", entry.file, notes)
     reuse = entry.reuse if jobs else "never"
-    expects_reuse, notes = False, []
-    if reuse != "never":
-        expects_reuse, notes = _look_in_store(station, procedures)
+    site = StationSchedule(station, checked.drivers, jobs, None, reuse)
+    if reuse != "only" and (needs or not jobs):
+        asked = method or _method(plan, where, station)
+        asks = [key for key in ("antenna", "by") if key in asked.model_fields_set]
+        if method is not None or entry.method is not None:
+            asks.append("method")
+        site = replace(site, calibration=_new_calibration(asked, where, checked, placed), calibration_asks=asks)
+    if reuse == "never":
+        return site
+    expects_reuse, notes = _look_in_store(site)
     if reuse == "only" and not expects_reuse:
         raise where.at("reuse").error(" ".join(["there is no valid stored calibration.", *notes]))
-    if reuse == "only" or (jobs and not needs):
-        return StationSchedule(station, checked.drivers, jobs, None, reuse, notes=notes)
-    method = _new_calibration(method or _method(plan, where, station), where, checked, placed)
-    return StationSchedule(station, checked.drivers, jobs, method, reuse, notes=notes, expects_reuse=expects_reuse)
+    return replace(site, notes=notes, expects_reuse=expects_reuse and site.calibration is not None)
 
 
-def _look_in_store(station: Station, procedures: Sequence[Procedure]) -> tuple[bool, list[str]]:
-    """Whether the station's store has a calibration for these procedures, and the notes that say which or why not."""
+def _look_in_store(site: StationSchedule) -> tuple[bool, list[str]]:
+    """Whether the station's store has a calibration for its jobs, and the notes that say which or why not."""
     notes = []
-    for path, _, against in calibration_store.survey(station, procedures, datetime.now(UTC), {}):
+    for path, _, against in calibration_store.survey_for(site, {}):
         if not against:
             return True, [f"Reuses the calibration {path}, if the instruments are still the same."]
         notes.append(f"Cannot reuse {path}: {'; '.join(against)}.")

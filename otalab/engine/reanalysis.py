@@ -34,7 +34,7 @@ def reanalyse(
     if out.resolve().is_relative_to(path.resolve()):
         raise InputError(f"{out} is inside the run folder; choose a folder beside it")
     shutil.copytree(path, out, ignore=_OUTDATED, dirs_exist_ok=True, copy_function=shutil.copyfile)
-    folder = RunFolder(out)
+    folder, started = RunFolder(out), datetime.fromisoformat(original.manifest["started"])
     for site in schedule.sites:
         name, file = site.station.name, folder.calibration_file(site.station.name)
         if name in replacements:
@@ -44,7 +44,7 @@ def reanalyse(
             if folder.job_result(job.id).exists():
                 taken = readings(folder.job_journal(name, job.id), job.id)
                 try:
-                    outcome = analyse_job(job, taken, calibration, site.station, schedule.limits)
+                    outcome = analyse_job(job, taken, calibration, site.station, schedule.limits, started)
                 except LookupError:
                     journal = original.job_journal(name, job.id)
                     raise InputError(f"{journal}: readings of the job {job.id} are missing") from None

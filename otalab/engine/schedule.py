@@ -62,6 +62,7 @@ class StationSchedule:
     notes: Sequence[str] = ()
     expects_reuse: bool = False
     shares_passes: bool = False
+    calibration_asks: Sequence[str] = ()  # the keys of `calibration` that a stored one must match
 
     @property
     def procedures(self) -> list[Procedure]:
