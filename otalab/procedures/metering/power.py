@@ -61,7 +61,8 @@ class PowerMeter(Meter):
         """The highest noise of any port. Each is read twice, so that one stray reading does not cost the verdict."""
         self.link.silence()
         if self._path == "analyser":
-            self._tune_analyser()
+            self._tune_analyser(is_triggered=False)
+            self.link.active.analyser = None
         noises_dbm = []
         for port in self._bench.station.paths[self._path]:
             self._bench.select(self._path, port)
@@ -112,7 +113,7 @@ class PowerMeter(Meter):
         self._bench.select("analyser", first_port)
         return {"noise_dbm": self._noise_dbm()}
 
-    def _tune_analyser(self) -> None:
+    def _tune_analyser(self, is_triggered: bool = True) -> None:
         channel = self._channel
         burst = technology_of(channel.band).power.burst
         if self._has_gaps and isinstance(analyser := self._bench.analyser, FramedPower):
@@ -120,7 +121,7 @@ class PowerMeter(Meter):
         elif burst is None:
             self._bench.analyser.configure_channel(channel.uplink_hz, channel.bandwidth_hz)
         else:
-            self._bench.analyser.configure_burst(channel.uplink_hz, burst, self._trigger_dbm)
+            self._bench.analyser.configure_burst(channel.uplink_hz, burst, self._trigger_dbm if is_triggered else None)
 
 
 class SweepingPowerMeter(PowerMeter):
