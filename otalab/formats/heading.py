@@ -100,6 +100,7 @@ _PER = re.compile(r"(?:/|(?<![a-z])p(?:er|ro)(?![a-z]))[\s_]*(?:(\d+(?:[.,]\d+)?
 _STATED = re.compile(rf"(?<![^\W_])(?<!\.)(?:(theta|phi)[\s_]+)?({_NUMBER})[\s_]*([a-zω]+)(?![^\W_])")
 _GLUED_UNIT = re.compile(r"(?<![a-z])(?!grad\b)([a-z]+?\d*)(deg|rad|[kmg]?hz|db[mwid]?|mw)(?![^\W_])")
 _OTHER_LEVEL_UNIT = re.compile(r"np|nepers?|[mc]db|db[a-z]{1,3}")
+_MULTIPLE = re.compile(r"[(\[]\s*((?:[x×]\s*)?\d[\d.,^e-]{0,9}\s*([a-z]+))\s*[)\]]")
 _TOKEN = re.compile(r"\d+\.\d+|[^\W_]+|[()\[\]]")
 # Words that any heading may have, and that change nothing.
 _FILLERS = "at in of the and vs value values data measured meas trace trc ch channel"
@@ -169,7 +170,10 @@ class Heading(str):
 
     @property
     def unknown_unit(self) -> str | None:
-        """A word that is plainly a unit of level, but not one that is known, such as `dBsm` or `Np`."""
+        """What is plainly a unit, but not one that is known, such as `dBsm`, `Np` or `(0.1 dB)`."""
+        multiple = _MULTIPLE.search(self.text.lower())
+        if multiple and multiple[2] in _UNITS and _UNITS[multiple[2]].kind not in _STATED_KINDS:
+            return multiple[1]
         return next(filter(_OTHER_LEVEL_UNIT.fullmatch, self.words), None)
 
     def without_stated(self) -> "Heading":
@@ -218,6 +222,8 @@ def _with_mega_spelt_out(text: str) -> str:
 def _parse(written: str) -> _Parsed:
     text = unicodedata.normalize("NFKC", written.lower().translate(_SPELT_OUT)).replace("μ", "u")
     text = re.sub(r"(?<![a-z])d[\s_](b[imwd]?)(?![a-z])", r"d\1", text)
+    text = re.sub(r"(?<=[(\[])\s*([pnumkg])\s+(?=(?:v|w|hz|m)\b)", r"\1", text)  # `[m V]`
+    text = re.sub(r"(?<![a-z])r\s+e(?=\s?(?:theta|phi|total))", "e", text)  # `r E`, split at its capital
     text = re.sub(r"(?<![a-z])db(10|20)", r"db log\1 ", text)  # HFSS's dB10(…) and dB20normalize(…)
     text = re.sub(r"(?<![a-z])(db|lin)(?=mag|gain|real|norm)", r"\1 ", text).replace("logmag", "db mag")
     text = re.sub(r"(?<![a-z])db[\s_(]+(?:re\s*1\s*)?([um]v|[mu]?w|v(?=\s*/))(?![a-z])", r"(db\1", text)

@@ -11,8 +11,9 @@ from .sheets import ColumnNames
 MAX_TITLE_LINES = 200
 BLANK = ' \t",;|'
 COMMENT = re.compile(r"#(?!N/A|REF!|DIV/0!|VALUE!|NUM!|NAME\?)|//|!")  # but not a spreadsheet's errors
-_MAX_HEADING_CHARACTERS = 200_000  # a solver may write a column for each of its cuts
-_MAX_SPACED_CHARACTERS = 10_000
+_MAX_HEADING_CHARACTERS = 10_000
+_MAX_FIRST_LINE_CHARACTERS = 200_000  # a solver may write a column for each of its cuts
+_FIRST_LINES = 5
 _LINES_BELOW_HEADINGS = 8  # searched for the first row
 _LETTER = re.compile(r"[^\W\deE]")  # other than an exponent's
 _NUMBER = re.compile(r"\s*[-+±]?[.,]?\d[\d.,]*(e[-+]?\d+)?\s*", re.I)
@@ -51,7 +52,7 @@ def find_headings(
     candidates: list[tuple[_Doubts, HeadingRow]] = []
     filled = [(number, line) for number, line in enumerate(lines[: 4 * MAX_TITLE_LINES], 1) if line.strip(BLANK)]
     for place, (number, line) in enumerate(filled[:MAX_TITLE_LINES]):
-        if len(line) > _MAX_HEADING_CHARACTERS:
+        if len(line) > (_MAX_FIRST_LINE_CHARACTERS if place < _FIRST_LINES else _MAX_HEADING_CHARACTERS):
             continue
         below = _first_row(filled[place + 1 : place + 1 + _LINES_BELOW_HEADINGS]) or (number, "")
         if _LETTER.search(line):
@@ -157,7 +158,7 @@ def _ways_to_split(line: str) -> Iterator[tuple[str, list[str]]]:
     for separator in "\t;,|":
         if separator in line:
             yield separator, split(line, separator)
-    if len(line) <= _MAX_SPACED_CHARACTERS:
+    if len(line) <= _MAX_HEADING_CHARACTERS:
         yield " ", _SPACED_HEADING.findall(line)
         yield " ", re.split(r"\s{2,}", line.strip())
 

@@ -128,7 +128,10 @@ def _from_table(table: Table, figures: tuple[str, ...], length_m: float | None) 
     columns_db: dict[str, FloatArray] = {}
     used: dict[str, Column] = {}
     doubts: list[str] = []
-    for column in sorted(columns_of(table.headings, figures), key=_preference):
+    filled = [column for column in columns_of(table.headings, figures) if any(table.texts(column.heading))]
+    if not filled:
+        raise table.heading_error(f"the column of the {figures[0]} is empty")
+    for column in sorted(filled, key=_preference):
         figure = FIGURES[column.name]
         if figure in used and column.name != used[figure].name and column.name not in ("antenna factor", "s21"):
             continue  # a second way to state it, such as a VSWR beside S11
@@ -138,6 +141,8 @@ def _from_table(table: Table, figures: tuple[str, ...], length_m: float | None) 
         elif column.name in ("s21", "s12") and np.nanmax(column_db) > _MAX_PASSIVE_S21_DB:
             doubts.append(f"{column.heading.quoted} is positive, which is a gain; it is taken as a loss.")
         if figure not in used:
+            if (row := first_where(np.isnan(column_db))) is not None:
+                meaning += f"; it has empty cells, first on line {table.lines[row]}"
             used[figure], columns_db[figure] = column, column_db
             meanings |= dict.fromkeys(filter(None, (column.heading, column.imaginary)), meaning)
             doubts += column.doubts(meaning)

@@ -14,6 +14,7 @@ from otalab.analysis.sphere import Weights
 from otalab.errors import InputError, SettingError
 from otalab.formats.holes import hole_flags
 from otalab.formats.patterns import read_patterns
+from otalab.formats.understanding import tell
 from otalab.pattern import KINDS, FilePattern, Quantity
 from otalab.results import Result
 from otalab.units import format_frequency
@@ -55,10 +56,14 @@ def analyze(
         if not (Path(path) / "run.json").exists() and (stirred := _stirred_results(Path(path), pattern_options)):
             return stirred
         if pattern_options and (Path(path) / "run.json").exists():
-            raise InputError(f"{path}: --{pattern_options[0]} is for a pattern file; a run has its own")
+            tell(path, doubts=[f"A run has its own settings, so {' and '.join(pattern_options)} cannot be applied."])
         if isinstance(calibration, str | PathLike):
             calibration = [calibration]
         return _analyze_run(Path(path), [Path(file) for file in calibration], out, classes)
+    if Path(path).suffix == ".json" and Path(path).with_name("run.json").exists():
+        raise InputError(f"{path}: this is a file of a run; give the run's folder, {Path(path).parent}")
+    if calibration or out:
+        tell(path, doubts=["`calibration` and `out` are for a run's folder, and are not applied to a file."])
     try:
         patterns = load_patterns(path, frequency_hz, quantity, reference, certificate, weights, columns)
     except InputError:

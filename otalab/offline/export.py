@@ -1,6 +1,6 @@
 """`otalab.export`: a run or a pattern file in a format that another program reads."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
@@ -13,6 +13,7 @@ from otalab.analysis.cuts import planning_cuts
 from otalab.analysis.file_figures import file_figures
 from otalab.errors import InputError, suggest
 from otalab.formats.pattern_csv import pattern_columns
+from otalab.formats.patterns import tell_doubts
 from otalab.formats.patterns.msi import write_msi
 from otalab.formats.spreadsheet import Cell, Rows, write_csv, write_xlsx
 from otalab.formats.stored import FORMAT
@@ -44,6 +45,7 @@ def export(
     results: bool = False,
     plot: str | None = None,
     path: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> None:
     """Write a run or a pattern file as a table, an MSI or Touchstone file, or a picture.
 
@@ -58,7 +60,9 @@ def export(
     ):
         if value and suffix not in suffixes:
             raise InputError(f"--{name} is for {' and '.join(suffixes)}, not {suffix}")
-    opened = open_source(source, frequency_hz, job)
+    opened = open_source(source, frequency_hz, job, columns)
+    if opened.run is None:
+        tell_doubts(source, opened.patterns())
     _refuse_overwriting([opened], out)
     if pattern is not None:
         opened = _with_one_pattern(opened, pattern, str(source))

@@ -1,6 +1,6 @@
 """A run, a pattern file or a stored list of results, in one shape for comparing and exporting."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -40,19 +40,23 @@ class Source:
     holds: frozenset[str] | None = None  # a pattern file's quantities; none for a run; unknown for a list of results
 
 
-def open_source(path: PathText, frequency_hz: float | None = None, job: str | None = None) -> Source:
+def open_source(
+    path: PathText, frequency_hz: float | None = None, job: str | None = None, columns: Mapping[str, str] | None = None
+) -> Source:
     """Read a run folder, a pattern file or a JSON file of results.
 
-    With `frequency_hz` or `job` (its number), only what belongs to that is kept.
+    With `frequency_hz` or `job` (its number), only what belongs to that is kept. `columns` names a table's columns.
     """
     path = Path(path)
+    if columns and (path.is_dir() or _is_json(path)):
+        raise InputError(f"{path}: --column is for a table")
     if path.is_dir():
         return _run_source(path, frequency_hz, job)
     if job is not None:
         raise InputError(f"{path} is not a run folder, so it has no jobs")
     if _is_json(path):
         return _stored_source(path, frequency_hz)
-    patterns = load_patterns(path, frequency_hz)
+    patterns = load_patterns(path, frequency_hz, columns=columns)
     results = [result for pattern in patterns for result in file_figures(pattern)]
     return Source(path, results, partial(iter, patterns), holds=frozenset(pattern.quantity for pattern in patterns))
 

@@ -19,7 +19,7 @@ from .columns import keys_of, read_columns, value_in_db
 from .table import DIVISORS
 
 _NUMERIC = ("value", "divisor", "k", "sensitivity")
-_STAGE_TITLE = re.compile(r"stage\b.*|(dut|calibration)( measurement)?( stage| part)?:?", re.IGNORECASE)
+_STAGE_TITLE = re.compile(r"stage\s*\d.*|(dut|calibration) (measurement|stage|part):?", re.IGNORECASE)
 _TOTAL = re.compile(r"(combined|expanded)\b.*uncertainty.*|total", re.IGNORECASE)
 _MAX_LINES = 20 * MAX_ROWS  # a row may take a line for each of its frequency ranges
 _MAX_QUOTED_LENGTH = 80
@@ -126,11 +126,12 @@ def _lines_with_rows(table: Table, columns: dict[str, Heading]) -> Iterator[tupl
     stage = None
     for index in range(len(table.lines)):
         row = {key: cells[index] for key, cells in texts.items() if cells[index]}
-        filled = [cell.strip() for cell in table.rows[index] if cell.strip()]
-        if len(set(filled)) == 1 and _STAGE_TITLE.fullmatch(filled[0]):  # merged cells may repeat it
-            stage = filled[0]
+        first = next((cell.strip() for cell in table.rows[index] if cell.strip()), "")
+        others = {cell for key, cell in row.items() if key != "note"} - {first}  # merged cells may repeat a title
+        if not others and _STAGE_TITLE.fullmatch(first):
+            stage = first
             continue
-        title = row.get("source") or row.get("stage") or next(iter(filled), "")
+        title = row.get("source") or row.get("stage") or first
         is_total = "distribution" not in row and _TOTAL.fullmatch(title)
         if is_total or not row:
             continue

@@ -126,6 +126,7 @@ def test_a_gain_that_peaks_at_exactly_0_db_is_doubted(tmp_path):
         ([*GRID_TOP, "1 1 2 1", *GRID_ROWS], "GRASP grid of IGRID 1 is not read"),
         (["MININEC", "ZENITH AZIMUTH TOTAL", "ANGLE ANGLE PATTERN(DB)", "0 0 -9"], "this is MININEC's output"),
         (["%PDF-1.7"], "a PDF document"),
+        (dipole("Gain (0.01 dBi)"), "does not know the unit '0.01 dbi'"),
         (dipole("Gain (dBc)"), "does not know the unit 'dbc'"),
         (dipole("EIRP (dBm/MHz)"), "cannot be in dBm/MHz"),
         (dipole("Gain (dBi) [linear]"), "several units, dBi and linear"),
@@ -147,6 +148,12 @@ def test_columns_can_be_named(tmp_path, cli, top, keys):
     names = [f"--column={key}={name}" for key, name in zip(keys, ("theta", "phi", "Gain (dBi)"), strict=True)]
     assert figures(cli("analyze", path, "--json", *names))["efficiency"]["value"] == pytest.approx(HALF_DB, abs=0.01)
     assert cli("analyze", path, *names, "--column=9=ignore").exit_code == 2
+
+
+def test_export_turns_an_unknown_layout_into_a_known_one(tmp_path, cli):
+    path = write(tmp_path, ["Offset: 3 dB", *dipole("G")])
+    assert "'Offset: 3 dB'" in cli("export", path, "known.csv", "--column=G=Gain (dBi)").stdout
+    assert analyze(tmp_path / "known.csv")[0].value == pytest.approx(HALF_DB, abs=0.01)
 
 
 def test_analyze_says_what_it_understood(tmp_path, cli):

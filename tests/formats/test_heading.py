@@ -24,6 +24,7 @@ from otalab.formats.holes import hole_around
         ("EIRP dB(mW)", "eirp", "dBmW", 1e-3),
         ("EIRP V (nW)", "eirp v", "nW", 1e-9),
         ("Total rad power (W)", "total rad power", "W", 1),
+        ("Re(R Ephi) [M V]", "re ephi", "mV", 1e-3),
         ("x / mm", "x", "mm", 1e-3),
         ("Phi (mrad)", "phi", "mrad", 0.05729578),
         ("E dB(µV/m)", "e", "dBµV/m", 1e-6),

@@ -5,6 +5,8 @@ from typing import Any
 
 import click
 
+from otalab.cli.reading import column_option, showing_understanding
+
 from . import PATH
 from .analyze import frequency_option
 
@@ -22,6 +24,7 @@ from .analyze import frequency_option
 @click.option(
     "--path", metavar="NAME", help="For Touchstone: a run's calibrated path, such as vna.theta, or feed-cable."
 )
+@column_option
 def export(source: Path, out: Path, **options: Any) -> None:
     """Write a run or a pattern file in another format, chosen by the suffix of OUT.
 
@@ -34,7 +37,8 @@ def export(source: Path, out: Path, **options: Any) -> None:
     """
     from otalab.offline.export import export as export_source
 
-    export_source(source, out, **options)
+    with showing_understanding():
+        export_source(source, out, **options)
     click.echo(f"Wrote {out}")
 
 

@@ -1,6 +1,7 @@
 """Pattern files of every format that otalab reads, recognised by their content alone."""
 
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
@@ -33,6 +34,7 @@ _FIXED_FORMATS = {
     read_cuts: "GRASP's cuts",
     read_hfss: "HFSS's far field",
 }
+_FLAGS_OF_READING = ("assumed-convention", "unknown-word", "not-applied", "uneven-grid")
 
 
 def read_patterns(path: Path, columns: ColumnNames | None = None) -> list[FilePattern]:
@@ -88,6 +90,12 @@ def _read_fixed_format(sheet: Sheet) -> list[FilePattern]:
     return []
 
 
+def tell_doubts(source: object, patterns: Iterable[FilePattern]) -> None:
+    """Warn of what was assumed in reading the patterns, where their flags would not be shown."""
+    flags = (flag for pattern in patterns for flag in pattern.flags if flag.code in _FLAGS_OF_READING)
+    tell(source, doubts=dict.fromkeys(flag.message for flag in flags))
+
+
 def read_dut_pattern(path: Path) -> Pattern:
     """A file's one pattern as the EIRP of a simulated DUT, in dBm.
 
@@ -106,6 +114,7 @@ def read_dut_pattern(path: Path) -> Pattern:
             f"pick it with: otalab export {path} one.csv --pattern 1"
         )
     pattern = patterns[0]
+    tell_doubts(path, patterns)
     sphere = pattern.sphere
     if pattern.cuts is not None:
         sphere = modelled_sphere(pattern.cuts, pattern.peak.level_db if pattern.peak else 0.0, pattern.frequency_hz)
