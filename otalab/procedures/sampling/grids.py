@@ -73,7 +73,7 @@ class Grid(Model):
 
     def flags(self, size_m: float, frequency_hz: float, max_step_deg: float) -> list[Flag]:
         """What speaks against the grid for a DUT of this size, where the standard allows steps of `max_step_deg`."""
-        not_standard = Flag("non-standard", "This is not the grid of TS 34.114, so there is no verdict.")
+        not_standard = Flag("non-standard", "This is not the grid of TS 34.114, so a standard's limit is not judged.")
         return [*size_flags(round(self.spacing_deg, 1), size_m, frequency_hz), not_standard]
 
     def pattern(self, levels_db: FloatArray, kind: PatternKind, frequency_hz: float | None = None) -> Pattern:
@@ -150,7 +150,7 @@ class EqualStepGrid(Grid):
     def flags(self, size_m: float, frequency_hz: float, max_step_deg: float) -> list[Flag]:
         flags = size_flags(self.step_deg, size_m, frequency_hz)
         if self.step_deg > max_step_deg:
-            message = f"TS 34.114 asks for steps of {max_step_deg:g}° or less, so there is no verdict."
+            message = f"TS 34.114 asks for steps of {max_step_deg:g}° or less, so a standard's limit is not judged."
             flags.append(Flag("non-standard", message))
         return flags
 
@@ -184,7 +184,7 @@ class ThinnedGrid(EqualStepGrid):
         return [float(phi_deg) for phi_deg in _around_deg(min(max(in_proportion, _FEWEST_ON_A_RING), full))]
 
     def flags(self, size_m: float, frequency_hz: float, max_step_deg: float) -> list[Flag]:
-        thinned = Flag("non-standard", "The grid was thinned toward the poles, so there is no verdict.")
+        thinned = Flag("non-standard", "The grid was thinned toward the poles, so a standard's limit is not judged.")
         return [*super().flags(size_m, frequency_hz, max_step_deg), thinned]
 
     def mean(self, strengths: FloatArray) -> float:

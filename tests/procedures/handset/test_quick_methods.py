@@ -11,7 +11,9 @@ import otalab
 from otalab.errors import InputError, MeasurementError
 from otalab.procedures import Trp, Trs
 from otalab.procedures.sensitivity.search import make_search
+from otalab.results import Limit
 from otalab.roles import ErrorRate
+from otalab.simulators.devices.handset_link import HANDOVER_S
 from otalab.standards.utra import FDD
 
 FLOOR_S = 383
@@ -98,17 +100,19 @@ def test_trp_on_the_move_is_three_times_quicker_with_each_reading_at_its_angle(s
         assert otalab.check(f"trp-{name}").chamber_time_s() == pytest.approx(run.chamber_time_s, rel=0.1)
 
 
-def test_a_thinned_grid_is_quicker_and_gets_no_verdict(simulated_station):
+def test_a_thinned_grid_is_quicker_and_serves_only_the_users_own_limit(simulated_station):
     station = simulated_station({"trp": "20 dBm"}, ideal=True)
     trp = station.measure(Trp(dut=PHONE, band="I", thin=True, limit_dbm=10)).result("trp")
     assert trp.value == pytest.approx(20, abs=0.05) and trp.chamber_time_s < 470
-    assert trp.verdict == "none" and trp.has_flag("non-standard")
+    assert trp.verdict == "pass" and trp.has_flag("non-standard")
+    assert trp.judged(Limit(lower=10, is_standard=True)).verdict == "none"
 
 
 def test_a_second_scan_starts_where_the_first_ended(simulated_station):
     tests = [Trp(dut=PHONE, band="I", channel=channel, step_deg=45) for channel in ("low", "mid")]
     run = simulated_station(ideal=True).measure(*tests)
-    assert run.result("trp", channel="mid").chamber_time_s <= run.result("trp", channel="low").chamber_time_s + 1
+    first_s, second_s = (run.result("trp", channel=channel).chamber_time_s for channel in ("low", "mid"))
+    assert second_s - HANDOVER_S <= first_s + 1  # the second ends with a reading on the first's channel
 
 
 @pytest.mark.parametrize(("speed", "passes"), [("30 deg/s", 1), ("3000 deg/s", 3)])
