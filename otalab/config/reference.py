@@ -14,6 +14,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, Va
 from otalab.errors import InputError, SettingError
 from otalab.formats.holes import hole_around
 from otalab.formats.reference_data import ReferenceData, read_cable_loss, read_certificate, read_reflection
+from otalab.formats.understanding import tell
 
 from .model import Decibels, Efficiency, Frequency, Gain, Length, Model, Name, beside_the_file, yaml_key
 
@@ -93,18 +94,27 @@ def _certificate_rows(value: object, info: ValidationInfo) -> object:
     if not isinstance(value, str | Path | dict):
         return value
     named = TableFile.model_validate(_as_mapping(value))
-    convention = (info.data or {}).get("convention")
     try:
-        data = read_certificate(beside_the_file(named.file, info), named.columns)
-        for figure, stated in data.conventions.items():
-            if convention not in (None, stated):
-                raise InputError(f"{named.file}: its heading says that the {figure} is '{stated}', not '{convention}'")
-        if convention == "realized" and "s11" in data.columns_db:  # it is not needed, and 0 dB stands for none
-            s11_db = data.columns_db["s11"]
-            data = replace(data, columns_db=data.columns_db | {"s11": np.where(s11_db < 0, s11_db, np.nan)})
+        path = beside_the_file(named.file, info)
+        data = _in_convention(path, read_certificate(path, named.columns), (info.data or {}).get("convention"))
         return rows_of(data, CertificateRow)
     except InputError as error:
         raise SettingError(str(error)) from None
+
+
+def _in_convention(path: Path, data: ReferenceData, convention: str | None) -> ReferenceData:
+    """The figures that suit the antenna's convention. Raises InputError if the headings contradict it for all."""
+    figures = dict(data.columns_db)
+    for figure, stated in data.conventions.items():
+        if convention not in (None, stated):
+            del figures[figure]
+            problem = f"its heading says that the {figure} is '{stated}', not '{convention}'"
+            if not figures.keys() & {"gain", "efficiency"}:
+                raise InputError(f"{path}: {problem}; change `convention`, or the heading under `columns`")
+            tell(path, doubts=[f"The {figure} is not used: {problem}."])
+    if convention == "realized" and "s11" in figures:  # it is not needed, and 0 dB stands for none
+        figures["s11"] = np.where(figures["s11"] < 0, figures["s11"], np.nan)
+    return replace(data, columns_db=figures)
 
 
 def _loss_rows(value: object, info: ValidationInfo) -> object:

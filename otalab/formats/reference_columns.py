@@ -120,7 +120,8 @@ def values_db(
 ) -> tuple[FloatArray, str]:
     """The figure that a column gives, in dB or dBi, and what it was taken as. A loss may have either sign."""
     heading, name = column.heading, column.name
-    if relative := next(filter(_RELATIVE.fullmatch, column.other_words), None):
+    relative = next(filter(_RELATIVE.fullmatch, column.other_words), None)
+    if relative and FIGURES[name] != "loss":  # a VNA normalises a cable's S21 to a through
         raise table.heading_error(f"{heading.quoted} is '{relative}', so it is not the {name} itself")
     unit = table.unit(heading, shares_unit_column=True) if name != "vswr" else table.unit(heading)
     values = table.numbers(heading, blank=np.nan, unit=str(unit or "")).clip(-1e9, 1e9)

@@ -19,6 +19,7 @@ from .understanding import tell
 
 MAX_PORTS = 64
 _REFERENCE_OHMS = 50.0
+_SAME_OHMS = 0.5
 _OPTIONS = (("ghz", "hz", "khz", "mhz"), ("s", "y", "z", "g", "h"), ("ma", "db", "ri"))  # each default first
 _OPTION_LINE = re.compile(r"#(\s*\b([kmg]?hz|[syzgh]|ma|db|ri|r\s*\d[\d.,e+]*)\b)*\s*", re.I)
 _OPTION_LINE_WITHIN = 2000  # lines
@@ -80,8 +81,7 @@ def _renormalised(sheet: Sheet, s: ComplexArray, port_ohms: FloatArray) -> Compl
     """The S-parameters referred to 50 Ω, from those referred to each port's own resistance."""
     from skrf.network import renormalize_s
 
-    if any("not renormalized" in line.lower() for line in sheet.lines[:_OPTION_LINE_WITHIN]):
-        raise InputError(f"{sheet}: it says that its data are not renormalized; export it again for 50 Ω")
+    _refuse_own_port_impedances(sheet)
     if (port_ohms == _REFERENCE_OHMS).all():
         return s
     stated = " and ".join(dict.fromkeys(f"{ohms:g} Ω" for ohms in port_ohms))
@@ -94,6 +94,17 @@ def _renormalised(sheet: Sheet, s: ComplexArray, port_ohms: FloatArray) -> Compl
         return np.asarray(renormalize_s(s, np.tile(port_ohms, (len(s), 1)), _REFERENCE_OHMS), dtype=complex)
     except np.linalg.LinAlgError:
         raise InputError(f"{sheet}: its values cannot be renormalised from {stated} to 50 Ω") from None
+
+
+def _refuse_own_port_impedances(sheet: Sheet) -> None:
+    """Raise InputError if HFSS left the values referred to each port's own impedance, and that is not 50 Ω."""
+    if not any("not renormalized" in line.lower() for line in sheet.lines[:_OPTION_LINE_WITHIN]):
+        return
+    for number, line in enumerate(sheet.lines, start=1):
+        if re.match(r"\s*!\s*port impedance", line, re.I):
+            parts_ohms = np.array(re.findall(r"-?\d+\.?\d*(?:e[-+]?\d+)?", line, re.I), dtype=float)
+            if np.abs(np.append(parts_ohms[0::2] - _REFERENCE_OHMS, parts_ohms[1::2])).max(initial=0) > _SAME_OHMS:
+                raise sheet.error(number, "its ports are not renormalized; export it again for 50 Ω")
 
 
 def _cleaned(sheet: Sheet) -> tuple[list[str], _Rows]:

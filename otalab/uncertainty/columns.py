@@ -91,7 +91,7 @@ def value_in_db(cell: str, unit_cell: str, heading: Heading) -> str:
             f"'{f'{cell} {unit_cell}'.strip()}' has the wrong unit; use dB, '% of power' or '% of voltage'"
         )
     stated: set[Unit] = {each.unit for each in own if each.unit} | ({heading.unit} if heading.unit else set())
-    if stated <= {DB}:
+    if all(unit.is_db and not unit.per for unit in stated):  # an error of a level in dBm is in dB
         return parts[1]
     if stated != {PERCENT}:
         raise ValueError(f"the value has the wrong unit, {' and '.join(sorted(map(str, stated)))}; use dB")

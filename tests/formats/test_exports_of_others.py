@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from samples import ETA_OVER_2PI, directions, figures, lines, table, write
 
-from otalab import InputError, analyze
+from otalab import InputError, analyze, run
+from otalab.config.bundled import bundled
 from otalab.config.reference import ReferenceAntenna
 from otalab.formats.reference_data import read_cable_loss, read_certificate
 from otalab.formats.text import read_text
@@ -79,6 +80,18 @@ def test_a_pattern_gives_its_total(tmp_path, content, quantity, flag):
     total = results(tmp_path, content)[quantity]
     assert total.value == pytest.approx(HALF_DB, abs=0.02)
     assert [each.code for each in total.flags] == [flag] * bool(flag)
+
+
+@pytest.mark.parametrize(("step_deg", "has_total"), [(45, True), (46, False)])
+def test_an_uneven_step_may_be_45_degrees(tmp_path, step_deg, has_total):
+    where = directions([0, 10, 25, 40, 60, 60 + step_deg, 130, 160, 180])
+    if has_total:
+        assert results(tmp_path, dipole("Gain (dBi)", where=where))["efficiency"].value == pytest.approx(
+            HALF_DB, abs=0.2
+        )
+    else:
+        with pytest.raises(InputError, match="off the regular grid"):
+            results(tmp_path, dipole("Gain (dBi)", where=where))
 
 
 def test_ludwig_parts_are_not_theta_and_phi(tmp_path):
@@ -238,6 +251,32 @@ def test_a_station_names_the_columns_of_its_files(tmp_path):
     s11 = {"file": write(tmp_path, "f (GHz),SWV\n1,3\n2,3", "s11.csv"), "columns": {"SWV": "VSWR"}}
     row = horn(certificate, "ieee", s11=s11).certificate[1]
     assert (row.frequency_hz, row.gain_dbi, row.s11_db) == pytest.approx((2e9, 9, 2 * HALF_DB))
+
+
+@pytest.mark.slow
+def test_a_hole_is_flagged_on_the_result(tmp_path):
+    write(tmp_path, ["f (MHz),Loss (dB/100 m)", *(f"{mhz},50" for mhz in (1690, 1700, 2300, 2310))], "cable.csv")
+    plan = f"""
+        station: {bundled("stations", "simulated-anechoic")}
+        calibration: {{method: vna, feed_cable: {{file: cable.csv, length: 3 m}}}}
+        duts: {{antenna: {{kind: antenna, size: 6 cm}}}}
+        tests: [{{test: passive, frequencies: 2000 MHz, step: 30 deg}}]
+    """
+    result = run(write(tmp_path, plan, "plan.yaml"), out=tmp_path / "run").results[0]
+    assert any("2000 MHz lies in a hole" in flag.message for flag in result.flags)
+
+
+def test_a_column_of_the_other_convention_is_not_used(tmp_path, caplog):
+    (row,) = horn(write(tmp_path, "f (MHz),Realized gain (dBi),Radiation efficiency (%)\n1000,9,90")).certificate
+    assert (row.gain_dbi, row.efficiency_db) == (9, None)
+    assert "The efficiency is not used" in caplog.text
+
+
+def test_a_solver_s_ports_must_be_50_ohms(tmp_path):
+    text = "!Data is not renormalized\n# GHZ S MA\n1 0.5 0\n! Port Impedance{} 0\n"
+    assert read_touchstone(write(tmp_path, text.format(50.4))).s[0, 0, 0] == 0.5
+    with pytest.raises(InputError, match=":4: its ports are not renormalized"):
+        read_touchstone(write(tmp_path, text.format(50.6)))
 
 
 def test_a_touchstone_file_is_renormalised_to_50_ohms(tmp_path):
