@@ -12,9 +12,8 @@ from .model import Model, yaml_key
 
 WITHHELD = "withheld"  # stands for a key in a stored station
 _FROM_ENVIRONMENT = re.compile(r"env:([A-Za-z_]\w*)")
-_SECRET_NAMES = ("key", "opc")
-# A call box's key among a lab's own commands.
-KEY_IN_COMMAND = re.compile(r"(?<=#[Hh])[0-9A-Fa-f]{9,}")
+_SECRETS = (("sim", "key"), ("sim", "opc"))
+_KEY_IN_COMMAND = re.compile(r"(?<=#[Hh])[0-9A-Fa-f]{9,}")
 
 
 def _hex_digits(text: str) -> str | None:
@@ -86,22 +85,20 @@ class SimCard(Model):
         return digits
 
 
-def without_keys(data: Any, in_sim: bool = False) -> Any:
-    """A station's data with `WITHHELD` in place of each SIM key that it spells out."""
-    if isinstance(data, list | tuple):
-        return [without_keys(item) for item in data]
-    if isinstance(data, str):
-        return KEY_IN_COMMAND.sub(WITHHELD, data)
-    if not isinstance(data, dict):
-        return data
-    kept = {}
-    for name, value in data.items():
-        is_secret = in_sim and yaml_key(str(name)) in _SECRET_NAMES and value is not None
-        if is_secret and not _FROM_ENVIRONMENT.fullmatch(str(value)):
-            kept[name] = WITHHELD
-        else:
-            kept[name] = without_keys(value, in_sim=yaml_key(str(name)) == "sim")
-    return kept
+def masked(text: str) -> str:
+    """A command or a reply with `WITHHELD` in place of any key."""
+    return _KEY_IN_COMMAND.sub(WITHHELD, text)
+
+
+def without_keys(data: Any, keys: tuple[str, ...] = ()) -> Any:
+    """A station's data with `WITHHELD` in place of each SIM key that it spells out. `keys` lead to `data`."""
+    if isinstance(data, dict):
+        return {name: without_keys(value, (*keys, yaml_key(str(name)))) for name, value in data.items()}
+    if isinstance(data, list):
+        return [without_keys(item, keys) for item in data]
+    if keys[-2:] in _SECRETS and data is not None and not _FROM_ENVIRONMENT.fullmatch(str(data).strip()):
+        return WITHHELD
+    return masked(data) if keys[-1:] == ("after_reset",) and isinstance(data, str) else data
 
 
 def with_keys_from(original: Any, stored: Any) -> Any:
@@ -111,6 +108,6 @@ def with_keys_from(original: Any, stored: Any) -> Any:
         return {name: with_keys_from(by_key.get(yaml_key(str(name))), value) for name, value in stored.items()}
     if isinstance(stored, list) and isinstance(original, list) and len(stored) == len(original):
         return [with_keys_from(*pair) for pair in zip(original, stored, strict=True)]
-    if isinstance(stored, str) and isinstance(original, str) and stored in (WITHHELD, without_keys(original)):
+    if isinstance(stored, str) and isinstance(original, str) and stored in (WITHHELD, masked(original)):
         return original
     return stored

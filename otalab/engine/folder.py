@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any
 from otalab import plugins
 from otalab._version import __version__
 from otalab.config.limits import Limits
+from otalab.config.sim_card import with_keys_from, without_keys
 from otalab.config.source import Where, read_yaml, write_yaml
 from otalab.config.station import Station
 from otalab.errors import InputError
@@ -134,6 +136,9 @@ class RunFolder:
         for entry in self.manifest["stations"]:
             name, method = entry["name"], entry["calibration"]
             data, station_where = read_yaml(self.station_folder(name) / "station.yaml")
+            if with_drivers and entry.get("sim_keys_in"):
+                with suppress(InputError):  # the driver says so if it misses a key
+                    data = with_keys_from(read_yaml(Path(entry["sim_keys_in"]))[0], data)
             station = station_where.validate(Station, data)
             if any(":" in instrument.driver for instrument in station.instruments.values()):
                 plugins.search_in(folders)
@@ -175,7 +180,11 @@ def _station_folders(names: list[str]) -> dict[str, Path]:
 def _site_entry(site: StationSchedule) -> dict[str, Any]:
     method = method_entry(site.calibration) if site.calibration else None
     asks = {"calibration_asks": list(site.calibration_asks)} if site.calibration_asks else {}
-    return {"name": site.station.name, "calibration": method, "reuse": site.reuse, **asks}
+    entry = {"name": site.station.name, "calibration": method, "reuse": site.reuse, **asks}
+    data = site.station.to_yaml_data()
+    if site.source is not None and without_keys(data) != data:
+        entry["sim_keys_in"] = str(site.source)
+    return entry
 
 
 def _job_entry(job: Job, site: StationSchedule) -> dict[str, Any]:
@@ -187,7 +196,7 @@ def _job_entry(job: Job, site: StationSchedule) -> dict[str, Any]:
 def _store_site(folder: Path, site: StationSchedule) -> None:
     """Store a station, with copies of the files that it points to, so that the run does not depend on them."""
     folder.mkdir(parents=True, exist_ok=True)
-    data, simulation = site.station.to_yaml_data(), site.station.simulation
+    data, simulation = without_keys(site.station.to_yaml_data()), site.station.simulation
     if simulation is not None and simulation.dut_pattern is not None:
         copy = Path("inputs", "simulated-dut.pattern")
         (folder / copy).parent.mkdir(exist_ok=True)

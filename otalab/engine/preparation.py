@@ -100,7 +100,11 @@ def prepare(
         title = file_name(f"{test.rpartition(':')[2]} {procedure.subject()}")
         jobs.append((Job(f"{number:0{digits}d}-{title}", test, procedure), place))
     sites = [
-        replace(_station_schedule(plan, where, checked, share, calibration), shares_passes=plan.campaign is not None)
+        replace(
+            _station_schedule(plan, where, checked, share, calibration),
+            shares_passes=plan.campaign is not None,
+            source=Path(checked.where.origin).resolve() if checked.where.folder else None,
+        )
         for checked, share in zip(stations, _share_out(jobs, stations), strict=True)
         if share or not jobs
     ]

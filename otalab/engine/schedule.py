@@ -63,6 +63,7 @@ class StationSchedule:
     expects_reuse: bool = False
     shares_passes: bool = False
     calibration_asks: Sequence[str] = ()  # the keys of `calibration` that a stored one must match
+    source: Path | None = None  # the station file, which alone holds the keys of a SIM
 
     @property
     def procedures(self) -> list[Procedure]:

@@ -8,12 +8,13 @@ from typing import Annotated, Any, ClassVar, NamedTuple
 from pydantic import Field
 
 from otalab.config.model import Duration
-from otalab.config.sim_card import KEY_IN_COMMAND, WITHHELD, SimCard
+from otalab.config.sim_card import WITHHELD, SimCard, masked
 from otalab.errors import InstrumentError, SettingsChanged
 from otalab.instruments.driver import ScpiDriver, ScpiOptions
 from otalab.instruments.link import PlayedLink
 from otalab.instruments.session import AnyLink, ScpiSession
 from otalab.roles import CallBox, Context, ErrorRate
+from otalab.roles.base import Playback
 
 from .rs_results import RELIABLE, TOO_WEAK, invalid_reading
 from .uplink_range import PowerReading, UplinkRange
@@ -37,22 +38,18 @@ class Count(NamedTuple):
     has_silences: bool = False  # some blocks got no answer, which the uplink may be to blame for
 
 
-def _masked(text: str) -> str:
-    return KEY_IN_COMMAND.sub(WITHHELD, text)
-
-
 class DiscreetSession(ScpiSession):
     """A session that keeps SIM keys out of the transcript and of its errors, even if the instrument echoes one."""
 
     def error(self, message: str) -> InstrumentError:
-        return super().error(_masked(message))
+        return super().error(masked(message))
 
     def _send(self, link: AnyLink, command: str) -> None:
-        self._context.transcript(self._context.name, ">", _masked(command))
-        link.send(_masked(command) if isinstance(link, PlayedLink) else command)
+        self._context.transcript(self._context.name, ">", masked(command))
+        link.send(masked(command) if isinstance(link, PlayedLink) else command)
 
     def _receive_line(self, link: AnyLink) -> str:
-        line = _masked(link.receive_line())
+        line = masked(link.receive_line())
         self._context.transcript(self._context.name, "<", line)
         return line
 
@@ -148,4 +145,4 @@ class RsCallBox(ScpiDriver, CallBox):
         sim = self.options.sim
         if sim is None or getattr(sim, name) is None:
             return None
-        return f"#H{WITHHELD if isinstance(self.scpi.link, PlayedLink) else sim.digits(name)}"
+        return f"#H{WITHHELD if isinstance(self.context.transcript, Playback) else sim.digits(name)}"

@@ -6,6 +6,7 @@ import pytest
 from rigs import POSITIONERS, STIRRERS, registered
 
 from otalab.errors import InstrumentError, MotionError
+from otalab.instruments.motion.teseq import TeseqStirrer
 from otalab.roles import Positioner, Stirrer
 
 CASES = {f"positioner-{name}": ("positioner", entry) for name, entry in POSITIONERS.items()} | {
@@ -113,9 +114,10 @@ def test_garbage_and_error_replies_never_become_a_position(bench):
 
 def test_a_garbled_reply_after_a_move_command_stops_the_axis(bench):
     garbled = []
+    times = 2 if isinstance(bench.driver, TeseqStirrer) else 1  # which asks again
 
     def once_under_way(line, reply):
-        if reply and bench.seeks and not garbled:
+        if reply and bench.seeks and len(garbled) < times:
             garbled.append(line)
             return b"\xfe?"
         return reply

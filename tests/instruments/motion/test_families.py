@@ -221,3 +221,18 @@ def test_other_hardware_than_the_station_says_is_refused(rig, name, query, reply
 def test_a_driver_recognises_its_own_family(rig, role, name):
     entry = {"positioner": POSITIONERS, "stirrer": STIRRERS, "switch": SWITCHES}[role][name]
     assert rig(role, entry, PATHS.get(name), connect=False).make_driver().recognises({})
+
+
+def test_a_table_left_in_continuous_mode_does_not_take_the_short_way(rig):
+    bench = rig("positioner", POSITIONERS["emcenter"])
+    bench.front_end.is_continuous = True
+    for target_deg in (345, 15):
+        bench.driver.move_to({"theta": target_deg})
+        assert bench.room.axes["theta"].target_deg == target_deg
+
+
+def test_a_teseq_that_acknowledges_its_commands_is_moved_all_the_same(rig):
+    bench = rig("stirrer", STIRRERS["teseq"])
+    bench.front_end.acknowledgement = b"OK"
+    bench.driver.move_to({"paddle": 40})
+    assert bench.driver.position_deg("paddle") == pytest.approx(40, abs=0.1)

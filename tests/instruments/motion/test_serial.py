@@ -83,7 +83,7 @@ def test_a_late_status_on_a_serial_line_is_not_taken_for_the_next(rig, monkeypat
             assert driver.position_deg("paddle") == angle_deg
 
 
-@pytest.mark.parametrize(("name", "pause_s"), [("teseq", 0.05), ("maturo-lan", 0.1), ("maturo-gpib", None)])
+@pytest.mark.parametrize(("name", "pause_s"), [("teseq", 0.3), ("maturo-lan", 0.1), ("maturo-gpib", None)])
 def test_a_real_controller_gets_its_pause_after_each_unanswered_command(rig, monkeypatch, name, pause_s):
     bench = rig("stirrer", STIRRERS[name])
     with closing(bench.make_driver(real=True)) as driver:
