@@ -96,7 +96,8 @@ class RsCallBox(ScpiDriver, CallBox):
         self.uplink.restore()
         heard = self.uplink.find(self._read_uplink) if self._may_be_out_of_range() else None
         count = self._count(samples)
-        if count.errors is None or count.has_silences:
+        is_unheard = heard is not None and heard.dbm is None
+        if (count.errors is None or count.has_silences) and not is_unheard:
             counted_in_dbm = self.uplink.now_dbm
             heard = self.uplink.find(self._read_uplink)
             if heard.dbm is not None and (count.errors is None or self.uplink.now_dbm != counted_in_dbm):

@@ -94,7 +94,7 @@ class CallLink(DutLink):
                 self._was_heard = True
                 value = read(drops)
                 if not self._was_heard:
-                    self._prove_alive()
+                    self._prove_alive(place)
             except CallDropped:
                 self._recorder.incident(f"The call dropped at {place}; setting it up again.")
                 with self._recorder.untimed():
@@ -115,11 +115,15 @@ class CallLink(DutLink):
         self._was_heard = errors.was_heard
         return errors
 
-    def _prove_alive(self) -> None:
-        """Raise CallDropped unless the DUT is heard where it was strongest.
+    def _prove_alive(self, place: Place) -> None:
+        """Raise CallDropped unless the DUT is heard at another port, or else where it was strongest.
 
         A call box shows a call for some seconds after the DUT has given it up, and that silence is not a null.
         """
+        if other_port := next((port for port in self._bench.station.paths[self._path] if port != place.port), None):
+            self._bench.select(self._path, other_port)
+            if self.errors(self.highest_dbm, _PROOF_SAMPLES).was_heard:
+                return
         if self._strongest is not None:
             self._strongest.go(self._bench, self._path)
             if not self.errors(self.highest_dbm, _PROOF_SAMPLES).was_heard:
