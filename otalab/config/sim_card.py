@@ -52,8 +52,8 @@ class SimCard(Model):
 
     mcc: Annotated[str, _code(r"[0-9]{3}", "three digits, such as 001")] = "001"
     mnc: Annotated[str, _code(r"[0-9]{2,3}", "two or three digits, such as 01")] = "01"
-    key: Key | None = Field(None, repr=False)
-    opc: Key | None = Field(None, repr=False)
+    key: Key | None = Field(default=None, repr=False)
+    opc: Key | None = Field(default=None, repr=False)
     authentication: bool = True
 
     @model_validator(mode="before")
