@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from otalab.simulators.devices.handset_link import Cell
+from otalab.simulators.devices.handset_link import IGNORES_ALLOCATION, Cell
 from otalab.simulators.devices.subscriber import Network
 from otalab.simulators.model.timing import SUBFRAME_S
 from otalab.simulators.parser import Choice, Flag, Number, Several, Text
@@ -115,14 +115,11 @@ class LteApplication(Application):
         return blocks, starts[position] if position in starts else int(position[1:])
 
     def adjusted(self, cell: Cell) -> Cell:
-        blocks, _ = self.allocation()
-        cell = replace(
-            cell,
-            level_dbm=cell.level_dbm - self._deafening_db(),
-            access_dbm=_OPEN_LOOP_DBM,
-            power_reduction_db=_POWER_REDUCTION_DB if blocks > _FULL_POWER_BLOCKS[self.bandwidth_hz] else 0.0,
-            notice_s=_NOTICE_S,
-        )
+        cell = replace(cell, access_dbm=_OPEN_LOOP_DBM, notice_s=_NOTICE_S)
+        if IGNORES_ALLOCATION not in self.cmw.room.conditions:
+            blocks, _ = self.allocation()
+            reduction_db = _POWER_REDUCTION_DB if blocks > _FULL_POWER_BLOCKS[self.bandwidth_hz] else 0.0
+            cell = replace(cell, level_dbm=cell.level_dbm - self._deafening_db(), power_reduction_db=reduction_db)
         if self["duplex"] == "FDD":
             return cell
         frame = _FRAMES[int(self["frame"])]
