@@ -14,12 +14,12 @@ from otalab.engine.procedure import Drivers, Estimate
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.gate import Condition
-from otalab.motion import move_time_s
+from otalab.motion import AxisAngles, move_time_s, swept_axis
 from otalab.procedures.metering.call import highest_level_dbm
 from otalab.procedures.metering.link import DutLink
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.sampling import Place, SampledSettings, Stop, ThinnedGrid
-from otalab.procedures.sampling.continuous import Cut, Sweep, SweptSampling, as_strengths, sweep, sweeps_time_s
+from otalab.procedures.sampling.continuous import Cut, Samples, Sweep, SweptSampling, as_strengths, sweep, sweeps_time_s
 from otalab.procedures.sampling.places import Value, as_reading
 from otalab.procedures.sensitivity.meter import PredictingThresholdMeter
 from otalab.procedures.sensitivity.search import SearchName
@@ -35,6 +35,8 @@ _SWING_DB = (*_DITHER_DB, *reversed(_DITHER_DB))
 _SCALE_STEPS, _SCALE_SPAN_DB = 30, 24.0
 _ANCHOR_WITHIN_DB = 3.0
 _REPORT_SCATTER_DB = 1 / math.sqrt(12)  # reports come in steps of 1 dB
+_MEAN_WITHIN_DEG = 30.0  # at usual speeds about four reports, which halves their scatter
+_OPPOSITE_SWEEPS_SCATTER_DB = 0.5  # the two polarisations are swept in opposite senses, so their lags add
 _WAY_TO_ANCHOR_S = 3.0
 _EXCHANGES_PER_REPORT_S = 0.06
 
@@ -143,6 +145,9 @@ class NormalizedSampling(SweptSampling):
         return {stop: to_db(strength) for stop, strength in self.on_cut(strengths, cut, polarisation) if strength > 0}
 
     def samples_from(self, readings: Sequence[Reading]) -> Sequence[Reading]:
+        return self._samples(readings, lambda gains: gains)
+
+    def _samples(self, readings: Sequence[Reading], smooth: Callable[[Samples], Samples]) -> Sequence[Reading]:
         normalisation = Normalisation(readings)
         offset_db = normalisation.offset_db
         if offset_db is None:
@@ -155,12 +160,25 @@ class NormalizedSampling(SweptSampling):
                     (angle_deg, None if report_dbm is None else normalisation.gain_db(level_dbm, report_dbm))
                     for angle_deg, level_dbm, report_dbm in swept[index, polarisation].get("reports", ())
                 )
-                for stop, gain in self.on_cut(gains, cut, polarisation):
+                for stop, gain in self.on_cut(smooth(gains), cut, polarisation):
                     samples.append(as_reading(stop, self.test.level_key, offset_db - to_db(gain)))
         return samples
 
     def conditions_for(self, readings: Sequence[Reading], scatter_db: float) -> list[Condition]:
-        return [*super().conditions_for(readings, _REPORT_SCATTER_DB), Normalisation(readings).condition()]
+        """A report's age is unsure, so two sweeps of one steep pattern differ. They are compared by running means."""
+        means = self._samples(readings, _running_means)
+        *axes, _ = self.liveness(means, _REPORT_SCATTER_DB / 2)
+        *_, switch = self.liveness(means, _OPPOSITE_SWEEPS_SCATTER_DB)
+        swept = AxisAngles._fields.index(swept_axis(self.motion))
+        axes[swept] = self.liveness(self.samples_from(readings), _REPORT_SCATTER_DB)[swept]
+        return [*axes, switch, Normalisation(readings).condition()]
+
+
+def _running_means(gains: Samples) -> Samples:
+    if not gains:
+        return gains
+    angles_deg, values = np.array(gains).T
+    return [(angle_deg, values[abs(angles_deg - angle_deg) <= _MEAN_WITHIN_DEG].mean()) for angle_deg in angles_deg]
 
 
 def _value_at(place: Place, recorder: Recorder) -> Value:

@@ -16,7 +16,7 @@ from otalab.config.model import Power, Tolerance
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
-from otalab.engine.procedure import Needs
+from otalab.engine.procedure import Estimate, Needs
 from otalab.engine.recorder import Recorder
 from otalab.errors import SettingError
 from otalab.gate import Condition
@@ -139,6 +139,13 @@ class Trs(HandsetTest):
 
     def needs(self, station: Station) -> Needs:
         return replace(super().needs(station), capabilities={"call_box": [ErrorCounting]})
+
+    def estimate(self, station: Station) -> Estimate:
+        scan = super().estimate(station)
+        if self.quick_criterion is None:
+            return scan
+        standard_s = self.model_copy(update={"quick_criterion": None, "search": "adaptive"}).reading_s
+        return Estimate(scan.readings + ANCHORS, scan.duration_s + ANCHORS * standard_s)
 
     def conditions(self, station: Station) -> list[Condition]:
         return [*super().conditions(station), *sign_conditions(self.limit_dbm)]

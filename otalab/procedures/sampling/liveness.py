@@ -1,6 +1,6 @@
 """Whether a sphere of readings answers to both axes and to the switch."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 
 from otalab.analysis.liveness import Sample, answers_to_axis, answers_to_switch
 from otalab.config.station import Station
@@ -30,7 +30,16 @@ def sphere_conditions(
         phi.append(Sample(angles.phi, (angles.theta, stop.port), strength_db))
         switch.append(Sample(stop.port, angles, strength_db))
     return [
-        answers_to_axis(theta, "theta", scatter_db, "theta" in symmetric),
-        answers_to_axis(phi, "phi", scatter_db, "phi" in symmetric),
+        _axis_condition(theta, "theta", scatter_db, "theta" in symmetric),
+        _axis_condition(phi, "phi", scatter_db, "phi" in symmetric),
         answers_to_switch(switch, scatter_db, "polarisation" in symmetric),
     ]
+
+
+def _axis_condition(samples: Sequence[Sample], axis: str, scatter_db: float, is_symmetric: bool) -> Condition:
+    """Unknown if the axis was turned, but never alone, as on a spiral."""
+    was_turned = len({sample.setting for sample in samples}) > 1
+    if was_turned and len({sample.others for sample in samples}) == len(samples) and not is_symmetric:
+        found = f"No two readings of this grid differ by the {axis} axis alone, so they do not show that it turned."
+        return Condition("dead-axis", "validity", None, found, "Use a grid with rings, such as 'grid: equal-step'.")
+    return answers_to_axis(samples, axis, scatter_db, is_symmetric)

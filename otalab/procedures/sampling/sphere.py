@@ -80,8 +80,12 @@ class SphereSampling(Sampling):
         return [Stop(direction, polarisation) for direction in _CALLING_DIRECTIONS for polarisation in POLARISATIONS]
 
     def conditions_for(self, readings: Sequence[Reading], scatter_db: float) -> list[Condition]:
+        return self.liveness(self.samples_from(readings), scatter_db)
+
+    def liveness(self, samples: Sequence[Reading], scatter_db: float) -> list[Condition]:
+        """The conditions that these samples answer to the θ axis, the φ axis and the switch, in that order."""
         strengths_db = []
-        for sample in self.samples_from(readings):
+        for sample in samples:
             if "theta_deg" in sample.key:
                 stop = Stop(Direction(sample.key["theta_deg"], sample.key["phi_deg"]), sample.key["polarisation"])
                 level_dbm = sample.value[self.test.level_key]

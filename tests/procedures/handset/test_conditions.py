@@ -6,11 +6,14 @@ from support import PHONE, station_file
 from otalab.config.bundled import locate
 from otalab.engine.journal import Reading
 from otalab.engine.preparation import load_station
+from otalab.motion import Direction
 from otalab.procedures import Trp, Trs
 from otalab.procedures.handset.conditions import call_condition, climate_checks
 from otalab.procedures.handset.noise import NoiseCheck
 from otalab.procedures.handset.normalisation import anchors_condition
+from otalab.procedures.sampling import Stop
 from otalab.procedures.sampling.base import null_condition
+from otalab.procedures.sampling.liveness import sphere_conditions
 
 
 @pytest.fixture
@@ -117,3 +120,11 @@ def test_the_bandwidth_is_a_label_only_where_a_band_has_a_choice():
 )
 def test_a_range_goes_by_its_own_name(name, kind):
     assert load_station(locate("stations", name)).station.chamber.kind == kind
+
+
+def test_a_spiral_does_not_show_that_its_axes_turned(station):
+    stops = [Stop(Direction(10 * n, 137.5 * n % 360), port) for n in range(1, 18) for port in ("theta", "phi")]
+
+    conditions = sphere_conditions([(stop, index % 5) for index, stop in enumerate(stops)], station())
+
+    assert [condition.met for condition in conditions] == [None, None, True]

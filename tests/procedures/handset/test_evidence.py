@@ -4,7 +4,7 @@ from dataclasses import replace
 from math import radians, sin
 
 import pytest
-from support import PHONE, journal, sphere_readings, write
+from support import PHONE, journal, sphere_readings, station_file, write
 
 from otalab.calibration import downlink_of
 from otalab.engine.journal import readings
@@ -171,3 +171,13 @@ def test_a_quick_criterion_is_normalized_to_the_standards_by_four_spread_measure
     assert all(0.0799 < value["trials"][-1][1] < 0.1201 for value in scanned if value["level_dbm"] is not None)
     after = [record["key"]["after"] for record in journal(run.folder) if "after" in record.get("key", {})]
     assert [4 * count // len(scanned) for count in after] == [0, 1, 2, 3]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("stuck", [False, True])
+def test_late_reports_on_a_steep_cut_do_not_hide_a_stuck_relay(simulated_station, tmp_path, stuck):
+    great_circles = {"type": "combined", "theta": {"min": -180, "max": 180}, "phi": {"min": 0, "max": 180}}
+    defects = [{"kind": "stuck-relay", "at": 19}] if stuck else []
+    station = simulated_station(station=station_file(tmp_path / "s.yaml", motion=great_circles), defects=defects)
+
+    assert _spoiled(_total(station, TESTS["normalized"])) == ({"dead-switch"} if stuck else set())
