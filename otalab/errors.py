@@ -32,6 +32,10 @@ class MissingCapability(InstrumentError):
     """An instrument was asked for something that its driver cannot do. Trying again would not help."""
 
 
+class LevelRefused(InstrumentError):
+    """A source was asked for more than the station's `max_power`. Trying again would not help."""
+
+
 class MeasurementError(OtalabError):
     """The instruments work, but what they read cannot be trusted. The run can be resumed."""
 

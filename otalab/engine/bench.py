@@ -1,6 +1,6 @@
 """A station's connected instruments, and the few moves that every procedure makes with them."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from typing import Any, TypeVar
 
@@ -13,12 +13,14 @@ from otalab.config.station import Station
 from otalab.errors import InstrumentError, MissingCapability, SettingError, suggest
 from otalab.motion import Direction, axis_angles
 from otalab.roles import Context, Identity, Instrument, Setup, Transcript
+from otalab.roles.base import Playback
 from otalab.roles.quantities import NumberOrText, to_degrees
 
 from .drivers import ResolvedDriver
-from .interrupts import interrupts_ignored
+from .interrupts import interrupts_deferred, interrupts_ignored
 from .locks import left_unsafe, mark_unsafe
 from .observer import Observer
+from .stopping import is_hazard, stop_all
 
 RoleT = TypeVar("RoleT")
 _PLACES = {
@@ -27,8 +29,8 @@ _PLACES = {
     "head-right": "against the right cheek of the head phantom",
     "laptop-ground-plane": "on the laptop ground plane",
 }
-_SAFE_ATTEMPTS = 3
-_SAFE_FIRST = ("generator", "call_box", "vna", "dut_control", "positioner", "scanner", "stirrer")
+_LAST_PATIENCE_S = 8.0  # for a link that is away just as the bench is left
+_SAFE_FIRST = ("generator", "call_box", "dut_control", "vna", "positioner", "scanner", "stirrer")
 
 
 class Bench:
@@ -67,6 +69,10 @@ class Bench:
         self._not_reset: set[str] = set()
         self._setup: Setup | None = None
         self._contacts: tuple[str, ...] | None = None
+        self._not_safe: dict[str, str] = {}  # by name: why the last try to make it safe has failed
+        self._has_shut_down = False
+        has_virtual_time = station.simulation is not None and station.simulation.served_port is None
+        self._is_live = not (has_virtual_time or isinstance(transcript, Playback))
 
     def instrument(self, name: str, role: Callable[..., RoleT] | None = None) -> RoleT:
         """A connected instrument, by its name in the station file.
@@ -223,15 +229,24 @@ class Bench:
 
     confirm = check_for_restarts  # its old name
 
-    def clear_up(self) -> None:
-        """Make safe what a killed run left, even if this run has no use for it."""
-        for name in sorted(left_unsafe(self.station), key=_safety_rank):
+    def verify_settings(self, names: Iterable[str]) -> None:
+        """Raise SettingsChanged if someone has changed a setting of one of these instruments."""
+        for name in sorted(set(names).intersection(self._in_use).difference(self._not_reset, self._not_safe)):
+            self._instruments[name].verify_settings()
+
+    def clear_up(self, known_unsafe: Collection[str] = ()) -> None:
+        """Make safe what a killed run left, and those in `known_unsafe`, even if this run has no use for them."""
+        self._not_safe |= dict.fromkeys(known_unsafe, "It was not reached.")
+        for name in sorted({*left_unsafe(self.station), *known_unsafe}, key=_safety_rank):
             self._observer.note(f"An earlier run did not end cleanly; making '{name}' safe.")
             try:
                 self._instruments[name].open()
                 self._instruments[name].reset()
                 mark_unsafe(self.station, name, False)
+                self._not_safe.pop(name, None)
             except InstrumentError as error:
+                if name in known_unsafe:
+                    self._not_safe[name] = str(error)
                 self._observer.warn(f"Could not make '{name}' safe; check it by hand. {error}")
             finally:
                 self._instruments[name].close()
@@ -249,6 +264,7 @@ class Bench:
 
         `tolerant` leaves a failing instrument's error to the next job that needs it.
         """
+        self._has_shut_down = False
         self._in_use = list(self._connected)
         self._contacts = None
         self._not_reset = set(self._in_use)
@@ -265,32 +281,45 @@ class Bench:
         self._instruments[name].reset()
         self._instruments[name].finish_reset()
         self._not_reset.remove(name)
+        self._not_safe.pop(name, None)
 
     def make_safe(self) -> list[str]:
         """Switch RF off and stop all motion; give the names of the instruments that did so.
 
-        Every one is tried, whatever the others do and however often Ctrl-C is pressed.
+        All are told at once, whatever the others do. A Ctrl-C meanwhile takes effect afterwards.
         """
-        with interrupts_ignored(), self.clock.unstoppable():
-            return [name for name in self._safety_order() if self._make_safe(name)]
+        with interrupts_deferred():
+            return self._stop_all(patience_s=0)
 
-    def _make_safe(self, name: str) -> bool:
-        for attempt in range(1, _SAFE_ATTEMPTS + 1):  # a failure drops the link, so the next try is on a fresh one
-            try:
-                self._instruments[name].make_safe()
-                return True
-            except Exception as error:
-                if attempt == _SAFE_ATTEMPTS:
-                    self._observer.warn(f"Could not make '{name}' safe; check it by hand. {error}")
-        return False
+    def _stop_all(self, patience_s: float) -> list[str]:
+        names = self._safety_order()
+        with self.clock.unstoppable():
+            failures = stop_all([self._instruments[name] for name in names], self.clock, self._is_live, patience_s)
+        self._not_safe = {name: cause for name, cause in self._not_safe.items() if name not in names} | failures
+        for name, cause in failures.items():
+            with suppress(Exception):  # the terminal may be gone
+                self._observer.warn(f"Could not make '{name}' safe; check it by hand. {cause}")
+        return [name for name in names if name not in failures]
 
     def _safety_order(self) -> list[str]:
         return sorted(self._in_use, key=_safety_rank)
 
+    @property
+    def hazards(self) -> dict[str, str]:
+        """The sources and axes that the last try could not make safe, and for each the reason."""
+        return {name: cause for name, cause in self._not_safe.items() if is_hazard(self._instruments[name])}
+
+    def shut_down(self) -> None:
+        """Make the station safe for the last time, however often Ctrl-C is pressed. A second call does nothing."""
+        with interrupts_ignored():
+            if not self._has_shut_down:
+                for name in self._stop_all(_LAST_PATIENCE_S if self._is_live else 0):
+                    mark_unsafe(self.station, name, False)
+                self._has_shut_down = True
+
     def close(self) -> None:
         """Make the station safe and release every connection."""
-        for name in self.make_safe():
-            mark_unsafe(self.station, name, False)
+        self.shut_down()
         for instrument in self._instruments.values():
             with suppress(Exception):
                 instrument.close()
@@ -306,8 +335,8 @@ def _in_degrees(direction: tuple[NumberOrText, NumberOrText] | str) -> Direction
         raise SettingError(f"cannot point there: {error}") from None
 
 
-def _safety_rank(name: str) -> int:
-    return _SAFE_FIRST.index(name) if name in _SAFE_FIRST else len(_SAFE_FIRST)
+def _safety_rank(name: str) -> tuple[int, str]:
+    return _SAFE_FIRST.index(name) if name in _SAFE_FIRST else len(_SAFE_FIRST), name
 
 
 keep_old_names(__name__)

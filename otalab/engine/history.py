@@ -18,15 +18,26 @@ class History:
     errors: dict[str, str | None] = field(default_factory=dict)  # by job; None once it has succeeded
     spent_s: dict[str, dict[str, float]] = field(default_factory=dict)  # by job: motion, settling, measuring
     incidents: list[dict[str, Any]] = field(default_factory=list)
+    hazards: dict[str, str] = field(default_factory=dict)  # by instrument: why it was not shown to be safe at the end
+    driver_revisions: set[int] = field(default_factory=set)
+    cut_attempts: int = 0  # ended by what no transcript shows, such as a signal, a kill or a full disk
 
     @classmethod
     def read(cls, folder: RunFolder, station: str) -> "History":
         """Gather it from the station's journal."""
-        history = cls()
+        history, is_open = cls(), False
         for record in records(folder.station_journal(station)):
             history.chamber_time_s = max(history.chamber_time_s, record["time_s"])
             if record["type"] == "instruments":
                 history.identities |= {name: Identity(**fields) for name, fields in record["identities"].items()}
+                history.driver_revisions.add(record.get("driver_revision", 1))
+                history.cut_attempts += 1  # until its end is found
+                is_open = True
+            elif record["type"] in ("end", "fault") and is_open:
+                history.cut_attempts -= 1
+                is_open = False
+            elif record["type"] == "hazards":
+                history.hazards = record["instruments"]
             elif record["type"] == "job":
                 history.errors[record["job"]] = record["error"]
                 history.spent_s[record["job"]] = record.get("spent_s", {})

@@ -1,12 +1,16 @@
 """Ctrl-C and its relatives."""
 
+import math
 import signal
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
-_TERMINATIONS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
-_open_blocks = 0  # of `termination_as_interrupt`; a script may close its benches in any order
+_NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
+_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+_ECHO_S = 1.0  # a signal that follows another so soon is part of the same request
 
 
 def _is_main_thread() -> bool:
@@ -14,39 +18,87 @@ def _is_main_thread() -> bool:
 
 
 @contextmanager
-def interrupts_ignored() -> Iterator[None]:
-    """Ignore Ctrl-C, SIGTERM and their like within the block, so that making a station safe cannot be cut short."""
-    if not _is_main_thread():
-        yield
-        return
-    handlers = {number: signal.signal(number, signal.SIG_IGN) for number in (signal.SIGINT, *_TERMINATIONS)}
+def _handled_by(handler: Any) -> Iterator[None]:
+    """Give the signals this handler within the block. Those that are ignored stay so."""
+    replaced = {}
     try:
+        for number in _SIGNALS if _is_main_thread() else ():
+            if (before := signal.getsignal(number)) not in (signal.SIG_IGN, None):
+                replaced[number] = before
+                signal.signal(number, handler)
         yield
     finally:
-        for number, handler in handlers.items():
-            signal.signal(number, handler or signal.SIG_DFL)
+        for number, before in reversed(replaced.items()):
+            signal.signal(number, before)
 
 
-def _interrupt(number: int, frame: object) -> None:
-    raise KeyboardInterrupt
+@contextmanager
+def interrupts_ignored() -> Iterator[None]:
+    """Ignore Ctrl-C, SIGTERM and their like within the block, for work that is ending anyway.
+
+    A program that is started within it, such as one that stops the DUT, ignores them too.
+    """
+    with _handled_by(signal.SIG_IGN):
+        yield
+
+
+@contextmanager
+def interrupts_deferred() -> Iterator[None]:
+    """Hold Ctrl-C, SIGTERM and their like back until the block has ended, for work that would otherwise go on."""
+    arrived: list[int] = []
+    try:
+        with _handled_by(lambda number, frame: arrived.append(number)):
+            yield
+    finally:
+        if arrived:
+            signal.raise_signal(arrived[0])
+
+
+class _Interrupter:
+    """The signal handler that raises KeyboardInterrupt.
+
+    It raises once for a burst of signals. A second exception would cut short the clean-up that the first has begun.
+    """
+
+    def __init__(self) -> None:
+        self.open_blocks = 0  # a script may close its benches in any order
+        self._replaced: dict[int, Any] = {}
+        self._raised_s = -math.inf
+
+    def __call__(self, number: int, frame: object) -> None:
+        if time.monotonic() - self._raised_s > _ECHO_S:
+            self._raised_s = time.monotonic()
+            raise KeyboardInterrupt
+
+    def install(self) -> None:
+        """Take the signals that have Python's own handling. A program's own stays, and nohup stays nohup."""
+        self._raised_s = -math.inf
+        for number in _SIGNALS:
+            if (before := signal.getsignal(number)) in (signal.SIG_DFL, signal.default_int_handler):
+                self._replaced[number] = before
+                signal.signal(number, self)
+
+    def remove(self) -> None:
+        """Give back the signals that it still has."""
+        for number, before in self._replaced.items():
+            if signal.getsignal(number) is self:
+                signal.signal(number, before)
+
+
+_interrupter = _Interrupter()
 
 
 @contextmanager
 def termination_as_interrupt() -> Iterator[None]:
-    """Let a scheduler's SIGTERM, a closed terminal and Ctrl-Break switch RF off as Ctrl-C does."""
-    global _open_blocks
+    """Let a scheduler's SIGTERM, a closed terminal, SIGQUIT and Ctrl-Break switch RF off as Ctrl-C does."""
     if not _is_main_thread():
         yield
         return
-    for number in _TERMINATIONS:
-        if signal.getsignal(number) == signal.SIG_DFL:  # nohup stays nohup
-            signal.signal(number, _interrupt)
-    _open_blocks += 1
+    _interrupter.open_blocks += 1
     try:
+        _interrupter.install()
         yield
     finally:
-        _open_blocks -= 1
-        if _open_blocks == 0 and _is_main_thread():
-            for number in _TERMINATIONS:
-                if signal.getsignal(number) is _interrupt:
-                    signal.signal(number, signal.SIG_DFL)
+        _interrupter.open_blocks -= 1
+        if _interrupter.open_blocks == 0 and _is_main_thread():
+            _interrupter.remove()

@@ -3,6 +3,7 @@
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
@@ -24,14 +25,46 @@ class Observer:
 
     def warn(self, message: str) -> None:
         """Show what must be seen even when progress is not."""
-        print(f"Warning: {message}", file=sys.stderr)
+        _show(f"Warning: {message}\n")
 
     def ask(self, instruction: str) -> None:
         """Show a manual step, and return once it is confirmed. Raise OperatorAbsent if nobody can confirm it."""
-        print(f"\n{instruction}\nPress Enter when done. ", end="", file=sys.stderr, flush=True)
-        if sys.stdin is None or not sys.stdin.readline():
-            print(file=sys.stderr)
+        _drop_keys_pressed_so_far()
+        _show(f"\n{instruction}\nPress Enter when done. ")
+        if not _read_line():
+            _show("\n")
             raise OperatorAbsent(f"there is no terminal to confirm a manual step: {instruction}")
+
+
+def _show(text: str) -> None:
+    with suppress(OSError, ValueError):  # the terminal may be gone, and the log has it too
+        print(text, end="", file=sys.stderr, flush=True)
+
+
+def _read_line() -> str:
+    """The next line of standard input; empty if there is none, or no longer a terminal."""
+    try:
+        return sys.stdin.readline() if sys.stdin else ""
+    except UnicodeDecodeError:  # a line did come
+        return "\n"
+    except (OSError, ValueError):
+        return ""
+
+
+def _drop_keys_pressed_so_far() -> None:
+    """A key that was pressed before a prompt appears must not confirm it. What is piped in is meant to."""
+    with suppress(Exception):  # standard input may be closed, or be a notebook's stand-in
+        if not sys.stdin.isatty():
+            return
+        if sys.platform == "win32":
+            import msvcrt
+
+            while msvcrt.kbhit():
+                msvcrt.getwch()
+        else:
+            import termios
+
+            termios.tcflush(sys.stdin, termios.TCIFLUSH)
 
 
 class PlainLines(Observer):

@@ -68,7 +68,10 @@ def open_bench(
         try:
             yield bench, links.simulation
         finally:
-            bench.close()
+            try:
+                bench.shut_down()
+            finally:  # a first Ctrl-C may come just before that
+                bench.close()
 
 
 @contextmanager
@@ -81,20 +84,21 @@ def transcript_file(path: Path, clock: Clock, elapsed_s: float) -> Iterator[Tran
             file.write(f"{TRANSCRIPT_HEADING}, format {FORMAT}\n".encode())
 
         unanswered: list[str] = []  # written with the reply, which saves most of the system calls
+        lock = threading.Lock()  # instruments are made safe side by side
 
         def flush() -> None:
-            data = "".join(unanswered).encode()
-            unanswered.clear()
             try:  # noqa: SIM105  (suppress costs more than the write)
-                file.write(data)
+                file.write("".join(unanswered).encode())
             except OSError:
                 pass  # a full disk must not keep "RF off" from being sent
+            unanswered.clear()
 
         def write(instrument: str, direction: str, text: str) -> None:
             text = text if text.isprintable() else ascii(text)
-            unanswered.append(f"{clock.now_s() + offset_s:.3f} {instrument} {direction} {text}\n")
-            if direction != ">":
-                flush()
+            with lock:
+                unanswered.append(f"{clock.now_s() + offset_s:.3f} {instrument} {direction} {text}\n")
+                if direction != ">":
+                    flush()
 
         try:
             yield write

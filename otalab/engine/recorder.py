@@ -34,6 +34,7 @@ class Recorder:
         self._pending_set_up: list[Callable[[], None]] = []
         self._untimed_s = (0.0, 0.0, 0.0)
         self.resumed_at = len(self._taken)  # how many readings an earlier attempt took
+        self.attempting: str | None = None  # the key of a reading that has begun and not ended
 
     @property
     def readings(self) -> list[Reading]:
@@ -50,7 +51,9 @@ class Recorder:
         key = _plain_key(key)
         identity = _identity(key)
         if identity not in self._taken:
+            self.attempting = identity
             stored = encode_reading(vars(self._read(read, key)))
+            self.attempting = None
             self._append("reading", **stored)
             self._taken[identity] = Reading(**decode_reading(stored))  # with arrays of its own, as on resume
             self._on_reading(len(self._taken))

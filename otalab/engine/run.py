@@ -24,6 +24,7 @@ from .folder import RunFolder
 from .history import History
 from .journal import Reading, readings_by_job
 from .schedule import CALIBRATION_JOB
+from .stopping import unsafe_warning
 
 _STATUS_FILE = "status.json"
 
@@ -266,7 +267,12 @@ class Run:
     @property
     def warnings(self) -> list[str]:
         """What is doubtful about the run as a whole. Each result has its own `flags`."""
-        return list(self.files.manifest.get("warnings", ()))
+        return [*self.hazards, *self.files.manifest.get("warnings", ())]
+
+    @property
+    def hazards(self) -> list[str]:
+        """A warning for each station where RF was not shown to be off, or motion to have stopped, at the end."""
+        return [unsafe_warning(name, history.hazards) for name, history in self.histories.items() if history.hazards]
 
     @cached_property
     def without_verdict(self) -> list[str]:
@@ -287,6 +293,10 @@ class Run:
     @property
     def overall(self) -> tuple[Verdict, str]:
         """A verdict for the whole run, and the words for it."""
+        verdict, words = self._outcome_overall()
+        return ("invalid", f"RF may still be on, or an axis moving. {words}") if self.hazards else (verdict, words)
+
+    def _outcome_overall(self) -> tuple[Verdict, str]:
         if self.status != "complete":
             return "invalid", f"Not finished: {self.status}"
         if "invalid" in self.verdicts:
@@ -303,7 +313,9 @@ class Run:
 
     @property
     def exit_status(self) -> int:
-        """The command's exit status: 0, 1 if a limit failed, 3 if unfinished or invalid, 130 if interrupted."""
+        """The command's exit status: 0, 1 if a limit failed, 3 if unfinished, invalid or unsafe, 130 if interrupted."""
+        if self.hazards:
+            return 3
         if self.status == "interrupted":
             return 130
         if self.status != "complete" or "invalid" in self.verdicts:

@@ -14,7 +14,7 @@ from otalab.errors import InputError, InstrumentError, OtalabError
 
 from .control import RunControl
 from .folder import LOCK, RunFolder
-from .interrupts import termination_as_interrupt
+from .interrupts import interrupts_ignored, termination_as_interrupt
 from .locks import held, station_held
 from .observer import Logged, Observer
 from .procedure import Acquisition
@@ -91,18 +91,18 @@ def _execute(
     control: RunControl | None,
 ) -> Run:
     logged = Logged(observer, folder.path / "run.log")
-    try:
-        with termination_as_interrupt():
+    with termination_as_interrupt():
+        try:
             Run.note_ending(folder, "running")
             write_result(Run(folder))
             _run_stations(folder, schedule, logged, control or RunControl(asks_observer=True))
-    except RunStopped as stop:
-        _end_early(folder, stop, logged, write_reports)
-        return Run(folder)
-    except BaseException as error:
-        _end_early(folder, error, logged, write_reports)
-        raise
-    Run.note_ending(folder, "complete")
+            Run.note_ending(folder, "complete")
+        except RunStopped as stop:
+            _end_early(folder, stop, logged, write_reports)
+            return Run(folder)
+        except BaseException as error:
+            _end_early(folder, error, logged, write_reports)
+            raise
     run = Run(folder)
     try:
         write_truth(run)
@@ -120,7 +120,7 @@ def _end_early(folder: RunFolder, error: BaseException, logged: Logged, write_re
     else:
         status, reason = "interrupted", None
         logged.log("Interrupted")
-    with suppress(OSError, OtalabError):  # the first error is the one to report
+    with interrupts_ignored(), suppress(OSError, OtalabError):  # the first error is the one to report
         Run.note_ending(folder, status, reason)
         write_summaries(Run(folder), write_reports)
 

@@ -7,7 +7,7 @@ from concurrent.futures import Future, wait
 from otalab.clock import RunStopped
 
 from .control import Controlled, RunControl
-from .interrupts import interrupts_ignored
+from .interrupts import interrupts_deferred, interrupts_ignored
 from .observer import Logged
 
 _POLL_S = 0.1
@@ -61,6 +61,7 @@ def run_side_by_side(work: Sequence[tuple[str, Work]], observer: Logged, control
     controlled = Controlled(control or RunControl(asks_observer=True))
     errors: list[BaseException] = []
     ended: list[Future[None]] = [Future() for _ in work]
+    started: list[Future[None]] = []
 
     def guarded(station: str, job: Work, end: Future[None]) -> None:
         try:
@@ -72,10 +73,11 @@ def run_side_by_side(work: Sequence[tuple[str, Work]], observer: Logged, control
         finally:
             end.set_result(None)
 
-    with interrupts_ignored():
-        for (station, job), end in zip(work, ended, strict=True):
-            threading.Thread(target=guarded, args=(station, job, end)).start()
     try:
+        with interrupts_deferred():
+            for (station, job), end in zip(work, ended, strict=True):
+                threading.Thread(target=guarded, args=(station, job, end)).start()
+                started.append(end)
         while not all(end.done() for end in ended):
             if not controlled.asks_observer or controlled.stop.is_set():
                 wait(ended, _POLL_S)
@@ -84,7 +86,7 @@ def run_side_by_side(work: Sequence[tuple[str, Work]], observer: Logged, control
     except BaseException:
         with interrupts_ignored():  # each station still has to make itself safe
             controlled.control.stop()
-            wait(ended)
+            wait(started)
         raise
     if any(isinstance(error, RunStopped) for error in errors):
         raise RunStopped

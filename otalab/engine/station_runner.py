@@ -3,7 +3,7 @@
 import threading
 import traceback
 from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, ExitStack
+from contextlib import AbstractContextManager, ExitStack, suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
 from functools import partial
@@ -16,19 +16,23 @@ from otalab.config.source import Where
 from otalab.errors import (
     InputError,
     InstrumentError,
+    LevelRefused,
     MeasurementError,
     MissingCapability,
     MotionError,
     OperatorAbsent,
     OtalabError,
+    SettingsChanged,
 )
 from otalab.roles import Identity
 
 from . import calibration_store
 from .activity import Activity
+from .attempt import Attempt
 from .bench import Bench
 from .folder import RunFolder, method_entry
 from .history import History
+from .interrupts import interrupts_ignored
 from .journal import Journal, Reading
 from .observer import Logged
 from .opening import open_bench
@@ -36,10 +40,12 @@ from .outcomes import analyse_job, store_outcome
 from .procedure import Acquisition, CalibrationProcedure, Estimate, check_with_drivers
 from .progress import Progress
 from .recorder import Recorder
+from .retries import Retries
 from .schedule import CALIBRATION_JOB, Job, Pass, StationSchedule
 from .simulation import Simulation
+from .transcript import DRIVER_REVISION
 
-_RETRY_PAUSES_S = (1.0, 10.0, 60.0)  # the last is long enough for most instruments to restart
+_NOT_RETRIED = (MotionError, MissingCapability, LevelRefused)
 
 
 class StationRunner:
@@ -73,7 +79,8 @@ class StationRunner:
         """Connect, calibrate if need be, and measure each unfinished job. The station is left safe however it ends."""
         name, site = self._station.name, self._site
         pending = [job for job in site.jobs if not self._folder.job_result(job.id).exists()]
-        if not pending and (site.jobs or self._folder.calibration_file(name).exists()):
+        is_done = not pending and bool(site.jobs or self._folder.calibration_file(name).exists())
+        if is_done and not self._history.hazards:
             return
         self._raise_if_stopped()
         passes = site.passes(pending)
@@ -85,12 +92,35 @@ class StationRunner:
             self._offset_s = elapsed_s - self._bench.clock.now_s()
             self._check_disk = simulation.check_disk if simulation else lambda: None
             with Journal(self._folder.station_journal(name), self._check_disk) as self._journal:
-                self._bench.clear_up()
-                self._connect([job.procedure for job in pending])
-                calibration = self._bench.calibration = self._calibration()
-                for each in passes:
-                    self._run_pass(each, calibration)
-                self._record("end")
+                try:
+                    self._bench.clear_up(self._history.hazards)
+                    if not is_done:
+                        self._measure(pending, passes)
+                except OtalabError:
+                    with suppress(OSError):
+                        self._record("fault")
+                    raise
+                finally:
+                    try:
+                        self._leave()
+                    except KeyboardInterrupt:  # it came just before signals were shut out
+                        self._leave()
+                        raise
+
+    def _measure(self, pending: Sequence[Job], passes: Sequence[Pass]) -> None:
+        self._connect([job.procedure for job in pending])
+        calibration = self._bench.calibration = self._calibration()
+        for each in passes:
+            self._run_pass(each, calibration)
+        self._record("end")
+
+    def _leave(self) -> None:
+        """Make the station safe, and record what could not be."""
+        with interrupts_ignored():
+            self._bench.shut_down()
+            if self._bench.hazards != self._history.hazards:
+                self._record("hazards", instruments=self._bench.hazards)
+                self._history.hazards = self._bench.hazards
 
     def _open_bench(self, folder: Path, elapsed_s: float) -> AbstractContextManager[tuple[Bench, Simulation | None]]:
         is_alone = len(self._folder.manifest["stations"]) == 1
@@ -114,7 +144,7 @@ class StationRunner:
     def _take_over(self) -> None:
         """Record which instruments these are, and reset them: from here on they are changed."""
         identities = {name: asdict(identity) for name, identity in self._bench.identities.items()}
-        self._record("instruments", identities=identities)
+        self._record("instruments", identities=identities, driver_revision=DRIVER_REVISION)
         self._with_recovery(None, self._bench.reset)
 
     def _calibration(self) -> Calibration | None:
@@ -146,9 +176,7 @@ class StationRunner:
         return calibration
 
     def _reuse_from_store(self) -> None:
-        survey = calibration_store.survey(
-            self._station, self._site.procedures, datetime.now(UTC), self._bench.identities
-        )
+        survey = calibration_store.survey_for(self._site, self._bench.identities)
         for path, calibration, against in survey:
             if calibration is not None and not against:
                 self._observer.note(f"Reusing the calibration of {calibration.date:%Y-%m-%d}: {path}")
@@ -185,31 +213,46 @@ class StationRunner:
         self._record("incident", job=job or "", message=message)
         self._observer.note(message)
 
-    def _with_recovery(self, job: str | None, work: Callable[[], None], done: Callable[[], int] = lambda: 0) -> None:
+    def _with_recovery(self, job: str | None, work: Callable[[], None], attempt: Attempt | None = None) -> None:
         """Do `work`. After an instrument's fault, make safe, reset, and go on from the journal as a resumed run would.
 
-        `done` counts the readings so far. A fault that follows a new reading counts as a first one.
+        `attempt` is that of work which takes readings. Whatever is raised, the station has been made safe.
         """
-        failures, done_before = 0, -1
+        retries, pause_s = Retries(), None
         while True:
+            taking = None
             try:
-                if failures:
-                    self._bench.make_safe()
-                    self._bench.clock.sleep(_RETRY_PAUSES_S[failures - 1])
+                if pause_s is not None:
+                    self._bench.clock.sleep(pause_s)
                     self._bench.reset()
+                taking = attempt
                 return work()
-            except InstrumentError as error:
-                failures = 1 if done() > done_before else failures + 1
-                done_before = done()
-                if isinstance(error, MotionError | MissingCapability) or failures > len(_RETRY_PAUSES_S):
+            except KeyboardInterrupt as interrupt:
+                self._bench.shut_down()
+                if taking and (change := taking.discard_if_changed(interrupt)):
+                    self._incident(job, f"{change}. The readings so far are set aside.")
+                raise
+            except Exception as error:
+                self._bench.make_safe()
+                change = taking.discard_if_changed(error) if taking else None
+                # A changed setting may well be why a reading made no sense.
+                can_mend = isinstance(error, InstrumentError) or (change and isinstance(error, MeasurementError))
+                if not can_mend or isinstance(error, _NOT_RETRIED):
+                    if change:
+                        self._incident(job, f"{change}. The readings so far are set aside.")
                     raise
-                self._incident(job, f"{error}. Restoring the settings and taking the reading again.")
+                place = SettingsChanged if change else taking and taking.place
+                pause_s = retries.pause_s(attempt.count if attempt else 0, place)
+                if pause_s is None:
+                    raise
+                again = "all the readings" if change else "the reading"
+                self._incident(job, f"{change or error}. Restoring the settings and taking {again} again.")
 
     def _acquire(self, parts: Sequence[tuple[Any, str]], activity: str, estimate: Estimate) -> list[list[Reading]]:
         """The readings of each (procedure, job id). Several share one pass."""
         procedures, jobs = [procedure for procedure, _ in parts], [job for _, job in parts]
         follow, counts = self._progress.follow(activity, estimate), [0] * len(parts)
-        recorders: list[Recorder] = []
+        attempt = Attempt(self._bench, self._site.instruments(procedures))
         self._activity.job = jobs[0]
 
         def on_reading(index: int, count: int) -> None:
@@ -217,20 +260,22 @@ class StationRunner:
             follow(sum(counts))
             self._raise_if_stopped()
 
-        def attempt() -> None:
-            recorders.clear()  # each attempt starts from what the journal holds
-            for index, (job, journal) in enumerate(zip(jobs, journals, strict=True)):
-                count, report = partial(on_reading, index), partial(self._incident, job)
-                recorders.append(Recorder(journal, job, self._bench, self._chamber_time_s, count, report))
+        def recorder_of(index: int) -> Recorder:
+            count, report = partial(on_reading, index), partial(self._incident, jobs[index])
+            return Recorder(journals[index], jobs[index], self._bench, self._chamber_time_s, count, report)
+
+        def take_readings() -> None:
+            recorders = attempt.recorders = [recorder_of(index) for index in range(len(jobs))]
             if len(procedures) == 1:
                 procedures[0].acquire(self._bench, recorders[0])
             else:
                 procedures[0].acquire_together(list(zip(procedures, recorders, strict=True)), self._bench)
+            attempt.verify_settings()
 
         with ExitStack() as stack:
             journals = [self._journal_of(job, stack) for job in jobs]
-            self._with_recovery(jobs[0], attempt, lambda: sum(counts))
-        return [recorder.readings for recorder in recorders]
+            self._with_recovery(jobs[0], take_readings, attempt)
+        return [recorder.readings for recorder in attempt.recorders]
 
     def _journal_of(self, job: str, stack: ExitStack) -> Journal:
         """The station's journal, or else the job's own, which stays open as long as `stack`."""
@@ -249,7 +294,6 @@ class StationRunner:
                 self._job_failed(each.jobs[0], error)
                 return
             self._incident(each.jobs[0].id, f"{describe(error)}. Measuring the jobs of this pass one by one.")
-            self._bench.make_safe()
             self._bench.reset(tolerant=True)
             for job in each.jobs:
                 self._run_pass(Pass((job,), job.procedure.estimate(self._station)), calibration)
@@ -258,6 +302,7 @@ class StationRunner:
             try:
                 self._finish(job, readings, calibration)
             except Exception as error:
+                self._bench.make_safe()
                 self._job_failed(job, error)
 
     def _finish(self, job: Job, readings: Sequence[Reading], calibration: Calibration | None) -> None:
@@ -281,7 +326,7 @@ class StationRunner:
         return self._folder.manifest["keep_going"] and not isinstance(error, OSError | OperatorAbsent | MotionError)
 
     def _job_failed(self, job: Job, error: Exception) -> None:
-        self._bench.make_safe()
+        """Record the failure of a job, once the station is safe. Raise it unless the next job may be tried."""
         if not isinstance(error, OSError):
             self._record("job", job=job.id, error=describe(error))
         if not self._may_go_on(error):

@@ -2,8 +2,9 @@
 
 import ast
 import re
+from collections import deque
 from collections.abc import Collection, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from otalab.formats.stored import check_format
 from otalab.formats.text import read_text
 from otalab.roles.base import Playback
 
+DRIVER_REVISION = 2  # raise it in a release whose drivers or procedures send other commands
 _MAX_BYTES = 2**30
 _HEADER = re.compile(r"\s*# otalab transcript, format (\d{1,6})\s*")
 _LINE = re.compile(r"\s*(-?\d{1,12}\.\d{1,9}) (\S.{0,120}?) ([<>!])(?: (.*))?")
@@ -65,18 +67,41 @@ class TranscriptPlayback(Playback, Clock):
         self.divergence: str | None = None
         self._path = path
         self._lines = (line for line in _lines(path, text) if line.instrument not in skipped)
-        self._next = next(self._lines, None)
+        self._ahead: deque[_Line] = deque()  # read from `_lines`, and not yet played
+        self._is_in_any_order = False
         self._now_s = 0.0
+
+    def _next(self, instrument: str | None = None) -> _Line | None:
+        """The line to be played next. While a station is made safe, it is this instrument's own next line."""
+        wanted = instrument if self._is_in_any_order else None
+        for line in self._ahead:
+            if wanted in (None, line.instrument):
+                return line
+        for line in self._lines:
+            self._ahead.append(line)
+            if wanted in (None, line.instrument):
+                return line
+        return None
+
+    @contextmanager
+    def unstoppable(self) -> Iterator[None]:
+        """The block that makes a station safe. The instruments were told at once, so their lines are interleaved."""
+        self._is_in_any_order = True
+        try:
+            yield
+        finally:
+            self._is_in_any_order = False
 
     def now_s(self) -> float:
         return self._now_s
 
     def sleep(self, duration_s: float) -> None:
         if duration_s > 0:
-            self._now_s = self._next.time_s if self._next else self._now_s + duration_s
+            line = self._next()
+            self._now_s = line.time_s if line else self._now_s + duration_s
 
     def send(self, instrument: str, text: str) -> None:
-        line = self._next
+        line = self._next(instrument)
         if self.divergence is None and self.take(instrument, ">") != text.rstrip(" "):
             has = f"{line.number}: has '{line.instrument} {line.direction} {line.text[:100]}'" if line else " has ended"
             self.divergence = f"{self._path}:{has}, but the driver now sends '{instrument} > {text[:100]}'"
@@ -84,9 +109,10 @@ class TranscriptPlayback(Playback, Clock):
             raise Diverged(self.divergence)
 
     def take(self, instrument: str, direction: str) -> str | None:
-        line = self._next
+        line = self._next(instrument)
         if line is None or (line.instrument, line.direction) != (instrument, direction):
             return None
-        self._now_s, self._next = line.time_s, next(self._lines, None)
+        self._ahead.remove(line)
+        self._now_s = line.time_s
         self.played += 1
         return line.text

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 from otalab.clock import Clock
 from otalab.config.model import Model
 from otalab.config.station import Station
-from otalab.errors import InstrumentError, MissingCapability
+from otalab.errors import InstrumentError, LevelRefused, MissingCapability
 from otalab.identity import Identity
 
 from .capability import Capability, MissingMethod, capability_with, describe_lack
@@ -155,6 +155,6 @@ class Instrument(ABC):
             return object.__getattribute__(self, name)  # raises Python's own error
 
     def check_level(self, level_dbm: float, max_dbm: float) -> None:
-        """Raise InstrumentError if a level is above the station's limit for this source."""
+        """Raise LevelRefused, an InstrumentError, if a level is above the station's limit for this source."""
         if level_dbm > max_dbm:
-            raise self.error(f"{level_dbm:g} dBm is above the station's max_power of {max_dbm:g} dBm")
+            raise LevelRefused(f"{self.name}: {level_dbm:g} dBm is above the station's max_power of {max_dbm:g} dBm")
