@@ -64,6 +64,7 @@ class RsCallBox(ScpiDriver, CallBox):
         super().__init__(options, context)
         self.scpi = DiscreetSession(context, self._dialect_in_use, options.timeout_s)
         self._settled_s = 0.0  # when the last change of level has settled
+        self._was_preset_to_be_safe = False
 
     @abstractmethod
     def _read_uplink(self) -> PowerReading:
@@ -111,6 +112,12 @@ class RsCallBox(ScpiDriver, CallBox):
         if count.reliability in (RELIABLE, *TOO_WEAK):  # too many errors for the loop to stay in step
             return ErrorRate(self._worst_rate(), 0, was_heard)
         raise invalid_reading(self.name, "error-rate", count.reliability, self.reliability_words)
+
+    def _make_up_for_preset(self) -> None:
+        """Before a new cell, bring back the lab's own settings if `make_safe` had to preset the instrument."""
+        if self._was_preset_to_be_safe:
+            self.reset()
+            self.finish_reset()
 
     def _level_has_changed(self) -> None:
         self._settled_s = self.clock.now_s() + self.options.settle_s

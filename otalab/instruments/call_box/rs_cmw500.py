@@ -109,6 +109,7 @@ class Cmw500(RsCallBox, SignalReports, UplinkNoise):
 
     def reset(self) -> None:
         self._preset()
+        self._was_preset_to_be_safe = False
         for name in ("key", "opc"):
             self._hex_key(name)  # one that cannot be had stops the run before it has begun
 
@@ -122,6 +123,7 @@ class Cmw500(RsCallBox, SignalReports, UplinkNoise):
 
     def make_safe(self) -> None:
         if not self._has_been_reset:  # any application's cell may be on
+            self._was_preset_to_be_safe = True
             self._preset()
         elif self._application is not None:
             self.scpi.set(f"SOURce:{self._application.node}:SIGN:CELL:STATe OFF", wait=False)
@@ -190,6 +192,7 @@ class Cmw500(RsCallBox, SignalReports, UplinkNoise):
 
     def _switch_on(self, cell: Signalling, level_dbm: float) -> None:
         self.make_safe()
+        self._make_up_for_preset()
         self.unwatch()
         self._application = cell
         self._sent, self.uplink.now_dbm = {}, None

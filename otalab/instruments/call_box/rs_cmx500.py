@@ -31,6 +31,7 @@ _HEADROOM_DB = 10
 _INNER_BLOCKS = {50e6: (10, 11), 100e6: (20, 22), 200e6: (40, 44), 400e6: (80, 88)}
 _EXPECTED_POWER_RANGE_DBM = (-70.0, 0.0)
 _NETWORK_TIMEOUT_S = 600  # creating the core network takes minutes
+_CELL_OFF_S = 1.0  # after which a cell that is still on is ended by a reset
 _REGISTRATION_S = 3.0
 _PAGING_S, _PAGE_AGAIN_S = 1, 5
 _FULL_POWER_TIMEOUT_S = 10
@@ -83,6 +84,7 @@ class Cmx500(RsCallBox, BeamLock):
 
     def reset(self) -> None:
         self._preset()
+        self._was_preset_to_be_safe = False
         self._await_network("NAV")
         # otalab corrects the path loss; a table left on the instrument would count it twice.
         self.scpi.write("CONFigure:FDCorrection:DEACtivate:ALL")
@@ -105,9 +107,10 @@ class Cmx500(RsCallBox, BeamLock):
         if self._has_been_reset:
             self.scpi.write(f"{_CELL_STATE} {_CELL},OFF")
             self.scpi.query("*OPC?")
-            if not self.scpi.drain_errors() and not self._is_cell_on():
+            if not self.scpi.drain_errors() and self.clock.wait_for(lambda: not self._is_cell_on(), 0, _CELL_OFF_S):
                 self._on_air = None
                 return
+        self._was_preset_to_be_safe = True
         self._preset()
 
     def _is_cell_on(self) -> bool:
@@ -172,11 +175,11 @@ class Cmx500(RsCallBox, BeamLock):
             return
         self.unwatch()
         self.make_safe()
+        self._make_up_for_preset()
         if self._has_cell:
             self.scpi.set(f"SOURce:{_NETWORK}:ENABle OFF", wait=False)
             self._await_network("IDLE")
         else:
-            self._await_network("NAV")
             self._create_cell()
         self._set_up_carrier(channel)
         self._level_dbm = None

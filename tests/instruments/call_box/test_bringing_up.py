@@ -144,3 +144,14 @@ def test_a_count_waits_for_the_level_to_settle(tmp_path):
         start_s = call.clock.now_s()
         call.box.measure_errors(100)
         assert call.clock.now_s() - start_s == pytest.approx(2.35, abs=0.05)
+
+
+def test_a_cmx_cell_that_will_not_go_off_is_ended_by_a_reset_and_the_labs_commands_follow(tmp_path):
+    own_command = "CONF:SIGN:FGS:NAS:AUTH:ENAB OFF"
+    with call_box_bench(tmp_path, "nr", after_reset=own_command) as call:
+        respond = call.front_end.respond
+        call.front_end.respond = lambda line: None if line.endswith("cell',OFF") else respond(line)
+        call.box.make_safe()
+        assert call.link.state == "off" and call.front_end.state["authentication"]
+        call.box.start_cell(call.settings, LEVEL_DBM)
+        assert call.box.connect() and not call.front_end.state["authentication"]

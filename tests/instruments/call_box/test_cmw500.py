@@ -6,6 +6,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
+from call_boxes import station_with
 from support import PHONE, sent, served
 
 from otalab.errors import InstrumentError, MeasurementError, SettingsChanged
@@ -32,9 +33,10 @@ def vendor_headers(package):
 
 
 @pytest.mark.parametrize(("band", "name"), [("I", "Wcdma"), ("GSM 900", "Gsm"), ("LTE 7", "Lte")])
-def test_every_command_is_in_the_vendors_packages(simulated_station, band, name):
+def test_every_command_is_in_the_vendors_packages(simulated_station, tmp_path, band, name):
     known = set().union(*map(vendor_headers, (f"RsCmw{name}Sig", f"RsCmw{name}Meas", "rscmw_base")))
-    run = simulated_station().measure(*(test(dut=PHONE, band=band, step_deg=60) for test in (Trp, Trs)))
+    station = station_with(tmp_path / "station.yaml", sim={"key": "1" * 32, "opc": "2" * 32})
+    run = simulated_station(station=station).measure(*(test(dut=PHONE, band=band, step_deg=60) for test in (Trp, Trs)))
     headers = {command.split()[0].rstrip("?") for command in sent(run.folder, "call_box")}
     ours = {header for header in headers if not header.startswith(("*", "SYST:ERR"))}
     ours = {header for header in ours if ":GPRF:" not in header}  # these are in RsCmwGprfMeas
