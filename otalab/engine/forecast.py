@@ -3,7 +3,6 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, datetime
 
 from otalab.analysis.limit_conditions import (
     BandSet,
@@ -17,7 +16,7 @@ from otalab.gate import Condition
 
 from . import calibration_store
 from .assessment import budget_conditions, quantity_of
-from .calibration_fitness import calibration_conditions
+from .calibration_fitness import calibration_conditions, due_conditions, new_calibration_conditions
 from .schedule import Job, Schedule, StationSchedule
 
 
@@ -50,11 +49,14 @@ def forecast(schedule: Schedule) -> list[Forecast]:
 
 def _of_the_station(site: StationSchedule) -> Iterator[tuple[Job, Condition]]:
     station, stored = site.station, _stored_calibration(site)
-    of_a_new_calibration = site.calibration.conditions(station) if site.calibration and stored is None else []
     for job in site.jobs:
         conditions = [*job.procedure.conditions(station), *budget_conditions(job.procedure, station)]
-        if job.procedure.needs(station).paths:
-            conditions += calibration_conditions(stored, job.procedure, station) if stored else of_a_new_calibration
+        needs = job.procedure.needs(station)
+        conditions += due_conditions(needs.instruments, station)
+        if needs.paths and stored is not None:
+            conditions += calibration_conditions(stored, job.procedure, station)
+        elif needs.paths and site.calibration is not None:
+            conditions += new_calibration_conditions(site.calibration, job.procedure, station)
         yield from ((job, condition) for condition in conditions)
 
 
@@ -64,7 +66,7 @@ def _stored_calibration(site: StationSchedule) -> Calibration | None:
         return calibration_store.load_for(site.calibration_file, site.station)
     if site.reuse == "never":
         return None
-    survey = calibration_store.survey(site.station, site.procedures, datetime.now(UTC), {})
+    survey = calibration_store.survey_for(site, {})
     return next((calibration for _, calibration, against in survey if not against), None)
 
 
