@@ -47,7 +47,7 @@ class CompactRangeCalibration(HornAlignedCalibration):
     def estimate(self, station: Station) -> Estimate:
         rest = super().estimate(station)
         if self.reflection == "measured":
-            return Estimate(rest.readings + 1, rest.duration_s + self.reading_s())
+            return Estimate(rest.readings + 1, rest.duration_s + 2 * self.reading_s())
         return rest
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
@@ -67,10 +67,10 @@ class CompactRangeCalibration(HornAlignedCalibration):
 
     def _require_correction(self, bench: Bench) -> None:
         self.configure(bench)
-        if not bench.vna.is_corrected():
+        if reason := bench.vna.why_uncorrected("S11"):
             raise MeasurementError(
-                "calibration: the horn's reflection needs a calibrated VNA. Name its 'cal_set' in the station "
-                "file, or set 'reflection: certificate' in the plan's calibration, and start a new run"
+                f"calibration: the horn's reflection needs a calibrated VNA, and {reason}. Name its 'cal_set' in the "
+                "station file, or set 'reflection: certificate' in the plan's calibration, and start a new run"
             )
 
     def _read_reflection(self, bench: Bench) -> Value:

@@ -31,7 +31,7 @@ from otalab.roles import Setup
 from otalab.units import from_db
 
 from .substitution import VnaCalibration
-from .vna_steps import other_polarisation, sweep_db
+from .vna_steps import confirmed, give_up, other_polarisation, sweep_db
 
 _ROLLS_DEG = (0.0, 45.0, 90.0, 135.0)
 _NOMINAL_ROLL_DEG = {"theta": 0.0, "phi": 90.0}
@@ -41,6 +41,7 @@ _STEPS_PER_BEAMWIDTH = 6
 _CUT_STEPS = range(-2, 3)
 _MAX_CUTS = 3
 _WIDEST_BEAM_DEG = 90
+_REPEATS_DB = 0.5
 _TYPICAL_STEP_DEG = 5.0  # for estimates, where the step hardly matters and the certificate is not yet checked
 
 
@@ -76,6 +77,14 @@ class _Cut:
         return np.array([lobe(tilt_deg) - lobe(0) for lobe in lobes])
 
 
+def _values(readings: Sequence[Reading], **key: object) -> list[Value]:
+    return [reading.value for reading in readings if key.items() <= reading.key.items()]
+
+
+def _last_cut(readings: Sequence[Reading], port: str) -> _Cut:
+    return _Cut.of(_values(readings, step="cut", port=port)[-len(_CUT_STEPS) :])
+
+
 class HornAlignedCalibration(VnaCalibration):
     """The VNA calibration, corrected to the reference horn's own polarisation and beam peak.
 
@@ -102,7 +111,7 @@ class HornAlignedCalibration(VnaCalibration):
         for roll_deg in _NOMINAL_ROLL_DEG.values():
             stops += [_on_cut(roll_deg, steps * _TYPICAL_STEP_DEG) for steps in _CUT_STEPS]
             stops.append(_on_cut(roll_deg, 0))  # the peak
-        duration_s = aiming_of(station).tour_time_s(stops) + len(stops) * self.reading_s()
+        duration_s = aiming_of(station).tour_time_s(stops) + 2 * len(stops) * self.reading_s()
         return Estimate(plain.readings + len(stops), plain.duration_s + duration_s)
 
     def connect_last_path(self, bench: Bench) -> None:
@@ -123,8 +132,8 @@ class HornAlignedCalibration(VnaCalibration):
         bench.vna.configure(self.frequencies_hz, self.power_dbm, self.if_bandwidth_hz)
 
     def sweep(self, bench: Bench, parameter: str = "S21") -> Value:
-        """Sweep once, and give a reading with the S-parameter's `level_db` at each frequency."""
-        return {"level_db": sweep_db(bench, parameter).tolist()}
+        """Give a confirmed reading, with the S-parameter's `level_db` at each frequency."""
+        return {"level_db": confirmed(partial(sweep_db, bench, parameter)).tolist()}
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         # 1. Calibrate with the horn as it was mounted.
@@ -138,6 +147,25 @@ class HornAlignedCalibration(VnaCalibration):
             for port, nominal_deg in _NOMINAL_ROLL_DEG.items():
                 off_deg = best_roll_deg(np.array(_ROLLS_DEG) - nominal_deg, np.array(rolled_db[port]))
                 self._find_peak(bench, recorder, port, round(nominal_deg + off_deg, 2))
+            # 4. Make sure that the bench has followed throughout.
+            for port in POLARISATIONS:
+                if doubt := self._doubt(recorder.readings, port):
+                    give_up(recorder, f"In the reference antenna's {_PLANES[port]}, {doubt}.")
+
+    def _doubt(self, readings: Sequence[Reading], port: str) -> str | None:
+        """What shows that a port's search was not that of a steady beam, if anything does."""
+        [at_first] = _values(readings, step="boresight", path=self.paths[-1], polarisation=port)
+        [mounted] = _values(readings, step="roll", port=port, roll_deg=_NOMINAL_ROLL_DEG[port])
+        [peak], cut = _values(readings, step="peak", port=port), _last_cut(readings, port)
+        first_db, mounted_db, peak_db = (float(np.mean(value["level_db"])) for value in (at_first, mounted, peak))
+        fitted_db = main_lobe(cut.tilts_deg, cut.level_db.mean(axis=1))(peak["tilt_deg"])
+        if abs(mounted_db - first_db) > _REPEATS_DB:
+            return f"the boresight's level has changed by {mounted_db - first_db:+.1f} dB"
+        if peak_db < mounted_db - _REPEATS_DB:
+            return f"the peak reads {mounted_db - peak_db:.1f} dB under the boresight"
+        if abs(peak_db - fitted_db) > _REPEATS_DB:
+            return f"the peak reads {peak_db - fitted_db:+.1f} dB from what the cut foretold"
+        return None
 
     def _take_rolls(self, bench: Bench, recorder: Recorder) -> dict[str, list[float]]:
         """Each port's level at each roll, as the mean over the frequencies."""
@@ -178,16 +206,13 @@ class HornAlignedCalibration(VnaCalibration):
         if not self._searches:
             return outcome
 
-        def values(**key: object) -> list[Value]:
-            return [reading.value for reading in readings if key.items() <= reading.key.items()]
-
-        peaks = {port: values(step="peak", port=port)[0] for port in POLARISATIONS}
-        cuts = {port: _Cut.of(values(step="cut", port=port)[-len(_CUT_STEPS) :]) for port in POLARISATIONS}
+        peaks = {port: _values(readings, step="peak", port=port)[0] for port in POLARISATIONS}
+        cuts = {port: _last_cut(readings, port) for port in POLARISATIONS}
         correction_db, checks, series = {}, [], []
         for port in POLARISATIONS:
             other = other_polarisation(port)
             peak, cut, nominal_deg = peaks[port], cuts[port], _NOMINAL_ROLL_DEG[port]
-            mounted_db = values(step="roll", port=port, roll_deg=nominal_deg)[0]["level_db"]
+            mounted_db = _values(readings, step="roll", port=port, roll_deg=nominal_deg)[0]["level_db"]
             gain_db = np.subtract(peak["level_db"], mounted_db) + cuts[other].gain_db(peaks[other]["tilt_deg"])
             correction_db[port] = dict(zip(self.frequencies_hz, gain_db.tolist(), strict=True))
             found = f"tilt {peak['tilt_deg']:.1f}°, roll {peak['roll_deg'] - nominal_deg:.1f}°"

@@ -2,12 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import ClassVar, Literal
 
 import numpy as np
 
 from otalab.analysis.grid_check import pattern_flags
+from otalab.analysis.grid_conditions import resolution_conditions
 from otalab.analysis.sphere import Weights
 from otalab.analysis.substitution import cable_loss_db, loss_by_gain_db, losses_by_efficiency_db, realized_db
 from otalab.calibration import PathLoss
@@ -18,29 +20,35 @@ from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import CalibrationOutcome, CalibrationProcedure, Drivers, Estimate, Needs
 from otalab.engine.recorder import Recorder
+from otalab.gate import Condition
 from otalab.pattern import FloatArray, Pattern
 from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
 from otalab.procedures.sampling.grids import Step
-from otalab.procedures.sampling.places import Stop, Value
-from otalab.results import Flag
+from otalab.procedures.sampling.places import Value
+from otalab.procedures.scoped_recorder import scoped, within
 from otalab.roles import Setup
 
+from .swept_sphere import SweptSphere
 from .vna_steps import (
     ALIGNED,
+    KEEP_THE_SET_UP,
     VNA_PORT_1,
     VNA_PORT_2,
     VnaSteps,
     align_and_read_crossed,
     check_power,
+    confirmed,
+    give_up,
     other_polarisation,
-    require,
+    require_feed_cable,
     require_polarised,
+    require_through,
     sweep_db,
     sweep_time_s,
 )
 
-_MAX_DIRECT_LOSS_DB = 30.0
-_CABLE_LOSS_RANGE_DB = (-0.5, 30.0)
+_STANDARD_STEP_DEG = 15.0
+_MAX_SOURCE_ERROR_DB = 2.0  # between a generator's setting and the analyser straight on it, with a short cable
 _TONE_READING_S = 0.047
 _RETUNED_TONE_READING_S = 0.21
 
@@ -82,6 +90,9 @@ class RangeCalibration(CalibrationProcedure):
     def _antenna(self, station: Station) -> ReferenceAntenna:
         return station.reference_antennas[str(self.antenna)]
 
+    def _sphere(self, station: Station) -> SweptSphere:
+        return SweptSphere(GridScan.on(station, self.grid), lambda value: value["level_db"])
+
     def needs(self, station: Station) -> Needs:
         # The paths' own instruments are only identified, so that a later swap is noticed.
         return Needs({self.source, self.receiver, *aiming_of(station).instruments, *self.paths})
@@ -99,17 +110,25 @@ class RangeCalibration(CalibrationProcedure):
             cable_loss_db(self.feed_cable, frequency_hz)
         station.chamber.check_antenna(f"the reference antenna '{self.antenna}'", antenna.size_m, frequency_hz)
 
+    def conditions(self, station: Station) -> list[Condition]:
+        if self.by == "gain":
+            return []
+        found = f"The calibration's sphere has steps of {self.step_deg:g}°, and a TRP's are {_STANDARD_STEP_DEG:g}°."
+        remedy = f"Give the calibration 'step: {_STANDARD_STEP_DEG:g} deg'."
+        is_fine = self.step_deg <= _STANDARD_STEP_DEG
+        return [Condition("coarse-calibration", "conformance", is_fine, found, remedy, "TS 34.114 B.1")]
+
     def estimate(self, station: Station) -> Estimate:
-        # Each port's reading on the boresight also reads the crossed port.
+        # Each port's reading on the boresight also reads the crossed port, and each is confirmed.
         path_readings = len(POLARISATIONS)
-        path_s = 2 * aiming_of(station).tour_time_s(list(ALIGNED.values())) + 2 * path_readings * self.reading_s()
+        path_s = 2 * aiming_of(station).tour_time_s(list(ALIGNED.values())) + 4 * path_readings * self.reading_s()
         if self.by == "efficiency":
-            sphere = GridScan.on(station, self.grid).estimate(self.reading_s())
+            sphere = self._sphere(station).estimate(self.reading_s())
             path_readings += sphere.readings
             path_s += sphere.duration_s
         throughs = 2 if self.feed_cable is None else 1
         paths = len(self.paths)
-        return Estimate(throughs + path_readings * paths, throughs * self.reading_s() + path_s * paths)
+        return Estimate(throughs + path_readings * paths, 2 * throughs * self.reading_s() + path_s * paths)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         latest_meter: Callable[[], FloatArray]
@@ -121,29 +140,42 @@ class RangeCalibration(CalibrationProcedure):
         def read() -> FloatArray:
             return latest_meter()
 
+        def read_confirmed() -> FloatArray:
+            level_db = confirmed(read)
+            for name in (self.source, self.receiver):  # now, as the next step's settings would hide a change
+                bench.instrument(name).verify_settings()
+            return level_db
+
         steps = VnaSteps(bench, recorder, switch_on, self.source, self.receiver, self.source_port, self.receiver_port)
 
         # 1. Read the source with the receiver straight on it.
-        direct = steps.through(lambda: self._checked_direct(read()), "direct")
+        direct = steps.through(lambda: self._checked_direct(read_confirmed()), "direct")
         # 2. Read it at the end of the feed cable, unless the cable's loss is known.
         if self.feed_cable is None:
-            steps.feed_cable(lambda: self._checked_cable(read(), np.array(direct["level_db"])), "cable")
+            steps.feed_cable(lambda: self._checked_cable(read_confirmed(), np.array(direct["level_db"])), "cable")
         for index, path in enumerate(self.paths):
             setup = Setup("reference", str(self.antenna), "free-space", self.source, self.receiver, path)
             with steps.arranged(setup, self._instruction(bench.station, path, is_first=index == 0)):
                 # 3. With the reference antenna in the DUT's place, read its boresight through each path and port.
                 for polarisation in POLARISATIONS:
-                    read_aligned = partial(self._read_aligned, bench, read, path, polarisation)
+                    read_aligned = partial(self._read_aligned, bench, read_confirmed, path, polarisation)
                     recorder.take(read_aligned, step="boresight", path=path, polarisation=polarisation)
                 # 4. By efficiency, read its whole sphere too.
                 if self.by == "efficiency":
-                    read_stop = partial(self._read_stop, bench, read, path)
-                    GridScan.on(bench.station, self.grid).acquire(recorder, read_stop, step="sphere", path=path)
+                    self._take_sphere(bench, scoped(recorder, path=path), path, read)
+
+    def _take_sphere(self, bench: Bench, recorder: Recorder, path: str, read: Callable[[], FloatArray]) -> None:
+        sphere = self._sphere(bench.station)
+        sphere.acquire(bench, recorder, path, lambda: {"level_db": read().tolist()}, "calibration", step="sphere")
+        for condition in sphere.conditions(recorder.readings, bench.station):
+            if not condition.met:  # a reference antenna is polarised, so symmetry is no excuse
+                give_up(recorder, condition.found)
 
     def _instruction(self, station: Station, path: str, is_first: bool) -> str:
         antenna = f"the reference antenna '{self.antenna}' (serial {self._antenna(station).serial})"
         mounting = (
-            f"Mount {antenna} in the DUT's place, looking along +z and polarised along x, on the feed cable."
+            f"Mount {antenna} in the DUT's place, looking along +z and polarised along x, on the feed cable. "
+            + KEEP_THE_SET_UP
             if is_first
             else f"Leave {antenna} in the DUT's place, on the feed cable."
         )
@@ -151,15 +183,11 @@ class RangeCalibration(CalibrationProcedure):
 
     def _checked_direct(self, level_db: FloatArray) -> Value:
         nominal_db = self.source_level_db(np.zeros_like(level_db))
-        problem = "almost nothing arrives; check the connection"
-        require(nominal_db - level_db < _MAX_DIRECT_LOSS_DB, self.frequencies_hz, problem)
+        require_through(nominal_db - level_db, self.frequencies_hz)
         return {"level_db": level_db.tolist()}
 
     def _checked_cable(self, level_db: FloatArray, direct_db: FloatArray) -> Value:
-        lowest_db, highest_db = _CABLE_LOSS_RANGE_DB
-        loss_db = direct_db - level_db
-        problem = f"the feed cable's loss is outside {lowest_db:g} to {highest_db:g} dB; check its connections"
-        require((lowest_db < loss_db) & (loss_db < highest_db), self.frequencies_hz, problem)
+        require_feed_cable(direct_db - level_db, self.frequencies_hz)
         return {"level_db": level_db.tolist()}
 
     def _read_aligned(self, bench: Bench, read: Callable[[], FloatArray], path: str, polarisation: str) -> Value:
@@ -168,10 +196,6 @@ class RangeCalibration(CalibrationProcedure):
         aligned, crossed = f"the {path} path's {polarisation} port", f"its {other_polarisation(polarisation)} port"
         require_polarised(level_db, crossed_db, self.frequencies_hz, aligned, crossed)
         return {"level_db": level_db.tolist(), "cross_level_db": crossed_db.tolist()}
-
-    def _read_stop(self, bench: Bench, read: Callable[[], FloatArray], path: str, stop: Stop) -> Value:
-        stop.go(bench, path)
-        return {"level_db": read().tolist()}
 
     def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome:
         direct_db = _levels_db(readings, step="direct")
@@ -183,18 +207,40 @@ class RangeCalibration(CalibrationProcedure):
         stated_db = [realized_db(self._antenna(station), self.by, frequency_hz) for frequency_hz in self.frequencies_hz]
 
         losses: list[PathLoss] = []
-        flags: list[Flag] = []
+        patterns: list[Pattern] = []
         for path in self.paths:
             if self.by == "gain":
                 pairs_db = self._losses_by_gain_db(readings, path, fed_db, stated_db)
             else:
-                pairs_db, path_flags = self._losses_by_efficiency_db(readings, path, fed_db, stated_db)
-                flags += path_flags
+                pairs_db, of_the_path = self._losses_by_efficiency_db(readings, path, fed_db, stated_db)
+                patterns += of_the_path
             for index, frequency_hz in enumerate(self.frequencies_hz):
                 for polarisation, loss_db in zip(POLARISATIONS, pairs_db[index], strict=True):
                     losses.append(PathLoss(path, polarisation, frequency_hz, float(loss_db), float(cable_db[index])))
         # Every path and frequency sees the same antenna, so one warning is enough.
-        return CalibrationOutcome(losses, [f"Reference antenna: {flag.message}" for flag in flags[:1]])
+        flags = [flag for pattern in patterns for flag in pattern_flags(pattern, self.weights)]
+        warnings = [f"Reference antenna: {flag.message}" for flag in flags[:1]]
+        conditions = [*self.conditions(station), *self._source_conditions(direct_db), *self._grid_conditions(patterns)]
+        return CalibrationOutcome(losses, warnings, conditions=conditions)
+
+    def _source_conditions(self, direct_db: FloatArray) -> list[Condition]:
+        """The condition that a source whose setting is the reference sends that level, if the receiver doubts it."""
+        off_db = max(direct_db - self.source_level_db(direct_db), key=abs)
+        if abs(off_db) <= _MAX_SOURCE_ERROR_DB:
+            return []
+        found = (
+            f"Straight on {self.source_port}, {self.receiver_port} read {off_db:+.1f} dB from the level that was set."
+        )
+        remedy = "Check both, join them without an attenuator, and calibrate again."
+        return [Condition("dead-level", "validity", None, found, remedy)]
+
+    def _grid_conditions(self, patterns: Sequence[Pattern]) -> list[Condition]:
+        """The condition that the grid resolves the reference antenna's patterns, if it misses one."""
+        unmet = [each for pattern in patterns for each in resolution_conditions(pattern, self.weights) if not each.met]
+        if not unmet:
+            return []
+        worst = max(unmet, key=lambda condition: condition.error_db or 0)
+        return [replace(worst, code="coarse-calibration", found=f"Reference antenna: {worst.found}")]
 
     def _losses_by_gain_db(
         self, readings: Sequence[Reading], path: str, fed_db: FloatArray, gains_dbi: Sequence[float]
@@ -208,20 +254,19 @@ class RangeCalibration(CalibrationProcedure):
 
     def _losses_by_efficiency_db(
         self, readings: Sequence[Reading], path: str, fed_db: FloatArray, efficiencies_db: Sequence[float]
-    ) -> tuple[list[list[float]], list[Flag]]:
-        """A path's losses from the whole sphere, indexed [frequency, polarisation], and the patterns' flags."""
+    ) -> tuple[list[list[float]], list[Pattern]]:
+        """A path's losses from the whole sphere, indexed [frequency, polarisation], and each frequency's pattern."""
         grid = self.grid
-        of_path = [reading for reading in readings if reading.key.get("path") == path]
-        sphere_db = grid.arrays(of_path, lambda value: value["level_db"])
-        losses_db, flags = [], []
+        sphere_db = grid.arrays(within(readings, path=path), lambda value: value["level_db"])
+        losses_db, patterns = [], []
         for index, efficiency_db in enumerate(efficiencies_db):
             theta_db, phi_db = sphere_db[..., index]
             pattern = Pattern("gain", grid.theta_deg, grid.phi_deg, theta_db, phi_db)
             strengths = pattern.strengths()
             pair_db = losses_by_efficiency_db(fed_db[index], efficiency_db, grid.theta_deg, strengths, self.weights)
             losses_db.append(list(pair_db))
-            flags += pattern_flags(pattern, self.weights)
-        return losses_db, flags
+            patterns.append(pattern)
+        return losses_db, patterns
 
 
 def _levels_db(readings: Sequence[Reading], **key: str) -> FloatArray:

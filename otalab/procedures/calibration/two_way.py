@@ -18,12 +18,12 @@ from otalab.evidence import Check
 from otalab.procedures.sampling.places import Value
 
 from .horn_alignment import HornAlignedCalibration
-from .vna_steps import VnaSteps, align_and_read_crossed, is_polarised
+from .vna_steps import VnaSteps, align_and_read_crossed, is_polarised, require_through
 
 UPLINK = "call_box"
 DOWNLINK = downlink_of(UPLINK)
 # What the two directions add: both ways with the VNA's ports joined, then both ways and crossed at each port.
-_EXTRA_READINGS, _EXTRA_SWEEPS = 3, 8
+_EXTRA_READINGS, _EXTRA_SWEEPS = 3, 16
 _EXTRA_MOTION_S = 10
 
 
@@ -51,7 +51,7 @@ class TwoWayCalibration(HornAlignedCalibration):
             return
         # 1. Read the VNA's own asymmetry, with its ports joined.
         steps = VnaSteps(bench, recorder, partial(self.configure, bench))
-        steps.through(partial(self._read_both_ways, bench), "two-way")
+        steps.through(partial(self._read_through, bench), "two-way")
         # 2. Calibrate every path from the DUT's place outwards.
         super().acquire(bench, recorder)
         # 3. Sweep the call box's path in both directions, through each port.
@@ -61,6 +61,11 @@ class TwoWayCalibration(HornAlignedCalibration):
 
     def _read_both_ways(self, bench: Bench) -> Value:
         return {"forward_db": self.sweep(bench, "S21")["level_db"], "reverse_db": self.sweep(bench, "S12")["level_db"]}
+
+    def _read_through(self, bench: Bench) -> Value:
+        value = self._read_both_ways(bench)
+        require_through(-np.minimum(value["forward_db"], value["reverse_db"]), self.frequencies_hz)
+        return value
 
     def _read_port(self, bench: Bench, port: str) -> Value:
         crossed_db = align_and_read_crossed(bench, UPLINK, port, lambda: self.sweep(bench, "S12")["level_db"])

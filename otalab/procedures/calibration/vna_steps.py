@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
+from typing import NoReturn, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -22,6 +23,12 @@ VNA_PORT_1, VNA_PORT_2 = "VNA port 1", "VNA port 2"
 # The reference antenna looks along +z and is polarised along x, so φ rolls it from one port to the other.
 ALIGNED = {"theta": Direction(0.0, 0.0), "phi": Direction(0.0, 90.0)}
 
+KEEP_THE_SET_UP = "The fixture, the probe and its cables must be as they will be for the tests."  # TS 34.114 B.1
+ValueT = TypeVar("ValueT")
+
+_MAX_THROUGH_LOSS_DB = 30.0
+_CABLE_LOSS_RANGE_DB = (-0.5, 30.0)  # a short cable's measured loss can dip below zero
+_AGREE_DB = 0.5
 _MIN_POLARISATION_CONTRAST_DB = 15.0
 _IF_PERIODS_PER_POINT = 1.2
 _SWEEP_OVERHEAD_S = 0.025
@@ -47,6 +54,19 @@ def sweep_db(bench: Bench, parameter: str = "S21") -> FloatArray:
     return magnitude_db(bench.vna.measure(parameter))
 
 
+def confirmed(read: Callable[[], ValueT], levels_db: Callable[[ValueT], ArrayLike] = np.asarray) -> ValueT:
+    """What `read` gives, if a second reading agrees at every frequency; or else the middle one of three.
+
+    It is for a reading that every result rests on, where one stray would spoil them all.
+    """
+    values = [read(), read()]
+    if np.abs(np.subtract(*map(levels_db, values))).max() <= _AGREE_DB:
+        return values[0]
+    values.append(read())
+    middle_db = np.median([np.asarray(levels_db(value)) for value in values], axis=0)
+    return min(values, key=lambda value: float(np.abs(levels_db(value) - middle_db).max()))
+
+
 def check_power(power_dbm: float, max_dbm: float, *keys: str, called: str | None = None) -> None:
     """Raise SettingError at `keys` if a source's power is above the station's limit.
 
@@ -68,6 +88,27 @@ def require(is_good: NDArray[np.bool_], frequencies_hz: Sequence[float] | FloatA
     if not is_good.all():
         frequency_hz = frequencies_hz[int(np.argmin(is_good))]
         raise MeasurementError(f"calibration at {format_frequency(frequency_hz)}: {problem}")
+
+
+def require_through(loss_db: ArrayLike, frequencies_hz: Sequence[float]) -> None:
+    """Stop a calibration if so much is lost between a source and a receiver that they cannot be joined."""
+    require(np.less(loss_db, _MAX_THROUGH_LOSS_DB), frequencies_hz, "almost nothing arrives; check the connection")
+
+
+def require_feed_cable(loss_db: FloatArray, frequencies_hz: Sequence[float]) -> None:
+    """Stop a calibration unless this can be the loss of a feed cable."""
+    lowest_db, highest_db = _CABLE_LOSS_RANGE_DB
+    problem = f"the feed cable's loss is outside {lowest_db:g} to {highest_db:g} dB; check its connections"
+    require((lowest_db < loss_db) & (loss_db < highest_db), frequencies_hz, problem)
+
+
+def give_up(recorder: Recorder, found: str) -> NoReturn:
+    """Stop a calibration that the bench has spoiled at some time unknown, so that none of its readings is kept."""
+    recorder.discard_readings(found)
+    raise MeasurementError(
+        f"calibration: {found} Check the axes' couplings, the switch, the cables and the receiver; "
+        "resuming calibrates again"
+    )
 
 
 @dataclass(frozen=True)

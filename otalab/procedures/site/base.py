@@ -1,6 +1,6 @@
 """The two kinds of site test: with the VNA alone, and around a test of a DUT."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator
@@ -14,8 +14,28 @@ from otalab.config.plan import TestEntry
 from otalab.config.station import Station
 from otalab.engine.procedure import Drivers, Estimate, Needs, Procedure
 from otalab.errors import SettingError
+from otalab.gate import Condition
 from otalab.procedures.calibration.vna_steps import check_power
-from otalab.results import Label
+from otalab.results import Label, Result
+
+_SAME_EACH_TIME = ("coarse-grid", "quiet-zone")
+
+
+def one_of_each(repeated: Iterable[Iterable[Condition]]) -> list[Condition]:
+    """The conditions of several scans: each that is not met, and one of each kind that is met throughout."""
+    conditions = list(dict.fromkeys(condition for of_a_scan in repeated for condition in of_a_scan))
+    unmet = [condition for condition in conditions if not condition.met]
+    met = {each.code: each for each in conditions if each.code not in {condition.code for condition in unmet}}
+    return [*unmet, *met.values()]
+
+
+def evidence_of(result: Result) -> list[Condition]:
+    """The conditions that a comparison of a result with its like rests on.
+
+    An error such as a coarse grid's is the same each time, and drops out.
+    """
+    conditions = (*result.conditions, *result.unmet)
+    return [each for each in conditions if each.kind == "validity" and each.code not in _SAME_EACH_TIME]
 
 
 class VnaSiteTest(Procedure):
@@ -92,6 +112,9 @@ class WrappedTest(Procedure):
 
     def check_calibration(self, calibration: Calibration, station: Station) -> None:
         self.inner.check_calibration(calibration, station)
+
+    def conditions(self, station: Station) -> list[Condition]:
+        return self.inner.conditions(station)
 
     def estimate(self, station: Station) -> Estimate:
         return self.inner.estimate(station)

@@ -22,7 +22,7 @@ from otalab.formats.stored import read_stored
 from otalab.results import Flag, Label, Limit, Result, label_text, quantity_title
 from otalab.units import format_frequency
 
-from .base import WrappedTest
+from .base import WrappedTest, evidence_of
 
 _MIN_RUNS = 5
 _SHIFT_RUNS = 8  # in a row on one side of the centre
@@ -120,12 +120,14 @@ class GoldenDevice(WrappedTest):
 
     def _earlier(self, result: Result, station: Station) -> list[PastResult]:
         """The past results of the same thing on the same station, oldest first."""
-        wanted = identity_of(result.quantity, result.frequency_hz, {**self.labels(), **result.labels})
+        labels = {**self.labels(), **result.labels}
+        as_once_stored = {name: value for name, value in labels.items() if name != "bandwidth"}
+        wanted = [identity_of(result.quantity, result.frequency_hz, each) for each in (labels, as_once_stored)]
         return [
             earlier
             for earlier in self.past or ()
             if (earlier.station, earlier.simulated) == (station.name, station.simulation is not None)
-            and identity_of(earlier.quantity, earlier.frequency_hz, earlier.labels) == wanted
+            and identity_of(earlier.quantity, earlier.frequency_hz, earlier.labels) in wanted
         ]
 
     def _control(self, result: Result, past: Sequence[PastResult]) -> tuple[list[Result], Chart]:
@@ -136,7 +138,7 @@ class GoldenDevice(WrappedTest):
         centre = fmean(baseline) if baseline else result.value
         labels = {**result.labels, "of": result.quantity}
         deviation = Result("golden_deviation", result.value - centre, "dB", result.frequency_hz, labels)
-        deviation = replace(deviation, verdict="invalid" if result.verdict == "invalid" else "none")
+        deviation = deviation.given(evidence_of(result))
         series = [Series("result", list(range(1, len(values) + 1)), values, "points")]
         if len(baseline) < _MIN_RUNS:
             message = f"Control limits need {_MIN_RUNS} earlier runs in {self.history.name}, which has {len(baseline)}."

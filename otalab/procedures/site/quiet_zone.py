@@ -16,17 +16,20 @@ from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError, suggest
 from otalab.evidence import Chart, Check, Series
+from otalab.gate import Condition
 from otalab.pattern import FloatArray
+from otalab.procedures.calibration.swept_sphere import SweptSphere
 from otalab.procedures.calibration.vna_steps import sweep_db, sweep_time_s
 from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
 from otalab.procedures.sampling.grids import Step
-from otalab.procedures.sampling.places import Stop, Value
+from otalab.procedures.sampling.places import Value
 from otalab.procedures.sampling.scan import KeepsOldScan
-from otalab.results import Flag, Limit, Result
+from otalab.procedures.scoped_recorder import scoped, within
+from otalab.results import Limit, Result
 from otalab.roles import Setup
 from otalab.units import format_frequency, wavelength_m
 
-from .base import VnaSiteTest
+from .base import VnaSiteTest, one_of_each
 
 _PATH = "vna"
 _PLACES = {
@@ -74,6 +77,9 @@ class QuietZone(VnaSiteTest, KeepsOldScan):
         """The directions of each sphere."""
         return EqualStepGrid(step_deg=self.step_deg)
 
+    def _sphere(self, station: Station) -> SweptSphere:
+        return SweptSphere(GridScan.on(station, self.grid), lambda value: value["level_db"])
+
     def needs(self, station: Station) -> Needs:
         return Needs({"vna", *aiming_of(station).instruments})
 
@@ -92,20 +98,26 @@ class QuietZone(VnaSiteTest, KeepsOldScan):
             raise SettingError(f"a standing wave needs a radius of {least_m:.3f} m or more to show", "radius")
         GridScan.on(station, self.grid).check()
 
+    def conditions(self, station: Station) -> list[Condition]:
+        if self.step_deg <= _STANDARD_STEP_DEG:
+            return []
+        found = f"The standard asks for steps of {_STANDARD_STEP_DEG:g}° or less."
+        return [Condition("non-standard", "conformance", False, found, "Use a finer 'step'.", "TS 34.114 E.10")]
+
     def estimate(self, station: Station) -> Estimate:
-        sphere = GridScan.on(station, self.grid).estimate(sweep_time_s(len(self.frequencies_hz), self.if_bandwidth_hz))
+        sphere = self._sphere(station).estimate(sweep_time_s(len(self.frequencies_hz), self.if_bandwidth_hz))
         return Estimate(len(_PLACES) * sphere.readings, len(_PLACES) * sphere.duration_s)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        def read(stop: Stop) -> Value:
-            stop.go(bench, _PATH)
+        def sweep() -> Value:
             return {"level_db": sweep_db(bench).tolist()}
 
         for place in _PLACES:
             # 1. Mount the antenna at the centre, and then at each end of three diameters.
             with recorder.set_up(partial(self._mount, bench, place)):
-                # 2. Scan the sphere in both polarisations.
-                GridScan.on(bench.station, self.grid).acquire(recorder, read, place=place)
+                # 2. Scan the sphere in both polarisations, and then an early direction again.
+                subject = f"quiet zone, {place}"
+                self._sphere(bench.station).acquire(bench, scoped(recorder, place=place), _PATH, sweep, subject)
 
     def _mount(self, bench: Bench, place: str) -> None:
         details = {"offset_m": " ".join(f"{self.radius_m * unit:g}" for unit in _PLACES[place])}
@@ -118,12 +130,13 @@ class QuietZone(VnaSiteTest, KeepsOldScan):
         bench.vna.configure(self.frequencies_hz, self.power_dbm, self.if_bandwidth_hz)
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
-        spheres = ([reading for reading in readings if reading.key["place"] == place] for place in _PLACES)
+        spheres = [within(readings, place=place) for place in _PLACES]
+        of_the_bench = one_of_each(self._sphere(station).conditions(sphere, station) for sphere in spheres)
         levels_db = np.array([self.grid.arrays(sphere, lambda value: value["level_db"]) for sphere in spheres])
         results, checks, series = [], [], []
         for index, frequency_hz in enumerate(self.frequencies_hz):
             ripples, check, by_ring = self._ripple(levels_db[..., index], frequency_hz)
-            results += ripples
+            results += [ripple.given(of_the_bench) for ripple in ripples]
             checks.append(check)
             series.append(by_ring)
         chart = Chart("Ripple of the quiet zone", "θ (°)", "Standard deviation (dB)", series[:_MAX_SERIES])
@@ -157,10 +170,7 @@ class QuietZone(VnaSiteTest, KeepsOldScan):
         return results, check, Series(at, theta_deg[rings].tolist(), by_ring_db.tolist())
 
     def _judged(self, result: Result, usable_share: float) -> Result:
-        if self.step_deg > _STANDARD_STEP_DEG:
-            message = f"The standard asks for steps of {_STANDARD_STEP_DEG:g}° or less, so there is no verdict."
-            result = result.flagged([Flag("non-standard", message)])
         if usable_share < _MIN_USABLE_SHARE:
             message = f"The antenna covers only {usable_share:.0%} of the directions; use an omnidirectional one."
-            result = result.flagged([Flag("directive-antenna", message)])
+            result = result.given([Condition("directive-antenna", "validity", None, message)])
         return result if self.limit_db is None else result.judged(Limit(upper=self.limit_db))

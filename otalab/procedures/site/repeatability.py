@@ -1,11 +1,10 @@
 """Repeatability: the scatter of one test, made again and again."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from functools import partial
 from statistics import fmean, stdev
-from typing import Annotated, Any, cast
+from typing import Annotated
 
 from pydantic import Field
 
@@ -18,48 +17,14 @@ from otalab.engine.procedure import Estimate, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Series
+from otalab.procedures.scoped_recorder import scoped, within
 from otalab.results import Limit, Result
 from otalab.roles import Setup
 
-from .base import WrappedTest
+from .base import WrappedTest, evidence_of, one_of_each
 from .golden import identity_of, title_of
 
-_KEY = "repetition"
 _MAX_SERIES = 8
-
-
-def _of_repetition(readings: Sequence[Reading], number: int) -> list[Reading]:
-    """One repetition's readings, with the keys that the inner test gave them."""
-    return [
-        replace(reading, key={name: value for name, value in reading.key.items() if name != _KEY})
-        for reading in readings
-        if reading.key[_KEY] == number
-    ]
-
-
-class _Repetition:
-    """The job's recorder as one repetition sees it."""
-
-    def __init__(self, recorder: Recorder, number: int) -> None:
-        self._recorder = recorder
-        self._number = number
-        self.resumed_at = len(self.readings)
-
-    @property
-    def readings(self) -> list[Reading]:
-        """This repetition's readings so far."""
-        return _of_repetition(self._recorder.readings, self._number)
-
-    def take(self, read: Callable[[], Mapping[str, Any]], **key: Any) -> Mapping[str, Any]:
-        """`Recorder.take`, with this repetition's number in the key."""
-        return self._recorder.take(read, **key, **{_KEY: self._number})
-
-    def has(self, **key: Any) -> bool:
-        """Whether this repetition has taken the reading with this key."""
-        return self._recorder.has(**key, **{_KEY: self._number})
-
-    def __getattr__(self, name: str) -> Any:
-        return getattr(self._recorder, name)
 
 
 class Repeatability(WrappedTest):
@@ -75,22 +40,22 @@ class Repeatability(WrappedTest):
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         for number in range(1, self.repetitions + 1):
-            repetition = _Repetition(recorder, number)
+            repetition = scoped(recorder, repetition=number)
             # 1. Between repetitions, have the DUT taken out, so that the test mounts it anew.
             steps = []
             if self.remount and number > 1:
                 steps.append(partial(self._take_out, bench, repetition))
             with recorder.set_up(*steps):
                 # 2. Make the whole test.
-                self.inner.acquire(bench, cast(Recorder, repetition))
+                self.inner.acquire(bench, repetition)
 
-    def _take_out(self, bench: Bench, repetition: _Repetition) -> None:
+    def _take_out(self, bench: Bench, repetition: Recorder) -> None:
         if not repetition.readings:  # a repetition that is resumed half-way keeps its mounting
             bench.arrange(Setup(), f"Take '{self.dut.name}' out of its holder.")
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         numbers, inner = range(1, self.repetitions + 1), self.inner
-        outcomes = [inner.analyse(_of_repetition(readings, number), calibration, station) for number in numbers]
+        outcomes = [inner.analyse(within(readings, repetition=number), calibration, station) for number in numbers]
         results, series = [], []
         for repeated in _headline_results(outcomes):
             if len(repeated) != self.repetitions:
@@ -106,13 +71,11 @@ class Repeatability(WrappedTest):
         return Outcome(results, charts=[chart], method=method)
 
     def _spread(self, repeated: Sequence[Result]) -> Result:
-        """The standard deviation of one result's repetitions, which is invalid if any of them is."""
+        """The standard deviation of one result's repetitions, which rests on the evidence of them all."""
         first = repeated[0]
         labels = {**first.labels, "of": first.quantity}
         spread = Result("repeatability", stdev(result.value for result in repeated), "dB", first.frequency_hz, labels)
-        invalid = [result for result in repeated if result.verdict == "invalid"]
-        if invalid:
-            spread = replace(spread, verdict="invalid", flags=invalid[0].flags)
+        spread = spread.given(one_of_each(evidence_of(result) for result in repeated))
         return spread if self.limit_db is None else spread.judged(Limit(upper=self.limit_db))
 
 
