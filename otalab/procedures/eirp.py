@@ -1,12 +1,17 @@
 """Base-station EIRP in each declared beam direction (TR 37.842): in an anechoic chamber or a compact range."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
-from typing import Annotated, Literal, Self
+from itertools import combinations
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
+from otalab.analysis.liveness import receiver_is_alive
 from otalab.calibration import Calibration
+from otalab.chambers.fit import fit_conditions
 from otalab.chambers.ranges import ZonedRange, check_dut
 from otalab.config.model import Name, OneOrMany, Power, Tolerance
 from otalab.config.station import POLARISATIONS, Station
@@ -15,18 +20,26 @@ from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
+from otalab.gate import Condition
 from otalab.motion import Direction
 from otalab.results import Limit, Result
-from otalab.roles import Beam, Carrier, ChannelPower, PowerSensor
+from otalab.roles import Beam, Carrier, ChannelPower, PowerSensor, SeveralCarriers
 from otalab.roles.dut import ChecksRequests
 from otalab.units import format_frequency, from_db, to_db
 
-from .sampling import aiming_of
+from .metering.beams import forget_beam, send_beam, silence
+from .metering.carrier import OnPeriod, may_have_gaps, read_duty_cycle, tune_receiver
+from .metering.drift import SteadinessCheck, drift_condition
+from .metering.mounting import Reference, check_mounting, mounting_conditions
+from .metering.nudge import nudge_axes, nudge_conditions, nudged
+from .metering.outliers import OutlierGuard
+from .sampling import Place, aiming_of
 from .sampling.places import Value
 
 _METHOD = "TR 37.842 clause 10.3.1.1.1: indoor anechoic chamber"
 _MIN_ABOVE_NOISE_DB = 20.0  # the noise then adds under 0.1 dB
-_READING_S = 0.2
+_READING_S = 0.4
+_CLOSING_READINGS = 4  # the first beam twice, and one for each axis
 
 
 class DeclaredBeam(Beam):
@@ -38,6 +51,35 @@ class DeclaredBeam(Beam):
     def direction(self) -> Direction:
         """Where the beam points, with φ from 0° to 360°."""
         return Direction(self.theta_deg, self.phi_deg % 360)
+
+
+@dataclass(frozen=True)
+class BeamPlace:
+    """One beam on one carrier, as a place that can be read again."""
+
+    test: "Eirp"
+    beam: DeclaredBeam
+    carrier: Carrier
+    port: str = ""  # both are read
+
+    @property
+    def key(self) -> dict[str, Any]:
+        """What identifies its readings in the journal."""
+        return {"beam": self.beam.name, "frequency_hz": self.carrier.frequency_hz}
+
+    def go(self, bench: Bench, path: str) -> None:
+        """Bring the beam to the probe, and have the DUT send it."""
+        self.test.aim(bench, self.beam)
+        self.test.send(bench, self.beam, self.carrier)
+
+    def __str__(self) -> str:
+        return f"beam '{self.beam.name}', {format_frequency(self.carrier.frequency_hz)}"
+
+
+def total_dbm(powers_dbm: Iterable[float | None]) -> float | None:
+    """The sum of the ports' powers; None if all are lost in the noise."""
+    heard_dbm = [power_dbm for power_dbm in powers_dbm if power_dbm is not None]
+    return to_db(sum(map(from_db, heard_dbm))) if heard_dbm else None
 
 
 def check_requests(
@@ -59,6 +101,8 @@ class Eirp(Procedure):
     tolerance_db: Tolerance | None = None
     test_model: Name = "E-TM1.1"
     receiver: Literal["analyser", "power-sensor"] = "analyser"
+    together: bool = False  # each carrier is read while the others are on
+    max_drift_db: Annotated[Tolerance, Field(gt=0)] = 0.5
 
     @model_validator(mode="after")
     def _declarations_are_whole(self) -> Self:
@@ -73,6 +117,20 @@ class Eirp(Procedure):
                 raise SettingError("a declared EIRP needs the test's 'tolerance'", "beams", index, "declared")
         return self
 
+    @model_validator(mode="after")
+    def _carriers_can_be_told_apart(self) -> Self:
+        for first, second in combinations(self.carriers if self.together else (), 2):
+            if self.receiver == "power-sensor":
+                raise SettingError("a power sensor cannot tell carriers apart; use the analyser", "together")
+            if abs(first.frequency_hz - second.frequency_hz) < (first.bandwidth_hz + second.bandwidth_hz) / 2:
+                raise SettingError("two of the carriers overlap, so they cannot be on together", "together")
+        return self
+
+    @property
+    def places(self) -> list[BeamPlace]:
+        """Each beam on each carrier, in the order of measuring."""
+        return [BeamPlace(self, beam, carrier) for beam in self.beams for carrier in self.carriers]
+
     @property
     def path(self) -> str:
         """The name of the receiver and of its path in the station file."""
@@ -81,81 +139,141 @@ class Eirp(Procedure):
     def needs(self, station: Station) -> Needs:
         instruments = {self.path, "dut_control", *aiming_of(station).instruments}
         paths = {self.path: [carrier.frequency_hz for carrier in self.carriers]}
-        if self.receiver == "analyser":
-            return Needs(instruments, paths, {"analyser": [ChannelPower]})
-        return Needs(instruments, paths)
+        return Needs(instruments, paths, self._capabilities)
+
+    @property
+    def _capabilities(self) -> dict[str, list[type]]:
+        capabilities: dict[str, list[type]] = {"analyser": [ChannelPower]} if self.receiver == "analyser" else {}
+        if self._sends_several:
+            capabilities["dut_control"] = [SeveralCarriers]
+        return capabilities
+
+    @property
+    def _sends_several(self) -> bool:
+        return self.together and len(self.carriers) > 1
 
     def check(self, station: Station, drivers: Drivers) -> None:
-        self._check_kind_of_dut()
+        self._check_control(station, drivers)
         for carrier in self.carriers:
             check_dut(station.chamber, self.dut, carrier.frequency_hz)
         for index, beam in enumerate(self.beams):
             try:
                 aiming_of(station).check_reach(beam.direction)
+            except SettingError as error:
+                raise SettingError(str(error), "beams", index) from None
+
+    def _check_control(self, station: Station, drivers: Drivers) -> None:
+        """Raise SettingError unless the DUT is a base station whose control would take every request."""
+        if self.dut.kind != "base-station":
+            raise SettingError(f"this test is for a base station; give '{self.dut.name}' 'kind: base-station'")
+        if self._sends_several and issubclass(control := drivers["dut_control"], SeveralCarriers):
+            control.check_together(
+                drivers["dut_control"].Options.model_validate(station.instruments["dut_control"].extras)
+            )
+        for index, beam in enumerate(self.beams):
+            try:
                 check_requests(station, drivers, beam, self.carriers, self.test_model)
             except SettingError as error:
                 raise SettingError(str(error), "beams", index) from None
 
-    def _check_kind_of_dut(self) -> None:
-        if self.dut.kind != "base-station":
-            raise SettingError(f"this test is for a base station; give '{self.dut.name}' 'kind: base-station'")
+    def conditions(self, station: Station) -> list[Condition]:
+        highest_hz = max(carrier.frequency_hz for carrier in self.carriers)
+        fit = fit_conditions(station.chamber, self.dut, self.position, highest_hz)
+        return [condition for condition in fit if condition.code == "quiet-zone"]  # the range's rule is for handsets
 
     def estimate(self, station: Station) -> Estimate:
-        readings = (len(self.beams) + 1) * len(self.carriers)
-        motion_s = aiming_of(station).tour_time_s([beam.direction for beam in self.beams])
+        readings = (len(self.beams) + 2) * len(self.carriers) + _CLOSING_READINGS
+        first = self.beams[0].direction
+        nudges = [next(nudged(first, axis, station), first) for axis in ("theta", "phi")]
+        motion_s = aiming_of(station).tour_time_s([*(beam.direction for beam in self.beams), first, *nudges])
         return Estimate(readings, motion_s + _READING_S * readings)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        taken_before = len(recorder.readings)
-        before_any: list[Callable[[], None]] = [partial(bench.mount, self.dut, self.position)]
-        before_noise = []
+        steadiness = self._steadiness(bench, recorder)
+        # 1. Mount the DUT, and read the noise on each carrier with the DUT silent.
+        with self._between_noise_readings(bench, recorder, partial(bench.mount, self.dut, self.position)) as noise_dbm:
+            # 2. Turn each beam to the probe, and read each carrier in both polarisations.
+            for place in self.places:
+                beam, carrier = place.beam, place.carrier
+                steadiness.check_if_resuming(place)
+                read = partial(self.read_beam, bench, recorder, beam, carrier, noise_dbm[carrier.frequency_hz])
+                steadiness.note(place, total_dbm(recorder.take(read, **place.key)["power_dbm"].values()))
+                self._take_duty_cycle(bench, recorder, place)
+            # 3. Read the first beam again, and show with it that the axes and the switch still act.
+            steadiness.check_at_end()
+            first = self.places[0]
+            with recorder.set_up(partial(self.send, bench, first.beam, first.carrier)):
+                nudge_axes(bench, recorder, first.beam.direction, partial(self.read_powers_dbm, bench, first.carrier))
+            self._check_mounting(bench, recorder, steadiness)
+
+    @contextmanager
+    def _between_noise_readings(
+        self, bench: Bench, recorder: Recorder, mount: Callable[[], None]
+    ) -> Iterator[dict[float, float]]:
+        """A block that is given each carrier's noise. After it the DUT is switched off, and the noise read again."""
+        forget_beam(bench)
+        before_any, before_noise = [mount], [partial(self.aim, bench, self.beams[0])]
         if self.receiver == "power-sensor":
             before_any.append(partial(self._zero_sensor, bench))  # which also silences the DUT
         else:
-            before_noise.append(bench.dut_control.switch_off)
-
-        # 1. Mount the DUT, and zero a power sensor.
+            before_noise.append(partial(silence, bench))
         with recorder.set_up(*before_any):
-            # 2. Read the noise on each carrier, with the DUT silent.
             with recorder.set_up(*before_noise):
                 noise_dbm = self._take_noise_dbm(bench, recorder)
-            # 3. Turn each beam to the probe, and read each carrier in both polarisations.
-            for beam in self.beams:
-                for carrier in self.carriers:
-                    read = partial(self.read_beam, bench, recorder, beam, carrier, noise_dbm[carrier.frequency_hz])
-                    recorder.take(read, beam=beam.name, frequency_hz=carrier.frequency_hz)
-        # 4. Switch the DUT off, unless the journal held every reading.
-        if len(recorder.readings) > taken_before:
-            bench.dut_control.switch_off()
+            yield noise_dbm
+            with recorder.set_up(partial(silence, bench)):
+                self._take_noise_dbm(bench, recorder, step="noise at the end")
 
-    def _take_noise_dbm(self, bench: Bench, recorder: Recorder) -> dict[float, float]:
+    def _take_noise_dbm(self, bench: Bench, recorder: Recorder, **key: str) -> dict[float, float]:
         """The noise on each carrier, by its frequency in Hz."""
         noise_dbm = {}
         for carrier in self.carriers:
-            value = recorder.take(partial(self.read_noise, bench, carrier), frequency_hz=carrier.frequency_hz)
+            value = recorder.take(partial(self.read_noise, bench, carrier), **key, frequency_hz=carrier.frequency_hz)
             noise_dbm[carrier.frequency_hz] = value["noise_dbm"]
         return noise_dbm
 
     def _zero_sensor(self, bench: Bench) -> None:
-        bench.dut_control.switch_off()
+        silence(bench)
         bench.instrument(self.path, PowerSensor).zero()
 
+    def _take_duty_cycle(self, bench: Bench, recorder: Recorder, place: BeamPlace) -> None:
+        """Once for each carrier that may have gaps."""
+        if may_have_gaps(place.carrier):
+            with recorder.set_up(partial(place.go, bench, self.path)):
+                read = partial(read_duty_cycle, bench, place.carrier, self.path)
+                recorder.take(read, step="duty cycle", frequency_hz=place.carrier.frequency_hz)
+
+    def _steadiness(self, bench: Bench, recorder: Recorder) -> SteadinessCheck:
+        return SteadinessCheck(bench, recorder, partial(self._read_again_dbm, bench), self.max_drift_db, self.subject())
+
+    def _read_again_dbm(self, bench: Bench, place: Place) -> float | None:
+        assert isinstance(place, BeamPlace)
+        place.go(bench, self.path)
+        return total_dbm(self.read_powers_dbm(bench, place.carrier).values())
+
+    def _check_mounting(self, bench: Bench, recorder: Recorder, steadiness: SteadinessCheck) -> None:
+        place, level_dbm = steadiness.reference()
+        own = Reference(str(place), level_dbm, partial(self._read_again_dbm, bench, place), self.max_drift_db)
+        check_mounting(bench, recorder, own)
+
+    def aim(self, bench: Bench, beam: DeclaredBeam) -> None:
+        """Bring a beam's direction to the probe."""
+        bench.point(beam.direction)
+
+    def send(self, bench: Bench, beam: DeclaredBeam, carrier: Carrier) -> None:
+        """Have the DUT send a beam on this carrier, and on the others too if they are `together`."""
+        send_beam(bench, beam, self.carriers if self.together else [carrier], self.test_model)
+
     def read_powers_dbm(self, bench: Bench, carrier: Carrier) -> dict[str, float | None]:
-        """The carrier's power in dBm at the receiver, through each port of the probe.
+        """The carrier's mean power in dBm at the receiver, through each port of the probe. Each is read twice.
 
         None is a power sensor's reading that is lost in its noise.
         """
-        if self.receiver == "power-sensor":
-            sensor = bench.instrument(self.path, PowerSensor)
-            sensor.configure(carrier.frequency_hz)
-            read_dbm = sensor.read_power_dbm
-        else:
-            bench.analyser.configure_channel(carrier.frequency_hz, carrier.bandwidth_hz)
-            read_dbm = bench.analyser.read_steady_power_dbm
+        read_dbm = tune_receiver(bench, carrier, self.path)
         powers_dbm = {}
         for polarisation in POLARISATIONS:
             bench.select(self.path, polarisation)
-            powers_dbm[polarisation] = read_dbm()
+            powers_dbm[polarisation] = OutlierGuard(lambda _: None).read(read_dbm, lambda power_dbm: power_dbm)
         return powers_dbm
 
     def read_noise(self, bench: Bench, carrier: Carrier) -> Value:
@@ -170,34 +288,60 @@ class Eirp(Procedure):
 
         Raises MeasurementError if the beam is too near the noise.
         """
-        bench.point(beam.direction)
+        self.aim(bench, beam)
         with recorder.untimed():
-            bench.dut_control.transmit(beam, carrier, self.test_model)
+            self.send(bench, beam, carrier)
         power_dbm = {port: dbm for port, dbm in self.read_powers_dbm(bench, carrier).items() if dbm is not None}
-        above_noise_db = max(power_dbm.values(), default=noise_dbm) - noise_dbm
+        self._require_signal(beam, carrier, max(power_dbm.values(), default=noise_dbm) - noise_dbm)
+        return {"power_dbm": power_dbm}
+
+    def _require_signal(self, beam: DeclaredBeam, carrier: Carrier, above_noise_db: float) -> None:
         if above_noise_db < _MIN_ABOVE_NOISE_DB:
             raise MeasurementError(
                 f"beam '{beam.name}' at {format_frequency(carrier.frequency_hz)} is only {above_noise_db:.1f} dB "
                 f"above the noise, and {_MIN_ABOVE_NOISE_DB:g} dB are needed; is the DUT transmitting?"
             )
-        return {"power_dbm": power_dbm}
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         taken = {(r.key["beam"], r.key["frequency_hz"]): r for r in readings if "beam" in r.key}
+        powers_dbm = [dbm for reading in readings for dbm in reading.value.get("power_dbm", {}).values()]
+        of_the_bench = [receiver_is_alive(powers_dbm), *nudge_conditions(readings, self.dut.symmetric)]
         results = []
         for beam in self.beams:
             for index, carrier in enumerate(self.carriers):
-                results += self._beam_results(taken[beam.name, carrier.frequency_hz], calibration, beam, index)
+                reading, on = taken[beam.name, carrier.frequency_hz], on_period(readings, carrier)
+                strongest_dbm = max(reading.value["power_dbm"].values())
+                conditions = [*of_the_bench, *self._signal_conditions(readings, carrier, strongest_dbm)]
+                own = self._beam_results(reading, calibration, beam, index, on.gain_db)
+                results += [result.given(conditions) for result in own]
         method = station.chamber.eirp_method if isinstance(station.chamber, ZonedRange) else _METHOD
-        return Outcome(results, method=method)
+        return Outcome(results, method=self._described(method))
+
+    def _described(self, method: str) -> str:
+        if len(self.carriers) == 1:
+            return method
+        return f"{method}; {'all carriers on together' if self.together else 'one carrier on at a time'}"
+
+    def _signal_conditions(self, readings: Sequence[Reading], carrier: Carrier, level_dbm: float) -> list[Condition]:
+        """The conditions that the DUT was steady, and that a beam read at this level was its ON period's alone."""
+        conditions = [drift_condition(readings, self.max_drift_db), *mounting_conditions(readings)]
+        conditions += on_period(readings, carrier).conditions
+        if noise := _value_of(readings, "noise at the end", carrier):
+            above_db = level_dbm - noise["noise_dbm"]
+            found = (
+                f"The beam is {above_db:.1f} dB above the noise at the end, and {_MIN_ABOVE_NOISE_DB:g} dB are needed."
+            )
+            remedy = "Find what leaks into the chamber, and measure again."
+            conditions.append(Condition("noise-floor", "validity", above_db >= _MIN_ABOVE_NOISE_DB, found, remedy))
+        return conditions
 
     def _beam_results(
-        self, reading: Reading, calibration: Calibration, beam: DeclaredBeam, carrier_index: int
+        self, reading: Reading, calibration: Calibration, beam: DeclaredBeam, carrier_index: int, gain_db: float
     ) -> list[Result]:
-        """The EIRP of one beam and carrier, and then each polarisation's part of it."""
+        """The EIRP of one beam and carrier, and then each polarisation's part of it. `gain_db` is the ON period's."""
         frequency_hz = self.carriers[carrier_index].frequency_hz
         eirp_dbm = {
-            polarisation: power_dbm + calibration.loss_db(self.path, polarisation, frequency_hz)
+            polarisation: power_dbm + gain_db + calibration.loss_db(self.path, polarisation, frequency_hz)
             for polarisation, power_dbm in reading.value["power_dbm"].items()
         }
         result = partial(
@@ -219,4 +363,15 @@ class Eirp(Procedure):
             return eirp
         declared_dbm = beam.declared_dbm[carrier_index] if len(beam.declared_dbm) > 1 else beam.declared_dbm[0]
         lower_dbm, upper_dbm = declared_dbm - self.tolerance_db, declared_dbm + self.tolerance_db
-        return eirp.judged(Limit(lower_dbm, upper_dbm, declared=declared_dbm, tolerance_db=self.tolerance_db))
+        return eirp.judged(
+            Limit(lower_dbm, upper_dbm, declared=declared_dbm, tolerance_db=self.tolerance_db, is_standard=True)
+        )
+
+
+def _value_of(readings: Sequence[Reading], step: str, carrier: Carrier) -> Value | None:
+    return next((r.value for r in readings if r.key == {"step": step, "frequency_hz": carrier.frequency_hz}), None)
+
+
+def on_period(readings: Sequence[Reading], carrier: Carrier) -> OnPeriod:
+    """A carrier's ON period, by the job's reading of its duty cycle if there is one."""
+    return OnPeriod.of(carrier, _value_of(readings, "duty cycle", carrier))

@@ -5,7 +5,7 @@ from otalab.identity import Identity
 from .base import Context, Demands, Finding, Instrument, Prompter, Transcript
 from .call_box import BeamLock, CallBox, CallSettings, ErrorCounting, ErrorRate, SignalReports, UplinkNoise, UplinkPower
 from .capability import Capability
-from .dut import Beam, Carrier, ChecksRequests, DutControl
+from .dut import Beam, Carrier, ChecksRequests, DutControl, SeveralCarriers
 from .handset import HandsetControl
 from .mechanics import Axes, ContinuousMotion, Positioner, Scanner, Stirrer, Switch
 from .operator import Operator, Setup
@@ -52,6 +52,7 @@ CAPABILITIES: tuple[type[Capability], ...] = (
     BeamLock,
     ContinuousMotion,
     ChecksRequests,
+    SeveralCarriers,
 )
 
 __all__ = [
@@ -87,6 +88,7 @@ __all__ = [
     "ReceiverRatios",
     "Scanner",
     "Setup",
+    "SeveralCarriers",
     "SignalGenerator",
     "SignalReports",
     "SpectrumAnalyser",

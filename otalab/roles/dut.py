@@ -1,6 +1,7 @@
 """How a base station under test is made to transmit."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Annotated, Any
 
 from pydantic import Field
@@ -40,6 +41,20 @@ class DutControl(Instrument):
     @abstractmethod
     def switch_off(self) -> None:
         """Return once the DUT is silent. Unlike `make_safe`, this may wait for the operator."""
+
+
+class SeveralCarriers(Capability):
+    """A capability of a DUT control: it has the base station send several carriers at once."""
+
+    ability = "send several carriers at once"
+
+    @classmethod
+    def check_together(cls, options: Any) -> None:
+        """Raise SettingError if the driver's own `options` lack what `transmit_together` needs."""
+
+    @abstractmethod
+    def transmit_together(self, beam: Beam, carriers: Sequence[Carrier], test_model: str) -> None:
+        """Return once the DUT radiates this beam on all these carriers at full power."""
 
 
 class ChecksRequests(Capability):

@@ -1,7 +1,7 @@
 """A DUT whose commands the station file spells out."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
@@ -12,7 +12,7 @@ from otalab.errors import SettingError, suggest
 from otalab.instruments.described import Commands, Described, DescribedOptions, Question
 from otalab.instruments.session import number
 from otalab.roles import Beam, Carrier, Context, DutControl
-from otalab.roles.dut import ChecksRequests
+from otalab.roles.dut import ChecksRequests, SeveralCarriers
 
 _NUMBER_PLACEHOLDERS = ("theta_deg", "phi_deg", "frequency_hz", "frequency_mhz", "bandwidth_hz", "bandwidth_mhz")
 # No blank, quote or separator of SCPI or of a shell, and no start that could pass for an option.
@@ -23,6 +23,7 @@ class DescribedDutOptions(DescribedOptions):
     """The station-file keys that describe a DUT's commands."""
 
     transmit: Commands
+    add_carrier: Commands | None = None  # after `transmit`, for each further carrier that is on with it
     switch_off: Commands
     check: Question | None = None  # asked after either; any other reply is a fault
     beams: dict[Name, Name] = Field(default_factory=dict)  # what the DUT calls each of a plan's names
@@ -35,6 +36,8 @@ class DescribedDutOptions(DescribedOptions):
         self.check_phrases("setup", (), ())
         self.check_phrases("switch_off", (), ())
         self.check_phrases("transmit", (), ("beam", "test_model", *_NUMBER_PLACEHOLDERS))
+        if self.add_carrier is not None:
+            self.check_phrases("add_carrier", (), ("beam", "test_model", *_NUMBER_PLACEHOLDERS))
         if self.check:
             phrases.check(self.check.send, (), (), "check", "send")
             phrases.check(self.check.reply, (), ("any",), "check", "reply")
@@ -60,7 +63,7 @@ class DescribedDutOptions(DescribedOptions):
         return values
 
     def _transmit_holds(self, placeholder: str) -> bool:
-        return any(phrases.holds(command, placeholder) for command in self.transmit)
+        return any(phrases.holds(command, placeholder) for command in (*self.transmit, *(self.add_carrier or ())))
 
 
 def _word(text: str, known: Mapping[str, str], key: str) -> str:
@@ -78,7 +81,7 @@ def _word(text: str, known: Mapping[str, str], key: str) -> str:
     return known.get(text, text)
 
 
-class DescribedDutControl(Described, DutControl, ChecksRequests):
+class DescribedDutControl(Described, DutControl, ChecksRequests, SeveralCarriers):
     """Sets a DUT's beam and carrier with the commands that the station file spells out."""
 
     Options = DescribedDutOptions
@@ -87,10 +90,16 @@ class DescribedDutControl(Described, DutControl, ChecksRequests):
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)
         self.use_plain_session()
+        self._has_added_carriers = False
 
     @classmethod
     def check_request(cls, options: Any, beam: Beam, carrier: Carrier, test_model: str) -> None:
         options.values(beam, carrier, test_model)
+
+    @classmethod
+    def check_together(cls, options: Any) -> None:
+        if options.add_carrier is None:
+            raise SettingError("the station's dut_control needs 'add_carrier' to send several carriers at once")
 
     def reset(self) -> None:
         self.send(self.options.setup, {})
@@ -109,11 +118,21 @@ class DescribedDutControl(Described, DutControl, ChecksRequests):
             self.scpi.catch_up()
 
     def transmit(self, beam: Beam, carrier: Carrier, test_model: str) -> None:
+        self.transmit_together(beam, [carrier], test_model)
+
+    def transmit_together(self, beam: Beam, carriers: Sequence[Carrier], test_model: str) -> None:
         try:
-            values = self.options.values(beam, carrier, test_model)
+            values, *further = (self.options.values(beam, carrier, test_model) for carrier in carriers)
+            if further:
+                self.check_together(self.options)
         except SettingError as error:
             raise self.error(str(error)) from None
+        if self._has_added_carriers:  # `transmit` need not remove them
+            self.make_safe()
+        self._has_added_carriers = bool(further)
         self.send(self.options.transmit, values)
+        for of_a_carrier in further:
+            self.send(self.options.add_carrier, of_a_carrier)
         self.confirm()
         self.clock.sleep(self.options.settle_s)
 

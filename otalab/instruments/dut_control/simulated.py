@@ -1,11 +1,13 @@
 """The simulated base station's control port."""
 
+from collections.abc import Sequence
+
 from otalab.instruments.driver import ScpiDriver
 from otalab.instruments.session import Dialect, number
-from otalab.roles import Beam, Carrier, DutControl
+from otalab.roles import Beam, Carrier, DutControl, SeveralCarriers
 
 
-class SimulatedDutControl(ScpiDriver, DutControl):
+class SimulatedDutControl(ScpiDriver, DutControl, SeveralCarriers):
     """Sets the simulated base station's beam and carrier. It takes no notice of the test model."""
 
     dialect = Dialect("otalab's simulated DUT control", r"^otalab,dut-control,")
@@ -26,6 +28,12 @@ class SimulatedDutControl(ScpiDriver, DutControl):
             f"DUTY {number(carrier.duty_cycle or 0)}",
             "OUTPut ON",
         )
+
+    def transmit_together(self, beam: Beam, carriers: Sequence[Carrier], test_model: str) -> None:
+        self.transmit(beam, carriers[0], test_model)
+        for carrier in carriers[1:]:
+            figures = (carrier.frequency_hz, carrier.bandwidth_hz, carrier.duty_cycle or 0)
+            self.scpi.set(f"CARRier:ADD {','.join(map(number, figures))}")
 
     def switch_off(self) -> None:
         self.make_safe()

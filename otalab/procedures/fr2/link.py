@@ -1,5 +1,6 @@
 """One reading: the DUT forms its beam on one polarisation, the beam is locked, and then it is measured."""
 
+import math
 from collections.abc import Collection
 from functools import partial
 from typing import Any
@@ -10,6 +11,7 @@ from otalab.engine.recorder import Recorder
 from otalab.motion import Direction
 from otalab.procedures.calibration.two_way import UPLINK
 from otalab.procedures.metering.call import CallLink
+from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.metering.power import PowerMeter
 from otalab.procedures.sampling.places import Stop, Value
 from otalab.procedures.sensitivity.meter import ThresholdMeter
@@ -37,7 +39,9 @@ class BeamMeter:
     ) -> None:
         """The DUT gets `dwell_s` seconds to find its best beam. `measured` are all the quantities of the job."""
         self.link = CallLink(bench, recorder, call, UPLINK, _AROUND_THE_HORIZON)
-        self._power = PowerMeter(bench, self.link, call.channel, UPLINK)
+        outliers = OutlierGuard(recorder.incident, jump_db=math.inf)  # the ports alternate, so jumps are usual
+        read_dbm = partial(outliers.read, self.link.power_dbm, lambda power_dbm: power_dbm)
+        self._power = PowerMeter(bench, self.link, call.channel, UPLINK, read_dbm)
         self._threshold = ThresholdMeter(self.link, technology_of(call.channel.band).criterion, search, _SPREAD_DB)
         self._bench = bench
         self._recorder = recorder
@@ -46,17 +50,17 @@ class BeamMeter:
 
     def take(self, stop: Stop, quantities: Collection[Quantity], stage: str) -> Value:
         """The journal's reading of these quantities at a stop in this stage of the test, or else a fresh one."""
-
-        def read() -> Value:
-            value = self.link.read_at(stop, partial(self._read_locked, stop, quantities))
-            return {"call_lost": True} if value is None else value
-
-        value = self._recorder.take(read, stage=stage, **stop.key)
+        value = self._recorder.take(partial(self.read, stop, quantities), stage=stage, **stop.key)
         if "eis" in self._measured:
             self._threshold.learn(stop, value)
         else:  # powers and thresholds cannot be compared, so only one kind says where the link is strongest
             self._power.note_level(stop, value.get("power_dbm", {}).get(stop.port))
         return value
+
+    def read(self, stop: Stop, quantities: Collection[Quantity]) -> Value:
+        """Go to a stop, and read these quantities there."""
+        value = self.link.read_at(stop, partial(self._read_locked, stop, quantities))
+        return {"call_lost": True} if value is None else value
 
     def _read_locked(self, stop: Stop, quantities: Collection[Quantity], drops: int) -> Value:
         lock = self._bench.instrument("call_box", BeamLock)

@@ -14,22 +14,22 @@ from otalab.engine.journal import Reading
 from otalab.engine.procedure import Outcome
 from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Check, Series
+from otalab.gate import Condition
 from otalab.motion import Direction
 from otalab.pattern import FloatArray, Pattern
-from otalab.procedures.metering.call import count_drops
 from otalab.procedures.sampling import EqualStepGrid
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
 
+from .conditions import EARLY_REPEAT, MAX_DRIFT_DB, call_conditions
+from .conditions import GRID as GRID
 from .levels import SIGNS, Levels
 
-GRID = "grid"
 _PEAK_NAMES = {"eis": "eis", "eirp": "peak_eirp"}
 _MAX_NULL_ERROR_DB = 0.1
 _MAX_COVERAGE_STEP_DEG = 30.0
 _FINE_ENOUGH_DEG = 15.0
-_MAX_DRIFT_DB = {"eis": 1.0, "eirp": 0.5}
-_MAX_LOST_SHARE = 0.1
+_PEAK_REPEATS_IN_DRIFTS = 2  # the best of many readings is flattered
 _FAR_DB = 200.0  # stands for a null where a finite number is needed
 
 
@@ -38,7 +38,7 @@ def links_by_direction(readings: Sequence[Reading], *stages: str) -> dict[Direct
     links: dict[Direction, dict[str, Value]] = defaultdict(dict)
     for reading in readings:
         key = reading.key
-        if key["stage"] in stages:
+        if key.get("stage") in stages:
             links[Direction(key["theta_deg"], key["phi_deg"])][key["polarisation"]] = reading.value
     return dict(links)
 
@@ -61,21 +61,19 @@ class QuantityAnalysis:
         direction, peak, parts = self._peak()
         at_best_dbm = self._totals_dbm(self.bound_dbm)
         coverage = self._coverage(at_best_dbm)
-        drift_db, max_drift_db = self._drift_db(), _MAX_DRIFT_DB[self.levels.quantity]
-        flags = _drop_flags(self.readings)
-        if drift_db > max_drift_db:
-            message = f"The {self._title} changed by {drift_db:.1f} dB during the test; check the DUT's battery."
-            flags.append(Flag("drift", message))
-        results = [result.flagged(flags) for result in (peak, coverage, *parts)]
-        if any(flag.code in ("call-lost", "drift") for flag in flags):
-            results = [replace(result, verdict="invalid") for result in results]
+        drift_db, max_drift_db = self._drift_db(), MAX_DRIFT_DB[self.levels.quantity]
+        found = f"The {self._title} changed by {drift_db:.1f} dB during the test."
+        drift = Condition("drift", "validity", drift_db <= max_drift_db, found, "Check the DUT's battery.")
+        conditions, flags = call_conditions(self.readings)
+        peak = peak.given([self._peak_condition()])
+        results = [result.flagged(flags).given([drift, *conditions]) for result in (peak, coverage, *parts)]
 
         searched = links_by_direction(self.readings, GRID, f"{self.levels.quantity} search")
         beyond = len(searched) - len(self.grid.directions)
         checks = [
             Check(f"{self._title} beam peak", f"{direction}; {beyond} directions beyond the grid"),
             Check(
-                f"{self._title} at the best grid point, measured again",
+                f"{self._title} at the best and an early grid point, measured again",
                 f"{drift_db:.2f} dB apart",
                 f"≤ {max_drift_db:g} dB",
                 drift_db <= max_drift_db,
@@ -121,18 +119,34 @@ class QuantityAnalysis:
         coverage = Result(f"{quantity}_coverage", level_dbm, "dBm", self.frequency_hz)
         coverage = _with_null_flag(coverage, level_at_db(at_worst_dbm, theta_deg, percent_below))
         if self.grid.step_deg > _MAX_COVERAGE_STEP_DEG:
-            message = f"Coverage needs steps of {_MAX_COVERAGE_STEP_DEG:g}° or less, so there is no verdict."
-            return coverage.flagged([Flag("non-standard", message)])
+            found = f"Coverage needs steps of {_MAX_COVERAGE_STEP_DEG:g}° or less."
+            return coverage.given([Condition("non-standard", "conformance", False, found, "Use a finer 'step'.")])
         if self.grid.step_deg > _FINE_ENOUGH_DEG:
             message = f"On a grid coarser than {_FINE_ENOUGH_DEG:g}° the coverage can be off by several tenths of a dB."
             return coverage.flagged([Flag("coarse-grid", message)])
         return coverage
 
     def _drift_db(self) -> float:
-        """How far the best grid point's level at the end lies from its first."""
-        [(best, again)] = links_by_direction(self.readings, f"{self.levels.quantity} repeat").items()
-        first = links_by_direction(self.readings, GRID)[best]
-        return abs(self._total_dbm(again, self.bound_dbm) - self._total_dbm(first, self.bound_dbm))
+        """How far the levels of the best grid point and of an early one lie at the end from their first."""
+        return max(self._change_db(stage, GRID) for stage in (f"{self.levels.quantity} repeat", EARLY_REPEAT))
+
+    def _change_db(self, stage: str, *earlier_stages: str) -> float:
+        """How far the level of a stage's direction lies from an earlier stage's there; 0 without that stage."""
+        first = links_by_direction(self.readings, *earlier_stages)
+        changes_db = [
+            abs(self._total_dbm(again, self.bound_dbm) - self._total_dbm(first[direction], self.bound_dbm))
+            for direction, again in links_by_direction(self.readings, stage).items()
+        ]
+        return max(changes_db, default=0)
+
+    def _peak_condition(self) -> Condition:
+        """The peak is a single fresh reading, so it must agree with what the search found there."""
+        quantity = self.levels.quantity
+        change_db = self._change_db(f"{quantity} peak", GRID, f"{quantity} search")
+        most_db = _PEAK_REPEATS_IN_DRIFTS * MAX_DRIFT_DB[quantity]
+        found = f"The peak {self._title} repeats to {change_db:.1f} dB, and {most_db:g} dB are allowed."
+        remedy = "Check that the DUT holds its beam, or raise 'beam_dwell', and measure again."
+        return Condition("peak-unrepeatable", "validity", change_db <= most_db, found, remedy)
 
     def _judged(self, result: Result) -> Result:
         limit_dbm = self.limits_dbm.get(result.quantity)
@@ -161,19 +175,7 @@ def _with_null_flag(result: Result, other_dbm: float) -> Result:
     if abs(result.value - other_dbm) <= _MAX_NULL_ERROR_DB:
         return result
     message = "This depends on readings beyond the call box's range. Reduce the path's loss, or raise its max_power."
-    return replace(result.flagged([Flag("out-of-range", message)]), verdict="invalid")
-
-
-def _drop_flags(readings: Sequence[Reading]) -> list[Flag]:
-    drops, lost = count_drops(readings)
-    flags = []
-    if drops:
-        flags.append(Flag("call-dropped", f"The call dropped and was set up again {drops} times."))
-    if lost:
-        code = "call-lost" if lost > _MAX_LOST_SHARE * len(readings) else "nulls"
-        message = f"The call would not hold for {lost} of {len(readings)} readings; they count as nulls."
-        flags.append(Flag(code, message))
-    return flags
+    return result.given([Condition("out-of-range", "validity", False, message)])
 
 
 keep_old_names(__name__)

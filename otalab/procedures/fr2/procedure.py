@@ -7,7 +7,9 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
+from otalab.analysis.limit_conditions import sign_conditions
 from otalab.calibration import Calibration
+from otalab.chambers.fit import fit_conditions
 from otalab.chambers.ranges import DirectFarField, check_dut
 from otalab.config.model import Angle, Bandwidth, Duration, Model, OneOrMany, Power, keyword
 from otalab.config.plan import ChannelChoice
@@ -17,9 +19,11 @@ from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
+from otalab.gate import Condition
 from otalab.motion import Direction, travel_time_s
 from otalab.procedures.calibration.two_way import UPLINK
 from otalab.procedures.metering.call import CALL_SET_UP_S
+from otalab.procedures.metering.mounting import Reference, check_mounting
 from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
 from otalab.procedures.sampling.grids import Step
 from otalab.procedures.sampling.places import Stop, Value
@@ -31,6 +35,7 @@ from otalab.standards.bands import Channel
 from otalab.standards.nr import fr2_band_named
 from otalab.units import Dimension
 
+from .conditions import EARLY_REPEAT, MAX_DRIFT_DB, bench_conditions, early_direction
 from .levels import SIGNS, Levels, Links, Quantity
 from .link import BeamMeter
 from .outcome import GRID, QuantityAnalysis, links_by_direction
@@ -124,10 +129,16 @@ class Fr2(Procedure, KeepsOldScan):
         for quantity in self.measure:
             Levels.of(quantity, calibration, self.frequency_hz)
 
+    def conditions(self, station: Station) -> list[Condition]:
+        limits_dbm = (self.limits.eis_dbm, self.limits.eis_coverage_dbm)
+        signs = [condition for limit_dbm in limits_dbm for condition in sign_conditions(limit_dbm)]
+        fit = fit_conditions(station.chamber, self.dut, self.position, self.frequency_hz)
+        return [*signs, *(condition for condition in fit if condition.code == "quiet-zone")]
+
     def estimate(self, station: Station) -> Estimate:
         each_s = {"eis": _THRESHOLD_S[self.search], "eirp": _POWERS_S}
         grid = GridScan.on(station, self.grid).estimate(self.beam_dwell_s + sum(each_s[q] for q in self.measure))
-        directions = 4 * len(halvings_deg(self.step_deg, self.fine_step_deg)) + 2  # for one lobe
+        directions = 4 * len(halvings_deg(self.step_deg, self.fine_step_deg)) + 3  # for one lobe
         move_s = travel_time_s(station.motion.phi, self.step_deg) + station.motion.phi.settle_s
         peaks_s = directions * sum(move_s + 2 * (self.beam_dwell_s + each_s[q]) for q in self.measure)
         return Estimate(grid.readings + 2 * directions * len(self.measure), CALL_SET_UP_S + grid.duration_s + peaks_s)
@@ -143,6 +154,24 @@ class Fr2(Procedure, KeepsOldScan):
             # 2. The receive and the transmit peak, which need not be the same.
             for each in levels:
                 self._measure_peak(bench.station, meter, each, links_by_direction(recorder.readings, GRID))
+            # 3. An early direction again, and a level of an earlier job on this mounting.
+            grid = links_by_direction(recorder.readings, GRID)
+            early = early_direction(grid, levels[0])
+            for port in POLARISATIONS:
+                meter.take(Stop(early, port), self.measure, EARLY_REPEAT)
+            self._check_mounting(bench, recorder, meter, levels[0], early, grid[early])
+
+    def _check_mounting(
+        self, bench: Bench, recorder: Recorder, meter: BeamMeter, levels: Levels, direction: Direction, first: Links
+    ) -> None:
+        def read_db() -> float | None:
+            meter.link.start()
+            links = {port: meter.read(Stop(direction, port), [levels.quantity]) for port in POLARISATIONS}
+            return level_dbm if math.isfinite(level_dbm := levels.total_dbm(links)) else None
+
+        if math.isfinite(first_dbm := levels.total_dbm(first)):
+            own = Reference(self.subject(), first_dbm, read_db, MAX_DRIFT_DB[levels.quantity], self.band)
+            check_mounting(bench, recorder, own)
 
     def _measure_peak(
         self, station: Station, meter: BeamMeter, levels: Levels, grid: dict[Direction, dict[str, Value]]
@@ -177,8 +206,9 @@ class Fr2(Procedure, KeepsOldScan):
             self.quantity_outcome(Levels.of(quantity, calibration, self.frequency_hz), bounds_dbm[quantity], readings)
             for quantity in self.measure
         ]
+        of_the_bench = bench_conditions(readings, self.measure, station, self.dut.symmetric)
         return Outcome(
-            [result for part in parts for result in part.results],
+            [result.given(of_the_bench) for part in parts for result in part.results],
             [pattern for part in parts for pattern in part.patterns],
             [chart for part in parts for chart in part.charts],
             [check for part in parts for check in part.checks],

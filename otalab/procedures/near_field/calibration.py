@@ -19,10 +19,14 @@ from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check, Series
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.procedures.calibration.vna_steps import (
+    KEEP_THE_SET_UP,
     VnaSteps,
+    confirmed,
+    give_up,
     magnitude_db,
     other_polarisation,
     require,
+    require_feed_cable,
     require_polarised,
     sweep_db,
 )
@@ -86,8 +90,8 @@ class NearFieldCalibration(CalibrationProcedure):
         steps = VnaSteps(bench, recorder, partial(self._configure, bench))
 
         # 1. Read the VNA by itself, and then through the feed cable.
-        steps.through(partial(self._read_through, bench), "source")
-        steps.feed_cable(partial(self._read_through, bench), "feed-cable")
+        direct = steps.through(partial(self._read_through, bench), "source")
+        steps.feed_cable(partial(self._read_feed_cable, bench, direct), "feed-cable")
         for polarisation, axis in _POLARISED_ALONG.items():
             for path, instruction in self._connections(bench.station, axis):
                 setup = Setup("reference", str(self.antenna), "free-space", "vna", "vna", path, {"polarised": axis})
@@ -99,6 +103,9 @@ class NearFieldCalibration(CalibrationProcedure):
                     # 3. Scan the reference antenna itself, whose transform must give its certified gain.
                     if path == "vna" and axis == "z":
                         scan.acquire(bench, recorder, lambda: bench.vna.measure("S21"))
+                        for condition in scan.conditions(recorder.readings):
+                            if not condition.met:
+                                give_up(recorder, condition.found)
 
     def _configure(self, bench: Bench) -> None:
         bench.vna.configure(self.frequencies_hz, self.scan.power_dbm, self.scan.if_bandwidth_hz)
@@ -114,7 +121,8 @@ class NearFieldCalibration(CalibrationProcedure):
             serial = station.reference_antennas[str(self.antenna)].serial
             mounting = (
                 f"Mount the reference antenna '{self.antenna}' (serial {serial}) in the DUT's place on the feed cable, "
-                f"looking along +x and polarised along y. Mark the side that faces +y. {_connect_to(first)}"
+                f"looking along +x and polarised along y. Mark the side that faces +y. "
+                f"{KEEP_THE_SET_UP} {_connect_to(first)}"
             )
         else:
             first, rest = "vna", others
@@ -122,15 +130,21 @@ class NearFieldCalibration(CalibrationProcedure):
         return [(first, mounting), *((path, _connect_to(path)) for path in rest)]
 
     def _read_through(self, bench: Bench) -> Value:
-        level_db = sweep_db(bench)
+        level_db = confirmed(partial(sweep_db, bench))
+        bench.vna.verify_settings()  # now, as the next step's settings would hide a change
         lowest_db, highest_db = _THROUGH_RANGE_DB
         problem = f"S21 is outside {lowest_db:g} to {highest_db:g} dB; check the connection"
         require((lowest_db < level_db) & (level_db < highest_db), self.frequencies_hz, problem)
         return {"level_db": level_db.tolist()}
 
+    def _read_feed_cable(self, bench: Bench, direct: Value) -> Value:
+        value = self._read_through(bench)
+        require_feed_cable(np.subtract(direct["level_db"], value["level_db"]), self.frequencies_hz)
+        return value
+
     def _read_channel(self, bench: Bench, rig: Rig, path: str, polarisation: str, probe: int, point: Point) -> Value:
         rig.go(bench, point)
-        field = rig.read_ports(bench, lambda: bench.vna.measure("S21"), probe, path)
+        field = rig.read_ports(bench, lambda: confirmed(bench.vna.measure, magnitude_db), probe, path)
         level_db = dict(zip(POLARISATIONS, magnitude_db(from_pairs(field)), strict=True))
         aligned_db, crossed_db = level_db[polarisation], level_db[other_polarisation(polarisation)]
         aligned = f"the {path} path's port {rig.chamber.port(path, polarisation, probe)}"

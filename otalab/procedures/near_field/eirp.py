@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from otalab.analysis.liveness import receiver_is_alive
 from otalab.analysis.near_field.far_field import VOLTS_SQUARED_PER_MW
 from otalab.analysis.near_field.figures import figures, whole_pattern
 from otalab.calibration import Calibration
@@ -16,13 +17,14 @@ from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome
 from otalab.engine.recorder import Recorder
-from otalab.errors import MeasurementError, SettingError
+from otalab.errors import SettingError
+from otalab.gate import Condition
 from otalab.pattern import ComplexArray
-from otalab.procedures.eirp import DeclaredBeam, Eirp
+from otalab.procedures.eirp import DeclaredBeam, Eirp, on_period, total_dbm
 from otalab.procedures.sampling.grids import Step
 from otalab.procedures.sampling.places import Value
 from otalab.results import Result
-from otalab.roles import Carrier, ChannelPower, ReceiverRatios, Setup
+from otalab.roles import Carrier, ReceiverRatios, Setup
 from otalab.units import format_frequency, to_db
 
 from .calibration import calibrated
@@ -31,14 +33,13 @@ from .grid import ScanSettings, plan_grid
 from .rig import Rig, from_pairs
 
 METHOD = "TR 37.842 clause 10.3.1.1.4: near-field test range"
-_MIN_ABOVE_NOISE_DB = 20.0
 _IDLE_SOURCE_DBM = -20.0  # the VNA's source is on only until the first reading
 
 
 class NearFieldEirp(Eirp):
     """A base station's EIRP in dBm for each beam and carrier, from a scan of its near field.
 
-    The VNA gives the field's shape against the phase reference; the analyser gives its power at one point.
+    The VNA gives the field's shape against the phase reference; the receiver gives its power at one point.
     """
 
     scan: ScanSettings = ScanSettings()
@@ -46,9 +47,9 @@ class NearFieldEirp(Eirp):
 
     def needs(self, station: Station) -> Needs:
         frequencies_hz = [carrier.frequency_hz for carrier in self.carriers]
-        instruments = {*Rig.of(station).instruments, "analyser", "dut_control"}
-        paths = {"vna": frequencies_hz, "analyser": frequencies_hz}
-        return Needs(instruments, paths, {"vna": [ReceiverRatios], "analyser": [ChannelPower]})
+        instruments = {*Rig.of(station).instruments, self.path, "dut_control"}
+        paths = {"vna": frequencies_hz, self.path: frequencies_hz}
+        return Needs(instruments, paths, {"vna": [ReceiverRatios], **self._capabilities})
 
     def _field_scan(self, station: Station, beam: DeclaredBeam, carrier: Carrier) -> FieldScan:
         rig, frequency_hz = Rig.of(station), carrier.frequency_hz
@@ -57,7 +58,7 @@ class NearFieldEirp(Eirp):
         return FieldScan(rig, grid, self.scan, rig.towards(beam.direction), [frequency_hz], key)
 
     def check(self, station: Station, drivers: Drivers) -> None:
-        self._check_kind_of_dut()
+        self._check_control(station, drivers)
         if not Rig.of(station).chamber.phase_reference:
             raise SettingError("a DUT with its own transmitter needs a station with 'phase_reference: yes'")
         for index, beam in enumerate(self.beams):
@@ -76,38 +77,40 @@ class NearFieldEirp(Eirp):
     def check_calibration(self, calibration: Calibration, station: Station) -> None:
         for carrier in self.carriers:
             calibrated(calibration, carrier.frequency_hz)
-            calibration.loss_db("analyser", "theta", carrier.frequency_hz)
+            calibration.loss_db(self.path, "theta", carrier.frequency_hz)
 
     def estimate(self, station: Station) -> Estimate:
         scans = [
             self._field_scan(station, beam, carrier).estimate() for beam in self.beams for carrier in self.carriers
         ]
-        readings = len(self.carriers) + sum(scan.readings for scan in scans)
+        readings = 2 * len(self.carriers) + 1 + sum(scan.readings for scan in scans)
         return Estimate(readings, sum(scan.duration_s for scan in scans))
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        taken_before = len(recorder.readings)
+        steadiness = self._steadiness(bench, recorder)
+        # 1. Mount the DUT, connect the phase reference, and read the noise on each carrier with the DUT silent.
+        with self._between_noise_readings(bench, recorder, partial(self._mount, bench)) as noise_dbm:
+            # 2. Scan the field of each beam and carrier, and read its power at the reference point.
+            for place in self.places:
+                beam, carrier = place.beam, place.carrier
+                scan = self._field_scan(bench.station, beam, carrier)
+                read_power = partial(self._read_power, bench, beam, carrier, noise_dbm[carrier.frequency_hz])
+                with recorder.set_up(partial(self._transmit, bench, beam, carrier)):
+                    scan.acquire(bench, recorder, partial(_sweep_ratio, bench), read_power)
+                steadiness.note(place, total_dbm(scan.own(recorder.readings)[0].value["power_dbm"]))
+                self._take_duty_cycle(bench, recorder, place)
+            # 3. Read the first beam's power again.
+            steadiness.check_at_end()
+            self._check_mounting(bench, recorder, steadiness)
 
-        # 1. Mount the DUT, and connect the phase reference.
-        with recorder.set_up(partial(self._mount, bench)):
-            # 2. Read the analyser's noise on each carrier, with the DUT silent.
-            with recorder.set_up(lambda: bench.dut_control.switch_off()):
-                noise_dbm = self._take_noise_dbm(bench, recorder)
-            # 3. Scan the field of each beam and carrier, and read its power at the reference point.
-            for beam in self.beams:
-                for carrier in self.carriers:
-                    scan = self._field_scan(bench.station, beam, carrier)
-                    read_power = partial(self._read_power, bench, beam, noise_dbm[carrier.frequency_hz])
-                    with recorder.set_up(partial(self._transmit, bench, beam, carrier)):
-                        scan.acquire(bench, recorder, partial(_sweep_ratio, bench), read_power)
-        # 4. Switch the DUT off, unless the journal held every reading.
-        if len(recorder.readings) > taken_before:
-            bench.dut_control.switch_off()
+    def aim(self, bench: Bench, beam: DeclaredBeam) -> None:
+        """Bring the probe to the beam's reference point."""
+        rig = Rig.of(bench.station)
+        rig.go(bench, rig.towards(beam.direction))
 
     def _transmit(self, bench: Bench, beam: DeclaredBeam, carrier: Carrier) -> None:
         bench.vna.configure([carrier.frequency_hz], self._listening.power_dbm, self.scan.if_bandwidth_hz)
-        bench.analyser.configure_channel(carrier.frequency_hz, carrier.bandwidth_hz)
-        bench.dut_control.transmit(beam, carrier, self.test_model)
+        self.send(bench, beam, carrier)
 
     def _mount(self, bench: Bench) -> None:
         serial = f" (serial {self.dut.serial})" if self.dut.serial else ""
@@ -117,22 +120,20 @@ class NearFieldEirp(Eirp):
             "up. Connect the phase-reference antenna to VNA port 1. Every instrument must be on its own path.",
         )
 
-    def _read_power(self, bench: Bench, beam: DeclaredBeam, noise_dbm: float, must_be_there: bool) -> Value:
-        power_dbm = []
-        for polarisation in POLARISATIONS:
-            bench.select("analyser", polarisation)
-            power_dbm.append(bench.analyser.read_steady_power_dbm())
-        if must_be_there and max(power_dbm) - noise_dbm < _MIN_ABOVE_NOISE_DB:
-            raise MeasurementError(
-                f"beam '{beam.name}' is only {max(power_dbm) - noise_dbm:.1f} dB above the noise at the reference "
-                f"point, and {_MIN_ABOVE_NOISE_DB:g} dB are needed; is the DUT transmitting?"
-            )
+    def _read_power(
+        self, bench: Bench, beam: DeclaredBeam, carrier: Carrier, noise_dbm: float, must_be_there: bool
+    ) -> Value:
+        power_dbm = [noise_dbm if dbm is None else dbm for dbm in self.read_powers_dbm(bench, carrier).values()]
+        if must_be_there:
+            self._require_signal(beam, carrier, max(power_dbm) - noise_dbm)
         return {"power_dbm": power_dbm}
 
     def measured(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> dict[str, Measured]:
         """The far field of each beam and carrier, under the title that the report's charts use."""
         return {
-            _title(beam, carrier): _absolute(self._field_scan(station, beam, carrier), readings, calibration)
+            _title(beam, carrier): self._absolute(
+                self._field_scan(station, beam, carrier), carrier, readings, calibration
+            )
             for beam in self.beams
             for carrier in self.carriers
         }
@@ -144,13 +145,48 @@ class NearFieldEirp(Eirp):
             for index, carrier in enumerate(self.carriers):
                 scan, measured = self._field_scan(station, beam, carrier), scans[_title(beam, carrier)]
                 time_s = round(sum(reading.duration_s for reading in scan.own(readings)), 3)
+                conditions = scan.conditions(readings, self.dut.symmetric) + self._power_conditions(
+                    scan, carrier, readings
+                )
                 results += [
-                    measured.qualified(replace(result, labels={"beam": beam.name}, chamber_time_s=time_s))
+                    measured.qualified(replace(result, labels={"beam": beam.name}, chamber_time_s=time_s)).given(
+                        conditions
+                    )
                     for result in self._results(measured, beam, index)
                 ]
         patterns = [whole_pattern(scan.far_field, "eirp", self.pattern_step_deg) for scan in scans.values()]
         charts, checks = evidence(scans, "EIRP (dBm)")
-        return Outcome(results, [pattern for pattern in patterns if pattern], charts, checks, method=METHOD)
+        return Outcome(
+            results, [pattern for pattern in patterns if pattern], charts, checks, method=self._described(METHOD)
+        )
+
+    def _absolute(
+        self, scan: FieldScan, carrier: Carrier, readings: Sequence[Reading], calibration: Calibration
+    ) -> Measured:
+        """A scan's far field, scaled so that the reference point has the power that the receiver read there.
+
+        That power is the mean of the visits.
+        """
+        channels, _ = calibrated(calibration, carrier.frequency_hz)
+        samples, visits = scan.samples(readings)
+        losses_db = [calibration.loss_db(self.path, port, carrier.frequency_hz) for port in POLARISATIONS]
+        powers_dbm = np.array([visit["power_dbm"] for visit in visits]) + losses_db  # [visit, polarisation]
+        power_mw = (10 ** (powers_dbm / 10)).sum(axis=1).mean() / on_period(readings, carrier).duty_cycle
+        ratios = from_pairs(visits[0]["field"])[:, 0] / channels[:, scan.rig.chamber.middle_probe]
+        return scan.transformed(samples, visits, 0, channels, to_db(power_mw / (np.abs(ratios) ** 2).sum()))
+
+    def _power_conditions(self, scan: FieldScan, carrier: Carrier, readings: Sequence[Reading]) -> list[Condition]:
+        """The conditions of the powers at the reference point. The VNA's ratio does not show a DUT that fades."""
+        powers_dbm = [visit["power_dbm"] for visit in scan.samples(readings)[1]]
+        spread_db = float(np.ptp([total_dbm(ports_dbm) or 0 for ports_dbm in powers_dbm]))
+        found = f"The power at the reference point changed by {spread_db:.2f} dB during the scan, and 'max_drift' is "
+        found += f"{self.max_drift_db:g} dB."
+        remedy = "Let the DUT warm up, check the cables, and measure again."
+        return [
+            Condition("drift", "validity", spread_db <= self.max_drift_db, found, remedy),
+            receiver_is_alive([dbm for ports_dbm in powers_dbm for dbm in ports_dbm], self.receiver.replace("-", " ")),
+            *self._signal_conditions(readings, carrier, max(powers_dbm[0])),
+        ]
 
     def _results(self, measured: Measured, beam: DeclaredBeam, carrier_index: int) -> list[Result]:
         far_field = measured.far_field
@@ -173,18 +209,3 @@ def _sweep_ratio(bench: Bench) -> ComplexArray:
 
 def _title(beam: DeclaredBeam, carrier: Carrier) -> str:
     return f"{beam.name}, {format_frequency(carrier.frequency_hz)}"
-
-
-def _absolute(scan: FieldScan, readings: Sequence[Reading], calibration: Calibration) -> Measured:
-    """A scan's far field, scaled so that the reference point has the power that the analyser read there.
-
-    That power is the mean of the visits.
-    """
-    frequency_hz = scan.frequencies_hz[0]
-    channels, _ = calibrated(calibration, frequency_hz)
-    samples, visits = scan.samples(readings)
-    losses_db = [calibration.loss_db("analyser", polarisation, frequency_hz) for polarisation in POLARISATIONS]
-    powers_dbm = np.array([visit["power_dbm"] for visit in visits]) + losses_db  # [visit, polarisation]
-    power_mw = (10 ** (powers_dbm / 10)).sum(axis=1).mean()
-    ratios = from_pairs(visits[0]["field"])[:, 0] / channels[:, scan.rig.chamber.middle_probe]
-    return scan.transformed(samples, visits, 0, channels, to_db(power_mw / (np.abs(ratios) ** 2).sum()))

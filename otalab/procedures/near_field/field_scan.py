@@ -1,7 +1,7 @@
 """One scan of the complex field, in parts, with a return to a reference point after each."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import count
@@ -9,16 +9,20 @@ from typing import Any
 
 import numpy as np
 
+from otalab.analysis.liveness import Sample, answers_to_axis, answers_to_switch, receiver_is_alive
 from otalab.analysis.near_field import FarField, Scan, figures, transform
 from otalab.analysis.near_field.far_field import VOLTS_SQUARED_PER_MW
+from otalab.config.station import POLARISATIONS
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Estimate
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Check, Series
-from otalab.pattern import ComplexArray, FloatArray
-from otalab.procedures.calibration.vna_steps import check_power, dwell_time_s
+from otalab.gate import Condition
+from otalab.pattern import ComplexArray, FloatArray, decibels
+from otalab.procedures.calibration.vna_steps import check_power, confirmed, dwell_time_s, magnitude_db
+from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Result
 from otalab.units import from_db
@@ -66,9 +70,15 @@ class Measured:
         return _is_steady(self.drift, self.settings) and figures.is_sound(self.far_field)
 
     def qualified(self, result: Result) -> Result:
-        """A result of this scan with the scan's flags, and invalid if the scan is."""
-        verdict = result.verdict if self.is_valid else "invalid"
-        return replace(result.flagged(self.flags()), verdict=verdict)
+        """A result of this scan with the scan's flags, and the conditions that it was steady and is sound."""
+        messages = {flag.code: flag.message for flag in self.flags()}
+        drift = messages.get("drift", f"The reference point drifted by {self._drift_text} during the scan.")
+        modes = messages.get("truncated-modes", "The transform's modes hold the sampled field.")
+        conditions = [
+            Condition("drift", "validity", _is_steady(self.drift, self.settings), drift),
+            Condition("truncated-modes", "validity", figures.is_sound(self.far_field), modes),
+        ]
+        return result.flagged(self.flags()).given(conditions)
 
     def checks(self) -> list[Check]:
         """The report's checks of the transform and of the drift."""
@@ -143,15 +153,22 @@ class FieldScan:
 
         def visit(first: Value | None, is_start: bool) -> Value:
             self.rig.go(bench, self.reference)
-            value = {"field": self.rig.read_ports(bench, sweep, self.rig.chamber.middle_probe)}
+            value = {
+                "field": self.rig.read_ports(
+                    bench, partial(confirmed, sweep, magnitude_db), self.rig.chamber.middle_probe
+                )
+            }
             value |= at_reference(is_start)
             if is_start and first is not None and _is_lost(value, first):
                 raise _lost_signal()
             return value
 
+        outliers = OutlierGuard(recorder.incident, jump_db=math.inf)  # the ports alternate, so jumps are usual
+
         def read(stop: Stop, backwards: bool) -> Value:
             self.rig.go(bench, stop.point)
-            return {"field": self.rig.read_ports(bench, sweep, stop.probe, backwards=backwards)}
+            guarded = partial(outliers.read, sweep, _strength_db)
+            return {"field": self.rig.read_ports(bench, guarded, stop.probe, backwards=backwards)}
 
         # 1. Visit the reference point.
         first = recorder.take(partial(visit, None, is_start=True), **self.key, visit="start", part=0, attempt=0)
@@ -181,6 +198,27 @@ class FieldScan:
     def own(self, readings: Sequence[Reading]) -> list[Reading]:
         """Those of a job's readings that belong to this scan."""
         return [reading for reading in readings if self.key.items() <= reading.key.items() and "part" in reading.key]
+
+    def conditions(self, readings: Sequence[Reading], symmetric: Collection[str] = ()) -> list[Condition]:
+        """The conditions that the VNA, both axes and the switch acted. `symmetric` is the DUT's key of that name."""
+        own = self.own(readings)
+        points = [
+            (reading.key["row"], reading.key["column"], port, _strength_db(field))
+            for reading in own
+            if "row" in reading.key
+            for port, field in zip(POLARISATIONS, from_pairs(reading.value["field"]), strict=True)
+        ]
+        # An axis is judged over a share of its travel, whether that is an angle or a length.
+        row_deg, column_deg = 180 / self.grid.rows.size, 360 / self.grid.columns.size
+        down = [Sample(row * row_deg, (column, port), db) for row, column, port, db in points]
+        across = [Sample(column * column_deg, (row, port), db) for row, column, port, db in points]
+        ports = [Sample(port, (row, column), db) for row, column, port, db in points]
+        return [
+            receiver_is_alive([tuple(port[0]) for reading in own for port in reading.value["field"]], "VNA"),
+            answers_to_axis(down, "theta", is_symmetric="theta" in symmetric),
+            answers_to_axis(across, "phi", is_symmetric="phi" in symmetric),
+            answers_to_switch(ports, is_symmetric="polarisation" in symmetric),
+        ]
 
     def samples(self, readings: Sequence[Reading]) -> tuple[ComplexArray, list[Value]]:
         """The complex samples with the drift taken out, and the visits to the reference point that count.
@@ -223,6 +261,11 @@ class FieldScan:
         far_field = transform(scan, self.grid.extent, chamber.probe_at(frequency_hz))
         drift = np.array([_change(visit, visits[0])[index] for visit in visits])
         return Measured(far_field, drift, self.settings, bool(chamber.probe))
+
+
+def _strength_db(sweep: ComplexArray) -> float:
+    """The mean power over the frequencies."""
+    return float(decibels(np.mean(np.abs(sweep) ** 2, keepdims=True))[0])
 
 
 def _change(visit: Value, earlier: Value) -> ComplexArray:

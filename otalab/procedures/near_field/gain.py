@@ -94,8 +94,9 @@ class NearFieldGain(Procedure):
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         scans = self.measured(readings, calibration, station)
+        of_the_bench = self._field_scan(station).conditions(readings, self.dut.symmetric)
         results = [
-            measured.qualified(replace(result, derived=result.quantity == "directivity"))
+            measured.qualified(replace(result, derived=result.quantity == "directivity")).given(of_the_bench)
             for measured in scans.values()
             for result in figures(measured.far_field, "gain")
         ]

@@ -2,13 +2,14 @@
 
 import json
 from dataclasses import asdict
+from functools import partial
 
 from pydantic import TypeAdapter, ValidationError
 
 from otalab.roles import Setup
 from otalab.simulators.devices.duts import Device
 from otalab.simulators.front_end import ScpiFrontEnd
-from otalab.simulators.parser import ErrorCode, Flag, Number, ScpiError, single, unquoted
+from otalab.simulators.parser import ErrorCode, Flag, Number, ScpiError, Several, single, unquoted
 from otalab.simulators.rooms.base import Signal
 from otalab.units import from_db
 
@@ -17,6 +18,9 @@ _OCCUPIED_SHARE = 0.9  # of the base station's channel bandwidth
 _ONLY_TDD_HZ = ((2300e6, 2345e6), (2496e6, 2615e6), (3300e6, 5000e6), (24.25e9, 71e9))
 _TDD_PERIOD_S = 0.005
 _TDD_DUTY_CYCLE = (7 + 6 / 14) / 10  # of ten slots, seven and six symbols of the eighth are downlink
+_FREQUENCY, _BANDWIDTH = Number(2.14e9, 1e8, 1e11, "HZ"), Number(20e6, 1e3, 1e9, "HZ")
+_DUTY_CYCLE = Number(0, 0, 1)  # 0 leaves it to the band
+_CARRIER = Several(_FREQUENCY, _BANDWIDTH, _DUTY_CYCLE)
 
 
 class OperatorFrontEnd(ScpiFrontEnd):
@@ -45,26 +49,43 @@ class DutControlFrontEnd(ScpiFrontEnd):
     def define(self) -> None:
         self.setting("BEAM:THETa", "theta", Number(90, 0, 180, "DEG"))
         self.setting("BEAM:PHI", "phi", Number(0, -3600, 3600, "DEG"))
-        self.setting("FREQuency", "frequency", Number(2.14e9, 1e8, 1e11, "HZ"))
-        self.setting("BANDwidth", "bandwidth", Number(20e6, 1e3, 1e9, "HZ"))
-        self.setting("DUTY", "duty cycle", Number(0, 0, 1))  # 0 leaves it to the band
-        self.setting("OUTPut[:STATe]", "output", Flag(False))
-        self.room.emitters.append(self._signal_at)
+        self.setting("FREQuency", "frequency", _FREQUENCY, changed=self._drop_added)
+        self.setting("BANDwidth", "bandwidth", _BANDWIDTH)
+        self.setting("DUTY", "duty cycle", _DUTY_CYCLE)
+        self.setting("OUTPut[:STATe]", "output", Flag(False), changed=self._drop_added)
+        self.command("CARRier:ADD", self._add_carrier)
+        self.room.emitters.append(partial(self._signal_at, 0))
+        self._emitters = 1
 
-    def _signal_at(self, receiver: str, time_s: float) -> Signal | None:
-        room, frequency_hz = self.room, self.state["frequency"]
-        if not (self.state["output"] and room.setup.mounted == "base-station" and isinstance(room.mounted, Device)):
+    def _drop_added(self) -> None:
+        self.state["added"] = ()
+
+    def _add_carrier(self, parameters: list[str]) -> None:
+        """Send a further carrier, as strong as the first, until the frequency or the output is set again."""
+        added = (*self.state.get("added", ()), self.value(_CARRIER, parameters))
+        self.state["added"] = added
+        if len(added) == self._emitters:
+            self.room.emitters.append(partial(self._signal_at, self._emitters))
+            self._emitters += 1
+
+    def _signal_at(self, index: int, receiver: str, time_s: float) -> Signal | None:
+        room, state = self.room, self.state
+        carriers = [(state["frequency"], state["bandwidth"], state["duty cycle"]), *state.get("added", ())]
+        is_on = state["output"] and index < len(carriers)
+        if not (is_on and room.setup.mounted == "base-station" and isinstance(room.mounted, Device)):
             return None
-        radiator = room.mounted.radiator(frequency_hz, (self.state["theta"], self.state["phi"]))
+        frequency_hz, bandwidth_hz, duty_cycle = carriers[index]
+        radiator = room.mounted.radiator(frequency_hz, (state["theta"], state["phi"]))
         power_dbm = room.mounted.trp_dbm(None, frequency_hz) + room.errors.drift_db("dut", time_s)
         power_dbm -= room.dut_fade_db(time_s)
         transfer = room.over_the_air(radiator, receiver, frequency_hz, time_s)
-        occupied_hz, power_mw = _OCCUPIED_SHARE * self.state["bandwidth"], from_db(power_dbm) * abs(transfer) ** 2
-        if (duty_cycle := self._duty_cycle()) == 1:
+        occupied_hz, power_mw = _OCCUPIED_SHARE * bandwidth_hz, from_db(power_dbm) * abs(transfer) ** 2
+        if (duty_cycle := duty_cycle or _usual_duty_cycle(frequency_hz)) == 1:
             return Signal(frequency_hz, occupied_hz, power_mw)
         return Signal(frequency_hz, occupied_hz, power_mw, duty_cycle * _TDD_PERIOD_S, _TDD_PERIOD_S)
 
-    def _duty_cycle(self) -> float:
-        """The share of the time for which it transmits: as it is told, or else as is usual in the band."""
-        is_tdd = any(lowest_hz <= self.state["frequency"] <= highest_hz for lowest_hz, highest_hz in _ONLY_TDD_HZ)
-        return float(self.state["duty cycle"] or (_TDD_DUTY_CYCLE if is_tdd else 1))
+
+def _usual_duty_cycle(frequency_hz: float) -> float:
+    """The share of the time for which a base station transmits in this band."""
+    is_tdd = any(lowest_hz <= frequency_hz <= highest_hz for lowest_hz, highest_hz in _ONLY_TDD_HZ)
+    return _TDD_DUTY_CYCLE if is_tdd else 1

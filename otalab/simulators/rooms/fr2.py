@@ -89,7 +89,7 @@ class Fr2Room(HornRoom):
 
     def _link_at(self, time_s: float) -> tuple[float, float, str]:
         """The probe's θ and φ in radians at this time, and the port that carried the call."""
-        theta_rad, phi_rad = (self.turned_rad(name, self.axes[name].encoder_deg(time_s)) for name in ("theta", "phi"))
+        theta_rad, phi_rad = (self.turned_rad(name, self.axes[name].load_deg(time_s)) for name in ("theta", "phi"))
         for since_s, port in reversed(self._ports):
             if since_s <= time_s:
                 return theta_rad, phi_rad, port

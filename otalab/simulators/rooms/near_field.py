@@ -77,7 +77,7 @@ class NearFieldRoom(Room):
         self._at_reference = lru_cache(maxsize=8)(self._field_at_reference)
         self._source = lru_cache(maxsize=256)(self._as_dipoles)
         self._chain = lru_cache(maxsize=4096)(self._receive_chain)
-        self._transmitting: Radiator | None = None
+        self._transmitting: dict[float, Radiator] = {}  # by each carrier's frequency
 
     def to_port(self, radiator: Radiator, path: str, port: str, frequency_hz: float, time_s: float) -> complex:
         polarisation, probe, offset = self._channels[path, port]
@@ -96,7 +96,7 @@ class NearFieldRoom(Room):
     def over_the_air(self, radiator: Radiator, instrument: str, frequency_hz: float, time_s: float) -> complex:
         if instrument != _PHASE_REFERENCE:
             return super().over_the_air(radiator, instrument, frequency_hz, time_s)
-        self._transmitting = radiator
+        self._transmitting[frequency_hz] = radiator
         return self._at_reference(radiator, frequency_hz)
 
     def vna_ratios(self, vna: str, parameter: str, frequencies_hz: FloatArray, times_s: FloatArray) -> ComplexArray:
@@ -109,10 +109,10 @@ class NearFieldRoom(Room):
         ratios = []
         for frequency_hz, time_s in zip(frequencies_hz.tolist(), times_s.tolist(), strict=True):
             signals = self.signals_at(_PHASE_REFERENCE, time_s) if self.chamber.phase_reference else []
-            heard = any(abs(s.frequency_hz - frequency_hz) <= s.bandwidth_hz / 2 and s.power_mw > 0 for s in signals)
-            if heard and self._transmitting is not None:
-                probed = self.over_the_air(self._transmitting, vna, frequency_hz, time_s)
-                ratios.append(probed / self._at_reference(self._transmitting, frequency_hz))
+            heard = [s for s in signals if abs(s.frequency_hz - frequency_hz) <= s.bandwidth_hz / 2 and s.power_mw > 0]
+            if heard and (radiator := self._transmitting.get(heard[0].frequency_hz)) is not None:
+                probed = self.over_the_air(radiator, vna, frequency_hz, time_s)
+                ratios.append(probed / self._at_reference(radiator, frequency_hz))
             else:
                 noise = self.errors.random.normal(size=4)
                 ratios.append(complex(*noise[:2]) / complex(*noise[2:]))

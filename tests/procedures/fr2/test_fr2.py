@@ -66,7 +66,8 @@ def test_the_search_finds_a_peak_that_the_grid_misses(fr2_station, quick, tmp_pa
 
 def test_limits_are_upper_for_eis_and_lower_for_eirp(fr2_station, quick):
     results = named(fr2_station().run(quick(fine_step=60, limits={"eis": -95, "peak_eirp": 28, "eis_coverage": 0})))
-    assert [results[name].verdict for name in ("eis", "peak_eirp", "eis_coverage")] == ["fail", "fail", "none"]
+    assert [results[name].verdict for name in ("eis", "peak_eirp", "eis_coverage")] == ["fail", "fail", "pass"]
+    assert results["eis_coverage"].has_flag("non-standard")
 
 
 def test_a_beam_locked_too_soon_reads_low(fr2_station, quick):

@@ -147,7 +147,7 @@ def test_a_dut_that_falls_silent_costs_one_part_of_the_scan(tmp_path, calibrated
         Range(tmp_path).run(calibration=calibrated)
     run = otalab.resume(tmp_path / "run-1", report=False)
     keys = [json.loads(line).get("key", {}) for line in (run.folder / "journal.jsonl").read_text().splitlines()]
-    assert {key["part"] for key in keys if key.get("attempt")} == {1}
+    assert {key["part"] for key in keys if key.get("attempt") and "part" in key} == {1}
     assert errors_db(run, "eirp")[0] < 0.02
     assert run.results[0].verdict == "none"
 

@@ -1,0 +1,102 @@
+"""Shows that the axes and the switch act, in a test that reads too few directions to show it by itself.
+
+A part that fails stays failed, so it is enough to turn each axis a little after the last reading.
+"""
+
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from functools import partial
+
+from otalab.analysis.liveness import Sample, answers_to_switch
+from otalab.config.station import POLARISATIONS, Station
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Reading
+from otalab.engine.recorder import Recorder
+from otalab.errors import SettingError
+from otalab.gate import Condition
+from otalab.motion import Direction
+from otalab.procedures.sampling import aiming_of
+from otalab.procedures.sampling.places import Value
+
+Powers = Mapping[str, float | None]  # in dBm, by port; None is lost in the noise
+
+_STEP = "nudge"
+_AXES = ("theta", "phi")
+_TURNS_DEG = (15.0, 45.0, 90.0)  # a broad pattern needs the wider ones
+_LEAST_ANSWER_DB = 0.5
+_SCATTER_DB = 0.1  # allowed to a channel's power
+_MATTERS_WITHIN_DB = 10.0  # of the stronger port; a weaker one may be noise
+
+
+def nudged(direction: Direction, axis: str, station: Station) -> Iterator[Direction]:
+    """Directions within reach that differ from this one in one angle alone, the nearest first."""
+    theta_deg, phi_deg = direction
+    for turn_deg in _TURNS_DEG:
+        if axis == "theta":
+            either_way = [Direction(theta_deg + by, phi_deg) for by in (turn_deg, -turn_deg)]
+        else:
+            either_way = [Direction(theta_deg, (phi_deg + by) % 360) for by in (turn_deg, -turn_deg)]
+        if within_reach := [each for each in either_way if _can_reach(each, station)]:
+            yield min(within_reach, key=partial(aiming_of(station).time_s, direction))
+
+
+def _can_reach(direction: Direction, station: Station) -> bool:
+    try:
+        aiming_of(station).check_reach(direction)
+    except SettingError:
+        return False
+    return 0 <= direction.theta_deg <= 180
+
+
+def nudge_axes(bench: Bench, recorder: Recorder, direction: Direction, read_powers: Callable[[], Powers]) -> None:
+    """Read a direction, and then turn each axis away from it until the level changes."""
+
+    def read(at: Direction) -> Value:
+        bench.point(at)
+        return {"power_dbm": dict(read_powers())}
+
+    start = recorder.take(partial(read, direction), step=_STEP, axis=None, turn=0)
+    for axis in _AXES:
+        for turn, at in enumerate(nudged(direction, axis, bench.station)):
+            if (
+                _change_db(start, recorder.take(partial(read, at), step=_STEP, axis=axis, turn=turn))
+                >= _LEAST_ANSWER_DB
+            ):
+                break
+
+
+def _change_db(start: Value, turned: Value) -> float:
+    """The most by which a port's level has changed."""
+    floor_dbm = max((dbm for dbm in start["power_dbm"].values() if dbm is not None), default=0) - _MATTERS_WITHIN_DB
+
+    def level_dbm(value: Value, port: str) -> float:
+        power_dbm = value["power_dbm"][port]
+        return float(floor_dbm if power_dbm is None else max(power_dbm, floor_dbm))
+
+    return max(abs(level_dbm(turned, port) - level_dbm(start, port)) for port in POLARISATIONS)
+
+
+def nudge_conditions(readings: Sequence[Reading], symmetric: Collection[str]) -> list[Condition]:
+    """The conditions that both axes and the switch still acted at the end. `symmetric` is the DUT's key."""
+    own = [reading for reading in readings if reading.key.get("step") == _STEP]
+    if not own:
+        found = "Nothing shows that the axes and the switch acted."
+        return [Condition("dead-axis", "validity", None, found, "Measure again.")]
+    conditions = []
+    for axis in _AXES:
+        change_db = max((_change_db(own[0].value, r.value) for r in own if r.key["axis"] == axis), default=0)
+        conditions.append(_axis_condition(axis, change_db, axis in symmetric))
+    ports = [Sample(port, index, r.value["power_dbm"][port]) for index, r in enumerate(own) for port in POLARISATIONS]
+    return [*conditions, answers_to_switch(ports, _SCATTER_DB, "polarisation" in symmetric)]
+
+
+def _axis_condition(axis: str, change_db: float, is_symmetric: bool) -> Condition:
+    found = f"When the {axis} axis was turned at the end, the level changed by {change_db:.1f} dB."
+    if change_db >= _LEAST_ANSWER_DB:
+        return Condition("dead-axis", "validity", True, found)
+    if is_symmetric:
+        return Condition("dead-axis", "validity", True, f"{found} The plan states that the antenna is symmetric.")
+    remedy = (
+        f"Watch the {axis} axis while it is driven, and check its coupling. If it does turn, the antenna is "
+        f"symmetric: give the DUT 'symmetric: [{axis}]'."
+    )
+    return Condition("dead-axis", "validity", None, found, remedy)
