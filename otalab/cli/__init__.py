@@ -14,12 +14,16 @@ from otalab.errors import OtalabError
 
 from . import commands
 from .commands import EXIT_BAD_INPUT, EXIT_FAULT, EXIT_INTERRUPTED
+from .streams import output_optional, replace_closed_streams
+
+_RUNNING = ("demo", "run", "resume")  # what these make is in the run folder, and not on the terminal
 
 
 class _Commands(click.Group):
     """Runs a sub-command, and turns an expected error into one line and an exit status."""
 
     def invoke(self, ctx: click.Context) -> Any:
+        replace_closed_streams()
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):  # a Windows code page has no θ
                 stream.reconfigure(errors="replace")
@@ -48,9 +52,12 @@ def main() -> None:
       0    done, and no limit failed
       1    a limit failed
       2    bad input; nothing was touched
-      3    instrument fault or invalid measurement; resumable
+      3    instrument fault, invalid measurement, or RF not shown off; resumable
       130  interrupted; resumable
     """
+    context = click.get_current_context()
+    if context.invoked_subcommand in _RUNNING:
+        context.with_resource(output_optional())
 
 
 for _module in pkgutil.iter_modules(commands.__path__):

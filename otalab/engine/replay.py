@@ -20,11 +20,12 @@ from .folder import RunFolder
 from .journal import readings
 from .observer import Logged, Observer
 from .procedure import Acquisition
+from .reanalysis import reanalyse
 from .run import Run
 from .schedule import CALIBRATION_JOB, StationSchedule
 from .simulation import Simulation
 from .station_runner import StationRunner
-from .transcript import TranscriptPlayback
+from .transcript import DRIVER_REVISION, DamagedTranscript, TranscriptPlayback
 
 # A transcript keeps time to the millisecond, which can shift the angles of a scan on the move by a trace.
 _SAME_WITHIN = 0.005
@@ -39,14 +40,54 @@ class Replay:
     error: str | None  # with which the run ends now
     differences: list[str]  # from the run as it was recorded
     messages: int
+    fallback: str | None = None  # why the journal was analysed again in the transcript's place, if it was
 
 
 def replay(folder: str | PathLike[str], *, classes: Iterable[type[Acquisition]] = ()) -> Replay:
     """Run a stored run again through today's drivers, with its transcript in the instruments' place.
 
     It touches no instrument and leaves the folder as it is. `classes` are as for `resume`.
+
+    A transcript may no longer fit if older drivers made it, or if the run was cut short, as by a kill or a full disk.
+    The journal's readings are then analysed again instead, which tests no driver, and `fallback` says so.
     """
-    recorded = Run(RunFolder(Path(folder)))
+    recorded, classes = Run(RunFolder(Path(folder))), list(classes)
+    excuse = _why_the_transcript_may_not_fit(recorded)
+    try:
+        played = _from_transcript(recorded, classes)
+    except DamagedTranscript as error:
+        if excuse is None:
+            raise
+        return _from_journal(recorded, classes, excuse, str(error))
+    if played.differences and excuse is not None:
+        return _from_journal(recorded, classes, excuse, played.differences[0])
+    if bool(played.error) != bool(recorded.error) and not played.differences:
+        ending = f"it ended with: {recorded.error or 'no error'}; it now ends with: {played.error or 'no error'}"
+        played.differences.append(ending)
+    return replace(played, differences=[*played.differences, *_changed(recorded.results, played.results)])
+
+
+def _why_the_transcript_may_not_fit(recorded: Run) -> str | None:
+    histories = recorded.histories.values()
+    if any(history.driver_revisions - {DRIVER_REVISION} for history in histories):
+        return "The run was made with another revision of the drivers"
+    if any(history.cut_attempts for history in histories):
+        return "The run was cut short by something that no transcript holds, such as Ctrl-C, a kill or a full disk"
+    return None
+
+
+def _from_journal(recorded: Run, classes: Iterable[type[Acquisition]], excuse: str, misfit: str) -> Replay:
+    with TemporaryDirectory() as scratch:
+        results = reanalyse(recorded.folder, Path(scratch, "run"), classes=classes).results
+    fallback = (
+        f"{excuse}, and its transcript does not fit ({misfit}). "
+        "Its readings were analysed again instead, which tests no driver."
+    )
+    return Replay(results, recorded.error, list(_changed(recorded.results, results)), 0, fallback)
+
+
+def _from_transcript(recorded: Run, classes: Iterable[type[Acquisition]]) -> Replay:
+    """The run as its transcripts play it. The differences are only those in the conversation."""
     schedule = recorded.files.schedule(classes)
     sites = [_detached(site, recorded.files) for site in schedule.sites]
     error, differences, messages = None, [], 0
@@ -65,9 +106,7 @@ def replay(folder: str | PathLike[str], *, classes: Iterable[type[Acquisition]] 
         Run.note_ending(files, "failed" if error else "complete", error)
         again = Run(files)
         results, error = again.results, again.error
-    if bool(error) != bool(recorded.error) and not differences:
-        differences.append(f"it ended with: {recorded.error or 'no error'}; it now ends with: {error or 'no error'}")
-    return Replay(results, error, [*differences, *_changed(recorded.results, results)], messages)
+    return Replay(results, error, differences, messages)
 
 
 def _play(
@@ -75,16 +114,16 @@ def _play(
 ) -> str | None:
     """Run one station from its transcript, and give the error that it ends with, if any.
 
-    A transcript that goes on after an error is of a run that was resumed.
+    A transcript that goes on after the end is of a run that was resumed.
     """
     while True:
-        played_before = playback.played
+        played_before, error = playback.played, None
         try:
             _ReplayedRunner(files, site, playback, resources).run()
-            return None
-        except OtalabError as error:
-            if playback.divergence is not None or playback.played in (played_before, playback.messages):
-                return str(error)
+        except OtalabError as raised:
+            error = str(raised)
+        if playback.divergence is not None or playback.played in (played_before, playback.messages):
+            return error
 
 
 def _changed(before: list[Result], now: list[Result]) -> Iterator[str]:

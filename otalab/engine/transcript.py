@@ -24,6 +24,10 @@ class Diverged(OtalabError):
     """The drivers no longer say what the transcript has. Not an instrument's fault, so nothing retries it."""
 
 
+class DamagedTranscript(InputError):
+    """A transcript has a line that is not a message."""
+
+
 @dataclass(frozen=True)
 class _Line:
     number: int
@@ -39,7 +43,7 @@ def _lines(path: Path, text: str) -> Iterator[_Line]:
         if match := _LINE.fullmatch(row):
             yield _Line(number, float(match[1]), match[2], match[3], _unescaped((match[4] or "").rstrip(" ")))
         elif row.strip() and not row.lstrip().startswith("#") and found[0].endswith("\n"):  # a kill may cut the last
-            raise InputError(f"{path}:{number}: expected a time, an instrument, one of > < !, and the text")
+            raise DamagedTranscript(f"{path}:{number}: expected a time, an instrument, one of > < !, and the text")
 
 
 def _unescaped(text: str) -> str:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import Field, ValidationInfo, field_validator
 
@@ -14,7 +14,7 @@ from otalab.roles import Context, Identity, Instrument
 from otalab.roles.base import Demands, Finding
 from otalab.units import format_frequency
 
-from .link import GpibSettings, SerialSettings, check_resource
+from .link import REPLY_TERMINATORS, GpibSettings, SerialSettings, check_resource
 from .session import Dialect, ScpiSession
 
 RESET_TIMEOUT_S = 60.0
@@ -28,6 +28,7 @@ class ScpiOptions(Model):
     timeout_s: Annotated[Duration, Field(gt=0, le=3600)] = 10
     serial: dict[str, Any] = Field(default_factory=dict)  # for a serial port, in place of the family's own
     gpib: dict[str, Any] = Field(default_factory=dict)
+    reply_terminator: Literal["lf", "cr", "crlf", "lflf", "nul"] | None = None  # in place of the family's own
     after_reset: Annotated[tuple[str, ...], OneOrMany] = ()  # the lab's own commands, such as for an external reference
 
     @field_validator("after_reset")
@@ -80,6 +81,9 @@ class ScpiDriver(Instrument):
         serial = self.dialect.serial.model_copy(update=options.serial)
         gpib = self.dialect.gpib.model_copy(update=options.gpib)
         self._dialect_in_use = replace(self.dialect, serial=serial, gpib=gpib)
+        ending = REPLY_TERMINATORS.get(getattr(options, "reply_terminator", ""))
+        if ending and context.station.simulation is None:
+            self._dialect_in_use = replace(self._dialect_in_use, reply_terminator=ending)
         self.scpi = ScpiSession(context, self._dialect_in_use, options.timeout_s)
         self.identity = Identity("", "")
         self.asks_idn = self.dialect.identity_query == "*IDN?"

@@ -18,7 +18,9 @@ TIME_OUT, BLOCK_MARK = "time-out", "#base64"  # as a transcript has them
 MAX_BLOCK_BYTES = 64 * 2**20
 MAX_LINE_BYTES = 16 * 2**20
 TERMINATORS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
+REPLY_TERMINATORS = {"lf": "\n", "cr": "\r", "crlf": "\n", "lflf": "\n\n", "nul": "\0"}  # VISA stops at one character
 _BLANKS = b" \t\r\n\0"
+_MAX_PADDING_BYTES = 4096
 
 
 class SerialSettings(Model):
@@ -87,7 +89,7 @@ class Link:
     ) -> None:
         """Connect. `terminators` end what is sent and what is received, unless the bus's settings name their own."""
         self._timeout_s = timeout_s
-        self._block_may_trail = False  # the terminator of the last binary block may still arrive
+        self._trailing_lines = 0  # the terminator of the last binary block may still arrive
         try:
             opened = pyvisa.ResourceManager(visa_library).open_resource(resource, open_timeout=round(timeout_s * 1000))
         except Exception as error:  # pyvisa-py raises a bare Exception when nothing answers
@@ -102,11 +104,11 @@ class Link:
         if bus_terminator:
             terminators = (TERMINATORS[bus_terminator], TERMINATORS[bus_terminator])
         self._terminator = terminators[0]
+        self._ends_twice = terminators[1] == REPLY_TERMINATORS["lflf"]
         try:
-            self._resource.read_termination = terminators[1]
+            self._resource.read_termination = terminators[1][-1:]
             self._resource.timeout = timeout_s * 1000
-            if is_socket:
-                self._mend_socket()
+            self._mend_socket()
             if is_serial:
                 self._set_up_port(serial)
             if not gpib.eoi:
@@ -137,40 +139,49 @@ class Link:
         return getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
 
     def _mend_socket(self) -> None:
-        if (original := self.raw_socket) is not None:
-            mended = self._backend_session().interface = _HangUpSocket(fileno=original.detach())
-            mended.settimeout(self._timeout_s)
-            # Without it every setting stalls 44 ms, and pyvisa-py refuses the VISA attribute.
-            mended.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        """Mend pyvisa-py's socket of a raw or a VXI-11 connection, where it has one."""
+        session = self._backend_session()
+        for owner, name in ((session, "interface"), (getattr(session, "interface", None), "sock")):
+            if isinstance(original := getattr(owner, name, None), socket.socket):
+                mended = _HangUpSocket(fileno=original.detach())
+                setattr(owner, name, mended)
+                mended.settimeout(self._timeout_s)
+                # Without it every setting stalls 44 ms, and pyvisa-py refuses the VISA attribute.
+                mended.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     def set_timeout(self, timeout_s: float) -> None:
         """Set how long each later exchange may take, in seconds."""
         if timeout_s != self._timeout_s:
-            self._resource.timeout = timeout_s * 1000
+            try:
+                self._resource.timeout = timeout_s * 1000
+            except Exception as error:
+                raise _translated(error) from None
             self._timeout_s = timeout_s
 
     def send(self, message: str) -> None:
         """Send one message and its terminator."""
         try:
             self._resource.write_raw((message + self._terminator).encode("latin-1"))
-        except (pyvisa.Error, OSError) as error:
+        except Exception as error:
             raise _translated(error) from None
 
     def receive_line(self) -> str:
         """Read one line, without the blanks around it."""
         try:
             line = self._read_line()
-            if not line and self._block_may_trail:
-                line = self._read_line()
-        except (pyvisa.Error, OSError) as error:
+            for _ in range(self._trailing_lines):
+                line = line or self._read_line()
+        except Exception as error:
             raise _translated(error) from None
-        self._block_may_trail = False
+        self._trailing_lines = 0
         return line.decode("latin-1")
 
     def _read_line(self) -> bytes:
         line = self._resource.read_bytes(MAX_LINE_BYTES, break_on_termchar=True)
         if len(line) >= MAX_LINE_BYTES:
             raise LinkBroken(f"a reply has not ended after {MAX_LINE_BYTES // 2**20} MiB")
+        if self._ends_twice and line.strip(_BLANKS) and not line.endswith(b"\n\n"):
+            self._resource.read_bytes(_MAX_PADDING_BYTES, break_on_termchar=True)
         return line.strip(_BLANKS)
 
     def receive_block(self) -> bytes:
@@ -187,20 +198,20 @@ class Link:
             else:
                 data = self._resource.read_bytes(length) if length else b""
             self._resource.set_visa_attribute(enabled, constants.VI_TRUE)
-        except (pyvisa.Error, OSError) as error:
+        except Exception as error:
             raise _translated(error) from None
         if len(data) < length:
             raise LinkBroken(f"a binary block ended after {len(data)} of {length} bytes")
-        self._block_may_trail = not self._marks_end
+        self._trailing_lines = 0 if self._marks_end else 2 if self._ends_twice else 1
         return data
 
     def _read_block_header(self) -> int:
         """Read `#`, a count of digits and that many digits. They give the data's length in bytes."""
         start = self._resource.read_bytes(2)
-        if self._block_may_trail:
-            for trailing in (b"\r", b"\n"):
-                if start.startswith(trailing):
-                    start = start[1:] + self._resource.read_bytes(1)
+        for _ in range(_MAX_PADDING_BYTES):  # what the last reply has left
+            if start[:1] not in _BLANKS:
+                break
+            start = start[1:] + self._resource.read_bytes(1)
         if start[:1] != b"#" or start[1:] not in b"123456789":
             raise LinkBroken(f"expected a binary block, but the reply starts with {start!r}")
         digits = self._resource.read_bytes(int(start[1:]))
@@ -216,7 +227,7 @@ class Link:
 
     def close(self) -> None:
         """Close the connection, even one that has broken."""
-        with suppress(pyvisa.Error, OSError):
+        with suppress(Exception):
             self._resource.close()
 
 
@@ -267,9 +278,14 @@ class PlayedLink:
 
 
 def _translated(error: Exception) -> Exception:
-    """The LinkTimeout or LinkBroken that stands for an error of pyvisa or of the operating system."""
+    """The LinkTimeout or LinkBroken that stands for an error of the VISA library or of the operating system.
+
+    pyvisa-py lets each protocol's own kinds through: RuntimeError from HiSLIP, RPCError and EOFError from VXI-11.
+    """
+    if isinstance(error, LinkBroken):
+        return error
     if isinstance(error, pyvisa.VisaIOError) and error.error_code == constants.StatusCode.error_timeout:
         return LinkTimeout()
     if isinstance(error, ConnectionRefusedError):
         return LinkBroken("the connection was refused; check the address and that its remote server is on")
-    return LinkBroken(f"the connection failed: {getattr(error, 'strerror', None) or error}")
+    return LinkBroken(f"the connection failed: {getattr(error, 'strerror', None) or str(error) or repr(error)}")

@@ -26,6 +26,9 @@ _ERROR_EVENTS = QUERY_ERROR | DEVICE_ERROR | EXECUTION_ERROR | COMMAND_ERROR
 _MAX_QUEUED_ERRORS = 30
 _STALE_REPLY_WAIT_S = 0.3
 _ERROR_CODE = re.compile(r"\s*([-+]?\d{1,9})\s*,")
+_TELNET = re.compile(r"\xff[\xfb-\xfe]|welcome|telnet|login:|^\S*> ?", re.IGNORECASE)  # options, a banner, a prompt
+_TELNET_HINT = ". This looks like a Telnet port; give the one for raw SCPI, which is usually 5025"
+_BLANK_HINT = ". If its replies end in two line feeds, give it 'reply_terminator: lflf'"
 _ReplyT = TypeVar("_ReplyT")
 
 
@@ -39,7 +42,7 @@ class Dialect:
     - `has_error_queue`: whether it answers `SYST:ERR?`. Without that, a refused setting shows only if it is read back.
     - `queues_notices`: whether its error queue also holds notices of its state, under positive codes. They are skipped.
     - `takes_compound_queries`: whether it is known to answer two queries on one line.
-    - `terminator`, `reply_terminator`: what ends a command, and the one character that ends a reply.
+    - `terminator`, `reply_terminator`: what ends a command, and a reply: one character, or two line feeds.
     - `serial`, `gpib`: its factory settings on those buses. The station file's keys of the same names override them.
     """
 
@@ -99,7 +102,7 @@ class ScpiSession:
         Such a reply may have been meant for another query. `remark` ends the message, such as ", not OK".
         """
         self.close()
-        return self.error(f"answered '{command}' with '{reply[:60]}'{remark}")
+        return self.error(f"answered '{command}' with '{reply[:60]}'{remark}{'' if reply else _BLANK_HINT}")
 
     def open(self) -> Identity:
         """Connect, check the identity against the dialect, and return it."""
@@ -277,7 +280,8 @@ class ScpiSession:
         match = _ERROR_CODE.match(entry)
         if match is None:
             self.close()
-            raise self.error(f"answered the error query with '{entry[:60]}'; its replies are out of step")
+            hint = "" if entry else _BLANK_HINT
+            raise self.error(f"answered the error query with '{entry[:60]}'; its replies are out of step{hint}")
         return int(match[1]) != 0
 
     def _connect(self) -> AnyLink:
@@ -291,7 +295,8 @@ class ScpiSession:
             self._record_failure(error)
             if isinstance(error, LinkTimeout):
                 silence = f"no answer to {dialect.identity_query} within {self._timeout_s:g} s"
-                raise self.error(f"{silence}; is it on, and free of other users?") from None
+                hint = "If its replies end otherwise than usual, such as in NUL, give it a 'reply_terminator'"
+                raise self.error(f"{silence}; is it on, and free of other users? {hint}") from None
             if isinstance(error, LinkBroken):
                 raise self.error(str(error)) from None
             raise
@@ -313,7 +318,7 @@ class ScpiSession:
         """Check a new link's identity: it must fit the dialect, and be the same as on any earlier link."""
         pattern = re.compile(self._dialect.identity_pattern, re.IGNORECASE)
         self._send(link, self._dialect.identity_query)
-        reply = self._receive_line(link)
+        reply = first = self._receive_line(link)
         link.set_timeout(_STALE_REPLY_WAIT_S)
         with suppress(LinkTimeout):
             for _ in range(MAX_STALE_REPLIES):
@@ -321,7 +326,9 @@ class ScpiSession:
                     break
                 reply = self._receive_line(link)
         if not pattern.search(reply):
-            raise self.error(f"identifies as '{reply[:80]}', but the station's driver is for {self._dialect.family}")
+            hint = _TELNET_HINT if _TELNET.search(first) or _TELNET.search(reply) else ""
+            wanted = f"the station's driver is for {self._dialect.family}"
+            raise self.error(f"identifies as {reply[:80]!a}, but {wanted}{hint}")
         if self._identity_reply not in (None, reply):
             raise self.error(f"was '{self._identity_reply}' and is now '{reply[:80]}'")
         self._identity_reply = reply

@@ -1,5 +1,7 @@
 """What the release stored still opens whole, and what it left unfinished can be finished."""
 
+import json
+
 import pytest
 import stored_runs
 from recordings import differences, read_json, result_differences
@@ -72,7 +74,22 @@ def test_it_is_analysed_again_to_the_stored_values(name, tmp_path):
 
 @pytest.mark.parametrize("name", [name for name, expected in EXPECTED.items() if expected["facts"][0]["replays"]])
 def test_it_is_replayed(name, tmp_path):
-    assert_none(otalab.replay(unpack(name, tmp_path)).differences)
+    replayed = otalab.replay(unpack(name, tmp_path))
+    assert_none(replayed.differences)
+    assert "another revision of the drivers" in replayed.fallback and replayed.messages == 0
+    assert_none(result_differences(EXPECTED[name]["results"], as_data(replayed.results), NUMBERS))
+
+
+def test_a_replay_that_falls_back_says_so_and_still_notices_a_changed_result(tmp_path, cli):
+    folder = unpack("trp", tmp_path)
+    result = cli("replay", folder)
+    assert result.exit_code == 0 and "Not replayed, but analysed again: the results are as recorded" in result.output
+    path = next(folder.glob("jobs/*/outcome.json"))
+    outcome = read_json(path)
+    outcome["results"][0]["value"] += 0.1
+    path.write_text(json.dumps(outcome), encoding="utf-8")
+    result = cli("replay", folder)
+    assert result.exit_code == 3 and "the results have changed" in result.output
 
 
 @pytest.mark.parametrize("name", INTERRUPTED)

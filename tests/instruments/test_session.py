@@ -4,7 +4,7 @@ import socket
 import struct
 import threading
 import time
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from types import SimpleNamespace
 
 import numpy as np
@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 from otalab.clock import VirtualClock
 from otalab.errors import InstrumentError, SettingError
 from otalab.instruments import link
+from otalab.instruments.driver import ScpiDriver
 from otalab.instruments.session import Dialect, ScpiSession, number, quoted
 from otalab.roles import Context
 
@@ -254,3 +255,37 @@ def test_text_cannot_add_a_command(talk):
 def test_an_address_that_cannot_work_is_named(resource, words):
     with pytest.raises(SettingError, match=words):
         link.check_resource(resource)
+
+
+class Meter(ScpiDriver):
+    dialect = Dialect("an Acme meter", "^Acme,")
+    reset = make_safe = None
+
+
+@contextmanager
+def meter_ending_in(ending, **keys):
+    replies = {"*IDN?": IDENTITY.strip(), "POW?": b"-33", "TRAC?": b"#14" + struct.pack(">f", 2.5)}
+    instrument = Scripted({query: reply + ending for query, reply in replies.items()})
+    station, resource = SimpleNamespace(visa_library="@py", simulation=None), f"TCPIP::127.0.0.1::{instrument.port}"
+    context = Context("meter", f"{resource}::SOCKET", station, VirtualClock(), lambda *_: None, None)
+    with closing(instrument), closing(Meter(Meter.Options.model_validate(keys), context)) as meter:
+        yield meter.scpi
+
+
+@pytest.mark.parametrize(("ending", "key"), [(b"\n\n", "lflf"), (b"\0", "nul"), (b"\r", "cr"), (b"\n\0\0\0", None)])
+def test_replies_with_an_unusual_ending_are_read_in_step(ending, key):
+    with meter_ending_in(ending, reply_terminator=key) as session:
+        for _ in range(2):
+            assert [session.query_number("POW?") for _ in range(2)] == [-33, -33]
+            assert [list(session.query_array("TRAC?", ">f4")) for _ in range(2)] == [[2.5], [2.5]]
+
+
+@pytest.mark.parametrize(("ending", "hint"), [(b"\n\n", "reply_terminator: lflf"), (b"\0", "NUL.*reply_terminator")])
+def test_without_the_key_the_error_names_it(ending, hint):
+    with meter_ending_in(ending, timeout="0.2 s") as session, pytest.raises(InstrumentError, match=hint):
+        session.query_number("POW?")
+
+
+def test_a_telnet_port_is_named_as_such(talk):
+    with pytest.raises(InstrumentError, match=r"Telnet port.*5025"):
+        talk({"*IDN?": b"Welcome to the SCPI parser\r\n\r\nSCPI> " + IDENTITY})

@@ -125,20 +125,22 @@ def _start(schedule: "Schedule", out: Path | None, require_verdict: bool) -> NoR
 def _follow(folder: Path, work: Callable[["Observer"], "Run"], require_verdict: bool) -> NoReturn:
     """Do a run's work with its progress on the terminal, say how it ended, and exit with its status."""
     from otalab.cli.display import following, show_overall, show_run
+    from otalab.engine.interrupts import termination_as_interrupt
     from otalab.engine.station_runner import describe
 
     how_to_resume = f'The readings so far are kept. To go on: otalab resume "{folder}"'
     try:
-        with following() as observer:
+        with termination_as_interrupt(), following() as observer:
             finished = work(observer)
     except InputError:
         raise
     except KeyboardInterrupt:
         click.echo(f"Interrupted. {how_to_resume if (folder / 'run.json').exists() else ''}", err=True)
-        sys.exit(130)
+        sys.exit(3 if _warn_of_hazards(folder) else 130)
     except Exception as error:
         details = "" if isinstance(error, OtalabError | OSError) else f" (details in {folder / 'run.log'})"
         click.echo(f"Error: {describe(error)}{details}\n{how_to_resume}", err=True)
+        _warn_of_hazards(folder)
         sys.exit(3)
     show_run(finished)
     if finished.status != "complete":
@@ -150,6 +152,19 @@ def _follow(folder: Path, work: Callable[["Observer"], "Run"], require_verdict: 
         status = EXIT_FAILED
     show_overall(finished)
     sys.exit(status)
+
+
+def _warn_of_hazards(folder: Path) -> bool:
+    """Say so, as the last line, if a run that has ended early may have left RF on. Gives whether it may."""
+    from otalab import api
+
+    try:
+        hazards = api.load(folder).hazards
+    except (OtalabError, OSError):  # it ended before it had a folder
+        return False
+    for hazard in hazards:
+        click.echo(f"Warning: {hazard}", err=True)
+    return bool(hazards)
 
 
 COMMANDS = (demo, run, resume)
