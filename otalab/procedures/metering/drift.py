@@ -1,6 +1,6 @@
 """Checks that the DUT and the path have not changed during a scan."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -30,8 +30,13 @@ class SteadinessCheck:
         max_drift_db: float,
         subject: str,
         sign: int = 1,
+        key: Mapping[str, object] | None = None,
     ) -> None:
-        """`read_db` goes to a place and reads it. `subject` names the job. `sign` is −1 if lower is stronger."""
+        """`read_db` goes to a place and reads it. `subject` names the job. `sign` is −1 if lower is stronger.
+
+        `key` goes into the keys of its readings, to tell several checks of one job apart.
+        """
+        self._key = dict(key or {})
         self._bench = bench
         self._recorder = recorder
         self._read_db = read_db
@@ -67,7 +72,7 @@ class SteadinessCheck:
 
     def check_at_end(self) -> None:
         """Read one of the scan's first places again: a DUT whose battery has faded reads differently there now."""
-        self.check_before(step="drift", at="end", attempt=1)
+        self.check_before(step="drift", at="end", attempt=1, **self._key)
         if self.levels:
             self._check(self.reference(), "end")
 
@@ -93,8 +98,8 @@ class SteadinessCheck:
             return {"place": str(place), "drift_db": None if again_dbm is None else round(again_dbm - first_dbm, 4)}
 
         for attempt in _ATTEMPTS:
-            self.check_before(step="drift", at=at, attempt=attempt)
-            drift_db = self._recorder.take(read, step="drift", at=at, attempt=attempt)["drift_db"]
+            self.check_before(step="drift", at=at, attempt=attempt, **self._key)
+            drift_db = self._recorder.take(read, step="drift", at=at, attempt=attempt, **self._key)["drift_db"]
             if drift_db is not None and abs(drift_db) <= self._max_drift_db:
                 return
         change = "can no longer be read" if drift_db is None else f"has changed by {drift_db:+.2f} dB"
@@ -171,6 +176,11 @@ def drift_condition(readings: Sequence[Reading], max_drift_db: float) -> Conditi
     if drift_db is None:
         found = "No early reading was taken again at the end, so a fade of the DUT would not have been seen."
         return Condition("drift", "validity", None, found, "Measure again, in a way that stops at each place.")
+    return held_condition(drift_db, max_drift_db)
+
+
+def held_condition(drift_db: float, max_drift_db: float) -> Condition:
+    """The condition that an early level, read again at the end, has changed by no more than `max_drift_db`."""
     found = f"An early level had changed by {drift_db:+.2f} dB at the end, and 'max_drift' is {max_drift_db:g} dB."
     remedy = "Check the DUT's battery and the cables, and measure again."
     return Condition("drift", "validity", abs(drift_db) <= max_drift_db, found, remedy)
