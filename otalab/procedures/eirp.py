@@ -203,7 +203,8 @@ class Eirp(Procedure):
             steadiness.check_at_end()
             first = self.places[0]
             with recorder.set_up(partial(self.send, bench, first.beam, first.carrier)):
-                nudge_axes(bench, recorder, first.beam.direction, partial(self.read_powers_dbm, bench, first.carrier))
+                read_powers = partial(self.read_powers_dbm, bench, first.carrier)
+                nudge_axes(bench, recorder, first.beam.direction, read_powers, noise_dbm[first.carrier.frequency_hz])
             self._check_mounting(bench, recorder, steadiness)
 
     @contextmanager

@@ -21,10 +21,10 @@ Powers = Mapping[str, float | None]  # in dBm, by port; None is lost in the nois
 
 _STEP = "nudge"
 _AXES = ("theta", "phi")
-_TURNS_DEG = (15.0, 45.0, 90.0)  # a broad pattern needs the wider ones
-_LEAST_ANSWER_DB = 0.5
+_TURNS_DEG = (15.0, 45.0, 90.0, 180.0)  # a broad pattern needs the wider ones
 _SCATTER_DB = 0.1  # allowed to a channel's power
-_MATTERS_WITHIN_DB = 10.0  # of the stronger port; a weaker one may be noise
+_LEAST_ANSWER_DB = 3 * _SCATTER_DB
+_CLEAR_OF_NOISE_DB = 10.0
 
 
 def nudged(direction: Direction, axis: str, station: Station) -> Iterator[Direction]:
@@ -47,12 +47,14 @@ def _can_reach(direction: Direction, station: Station) -> bool:
     return 0 <= direction.theta_deg <= 180
 
 
-def nudge_axes(bench: Bench, recorder: Recorder, direction: Direction, read_powers: Callable[[], Powers]) -> None:
+def nudge_axes(
+    bench: Bench, recorder: Recorder, direction: Direction, read_powers: Callable[[], Powers], noise_dbm: float
+) -> None:
     """Read a direction, and then turn each axis away from it until the level changes."""
 
     def read(at: Direction) -> Value:
         bench.point(at)
-        return {"power_dbm": dict(read_powers())}
+        return {"power_dbm": dict(read_powers()), "noise_dbm": noise_dbm}
 
     start = recorder.take(partial(read, direction), step=_STEP, axis=None, turn=0)
     for axis in _AXES:
@@ -65,8 +67,8 @@ def nudge_axes(bench: Bench, recorder: Recorder, direction: Direction, read_powe
 
 
 def _change_db(start: Value, turned: Value) -> float:
-    """The most by which a port's level has changed."""
-    floor_dbm = max((dbm for dbm in start["power_dbm"].values() if dbm is not None), default=0) - _MATTERS_WITHIN_DB
+    """The most by which a port's level has changed, clear of the noise."""
+    floor_dbm = start["noise_dbm"] + _CLEAR_OF_NOISE_DB
 
     def level_dbm(value: Value, port: str) -> float:
         power_dbm = value["power_dbm"][port]
