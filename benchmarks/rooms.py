@@ -15,7 +15,8 @@ _PHONE = {"kind": "handset", "size": "12 cm"}
 _RADIO = {"kind": "base-station", "size": "28 cm"}
 _CARRIER = {"frequency": "2140 MHz", "bandwidth": "20 MHz"}
 _BEAMS = [{"name": "ahead", "theta": 96, "phi": 0}, {"name": "left", "theta": 96, "phi": 30}]
-_HARMONIC_RANGE = {"start": "4.2 GHz", "stop": "4.4 GHz", "bandwidth": "1 MHz", "limit": "-30 dBm"}
+_HARMONIC_RANGE = {"start": "4.26 GHz", "stop": "4.3 GHz", "bandwidth": "1 MHz", "limit": "-30 dBm"}
+_STIRRER_POSITIONS = {"simulated-reverb": 30, "simulated-reverb-bs": 100}  # few, but enough for a valid result
 _SMALL = ("dipole_tilted", "handset_ifa")
 _HANDSETS = (*_SMALL, "yagi6")
 
@@ -104,6 +105,10 @@ def write_room(method: str, pattern: str, folder: Path, **simulation: Any) -> tu
         dut["size"] = 2 * solved["min_sphere_radius_m"] * solved["frequency_hz"] / 1950e6
     station, _ = read_yaml(bundled("stations", chosen.station))
     station["simulation"] |= simulation
+    if positions := _STIRRER_POSITIONS.get(chosen.station):
+        # The bundled validation is kept. The budget takes the larger of its spread and the fewer samples' scatter.
+        station["chamber"]["stirring"]["positions"] = positions
+        del station["chamber"]["validation"]["stirring"]
     write_yaml(folder / "station.yaml", station)
     write_yaml(folder / "plan.yaml", {"calibration": chosen.calibration, "duts": {"dut": dut}, "tests": [chosen.test]})
     return folder / "plan.yaml", folder / "station.yaml"

@@ -2,7 +2,6 @@
 format: 1
 name: spurious-reverb
 station: simulated-reverb-bs
-calibration: {placements: 3}  # of the reference antenna; the default is 6
 
 duts:
   radio unit: {kind: base-station, size: 28 cm}
@@ -11,4 +10,4 @@ tests:
   - test: spurious
     carrier: {frequency: 2140 MHz, bandwidth: 20 MHz}
     mask: example             # or your own file
-    exclude: {start: 2100 MHz, stop: 2180 MHz}
+    downlink_band: {start: 2110 MHz, stop: 2170 MHz}  # it is left out, with 10 MHz to either side

@@ -2,7 +2,6 @@
 format: 1
 name: trp-reverb-bs
 station: simulated-reverb-bs
-calibration: {placements: 3}  # of the reference antenna, to tell the uniformity; the default is 6
 
 duts:
   radio unit: {kind: base-station, size: 28 cm}

@@ -5,5 +5,5 @@ station: simulated-reverb-bs
 
 tests:
   - test: working-volume
-    frequencies: [380 MHz, 1 GHz, 2 GHz, 3 GHz, 6 GHz, 12.75 GHz, 19 GHz]
+    frequencies: [380 MHz, 700 MHz, 1.2 GHz, 2 GHz, 3 GHz, 6 GHz, 12 GHz, 19 GHz]  # at most an octave apart
     directivity: 10 dBi

@@ -14,7 +14,26 @@ chamber:
     mode: stepped            # or, except for TRS: continuous
     positions: 110           # every fixed antenna is read at each
     # frequency: {span: 10 MHz, points: 11}
-  # validation: runs/validation/calibration.json   # of a chamber-validation test; its spread feeds the budget
+  shielding: 105 dB          # the least that a shielding test found
+  # Your own goes here, as `validation: runs/validation/calibration.json`. Without one there is no uncertainty.
+  validation:                # what a chamber-validation test found in this simulated room
+    simulated: yes
+    dimensions: [3.4 m, 2.6 m, 2.3 m]
+    working_volume: 0.8 m
+    stirring: {mode: stepped, positions: 110}
+    spreads:
+      - {frequency: 600 MHz, spread: 0.31 dB, placements: 9}
+      - {frequency: 1000 MHz, spread: 0.31 dB, placements: 9}
+      - {frequency: 1700 MHz, spread: 0.20 dB, placements: 9}
+      - {frequency: 3000 MHz, spread: 0.26 dB, placements: 9}
+      - {frequency: 600 MHz, spread: 0.23 dB, placements: 9, loading: head phantom}
+      - {frequency: 1000 MHz, spread: 0.26 dB, placements: 9, loading: head phantom}
+      - {frequency: 1700 MHz, spread: 0.22 dB, placements: 9, loading: head phantom}
+      - {frequency: 3000 MHz, spread: 0.27 dB, placements: 9, loading: head phantom}
+      - {frequency: 600 MHz, spread: 0.34 dB, placements: 9, loading: laptop ground plane}
+      - {frequency: 1000 MHz, spread: 0.23 dB, placements: 9, loading: laptop ground plane}
+      - {frequency: 1700 MHz, spread: 0.30 dB, placements: 9, loading: laptop ground plane}
+      - {frequency: 3000 MHz, spread: 0.36 dB, placements: 9, loading: laptop ground plane}
 
 instruments:
   vna:
@@ -50,8 +69,12 @@ reference_antennas:          # copy each one's certificate; the first is the def
     size: 30 cm
     convention: ieee         # the efficiency leaves out the mismatch, which is measured in the chamber
     certificate:
-      - {frequency: 600 MHz, efficiency: -0.2 dB, s11: -8 dB}
+      - {frequency: 600 MHz, efficiency: -0.20 dB, s11: -8 dB}
+      - {frequency: 900 MHz, efficiency: -0.21 dB, s11: -9 dB}
+      - {frequency: 1400 MHz, efficiency: -0.23 dB, s11: -10 dB}
       - {frequency: 2000 MHz, efficiency: -0.25 dB, s11: -11 dB}
+      - {frequency: 3000 MHz, efficiency: -0.30 dB, s11: -10 dB}
+      - {frequency: 4200 MHz, efficiency: -0.36 dB, s11: -10 dB}
       - {frequency: 6000 MHz, efficiency: -0.45 dB, s11: -9 dB}
 
 equipment:                   # what cannot identify itself; a change here voids stored calibrations
@@ -64,9 +87,13 @@ head_liquid:                 # as last measured; checked against TS 34.114 table
   - {frequency: 2100 MHz, permittivity: 39.1, conductivity: 1.55 S/m}
   - {frequency: 2500 MHz, permittivity: 38.4, conductivity: 1.90 S/m}
 
+environment: {temperature: 23 °C, humidity: 45 %}
+
 uncertainty: {budget: simulated-reverb}
 
 simulation:
   seed: 1                    # fixes the station's errors and its field
   ideal: no                  # yes: no errors, though the field still fades
+  polarisation_imbalance: 0.3 dB
+  elevation_imbalance: 0.3 dB
   # stirrer_radius: 1 cm     # a bad chamber: too few independent samples

@@ -19,6 +19,7 @@ _CHANCE_DEVIATIONS = 4  # how many standard errors a correlation between two ant
 _ALWAYS_ALIKE = 0.95  # a correlation that is no chance, however few the samples
 _MAX_RATIO_DB = 200
 _VALUES_PER_BLOCK = 2**19
+_CHANCE_OF_A_DIRECT_PATH = 1e-5  # that one antenna of a perfect chamber seems to have one
 _TINY = 1e-300
 
 
@@ -129,6 +130,27 @@ def k_factor_db(transfer: ComplexArray) -> float:
     Each series has its own unstirred part, so each is centred on its own.
     """
     return float(_ratio_db(np.mean(np.abs(transfer.mean(axis=0)) ** 2), transfer.var(axis=0).mean()))
+
+
+def worst_k_factor_db(placements: Sequence[ComplexArray]) -> float:
+    """The K-factor of the worst placement or fixed antenna, from S21 indexed [position, fixed antenna, point].
+
+    The mean of N samples of a perfect field is not zero, but gives a K near 1/N that scatters widely. So an antenna
+    counts by itself where its K, at one placement or over all, is more than that chance explains.
+    """
+    from scipy.special import gammainccinv
+
+    def beyond_chance_db(series: Sequence[ComplexArray]) -> float:
+        means = sum(each.shape[-1] for each in series)
+        by_chance = gammainccinv(means, _CHANCE_OF_A_DIRECT_PATH) / means * np.mean([1 / len(each) for each in series])
+        k_factor = np.mean([10 ** (k_factor_db(each) / 10) for each in series])
+        return float(_ratio_db(k_factor, 1)) if k_factor > by_chance else -math.inf
+
+    found_db = [k_factor_db(s21) for s21 in placements]
+    for antenna in range(placements[0].shape[1]):
+        own = [s21[:, antenna] for s21 in placements]
+        found_db += [beyond_chance_db(own), *(beyond_chance_db([each]) for each in own)]
+    return max(found_db)
 
 
 def dynamic_range_db(power: FloatArray) -> float:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,7 +14,9 @@ from otalab.errors import SettingError
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.units import format_frequency, from_db, to_db
 
-from .reverb import count_samples, dynamic_range_db, k_factor_db
+from .reverb import count_samples, dynamic_range_db, worst_k_factor_db
+
+_MAX_VALIDATION_STEP = 2.0  # the ratio of two validated frequencies that still speak for those between them
 
 
 def _certified(antenna: ReferenceAntenna, frequency_hz: float, values: Sequence[float | None]) -> float | None:
@@ -83,6 +86,8 @@ class Transfer:
     placements: int = 1
     spread_db: float | None = None
     directivity_dbi: float | None = None  # of the reference antenna
+    downlink_db: float = 0.0  # how much more the cable passes towards the chamber than from it
+    cable_step_db: float = 0.0  # by which the cable differs between the frequencies that this is interpolated from
 
     @property
     def mean_db(self) -> float:
@@ -113,11 +118,11 @@ class Placement:
 
 
 def _mean_transfer(placement: Placement, power: FloatArray, needs_match: bool) -> FloatArray:
-    """Each fixed antenna's mean |S21|² with its mismatch taken out, and the reference antenna's if `needs_match`."""
+    """The mean |S21|² without the mismatch, indexed [fixed antenna, point]. The reference's counts if `needs_match`."""
     mean_power = power.mean(axis=0) / placement.fixed_match
     if needs_match:
         mean_power = mean_power / placement.reference_match
-    return np.asarray(mean_power.mean(axis=-1))
+    return np.asarray(mean_power)
 
 
 def reference_transfer(
@@ -139,7 +144,10 @@ def reference_transfer(
         means.append(_mean_transfer(placement, power, needs_match))
         counts.append(count_samples(power, placement.orders))
         ranges_db.append(dynamic_range_db(power))
-    net = np.array(means) / from_db(efficiency_db)  # [placement, fixed antenna]
+    at_points = np.array(means) / from_db(efficiency_db)
+    net = at_points.mean(axis=-1)  # [placement, fixed antenna]
+    # Frequency stirring improves the reference level only: the spread is taken without it (annex G.A.2).
+    unstirred_db = 10 * np.log10(at_points[..., at_points.shape[-1] // 2].mean(axis=1))
     match = np.mean([placement.fixed_match for placement in placements], axis=(0, 2))
     return Transfer(
         path,
@@ -149,10 +157,10 @@ def reference_transfer(
         feed_db={name: cable_db + to_db(value) for name, value in zip(antennas, match, strict=True)},
         independent=min(count.independent for count in counts),
         effective=len(counts) ** 2 / sum(1 / count.effective for count in counts),
-        k_factor_db=max(k_factor_db(placement.s21) for placement in placements),
+        k_factor_db=worst_k_factor_db([placement.s21 for placement in placements]),
         dynamic_range_db=min(ranges_db),
         placements=len(placements),
-        spread_db=float(np.std(10 * np.log10(net.mean(axis=1)), ddof=1)) if len(placements) > 1 else None,
+        spread_db=float(np.std(unstirred_db, ddof=1)) if len(placements) > 1 else None,
         directivity_dbi=reference_directivity_dbi(reference, frequency_hz),
     )
 
@@ -206,7 +214,16 @@ def transfer_at(held: Sequence[Transfer], frequency_hz: float, max_gap_hz: float
         frequency_hz=frequency_hz,
         reference_db=between(low.reference_db, high.reference_db),
         feed_db=between(low.feed_db, high.feed_db),
+        downlink_db=low.downlink_db + share * (high.downlink_db - low.downlink_db),
+        cable_step_db=cable_step_db([low, high]),
     )
+
+
+def cable_step_db(in_order: Sequence[Transfer]) -> float:
+    """The most by which the cable, with any filter, changes from one of these frequencies to the next, in dB."""
+    feeds_db = [float(np.mean(list(transfer.feed_db.values()))) for transfer in in_order]
+    steps_db = [abs(high_db - low_db) for low_db, high_db in pairwise(feeds_db)]
+    return max([*steps_db, *(transfer.cable_step_db for transfer in in_order)])
 
 
 def _absorbers(loading: str) -> list[str]:
@@ -214,10 +231,13 @@ def _absorbers(loading: str) -> list[str]:
     return sorted(absorbers)
 
 
-def spread_over(spreads: Sequence[Spread], loading: str, start_hz: float, stop_hz: float) -> Spread | None:
+def spread_over(
+    spreads: Sequence[Spread], loading: str, start_hz: float, stop_hz: float, max_step: float = _MAX_VALIDATION_STEP
+) -> Spread | None:
     """The worst spread with this loading over a range of frequency, or None if the rows do not reach over it.
 
-    The rows count from that at or below `start_hz` to that at or above `stop_hz`. A DUT is no other loading.
+    The rows count from that at or below `start_hz` to that at or above `stop_hz`, and each frequency may be at most
+    `max_step` times the last. A DUT is no other loading.
     """
     rows = [row for row in spreads if _absorbers(row.loading) == _absorbers(loading)]
     below = [row.frequency_hz for row in rows if row.frequency_hz <= start_hz + SAME_FREQUENCY_HZ]
@@ -226,7 +246,10 @@ def spread_over(spreads: Sequence[Spread], loading: str, start_hz: float, stop_h
         return None
     ends_hz = max(below), min(above)
     rows = [row for row in rows if min(ends_hz) <= row.frequency_hz <= max(ends_hz)]
+    if any(high_hz > max_step * low_hz for low_hz, high_hz in pairwise(sorted(row.frequency_hz for row in rows))):
+        return None
     worst = {
+        "placements": min((row.placements for row in rows if row.placements), default=None),
         "directivity_dbi": _lowest_if_all_known([row.directivity_dbi for row in rows]),
         "well_stirred": all(row.well_stirred for row in rows),
     }

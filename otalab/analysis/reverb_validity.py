@@ -3,11 +3,13 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
 from otalab.config.loading import Spread
 from otalab.evidence import Chart, Check, Series
+from otalab.gate import Condition
 from otalab.pattern import FloatArray
 from otalab.results import Flag, Result
 
@@ -19,7 +21,10 @@ BASE_STATION_SAMPLES = 250
 MAX_K_FACTOR_DB = -15.0
 MIN_DYNAMIC_RANGE_DB = 20.0
 MAX_SPREAD_DB = 1.5
-STATISTICS, UNIFORMITY = "independent samples", "chamber uniformity"  # as contributions to a budget
+MAX_CABLE_STEP_DB = 3.0  # a cable or an amplifier changes less between two calibrated frequencies; a filter's edge more
+CHARACTERISATION_CLAUSE = "RC 10.5.2.3.2"
+_CONFIDENCE = 0.95
+STATISTICS, UNIFORMITY, DRIFT = "independent samples", "chamber uniformity", "drift"  # as contributions to a budget
 _MORE_SAMPLES = "Use more fixed antennas or larger stirrers, take out absorbers, or set 'independent_samples'."
 _DRAWN_SAMPLES = 200
 _DRAWN_LAGS = 40  # at least
@@ -33,12 +38,19 @@ class Finding:
     code: str
     check: Check
     remedy: str
+    kind: Literal["validity", "conformance"] = "validity"
+
+    @property
+    def condition(self) -> Condition:
+        """The test as evidence for a verdict. One that is neither passed nor failed is unknown."""
+        check = self.check
+        found = f"{check.name}: {check.value}, {'and' if check.passed else 'but'} it must be {check.requirement}."
+        return Condition(self.code, self.kind, check.passed, found, self.remedy)
 
     @property
     def flag(self) -> Flag:
         """The flag that a result gets if the test failed."""
-        check = self.check
-        return Flag(self.code, f"{check.name}: {check.value}, but it must be {check.requirement}. {self.remedy}")
+        return Flag(self.code, self.condition.message)
 
     def named(self, prefix: str) -> Check:
         """The check, with `prefix` before its name."""
@@ -46,9 +58,8 @@ class Finding:
 
 
 def with_validity(result: Result, findings: Iterable[Finding]) -> Result:
-    """The result, made invalid and flagged for each test that failed."""
-    failed = [finding.flag for finding in findings if finding.check.passed is False]
-    return replace(result.flagged(failed), verdict="invalid") if failed else result
+    """The result, with each test as a condition of its verdict."""
+    return result.given(finding.condition for finding in findings)
 
 
 def sample_finding(count: SampleCount, needed: int) -> Finding:
@@ -93,19 +104,40 @@ def reference_findings(transfer: Transfer) -> list[Finding]:
     ]
 
 
-def uniformity_finding(spread_db: float) -> Finding:
-    """The test that the transfer's spread over the placements is below `MAX_SPREAD_DB`."""
+def highest_spread_db(spread_db: float, placements: int) -> float:
+    """The most that a chamber's spread can be, with 95 % confidence, if so many placements show `spread_db`."""
+    from scipy.special import chdtri
+
+    return spread_db * math.sqrt((placements - 1) / chdtri(placements - 1, _CONFIDENCE))
+
+
+def uniformity_finding(spread_db: float, placements: int | None = None) -> Finding:
+    """The test that the transfer's spread is below `MAX_SPREAD_DB`. Too few `placements` leave it undecided."""
     check = Check("Uniformity", f"{spread_db:.2f} dB", f"below {MAX_SPREAD_DB:g} dB", spread_db < MAX_SPREAD_DB)
+    if check.passed and placements and (highest_db := highest_spread_db(spread_db, placements)) >= MAX_SPREAD_DB:
+        value = f"{spread_db:.2f} dB over {placements} placements, which leaves up to {highest_db:.2f} dB"
+        enough = (n for n in range(placements, 101) if highest_spread_db(spread_db, n) < MAX_SPREAD_DB)
+        remedy = f"Raise the calibration's 'placements'; at this spread it takes {next(enough, 'over 100')}."
+        return Finding("uniformity", replace(check, value=value, passed=None), remedy, "conformance")
     return Finding("uniformity", check, "Make the working volume smaller, improve the stirring, or take out absorbers.")
 
 
 def characterisation_findings(spread: Spread) -> list[Finding]:
     """The uniformity test of a characterised working volume, and a failed test if it was not well stirred."""
-    findings = [uniformity_finding(spread.spread_db)]
+    findings = [uniformity_finding(spread.spread_db, spread.placements)]
     if not spread.well_stirred:
         check = Check("Characterisation of the working volume", "failed", "passed", False)
         findings.append(Finding("characterisation", check, "Mend what its report names, and run it again."))
     return findings
+
+
+def filter_edge_conditions(step_db: float) -> list[Condition]:
+    """An unmet condition if a transfer is interpolated between frequencies at which the cable differs by this much."""
+    if step_db <= MAX_CABLE_STEP_DB:
+        return []
+    found = f"The path changes by {step_db:.0f} dB between two calibrated frequencies, so it is not known between them."
+    remedy = "Use a filter whose edges lie in an excluded span, or lower the station's 'max_gap'."
+    return [Condition("filter-edge", "validity", False, found, remedy)]
 
 
 def ambient_finding(above_db: float) -> Finding:

@@ -1,14 +1,16 @@
 """The station's `chamber` section for a reverberation chamber."""
 
 import math
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
+from otalab.calibration import Calibration
 from otalab.config.chamber import Chamber, StationOutline
 from otalab.config.loading import Spread
-from otalab.config.model import Bandwidth, Duration, Length, Model, Name, yaml_key
+from otalab.config.model import Bandwidth, Decibels, Duration, Length, Model, Name, yaml_key
 from otalab.errors import SettingError, suggest
 from otalab.formats.stored import read_stored
 from otalab.units import format_frequency, wavelength_m
@@ -37,10 +39,17 @@ class Stirring(Model):
 
 
 class Validation(Model):
-    """What a 'chamber-validation' or 'working-volume' test found, and the stirring sequence that it used."""
+    """What a 'chamber-validation' or 'working-volume' test found, and where, when and how it was made."""
 
     spreads: Annotated[tuple[Spread, ...], Field(min_length=1)]
     sequence: dict[str, str] | None = None  # as a calibration records it
+    stirring: Stirring | None = None  # as a station states it
+    station: Name | None = None
+    dimensions_m: tuple[Length, Length, Length] | None = None
+    working_volume_m: Length | None = None
+    measured_on: date | None = None
+    simulated: bool = False
+    faults: tuple[str, ...] = ()  # what was wrong with the measurement, in whole sentences
 
 
 def _read_validation(value: Any, info: ValidationInfo) -> Any:
@@ -53,7 +62,29 @@ def _read_validation(value: Any, info: ValidationInfo) -> Any:
     details = read_stored(path).get("details")
     if not isinstance(details, dict) or not details.get("spreads"):
         raise ValueError(f"{path} is not the calibration.json of a 'chamber-validation' or 'working-volume' test")
-    return {"spreads": details["spreads"], "sequence": details.get("sequence")}
+    calibration = Calibration.load(path)
+    placements = min((transfer.get("placements") for transfer in details.get("transfers", ())), default=None)
+    return {
+        "spreads": [{"placements": placements, **row} for row in details["spreads"]],
+        "sequence": details.get("sequence"),
+        "station": calibration.station,
+        "dimensions": calibration.installation.get("chamber size"),
+        "working_volume": details.get("working_volume_m"),
+        "measured_on": calibration.date.date(),
+        "simulated": calibration.simulated,
+        "faults": _faults_of(calibration),
+    }
+
+
+def _faults_of(calibration: Calibration) -> list[str]:
+    faults = [each.found for each in calibration.conditions if each.kind == "validity" and not each.met]
+    if calibration.is_edited:
+        faults.append("Its figures have been edited since it was written.")
+    details = calibration.details
+    is_of_an_early_release = "placements" not in details["spreads"][0]
+    if is_of_an_early_release and details.get("sequence", {}).get("frequency stirring", "off") != "off":
+        faults.append("Its spread was taken after frequency stirring, which makes it too small.")
+    return faults
 
 
 def stirrer_axes(station: StationOutline) -> dict[str, Any]:
@@ -79,6 +110,8 @@ class Reverberation(Chamber):
     absorber_clearance_m: Length | None = None
     stirring: Stirring = Stirring()
     validation: Annotated[Validation | None, BeforeValidator(_read_validation)] = None
+    validation_valid_for_s: Duration = 365 * 86400
+    shielding_db: Annotated[Decibels, Field(ge=0)] | None = None  # the least that was measured, 800 MHz to 4 GHz
 
     @model_validator(mode="after")
     def _working_volume_fits(self) -> Self:

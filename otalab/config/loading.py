@@ -1,5 +1,9 @@
 """A reverberation chamber's loading, which is what absorbs in it, and how uniform the field was with it."""
 
+from typing import Annotated
+
+from pydantic import Field
+
 from .model import Frequency, Gain, Model, Name, Tolerance
 
 EMPTY = "empty"  # the name of the loading when nothing absorbs
@@ -38,3 +42,4 @@ class Spread(Model):
     loading: Name = EMPTY
     directivity_dbi: Gain | None = None  # of that antenna
     well_stirred: bool = True  # every placement met the base-station method's other three tests
+    placements: Annotated[int, Field(ge=2)] | None = None  # without them, the spread is taken as it is stated

@@ -11,7 +11,9 @@ RADIO = {"radio": {"kind": "base-station", "size": "28 cm"}}
 CARRIER = {"frequency": "2140 MHz", "bandwidth": "20 MHz"}
 TRP = {"test": "trp", "band": "FDD I"}
 TRP_BS = {"test": "trp-bs", "carriers": CARRIER, "directivity": "16 dBi", "declared": "37 dBm", "tolerance": "2 dB"}
-VALIDATED = {"spreads": [{"frequency": f, "spread": "0.3 dB", "directivity": "17 dBi"} for f in ("380 MHz", "19 GHz")]}
+VALIDATED = {
+    "spreads": [{"frequency": f"{mhz} MHz", "spread": "0.3 dB", "directivity": "17 dBi"} for mhz in (1500, 3000, 6000)]
+}
 
 
 def write(path, data):
@@ -23,6 +25,7 @@ def station_data(name, positions, stirring=(), chamber=(), **simulation):
     """A bundled station, made ideal and short, with two of its axes."""
     data = yaml.safe_load(bundled("stations", name).read_text(encoding="utf-8"))
     del data["instruments"]["stirrer"]["axes"]["ceiling paddle"]
+    del data["chamber"]["validation"]["stirring"]  # so that it holds for the shorter sequence
     data["chamber"] |= copy.deepcopy(dict(chamber))
     data["chamber"]["stirring"] |= {"positions": positions, **dict(stirring)}
     data["simulation"] |= {"ideal": True, **simulation}

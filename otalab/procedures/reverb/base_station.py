@@ -1,18 +1,23 @@
 """A base station's TRP in a reverberation chamber: the ambient, then the DUT, against the reference."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from datetime import UTC, datetime
 from functools import partial
 from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from otalab.analysis.reverb import SampleCount, count_samples, statistical_uncertainty_db
-from otalab.analysis.reverb_transfer import Transfer, transfer_at
+from otalab.analysis.reverb import DB_PER_NEPER, LEAST_VARIATION, SampleCount, count_samples, statistical_uncertainty_db
+from otalab.analysis.reverb_liveness import no_strays, stirring_conditions
+from otalab.analysis.reverb_transfer import Transfer, spread_over, transfer_at
 from otalab.analysis.reverb_validity import (
     BASE_STATION_SAMPLES,
+    CHARACTERISATION_CLAUSE,
+    DRIFT,
     STATISTICS,
     UNIFORMITY,
     Finding,
@@ -24,31 +29,41 @@ from otalab.analysis.reverb_validity import (
     with_validity,
 )
 from otalab.calibration import Calibration
-from otalab.chambers.stirring import StirringSequence
-from otalab.config.loading import loading_of
+from otalab.chambers.stirring import StirringSequence, reverberation
+from otalab.config.loading import Spread, loading_of
 from otalab.config.model import Gain, Name, OneOrMany, Power, Tolerance
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome
 from otalab.engine.recorder import Recorder
-from otalab.errors import MeasurementError, SettingError
+from otalab.errors import SettingError
 from otalab.evidence import Chart, Check
+from otalab.gate import Condition
 from otalab.pattern import FloatArray
+from otalab.procedures.metering.carrier import OnPeriod, tune_receiver
+from otalab.procedures.metering.drift import drift_condition, drifts_db
+from otalab.procedures.metering.mounting import check_mounting, mounting_conditions
+from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.sampling.places import Value
-from otalab.results import Flag, Limit, Result
+from otalab.results import Limit, Result
 from otalab.roles import Beam, Carrier, ChannelPower, Setup
-from otalab.units import format_frequency, to_db
+from otalab.units import format_frequency, from_db, to_db
 
-from .demand import CalibrationNeeds, StirredProcedure, calibrated, known_spread, require_directivity, validated_spread
+from .demand import CalibrationNeeds, StirredProcedure, calibrated, own_spread
+from .steadiness import PATH as PATH
+from .steadiness import CarrierWatch, mean_level_db, scatter_of_db, standstill_of, verify_settings
+from .steadiness import at_each_antenna as at_each_antenna
 from .stirrers import SWITCHING_S, Stirrers, check_stirrers, stirring_instruments
+from .validation import unvalidated, validated
 
-PATH = "analyser"
 READING_S = 0.045 + SWITCHING_S  # one channel at one fixed antenna
 # Placements of the reference antenna that characterise the working volume: by default, and at least.
 PLACEMENTS = 6
 LEAST_PLACEMENTS = 3
 _LEAST_VARIATION = 0.02  # a wide carrier averages over frequency, and so fades far less than a tone
+_VARIATION_IN_SCATTERS = 3.0  # stirring must change the level by this much more than a standstill does
+_AMBIENT_AFTER = "ambient after"
 Channel = tuple[float, float]  # centre and bandwidth in Hz
 
 
@@ -79,6 +94,7 @@ class BaseStationTest(StirredProcedure):
     directivity_dbi: Gain | None = None  # the DUT's, which the reference antenna must reach
     loading: Name | None = None
     independent_samples: Annotated[int, Field(ge=1)] | None = None  # stir on until there are this many
+    max_drift_db: Tolerance = 0.5
 
     @abstractmethod
     def frequencies_hz(self, station: Station) -> list[float]:
@@ -102,11 +118,28 @@ class BaseStationTest(StirredProcedure):
     def demand(self, station: Station) -> CalibrationNeeds:
         frequencies_hz = self.frequencies_hz(station)
         needs = CalibrationNeeds(PATH, [self.whole_loading], frequencies_hz, self._wanted_samples)
-        stored = validated_spread(station, self.whole_loading, frequencies_hz[0], frequencies_hz[-1])
-        if stored is None:
-            return with_characterisation(needs, self.directivity_dbi)
-        require_directivity(stored.directivity_dbi, self.directivity_dbi, "the station's 'validation'")
-        return needs
+        span_hz = frequencies_hz[0], frequencies_hz[-1]
+        stored, _ = validated(station, self.whole_loading, *span_hz, datetime.now(UTC))
+        if stored and self._is_directive_enough(stored):
+            return needs
+        validation = reverberation(station).validation
+        stated = validation and spread_over(validation.spreads, self.whole_loading, *span_hz, max_step=math.inf)
+        if stated and self._is_directive_enough(stated):
+            return replace(needs, placements=PLACEMENTS)  # with fewer the plan still runs, but has no verdict
+        return with_characterisation(needs, self.directivity_dbi)
+
+    def _is_directive_enough(self, spread: Spread) -> bool:
+        """Whether the antenna that found this spread is as directive as the DUT, if the test says how much that is."""
+        if self.directivity_dbi is None:
+            return True
+        return spread.directivity_dbi is not None and spread.directivity_dbi >= self.directivity_dbi
+
+    def conditions(self, station: Station) -> list[Condition]:
+        if self.directivity_dbi is not None:
+            return []
+        found = "The test states no 'directivity', so it is not known that the reference antenna's is as high."
+        remedy = "Give it the DUT's."
+        return [Condition("directivity-unchecked", "conformance", None, found, remedy, CHARACTERISATION_CLAUSE)]
 
     def needs(self, station: Station) -> Needs:
         return Needs(
@@ -134,6 +167,10 @@ class BaseStationTest(StirredProcedure):
         """A step for `Recorder.set_up` that makes the DUT transmit this carrier."""
         return lambda: bench.dut_control.transmit(self.beam, carrier, self.test_model)
 
+    def tune(self, bench: Bench, channel: Channel) -> None:
+        """Tune the analyser to a channel."""
+        bench.analyser.configure_channel(*channel)
+
     def stir(self, bench: Bench, recorder: Recorder, channels: Sequence[Channel], **key: Any) -> None:
         """Read the power of every channel at every fixed antenna, at each position of the stirrers.
 
@@ -142,6 +179,13 @@ class BaseStationTest(StirredProcedure):
         stirrers = Stirrers(bench.station)
         tuned: Channel | None = None
         values: list[Value] = []
+        guards = {channel: OutlierGuard(recorder.incident, math.inf) for channel in channels}
+        can_read_again = key.get("step") == "dut" and not stirrers.sequence.is_continuous
+
+        def read_dbm(channel: Channel) -> float:
+            if not can_read_again:
+                return bench.analyser.read_steady_power_dbm()
+            return guards[channel].read(bench.analyser.read_steady_power_dbm, float)
 
         def read(position: int) -> Value:
             nonlocal tuned
@@ -149,9 +193,9 @@ class BaseStationTest(StirredProcedure):
             powers_dbm = []
             for channel in channels:
                 if tuned != channel:
-                    bench.analyser.configure_channel(*channel)
+                    self.tune(bench, channel)
                     tuned = channel
-                powers_dbm.append(at_each_antenna(bench, bench.analyser.read_steady_power_dbm))
+                powers_dbm.append(at_each_antenna(bench, partial(read_dbm, channel)))
             return {"power_dbm": np.round(powers_dbm, 3).tolist()}
 
         def fewest_independent() -> float:
@@ -161,6 +205,8 @@ class BaseStationTest(StirredProcedure):
         wanted = self._wanted_samples if key.get("step") == "dut" else None
         for position in stirrers.positions(bench, wanted, fewest_independent):
             values.append(recorder.take(partial(read, position), **key, position=position))
+        if tuned is not None:
+            verify_settings(bench.analyser, recorder)
 
     def measured(
         self, readings: Sequence[Reading], index: int, transfer: Transfer, station: Station, **key: Any
@@ -176,16 +222,43 @@ class BaseStationTest(StirredProcedure):
             return to_db(transfer.referred(mean_mw_by_antenna))
 
         power_mw = powers_mw("dut")
-        return Measured(trp_dbm(power_mw), trp_dbm(powers_mw("ambient")), power_mw, _count(power_mw, station), transfer)
+        count = _count(power_mw, station, self.least_variation(readings, transfer.frequency_hz))
+        return Measured(trp_dbm(power_mw), trp_dbm(powers_mw("ambient")), power_mw, count, transfer)
+
+    def least_variation(self, readings: Sequence[Reading], frequency_hz: float) -> float:
+        """The standard deviation over the mean below which the power at this frequency counts as not stirred."""
+        return LEAST_VARIATION
 
     def chamber_findings(
-        self, transfer: Transfer, station: Station, start_hz: float, stop_hz: float
-    ) -> tuple[list[Finding], float]:
-        """The tests of the chamber itself, and its spread in dB."""
-        spread = known_spread(transfer, station, start_hz, stop_hz)
-        if spread is None:
-            raise MeasurementError(f"the working volume is not characterised at {format_frequency(start_hz)}")
-        return [*reference_findings(transfer), *characterisation_findings(spread)], spread.spread_db
+        self, transfer: Transfer, station: Station, start_hz: float, stop_hz: float, when: datetime | None = None
+    ) -> tuple[list[Finding], float | None]:
+        """The tests of the chamber itself, and its spread in dB if that is known. `when` it was calibrated."""
+        stored, objection = validated(station, transfer.loading, start_hz, stop_hz, when)
+        spreads = [each for each in (stored, own_spread(transfer)) if each and self._is_directive_enough(each)]
+        if not spreads:
+            objection = objection or "The station's 'validation' was made with a less directive antenna than the DUT."
+            condition = uncharacterised(objection)
+            check = Check("Uniformity", "not known", "known")
+            finding = Finding(condition.code, check, condition.message, condition.kind)
+            return [*reference_findings(transfer), finding], None
+
+        def weight(findings: list[Finding]) -> int:
+            """A failure in either counts, and otherwise a pass in either."""
+            outcomes = [finding.check.passed for finding in findings]
+            return 2 if False in outcomes else int(all(outcomes))
+
+        decisive = max(map(characterisation_findings, spreads), key=weight)
+        return [*reference_findings(transfer), *decisive], max(spread.spread_db for spread in spreads)
+
+    def steadiness(self, readings: Sequence[Reading], carrier: Carrier) -> tuple[list[Condition], float]:
+        """The conditions that a carrier's level has held, and the standard uncertainty in dB that its drift adds."""
+        own = [reading for reading in readings if reading.key.get("frequency_hz") == carrier.frequency_hz]
+        drift_db = max(map(abs, drifts_db(own).values()), default=0)
+        return [drift_condition(own, self.max_drift_db), *mounting_conditions(readings)], drift_db / math.sqrt(3)
+
+    def stray_conditions(self, measured: Measured, station: Station) -> list[Condition]:
+        """The condition that no reading is a stray, if they were taken on the move and so could not be confirmed."""
+        return [no_strays(measured.power_mw)] if StirringSequence.of(station).is_continuous else []
 
     def dut_findings(self, measured: Measured) -> list[Finding]:
         """The tests of a measurement itself: its level above the ambient, then its independent samples."""
@@ -198,13 +271,9 @@ def with_characterisation(needs: CalibrationNeeds, directivity_dbi: float | None
     return replace(needs, placements=PLACEMENTS, least_placements=LEAST_PLACEMENTS, directivity_dbi=directivity_dbi)
 
 
-def at_each_antenna(bench: Bench, read: Callable[[], Any]) -> list[Any]:
-    """Switch each fixed antenna to the analyser in turn, and list what `read` returns."""
-    values = []
-    for antenna in bench.station.paths[PATH]:
-        bench.select(PATH, antenna)
-        values.append(read())
-    return values
+def uncharacterised(objection: str) -> Condition:
+    """The unmet condition that the working volume is characterised."""
+    return unvalidated(objection, "working-volume", CHARACTERISATION_CLAUSE)
 
 
 def _powers_mw(values: Sequence[Mapping[str, Any]], index: int) -> FloatArray:
@@ -212,8 +281,8 @@ def _powers_mw(values: Sequence[Mapping[str, Any]], index: int) -> FloatArray:
     return np.asarray(10 ** (np.array([value["power_dbm"][index] for value in values]) / 10), dtype=float)
 
 
-def _count(power_mw: FloatArray, station: Station) -> SampleCount:
-    return count_samples(power_mw[..., None], StirringSequence.of(station).orders(len(power_mw)), _LEAST_VARIATION)
+def _count(power_mw: FloatArray, station: Station, least_variation: float = _LEAST_VARIATION) -> SampleCount:
+    return count_samples(power_mw[..., None], StirringSequence.of(station).orders(len(power_mw)), least_variation)
 
 
 class BaseStationTrp(BaseStationTest):
@@ -243,58 +312,111 @@ class BaseStationTrp(BaseStationTest):
         return Estimate(rounds * sequence.positions, rounds * round_s)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
-        taken_before = len(recorder.readings)
-
         # 1. Connect the analyser. The calibration has made the reference measurement.
         with recorder.set_up(partial(self.install, bench)):
             # 2. With the DUT off, read the ambient in each carrier's channel over the stirring sequence.
             with recorder.set_up(bench.dut_control.switch_off):
                 for carrier in self.carriers:
                     self._stir_carrier(bench, recorder, carrier, "ambient")
-            # 3. Transmit each carrier in turn, and read its power over the stirring sequence.
+            # 3. Transmit each carrier in turn, and read its power over the stirring sequence. Before and after, read
+            #    it at the standstill where a sequence ends.
+            last_position = StirringSequence.of(bench.station).positions - 1
             for carrier in self.carriers:
+                watch = CarrierWatch(bench, recorder, carrier, last_position, self.max_drift_db, self.subject())
                 with recorder.set_up(self.switching_on(bench, carrier)):
+                    watch.start(_journalled_levels(recorder.readings, carrier, bench.station))
                     self._stir_carrier(bench, recorder, carrier, "dut")
-        # 4. Switch the DUT off, unless the journal held every reading and it was never on.
-        if len(recorder.readings) > taken_before:
-            bench.dut_control.switch_off()
+                    watch.end()
+            # 4. Read an earlier job's level again, if there was one on this mounting.
+            check_mounting(bench, recorder, watch.reference(self.switching_on(bench, carrier)))
+            # 5. Switch the DUT off, and see that the ambient has not risen.
+            with recorder.set_up(bench.dut_control.switch_off):
+                for carrier in self.carriers:
+                    read = partial(_read_ambient, bench, carrier)
+                    recorder.take(read, step=_AMBIENT_AFTER, frequency_hz=carrier.frequency_hz)
 
     def _stir_carrier(self, bench: Bench, recorder: Recorder, carrier: Carrier, step: str) -> None:
         channel = carrier.frequency_hz, carrier.bandwidth_hz
         self.stir(bench, recorder, [channel], step=step, frequency_hz=carrier.frequency_hz)
+
+    def _carrier_at(self, frequency_hz: float) -> Carrier:
+        return min(self.carriers, key=lambda carrier: abs(carrier.frequency_hz - frequency_hz))
+
+    def tune(self, bench: Bench, channel: Channel) -> None:
+        tune_receiver(bench, self._carrier_at(channel[0]))
+
+    def least_variation(self, readings: Sequence[Reading], frequency_hz: float) -> float:
+        standstill = standstill_of(readings, self._carrier_at(frequency_hz))
+        if standstill is None:
+            return super().least_variation(readings, frequency_hz)
+        return max(_LEAST_VARIATION, _VARIATION_IN_SCATTERS * scatter_of_db(standstill) / DB_PER_NEPER)
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         transfers = calibrated(calibration, station, PATH, self.whole_loading)
         results: list[Result] = []
         checks: list[Check] = []
         charts: list[Chart] = []
-        contributions_db: dict[str, dict[float, float]] = {STATISTICS: {}, UNIFORMITY: {}}
+        contributions_db: dict[str, dict[float, float]] = {STATISTICS: {}, UNIFORMITY: {}, DRIFT: {}}
         for frequency_hz in self.frequencies_hz(station):
+            carrier = self._carrier_at(frequency_hz)
+            own = [reading for reading in readings if reading.key.get("frequency_hz") == frequency_hz]
             transfer = transfer_at(transfers, frequency_hz, calibration.max_gap_hz)
-            measured = self.measured(readings, 0, transfer, station, frequency_hz=frequency_hz)
-            chamber_findings, spread_db = self.chamber_findings(transfer, station, frequency_hz, frequency_hz)
-            findings = [*self.dut_findings(measured), *chamber_findings]
+            measured = self.measured(own, 0, transfer, station)
+            of_chamber, spread_db = self.chamber_findings(
+                transfer, station, frequency_hz, frequency_hz, calibration.date
+            )
+            findings = [*self.dut_findings(_with_highest_ambient(measured, own, station)), *of_chamber]
 
-            time_s = sum(reading.duration_s for reading in readings if reading.key["frequency_hz"] == frequency_hz)
-            total = Result("trp", measured.trp_dbm, "dBm", frequency_hz, chamber_time_s=round(time_s, 3))
-            results.append(self._judged(with_validity(total, findings)))
+            standstill = standstill_of(own, carrier)
+            on_period = OnPeriod.of(carrier, standstill)
+            conditions, contributions_db[DRIFT][frequency_hz] = self.steadiness(readings, carrier)
+            conditions += stirring_conditions(10 * np.log10(measured.power_mw), scatter_of_db(standstill))
+            conditions += [*self.stray_conditions(measured, station), *on_period.conditions, *self.conditions(station)]
+
+            time_s = round(sum(reading.duration_s for reading in own), 3)
+            total = Result("trp", measured.trp_dbm + on_period.gain_db, "dBm", frequency_hz, chamber_time_s=time_s)
+            results.append(self._judged(with_validity(total, findings).given(conditions)))
             results.append(Result("ambient_trp", measured.ambient_dbm, "dBm", frequency_hz, derived=True))
 
             frequency = format_frequency(frequency_hz)
             checks += [finding.named(frequency) for finding in findings]
             checks.append(Check(f"{frequency}: Statistical uncertainty (1σ)", f"{measured.uncertainty_db:.2f} dB"))
+            if on_period.duty_cycle < 1:
+                checks.append(Check(f"{frequency}: Duty cycle", f"{on_period.duty_cycle:.1%}"))
             charts += sample_charts(measured.power_mw, measured.count, f" at {frequency}")
             contributions_db[STATISTICS][frequency_hz] = measured.uncertainty_db
-            contributions_db[UNIFORMITY][frequency_hz] = spread_db
+            if spread_db is not None:
+                contributions_db[UNIFORMITY][frequency_hz] = spread_db
         method = "The base-station method: reverberation chamber with reference, ambient and DUT set-ups"
         return Outcome(results, charts=charts, checks=checks, contributions_db=contributions_db, method=method)
 
     def _judged(self, result: Result) -> Result:
-        """The result, flagged if the DUT's directivity is not stated, and judged if a TRP is declared."""
-        if self.directivity_dbi is None:
-            message = "The test states no 'directivity', so it is not known that the reference antenna's is as high."
-            result = result.flagged([Flag("directivity-unchecked", message)])
+        """The result, judged if a TRP is declared."""
         if self.declared_dbm is None or self.tolerance_db is None:
             return result
         lower_dbm, upper_dbm = self.declared_dbm - self.tolerance_db, self.declared_dbm + self.tolerance_db
-        return result.judged(Limit(lower_dbm, upper_dbm, declared=self.declared_dbm, tolerance_db=self.tolerance_db))
+        limit = Limit(
+            lower_dbm, upper_dbm, declared=self.declared_dbm, tolerance_db=self.tolerance_db, is_standard=True
+        )
+        return result.judged(limit)
+
+
+def _journalled_levels(readings: Sequence[Reading], carrier: Carrier, station: Station) -> list[tuple[int, float]]:
+    """The positions at which a carrier has been read at a standstill, with its mean level in dBm at each."""
+    if StirringSequence.of(station).is_continuous:
+        return []
+    wanted = {"step": "dut", "frequency_hz": carrier.frequency_hz}.items()
+    return [(r.key["position"], mean_level_db(r.value["power_dbm"][0])) for r in readings if wanted <= r.key.items()]
+
+
+def _read_ambient(bench: Bench, carrier: Carrier) -> Value:
+    return {"ambient_dbm": at_each_antenna(bench, tune_receiver(bench, carrier))}
+
+
+def _with_highest_ambient(measured: Measured, readings: Sequence[Reading], station: Station) -> Measured:
+    """The measurement with the ambient that was read after the DUT, if that is the higher one."""
+    after = next((r.value["ambient_dbm"] for r in readings if r.key.get("step") == _AMBIENT_AFTER), None)
+    if after is None:
+        return measured
+    after_mw = measured.transfer.referred(dict(zip(station.paths[PATH], map(from_db, after), strict=True)))
+    return replace(measured, ambient_dbm=max(measured.ambient_dbm, to_db(after_mw)))

@@ -1,7 +1,9 @@
 """The reference measurement of both reverberation methods (TS 34.114 annex B.2)."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import asdict, replace
+from datetime import UTC, datetime
 from functools import partial
 from itertools import product
 from typing import Annotated, Any, Literal, Self
@@ -9,7 +11,8 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field
 
-from otalab.analysis.reverb import count_samples, mismatch_efficiency
+from otalab.analysis.reverb import DB_PER_NEPER, count_samples, mismatch_efficiency
+from otalab.analysis.reverb_liveness import no_strays, stirring_conditions
 from otalab.analysis.reverb_transfer import (
     Placement,
     Transfer,
@@ -20,9 +23,9 @@ from otalab.analysis.reverb_transfer import (
 )
 from otalab.analysis.reverb_validity import reference_findings, transfer_charts
 from otalab.calibration import PathLoss
-from otalab.chambers.stirring import StirringSequence
+from otalab.chambers.stirring import StirringSequence, reverberation
 from otalab.config.loading import EMPTY, items_of, loading_of
-from otalab.config.model import Bandwidth, Name, OneOrMany, Power
+from otalab.config.model import Bandwidth, Name, OneOrMany, Power, Tolerance
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -30,16 +33,30 @@ from otalab.engine.procedure import CalibrationOutcome, CalibrationProcedure, Dr
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Check
-from otalab.pattern import ComplexArray, FloatArray
-from otalab.procedures.calibration.vna_steps import VnaSteps, check_power, describe_span, require, sweep_time_s
+from otalab.gate import Condition
+from otalab.pattern import ComplexArray, FloatArray, decibels
+from otalab.procedures.calibration.vna_steps import (
+    VnaSteps,
+    check_power,
+    confirmed,
+    describe_span,
+    magnitude_db,
+    require,
+    sweep_time_s,
+)
 from otalab.procedures.handset.base import HandsetTest
-from otalab.procedures.sampling.places import Value
+from otalab.procedures.metering.drift import SteadinessCheck
+from otalab.procedures.metering.outliers import OutlierGuard
+from otalab.procedures.sampling.places import Place, Value
 from otalab.roles import CorrectionStatus, Setup
 from otalab.units import from_db, to_db
 
+from .base_station import LEAST_PLACEMENTS
 from .demand import CalibrationNeeds, StirredProcedure
 from .sampling import StirredSampling
+from .steadiness import Standstill, mean_level_db, verify_settings
 from .stirrers import SWITCHING_S, Stirrers, check_stirrers, stirring_instruments
+from .validation import objection_to_validation
 
 _MAX_SWEEP_POINTS = 10_001
 _MAX_THROUGH_ERROR_DB = 1.0
@@ -50,6 +67,8 @@ _LOWEST_NOISE = 1e-20  # keeps a noiseless trace finite in dB
 _NOISE_POSITIONS, _NOISE_SWEEPS = 4, 3
 _SPOTS = ("at the centre", "at the top edge, front left,", "at the bottom edge, rear right,")
 _AIMS = ("upright", "tilted by 45°", "on its side")
+_TILT_STEP_DEG = 45
+_TWO_WAY_PATH = "call_box"
 
 
 class ReverberationCalibration(CalibrationProcedure):
@@ -63,6 +82,7 @@ class ReverberationCalibration(CalibrationProcedure):
     independent_samples: Annotated[int, Field(ge=1)] | None = None
     power_dbm: Power = -10
     if_bandwidth_hz: Bandwidth = 1000
+    max_drift_db: Tolerance = 1.0
     by: Literal["gain", "efficiency"] = "efficiency"  # as in an anechoic plan; here only the efficiency counts
 
     def for_procedures(self, procedures: Sequence[Procedure], station: Station) -> Self:
@@ -94,6 +114,13 @@ class ReverberationCalibration(CalibrationProcedure):
         swept_hz, _ = self._swept_hz(station)
         if swept_hz.size > _MAX_SWEEP_POINTS:
             raise SettingError(f"frequency stirring makes {swept_hz.size} points; the limit is {_MAX_SWEEP_POINTS}")
+
+    def conditions(self, station: Station) -> list[Condition]:
+        """A validation that has lapsed by now, unless the calibration has the placements to stand in for it."""
+        objection = objection_to_validation(station, datetime.now(UTC))
+        if objection is None or objection_to_validation(station, None) or (self.placements or 1) >= LEAST_PLACEMENTS:
+            return []
+        return [Condition("chamber-unvalidated", "conformance", None, objection, "Validate the chamber again.")]
 
     def check_frequency(self, station: Station, frequency_hz: float) -> None:
         antenna = station.reference_antennas[str(self.antenna)]
@@ -137,12 +164,32 @@ class ReverberationCalibration(CalibrationProcedure):
         stirrers = Stirrers(bench.station)
         for key in self._arrangements():
             details = {"loading": key["loading"], "placement": str(key["placement"]), "plane": "chamber"}
+            details["tilt_deg"] = str(_TILT_STEP_DEG * _aim_of(key["placement"]))
             setup = Setup("reference", str(self.antenna), "free-space", "vna", "vna", key["path"], details)
             with steps.arranged(setup, self._instruction(bench.station, **key)):
                 # 3. For each loading, placement and path, show that the signal is clear of the VNA's noise.
-                recorder.take(partial(_read_noise, bench, stirrers, swept_hz, key["path"]), step="noise", **key)
+                is_unbroken = not recorder.has(step="noise", **key)
+                noise = recorder.take(partial(_read_noise, bench, stirrers, swept_hz, key["path"]), step="noise", **key)
                 # 4. Read the S-parameters through the chamber, over the whole stirring sequence.
                 self._stir(bench, recorder, stirrers, key)
+                # 5. Read the first position again. After a break the antenna may have been put back a little off.
+                if is_unbroken:
+                    verify_settings(bench.vna, recorder)
+                    self._check_steadiness(bench, recorder, key, noise["level_db"])
+
+    def _check_steadiness(self, bench: Bench, recorder: Recorder, key: Mapping[str, Any], first_db: float) -> None:
+        def read_db(place: Place) -> float:
+            place.go(bench, key["path"])
+            levels_db = []
+            for antenna in bench.station.paths[key["path"]]:
+                bench.select(key["path"], antenna)
+                levels_db.append(_lowest_frequency_db(bench.vna.measure("S21")))
+            return mean_level_db(levels_db)
+
+        check = SteadinessCheck(bench, recorder, read_db, self.max_drift_db, "calibration", key=key)
+        check.check_before(step="drift", at="end", attempt=1, **key)
+        check.note(Standstill(0), first_db)
+        check.check_at_end()
 
     def _configure(self, bench: Bench, swept_hz: FloatArray) -> None:
         bench.vna.configure(swept_hz.tolist(), self.power_dbm, self.if_bandwidth_hz)
@@ -151,6 +198,12 @@ class ReverberationCalibration(CalibrationProcedure):
                 "the VNA's own correction is off, and reflections cannot be measured without it. Make a two-port "
                 "calibration at the ends of its test cables, and name it in the station's vna as 'cal_set'"
             )
+        for parameter in ("S21", "S11", "S22"):
+            if reason := bench.vna.why_uncorrected(parameter):
+                raise MeasurementError(
+                    f"the VNA's own calibration does not hold for {parameter}: {reason}. Make a two-port calibration "
+                    "over these frequencies, and name it in the station's vna as 'cal_set'"
+                )
 
     def _stir(self, bench: Bench, recorder: Recorder, stirrers: Stirrers, key: Mapping[str, Any]) -> None:
         """Read at each position of the stirrers, for as long as more independent samples are wanted."""
@@ -162,23 +215,30 @@ class ReverberationCalibration(CalibrationProcedure):
             orders = stirrers.sequence.orders(len(values))
             return min(count_samples(power[..., at], orders).independent for at in indices)
 
+        guards = {parameter: OutlierGuard(recorder.incident, math.inf) for parameter in ("S21", "S11", "S22")}
+
+        def measure(parameter: str) -> ComplexArray:
+            if stirrers.sequence.is_continuous:
+                return bench.vna.measure(parameter)
+            return guards[parameter].read(partial(bench.vna.measure, parameter), _mean_db)
+
         for position in stirrers.positions(bench, self.independent_samples, independent):
-            read = partial(_read_position, bench, stirrers, key["path"], position)
+            read = partial(_read_position, bench, stirrers, key["path"], position, measure)
             values.append(recorder.take(read, step="stir", **key, position=position))
 
     def _instruction(self, station: Station, loading: str, placement: int, path: str) -> str:
         absorbers, duts = items_of(loading)
         items = [*absorbers, *(f"'{name}', switched off with its controls" for name in duts)]
         load = f"Load the chamber with nothing but: {'; '.join(items)}." if items else "Leave the chamber unloaded."
-        # Each round of the spots shifts the aims by one, so that no pair of them comes twice.
         rounds, spot_index = divmod(placement, len(_SPOTS))
         spot = _SPOTS[spot_index] if rounds < len(_AIMS) else "at a new spot"
-        where = f"{spot} of the working volume, {_AIMS[(placement + rounds) % len(_AIMS)]}"
+        where = f"{spot} of the working volume, {_AIMS[_aim_of(placement)]}"
         count = f" (placement {placement + 1} of {self.placements})" if (self.placements or 1) > 1 else ""
         return (
-            f"{load} Put the reference antenna '{self.antenna}' (serial "
+            f"{load} Have the DUT's fixture in it too. Put the reference antenna '{self.antenna}' (serial "
             f"{station.reference_antennas[str(self.antenna)].serial}) {where}{count}, on VNA port 1. Connect "
-            f"port 2 to the chamber in place of the cable of the {path.replace('_', ' ')} path."
+            f"port 2 to the chamber in place of the cable of the {path.replace('_', ' ')} path. Leave all "
+            "of this in the chamber for the tests, the reference antenna too."
         )
 
     def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome:
@@ -188,9 +248,11 @@ class ReverberationCalibration(CalibrationProcedure):
         through = _transmission(readings, step="through")
         groups: dict[str, list[Transfer]] = {}
         losses, cable_checks = [], []
+        conditions: list[Condition] = []
         for path in self.paths:
             antennas, path_name = list(station.paths[path]), path.replace("_", " ")
             cable = _transmission(readings, step="cable", path=path) / through
+            towards_dut = _transmission(readings, "s12", step="cable", path=path) / through
             span = describe_span(-to_db(float(cable.max())), -to_db(float(cable.min())), decimals=2)
             cable_checks.append(Check(f"Cable loss, {path_name} path", span))
             for loading in self.loadings or [EMPTY]:
@@ -198,12 +260,14 @@ class ReverberationCalibration(CalibrationProcedure):
                     _placement(readings, {"loading": loading, "placement": number, "path": path}, sequence, through)
                     for number in range(self.placements or 1)
                 ]
+                conditions += _liveness(readings, placements, loading, path)
                 transfers = []
                 for frequency_hz, at in zip(self.frequencies_hz, indices, strict=True):
                     parts = [_at_points(placement, at) for placement in placements]
                     # The cable is not stirred: next to a filter's edge its mean over the span would be wrong.
                     cable_db = to_db(float(np.median(cable[at])))
                     transfer = reference_transfer((path, loading, frequency_hz), parts, antennas, reference, cable_db)
+                    transfer = replace(transfer, downlink_db=to_db(float(np.median(towards_dut[at]))) - cable_db)
                     transfers.append(transfer)
                     lead_db = -to_db(float(through[at].mean()))
                     for name in antennas:
@@ -213,6 +277,7 @@ class ReverberationCalibration(CalibrationProcedure):
         every = [transfer for transfers in groups.values() for transfer in transfers]
         details = {
             "sequence": sequence.record(),
+            "working_volume_m": reverberation(station).working_volume_m,
             "transfers": [asdict(transfer) for transfer in every],
             "spreads": [_spread_row(transfer) for transfer in every if transfer.spread_db is not None],
         }
@@ -220,7 +285,29 @@ class ReverberationCalibration(CalibrationProcedure):
         checks += dict.fromkeys(cable_checks)
         for finding in reference_findings(worst_of(every)):
             checks.append(Check(f"{finding.check.name}, at worst", finding.check.value))
-        return CalibrationOutcome(losses, details=details, charts=transfer_charts(groups), checks=checks)
+        worst = {condition.code: condition for condition in sorted(conditions, key=lambda each: not each.met)}
+        of_calibration = [replace(each, found=f"In the calibration: {each.found}") for each in worst.values()]
+        charts = transfer_charts(groups)
+        return CalibrationOutcome(losses, details=details, charts=charts, checks=checks, conditions=of_calibration)
+
+
+def _aim_of(placement: int) -> int:
+    """The index into `_AIMS`. Each round of the spots shifts the aims by one, so that no pair of them comes twice."""
+    return (placement + placement // len(_SPOTS)) % len(_AIMS)
+
+
+def _liveness(
+    readings: Sequence[Reading], placements: Sequence[Placement], loading: str, path: str
+) -> Iterator[Condition]:
+    """The conditions that each placement's readings answer to the stirrers and the switch, and hold no stray."""
+    for number, placement in enumerate(placements):
+        key = {"step": "noise", "loading": loading, "placement": number, "path": path}
+        noise_db = max(next(reading.value["noise_db"] for reading in readings if reading.key == key).values())
+        power = np.abs(placement.s21) ** 2
+        strongest = power[..., int(np.argmax(power.mean(axis=(0, 1))))]
+        scatter_db = DB_PER_NEPER * math.sqrt(2 * from_db(noise_db) / strongest.mean())
+        yield from stirring_conditions(decibels(strongest), scatter_db)
+        yield no_strays(power)
 
 
 def _demand_of(procedure: Procedure, station: Station) -> CalibrationNeeds | None:
@@ -229,9 +316,23 @@ def _demand_of(procedure: Procedure, station: Station) -> CalibrationNeeds | Non
     return procedure.demand(station) if isinstance(procedure, StirredProcedure) else None
 
 
-def _transmission(readings: Sequence[Reading], **key: str) -> FloatArray:
-    """|S21|² at each swept frequency, of the reading with exactly this key."""
-    return np.abs(_unpacked(next(reading.value["s21"] for reading in readings if reading.key == key))) ** 2
+def _transmission(readings: Sequence[Reading], parameter: str = "s21", **key: str) -> FloatArray:
+    """The power ratio at each frequency, of the reading with exactly this key. S21 stands in for a missing S12."""
+    value = next(reading.value for reading in readings if reading.key == key)
+    return np.abs(_unpacked(value.get(parameter, value["s21"]))) ** 2
+
+
+def _mean_db(sweep: ComplexArray) -> float:
+    return float(decibels(np.mean(np.abs(sweep) ** 2)))
+
+
+def _lowest_frequency_db(sweep: ComplexArray) -> float:
+    """The level at a sweep's first point, where it least depends on how exactly the stirrers return."""
+    return _mean_db(sweep[:1])
+
+
+def _confirmed(bench: Bench, parameter: str) -> ComplexArray:
+    return confirmed(partial(bench.vna.measure, parameter), magnitude_db)
 
 
 def _at_points(whole: Placement, indices: Any) -> Placement:
@@ -248,6 +349,7 @@ def _spread_row(transfer: Transfer) -> dict[str, Any]:
         "spread": transfer.spread_db,
         "loading": transfer.loading,
         "directivity": transfer.directivity_dbi,
+        "placements": transfer.placements,
         "well_stirred": all(finding.check.passed for finding in reference_findings(transfer)),
     }
 
@@ -262,7 +364,7 @@ def _unpacked(packed: Any) -> ComplexArray:
 
 
 def _read_through(bench: Bench, swept_hz: FloatArray) -> Value:
-    s21 = bench.vna.measure("S21")
+    s21 = _confirmed(bench, "S21")
     power = np.abs(s21) ** 2
     is_whole = (from_db(-_MAX_THROUGH_ERROR_DB) < power) & (power < from_db(_MAX_THROUGH_ERROR_DB))
     problem = f"the joined test cables read more than {_MAX_THROUGH_ERROR_DB:g} dB from zero"
@@ -271,10 +373,12 @@ def _read_through(bench: Bench, swept_hz: FloatArray) -> Value:
 
 
 def _read_cable(bench: Bench, swept_hz: FloatArray, path: str) -> Value:
-    s21 = bench.vna.measure("S21")
+    s21 = _confirmed(bench, "S21")
     problem = f"the {path} path's cable loses more than {_MAX_CABLE_LOSS_DB:g} dB; check its connections"
     require(np.abs(s21) ** 2 > from_db(-_MAX_CABLE_LOSS_DB), swept_hz, problem)
-    return {"s21": _packed(s21)}
+    if path != _TWO_WAY_PATH:
+        return {"s21": _packed(s21)}
+    return {"s21": _packed(s21), "s12": _packed(_confirmed(bench, "S12"))}  # it may hold a downlink amplifier
 
 
 def _read_noise(bench: Bench, stirrers: Stirrers, swept_hz: FloatArray, path: str) -> Value:
@@ -299,10 +403,13 @@ def _read_noise(bench: Bench, stirrers: Stirrers, swept_hz: FloatArray, path: st
             "cables and the station's 'paths', or raise the calibration's 'power' or lower its 'if_bandwidth'",
         )
         noise_db[antenna] = round(to_db(max(float(noise.max()), _LOWEST_NOISE)), 1)
-    return {"noise_db": noise_db}
+    first_db = (float(np.median([_lowest_frequency_db(sweep) for sweep in taken[0]])) for taken in sweeps.values())
+    return {"noise_db": noise_db, "level_db": round(mean_level_db(first_db), 4)}
 
 
-def _read_position(bench: Bench, stirrers: Stirrers, path: str, position: int) -> Value:
+def _read_position(
+    bench: Bench, stirrers: Stirrers, path: str, position: int, measure: Callable[[str], ComplexArray]
+) -> Value:
     """S21 to each fixed antenna, and the reflections, at one position of the stirrers.
 
     The fixed antennas take turns to have their reflection read: their mismatch all but cancels.
@@ -312,10 +419,10 @@ def _read_position(bench: Bench, stirrers: Stirrers, path: str, position: int) -
     s21, s22 = [], []
     for number, antenna in enumerate(antennas):
         bench.select(path, antenna)
-        s21.append(_packed(bench.vna.measure("S21")))
+        s21.append(_packed(measure("S21")))
         if position % len(antennas) == number or position == 0:
-            s22.append(_packed(bench.vna.measure("S22")))
-    return {"s21": s21, "s22": s22, "s11": _packed(bench.vna.measure("S11"))}
+            s22.append(_packed(measure("S22")))
+    return {"s21": s21, "s22": s22, "s11": _packed(measure("S11"))}
 
 
 def _placement(

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from otalab._moved import keep_old_names
-from otalab.analysis.reverb_transfer import Transfer, spread_over, transfer_at, transfers
+from otalab.analysis.reverb_transfer import Transfer, transfer_at, transfers
 from otalab.calibration import Calibration
-from otalab.chambers.stirring import StirringSequence, reverberation
+from otalab.chambers.stirring import StirringSequence
 from otalab.config.loading import Spread
 from otalab.config.station import Station
 from otalab.engine.procedure import Procedure
 from otalab.errors import SettingError
+
+from .validation import validated
 
 
 @dataclass(frozen=True)
@@ -80,14 +82,21 @@ def calibrated(calibration: Calibration, station: Station, path: str, loading: s
 def validated_spread(station: Station, loading: str, start_hz: float, stop_hz: float) -> Spread | None:
     """The transfer's spread over the working volume, as the station's stored validation gives it.
 
-    None unless that covers this loading and these frequencies.
+    None unless that is of this chamber, and covers this loading and these frequencies.
     """
-    validation = reverberation(station).validation
-    if validation is None:
+    return validated(station, loading, start_hz, stop_hz).spread
+
+
+def own_spread(transfer: Transfer) -> Spread | None:
+    """The spread over a calibration's own placements, if it has several."""
+    if transfer.spread_db is None:
         return None
-    if validation.sequence is not None:
-        StirringSequence.of(station).require_same(validation.sequence, "the station's 'validation'")
-    return spread_over(validation.spreads, loading, start_hz, stop_hz)
+    return Spread.model_construct(
+        frequency_hz=transfer.frequency_hz,
+        spread_db=transfer.spread_db,
+        directivity_dbi=transfer.directivity_dbi,
+        placements=transfer.placements,
+    )
 
 
 def known_spread(transfer: Transfer, station: Station, start_hz: float, stop_hz: float) -> Spread | None:
@@ -95,12 +104,10 @@ def known_spread(transfer: Transfer, station: Station, start_hz: float, stop_hz:
 
     It comes from the calibration's own placements or the station's validation; with both, it is the larger.
     """
-    stored = validated_spread(station, transfer.loading, start_hz, stop_hz)
-    if transfer.spread_db is None:
-        return stored
-    if stored is None:
-        return Spread.model_construct(frequency_hz=transfer.frequency_hz, spread_db=transfer.spread_db)
-    return stored.model_copy(update={"spread_db": max(stored.spread_db, transfer.spread_db)})
+    stored, own = validated_spread(station, transfer.loading, start_hz, stop_hz), own_spread(transfer)
+    if stored is None or own is None:
+        return stored or own
+    return stored.model_copy(update={"spread_db": max(stored.spread_db, own.spread_db)})
 
 
 keep_old_names(__name__)

@@ -1,5 +1,6 @@
 """A handset's TRP and TRS over a stirring sequence (TS 34.114 annex A.3)."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from otalab.analysis.reverb import SampleCount, count_samples, statistical_uncertainty_db
+from otalab.analysis.reverb_liveness import no_strays, standstill_scatter_db, stirring_conditions
 from otalab.analysis.reverb_transfer import transfer_at
 from otalab.analysis.reverb_validity import (
+    DRIFT,
     HANDSET_SAMPLES,
     STATISTICS,
     UNIFORMITY,
     calibration_sample_finding,
+    filter_edge_conditions,
     sample_charts,
     sample_finding,
     with_validity,
@@ -26,16 +30,29 @@ from otalab.engine.procedure import Drivers, Estimate, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import SettingError
 from otalab.evidence import Check
+from otalab.gate import Condition
 from otalab.pattern import FloatArray
+from otalab.procedures.metering.drift import held_condition
 from otalab.procedures.sampling.base import SampledSettings, Sampling, null_flag
 from otalab.procedures.sampling.grids import EqualStepGrid
 from otalab.procedures.sampling.places import Place
 from otalab.results import Result
 from otalab.units import from_db, to_db
 
-from .demand import CalibrationNeeds, calibrated, known_spread, validated_spread
+from .demand import CalibrationNeeds, calibrated
 from .stirrers import SWITCHING_S, Stirrers, check_stirrers, stirring_instruments
+from .validation import (
+    HANDSET_PLACEMENTS,
+    shielding_check,
+    shielding_conditions,
+    unvalidated,
+    validated_for_handsets,
+    validation_check,
+)
 
+_STANDSTILL = "standstill"
+_STANDSTILL_REPEATS = 3
+_DEFAULT_MAX_DRIFT_DB = 0.5
 _PHANTOMS = {"head-left": "head phantom", "head-right": "head phantom", "laptop-ground-plane": "laptop ground plane"}
 
 
@@ -70,6 +87,23 @@ class Sample:
         return f"stirrer position {self.position + 1}, fixed antenna {self.port}"
 
 
+@dataclass(frozen=True)
+class StandstillSample(Sample):
+    """A reading before or after continuous stirring. It is for the drift check, and is no part of the total."""
+
+    at: str = "start"
+    repeat: int = 0
+
+    @property
+    def key(self) -> dict[str, Any]:
+        return {"step": _STANDSTILL, "at": self.at, "port": self.port, "repeat": self.repeat}
+
+
+def unvalidated_for_handsets(objection: str) -> Condition:
+    """The unmet condition that the chamber has the validation of annex G.A.2."""
+    return unvalidated(objection, "chamber-validation", "TS 34.114 E.26.A")
+
+
 class StirredSampling(Sampling):
     """A sample at each fixed antenna for each position of the stirrers."""
 
@@ -98,12 +132,16 @@ class StirredSampling(Sampling):
             raise SettingError("a reverberation chamber has no directions, and so no grid", "grid")
         check_stirrers(self.station, drivers)
         self.station.chamber.check_antenna(f"'{test.dut.name}'", test.dut.size_m, test.frequency_hz, handset=True)
-        validated_spread(self.station, self.loading, test.frequency_hz, test.frequency_hz)
+        validated_for_handsets(self.station, self.loading, test.frequency_hz)  # refuses one of another sequence
         if self.sign < 0 and self._stirrers.sequence.is_continuous:
             raise SettingError("a threshold search needs a field that stands still; set the station's 'mode: stepped'")
 
     def check_calibration(self, calibration: Calibration) -> None:
         self.demand().check(calibration, self.station)
+
+    def conditions_ahead(self) -> list[Condition]:
+        _, objection = validated_for_handsets(self.station, self.loading, self.test.frequency_hz)
+        return [*([unvalidated_for_handsets(objection)] if objection else []), *shielding_conditions(self.station)]
 
     def estimate(self, reading_s: float) -> Estimate:
         sequence, antennas = self._stirrers.sequence, len(self._antennas)
@@ -115,9 +153,51 @@ class StirredSampling(Sampling):
         def independent() -> float:  # a resumed run's journal may reach into later rounds
             return self._count(self._strengths(recorder.readings, 0.0, done)).independent
 
+        # A run that began without the readings at a standstill cannot make up for them.
+        stands_still = not self.can_revisit and (
+            not recorder.has(position=0, antenna=self._antennas[0]) or recorder.has(**self._standstill("start")[0].key)
+        )
+        if stands_still:
+            yield from self._standstill("start")
         for position in self._stirrers.positions(bench, self._wanted, independent):
             yield from (Sample(self._stirrers, position, antenna) for antenna in self._antennas)
             done = position + 1
+        if stands_still:
+            yield from self._standstill("end")
+
+    def _standstill(self, at: str) -> list[StandstillSample]:
+        return [
+            StandstillSample(self._stirrers, 0, antenna, True, at, repeat)
+            for antenna in self._antennas
+            for repeat in range(_STANDSTILL_REPEATS)
+        ]
+
+    def _standstill_dbm(self, readings: Sequence[Reading], at: str) -> list[list[float]]:
+        """The repeated levels at each fixed antenna that has any."""
+        levels_dbm: dict[str, list[float]] = {}
+        for reading in readings:
+            level_dbm = reading.value.get(self.test.level_key)
+            if (reading.key.get("step"), reading.key.get("at")) == (_STANDSTILL, at) and level_dbm is not None:
+                levels_dbm.setdefault(reading.key["port"], []).append(level_dbm)
+        return list(levels_dbm.values())
+
+    def _drift_db(self, readings: Sequence[Reading]) -> float | None:
+        """How much the power at a standstill has changed over continuous stirring. None if it was not read twice."""
+        start, end = (self._standstill_dbm(readings, at) for at in ("start", "end"))
+        if not start or not end:
+            return None
+        start_mw, end_mw = (sum(from_db(float(np.median(dbm))) for dbm in levels_dbm) for levels_dbm in (start, end))
+        return to_db(end_mw / start_mw)
+
+    def conditions_for(self, readings: Sequence[Reading], scatter_db: float) -> list[Condition]:
+        if repeats_dbm := self._standstill_dbm(readings, "start"):
+            scatter_db = standstill_scatter_db(repeats_dbm)
+        conditions = stirring_conditions(10 * np.log10(self._strengths(readings, math.nan)), scatter_db)
+        if not self.can_revisit:
+            conditions.append(no_strays(self._strengths(readings, 0.0)))
+        if (drift_db := self._drift_db(readings)) is not None:
+            conditions.append(held_condition(drift_db, getattr(self.test, "max_drift_db", _DEFAULT_MAX_DRIFT_DB)))
+        return conditions
 
     def places_to_call_from(self) -> Sequence[Place]:
         antennas = self._antennas
@@ -141,7 +221,8 @@ class StirredSampling(Sampling):
         transfer = transfer_at(held, frequency_hz, calibration.max_gap_hz)
 
         def total(strengths: FloatArray) -> float:
-            return transfer.referred(dict(zip(self._antennas, strengths.mean(axis=0).tolist(), strict=True)))
+            referred = transfer.referred(dict(zip(self._antennas, strengths.mean(axis=0).tolist(), strict=True)))
+            return referred / from_db(transfer.downlink_db) if self.sign < 0 else referred
 
         strengths = self._strengths(readings, 0.0)
         count = self._count(strengths)
@@ -158,9 +239,20 @@ class StirredSampling(Sampling):
         contributions_db = {STATISTICS: {frequency_hz: uncertainty_db}}
         checks = [finding.check for finding in findings]
         checks += [Check("Loading", self.loading), Check("Statistical uncertainty (1σ)", f"{uncertainty_db:.2f} dB")]
-        if spread := known_spread(transfer, self.station, frequency_hz, frequency_hz):
-            contributions_db[UNIFORMITY] = {frequency_hz: spread.spread_db}
-            checks.append(Check("Spread over placements (1σ)", f"{spread.spread_db:.2f} dB"))
+        result = result.given(filter_edge_conditions(transfer.cable_step_db))
+        stored, objection = validated_for_handsets(self.station, self.loading, frequency_hz, calibration.date)
+        if stored is None:
+            result = result.given([unvalidated_for_handsets(objection)])
+        else:
+            checks.append(validation_check(self.station))
+        if stored or transfer.placements >= HANDSET_PLACEMENTS:
+            spread_db = max(stored.spread_db if stored else 0, transfer.spread_db or 0)
+            contributions_db[UNIFORMITY] = {frequency_hz: spread_db}
+            checks.append(Check("Spread over placements (1σ)", f"{spread_db:.2f} dB"))
+        if (drift_db := self._drift_db(readings)) is not None:
+            contributions_db[DRIFT] = {frequency_hz: abs(drift_db) / math.sqrt(3)}
+            checks.append(Check("Drift at the end", f"{drift_db:+.2f} dB"))
+        checks.append(shielding_check(self.station))
         mode = self._stirrers.sequence.settings.mode
         return Outcome(
             [with_validity(result, findings)],

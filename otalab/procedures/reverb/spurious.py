@@ -1,8 +1,9 @@
 """A base station's spurious emissions: a survey finds them, and each is then measured as a TRP."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 from functools import partial
 from typing import Annotated, Any, Self
 
@@ -10,9 +11,17 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from otalab.analysis.reverb import statistical_uncertainty_db
+from otalab.analysis.reverb_liveness import stirring_conditions
 from otalab.analysis.reverb_spectrum import thinned
-from otalab.analysis.reverb_transfer import Transfer, transfer_at, worst_of
-from otalab.analysis.reverb_validity import STATISTICS, UNIFORMITY, sample_charts, with_validity
+from otalab.analysis.reverb_transfer import Transfer, cable_step_db, transfer_at, worst_of
+from otalab.analysis.reverb_validity import (
+    DRIFT,
+    STATISTICS,
+    UNIFORMITY,
+    filter_edge_conditions,
+    sample_charts,
+    with_validity,
+)
 from otalab.calibration import Calibration
 from otalab.chambers.stirring import StirringSequence
 from otalab.config.mask import AnyMask, MaskRange, Span
@@ -24,7 +33,10 @@ from otalab.engine.procedure import Estimate, Needs, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check, Series
+from otalab.gate import Condition
 from otalab.pattern import FloatArray
+from otalab.procedures.metering.carrier import OnPeriod, tune_receiver
+from otalab.procedures.metering.mounting import check_mounting
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
 from otalab.roles import Carrier, SpectrumSweep
@@ -32,6 +44,8 @@ from otalab.units import format_frequency, from_db, to_db
 
 from .base_station import PATH, READING_S, BaseStationTest, Measured, at_each_antenna
 from .demand import calibrated
+from .exclusion import downlink_band_of, standard_exclusion
+from .steadiness import CarrierWatch, scatter_of_db, standstill_of, verify_settings
 from .stirrers import Stirrers
 from .survey import (
     AMBIENT_SURVEY,
@@ -45,7 +59,9 @@ from .survey import (
     read_sweeps,
 )
 
-_OUT_OF_BAND = 2.5  # carrier bandwidths to either side, where the spurious domain usually begins
+_FIRST_EXCLUSION = 2.5  # carrier bandwidths to either side, which release 0.1 left out by default
+# A stored job spells out every setting, so it has all of these. One without `downlink_band` is of that release.
+_KEYS_OF_A_STORED_JOB = {"beam", "test_model", "loading", "exclude", "also_at", "survey_positions", "max_emissions"}
 _MAX_CALIBRATION_STEP = 0.1  # of the frequency; the transfer's 1/f² then bends by 0.01 dB between points
 _CALIBRATION_RASTER_HZ = 1e5  # each step is a whole number of these
 _MIN_CARRIER_ABOVE_AMBIENT_DB = 10.0
@@ -64,6 +80,7 @@ _TUNING_S = 0.05
 class _OutcomeParts:
     """What the analysis has gathered so far."""
 
+    calibrated_on: datetime
     results: list[Result] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
     contributions_db: dict[str, dict[float, float]] = field(default_factory=lambda: {STATISTICS: {}, UNIFORMITY: {}})
@@ -100,11 +117,30 @@ class Spurious(BaseStationTest):
 
     carrier: Carrier
     mask: AnyMask
-    exclude: Annotated[tuple[Span, ...], OneOrMany] | None = None  # by default the carrier's out-of-band domain
+    exclude: Annotated[tuple[Span, ...], OneOrMany] | None = None  # by default the downlink band and its margins
+    downlink_band: Span | None = None  # by default the first known one that holds the carrier
     also_at_hz: Frequencies = ()  # measured in full whether or not the survey finds anything there
     survey_positions: Annotated[int, Field(ge=2, le=1000)] = 8
     max_emissions: Annotated[int, Field(ge=1, le=1000)] = 20
     directivity_dbi: Gain | None = 10
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_stored_exclusion(cls, data: Any) -> Any:
+        """A job that began with the earlier default is resumed and analysed with it."""
+        is_stored = isinstance(data, dict) and data.keys() >= _KEYS_OF_A_STORED_JOB
+        if not is_stored or "downlink_band" in data or data["exclude"] is not None:
+            return data
+        carrier = Carrier.model_validate(data.get("carrier"))
+        reach_hz = _FIRST_EXCLUSION * carrier.bandwidth_hz
+        return {**data, "exclude": {"start": carrier.frequency_hz - reach_hz, "stop": carrier.frequency_hz + reach_hz}}
+
+    @model_validator(mode="after")
+    def _carrier_is_in_its_band(self) -> Self:
+        band = self.downlink_band
+        if band is not None and not band.start_hz <= self.carrier.frequency_hz <= band.stop_hz:
+            raise SettingError("the carrier is outside this band", "downlink_band")
+        return self
 
     @model_validator(mode="after")
     def _has_something_to_sweep(self) -> Self:
@@ -124,10 +160,22 @@ class Spurious(BaseStationTest):
         return parts
 
     def _excluded_spans(self) -> Sequence[Span]:
-        if self.exclude is not None:
-            return self.exclude
-        centre_hz, reach_hz = self.carrier.frequency_hz, _OUT_OF_BAND * self.carrier.bandwidth_hz
-        return [Span.model_construct(start_hz=centre_hz - reach_hz, stop_hz=centre_hz + reach_hz)]
+        return [self._standard_exclusion()] if self.exclude is None else self.exclude
+
+    def _standard_exclusion(self) -> Span:
+        return standard_exclusion(self.downlink_band or downlink_band_of(self.carrier))
+
+    def _exclusion_flags(self) -> list[Flag]:
+        """A flag if the plan leaves out a part of the mask that the standard would have swept."""
+        standard = self._standard_exclusion()
+        due = [rest for part in self.mask.ranges for rest in part.without(standard)]
+        for span in self._excluded_spans():
+            if any(span.start_hz < part.stop_hz and part.start_hz < span.stop_hz for part in due):
+                message = (
+                    f"Nothing was sought from {_text(span)}, though the standard leaves out only {_text(standard)}."
+                )
+                return [Flag("wide-exclusion", message)]
+        return []
 
     def _part_at(self, frequency_hz: float) -> MaskRange | None:
         return next((part for part in self.parts if part.start_hz <= frequency_hz <= part.stop_hz), None)
@@ -164,6 +212,7 @@ class Spurious(BaseStationTest):
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         taken_before = len(recorder.readings)
         stirrers = Stirrers(bench.station)
+        watch = CarrierWatch(bench, recorder, self.carrier, 0, self.max_drift_db, self.subject())
         survey = partial(self._survey, bench, recorder, stirrers)
         whole_mask = [SweepSettings(part.start_hz, part.stop_hz, part.bandwidth_hz) for part in self.parts]
 
@@ -177,20 +226,24 @@ class Spurious(BaseStationTest):
             with recorder.set_up(self.switching_on(bench, self.carrier)):
                 read_carrier = partial(self._read_carrier, bench, stirrers, ambient["level_dbm"])
                 recorder.take(read_carrier, step="carrier on")
-                # 4. Survey the whole mask, and then closely around each peak.
-                survey(DUT_SURVEY, whole_mask)
+                watch.start()
+                # 4. Survey the whole mask, and then closely around each peak. The carrier shows that the field is
+                #    stirred, even if there is no emission to show it.
+                survey(DUT_SURVEY, whole_mask, partial(self._read_carrier_as_it_stands, bench, recorder))
                 survey(CLOSE_UP, [peak.close_up for peak in self._peaks(recorder.readings)])
                 # 5. Read each emission's power over the stirring sequence.
                 emissions = self._emissions(recorder.readings)
                 channels = [(emission.frequency_hz, emission.part.bandwidth_hz) for emission in emissions]
                 if channels:
                     self.stir(bench, recorder, channels, step="dut")
-                # 6. See that the carrier is still there.
+                # 6. See that the carrier is still there and as strong, and that an earlier job's level has held.
                 try:
                     recorder.take(read_carrier, step="carrier still on")
                 except MeasurementError:  # what was read meanwhile may be of a silent DUT
                     recorder.discard_readings("the carrier went off")
                     raise
+                watch.end()
+                check_mounting(bench, recorder, watch.reference(self.switching_on(bench, self.carrier)))
             # 7. Switch the DUT off, and read the ambient at each emission over the stirring sequence.
             if channels:
                 with recorder.set_up(bench.dut_control.switch_off):
@@ -199,13 +252,27 @@ class Spurious(BaseStationTest):
                 bench.dut_control.switch_off()
 
     def _survey(
-        self, bench: Bench, recorder: Recorder, stirrers: Stirrers, step: str, sweeps: Sequence[SweepSettings]
+        self,
+        bench: Bench,
+        recorder: Recorder,
+        stirrers: Stirrers,
+        step: str,
+        sweeps: Sequence[SweepSettings],
+        read_more: Callable[[], Value] = dict,
     ) -> None:
         """Take these sweeps, if there are any, at each of the survey's positions."""
+
+        def read(position: int) -> Value:
+            return {**read_sweeps(bench, stirrers, position, sweeps), **read_more()}
+
         if not sweeps:
             return
         for position in self._survey_positions(bench.station):
-            recorder.take(partial(read_sweeps, bench, stirrers, position, sweeps), step=step, position=position)
+            recorder.take(partial(read, position), step=step, position=position)
+
+    def _read_carrier_as_it_stands(self, bench: Bench, recorder: Recorder) -> Value:
+        verify_settings(bench.analyser, recorder)
+        return {"carrier_dbm": at_each_antenna(bench, tune_receiver(bench, self.carrier))}
 
     def _survey_positions(self, station: Station) -> list[int]:
         """Positions of the stirrers, spread evenly over one round."""
@@ -218,8 +285,7 @@ class Spurious(BaseStationTest):
         Given the ambient, it raises MeasurementError unless the carrier stands out: a silent DUT would meet every mask.
         """
         stirrers.stand_at(bench, 0)
-        bench.analyser.configure_channel(self.carrier.frequency_hz, self.carrier.bandwidth_hz)
-        level_dbm = max(at_each_antenna(bench, bench.analyser.read_steady_power_dbm))
+        level_dbm: float = max(at_each_antenna(bench, tune_receiver(bench, self.carrier)))
         if ambient_dbm is not None and level_dbm - ambient_dbm < _MIN_CARRIER_ABOVE_AMBIENT_DB:
             raise MeasurementError(
                 f"the carrier at {format_frequency(self.carrier.frequency_hz)} is only {level_dbm - ambient_dbm:.1f} "
@@ -245,7 +311,7 @@ class Spurious(BaseStationTest):
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         transfers = calibrated(calibration, station, PATH, self.whole_loading)
-        outcome = _OutcomeParts()
+        outcome = _OutcomeParts(calibration.date)
 
         measured: dict[Emission, Measured] = {}
         for index, emission in enumerate(self._emissions(readings)):
@@ -265,17 +331,30 @@ class Spurious(BaseStationTest):
             clearest = max(measured.values(), key=lambda each: each.trp_dbm - each.ambient_dbm)
             suffix = f" at {format_frequency(clearest.transfer.frequency_hz)}"
             charts += sample_charts(clearest.power_mw, clearest.count, suffix)
-        results = sorted(outcome.results, key=lambda result: result.frequency_hz or 0)
+        conditions, drift_db = self.steadiness(readings, self.carrier)
+        standstill = standstill_of(readings, self.carrier)
+        if carrier_dbm := [r.value["carrier_dbm"] for r in readings if "carrier_dbm" in r.value]:
+            conditions += stirring_conditions(np.array(carrier_dbm), scatter_of_db(standstill))
+        on_period, flags = OnPeriod.of(self.carrier, standstill), self._exclusion_flags()
         if self.mask.example:
-            flag = Flag("example-mask", "These limits are an example, not a regulation.")
-            results = [result.flagged([flag]) for result in results]
-        method = "The base-station method: spurious emissions in a reverberation chamber, test tolerance 0 dB"
-        return Outcome(results, (), charts, outcome.checks, outcome.contributions_db, method)
+            flags.append(Flag("example-mask", "These limits are an example, not a regulation."))
+        results = [
+            result.given([*conditions, *_on_period_conditions(result, on_period)]).flagged(flags)
+            for result in sorted(outcome.results, key=lambda result: result.frequency_hz or 0)
+        ]
+        outcome.contributions_db[DRIFT] = dict.fromkeys(outcome.contributions_db[STATISTICS], drift_db)
+        left_out = ", ".join(map(_text, self._excluded_spans())) or "nothing"
+        method = (
+            "The base-station method: spurious emissions in a reverberation chamber, test tolerance 0 dB, "
+            f"leaving out {left_out}"
+        )
+        checks = [Check("Left out of the mask", left_out), *outcome.checks]
+        return Outcome(results, (), charts, checks, outcome.contributions_db, method)
 
     def _add_emission(self, outcome: _OutcomeParts, emission: Emission, measured: Measured, station: Station) -> None:
         """Add an emission's TRP, which is only an upper bound if it is too near the ambient."""
         at_hz, frequency = emission.frequency_hz, format_frequency(emission.frequency_hz)
-        findings, spread_db = self.chamber_findings(measured.transfer, station, at_hz, at_hz)
+        findings, spread_db = self.chamber_findings(measured.transfer, station, at_hz, at_hz, outcome.calibrated_on)
         above_ambient, samples = self.dut_findings(measured)
         result = Result("spurious_trp", measured.trp_dbm, "dBm", at_hz, _labels(emission.part))
         if above_ambient.check.passed:
@@ -286,13 +365,16 @@ class Spurious(BaseStationTest):
             why = f"it is only {above_ambient.check.value} above the ambient, which is included"
             result = _as_bound(result, emission.part, why, above_ambient.remedy)
             outcome.checks.append(replace(above_ambient.named(frequency), passed=None))
+        result = result.given(self.stray_conditions(measured, station))
+        result = result.given(filter_edge_conditions(measured.transfer.cable_step_db))
         outcome.results.append(with_validity(result, findings).judged(_limit(emission.part)))
         outcome.checks += [finding.named(frequency) for finding in findings]
         if measured.count.is_stirred:
             outcome.contributions_db[STATISTICS][at_hz] = measured.uncertainty_db
         else:
             outcome.contributions_db[STATISTICS][at_hz] = statistical_uncertainty_db(measured.transfer.effective)
-        outcome.contributions_db[UNIFORMITY][at_hz] = spread_db
+        if spread_db is not None:
+            outcome.contributions_db[UNIFORMITY][at_hz] = spread_db
         outcome.draw("emissions", [at_hz / 1e6], [round(measured.trp_dbm, 2)])
 
     def _add_rest_of_part(
@@ -300,8 +382,8 @@ class Spurious(BaseStationTest):
     ) -> None:
         """Add an upper bound for what was not measured in full, which must be shown to be under the limit too."""
         part, worst = surveyed.part, surveyed.worst_transfer
-        findings, spread_db = self.chamber_findings(worst, station, part.start_hz, part.stop_hz)
-        span = f"{part.start_hz / 1e6:.12g} to {format_frequency(part.stop_hz)}"
+        findings, spread_db = self.chamber_findings(worst, station, part.start_hz, part.stop_hz, outcome.calibrated_on)
+        span = _text(part)
         outcome.checks += [finding.named(f"{span}, at worst") for finding in findings]
 
         samples = min(len(self._survey_positions(station)) * len(station.paths[PATH]), worst.independent)
@@ -314,11 +396,13 @@ class Spurious(BaseStationTest):
         at_hz = float(surveyed.frequencies_hz[highest])
         labels = _labels(part) | {"range": f"rest of {span}"}
         result = Result("spurious_trp", float(rest_dbm[highest]) + margin_db, "dBm", at_hz, labels)
+        result = result.given(filter_edge_conditions(worst.cable_step_db))
         why = f"it is the survey's highest level outside the emissions, plus {margin_db:.1f} dB for its few samples"
         remedy = "Lower the ambient, raise 'survey_positions' or 'max_emissions', or add this frequency to 'also_at'."
         outcome.results.append(with_validity(_as_bound(result, part, why, remedy), findings).judged(_limit(part)))
         outcome.contributions_db[STATISTICS].setdefault(at_hz, statistical_uncertainty_db(worst.effective))
-        outcome.contributions_db[UNIFORMITY].setdefault(at_hz, spread_db)
+        if spread_db is not None:
+            outcome.contributions_db[UNIFORMITY].setdefault(at_hz, spread_db)
 
 
 def _surveyed_part(
@@ -334,7 +418,8 @@ def _surveyed_part(
     _, ambient_dbm = mean_spectrum(readings, AMBIENT_SURVEY, index)
     calibrated_hz = [transfer.frequency_hz for transfer in across_part]
     gain_db = np.interp(frequencies_hz, calibrated_hz, [_mean_gain_db(transfer) for transfer in across_part])
-    return _SurveyedPart(part, frequencies_hz, dut_dbm - gain_db, ambient_dbm - gain_db, worst_of(across_part))
+    worst = replace(worst_of(across_part), cable_step_db=cable_step_db(across_part))
+    return _SurveyedPart(part, frequencies_hz, dut_dbm - gain_db, ambient_dbm - gain_db, worst)
 
 
 def _mean_gain_db(transfer: Transfer) -> float:
@@ -364,8 +449,25 @@ def _labels(part: MaskRange) -> dict[str, str]:
     return {"bandwidth": f"{width_hz / 1e3:.12g} kHz"}
 
 
+def _text(span: Span) -> str:
+    return f"{span.start_hz / 1e6:.12g} to {format_frequency(span.stop_hz)}"
+
+
+def _on_period_conditions(result: Result, on_period: OnPeriod) -> list[Condition]:
+    """The conditions that an emission, which is read as a mean, also meets its limit within a TDD carrier's bursts."""
+    margin_db = result.limit.margin_db if result.limit else None
+    if margin_db is None or margin_db <= 0:  # the bursts can only be stronger
+        return []
+    if margin_db > on_period.gain_db:
+        return list(on_period.conditions)
+    found = (
+        f"This is a mean power. While the carrier is on it may be {on_period.gain_db:.1f} dB more, and over the limit."
+    )
+    return [Condition("on-period", "validity", None, found, "Measure this emission with a gated sweep.")]
+
+
 def _limit(part: MaskRange) -> Limit:
-    return Limit(upper=part.limit_dbm, tolerance_db=0)
+    return Limit(upper=part.limit_dbm, tolerance_db=0, is_standard=True)
 
 
 def _as_bound(result: Result, part: MaskRange, why: str, remedy: str) -> Result:
@@ -374,5 +476,5 @@ def _as_bound(result: Result, part: MaskRange, why: str, remedy: str) -> Result:
     result = result.flagged([Flag("upper-bound", f"This is an upper bound: {why}.")])
     if result.value < part.limit_dbm:
         return result
-    flag = Flag("dynamic-range", f"The bound is not under the limit, so the emission cannot be judged. {remedy}")
-    return replace(result.flagged([flag]), verdict="invalid")
+    found = "The bound is not under the limit, so the emission cannot be judged."
+    return result.given([Condition("dynamic-range", "validity", False, found, remedy)])

@@ -16,7 +16,7 @@ from otalab.pattern import FloatArray
 from otalab.procedures.sampling.places import Value
 from otalab.units import to_db
 
-from .base_station import at_each_antenna
+from .steadiness import at_each_antenna
 from .stirrers import Stirrers
 
 # The `step` in the keys of each survey's readings.

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Annotated, ClassVar
 
 from pydantic import Field
@@ -35,10 +34,10 @@ from otalab.evidence import Check
 from otalab.procedures.reverb.base_station import with_characterisation
 from otalab.procedures.reverb.demand import CalibrationNeeds, StirredProcedure, calibrated
 from otalab.procedures.reverb.sampling import handset_loading
+from otalab.procedures.reverb.validation import HANDSET_PLACEMENTS
 from otalab.results import Label, Limit, Result
-from otalab.units import format_frequency
+from otalab.units import format_frequency, to_db
 
-_VALIDATION_PLACEMENTS = 9
 _NO_DUT = Dut(name="chamber", kind="antenna", size_m=0.01)
 
 
@@ -93,8 +92,8 @@ class ChamberValidation(SiteTest):
             self.path_in(station),
             [self.whole_loading],
             self.frequencies_hz,
-            placements=_VALIDATION_PLACEMENTS,
-            least_placements=_VALIDATION_PLACEMENTS,
+            placements=HANDSET_PLACEMENTS,
+            least_placements=HANDSET_PLACEMENTS,
         )
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
@@ -131,19 +130,23 @@ def _working_volume_results(transfer: Transfer) -> list[Result]:
     """The four tests at one frequency. One that is missed is invalid, not a fail."""
     samples_finding, k_factor_finding, fading_finding = reference_findings(transfer)
     at_hz, spread_db = transfer.frequency_hz, _spread_db(transfer)
-    spread = Result("transfer_spread", spread_db, "dB", at_hz).judged(Limit(upper=MAX_SPREAD_DB))
-    fading = Result("dynamic_range", transfer.dynamic_range_db, "dB", at_hz).judged(Limit(lower=MIN_DYNAMIC_RANGE_DB))
-    k_factor = Result("k_factor", transfer.k_factor_db, "dB", at_hz).judged(Limit(upper=MAX_K_FACTOR_DB))
-    # A count has no margin in dB, so it only shows its limit.
-    count = math.floor(transfer.independent)
-    samples = Result("independent_samples", count, "", at_hz, limit=Limit(lower=BASE_STATION_SAMPLES))
+    # A count has no margin in dB of its own, so that of its ratio to the limit stands in.
+    count, too_few = math.floor(transfer.independent), BASE_STATION_SAMPLES - 0.5
+    enough = Limit(lower=BASE_STATION_SAMPLES, margin_db=to_db(max(count, 1) / too_few), is_standard=True)
+    samples = Result("independent_samples", count, "", at_hz, limit=enough)
+    spread = Result("transfer_spread", spread_db, "dB", at_hz)
+    fading = Result("dynamic_range", transfer.dynamic_range_db, "dB", at_hz)
+    k_factor = Result("k_factor", transfer.k_factor_db, "dB", at_hz)
     tests = [
-        (spread, uniformity_finding(spread_db)),
-        (fading, fading_finding),
-        (k_factor, k_factor_finding),
+        (
+            spread.judged(Limit(upper=MAX_SPREAD_DB, is_standard=True)),
+            uniformity_finding(spread_db, transfer.placements),
+        ),
+        (fading.judged(Limit(lower=MIN_DYNAMIC_RANGE_DB, is_standard=True)), fading_finding),
+        (k_factor.judged(Limit(upper=MAX_K_FACTOR_DB, is_standard=True)), k_factor_finding),
         (samples, samples_finding),
     ]
-    return [with_validity(replace(result, verdict="pass"), [finding]) for result, finding in tests]
+    return [with_validity(result, [finding]) for result, finding in tests]
 
 
 class ChassisLoss(SiteTest):

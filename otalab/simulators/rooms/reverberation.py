@@ -21,7 +21,8 @@ from otalab.units import FREQUENCY, SPEED_OF_LIGHT_M_PER_S, from_db, to_db
 
 from .base import THERMAL_NOISE_DBM_PER_HZ, Room, Signal, cable
 from .reverberation_settings import ReverberationSettings, Tone
-from .stirred_field import StirredField
+from .site import through_the_wall
+from .stirred_field import StirredField, mean_effective_gain
 
 _ITEM_ABSORPTION_M2 = {"head phantom": 0.04, "laptop ground plane": 0.005}
 _OTHER_ITEM_ABSORPTION_M2 = 0.1
@@ -31,6 +32,7 @@ _OTHER_PATH_LOSS_DB = 2.0
 _AMBIENT_BANDWIDTH_DB_HZ = 60  # `ambient` is given in 1 MHz
 _SPURIOUS_DIRECTIVITY = 10.0
 _AMPLIFIER_NOISE_FIGURE_DB = 3.0
+_UPRIGHT_DEG = 90.0  # the turn that makes a reference antenna, which is polarised along x, a vertical one
 _BACKSCATTER = 2  # every wave that returns to its own antenna has a twin in phase with it
 
 
@@ -52,6 +54,7 @@ class ReverberationRoom(Room):
         # Both hold only for one arrangement, and are asked for around every message.
         self._cached_transfer = lru_cache(maxsize=256)(self._transfer)
         self._reference_figures = lru_cache(maxsize=4)(self._figures_of_reference)
+        self._effective_gain = lru_cache(maxsize=256)(mean_effective_gain)
         self._follow_setup()
 
     def arrange(self, setup: Setup) -> None:
@@ -106,10 +109,23 @@ class ReverberationRoom(Room):
         match = 1 - np.abs(self._fixed_reflection(port, frequencies_hz)) ** 2
         return np.asarray(from_db(-0.8 - 0.3 * (self._antennas.index(port) % 4)) * match, dtype=float)
 
+    def pattern_gain(self, radiator: Radiator, turn_deg: float = 0.0) -> float:
+        """The factor by which an antenna's pattern and polarisation change its mean transfer."""
+        imbalances_db = self.settings.polarisation_imbalance_db, self.settings.elevation_imbalance_db
+        if self.errors.ideal or not any(imbalances_db):
+            return 1.0
+        return self._effective_gain(radiator, turn_deg, *imbalances_db)
+
     def _to_chamber_port(
-        self, directivity: float | FloatArray, port: str, angles_deg: FloatArray, frequencies_hz: FloatArray
+        self,
+        directivity: float | FloatArray,
+        pattern_gain: float | FloatArray,
+        port: str,
+        angles_deg: FloatArray,
+        frequencies_hz: FloatArray,
     ) -> ComplexArray:
-        stirred = self._stirred(f"{self._place} {port}", angles_deg, frequencies_hz) * math.sqrt(self._place_gain)
+        stirred = self._stirred(f"{self._place} {port}", angles_deg, frequencies_hz)
+        stirred = stirred * np.sqrt(self._place_gain * pattern_gain)
         wavelengths = (self._distance_m + 0.01 * self._antennas.index(port)) * frequencies_hz / SPEED_OF_LIGHT_M_PER_S
         free_space = np.exp(-2j * np.pi * wavelengths) / (4 * np.pi * wavelengths)
         direct = np.sqrt(directivity * from_db(self.settings.direct_path_db)) * free_space
@@ -140,14 +156,22 @@ class ReverberationRoom(Room):
         return np.array([self._angles_deg(time_s) for time_s in times_s.tolist()])
 
     def _transfer(
-        self, directivity: float, path: str, port: str, frequency_hz: float, angles_deg: tuple[float, ...]
+        self, gains: tuple[float, float], path: str, port: str, frequency_hz: float, angles_deg: tuple[float, ...]
     ) -> complex:
-        at_port = self._to_chamber_port(directivity, port, np.array([angles_deg]), np.array([frequency_hz]))
+        """`gains` are the directivity of the direct ray, and the pattern's gain in the stirred field."""
+        at_port = self._to_chamber_port(*gains, port, np.array([angles_deg]), np.array([frequency_hz]))
         return complex(at_port[0]) * self.path_cable(path, frequency_hz)
 
     def to_port(self, radiator: Radiator, path: str, port: str, frequency_hz: float, time_s: float) -> complex:
         """The transfer to a path's end, with the strongest direct ray: the main beam faces the fixed antennas."""
-        return self._cached_transfer(radiator.peak_directivity, path, port, frequency_hz, self._angles_deg(time_s))
+        gains = radiator.peak_directivity, self.pattern_gain(radiator)
+        return self._cached_transfer(gains, path, port, frequency_hz, self._angles_deg(time_s))
+
+    def from_source(self, source: str, receiver: str, frequency_hz: float, time_s: float) -> complex:
+        if "shielding" in self.setup.details and (source, receiver) == (self.setup.source, self.setup.receiver):
+            between_horns = through_the_wall(self.settings, self.setup.details, frequency_hz)
+            return self.feed_cable(frequency_hz) ** 2 * between_horns
+        return super().from_source(source, receiver, frequency_hz, time_s)
 
     def signals_at(self, receiver: str, time_s: float) -> list[Signal]:
         signals = super().signals_at(receiver, time_s)
@@ -155,18 +179,20 @@ class ReverberationRoom(Room):
             return signals
         transmits = self.setup.mounted == "base-station" and any(signal.power_mw > 0 for signal in signals)
 
-        def received(tone: Tone, directivity: float) -> Signal:
-            transfer = self._cached_transfer(directivity, *route, tone.frequency_hz, self._angles_deg(time_s))
-            return Signal(tone.frequency_hz, 0, from_db(tone.trp_dbm) * abs(transfer) ** 2)
+        def received(tone: Tone, directivity: float, fade_db: float = 0.0) -> Signal:
+            transfer = self._cached_transfer((directivity, 1.0), *route, tone.frequency_hz, self._angles_deg(time_s))
+            transfer *= self.defects.path_factor(*route, time_s)
+            return Signal(tone.frequency_hz, 0, from_db(tone.trp_dbm - fade_db) * abs(transfer) ** 2)
 
         if transmits:
-            signals += [received(tone, _SPURIOUS_DIRECTIVITY) for tone in self.settings.spurious]
+            fade_db = self.dut_fade_db(time_s)
+            signals += [received(tone, _SPURIOUS_DIRECTIVITY, fade_db) for tone in self.settings.spurious]
         return signals + [received(tone, 0) for tone in self.settings.interferers]
 
     def ambient_mw_per_hz(self, receiver: str, frequency_hz: float) -> float:
         if receiver not in self.station.paths:
             return 0.0
-        ambient = (
+        ambient = super().ambient_mw_per_hz(receiver, frequency_hz) + (
             from_db(self.settings.ambient_dbm - _AMBIENT_BANDWIDTH_DB_HZ)
             * abs(self.path_cable(receiver, frequency_hz)) ** 2
         )
@@ -174,13 +200,17 @@ class ReverberationRoom(Room):
             return ambient
         return ambient + from_db(THERMAL_NOISE_DBM_PER_HZ + _AMPLIFIER_NOISE_FIGURE_DB + amplifier.gain_db)
 
-    def _figures_of_reference(self, frequencies_hz: tuple[float, ...]) -> tuple[FloatArray, FloatArray, ComplexArray]:
-        """The mounted reference antenna's efficiency, directivity and reflection at these frequencies."""
+    def _figures_of_reference(
+        self, frequencies_hz: tuple[float, ...]
+    ) -> tuple[FloatArray, FloatArray, FloatArray, ComplexArray]:
+        """The mounted reference antenna's efficiency, directivity, pattern gain and reflection at these frequencies."""
         antenna = self.mounted
         assert antenna is not None
+        turn_deg = _UPRIGHT_DEG - float(self.setup.details.get("tilt_deg", 0))
         return (
             np.array([from_db(antenna.efficiency_db(f)) for f in frequencies_hz]),
             np.array([float(antenna.radiator(f).directivity(0, 0)) for f in frequencies_hz]),
+            np.array([self.pattern_gain(antenna.radiator(f), turn_deg) for f in frequencies_hz]),
             np.array([antenna.reflection(f) for f in frequencies_hz]),
         )
 
@@ -195,7 +225,7 @@ class ReverberationRoom(Room):
         if setup.details.get("plane") != "chamber" or setup.mounted != "reference" or setup.source != vna:
             return super().vna_ratios(vna, parameter, frequencies_hz, times_s)
         angles_deg = self._sweep_angles_deg(times_s)
-        efficiency, directivity, reflection = self._reference_figures(tuple(frequencies_hz.tolist()))
+        efficiency, directivity, pattern_gain, reflection = self._reference_figures(tuple(frequencies_hz.tolist()))
         if parameter == "S11":
             echo = self._stirred(f"{self._place} echo", angles_deg, frequencies_hz)
             return np.asarray(reflection + math.sqrt(_BACKSCATTER) * efficiency * echo, dtype=complex)
@@ -203,8 +233,9 @@ class ReverberationRoom(Room):
             return np.full(frequencies_hz.size, 1.0 if parameter == "S22" else 0.0, dtype=complex)  # an open switch
         port = route[1]
         if is_transmission:
-            transfer = self._to_chamber_port(directivity, port, angles_deg, frequencies_hz)
-            return np.asarray(np.sqrt(efficiency) * transfer, dtype=complex)
+            transfer = self._to_chamber_port(directivity, pattern_gain, port, angles_deg, frequencies_hz)
+            path_factor = self.defects.path_factor(*route, float(times_s[0]))
+            return np.asarray(np.sqrt(efficiency) * transfer * path_factor, dtype=complex)
         echo = self._stirred(f"{port} echo", angles_deg, frequencies_hz) * self._fixed_efficiency(port, frequencies_hz)
         return np.asarray(self._fixed_reflection(port, frequencies_hz) + math.sqrt(_BACKSCATTER) * echo, dtype=complex)
 

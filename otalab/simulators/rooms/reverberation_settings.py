@@ -36,6 +36,8 @@ class ReverberationSettings(RoomSettings):
     stirrer_radii_m: dict[Name, Length] = Field(default_factory=dict)  # for the axes that differ
     direct_path_db: Annotated[Decibels, Field(le=20)] = -28  # 0 dB is a clear line of sight
     non_uniformity_db: Tolerance = 0  # standard deviation of the mean transfer from place to place
+    polarisation_imbalance_db: Decibels = 0  # θ-polarised waves over φ-polarised ones
+    elevation_imbalance_db: Decibels = 0  # waves from the horizon over those from above and below
     ambient_dbm: Power = -114  # in 1 MHz, at each fixed antenna
     interferers: tuple[Tone, ...] = ()  # leak into the chamber whether the DUT is on or not
     spurious: tuple[Tone, ...] = ()  # of a base station that transmits

@@ -14,9 +14,27 @@ from collections.abc import Sequence
 import numpy as np
 
 from otalab.pattern import ComplexArray, FloatArray
-from otalab.units import SPEED_OF_LIGHT_M_PER_S
+from otalab.simulators.devices.radiators import Radiator, far_vectors, spiral_directions, unit_vectors
+from otalab.units import SPEED_OF_LIGHT_M_PER_S, from_db
 
 WAVES = 200
+_DIRECTIONS = 1500
+
+
+def mean_effective_gain(antenna: Radiator, turn_deg: float, polarisation_db: float, elevation_db: float) -> float:
+    """An antenna's mean power in a field that is not isotropic, over that in one that is.
+
+    The antenna is turned about y. The field's θ part is `polarisation_db` above its φ part, and its density changes
+    with sin²θ, by `elevation_db` from the poles to the horizon.
+    """
+    theta, phi = spiral_directions(_DIRECTIONS)
+    cos, sin = np.cos(np.radians(turn_deg)), np.sin(np.radians(turn_deg))
+    to_room = np.array([[cos, 0, sin], [0, 1, 0], [-sin, 0, cos]])
+    outward, *polarisations = unit_vectors(theta, phi)
+    field = far_vectors(antenna, outward @ to_room) @ to_room.T
+    intensity = np.abs((field * polarisations).sum(axis=-1)) ** 2
+    density = np.outer([from_db(polarisation_db), 1], 1 + (from_db(elevation_db) - 1) * np.sin(theta) ** 2)
+    return float(np.average(density, weights=intensity) / density.mean())
 
 
 class StirredField:

@@ -36,27 +36,31 @@ def test_a_line_of_sight_trips_the_k_factor_alone(measure):
     assert (result.verdict, codes(result)) == ("invalid", {"k-factor"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
-    ("fault", "tripped", "spared"),
+    ("fault", "tripped"),
     [
-        ({"stirrer_radius": "1 mm"}, "fading-range", "dynamic-range"),
-        ({"ambient": "-10 dBm"}, "dynamic-range", "uniformity"),
-        ({"non_uniformity": "5 dB", "chamber": {}}, "uniformity", "dynamic-range"),
+        ({"interferers": [{"frequency": "2140 MHz", "trp": "25 dBm"}]}, "dynamic-range"),
+        ({"non_uniformity": "5 dB", "chamber": {"validation": None}}, "uniformity"),
     ],
 )
-def test_a_bad_chamber_trips_its_test(measure, fault, tripped, spared):
+def test_a_chamber_with_one_flaw_trips_that_test_alone(measure, fault, tripped):
     calibration = {"placements": 3} if "chamber" in fault else {}
-    result = measure(base_station_station(10, **fault), TRP_BS, duts=RADIO, calibration=calibration).results[0]
-    assert result.verdict == "invalid"
-    assert {tripped, "independent-samples"} <= codes(result)
-    assert spared not in codes(result)
+    result = measure(base_station_station(**fault), TRP_BS, duts=RADIO, calibration=calibration).results[0]
+    assert (result.verdict, codes(result)) == ("invalid", {tripped})
+
+
+def test_a_tiny_stirrer_gives_too_little_fading(measure):
+    result = measure(base_station_station(10, stirrer_radius="1 mm"), TRP_BS, duts=RADIO).results[0]
+    assert "fading-range" in codes(result)
+    assert "dynamic-range" not in codes(result)
 
 
 def test_a_failed_characterisation_spoils_later_results(measure):
     test = {"test": "working-volume", "frequencies": ["2 GHz", "3 GHz"]}
     run = measure(base_station_station(10, direct_path="10 dB"), test, calibration={"placements": 3})
     verdicts = {result.quantity: result.verdict for result in run.results}
-    assert (verdicts["transfer_spread"], verdicts["k_factor"], len(run.results)) == ("pass", "invalid", 8)
+    assert (verdicts["independent_samples"], verdicts["k_factor"], len(run.results)) == ("invalid", "invalid", 8)
     station = base_station_station(10, chamber={"validation": str(run.folder / "calibration.json")})
     assert "characterisation" in codes(measure(station, TRP_BS, duts=RADIO).results[0])
 
@@ -107,8 +111,8 @@ def test_readings_of_a_dut_that_fell_silent_are_not_kept(files, tmp_path, monkey
     ("chamber", "test", "calibration", "message"),
     [
         ({}, TRP_BS | {"directivity": "20 dBi"}, {}, "17.1 dBi, and needs at least the DUT's 20 dBi"),
-        ({"validation": VALIDATED}, TRP_BS | {"directivity": "20 dBi"}, {}, "'validation' has a directivity of 17.0"),
-        ({}, TRP_BS, {"placements": 1}, "needs 3 to tell the chamber's uniformity"),
+        ({"validation": VALIDATED}, TRP_BS | {"directivity": "20 dBi"}, {}, "needs at least the DUT's 20 dBi"),
+        ({"validation": None}, TRP_BS, {"placements": 1}, "needs 3 to tell the chamber's uniformity"),
         ({}, SPURIOUS | {"mask": MASK[::-1]}, {}, "rising frequency"),
         ({}, SPURIOUS | {"mask": "exampel"}, {}, "did you mean 'example'"),
         ({}, SPURIOUS | {"exclude": {"start": "1 GHz", "stop": "5 GHz"}}, {}, "the whole mask is excluded"),

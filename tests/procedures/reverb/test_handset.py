@@ -56,7 +56,7 @@ def test_continuous_stirring_on_two_controllers_is_quicker(measure):
     station["instruments"]["table"] = {**stirrer, "axes": {"turntable": stirrer["axes"].pop("turntable")}}
     run = measure(station, TRP)
     assert_near_truth(run, 240)
-    assert run.results[0].chamber_time_s < 60 * 0.8  # a step of 6° and its settling alone take 1.4 s
+    assert run.results[0].chamber_time_s < 60 * 1.0  # with the way back; a step of 6° and its settling take 1.4 s
 
 
 def test_a_small_stirrer_makes_the_result_invalid(files, cli):

@@ -6,7 +6,8 @@ from reverb_chambers import handset_station, write
 from scipy import stats
 
 from otalab.roles import Setup
-from otalab.simulators.rooms.stirred_field import StirredField
+from otalab.simulators.devices.radiators import Dipoles
+from otalab.simulators.rooms.stirred_field import StirredField, mean_effective_gain
 
 C = 299_792_458.0
 
@@ -81,3 +82,24 @@ def test_the_direct_path_grows_with_directivity(room_of):
         q = 2 * np.pi * 2e9 * room.decay_s
         expected = 3.4 * 2.6 * 2.3 * radiator.peak_directivity / (C / 2e9 * q * 1.7**2)
         assert abs(values.mean()) ** 2 / values.var() == pytest.approx(expected, rel=0.3)
+
+
+# A vertical short dipole is θ-polarised, and ⟨sin²θ⟩ is 4/5 under its pattern and 2/3 over the sphere.
+# A horizontal one has a quarter of its power in θ.
+@pytest.mark.parametrize(
+    ("turn_deg", "polarisation", "elevation", "expected"),
+    [(0, 1, 1, 1), (0, 2, 1, 2 / 1.5), (90, 2, 1, 1.25 / 1.5), (0, 1, 2, (1 + 4 / 5) / (1 + 2 / 3))],
+)
+def test_the_mean_effective_gain_of_a_short_dipole(turn_deg, polarisation, elevation, expected):
+    dipole = Dipoles([[0, 0, 0]], [[0, 0, 1]], 2e9)
+    gain = mean_effective_gain(dipole, turn_deg, 10 * np.log10(polarisation), 10 * np.log10(elevation))
+    assert gain == pytest.approx(expected, rel=1e-3)
+
+
+def test_the_stirred_field_depends_on_the_duts_polarisation(room_of):
+    room = room_of(ideal=False, polarisation_imbalance="3.0103 dB", elevation_imbalance="0 dB", direct_path="-200 dB")
+    vertical, horizontal = (Dipoles([[0, 0, 0]], [moment], 2e9) for moment in ([0, 0, 1], [1, 0, 0]))
+    ratio = room.to_port(vertical, "call_box", "front", 2e9, 1e6) / room.to_port(
+        horizontal, "call_box", "front", 2e9, 1e6
+    )
+    assert abs(ratio) ** 2 == pytest.approx(2 / 1.25, rel=1e-3)

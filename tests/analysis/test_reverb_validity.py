@@ -1,0 +1,157 @@
+"""Both sides of each limit of the reverberation methods. The limits are written out as the sources give them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from otalab.analysis import reverb_validity as validity
+from otalab.analysis.reverb import SampleCount, k_factor_db, worst_k_factor_db
+from otalab.analysis.reverb_liveness import answers_to_antennas, answers_to_stirrers, no_strays
+from otalab.analysis.reverb_transfer import Placement, Transfer, reference_transfer, spread_over, transfer_at
+from otalab.config.loading import Spread
+from otalab.config.reference import ReferenceAntenna
+from otalab.results import Limit, Result
+
+GOOD = Transfer("analyser", "empty", 2e9, {"a": -20}, {"a": -2}, 300, 300, -25, 30)
+ANTENNAS = ["a", "b", "c", "d"]
+
+
+def gaussian(*shape, seed=1):
+    return np.random.default_rng(seed).normal(0, 0.5**0.5, (*shape, 2)).view(complex)[..., 0]
+
+
+def faded_db(*shape, seed=1):
+    return 20 * np.log10(np.abs(gaussian(*shape, seed=seed)))
+
+
+def verdict(*findings):
+    passing = Result("trp", 37, "dBm").judged(Limit(lower=35, is_standard=True))
+    return validity.with_validity(passing, findings).verdict
+
+
+@pytest.mark.parametrize(
+    ("figure", "inside", "outside"),
+    [("independent", 250, 249.9), ("k_factor_db", -15.01, -15), ("dynamic_range_db", 20, 19.99)],
+)
+def test_the_reference_of_a_base_station(figure, inside, outside):
+    assert verdict(*validity.reference_findings(replace(GOOD, **{figure: inside}))) == "pass"
+    assert verdict(*validity.reference_findings(replace(GOOD, **{figure: outside}))) == "invalid"
+
+
+@pytest.mark.parametrize(("limit", "needed"), [(validity.HANDSET_SAMPLES, 100), (validity.BASE_STATION_SAMPLES, 250)])
+def test_independent_samples(limit, needed):
+    for independent, expected in ((needed, "pass"), (needed - 0.1, "invalid")):
+        count = SampleCount(400, independent, independent, np.ones(1), 0.3)
+        assert verdict(validity.sample_finding(count, limit)) == expected
+        assert verdict(validity.calibration_sample_finding(replace(GOOD, independent=independent), limit)) == expected
+
+
+def test_the_dut_is_20_db_above_the_ambient():
+    assert [verdict(validity.ambient_finding(above_db)) for above_db in (20, 19.99)] == ["pass", "invalid"]
+
+
+# The 5 % points of χ² with 2, 5 and 8 degrees of freedom are 0.1026, 1.145 and 2.733.
+@pytest.mark.parametrize(
+    ("spread_db", "placements", "expected"),
+    [
+        (1.49, None, "pass"),
+        (1.5, None, "invalid"),
+        (0.33, 3, "pass"),
+        (0.35, 3, "none"),
+        (0.71, 6, "pass"),
+        (0.73, 6, "none"),
+        (0.87, 9, "pass"),
+        (0.89, 9, "none"),
+        (1.49, 9, "none"),
+        (1.5, 3, "invalid"),
+    ],
+)
+def test_uniformity_is_decided_only_by_enough_placements(spread_db, placements, expected):
+    assert verdict(validity.uniformity_finding(spread_db, placements)) == expected
+
+
+def test_an_undecided_uniformity_says_how_many_placements_it_takes():
+    assert validity.uniformity_finding(0.87, 3).remedy.endswith("it takes 9.")
+
+
+def test_three_placements_seldom_accept_a_chamber_of_2_5_db():
+    spreads_db = np.random.default_rng(1).normal(0, 2.5, (1000, 3)).std(axis=1, ddof=1)
+    assert np.mean(spreads_db < 1.5) > 0.25
+    assert np.mean([bool(validity.uniformity_finding(each, 3).check.passed) for each in spreads_db]) < 0.03
+
+
+def test_one_fixed_antenna_with_a_direct_path_is_not_hidden_by_three_without():
+    s21 = gaussian(400, 4, 1)
+    s21 -= s21.mean(axis=0)
+    s21[:, 2] += 10 ** (-10 / 20)
+    assert k_factor_db(s21) < -15
+    assert worst_k_factor_db([s21]) == pytest.approx(-10, abs=0.6)
+
+
+def test_a_weak_direct_path_at_one_antenna_shows_over_several_placements():
+    placements = [gaussian(160, 4, 1, seed=seed) for seed in range(6)]
+    for s21 in placements:
+        s21 -= s21.mean(axis=0)
+        s21[:, 0] += 10 ** (-14 / 20)
+    assert worst_k_factor_db(placements[:1]) < -15
+    assert worst_k_factor_db(placements) == pytest.approx(-14, abs=0.6)
+
+
+def test_chance_is_not_taken_for_a_direct_path():
+    fields = [gaussian(160, 4, 1, seed=seed) for seed in range(200)]
+    assert any(k_factor_db(s21[:, antenna]) > -15 for s21 in fields for antenna in range(4))
+    assert max(worst_k_factor_db([s21]) for s21 in fields) < -15
+
+
+def test_the_spread_is_taken_without_frequency_stirring_and_the_level_with_it():
+    rows = [{"frequency": frequency, "efficiency": "0 dB"} for frequency in ("1 GHz", "3 GHz")]
+    antenna = ReferenceAntenna.model_validate({"serial": "1", "size": 0.1, "convention": "realized", "certificate": rows})
+    placements = []
+    for centre in (0.5, 1, 2):  # the three points have a mean of 1 at each placement
+        power = np.array([(3 - centre) / 2, centre, (3 - centre) / 2])
+        placements.append(Placement(np.sqrt(power) * np.ones((20, 4, 1)) + 0j, np.ones(3), np.ones((4, 3))))
+    transfer = reference_transfer(("analyser", "empty", 2e9), placements, ANTENNAS, antenna, 0)
+    assert (transfer.spread_db, transfer.mean_db) == pytest.approx((3.0103, 0), abs=1e-4)
+
+
+@pytest.mark.parametrize(("upper_mhz", "is_covered"), [(4000, True), (4001, False)])
+def test_validated_frequencies_may_be_an_octave_apart(upper_mhz, is_covered):
+    rows = [Spread.model_validate({"frequency": f"{mhz} MHz", "spread": "0.3 dB"}) for mhz in (2000, upper_mhz)]
+    assert (spread_over(rows, "empty", 2140e6, 2140e6) is not None) == is_covered
+    assert spread_over(rows, "empty", 2000e6, 2000e6) is not None
+
+
+@pytest.mark.parametrize(("step_db", "is_an_edge"), [(2.9, False), (3.1, True)])
+def test_a_transfer_is_not_interpolated_across_a_filters_edge(step_db, is_an_edge):
+    held = [GOOD, replace(GOOD, frequency_hz=2.1e9, feed_db={"a": -2 - step_db})]
+    assert bool(validity.filter_edge_conditions(transfer_at(held, 2.05e9, 1e9).cable_step_db)) == is_an_edge
+    assert not validity.filter_edge_conditions(transfer_at(held, 2.1e9, 1e9).cable_step_db)
+
+
+@pytest.mark.parametrize(("still", "is_alive"), [(7, True), (8, False)])
+def test_stirrers_may_not_stand_still_for_a_twentieth_of_the_sequence(still, is_alive):
+    levels_db = faded_db(160, 4)
+    levels_db[-still:] = levels_db[-still] + np.random.default_rng(2).normal(0, 0.1, (still, 4))
+    assert answers_to_stirrers(levels_db, 0.1).met is is_alive
+
+
+def test_a_wide_carrier_that_fades_little_is_stirred_but_noise_of_its_size_is_not():
+    levels_db = np.random.default_rng(1).normal(0, 0.3, (160, 4))
+    assert answers_to_stirrers(levels_db, 0.02).met
+    assert answers_to_antennas(levels_db, 0.02).met
+    assert not answers_to_stirrers(levels_db, 0.3).met
+
+
+def test_antennas_that_read_alike_are_a_stuck_relay():
+    levels_db = faded_db(40, 4)
+    assert answers_to_antennas(levels_db, 0.02).met is True
+    assert answers_to_antennas(np.repeat(levels_db[:, :1], 4, axis=1), 0.02).met is False
+
+
+@pytest.mark.parametrize(("peak", "is_fading"), [(21, True), (23, False)])
+def test_a_reading_may_stand_out_only_as_far_as_rayleigh_fading_allows(peak, is_fading):
+    # One of 440 exponential samples exceeds 21.8 times the mean of 109 others once in a million runs.
+    power = np.ones((110, 4))
+    power[7, 1] = peak
+    assert no_strays(power).met is is_fading
