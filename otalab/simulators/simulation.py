@@ -22,6 +22,7 @@ from otalab.roles import Instrument
 
 from ._old_hooks import keep_both_names
 from .defects import check_defects, hide_defects
+from .devices.handset_conditions import IGNORES_ALLOCATION
 from .devices.radiators import SampledPattern
 from .faults import Faults, check_faults
 from .front_end import FrontEnd
@@ -166,6 +167,8 @@ class RoomSimulation(Simulation):
             self._save_state()
 
     def _restore_state(self, state: Mapping[str, Any]) -> None:
+        if not state.get("allocation_matters"):  # a run goes on with the handset that it began with
+            self.room.conditions.add(IGNORES_ALLOCATION)
         self.room.arrange(SETUP.validate_python(state["setup"]))
         for name, angle_deg in state["axes_deg"].items():
             self.room.axes[name].place(angle_deg)
@@ -174,7 +177,9 @@ class RoomSimulation(Simulation):
         if self._state_file is not None:
             now_s = self.room.clock.now_s()
             axes_deg = {name: axis.encoder_deg(now_s) for name, axis in self.room.axes.items()}
-            write_stored(self._state_file, {"time_s": now_s, "setup": asdict(self.room.setup), "axes_deg": axes_deg})
+            state = {"time_s": now_s, "setup": asdict(self.room.setup), "axes_deg": axes_deg}
+            state["allocation_matters"] = IGNORES_ALLOCATION not in self.room.conditions
+            write_stored(self._state_file, state)
 
     def truth(self, questions: Iterable[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
         if self._settings.served_port is None:

@@ -230,3 +230,16 @@ def test_a_job_stored_with_the_whole_carrier_keeps_it():
     for blocks in (None, 25):
         call = Trs.model_validate(stored | {"uplink_resource_blocks": blocks}).call_settings
         assert (call.uplink_resource_blocks, call.uplink_start_block) == (blocks, 0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("is_from_the_release", "error_db"), [(True, 0), (False, -1)])
+def test_a_simulated_run_is_resumed_with_the_handset_that_it_began_with(tmp_path, is_from_the_release, error_db):
+    test, folder = Trp(dut=PHONE, band="LTE 3", step_deg=30, uplink_allocation="full"), tmp_path / "run"
+    with pytest.raises(KeyboardInterrupt):
+        otalab.measure(test, station=station_with(tmp_path / "lab.yaml"), out=folder, observer=StopsAfter(1))
+    state = json.loads((folder / "simulation.json").read_text())
+    if is_from_the_release:
+        del state["allocation_matters"]
+    write(folder / "simulation.json", json.dumps(state))
+    assert errors_db(otalab.resume(folder, report=False)) == pytest.approx([error_db], abs=0.1)

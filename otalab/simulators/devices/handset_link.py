@@ -12,6 +12,7 @@ from otalab.simulators.rooms.fr2 import Fr2Room
 from otalab.units import from_db, to_db
 
 from .duts import Device
+from .handset_conditions import HANDSET
 from .subscriber import Network
 
 DROP_MARGIN_DB = -8.0
@@ -21,9 +22,6 @@ PAGING_S = 5.0
 HANDOVER_S = 1.5
 REPORT_INTERVAL_S = 0.5
 UNHEARD_DB = 10.0  # outside the receiver's window, errors grow until nothing is heard at this distance
-HANDSET = "handset"  # under which a room's conditions hold what has been done to it
-# The condition of a room whose handset is as strong and as sensitive with any LTE allocation, as otalab 0.1.0's was.
-IGNORES_ALLOCATION = (HANDSET, "ignores-allocation")
 _RINGS_AFTER_S, _RINGS_FOR_S, _PAGING_GIVES_UP_S = 2.0, 30.0, 10.0
 _RESTART_S = 30.0
 _LINK_ANTENNA_DB = -50.0

@@ -2,7 +2,8 @@
 
 from dataclasses import replace
 
-from otalab.simulators.devices.handset_link import IGNORES_ALLOCATION, Cell
+from otalab.simulators.devices.handset_conditions import IGNORES_ALLOCATION
+from otalab.simulators.devices.handset_link import Cell
 from otalab.simulators.devices.subscriber import Network
 from otalab.simulators.model.timing import SUBFRAME_S
 from otalab.simulators.parser import Choice, Flag, Number, Several, Text

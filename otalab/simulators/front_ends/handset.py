@@ -3,7 +3,7 @@
 from functools import partial
 from typing import Any
 
-from otalab.simulators.devices.handset_link import HANDSET
+from otalab.simulators.devices.handset_conditions import HANDSET
 from otalab.simulators.front_end import FrontEnd
 from otalab.simulators.rooms.base import Room
 
