@@ -9,7 +9,16 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeVar
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, ValidationInfo, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    SerializerFunctionWrapHandler,
+    ValidationError,
+    ValidationInfo,
+    model_serializer,
+    model_validator,
+)
 
 from otalab.errors import InputError, SettingError
 from otalab.formats.holes import hole_around
@@ -21,7 +30,17 @@ from .model import Decibels, Efficiency, Frequency, Gain, Length, Model, Name, b
 RowT = TypeVar("RowT", bound=Model)
 
 
-class CertificateRow(Model):
+class _TableRow(Model):
+    """A row that may come from a file. The first keeps the `doubt` about how that was read, for the results to show."""
+
+    doubt: str | None = None
+
+    @model_serializer(mode="wrap")
+    def _without_empty_doubt(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return {key: value for key, value in serialise(self).items() if key != "doubt" or value}
+
+
+class CertificateRow(_TableRow):
     """A row of an antenna's `certificate`: at one frequency, its gain in dBi and its efficiency and S11 in dB."""
 
     frequency_hz: Frequency
@@ -40,7 +59,7 @@ class CertificateRow(Model):
         return self
 
 
-class LossRow(Model):
+class LossRow(_TableRow):
     """A row of a cable's loss: the loss in dB at one frequency."""
 
     frequency_hz: Frequency
@@ -65,14 +84,15 @@ class CableFile(TableFile):
 
 def rows_of(data: ReferenceData, row_class: type[RowT]) -> list[RowT]:
     """A file's figures as validated rows. A row with no figure is left out, and a wrong one raises InputError."""
-    rows = []
+    rows: list[RowT] = []
     for index, place in enumerate(data.places):
         figures_db = {name: float(values_db[index]) for name, values_db in data.columns_db.items()}
         given_db = {name: round(value_db, 6) for name, value_db in figures_db.items() if not math.isnan(value_db)}
         if not given_db:
             continue
+        doubt = {"doubt": " ".join(data.doubts)} if data.doubts and not rows else {}
         try:
-            rows.append(row_class.model_validate({"frequency": data.frequencies_hz[index], **given_db}))
+            rows.append(row_class.model_validate({"frequency": data.frequencies_hz[index], **given_db, **doubt}))
         except ValidationError as error:
             raise InputError(f"{place}: {_first_problem(error)}") from None
     return rows
@@ -196,5 +216,6 @@ def _with_reflection(rows: Sequence[CertificateRow], reflection: ReferenceData) 
         raise InputError(f"{reflection.places[0]}: it has no frequency within the certificate's range")
     nearest = np.searchsorted(reflection.frequencies_hz, frequencies_hz[shared]).tolist()
     columns = {name: values_db[shared] for name, values_db in columns.items()}
-    merged = ReferenceData(frequencies_hz[shared], columns, [reflection.places[row] for row in nearest])
+    doubts = (*(row.doubt for row in rows if row.doubt), *reflection.doubts)
+    merged = ReferenceData(frequencies_hz[shared], columns, [reflection.places[row] for row in nearest], doubts=doubts)
     return tuple(rows_of(merged, CertificateRow))

@@ -40,6 +40,7 @@ def calibration_conditions(
     return [
         *conditions,
         *_antenna_due_conditions(calibration.reference_antenna, calibration.date),
+        *_doubt_conditions(calibration.reference_antenna, calibration.method.get("settings", {})),
         *due_conditions(used, station, calibration.date),
         *gap_conditions(gaps_of(calibration, procedure, station), procedure, station),
     ]
@@ -51,8 +52,24 @@ def new_calibration_conditions(method: CalibrationProcedure, procedure: Procedur
     return [
         *method.conditions(station),
         *_antenna_due_conditions({"name": method.antenna, **antenna.to_yaml_data()}, now),
+        *_doubt_conditions(antenna.to_yaml_data(), method.to_yaml_data()),
         *due_conditions(method.needs(station).instruments, station, now),
         *gap_conditions(foreseen_gaps(method.frequencies_hz, procedure, station), procedure, station),
+    ]
+
+
+def _doubt_conditions(antenna: Mapping[str, Any], settings: Mapping[str, Any]) -> list[Condition]:
+    """A condition for the certificate and for the feed cable's loss, if its file was not wholly understood."""
+    tables = {
+        "reference antenna's certificate": antenna.get("certificate"),
+        "feed cable's loss": settings.get("feed_cable"),
+    }
+    remedy = "Say what the file's columns hold under 'columns', and calibrate with that."
+    return [
+        Condition("file-not-understood", "validity", None, f"In the file of the {name}: {row['doubt']}", remedy)
+        for name, rows in tables.items()
+        for row in rows or ()
+        if isinstance(row, Mapping) and row.get("doubt")
     ]
 
 
@@ -88,7 +105,7 @@ def antenna_change(calibration: Calibration, station: Station) -> str | None:
 
 def _stated(antenna: Mapping[str, Any]) -> object:
     rows = [{key: value for key, value in row.items() if value is not None} for row in antenna.get("certificate", ())]
-    return antenna.get("convention"), rows
+    return antenna.get("convention"), [row | {"doubt": None} for row in rows]
 
 
 def due_conditions(instruments: Iterable[str], station: Station, when: datetime | None = None) -> list[Condition]:

@@ -84,7 +84,7 @@ _UNITS = {
     **_named("ohm ohms ω", Unit("Ω", "resistance")),
     **_named("db", DB),
     **_named("dbm", DBM),
-    **_named("dbi dbil", DBI),
+    **_named("dbi dbil dbli dbiso", DBI),
     **_named("dbic", replace(DBI, symbol="dBic")),
     **_named("dbd", Unit("dBd", "gain", 10 ** (DIPOLE_GAIN_DBI / 10), is_db=True)),
     **_named("lin linear numeric ratio u", LINEAR),
@@ -96,11 +96,30 @@ _ALSO_WORDS_IN_BRACKETS = frozenset({"v", "pv", "u", "s"})
 _STATED_KINDS = ("frequency", "length", "angle", "resistance")
 _NUMBER = r"[-+]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d{1,3})?"
 _ASSIGNMENT = re.compile(r"(\$?[^\W\d]\w*)\s*=\s*(?:'([^']*)'|([-+]?[\d.][^\s,;)\]]*(?:\s+(?:deg|rad|[kmgt]?hz)\b)?))")
-_PER = re.compile(r"(?:/|(?<![a-z])p(?:er|ro)(?![a-z]))[\s_]*(?:(\d+(?:[.,]\d+)?)[\s_]*)?([a-z]+(?:\^?\d)?|')")
+_PER = re.compile(r"(?:/|(?<![a-z])(?:per|pro|je)(?![a-z]))[\s_]*(?:(\d+(?:[.,]\d+)?)[\s_]*)?([a-z]+(?:\^?\d)?|')")
 _STATED = re.compile(rf"(?<![^\W_])(?<!\.)(?:(theta|phi)[\s_]+)?({_NUMBER})[\s_]*([a-zω]+)(?![^\W_])")
 _GLUED_UNIT = re.compile(r"(?<![a-z])(?!grad\b)([a-z]+?\d*)(deg|rad|[kmg]?hz|db[mwid]?|mw)(?![^\W_])")
 _OTHER_LEVEL_UNIT = re.compile(r"np|nepers?|[mc]db|db[a-z]{1,3}")
 _MULTIPLE = re.compile(r"[(\[]\s*((?:[x×]\s*)?\d[\d.,^e-]{0,9}\s*([a-z]+))\s*[)\]]")
+_FACTOR = re.compile(r"(?<![a-z\d])[x×*]\s*10+(?![\w.])")
+_RELATIVE_TO = r"(?:over|above|re|rel(?:ative)?|referred)(?:[\W_]+to)?(?:\s+an?)?"
+# Phrases that stand for one word or unit, or that change nothing.
+_PHRASES = {
+    rf"(?:db|{_RELATIVE_TO})[\W_]+(?:half[\W_]?wave[\W_]+)?dipole": "dbd",
+    r"db\s*\(d\)": "dbd",
+    r"db\s*\(i\)": "dbi",
+    rf"{_RELATIVE_TO}[\W_]+isotrop\w*": "",
+    r"w/o": "without",
+    r"w/(?=\s+[a-z]{4})": "with",
+    r"s/n": "serial",
+    r"without[\W_]+mismatch[\W_]+corr\w*": "realized",
+    r"(?:with[\W_]+)?mismatch[\W_]+corr\w*(?=[\W_]+gain)|(?:with|incl\w*|after)[\W_]+mismatch[\W_]+corr\w*": "ieee",
+    r"(?:with|incl\w*)[\W_]+mismatch": "realized",
+    r"(?:without|excl\w*)[\W_]+mismatch": "ieee",
+    r"error[\W_]+corrected": "",
+    r"per cable": "",
+}
+_TOLERANCE = re.compile(r"(?:±|\+/-)\s*\d[\d.,]*(?:\s*db\b)?")
 _TOKEN = re.compile(r"\d+\.\d+|[^\W_]+|[()\[\]]")
 # Words that any heading may have, and that change nothing.
 _FILLERS = "at in of the and vs value values data measured meas trace trc ch channel"
@@ -170,10 +189,12 @@ class Heading(str):
 
     @property
     def unknown_unit(self) -> str | None:
-        """What is plainly a unit, but not one that is known, such as `dBsm`, `Np` or `(0.1 dB)`."""
+        """What is plainly a unit, but not one that is known, such as `dBsm`, `Np`, `(0.1 dB)` or `x10`."""
         multiple = _MULTIPLE.search(self.text.lower())
         if multiple and multiple[2] in _UNITS and _UNITS[multiple[2]].kind not in _STATED_KINDS:
             return multiple[1]
+        if factor := _FACTOR.search(self.text.lower()):
+            return factor[0]
         return next(filter(_OTHER_LEVEL_UNIT.fullmatch, self.words), None)
 
     def without_stated(self) -> "Heading":
@@ -227,7 +248,12 @@ def _parse(written: str) -> _Parsed:
     text = re.sub(r"(?<![a-z])db(10|20)", r"db log\1 ", text)  # HFSS's dB10(…) and dB20normalize(…)
     text = re.sub(r"(?<![a-z])(db|lin)(?=mag|gain|real|norm)", r"\1 ", text).replace("logmag", "db mag")
     text = re.sub(r"(?<![a-z])db[\s_(]+(?:re\s*1\s*)?([um]v|[mu]?w|v(?=\s*/))(?![a-z])", r"(db\1", text)
-    text = re.sub(r"(?<![a-z])db\s*\(?(?:1/m|m\^?-1)", "(db/m", text)
+    text = re.sub(r"(?<![a-z])db[\s·.*]*\(?(?:1/m|m\^?[-−]1)", "(db/m", text)
+    for phrase, word in _PHRASES.items():
+        text = re.sub(rf"(?<![a-z])(?:{phrase})(?![a-z])", f" {word} ", text)
+    text = _TOLERANCE.sub(" ", text).replace("db/cable", "db")
+    text = re.sub(r"(?<=\dm)/(?=\d+m\b)", " ", text)  # two distances, as in `3m/10m`
+    text = re.sub(r"(?<=[a-z])per(?=\d+(?:m|ft|f[eo])|met[er]{2}|foot)", " per ", text)  # `LossPerMeter`
     text = re.sub(r"(?<![a-z])(db|(?:db)?[umk]?v)_(?=\d*_?(?:m|ft)$)", r"\1/", text)  # `ex_v_m`, `loss_db_100ft`
     text = re.sub(r"(?<![a-z])s[(\[]?([12])(?:,\s?|\]\[)([12])[)\]]?", r"s\1\2", text)  # a solver's `S(2,1)`
     stated: list[Stated] = []

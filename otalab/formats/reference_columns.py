@@ -16,6 +16,7 @@ _ANTENNA_FACTOR_DB = 29.78  # G = 20·log(f/MHz) − AF − this, in 50 Ω
 _MIN_REFLECTION = 1e-5  # stands in for the zero of a VSWR of 1
 _DESCRIBED_COLUMN = re.compile(r"\s*\d+(?:st|nd|rd|th) column\s*=(.*)", re.I)
 _TRACE_COLUMN = re.compile(r"(logmag|linmag|real|imag|swr|phase)(\d{1,2})(\.\w+)?", re.I)
+_FIELDFOX_LINE = re.compile(r'"?!\s*(?:(?P<unit_of>freq|data) unit|data(?= freq))(?P<rest>.*)', re.I)
 _DESCRIPTION_LINES = 200
 # The words by which a heading names each thing. The first that fits counts.
 _NAMES = {
@@ -39,13 +40,18 @@ FIGURES |= {"s21": "loss", "s12": "loss"}
 _PARTS = {"re": "re", "real": "re", "im": "im", "imag": "im", "imaginary": "im"}
 _OF_SOMETHING_ELSE = frozenset(
     {"uncertainty", "unc", "u", "tolerance", "deviation", "std", "error", "limit", "phase", "ang", "delay"}
-    | {"cross", "xpol", "crosspol", "mismatch", "s22", "unit", "einheit"}
+    | {"cross", "xpol", "crosspol", "mismatch", "s22", "uncert", "gainuncertainty", "accuracy"}
+    | {"flatness", "ripple", "variation", "unwrapped", "arg", "aperture", "inputreturnloss"}
 )
+_BOTH_WAYS = re.compile(r"round ?trip|(two|2) ?way")
+_OF_POWER = re.compile(r"power|squared|\|\s*(\^\s*2|²)", re.I)
+_NUMBERED = re.compile(r"\b(?:cable|port|antenna|path) (\d)\b")
 _RELATIVE = re.compile(r"norm(ali[sz]ed?)?|rel(ative)?|delta|difference")
 _HARMLESS = frozenset(
     {"antenna", "reference", "ref", "isotropic", "boresight", "peak", "realized", "realised", "ieee", "total", "co"}
     | {"radiation", "rad", "calibrated", "insertion", "cable", "path", "feed", "mag", "magnitude", "log", "abs"}
     | {"amplitude", "part", "power", "free", "space", "far", "field", "on", "axis", "horn", "s11", *_PARTS}
+    | {"port", "input", "rf", "coax", "transmission", "standard", "actual", "squared", "forward"}
 )
 
 
@@ -71,6 +77,9 @@ class Column:
         unknown = [word for word in self.heading.unknown_words(_HARMLESS) if word in self.other_words]
         if self.name == "vswr" and "1" in unknown:  # of `x:1`
             unknown.remove("1")
+        unknown = [word for word in unknown if word not in _NUMBERED.findall(" ".join(self.heading.words))]
+        if self.heading.unit is not None and self.heading.unit.kind == "gain":  # dBi or dBd settles what is meant
+            unknown = [word for word in unknown if word != "dipole"]
         is_loss = FIGURES[self.name] == "loss"
         unknown += [each.text for each in self.heading.stated if is_loss or each.kind != "length"]
         doubts = [unknown_words_doubt(self.heading, unknown, meaning)] if unknown else []
@@ -104,7 +113,8 @@ def _column(heading: Heading) -> Column | None:
     unit, words = heading.unit, " ".join(heading.words)
     if _OF_SOMETHING_ELSE.intersection(heading.words) or (unit and unit.kind in ("angle", "time", "frequency")):
         return None
-    if "±" in heading.text or "+/-" in heading.text:
+    is_unit_column = heading.words[-1:] in (("unit",), ("einheit",)) or heading.words[:1] == ("einheit",)
+    if (is_unit_column and unit is None) or re.search(r"(±|\+/-)(?!\s*\d)", heading.text):
         return None
     for name, spellings in _NAMES.items():
         if match := re.search(rf"\b({spellings})\d?\b", words):
@@ -123,6 +133,10 @@ def values_db(
     relative = next(filter(_RELATIVE.fullmatch, column.other_words), None)
     if relative and FIGURES[name] != "loss":  # a VNA normalises a cable's S21 to a through
         raise table.heading_error(f"{heading.quoted} is '{relative}', so it is not the {name} itself")
+    if FIGURES[name] == "loss" and (both_ways := _BOTH_WAYS.search(" ".join(heading.words))):
+        raise table.heading_error(f"{heading.quoted} says '{both_ways[0]}'; give the loss in one direction")
+    if FIGURES[name] == "loss" and "per" in column.other_words:
+        raise table.heading_error(f"{heading.quoted} is per length but has no unit; give one, as in 'Loss (dB/100 m)'")
     unit = table.unit(heading, shares_unit_column=True) if name != "vswr" else table.unit(heading)
     values = table.numbers(heading, blank=np.nan, unit=str(unit or "")).clip(-1e9, 1e9)
     if column.imaginary is not None:
@@ -142,7 +156,9 @@ def values_db(
     if name == "return loss":
         return -np.abs(values), meaning
     if not unit.is_db:
-        return (2 if name in S_PARAMETERS else 1) * decibels(values * unit.scale), meaning
+        if name in S_PARAMETERS and not _OF_POWER.search(heading.text):
+            return 2 * decibels(values * unit.scale), f"{meaning}, of voltage"
+        return decibels(values * unit.scale), f"{meaning}, of power"
     if FIGURES[name] == "loss" and (unit.per_m or length_m):
         return values * _lengths(table, heading, unit, length_m), f"{meaning}, for a cable of {length_m:g} m"
     return values + unit.offset_db, meaning
@@ -192,8 +208,8 @@ def _refuse_unfit_unit(table: Table, column: Column, unit: Unit) -> None:
 
 
 def with_plain_headings(sheet: Sheet) -> Sheet:
-    """The sheet with one row of headings, if it names its columns above them, as MVG and Anritsu do."""
-    lines, described = list(sheet.lines), {}
+    """The sheet with one row of headings, if it names its columns above them, as MVG and some VNAs do."""
+    lines, described = _with_fieldfox_headings(sheet.lines), {}
     parameters: list[str] = []
     for index, line in enumerate(sheet.lines[:_DESCRIPTION_LINES]):
         if match := _DESCRIBED_COLUMN.match(line):
@@ -206,6 +222,24 @@ def with_plain_headings(sheet: Sheet) -> Sheet:
     if described:
         lines[max(described)] = "\t".join(described.values())
     return replace(sheet, lines=lines)
+
+
+def _with_fieldfox_headings(lines: list[str]) -> list[str]:
+    """The lines with the units that a FieldFox lists apart, as in `! DATA UNIT dB`, put into each block's headings."""
+    joined, names_at, units = list(lines), None, {}
+    for index, line in enumerate(lines):
+        if not (match := _FIELDFOX_LINE.match(line)):
+            continue
+        if match["unit_of"]:
+            units[match["unit_of"].lower()] = match["rest"].strip(' ,;\t"')
+        else:
+            names_at, units = index, {}
+        if names_at is not None and len(units) == 2:
+            parts = re.split(r"([,;\t])", lines[names_at].upper().partition("DATA")[2].strip(' ,;\t"'))
+            first, *traces = (name.strip(' "') for name in parts[::2])
+            headings = [f"{first} ({units['freq']})", *(f"{name} ({units['data']})" for name in traces)]
+            joined[names_at] = "".join(parts[1:2]).join(headings)
+    return joined
 
 
 def _with_parameters(line: str, parameters: list[str]) -> str:

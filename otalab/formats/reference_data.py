@@ -15,7 +15,15 @@ from .heading import Heading
 from .holes import hole_around
 from .reference_columns import FIGURES, Column, columns_of, values_db, with_plain_headings
 from .sheets import ColumnNames, Sheet, first_where, read_sheets
-from .table import Table, find_table, frequency_heading, frequency_meanings, no_table_error, read_only_frequencies_hz
+from .table import (
+    Table,
+    dipole_doubts,
+    find_table,
+    frequency_heading,
+    frequency_meanings,
+    no_table_error,
+    read_only_frequencies_hz,
+)
 from .touchstone import is_touchstone, parse_touchstone
 from .understanding import tell
 
@@ -24,7 +32,8 @@ _LOWEST_FREQUENCY_HZ = 1e6  # a VNA's sweep may start below what otalab measures
 _NOT_MEASURED_DB = -150.0
 _AGREEMENT_DB = 0.1  # between two columns of one figure, each rounded by itself
 _MAX_PASSIVE_S21_DB = 0.5
-_PER_LENGTH = re.compile(r"db\s*(/|per)\s*\d*\s*(m|met(er|re)s?|ft|feet|foot)\b", re.I)
+_PER_LENGTH = re.compile(r"(db\s*/|(db\s*|\b)per|\bfor(?=\s*100))\s*\d*\s*(m|met(er|re)s?|ft|feet|foot)\b", re.I)
+_UNCORRECTED = re.compile(r"\bcorrection\W+off\b", re.I)  # as a VNA says
 _CORRECTION = re.compile(r"corr|offset|(^|_)(length|pad|preamp|cable)")
 
 
@@ -33,12 +42,14 @@ class ReferenceData:
     """Figures in dB by name, in rising frequency. NaN is a figure that a row leaves out.
 
     `conventions` says for a figure whose heading tells whether it is `realized` or `ieee`.
+    `doubts` are whole sentences on what the file says that was not understood, and that may make the figures wrong.
     """
 
     frequencies_hz: FloatArray
     columns_db: dict[str, FloatArray]
     places: list[str]  # each row's file and line
     conventions: dict[str, str] = field(default_factory=dict)
+    doubts: tuple[str, ...] = ()
 
 
 def read_certificate(path: Path, columns: ColumnNames | None = None) -> ReferenceData:
@@ -128,6 +139,7 @@ def _from_table(table: Table, figures: tuple[str, ...], length_m: float | None) 
     columns_db: dict[str, FloatArray] = {}
     used: dict[str, Column] = {}
     doubts: list[str] = []
+    remarks: list[str] = []
     filled = [column for column in columns_of(table.headings, figures) if any(table.texts(column.heading))]
     if not filled:
         raise table.heading_error(f"the column of the {figures[0]} is empty")
@@ -135,7 +147,12 @@ def _from_table(table: Table, figures: tuple[str, ...], length_m: float | None) 
         figure = FIGURES[column.name]
         if figure in used and column.name != used[figure].name and column.name not in ("antenna factor", "s21"):
             continue  # a second way to state it, such as a VSWR beside S11
-        column_db, meaning = values_db(table, column, frequencies_hz, length_m)
+        try:
+            column_db, meaning = values_db(table, column, frequencies_hz, length_m)
+        except InputError:
+            if figure in used and column.name != used[figure].name:
+                continue  # it would only have been a check
+            raise
         if figure == "loss" and np.nansum(column_db) < 0:
             column_db = -column_db
         elif column.name in ("s21", "s12") and np.nanmax(column_db) > _MAX_PASSIVE_S21_DB:
@@ -150,13 +167,21 @@ def _from_table(table: Table, figures: tuple[str, ...], length_m: float | None) 
             both = f"{used[figure].heading.quoted} and {column.heading.quoted} both give the {figure}, and they differ"
             if column.name != "antenna factor":
                 raise table.error(row, f"{both}; keep the one to use, or name the other 'ignore' under `columns`")
-            doubts.append(f"{both} on line {table.lines[row]}. The first is used.")
-    if "loss" in used:
-        doubts += _doubts_of_length(table, used["loss"].heading)
-    corrections = [heading for heading in table.left(meanings) if _CORRECTION.search(heading)]
-    table.tell(meanings, [*doubts, *(f"The column {heading.quoted} is not applied." for heading in corrections)])
+            remarks.append(f"{both} on line {table.lines[row]}. The first is used.")
+    if not table.sheet.column_names:  # the user's own names outrank the file's titles
+        doubts += _doubts_of_titles(table, used)
+    corrections = [heading for heading in table.left(meanings) if _is_correction(table, heading)]
+    doubts += [f"The column {heading.quoted} is not applied." for heading in corrections]
+    table.tell(meanings, [*doubts, *remarks])
     conventions = {figure: column.convention for figure, column in used.items() if column.convention}
-    return ReferenceData(frequencies_hz, columns_db, [f"{table.sheet}:{line}" for line in table.lines], conventions)
+    places = [f"{table.sheet}:{line}" for line in table.lines]
+    return ReferenceData(frequencies_hz, columns_db, places, conventions, tuple(doubts))
+
+
+def _is_correction(table: Table, heading: Heading) -> bool:
+    """Whether a column is named like a correction, and holds numbers."""
+    cells = table.columns[table.headings.index(heading)]
+    return _CORRECTION.search(heading) is not None and any(re.match(r"\W*\d", cell) for cell in cells)
 
 
 def _preference(column: Column) -> tuple[int, bool, str]:
@@ -164,6 +189,16 @@ def _preference(column: Column) -> tuple[int, bool, str]:
     is_db = column.heading.unit is not None and column.heading.unit.is_db
     rank = 0 if column.name == FIGURES[column.name] else 1 + list(FIGURES).index(column.name)
     return rank, not is_db, column.heading
+
+
+def _doubts_of_titles(table: Table, used: dict[str, Column]) -> list[str]:
+    """What the text above the table says that could change the figures, and that the headings do not."""
+    doubts = _doubts_of_length(table, used["loss"].heading) if "loss" in used else []
+    if "gain" in used and used["gain"].name == "gain":
+        doubts += dipole_doubts(table, used["gain"].heading)
+    if stated := next(filter(None, map(_UNCORRECTED.search, table.titles + table.comments)), None):
+        doubts.append(f"The text above the table says '{stated[0]}', so the VNA was not calibrated.")
+    return doubts
 
 
 def _doubts_of_length(table: Table, heading: Heading) -> list[str]:

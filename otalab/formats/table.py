@@ -30,7 +30,7 @@ _MAX_LINES_IN_CELL = 30
 _RULE = "-=_+` \t|,;:"  # what a line drawn across a table is made of
 _UNIT_IN_CELL = re.compile(r"(.*[\d.∞])\s*([^\W\d][^\d]{0,11}|[%°])")
 _UNIT_COLUMNS = ("unit", "units", "einheit")
-_END_OF_BLOCK = re.compile(r"end|begin\b.*", re.I)  # around the rows that a Keysight VNA saves
+_EDGE_OF_BLOCK = re.compile(r"end|begin\b.*", re.I)  # around the rows that a Keysight VNA saves
 # A whole number whose thousands are set off by the key's marks.
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in (",", ".", " '’")}
 _WITH_COMMA = re.compile(r"[-+]?[\d. ]*,\d+([eE][-+]?\d+)?")
@@ -90,6 +90,8 @@ class Table:
         beside = unit_heading(self, heading)
         if beside is None and shares_unit_column:
             beside = next((name for name in self.headings if name in _UNIT_COLUMNS), None)
+            if units and beside and not any(map(unit_named, set(self.texts(beside)))):  # it names the unit under test
+                beside = None
         for cell in dict.fromkeys(self.texts(beside) if beside else ()):
             if cell and (unit := unit_named(cell)) is None:
                 raise self.error(self.texts(str(beside)).index(cell), f"'{cell[:40]}' is not a unit that otalab knows")
@@ -219,6 +221,16 @@ def unknown_words_doubt(heading: Heading, words: Sequence[str], meaning: str) ->
     return f"{heading.quoted} is taken as {meaning}, but '{' '.join(words)}' is not understood and may change that."
 
 
+def dipole_doubts(table: Table, heading: Heading) -> list[str]:
+    """A warning if a gain's unit leaves open what it is counted from, and the text above the table says dBd."""
+    unit = table.unit(heading, shares_unit_column=True)
+    if (unit and unit.kind == "gain") or not any(
+        re.search(r"\bdbd\b", line, re.I) for line in table.titles + table.comments
+    ):
+        return []
+    return [f"The text above the table says 'dBd', but {heading.quoted} is taken as a gain over isotropic."]
+
+
 def frequency_heading(headings: Sequence[str]) -> Heading | None:
     """The first of the headings that names a frequency, or None."""
     return next(filter(is_frequency, map(as_heading, headings)), None)
@@ -340,8 +352,11 @@ def find_table(sheet: Sheet, required: Wanted, *, short_rows: bool = False) -> T
     heading_text = lines[heading_line - 1] if last_heading_line >= heading_line else ""
     titles, comments, row_lines = [], [], []
     cells: list[str] = []
+    has_ended = False  # after `END`, only a block with the same headings goes on with the table
+    others: list[int] = []
     for number, line in enumerate(lines, start=1):
         bare = line.strip(BLANK)
+        has_ended &= line != heading_text
         if not bare or line == heading_text:
             continue
         if bare[0] in "#/!" and (mark := COMMENT.match(bare)):
@@ -350,7 +365,11 @@ def find_table(sheet: Sheet, required: Wanted, *, short_rows: bool = False) -> T
             titles.append(bare)
         elif number > last_heading_line:
             is_rule = len(bare) >= 3 and not bare.strip(_RULE)
-            if is_rule or (bare[0] in "BEbe" and _END_OF_BLOCK.fullmatch(bare) and separator not in bare):
+            if is_rule or (bare[0] in "BEbe" and _EDGE_OF_BLOCK.fullmatch(bare) and separator not in bare):
+                has_ended |= bare.lower() == "end"
+                continue
+            if has_ended:
+                others.append(number)
                 continue
             row = split(line, separator)
             cells += row if len(row) == width else _fitted(sheet, number, row, width, separator, short_rows)
@@ -359,6 +378,8 @@ def find_table(sheet: Sheet, required: Wanted, *, short_rows: bool = False) -> T
                 raise sheet.error(number, f"more than the limit of {MAX_CELLS:,} cells")
     if not row_lines:
         raise sheet.error(heading_line, "there are headings but no rows")
+    if others:
+        tell(sheet, [f"Left: {len(others)} lines after END, from line {others[0]}"])
     columns = [cells[index::width] for index in range(width)]
     return Table(sheet, separator, titles, comments, headings, heading_line, columns, row_lines)
 
