@@ -24,12 +24,15 @@ _PARTS = {
 _PART_OF = {word: part for part, words in _PARTS.items() for word in words.split()}
 _HARMLESS = frozenset({"part", "field", "near", "rms", "peak", *_PART_OF})
 _HFSS_HEADINGS = re.compile(r"\W*x\W+y\W+z\W+complex vector data\W+ex\W+ey\W+ez\W*", re.I)
-_HFSS_COLUMNS = "x_m y_m z_m re_ex im_ex re_ey im_ey re_ez im_ez"
+_HFSS_UNIT = re.compile(r"grid (?:output|size).*\bunit:\W*(\w+)", re.I)  # of the coordinates, which are else in metres
+_HFSS_COLUMNS = "x_{0} y_{0} z_{0} re_ex im_ex re_ey im_ey re_ez im_ez"
 
 
 def with_plain_headings(sheet: Sheet) -> Sheet:
     """The sheet with a heading for each column, if it is a complex field that HFSS exported on a grid (.fld)."""
-    top = [_HFSS_COLUMNS if _HFSS_HEADINGS.fullmatch(line[:200]) else line for line in sheet.lines[:10]]
+    stated = next(filter(None, (_HFSS_UNIT.search(line[:500]) for line in sheet.lines[:10])), None)
+    columns = _HFSS_COLUMNS.format(stated[1] if stated else "m")
+    top = [columns if _HFSS_HEADINGS.fullmatch(line[:200]) else line for line in sheet.lines[:10]]
     return replace(sheet, lines=top + sheet.lines[10:])
 
 

@@ -47,6 +47,7 @@ class ScanFile:
     samples: ComplexArray
     missing: str | None  # a component of a plane that has no columns, and counts as zero
     frequency_hz: float | None = None  # if a column states it
+    radius_m: float | None = None  # likewise
 
     def scan(self, frequency_hz: float, distance_m: float) -> Scan:
         """The whole scan. `distance_m` is the sphere's or cylinder's radius, or from the origin to the plane."""
@@ -67,6 +68,7 @@ def read_scan(path: Path, column_names: ColumnNames | None = None) -> ScanFile:
     headings = (coordinate_heading(table.headings, name) for name in (row_name, column_name))
     along, across = (read_coordinate(table, heading, meanings) for heading in headings if heading)
     frequency_hz = _only_frequency_hz(table, meanings)
+    radius_m = None if surface == "plane" else _only_radius_m(table, meanings)
     table.tell(meanings, doubts)
     _refuse_conflicts(table, along, across, field)
 
@@ -89,7 +91,7 @@ def read_scan(path: Path, column_names: ColumnNames | None = None) -> ScanFile:
     if gaps.size:
         row, column = gaps[0]
         raise InputError(f"{path}: no row for {row_name} {rows[row]:.6g}, {column_name} {columns[column]:.6g}")
-    return ScanFile(surface, rows, columns, field[:, point_at], missing, frequency_hz)
+    return ScanFile(surface, rows, columns, field[:, point_at], missing, frequency_hz, radius_m)
 
 
 def _find_scan(path: Path, column_names: ColumnNames | None) -> Table:
@@ -114,6 +116,13 @@ def _only_frequency_hz(table: Table, meanings: dict[Heading, str]) -> float | No
         raise table.heading_error(f"{heading.quoted} holds {frequencies_hz.size} frequencies; a scan takes one")
     meanings[heading] = "frequency"
     return float(frequencies_hz[0])
+
+
+def _only_radius_m(table: Table, meanings: dict[Heading, str]) -> float | None:
+    """The scan's radius, if a column with a unit of length states it. Adds to `meanings`."""
+    headings = (coordinate_heading(table.headings, name) for name in ("r", "rho", "radius"))
+    heading = next((each for each in headings if each and each.unit and each.unit.kind == "length"), None)
+    return None if heading is None else float(np.median(read_coordinate(table, heading, meanings)))
 
 
 def _read_field(

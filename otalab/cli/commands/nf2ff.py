@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
 _MIN_STEP_DEG, _MAX_STEP_DEG = 0.25, 90
 _DEFAULT_STEP_DEG = 1
+_SAME_RADIUS = 0.02  # relative: a probe's phase centre is not its tip
 _SAME_FREQUENCY = 1e-4  # relative
 _SPECTRUM_ROWS = 12
 _BAR_FLOOR_DB, _BAR_DB_PER_MARK = -100, 3
@@ -124,6 +125,8 @@ def _distance_m(path: Path, file: "ScanFile", given: dict[str, float]) -> float:
     name = "distance" if file.surface == "plane" else "radius"
     if name not in given:
         raise InputError(f"{path}: this is a scan on a {file.surface}, so give its --{name}")
+    if file.radius_m and abs(file.radius_m / given[name] - 1) > _SAME_RADIUS:
+        raise InputError(f"{path}: it is a scan at a radius of {file.radius_m:g} m, not at --radius")
     return given[name]
 
 
