@@ -14,11 +14,11 @@ _KEYS = {
     "stage": "stage",
     "source": "source|(uncertainty source|source of uncertainty)|(description of )?(uncertainty )?contribution",
     "value": "(uncertainty )?value",
-    "unit": "units?",
+    "unit": "(value )?units?( of measure(ment)?)?|uom|einheit",
     "distribution": "(probability )?distribution|prob distr|distribution of the probability",
     "divisor": "divisor|div|divisor based on distribution shape",
     "k": "k( factor)?|coverage factor( k)?",
-    "sensitivity": "sensitivity( coefficient)?( c ?i)?|c ?i?",
+    "sensitivity": "sens(itivity)?( coef(f|ficient)?)?( c ?i)?|c ?i?",
     "common": "common",
     "measured": "measured",
     "includes": "includes",
@@ -29,8 +29,9 @@ _KEYS = {
 _MEANINGS = {"unit": "the value's unit", "k": "the divisor of a normal distribution"}
 # A column that is left gets a warning if its heading has such a word.
 _OF_WEIGHT = re.compile(
-    r"(^|_)(weight|factor|multiplier|scale|confidence|coverage|correlat\w+|count|n|included?|used?)(_|$)"
+    r"(^|_)(weight|factor|multiplier|scale|confidence|coverage|sigma|kp|correlat\w+|count|n|included?|used?)(_|$)"
 )
+_IN_PERCENT = re.compile(r"\bin (%|per ?cent)", re.I)
 _OF_WHAT = re.compile(r"\(?\s*(?:of )?(power|voltage|amplitude|field)\s*\)?", re.I)
 _NUMBER_AND_REST = re.compile(r"(?:±|\+/-)?\s*([-+]?[\d.,]+(?:e[-+]?\d+)?)\s*(.*)", re.I)
 
@@ -66,6 +67,8 @@ def read_columns(table: Table) -> dict[str, Heading]:
         if key in columns and columns[key].unit not in (None, *([DB] if key == "sensitivity" else [])):
             raise table.heading_error(f"{columns[key].quoted}: the {key} must be a plain number")
     value = columns["value"]
+    if "unit" not in columns and value.unit is None:
+        _refuse_percentages(table, columns)
     doubts = [
         f"The column {each.quoted} is not applied." for each in table.left(columns.values()) if _OF_WEIGHT.search(each)
     ]
@@ -75,6 +78,18 @@ def read_columns(table: Table) -> dict[str, Heading]:
     meanings[value] = "value" if "unit" in columns else f"value, in {value.unit or DB}"
     table.tell(meanings, doubts)
     return columns
+
+
+def _refuse_percentages(table: Table, columns: dict[str, Heading]) -> None:
+    """Raise InputError if values without a unit are percentages, by a column that is left or by a title."""
+    for heading, cells in zip(table.headings, table.columns, strict=True):
+        row = next((row for row, cell in enumerate(cells) if cell.strip().startswith("%")), None)
+        if row is not None and heading not in columns.values():
+            raise table.error(row, f"the column {heading.quoted} has '%'; call it 'unit' if it is the value's unit")
+    stated = next(filter(None, map(_IN_PERCENT.search, table.titles + table.comments)), None)
+    if stated and any(re.fullmatch(r"[±\d\s.,]+", cell) for cell in table.texts(columns["value"])):
+        problem = f"{columns['value'].quoted} has no unit, and the text above says '{stated[0]}'"
+        raise table.heading_error(f"{problem}; add dB, '% of power' or '% of voltage'")
 
 
 def value_in_db(cell: str, unit_cell: str, heading: Heading) -> str:

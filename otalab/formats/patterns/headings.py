@@ -41,10 +41,13 @@ _PARTS = {"re": "re real", "im": "im imag imaginary", "phase": "phase pha ang ca
 _FILLERS = "angle axis position pos in of"
 _MAGNITUDES = "abs mag magnitude amplitude amp ampl value"
 _NOT_VALUES = "ratio axial ax ar uncertainty limit margin std error einheit unit units conducted input loss noise"
-_NORMALISED = "normalize normalized normalise normalised norm relative rel"
+_NOT_VALUES += " delta difference deviation psd density"
+_NORMALISED = "normalize normalized normalise normalised norm nrm relative rel normiert normierter"
+_FROM_THE_PEAK = re.compile(r"\b(below|to|from|re) (the )?(peak|max|maximum)\b")
+_ONE_POLARISATION = re.compile(r"\b(slant|gain [xyz])\b")
 _LUDWIG = "ludwig ludwig3 l3"
 _OTHERS = "realized realised pol polarization polarisation polarized polarised component part"
-_OTHERS += " polar far near ieee log10 log20 rms radiated measured antenna"
+_OTHERS += " polar far near ieee log10 log20 rms radiated measured antenna pattern simulated"
 _MAX_COMPOUND_LETTERS = 39
 
 
@@ -118,10 +121,16 @@ def _pieces(word: str) -> tuple[str, ...]:
     return ()
 
 
+def _with_phrases_as_words(words: tuple[str, ...]) -> tuple[str, ...]:
+    """The words, with a phrase such as `below peak` as the one word that means the same."""
+    text = " ".join(words)
+    return tuple(_FROM_THE_PEAK.sub("relative", text).split()) if _FROM_THE_PEAK.search(text) else words
+
+
 def _words(heading: Heading) -> list[str]:
     """The words of a heading, with compounds taken apart."""
     words: list[str] = []
-    for place, word in enumerate(heading.words):
+    for place, word in enumerate(_with_phrases_as_words(heading.words)):
         is_r_e = place > 0 or word == "retotal" or "rE" in heading.text  # HFSS's r·E, as in `mag(rETheta)`
         if is_r_e and re.fullmatch(r"re(theta|phi|total|[lr]hcp|l3[xy])", word):
             word = word[1:]
@@ -162,6 +171,8 @@ def value_column(heading: str) -> ValueColumn | None:
         return None
     quantity, part = _meaning(words, _QUANTITY_OF), _meaning(words, _PART_OF)
     polarisation = _meaning(words, _POLARISATION_OF)
+    if polarisation is None and _ONE_POLARISATION.search(" ".join(words)):
+        polarisation = "first"
     is_lone_v = unit is not None and unit.symbol in ("V", "pV") and not unit.per
     if is_lone_v and polarisation is None and quantity != "field" and (quantity or part):  # `Gain V`
         polarisation, unit = "theta", None

@@ -6,7 +6,10 @@ from collections.abc import Collection
 from otalab.formats.table import Table, listed
 from otalab.results import Flag
 
-_CORRECTION = re.compile(r"(^|_)(cal|calibration|corr\w*|loss|offset|factor|attenuation|distance|radius|r|range)(_|$)")
+_CORRECTION = re.compile(
+    r"(^|_)(cal|calibration|corr\w*|\w*loss|offset|factor|attenuation|distance|radius|r|range)(_|$)"
+    r"|(^|_)(amp|amplifier|preamp|lna|horn|probe|rx|ref|reference)_?gain|(^|_)pol(ari[sz]ation|arity)?$"
+)
 _STATED_FIGURE = re.compile(r"\b(cal\w*|corr\w*|loss|offset|factors?|trp|tis|trs|efficiency)\b.*\d\s*\(?db", re.I)
 _STATED_WITH_UNIT = re.compile(r"\b(cal\w*|corr\w*|loss|offset|factors?)\b.*\bdb\w?\W+\d", re.I)
 _RADIAL = re.compile(r"(^|_)r?e_?r(_|$)")

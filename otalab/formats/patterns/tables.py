@@ -23,7 +23,9 @@ from .samples import IntArray, Samples, sum_db
 from .values import read_values
 
 _TURNTABLE = "position_drehscheibe"
-_POLARISATION_HEADING = re.compile(r"(probe_)?pol(ari[sz]ation)?(_(axis|angle|deg))*")
+_POLARISATION_HEADING = re.compile(
+    r"((probe|horn|rx|receive|measurement|range)_(antenna_)?)?pol(ari[sz]ation|arity)?(_(axis|angle|deg))*"
+)
 _SAME_ANGLE_DEG = 1.0  # between a set angle and its read-back
 _ZERO_DB = 0.0005
 _ORDINARY_LEVEL_DB = 200  # within ± this, a level is taken neither as a null nor as absurd

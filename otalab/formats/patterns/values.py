@@ -8,7 +8,15 @@ from itertools import filterfalse
 import numpy as np
 
 from otalab.formats.heading import DBI, DEGREES, LINEAR, Heading, Unit
-from otalab.formats.table import NAMING_ADVICE, Table, is_frequency, listed, unknown_words_doubt
+from otalab.formats.table import (
+    NAMING_ADVICE,
+    Table,
+    dipole_doubts,
+    frequency_heading,
+    is_frequency,
+    listed,
+    unknown_words_doubt,
+)
 from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FloatArray, Quantity
 from otalab.results import Flag
 
@@ -82,7 +90,19 @@ def _columns(table: Table) -> list[ValueColumn]:
         if {"near", "nearfield", "nf"} & column.words:
             message = f"{column.heading.quoted} is a near field, which gives no gain; transform it with `otalab nf2ff`"
             raise table.heading_error(message)
+    has_readings = any(_quantity_of(column, []) in ("level", "eirp") and _varies(table, column) for column in columns)
+    if has_readings:  # a gain that is the same in every direction is the range's horn's or amplifier's
+        columns = [column for column in columns if column.quantity != "gain" or _varies(table, column)]
     return [replace(column, unit=_unit(table, column)) for column in columns]
+
+
+def _varies(table: Table, column: ValueColumn) -> bool:
+    """Whether a column has more than one value at some frequency."""
+    cells = table.columns[table.headings.index(column.heading)]
+    heading = frequency_heading(table.headings)
+    frequencies = table.columns[table.headings.index(heading)] if heading else [""] * len(cells)
+    first: dict[str, str] = {}
+    return any(first.setdefault(frequency, cell) != cell for frequency, cell in zip(frequencies, cells, strict=True))
 
 
 def _is_of_the_surroundings(column: ValueColumn) -> bool:
@@ -183,6 +203,8 @@ def _magnitude_values(
         raise table.heading_error(f"{both} are each normalised to their own peak, so they have no sum; add the total")
     if name == "eirp" and not is_normalised and not any(column.words & {"eirp", "erp"} for column in columns):
         flags.append(_TAKEN_AS_EIRP)
+    if name == "gain" and not is_normalised and not table.sheet.column_names:
+        flags += [Flag("assumed-convention", doubt) for doubt in dipole_doubts(table, chosen[0].heading)]
     what = {"eirp": "EIRP", "eis": "EIS", "field": "the field r·E"}.get(name, name)
     meanings = {}
     for column, unit in zip(chosen, units, strict=True):
