@@ -19,12 +19,13 @@ _HOMES = {
     "reverb.base_station": ("BaseStationTrp",),
     "reverb.calibration": ("ReverberationCalibration",),
     "reverb.spurious": ("Spurious",),
-    "site": ("GoldenDevice", "QuietZone", "Repeatability", "Shielding"),
+    "site": ("CabledCheck", "GoldenDevice", "QuietZone", "Repeatability", "Shielding"),
     "site.reverberation": ("ChamberValidation", "ChassisLoss", "WorkingVolume"),
 }
 
 __all__ = [
     "BaseStationTrp",
+    "CabledCheck",
     "ChamberValidation",
     "ChassisLoss",
     "CompactRangeCalibration",
@@ -63,7 +64,7 @@ if TYPE_CHECKING:
     from .reverb.base_station import BaseStationTrp
     from .reverb.calibration import ReverberationCalibration
     from .reverb.spurious import Spurious
-    from .site import GoldenDevice, QuietZone, Repeatability, Shielding
+    from .site import CabledCheck, GoldenDevice, QuietZone, Repeatability, Shielding
     from .site.reverberation import ChamberValidation, ChassisLoss, WorkingVolume
 else:  # a type checker would take any name for valid if it saw this
 

@@ -3,7 +3,17 @@
 from otalab.identity import Identity
 
 from .base import Context, Demands, Finding, Instrument, Prompter, Transcript
-from .call_box import BeamLock, CallBox, CallSettings, ErrorCounting, ErrorRate, SignalReports, UplinkNoise, UplinkPower
+from .call_box import (
+    BeamLock,
+    CallBox,
+    CallSettings,
+    ErrorCounting,
+    ErrorRate,
+    SignalReports,
+    Tones,
+    UplinkNoise,
+    UplinkPower,
+)
 from .capability import Capability
 from .dut import Beam, Carrier, ChecksRequests, DutControl, SeveralCarriers
 from .handset import HandsetControl
@@ -50,6 +60,7 @@ CAPABILITIES: tuple[type[Capability], ...] = (
     ErrorCounting,
     SignalReports,
     BeamLock,
+    Tones,
     ContinuousMotion,
     ChecksRequests,
     SeveralCarriers,
@@ -95,6 +106,7 @@ __all__ = [
     "SpectrumSweep",
     "Stirrer",
     "Switch",
+    "Tones",
     "Transcript",
     "UplinkNoise",
     "UplinkPower",

@@ -10,7 +10,7 @@ from otalab.standards.bands import Channel
 
 from .base import Instrument
 from .capability import Capability
-from .quantities import Dbm
+from .quantities import Dbm, Hertz
 
 
 @dataclass(frozen=True)
@@ -59,6 +59,21 @@ class UplinkNoise(Capability):
     @abstractmethod
     def read_noise_dbm(self, channel: Channel) -> float:
         """The noise and the ambient in the uplink's channel, in dBm. It switches the cell off."""
+
+
+class Tones(Capability):
+    """A capability of a call box: it sends and reads an unmodulated carrier, with no cell and no DUT."""
+
+    ability = "send and read a tone"
+    tone_range_hz: tuple[float, float]
+
+    @abstractmethod
+    def send_tone(self, frequency_hz: Hertz, level_dbm: Dbm) -> None:
+        """Send a carrier from the downlink's connector, and return once it is on. It switches the cell off."""
+
+    @abstractmethod
+    def read_tone_dbm(self, frequency_hz: Hertz) -> float:
+        """The power in dBm of a carrier at the uplink's connector. It switches its own transmitter off."""
 
 
 class CallBox(Instrument):

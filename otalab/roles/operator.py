@@ -13,7 +13,8 @@ class Setup:
     """A whole arrangement of the room rather than a change to it, so that a resumed run can restore it.
 
     The feed cable runs from `source` to what is mounted. `receiver` is taken off its own path and
-    connected at `receiver_at`: the end of another path, "feed-cable" or "source".
+    connected at `receiver_at`: the end of another path, "feed-cable", "source", or "pad" for the
+    cable and pad of a cabled check.
     """
 
     mounted: Literal["nothing", "reference", "handset", "base-station", "antenna"] = "nothing"

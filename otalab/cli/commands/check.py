@@ -12,7 +12,7 @@ from otalab.cli.reading import showing_understanding
 from otalab.errors import InputError
 
 from . import EXIT_FAULT, PATH
-from .runs import station_option
+from .runs import start, station_option
 
 if TYPE_CHECKING:
     from otalab.engine.connection_check import Contact
@@ -29,15 +29,34 @@ _MIN_FINDING_WIDTH = 40
 @click.option("--connect", is_flag=True, help="Also ask each instrument whether it can do its part. Changes nothing.")
 @click.option("--rf", is_flag=True, help="With --connect: reset sources and receivers, and try each at a low level.")
 @click.option("--move", is_flag=True, help="With --connect: turn each axis 5° and back, and try the switch.")
-@click.option("--out", type=PATH, metavar="DIR", help="With --connect: keep the transcript in this folder.")
-def check(plan: str, stations: tuple[str, ...], connect: bool, rf: bool, move: bool, out: Path | None) -> None:
+@click.option("--cabled", is_flag=True, help="Have the sources and receivers measure one another over a cable.")
+@click.option("--pad", metavar="DB", help="With --cabled: the value of the pad on that cable. [default: 10 dB]")
+@click.option("--out", type=PATH, metavar="DIR", help="Keep the transcript of --connect, or the run of --cabled, here.")
+def check(
+    plan: str,
+    stations: tuple[str, ...],
+    connect: bool,
+    rf: bool,
+    move: bool,
+    cabled: bool,
+    pad: str | None,
+    out: Path | None,
+) -> None:
     """Validate a plan, estimate its chamber time, and say what will cost it a verdict.
 
-    Without --connect, no instrument is touched.
+    Without --connect or --cabled, no instrument is touched.
     """
     from otalab import api
     from otalab.cli.display import show_forecast, show_schedule
 
+    if cabled:
+        if connect or rf or move:
+            raise InputError("--cabled is a check of its own; run it after --connect")
+        from otalab.cli.cabled import cabled_schedule
+
+        start(cabled_schedule(api.check(plan, stations), pad), out, require_verdict=True)
+    if pad is not None:
+        raise InputError("--pad goes with --cabled")
     if (rf or move or out) and not connect:
         raise InputError("--rf, --move and --out go with --connect")
     if out is not None and out.exists() and (not out.is_dir() or any(out.iterdir())):

@@ -73,7 +73,7 @@ def demo(name: str, lists: bool, out: Path | None, require_verdict: bool, **simu
         plan = bundled("plans", name)
     except SettingError as error:
         raise InputError(str(error)) from None
-    _start(api.check(plan, simulation=simulation_keys(**simulation)), out, require_verdict)
+    start(api.check(plan, simulation=simulation_keys(**simulation)), out, require_verdict)
 
 
 @click.command()
@@ -101,7 +101,7 @@ def run(
         schedule = api.check(plan, stations, simulation=keys)
     if real:  # there is still time to stop it
         show_forecast(schedule)
-    _start(replace(schedule, keep_going=schedule.keep_going or keep_going), out, require_verdict)
+    start(replace(schedule, keep_going=schedule.keep_going or keep_going), out, require_verdict)
 
 
 @click.command()
@@ -114,7 +114,8 @@ def resume(folder: Path, require_verdict: bool) -> None:
     _follow(folder, lambda observer: api.resume(folder, observer=observer), require_verdict)
 
 
-def _start(schedule: "Schedule", out: Path | None, require_verdict: bool) -> NoReturn:
+def start(schedule: "Schedule", out: Path | None, require_verdict: bool) -> NoReturn:
+    """Run a schedule with its progress on the terminal, and exit with its status."""
     from otalab.engine import runner
     from otalab.report import write_reports
 

@@ -14,15 +14,17 @@ from otalab.roles import (
     ErrorCounting,
     ErrorRate,
     SignalReports,
+    Tones,
     UplinkNoise,
     UplinkPower,
 )
 from otalab.standards.bands import Channel
 
-from .cmw_noise import read_noise
+from .cmw_noise import read_noise, read_tone
 from .cmw_options import EXPECTED_POWER_RANGE_DBM
 from .cmw_options import CmwOptions as CmwOptions
 from .cmw_signalling import SIGNALLING, Signalling
+from .cmw_tone import TONE_STATE, set_up_tone, tune_tone
 from .rs_call_box import Count, RsCallBox
 from .rs_results import RELIABLE, Fields, invalid_reading, measurement_timeout_s, parse_fields
 from .uplink_range import PowerReading, UplinkRange, power_reading
@@ -37,6 +39,7 @@ _RELIABILITY = {
 }  # fmt: skip
 _MARGIN_DB = 10
 _CELL_TIMEOUT_S = 300
+_TONE_TIMEOUT_S = 20
 _HANDOVER_TIMEOUT_S = 20
 _HANDOVER_DOUBT_S = 10  # for which a handover that looked complete may still start late or fall back
 _PAGING_S = 2
@@ -47,7 +50,7 @@ _LAST_ERROR_FIELD = 6  # that any application reads
 _CALL_UP, _CELL_ON, _CELL_OFF, _RINGING = "CEST", "ON", "OFF", "ALER"  # states of the connection
 
 
-class Cmw500(RsCallBox, SignalReports, UplinkNoise):
+class Cmw500(RsCallBox, SignalReports, UplinkNoise, Tones):
     """An R&S CMW500 call box. What differs between its technologies is in `cmw_signalling`."""
 
     Options = CmwOptions
@@ -55,11 +58,13 @@ class Cmw500(RsCallBox, SignalReports, UplinkNoise):
     simulator = "rs-cmw500"
     options_query = "*OPT?"
     reliability_words = _RELIABILITY
+    tone_range_hz = (70e6, 6e9)
 
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)
         self._application: Signalling | None = None  # whose cell is on
         self._has_been_reset = False
+        self._sends_tone = False
         self._sent: dict[str, float] = {}  # the cell's numbers by their header, so that none is sent again
         self._is_on_channel = True  # False after a handover that failed
         self._handover_doubted_until_s = -math.inf
@@ -116,7 +121,7 @@ class Cmw500(RsCallBox, SignalReports, UplinkNoise):
     def _preset(self) -> None:
         self._has_been_reset = False
         self.preset()
-        self._application = None
+        self._application, self._sends_tone = None, False
         self._has_been_reset = True
         # otalab corrects the path loss; a table left on the instrument would count it twice.
         self.scpi.set("CONFigure:FDCorrection:DEACtivate:ALL", "SYSTem:DISPlay:UPDate ON")
@@ -128,6 +133,9 @@ class Cmw500(RsCallBox, SignalReports, UplinkNoise):
         elif self._application is not None:
             self.scpi.set(f"SOURce:{self._application.node}:SIGN:CELL:STATe OFF", wait=False)
             self._application = None
+        elif self._sends_tone:
+            self.scpi.set(f"{TONE_STATE} OFF", wait=False)
+            self._sends_tone = False
 
     def verify_settings(self) -> None:
         """Raise SettingsChanged unless the attenuations, the cell's set-up, its level and its channel are as made."""
@@ -343,15 +351,35 @@ class Cmw500(RsCallBox, SignalReports, UplinkNoise):
         except SettingError as error:
             raise MeasurementError(f"{self.name}: {error}") from None
 
-    def read_noise_dbm(self, channel: Channel) -> float:
+    def _fall_silent(self) -> None:
         cell = self._application
         self.make_safe()
         if cell is not None:
             self._await_cell(cell, "OFF")
-        reading = read_noise(self.scpi, self.options.input_path, channel)
+
+    def _valid_dbm(self, reading: PowerReading, what: str) -> float:
         if reading.dbm is None:
-            raise invalid_reading(self.name, "noise", reading.reliability, _RELIABILITY)
+            raise invalid_reading(self.name, what, reading.reliability, _RELIABILITY)
         return self.possible_dbm(reading.dbm)
+
+    def read_noise_dbm(self, channel: Channel) -> float:
+        self._fall_silent()
+        return self._valid_dbm(read_noise(self.scpi, self.options.input_path, channel), "noise")
+
+    def read_tone_dbm(self, frequency_hz: float) -> float:
+        self._fall_silent()
+        return self._valid_dbm(read_tone(self.scpi, self.options.input_path, frequency_hz), "power")
+
+    def send_tone(self, frequency_hz: float, level_dbm: float) -> None:
+        self.check_level(level_dbm, self.context.station.max_power.call_box_dbm)
+        if not self._sends_tone:
+            self._fall_silent()
+            set_up_tone(self.scpi, self.options.output_path)
+        tune_tone(self.scpi, frequency_hz, level_dbm)
+        self._sends_tone = True
+        self.scpi.set(f"{TONE_STATE} ON", wait=False)
+        if not self.clock.wait_for(lambda: self._keyword(f"{TONE_STATE}?") == "ON", 0, _TONE_TIMEOUT_S):
+            raise self.scpi.error(f"its generator did not switch on within {_TONE_TIMEOUT_S} s")
 
     def _read_uplink(self) -> PowerReading:
         cell = self._cell

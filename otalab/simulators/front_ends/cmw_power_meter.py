@@ -17,7 +17,7 @@ _MEASURING_S = 0.01
 
 
 class PowerMeter:
-    """Reads the receiver's own noise and the room's ambient within a band-pass filter."""
+    """Reads the receiver's own noise, the room's ambient and any tone within a band-pass filter."""
 
     def __init__(self, cmw: ScpiFrontEnd, link: HandsetLink) -> None:
         self._cmw = cmw
@@ -46,6 +46,12 @@ class PowerMeter:
             return f"{TRIGGER_TIMEOUT},INV"
         reference_dbm, bandwidth_hz = state["GPRF expected"] + state["GPRF margin"], state["GPRF bandwidth"]
         noise_mw = from_db(max(_NOISE_DBM_PER_HZ, reference_dbm - _NOISE_UNDER_REFERENCE_DB_HZ)) * bandwidth_hz
-        power_dbm = self._link.received_dbm(Signal(state["GPRF frequency"], bandwidth_hz, noise_mw), cmw.now_s)
+        tones_mw = sum(
+            signal.power_mw
+            for signal in cmw.room.signals_at(cmw.name, cmw.now_s)
+            if signal.bandwidth_hz == 0 and abs(signal.frequency_hz - state["GPRF frequency"]) < bandwidth_hz / 2
+        )
+        heard = Signal(state["GPRF frequency"], bandwidth_hz, noise_mw + tones_mw)
+        power_dbm = self._link.received_dbm(heard, cmw.now_s)
         power_dbm += state["GPRF attenuation"] + state.get(TABLE_DB, 0)
         return f"{OVERDRIVEN},INV" if power_dbm > reference_dbm else f"{OK},{power_dbm:.6E}"

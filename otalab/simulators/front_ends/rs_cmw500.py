@@ -12,6 +12,7 @@ from otalab.standards.bands import Band
 from otalab.standards.technologies import BANDS, band_named
 
 from .cmw_application import OK, ON_OFF, TABLE_DB, WRONG_CALL_TYPE, Application, Fields, Hex
+from .cmw_generator import ToneGenerator
 from .cmw_lte import LteApplication
 from .cmw_power_meter import PowerMeter
 
@@ -199,6 +200,7 @@ class CmwFrontEnd(ScpiFrontEnd):
         "CONF:LTE:SIGN:CELL:SEC:SKEY #H1234",
         "CONF:LTE:SIGN:CELL:ULDL 5",
         "CONF:GPRF:MEAS:RFS:EATT 12",
+        "SOUR:GPRF:GEN:RFS:EATT 12",
     )
 
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
@@ -206,6 +208,7 @@ class CmwFrontEnd(ScpiFrontEnd):
         self.link.described_sim = described_sim(options)
         self.link.link_antenna_on = options.get("link_antenna_on")
         if both := options.get("connector"):
+            self._tone.cabled = options.get("downlink_connector") or both
             for application in self._applications:
                 application.cabled = options.get("uplink_connector") or both, options.get("downlink_connector") or both
 
@@ -213,6 +216,7 @@ class CmwFrontEnd(ScpiFrontEnd):
         self.link = HandsetLink(self.room, self.name)
         self._applications = [kind(self, self.link) for kind in (_Wcdma, _Gsm, _Tdscdma, LteApplication)]
         PowerMeter(self, self.link)
+        self._tone = ToneGenerator(self)
         self.command("*OPT", query=lambda _: "0")
         self.command("SYSTem:PRESet:ALL", action(self.reset))
         self.command("CONFigure:FDCorrection:DEACtivate:ALL", action(lambda: self.state.pop(TABLE_DB, None)))

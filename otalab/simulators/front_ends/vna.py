@@ -9,8 +9,10 @@ import numpy as np
 
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.simulators.front_end import ScpiFrontEnd, action
+from otalab.simulators.model.errors import REFERENCE_ERROR
 from otalab.simulators.model.timing import READOUT_S
 from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, Parameter, ScpiError, single, unquoted
+from otalab.simulators.rooms.base import Signal
 from otalab.units import from_db
 
 RECEIVER_RATIO = "B/A,1"
@@ -68,6 +70,17 @@ class VnaFrontEnd(ScpiFrontEnd):
         self.command("[SENSe#:]CORRection[:STATe]", query=lambda _: str(int(self.corrected)))
         self.setting("SOURce#:POWer#[:LEVel][:IMMediate][:AMPLitude]", "power", Number(-5, -30, 13, "DBM", 0.01))
         self.setting("OUTPut#[:STATe]", "output", Flag(True))
+        self.room.emitters.append(self._signal_at)
+
+    def _signal_at(self, receiver: str, time_s: float) -> Signal | None:
+        """The source as a receiver on the cabled check's pad hears it: at rest on the sweep's first frequency."""
+        room, errors = self.room, self.room.errors
+        if not (self.state["output"] and room.setup.receiver_at == "pad"):
+            return None
+        frequency_hz = float(self.frequencies_hz()[0]) * (1 + errors.fixed("vna reference", REFERENCE_ERROR))
+        level_dbm = self.state["power"] + errors.fixed("vna level", errors.sizes.generator_level_db)
+        transfer = room.from_source(self.name, receiver, frequency_hz, time_s)
+        return Signal(frequency_hz, 0.0, from_db(level_dbm) * abs(transfer) ** 2)
 
     def define_sweep_time(self) -> None:
         """Declare the sweep time. Whatever is set, the sweep takes the shortest time possible."""

@@ -28,6 +28,7 @@ THERMAL_NOISE_DBM_PER_HZ = -174.0
 SWITCH_TRAVEL_S = 0.02
 ANY_SOURCE = "any"  # the feed cable is on whichever source an outside client tries
 _LINK_ANTENNA_LOSS_DB = 50.0
+_PAD_ERROR_DB = 0.3
 _DUT_KINDS = ("handset", "base-station", "antenna")
 _OWN_REFLECTIONS = {"S11": 0.02, "S22": 0.05}  # what a VNA reads of its own ports
 
@@ -167,6 +168,9 @@ class Room(ABC):
             return 0j
         if setup.receiver == receiver and setup.receiver_at in ("source", "feed-cable"):
             return 1 + 0j if setup.receiver_at == "source" else self.feed_cable(frequency_hz)
+        if setup.receiver == receiver and setup.receiver_at == "pad":
+            pad_db = float(setup.details.get("pad_db", 0)) + self.errors.fixed("pad", _PAD_ERROR_DB)
+            return complex(cable(0.4, 5e-9, frequency_hz) * 10 ** (-pad_db / 20))
         if self.mounted is None or setup.mounted not in ("reference", "antenna"):
             return 0j
         radiated = self.feed_cable(frequency_hz) * 10 ** (self.mounted.efficiency_db(frequency_hz) / 20)
