@@ -200,6 +200,7 @@ class Heading(str):
     def without_stated(self) -> "Heading":
         """The heading less the values that it states, other than lengths."""
         text = re.sub(_ASSIGNMENT.pattern, " ", self.text.translate(_SPELT_OUT), flags=re.I)
+        text = re.sub(r"\)_\d+(?=\s*\[)", ")", text)  # HFSS numbers its further traces: `dB(GainTotal)_1 []`
         return Heading(re.sub(_STATED.pattern, _only_if_length, text, flags=re.I).strip(" -"), self.capitals)
 
     def unknown_words(self, known: frozenset[str] | set[str]) -> list[str]:

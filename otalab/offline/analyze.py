@@ -16,7 +16,7 @@ from otalab.formats.holes import hole_flags
 from otalab.formats.patterns import read_patterns
 from otalab.formats.understanding import tell
 from otalab.pattern import KINDS, FilePattern, Quantity
-from otalab.results import Result
+from otalab.results import Flag, Result
 from otalab.units import format_frequency
 
 from .stirred import analyse_stirred_data, is_stirred_data
@@ -201,8 +201,9 @@ def _substituted(
         str(certificate): [frequency_hz for frequency_hz, _ in stated],
         f"the scan {reference}": [each.frequency_hz or 0.0 for each in references],
     }
+    doubts = [Flag("file-not-understood", f"In {certificate}: {doubt}") for doubt in data.doubts]
     flagged = []
     for gain in gains:
         holes = (flag for name, at_hz in tables_hz.items() for flag in hole_flags(at_hz, gain.frequency_hz or 0, name))
-        flagged.append(replace(gain, flags=(*gain.flags, *holes)))
+        flagged.append(replace(gain, flags=(*gain.flags, *holes, *doubts)))
     return flagged

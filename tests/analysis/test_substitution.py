@@ -34,6 +34,12 @@ def test_two_scans_and_a_certificate_give_efficiency_at_every_frequency_between(
     assert found == pytest.approx({1e9: -3, 1.5e9: -3, 2e9: -3}, abs=1e-5)
 
 
+def test_a_doubt_about_the_certificate_is_on_the_results(scans, tmp_path):
+    write(tmp_path, "Frequency (GHz),Efficiency with balun (dB)\n0.5,-0.5\n3,-0.5", "certificate")
+    result = analyze(tmp_path / "dut", reference=tmp_path / "reference", certificate=tmp_path / "certificate")[0]
+    assert any("'with balun' is not understood" in flag.message for flag in result.flags)
+
+
 def test_a_substitution_is_never_extrapolated(scans, cli):
     arguments = ("analyze", "wide", "--reference", "reference", "--certificate", "certificate", "--json")
     assert "2500 MHz is outside the calibration: the scan reference covers" in cli(*arguments).stderr

@@ -171,6 +171,14 @@ def test_a_budget_s_percentage_is_never_decibels(tmp_path, title, column, cell):
         read_budget(write(tmp_path, [title, f"Stage,Source,Value,{column},Distribution", f"DUT,a,4.5,{cell},normal"]))
 
 
+def test_hfss_s_numbered_traces_are_curves_of_one_quantity(tmp_path):
+    headings = ("Theta [deg]", "dB(GainTotal) [] - Phi='0deg'", "dB(GainTotal)_1 [] - Phi='90deg'")
+    rows = [(theta, 5 - abs(theta) / 10, 6 - abs(theta) / 10) for theta in range(-180, 181, 15)]
+    rows[12] = (0, 6, 6)
+    (peak,) = analyze(write(tmp_path, lines([headings, *rows])))
+    assert (peak.quantity, peak.value) == ("peak_gain", pytest.approx(6))
+
+
 def test_a_budget_s_sensitivity_may_be_abbreviated(tmp_path):
     budget = read_budget(write(tmp_path, "Stage,Source,Value,Distribution,Sens. coeff.\nDUT,a,1,normal,0.5"))
     assert budget.evaluate().combined_db == pytest.approx(0.5)
