@@ -244,6 +244,8 @@ class StationRunner:
                 place = SettingsChanged if change else taking and taking.place
                 pause_s = retries.pause_s(attempt.count if attempt else 0, place)
                 if pause_s is None:
+                    if change and change is not error:
+                        raise change from error
                     raise
                 again = "all the readings" if change else "the reading"
                 self._incident(job, f"{change or error}. Restoring the settings and taking {again} again.")

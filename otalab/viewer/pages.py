@@ -1,6 +1,7 @@
 """The viewer's two pages: the list of runs, and one run."""
 
 import threading
+from dataclasses import replace
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
@@ -66,14 +67,18 @@ class Pages:
                 run: Run = self._run(path, version)
                 latest = (result for job in reversed(run.jobs) for result in reversed(listed_results(run, job)))
                 results = [*run.band_results, *reversed(list(islice(latest, _MAX_RESULTS)))]
-            except UNREADABLE:
+                values = {"results": results, "shortened": next(latest, None) is not None}
+                followers = {
+                    each.station: self._follower(_journal(run, each.station, each.job), each.job, begun)
+                    for each in standing.activities
+                    if each.job is not None
+                }
+                for follower in followers.values():
+                    follower.catch_up()
+                return render(
+                    "run.html", __package__, standing=standing, run=run, files=files, followers=followers, **values
+                )
+            except UNREADABLE as error:
+                if standing.started and not standing.activities:  # a live run may just be replacing the file
+                    standing = replace(standing, verdict="invalid", words=f"Cannot be read: {error}")
                 return render("run.html", __package__, standing=standing, run=None, files=files)
-            followers = {
-                activity.station: self._follower(_journal(run, activity.station, activity.job), activity.job, begun)
-                for activity in standing.activities
-                if activity.job is not None
-            }
-            for follower in followers.values():
-                follower.catch_up()
-            values = {"results": results, "shortened": next(latest, None) is not None, "followers": followers}
-            return render("run.html", __package__, standing=standing, run=run, files=files, **values)

@@ -109,6 +109,17 @@ def test_it_only_reads_and_serves_only_the_runs_own_results(viewer, quickstart, 
     assert snapshot(tmp_path) == before
 
 
+def test_a_run_with_any_file_cut_short_still_gets_a_page(viewer, stated):
+    folder = stated({}, out="runs/cut").folder
+    for path in (folder / "status.json", folder / "run.json", *folder.glob("jobs/*/outcome.json")):
+        whole = path.read_bytes()
+        path.write_bytes(whole[: len(whole) // 2])
+        os.utime(folder / "status.json")
+        status, text = ask(viewer.server_address[1], "/run/cut/")
+        assert status == 200 and "Cannot be read" in text and path.name in text
+        path.write_bytes(whole)
+
+
 def test_a_killed_run_is_not_shown_as_running_and_a_damaged_one_hides_no_other(viewer, stated, tmp_path):
     folder = stated({}, out="runs/killed").folder
     (folder / "status.json").write_text('{"format": 1, "status": "running", "error": null}')
