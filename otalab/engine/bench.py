@@ -58,6 +58,7 @@ class Bench:
         self.calibration: Calibration | None = None  # for a search that must weigh one path against another
         self.arrangements = 0  # how often the operator has changed the room
         self.shared: dict[object, Any] = {}  # what one job has learnt that may speed up a later one
+        self.verified: dict[object, Any] = {}  # like `shared`, but kept when a changed setting sets readings aside
         self._instruments: dict[str, Instrument] = {}
         for name, driver in drivers.items():
             moves = name in ("positioner", "scanner") or issubclass(driver.cls, roles.Axes)

@@ -63,6 +63,7 @@ class CallLink(DutLink):
         return None
 
     def silence(self) -> None:
+        self._bench.call_box.verify_settings()  # a cell that is off no longer shows its level and channel
         self._bench.call_box.make_safe()
         self.active.link = self.active.call = None
 
