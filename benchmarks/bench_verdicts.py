@@ -14,6 +14,7 @@ from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
+from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,7 @@ from otalab.results import Limit
 ANY_TIME = ("stuck-relay", "sheared-axis", "frozen-receiver", "stray-reading", "stuck-level", "changed-setting")
 DURING_THE_JOB = ("path-change", "dut-fade")
 KINDS = (*ANY_TIME, "ambient", *DURING_THE_JOB)
+BEFORE_THE_DUT = ("ambient", "ambient survey", "carrier off")  # the steps of a job that has yet to switch it on
 MAX_LOST_SHARE = 0.01
 FAR_DB = 1000.0
 
@@ -74,7 +76,8 @@ def measure(room: Room) -> Finding:
 
 def _job_s(run: otalab.Run) -> tuple[float, float]:
     records = map(json.loads, (run.folder / "journal.jsonl").read_text().splitlines())
-    times_s = [r["time_s"] for r in records if r.get("type") == "reading" and r["job"] == run.jobs[0].id]
+    readings = [r for r in records if r.get("type") == "reading" and r["job"] == run.jobs[0].id]
+    times_s = [r["time_s"] for r in dropwhile(lambda r: r["key"].get("step") in BEFORE_THE_DUT, readings)]
     return times_s[0], times_s[-1]
 
 

@@ -1,12 +1,15 @@
 """Small jobs of every method, and the DUT patterns from a solver that each can be run on."""
 
 import json
+import math
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from otalab.analysis.reverb import DB_PER_NEPER
 from otalab.config.bundled import bundled
 from otalab.config.source import read_yaml, write_yaml
+from otalab.units import RATIO
 
 NEC = Path(__file__).resolve().parents[2] / "shared/data/nec"
 BUILT_IN = "built-in"
@@ -94,6 +97,15 @@ def patterns_of(method: str) -> list[str]:
     return [BUILT_IN, *(METHODS[method].patterns if NEC.is_dir() else ())]
 
 
+def _shorten_stirring(station: dict[str, Any], positions: int) -> None:
+    """Give a station fewer positions, and its validation the further scatter that their mean has."""
+    chamber, antennas = station["chamber"], len(station["paths"]["analyser"])
+    further = DB_PER_NEPER**2 * (1 / positions - 1 / int(chamber["stirring"]["positions"])) / antennas
+    for row in chamber["validation"]["spreads"]:
+        row["spread"] = math.sqrt(RATIO.parse(row["spread"]) ** 2 + further)
+    chamber["stirring"]["positions"] = chamber["validation"]["stirring"]["positions"] = positions
+
+
 def write_room(method: str, pattern: str, folder: Path, **simulation: Any) -> tuple[Path, Path]:
     """Write a method's plan and station, with these keys in its `simulation`, and give the two files."""
     chosen = METHODS[method]
@@ -106,9 +118,7 @@ def write_room(method: str, pattern: str, folder: Path, **simulation: Any) -> tu
     station, _ = read_yaml(bundled("stations", chosen.station))
     station["simulation"] |= simulation
     if positions := _STIRRER_POSITIONS.get(chosen.station):
-        # The bundled validation is kept. The budget takes the larger of its spread and the fewer samples' scatter.
-        station["chamber"]["stirring"]["positions"] = positions
-        del station["chamber"]["validation"]["stirring"]
+        _shorten_stirring(station, positions)
     write_yaml(folder / "station.yaml", station)
     write_yaml(folder / "plan.yaml", {"calibration": chosen.calibration, "duts": {"dut": dut}, "tests": [chosen.test]})
     return folder / "plan.yaml", folder / "station.yaml"

@@ -23,7 +23,6 @@ rows:
   # The spread between placements holds the scatter of their means, so the larger of the two counts.
   - stage: dut
     source: chamber uniformity
-    value: 0 dB
     distribution: normal
     measured: chamber uniformity
     includes: independent samples

@@ -118,6 +118,11 @@ def statistical_uncertainty_db(*effective_samples: float) -> float:
     return DB_PER_NEPER * math.sqrt(sum(1 / count for count in effective_samples))
 
 
+def uniformity_uncertainty_db(spread_db: float, placements: int) -> float:
+    """The standard uncertainty, in dB, of one place in the chamber against the mean of a calibration's `placements`."""
+    return spread_db * math.sqrt(1 + 1 / placements)
+
+
 def _ratio_db(upper: Any, lower: Any) -> FloatArray:
     """A power ratio in dB, limited so that a perfectly still or silent series still gives a number."""
     logarithm = np.log10(np.maximum(upper, _TINY)) - np.log10(np.maximum(lower, _TINY))

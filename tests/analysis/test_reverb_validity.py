@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from otalab.analysis import reverb_validity as validity
-from otalab.analysis.reverb import SampleCount, k_factor_db, worst_k_factor_db
+from otalab.analysis.reverb import SampleCount, k_factor_db, uniformity_uncertainty_db, worst_k_factor_db
 from otalab.analysis.reverb_liveness import answers_to_antennas, answers_to_stirrers, no_strays
 from otalab.analysis.reverb_transfer import Placement, Transfer, reference_transfer, spread_over, transfer_at
 from otalab.config.loading import Spread
@@ -106,7 +106,9 @@ def test_chance_is_not_taken_for_a_direct_path():
 
 def test_the_spread_is_taken_without_frequency_stirring_and_the_level_with_it():
     rows = [{"frequency": frequency, "efficiency": "0 dB"} for frequency in ("1 GHz", "3 GHz")]
-    antenna = ReferenceAntenna.model_validate({"serial": "1", "size": 0.1, "convention": "realized", "certificate": rows})
+    antenna = ReferenceAntenna.model_validate(
+        {"serial": "1", "size": 0.1, "convention": "realized", "certificate": rows}
+    )
     placements = []
     for centre in (0.5, 1, 2):  # the three points have a mean of 1 at each placement
         power = np.array([(3 - centre) / 2, centre, (3 - centre) / 2])
@@ -155,3 +157,10 @@ def test_a_reading_may_stand_out_only_as_far_as_rayleigh_fading_allows(peak, is_
     power = np.ones((110, 4))
     power[7, 1] = peak
     assert no_strays(power).met is is_fading
+
+
+@pytest.mark.parametrize("placements", [1, 6])
+def test_the_uniformity_counts_for_the_duts_place_and_for_the_references(placements):
+    places_db = np.random.default_rng(1).normal(0, 0.5, (20_000, 1 + placements))
+    errors_db = places_db[:, 0] - places_db[:, 1:].mean(axis=1)
+    assert uniformity_uncertainty_db(0.5, placements) == pytest.approx(errors_db.std(), rel=0.02)

@@ -11,7 +11,14 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from otalab.analysis.reverb import DB_PER_NEPER, LEAST_VARIATION, SampleCount, count_samples, statistical_uncertainty_db
+from otalab.analysis.reverb import (
+    DB_PER_NEPER,
+    LEAST_VARIATION,
+    SampleCount,
+    count_samples,
+    statistical_uncertainty_db,
+    uniformity_uncertainty_db,
+)
 from otalab.analysis.reverb_liveness import no_strays, stirring_conditions
 from otalab.analysis.reverb_transfer import Transfer, spread_over, transfer_at
 from otalab.analysis.reverb_validity import (
@@ -26,6 +33,7 @@ from otalab.analysis.reverb_validity import (
     reference_findings,
     sample_charts,
     sample_finding,
+    uniformity_finding,
     with_validity,
 )
 from otalab.calibration import Calibration
@@ -120,7 +128,8 @@ class BaseStationTest(StirredProcedure):
         needs = CalibrationNeeds(PATH, [self.whole_loading], frequencies_hz, self._wanted_samples)
         span_hz = frequencies_hz[0], frequencies_hz[-1]
         stored, _ = validated(station, self.whole_loading, *span_hz, datetime.now(UTC))
-        if stored and self._is_directive_enough(stored):
+        is_decided = stored and uniformity_finding(stored.spread_db, stored.placements).check.passed is not None
+        if stored and is_decided and self._is_directive_enough(stored):
             return needs
         validation = reverberation(station).validation
         stated = validation and spread_over(validation.spreads, self.whole_loading, *span_hz, max_step=math.inf)
@@ -135,6 +144,20 @@ class BaseStationTest(StirredProcedure):
         return spread.directivity_dbi is not None and spread.directivity_dbi >= self.directivity_dbi
 
     def conditions(self, station: Station) -> list[Condition]:
+        return [*self._directivity_conditions(), *self._failed_validation(station)]
+
+    def _failed_validation(self, station: Station) -> list[Condition]:
+        """The tests that the station's validation has failed at each of this job's frequencies."""
+        failed: list[Condition] = []
+        for frequency_hz in self.frequencies_hz(station):
+            stored, _ = validated(station, self.whole_loading, frequency_hz, frequency_hz, datetime.now(UTC))
+            findings = characterisation_findings(stored) if stored and self._is_directive_enough(stored) else []
+            failed = [finding.condition for finding in findings if finding.check.passed is False]
+            if not failed:
+                break
+        return failed
+
+    def _directivity_conditions(self) -> list[Condition]:
         if self.directivity_dbi is not None:
             return []
         found = "The test states no 'directivity', so it is not known that the reference antenna's is as high."
@@ -232,7 +255,10 @@ class BaseStationTest(StirredProcedure):
     def chamber_findings(
         self, transfer: Transfer, station: Station, start_hz: float, stop_hz: float, when: datetime | None = None
     ) -> tuple[list[Finding], float | None]:
-        """The tests of the chamber itself, and its spread in dB if that is known. `when` it was calibrated."""
+        """The tests of the chamber itself, and the standard uncertainty in dB from its spread, if that is known.
+
+        `when` is the calibration's date.
+        """
         stored, objection = validated(station, transfer.loading, start_hz, stop_hz, when)
         spreads = [each for each in (stored, own_spread(transfer)) if each and self._is_directive_enough(each)]
         if not spreads:
@@ -248,7 +274,8 @@ class BaseStationTest(StirredProcedure):
             return 2 if False in outcomes else int(all(outcomes))
 
         decisive = max(map(characterisation_findings, spreads), key=weight)
-        return [*reference_findings(transfer), *decisive], max(spread.spread_db for spread in spreads)
+        spread_db = max(spread.spread_db for spread in spreads)
+        return [*reference_findings(transfer), *decisive], uniformity_uncertainty_db(spread_db, transfer.placements)
 
     def steadiness(self, readings: Sequence[Reading], carrier: Carrier) -> tuple[list[Condition], float]:
         """The conditions that a carrier's level has held, and the standard uncertainty in dB that its drift adds."""
@@ -362,7 +389,7 @@ class BaseStationTrp(BaseStationTest):
             own = [reading for reading in readings if reading.key.get("frequency_hz") == frequency_hz]
             transfer = transfer_at(transfers, frequency_hz, calibration.max_gap_hz)
             measured = self.measured(own, 0, transfer, station)
-            of_chamber, spread_db = self.chamber_findings(
+            of_chamber, uniformity_db = self.chamber_findings(
                 transfer, station, frequency_hz, frequency_hz, calibration.date
             )
             findings = [*self.dut_findings(_with_highest_ambient(measured, own, station)), *of_chamber]
@@ -371,7 +398,7 @@ class BaseStationTrp(BaseStationTest):
             on_period = OnPeriod.of(carrier, standstill)
             conditions, contributions_db[DRIFT][frequency_hz] = self.steadiness(readings, carrier)
             conditions += stirring_conditions(10 * np.log10(measured.power_mw), scatter_of_db(standstill))
-            conditions += [*self.stray_conditions(measured, station), *on_period.conditions, *self.conditions(station)]
+            conditions += [*self.stray_conditions(measured, station), *on_period.conditions]
 
             time_s = round(sum(reading.duration_s for reading in own), 3)
             total = Result("trp", measured.trp_dbm + on_period.gain_db, "dBm", frequency_hz, chamber_time_s=time_s)
@@ -385,8 +412,8 @@ class BaseStationTrp(BaseStationTest):
                 checks.append(Check(f"{frequency}: Duty cycle", f"{on_period.duty_cycle:.1%}"))
             charts += sample_charts(measured.power_mw, measured.count, f" at {frequency}")
             contributions_db[STATISTICS][frequency_hz] = measured.uncertainty_db
-            if spread_db is not None:
-                contributions_db[UNIFORMITY][frequency_hz] = spread_db
+            if uniformity_db is not None:
+                contributions_db[UNIFORMITY][frequency_hz] = uniformity_db
         method = "The base-station method: reverberation chamber with reference, ambient and DUT set-ups"
         return Outcome(results, charts=charts, checks=checks, contributions_db=contributions_db, method=method)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from otalab.analysis.reverb import SampleCount, count_samples, statistical_uncertainty_db
+from otalab.analysis.reverb import SampleCount, count_samples, statistical_uncertainty_db, uniformity_uncertainty_db
 from otalab.analysis.reverb_liveness import no_strays, standstill_scatter_db, stirring_conditions
 from otalab.analysis.reverb_transfer import transfer_at
 from otalab.analysis.reverb_validity import (
@@ -247,7 +247,7 @@ class StirredSampling(Sampling):
             checks.append(validation_check(self.station))
         if stored or transfer.placements >= HANDSET_PLACEMENTS:
             spread_db = max(stored.spread_db if stored else 0, transfer.spread_db or 0)
-            contributions_db[UNIFORMITY] = {frequency_hz: spread_db}
+            contributions_db[UNIFORMITY] = {frequency_hz: uniformity_uncertainty_db(spread_db, transfer.placements)}
             checks.append(Check("Spread over placements (1σ)", f"{spread_db:.2f} dB"))
         if (drift_db := self._drift_db(readings)) is not None:
             contributions_db[DRIFT] = {frequency_hz: abs(drift_db) / math.sqrt(3)}

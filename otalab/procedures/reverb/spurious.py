@@ -354,7 +354,7 @@ class Spurious(BaseStationTest):
     def _add_emission(self, outcome: _OutcomeParts, emission: Emission, measured: Measured, station: Station) -> None:
         """Add an emission's TRP, which is only an upper bound if it is too near the ambient."""
         at_hz, frequency = emission.frequency_hz, format_frequency(emission.frequency_hz)
-        findings, spread_db = self.chamber_findings(measured.transfer, station, at_hz, at_hz, outcome.calibrated_on)
+        findings, uniformity_db = self.chamber_findings(measured.transfer, station, at_hz, at_hz, outcome.calibrated_on)
         above_ambient, samples = self.dut_findings(measured)
         result = Result("spurious_trp", measured.trp_dbm, "dBm", at_hz, _labels(emission.part))
         if above_ambient.check.passed:
@@ -373,8 +373,8 @@ class Spurious(BaseStationTest):
             outcome.contributions_db[STATISTICS][at_hz] = measured.uncertainty_db
         else:
             outcome.contributions_db[STATISTICS][at_hz] = statistical_uncertainty_db(measured.transfer.effective)
-        if spread_db is not None:
-            outcome.contributions_db[UNIFORMITY][at_hz] = spread_db
+        if uniformity_db is not None:
+            outcome.contributions_db[UNIFORMITY][at_hz] = uniformity_db
         outcome.draw("emissions", [at_hz / 1e6], [round(measured.trp_dbm, 2)])
 
     def _add_rest_of_part(
@@ -382,7 +382,9 @@ class Spurious(BaseStationTest):
     ) -> None:
         """Add an upper bound for what was not measured in full, which must be shown to be under the limit too."""
         part, worst = surveyed.part, surveyed.worst_transfer
-        findings, spread_db = self.chamber_findings(worst, station, part.start_hz, part.stop_hz, outcome.calibrated_on)
+        findings, uniformity_db = self.chamber_findings(
+            worst, station, part.start_hz, part.stop_hz, outcome.calibrated_on
+        )
         span = _text(part)
         outcome.checks += [finding.named(f"{span}, at worst") for finding in findings]
 
@@ -401,8 +403,8 @@ class Spurious(BaseStationTest):
         remedy = "Lower the ambient, raise 'survey_positions' or 'max_emissions', or add this frequency to 'also_at'."
         outcome.results.append(with_validity(_as_bound(result, part, why, remedy), findings).judged(_limit(part)))
         outcome.contributions_db[STATISTICS].setdefault(at_hz, statistical_uncertainty_db(worst.effective))
-        if spread_db is not None:
-            outcome.contributions_db[UNIFORMITY].setdefault(at_hz, spread_db)
+        if uniformity_db is not None:
+            outcome.contributions_db[UNIFORMITY].setdefault(at_hz, uniformity_db)
 
 
 def _surveyed_part(

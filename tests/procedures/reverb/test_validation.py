@@ -98,3 +98,15 @@ def test_the_bundled_chambers_are_validated_for_their_demos(plan):
     (site,) = otalab.check(plan, "simulated-reverb" if plan == "conformance" else None).sites
     assert site.calibration.placements == 1
     assert all(condition.met for job in site.jobs for condition in job.procedure.conditions(site.station))
+
+
+@pytest.mark.parametrize(
+    ("spread", "placements", "foreseen"), [("0.3 dB", 1, []), ("1 dB", 6, []), ("2 dB", 1, ["uniformity"])]
+)
+def test_an_undecided_validation_is_made_anew_and_a_failed_one_is_foreseen(files, spread, placements, foreseen):
+    row = {"frequency": "2140 MHz", "spread": spread, "directivity": "17 dBi", "placements": 3}
+    (site,) = otalab.check(
+        files(base_station_station(chamber={"validation": {"spreads": [row]}}), TRP_BS, duts=RADIO)
+    ).sites
+    assert site.calibration.placements == placements
+    assert [condition.code for condition in site.jobs[0].procedure.conditions(site.station)] == foreseen
