@@ -33,6 +33,7 @@ class Recorder:
         self._taken = {_identity(reading.key): reading for reading in readings(journal.path, job)}
         self._pending_set_up: list[Callable[[], None]] = []
         self._untimed_s = (0.0, 0.0, 0.0)
+        self.attempt = job, object()  # the job's id, and what tells this attempt at it from the next
         self.resumed_at = len(self._taken)  # how many readings an earlier attempt took
         self.attempting: str | None = None  # the key of a reading that has begun and not ended
 

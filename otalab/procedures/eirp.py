@@ -1,6 +1,6 @@
 """Base-station EIRP in each declared beam direction (TR 37.842): in an anechoic chamber or a compact range."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
@@ -27,17 +27,17 @@ from otalab.roles import Beam, Carrier, ChannelPower, PowerSensor, SeveralCarrie
 from otalab.roles.dut import ChecksRequests
 from otalab.units import format_frequency, from_db, to_db
 
+from .metering.beam_evidence import DUTY_CYCLE, LAST_NOISE, MIN_ABOVE_NOISE_DB, on_period, signal_conditions, total_dbm
 from .metering.beams import forget_beam, send_beam, silence
-from .metering.carrier import OnPeriod, may_have_gaps, read_duty_cycle, tune_receiver
-from .metering.drift import SteadinessCheck, drift_condition
-from .metering.mounting import Reference, check_mounting, mounting_conditions
+from .metering.carrier import may_have_gaps, read_duty_cycle, tune_receiver
+from .metering.drift import LenientSteadinessCheck
+from .metering.mounting import Reference, check_mounting
 from .metering.nudge import nudge_axes, nudge_conditions, nudged
 from .metering.outliers import OutlierGuard
 from .sampling import Place, aiming_of
 from .sampling.places import Value
 
 _METHOD = "TR 37.842 clause 10.3.1.1.1: indoor anechoic chamber"
-_MIN_ABOVE_NOISE_DB = 20.0  # the noise then adds under 0.1 dB
 _READING_S = 0.4
 _CLOSING_READINGS = 4  # the first beam twice, and one for each axis
 
@@ -74,12 +74,6 @@ class BeamPlace:
 
     def __str__(self) -> str:
         return f"beam '{self.beam.name}', {format_frequency(self.carrier.frequency_hz)}"
-
-
-def total_dbm(powers_dbm: Iterable[float | None]) -> float | None:
-    """The sum of the ports' powers; None if all are lost in the noise."""
-    heard_dbm = [power_dbm for power_dbm in powers_dbm if power_dbm is not None]
-    return to_db(sum(map(from_db, heard_dbm))) if heard_dbm else None
 
 
 def check_requests(
@@ -167,9 +161,7 @@ class Eirp(Procedure):
         if self.dut.kind != "base-station":
             raise SettingError(f"this test is for a base station; give '{self.dut.name}' 'kind: base-station'")
         if self._sends_several and issubclass(control := drivers["dut_control"], SeveralCarriers):
-            control.check_together(
-                drivers["dut_control"].Options.model_validate(station.instruments["dut_control"].extras)
-            )
+            control.check_together(control.Options.model_validate(station.instruments["dut_control"].extras))
         for index, beam in enumerate(self.beams):
             try:
                 check_requests(station, drivers, beam, self.carriers, self.test_model)
@@ -185,7 +177,7 @@ class Eirp(Procedure):
         readings = (len(self.beams) + 2) * len(self.carriers) + _CLOSING_READINGS
         first = self.beams[0].direction
         nudges = [next(nudged(first, axis, station), first) for axis in ("theta", "phi")]
-        motion_s = aiming_of(station).tour_time_s([*(beam.direction for beam in self.beams), first, *nudges])
+        motion_s = aiming_of(station).tour_time_s([*(beam.direction for beam in self.beams), *nudges, first])
         return Estimate(readings, motion_s + _READING_S * readings)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
@@ -199,12 +191,10 @@ class Eirp(Procedure):
                 read = partial(self.read_beam, bench, recorder, beam, carrier, noise_dbm[carrier.frequency_hz])
                 steadiness.note(place, total_dbm(recorder.take(read, **place.key)["power_dbm"].values()))
                 self._take_duty_cycle(bench, recorder, place)
-            # 3. Read the first beam again, and show with it that the axes and the switch still act.
+            # 3. Show with the first beam that the axes and the switch still act, and that the level has held.
+            steadiness.check_before(step="nudge", axis=None, turn=0)
+            self._nudge(bench, recorder, noise_dbm)
             steadiness.check_at_end()
-            first = self.places[0]
-            with recorder.set_up(partial(self.send, bench, first.beam, first.carrier)):
-                read_powers = partial(self.read_powers_dbm, bench, first.carrier)
-                nudge_axes(bench, recorder, first.beam.direction, read_powers, noise_dbm[first.carrier.frequency_hz])
             self._check_mounting(bench, recorder, steadiness)
 
     @contextmanager
@@ -223,7 +213,7 @@ class Eirp(Procedure):
                 noise_dbm = self._take_noise_dbm(bench, recorder)
             yield noise_dbm
             with recorder.set_up(partial(silence, bench)):
-                self._take_noise_dbm(bench, recorder, step="noise at the end")
+                self._take_noise_dbm(bench, recorder, step=LAST_NOISE)
 
     def _take_noise_dbm(self, bench: Bench, recorder: Recorder, **key: str) -> dict[float, float]:
         """The noise on each carrier, by its frequency in Hz."""
@@ -242,17 +232,31 @@ class Eirp(Procedure):
         if may_have_gaps(place.carrier):
             with recorder.set_up(partial(place.go, bench, self.path)):
                 read = partial(read_duty_cycle, bench, place.carrier, self.path)
-                recorder.take(read, step="duty cycle", frequency_hz=place.carrier.frequency_hz)
+                recorder.take(read, step=DUTY_CYCLE, frequency_hz=place.carrier.frequency_hz)
 
-    def _steadiness(self, bench: Bench, recorder: Recorder) -> SteadinessCheck:
-        return SteadinessCheck(bench, recorder, partial(self._read_again_dbm, bench), self.max_drift_db, self.subject())
+    def _nudge(self, bench: Bench, recorder: Recorder, noise_dbm: dict[float, float]) -> None:
+        place = self.places[0]
+        beam, carrier = place.beam, place.carrier
+        first = next(reading.value["power_dbm"] for reading in recorder.readings if reading.key == place.key)
+
+        def read_powers() -> dict[str, float | None]:
+            with recorder.untimed():
+                self.send(bench, beam, carrier)
+            return self.read_powers_dbm(bench, carrier)
+
+        nudge_axes(bench, recorder, beam.direction, read_powers, first, noise_dbm[carrier.frequency_hz])
+
+    def _steadiness(self, bench: Bench, recorder: Recorder) -> LenientSteadinessCheck:
+        return LenientSteadinessCheck(
+            bench, recorder, partial(self._read_again_dbm, bench), self.max_drift_db, self.subject()
+        )
 
     def _read_again_dbm(self, bench: Bench, place: Place) -> float | None:
         assert isinstance(place, BeamPlace)
         place.go(bench, self.path)
         return total_dbm(self.read_powers_dbm(bench, place.carrier).values())
 
-    def _check_mounting(self, bench: Bench, recorder: Recorder, steadiness: SteadinessCheck) -> None:
+    def _check_mounting(self, bench: Bench, recorder: Recorder, steadiness: LenientSteadinessCheck) -> None:
         place, level_dbm = steadiness.reference()
         own = Reference(str(place), level_dbm, partial(self._read_again_dbm, bench, place), self.max_drift_db)
         check_mounting(bench, recorder, own)
@@ -297,10 +301,10 @@ class Eirp(Procedure):
         return {"power_dbm": power_dbm}
 
     def _require_signal(self, beam: DeclaredBeam, carrier: Carrier, above_noise_db: float) -> None:
-        if above_noise_db < _MIN_ABOVE_NOISE_DB:
+        if above_noise_db < MIN_ABOVE_NOISE_DB:
             raise MeasurementError(
                 f"beam '{beam.name}' at {format_frequency(carrier.frequency_hz)} is only {above_noise_db:.1f} dB "
-                f"above the noise, and {_MIN_ABOVE_NOISE_DB:g} dB are needed; is the DUT transmitting?"
+                f"above the noise, and {MIN_ABOVE_NOISE_DB:g} dB are needed; is the DUT transmitting?"
             )
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
@@ -312,7 +316,7 @@ class Eirp(Procedure):
             for index, carrier in enumerate(self.carriers):
                 reading, on = taken[beam.name, carrier.frequency_hz], on_period(readings, carrier)
                 strongest_dbm = max(reading.value["power_dbm"].values())
-                conditions = [*of_the_bench, *self._signal_conditions(readings, carrier, strongest_dbm)]
+                conditions = [*of_the_bench, *signal_conditions(readings, carrier, strongest_dbm, self.max_drift_db)]
                 own = self._beam_results(reading, calibration, beam, index, on.gain_db)
                 results += [result.given(conditions) for result in own]
         method = station.chamber.eirp_method if isinstance(station.chamber, ZonedRange) else _METHOD
@@ -322,19 +326,6 @@ class Eirp(Procedure):
         if len(self.carriers) == 1:
             return method
         return f"{method}; {'all carriers on together' if self.together else 'one carrier on at a time'}"
-
-    def _signal_conditions(self, readings: Sequence[Reading], carrier: Carrier, level_dbm: float) -> list[Condition]:
-        """The conditions that the DUT was steady, and that a beam read at this level was its ON period's alone."""
-        conditions = [drift_condition(readings, self.max_drift_db), *mounting_conditions(readings)]
-        conditions += on_period(readings, carrier).conditions
-        if noise := _value_of(readings, "noise at the end", carrier):
-            above_db = level_dbm - noise["noise_dbm"]
-            found = (
-                f"The beam is {above_db:.1f} dB above the noise at the end, and {_MIN_ABOVE_NOISE_DB:g} dB are needed."
-            )
-            remedy = "Find what leaks into the chamber, and measure again."
-            conditions.append(Condition("noise-floor", "validity", above_db >= _MIN_ABOVE_NOISE_DB, found, remedy))
-        return conditions
 
     def _beam_results(
         self, reading: Reading, calibration: Calibration, beam: DeclaredBeam, carrier_index: int, gain_db: float
@@ -367,12 +358,3 @@ class Eirp(Procedure):
         return eirp.judged(
             Limit(lower_dbm, upper_dbm, declared=declared_dbm, tolerance_db=self.tolerance_db, is_standard=True)
         )
-
-
-def _value_of(readings: Sequence[Reading], step: str, carrier: Carrier) -> Value | None:
-    return next((r.value for r in readings if r.key == {"step": step, "frequency_hz": carrier.frequency_hz}), None)
-
-
-def on_period(readings: Sequence[Reading], carrier: Carrier) -> OnPeriod:
-    """A carrier's ON period, by the job's reading of its duty cycle if there is one."""
-    return OnPeriod.of(carrier, _value_of(readings, "duty cycle", carrier))

@@ -16,7 +16,7 @@ from otalab.engine.procedure import Estimate
 from otalab.engine.recorder import Recorder
 from otalab.gate import Condition
 from otalab.motion import Direction
-from otalab.procedures.metering.drift import SteadinessCheck, drift_condition
+from otalab.procedures.metering.drift import LenientSteadinessCheck, drift_condition
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.sampling import GridScan, Place
 from otalab.procedures.sampling.liveness import sphere_conditions
@@ -54,7 +54,7 @@ class SweptSphere:
             place.go(bench, path)
             return outliers.read(sweep, self._strength_db, place.port)
 
-        steadiness = SteadinessCheck(
+        steadiness = LenientSteadinessCheck(
             bench, recorder, lambda place: self._strength_db(read(place)), self.max_drift_db, subject
         )
         for stop in self.scan.stops():

@@ -16,11 +16,14 @@ from .mounting import Reference, check_mounting
 # Of the strongest candidate: a level near a null does not repeat.
 _RECENT_WITHIN_DB, _EARLY_WITHIN_DB = 3.0, 10.0
 _RECENT_LEVELS = 6
+_KEPT_AFTER_LEVELS = (1, 8)  # the first may lie in a null
 _ATTEMPTS = (1, 2)  # one stray reading must not cost a whole scan
 
 
 class SteadinessCheck:
     """Reads an earlier place again. If its level has changed by more than `max_drift_db`, the job is measured anew."""
+
+    discards_at_end = True
 
     def __init__(
         self,
@@ -45,6 +48,7 @@ class SteadinessCheck:
         self._sign = sign
         self._noted: list[Level] = []
         self._has_checked_resumption = False
+        self._kept_after = 0
         self._early: Sequence[Level] = ()  # levels that are known to agree with the first
 
     @property
@@ -89,6 +93,30 @@ class SteadinessCheck:
             if self.levels:
                 nearest = self._nearest(self._strong(self.levels[-_RECENT_LEVELS:], _RECENT_WITHIN_DB))
                 self._check(nearest, f"resumption after {self._recorder.resumed_at} readings")
+            elif kept := self._kept_by_an_earlier_attempt():
+                self._check(kept, "restart")
+        if len(self.levels) in _KEPT_AFTER_LEVELS and not self._recorder.has(**key):
+            self.keep_a_level()
+
+    def keep_a_level(self) -> None:
+        """Remember a level beyond this attempt.
+
+        If a changed setting makes the job start again, the new readings alone would not show a fade before them.
+        """
+        if self.levels and len(self.levels) != self._kept_after and not self._kept_by_an_earlier_attempt():
+            self._kept_after = len(self.levels)
+            self._bench.verify_settings(self._bench.instruments)
+            level = self._strong(self.levels, _RECENT_WITHIN_DB)[0]
+            self._bench.verified[self._kept_key] = self._recorder.attempt, level
+
+    @property
+    def _kept_key(self) -> Hashable:
+        job, _ = self._recorder.attempt
+        return "a level of an attempt", job, self._subject, str(self._key), self._bench.arrangements
+
+    def _kept_by_an_earlier_attempt(self) -> Level | None:
+        attempt, level = self._bench.verified.get(self._kept_key, (None, None))
+        return None if attempt == self._recorder.attempt else level
 
     def _check(self, reference: Level, at: str) -> None:
         place, first_dbm = reference
@@ -102,6 +130,8 @@ class SteadinessCheck:
             drift_db = self._recorder.take(read, step="drift", at=at, attempt=attempt, **self._key)["drift_db"]
             if drift_db is not None and abs(drift_db) <= self._max_drift_db:
                 return
+        if at == "end" and not self.discards_at_end:
+            return
         change = "can no longer be read" if drift_db is None else f"has changed by {drift_db:+.2f} dB"
         self._recorder.discard_readings(f"the level at {place} {change}")
         raise MeasurementError(
@@ -122,6 +152,12 @@ class SteadinessCheck:
         if here is None or not isinstance(place, Stop):
             return 0
         return aiming_of(self._bench.station).time_s(here, place.direction)
+
+
+class LenientSteadinessCheck(SteadinessCheck):
+    """Keeps the readings of a job that has drifted by its end, and leaves the verdict to `drift_condition`."""
+
+    discards_at_end = False
 
 
 class DriftCheck(SteadinessCheck):

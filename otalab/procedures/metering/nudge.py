@@ -13,8 +13,9 @@ from otalab.engine.journal import Reading
 from otalab.engine.recorder import Recorder
 from otalab.errors import SettingError
 from otalab.gate import Condition
-from otalab.motion import Direction
+from otalab.motion import Direction, axis_angles
 from otalab.procedures.sampling import aiming_of
+from otalab.procedures.sampling.aiming import TwoAxisAiming
 from otalab.procedures.sampling.places import Value
 
 Powers = Mapping[str, float | None]  # in dBm, by port; None is lost in the noise
@@ -24,57 +25,70 @@ _AXES = ("theta", "phi")
 _TURNS_DEG = (15.0, 45.0, 90.0, 180.0)  # a broad pattern needs the wider ones
 _SCATTER_DB = 0.1  # allowed to a channel's power
 _LEAST_ANSWER_DB = 3 * _SCATTER_DB
+_ENOUGH_DB = 2 * _LEAST_ANSWER_DB  # to stop turning, with room for a little drift
 _CLEAR_OF_NOISE_DB = 10.0
 
 
 def nudged(direction: Direction, axis: str, station: Station) -> Iterator[Direction]:
-    """Directions within reach that differ from this one in one angle alone, the nearest first."""
+    """Directions within reach that turning one axis alone leads to, the nearest first."""
     theta_deg, phi_deg = direction
     for turn_deg in _TURNS_DEG:
         if axis == "theta":
             either_way = [Direction(theta_deg + by, phi_deg) for by in (turn_deg, -turn_deg)]
         else:
             either_way = [Direction(theta_deg, (phi_deg + by) % 360) for by in (turn_deg, -turn_deg)]
-        if within_reach := [each for each in either_way if _can_reach(each, station)]:
+        if within_reach := [each for each in either_way if _turns_alone(axis, direction, each, station)]:
             yield min(within_reach, key=partial(aiming_of(station).time_s, direction))
 
 
-def _can_reach(direction: Direction, station: Station) -> bool:
+def _turns_alone(axis: str, start: Direction, end: Direction, station: Station) -> bool:
+    """Whether `end` is within reach, and not by swinging the other axis over the pole."""
+    if not 0 <= end.theta_deg <= 180:
+        return False
     try:
-        aiming_of(station).check_reach(direction)
+        aiming_of(station).check_reach(end)
     except SettingError:
         return False
-    return 0 <= direction.theta_deg <= 180
+    if not isinstance(aiming_of(station), TwoAxisAiming):
+        return True
+    before, after = (axis_angles(station.motion, each)._asdict() for each in (start, end))
+    return [name for name in _AXES if before[name] != after[name]] == [axis]
 
 
 def nudge_axes(
-    bench: Bench, recorder: Recorder, direction: Direction, read_powers: Callable[[], Powers], noise_dbm: float
+    bench: Bench,
+    recorder: Recorder,
+    direction: Direction,
+    read_powers: Callable[[], Powers],
+    first: Powers,
+    noise_dbm: float,
 ) -> None:
-    """Read a direction, and then turn each axis away from it until the level changes."""
+    """Turn each axis away from a direction until the level is no longer what was read there at `first`; then return.
+
+    A drift check must follow, or a level that is changing by itself could pass for an axis that turns.
+    """
 
     def read(at: Direction) -> Value:
         bench.point(at)
         return {"power_dbm": dict(read_powers()), "noise_dbm": noise_dbm}
 
-    start = recorder.take(partial(read, direction), step=_STEP, axis=None, turn=0)
     for axis in _AXES:
         for turn, at in enumerate(nudged(direction, axis, bench.station)):
-            if (
-                _change_db(start, recorder.take(partial(read, at), step=_STEP, axis=axis, turn=turn))
-                >= _LEAST_ANSWER_DB
-            ):
+            turned = recorder.take(partial(read, at), step=_STEP, axis=axis, turn=turn)
+            if _change_db(first, turned) >= _ENOUGH_DB:
                 break
+    recorder.take(partial(read, direction), step=_STEP, axis=None, turn=0)
 
 
-def _change_db(start: Value, turned: Value) -> float:
+def _change_db(unturned: Powers, turned: Value) -> float:
     """The most by which a port's level has changed, clear of the noise."""
-    floor_dbm = start["noise_dbm"] + _CLEAR_OF_NOISE_DB
+    floor_dbm: float = turned["noise_dbm"] + _CLEAR_OF_NOISE_DB
 
-    def level_dbm(value: Value, port: str) -> float:
-        power_dbm = value["power_dbm"][port]
-        return float(floor_dbm if power_dbm is None else max(power_dbm, floor_dbm))
+    def level_dbm(powers: Powers, port: str) -> float:
+        power_dbm = powers.get(port)
+        return floor_dbm if power_dbm is None else max(power_dbm, floor_dbm)
 
-    return max(abs(level_dbm(turned, port) - level_dbm(start, port)) for port in POLARISATIONS)
+    return max(abs(level_dbm(turned["power_dbm"], port) - level_dbm(unturned, port)) for port in POLARISATIONS)
 
 
 def nudge_conditions(readings: Sequence[Reading], symmetric: Collection[str]) -> list[Condition]:
@@ -83,9 +97,9 @@ def nudge_conditions(readings: Sequence[Reading], symmetric: Collection[str]) ->
     if not own:
         found = "Nothing shows that the axes and the switch acted."
         return [Condition("dead-axis", "validity", None, found, "Measure again.")]
-    conditions = []
+    conditions, unturned = [], own[-1].value["power_dbm"]
     for axis in _AXES:
-        change_db = max((_change_db(own[0].value, r.value) for r in own if r.key["axis"] == axis), default=0)
+        change_db = max((_change_db(unturned, r.value) for r in own if r.key["axis"] == axis), default=0)
         conditions.append(_axis_condition(axis, change_db, axis in symmetric))
     ports = [Sample(port, index, r.value["power_dbm"][port]) for index, r in enumerate(own) for port in POLARISATIONS]
     return [*conditions, answers_to_switch(ports, _SCATTER_DB, "polarisation" in symmetric)]

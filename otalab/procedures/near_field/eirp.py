@@ -20,7 +20,8 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import SettingError
 from otalab.gate import Condition
 from otalab.pattern import ComplexArray
-from otalab.procedures.eirp import DeclaredBeam, Eirp, on_period, total_dbm
+from otalab.procedures.eirp import DeclaredBeam, Eirp
+from otalab.procedures.metering.beam_evidence import on_period, signal_conditions, total_dbm
 from otalab.procedures.sampling.grids import Step
 from otalab.procedures.sampling.places import Value
 from otalab.results import Result
@@ -83,23 +84,28 @@ class NearFieldEirp(Eirp):
         scans = [
             self._field_scan(station, beam, carrier).estimate() for beam in self.beams for carrier in self.carriers
         ]
-        readings = 2 * len(self.carriers) + 1 + sum(scan.readings for scan in scans)
+        readings = 2 * len(self.carriers) + 2 + sum(scan.readings for scan in scans)
         return Estimate(readings, sum(scan.duration_s for scan in scans))
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         steadiness = self._steadiness(bench, recorder)
         # 1. Mount the DUT, connect the phase reference, and read the noise on each carrier with the DUT silent.
         with self._between_noise_readings(bench, recorder, partial(self._mount, bench)) as noise_dbm:
-            # 2. Scan the field of each beam and carrier, and read its power at the reference point.
+            # 2. Read the first beam's power, to compare with at the end.
+            first = self.places[0]
+            steadiness.check_before(step="first level")
+            value = recorder.take(lambda: {"level_dbm": self._read_again_dbm(bench, first)}, step="first level")
+            steadiness.note(first, value["level_dbm"])
+            steadiness.keep_a_level()
+            # 3. Scan the field of each beam and carrier, and read its power at the reference point.
             for place in self.places:
                 beam, carrier = place.beam, place.carrier
                 scan = self._field_scan(bench.station, beam, carrier)
                 read_power = partial(self._read_power, bench, beam, carrier, noise_dbm[carrier.frequency_hz])
                 with recorder.set_up(partial(self._transmit, bench, beam, carrier)):
                     scan.acquire(bench, recorder, partial(_sweep_ratio, bench), read_power)
-                steadiness.note(place, total_dbm(scan.own(recorder.readings)[0].value["power_dbm"]))
                 self._take_duty_cycle(bench, recorder, place)
-            # 3. Read the first beam's power again.
+            # 4. Read the first beam's power again.
             steadiness.check_at_end()
             self._check_mounting(bench, recorder, steadiness)
 
@@ -185,7 +191,7 @@ class NearFieldEirp(Eirp):
         return [
             Condition("drift", "validity", spread_db <= self.max_drift_db, found, remedy),
             receiver_is_alive([dbm for ports_dbm in powers_dbm for dbm in ports_dbm], self.receiver.replace("-", " ")),
-            *self._signal_conditions(readings, carrier, max(powers_dbm[0])),
+            *signal_conditions(readings, carrier, max(powers_dbm[0]), self.max_drift_db),
         ]
 
     def _results(self, measured: Measured, beam: DeclaredBeam, carrier_index: int) -> list[Result]:

@@ -91,7 +91,7 @@ def test_shielding_finds_a_leak_and_bounds_what_it_cannot_see(simulated_station,
 
 def test_repeatability_is_the_scatter_of_remounted_measurements(simulated_station, tmp_path):
     station = simulated_station(errors={"reading_noise": 0.3, "drift": 0})
-    run = station.run(plan(tmp_path, {"test": "repeatability", "of": EIRP | {"max_drift": 3}, "repetitions": 20}))
+    run = station.run(plan(tmp_path, {"test": "repeatability", "of": EIRP, "repetitions": 20}))
     shares = np.array([0.64, 0.36])  # of the slanted array's power, each read with its own noise
     assert run.result("repeatability").value == pytest.approx(0.3 * np.linalg.norm(shares), rel=0.3)
     assert sum("beam" in reading.key for reading in readings(run.folder / "journal.jsonl", run.jobs[0].id)) == 20
