@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 from otalab.analysis.interpolation import Point, interpolation_error_db
@@ -50,7 +51,7 @@ def gaps_of(calibration: Calibration, procedure: Procedure, station: Station) ->
     curves: dict[tuple[str, str, str], list[Point]] = defaultdict(list)
     for loss in calibration.losses:
         curves[loss.path, loss.port, loss.loading].append((loss.frequency_hz, loss.loss_db))
-    gaps = []
+    gaps: list[Gap] = []
     for path, frequencies_hz in procedure.needs(station).paths.items():
         for (of_path, *_), points in curves.items():
             if of_path in (path, downlink_of(path)):
@@ -87,12 +88,14 @@ def gap_conditions(gaps: Sequence[Gap], procedure: Procedure, station: Station) 
 
 
 def gap_flags(gaps: Sequence[Gap], frequency_hz: float | None) -> list[Flag]:
-    """A flag if the loss at a result's frequency is interpolated."""
-    return [
-        Flag("interpolated", f"{gap} That adds a standard uncertainty of {gap.uncertainty_db:.3f} dB.")
-        for gap in gaps
-        if gap.frequency_hz == frequency_hz
-    ]
+    """A flag if the loss at a result's frequency is interpolated across a narrow gap. A wide one is a condition."""
+    if not any(gap.is_narrow and gap.frequency_hz == frequency_hz for gap in gaps):
+        return []
+    message = (
+        f"The path's loss is interpolated between frequencies at most {format_frequency(_NARROW_GAP_HZ)} apart. "
+        f"The budget's row '{INTERPOLATION}' allows for it."
+    )
+    return [Flag("interpolated", message)]
 
 
 def _worst(gaps: Sequence[Gap]) -> Gap:
@@ -118,11 +121,11 @@ def _frequencies_hz(rows: Sequence[Mapping[str, Any]] | None, figure: str) -> li
 
 
 def _far_flags(certified_hz: Sequence[float], frequency_hz: float, certificate: str) -> list[Flag]:
-    ratios = {max(each / frequency_hz, frequency_hz / each): each for each in certified_hz}
-    if not ratios or min(ratios) <= _FAR_FROM_CERTIFIED:
-        return []
-    message = (
-        f"The nearest row of {certificate} to {format_frequency(frequency_hz)} is at "
-        f"{format_frequency(ratios[min(ratios)])}. The value is interpolated; have the antenna certified nearer."
-    )
-    return [Flag("certificate-gap", message)]
+    for below_hz, above_hz in pairwise(certified_hz):
+        if below_hz * _FAR_FROM_CERTIFIED < frequency_hz < above_hz / _FAR_FROM_CERTIFIED:
+            message = (
+                f"This frequency lies far from both neighbouring rows of {certificate}, at "
+                f"{format_frequency(below_hz)} and {format_frequency(above_hz)}. Have the antenna certified nearer."
+            )
+            return [Flag("certificate-gap", message)]
+    return []

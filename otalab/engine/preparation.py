@@ -231,7 +231,7 @@ def _station_schedule(
     site = StationSchedule(station, checked.drivers, jobs, None, reuse)
     if reuse != "only" and (needs or not jobs):
         asked = method or _method(plan, where, station)
-        asks = [key for key in ("antenna", "by") if key in asked.model_fields_set]
+        asks: list[str] = [key for key in ("antenna", "by") if key in asked.model_fields_set]
         if method is not None or entry.method is not None:
             asks.append("method")
         site = replace(site, calibration=_new_calibration(asked, where, checked, placed), calibration_asks=asks)

@@ -60,7 +60,7 @@ def confirmed(read: Callable[[], ValueT], levels_db: Callable[[ValueT], ArrayLik
     It is for a reading that every result rests on, where one stray would spoil them all.
     """
     values = [read(), read()]
-    if np.abs(np.subtract(*map(levels_db, values))).max() <= _AGREE_DB:
+    if np.abs(np.subtract(levels_db(values[0]), levels_db(values[1]))).max() <= _AGREE_DB:
         return values[0]
     values.append(read())
     middle_db = np.median([np.asarray(levels_db(value)) for value in values], axis=0)

@@ -161,3 +161,13 @@ def test_the_operator_is_told_the_beam_and_warned_if_it_may_be_on(run):
     assert "transmitter is off" in said[0]
     assert "beam 'left', a 20 MHz carrier at 2140 MHz, E-TM1.1" in said[1]
     assert any("may still be transmitting" in text for text in said[2:])
+
+
+def test_a_described_dut_needs_add_carrier_for_carriers_that_are_on_together(files, tmp_path):
+    test = {"carriers": [CARRIER, CARRIER | {"frequency": "2160 MHz"}], "together": True}
+    with pytest.raises(InputError, match="needs 'add_carrier'"):
+        otalab.check(*files(DESCRIBED, **test))
+    control = DESCRIBED | {"add_carrier": "CARR:ADD {frequency_hz},{bandwidth_hz},0"}
+    run = otalab.run(*files(control, **test), tmp_path / "run", report=False)
+    first, second = (result.value for result in run.results if result.quantity == "eirp")
+    assert second == pytest.approx(first, abs=0.5)

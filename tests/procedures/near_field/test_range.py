@@ -234,3 +234,22 @@ def test_a_station_that_cannot_work_is_refused(tmp_path, chamber, message):
     site.station["chamber"] |= chamber
     with pytest.raises(InputError, match=message):
         otalab.check(*site.files())
+
+
+def test_a_power_sensor_gives_the_on_period_by_the_stated_duty_cycle(tmp_path):
+    site = Range(tmp_path)
+    site.station["instruments"]["power_sensor"] = {"driver": "rs-nrp"}
+    site.station["paths"]["power_sensor"] = {"theta": [104], "phi": [104, 109]}
+    site.station["simulation"]["dut"] = {"trp": "20 dBm"}
+    run = site.run(EIRP | {"receiver": "power-sensor", "carriers": EIRP["carriers"] | {"duty_cycle": 0.5}})
+    assert errors_db(run, "eirp")[0] < 0.05 and not run.results[0].unmet
+
+
+@pytest.mark.parametrize(
+    ("defect", "code"),
+    [({"kind": "dut-fade", "size": 1, "at": 100}, "drift"), ({"kind": "stuck-relay"}, "dead-switch")],
+)
+def test_a_defect_that_the_reference_points_ratio_does_not_show_is_found(tmp_path, calibrated, defect, code):
+    site = Range(tmp_path)
+    site.station["simulation"]["defects"] = [defect]
+    assert code in codes(site.run(calibration=calibrated))
