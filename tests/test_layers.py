@@ -52,7 +52,10 @@ def test_every_library_that_is_imported_is_declared(graph):
 
 
 def test_nothing_needs_posix(graph):
-    assert not graph.modules & {"fcntl", "termios", "pty", "pwd", "grp", "resource", "tty"}
+    assert not graph.modules & {"fcntl", "pty", "pwd", "grp", "resource", "tty"}
+    # Each system has a module of its own for dropping the keys that were pressed before a prompt.
+    for module in ("termios", "msvcrt"):
+        assert graph.find_modules_that_directly_import(module) == {"otalab.engine.observer"}
 
 
 def test_procedures_hold_no_scpi_and_never_ask_for_the_truth():
