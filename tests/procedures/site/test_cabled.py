@@ -177,3 +177,8 @@ def test_the_command_writes_a_page_and_a_folder_that_replays(tmp_path):
 def test_bad_options_are_refused(options, message):
     done = CliRunner().invoke(main, ["check", "eirp-anechoic", *options])
     assert (done.exit_code, message in done.output) == (2, True), done.output
+
+
+def test_a_check_of_nothing_does_not_pass(tmp_path):
+    with pytest.raises(otalab.OtalabError, match="nothing can be checked"):
+        checked(tmp_path, station(tmp_path, "call_box", "analyser"), frequencies="8 GHz")

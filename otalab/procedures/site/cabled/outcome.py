@@ -103,7 +103,9 @@ def outcome_of(readings: Sequence[Reading], expected: Expected) -> Outcome:
 
 def _measured_losses_db(readings: Sequence[Reading]) -> dict[float, list[float]]:
     """By the VNA's level, the loss at each frequency. Empty without a VNA."""
-    through_db = next((reading.value["level_db"] for reading in readings if reading.key["step"] == "through"), [])
+    through_db: list[float] = next(
+        (reading.value["level_db"] for reading in readings if reading.key["step"] == "through"), []
+    )
     return {
         reading.key["level_dbm"]: [a - b for a, b in zip(through_db, reading.value["level_db"], strict=True)]
         for reading in readings
@@ -219,7 +221,7 @@ def _linearity_error(pair: _Pair, losses: Mapping[float, _Loss]) -> Result:
 
 def _frequency_error(pair: _Pair, reading: Reading) -> Result:
     frequency_hz, offset_hz = reading.key["frequency_hz"], reading.value["offset_hz"]
-    error_ppm = SEARCHED_PPM if offset_hz is None else 1e6 * offset_hz / frequency_hz
+    error_ppm = SEARCHED_PPM if offset_hz is None else round(1e6 * offset_hz / frequency_hz, 2)
     result = _judged("frequency_error", pair.title, frequency_hz, error_ppm, REFERENCES_PPM, "ppm")
     remedy = "Join their 10 MHz connectors, and select the external reference with 'after_reset'."
     if offset_hz is None:

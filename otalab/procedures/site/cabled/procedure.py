@@ -96,6 +96,8 @@ class CabledCheck(Procedure):
             self._measure_the_cable(bench, recorder)
         for source, receiver in ends.pairs_of(names):
             self._measure_pair(bench, recorder, source, receiver)
+        if not recorder.readings:
+            raise MeasurementError("nothing can be checked: the call box cannot send or read these tones")
 
     def _setup(self, source: str, receiver: str) -> Setup:
         return Setup(source=source, receiver=receiver, receiver_at="pad", details={"pad_db": f"{self.pad_db:g}"})
