@@ -52,6 +52,8 @@ def _options(cls: type[Instrument], station: Station, name: str, where: Where, s
     """Raises unless this driver suits all that the station says about the instrument."""
     entry, place = station.instruments[name], where.at("instruments", name)
     options = place.validate(cls.Options, entry.extras)
+    with place.blamed():
+        cls.check_station(options, station)
     if cls.needs_resource and not serving:
         _check_resource(station, cls, entry.resource, place)
     if name == "switch" and issubclass(cls, Switch):

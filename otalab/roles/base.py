@@ -102,6 +102,10 @@ class Instrument(ABC):
     def check_resource(cls, resource: str) -> None:
         """Raise SettingError for an address that cannot work, without dialling it."""
 
+    @classmethod  # noqa: B027
+    def check_station(cls, options: Any, station: Station) -> None:
+        """Raise SettingError if its own keys do not suit the rest of the station."""
+
     @abstractmethod
     def open(self) -> Identity | None:
         """Connect and check that this is the right kind of instrument. Change nothing."""

@@ -100,7 +100,12 @@ class Ets2090Controller(EtsController):
         self._events(axis)
 
     def seek(self, axis: str, target_deg: float) -> None:
-        command = f"SK {target_deg:.1f}"
+        self._move(axis, f"SK {target_deg:.1f}")
+
+    def seek_far(self, axis: str, target_deg: float, is_upwards: bool) -> None:
+        self._move(axis, f"{'SKP' if is_upwards else 'SKN'} {target_deg:.1f}")
+
+    def _move(self, axis: str, command: str) -> None:
         self._turn_to(axis).write(command)
         events = self._events(axis)
         if events & POWER_ON:

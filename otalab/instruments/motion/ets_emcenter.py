@@ -7,13 +7,14 @@ unverified.
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from otalab.chambers.near_field import CM_PER_M, NearField
 from otalab.config.equipment import Axis
 from otalab.config.model import Name
+from otalab.config.station import Station
 from otalab.errors import SettingError
 from otalab.instruments.link import TERMINATORS, SerialSettings
 from otalab.instruments.session import Dialect
@@ -138,14 +139,6 @@ class EmCenterScannerOptions(EmCenterOptions):
     y: Annotated[str, Field(pattern=DEVICE_PATTERN)] = "1B"  # of a plane
     phi: Annotated[str, Field(pattern=DEVICE_PATTERN)] = "1B"  # of a cylinder
 
-    @model_validator(mode="after")
-    def _two_axes(self) -> Self:
-        given = [name for name in ("y", "phi") if name in self.model_fields_set]
-        for name in given or ["y"]:  # the two have the same default
-            if getattr(self, name).upper() == self.z.upper():
-                raise SettingError(f"z and {name} must be different devices", "z")
-        return self
-
 
 class EmCenterScanner(EmCenterController, Scanner):
     """A planar or cylindrical near-field scanner on an EMCenter.
@@ -155,6 +148,12 @@ class EmCenterScanner(EmCenterController, Scanner):
 
     Options = EmCenterScannerOptions
     simulator = "ets-emcenter-scanner"
+
+    @classmethod
+    def check_station(cls, options: Any, station: Station) -> None:
+        second = "phi" if isinstance(station.chamber, NearField) and station.chamber.surface == "cylinder" else "y"
+        if getattr(options, second).upper() == options.z.upper():
+            raise SettingError(f"z and {second} must be different devices, but both are {options.z.upper()}", "z")
 
     @property
     def axes(self) -> Mapping[str, Axis]:

@@ -37,6 +37,7 @@ class InncoController(RegisterController):
     def open(self) -> Identity:
         _, serial, firmware = padded(super().open().maker.split("/"), 3)
         self._read_slots()
+        self._clear_old_errors()
         return Identity("innco", "CO3000", serial, firmware)
 
     def prepare(self, axis: str) -> None:

@@ -47,6 +47,7 @@ class MaturoController(RegisterController):
 
     def open(self) -> Identity:
         identity = super().open()
+        self._clear_old_errors()
         model, serial, firmware = padded(re.split(r"[_/]", identity.model, maxsplit=2), 3)
         return Identity(identity.maker, model, serial or identity.serial, firmware or identity.firmware)
 

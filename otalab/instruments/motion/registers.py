@@ -10,6 +10,7 @@ from .controller import Controller
 _ERROR = re.compile(r"E\s*-\s*(\w)")
 _MOTION_ERRORS = {"V": "the value is outside the controller's own limits", "D": "the device is stuck or absent"}
 _OTHER_ERRORS = {"S": "it did not understand a command", "P": "it has lost power"}
+_MOST_OLD_ERRORS = 2  # the controller's own, and the device's
 
 
 class RegisterController(Controller):
@@ -29,6 +30,17 @@ class RegisterController(Controller):
             if not self._has_reported:
                 raise
             self._halt(axis)  # an old error, such as a power loss, took the place of the reply
+
+    def _clear_old_errors(self) -> None:
+        """Read the errors that wait from before this connection. One that lasts shows again at the next query."""
+        for axis in self.axes:
+            for _ in range(_MOST_OLD_ERRORS):
+                try:
+                    self.is_idle(axis)
+                    break
+                except InstrumentError:
+                    if not self._has_reported:
+                        raise
 
     def _query(self, axis: str, command: str) -> str:
         """Send a query and return its reply. An error code in its place raises."""

@@ -1,6 +1,7 @@
 """The Keysight 34980A mainframe, and the L4445A, L4490A and L4491A, which act like its 34945A in slot 1."""
 
 import re
+from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -106,11 +107,23 @@ class KeysightL4445a(RelaySwitch):
         is_on_off = cls.relay_state(options, relay)[1] == CLOSED
         return OPEN if is_on_off else relay
 
-    def reset(self) -> None:
-        super().reset()
-        options = self.options
-        channels = {*self.context.station.all_contacts, *(selector[0] for selector in options.selectors)}
-        driven = sorted(channel for channel in channels if options.module_of(channel) == _DRIVER)
+    def _driven_channels(self) -> list[str]:
+        """The station's channels whose coils need an extender's supply."""
+        channels = {*self.context.station.all_contacts, *(selector[0] for selector in self.options.selectors)}
+        return sorted(channel for channel in channels if self.options.module_of(channel) == _DRIVER)
+
+    def obstacles(self, is_prepared: bool) -> Iterator[str]:
+        """A supply that is off. It is so from the factory, and an overcurrent switches it off."""
+        if is_prepared or not self.options.coil_supply:
+            for extender in sorted({f"{channel[:2]}00" for channel in self._driven_channels()}):
+                if self.ask_if_known(f"ROUT:RMOD:DRIV:SOUR? (@{extender})") == "OFF":
+                    yield (
+                        f"the supply of extender {extender} is off, so no relay would move; look for an overcurrent, "
+                        "and switch it on with 'coil_supply'"
+                    )
+
+    def prepare(self) -> None:
+        options, driven = self.options, self._driven_channels()
         if options.coil_supply:
             for extender in sorted({channel[:2] for channel in driven}):  # only the first has an internal supply
                 source = "INT" if options.coil_supply == "internal" and extender[1] == "1" else "EXT"

@@ -8,8 +8,8 @@ from typing import Annotated, Any, ClassVar
 from pydantic import Field
 
 from otalab.config.model import Duration, Model
-from otalab.errors import SettingError
-from otalab.instruments.driver import ScpiDriver, ScpiOptions
+from otalab.errors import InstrumentError, SettingError
+from otalab.instruments.driver import PROBE_TIMEOUT_S, ScpiDriver, ScpiOptions
 from otalab.roles import Context, Switch
 from otalab.roles.base import Demands, Finding
 
@@ -44,6 +44,7 @@ class RelaySwitch(ScpiDriver, Switch):
         self.options, self.context = options, context  # a family's dialect may depend on them
         super().__init__(options, context)
         self._states: States = {}  # as last set and checked; empty while that is in doubt
+        self._unanswered: set[str] = set()
 
     @classmethod
     def relay_state(cls, options: Any, contact: str) -> tuple[str, str]:
@@ -66,6 +67,28 @@ class RelaySwitch(ScpiDriver, Switch):
     def astray(self, states: States) -> list[str]:
         """Read these relays back, and return those that are in another state. Needed if `reads_back`."""
         raise NotImplementedError
+
+    def prepare(self) -> None:
+        """Restore the modes that the driver relies on. `reset` calls it."""
+
+    def obstacles(self, is_prepared: bool) -> Iterator[str]:
+        """Why relays would not move, whatever they read back. It must change nothing.
+
+        Unless the unit `is_prepared`, leave out what `prepare` mends.
+        """
+        return iter(())
+
+    def ask_if_known(self, query: str) -> str:
+        """The reply in capitals to a query that some units lack, or else nothing. Such a unit is not asked again."""
+        if query not in self._unanswered:
+            try:
+                return self.scpi.query(query, min(PROBE_TIMEOUT_S, self.options.timeout_s)).upper()
+            except InstrumentError:
+                self.scpi.open()  # raises if it is the link that has failed
+                if self.dialect.has_error_queue:
+                    self.scpi.drain_errors()
+                self._unanswered.add(query)
+        return ""
 
     @classmethod
     def check_contact(cls, contact: str) -> None:
@@ -109,6 +132,11 @@ class RelaySwitch(ScpiDriver, Switch):
 
     def inspect(self, demands: Demands) -> Iterator[Finding]:
         yield from super().inspect(demands)
+        for obstacle in self.obstacles(is_prepared=False):
+            if self.options.after_reset:
+                yield Finding("note", f"{obstacle}, unless 'after_reset' does so")
+            else:
+                yield Finding("problem", obstacle)
         relays = self._wanted_states(self.options, (), self.context.station.all_contacts)
         readable = {relay: state for relay, state in relays.items() if self.is_always_readable(relay)}
         if readable:
@@ -126,6 +154,18 @@ class RelaySwitch(ScpiDriver, Switch):
         self._states = {}
         if self.dialect.has_error_queue:
             self.scpi.set("*CLS")
+        self._unanswered.clear()  # the silence may have been a passing fault
+        self.prepare()
+
+    def finish_reset(self) -> None:
+        super().finish_reset()  # the lab's own commands may be what switches a supply on
+        if obstacle := next(self.obstacles(is_prepared=True), None):
+            raise self.scpi.error(obstacle)
+
+    def verify_settings(self) -> None:
+        super().verify_settings()
+        if obstacle := next(self.obstacles(is_prepared=True), None):
+            raise self.changed(obstacle)
 
     def make_safe(self) -> None:
         """A switch neither radiates nor keeps moving."""

@@ -1,5 +1,6 @@
 """Rohde & Schwarz OSP switch units. There is no "open": every relay is always in one of its states."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from otalab.instruments.session import Dialect
@@ -19,6 +20,19 @@ class RsOsp(RelaySwitch):
     def relay_state(cls, options: Any, contact: str) -> tuple[str, str]:
         module, digits = contact.upper().removesuffix(")").split("(")
         return f"{module} relay {digits[-2:]}", str(int(digits[:-2]))
+
+    def prepare(self) -> None:
+        if self._is_on("CONF:VIRT:MODE?"):
+            self.scpi.set("CONF:VIRT:MODE OFF")
+
+    def obstacles(self, is_prepared: bool) -> Iterator[str]:
+        if self._is_on("CONF:LOCK:MODE?"):
+            yield "its relays are locked; whoever locked them can free them with CONF:LOCK:MODE OFF"
+        if is_prepared and self._is_on("CONF:VIRT:MODE?"):
+            yield "it is in its virtual mode"
+
+    def _is_on(self, query: str) -> bool:
+        return self.ask_if_known(query) in ("1", "ON")
 
     def drive(self, states: States) -> None:
         self.scpi.set(f"ROUT:CLOS {_channel_list(states)}")

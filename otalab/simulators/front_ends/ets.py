@@ -16,6 +16,10 @@ class EtsFrontEnd(MotionFrontEnd):
 
     is_continuous = False  # the tables have no end, and `SK` takes the short way
 
+    def leave_dirty(self) -> None:
+        self.is_continuous = True
+        self.leave_stalled()
+
     def read_state(self, name: str, verb: str) -> str | None:
         """The reply to `*OPC?` or `ERR?`; None for any other verb."""
         if verb == "*OPC?":
@@ -49,6 +53,8 @@ class EtsFrontEnd(MotionFrontEnd):
             self.seek(name, self.angle_deg(name) + math.remainder(angle_deg - self.angle_deg(name), 360))
         else:
             one_way_verb = "SKP" if angle_deg >= self.angle_deg(name) else "SKN"
-            if verb in ("SK", one_way_verb):  # a seek that points away from its target does nothing
+            if verb in ("SK", one_way_verb):
                 self.seek(name, angle_deg)
+            elif self.is_continuous:  # it goes the long way round; a table with ends stays where it is
+                self.seek(name, angle_deg + (360 if verb == "SKP" else -360))
         return 0

@@ -18,6 +18,11 @@ class Ets2090FrontEnd(EtsFrontEnd):
         self._address = next(iter(self.names))
         self._reads_unasked = True
 
+    def leave_dirty(self) -> None:
+        super().leave_dirty()
+        self._events = dict.fromkeys(self.names, _COMMAND_ERROR | _EXECUTION_ERROR)
+        self._address = "30"
+
     def respond(self, line: str) -> bytes | None:
         if not line.startswith("++"):
             self._unread[self._address] = self.respond_at(self._address, line)

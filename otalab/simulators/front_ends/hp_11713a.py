@@ -18,5 +18,8 @@ class Hp11713aFrontEnd(FrontEnd):
                 self.room.set_contacts(self.room.contacts - set(switches))
         return None
 
+    def leave_dirty(self) -> None:
+        self.respond("A0123456789")
+
     def power_cycle(self) -> None:
         self.room.set_contacts(frozenset())

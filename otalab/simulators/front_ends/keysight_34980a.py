@@ -17,6 +17,7 @@ class MainframeFrontEnd(ScpiFrontEnd):
     """A 34980A with the modules that the station file lists. A channel's first digit is its slot."""
 
     identity = "Agilent Technologies,34980A,{serial},2.43-2.42-1.19"
+    last_users_commands = ("ROUT:CLOS (@9999)",)
 
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
         self._modules: dict[str, str] = options.get("modules", {"1": "34945A"})
@@ -28,7 +29,7 @@ class MainframeFrontEnd(ScpiFrontEnd):
         self._pulsed = {channel: selector[0] for selector in options["selectors"] for channel in selector}
         self._rests |= self._pulsed
         self._relays = Relays(room, self._relay_state, lambda relay: self._rests.get(relay, "open"))
-        self._supplies: dict[str, bool] = {}
+        self._supplies: dict[str, str] = {}  # by slot and extender
         self._verified: set[str] = set()
         super().__init__(room, name, options, serial)
 
@@ -51,7 +52,7 @@ class MainframeFrontEnd(ScpiFrontEnd):
         self.command("ROUTe:CLOSe", self._close, lambda parameters: self._read(parameters, closed=True))
         self.command("ROUTe:OPEN", self._open, lambda parameters: self._read(parameters, closed=False))
         self.command("ROUTe:OPEN:ALL", self._open_all)
-        self.command("ROUTe:RMODule:DRIVe:SOURce[:IMMediate]", self._set_supply)
+        self.command("ROUTe:RMODule:DRIVe:SOURce[:IMMediate]", self._set_supply, self._read_supply)
         self.command("ROUTe:CHANnel:VERify[:ENABle]", self._set_verification)
 
     def reset(self) -> None:
@@ -59,6 +60,10 @@ class MainframeFrontEnd(ScpiFrontEnd):
         self._relays.release()
         self._supplies.clear()
         self._verified.clear()
+
+    def leave_dirty(self) -> None:
+        self._relays.leave_on_a_path()
+        super().leave_dirty()
 
     def _card_type(self, parameters: list[str]) -> str:
         model = self._modules.get(str(round(self.value(Number(1, 1, 8), parameters))))
@@ -73,21 +78,23 @@ class MainframeFrontEnd(ScpiFrontEnd):
             listed += [str(number) for number in range(int(first), int(last) + 1) if str(number) in self._channels]
         return listed
 
-    def _powered(self, parameters: list[str]) -> list[str]:
-        channels = self._listed(parameters)
-        for channel in channels:
-            if self._modules[channel[0]] == "34945A" and not self._supplies.get(channel[:2], self._boots_with_drive):
-                raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
-        return channels
+    def _supply(self, extender: str) -> str:
+        return self._supplies.get(extender, "EXT" if self._boots_with_drive else "OFF")
+
+    def _drive(self, states: dict[str, str]) -> None:
+        """Set relays. The reference names no error for a coil without a supply, so such a one only seems to move."""
+        dead = {r: s for r, s in states.items() if self._modules[r[0]] == "34945A" and self._supply(r[:2]) == "OFF"}
+        self._relays.set({relay: state for relay, state in states.items() if relay not in dead})
+        self._relays.pretend(dead)
 
     def _close(self, parameters: list[str]) -> None:
-        self._relays.set(dict(map(self._relay_state, self._powered(parameters))))
+        self._drive(dict(map(self._relay_state, self._listed(parameters))))
 
     def _open(self, parameters: list[str]) -> None:
-        channels = self._powered(parameters)
+        channels = self._listed(parameters)
         if not self._rests.keys().isdisjoint(channels):
             raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
-        self._relays.set(dict.fromkeys(channels, "open"))
+        self._drive(dict.fromkeys(channels, "open"))
 
     def _open_all(self, parameters: list[str]) -> None:
         slot = "" if not parameters or single(parameters).upper() == "ALL" else single(parameters)
@@ -103,14 +110,20 @@ class MainframeFrontEnd(ScpiFrontEnd):
         relay, state = self._relay_state(channel)
         return self._relays[relay] == state
 
-    def _set_supply(self, parameters: list[str]) -> None:
-        source = Choice("OFF", "INTernal", "EXTernal").parse(parameters[:1])
-        extender = re.fullmatch(r"\(@([1-8][1-8])00\)", single(parameters[1:]))
+    def _extender(self, parameters: list[str]) -> str:
+        extender = re.fullmatch(r"\(@([1-8][1-8])00\)", single(parameters))
         if extender is None or self._modules.get(extender[1][0]) != "34945A":
             raise ScpiError(ErrorCode.OUT_OF_RANGE)
-        if source == "INT" and extender[1][1] != "1":
+        return extender[1]
+
+    def _read_supply(self, parameters: list[str]) -> str:
+        return self._supply(self._extender(parameters))
+
+    def _set_supply(self, parameters: list[str]) -> None:
+        source, extender = Choice("OFF", "INTernal", "EXTernal").parse(parameters[:1]), self._extender(parameters[1:])
+        if source == "INT" and extender[1] != "1":
             raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
-        self._supplies[extender[1]] = source != "OFF"
+        self._supplies[extender] = source
 
     def _set_verification(self, parameters: list[str]) -> None:
         channels = set(self._listed(parameters[1:]))

@@ -43,6 +43,9 @@ class MiniCircuitsFrontEnd(FrontEnd):
     def power_cycle(self) -> None:
         self.relays.release()
 
+    def leave_dirty(self) -> None:
+        self.relays.leave_on_a_path()
+
     def respond(self, line: str) -> bytes:
         command = line.strip().upper().removeprefix(":")
         fixed = {"MN?": f"MN={self.model}", "SN?": f"SN={self.serial}", "FIRMWARE?": "E3"}

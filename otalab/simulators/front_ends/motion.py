@@ -48,6 +48,10 @@ class MotionFrontEnd(FrontEnd):
         self._stalling.clear()
         self.switch_on()
 
+    def leave_stalled(self) -> None:
+        """Give each axis a stall that nobody has read."""
+        self._stalling.update(self.names.values())
+
     def angle_deg(self, name: str) -> float:
         """The angle that the axis's encoder shows now, in degrees."""
         return self.room.axes[name].encoder_deg(self.now_s)

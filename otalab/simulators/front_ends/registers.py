@@ -30,6 +30,11 @@ class RegisterFrontEnd(MotionFrontEnd):
         super().power_cycle()
         self.pending_error = "P"
 
+    def leave_dirty(self) -> None:
+        self.selected = list(self.names.values())[-1]
+        self.pending_error = "P"
+        self.leave_stalled()
+
     def words(self, line: str) -> str:
         """The message with single spaces. One that is too long is a syntax error."""
         if len(line) > self.longest_message:

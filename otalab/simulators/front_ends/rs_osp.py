@@ -4,7 +4,7 @@ import re
 
 from otalab.simulators.front_end import ScpiFrontEnd, action
 from otalab.simulators.model.relays import Relays
-from otalab.simulators.parser import ErrorCode, ScpiError, unquoted
+from otalab.simulators.parser import ErrorCode, Flag, ScpiError, unquoted
 
 _GROUP = re.compile(r"F(\d\d)([MA])(\d\d)\((\d{3,5}(?:[,:]\d{3,5})*)\)")
 _RELAYS, _HIGHEST_STATE = 16, 8
@@ -17,13 +17,17 @@ class OspFrontEnd(ScpiFrontEnd):
     identity = "Rohde&Schwarz,OSP320,{serial},2.10.17"
     no_error = '0,"No error"'
     clips = False
+    kept_over_reset = ("virtual", "locked")
+    last_users_commands = ("CONF:VIRT ON", "ROUT:CLOS 'a path that is gone'")
 
     def define(self) -> None:
         self._relays = Relays(self.room, lambda contact: _channels(f"(@{contact})")[0], lambda relay: "0")
         self._modules = {relay.partition("/")[0] for relay in self._relays.wired}
         self._paths: dict[str, str] = {}
         self.command("*OPT", query=lambda _: "0")
-        self.command("ROUTe:CLOSe", lambda parameters: self._relays.set(dict(self._named(parameters))), self._compare)
+        self.command("ROUTe:CLOSe", self._close, self._compare)
+        self.setting("CONFigure:VIRTual[:MODE]", "virtual", Flag(False))
+        self.setting("CONFigure:LOCK:MODE", "locked", Flag(False))
         self.command("ROUTe:PATH[:DEFine]", self._define_path)
         self.command("ROUTe:PATH:CATalog", query=lambda _: ",".join(f'"{name}"' for name in self._paths) or '""')
         self.command("ROUTe:PATH:DELete:ALL", action(self._paths.clear))
@@ -31,6 +35,20 @@ class OspFrontEnd(ScpiFrontEnd):
     def reset(self) -> None:
         super().reset()
         self._relays.release()
+
+    def leave_dirty(self) -> None:
+        self._relays.leave_on_a_path()
+        super().leave_dirty()
+
+    def _close(self, parameters: list[str]) -> None:
+        """In the virtual mode no relay is taken to move. A locked unit is taken to refuse."""
+        states = dict(self._named(parameters))
+        if self.state["locked"]:
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
+        if self.state["virtual"]:
+            self._relays.pretend(states)
+        else:
+            self._relays.set(states)
 
     def _compare(self, parameters: list[str]) -> str:
         return ",".join(str(int(self._relays[relay] == state)) for relay, state in self._named(parameters))

@@ -19,6 +19,10 @@ class TeseqFrontEnd(MotionFrontEnd):
         self._heading = 1
         self._stored_deg = 0
 
+    def leave_dirty(self) -> None:
+        self._heading, self._stored_deg = -1, 200
+        self.leave_stalled()
+
     def respond(self, line: str) -> bytes | None:
         paddle, command = self._paddle, line.strip()
         if self._homing and not self.room.axes[paddle].is_moving(self.now_s):

@@ -146,7 +146,7 @@ def test_a_teseq_is_homed_once_and_turns_back_rather_than_through_zero(rig):
     bench.driver.move_to({"paddle": 10})
     assert bench.room.axes["paddle"].target_deg == 10
     commands = [message for message in bench.sent if message not in ("?", "STOP")]
-    assert commands == ["INIT", "DIR:1", "RMA:350", "DIR:0", "RMA:10"]
+    assert commands == ["ERREAD", "INIT", "DIR:1", "RMA:350", "DIR:0", "RMA:10"]
     say(bench, "DIR:1", "RMA:5")
     assert bench.room.axes["paddle"].target_deg == 365
 
@@ -169,7 +169,7 @@ def test_a_locked_teseq_says_what_to_do(rig):
 
 def test_an_11713_breaks_before_it_makes_and_its_supply_is_left_alone(rig):
     bench = rig("switch", SWITCHES["11713"])
-    say(bench, "CONF:BANK1 P5v", "ROUT:CLOS (@101:103)")
+    say(bench, "CONF:BANK1 P5v", "ROUT:OPEN:ALL", "ROUT:CLOS (@101:103)")
     bench.driver.reset()
     bench.driver.select(["101", "109"], ["202", "102"])
     assert bench.sent[:3] == ["*IDN?", "ROUT:OPEN (@102,202)", "ROUT:CLOS (@101,109)"]
@@ -223,8 +223,16 @@ def test_a_driver_recognises_its_own_family(rig, role, name):
     assert rig(role, entry, PATHS.get(name), connect=False).make_driver().recognises({})
 
 
-def test_a_table_left_in_continuous_mode_does_not_take_the_short_way(rig):
-    bench = rig("positioner", POSITIONERS["emcenter"])
+@pytest.mark.parametrize("name", ["emcenter", "2090", "maturo-lan", "maturo-gpib", "innco"])
+def test_first_contact_is_not_failed_by_an_error_that_the_last_user_left(rig, name):
+    with closing(rig("positioner", POSITIONERS[name], connect=False).make_driver()) as driver:
+        driver.open()
+        assert [driver.position_deg(axis) for axis in ("theta", "phi")] == [0, 0]
+
+
+@pytest.mark.parametrize("name", ["emcenter", "2090"])
+def test_a_table_left_in_continuous_mode_does_not_take_the_short_way(rig, name):
+    bench = rig("positioner", POSITIONERS[name])
     bench.front_end.is_continuous = True
     for target_deg in (345, 15):
         bench.driver.move_to({"theta": target_deg})

@@ -35,7 +35,9 @@ def mini_circuits(monkeypatch):
 
 def test_rs_osp_sets_channels_ranges_and_named_paths(rig):
     bench = unconnected(rig, "osp")
+    bench.front_end.respond("*CLS")
     with rs_osp(bench) as osp:
+        osp.configure.virtual.set_mode(False)
         osp.route.close.set_multiple_channels(["F01M01(0301)", "F01M02(0104)"])
         assert osp.route.close.get("(@F01M01(0301,0601),F01A12(0104))") == [True, False, True]
         assert route(bench, "analyser") == ("analyser", "phi")
@@ -52,6 +54,7 @@ def test_each_command_of_the_osp_driver_is_one_that_the_vendors_package_sends(ri
     bench = rig("switch", SWITCHES["osp"], PATHS["osp"])
     bench.driver.select(["F01M01(0301)"], ["F01M01(0601)", "F01M02(0104)"])
     bench.driver.confirm()
+    bench.driver.verify_settings()
     heard = []
 
     def overhear(line, reply):
@@ -62,10 +65,15 @@ def test_each_command_of_the_osp_driver_is_one_that_the_vendors_package_sends(ri
     with rs_osp(bench) as osp:
         osp.route.close.set_multiple_channels(["F01M02(0004)", "F01M01(0301)"])
         osp.route.close.get_multiple_channels(["F01M02(0004)", "F01M01(0301)"])
+        osp.configure.virtual.set_mode(osp.configure.virtual.get_mode())
+        osp.configure.lock.get_mode()
         osp.utilities.query_all_errors()
     theirs = [re.fullmatch(r"([^\s?]+)(\??) ?(.*)", command).groups() for line in heard for command in line.split(";")]
     ours = {(header, ",".join(parameters)) for line in bench.sent for header, parameters in parse_line(line)}
-    assert {header for header, _ in ours} == {"*IDN?", "*CLS", "*OPC?", "SYST:ERR?", "ROUT:CLOS", "ROUT:CLOS?"}
+    assert {header for header, _ in ours} == {
+        *("*IDN?", "*CLS", "*OPC?", "SYST:ERR?", "ROUT:CLOS", "ROUT:CLOS?"),
+        *("CONF:VIRT:MODE", "CONF:VIRT:MODE?", "CONF:LOCK:MODE?"),
+    }
     for header, parameters in ours:
         assert any(
             compile_header(pattern).fullmatch(header.removesuffix("?"))
@@ -115,6 +123,7 @@ def test_pymeasure_works_the_11713a(rig):
     adapter = pytest.importorskip("pymeasure.adapters").VISAAdapter
     unit = driver(adapter(bench.resource, "@py", write_termination="\n", read_termination="\n"))
     with closing(unit.adapter):
+        unit.deactivate_all()
         unit.ch_2.enabled = unit.ch_0.enabled = True
         unit.ask("*OPC?")
         assert route(bench, "vna") == ("vna", "phi")
@@ -126,6 +135,7 @@ def test_pymeasure_works_the_11713a(rig):
 
 def test_pyvisas_prologix_client_reaches_each_address_of_the_2090(rig):
     bench = rig("positioner", POSITIONERS["2090"], connect=False)
+    bench.power_cycle()
     manager = pyvisa.ResourceManager("@py")
     with (
         manager.open_resource(f"PRLGX-TCPIP::{HOST}::{bench.port}::INTFC"),

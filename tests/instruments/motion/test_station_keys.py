@@ -1,13 +1,16 @@
 """Mistakes in a station file are named, with their line, before anything is connected."""
 
 import re
+from contextlib import nullcontext
 
 import pytest
+import yaml
 from hypothesis import given
 from hypothesis import strategies as st
 from rigs import PATHS, POSITIONERS, STEPPER, STIRRERS, SWITCHES, station_file
 
 from otalab.config import phrases
+from otalab.config.bundled import bundled
 from otalab.engine.preparation import load_station
 from otalab.errors import InputError
 
@@ -110,3 +113,21 @@ def test_a_reply_gives_back_what_was_put_in_it(angle, decimals, state):
 )
 def test_replies_match_whatever_their_blanks_and_case_but_no_further(phrase, reply, found):
     assert phrases.match(phrase, reply, {"device": "X"}) == found
+
+
+@pytest.mark.parametrize(
+    ("surface", "devices", "twin"),
+    [
+        ("cylinder", {"z": "1B", "y": "1A"}, "phi"),
+        ("plane", {"z": "1b", "phi": "2A"}, "y"),
+        ("cylinder", {"z": "2A", "phi": "2a"}, "phi"),
+        ("cylinder", {"z": "1B", "phi": "1A"}, None),
+        ("plane", {"z": "1B", "y": "1A"}, None),
+    ],
+)
+def test_a_scanners_two_axes_are_two_devices_even_by_default(tmp_path, surface, devices, twin):
+    data = yaml.safe_load(bundled("stations", f"simulated-near-field-{surface}").read_text(encoding="utf-8"))
+    data["instruments"]["scanner"] = {"driver": "ets-emcenter-scanner", **devices}
+    (tmp_path / "station.yaml").write_text(yaml.safe_dump(data))
+    with pytest.raises(InputError, match=f"z and {twin} must be different") if twin else nullcontext():
+        assert load_station(tmp_path / "station.yaml").drivers["scanner"].options.z == devices["z"]

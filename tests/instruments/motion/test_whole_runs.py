@@ -47,7 +47,7 @@ def test_a_stall_ends_the_run_without_a_second_try(tmp_path):
     with pytest.raises(MotionError, match="stuck"):
         eirps_dbm(tmp_path, "innco", faults=[{"kind": "stall", "at": "0 s"}])
     transcript = (tmp_path / "run" / "transcript.log").read_text(encoding="utf-8")
-    before, _, after = transcript.partition("E - D")
+    before, _, after = transcript.rpartition("E - D")
     assert before.count("LD 90.0 DG NP") == 1 and "> ST\n" in after and "> GO\n" not in after
 
 
