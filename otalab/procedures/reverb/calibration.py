@@ -54,7 +54,7 @@ from otalab.units import from_db, to_db
 from .base_station import LEAST_PLACEMENTS
 from .demand import CalibrationNeeds, StirredProcedure
 from .sampling import StirredSampling
-from .steadiness import Standstill, mean_level_db, verify_settings
+from .steadiness import Standstill, mean_level_db
 from .stirrers import SWITCHING_S, Stirrers, check_stirrers, stirring_instruments
 from .validation import objection_to_validation
 
@@ -174,7 +174,7 @@ class ReverberationCalibration(CalibrationProcedure):
                 self._stir(bench, recorder, stirrers, key)
                 # 5. Read the first position again. After a break the antenna may have been put back a little off.
                 if is_unbroken:
-                    verify_settings(bench.vna, recorder)
+                    bench.verify_settings(["vna"])  # the next step configures it anew
                     self._check_steadiness(bench, recorder, key, noise["level_db"])
 
     def _check_steadiness(self, bench: Bench, recorder: Recorder, key: Mapping[str, Any], first_db: float) -> None:

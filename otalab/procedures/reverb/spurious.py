@@ -45,7 +45,7 @@ from otalab.units import format_frequency, from_db, to_db
 from .base_station import PATH, READING_S, BaseStationTest, Measured, at_each_antenna
 from .demand import calibrated
 from .exclusion import downlink_band_of, standard_exclusion
-from .steadiness import CarrierWatch, scatter_of_db, standstill_of, verify_settings
+from .steadiness import CarrierWatch, forget_first_levels, scatter_of_db, standstill_of
 from .stirrers import Stirrers
 from .survey import (
     AMBIENT_SURVEY,
@@ -229,7 +229,7 @@ class Spurious(BaseStationTest):
                 watch.start()
                 # 4. Survey the whole mask, and then closely around each peak. The carrier shows that the field is
                 #    stirred, even if there is no emission to show it.
-                survey(DUT_SURVEY, whole_mask, partial(self._read_carrier_as_it_stands, bench, recorder))
+                survey(DUT_SURVEY, whole_mask, partial(self._read_carrier_as_it_stands, bench))
                 survey(CLOSE_UP, [peak.close_up for peak in self._peaks(recorder.readings)])
                 # 5. Read each emission's power over the stirring sequence.
                 emissions = self._emissions(recorder.readings)
@@ -250,6 +250,7 @@ class Spurious(BaseStationTest):
                     self.stir(bench, recorder, channels, step="ambient")
             elif len(recorder.readings) > taken_before:
                 bench.dut_control.switch_off()
+        forget_first_levels(bench)
 
     def _survey(
         self,
@@ -270,8 +271,8 @@ class Spurious(BaseStationTest):
         for position in self._survey_positions(bench.station):
             recorder.take(partial(read, position), step=step, position=position)
 
-    def _read_carrier_as_it_stands(self, bench: Bench, recorder: Recorder) -> Value:
-        verify_settings(bench.analyser, recorder)
+    def _read_carrier_as_it_stands(self, bench: Bench) -> Value:
+        bench.verify_settings(["analyser"])  # the next step configures it anew
         return {"carrier_dbm": at_each_antenna(bench, tune_receiver(bench, self.carrier))}
 
     def _survey_positions(self, station: Station) -> list[int]:

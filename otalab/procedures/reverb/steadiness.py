@@ -1,8 +1,9 @@
-"""Shows that a base station, its path and the instruments' settings have held over a stirring sequence."""
+"""Shows that a base station and its path have held over a stirring sequence."""
 
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -11,18 +12,19 @@ from otalab.analysis.reverb_spectrum import mean_db
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.recorder import Recorder
-from otalab.errors import SettingsChanged
 from otalab.procedures.metering.carrier import read_duty_cycle, tune_receiver
 from otalab.procedures.metering.drift import SteadinessCheck
 from otalab.procedures.metering.mounting import Reference
 from otalab.procedures.sampling.places import Place, Value
-from otalab.roles import Carrier, Instrument
+from otalab.roles import Carrier
 
 from .stirrers import Stirrers
 
 PATH = "analyser"
 STANDSTILL = "standstill"
 _REPEATS = 5
+# Of the job under way, by its subject and carrier. Unlike `Bench.shared`, they outlast an attempt that is set aside.
+_first_levels_dbm: WeakKeyDictionary[Bench, dict[tuple[str, Carrier], float]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -59,18 +61,6 @@ def mean_level_db(levels_db: Iterable[float]) -> float:
     return float(mean_db([[level_db] for level_db in levels_db])[0])
 
 
-def verify_settings(instrument: Instrument, recorder: Recorder) -> None:
-    """Raise SettingsChanged, and discard the readings, if someone has changed a setting.
-
-    The next step configures the instrument anew, so a check at the job's end would not see it.
-    """
-    try:
-        instrument.verify_settings()
-    except SettingsChanged as error:
-        recorder.discard_readings(str(error))
-        raise
-
-
 class CarrierWatch:
     """Reads a carrier at one standstill of the stirrers, before a sequence and after it."""
 
@@ -90,7 +80,7 @@ class CarrierWatch:
         """Take the first reading. `journalled` are the positions and mean levels in dBm that a resumed run holds."""
         self._check.check_before(step=STANDSTILL, **self._key)
         value = self._recorder.take(self._read_repeatedly, step=STANDSTILL, **self._key)
-        self._check.note(self._place, mean_level_db(np.median(value["repeats_dbm"], axis=1)))
+        self._check.note(self._place, _level_dbm(value["repeats_dbm"]))
         for position, level_dbm in journalled:
             self._check.note(Standstill(position), level_dbm)
         self._check.check_before(step="drift", at="end", attempt=1, **self._key)
@@ -117,7 +107,20 @@ class CarrierWatch:
         self._place.go(self._bench, PATH)
         duty_cycle = read_duty_cycle(self._bench, self._carrier)
         read_dbm = tune_receiver(self._bench, self._carrier)
-        return {"repeats_dbm": at_each_antenna(self._bench, lambda: [read_dbm() for _ in range(_REPEATS)])} | duty_cycle
+        repeats_dbm = at_each_antenna(self._bench, lambda: [read_dbm() for _ in range(_REPEATS)])
+        # A job that is begun again after an instrument's fault must not start from a DUT that has faded meanwhile.
+        level_dbm, first_levels_dbm = _level_dbm(repeats_dbm), _first_levels_dbm.setdefault(self._bench, {})
+        first_dbm = first_levels_dbm.setdefault((self._subject, self._carrier), level_dbm)
+        return {"repeats_dbm": repeats_dbm, "since_first_attempt_db": round(level_dbm - first_dbm, 4), **duty_cycle}
+
+
+def forget_first_levels(bench: Bench) -> None:
+    """End a job whose carriers were watched. The next one starts from its own levels."""
+    _first_levels_dbm.pop(bench, None)
+
+
+def _level_dbm(repeats_dbm: Sequence[Sequence[float]]) -> float:
+    return mean_level_db(np.median(repeats_dbm, axis=1))
 
 
 def standstill_of(readings: Sequence[Reading], carrier: Carrier) -> Value | None:

@@ -73,9 +73,38 @@ def test_what_dies_after_the_calibration_is_not_hidden_by_the_receivers_noise(wi
         assert any("Independent samples: 1 of 40" in flag.message for flag in result.flags)
 
 
+def test_a_job_that_is_begun_again_keeps_its_first_level(measure):
+    station = base_station_station(10)
+    at_s = times_s(measure(station, TRP_BS, duts=RADIO), step="dut")[3]
+    station["simulation"]["defects"] = [
+        {"kind": "changed-setting", "at": at_s},
+        {"kind": "dut-fade", "size": 1, "at": at_s},
+    ]
+    result = measure(station, TRP_BS, duts=RADIO).results[0]
+    assert "-1.00 dB" in next(flag.message for flag in result.flags if flag.code == "drift")
+
+
+def test_two_carriers_and_a_later_job_on_the_mounting_are_each_watched(measure):
+    first = TRP_BS | {"carriers": [CARRIER, CARRIER | {"frequency": "2160 MHz"}]}
+    tests, station = (first, TRP_BS | {"beam": {"name": "left", "theta": 90, "phi": 30}}), base_station_station(10)
+    sound = measure(station, *tests, duts=RADIO)
+    assert [{"drift", "mounting-drift"} & codes(result) for result in sound.headline_results()] == [set()] * 3
+    station["simulation"]["defects"] = [{"kind": "dut-fade", "size": 1, "at": times_s(sound, step="ambient")[-3]}]
+    faded = measure(station, *tests, duts=RADIO)
+    assert ["mounting-drift" in codes(result) for result in faded.headline_results()] == [False, False, True]
+
+
 def test_a_stray_reading_is_taken_again(with_defect):
     run = with_defect(base_station_station(10), TRP_BS, {"kind": "stray-reading", "size": 30}, step="dut")
     assert run.results[0].value == pytest.approx(37, abs=3)
+
+
+@pytest.mark.parametrize(("margin_db", "is_known"), [(4.5, True), (1.5, False)])
+def test_an_emission_of_a_tdd_carrier_must_pass_within_its_bursts(measure, margin_db, is_known):
+    station = base_station_station(30, spurious=[{"frequency": "3050 MHz", "trp": f"{-30 - margin_db} dBm"}])
+    test = SPURIOUS | {"carrier": CARRIER | {"duty_cycle": 0.5}}
+    emission = next(result for result in measure(station, test, duts=RADIO).results if "range" not in result.labels)
+    assert ("on-period" not in codes(emission)) == is_known
 
 
 def test_an_ambient_that_rises_after_it_was_read_is_found(with_defect):
