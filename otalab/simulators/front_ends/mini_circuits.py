@@ -25,6 +25,7 @@ class MiniCircuitsFrontEnd(FrontEnd):
 
     terminator = b"\r\n"
     greeting = b"\n"
+    transports = ()  # Telnet alone
     model: str
 
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:

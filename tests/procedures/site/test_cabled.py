@@ -182,3 +182,16 @@ def test_bad_options_are_refused(options, message):
 def test_a_check_of_nothing_does_not_pass(tmp_path):
     with pytest.raises(otalab.OtalabError, match="nothing can be checked"):
         checked(tmp_path, station(tmp_path, "call_box", "analyser"), frequencies="8 GHz")
+
+
+def test_a_call_box_that_restarts_during_the_last_reading_costs_no_result(tmp_path):
+    def run_with(folder, *faults):
+        folder.mkdir()
+        return checked(
+            folder, station(folder, "call_box", "analyser", simulation={"ideal": True, "faults": list(faults)})
+        )
+
+    end_s = run_with(tmp_path / "sound").chamber_time_s
+    run = run_with(tmp_path / "restart", {"kind": "power-cycle", "instrument": "call_box", "at": end_s - 0.4})
+    assert not failed(run)
+    assert [incident for history in run.histories.values() for incident in history.incidents]

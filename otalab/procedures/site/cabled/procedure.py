@@ -167,6 +167,7 @@ def _read_level(
     """One reading. It stops the check before a higher level could harm the receiver."""
     ends.send(bench, source, frequency_hz, level_dbm)
     power_dbm = ends.read_dbm(bench, receiver, frequency_hz)
+    bench.instruments[source].confirm()  # a source that has restarted meanwhile was off
     if power_dbm - level_dbm + highest_dbm > _MOST_ARRIVING_DBM:
         raise MeasurementError(
             f"the {ends.TITLES[receiver]} reads {power_dbm:.1f} dBm with the {ends.TITLES[source]} at {level_dbm:g} "
@@ -178,4 +179,6 @@ def _read_level(
 
 def _read_offset(bench: Bench, source: str, frequency_hz: float, level_dbm: float) -> Value:
     ends.send(bench, source, frequency_hz, level_dbm)
-    return {"offset_hz": read_offset_hz(bench.analyser, frequency_hz)}
+    offset_hz = read_offset_hz(bench.analyser, frequency_hz)
+    bench.instruments[source].confirm()
+    return {"offset_hz": offset_hz}
