@@ -50,7 +50,7 @@ from otalab.evidence import Chart, Check
 from otalab.gate import Condition
 from otalab.pattern import FloatArray
 from otalab.procedures.metering.carrier import OnPeriod, tune_receiver
-from otalab.procedures.metering.drift import drift_condition, drifts_db, held_condition
+from otalab.procedures.metering.drift import drift_condition, drifts_db
 from otalab.procedures.metering.mounting import check_mounting, mounting_conditions
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.sampling.places import Value
@@ -60,7 +60,7 @@ from otalab.units import format_frequency, from_db, to_db
 
 from .demand import CalibrationNeeds, StirredProcedure, calibrated, own_spread
 from .steadiness import PATH as PATH
-from .steadiness import CarrierWatch, forget_first_levels, mean_level_db, scatter_of_db, standstill_of
+from .steadiness import CarrierWatch, mean_level_db, scatter_of_db, standstill_of
 from .steadiness import at_each_antenna as at_each_antenna
 from .stirrers import SWITCHING_S, Stirrers, check_stirrers, stirring_instruments
 from .validation import unvalidated, validated
@@ -281,11 +281,7 @@ class BaseStationTest(StirredProcedure):
         """The conditions that a carrier's level has held, and the standard uncertainty in dB that its drift adds."""
         own = [reading for reading in readings if reading.key.get("frequency_hz") == carrier.frequency_hz]
         drift_db = max(map(abs, drifts_db(own).values()), default=0)
-        conditions = [drift_condition(own, self.max_drift_db), *mounting_conditions(readings)]
-        if before_db := (standstill_of(own, carrier) or {}).get("since_first_attempt_db"):
-            in_all_db = before_db + drifts_db(own).get("end", 0)
-            conditions.append(held_condition(in_all_db, self.max_drift_db))
-        return conditions, drift_db / math.sqrt(3)
+        return [drift_condition(own, self.max_drift_db), *mounting_conditions(readings)], drift_db / math.sqrt(3)
 
     def stray_conditions(self, measured: Measured, station: Station) -> list[Condition]:
         """The condition that no reading is a stray, if they were taken on the move and so could not be confirmed."""
@@ -365,7 +361,6 @@ class BaseStationTrp(BaseStationTest):
                 for carrier in self.carriers:
                     read = partial(_read_ambient, bench, carrier)
                     recorder.take(read, step=_AMBIENT_AFTER, frequency_hz=carrier.frequency_hz)
-        forget_first_levels(bench)
 
     def _stir_carrier(self, bench: Bench, recorder: Recorder, carrier: Carrier, step: str) -> None:
         channel = carrier.frequency_hz, carrier.bandwidth_hz

@@ -45,7 +45,7 @@ from otalab.units import format_frequency, from_db, to_db
 from .base_station import PATH, READING_S, BaseStationTest, Measured, at_each_antenna
 from .demand import calibrated
 from .exclusion import downlink_band_of, standard_exclusion
-from .steadiness import CarrierWatch, forget_first_levels, scatter_of_db, standstill_of
+from .steadiness import CarrierWatch, scatter_of_db, standstill_of
 from .stirrers import Stirrers
 from .survey import (
     AMBIENT_SURVEY,
@@ -250,7 +250,6 @@ class Spurious(BaseStationTest):
                     self.stir(bench, recorder, channels, step="ambient")
             elif len(recorder.readings) > taken_before:
                 bench.dut_control.switch_off()
-        forget_first_levels(bench)
 
     def _survey(
         self,

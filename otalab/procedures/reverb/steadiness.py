@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -23,8 +22,6 @@ from .stirrers import Stirrers
 PATH = "analyser"
 STANDSTILL = "standstill"
 _REPEATS = 5
-# Of the job under way, by its subject and carrier. Unlike `Bench.shared`, they outlast an attempt that is set aside.
-_first_levels_dbm: WeakKeyDictionary[Bench, dict[tuple[str, Carrier], float]] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True)
@@ -80,7 +77,7 @@ class CarrierWatch:
         """Take the first reading. `journalled` are the positions and mean levels in dBm that a resumed run holds."""
         self._check.check_before(step=STANDSTILL, **self._key)
         value = self._recorder.take(self._read_repeatedly, step=STANDSTILL, **self._key)
-        self._check.note(self._place, _level_dbm(value["repeats_dbm"]))
+        self._check.note(self._place, mean_level_db(np.median(value["repeats_dbm"], axis=1)))
         for position, level_dbm in journalled:
             self._check.note(Standstill(position), level_dbm)
         self._check.check_before(step="drift", at="end", attempt=1, **self._key)
@@ -108,19 +105,7 @@ class CarrierWatch:
         duty_cycle = read_duty_cycle(self._bench, self._carrier)
         read_dbm = tune_receiver(self._bench, self._carrier)
         repeats_dbm = at_each_antenna(self._bench, lambda: [read_dbm() for _ in range(_REPEATS)])
-        # A job that is begun again after an instrument's fault must not start from a DUT that has faded meanwhile.
-        level_dbm, first_levels_dbm = _level_dbm(repeats_dbm), _first_levels_dbm.setdefault(self._bench, {})
-        first_dbm = first_levels_dbm.setdefault((self._subject, self._carrier), level_dbm)
-        return {"repeats_dbm": repeats_dbm, "since_first_attempt_db": round(level_dbm - first_dbm, 4), **duty_cycle}
-
-
-def forget_first_levels(bench: Bench) -> None:
-    """End a job whose carriers were watched. The next one starts from its own levels."""
-    _first_levels_dbm.pop(bench, None)
-
-
-def _level_dbm(repeats_dbm: Sequence[Sequence[float]]) -> float:
-    return mean_level_db(np.median(repeats_dbm, axis=1))
+        return {"repeats_dbm": repeats_dbm, **duty_cycle}
 
 
 def standstill_of(readings: Sequence[Reading], carrier: Carrier) -> Value | None:

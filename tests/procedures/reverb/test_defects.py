@@ -80,8 +80,8 @@ def test_a_job_that_is_begun_again_keeps_its_first_level(measure):
         {"kind": "changed-setting", "at": at_s},
         {"kind": "dut-fade", "size": 1, "at": at_s},
     ]
-    result = measure(station, TRP_BS, duts=RADIO).results[0]
-    assert "-1.00 dB" in next(flag.message for flag in result.flags if flag.code == "drift")
+    with pytest.raises(MeasurementError, match=r"has changed by -1\.00 dB"):
+        measure(station, TRP_BS, duts=RADIO)
 
 
 def test_two_carriers_and_a_later_job_on_the_mounting_are_each_watched(measure):
