@@ -166,14 +166,8 @@ class RangeCalibration(CalibrationProcedure):
 
     def _take_sphere(self, bench: Bench, recorder: Recorder, path: str, read: Callable[[], FloatArray]) -> None:
         sphere = self._sphere(bench.station)
-        sphere.acquire(
-            bench,
-            recorder,
-            path,
-            lambda: {"level_db": read().tolist()},
-            f"calibration of the {path} path",
-            step="sphere",
-        )
+        subject = f"calibration of the {path} path"
+        sphere.acquire(bench, recorder, path, lambda: {"level_db": read().tolist()}, subject, step="sphere")
         for condition in sphere.conditions(recorder.readings, bench.station):
             if not condition.met:  # a reference antenna is polarised, so symmetry is no excuse
                 give_up(recorder, condition.found)
