@@ -1,9 +1,10 @@
-"""Lines and binary blocks over one pyvisa resource, with pyvisa-py's socket faults mended."""
+"""Lines and binary blocks over one pyvisa resource, on any bus."""
 
 import base64
 import socket
-from contextlib import suppress
-from typing import Annotated, Any, Literal, cast
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Annotated, Literal, cast
 
 import pyvisa
 from pydantic import Field
@@ -14,6 +15,8 @@ from otalab.config.model import Model
 from otalab.errors import SettingError
 from otalab.roles.base import Playback
 
+from . import backend_repairs
+
 TIME_OUT, BLOCK_MARK = "time-out", "#base64"  # as a transcript has them
 MAX_BLOCK_BYTES = 64 * 2**20
 MAX_LINE_BYTES = 16 * 2**20
@@ -21,6 +24,7 @@ TERMINATORS = {"lf": "\n", "cr": "\r", "crlf": "\r\n"}
 REPLY_TERMINATORS = {"lf": "\n", "cr": "\r", "crlf": "\n", "lflf": "\n\n", "nul": "\0"}  # VISA stops at one character
 _BLANKS = b" \t\r\n\0"
 _MAX_PADDING_BYTES = 4096
+_CHUNK_BYTES = 20480  # of one read, as in pyvisa
 
 
 class SerialSettings(Model):
@@ -65,16 +69,6 @@ def check_resource(resource: str) -> None:
         raise SettingError(f"'{parsed.port}' is not a port number", "resource")
 
 
-class _HangUpSocket(socket.socket):
-    """pyvisa-py takes a closed connection for silence and spins until its time-out; this raises at once."""
-
-    def recv(self, size: int, flags: int = 0, /) -> bytes:
-        data = super().recv(size, flags)
-        if not data:
-            raise ConnectionResetError("the instrument closed the connection")
-        return data
-
-
 class Link:
     """An open VISA connection to one instrument. It fails with LinkTimeout or LinkBroken."""
 
@@ -89,6 +83,7 @@ class Link:
     ) -> None:
         """Connect. `terminators` end what is sent and what is received, unless the bus's settings name their own."""
         self._timeout_s = timeout_s
+        self._sockets: list[socket.socket] = []
         self._trailing_lines = 0  # the terminator of the last binary block may still arrive
         try:
             opened = pyvisa.ResourceManager(visa_library).open_resource(resource, open_timeout=round(timeout_s * 1000))
@@ -104,11 +99,12 @@ class Link:
         if bus_terminator:
             terminators = (TERMINATORS[bus_terminator], TERMINATORS[bus_terminator])
         self._terminator = terminators[0]
+        self._line_end = terminators[1][-1:].encode("latin-1")
         self._ends_twice = terminators[1] == REPLY_TERMINATORS["lflf"]
         try:
             self._resource.read_termination = terminators[1][-1:]
             self._resource.timeout = timeout_s * 1000
-            self._mend_socket()
+            self._sockets = backend_repairs.mend_sockets(opened, timeout_s)
             if is_serial:
                 self._set_up_port(serial)
             if not gpib.eoi:
@@ -132,57 +128,59 @@ class Link:
     @property
     def raw_socket(self) -> socket.socket | None:
         """pyvisa-py's own socket. Other VISA libraries hide theirs, and need no mending."""
-        interface = getattr(self._backend_session(), "interface", None)
-        return interface if isinstance(interface, socket.socket) else None
+        return backend_repairs.raw_socket(self._resource)
 
-    def _backend_session(self) -> Any:
-        return getattr(self._resource.visalib, "sessions", {}).get(self._resource.session)
-
-    def _mend_socket(self) -> None:
-        """Mend pyvisa-py's socket of a raw or a VXI-11 connection, where it has one."""
-        session = self._backend_session()
-        for owner, name in ((session, "interface"), (getattr(session, "interface", None), "sock")):
-            if isinstance(original := getattr(owner, name, None), socket.socket):
-                mended = _HangUpSocket(fileno=original.detach())
-                setattr(owner, name, mended)
-                mended.settimeout(self._timeout_s)
-                # Without it every setting stalls 44 ms, and pyvisa-py refuses the VISA attribute.
-                mended.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    @contextmanager
+    def _on_the_bus(self) -> Iterator[None]:
+        """Turn the library's errors into ours. After any but a plain time-out, nothing more is waited for."""
+        try:
+            yield
+        except BaseException as error:
+            failure = _translated(error) if isinstance(error, Exception) else error
+            if not isinstance(failure, LinkTimeout):
+                # Closing a VXI-11 link waits five seconds for a unit that is away, or still busy with an abandoned read.
+                for connection in self._sockets:
+                    with suppress(OSError):
+                        connection.shutdown(socket.SHUT_RD)
+            raise failure from None
 
     def set_timeout(self, timeout_s: float) -> None:
         """Set how long each later exchange may take, in seconds."""
         if timeout_s != self._timeout_s:
-            try:
+            with self._on_the_bus():
                 self._resource.timeout = timeout_s * 1000
-            except Exception as error:
-                raise _translated(error) from None
             self._timeout_s = timeout_s
 
     def send(self, message: str) -> None:
         """Send one message and its terminator."""
-        try:
+        with self._on_the_bus():
             self._resource.write_raw((message + self._terminator).encode("latin-1"))
-        except Exception as error:
-            raise _translated(error) from None
 
     def receive_line(self) -> str:
         """Read one line, without the blanks around it."""
-        try:
+        with self._on_the_bus():
             line = self._read_line()
             for _ in range(self._trailing_lines):
                 line = line or self._read_line()
-        except Exception as error:
-            raise _translated(error) from None
         self._trailing_lines = 0
         return line.decode("latin-1")
 
     def _read_line(self) -> bytes:
-        line = self._resource.read_bytes(MAX_LINE_BYTES, break_on_termchar=True)
-        if len(line) >= MAX_LINE_BYTES:
-            raise LinkBroken(f"a reply has not ended after {MAX_LINE_BYTES // 2**20} MiB")
+        # A full chunk is judged by its last byte: pyvisa-py reports END after each one on USB, and never on VXI-11.
+        line = bytearray(chunk := self._read_up_to(_CHUNK_BYTES))
+        while len(chunk) == _CHUNK_BYTES and not chunk.endswith(self._line_end):
+            if len(line) >= MAX_LINE_BYTES:
+                raise LinkBroken(f"a reply has not ended after {MAX_LINE_BYTES // 2**20} MiB")
+            line += (chunk := self._read_up_to(_CHUNK_BYTES))
+        if not line:  # pyvisa-py does not wait for a second reply on HiSLIP, as none can come
+            raise LinkTimeout()
         if self._ends_twice and line.strip(_BLANKS) and not line.endswith(b"\n\n"):
-            self._resource.read_bytes(_MAX_PADDING_BYTES, break_on_termchar=True)
-        return line.strip(_BLANKS)
+            self._read_up_to(_MAX_PADDING_BYTES)
+        return bytes(line).strip(_BLANKS)
+
+    def _read_up_to(self, count: int) -> bytes:
+        """One read, which also stops at END and at the terminator, where that is enabled."""
+        return self._resource.read_bytes(count, chunk_size=count, break_on_termchar=True)
 
     def receive_block(self) -> bytes:
         """Read a binary block's data, by the length in its header.
@@ -190,31 +188,40 @@ class Link:
         The data may hold line feeds, and one may or may not follow it.
         """
         enabled = constants.ResourceAttribute.termchar_enabled
-        try:
+        with self._on_the_bus():
             self._resource.set_visa_attribute(enabled, constants.VI_FALSE)
             length = self._read_block_header()
-            if self._marks_end:  # take the terminator too, or the instrument calls the query interrupted
-                data = self._resource.read_raw()[:length]
-            else:
+            if not self._marks_end:
                 data = self._resource.read_bytes(length) if length else b""
+            else:  # take the terminator too, or the instrument calls the query interrupted
+                data = self._read_block_part(max(length, 1), _MAX_PADDING_BYTES)[:length]
             self._resource.set_visa_attribute(enabled, constants.VI_TRUE)
-        except Exception as error:
-            raise _translated(error) from None
-        if len(data) < length:
-            raise LinkBroken(f"a binary block ended after {len(data)} of {length} bytes")
         self._trailing_lines = 0 if self._marks_end else 2 if self._ends_twice else 1
         return data
 
+    def _read_block_part(self, length: int, spare_bytes: int = 0) -> bytes:
+        """Read `length` bytes. The last read has room for `spare_bytes` more, which are dropped.
+
+        Only the count says when to stop, as pyvisa-py reports END after every read on USB.
+        """
+        data = bytearray()
+        while (missing := length - len(data)) > 0:
+            chunk = self._read_up_to(_CHUNK_BYTES if missing > _CHUNK_BYTES else missing + spare_bytes)
+            if not chunk:
+                raise LinkBroken(f"a binary block ended after {len(data)} of {length} bytes")
+            data += chunk
+        return bytes(data[:length])
+
     def _read_block_header(self) -> int:
         """Read `#`, a count of digits and that many digits. They give the data's length in bytes."""
-        start = self._resource.read_bytes(2)
+        start = self._read_block_part(2)
         for _ in range(_MAX_PADDING_BYTES):  # what the last reply has left
             if start[:1] not in _BLANKS:
                 break
-            start = start[1:] + self._resource.read_bytes(1)
+            start = start[1:] + self._read_block_part(1)
         if start[:1] != b"#" or start[1:] not in b"123456789":
             raise LinkBroken(f"expected a binary block, but the reply starts with {start!r}")
-        digits = self._resource.read_bytes(int(start[1:]))
+        digits = self._read_block_part(int(start[1:]))
         if not digits.isdigit() or int(digits) > MAX_BLOCK_BYTES:
             raise LinkBroken(f"a binary block states the length {digits!r}")
         return int(digits)
@@ -222,8 +229,10 @@ class Link:
     def go_to_local(self) -> None:
         """Free the front panel with the bus's own Go To Local, where the bus and the VISA library have one."""
         if self._marks_end:
-            with suppress(Exception):  # libraries refuse it each in its own way, and nothing depends on it
+            try:
                 self._resource.visalib.gpib_control_ren(self._resource.session, constants.RENLineOperation.address_gtl)
+            except Exception:  # libraries refuse it each in its own way
+                backend_repairs.go_to_local(self._resource)
 
     def close(self) -> None:
         """Close the connection, even one that has broken."""
@@ -282,7 +291,7 @@ def _translated(error: Exception) -> Exception:
 
     pyvisa-py lets each protocol's own kinds through: RuntimeError from HiSLIP, RPCError and EOFError from VXI-11.
     """
-    if isinstance(error, LinkBroken):
+    if isinstance(error, LinkBroken | LinkTimeout):
         return error
     if isinstance(error, pyvisa.VisaIOError) and error.error_code == constants.StatusCode.error_timeout:
         return LinkTimeout()

@@ -29,6 +29,7 @@ _ERROR_CODE = re.compile(r"\s*([-+]?\d{1,9})\s*,")
 _TELNET = re.compile(r"\xff[\xfb-\xfe]|welcome|telnet|login:|^\S*> ?", re.IGNORECASE)  # options, a banner, a prompt
 _TELNET_HINT = ". This looks like a Telnet port; give the one for raw SCPI, which is usually 5025"
 _BLANK_HINT = ". If its replies end in two line feeds, give it 'reply_terminator: lflf'"
+_ENDING_HINT = " If its replies end otherwise than usual, such as in NUL, give it a 'reply_terminator'"
 _ReplyT = TypeVar("_ReplyT")
 
 
@@ -295,8 +296,8 @@ class ScpiSession:
             self._record_failure(error)
             if isinstance(error, LinkTimeout):
                 silence = f"no answer to {dialect.identity_query} within {self._timeout_s:g} s"
-                hint = "If its replies end otherwise than usual, such as in NUL, give it a 'reply_terminator'"
-                raise self.error(f"{silence}; is it on, and free of other users? {hint}") from None
+                hint = _ENDING_HINT if self._identity_reply is None else ""
+                raise self.error(f"{silence}; is it on, and free of other users?{hint}") from None
             if isinstance(error, LinkBroken):
                 raise self.error(str(error)) from None
             raise

@@ -75,7 +75,7 @@ def listening(protocol):
     [
         (vxi11, "TCPIP::127.0.0.1,{}::inst0::INSTR", "BYE?", "closed the connection"),
         (vxi11, "TCPIP::127.0.0.1,{}::inst0::INSTR", "GARBLE?", "EOFError"),
-        (hislip, "TCPIP::127.0.0.1::hislip0,{}::INSTR", "BYE?", "dropped"),
+        (hislip, "TCPIP::127.0.0.1::hislip0,{}::INSTR", "BYE?", "closed the connection"),
         (hislip, "TCPIP::127.0.0.1::hislip0,{}::INSTR", "GARBLE?", "synchronization"),
     ],
 )
