@@ -7,7 +7,7 @@ from hypothesis import settings
 
 from otalab.cli import main
 
-pytest_plugins = ["bundled_fixtures", "forbid_skips", "report_fixtures", "reverb_fixtures"]
+pytest_plugins = ["bundled_fixtures", "forbid_skips", "report_fixtures", "reverb_fixtures", "transports"]
 
 ROOT = Path(__file__).resolve().parent.parent
 

@@ -7,6 +7,8 @@ from pydantic import Field
 from .equipment import RoleName
 from .model import Decibels, Duration, FilePath, Model, Name, Number, OneOrMany, OpenModel, Power
 
+Transport = Literal["socket", "vxi11", "hislip", "serial"]
+
 
 class Fault(Model):
     """An entry of a simulation's `faults`: something that goes wrong `at` so much chamber time into the run."""
@@ -65,6 +67,7 @@ class SimulationSettings(OpenModel):
     dut_pattern: FilePath | None = None
     faults: Annotated[tuple[Fault, ...], OneOrMany] = ()
     defects: Annotated[tuple[Defect, ...], OneOrMany] = ()
+    transport: Transport | None = None  # by default, raw sockets
     served_host: Name = "127.0.0.1"
     served_port: Annotated[int, Field(gt=0, lt=65536)] | None = None  # set by `otalab sim serve`
     speed: Annotated[Number, Field(gt=0)] = 1

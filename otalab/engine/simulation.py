@@ -52,6 +52,10 @@ class Simulation(ABC):
     ) -> tuple[Clock, dict[str, int]]:
         """Listen on loopback; give the clock and each instrument's port. Time is virtual without a `speed`."""
 
+    def resources(self, ports: Mapping[str, int], host: str = LOOPBACK) -> dict[str, str]:
+        """The VISA address of each instrument in `ports`, as `start` gave them."""
+        return {name: loopback_resource(port, host) for name, port in ports.items()}
+
     def check_disk(self) -> None:  # noqa: B027
         """Raise OSError while the disk is simulated to be full."""
 

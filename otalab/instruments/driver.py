@@ -113,8 +113,9 @@ class ScpiDriver(Instrument):
 
     def hand_back(self) -> None:
         """Send `parting_commands` to a unit that was preset. No query follows, as it would lock the panel again."""
-        is_simulated = self.context.station.simulation is not None
-        is_socket = is_simulated or str(self.context.resource).upper().endswith("::SOCKET")
+        simulation = self.context.station.simulation
+        is_socket = simulation is not None and simulation.transport in (None, "socket")
+        is_socket = is_socket or str(self.context.resource).upper().endswith("::SOCKET")
         for command in self.parting_commands:
             if is_socket or not command.startswith(("&", "@")):  # these stand in for a bus's own Go To Local
                 self.scpi.write(command)

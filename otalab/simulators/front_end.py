@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from otalab.config.simulation import Transport
 from otalab.pattern import FloatArray
 
 from .model.technologies import SimulatedTechnology
@@ -17,7 +18,8 @@ from .rooms.base import Room
 Handler = Callable[..., str | bytes | None]
 _QUEUE_LENGTH = 30
 _OPERATION_COMPLETE, _DEVICE_ERROR, _EXECUTION_ERROR, _COMMAND_ERROR, _POWER_ON = 1, 8, 16, 32, 128  # *ESR?
-_ERROR_WAITING, _EVENT_SUMMARY, _SERVICE_REQUEST = 4, 32, 64  # *STB?
+_QUERY_ERROR = 4
+_ERROR_WAITING, _REPLY_WAITING, _EVENT_SUMMARY, _SERVICE_REQUEST = 4, 16, 32, 64  # *STB?
 _MAX_DETAIL_LENGTH = 80
 
 
@@ -41,6 +43,8 @@ def _event_of(code: int) -> int:
     """The bit of `*ESR?` that an error sets."""
     if code > 0:
         return _DEVICE_ERROR
+    if code <= -400:
+        return _QUERY_ERROR
     return _COMMAND_ERROR if code > -200 else _EXECUTION_ERROR
 
 
@@ -60,6 +64,8 @@ class FrontEnd(ABC):
 
     terminator = b"\n"  # of its replies
     greeting = b""  # sent to every new connection
+    transports: ClassVar[tuple[Transport, ...]] = ("serial",)  # besides a raw socket
+    is_local = True  # whether the front panel is free
     own_technologies: ClassVar[tuple[SimulatedTechnology, ...]] = ()  # what its cells use beyond the built-in ones
 
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
@@ -72,6 +78,11 @@ class FrontEnd(ABC):
     def now_s(self) -> float:
         """The chamber's time, in seconds."""
         return self.room.clock.now_s()
+
+    @property
+    def has_pending_operation(self) -> bool:
+        """Whether an operation has yet to end, so that a reply may still come."""
+        return False
 
     def has_fault(self, kind: str) -> bool:
         """Whether a fault of this kind is in force on this instrument."""
@@ -86,6 +97,16 @@ class FrontEnd(ABC):
     def meddle(self) -> None:  # noqa: B027
         """Change a setting that matters to the readings, as someone at the front panel might. No error shows it."""
 
+    def queue_error(self, code: int, text: str) -> None:  # noqa: B027
+        """Put an error in the queue, if there is one."""
+
+    def device_clear(self) -> None:  # noqa: B027
+        """Do what a bus's device clear does, beyond emptying the buffers."""
+
+    def status_byte(self, has_reply: bool = False) -> int:
+        """The status byte. `has_reply` is whether one waits to be read."""
+        return bit_if(has_reply, _REPLY_WAITING)
+
     @abstractmethod
     def respond(self, line: str) -> bytes | None:
         """The reply to one message, without its terminator. Called with the room locked."""
@@ -94,6 +115,7 @@ class FrontEnd(ABC):
 class ScpiFrontEnd(FrontEnd):
     """An instrument that speaks SCPI: a table of commands, an error queue and the IEEE 488.2 status registers."""
 
+    transports: ClassVar[tuple[Transport, ...]] = ("vxi11", "hislip", "serial")
     identity: str  # with {serial}
     no_error = '+0,"No error"'
     clips = True  # an out-of-range value is clipped (Keysight) or ignored (R&S); both queue an error
@@ -141,6 +163,14 @@ class ScpiFrontEnd(FrontEnd):
         self.reset()
         self._clear_status()
         self._events = _POWER_ON
+
+    @property
+    def has_pending_operation(self) -> bool:
+        return self.busy_until_s > self.now_s
+
+    def device_clear(self) -> None:
+        self._current_events()  # an operation that has ended keeps its bit
+        self._awaits_completion = False
 
     def command(self, pattern: str, write: Handler | None = None, query: Handler | None = None) -> None:
         """Declare a command, a query or both, by a header in the manual's notation.
@@ -256,7 +286,7 @@ class ScpiFrontEnd(FrontEnd):
         self.command("*WAI", action(self.wait))
         self.command("*OPC", action(self._arm_completion), lambda _: self.completion_reply if self.wait() else None)
         self.command("*ESR", query=self._read_events)
-        self.command("*STB", query=self._read_status_byte)
+        self.command("*STB", query=lambda _: str(self.status_byte()))
         if self.has_error_queue:
             self.command("SYSTem:ERRor[:NEXT]", query=self._next_error)
         for name in self._masks:
@@ -294,15 +324,15 @@ class ScpiFrontEnd(FrontEnd):
         events, self._events = self._current_events(), 0
         return str(events)
 
-    def _read_status_byte(self, _: list[str]) -> str:
-        status = 0
+    def status_byte(self, has_reply: bool = False) -> int:
+        status = super().status_byte(has_reply)
         if self.errors:
             status |= _ERROR_WAITING
         if self._current_events() & self._masks["ESE"]:
             status |= _EVENT_SUMMARY
         if status & self._masks["SRE"]:
             status |= _SERVICE_REQUEST
-        return str(status)
+        return status
 
     def define_data_format(self, byte_order: str = "NORM", can_swap: bool = True) -> None:
         """Declare FORM: ASCII, or floats that are big-endian in the order NORM and little-endian in SWAP."""

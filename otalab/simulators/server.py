@@ -1,42 +1,60 @@
-"""Serves front ends on loopback TCP, one port each."""
+"""Serves front ends on loopback TCP, one port each, or on serial lines."""
 
-import re
 import selectors
 import socket
 import threading
 from collections.abc import Mapping
 from contextlib import suppress
 
+from otalab.config.simulation import Transport
+
 from .faults import Faults
 from .front_end import FrontEnd
+from .transports.connection import MAX_MESSAGE_BYTES as MAX_MESSAGE_BYTES
+from .transports.connection import MESSAGE_S as MESSAGE_S
+from .transports.hislip import HislipListener
+from .transports.listener import Listener, RawListener, hang_up
+from .transports.serial_line import SerialLine
+from .transports.vxi11 import Vxi11Listener
 
 HOST = "127.0.0.1"
-MESSAGE_S = 0.002
-MAX_MESSAGE_BYTES = 2**20
-_TERMINATORS = re.compile(rb"[\r\n]")
+_LISTENERS: dict[Transport, type[Listener]] = {"socket": RawListener, "vxi11": Vxi11Listener, "hislip": HislipListener}
 
 
 class Server:
     """Listens on one port for each front end, with a thread for each connection.
 
-    The ports count up from `first_port`, or are any free ones if that is 0. `ports` gives them by instrument.
+    The ports count up from `first_port`, or are any free ones if that is 0. A front end that lacks the `transport` gets
+    a raw socket. `resources` gives each instrument's VISA address, and `ports` its port, which is 0 on a serial line.
     """
 
     def __init__(
-        self, front_ends: Mapping[str, FrontEnd], first_port: int = 0, faults: Faults | None = None, host: str = HOST
+        self,
+        front_ends: Mapping[str, FrontEnd],
+        first_port: int = 0,
+        faults: Faults | None = None,
+        host: str = HOST,
+        transport: Transport = "socket",
     ) -> None:
-        self._faults = faults
         self.ports: dict[str, int] = {}
+        self.resources: dict[str, str] = {}
         self._selector = selectors.DefaultSelector()
         self._connections: dict[socket.socket, threading.Thread] = {}
+        self._serial_lines: list[SerialLine] = []
         self._wake_up, self._stop_signal = socket.socketpair()
         self._selector.register(self._wake_up, selectors.EVENT_READ)
         try:
             for index, (name, front_end) in enumerate(front_ends.items()):
-                port = first_port + index if first_port else 0
-                listener = socket.create_server((host, port))
-                self._selector.register(listener, selectors.EVENT_READ, front_end)
-                self.ports[name] = listener.getsockname()[1]
+                its_transport = transport if transport in front_end.transports else "socket"
+                if its_transport == "serial":
+                    self._serial_lines.append(line := SerialLine(front_end, faults))
+                    self.ports[name], self.resources[name] = 0, line.resource
+                    continue
+                listener = _LISTENERS[its_transport](front_end, faults)
+                listening = socket.create_server((host, first_port + index if first_port else 0))
+                self._selector.register(listening, selectors.EVENT_READ, listener)
+                self.ports[name] = listening.getsockname()[1]
+                self.resources[name] = listener.resource.format(host=host, port=self.ports[name])
         except OSError:
             self._close_listeners()
             raise
@@ -49,8 +67,7 @@ class Server:
         self._acceptor.join()
         self._close_listeners()
         for connection, thread in list(self._connections.items()):
-            with suppress(OSError):
-                connection.shutdown(socket.SHUT_RDWR)
+            hang_up(connection)
             thread.join(timeout=1)
 
     def _close_listeners(self) -> None:
@@ -58,6 +75,8 @@ class Server:
             _socket_of(key).close()
         self._selector.close()
         self._stop_signal.close()
+        while self._serial_lines:
+            self._serial_lines.pop().close()
 
     def _accept(self) -> None:
         while True:
@@ -70,47 +89,13 @@ class Server:
                     self._connections[connection] = thread
                     thread.start()
 
-    def _talk(self, connection: socket.socket, front_end: FrontEnd) -> None:
-        pending = b""
+    def _talk(self, connection: socket.socket, listener: Listener) -> None:
         try:
             with connection, suppress(OSError):
                 connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                connection.sendall(front_end.greeting)
-                restarts = self._restarts(front_end)
-                while len(pending) <= MAX_MESSAGE_BYTES and (data := connection.recv(65536)):
-                    *lines, pending = _TERMINATORS.split(pending + data)
-                    for line in filter(None, lines):
-                        reply, breaks = self._handle(front_end, line.decode("latin-1"), restarts)
-                        if reply:
-                            connection.sendall(reply)
-                        if breaks:
-                            return
+                listener.talk(connection)
         finally:
             del self._connections[connection]
-
-    def _restarts(self, front_end: FrontEnd) -> int:
-        return self._faults.restarts.get(front_end.name, 0) if self._faults else 0
-
-    def _handle(self, front_end: FrontEnd, line: str, restarts: int) -> tuple[bytes, bool]:
-        """Let the front end answer one message. Gives what to send, and whether the connection then breaks."""
-        room = front_end.room
-        with room.lock:
-            room.sleep_until(room.clock.now_s() + MESSAGE_S)
-            for watcher in room.watchers:
-                watcher()
-            if restarts != self._restarts(front_end):
-                return b"", True
-            reply = front_end.respond(line)
-            if "?" not in line:  # a setting may have changed what the watchers look at
-                for watcher in room.watchers:
-                    watcher()
-            if reply is None:
-                return b"", False
-            if self._faults is None:
-                return reply + front_end.terminator, False
-            late = self._faults.held_back.pop(front_end.name, b"")
-            sent, breaks = self._faults.on_the_wire(front_end.name, reply + front_end.terminator)
-            return late + sent, breaks
 
 
 def _socket_of(key: selectors.SelectorKey) -> socket.socket:

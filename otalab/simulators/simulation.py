@@ -30,6 +30,7 @@ from .front_ends.staff import SETUP
 from .model.errors import Errors
 from .rooms.base import Room
 from .server import HOST, Server
+from .transports.serial_line import set_up_port
 from .truth import true_results
 
 _TRUTH_PORT = "truth"
@@ -43,6 +44,8 @@ def simulation_settings(station: Station) -> SimulationSettings:
 
 class _TruthFrontEnd(FrontEnd):
     """Lets a run in another process have its truth file written: a JSON question a line, then `END`."""
+
+    transports = ()
 
     def __init__(self, room: Room) -> None:
         super().__init__(room, _TRUTH_PORT, {}, "")
@@ -132,6 +135,8 @@ class RoomSimulation(Simulation):
         for name, stand_in in stand_ins.items():
             front_end_class = plugins.find(plugins.SIMULATORS, stand_in.simulator, FrontEnd)
             self.front_ends[name] = front_end_class(room, name, stand_in.options, serial)
+            if self._settings.transport == "serial" and "serial" in front_end_class.transports:
+                set_up_port(self.front_ends[name], stand_in.options)
             if speed is None:  # a served room is also for outside clients, which expect the factory's settings
                 self.front_ends[name].leave_dirty()
         hide_defects(room, self.front_ends, self._settings.defects)
@@ -146,10 +151,14 @@ class RoomSimulation(Simulation):
             served[_TRUTH_PORT] = _TruthFrontEnd(room)
         self.faults = Faults(room, self.front_ends, self._settings.faults)
         try:
-            self._server = Server(served, first_port, self.faults, host)
+            self._server = Server(served, first_port, self.faults, host, self._settings.transport or "socket")
         except (OSError, OverflowError) as error:
             raise InputError(f"the simulators cannot listen on {host}: {error}") from None
         return clock, self._server.ports
+
+    def resources(self, ports: Mapping[str, int], host: str = HOST) -> dict[str, str]:
+        served = self._server.resources if self._server else {}
+        return {name: served.get(name, resource) for name, resource in super().resources(ports, host).items()}
 
     def arrange_for_clients(self, room: Room) -> None:
         """Arrange a served room so that an outside client has something to measure."""

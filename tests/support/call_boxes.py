@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import transports
 import yaml
 from support import PHONE, write
 
@@ -47,7 +48,7 @@ def station_with(path, source="simulated-anechoic", simulation=None, handset=Non
     data["instruments"]["call_box"] |= call_box_keys
     if handset:
         data["instruments"]["handset"] = handset
-    data["simulation"] = {**(data["simulation"] or {}), "ideal": True, **(simulation or {})}
+    data["simulation"] = {**(data["simulation"] or {}), "ideal": True, **transports.chosen, **(simulation or {})}
     return write(path, yaml.safe_dump(data, sort_keys=False))
 
 

@@ -4,6 +4,8 @@ import math
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
+import transports
+
 from otalab import plugins
 from otalab.config.bundled import locate
 from otalab.config.source import read_yaml
@@ -11,7 +13,7 @@ from otalab.config.station import Station
 from otalab.engine.auto_driver import drivers_of_role
 from otalab.engine.drivers import resolve_drivers
 from otalab.engine.observer import Observer
-from otalab.engine.simulation import loopback_resource, simulation_class, stand_ins
+from otalab.engine.simulation import simulation_class, stand_ins
 from otalab.roles import ROLES, Context, Setup
 from otalab.simulators.rooms.base import Signal
 
@@ -81,12 +83,12 @@ class Rig:
 @contextmanager
 def rig(role, driver, reset=True, speed=None, paths=None, **options):
     """`speed` runs it against the wall clock, for clients that do their own waiting."""
-    data = station_data(**{role: {"driver": driver, **options}}) | {"simulation": {"ideal": True}}
+    data = station_data(**{role: {"driver": driver, **options}}) | {"simulation": {"ideal": True, **transports.chosen}}
     station, drivers = load(data | ({"paths": paths} if paths else {}))
     chosen = drivers[role]
     simulation = simulation_class(station)(station)
     clock, ports = simulation.start(stand_ins({role: chosen}), speed=speed)
-    made = Rig(None, simulation.front_ends[role], loopback_resource(ports[role]))
+    made = Rig(None, simulation.front_ends[role], simulation.resources(ports)[role])
 
     def transcript(name, direction, text):
         made.messages.append((direction, text))

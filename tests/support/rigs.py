@@ -4,11 +4,12 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
+import transports
 import yaml
 
 from otalab import plugins
 from otalab.engine.preparation import load_station
-from otalab.engine.simulation import loopback_resource, simulation_class, stand_ins
+from otalab.engine.simulation import simulation_class, stand_ins
 from otalab.errors import SettingError
 from otalab.roles import Context, Instrument
 
@@ -107,7 +108,7 @@ def station_file(folder, role, entry, paths=None, **sections):
         "motion": {"type": "distributed", "theta": {"min": 0, "max": 359}, "phi": {"min": -90, "max": 90}},
         "instruments": {"analyser": {"driver": "keysight-x-series"}, "vna": {"driver": "keysight-pna"}, role: entry},
         "paths": paths or PATHS["11713"],
-        "simulation": {"ideal": True},
+        "simulation": {"ideal": True, **transports.chosen},
     }
     path = folder / "station.yaml"
     path.write_text(yaml.safe_dump(data | sections, sort_keys=False), encoding="utf-8")
@@ -121,16 +122,13 @@ class Rig:
     room: Any
     front_end: Any
     port: int
+    resource: str
     sent: list
     driver: Any = None
 
     @property
     def clock(self):
         return self.room.clock
-
-    @property
-    def resource(self):
-        return loopback_resource(self.port)
 
     def make_driver(self, resource=None, real=False):
         """`real`: the driver is not told that the station is simulated."""
@@ -164,7 +162,9 @@ def open_rig(folder, role, entry, paths=None, connect=True, **sections):
     checked = load_station(station_file(folder, role, entry, paths, **sections), {})
     simulation = simulation_class(checked.station)(checked.station)
     _, ports = simulation.start(stand_ins({role: checked.drivers[role]}))
-    rig = Rig(checked, role, simulation.room, simulation.front_ends[role], ports[role], [])
+    rig = Rig(
+        checked, role, simulation.room, simulation.front_ends[role], ports[role], simulation.resources(ports)[role], []
+    )
     try:
         if connect:
             rig.driver = rig.make_driver()

@@ -32,6 +32,11 @@ def sim() -> None:
 @click.option(
     "--host", default="127.0.0.1", metavar="ADDRESS", help="Listen here, not on loopback. Anyone may connect."
 )
+@click.option(
+    "--transport",
+    type=click.Choice(["socket", "vxi11", "hislip", "serial"]),
+    help="How the instruments are reached. [default: socket]",
+)
 @click.option("--out", type=PATH, metavar="FILE", help="Also write the station file here.")
 def serve(
     station: str,
@@ -41,6 +46,7 @@ def serve(
     speed: float,
     port: int,
     host: str,
+    transport: str | None,
     out: Path | None,
 ) -> None:
     """Serve a simulated station on loopback, and print a station file for it."""
@@ -55,7 +61,8 @@ def serve(
         raise InputError(str(error)) from None
     if out is not None and out.resolve() == source.resolve():
         raise InputError(f"--out would overwrite the station file {source}")
-    checked = load_station(source, simulation_keys(dut_pattern, ideal, seed), serving=True)
+    keys = simulation_keys(dut_pattern, ideal, seed) | ({"transport": transport} if transport else {})
+    checked = load_station(source, keys, serving=True)
     for name, driver in checked.drivers.items():
         if driver.cls.needs_resource and driver.cls.simulator is None:
             raise checked.where.at("instruments", name).error(f"{driver.cls.__name__} names no simulator")
@@ -63,7 +70,7 @@ def serve(
     _, ports = simulation.start(stand_ins(checked.drivers), speed=speed, first_port=port, host=host)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        text = _served_station_yaml(checked.station, ports, host, speed)
+        text = _served_station_yaml(checked.station, simulation.resources(ports, host), host, ports["truth"], speed)
         if out is not None:
             with replacing(out) as file:
                 file.write(text)
@@ -77,18 +84,18 @@ def serve(
         simulation.stop()
 
 
-def _served_station_yaml(station: "Station", ports: Mapping[str, int], host: str, speed: float) -> str:
-    """A station file whose instruments are the served ones. `ports` has each one's, and that of the truth."""
+def _served_station_yaml(
+    station: "Station", resources: Mapping[str, str], host: str, truth_port: int, speed: float
+) -> str:
+    """A station file whose instruments are the served ones."""
     import yaml
-
-    from otalab.engine.simulation import loopback_resource
 
     data = station.model_dump(mode="json", by_alias=True, exclude_none=True)
     data["visa_library"] = "@py"
-    data["simulation"] |= {"served_host": host, "served_port": ports["truth"], "speed": speed}
-    for name, port in ports.items():
+    data["simulation"] |= {"served_host": host, "served_port": truth_port, "speed": speed}
+    for name, resource in resources.items():
         if name != "truth":
-            data["instruments"][name]["resource"] = loopback_resource(port, host)
+            data["instruments"][name]["resource"] = resource
     return yaml.safe_dump(data, sort_keys=False, default_flow_style=None, width=110, explicit_end=True)
 
 

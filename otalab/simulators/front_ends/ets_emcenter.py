@@ -13,6 +13,7 @@ class EmCenterFrontEnd(EtsFrontEnd):
     """An EMCenter. A message begins with its device's slot and letter, such as `1A`."""
 
     unit = "DEGREES"
+    transports = ("vxi11", "serial")
 
     def respond(self, line: str) -> bytes | None:
         line = line.strip().upper()
