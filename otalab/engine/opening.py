@@ -14,7 +14,7 @@ from otalab.roles import Transcript
 from .bench import Bench
 from .drivers import ResolvedDriver
 from .observer import Observer
-from .simulation import Simulation, loopback_resource, simulation_class, stand_ins
+from .simulation import Simulation, simulation_class, stand_ins
 
 TRANSCRIPT_HEADING = "# otalab transcript"
 
@@ -43,7 +43,7 @@ def open_links(
             simulation = simulation_class(station)(station)
             clock, ports = simulation.start(stand_ins(drivers), folder / "simulation.json", elapsed_s)
             stack.callback(simulation.stop)
-            resources |= {name: loopback_resource(port) for name, port in ports.items()}
+            resources |= simulation.resources(ports)
         write = stack.enter_context(transcript_file(transcript, clock, elapsed_s))
         yield Links(resources, clock, write, simulation)
 

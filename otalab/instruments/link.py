@@ -138,7 +138,7 @@ class Link:
         except BaseException as error:
             failure = _translated(error) if isinstance(error, Exception) else error
             if not isinstance(failure, LinkTimeout):
-                # Closing a VXI-11 link waits five seconds for a unit that is away, or still busy with an abandoned read.
+                # Closing a VXI-11 link waits five seconds for a unit that is away, or busy with an abandoned read.
                 for connection in self._sockets:
                     with suppress(OSError):
                         connection.shutdown(socket.SHUT_RD)

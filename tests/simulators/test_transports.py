@@ -13,12 +13,15 @@ REPLY_WAITING, ERROR_WAITING = 16, 4
 NO_ERROR = '+0,"No error"'
 
 
+def client_of(served, timeout_ms=5000):
+    return pyvisa.ResourceManager("@py").open_resource(served.resource, timeout=timeout_ms)
+
+
 @pytest.fixture(params=["vxi11", "hislip"])
 def bus(request):
-    with served_meter(request.param) as served:
-        with pyvisa.ResourceManager("@py").open_resource(served.resource, timeout=5000) as client:
-            client.write_termination = ""  # END alone
-            yield served.meter, client
+    with served_meter(request.param) as served, client_of(served) as client:
+        client.write_termination = ""  # END alone
+        yield served.meter, client
 
 
 def ask(client, query):
@@ -76,10 +79,9 @@ def test_a_device_clear_forgets_that_completion_was_to_be_reported(bus):
 
 
 def test_a_vxi11_read_with_nothing_to_come_is_the_clients_error():
-    with served_meter("vxi11") as served:
-        with pyvisa.ResourceManager("@py").open_resource(served.resource, timeout=20) as client:
-            with pytest.raises(pyvisa.VisaIOError, match="TMO"):
-                client.read()
+    with served_meter("vxi11") as served, client_of(served, 20) as client:
+        with pytest.raises(pyvisa.VisaIOError, match="TMO"):
+            client.read()
         assert served.meter.errors == ['-420,"Query UNTERMINATED"']
 
 

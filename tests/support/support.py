@@ -12,7 +12,7 @@ from otalab import Dut
 from otalab.config.bundled import bundled
 from otalab.engine.observer import Observer
 from otalab.engine.preparation import load_station
-from otalab.engine.simulation import loopback_resource, simulation_class, stand_ins
+from otalab.engine.simulation import simulation_class, stand_ins
 
 PHONE = Dut(name="phone", size_m=0.12)
 TRP_PLAN = """\
@@ -82,8 +82,8 @@ def served(path, speed=300.0, source="simulated-anechoic", timeout_s=10, **simul
     try:
         data = checked.station.model_dump(mode="json", by_alias=True, exclude_none=True)
         data["simulation"] |= {"served_port": ports.pop("truth"), "speed": speed}
-        for name, port in ports.items():
-            data["instruments"][name] |= {"resource": loopback_resource(port), "timeout": timeout_s}
+        for name, resource in running.resources(ports).items():
+            data["instruments"][name] |= {"resource": resource, "timeout": timeout_s}
         write(path, yaml.safe_dump(data, sort_keys=False))
         yield running
     finally:
