@@ -12,7 +12,7 @@ import tempfile
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cache
 from itertools import dropwhile
 from pathlib import Path
@@ -132,7 +132,15 @@ def _draw_defect(kind: str, method: str, draw: random.Random) -> dict[str, Any]:
 
 
 def _draw_and_measure(task: tuple[int, Sequence[str], bool]) -> Finding:
-    return measure(draw_room(*task))
+    """Measure a room. If one defect delays the job until another is past, that one is put back into the job."""
+    room = draw_room(*task)
+    finding = measure(room)
+    late_s = finding.job_s[0] - _sound_job_s(room.method)[0]
+    is_past = any(defect["kind"] in DURING_THE_JOB and defect["at"] < finding.job_s[0] for defect in room.defects)
+    if not is_past:
+        return finding
+    moved = [each | {"at": each["at"] + late_s} if each["kind"] in DURING_THE_JOB else each for each in room.defects]
+    return measure(replace(room, defects=moved))
 
 
 def _print_table(title: str, findings: Sequence[Finding], names_of: Any) -> None:

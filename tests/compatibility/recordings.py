@@ -87,22 +87,26 @@ def write_lists(path, lists):
     path.write_text("{\n" + ",\n".join(parts) + "\n}\n", encoding="utf-8", newline="\n")
 
 
-def differences(old, new, where):
+def differences(old, new, where, tolerance=TOLERANCE):
     """Where `new` departs from `old`. It may have further keys."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key in old:
-            yield from differences(old[key], new[key], f"{where}.{key}") if key in new else [f"{where}.{key} is gone"]
+            yield from (
+                differences(old[key], new[key], f"{where}.{key}", tolerance)
+                if key in new
+                else [f"{where}.{key} is gone"]
+            )
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for index, (before, now) in enumerate(zip(old, new, strict=True)):
-            yield from differences(before, now, f"{where}[{index}]")
+            yield from differences(before, now, f"{where}[{index}]", tolerance)
     elif isinstance(old, int | float) and isinstance(new, int | float):
-        if not math.isclose(old, new, rel_tol=1e-12, abs_tol=TOLERANCE):
+        if not math.isclose(old, new, rel_tol=1e-12, abs_tol=tolerance):
             yield f"{where} was {old} and is {new}"
     elif old != new:
         yield f"{where} was {old!r} and is {new!r}"
 
 
-def result_differences(old, new, fields=None):
+def result_differences(old, new, fields=None, tolerance=TOLERANCE):
     """Where results depart from the recorded ones, in all fields or in those named. There may be further results."""
     unmatched = {}
     for result in new:
@@ -116,7 +120,7 @@ def result_differences(old, new, fields=None):
             yield f"{where} is gone"
         else:
             alike.remove(found)
-            yield from differences({key: result[key] for key in fields or result}, found, f"{where}: result")
+            yield from differences({key: result[key] for key in fields or result}, found, f"{where}: result", tolerance)
 
 
 def plan_names():

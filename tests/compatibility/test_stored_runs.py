@@ -14,11 +14,22 @@ INTERRUPTED = [name for name, expected in EXPECTED.items() if "resumed" in expec
 FINISHED = [name for name in EXPECTED if name not in INTERRUPTED]
 # What is computed anew may be judged more strictly than it was, but its numbers stay.
 NUMBERS = ("value", "unit", "theta_deg", "phi_deg")
+# The checks of the bench take readings that the release did not, so a fresh reading meets another draw of the
+# simulator's noise of 0.03 dB. This is four standard deviations of the difference between two such readings.
+FRESH_READINGS_DB = 4 * 2**0.5 * 0.03
 
 
 def assert_none(problems):
     if problems := list(problems):
         pytest.fail("\n  ".join([f"{len(problems)} differences from the release:", *problems]), pytrace=False)
+
+
+def assert_measured_alike(released, results):
+    """Every figure is there, and what the jobs were run for differs by no more than fresh readings do."""
+    measured = as_data(results)
+    assert_none(result_differences(released, measured, ["unit"]))
+    main = [result for result in released if not result["derived"]]
+    assert_none(result_differences(main, measured, ["value"], FRESH_READINGS_DB))
 
 
 def assert_succeeds(result):
@@ -98,10 +109,10 @@ def test_it_resumes_to_the_values_that_the_release_got(name, tmp_path, cli):
     before = journal_readings(folder)
     run = otalab.resume(folder, report=False)
     assert run.status == "complete"
-    assert_none(result_differences(EXPECTED[name]["resumed"], as_data(run.results), NUMBERS))
+    assert_measured_alike(EXPECTED[name]["resumed"], run.results)
     after = journal_readings(folder)
     assert {path: after[path][: len(readings)] for path, readings in before.items()} == before
-    assert_none(result_differences(EXPECTED[name]["resumed"], as_data(otalab.analyze(folder)), NUMBERS))
+    assert_none(result_differences(as_data(run.results), as_data(otalab.analyze(folder)), NUMBERS))
     assert_exports(name, folder, cli)
 
 
@@ -109,7 +120,7 @@ def test_the_stored_calibration_serves_a_new_plan(tmp_path):
     unpack("calibration", tmp_path)
     (tmp_path / "new.yaml").write_text(stored_runs.PLAN_ON_THE_CALIBRATION, encoding="utf-8")
     run = otalab.run(tmp_path / "new.yaml", out=tmp_path / "new", report=False)
-    assert_none(result_differences(EXPECTED["calibration"]["new plan"], as_data(run.results), NUMBERS))
+    assert_measured_alike(EXPECTED["calibration"]["new plan"], run.results)
     assert not [each for each in journal_readings(run.folder)["journal.jsonl"] if each["job"] == "calibration"]
 
 
@@ -118,7 +129,7 @@ def test_its_plan_still_runs_with_the_same_exit_status(name, exit_status, tmp_pa
     unpack(name, tmp_path)
     result = cli("run", "plan.yaml", "--out", "again")
     assert result.exit_code == exit_status, result.output
-    assert_none(result_differences(EXPECTED[name]["results"], as_data(otalab.load("again").results), NUMBERS))
+    assert_measured_alike(EXPECTED[name]["results"], otalab.load("again").results)
 
 
 def test_a_stored_run_is_not_overwritten_and_the_exit_status_is_2(tmp_path, cli):
