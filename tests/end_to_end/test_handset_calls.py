@@ -68,7 +68,6 @@ def test_the_analyser_reads_the_power_of_lte_tdds_uplink_subframes(simulated_sta
     ("test", "words"),
     [
         ("test: trs, band: I, search: normalized, report_level: 0 dBm", "above -15 dBm"),
-        ("test: trs, band: LTE 3, search: normalized, report_level: -19 dBm", "above -20 dBm"),
         ("test: trp, band: LTE 3, uplink_resource_blocks: 11", "take 10 or 12"),
         ("test: trp, band: LTE 3, uplink_start_block: 5", "starts no uplink at block 5"),
         ("test: trp, band: LTE 3, uplink_start_block: 39", "within this carrier's 50"),
@@ -80,7 +79,18 @@ def test_check_refuses_what_the_call_box_would(tmp_path, test, words):
 
 
 def test_the_highest_report_level_passes_the_check(tmp_path):
-    assert otalab.check(plan_file(tmp_path, "test: trs, band: LTE 3, search: normalized, report_level: -20 dBm")).jobs
+    assert otalab.check(plan_file(tmp_path, "test: trs, band: LTE 3, search: normalized, report_level: -15 dBm")).jobs
+
+
+@pytest.mark.slow
+def test_the_default_report_level_yields_to_what_the_connector_can_send(tmp_path):
+    station = station_with(tmp_path / "lab.yaml")
+    write(station, station.read_text().replace("call_box: -15 dBm", "call_box: 0 dBm"))
+    test = Trs(dut=PHONE, band="LTE 3", search="normalized")
+    run = otalab.measure(test, station=station, out=tmp_path / "run", report=False)
+    levels_dbm = [float(line.split()[1]) for line in sent(run.folder, "call_box") if "RSEPre:LEVel " in line]
+    assert max(levels_dbm) == pytest.approx(-20 - 27.78, abs=0.011)
+    assert errors_db(run) == pytest.approx([0], abs=0.2)
 
 
 def files_with_a_key(folder):

@@ -92,13 +92,10 @@ class NormalizedSampling(SweptSampling):
             raise SettingError(f"this call box passes on no signal reports for {band}", "search")
         if isinstance(self.test.grid, ThinnedGrid) or len(self.cuts) < ANCHORS:
             raise SettingError("a normalized search needs a full grid of 30° or finer", "search")
-        highest_dbm = highest_level_dbm(self.station, call_box, self._call)
-        if self._report_level_dbm > highest_dbm:
-            raise SettingError(
-                f"a 'report_level' of {self._report_level_dbm:g} dBm is above {highest_dbm:g} dBm, the most that the "
-                "call box can send in this band within its max_power",
-                "report_level",
-            )
+        allowed_dbm = self.station.max_power.call_box_dbm
+        if self._report_level_dbm > allowed_dbm:
+            wanted = f"a 'report_level' of {self._report_level_dbm:g} dBm"
+            raise SettingError(f"{wanted} is above {allowed_dbm:g} dBm, the call box's max_power", "report_level")
 
     def estimate(self, reading_s: float) -> Estimate:
         cuts, wait_s = self.cuts, SignalReports.report_interval_s + _EXCHANGES_PER_REPORT_S
@@ -136,7 +133,8 @@ class NormalizedSampling(SweptSampling):
             raise MeasurementError("the DUT sends no signal reports; use 'search: adaptive'")
         # 3. The scale, at the strongest stop and no further down than its threshold.
         best = max(reports_dbm, key=lambda stop: reports_dbm[stop])
-        above_threshold_db = self._report_level_dbm - (sum(margins_db) / len(margins_db) - reports_dbm[best])
+        report_level_dbm = min(self._report_level_dbm, highest_level_dbm(bench, self._call))
+        above_threshold_db = report_level_dbm - (sum(margins_db) / len(margins_db) - reports_dbm[best])
         yield Scale(best, {"step": "scale"}, min(above_threshold_db, _SCALE_SPAN_DB))
 
     def _reports_dbm(self, swept: Value, cut: Cut, polarisation: str) -> dict[Stop, float]:
@@ -212,7 +210,7 @@ class ReportMeter(PredictingThresholdMeter):
             raise MeasurementError("the DUT sends no signal reports; use 'search: adaptive'")
         self._source = self._reports
         self._outliers = OutlierGuard(on_stray)
-        self._report_level_dbm = report_level_dbm
+        self._report_level_dbm = min(report_level_dbm, link.highest_dbm)
 
     def read_at(self, place: Place) -> Value:
         value = super().read_at(place)

@@ -51,9 +51,7 @@ class CallLink(DutLink):
 
     @property
     def highest_dbm(self) -> float:
-        call_box = self._bench.call_box
-        can_dbm = call_box.highest_level_dbm(call_box.options, self._settings)
-        return min(self._bench.station.max_power.call_box_dbm, can_dbm)
+        return highest_level_dbm(self._bench, self._settings)
 
     @property
     def reports(self) -> SignalReports | None:
@@ -182,12 +180,10 @@ def check_call(station: Station, driver: type, settings: CallSettings, capabilit
             driver.check_cabling(options, capability)
 
 
-def highest_level_dbm(station: Station, driver: type, settings: CallSettings) -> float:
-    """The highest level of a call in dBm, as far as the station and its call box's driver tell before a run."""
-    allowed_dbm = station.max_power.call_box_dbm
-    if issubclass(driver, CallBox) and (options := _options(station, driver)) is not None:
-        return min(allowed_dbm, driver.highest_level_dbm(options, settings))
-    return allowed_dbm
+def highest_level_dbm(bench: Bench, settings: CallSettings) -> float:
+    """The highest level of a call in dBm that the station allows and its call box can send."""
+    call_box = bench.call_box
+    return min(bench.station.max_power.call_box_dbm, call_box.highest_level_dbm(call_box.options, settings))
 
 
 def _options(station: Station, driver: type[CallBox]) -> Any:
