@@ -29,6 +29,7 @@ SLOW = (
     "instruments/motion/test_independent_clients.py",
     "instruments/motion/test_whole_runs.py",
     "instruments/switch/test_contract.py",
+    "instruments/test_transports.py",
     "instruments/test_vendor_commands.py",
     "offline/test_export.py",
     "procedures/calibration",
@@ -41,6 +42,7 @@ SLOW = (
     "procedures/site",
     "report/test_page.py",
     "simulators/test_independent_clients.py",
+    "simulators/test_transports.py",
     "test_docs.py",
     "viewer",
 )

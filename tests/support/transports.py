@@ -1,19 +1,25 @@
-"""Runs the drivers' contracts over the other transports as well as over raw sockets."""
+"""Chooses how the rigs reach their simulators."""
+
+import zlib
 
 import pytest
 
 OTHERS = ("vxi11", "hislip", "serial")
 chosen = {}  # the keys that the rigs add to their stations' `simulation`
+_ONE_IN = 12  # of the contracts' cases goes over each other transport; all of them would take minutes
 
 
 def pytest_addoption(parser):
-    parser.addoption("--transport", choices=OTHERS, help="Reach every rig's simulator in this way.")
+    parser.addoption("--transport", choices=("socket", *OTHERS), help="Reach every rig's simulator in this way.")
 
 
 @pytest.fixture(autouse=True)
-def transport(request):
-    """How this test's rigs are reached. Parametrize it indirectly to choose."""
-    name = getattr(request, "param", request.config.getoption("--transport"))
-    chosen.update({"transport": name} if name else {})
-    yield name
+def _choose_transport(request):
+    name = request.config.getoption("--transport")
+    if name is None and request.path.name == "test_contract.py":
+        name = dict(enumerate(OTHERS)).get(zlib.crc32(request.node.name.encode()) % _ONE_IN)
+    if name is not None:
+        print(f"over {name}")  # shown if the test fails
+        chosen["transport"] = name
+    yield
     chosen.clear()
