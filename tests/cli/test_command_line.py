@@ -172,6 +172,19 @@ def test_sim_serve_prints_a_station_for_any_client(cli):
     assert server.returncode == 0 or os.name == "nt"
 
 
+def test_sim_serve_speaks_the_transport_that_is_asked_for(cli):
+    command = [sys.executable, "-m", "otalab", "sim", "serve", "--transport", "hislip"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as server:
+        try:
+            instruments = yaml.safe_load("".join(iter(server.stdout.readline, "...\n")))["instruments"]
+            assert instruments["positioner"]["resource"].endswith("::SOCKET")  # an EMCenter has no HiSLIP
+            resource = instruments["generator"]["resource"]
+            with pyvisa.ResourceManager("@py").open_resource(resource) as generator:
+                assert resource.startswith("TCPIP::127.0.0.1::hislip0,") and "N5182B" in generator.query("*idn?")
+        finally:
+            server.terminate()
+
+
 def test_the_script_example_is_ten_lines_and_runs(cli, capsys):
     script = EXAMPLES / "measure_trp.py"
     assert len([line for line in script.read_text(encoding="utf-8").splitlines() if line.strip()]) <= 10

@@ -30,12 +30,9 @@ class SerialLine:
     def __init__(self, front_end: FrontEnd, faults: Faults | None) -> None:
         if sys.platform == "win32":
             raise OSError("Windows has no pseudo-terminals for a serial line")
-        import tty
-
         self._connection = Connection(front_end, faults, dies_at_restart=False)
         # The client's end stays open here too, or the line would hang up between two clients.
         self._own_end, self._clients_end = os.openpty()
-        tty.setraw(self._clients_end)
         os.set_blocking(self._own_end, False)
         self.resource = f"ASRL{os.ttyname(self._clients_end)}::INSTR"
         self._wake_up, self._stop_signal = os.pipe()
