@@ -1,5 +1,6 @@
 """Keysight X-series analysers (CXA, EXA, MXA, PXA, UXA)."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,6 +17,7 @@ _ALIGNING = 1  # a bit of STAT:OPER
 _ALIGNMENT_REQUIRED = 16384  # a bit of STAT:QUES:CAL
 _ALIGNMENT_TIMEOUT_S = 600.0
 _MIXER_LEVEL_DBM = -10  # more than this behind the attenuator counts as an overload
+_STEP_DB = 10  # of the attenuation
 _RISE_DB = 10  # a reading this much above the one at the last survey means that something has been switched on
 
 
@@ -35,7 +37,7 @@ class KeysightXSeries(RangingAnalyser):
     Options = XSeriesOptions
     dialect = Dialect("a Keysight X-series analyser", r"^(keysight|agilent)[^,]*,\s*N90[0-4]\d", queues_notices=True)
     simulator = "keysight-x-series"
-    attenuations_db = tuple(range(10, 71, 10))
+    attenuations_db = tuple(range(10, 71, _STEP_DB))
     points_range = (1, 20001)
     options_query = "*OPT?"
     range_queries = ("FREQ:CENT? MIN", "FREQ:CENT? MAX")
@@ -44,7 +46,7 @@ class KeysightXSeries(RangingAnalyser):
 
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)
-        self._surveys: dict[Settings, tuple[float, float]] = {}  # the reading then, and the band's peak, in dBm
+        self._surveys: dict[Settings, dict[float, float]] = {}  # the band's peak by the reading then, in dBm
         self._is_compressed = False
 
     def reset(self) -> None:
@@ -130,22 +132,37 @@ class KeysightXSeries(RangingAnalyser):
         """Read the last sweep in dBm, and survey the band if that is due."""
         values = self.scpi.query_array("FETC:CHP?" if settings.channel_hz else "TRAC:DATA? TRACE1", ">f4")
         level_dbm = float(values.max())
-        if self._is_survey_due(settings, level_dbm):
-            shows_overload = self._shows_overload()  # the survey's own settings would clear it
+        if (peak_dbm := self._known_peak_dbm(settings, level_dbm)) is None:
+            self._is_compressed = self._shows_overload()  # the survey's own settings would clear it
             peak_dbm = self._survey_peak_dbm(settings)
-            self._surveys[settings] = level_dbm, peak_dbm
-            self._is_compressed = shows_overload or self._compresses(peak_dbm)
+            others = {
+                dbm: peak for dbm, peak in self._surveys.get(settings, {}).items() if abs(dbm - level_dbm) > _RISE_DB
+            }
+            self._surveys[settings] = others | {level_dbm: peak_dbm}
+        self._is_compressed |= self._compresses(peak_dbm)
         return values
 
-    def _is_survey_due(self, settings: Settings, level_dbm: float) -> bool:
+    def _known_peak_dbm(self, settings: Settings, level_dbm: float) -> float | None:
+        """The band's peak in dBm as surveyed at a reading nearly as strong as this. None if a survey is due."""
         if self.options.survey or (settings.span_hz and not settings.channel_hz):
-            return True
+            return None
         if not (settings.channel_hz or settings.useful_s):  # a tone is the only signal there is
-            return False
-        if settings not in self._surveys:
-            return True
-        surveyed_at_dbm, peak_dbm = self._surveys[settings]
-        return level_dbm > surveyed_at_dbm + _RISE_DB or self._compresses(peak_dbm)
+            return -math.inf
+        surveys = self._surveys.get(settings, {})
+        if (surveyed_at_dbm := min((dbm for dbm in surveys if dbm >= level_dbm - _RISE_DB), default=None)) is None:
+            return None
+        # Attenuation that a weak reading cannot afford is not added for a signal that may have gone.
+        peak_dbm = surveys[surveyed_at_dbm]
+        is_weak = level_dbm < self._clear_of_noise_dbm(settings) + _STEP_DB
+        return None if is_weak and self._compresses(peak_dbm) else peak_dbm
+
+    def first_attenuation_db(self, settings: Settings) -> int:
+        """What the strongest survey with these settings called for. A weak reading is taken again with less."""
+        if settings.channel_hz is None or settings not in self._surveys:
+            return self.attenuations_db[0]
+        peak_dbm = max(self._surveys[settings].values())
+        enough_db = (step_db for step_db in self.attenuations_db if peak_dbm <= step_db + _MIXER_LEVEL_DBM)
+        return int(min(next(enough_db, self.attenuations_db[-1]), self._most_attenuation_db // _STEP_DB * _STEP_DB))
 
     def _compresses(self, peak_dbm: float) -> bool:
         return peak_dbm > self._attenuation_db + _MIXER_LEVEL_DBM

@@ -121,6 +121,10 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
         """The queries of the settings that a reading with `settings` depends on. The attenuation is not among them."""
         return ()
 
+    def first_attenuation_db(self, settings: Settings) -> int:
+        """The attenuation in dB that readings with new settings start at. By default it is the lowest."""
+        return self.attenuations_db[0]
+
     def other_mode(self) -> str | None:
         """The name of its present mode, if that is not the one for spectra. It must change nothing."""
         return None
@@ -186,7 +190,7 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
     def _configure(self, settings: Settings) -> None:
         if settings != self._settings:
             self._leave_settings()
-            self._enter_settings(settings, self.attenuations_db[0])
+            self._enter_settings(settings, self.first_attenuation_db(settings))
 
     def _leave_settings(self) -> None:
         """Check for the last time that the settings are still ours. Call it before sending others."""

@@ -55,6 +55,17 @@ def test_a_cxa_is_not_asked_for_more_attenuation_than_it_has(x_series, monkeypat
         x_series.driver.read_power_dbm()
 
 
+def test_carriers_that_take_turns_are_surveyed_once_each(x_series):
+    for frequency_hz in (2e9, 3e9):
+        x_series.inject(frequency_hz, 2, 20e6)
+    for _ in range(3):
+        for frequency_hz in (2e9, 3e9):
+            x_series.driver.configure_channel(frequency_hz, 20e6)
+            assert x_series.driver.read_power_dbm() == pytest.approx(2, abs=0.01)
+    assert x_series.sent.count("FREQ:STOP MAX") == 2
+    assert x_series.sent.count("FETC:CHP?") <= 6 + 2 * 2  # only the first turn has to find the attenuation
+
+
 def test_with_survey_a_late_interferer_is_found_too():
     with rig("analyser", "keysight-x-series", survey=True) as made:
         made.inject(2e9, -10, 3.84e6)
