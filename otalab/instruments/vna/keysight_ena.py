@@ -22,7 +22,7 @@ class KeysightEna(SweptVna):
     range_queries = ("SERV:SWE:FREQ:MIN?", "SERV:SWE:FREQ:MAX?")
     queries = ("CALC1:PAR1:DEF?", "SENS1:BWID?", "SOUR1:POW?", "SENS1:CORR:STAT?", "TRIG:SOUR?")
     watched_queries = ("SENS1:BWID?", "SENS1:CORR:STAT?")
-    rescue = ("MMEM:STOR:STAT ", "otalab-rescued.sta")
+    rescue = ("MMEM:STOR:STYP CST;:MMEM:STOR:STAT ", "otalab-rescued.sta")  # other types leave the calibration out
 
     _calibrated_hz = (0.0, math.inf)  # the lowest and the highest frequency of the state that was loaded
 

@@ -22,7 +22,14 @@ class EnaFrontEnd(VnaFrontEnd):
     sweep_types = ("LINear", "LOGarithmic", "SEGMent")
     block_digits = 6
     completion_reply = "+1"
-    last_users_commands = ("SENS:SWE:TYPE LOG", "FORM:DATA REAL32", "FORM:BORD SWAP", "SENS:AVER ON", "TRIG:SOUR EXT")
+    last_users_commands = (
+        "SENS:SWE:TYPE LOG",
+        "FORM:DATA REAL32",
+        "FORM:BORD SWAP",
+        "SENS:AVER ON",
+        "TRIG:SOUR EXT",
+        "MMEM:STOR:STYP STAT",
+    )
 
     def define(self) -> None:
         super().define()
@@ -37,7 +44,8 @@ class EnaFrontEnd(VnaFrontEnd):
         self.constant("SOURce<n>:POWer:ATTenuation[:DATA]", "+0")
         self.command("DISPlay:WINDow#:ACTivate", action(lambda: None))
         self.command("MMEMory:LOAD[:STATe]", self._load_state)
-        self.command("MMEMory:STORe[:STATe]", lambda parameters: self.store_calibration(Text().parse(parameters)))
+        self.command("MMEMory:STORe[:STATe]", self._store_state)
+        self.setting("MMEMory:STORe:STYPe", "save type", Choice("CSTate", "STATe", "DSTate", "CDSTate"))
         self.command("[SENSe#:]CORRection:TYPE<n>", query=self._correction_type)
         self.command("CALCulate<n>:PARameter:COUNt", self._set_count, lambda _, n: str(self._count if n == 1 else 1))
         self.command("CALCulate#:PARameter<n>:DEFine", self._define_trace, lambda _, n: self._defined[self._shown(n)])
@@ -74,6 +82,11 @@ class EnaFrontEnd(VnaFrontEnd):
 
     def _choose_bits(self) -> None:
         self.state["bits"] = _BITS[self.state["format"]]
+
+    def _store_state(self, parameters: list[str]) -> None:
+        name = Text().parse(parameters)
+        if self.state["save type"] in ("CST", "CDST"):
+            self.store_calibration(name)
 
     def _load_state(self, parameters: list[str]) -> None:
         """Take on a stored calibration and its frequencies. It stays on whatever they are changed to."""
