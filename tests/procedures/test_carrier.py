@@ -32,7 +32,15 @@ def test_a_tdd_carrier_has_the_power_of_a_continuous_one(simulated_station):
 
 @pytest.mark.parametrize(
     ("frequency", "keys", "expected"),
-    [("2140 MHz", {}, False), ("2140 MHz", {"duty_cycle": 0.5}, True), ("3299 MHz", {}, False), ("3300 MHz", {}, True)],
+    [
+        ("1672.5 MHz", {}, True),
+        ("1925 MHz", {}, True),
+        ("1932.5 MHz", {}, False),
+        ("2140 MHz", {}, False),
+        ("2140 MHz", {"duty_cycle": 0.5}, True),
+        ("3299 MHz", {}, False),
+        ("3300 MHz", {}, True),
+    ],
 )
 def test_gaps_are_looked_for_in_a_tdd_band_or_where_they_are_stated(frequency, keys, expected):
     assert may_have_gaps(carrier(frequency, **keys)) == expected

@@ -15,10 +15,12 @@ from otalab.roles import Carrier, FramedPower, PowerSensor
 from otalab.units import format_frequency, to_db
 
 FRAME_S = 0.01  # of LTE and NR
-# The unpaired bands of TS 36.104 and TS 38.104, merged. A few overlap a paired band's downlink.
+# The unpaired bands of TS 36.104 and TS 38.104, merged. A few overlap a paired band's downlink. Bands 36 and 44 are
+# left out, as a carrier there is nearly always that of a paired band.
 _TDD_BANDS_HZ = (
     (1427e6, 1517e6),
-    (1880e6, 1920e6),
+    (1670e6, 1675e6),
+    (1850e6, 1929.9e6),
     (2010e6, 2025e6),
     (2300e6, 2400e6),
     (2483.5e6, 2690e6),
