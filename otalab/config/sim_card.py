@@ -13,7 +13,7 @@ from .model import Model, yaml_key
 WITHHELD = "withheld"  # stands for a key in a stored station
 _FROM_ENVIRONMENT = re.compile(r"env:([A-Za-z_]\w*)")
 _SECRETS = (("sim", "key"), ("sim", "opc"))
-_KEY_IN_COMMAND = re.compile(r"(?<=#[Hh])[0-9A-Fa-f]{9,}")
+_KEY_IN_COMMAND = re.compile(r"(?<=#H)[0-9A-F]{9,}|[0-9A-F]{30,}", re.IGNORECASE)  # also one that lacks a digit
 
 
 def _hex_digits(text: str) -> str | None:

@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import Field, ValidationInfo, field_validator
 
 from otalab.config.model import Duration, Model, OneOrMany
+from otalab.config.sim_card import masked
 from otalab.errors import InstrumentError, SettingsChanged
 from otalab.roles import Context, Identity, Instrument
 from otalab.roles.base import Demands, Finding
@@ -36,9 +37,9 @@ class ScpiOptions(Model):
     def _only_settings(cls, commands: tuple[str, ...]) -> tuple[str, ...]:
         for command in commands:
             if not (command.strip() and command.isascii() and command.isprintable()):
-                raise ValueError(f"{command!r} is not one line of ASCII text")
+                raise ValueError(f"{masked(command)!r} is not one line of ASCII text")
             if "?" in re.sub(r"'[^']*'|\"[^\"]*\"", "", command):
-                raise ValueError(f"'{command}' is a query, and nothing would read its reply")
+                raise ValueError(f"'{masked(command)}' is a query, and nothing would read its reply")
         return commands
 
     @field_validator("serial", "gpib")

@@ -155,6 +155,26 @@ def test_a_mistyped_key_is_not_quoted(tmp_path, sim):
     assert KEY[:12] not in str(refusal.value) and OPC[:12] not in str(refusal.value)
 
 
+@pytest.mark.parametrize("command", [f"SKEY #H{KEY};*OPC?", f"SKEY '{KEY}';*OPC?", f"SKEY\t0x{KEY.lower()}"])
+def test_a_key_in_a_bad_command_of_the_lab_is_not_quoted(tmp_path, command):
+    with pytest.raises(InputError, match=r"SKEY.*withheld") as refusal:
+        otalab.connect(station_with(tmp_path / "lab.yaml", after_reset=command))
+    assert KEY[:12] not in str(refusal.value).upper()
+
+
+def test_a_key_that_yaml_takes_for_a_comment_is_refused(tmp_path):
+    station = station_with(tmp_path / "lab.yaml", sim={"key": KEY})
+    write(station, station.read_text().replace(KEY, f"#H{KEY}"))
+    with pytest.raises(InputError, match=r"lab.yaml:\d+: .*'key' is empty; a value that begins with # needs quotes"):
+        otalab.connect(station)
+
+
+def test_a_key_in_another_spelling_reaches_no_transcript(tmp_path):
+    with call_box_bench(tmp_path, "nr") as call, pytest.raises(otalab.InstrumentError, match="refused") as refusal:
+        call.box.send_own_command(f"CONF:SIGN:KEY '{KEY}'")
+    assert KEY[:12] not in str(refusal.value) + call.transcript.read_text()
+
+
 def test_a_refused_key_is_not_quoted_though_the_instrument_echoes_it(tmp_path):
     with call_box_bench(tmp_path, "lte", sim={"key": KEY}) as call:
         call.front_end.queue_error(-222, f"Data out of range;SKEY #H{KEY[:20]}")
@@ -207,6 +227,22 @@ def test_a_program_is_run_but_not_by_a_replay_and_its_failure_ends_no_run(tmp_pa
     run = measure(tmp_path, station_with(tmp_path / "lab.yaml", handset=handset), "GSM 900")
     assert run.status == "complete" and reply in (run.folder / "transcript.log").read_text()
     assert replay(run.folder).differences == [] and mark.read_text() == "x"
+
+
+@pytest.mark.slow
+def test_a_server_that_a_program_leaves_running_is_not_waited_for(tmp_path):
+    done = tmp_path / "done"
+    server = "import os, sys, time; [time.sleep(0.05) for _ in range(400) if not os.path.exists(sys.argv[1])]"
+    client = "import subprocess, sys; subprocess.Popen([sys.executable, '-Sc', *sys.argv[1:]])"
+    line = shlex.join([sys.executable, "-Sc", client, server, str(done)])
+    station = station_with(
+        tmp_path / "lab.yaml", handset={"driver": "handset-programs", "wake": line, "timeout": "10 s"}
+    )
+    try:
+        with otalab.connect(station, ("handset",)) as bench:
+            assert bench.instruments["handset"].perform("wake")
+    finally:
+        done.touch()
 
 
 class Incidents(list):

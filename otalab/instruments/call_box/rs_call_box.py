@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from otalab.config.model import Duration
 from otalab.config.sim_card import WITHHELD, SimCard, masked
-from otalab.errors import InstrumentError, SettingsChanged
+from otalab.errors import InstrumentError, SettingError, SettingsChanged
 from otalab.instruments.driver import ScpiDriver, ScpiOptions
 from otalab.instruments.link import PlayedLink
 from otalab.instruments.session import AnyLink, ScpiSession
@@ -28,6 +28,15 @@ class CallOptions(ScpiOptions):
     call_timeout_s: Annotated[Duration, Field(gt=0)] = 60
     settle_s: Annotated[Duration, Field(le=60)] = 0  # between a new level and an error count
     sim: SimCard | None = None
+
+    @field_validator("sim", mode="before")
+    @classmethod
+    def _has_no_empty_key(cls, sim: Any) -> Any:
+        """YAML takes `key: #H0011…` for a comment, and the call box's own key would hold without a word."""
+        for name in ("key", "opc"):
+            if isinstance(sim, dict) and name in sim and sim[name] in (None, ""):
+                raise SettingError(f"'{name}' is empty; a value that begins with # needs quotes", name)
+        return sim
 
 
 class Count(NamedTuple):
@@ -59,6 +68,7 @@ class RsCallBox(ScpiDriver, CallBox):
 
     reliability_words: ClassVar[Mapping[int, str]]
     uplink: UplinkRange
+    parting_commands = ("&GTL",)
 
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)

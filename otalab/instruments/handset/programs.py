@@ -2,6 +2,7 @@
 
 import shlex
 import subprocess
+import tempfile
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
@@ -55,14 +56,19 @@ class ProgramHandset(ScriptedHandset):
         for index, line in enumerate(lines):
             if index:
                 self.clock.sleep(self.options.pause_s)
+            self._run_line(line)
+
+    def _run_line(self, line: str) -> None:
+        # A file and no pipe: a server that the program leaves running, as adb does, would keep a pipe open.
+        nothing, timeout_s = subprocess.DEVNULL, self.options.timeout_s
+        with tempfile.TemporaryFile() as log:
             try:
-                ended = subprocess.run(
-                    shlex.split(line), stdin=subprocess.DEVNULL, capture_output=True, timeout=self.options.timeout_s
-                )
+                ended = subprocess.run(shlex.split(line), stdin=nothing, stdout=nothing, stderr=log, timeout=timeout_s)
             except subprocess.TimeoutExpired:
-                raise InstrumentError(f"'{line}' did not end within {self.options.timeout_s:g} s") from None
+                raise InstrumentError(f"'{line}' did not end within {timeout_s:g} s") from None
             except OSError as error:
                 raise InstrumentError(f"'{line}' cannot be run: {error.strerror}") from None
             if ended.returncode:
-                said = ended.stderr.decode(errors="replace").strip()[-_MAX_MESSAGE_LENGTH:]
+                log.seek(0)
+                said = log.read().decode(errors="replace").strip()[-_MAX_MESSAGE_LENGTH:]
                 raise InstrumentError(f"'{line}' ended with status {ended.returncode}. {said}")

@@ -78,6 +78,7 @@ class CmxFrontEnd(ScpiFrontEnd):
     identity = "Rohde&Schwarz,CMX500,1201.0002k70/{serial},7.70.0"
     no_error = '0,"No error"'
     clips = False
+    local_command = "&GTL"
     kept_over_reset = (TABLE_DB,)
 
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
