@@ -65,6 +65,7 @@ class Signalling(ABC):
     shows_silences = False  # whether an error count says how many blocks got no answer
     worst_rate = 0.5
     watched: tuple[str, ...] = ()  # the headers of further settings on which the readings depend
+    allocation_headers: tuple[str, ...] = ()  # of the settings that place the uplink within its channel
 
     def __init__(self, settings: CallSettings) -> None:
         self.settings = settings
@@ -81,6 +82,10 @@ class Signalling(ABC):
         A call is handed over between channels for which these are the same.
         """
 
+    def optional_setup(self) -> list[str]:
+        """The commands that need a further option. A unit without it refuses them, and behaves as they ask."""
+        return []
+
     def check(self) -> None:  # noqa: B027
         """Raise SettingError if the application cannot make this call."""
 
@@ -92,8 +97,8 @@ class Signalling(ABC):
         """The commands that make the DUT's first request for access audible, with the cell at this level."""
         return []
 
-    def allocation_setup(self) -> list[str]:
-        """The commands that place the uplink within its channel. They may change during a call."""
+    def allocations(self) -> list[tuple[str, ...]]:
+        """The values of `allocation_headers`, in each spelling that places the uplink. They may change in a call."""
         return []
 
     def measurement_setup(self) -> list[str]:
@@ -188,10 +193,8 @@ class Wcdma(_Utra):
             f"DL:CARRier:LEVel:PSCH {dpch_db + 2:.1f}",  # the two halves of the SCH make +5 dB
             f"DL:CARRier:LEVel:SSCH {dpch_db + 2:.1f}",
             f"DL:LEVel:PICH {dpch_db + 2:.1f}",
-            "CMODe:PATTern NONE",
             "CONNection:UETerminate TEST",
             "CONNection:TMODe:TYPE RMC",
-            "CONNection:TMODe:RMC:DRATe R12K2,R12K2",
             "CONNection:TMODe:RMC:DOMain CS",
             "CONNection:TMODe:RMC:DATA PRBS15",
             "CONNection:TMODe:RMC:TMODe MODE2",
@@ -202,6 +205,9 @@ class Wcdma(_Utra):
             "BER:REPetition SINGleshot",
             "BER:SCONdition NONE",
         ]
+
+    def optional_setup(self) -> list[str]:
+        return ["CMODe:PATTern NONE", "CONNection:TMODe:RMC:DRATe R12K2,R12K2"]  # option KS410
 
     def access_setup(self, level_dbm: float) -> list[str]:
         """The DUT takes the signalled pilot less the one that it hears for the path's loss, and makes up for it."""
@@ -318,6 +324,7 @@ class Lte(Signalling):
     shows_silences = True
     worst_rate = 1.0
     watched = ("CELL:BANDwidth:DL", "CONNection:PCC:RMC:DL", "UL:PMAX")
+    allocation_headers = ("CONNection:PCC:RMC:UL", "CONNection:PCC:RMC:RBPosition:UL")
 
     @property
     def _resource_blocks(self) -> int:
@@ -327,10 +334,11 @@ class Lte(Signalling):
     def _uplink_blocks(self) -> int:
         return self.settings.uplink_resource_blocks or self._resource_blocks
 
-    def _position(self) -> str | None:
+    def _positions(self) -> list[str]:
+        """The names of the uplink's place. The manual promises only the edges for every size, so they come first."""
         start, free = self.settings.uplink_start_block, self._resource_blocks - self._uplink_blocks
-        named = {free // 2: "MID", free: "HIGH", 0: "LOW"}
-        return named.get(start, f"P{start}" if start in _UPLINK_STARTS else None)
+        named = [name for name, block in (("LOW", 0), ("HIGH", free), ("MID", free // 2)) if block == start]
+        return [*named, f"P{start}"] if start in _UPLINK_STARTS else named
 
     def band_token(self) -> str:
         return f"OB{self.channel.band.name}"
@@ -340,7 +348,7 @@ class Lte(Signalling):
         if blocks not in _UPLINK_SIZES:
             nearest = " or ".join(map(str, sorted(sorted(_UPLINK_SIZES, key=lambda size: abs(size - blocks))[:2])))
             raise SettingError(f"the CMW500 has no uplink of {blocks} blocks; take {nearest}", "uplink_resource_blocks")
-        if self._position() is None:
+        if not self._positions():
             message = f"the CMW500 starts no uplink at block {self.settings.uplink_start_block}"
             raise SettingError(f"{message}; take an edge of the carrier or its middle", "uplink_start_block")
 
@@ -353,11 +361,8 @@ class Lte(Signalling):
             commands.append(f"CELL:SECurity:OPC {opc}")
         return commands
 
-    def allocation_setup(self) -> list[str]:
-        return [
-            f"CONNection:PCC:RMC:UL N{self._uplink_blocks},QPSK,KEEP",
-            f"CONNection:PCC:RMC:RBPosition:UL {self._position()}",
-        ]
+    def allocations(self) -> list[tuple[str, ...]]:
+        return [(f"N{self._uplink_blocks},QPSK,KEEP", position) for position in self._positions()]
 
     def measurement_setup(self) -> list[str]:
         commands = [f"TRIGger:LTE:MEAS:MEValuation:SOURce '{self.cell_name}: FrameTrigger'"]
@@ -372,10 +377,12 @@ class Lte(Signalling):
     def has_silences(self, fields: list[float | None]) -> bool:
         return bool(fields[5])
 
+    def optional_setup(self) -> list[str]:
+        return [] if self.channel.band.duplex_hz else ["CELL:PCC:ULDL 1"]  # option KS510
+
     def cell_setup(self) -> list[str]:
-        duplex = ["DMODe FDD"] if self.channel.band.duplex_hz else ["DMODe TDD", "CELL:PCC:ULDL 1"]
         return [
-            *duplex,
+            "DMODe FDD" if self.channel.band.duplex_hz else "DMODe TDD",
             f"PCC:BAND {self.band_token()}",
             f"CELL:BANDwidth:DL B{round(self.channel.bandwidth_hz / 100e3):03d}",
             "CONNection:PCC:STYPe RMC",

@@ -5,7 +5,7 @@ import re
 from functools import partial
 from typing import Any
 
-from otalab.errors import CallDropped, MeasurementError, SettingError
+from otalab.errors import CallDropped, InstrumentError, MeasurementError, SettingError
 from otalab.instruments.session import Dialect, number
 from otalab.roles import (
     CallSettings,
@@ -158,6 +158,16 @@ class Cmw500(RsCallBox, SignalReports, UplinkNoise, Tones):
     def _configure(self, *commands: str) -> None:
         self.scpi.set(*map(self._header, commands))
 
+    def _refusal_of(self, *commands: str) -> str:
+        """Make these settings, and return the words in which the unit refuses one. They are empty if it takes all."""
+        try:
+            self._configure(*commands)
+        except InstrumentError as error:
+            if self.scpi.link is None:
+                raise
+            return str(error).partition("): ")[2]
+        return ""
+
     def _set_number(self, header: str, value: float) -> None:
         """Set one of the cell's numbers and read it back, unless it has that value. A failure leaves it unknown."""
         if self._sent.pop(header, None) != value:
@@ -173,12 +183,29 @@ class Cmw500(RsCallBox, SignalReports, UplinkNoise, Tones):
         if self._application is not None and _is_same_cell(self._application, cell):
             old, self._application = self._application, cell
             self.set_level(level_dbm)
-            if cell.allocation_setup() != old.allocation_setup():
-                self._configure(*cell.allocation_setup())
+            if cell.allocations() != old.allocations():
+                self._place_uplink()
             if cell.channel_number() != self._sent.get(cell.channel_header):
                 self._hand_over()
         else:
             self._switch_on(cell, level_dbm)
+
+    def _place_uplink(self) -> None:
+        """Set the uplink's size and place in the first spelling that reads back, and watch them."""
+        cell, refusal = self._cell, ""
+        queries = [f"{self._header(header)}?" for header in cell.allocation_headers]
+        self.unwatch(*queries)
+        for values in cell.allocations():
+            refusal = self._refusal_of(*map(" ".join, zip(cell.allocation_headers, values, strict=True)))
+            taken = [self.scpi.query(query).split(",")[0] for query in queries]
+            if any(taken == [value.split(",")[0] for value in wanted] for wanted in cell.allocations()):
+                self.watch(*queries)
+                return
+        self.make_safe()
+        raise self.scpi.error(
+            f"does not take the uplink {' at '.join(cell.allocations()[0])} ({refusal or 'it reads back otherwise'}). "
+            "Give the test 'uplink_start_block: 0', which suits every size, or other 'uplink_resource_blocks'"
+        )
 
     def _hand_over(self) -> None:
         """Move the cell, and any call with it, to its channel. A failure shows later, as a dropped call."""
@@ -215,19 +242,21 @@ class Cmw500(RsCallBox, SignalReports, UplinkNoise, Tones):
         attenuations = [f"{cell.rf_node}:EATTenuation:{side}" for side in ("INPut", "OUTPut")]
         self._configure(
             *cell.cell_setup(),
-            *cell.allocation_setup(),
             *cell.access_setup(level_dbm),
             *(f"{attenuation} 0" for attenuation in attenuations),
             "RFSettings:ENPMode MANual",  # the automatic mode knows nothing of the antenna's pattern
             f"RFSettings:{cell.margin} {_MARGIN_DB}",
         )
+        optional = [command.split()[0] for command in cell.optional_setup() if not self._refusal_of(command)]
+        if cell.allocation_headers:
+            self._place_uplink()
         if self.options.sim is not None:
             self._configure(*cell.sim_setup(self.options.sim, self._hex_key("key"), self._hex_key("opc")))
         self.scpi.set(*cell.measurement_setup())
         self.uplink.restore()
         self._set_number(cell.channel_header, cell.channel_number())
         self.set_level(level_dbm)
-        self.watch(*(f"{self._header(header)}?" for header in (*attenuations, *cell.watched)))
+        self.watch(*(f"{self._header(header)}?" for header in (*attenuations, *cell.watched, *optional)))
         self.scpi.set(f"SOURce:{cell.node}:SIGN:CELL:STATe ON", wait=False)
         self._await_cell(cell, "ON")
 

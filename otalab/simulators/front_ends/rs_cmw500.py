@@ -1,12 +1,13 @@
 """An R&S CMW500 with the WCDMA, GSM, TD-SCDMA and LTE signalling applications."""
 
+import re
 from dataclasses import replace
 from typing import Any
 
 from otalab.simulators.devices.handset_link import Cell, HandsetLink
 from otalab.simulators.devices.subscriber import Network, described_sim
-from otalab.simulators.front_end import ScpiFrontEnd, action
-from otalab.simulators.parser import Choice, Flag, Number, Several
+from otalab.simulators.front_end import Handler, ScpiFrontEnd, action
+from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError, Several
 from otalab.simulators.rooms.base import Room
 from otalab.standards.bands import Band
 from otalab.standards.technologies import BANDS, band_named
@@ -21,6 +22,14 @@ _GSM_FRAME_S, _GSM_BURST_BITS, _GSM_CLASS_II_BITS = 0.02, 114, 78
 _PREAMBLE_RAMP_DB = 15.0  # six preambles, 3 dB apart
 _LAST_USERS_TABLE_DB = 1.7
 _MEDDLED_DB = 3.0
+# What each option unlocks: an application, or some of its advanced settings.
+_GATED_HEADERS = {
+    "KS200": ":GSM:SIGN",
+    "KS400": ":WCDMA?:SIGN",
+    "KS410": ":WCDMA?:SIGN.*:(CMOD|RMC:DRAT)",
+    "KS500": ":LTE:SIGN",
+    "KS510": ":LTE:SIGN.*:ULDL",
+}
 _FDD_BANDS = [band for band in BANDS if band.technology == "FDD"]
 
 
@@ -193,6 +202,8 @@ class CmwFrontEnd(ScpiFrontEnd):
     identity = "Rohde&Schwarz,CMW,1201.0002k50/{serial},3.7.140"
     no_error = '0,"No error"'
     clips = False
+    local_command = "&GTL"
+    unlicensed: tuple[str, ...] = ()  # the options that it lacks, of `_GATED_HEADERS`
     kept_over_reset = (TABLE_DB,)
     last_users_commands = (
         "CONF:WCDM:SIGN:RFS:EATT:INP 12",
@@ -221,6 +232,11 @@ class CmwFrontEnd(ScpiFrontEnd):
         self.command("SYSTem:PRESet:ALL", action(self.reset))
         self.command("CONFigure:FDCorrection:DEACtivate:ALL", action(lambda: self.state.pop(TABLE_DB, None)))
         self.setting("SYSTem:DISPlay:UPDate", "display", Flag(False, ON_OFF))
+
+    def _find(self, header: str) -> tuple[Handler, tuple[int, ...]]:
+        if any(re.search(_GATED_HEADERS[option], header) for option in self.unlicensed):
+            raise ScpiError(ErrorCode.UNDEFINED_HEADER)
+        return super()._find(header)
 
     def leave_dirty(self) -> None:
         super().leave_dirty()

@@ -5,9 +5,10 @@ from call_boxes import CALLS, LEVEL_DBM, call_box_bench, station_with
 from support import PHONE
 
 import otalab
-from otalab.errors import CallDropped, InputError, MeasurementError
+from otalab.errors import CallDropped, InputError, InstrumentError, MeasurementError, SettingsChanged
 from otalab.procedures import Trp, Trs
-from otalab.roles import CallSettings
+from otalab.roles import CallSettings, Demands
+from otalab.simulators.front_ends.rs_cmw500 import CmwFrontEnd
 
 # Test set 1 of TS 35.208.
 KEY, OPC = "465B5CE8B199B49FAA5F0A2EE238A6BC", "CD63CB71954A9F4E48A5994E37A02BAF"
@@ -70,6 +71,53 @@ def test_no_reading_bypasses_the_probe(tmp_path, keys, test, words):
     station = station_with(tmp_path / "station.yaml", **keys)
     with pytest.raises(InputError, match=words):
         otalab.measure(test(dut=PHONE, band="I"), station=station, out=tmp_path / "run")
+
+
+@pytest.mark.parametrize("name", ["wcdma", "lte-tdd"])
+def test_a_unit_without_the_options_for_advanced_settings_makes_the_call(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(CmwFrontEnd, "unlicensed", ("KS410", "KS510"))
+    with call_box_bench(tmp_path, name) as call:
+        assert call.box.connect() and call.box.read_power_dbm() is not None
+        call.box.verify_settings()
+    assert "-113" in call.transcript.read_text()
+
+
+def test_first_contact_finds_an_application_that_is_not_licensed(tmp_path, monkeypatch):
+    monkeypatch.setattr(CmwFrontEnd, "unlicensed", ("KS500",))
+    with call_box_bench(tmp_path, "gsm", timeout="0.1 s") as call:
+        problems = {
+            technology: [f.text for f in call.box.inspect(Demands(technologies=[technology])) if f.status == "problem"]
+            for technology in ("GSM", "LTE")
+        }
+    assert problems["GSM"] == [] and "without an option" in problems["LTE"][0]
+
+
+def spoil_positions(call, positions, instead):
+    respond = call.front_end.respond
+    call.front_end.respond = lambda line: respond(instead if line.split()[-1] in positions else line)
+
+
+@pytest.mark.parametrize("instead", ["OOPS", "*WAI"], ids=["refused", "ignored"])
+def test_an_uplink_in_the_middle_is_tried_by_its_number_too_and_never_left_elsewhere(tmp_path, instead):
+    with call_box_bench(tmp_path, "lte") as call:
+        middle = CallSettings(call.settings.channel, 12, 19)
+        spoil_positions(call, {"MID"}, instead)
+        call.box.start_cell(middle, LEVEL_DBM)
+        assert call.front_end.state["LTE position"] == "P19"
+        call.box.start_cell(call.settings, LEVEL_DBM)
+        spoil_positions(call, {"P19"}, instead)
+        with pytest.raises(InstrumentError, match=r"does not take the uplink N12.* 'uplink_start_block: 0'"):
+            call.box.start_cell(middle, LEVEL_DBM)
+        assert call.link.state == "off"
+
+
+@pytest.mark.parametrize("change", ["CONN:RMC:UL N50,QPSK,KEEP", "CONN:RMC:RBP:UL HIGH", "CELL:ULDL 2"])
+def test_a_changed_uplink_is_noticed(tmp_path, change):
+    with call_box_bench(tmp_path, "lte-tdd") as call:
+        call.box.verify_settings()
+        call.front_end.respond(f"CONF:LTE:SIGN:{change}")
+        with pytest.raises(SettingsChanged):
+            call.box.verify_settings()
 
 
 def test_lte_reaches_its_highest_level_and_no_further(tmp_path):

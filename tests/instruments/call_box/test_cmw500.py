@@ -38,7 +38,9 @@ def test_every_command_is_in_the_vendors_packages(simulated_station, tmp_path, b
     station = station_with(tmp_path / "station.yaml", sim={"key": "1" * 32, "opc": "2" * 32})
     run = simulated_station(station=station).measure(*(test(dut=PHONE, band=band, step_deg=60) for test in (Trp, Trs)))
     headers = {command.split()[0].rstrip("?") for command in sent(run.folder, "call_box")}
-    ours = {header for header in headers if not header.startswith(("*", "SYST:ERR"))}
+    ours = {
+        header for header in headers if not header.startswith(("*", "SYST:ERR", "&GTL"))
+    }  # their sessions send these
     ours = {header for header in ours if ":GPRF:" not in header}  # these are in RsCmwGprfMeas
     assert len(ours) > 30
     assert {header for header in ours if header.upper() not in known} <= FROM_LAB_SCRIPTS
