@@ -68,6 +68,7 @@ class SimulationSettings(OpenModel):
     faults: Annotated[tuple[Fault, ...], OneOrMany] = ()
     defects: Annotated[tuple[Defect, ...], OneOrMany] = ()
     transport: Transport | None = None  # by default, raw sockets
+    served_dirty: bool = False  # a served room too starts as a last user left it
     served_host: Name = "127.0.0.1"
     served_port: Annotated[int, Field(gt=0, lt=65536)] | None = None  # set by `otalab sim serve`
     speed: Annotated[Number, Field(gt=0)] = 1

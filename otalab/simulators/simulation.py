@@ -137,7 +137,7 @@ class RoomSimulation(Simulation):
             self.front_ends[name] = front_end_class(room, name, stand_in.options, serial)
             if self._settings.transport == "serial" and "serial" in front_end_class.transports:
                 set_up_port(self.front_ends[name], stand_in.options)
-            if speed is None:  # a served room is also for outside clients, which expect the factory's settings
+            if speed is None or self._settings.served_dirty:  # outside clients expect the factory's settings
                 self.front_ends[name].leave_dirty()
         hide_defects(room, self.front_ends, self._settings.defects)
         if state:

@@ -3,7 +3,7 @@
 import pytest
 import yaml
 from pydantic import ValidationError
-from rf_bench import rig, station_data
+from rf_bench import load, rig, simulation_class, stand_ins, station_data
 from rigs import POSITIONERS
 
 import otalab
@@ -44,6 +44,7 @@ def test_only_settings_can_follow_the_reset(command, words):
         ("analyser", "rigol-dsa800"),
         ("generator", "keysight-mxg"),
         ("generator", "rs-smw"),
+        ("call_box", "rs-cmw500"),
     ],
 )
 def test_the_front_panel_is_freed(role, name):
@@ -72,6 +73,17 @@ def test_a_garbled_reply_is_not_taken_for_a_changed_setting(monkeypatch):
 def test_a_simulated_run_starts_from_what_the_last_user_left():
     with rig("analyser", "keysight-x-series", reset=False) as made:
         assert made.tell("*RST;:CORR:SA:GAIN?;:INST?") == b"6.000000000000E+00;PNOISE"
+
+
+@pytest.mark.parametrize(("keys", "gain_db"), [({}, 0), ({"served_dirty": True}, 6)])
+def test_a_served_room_is_dirty_on_request(keys, gain_db):
+    station, drivers = load(station_data(analyser={"driver": "keysight-x-series"}) | {"simulation": keys})
+    simulation = simulation_class(station)(station)
+    simulation.start(stand_ins({"analyser": drivers["analyser"]}), speed=1)
+    try:
+        assert simulation.front_ends["analyser"].state["external gain"] == gain_db
+    finally:
+        simulation.stop()
 
 
 def test_first_contact_asks_the_call_box_for_a_test_inside_another(tmp_path, cli):
