@@ -78,6 +78,12 @@ def test_check_refuses_what_the_call_box_would(tmp_path, test, words):
         otalab.check(plan_file(tmp_path, test))
 
 
+def test_a_carrier_that_fills_its_band_has_one_channel_and_three_places_for_the_uplink(tmp_path):
+    jobs = otalab.check(plan_file(tmp_path, "test: trp, band: LTE 13, channel: [low, mid, high]")).jobs
+    calls = [job.procedure.call_settings for job in jobs]
+    assert [(call.channel.number, call.uplink_start_block) for call in calls] == [(23230, 0), (23230, 19), (23230, 38)]
+
+
 def test_the_highest_report_level_passes_the_check(tmp_path):
     assert otalab.check(plan_file(tmp_path, "test: trs, band: LTE 3, search: normalized, report_level: -15 dBm")).jobs
 

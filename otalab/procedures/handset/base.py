@@ -221,7 +221,7 @@ class HandsetTest(Procedure):
         band = band_named(self.band)
         defaults: dict[str, int] = {name: band.channel(name, self.bandwidth_hz).number for name in CHANNEL_NAMES}
         numbers = defaults | dict(channels.get(self.band, {})) | self.test_channels
-        if len(set(numbers.values())) < len(numbers):
+        if len(set(numbers.values())) < len(set(defaults.values())):  # a carrier that fills its band has one channel
             raise SettingError(f"low, mid and high of {self.band} must be three different channels", "channel")
         return self.model_copy(update={"test_channels": numbers})
 
