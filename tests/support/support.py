@@ -76,6 +76,7 @@ class StopsAfter(Observer):
 @contextmanager
 def served(path, speed=300.0, source="simulated-anechoic", timeout_s=10, **simulation):
     """A station that outlives the runs made on it. Writes its station file, and yields the simulation."""
+    simulation = {"served_dirty": True, **simulation}
     checked = load_station(bundled("stations", source) if isinstance(source, str) else source, simulation, serving=True)
     running = simulation_class(checked.station)(checked.station)
     _, ports = running.start(stand_ins(checked.drivers), speed=speed)

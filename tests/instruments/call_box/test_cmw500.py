@@ -50,7 +50,11 @@ def test_every_command_is_in_the_vendors_packages(simulated_station, tmp_path, b
 def vendor_client(tmp_path):
     """Opens one of the vendor's drivers on a served room that has a handset in it."""
     with served(
-        tmp_path / "station.yaml", speed=50, ideal=True, dut={"model": "dipole", "trp": 20, "trs": -105}
+        tmp_path / "station.yaml",
+        speed=50,
+        ideal=True,
+        served_dirty=False,
+        dut={"model": "dipole", "trp": 20, "trs": -105},
     ) as room:
         with room.room.lock:
             room.room.arrange(Setup("handset", "phone"))
