@@ -75,12 +75,27 @@ def measure_together(jobs: Sequence[PassJob], bench: Bench, band: str = "") -> N
         for index, stop in tour_of_pass([job.grid for job in jobs], [job.recorder for job in jobs], bench):
             jobs[index].take(stop)
         # 4. Each job's drift, and the drift since an earlier pass.
-        for job in jobs:
+        for job in _nearest_first(jobs, bench):
             job.drift.check_at_end()
         jobs[0].drift.check_mounting(band, *(job.recorder for job in jobs[1:]))
         # 5. Whatever needs the DUT silent again.
         for job in jobs:
             job.finish()
+
+
+def _nearest_first(jobs: Sequence[PassJob], bench: Bench) -> Iterator[PassJob]:
+    """Each job in turn whose drift check is nearest. Their places may lie at opposite ends of an axis."""
+
+    def way_s(job: PassJob) -> float:
+        place = job.drift.reference().place if job.drift.levels else None
+        if bench.direction is None or not isinstance(place, Stop):
+            return 0
+        return aiming_of(bench.station).time_s(bench.direction, place.direction)
+
+    waiting = list(jobs)
+    while waiting:
+        ways_s = [way_s(job) for job in waiting]
+        yield waiting.pop(ways_s.index(min(ways_s)))
 
 
 def tour_of_pass(grids: Sequence[Grid], recorders: Sequence[Recorder], bench: Bench) -> Iterator[tuple[int, Stop]]:

@@ -181,3 +181,15 @@ def test_late_reports_on_a_steep_cut_do_not_hide_a_stuck_relay(simulated_station
     station = simulated_station(station=station_file(tmp_path / "s.yaml", motion=great_circles), defects=defects)
 
     assert _spoiled(_total(station, TESTS["normalized"])) == ({"dead-switch"} if stuck else set())
+
+
+@pytest.mark.slow
+def test_the_drift_checks_of_a_shared_pass_cross_the_sphere_twice_at_most(simulated_station, tmp_path):
+    tests = "[{test: trp, step: 30 deg}, {test: trs, step: 60 deg}]"
+    plan = f"duts: {{phone: {{size: 0.12}}}}\ncampaign: {{bands: [I], positions: [free-space], tests: {tests}}}"
+
+    run = simulated_station(ideal=True).run(write(tmp_path / "plan.yaml", plan))
+
+    checks = [record for record in journal(run.folder) if record.get("key", {}).get("step") == "drift"]
+    assert len(checks) == 6
+    assert sum(check["motion_s"] > 0 for check in checks) <= 2
