@@ -1,9 +1,13 @@
 """The gate's table: what each kind of evidence leaves of a verdict."""
 
+import re
+from pathlib import Path
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+import otalab
 from otalab import Condition, Flag, Result
 from otalab.gate import grant
 from otalab.results import Limit
@@ -81,3 +85,13 @@ def test_a_plug_in_that_states_no_conditions_keeps_its_say():
 def test_conditions_are_stored_with_the_result():
     result = Result("trp", 20, "dBm").given([COARSE, MET]).judged(Limit(lower=30))
     assert Result.from_json(result.to_json()) == result
+
+
+def test_no_other_module_sets_a_results_verdict():
+    package = Path(otalab.__file__).parent
+    setters = {
+        path.relative_to(package).as_posix()
+        for path in package.rglob("*.py")
+        if re.search(r"\bverdict=", path.read_text(encoding="utf-8"))
+    }
+    assert {name for name in setters if not name.startswith("viewer/")} == {"results.py"}  # a viewer's is a run's

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from otalab.gate import Condition
 from otalab.pattern import FilePattern, Pattern, PlanningCuts
-from otalab.results import Flag, Result, Verdict
+from otalab.results import Flag, Result
 
 from .cuts import beamwidth_deg, front_to_back_db, planning_cuts
 from .figures import sphere_figures
@@ -44,9 +45,9 @@ def file_figures(pattern: FilePattern, weights: Weights = "sin-theta") -> list[R
     if not figures:
         return []
     flags = [*_doubts(pattern, figures), *pattern.flags, *figures[0].flags]
-    verdict: Verdict = "invalid" if pattern.is_absurd else "none"
+    conditions = _absurdities(pattern)
     return [
-        replace(figure, labels=pattern.labels, verdict=verdict, derived=index > 0, flags=()).flagged(flags)
+        replace(figure, labels=pattern.labels, derived=index > 0, flags=()).given(conditions).flagged(flags)
         for index, figure in enumerate(figures)
     ]
 
@@ -102,13 +103,19 @@ def _beam_figures(pattern: FilePattern) -> dict[str, tuple[float, str]]:
     return figures
 
 
+def _absurdities(pattern: FilePattern) -> list[Condition]:
+    """The condition that an antenna can give the file's peak, if none can."""
+    if not pattern.is_absurd or pattern.peak is None:
+        return []
+    found = f"No antenna gives a peak of {pattern.peak.level_db:.0f} {pattern.unit}; check the file."
+    return [Condition("implausible", "validity", False, found)]
+
+
 def _doubts(pattern: FilePattern, figures: list[Result]) -> list[Flag]:
     """Flags for what is implausible about the pattern, and for levels that are not calibrated."""
     values = {figure.quantity: figure.value for figure in figures}
     messages = []
-    if pattern.is_absurd and pattern.peak is not None:
-        messages.append(f"No antenna gives a peak of {pattern.peak.level_db:.0f} {pattern.unit}; check the file.")
-    elif values.get("efficiency", 0) > _MAX_EFFICIENCY_DB:
+    if values.get("efficiency", 0) > _MAX_EFFICIENCY_DB and not pattern.is_absurd:
         messages.append(
             f"An efficiency of {values['efficiency']:+.1f} dB is more than a passive antenna can have; "
             "check the calibration, and that the values are gain."

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otalab.evidence import Chart, Check, Series
+from otalab.gate import Condition
 from otalab.pattern import VOLTS_SQUARED_PER_MW, FloatArray, Pattern, PatternKind, decibels
 from otalab.results import Flag, Result
 from otalab.units import to_db
@@ -76,6 +77,13 @@ def flags(far_field: FarField) -> list[Flag]:
         )
         found.append(Flag("scan-edge", message))
     return found
+
+
+def modes_condition(far_field: FarField) -> Condition:
+    """The condition that the transform's modes hold the sampled field."""
+    messages = (flag.message for flag in flags(far_field) if flag.code == "truncated-modes")
+    found = next(messages, "The transform's modes hold the sampled field.")
+    return Condition("truncated-modes", "validity", is_sound(far_field), found)
 
 
 def last_modes_db(far_field: FarField) -> float:

@@ -78,8 +78,8 @@ def nf2ff(
         except SettingError as error:
             raise InputError(f"{path}: {error}") from None
     flags = [*figures.flags(far_field), *_assumptions(file, far_field, given)]
-    is_sound = figures.is_sound(far_field)
-    results = [replace(result.flagged(flags), verdict="none" if is_sound else "invalid") for result in results]
+    modes = figures.modes_condition(far_field)
+    results = [result.flagged(flags).given([modes]) for result in results]
     if out is not None:
         is_own_grid = file.surface == "sphere" and "step" not in given
         grid = (file.rows, file.columns) if is_own_grid else sphere_grid(given.get("step", _DEFAULT_STEP_DEG))
@@ -94,7 +94,7 @@ def nf2ff(
         show_results(results)
         _show_evidence(far_field)
         _show_spectrum(far_field)
-    sys.exit(0 if is_sound else EXIT_FAULT)
+    sys.exit(0 if modes.met else EXIT_FAULT)
 
 
 def _parsed_options(texts: dict[str, str | None]) -> dict[str, float]:

@@ -73,10 +73,9 @@ class Measured:
         """A result of this scan with the scan's flags, and the conditions that it was steady and is sound."""
         messages = {flag.code: flag.message for flag in self.flags()}
         drift = messages.get("drift", f"The reference point drifted by {self._drift_text} during the scan.")
-        modes = messages.get("truncated-modes", "The transform's modes hold the sampled field.")
         conditions = [
             Condition("drift", "validity", _is_steady(self.drift, self.settings), drift),
-            Condition("truncated-modes", "validity", figures.is_sound(self.far_field), modes),
+            figures.modes_condition(self.far_field),
         ]
         return result.flagged(self.flags()).given(conditions)
 

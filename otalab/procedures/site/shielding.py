@@ -1,7 +1,6 @@
 """Shielding effectiveness: what a wall takes from the signal between two antennas."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Annotated
 
@@ -17,6 +16,7 @@ from otalab.engine.procedure import Estimate, Needs, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Series
+from otalab.gate import Condition
 from otalab.pattern import decibels
 from otalab.procedures.calibration.vna_steps import VnaSteps, sweep_time_s
 from otalab.procedures.sampling.places import Value
@@ -99,8 +99,9 @@ class Shielding(VnaSiteTest):
             return result.flagged(
                 [Flag("lower-bound", "The signal is near the noise; the shielding is at least this.")]
             )
-        message = "The signal is lost in the noise before the limit is reached. Raise 'power' or lower 'if_bandwidth'."
-        return replace(result, verdict="invalid").flagged([Flag("dynamic-range", message)])
+        found = "The signal is lost in the noise before the limit is reached."
+        remedy = "Raise 'power' or lower 'if_bandwidth'."
+        return result.given([Condition("dynamic-range", "validity", False, found, remedy)])
 
 
 def _read_mean_level(bench: Bench) -> Value:
