@@ -157,7 +157,7 @@ def show_run(run: Run) -> None:
     click.echo()
     results = run.headline_results()
     if len(run.jobs) > _MAX_LISTED_RESULTS and run.band_results:  # the bands' lines sum up those that passed
-        results = (result for result in results if result.job is None or result.verdict in ("fail", "invalid"))
+        results = (result for result in results if result.job is None or _needs_its_own_line(result))
     show_results(list(results))
     for warning in run.warnings:
         _show_warning(f"Warning: {warning}")
@@ -167,6 +167,15 @@ def show_run(run: Run) -> None:
     simulated = " (simulated: no real device was measured)" if run.simulated else ""
     click.echo(f"Chamber time: {format_duration(run.chamber_time_s)}{simulated}")
     click.echo(f"Report: {run.folder / 'report.html'}")
+
+
+def _needs_its_own_line(result: Result) -> bool:
+    """Whether a result has failed or is in doubt, for a reason that no band's line gives."""
+    if result.verdict in ("fail", "invalid"):
+        return True
+    if result.limit is not None and result.limit.minimum_requirement is not None:  # a band's limit
+        return False
+    return bool(result.withheld_because) or any(condition.kind == "validity" for condition in result.unmet)
 
 
 def show_overall(run: Run) -> None:
