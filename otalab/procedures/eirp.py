@@ -244,7 +244,8 @@ class Eirp(Procedure):
                 self.send(bench, beam, carrier)
             return self.read_powers_dbm(bench, carrier)
 
-        nudge_axes(bench, recorder, beam.direction, read_powers, first, noise_dbm[carrier.frequency_hz])
+        own_noise_dbm = noise_dbm[carrier.frequency_hz]
+        nudge_axes(bench, recorder, beam.direction, read_powers, first, own_noise_dbm, self.dut.symmetric)
 
     def _steadiness(self, bench: Bench, recorder: Recorder) -> LenientSteadinessCheck:
         return LenientSteadinessCheck(
@@ -310,7 +311,9 @@ class Eirp(Procedure):
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         taken = {(r.key["beam"], r.key["frequency_hz"]): r for r in readings if "beam" in r.key}
         powers_dbm = [dbm for reading in readings for dbm in reading.value.get("power_dbm", {}).values()]
-        of_the_bench = [receiver_is_alive(powers_dbm), *nudge_conditions(readings, self.dut.symmetric)]
+        theta_db, phi_db = (calibration.loss_db(self.path, p, self.carriers[0].frequency_hz) for p in POLARISATIONS)
+        nudges = nudge_conditions(readings, self.dut.symmetric, abs(theta_db - phi_db))
+        of_the_bench = [receiver_is_alive(powers_dbm), *nudges]
         results = []
         for beam in self.beams:
             for index, carrier in enumerate(self.carriers):

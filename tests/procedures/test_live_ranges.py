@@ -94,6 +94,38 @@ def test_a_fade_between_two_jobs_on_one_mounting_is_found(simulated_station, sou
     assert unmet(run.result("eirp", beam="later")) == {"mounting-drift"}
 
 
+@pytest.fixture
+def slanted(tmp_path):
+    """A dipole at 45°, as the probe's ports would read it if their losses were equal: the φ port's is 1.37 dB more."""
+    theta, phi = (each.ravel() for each in np.meshgrid(np.arange(0, 181, 15), np.arange(0, 360, 15), indexing="ij"))
+    t, p = np.radians(theta), np.radians(phi)
+    columns = [theta, phi, np.cos(t) * np.sin(p) - np.sin(t), 0 * t, np.cos(p) * 10 ** (1.37 / 20), 0 * t]
+    header = "theta_deg,phi_deg,re_etheta,im_etheta,re_ephi,im_ephi"
+    np.savetxt(tmp_path / "slanted.csv", np.transpose(columns), delimiter=",", header=header, comments="")
+    return str(tmp_path / "slanted.csv")
+
+
+def test_a_slanted_beam_keeps_its_verdict(simulated_station, slanted):
+    beam = {"name": "ahead", "theta": 90, "phi": 0}
+    run = simulated_station(ideal=True, dut_pattern=slanted).measure(eirp(beams=beam))
+    ports_dbm = next(r["value"]["power_dbm"] for r in journal(run.folder) if r.get("key", {}).get("beam"))
+    assert ports_dbm["theta"] == pytest.approx(ports_dbm["phi"], abs=0.2)
+    assert not unmet(run.result("eirp"))
+
+
+def test_a_stated_symmetry_does_not_excuse_a_relay_that_the_calibration_gives_away(simulated_station, sound):
+    station = simulated_station(defects=[{"kind": "stuck-relay", "at": time_s(sound, beam="ahead") + 0.05}])
+    run = station.measure(eirp(dut=RADIO | {"symmetric": "polarisation"}))
+    assert "dead-switch" in unmet(run.result("eirp", beam="left"))
+
+
+@pytest.mark.parametrize(("travel_deg", "turns_deg"), [(15, [15]), (10, [10]), (2, [2]), (1.9, [])])
+def test_an_axis_with_little_travel_is_turned_as_far_as_it_goes(travel_deg, turns_deg):
+    tilt = STATION.motion.theta.model_copy(update={"min_deg": 90 - travel_deg, "max_deg": 90 + travel_deg})
+    station = STATION.model_copy(update={"motion": STATION.motion.model_copy(update={"theta": tilt})})
+    assert [abs(each.theta_deg - 90) for each in nudged(Direction(90, 0), "theta", station)] == turns_deg
+
+
 def test_a_nudge_never_swings_the_other_axis():
     station = load_station(bundled("stations", "simulated-1d")).station
     start = Direction(96, 0)

@@ -23,16 +23,23 @@ Powers = Mapping[str, float | None]  # in dBm, by port; None is lost in the nois
 _STEP = "nudge"
 _AXES = ("theta", "phi")
 _TURNS_DEG = (15.0, 45.0, 90.0, 180.0)  # a broad pattern needs the wider ones
+_SHORT_TURNS_DEG = (10.0, 5.0, 2.0)  # for an axis with little travel, such as a tilt head
 _SCATTER_DB = 0.1  # allowed to a channel's power
 _LEAST_ANSWER_DB = 3 * _SCATTER_DB
 _ENOUGH_DB = 2 * _LEAST_ANSWER_DB  # to stop turning, with room for a little drift
 _CLEAR_OF_NOISE_DB = 10.0
+_PORTS_CLEAR_OF_NOISE_DB = 20.0  # one pair of readings may decide, so the noise must not move them
 
 
 def nudged(direction: Direction, axis: str, station: Station) -> Iterator[Direction]:
     """Directions within reach that turning one axis alone leads to, the nearest first."""
+    wide = list(_turned(direction, axis, station, _TURNS_DEG))
+    yield from wide or list(_turned(direction, axis, station, _SHORT_TURNS_DEG))[:1]
+
+
+def _turned(direction: Direction, axis: str, station: Station, turns_deg: Sequence[float]) -> Iterator[Direction]:
     theta_deg, phi_deg = direction
-    for turn_deg in _TURNS_DEG:
+    for turn_deg in turns_deg:
         if axis == "theta":
             either_way = [Direction(theta_deg + by, phi_deg) for by in (turn_deg, -turn_deg)]
         else:
@@ -62,9 +69,11 @@ def nudge_axes(
     read_powers: Callable[[], Powers],
     first: Powers,
     noise_dbm: float,
+    symmetric: Collection[str] = (),
 ) -> None:
     """Turn each axis away from a direction until the level is no longer what was read there at `first`; then return.
 
+    A ±45° antenna reads alike at both ports only near its boresight, so φ is turned on until the ports differ too.
     A drift check must follow, or a level that is changing by itself could pass for an axis that turns.
     """
 
@@ -72,10 +81,12 @@ def nudge_axes(
         bench.point(at)
         return {"power_dbm": dict(read_powers()), "noise_dbm": noise_dbm}
 
+    is_switch_settled = "polarisation" in symmetric
     for axis in _AXES:
         for turn, at in enumerate(nudged(direction, axis, bench.station)):
             turned = recorder.take(partial(read, at), step=_STEP, axis=axis, turn=turn)
-            if _change_db(first, turned) >= _ENOUGH_DB:
+            is_switch_settled = is_switch_settled or _ports_apart_db(turned) >= _ENOUGH_DB
+            if _change_db(first, turned) >= _ENOUGH_DB and (is_switch_settled or axis != "phi"):
                 break
     recorder.take(partial(read, direction), step=_STEP, axis=None, turn=0)
 
@@ -91,21 +102,56 @@ def _change_db(unturned: Powers, turned: Value) -> float:
     return max(abs(level_dbm(turned["power_dbm"], port) - level_dbm(unturned, port)) for port in POLARISATIONS)
 
 
-def nudge_conditions(readings: Sequence[Reading], symmetric: Collection[str]) -> list[Condition]:
-    """The conditions that both axes and the switch still acted at the end. `symmetric` is the DUT's key."""
+def _ports_apart_db(value: Value) -> float:
+    """By how much the ports of one reading differ, clear of the noise."""
+    floor_dbm: float = value["noise_dbm"] + _PORTS_CLEAR_OF_NOISE_DB
+    levels_dbm: list[float] = [floor_dbm if dbm is None else max(dbm, floor_dbm) for dbm in value["power_dbm"].values()]
+    return max(levels_dbm) - min(levels_dbm)
+
+
+def nudge_conditions(
+    readings: Sequence[Reading], symmetric: Collection[str], losses_apart_db: float = 0.0
+) -> list[Condition]:
+    """The conditions that both axes and the switch still acted at the end.
+
+    `symmetric` is the DUT's key, and `losses_apart_db` is by how much the calibrated losses of the two ports differ.
+    """
     own = [reading for reading in readings if reading.key.get("step") == _STEP]
     if not own:
         found = "Nothing shows that the axes and the switch acted."
         return [Condition("dead-axis", "validity", None, found, "Measure again.")]
     conditions, unturned = [], own[-1].value["power_dbm"]
     for axis in _AXES:
-        change_db = max((_change_db(unturned, r.value) for r in own if r.key["axis"] == axis), default=0)
+        change_db = max((_change_db(unturned, r.value) for r in own if r.key["axis"] == axis), default=None)
         conditions.append(_axis_condition(axis, change_db, axis in symmetric))
-    ports = [Sample(port, index, r.value["power_dbm"][port]) for index, r in enumerate(own) for port in POLARISATIONS]
-    return [*conditions, answers_to_switch(ports, _SCATTER_DB, "polarisation" in symmetric)]
+    return [*conditions, _switch_condition([r.value for r in own], "polarisation" in symmetric, losses_apart_db)]
 
 
-def _axis_condition(axis: str, change_db: float, is_symmetric: bool) -> Condition:
+def _switch_condition(values: Sequence[Value], is_symmetric: bool, losses_apart_db: float) -> Condition:
+    if (apart_db := max(map(_ports_apart_db, values))) >= _ENOUGH_DB:
+        return Condition("dead-switch", "validity", True, f"At the end, the ports read {apart_db:.1f} dB apart.")
+    ports = [Sample(port, n, value["power_dbm"][port]) for n, value in enumerate(values) for port in POLARISATIONS]
+    condition = answers_to_switch(ports, _SCATTER_DB)
+    if condition.met:
+        return condition
+    if losses_apart_db < _ENOUGH_DB:
+        return answers_to_switch(ports, _SCATTER_DB, is_symmetric)
+    found = (
+        f"Both ports read alike, though their losses differ by {losses_apart_db:.1f} dB. An antenna that is equally "
+        "strong at both would not read so."
+    )
+    remedy = "Check the relay: with one port's cable taken off, only that port's reading may fall."
+    if is_symmetric:
+        remedy += " If so, take 'polarisation' out of the DUT's 'symmetric', and measure again."
+    return Condition("dead-switch", "validity", None, found, remedy)
+
+
+def _axis_condition(axis: str, change_db: float | None, is_symmetric: bool) -> Condition:
+    """`change_db` is None if the axis had nowhere to turn."""
+    if change_db is None:
+        found = f"The {axis} axis cannot be turned by itself from the first beam, so nothing shows that it acts."
+        remedy = f"Widen its limits; or watch it while it is driven, and give the DUT 'symmetric: [{axis}]'."
+        return Condition("dead-axis", "validity", is_symmetric or None, found, "" if is_symmetric else remedy)
     found = f"When the {axis} axis was turned at the end, the level changed by {change_db:.1f} dB."
     if change_db >= _LEAST_ANSWER_DB:
         return Condition("dead-axis", "validity", True, found)
