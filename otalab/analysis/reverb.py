@@ -20,6 +20,7 @@ _ALWAYS_ALIKE = 0.95  # a correlation that is no chance, however few the samples
 _MAX_RATIO_DB = 200
 _VALUES_PER_BLOCK = 2**19
 _CHANCE_OF_A_DIRECT_PATH = 1e-5  # that one antenna of a perfect chamber seems to have one
+_ALWAYS_A_DIRECT_PATH_DB = -11.0  # a K that counts however few the samples; 100 give it once in 2,800 times
 _TINY = 1e-300
 
 
@@ -141,7 +142,8 @@ def worst_k_factor_db(placements: Sequence[ComplexArray]) -> float:
     """The K-factor of the worst placement or fixed antenna, from S21 indexed [position, fixed antenna, point].
 
     The mean of N samples of a perfect field is not zero, but gives a K near 1/N that scatters widely. So an antenna
-    counts by itself where its K, at one placement or over all, is more than that chance explains.
+    counts by itself where its K, at one placement or over all, is more than that chance explains, and always
+    from −11 dB.
     """
     from scipy.special import gammainccinv
 
@@ -149,7 +151,8 @@ def worst_k_factor_db(placements: Sequence[ComplexArray]) -> float:
         means = sum(each.shape[-1] for each in series)
         by_chance = gammainccinv(means, _CHANCE_OF_A_DIRECT_PATH) / means * np.mean([1 / len(each) for each in series])
         k_factor = np.mean([10 ** (k_factor_db(each) / 10) for each in series])
-        return float(_ratio_db(k_factor, 1)) if k_factor > by_chance else -math.inf
+        counts = k_factor > min(by_chance, 10 ** (_ALWAYS_A_DIRECT_PATH_DB / 10))
+        return float(_ratio_db(k_factor, 1)) if counts else -math.inf
 
     found_db = [k_factor_db(s21) for s21 in placements]
     for antenna in range(placements[0].shape[1]):

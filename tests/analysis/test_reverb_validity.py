@@ -89,6 +89,15 @@ def test_one_fixed_antenna_with_a_direct_path_is_not_hidden_by_three_without():
     assert worst_k_factor_db([s21]) == pytest.approx(-10, abs=0.6)
 
 
+@pytest.mark.parametrize(("k_db", "fails"), [(-10, True), (-10.9, True), (-11.1, False)])
+def test_a_strong_direct_path_at_one_antenna_counts_however_few_the_positions(k_db, fails):
+    s21 = gaussian(70, 4, 1)
+    s21 = (s21 - s21.mean(axis=0)) / s21.std(axis=0)
+    s21[:, 2] += 10 ** (k_db / 20)
+    assert k_factor_db(s21) < -15
+    assert (worst_k_factor_db([s21]) >= -15) == fails
+
+
 def test_a_weak_direct_path_at_one_antenna_shows_over_several_placements():
     placements = [gaussian(160, 4, 1, seed=seed) for seed in range(6)]
     for s21 in placements:
