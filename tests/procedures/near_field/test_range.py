@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
+from support import sent
 
 import otalab
 from otalab.config.bundled import locate
@@ -253,3 +254,13 @@ def test_a_defect_that_the_reference_points_ratio_does_not_show_is_found(tmp_pat
     site = Range(tmp_path)
     site.station["simulation"]["defects"] = [defect]
     assert code in codes(site.run(calibration=calibrated))
+
+
+@pytest.mark.slow
+def test_each_carrier_is_scanned_while_the_other_is_on(tmp_path):
+    carriers = [EIRP["carriers"], EIRP["carriers"] | {"frequency": "980 MHz"}]
+    run = Range(tmp_path).run(EIRP | {"carriers": carriers, "together": True})
+    assert errors_db(run, "eirp") == pytest.approx([0, 0], abs=0.05)
+    assert not any(result.unmet for result in run.results)
+    commands = " ".join(sent(run.folder, "dut_control"))
+    assert commands.count("CARRier:ADD 980000000") == commands.count("OUTPut ON") == 1
