@@ -12,7 +12,11 @@ CARRIER = {"frequency": "2140 MHz", "bandwidth": "20 MHz"}
 TRP = {"test": "trp", "band": "FDD I"}
 TRP_BS = {"test": "trp-bs", "carriers": CARRIER, "directivity": "16 dBi", "declared": "37 dBm", "tolerance": "2 dB"}
 VALIDATED = {
-    "spreads": [{"frequency": f"{mhz} MHz", "spread": "0.3 dB", "directivity": "17 dBi"} for mhz in (1500, 3000, 6000)]
+    "simulated": True,
+    "spreads": [
+        {"frequency": f"{mhz} MHz", "spread": "0.3 dB", "directivity": "17 dBi", "placements": 9}
+        for mhz in (1500, 3000, 6000)
+    ],
 }
 
 

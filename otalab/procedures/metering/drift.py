@@ -174,7 +174,12 @@ class DriftCheck(SteadinessCheck):
 
     @property
     def levels(self) -> Sequence[Level]:
-        return self._meter.levels if self._sampling.can_revisit else ()
+        if self._sampling.can_revisit:
+            return self._meter.levels
+        return [level for level in self._meter.levels if self._sampling.is_at_rest(level.place)]
+
+    def reference(self) -> Level:
+        return super().reference() if self._sampling.can_revisit else self._strong(self.levels, 0)[0]
 
     def check_if_resuming(self, place: Place) -> None:
         """Also make the early check, where the sampling asks for it."""
@@ -187,6 +192,8 @@ class DriftCheck(SteadinessCheck):
         return not self._recorder.has(**place.key) or self._recorder.has(step="drift", at="start", attempt=1)
 
     def check_at_end(self) -> None:
+        if not self._sampling.can_revisit:  # it compares its own readings at rest
+            return
         super().check_at_end()
         if self.levels:
             self._meter.read_scatter(self._recorder, self.reference().place)

@@ -63,7 +63,7 @@ from .steadiness import PATH as PATH
 from .steadiness import CarrierWatch, mean_level_db, scatter_of_db, standstill_of
 from .steadiness import at_each_antenna as at_each_antenna
 from .stirrers import SWITCHING_S, Stirrers, check_stirrers, stirring_instruments
-from .validation import unvalidated, validated
+from .validation import provenance_conditions, unvalidated, validated, volume_conditions
 
 READING_S = 0.045 + SWITCHING_S  # one channel at one fixed antenna
 # Placements of the reference antenna that characterise the working volume: by default, and at least.
@@ -144,7 +144,14 @@ class BaseStationTest(StirredProcedure):
         return spread.directivity_dbi is not None and spread.directivity_dbi >= self.directivity_dbi
 
     def conditions(self, station: Station) -> list[Condition]:
-        return [*self._directivity_conditions(), *self._failed_validation(station)]
+        of_validation = [*self._failed_validation(station), *self._provenance(station)]
+        return [*self._directivity_conditions(), *volume_conditions(station, self.dut), *of_validation]
+
+    def _provenance(self, station: Station) -> list[Condition]:
+        """What the station's validation leaves unsaid, if the calibration is going to rely on it."""
+        frequencies_hz = self.frequencies_hz(station)
+        stored, _ = validated(station, self.whole_loading, frequencies_hz[0], frequencies_hz[-1], datetime.now(UTC))
+        return provenance_conditions(station, stored) if stored and self.demand(station).placements == 1 else []
 
     def _failed_validation(self, station: Station) -> list[Condition]:
         """The tests that the station's validation has failed at each of this job's frequencies."""

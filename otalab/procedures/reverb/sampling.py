@@ -43,11 +43,13 @@ from .demand import CalibrationNeeds, calibrated
 from .stirrers import SWITCHING_S, Stirrers, check_stirrers, stirring_instruments
 from .validation import (
     HANDSET_PLACEMENTS,
+    provenance_conditions,
     shielding_check,
     shielding_conditions,
     unvalidated,
     validated_for_handsets,
     validation_check,
+    volume_conditions,
 )
 
 _STANDSTILL = "standstill"
@@ -140,8 +142,9 @@ class StirredSampling(Sampling):
         self.demand().check(calibration, self.station)
 
     def conditions_ahead(self) -> list[Condition]:
-        _, objection = validated_for_handsets(self.station, self.loading, self.test.frequency_hz)
-        return [*([unvalidated_for_handsets(objection)] if objection else []), *shielding_conditions(self.station)]
+        stored, objection = validated_for_handsets(self.station, self.loading, self.test.frequency_hz)
+        of_validation = provenance_conditions(self.station, stored) if stored else [unvalidated_for_handsets(objection)]
+        return [*of_validation, *volume_conditions(self.station, self.test.dut), *shielding_conditions(self.station)]
 
     def estimate(self, reading_s: float) -> Estimate:
         sequence, antennas = self._stirrers.sequence, len(self._antennas)
@@ -164,6 +167,9 @@ class StirredSampling(Sampling):
             done = position + 1
         if stands_still:
             yield from self._standstill("end")
+
+    def is_at_rest(self, place: Place) -> bool:
+        return isinstance(place, StandstillSample) and place.at == "start"
 
     def _standstill(self, at: str) -> list[StandstillSample]:
         return [

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from otalab.analysis.reverb_transfer import spread_over
 from otalab.chambers.reverberation import Validation
 from otalab.chambers.stirring import StirringSequence, reverberation
+from otalab.config.dut import Dut
 from otalab.config.loading import Spread, items_of, loading_of
 from otalab.config.station import Station
 from otalab.evidence import Check
@@ -98,11 +99,35 @@ def unvalidated(objection: str, test: str, clause: str) -> Condition:
     return Condition("chamber-unvalidated", "conformance", None, objection, remedy, clause)
 
 
+def provenance_conditions(station: Station, spread: Spread) -> list[Condition]:
+    """An unmet condition if a validation that was typed in does not say how old or how thorough it is.
+
+    `spread` is what it gives for the job. A simulated room does not age.
+    """
+    validation = reverberation(station).validation
+    assert validation is not None
+    stated = {"measured_on": validation.measured_on or validation.simulated, "placements": spread.placements}
+    if not (missing := " or ".join(f"'{key}'" for key, value in stated.items() if not value)):
+        return []
+    found = f"The station's 'validation' states no {missing}, so it is not known whether it counts."
+    return [Condition("chamber-unvalidated", "conformance", None, found, "Copy that from the validation's report.")]
+
+
 def validation_check(station: Station) -> Check:
     """When the validation that a result rests on was made, for the report."""
     validation = reverberation(station).validation
     made = validation.measured_on if validation else None
     return Check("Validation of the chamber", f"made on {made}" if made else "typed in, with no 'measured_on'")
+
+
+def volume_conditions(station: Station, dut: Dut) -> list[Condition]:
+    """An unmet condition if the DUT's body is larger than the working volume. Too large a `size` is refused."""
+    volume_m = reverberation(station).working_volume_m
+    if dut.body_m is None or dut.body_m <= volume_m:
+        return []
+    found = f"The body of '{dut.name}' measures {dut.body_m:g} m, and the working volume {volume_m:g} m."
+    remedy = "Validate a larger 'working_volume', or use a larger chamber."
+    return [Condition("working-volume", "validity", None, found, remedy, "TS 34.114 A.3.3, RC 10.5.2.3.1")]
 
 
 def shielding_conditions(station: Station) -> list[Condition]:

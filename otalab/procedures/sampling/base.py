@@ -85,6 +85,10 @@ class Sampling(ABC):
     def places_to_call_from(self) -> Sequence[Place]:
         """A few places, of which at least one is likely to be clear of the DUT's nulls."""
 
+    def is_at_rest(self, place: Place) -> bool:
+        """Whether this place can be read again, although the sampling's others cannot."""
+        return False
+
     def passes_its_start(self, place: Place) -> bool:
         """Whether the first place is best read again before this one, as it lies far from where the scan ends."""
         return False

@@ -4,6 +4,7 @@ import json
 
 import pytest
 from reverb_chambers import CARRIER, RADIO, TRP, TRP_BS, base_station_station, codes, handset_station
+from support import StopsAfter
 
 import otalab
 from otalab.errors import MeasurementError
@@ -54,6 +55,24 @@ def test_a_fade_during_continuous_stirring_is_found(with_defect, fade_db, verdic
     duts, fade = {"phone": {"size": "12 cm"}}, {"kind": "dut-fade", "size": fade_db}
     result = with_defect(station, TRP | {"limit": "0 dBm"}, fade, duts, antenna="front").results[0]
     assert (result.verdict, "drift" in codes(result)) == (verdict, verdict == "invalid")
+
+
+def test_resumed_continuous_stirring_first_reads_its_standstill_again(files):
+    plan = files(handset_station(40, stirring={"mode": "continuous"}), TRP)
+    with pytest.raises(KeyboardInterrupt):
+        otalab.run(plan, out=plan.with_suffix(""), observer=StopsAfter(100), report=False)
+    run = otalab.resume(plan.with_suffix(""), report=False)
+    assert len(times_s(run, step="drift")) == 1 and not run.results[0].unmet
+
+
+@pytest.mark.parametrize(("fade_db", "is_found"), [(0.4, False), (0.6, True)])
+def test_a_fade_between_two_jobs_of_continuous_stirring_is_found(measure, fade_db, is_found):
+    station, test = handset_station(30, stirring={"mode": "continuous"}), TRP | {"channel": ["low", "high"]}
+    first_job_s = times_s(measure(station, test), at="end")[11]
+    station["simulation"]["defects"] = [{"kind": "dut-fade", "size": fade_db, "at": first_job_s + 0.01}]
+    first, second, *_ = measure(station, test).headline_results()
+    assert not {"drift", "mounting-drift"} & codes(first) and "drift" not in codes(second)
+    assert ("mounting-drift" in codes(second)) == is_found
 
 
 @pytest.mark.parametrize(

@@ -5,6 +5,7 @@ import math
 
 import pytest
 from reverb_chambers import TRP, codes, handset_station
+from support import journal
 
 import otalab
 from otalab.engine.outcomes import read_evidence
@@ -56,7 +57,9 @@ def test_continuous_stirring_on_two_controllers_is_quicker(measure):
     station["instruments"]["table"] = {**stirrer, "axes": {"turntable": stirrer["axes"].pop("turntable")}}
     run = measure(station, TRP)
     assert_near_truth(run, 240)
-    assert run.results[0].chamber_time_s < 60 * 1.0  # with the way back; a step of 6° and its settling take 1.4 s
+    stirred_s = [r["time_s"] for r in journal(run.folder) if "antenna" in r.get("key", {})]
+    assert stirred_s[-1] - stirred_s[0] < 60 * 0.8  # a step of 6° and its settling alone take 1.4 s
+    assert run.results[0].chamber_time_s < 60 * 0.8 + 13  # the way back to the first position is one sweep
 
 
 def test_a_small_stirrer_makes_the_result_invalid(files, cli):

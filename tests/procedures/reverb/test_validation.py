@@ -105,8 +105,30 @@ def test_the_bundled_chambers_are_validated_for_their_demos(plan):
 )
 def test_an_undecided_validation_is_made_anew_and_a_failed_one_is_foreseen(files, spread, placements, foreseen):
     row = {"frequency": "2140 MHz", "spread": spread, "directivity": "17 dBi", "placements": 3}
-    (site,) = otalab.check(
-        files(base_station_station(chamber={"validation": {"spreads": [row]}}), TRP_BS, duts=RADIO)
-    ).sites
+    station = base_station_station(chamber={"validation": VALIDATED | {"spreads": [row]}})
+    (site,) = otalab.check(files(station, TRP_BS, duts=RADIO)).sites
     assert site.calibration.placements == placements
     assert [condition.code for condition in site.jobs[0].procedure.conditions(site.station)] == foreseen
+
+
+@pytest.mark.parametrize(
+    ("station_of", "test", "duts"), [(handset_station, TRP, {}), (base_station_station, TRP_BS, {"duts": RADIO})]
+)
+@pytest.mark.parametrize("missing", [None, "measured_on", "placements"])
+def test_a_typed_validation_must_state_its_date_and_placements(files, station_of, test, duts, missing):
+    rows = [{key: value for key, value in row.items() if key != missing} for row in VALIDATED["spreads"]]
+    validation = {"spreads": rows} | ({} if missing == "measured_on" else {"measured_on": datetime.now(UTC).date()})
+    (site,) = otalab.check(files(station_of(chamber={"validation": validation}), test, **duts)).sites
+    unmet = [condition for condition in site.jobs[0].procedure.conditions(site.station) if not condition.met]
+    assert [f"states no '{missing}'," in condition.found for condition in unmet] == ([True] if missing else [])
+
+
+@pytest.mark.parametrize(
+    ("station_of", "test", "kind", "volume_m"),
+    [(handset_station, TRP, "handset", 0.8), (base_station_station, TRP_BS, "base-station", 1.4)],
+)
+@pytest.mark.parametrize(("more_m", "foreseen"), [(0, []), (0.01, ["working-volume"])])
+def test_the_duts_body_must_fit_the_working_volume(files, station_of, test, kind, volume_m, more_m, foreseen):
+    duts = {"unit": {"kind": kind, "size": "12 cm", "body": volume_m + more_m}}
+    (site,) = otalab.check(files(station_of(), test, duts=duts)).sites
+    assert [each.code for each in site.jobs[0].procedure.conditions(site.station) if not each.met] == foreseen
