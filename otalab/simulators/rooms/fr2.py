@@ -83,7 +83,8 @@ class Fr2Room(HornRoom):
 
     def set_contacts(self, contacts: frozenset[str]) -> None:
         super().set_contacts(contacts)
-        route = self.route("call_box", math.inf)
+        # The switch stays where a calibration leaves it, when the VNA has had the call box's place.
+        route = self.route("call_box", math.inf) or self.route("vna", math.inf)
         if route is not None and route[1] != self._ports[-1][1]:
             self._ports = [*self._ports[-_PORT_CHANGES_KEPT:], (self.clock.now_s(), route[1])]
 
