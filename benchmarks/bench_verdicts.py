@@ -2,6 +2,9 @@
 
 Each result is put through the gate against a limit that its DUT truly misses by twice the stated uncertainty: once
 from below and once from above. The limit is the user's own, which the fewest conditions can withhold.
+
+A wrong pass counts as flagged only if it has an unmet condition that `otalab check` did not foresee, as no other flag
+says anything about the defect. In a sound room such a condition is a lost verdict, since a standard's limit needs it.
 """
 
 import argparse
@@ -10,7 +13,7 @@ import random
 import sys
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -21,6 +24,7 @@ from typing import Any
 from rooms import METHODS, patterns_of, write_room
 
 import otalab
+from otalab.engine.forecast import forecast
 from otalab.results import Limit
 
 # No measurement can reveal a wrong certificate, or what changes while nothing is measured; see docs/verdicts.md.
@@ -62,6 +66,7 @@ def measure(room: Room) -> Finding:
     finding = Finding(room)
     with tempfile.TemporaryDirectory() as scratch:
         files = write_room(room.method, room.pattern, Path(scratch), seed=room.seed, defects=list(room.defects))
+        foreseen = {each.condition.code for each in forecast(otalab.check(*files))}
         try:
             run = otalab.run(*files, Path(scratch, "run"), observer=_Quiet(), report=False)
         except (otalab.MeasurementError, otalab.InstrumentError) as error:
@@ -69,8 +74,11 @@ def measure(room: Room) -> Finding:
             return finding
         truths = json.loads((run.folder / "truth.json").read_text())["results"]
         finding.job_s = _job_s(run)
-        for result in run.headline_results():
-            _judge(result, truths, finding)
+        results = list(run.headline_results())
+        if all(_truth_of(result, truths) is None for result in results) and not room.defects:
+            raise LookupError(f"{room} has no true value to judge its results by")
+        for result in results:
+            _judge(result, _truth_of(result, truths), foreseen, finding)
     return finding
 
 
@@ -81,18 +89,24 @@ def _job_s(run: otalab.Run) -> tuple[float, float]:
     return times_s[0], times_s[-1]
 
 
-def _judge(result: otalab.Result, truths: Iterable[dict[str, Any]], finding: Finding) -> None:
+def _truth_of(result: otalab.Result, truths: Iterable[dict[str, Any]]) -> float | None:
+    key = (result.quantity, result.frequency_hz, result.labels)
+    return next((t["value"] for t in truths if (t["quantity"], t["frequency_hz"], t["labels"]) == key), None)
+
+
+def _judge(result: otalab.Result, truth: float | None, foreseen: Collection[str], finding: Finding) -> None:
     if result.judged(Limit(lower=-FAR_DB)).verdict != "pass" or result.uncertainty_db is None:
         finding.withheld = " ".join(flag.message for flag in result.flags) or "no uncertainty"
         return
-    key = (result.quantity, result.frequency_hz, result.labels)
-    truth = next((t["value"] for t in truths if (t["quantity"], t["frequency_hz"], t["labels"]) == key), None)
+    doubts = [condition.message for condition in result.unmet if condition.code not in foreseen]
+    if doubts and not finding.room.defects:
+        finding.withheld = " ".join(doubts)
     if truth is None or result.has_flag("upper-bound"):
         return
     missed_db = 2 * result.uncertainty_db
     for limit in (Limit(lower=truth + missed_db), Limit(upper=truth - missed_db)):
         if result.judged(limit).verdict == "pass":
-            passes = finding.flagged_passes if result.flags else finding.wrong_passes
+            passes = finding.flagged_passes if doubts else finding.wrong_passes
             flags = " ".join(flag.code for flag in result.flags)
             passes.append(
                 f"{result.quantity} {result.value - truth:+.2f} dB off, U {result.uncertainty_db:.2f} {flags}"
