@@ -25,6 +25,12 @@ class Condition:
     clause: str = ""  # such as "TS 34.114 B.1"
     error_db: float | None = None
 
+    def __post_init__(self) -> None:
+        if self.kind not in ("validity", "conformance"):
+            raise ValueError(f"a condition's kind is 'validity' or 'conformance', not {self.kind!r}")
+        if self.met is not None:  # numpy's False is not Python's, and would count as unknown
+            object.__setattr__(self, "met", bool(self.met))
+
     @property
     def message(self) -> str:
         """What was found, and what to do about it."""

@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -85,6 +86,16 @@ def test_a_plug_in_that_states_no_conditions_keeps_its_say():
 def test_conditions_are_stored_with_the_result():
     result = Result("trp", 20, "dBm").given([COARSE, MET]).judged(Limit(lower=30))
     assert Result.from_json(result.to_json()) == result
+
+
+def test_a_comparison_of_numpys_is_met_or_not_and_never_unknown():
+    condition = Condition("drift", "validity", np.float64(3) < 0.5, "It drifted.")
+    assert condition.met is False and grant(9, False, [condition]) == "invalid"
+
+
+def test_a_misspelt_kind_is_refused_as_it_would_let_a_wrong_number_pass():
+    with pytest.raises(ValueError, match="not 'valid'"):
+        Condition("drift", "valid", False, "It drifted.")
 
 
 def test_no_other_module_sets_a_results_verdict():
