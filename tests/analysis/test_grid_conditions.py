@@ -4,21 +4,38 @@ import numpy as np
 import pytest
 
 from otalab.analysis.grid_check import size_flags
-from otalab.analysis.grid_conditions import grid_conditions, resolution_conditions
+from otalab.analysis.grid_conditions import grid_conditions, most_grid_error_db, resolution_conditions
+from otalab.gate import Condition
 from otalab.pattern import Pattern
+from otalab.results import Flag
 
 THETA_DEG, PHI_DEG = np.arange(30, 180, 30.0), np.arange(0, 360, 30.0)
 
 
-def _condition(strength):
+def _pattern(strength):
     level_db = 10 * np.log10(np.broadcast_to(strength, (THETA_DEG.size, PHI_DEG.size)) + 1e-9)
-    (condition,) = resolution_conditions(Pattern("eirp", THETA_DEG, PHI_DEG, level_db, level_db, 2e9), "sin-theta")
+    return Pattern("eirp", THETA_DEG, PHI_DEG, level_db, level_db, 2e9)
+
+
+def _condition(strength, size_m=None):
+    (condition,) = resolution_conditions(_pattern(strength), "sin-theta", size_m)
+    assert (condition.code, condition.kind) == ("coarse-grid", "validity")
+    assert ("resolves" if condition.met else "too coarse") in condition.found
     return condition
+
+
+def _lobes(depth):
+    return 1 + depth * np.cos(6 * np.radians(PHI_DEG))
+
+
+def _missed_db(strength, true_mean):
+    """What the sin θ sum misses of a pattern that depends on θ alone."""
+    return 10 * np.log10(true_mean / (np.pi / 12 * np.sum(strength * np.sin(np.radians(THETA_DEG)))))
 
 
 @pytest.mark.parametrize(("depth", "met"), [(0.39, True), (0.41, False)])
 def test_lobes_as_narrow_as_the_step_are_not_resolved(depth, met):
-    assert _condition(1 + depth * np.cos(6 * np.radians(PHI_DEG))).met is met
+    assert _condition(_lobes(depth)).met is met
 
 
 @pytest.mark.parametrize(("exponent", "met"), [(1, True), (6, False)])
@@ -26,6 +43,35 @@ def test_a_beam_on_a_pole_costs_the_verdict_only_if_the_sum_misses_much_of_it(ex
     beam = np.cos(np.radians(THETA_DEG)).clip(0)[:, None] ** exponent
 
     assert _condition(beam).met is met
+
+
+@pytest.mark.parametrize(("share", "met"), [(0.85, True), (0.89, False)])
+def test_polar_beams_are_harmless_up_to_half_a_decibel_of_doubled_error(share, met):
+    beams = 1 - share + share * np.cos(np.radians(THETA_DEG)) ** 2
+    doubled_db = 2 * _missed_db(beams, 1 - share + share / 3)
+
+    condition = _condition(beams[:, None])
+
+    assert doubled_db == pytest.approx(0.5, abs=0.06) and (doubled_db < 0.5) == met
+    assert (condition.met, condition.error_db) == (met, None if met else pytest.approx(doubled_db, abs=0.01))
+
+
+def test_lobes_may_cost_more_if_the_dut_is_large_enough_to_have_finer_ones():
+    rule_db = _missed_db(1, 1)
+    small, large = (_condition(_lobes(0.5), size_m).error_db for size_m in (0.28, 0.29))
+
+    assert small == round(2 * np.hypot(rule_db, 10 * np.log10(1 + 0.5**4)), 2)
+    assert large == round(2 * np.hypot(rule_db, 10 * np.log10(1 - 0.5 / 2)), 2)
+    assert most_grid_error_db(_pattern(_lobes(0.5)), "sin-theta", 0.29) == large
+
+
+def test_a_grids_own_flags_become_conditions_that_know_its_error():
+    flags = [Flag("coarse-grid", "Too wide."), Flag("nulls", "Some nulls."), Flag("non-standard", "Thinned.")]
+
+    assert grid_conditions(flags, 0.7) == [
+        Condition("coarse-grid", "validity", None, "Too wide.", error_db=0.7),
+        Condition("non-standard", "conformance", False, "Thinned.", error_db=0.7),
+    ]
 
 
 @pytest.mark.parametrize(("size_m", "unknown"), [(0.28, []), (0.29, [None])])  # λ/D is 30° for 0.286 m

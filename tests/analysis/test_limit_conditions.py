@@ -3,7 +3,7 @@
 import pytest
 
 from otalab import Condition, Dut, Result
-from otalab.analysis.limit_conditions import sign_conditions, unmatched_warnings
+from otalab.analysis.limit_conditions import band_set_of, sign_conditions, unmatched_warnings
 from otalab.analysis.verdicts import judge_bands
 from otalab.config.limits import Limits
 
@@ -23,6 +23,10 @@ def three_channels(numbers=(9612, 9750, 9888), values_dbm=(20, 20, 20)):
         Result("trp", value_dbm, "dBm", 1e9, FDD_I | {"channel": name, "channel_number": str(number)})
         for name, number, value_dbm in zip(("low", "mid", "high"), numbers, values_dbm, strict=True)
     ]
+
+
+def trs(labels):
+    return Result("trs", -106, "dBm", 1e9, labels)
 
 
 def verdicts(results, *rows):
@@ -89,6 +93,50 @@ def test_a_member_that_does_not_conform_costs_the_band_its_verdict():
     entries, members = judge_bands([lapsed, *others], limits_of(TRP_ROW), DUTS)
     assert [entry.withheld_because for entry in entries] == ["The antenna is overdue."] * 2
     assert [member.verdict for member in members] == ["none", "pass", "pass"]
+
+
+@pytest.mark.parametrize(
+    "results, row, code, met, words",
+    [
+        (three_channels()[:1], TRP_ROW, "incomplete", False, ["free-space, mid; free-space, high.", "`campaign`"]),
+        (three_channels((9750, 9751, 9888)), TRP_ROW, "test-channels", False, ["Channel 9750", "one near 9613"]),
+        ([trs(LTE_3 | {"bandwidth": "3 MHz"})], TRS_ROW, "limit-bandwidth", False, ["for 10 MHz", "`bandwidths"]),
+        ([trs(LTE_3)], TRS_ROW | {"mean": 102}, "limit-sign", None, ["+102 dBm", "-102 dBm?"]),
+    ],
+)
+def test_a_withheld_verdict_has_its_code_what_was_found_and_what_to_do(results, row, code, met, words):
+    (mean, _), _ = judge_bands(results, limits_of(row), DUTS)
+    (condition,) = mean.unmet
+    assert (condition.code, condition.met) == (code, met)
+    assert words[0] in condition.found and words[1] in condition.remedy
+    assert condition.clause.startswith("TS 34.114 5.2.") == (not code.startswith("limit"))
+
+
+def test_a_member_without_a_number_does_not_hide_the_others_wrong_channels():
+    _, *others = three_channels((9612, 9613, 9888))
+    assert verdicts([Result("trp", 10, "dBm", 1e9, FDD_I | {"channel": "low"}), *others], TRP_ROW)[0] == ["none"] * 2
+
+
+def test_only_a_sensitivity_limit_is_tied_to_a_bandwidth():
+    narrow = LTE_3 | {"bandwidth": "3 MHz"}
+    power_row = TRS_ROW | {"quantity": "trp", "mean": 15}
+    assert verdicts([Result("trp", 20, "dBm", 1e9, narrow)], power_row)[0][0] == "pass"
+    assert verdicts([trs(narrow)], TRS_ROW | {"mean": None, "worst": -100})[0][1] == "none"
+    assert verdicts([trs(narrow)], TRS_ROW | {"worst": -100})[0] == ["none", "none"]
+
+
+@pytest.mark.parametrize("bands, kind", [({"I": "3"}, "for power class 3"), ({}, "declares no power class")])
+def test_an_open_limit_says_for_which_power_class_it_is_open(bands, kind):
+    result = trs(FDD_I | {"channel": "mid", "position": "head-left"})
+    (mean, _), _ = judge_bands([result], limits_of(TRP_ROW), {"phone": Dut(name="phone", size="12 cm", bands=bands)})
+    assert any(flag.code == "no-limit" and kind in flag.message for flag in mean.flags)
+
+
+def test_only_a_total_with_all_its_labels_belongs_to_a_set():
+    beside_the_head = FDD_I | {"channel": "mid", "position": "head-left"}
+    assert band_set_of("trp", beside_the_head, limits_of(TRP_ROW), DUTS) is not None
+    assert band_set_of("peak_eirp", beside_the_head, limits_of(TRP_ROW), DUTS) is None
+    assert band_set_of("trp", {"dut": "phone"}, limits_of(TRP_ROW), DUTS) is None
 
 
 def test_limits_that_match_no_job_are_named():

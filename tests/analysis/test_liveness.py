@@ -1,6 +1,7 @@
 """The checks that a bench is alive, on made-up readings with each limit approached from both sides."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -127,6 +128,91 @@ def test_a_reading_must_follow_the_level(read_db, met):
 )
 def test_an_error_rate_must_follow_the_level(count, span_db, rate, met):
     assert errors_answer_to_level([(level, rate) for level in np.linspace(-80, -80 + span_db, count)]).met is met
+
+
+def test_a_source_may_miss_its_step_by_the_tolerance_exactly():
+    assert answers_to_level(-10, -9, "generator").met
+
+
+def test_an_error_rate_of_a_fifth_is_saturated():
+    assert errors_answer_to_level([(level, 0.2) for level in range(6)]).met
+
+
+def _ports(differences_db):
+    pairs = [
+        [Sample("theta", n, 0.0), Sample("phi", n, difference_db)] for n, difference_db in enumerate(differences_db)
+    ]
+    return [sample for pair in pairs for sample in pair]
+
+
+@pytest.mark.parametrize(
+    ("condition", "code", "met", "found", "remedy"),
+    [
+        (lambda: receiver_is_alive([1.0, 2.0], "sensor"), "frozen-receiver", True, "sensor's readings", ""),
+        (lambda: receiver_is_alive([None]), "frozen-receiver", True, "receiver's readings", ""),
+        (lambda: receiver_is_alive([1.0] * 40), "frozen-receiver", False, "40 times", "not in hold"),
+        (lambda: answers_to_axis([], "roll"), "dead-axis", True, "differ by the roll axis alone", ""),
+        (lambda: answers_to_switch(_ports([3] * 40)), "dead-switch", True, "to the switch, by 3.0 dB", ""),
+        (lambda: answers_to_switch(_ports([0] * 40)), "dead-switch", None, "^The readings change", "'symmetric: "),
+        (lambda: answers_to_switch(_ports([0] * 40), 0, True), "dead-switch", True, "is symmetric", ""),
+        (lambda: answers_to_switch(_ports([3] * 90 + [0] * 20)), "dead-switch", None, "^Towards the end, the", "'"),
+        (lambda: answers_to_switch(_ports([3] * 20 + [0] * 20)), "dead-switch", False, "3.0 dB at first", "Mend the"),
+        (lambda: answers_to_level(-10, -10, "generator"), "dead-level", True, "reading changed by -10.0 dB", ""),
+        (lambda: answers_to_level(-10, None, "generator"), "dead-level", False, "reading was lost", "attenuator"),
+        (lambda: errors_answer_to_level([]), "dead-level", True, "answers", ""),
+        (lambda: errors_answer_to_level([(n, 0.01) for n in range(6)]), "dead-level", False, "1.00%", "call box"),
+    ],
+)
+def test_each_finding_is_about_validity_and_says_what_to_do(condition, code, met, found, remedy):
+    condition = condition()
+
+    assert (condition.code, condition.kind, condition.met) == (code, "validity", met)
+    assert re.search(found, condition.found)
+    assert remedy in condition.remedy and bool(remedy) == bool(condition.remedy)
+
+
+@pytest.mark.parametrize(("pairs", "met"), [(220, True), (240, None)])
+def test_a_dead_end_is_judged_from_twelve_pairs_on(pairs, met):
+    """The shortest end that is tried is a twentieth: 11 pairs of 220, and 12 of 240."""
+    assert answers_to_switch(_ports([3] * (pairs - 12) + [0] * 12)).met is met
+
+
+@pytest.mark.parametrize(("dead", "met"), [(20, None), (30, False)])
+def test_a_part_is_called_broken_only_if_over_a_third_of_the_scan_is_dead(dead, met):
+    assert answers_to_switch(_ports([3] * (100 - dead) + [0] * dead)).met is met
+
+
+def test_the_whole_scan_counts_though_its_end_answers():
+    assert answers_to_switch(_ports([0] * 80 + [3] * 20)).met is None
+
+
+def test_a_null_at_one_port_is_an_answer():
+    assert answers_to_switch(_ports([None] * 20)).found == "The readings answer to the switch, by 15.0 dB."
+
+
+@pytest.mark.parametrize(("axis", "met"), [("theta", None), ("phi", True)])
+def test_theta_must_answer_within_30_degrees_and_phi_within_90(axis, met):
+    slope = [Sample(angle_deg, 0, 0.0018 * angle_deg) for angle_deg in range(360)]
+
+    assert answers_to_axis(slope, axis).met is met
+
+
+@pytest.mark.parametrize(("turn_deg", "met"), [(29.5, True), (30, None)])
+def test_readings_less_than_30_degrees_apart_say_nothing_about_an_axis(turn_deg, met):
+    assert answers_to_axis([Sample(0, 0, 0.0), Sample(turn_deg, 0, 0.0)], "theta").met is met
+
+
+@pytest.mark.parametrize(("run", "is_alive"), [(13, True), (14, False)])
+def test_a_run_is_frozen_once_chance_would_give_it_in_one_job_of_ten_thousand(run, is_alive):
+    """Among 100 readings with 35 repeats the chance of one is a third: 113/3¹² is 2.1e-4, and 114/3¹³ is 0.7e-4."""
+    others = [float(n) for n in range(65) for _ in range(2 if n < 35 else 1)]
+
+    assert receiver_is_alive([*others, *[-1.0] * run]).met is is_alive
+
+
+def test_the_scatter_does_not_depend_on_the_level_and_is_0_without_repeats():
+    assert scatter_db([-40, -40.954]) == pytest.approx(1)
+    assert scatter_db([-40]) == 0
 
 
 def test_the_scatter_is_the_standard_deviation_without_the_strays():

@@ -1,15 +1,17 @@
 """Every limit that TS 34.114 prints, and the rules by which six results become a verdict."""
 
 import math
+from dataclasses import replace
 from itertools import product
 
 import pytest
 
 from otalab import Dut, Flag, Result
-from otalab.analysis.verdicts import judge_bands
+from otalab.analysis.verdicts import decide, judge_bands
 from otalab.config.bundled import bundled
 from otalab.config.limits import Limits
 from otalab.config.source import read_yaml
+from otalab.results import Limit
 from otalab.standards.technologies import band_named
 
 SIX = list(product(("head-left", "head-right"), ("low", "mid", "high")))
@@ -109,3 +111,96 @@ def test_invalid_and_non_standard_results_carry_over_to_the_band(judge):
     assert {e.verdict for e in judge("trp", "I", {"I": "3"}, [20] * 6, flags=(Flag("non-standard", ""),))[0]} == {
         "none"
     }
+
+
+GUARDED = {"decision": {"rule": "guard-band"}}
+ROW = {"quantity": "trp", "bands": "I", "positions": ["head-left"], "channels": ["low", "mid"], "mean": 15, "worst": 13}
+
+
+def _limits(**keys):
+    return Limits.model_validate({"name": "ours", "limits": [ROW, ROW | {"quantity": "trs", "mean": -101}], **keys})
+
+
+def _trp(value_dbm, uncertainty_db=None, channel="mid", **fields):
+    labels = {"dut": "phone", "technology": "FDD", "band": "I", "position": "head-left", "channel": channel}
+    return Result("trp", value_dbm, "dBm", 1.95e9 if channel == "mid" else 1.92e9, labels, uncertainty_db, **fields)
+
+
+def _bands(results, **keys):
+    return judge_bands(results, _limits(**keys), {"phone": Dut(name="phone", size_m=0.1)})
+
+
+@pytest.mark.parametrize(("uncertainty_db", "found"), [(1.9, None), (1.901, "is 1.901 dB"), (None, "is not known")])
+def test_an_uncertainty_over_the_maximum_or_unknown_is_invalid(uncertainty_db, found):
+    limits = _limits(max_uncertainty={"trp": 1.9, "trs": 0.1})
+    result = decide(_trp(20, uncertainty_db).judged(Limit(lower=13)), limits)
+
+    assert result.verdict == ("invalid" if found else "pass")
+    assert result.has_flag("uncertainty-too-large") == bool(found)
+    assert not found or (found in result.withheld_because and "otalab budget" in result.withheld_because)
+    assert decide(result, _limits(max_uncertainty={"trp": 1.9}, name="others")) == result
+
+
+@pytest.mark.parametrize(
+    ("value_dbm", "verdict", "is_in_the_band"),
+    [(9.9, "fail", False), (11.4, "fail", True), (11.6, "pass", False), (18.4, "pass", False), (18.6, "fail", True)],
+)
+def test_a_guard_band_narrows_both_bounds_by_the_uncertainty(value_dbm, verdict, is_in_the_band):
+    result = decide(_trp(value_dbm, 1.5).judged(Limit(lower=10, upper=20)), _limits(**GUARDED))
+
+    assert (result.verdict, result.has_flag("guard-band")) == (verdict, is_in_the_band)
+    assert (result.limit.lower, result.limit.upper, result.limit.guard_band_db) == (11.5, 18.5, 1.5)
+
+
+def test_without_an_uncertainty_a_guard_band_lets_only_a_fail_stand():
+    missed, met = (decide(_trp(value_dbm).judged(Limit(upper=20)), _limits(**GUARDED)) for value_dbm in (20.1, 5))
+
+    assert (missed.verdict, missed.flags) == ("fail", ())
+    assert (met.verdict, met.has_flag("no-guard-band")) == ("invalid", True)
+    assert "whole budget" in met.withheld_because
+    assert met.judged(Limit(upper=4.5)).verdict == "fail"
+
+
+def test_the_decision_rule_leaves_alone_what_has_no_limit_or_no_budget():
+    directivity = Result("directivity", 3, "dBi").judged(Limit(lower=2))
+
+    assert decide(directivity, _limits(**GUARDED)) == directivity
+    assert decide(_trp(20, 1), _limits(**GUARDED)) == _trp(20, 1)
+
+
+@pytest.mark.parametrize(("keys", "lower_dbm", "tolerance_db"), [({}, 12.25, 0.75), (GUARDED, 13.5, 0)])
+def test_a_guard_band_takes_the_place_of_the_test_tolerance(keys, lower_dbm, tolerance_db):
+    results = [_trp(20, 0.5, "low"), _trp(20, 0.5)]
+    (_, worst), (member, _) = _bands(results, test_tolerance={"trp": {"worst": 0.75}}, **keys)
+
+    assert (worst.limit.lower, worst.limit.tolerance_db) == (lower_dbm, tolerance_db)
+    assert member.limit == worst.limit
+
+
+def test_a_bands_entries_say_what_they_rest_on():
+    nulls, dropped = Flag("nulls", "Some nulls."), Flag("call-dropped", "Once.")
+    low, mid = _trp(10, 2.0, "low", chamber_time_s=1.25, flags=(nulls, dropped)), _trp(20, 0.9)
+    (mean, worst), _ = _bands([low, mid])
+
+    assert (mean.uncertainty_db, worst.uncertainty_db) == (1.0, 2.0)  # (10 mW × 2 + 100 mW × 0.9) / 110 mW
+    assert (mean.unit, mean.frequency_hz, mean.chamber_time_s, mean.flags) == ("dBm", 1.95e9, 1.25, (nulls,))
+    assert mean.labels == {"dut": "phone", "technology": "FDD", "band": "I", "position": "head-left"}
+    assert [entry.uncertainty_db for entry in _bands([low, _trp(20)])[0]] == [None, None]
+
+
+def test_of_repeats_the_worst_standard_one_counts():
+    coarse = _trp(5, flags=(Flag("non-standard", "A 30° grid."),))
+    (_, worst), _ = _bands([_trp(20, channel="low"), _trp(18), coarse, _trp(14), _trp(16)])
+
+    assert (worst.value, worst.verdict) == (pytest.approx(14), "pass")
+
+
+def test_each_set_keeps_its_own_members():
+    entries, members = _bands([_trp(20), replace(_trp(-105), quantity="trs")])
+
+    assert (len(entries), [member.quantity for member in members]) == (4, ["trp", "trs"])
+
+
+@pytest.mark.parametrize(("value_dbm", "verdict"), [(12.99, "fail"), (13.01, "none")])
+def test_an_incomplete_sets_worst_case_fails_by_any_miss(value_dbm, verdict):
+    assert _bands([_trp(value_dbm)])[0][1].verdict == verdict
