@@ -12,13 +12,13 @@ from otalab.results import Flag
 THETA_DEG, PHI_DEG = np.arange(30, 180, 30.0), np.arange(0, 360, 30.0)
 
 
-def _pattern(strength):
-    level_db = 10 * np.log10(np.broadcast_to(strength, (THETA_DEG.size, PHI_DEG.size)) + 1e-9)
-    return Pattern("eirp", THETA_DEG, PHI_DEG, level_db, level_db, 2e9)
+def _pattern(strength, theta_deg=THETA_DEG):
+    level_db = 10 * np.log10(np.broadcast_to(strength, (theta_deg.size, PHI_DEG.size)) + 1e-9)
+    return Pattern("eirp", theta_deg, PHI_DEG, level_db, level_db, 2e9)
 
 
-def _condition(strength, size_m=None):
-    (condition,) = resolution_conditions(_pattern(strength), "sin-theta", size_m)
+def _condition(strength, size_m=None, theta_deg=THETA_DEG):
+    (condition,) = resolution_conditions(_pattern(strength, theta_deg), "sin-theta", size_m)
     assert (condition.code, condition.kind) == ("coarse-grid", "validity")
     assert ("resolves" if condition.met else "too coarse") in condition.found
     return condition
@@ -28,9 +28,9 @@ def _lobes(depth):
     return 1 + depth * np.cos(6 * np.radians(PHI_DEG))
 
 
-def _missed_db(strength, true_mean):
+def _missed_db(strength, true_mean, theta_deg=THETA_DEG):
     """What the sin θ sum misses of a pattern that depends on θ alone."""
-    return 10 * np.log10(true_mean / (np.pi / 12 * np.sum(strength * np.sin(np.radians(THETA_DEG)))))
+    return 10 * np.log10(true_mean / (np.radians(theta_deg[0]) / 2 * np.sum(strength * np.sin(np.radians(theta_deg)))))
 
 
 @pytest.mark.parametrize(("depth", "met"), [(0.39, True), (0.41, False)])
@@ -45,14 +45,15 @@ def test_a_beam_on_a_pole_costs_the_verdict_only_if_the_sum_misses_much_of_it(ex
     assert _condition(beam).met is met
 
 
-@pytest.mark.parametrize(("share", "met"), [(0.85, True), (0.89, False)])
-def test_polar_beams_are_harmless_up_to_half_a_decibel_of_doubled_error(share, met):
-    beams = 1 - share + share * np.cos(np.radians(THETA_DEG)) ** 2
-    doubled_db = 2 * _missed_db(beams, 1 - share + share / 3)
+@pytest.mark.parametrize(("exponent", "met"), [(8, True), (10, False)])
+def test_polar_beams_are_harmless_up_to_half_a_decibel_of_doubled_error(exponent, met):
+    theta_deg = np.arange(15, 180, 15.0)
+    beams = np.cos(np.radians(theta_deg)) ** exponent
+    doubled_db = 2 * _missed_db(beams, 1 / (exponent + 1), theta_deg)
 
-    condition = _condition(beams[:, None])
+    condition = _condition(beams[:, None], theta_deg=theta_deg)
 
-    assert doubled_db == pytest.approx(0.5, abs=0.06) and (doubled_db < 0.5) == met
+    assert doubled_db == pytest.approx(0.5, abs=0.1) and (doubled_db < 0.5) == met
     assert (condition.met, condition.error_db) == (met, None if met else pytest.approx(doubled_db, abs=0.01))
 
 
