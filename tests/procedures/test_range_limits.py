@@ -1,11 +1,18 @@
-"""Both sides of the limits by which the EIRP and FR2 tests judge their own readings."""
+"""Both sides of the limits by which the EIRP and FR2 tests, and their calibrations, judge their own readings."""
+
+import math
+from itertools import product
 
 import pytest
 
 from otalab import Reading
+from otalab.procedures.calibration.compact import CompactRangeCalibration
 from otalab.procedures.fr2.conditions import call_conditions
+from otalab.procedures.fr2.levels import Levels
+from otalab.procedures.fr2.outcome import QuantityAnalysis
 from otalab.procedures.metering.beam_evidence import LAST_NOISE, signal_conditions
 from otalab.procedures.metering.nudge import nudge_conditions
+from otalab.procedures.sampling import EqualStepGrid
 from otalab.roles import Carrier
 
 
@@ -66,3 +73,53 @@ def test_a_beam_is_20_db_above_the_noise_at_the_end(level_dbm, met):
 def test_an_fr2_call_holds_for_nine_readings_in_ten(held, met):
     readings = [Reading({}, {"call_lost": True} if n >= held else {"level_dbm": -80}, 0) for n in range(100)]
     assert call_conditions(readings)[0][0].met is met
+
+
+def horn_search(first_db, peak_db, top_db):
+    """A search whose boresight reads 0 dB, with a cut whose top is `top_db`."""
+    cut = [{"tilt_deg": tilt, "level_db": [top_db - 0.01 * tilt**2]} for tilt in (-10, -5, 0, 5, 10)]
+    return [
+        Reading({"step": "boresight", "path": "analyser", "polarisation": "theta"}, {"level_db": [first_db]}, 0),
+        Reading({"step": "roll", "port": "theta", "roll_deg": 0.0}, {"level_db": [0]}, 0),
+        *(Reading({"step": "cut", "port": "theta"}, value, 0) for value in cut),
+        Reading({"step": "peak", "port": "theta"}, {"tilt_deg": 0, "level_db": [peak_db]}, 0),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("shares", "doubt"), [((1, 0, 0), "has changed"), ((0, -1, -1), "under the boresight"), ((0, 1, 0), "foretold")]
+)
+def test_the_horns_search_repeats_to_0_5_db(shares, doubt):
+    method = CompactRangeCalibration(paths=("analyser",))
+    assert method._doubt(horn_search(*(0.49 * share for share in shares)), "theta") is None
+    assert doubt in method._doubt(horn_search(*(0.51 * share for share in shares)), "theta")
+
+
+def fr2_unmet(quantity, stage, change_db):
+    """The unmet conditions of a DUT that reads the same everywhere, but for one stage at the end."""
+    grid = EqualStepGrid(step_deg=60)
+    visits = [("grid", direction) for direction in grid.directions]
+    visits += [(each, grid.directions[0]) for each in (f"{quantity} peak", f"{quantity} repeat", "early repeat")]
+    readings = []
+    for (each, direction), port in product(visits, ("theta", "phi")):
+        dbm = -60 + change_db * each.endswith(stage)
+        value = {"level_dbm": dbm, "power_dbm": {"theta": dbm, "phi": dbm}}
+        readings.append(Reading({"stage": each, **direction._asdict(), "polarisation": port}, value, 0))
+    levels = Levels(quantity, {"theta": 0, "phi": 0}, math.inf if quantity == "eis" else -math.inf)
+    bound_dbm = -10 if quantity == "eis" else -100
+    peak = QuantityAnalysis(readings, levels, bound_dbm, grid, 28e9, 50, {}, "job").outcome().results[0]
+    return [condition.code for condition in peak.unmet]
+
+
+@pytest.mark.parametrize(
+    ("quantity", "stage", "most_db", "code"),
+    [
+        ("eirp", "early repeat", 0.5, "drift"),
+        ("eis", "eis repeat", 1, "drift"),
+        ("eirp", "peak", 1, "peak-unrepeatable"),
+        ("eis", "peak", 2, "peak-unrepeatable"),
+    ],
+)
+def test_an_fr2_level_must_repeat(quantity, stage, most_db, code):
+    assert fr2_unmet(quantity, stage, most_db - 0.01) == []
+    assert fr2_unmet(quantity, stage, -most_db - 0.01) == [code]

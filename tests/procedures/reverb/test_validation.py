@@ -132,3 +132,9 @@ def test_the_duts_body_must_fit_the_working_volume(files, station_of, test, kind
     duts = {"unit": {"kind": kind, "size": "12 cm", "body": volume_m + more_m}}
     (site,) = otalab.check(files(station_of(), test, duts=duts)).sites
     assert [each.code for each in site.jobs[0].procedure.conditions(site.station) if not each.met] == foreseen
+
+
+def test_a_base_station_of_unknown_directivity_is_foreseen_to_have_no_verdict(files):
+    (site,) = otalab.check(files(base_station_station(), TRP_BS | {"directivity": None}, duts=RADIO)).sites
+    conditions = site.jobs[0].procedure.conditions(site.station)
+    assert [(condition.code, condition.met) for condition in conditions] == [("directivity-unchecked", None)]
