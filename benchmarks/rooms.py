@@ -79,7 +79,7 @@ METHODS = {
         "analyser",
         calibration={"scan": {"extra_modes": 3}},
     ),
-    "eis-fr2": Method("simulated-fr2", _FR2_PHONE, _FR2 | {"step": 60, "measure": ["eis"]}, "call_box"),
+    "eis-fr2": Method("simulated-fr2", _FR2_PHONE, _FR2 | {"measure": ["eis"]}, "call_box"),
     "eirp-fr2": Method("simulated-fr2", _FR2_PHONE, _FR2 | {"measure": ["eirp"]}, "call_box"),
     "passive-antenna": Method(
         "simulated-anechoic",

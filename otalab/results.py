@@ -74,13 +74,30 @@ class Result:
             margins.append(self.value - limit.lower)
         if limit.upper is not None:
             margins.append(limit.upper - self.value)
-        return self._through_the_gate(replace(limit, margin_db=round(min(margins), 9)), self._evidence())
+        limit, evidence = replace(limit, margin_db=round(min(margins), 9)), self._evidence()
+        verdict = grant(limit.margin_db, limit.is_standard, evidence)
+        return replace(self, limit=limit, conditions=evidence, verdict=verdict)
 
     def given(self, conditions: Iterable[Condition]) -> Self:
-        """A copy with these conditions added, a flag for each that is not met, and the verdict that they allow."""
+        """A copy with these conditions added, a flag for each that is not met, and the verdict that they allow.
+
+        They can take away a verdict that a plug-in has given by a rule of its own, but they never make a pass.
+        """
         added = tuple(conditions)
         flags = [Flag(condition.code, condition.message) for condition in added if not condition.met]
-        return self.flagged(flags)._through_the_gate(self.limit, (*self._evidence(), *added))
+        evidence = tuple(dict.fromkeys((*self._evidence(), *added)))
+        is_standard = self.limit is not None and self.limit.is_standard
+        verdict = grant(self._standing_margin_db(), is_standard, evidence)
+        return replace(self.flagged(flags), conditions=evidence, verdict=verdict)
+
+    def _standing_margin_db(self) -> float | None:
+        """The limit's margin, unless the verdict so far does not follow from it. Then it is one that gives that."""
+        margin_db = None if self.limit is None else self.limit.margin_db
+        if self.verdict == "pass":
+            return margin_db if margin_db is not None and margin_db > 0 else math.inf
+        if self.verdict == "fail":
+            return min(margin_db or 0, 0)
+        return margin_db if self.unmet else None
 
     @property
     def unmet(self) -> list[Condition]:
@@ -95,13 +112,6 @@ class Result:
         is_standard = self.limit is not None and self.limit.is_standard
         reasons = [condition for condition in self.unmet if is_standard or condition.kind == "validity"]
         return " ".join(dict.fromkeys(condition.message for condition in reasons))
-
-    def _through_the_gate(self, limit: Limit | None, conditions: tuple[Condition, ...]) -> Self:
-        if limit is None:
-            verdict = grant(None, False, conditions)
-        else:
-            verdict = grant(limit.margin_db, limit.is_standard, conditions)
-        return replace(self, limit=limit, conditions=tuple(dict.fromkeys(conditions)), verdict=verdict)
 
     def _evidence(self) -> tuple[Condition, ...]:
         """Its conditions, and those that a plug-in states only by a `non-standard` flag or an `invalid` verdict."""

@@ -64,7 +64,10 @@ def test_formats_without_values_have_all_rows_and_no_total(name, dut_rows, calib
 @pytest.mark.parametrize("name", [name for name in bundled_names("budgets") if name.startswith("simulated")])
 def test_the_simulators_budgets_are_complete_and_marked(cli, name):
     assert read_budget(bundled("budgets", name)).describes_a_simulation
-    assert all(result["value"] > 0 for result in json.loads(cli("budget", name, "--json").stdout))
+    if "reverb" in name:  # only a validation of the chamber can give that row its value
+        assert "no value for 'chamber uniformity'." in " ".join(cli("budget", name).stdout.split())
+    else:
+        assert all(result["value"] > 0 for result in json.loads(cli("budget", name, "--json").stdout))
 
 
 ROW = st.fixed_dictionaries(

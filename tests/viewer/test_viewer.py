@@ -15,6 +15,7 @@ from itertools import count
 import pytest
 from drawings import BRIGHTEST, GREY, map_colour, traces
 from probes import MARKUP
+from support import sphere_readings
 
 import otalab
 from otalab.engine.observer import Observer
@@ -72,6 +73,9 @@ def test_a_live_run_fills_in_shows_its_prompts_and_is_not_disturbed(page, viewer
         picture = page.eval_on_selector(".charts svg", "svg => svg.outerHTML")
         return sum(map_colour(picture, t, p) != GREY for t in range(30, 180, 30) for p in range(0, 360, 30))
 
+    def journalled_cells():
+        return sum(each["key"]["polarisation"] == "theta" for each in sphere_readings(tmp_path / "runs/night 1"))
+
     page.goto(viewer.address)
     assert "There is no run" in page.inner_text("main")
     with ThreadPoolExecutor() as pool:
@@ -79,11 +83,11 @@ def test_a_live_run_fills_in_shows_its_prompts_and_is_not_disturbed(page, viewer
         try:
             assert f"Step 30: {MARKUP}" in page.inner_text(".prompt")
             page.click("table a")
-            assert measured_cells() == 15
+            assert 10 < measured_cells() == journalled_cells()
             assert " left, " in page.inner_text(".progress")
             operator.confirmations.put(None)
             page.wait_for_selector("text=Step 90")
-            assert measured_cells() == 45
+            assert 35 < measured_cells() == journalled_cells()
             assert page.locator("img").count() == 0
         finally:
             for _ in range(2):
