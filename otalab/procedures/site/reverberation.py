@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Annotated, ClassVar
 
 from pydantic import Field
@@ -31,7 +32,6 @@ from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.evidence import Check
-from otalab.gate import grant
 from otalab.procedures.reverb.base_station import with_characterisation
 from otalab.procedures.reverb.demand import CalibrationNeeds, StirredProcedure, calibrated
 from otalab.procedures.reverb.sampling import handset_loading
@@ -134,7 +134,7 @@ def _working_volume_results(transfer: Transfer) -> list[Result]:
     # A count has no margin in dB of its own, so that of its ratio to the limit stands in.
     count, too_few = math.floor(transfer.independent), BASE_STATION_SAMPLES - 0.5
     enough = Limit(lower=BASE_STATION_SAMPLES, margin_db=to_db(max(count, 1) / too_few), is_standard=True)
-    samples = Result("independent_samples", count, "", at_hz, verdict=grant(enough.margin_db, True, ()), limit=enough)
+    samples = replace(Result("independent_samples", count, "", at_hz).judged(Limit(lower=too_few)), limit=enough)
     spread = Result("transfer_spread", spread_db, "dB", at_hz)
     fading = Result("dynamic_range", transfer.dynamic_range_db, "dB", at_hz)
     k_factor = Result("k_factor", transfer.k_factor_db, "dB", at_hz)
