@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from typing import Any
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
-_SIGNALS = [getattr(signal, name) for name in _NAMES if hasattr(signal, name)]
+_OTHER_NAMES = ("SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU", "SIGPWR")  # fatal too, unless a program uses them
+_SIGNALS = [getattr(signal, name) for name in (*_NAMES, *_OTHER_NAMES) if hasattr(signal, name)]
 _ECHO_S = 1.0  # a signal that follows another so soon is part of the same request
 
 
@@ -19,11 +20,13 @@ def _is_main_thread() -> bool:
 
 @contextmanager
 def _handled_by(handler: Any) -> Iterator[None]:
-    """Give the signals this handler within the block. Those that are ignored stay so."""
+    """Give the signals this handler within the block. Those that are ignored, or have another use, stay so."""
     replaced = {}
     try:
         for number in _SIGNALS if _is_main_thread() else ():
-            if (before := signal.getsignal(number)) not in (signal.SIG_IGN, None):
+            before = signal.getsignal(number)
+            has_another_use = number.name in _OTHER_NAMES and before not in (signal.SIG_DFL, _interrupter)
+            if before not in (signal.SIG_IGN, None) and not has_another_use:
                 replaced[number] = before
                 signal.signal(number, handler)
         yield

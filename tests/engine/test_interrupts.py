@@ -48,3 +48,17 @@ def test_an_ignored_signal_stays_ignored():
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     with interrupts.termination_as_interrupt():
         assert not interrupts_us(signal.SIGTERM)
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGUSR2"), reason="this system has no such signal")
+def test_another_fatal_signal_interrupts_too_unless_the_program_has_a_use_for_it():
+    used = []
+    with interrupts.termination_as_interrupt():
+        assert signal.getsignal(signal.SIGUSR2) is not signal.SIG_DFL and interrupts_us(signal.SIGUSR2)
+        with interrupts.interrupts_ignored():
+            assert signal.getsignal(signal.SIGUSR2) is signal.SIG_IGN
+    before = signal.signal(signal.SIGUSR2, lambda *_: used.append(True))
+    with interrupts.termination_as_interrupt(), interrupts.interrupts_ignored():
+        assert not interrupts_us(signal.SIGUSR2)
+    signal.signal(signal.SIGUSR2, before)
+    assert used == [True]
