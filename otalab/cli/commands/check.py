@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from otalab.cli.reading import showing_understanding
+from otalab.cli.streams import output_optional
 from otalab.errors import InputError
 
 from . import EXIT_FAULT, PATH
@@ -54,7 +55,8 @@ def check(
             raise InputError("--cabled is a check of its own; run it after --connect")
         from otalab.cli.cabled import cabled_schedule
 
-        start(cabled_schedule(api.check(plan, stations), pad), out, require_verdict=True)
+        with output_optional():
+            start(cabled_schedule(api.check(plan, stations), pad), out, require_verdict=True)
     if pad is not None:
         raise InputError("--pad goes with --cabled")
     if (rf or move or out) and not connect:

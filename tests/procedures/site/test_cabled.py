@@ -195,3 +195,8 @@ def test_a_call_box_that_restarts_during_the_last_reading_costs_no_result(tmp_pa
     run = run_with(tmp_path / "restart", {"kind": "power-cycle", "instrument": "call_box", "at": end_s - 0.4})
     assert not failed(run)
     assert [incident for history in run.histories.values() for incident in history.incidents]
+
+
+def test_without_an_analyser_a_note_says_that_no_references_were_compared(tmp_path):
+    run = checked(tmp_path, station(tmp_path, "generator", "call_box"))
+    assert any("frequency references" in flag.message for result in run.results for flag in result.flags)

@@ -93,7 +93,7 @@ def outcome_of(readings: Sequence[Reading], expected: Expected) -> Outcome:
         results += [_with_suspect(agreement, pair, pairs, agreements), _linearity_error(pair, losses)]
         results += [_frequency_error(pair, reading) for reading in _of_pair(readings, pair, "frequency")]
     results += _receiver_differences(pairs, expected)
-    if unchecked := _unchecked(pairs, expected):
+    if unchecked := _unchecked(pairs, results, expected):
         results = [results[0].flagged([unchecked]), *results[1:]] if results else []
     checks = [Check("Loss of the cable and the pad", origin)]
     checks += [_steps(pair) for pair in pairs]
@@ -249,11 +249,13 @@ def _receiver_differences(pairs: Sequence[_Pair], expected: Expected) -> Iterato
             yield _worst(differences, remedy, [one.arrives(), other.arrives()])
 
 
-def _unchecked(pairs: Sequence[_Pair], expected: Expected) -> Flag | None:
-    """A warning of the sources and receivers whose level nothing has tested. A VNA's own level enters no result."""
+def _unchecked(pairs: Sequence[_Pair], results: Sequence[Result], expected: Expected) -> Flag | None:
+    """A warning of the sources and receivers that nothing has tested. A VNA's own level enters no result."""
     sent, heard = {pair.source for pair in pairs}, {pair.receiver for pair in pairs}
     parts = [f"the {TITLES[n]}'s output" for n in expected.instruments if n in SOURCES and n not in {*sent, "vna"}]
     parts += [f"the {TITLES[n]}'s input" for n in expected.instruments if n in RECEIVERS and n not in heard]
+    if pairs and not any(result.quantity == "frequency_error" for result in results):
+        parts.append("the frequency references, which only an analyser can compare")
     return Flag("not-checked", f"This check does not cover {' or '.join(parts)}.") if parts else None
 
 
