@@ -1,7 +1,9 @@
 """A station's connected instruments, and the few moves that every procedure makes with them."""
 
+import threading
 from collections.abc import Callable, Collection, Iterable, Mapping
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from otalab import roles
@@ -20,6 +22,7 @@ from .drivers import ResolvedDriver
 from .interrupts import interrupts_deferred, interrupts_ignored
 from .locks import left_unsafe, mark_unsafe
 from .observer import Observer
+from .standby import Standby
 from .stopping import is_hazard, stop_all
 
 RoleT = TypeVar("RoleT")
@@ -59,11 +62,15 @@ class Bench:
         self.arrangements = 0  # how often the operator has changed the room
         self.shared: dict[object, Any] = {}  # what one job has learnt that may speed up a later one
         self.verified: dict[object, Any] = {}  # like `shared`, but kept when a changed setting sets readings aside
+        has_virtual_time = station.simulation is not None and station.simulation.served_port is None
+        self._is_live = not (has_virtual_time or isinstance(transcript, Playback))
+        self._standby = Standby()
         self._instruments: dict[str, Instrument] = {}
         for name, driver in drivers.items():
             moves = name in ("positioner", "scanner") or issubclass(driver.cls, roles.Axes)
             own_clock = self.motion_clock if moves else clock
-            context = Context(name, resources[name], station, own_clock, transcript, observer)
+            awaiting = partial(self.awaiting, name)
+            context = Context(name, resources[name], station, own_clock, transcript, observer, awaiting)
             self._instruments[name] = driver.cls(driver.options, context)
         self._connected: list[str] = []
         self._in_use: list[str] = []
@@ -71,9 +78,7 @@ class Bench:
         self._setup: Setup | None = None
         self._contacts: tuple[str, ...] | None = None
         self._not_safe: dict[str, str] = {}  # by name: why the last try to make it safe has failed
-        self._has_shut_down = False
-        has_virtual_time = station.simulation is not None and station.simulation.served_port is None
-        self._is_live = not (has_virtual_time or isinstance(transcript, Playback))
+        self._has_shut_down = self._is_stopping = False
 
     def instrument(self, name: str, role: Callable[..., RoleT] | None = None) -> RoleT:
         """A connected instrument, by its name in the station file.
@@ -294,13 +299,36 @@ class Bench:
 
     def _stop_all(self, patience_s: float) -> list[str]:
         names = self._safety_order()
-        with self.clock.unstoppable():
-            failures = stop_all([self._instruments[name] for name in names], self.clock, self._is_live, patience_s)
+        self._is_stopping = True
+        try:
+            with self.clock.unstoppable():
+                failures = stop_all([self._instruments[name] for name in names], self.clock, self._is_live, patience_s)
+        finally:
+            self._is_stopping = False
         self._not_safe = {name: cause for name, cause in self._not_safe.items() if name not in names} | failures
         for name, cause in failures.items():
             with suppress(Exception):  # the terminal may be gone
                 self._observer.warn(f"Could not make '{name}' safe; check it by hand. {cause}")
         return [name for name in names if name not in failures]
+
+    def standing_by(self, stop: threading.Event | None) -> AbstractContextManager[None]:
+        """Within the block, a `stop` switches RF off even while this thread waits for an instrument or the terminal."""
+        return self._standby.watching(stop, self._stop_others) if stop and self._is_live else nullcontext()
+
+    def awaiting(self, name: str | None = None) -> AbstractContextManager[None]:
+        """The engine's mark around a wait for this instrument, or for the terminal; see `standing_by`."""
+        return self._standby.awaiting(name) if self._is_live else nullcontext()
+
+    def _stop_others(self, awaited: str | None) -> bool:
+        """From another thread: stop all that a session reaches, but for those at the awaited instrument's address."""
+        if self._is_stopping or self._has_shut_down:
+            return False
+        busy = self._instruments[awaited].context.resource if awaited else None
+        in_use = [self._instruments[name] for name in self._safety_order()]
+        others = [each for each in in_use if each.can_be_replayed and each.context.resource not in (busy, None)]
+        with self.clock.unstoppable():
+            stop_all(list(filter(is_hazard, others)), self.clock, at_once=True, patience_s=0)
+        return True
 
     def _safety_order(self) -> list[str]:
         return sorted(self._in_use, key=_safety_rank)

@@ -84,6 +84,10 @@ class RunFolder:
         """The journal of a station's events and calibration."""
         return self.station_folder(station) / "journal.jsonl"
 
+    def hazard_mark(self, station: str, instrument: str) -> Path:
+        """The empty file that says that an instrument was not made safe, where the journal had no room to say it."""
+        return self.station_folder(station) / f"not-safe-{file_name(instrument)}"
+
     def calibration_file(self, station: str) -> Path:
         """The calibration that a station uses in this run."""
         return self.station_folder(station) / "calibration.json"

@@ -66,7 +66,8 @@ def open_bench(
             clock = StoppableClock(clock, stop, is_sliced=isinstance(clock, RealClock) or not is_alone)
         bench = Bench(station, drivers, links.resources, clock, links.transcript, observer)
         try:
-            yield bench, links.simulation
+            with bench.standing_by(stop):
+                yield bench, links.simulation
         finally:
             try:
                 bench.shut_down()

@@ -34,6 +34,7 @@ from .folder import RunFolder, method_entry
 from .history import History
 from .interrupts import interrupts_ignored
 from .journal import Journal, Reading
+from .locks import left_unsafe
 from .observer import Logged
 from .opening import open_bench
 from .outcomes import analyse_job, store_outcome
@@ -75,12 +76,18 @@ class StationRunner:
         date = datetime.now(UTC).isoformat(timespec="seconds")
         self._journal.append({"type": kind, **fields, "date": date, "time_s": round(self._chamber_time_s(), 4)})
 
+    def _note(self, message: str) -> None:
+        with self._bench.awaiting():  # a pager or Ctrl-S can hold up the output
+            self._observer.note(message)
+
     def run(self) -> None:
         """Connect, calibrate if need be, and measure each unfinished job. The station is left safe however it ends."""
         name, site = self._station.name, self._site
         pending = [job for job in site.jobs if not self._folder.job_result(job.id).exists()]
         is_done = not pending and bool(site.jobs or self._folder.calibration_file(name).exists())
-        if is_done and not self._history.hazards:
+        # An attempt that was killed may have done all its work but for switching RF off.
+        unsafe = {*self._history.hazards, *self._history.identities.keys() & left_unsafe(self._station)}
+        if is_done and not unsafe:
             return
         self._raise_if_stopped()
         passes = site.passes(pending)
@@ -93,7 +100,7 @@ class StationRunner:
             self._check_disk = simulation.check_disk if simulation else lambda: None
             with Journal(self._folder.station_journal(name), self._check_disk) as self._journal:
                 try:
-                    self._bench.clear_up(self._history.hazards)
+                    self._bench.clear_up(unsafe)
                     if not is_done:
                         self._measure(pending, passes)
                 except OtalabError:
@@ -118,9 +125,17 @@ class StationRunner:
         """Make the station safe, and record what could not be."""
         with interrupts_ignored():
             self._bench.shut_down()
-            if self._bench.hazards != self._history.hazards:
-                self._record("hazards", instruments=self._bench.hazards)
-                self._history.hazards = self._bench.hazards
+            hazards, name = self._bench.hazards, self._station.name
+            if hazards != self._history.hazards:
+                try:
+                    self._record("hazards", instruments=hazards)
+                except OSError:  # a full disk still has room for an empty file
+                    for instrument in hazards:
+                        self._folder.hazard_mark(name, instrument).touch()
+                    raise
+                self._history.hazards = hazards
+                for instrument in self._station.instruments:
+                    self._folder.hazard_mark(name, instrument).unlink(missing_ok=True)
 
     def _open_bench(self, folder: Path, elapsed_s: float) -> AbstractContextManager[tuple[Bench, Simulation | None]]:
         is_alone = len(self._folder.manifest["stations"]) == 1
@@ -172,24 +187,24 @@ class StationRunner:
         calibration.save(path)
         if station.calibration.store is not None:
             kept = calibration_store.keep(calibration, station.calibration.store)
-            self._observer.note(f"Stored the calibration as {kept}")
+            self._note(f"Stored the calibration as {kept}")
         return calibration
 
     def _reuse_from_store(self) -> None:
         survey = calibration_store.survey_for(self._site, self._bench.identities)
         for path, calibration, against in survey:
             if calibration is not None and not against:
-                self._observer.note(f"Reusing the calibration of {calibration.date:%Y-%m-%d}: {path}")
+                self._note(f"Reusing the calibration of {calibration.date:%Y-%m-%d}: {path}")
                 calibration.save(self._folder.calibration_file(self._station.name))
                 return
-            self._observer.note(f"Cannot reuse {path}: {'; '.join(against)}")
+            self._note(f"Cannot reuse {path}: {'; '.join(against)}")
 
     def _calibrate(self, method: CalibrationProcedure) -> Calibration:
         station = self._station
         self._progress.add(method.estimate(station).duration_s)
         self._connect([method])
         self._take_over()
-        self._observer.note(f"Calibrating {station.name}")
+        self._note(f"Calibrating {station.name}")
         (readings,) = self._acquire([(method, CALIBRATION_JOB)], "calibration", method.estimate(station))
         outcome = method.analyse(readings, station)
         identities: dict[str, Identity] = self._history.identities | self._bench.identities
@@ -211,7 +226,7 @@ class StationRunner:
 
     def _incident(self, job: str | None, message: str) -> None:
         self._record("incident", job=job or "", message=message)
-        self._observer.note(message)
+        self._note(message)
 
     def _with_recovery(self, job: str | None, work: Callable[[], None], attempt: Attempt | None = None) -> None:
         """Do `work`. After an instrument's fault, make safe, reset, and go on from the journal as a resumed run would.
@@ -259,7 +274,8 @@ class StationRunner:
 
         def on_reading(index: int, count: int) -> None:
             counts[index] = count
-            follow(sum(counts))
+            with self._bench.awaiting():
+                follow(sum(counts))
             self._raise_if_stopped()
 
         def recorder_of(index: int) -> Recorder:
@@ -288,7 +304,7 @@ class StationRunner:
 
     def _run_pass(self, each: Pass, calibration: Calibration | None) -> None:
         self._raise_if_stopped()
-        self._observer.note(f"Measuring {each.title}")
+        self._note(f"Measuring {each.title}")
         try:
             taken = self._acquire([(job.procedure, job.id) for job in each.jobs], each.title, each.estimate)
         except Exception as error:

@@ -289,8 +289,9 @@ class ScpiSession:
         self.close()
         dialect = self._dialect
         try:
-            self.link = self._dial(self._timeout_s)
-            self._identify(self.link)
+            with self._context.awaiting():
+                self.link = self._dial(self._timeout_s)
+                self._identify(self.link)
         except BaseException as error:
             self.close()
             self._record_failure(error)
@@ -343,10 +344,11 @@ class ScpiSession:
         link = self.link or self._connect()
         timeout_s = timeout_s or self._timeout_s
         try:
-            link.set_timeout(timeout_s)
-            if command is not None:
-                self._send(link, command)
-            return receive(link)
+            with self._context.awaiting():
+                link.set_timeout(timeout_s)
+                if command is not None:
+                    self._send(link, command)
+                return receive(link)
         except BaseException as error:
             self.close()
             self._record_failure(error)

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Protocol
 
@@ -72,6 +73,7 @@ class Context:
     clock: Clock
     transcript: Transcript
     prompter: Prompter
+    awaiting: Callable[[], AbstractContextManager[None]] = nullcontext  # a session enters it while it waits
 
 
 class Instrument(ABC):

@@ -1,18 +1,24 @@
 """Every run ends, every ending is safe or says that it is not, and a changed setting never reaches a result."""
 
+import errno
 import os
 import signal
 import subprocess
 import sys
 import threading
 import time
+from functools import partial
 
 import pytest
+import yaml
 from support import PHONE, TRP_PLAN, is_moving, is_radiating, journal, sent, served, stored, write
 
 import otalab
 from otalab.engine import station_runner
+from otalab.engine.bench import Bench
+from otalab.engine.journal import Journal
 from otalab.errors import InstrumentError, MotionError
+from otalab.instruments.link import Link
 from otalab.procedures import GeneratorCalibration, Trp
 from otalab.simulators.simulation import RoomSimulation
 
@@ -235,3 +241,78 @@ def test_a_good_run_exits_with_0_whatever_becomes_of_its_output(tmp_path, redire
     command = ["sh", "-c", f'"$0" -m otalab run plan.yaml --out run {redirection}', sys.executable]
     assert subprocess.run(command, cwd=tmp_path, check=False).returncode == 0
     assert stored(tmp_path / "run")["status"] == "complete"
+
+
+@posix_only
+def test_so_does_a_cabled_check(tmp_path):
+    write(
+        tmp_path / "plan.yaml",
+        "station: simulated-anechoic\ntests: [{test: cabled, frequencies: 1 GHz, instruments: vna}]",
+    )
+    command = [sys.executable, "-m", "otalab", "check", "plan.yaml", "--cabled", "--out", "run"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, cwd=tmp_path) as process:
+        process.stdout.close()
+    assert process.returncode == 0 and stored(tmp_path / "run")["status"] == "complete"
+
+
+@pytest.mark.parametrize("held_up_by", ["switch", "terminal"])
+def test_a_stop_switches_rf_off_while_the_station_is_held_up(tmp_path, held_up_by):
+    control, went_off, run = otalab.RunControl(), [], tmp_path / "run"
+    with served(tmp_path / "station.yaml", speed=100, ideal=True) as simulation:
+
+        def hold_up_until_rf_is_off():
+            assert is_radiating(simulation)
+            control.stop()
+            deadline_s = time.monotonic() + 8  # under the instruments' time-out
+            while is_radiating(simulation) and time.monotonic() < deadline_s:
+                time.sleep(0.01)
+            went_off.append(not is_radiating(simulation))
+
+        receive_line = Link.receive_line
+
+        def receive_late(link):
+            if link._resource.resource_name.split("::")[2] == port and not control.is_stopped:
+                hold_up_until_rf_is_off()
+            return receive_line(link)
+
+        port = yaml.safe_load((tmp_path / "station.yaml").read_text())["instruments"]["switch"]["resource"].split("::")[
+            2
+        ]
+        with pytest.MonkeyPatch.context() as patch:
+            silence = partial(patch.setattr, Link, "receive_line", receive_late)
+            observer = AtReading(silence if held_up_by == "switch" else hold_up_until_rf_is_off, 10)
+            station = tmp_path / "station.yaml"
+            stopped = otalab.measure(TEST, station=station, out=run, observer=observer, control=control, report=False)
+        assert went_off == [True] and stopped.exit_status == 130
+        assert not [record for record in journal(run) if record["type"] == "incident"]
+        assert sum(r["type"] == "reading" and r["job"] != "calibration" for r in journal(run)) == observer.count
+
+
+@pytest.mark.parametrize("is_reachable", [True, False])
+def test_a_run_that_was_killed_just_before_rf_off_is_made_safe_by_resume_or_says_that_it_is_not(tmp_path, is_reachable):
+    with served(tmp_path / "station.yaml", speed=100, ideal=True) as simulation:
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(Bench, "shut_down", lambda bench: None)
+            run = otalab.measure(TEST, station=tmp_path / "station.yaml", out=tmp_path / "run", report=False)
+        simulation.front_ends["call_box"].state["tone"] = True
+        if not is_reachable:
+            simulation.front_ends["call_box"].respond = hang_up
+        resumed = otalab.resume(run.folder, report=False)
+        assert is_radiating(simulation) != is_reachable
+        assert (resumed.exit_status, len(resumed.hazards)) == ((0, 0) if is_reachable else (3, 1))
+
+
+def test_a_full_disk_does_not_keep_the_stored_run_from_saying_that_rf_may_be_on(measure, front_ends, tmp_path):
+    def no_space(journal, record):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    with pytest.MonkeyPatch.context() as patch, pytest.raises(OSError, match="No space"):
+
+        def lose_both():
+            front_ends["call_box"].respond = hang_up
+            patch.setattr(Journal, "append", no_space)
+            interrupt()
+
+        measure(observer=AtReading(lose_both, 10))
+    assert "'call_box'" in otalab.load(tmp_path / "run").hazards[0]
+    assert_right(otalab.resume(tmp_path / "run", report=False))

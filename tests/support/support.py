@@ -94,7 +94,9 @@ def served(path, speed=300.0, source="simulated-anechoic", timeout_s=10, **simul
 def is_radiating(simulation):
     ends = simulation.front_ends
     outputs = [ends[name].state["output"] for name in ("generator", "dut_control") if name in ends]
-    return any(outputs) or ("call_box" in ends and ends["call_box"].link.state != "off")
+    if "call_box" in ends:
+        outputs += [ends["call_box"].link.state != "off", ends["call_box"].state.get("tone")]
+    return any(outputs)
 
 
 def is_moving(simulation):
