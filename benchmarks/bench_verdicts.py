@@ -32,6 +32,12 @@ ANY_TIME = ("stuck-relay", "sheared-axis", "frozen-receiver", "stray-reading", "
 DURING_THE_JOB = ("path-change", "dut-fade")
 KINDS = (*ANY_TIME, "ambient", *DURING_THE_JOB)
 BEFORE_THE_DUT = ("ambient", "ambient survey", "carrier off")  # the steps of a job that has yet to switch it on
+CHECK_EACH_PORT = (
+    "trp-anechoic",
+    "trp-analyser",
+    "trp-continuous",
+    "trs-anechoic",
+)  # the others may miss such a change
 MAX_LOST_SHARE = 0.01
 FAR_DB = 1000.0
 
@@ -67,6 +73,8 @@ def measure(room: Room) -> Finding:
     with tempfile.TemporaryDirectory() as scratch:
         files = write_room(room.method, room.pattern, Path(scratch), seed=room.seed, defects=list(room.defects))
         foreseen = {each.condition.code for each in forecast(otalab.check(*files))}
+        if room.method == "eis-fr2":  # its grid is too coarse for the coverage, to keep the room quick
+            foreseen.add("non-standard")
         try:
             run = otalab.run(*files, Path(scratch, "run"), observer=_Quiet(), report=False)
         except (otalab.MeasurementError, otalab.InstrumentError) as error:
@@ -85,8 +93,12 @@ def measure(room: Room) -> Finding:
 def _job_s(run: otalab.Run) -> tuple[float, float]:
     records = map(json.loads, (run.folder / "journal.jsonl").read_text().splitlines())
     readings = [r for r in records if r.get("type") == "reading" and r["job"] == run.jobs[0].id]
-    times_s = [r["time_s"] for r in dropwhile(lambda r: r["key"].get("step") in BEFORE_THE_DUT, readings)]
+    times_s = [r["time_s"] for r in dropwhile(_is_before_the_dut, readings)]
     return times_s[0], times_s[-1]
+
+
+def _is_before_the_dut(reading: dict[str, Any]) -> bool:
+    return reading["key"].get("step") in BEFORE_THE_DUT or list(reading["value"]) == ["noise_dbm"]
 
 
 def _truth_of(result: otalab.Result, truths: Iterable[dict[str, Any]]) -> float | None:
@@ -140,6 +152,8 @@ def _draw_defect(kind: str, method: str, draw: random.Random) -> dict[str, Any]:
     elif kind in DURING_THE_JOB:
         sign = draw.choice([-1, 1]) if kind == "path-change" else 1
         defect |= {"size": round(sign * draw.uniform(1, 10), 1), "over": round(draw.choice([0, end_s - at_s]), 3)}
+        if kind == "path-change" and method in CHECK_EACH_PORT and (port := draw.choice([None, "theta", "phi"])):
+            defect["port"] = port
     if kind in ("frozen-receiver", "stray-reading", "changed-setting") and draw.random() < 0.5:
         defect["instrument"] = METHODS[method].receiver
     return defect

@@ -18,6 +18,7 @@ _RECENT_WITHIN_DB, _EARLY_WITHIN_DB = 3.0, 10.0
 _RECENT_LEVELS = 6
 _KEPT_AFTER_LEVELS = (1, 8)  # the first may lie in a null
 _ATTEMPTS = (1, 2)  # one stray reading must not cost a whole scan
+_OTHER_POLARISATION = "in the other polarisation"
 
 
 class SteadinessCheck:
@@ -84,7 +85,11 @@ class SteadinessCheck:
         """The earliest level that is clear of a null, or one as good. A change before it was read cannot be seen."""
         if self._early:
             return self._nearest(self._strong(self._early, _EARLY_WITHIN_DB))
-        return self._strong(self.levels[: max(len(self.levels) // 10, 2)], _EARLY_WITHIN_DB)[0]
+        return self._strong(self._first_levels, _EARLY_WITHIN_DB)[0]
+
+    @property
+    def _first_levels(self) -> Sequence[Level]:
+        return self.levels[: max(len(self.levels) // 10, 2)]
 
     def check_before(self, **key: object) -> None:
         """As `check_if_resuming`, for the reading with this key."""
@@ -191,12 +196,33 @@ class DriftCheck(SteadinessCheck):
         """It is too late if the journal has gone on without the check."""
         return not self._recorder.has(**place.key) or self._recorder.has(step="drift", at="start", attempt=1)
 
+    def check_early(self) -> None:
+        if self.levels:
+            other = self._of_other_polarisation(self.reference())
+            super().check_early()
+            if other:
+                self._check(other, f"start, {_OTHER_POLARISATION}")
+
     def check_at_end(self) -> None:
         if not self._sampling.can_revisit:  # it compares its own readings at rest
             return
         super().check_at_end()
         if self.levels:
-            self._meter.read_scatter(self._recorder, self.reference().place)
+            reference = self.reference()
+            self._meter.read_scatter(self._recorder, reference.place)
+            if other := self._of_other_polarisation(reference):
+                self._check(other, f"end, {_OTHER_POLARISATION}")
+
+    def _of_other_polarisation(self, reference: Level) -> Level | None:
+        """Its earliest level that is clear of a null, or one as good. Each port has its own cable and contacts."""
+        if not isinstance(reference.place, Stop):
+            return None
+        floor_db = max(self._sign * level.dbm for level in self._first_levels) - _EARLY_WITHIN_DB
+        others = (level for level in self.levels if level.place.port != reference.place.port)
+        clear = [level for level in others if self._sign * level.dbm >= floor_db]
+        if early := [level for level in clear if level in self._early]:
+            return self._nearest(early)
+        return next(iter(clear), None)
 
     def check_mounting(self, band: Hashable, *others: Recorder) -> None:
         """Read an earlier job's level again, if there was one on this mounting. `others` are of the same pass."""

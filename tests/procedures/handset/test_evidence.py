@@ -191,5 +191,15 @@ def test_the_drift_checks_of_a_shared_pass_cross_the_sphere_twice_at_most(simula
     run = simulated_station(ideal=True).run(write(tmp_path / "plan.yaml", plan))
 
     checks = [record for record in journal(run.folder) if record.get("key", {}).get("step") == "drift"]
-    assert len(checks) == 6
-    assert sum(check["motion_s"] > 0 for check in checks) <= 2
+    assert len({check["job"] for check in checks}) == 6
+    assert sum(check["motion_s"] > 6 for check in checks) <= 2  # a whole turn takes 12 s
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("port", ["theta", "phi"])
+@pytest.mark.parametrize("test", ["stepped", "continuous", "adaptive"])
+def test_a_change_in_one_polarisations_cable_stops_the_job(simulated_station, test, port):
+    station = simulated_station(defects=[{"kind": "path-change", "at": 75, "size": 3, "port": port}])
+
+    with pytest.raises(MeasurementError, match=f"{port} polarisation has changed by"):
+        station.measure(TESTS[test])
