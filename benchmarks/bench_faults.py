@@ -136,9 +136,6 @@ def _draw_trouble(draw: random.Random, usual: Undisturbed) -> tuple[list[dict[st
     """One to four things that go wrong: the station's `faults`, and the saboteur's mishaps."""
     possible = [kind for kind, instrument in OF_AN_INSTRUMENT.items() if instrument in usual.instruments]
     kinds = draw.choices([*ON_THE_WIRE, *possible, *OF_THE_ROOM, *MISHAPS], k=draw.randint(1, 4))
-    if "battery-fade" in kinds:
-        # A job that is measured anew on a DUT that has already faded has no earlier level to show the fade.
-        kinds = [kind for kind in kinds if kind != "changed-setting"]
     faults, mishaps = [], {}
     for kind in kinds:
         instrument = draw.choice(usual.instruments)
@@ -172,6 +169,8 @@ def _check_results(run: Path, usual: Undisturbed, has_faded: bool = False) -> It
     loaded = otalab.load(run)
     if loaded.status != "complete" or loaded.hazards:
         yield f"not complete and safe: {loaded.error or loaded.hazards}"
+    if missing := usual.values.keys() - set(map(_name, loaded.headline_results())):
+        yield f"results are missing: {sorted(missing)}"
     for result in loaded.headline_results():
         if result.quantity.startswith(("trs", "eis")):
             tolerance_db = FADED_SENSITIVITY_TOLERANCE_DB if has_faded else SENSITIVITY_TOLERANCE_DB
