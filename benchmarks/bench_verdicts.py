@@ -21,7 +21,7 @@ from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
-from rooms import METHODS, patterns_of, write_room
+from rooms import METHODS, patterns_of, ports_of, write_room
 
 import otalab
 from otalab.engine.forecast import forecast
@@ -32,12 +32,6 @@ ANY_TIME = ("stuck-relay", "sheared-axis", "frozen-receiver", "stray-reading", "
 DURING_THE_JOB = ("path-change", "dut-fade")
 KINDS = (*ANY_TIME, "ambient", *DURING_THE_JOB)
 BEFORE_THE_DUT = ("ambient", "ambient survey", "carrier off")  # the steps of a job that has yet to switch it on
-CHECK_EACH_PORT = (
-    "trp-anechoic",
-    "trp-analyser",
-    "trp-continuous",
-    "trs-anechoic",
-)  # the others may miss such a change
 MAX_LOST_SHARE = 0.01
 FAR_DB = 1000.0
 
@@ -152,8 +146,8 @@ def _draw_defect(kind: str, method: str, draw: random.Random) -> dict[str, Any]:
     elif kind in DURING_THE_JOB:
         sign = draw.choice([-1, 1]) if kind == "path-change" else 1
         defect |= {"size": round(sign * draw.uniform(1, 10), 1), "over": round(draw.choice([0, end_s - at_s]), 3)}
-        if kind == "path-change" and method in CHECK_EACH_PORT and (port := draw.choice([None, "theta", "phi"])):
-            defect["port"] = port
+        if kind == "path-change" and draw.random() < 0.5:
+            defect["port"] = draw.choice(ports_of(method))
     if kind in ("frozen-receiver", "stray-reading", "changed-setting") and draw.random() < 0.5:
         defect["instrument"] = METHODS[method].receiver
     return defect

@@ -106,6 +106,12 @@ def _shorten_stirring(station: dict[str, Any], positions: int) -> None:
     chamber["stirring"]["positions"] = chamber["validation"]["stirring"]["positions"] = positions
 
 
+def ports_of(method: str) -> list[str]:
+    """The ports of the path that a method reads through."""
+    station, _ = read_yaml(bundled("stations", METHODS[method].station))
+    return list(station["paths"][METHODS[method].receiver])
+
+
 def write_room(method: str, pattern: str, folder: Path, **simulation: Any) -> tuple[Path, Path]:
     """Write a method's plan and station, with these keys in its `simulation`, and give the two files."""
     chosen = METHODS[method]
