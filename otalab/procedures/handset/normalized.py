@@ -29,6 +29,7 @@ from otalab.units import to_db
 
 from .normalisation import ANCHORS, Normalisation
 
+_FIRST_STEPS = ("first level", "first level of the other port")
 _POLLS_PER_REPORT = 4
 _DITHER_DB = (0.0, 0.25, 0.5, 0.75)  # four looks at a 1 dB step
 _SWING_DB = (*_DITHER_DB, *reversed(_DITHER_DB))
@@ -60,7 +61,7 @@ class _AtStop:
 
 
 class FirstLevel(_AtStop):
-    """The stop at which the first sweep starts. Its threshold lets the drift check cover the sweeps too."""
+    """The stop at which the first sweep starts. Its thresholds let the drift check cover the sweeps too."""
 
 
 class Anchor(_AtStop):
@@ -104,15 +105,17 @@ class NormalizedSampling(SweptSampling):
         steps_s = sweeps_time_s(cuts, self.motion) - sum(one_way_s)
         anchors_s = ANCHORS * (_WAY_TO_ANCHOR_S + reading_s + len(_DITHER_DB) * wait_s)
         scale_s = _SCALE_STEPS * wait_s + 2 * _WAY_TO_ANCHOR_S
-        return Estimate(2 * len(cuts) + ANCHORS + 2, reading_s + sweeps_s + steps_s + anchors_s + scale_s)
+        return Estimate(2 * len(cuts) + ANCHORS + 4, 3 * reading_s + sweeps_s + steps_s + anchors_s + scale_s)
 
     def places(self, bench: Bench, recorder: Recorder) -> Iterator[Place]:
         anchors_due = np.linspace(0, len(self.cuts) - 1, ANCHORS).round().tolist()
         reports_dbm: dict[Stop, float] = {}
         margins_db: list[float] = []  # a threshold plus the report at the same place: the same everywhere
-        first = FirstLevel(Stop(self.cuts[0][0], POLARISATIONS[0]), {"step": "first level"})
-        if not recorder.readings or recorder.has(**first.key):  # it is of no use once the sweeps have begun
-            yield first
+        has_swept = any("cut" in reading.key for reading in recorder.readings)
+        for polarisation, step in zip(POLARISATIONS, _FIRST_STEPS, strict=True):
+            first = FirstLevel(Stop(self.cuts[0][0], polarisation), {"step": step})
+            if not has_swept or recorder.has(**first.key):  # it is of no use once the sweeps have begun
+                yield first
         for index, cut in enumerate(self.cuts):
             # 1. There and back, one polarisation each way, so every cut starts at the same end.
             there = cut[::-1] if index % 2 else cut

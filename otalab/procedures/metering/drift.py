@@ -198,10 +198,10 @@ class DriftCheck(SteadinessCheck):
 
     def check_early(self) -> None:
         if self.levels:
-            other = self._of_other_polarisation(self.reference())
+            others = self._of_other_ports(self.reference())
             super().check_early()
-            if other:
-                self._check(other, f"start, {_OTHER_POLARISATION}")
+            for words, other in others.items():
+                self._check(other, f"start, {words}")
 
     def check_at_end(self) -> None:
         if not self._sampling.can_revisit:  # it compares its own readings at rest
@@ -210,19 +210,25 @@ class DriftCheck(SteadinessCheck):
         if self.levels:
             reference = self.reference()
             self._meter.read_scatter(self._recorder, reference.place)
-            if other := self._of_other_polarisation(reference):
-                self._check(other, f"end, {_OTHER_POLARISATION}")
+            for words, other in self._of_other_ports(reference).items():
+                self._check(other, f"end, {words}")
 
-    def _of_other_polarisation(self, reference: Level) -> Level | None:
-        """Its earliest level that is clear of a null, or one as good. Each port has its own cable and contacts."""
-        if not isinstance(reference.place, Stop):
-            return None
+    def _of_other_ports(self, reference: Level) -> dict[str, Level]:
+        """Each one's earliest level that is clear of a null, or one as good, by the words for where it is read.
+
+        Each port has its own cable and contacts.
+        """
         floor_db = max(self._sign * level.dbm for level in self._first_levels) - _EARLY_WITHIN_DB
-        others = (level for level in self.levels if level.place.port != reference.place.port)
-        clear = [level for level in others if self._sign * level.dbm >= floor_db]
-        if early := [level for level in clear if level in self._early]:
-            return self._nearest(early)
-        return next(iter(clear), None)
+        clear: dict[str, list[Level]] = {}
+        for level in self.levels:
+            if level.place.port != reference.place.port and self._sign * level.dbm >= floor_db:
+                words = _OTHER_POLARISATION if isinstance(level.place, Stop) else f"at the port {level.place.port}"
+                clear.setdefault(words, []).append(level)
+        chosen = {}
+        for words, levels in clear.items():
+            early = [level for level in levels if level in self._early]
+            chosen[words] = self._nearest(early) if early else levels[0]
+        return chosen
 
     def check_mounting(self, band: Hashable, *others: Recorder) -> None:
         """Read an earlier job's level again, if there was one on this mounting. `others` are of the same pass."""
