@@ -1,6 +1,7 @@
 """Sources and receivers."""
 
 from abc import abstractmethod
+from collections.abc import Iterable
 
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.standards.technologies import Burst
@@ -141,6 +142,10 @@ class SpectrumAnalyser(Instrument):
     ) -> tuple[FloatArray, FloatArray]:
         """A spectrum: frequencies in Hz, and the RMS power in dBm at each. Needs `SpectrumSweep`."""
         raise self.lacks(SpectrumSweep)
+
+    def sweep_each(self, sweeps: Iterable[tuple[float, float, float]]) -> list[tuple[FloatArray, FloatArray]]:
+        """A spectrum for each start, stop and resolution bandwidth in Hz, while the input stays as it is."""
+        return [self.sweep(*sweep) for sweep in sweeps]
 
     def read_steady_power_dbm(self) -> float:
         """A reading in dBm that needs no trigger, and so always has a value."""

@@ -1,7 +1,7 @@
 """Keysight X-series analysers (CXA, EXA, MXA, PXA, UXA)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 from otalab.instruments.driver import RESET_TIMEOUT_S, ScpiOptions
@@ -48,6 +48,8 @@ class KeysightXSeries(RangingAnalyser):
         super().__init__(options, context)
         self._surveys: dict[Settings, dict[float, float]] = {}  # the band's peak by the reading then, in dBm
         self._is_compressed = False
+        self._is_input_steady = False
+        self._steady_peak_dbm: float | None = None  # within `sweep_each`, once a survey has found it without overload
 
     def reset(self) -> None:
         scpi = self.scpi
@@ -128,6 +130,14 @@ class KeysightXSeries(RangingAnalyser):
     def _shows_overload(self) -> bool:
         return any(state & _OVERLOAD_BITS for state in self.scpi.query_integers("STAT:QUES:INT:COND?;:STAT:QUES:INT?"))
 
+    def sweep_each(self, sweeps: Iterable[tuple[float, float, float]]) -> list[tuple[FloatArray, FloatArray]]:
+        """One survey of the band serves all these sweeps."""
+        self._is_input_steady = not self.options.survey
+        try:
+            return super().sweep_each(sweeps)
+        finally:
+            self._is_input_steady, self._steady_peak_dbm = False, None
+
     def fetch(self, settings: Settings) -> FloatArray:
         """Read the last sweep in dBm, and survey the band if that is due."""
         values = self.scpi.query_array("FETC:CHP?" if settings.channel_hz else "TRAC:DATA? TRACE1", ">f4")
@@ -135,6 +145,8 @@ class KeysightXSeries(RangingAnalyser):
         if (peak_dbm := self._known_peak_dbm(settings, level_dbm)) is None:
             self._is_compressed = self._shows_overload()  # the survey's own settings would clear it
             peak_dbm = self._survey_peak_dbm(settings)
+            if self._is_input_steady and not self._compresses(peak_dbm):  # a compressed mixer reads the peak low
+                self._steady_peak_dbm = peak_dbm
             others = {
                 dbm: peak for dbm, peak in self._surveys.get(settings, {}).items() if abs(dbm - level_dbm) > _RISE_DB
             }
@@ -145,7 +157,7 @@ class KeysightXSeries(RangingAnalyser):
     def _known_peak_dbm(self, settings: Settings, level_dbm: float) -> float | None:
         """The band's peak in dBm as surveyed at a reading nearly as strong as this. None if a survey is due."""
         if self.options.survey or (settings.span_hz and not settings.channel_hz):
-            return None
+            return self._steady_peak_dbm
         if not (settings.channel_hz or settings.useful_s):  # a tone is the only signal there is
             return -math.inf
         surveys = self._surveys.get(settings, {})

@@ -58,8 +58,7 @@ def read_sweeps(bench: Bench, stirrers: Stirrers, position: int, sweeps: Sequenc
     """Stand the stirrers at a position, and read a trace in dBm for each sweep: the mean over the fixed antennas."""
     stirrers.stand_at(bench, position)
     traces = []
-    for sweep in sweeps:
-        spectra = at_each_antenna(bench, partial(bench.analyser.sweep, *sweep))
+    for spectra in zip(*at_each_antenna(bench, partial(bench.analyser.sweep_each, sweeps)), strict=True):
         frequencies_hz, _ = spectra[0]
         mean_dbm = mean_db([levels_dbm for _, levels_dbm in spectra])
         traces.append({"span_hz": frequencies_hz[[0, -1]].tolist(), "level_dbm": mean_dbm.round(1).tolist()})

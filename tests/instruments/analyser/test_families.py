@@ -66,6 +66,17 @@ def test_carriers_that_take_turns_are_surveyed_once_each(x_series):
     assert x_series.sent.count("FETC:CHP?") <= 6 + 2 * 2  # only the first turn has to find the attenuation
 
 
+def test_sweeps_of_one_input_share_a_survey_and_are_not_compressed(x_series):
+    sweeps = [(centre_hz - 50e6, centre_hz + 50e6, 1e6) for centre_hz in (2e9, 3e9, 4e9)]
+    for start_hz, _, _ in sweeps:
+        x_series.inject(start_hz + 50e6, -30)
+    alone_dbm = [levels_dbm.max() for _, levels_dbm in x_series.driver.sweep_each(sweeps)]
+    assert x_series.sent.count("FREQ:STOP MAX") == 1 and alone_dbm == pytest.approx([-30] * 3, abs=0.5)
+    x_series.inject(100e6, 10)
+    beside_dbm = [levels_dbm.max() for _, levels_dbm in x_series.driver.sweep_each(sweeps)]
+    assert beside_dbm == pytest.approx(alone_dbm, abs=0.05)
+
+
 def test_with_survey_a_late_interferer_is_found_too():
     with rig("analyser", "keysight-x-series", survey=True) as made:
         made.inject(2e9, -10, 3.84e6)
