@@ -23,6 +23,7 @@ from .procedure import Acquisition, CalibrationProcedure, Procedure
 from .schedule import Job, Schedule, StationSchedule, file_name
 
 MANIFEST = "run.json"
+_HAZARD_MARK = "not-safe-"
 LOCK = ".lock"
 
 
@@ -86,7 +87,13 @@ class RunFolder:
 
     def hazard_mark(self, station: str, instrument: str) -> Path:
         """The empty file that says that an instrument was not made safe, where the journal had no room to say it."""
-        return self.station_folder(station) / f"not-safe-{file_name(instrument)}"
+        return self.station_folder(station) / f"{_HAZARD_MARK}{file_name(instrument)}"
+
+    def marked_hazards(self, station: str) -> list[str]:
+        """The names of the station's instruments that have such a mark."""
+        if not any(self.station_folder(station).glob(f"{_HAZARD_MARK}*")):
+            return []
+        return [name for name in self.station(station).instruments if self.hazard_mark(station, name).exists()]
 
     def calibration_file(self, station: str) -> Path:
         """The calibration that a station uses in this run."""

@@ -43,9 +43,8 @@ class History:
                 history.spent_s[record["job"]] = record.get("spent_s", {})
             elif record["type"] == "incident":
                 history.incidents.append({key: record[key] for key in ("job", "message", "date")})
-        for name in history.identities:
-            if folder.hazard_mark(station, name).exists():
-                history.hazards.setdefault(name, "It was not recorded, as the disk was full.")
+        for name in folder.marked_hazards(station):
+            history.hazards.setdefault(name, "It was not recorded, as the disk was full.")
         if folder.manifest["is_campaign"]:
             history._add_time_of_unfinished_jobs(folder, station)
         return history
