@@ -52,7 +52,9 @@ def grant(margin_db: float | None, limit_is_standard: bool, conditions: Iterable
         return "pass" if margin_db > 0 else "fail"
     if _fails_whatever_is_unmet(margin_db, limit_is_standard, unmet):
         return "fail"
-    return "invalid" if wrong else "none"
+    # A standard's limit does not judge a measurement that departs from it, so a coarse grid there is only flagged.
+    is_judged = all(condition.kind == "validity" for condition in unmet)
+    return "invalid" if wrong and is_judged else "none"
 
 
 def _fails_whatever_is_unmet(margin_db: float, limit_is_standard: bool, unmet: list[Condition]) -> bool:
