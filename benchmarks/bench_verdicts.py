@@ -21,7 +21,7 @@ from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
-from rooms import METHODS, patterns_of, ports_of, write_room
+from rooms import BUILT_IN, METHODS, patterns_of, ports_of, write_room
 
 import otalab
 from otalab.engine.forecast import forecast
@@ -59,6 +59,7 @@ class Finding:
     wrong_passes: list[str] = field(default_factory=list)  # those without a flag
     flagged_passes: list[str] = field(default_factory=list)
     withheld: str = ""  # why a result, or the whole run, has no verdict
+    is_covered: list[bool] = field(default_factory=list)  # for each result: its interval holds the truth
     job_s: tuple[float, float] = (0, 0)  # the chamber times between which the DUT was read
 
 
@@ -109,6 +110,7 @@ def _judge(result: otalab.Result, truth: float | None, foreseen: Collection[str]
         finding.withheld = " ".join(doubts)
     if truth is None or result.has_flag("upper-bound"):
         return
+    finding.is_covered.append(abs(result.value - truth) <= result.uncertainty_db)
     missed_db = 2 * result.uncertainty_db
     for limit in (Limit(lower=truth + missed_db), Limit(upper=truth - missed_db)):
         if result.judged(limit).verdict == "pass":
@@ -178,6 +180,18 @@ def _print_table(title: str, findings: Sequence[Finding], names_of: Any) -> None
         print(f"| {name} | {count['rooms']} | {count['withheld']} | {count['flagged']} | {count['wrong']} |")
 
 
+def _print_coverage(sound: Sequence[Finding]) -> None:
+    print("\n| Sound rooms | Patterns | Rooms | Results | Truth within the uncertainty |\n|---|---|---|---|---|")
+    groups: dict[tuple[str, str], list[Finding]] = {}
+    for finding in sound:
+        patterns = BUILT_IN if finding.room.pattern == BUILT_IN else "solver's"
+        for name in (finding.room.method, "all"):
+            groups.setdefault((name, patterns), []).append(finding)
+    for (name, patterns), findings in sorted(groups.items()):
+        if covered := [each for finding in findings for each in finding.is_covered]:
+            print(f"| {name} | {patterns} | {len(findings)} | {len(covered)} | {sum(covered) / len(covered):.1%} |")
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("defective", type=int, nargs="?", default=1000)
@@ -200,6 +214,7 @@ def main() -> int:
     _print_table("Defect", defective, lambda room: [defect["kind"] for defect in room.defects])
     _print_table("Method, with defects", defective, lambda room: [room.method])
     _print_table("Method, sound", sound, lambda room: [room.method])
+    _print_coverage(sound)
     wrong = sum(bool(finding.wrong_passes) for finding in findings)
     lost = sum(bool(finding.withheld) for finding in sound)
     print(f"\n{wrong} of {len(findings)} rooms gave a wrong pass without a flag.")
