@@ -13,7 +13,7 @@ from otalab.procedures.sampling.liveness import sphere_conditions
 from otalab.procedures.sampling.places import Stop
 from otalab.results import Flag
 
-from .levels import SIGNS, Levels, Links, Quantity
+from .levels import SIGNS, Levels, Links, Quantity, raw_level_dbm
 
 GRID, EARLY_REPEAT = "grid", "early repeat"  # stages of the test
 MAX_DRIFT_DB = {"eis": 1.0, "eirp": 0.5}
@@ -49,8 +49,7 @@ def bench_conditions(
 def _strength_db(reading: Reading, quantity: Quantity) -> tuple[Stop, float | None]:
     """A reading's stop, and the raw level at the port that the DUT formed its beam on."""
     stop = Stop(Direction(reading.key["theta_deg"], reading.key["phi_deg"]), reading.key["polarisation"])
-    value = reading.value
-    level_dbm = value.get("level_dbm") if quantity == "eis" else value.get("power_dbm", {}).get(stop.port)
+    level_dbm = raw_level_dbm(reading.value, quantity, stop.port)
     return stop, None if level_dbm is None else SIGNS[quantity] * level_dbm
 
 

@@ -17,6 +17,12 @@ Links = Mapping[str, Value]  # a reading for each polarisation that the DUT has 
 SIGNS: dict[Quantity, int] = {"eis": -1, "eirp": 1}  # so that more is better
 
 
+def raw_level_dbm(value: Value, quantity: Quantity, port: str) -> float | None:
+    """A reading's threshold, or its power at a port, at the call box. None if it was out of range."""
+    level_dbm: float | None = value.get("level_dbm") if quantity == "eis" else value.get("power_dbm", {}).get(port)
+    return level_dbm
+
+
 @dataclass(frozen=True)
 class Levels:
     """One quantity's arithmetic. A reading that was out of range counts as `null_dbm` at the call box."""

@@ -11,15 +11,17 @@ from otalab.engine.recorder import Recorder
 from otalab.motion import Direction
 from otalab.procedures.calibration.two_way import UPLINK
 from otalab.procedures.metering.call import CallLink
+from otalab.procedures.metering.drift import SteadinessCheck
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.metering.power import PowerMeter
-from otalab.procedures.sampling.places import Stop, Value
+from otalab.procedures.sampling.places import Place, Stop, Value
 from otalab.procedures.sensitivity.meter import ThresholdMeter
 from otalab.procedures.sensitivity.search import SearchName
 from otalab.roles.call_box import BeamLock, CallSettings
 from otalab.standards import technology_of
 
-from .levels import Quantity
+from .conditions import MAX_DRIFT_DB
+from .levels import SIGNS, Quantity, raw_level_dbm
 
 _SPREAD_DB = 3.0
 _AROUND_THE_HORIZON = [Stop(Direction(90.0, phi_deg), "theta") for phi_deg in (0.0, 90.0, 180.0, 270.0)]
@@ -36,6 +38,7 @@ class BeamMeter:
         search: SearchName,
         dwell_s: float,
         measured: Collection[Quantity],
+        subject: str = "the FR2 test",
     ) -> None:
         """The DUT gets `dwell_s` seconds to find its best beam. `measured` are all the quantities of the job."""
         self.link = CallLink(bench, recorder, call, UPLINK, _AROUND_THE_HORIZON)
@@ -47,10 +50,29 @@ class BeamMeter:
         self._recorder = recorder
         self._dwell_s = dwell_s
         self._measured = measured
+        self._steadiness = {
+            quantity: SteadinessCheck(
+                bench,
+                recorder,
+                partial(self._read_again_dbm, quantity),
+                MAX_DRIFT_DB[quantity],
+                subject,
+                SIGNS[quantity],
+                {"quantity": quantity},
+            )
+            for quantity in measured
+        }
 
     def take(self, stop: Stop, quantities: Collection[Quantity], stage: str) -> Value:
-        """The journal's reading of these quantities at a stop in this stage of the test, or else a fresh one."""
+        """The journal's reading of these quantities at a stop in this stage of the test, or else a fresh one.
+
+        After a break or a restart an earlier level is read again first, as the DUT may have faded or been charged.
+        """
+        checked = next(iter(quantities))
+        self._steadiness[checked].check_before(stage=stage, **stop.key)
         value = self._recorder.take(partial(self.read, stop, quantities), stage=stage, **stop.key)
+        for quantity in quantities:
+            self._steadiness[quantity].note(stop, raw_level_dbm(value, quantity, stop.port))
         if "eis" in self._measured:
             self._threshold.learn(stop, value)
         else:  # powers and thresholds cannot be compared, so only one kind says where the link is strongest
@@ -61,6 +83,10 @@ class BeamMeter:
         """Go to a stop, and read these quantities there."""
         value = self.link.read_at(stop, partial(self._read_locked, stop, quantities))
         return {"call_lost": True} if value is None else value
+
+    def _read_again_dbm(self, quantity: Quantity, place: Place) -> float | None:
+        assert isinstance(place, Stop)
+        return raw_level_dbm(self.read(place, [quantity]), quantity, place.port)
 
     def _read_locked(self, stop: Stop, quantities: Collection[Quantity], drops: int) -> Value:
         lock = self._bench.instrument("call_box", BeamLock)

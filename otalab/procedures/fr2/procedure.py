@@ -146,7 +146,9 @@ class Fr2(Procedure, KeepsOldScan):
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         assert bench.calibration is not None
         levels = [Levels.of(quantity, bench.calibration, self.frequency_hz) for quantity in self.measure]
-        meter = BeamMeter(bench, recorder, self.call_settings, self.search, self.beam_dwell_s, self.measure)
+        meter = BeamMeter(
+            bench, recorder, self.call_settings, self.search, self.beam_dwell_s, self.measure, self.subject()
+        )
         with recorder.set_up(partial(bench.mount, self.dut, self.position), meter.link.start):
             # 1. The grid gives the coverage, and is the coarse stage of the search for each peak.
             for stop in GridScan.on(bench.station, self.grid).stops():

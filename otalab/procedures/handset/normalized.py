@@ -35,6 +35,7 @@ _DITHER_DB = (0.0, 0.25, 0.5, 0.75)  # four looks at a 1 dB step
 _SWING_DB = (*_DITHER_DB, *reversed(_DITHER_DB))
 _SCALE_STEPS, _SCALE_SPAN_DB = 30, 24.0
 _ANCHOR_WITHIN_DB = 3.0
+_MAX_REPORT_CHANGE_DB = 2.0  # a report on the move can be a step of 1 dB off, and late as well
 _REPORT_SCATTER_DB = 1 / math.sqrt(12)  # reports come in steps of 1 dB
 _MEAN_WITHIN_DEG = 30.0  # at usual speeds about four reports, which halves their scatter
 _OPPOSITE_SWEEPS_SCATTER_DB = 0.5  # the two polarisations are swept in opposite senses, so their lags add
@@ -66,6 +67,10 @@ class FirstLevel(_AtStop):
 
 class Anchor(_AtStop):
     """A strong stop, at which both the reports and the standard's threshold are read."""
+
+
+class Recheck(_AtStop):
+    """A strong stop of the last sweep before a break, at which the reports are read again."""
 
 
 @dataclass(frozen=True)
@@ -111,10 +116,10 @@ class NormalizedSampling(SweptSampling):
         anchors_due = np.linspace(0, len(self.cuts) - 1, ANCHORS).round().tolist()
         reports_dbm: dict[Stop, float] = {}
         margins_db: list[float] = []  # a threshold plus the report at the same place: the same everywhere
-        has_swept = any("cut" in reading.key for reading in recorder.readings)
+        swept_before = [reading.key for reading in recorder.readings if "cut" in reading.key]
         for polarisation, step in zip(POLARISATIONS, _FIRST_STEPS, strict=True):
             first = FirstLevel(Stop(self.cuts[0][0], polarisation), {"step": step})
-            if not has_swept or recorder.has(**first.key):  # it is of no use once the sweeps have begun
+            if not swept_before or recorder.has(**first.key):  # it is of no use once the sweeps have begun
                 yield first
         for index, cut in enumerate(self.cuts):
             # 1. There and back, one polarisation each way, so every cut starts at the same end.
@@ -123,7 +128,10 @@ class NormalizedSampling(SweptSampling):
             for polarisation, way in zip(POLARISATIONS, (there, there[::-1]), strict=True):
                 swept = Sweep(way, polarisation, {"cut": index, "port": polarisation})
                 yield swept
-                on_this_cut |= self._reports_dbm(_value_at(swept, recorder), there, polarisation)
+                of_this_sweep = self._reports_dbm(_value_at(swept, recorder), there, polarisation)
+                if of_this_sweep and swept_before[-1:] == [swept.key]:
+                    yield from self._recheck(of_this_sweep, recorder)
+                on_this_cut |= of_this_sweep
             reports_dbm |= on_this_cut
             # 2. An anchor, if one is due or an earlier one failed.
             if on_this_cut and len(margins_db) < sum(1 for due in anchors_due if due <= index):
@@ -139,6 +147,17 @@ class NormalizedSampling(SweptSampling):
         report_level_dbm = min(self._report_level_dbm, highest_level_dbm(bench, self._call))
         above_threshold_db = report_level_dbm - (sum(margins_db) / len(margins_db) - reports_dbm[best])
         yield Scale(best, {"step": "scale"}, min(above_threshold_db, _SCALE_SPAN_DB))
+
+    def _recheck(self, reports_dbm: Mapping[Stop, float], recorder: Recorder) -> Iterator[Place]:
+        """No threshold follows the last sweep before a break, so a DUT that was charged since shows only here."""
+        stop = max(reports_dbm, key=lambda stop: reports_dbm[stop])
+        again = Recheck(stop, {"step": "reports again", "after": recorder.resumed_at})
+        yield again
+        now_dbm = [report_dbm for _, report_dbm in _value_at(again, recorder).get("reports", ())]
+        if not now_dbm or None in now_dbm or abs(float(np.mean(now_dbm)) - reports_dbm[stop]) > _MAX_REPORT_CHANGE_DB:
+            change = f"the DUT's signal report at {stop} is not what it was before the break"
+            recorder.discard_readings(change)
+            raise MeasurementError(f"{self.test.subject()}: {change}; resuming measures this job again")
 
     def _reports_dbm(self, swept: Value, cut: Cut, polarisation: str) -> dict[Stop, float]:
         """A sweep's reports at the cut's stops, without the nulls."""
@@ -230,6 +249,8 @@ class ReportMeter(PredictingThresholdMeter):
             return self._read_along(place.cut)
         if isinstance(place, Anchor):
             return self._read_anchor(place.stop, drops)
+        if isinstance(place, Recheck):
+            return {"reports": self._dithered_reports()}
         if isinstance(place, Scale):
             return self._read_scale(place.span_db)
         return super().read(place, drops)
@@ -258,10 +279,14 @@ class ReportMeter(PredictingThresholdMeter):
         levels_then_dbm = np.interp(made_s, times_s, levels_dbm).round(2).tolist()
         return {"reports": list(zip(angles_then_deg, levels_then_dbm, reports_dbm, strict=True))}
 
-    def _read_anchor(self, stop: Stop, drops: int) -> Value:
+    def _dithered_reports(self) -> list[tuple[float, float | None]]:
         reports = self._fresh_reports([self._report_level_dbm - down_db for down_db in _DITHER_DB])
         self.link.set_level(self.link.highest_dbm)
         self._last_port = None  # the latest report is of another level
+        return reports
+
+    def _read_anchor(self, stop: Stop, drops: int) -> Value:
+        reports = self._dithered_reports()
         found = super().read(stop, drops)
         if found["level_dbm"] is not None:
             self._predictor.learn(stop.port, found["level_dbm"], None)
