@@ -1,12 +1,14 @@
 """The evidence that the bench was alive, and the call up, during an FR2 test."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 
 from otalab.analysis.liveness import errors_answer_to_level, receiver_is_alive
 from otalab.config.station import Station
 from otalab.engine.journal import Reading
 from otalab.gate import Condition
 from otalab.motion import Direction
+from otalab.procedures.handset.noise import NoiseCheck
 from otalab.procedures.metering.call import count_drops
 from otalab.procedures.metering.mounting import mounting_conditions
 from otalab.procedures.sampling.liveness import sphere_conditions
@@ -19,6 +21,7 @@ GRID, EARLY_REPEAT = "grid", "early repeat"  # stages of the test
 MAX_DRIFT_DB = {"eis": 1.0, "eirp": 0.5}
 
 _MAX_LOST_SHARE = 0.1
+_MIN_ABOVE_NOISE_DB = 13.0  # the noise then adds 0.2 dB at most
 _EARLY_WITHIN_DB = 6.0  # of the strongest early direction; a weak one does not repeat
 _SCATTER_DB = {"eis": 0.15, "eirp": 0.05}  # allowed to a repeated reading
 
@@ -44,6 +47,16 @@ def bench_conditions(
     quantity: Quantity = "eirp" if "eirp" in measured else "eis"  # a power scatters less than a threshold
     strengths_db = [_strength_db(reading, quantity) for reading in readings if reading.key.get("stage") == GRID]
     return conditions + sphere_conditions(strengths_db, station, symmetric, _SCATTER_DB[quantity])
+
+
+def noise_conditions(readings: Sequence[Reading]) -> list[Condition]:
+    """The condition that the grid's powers are clear of the noise. Every one holds it, so the weakest bound it."""
+    on_grid = (reading.value.get("power_dbm", {}) for reading in readings if reading.key.get("stage") == GRID)
+    powers_dbm = [power_dbm for powers in on_grid for power_dbm in powers.values() if power_dbm is not None]
+    if not powers_dbm:
+        return []
+    condition = NoiseCheck(powers_dbm, None, "call box").condition(_MIN_ABOVE_NOISE_DB)
+    return [replace(condition, remedy="Look for a signal that leaks into the chamber, or use a finer 'step'.")]
 
 
 def _strength_db(reading: Reading, quantity: Quantity) -> tuple[Stop, float | None]:

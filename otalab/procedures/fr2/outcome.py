@@ -21,7 +21,7 @@ from otalab.procedures.sampling import EqualStepGrid
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
 
-from .conditions import EARLY_REPEAT, MAX_DRIFT_DB, call_conditions
+from .conditions import EARLY_REPEAT, MAX_DRIFT_DB, call_conditions, noise_conditions
 from .conditions import GRID as GRID
 from .levels import SIGNS, Levels
 
@@ -65,6 +65,8 @@ class QuantityAnalysis:
         found = f"The {self._title} changed by {drift_db:.1f} dB during the test."
         drift = Condition("drift", "validity", drift_db <= max_drift_db, found, "Check the DUT's battery.")
         conditions, flags = call_conditions(self.readings)
+        if self.levels.quantity == "eirp":
+            conditions += noise_conditions(self.readings)
         peak = peak.given([self._peak_condition()])
         results = [result.flagged(flags).given([drift, *conditions]) for result in (peak, coverage, *parts)]
 

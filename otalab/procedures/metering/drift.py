@@ -98,30 +98,33 @@ class SteadinessCheck:
             if self.levels:
                 nearest = self._nearest(self._strong(self.levels[-_RECENT_LEVELS:], _RECENT_WITHIN_DB))
                 self._check(nearest, f"resumption after {self._recorder.resumed_at} readings")
-            elif kept := self._kept_by_an_earlier_attempt():
-                self._check(kept, "restart")
+            else:
+                for index, kept in enumerate(self._kept_by_an_earlier_attempt()):
+                    self._check(kept, f"restart, at the port {kept.place.port}" if index else "restart")
         if len(self.levels) in _KEPT_AFTER_LEVELS and not self._recorder.has(**key):
             self.keep_a_level()
 
     def keep_a_level(self) -> None:
-        """Remember a level beyond this attempt.
+        """Remember the strongest level of each port beyond this attempt, unless it lies in a null.
 
         If a changed setting makes the job start again, the new readings alone would not show a fade before them.
         """
         if self.levels and len(self.levels) != self._kept_after and not self._kept_by_an_earlier_attempt():
             self._kept_after = len(self.levels)
             self._bench.verify_settings(self._bench.instruments)
-            level = self._strong(self.levels, _RECENT_WITHIN_DB)[0]
-            self._bench.verified[self._kept_key] = self._recorder.attempt, level
+            by_port: dict[str, Level] = {}
+            for level in sorted(self._strong(self.levels, _EARLY_WITHIN_DB), key=lambda level: -self._sign * level.dbm):
+                by_port.setdefault(level.place.port, level)
+            self._bench.verified[self._kept_key] = self._recorder.attempt, list(by_port.values())
 
     @property
     def _kept_key(self) -> Hashable:
         job, _ = self._recorder.attempt
         return "a level of an attempt", job, self._subject, str(self._key), self._bench.arrangements
 
-    def _kept_by_an_earlier_attempt(self) -> Level | None:
-        attempt, level = self._bench.verified.get(self._kept_key, (None, None))
-        return None if attempt == self._recorder.attempt else level
+    def _kept_by_an_earlier_attempt(self) -> list[Level]:
+        attempt, levels = self._bench.verified.get(self._kept_key, (None, []))
+        return [] if attempt == self._recorder.attempt else list(levels)
 
     def _check(self, reference: Level, at: str) -> None:
         place, first_dbm = reference

@@ -84,6 +84,7 @@ class PredictingThresholdMeter(ThresholdMeter):
         self._reports = link.reports
         self._missing_reports = 0
         self._last_port: str | None = None  # at which the DUT has lately heard the highest level
+        self._last_place = ""
         self._first_report: Report | None = None  # this and the next are of the search under way
         self._probe_reports: list[Report] = []
 
@@ -95,7 +96,7 @@ class PredictingThresholdMeter(ThresholdMeter):
     def read(self, place: Place, drops: int) -> Value:
         self._first_report, self._probe_reports = None, []
         value = super().read(place, drops)
-        self._last_port = place.port
+        self._last_port, self._last_place = place.port, str(place)
         return {**value, "first_report": self._first_report, "probe_reports": self._probe_reports}
 
     def learn(self, place: Place, value: Value) -> None:
@@ -117,7 +118,7 @@ class PredictingThresholdMeter(ThresholdMeter):
             return self._from_last(self._predictor.last_dbm(place.port))
         guesses = self._predictor.guesses(place.port, self._on_other_channel_dbm(place)).values()
         guess = min([*guesses, self._from_last(None)], key=lambda each: each.spread_db)
-        if place.port == self._last_port:  # a report was made while the axes settled
+        if place.port == self._last_port and str(place) != self._last_place:  # a report was made while the axes settled
             self._first_report = self._report_at(self.link.highest_dbm)
         elif guess.spread_db > _WORTH_A_WAIT_DB:
             self._first_report = self._report_at(self.link.highest_dbm, wait=True)

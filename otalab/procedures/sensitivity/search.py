@@ -134,7 +134,8 @@ class AdaptiveSearch(Search):
             estimate_dbm, width_db = self._summary(belief)
             if trials and trials[-1].level_dbm >= self._highest_dbm and trials[-1].rate > 3 * criterion.target:
                 return None, trials
-            if estimate_dbm < self._lowest_dbm and trials and trials[-1].level_dbm <= self._lowest_dbm:
+            hears_lowest = trials and trials[-1].level_dbm <= self._lowest_dbm and trials[-1].rate < criterion.target
+            if estimate_dbm < self._lowest_dbm and hears_lowest:
                 raise too_sensitive()
             # Probes below the threshold cannot tell a shallow curve from a far threshold, so two are enough.
             telling = sum(criterion.target / 2 < trial.rate < self._saturated_rate for trial in trials)

@@ -188,3 +188,11 @@ def test_a_stored_pattern_is_on_the_results_scale_and_gives_no_total(fr2_station
         figures = {result.quantity: result.value for result in otalab.analyze(path)}
         assert "trs" not in figures
         assert figures["best_eis"] == pytest.approx(named(run)["eis"].value, abs=0.3)
+
+
+@pytest.mark.parametrize("level_dbm, verdict", [(-90, "pass"), (-50, "none")])
+def test_an_eirp_does_not_pass_on_the_ambient(fr2_station, quick, level_dbm, verdict):
+    station = fr2_station(defects=[{"kind": "ambient", "level": level_dbm}])
+    limits = {"peak_eirp": 19, "eis": None, "eis_coverage": None}
+    peak = named(station.run(quick(measure="eirp", fine_step=60, limits=limits)))["peak_eirp"]
+    assert (peak.verdict, peak.has_flag("noise-floor")) == (verdict, verdict == "none")

@@ -146,3 +146,11 @@ def test_jobs_that_share_a_pass_give_what_they_give_alone(simulated_station, tmp
     assert together.chamber_time_s < apart.chamber_time_s
     moves = [sum(":SK" in command for command in sent(run.folder, "positioner")) for run in (together, apart)]
     assert moves[0] < 60 + 20 and moves[1] > 2 * (60 + 12)  # 60 directions once, and the calibration and drift checks
+
+
+def test_a_guess_far_below_the_lowest_level_is_not_taken_for_a_dut_that_hears_it():
+    def measure(level_dbm, bits):
+        return ErrorRate(0.5 * math.erfc(erfcinv(0.02) * 10 ** ((level_dbm + 60) / 10)), bits)
+
+    found_dbm, _ = make_search("adaptive", FDD.criterion, -80, -40).find(measure, -130, 0.5)
+    assert found_dbm == pytest.approx(-60, abs=0.3)

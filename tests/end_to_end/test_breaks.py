@@ -1,4 +1,4 @@
-"""A DUT that fades before a break or a restart is found out, even if it is charged meanwhile."""
+"""What goes wrong before a break or a restart is found out, even if it is mended meanwhile."""
 
 import pytest
 from support import StopsAfter, write
@@ -30,6 +30,15 @@ def test_a_resumed_job_reads_a_late_level_again(tmp_path, plan, station, fade_s,
         with pytest.raises(otalab.MeasurementError, match="resuming measures this job again"):
             otalab.resume(tmp_path / "run", report=False)
     assert otalab.resume(tmp_path / "run", report=False).exit_status == 0
+
+
+def test_a_job_that_starts_again_reads_each_port_again(tmp_path):
+    plan = write(tmp_path / "plan.yaml", "duts: {p: {size: 12 cm}}\ntests: {test: trp, band: FDD I}")
+    defects = [{"kind": "changed-setting", "at": 300, "instrument": "call_box"}]
+    for port in ("theta", "phi"):
+        simulation = {"defects": [*defects, {"kind": "path-change", "at": 200, "size": -3, "port": port}]}
+        with pytest.raises(otalab.MeasurementError, match=f"{port} polarisation has changed by"):
+            otalab.run(plan, "simulated-anechoic", tmp_path / port, simulation=simulation, report=False)
 
 
 def test_an_fr2_job_that_starts_again_reads_a_level_of_its_first_attempt(tmp_path):
