@@ -76,3 +76,7 @@ rows:
     compute: {type: ripple, deviation: 0.25 dB}
     sensitivity: 0.32   # what the sphere of a dipole leaves of it
     when: {calibrated_by: efficiency}
+  - stage: calibration
+    source: balance of the two ports
+    compute: {type: port-balance, deviation: 0.25 dB, reference_share: 0.25}   # a dipole at right angles to the pole
+    when: {calibrated_by: efficiency}

@@ -181,6 +181,6 @@ def _polarisation_shares(result: Result, outcome: Outcome) -> tuple[float, ...]:
     parts: dict[str, list[float]] = {}
     for part in outcome.results:
         if part.quantity in names and part.frequency_hz == result.frequency_hz:
-            parts.setdefault(part.subject, []).append(from_db(sign * part.value))
+            parts.setdefault(part.subject, [0.0, 0.0])[names.index(part.quantity)] = from_db(sign * part.value)
     shares = [tuple(strength / sum(strengths) for strength in strengths) for strengths in parts.values()]
     return max(shares, key=max, default=())

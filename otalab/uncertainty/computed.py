@@ -37,7 +37,7 @@ class Circumstances:
     dut_size_m: float | None = None
     pattern: Pattern | None = None
     weights: Weights = "sin-theta"
-    polarisation_shares: Sequence[float] = ()  # of the result's power, if it has parts
+    polarisation_shares: Sequence[float] = ()  # of the θ and φ parts in the result's power, if it has parts
 
 
 class Computation(Sparse):
@@ -310,6 +310,23 @@ class Ripple(Computation):
         return self.deviation_db * math.hypot(*known.polarisation_shares or [1])
 
 
+class PortBalance(Computation):
+    """The error of a calibration by efficiency, which tells its two ports apart in one direction alone.
+
+    There each has a ripple with this standard `deviation`. It counts as far as the result's θ-polarised share differs
+    from the reference antenna's.
+    """
+
+    distribution = "normal"
+
+    deviation_db: Size
+    reference_share: Annotated[Number, Field(ge=0, le=1)]
+
+    def value_db(self, known: Circumstances) -> float:
+        theta_shares = known.polarisation_shares[:1] or (0, 1)  # if it is not known, the worse extreme
+        return math.sqrt(2) * self.deviation_db * max(abs(share - self.reference_share) for share in theta_shares)
+
+
 class NoiseFloor(Computation):
     """The power that noise adds to a reading at this `signal_to_noise`."""
 
@@ -367,6 +384,7 @@ _TYPES: dict[str, type[Computation]] = {
     "ber-statistics": ErrorRateStatistics,
     "grid": Grid,
     "ripple": Ripple,
+    "port-balance": PortBalance,
     "noise-floor": NoiseFloor,
     "leakage": Leakage,
     "sum": Sum,

@@ -7,7 +7,7 @@ import pytest
 
 from otalab.analysis.error_terms import ripple_share
 from otalab.pattern import Pattern
-from otalab.uncertainty.computed import Circumstances, Ripple
+from otalab.uncertainty.computed import Circumstances, PortBalance, Ripple
 
 THETA_DEG, PHI_DEG = np.arange(5.0, 180, 5), np.arange(0.0, 360, 5)
 NOTHING = np.full((THETA_DEG.size, PHI_DEG.size), -np.inf)
@@ -37,3 +37,9 @@ def test_a_pencil_beam_keeps_all_of_it():
 def test_a_direction_averages_it_over_its_two_polarisations(shares, expected_db):
     row = Ripple(type="ripple", deviation="0.5 dB")
     assert row.value_db(Circumstances(polarisation_shares=shares)) == pytest.approx(expected_db)
+
+
+@pytest.mark.parametrize("shares, apart", [((0.25, 0.75), 0), ((0, 1), 0.25), ((0.75, 0.25), 0.5), ((), 0.75)])
+def test_the_ports_balance_counts_as_far_as_the_dut_differs_from_the_reference(shares, apart):
+    row = PortBalance(type="port-balance", deviation="0.5 dB", reference_share=0.25)
+    assert row.value_db(Circumstances(polarisation_shares=shares)) == pytest.approx(math.hypot(0.5, 0.5) * apart)

@@ -190,7 +190,7 @@ def test_a_stored_pattern_is_on_the_results_scale_and_gives_no_total(fr2_station
         assert figures["best_eis"] == pytest.approx(named(run)["eis"].value, abs=0.3)
 
 
-@pytest.mark.parametrize("level_dbm, verdict", [(-90, "pass"), (-50, "none")])
+@pytest.mark.parametrize("level_dbm, verdict", [(-90, "pass"), (-58, "none")])
 def test_an_eirp_does_not_pass_on_the_ambient(fr2_station, quick, level_dbm, verdict):
     station = fr2_station(defects=[{"kind": "ambient", "level": level_dbm}])
     limits = {"peak_eirp": 19, "eis": None, "eis_coverage": None}
