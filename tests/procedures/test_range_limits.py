@@ -103,7 +103,7 @@ def fr2_unmet(quantity, stage, change_db):
     readings = []
     for (each, direction), port in product(visits, ("theta", "phi")):
         dbm = -60 + change_db * each.endswith(stage)
-        value = {"level_dbm": dbm, "power_dbm": {"theta": dbm, "phi": dbm}}
+        value = {"level_dbm": dbm, "power_dbm": {"theta": dbm - 30, "phi": dbm - 30} | {port: dbm}}
         readings.append(Reading({"stage": each, **direction._asdict(), "polarisation": port}, value, 0))
     levels = Levels(quantity, {"theta": 0, "phi": 0}, math.inf if quantity == "eis" else -math.inf)
     bound_dbm = -10 if quantity == "eis" else -100
