@@ -8,6 +8,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -123,8 +124,9 @@ def read_yaml(path: Path) -> tuple[dict[str, Any], Where]:
     """A YAML file's keys with every value as text, and the place that knows their lines."""
     text = read_text(path, MAX_BYTES).replace("\xa0", " ")
     try:
-        _refuse_deep_nesting(path, text)
-        root = yaml.compose(text, Loader=_Loader)
+        root = _composed(text)
+    except _TooDeep as error:
+        raise InputError(f"{path}:{error.line}: nested more than {MAX_DEPTH} deep") from None
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(path, text.split("\n"), error) from None
     except yaml.YAMLError as error:
@@ -166,16 +168,24 @@ def write_yaml(path: Path, data: Mapping[str, Any]) -> None:
         yaml.safe_dump(data, file, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
 
 
-def _refuse_deep_nesting(path: Path, text: str) -> None:
-    """Composing recurses, so depth is counted on the flat event stream first."""
-    depth = 0
+class _TooDeep(Exception):
+    def __init__(self, line: int) -> None:
+        self.line = line
+
+
+@lru_cache(maxsize=16)  # a run reads its station and its limits several times
+def _composed(text: str) -> yaml.Node | None:
+    """The tree of a YAML text. It is shared, so it must not be changed."""
+    depth = 0  # composing recurses, so depth is counted on the flat event stream first
     for event in yaml.parse(text, Loader=_Loader):
         if isinstance(event, yaml.CollectionStartEvent):
             depth += 1
         elif isinstance(event, yaml.CollectionEndEvent):
             depth -= 1
         if depth > MAX_DEPTH:
-            raise InputError(f"{path}:{getattr(event.start_mark, 'line', 0) + 1}: nested more than {MAX_DEPTH} deep")
+            raise _TooDeep(getattr(event.start_mark, "line", 0) + 1)
+    root: yaml.Node | None = yaml.compose(text, Loader=_Loader)
+    return root
 
 
 class _TreeReader:

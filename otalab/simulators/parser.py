@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import IntEnum
+from functools import cache
 from typing import Any
 
 
@@ -96,6 +97,7 @@ def short_form(word: str) -> str:
     return "".join(letter for letter in word if not letter.islower())
 
 
+@cache  # a station's families have more headers than `re` remembers
 def compile_header(pattern: str) -> re.Pattern[str]:
     """The expression that matches a header in a manual's notation: `[SENSe#:]BANDwidth|BWIDth[:RESolution]`.
 

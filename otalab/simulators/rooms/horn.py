@@ -6,7 +6,6 @@ from typing import Annotated, ClassVar
 
 import numpy as np
 from pydantic import Field
-from scipy.spatial.transform import Rotation
 
 from otalab.config.model import Angle, Decibels, Model
 from otalab.pattern import ComplexArray, FloatArray
@@ -41,6 +40,8 @@ class Turned(Radiator):
     """An antenna that is tilted and rolled as the horn's settings say."""
 
     def __init__(self, upright: Radiator, horn: HornSettings) -> None:
+        from scipy.spatial.transform import Rotation  # slow to import, and needed by few rooms
+
         angles_deg = [horn.roll_deg, -horn.h_plane_tilt_deg, horn.e_plane_tilt_deg]
         self._matrix = Rotation.from_euler("zxy", angles_deg, degrees=True).as_matrix()
         self._upright = upright
