@@ -1,16 +1,20 @@
 PYTHON ?= python3
 BIN := .venv/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 
-.PHONY: api-page demo quick test lint bench clean
+.PHONY: api-page bytecode demo quick test lint bench clean
 
 demo: .venv/.installed
 	$(BIN)/otalab demo
 
-quick: .venv/.installed-test
+quick: .venv/.installed-test bytecode
 	$(BIN)/python -m pytest -n auto -m "not slow"
 
-test: .venv/.installed-test
+test: .venv/.installed-test bytecode
 	$(BIN)/python -m pytest -n auto $(TEST_OPTIONS)
+
+# Where Python is told to keep no bytecode, every process that a test starts would compile otalab again.
+bytecode: .venv/.installed
+	$(BIN)/python -m compileall -q otalab
 
 lint: .venv/.installed-lint
 	$(BIN)/ruff check .
