@@ -9,7 +9,8 @@ from contextlib import contextmanager
 from typing import Any
 
 _NAMES = ("SIGINT", "SIGTERM", "SIGHUP", "SIGQUIT", "SIGBREAK")
-_OTHER_NAMES = ("SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU", "SIGPWR")  # fatal too, unless a program uses them
+# Unless a program uses them, these would end or suspend it with RF on. The last is Ctrl-Z.
+_OTHER_NAMES = ("SIGUSR1", "SIGUSR2", "SIGALRM", "SIGXCPU", "SIGPWR", "SIGTSTP")
 _SIGNALS = [getattr(signal, name) for name in (*_NAMES, *_OTHER_NAMES) if hasattr(signal, name)]
 _ECHO_S = 1.0  # a signal that follows another so soon is part of the same request
 
@@ -93,7 +94,7 @@ _interrupter = _Interrupter()
 
 @contextmanager
 def termination_as_interrupt() -> Iterator[None]:
-    """Let a scheduler's SIGTERM, a closed terminal, SIGQUIT and Ctrl-Break switch RF off as Ctrl-C does."""
+    """Let a scheduler's SIGTERM, a closed terminal, SIGQUIT, Ctrl-Z and Ctrl-Break switch RF off like Ctrl-C."""
     if not _is_main_thread():
         yield
         return

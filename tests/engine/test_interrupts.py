@@ -62,3 +62,16 @@ def test_another_fatal_signal_interrupts_too_unless_the_program_has_a_use_for_it
         assert not interrupts_us(signal.SIGUSR2)
     signal.signal(signal.SIGUSR2, before)
     assert used == [True]
+
+
+@pytest.mark.skipif(not hasattr(signal, "SIGTSTP"), reason="this system has no such signal")
+def test_ctrl_z_interrupts_and_cannot_suspend_the_switching_off():
+    before = signal.signal(signal.SIGTSTP, signal.SIG_DFL)
+    try:
+        with interrupts.termination_as_interrupt():
+            assert signal.getsignal(signal.SIGTSTP) is not signal.SIG_DFL and interrupts_us(signal.SIGTSTP)
+            with interrupts.interrupts_ignored():
+                assert signal.getsignal(signal.SIGTSTP) is signal.SIG_IGN
+        assert signal.getsignal(signal.SIGTSTP) is signal.SIG_DFL
+    finally:
+        signal.signal(signal.SIGTSTP, before)
