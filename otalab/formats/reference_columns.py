@@ -8,7 +8,7 @@ import numpy as np
 
 from otalab.pattern import FloatArray, decibels
 
-from .heading import DB, DBM, LINEAR, PERCENT, Heading, Unit
+from .heading import DB, DBI, DBM, LINEAR, PERCENT, Heading, Unit
 from .sheets import Sheet, first_where
 from .table import NAMING_ADVICE, Table, unknown_words_doubt
 
@@ -72,6 +72,18 @@ class Column:
             return "realized"
         return "ieee" if re.search(r"ieee|rad(iation)? ?eff", words) else None
 
+    @property
+    def likely_decibels(self) -> Unit | None:
+        """The unit that it is taken in, if its heading names decibels but not plainly, as `Numeric gain (dBi)` does."""
+        units = self.heading.units
+        if self.name == "vswr":
+            return None
+        if self.heading.unknown_unit:
+            return DB if self.heading.unknown_unit.startswith("db") and not units else None
+        if len(units) == 2 and LINEAR in units:
+            return next((unit for unit in units if unit.is_db), None)
+        return DB if self.name == "loss" and units == (DBI,) else None
+
     def doubts(self, meaning: str) -> list[str]:
         """What its heading says that was not understood."""
         unknown = [word for word in self.heading.unknown_words(_HARMLESS) if word in self.other_words]
@@ -83,6 +95,8 @@ class Column:
         is_loss = FIGURES[self.name] == "loss"
         unknown += [each.text for each in self.heading.stated if is_loss or each.kind != "length"]
         doubts = [unknown_words_doubt(self.heading, unknown, meaning)] if unknown else []
+        if self.likely_decibels and not unknown:
+            doubts.append(f"{self.heading.quoted} leaves its unit in doubt; it is taken as {self.likely_decibels}.")
         if self.heading.unit == DBM:
             doubts.append(f"{self.heading.quoted} is in dBm, which is a power; it is taken as dB.")
         if self.heading.unit is not None and self.heading.unit.symbol == "dBic":
@@ -137,7 +151,7 @@ def values_db(
         raise table.heading_error(f"{heading.quoted} says '{both_ways[0]}'; give the loss in one direction")
     if FIGURES[name] == "loss" and "per" in column.other_words:
         raise table.heading_error(f"{heading.quoted} is per length but has no unit; give one, as in 'Loss (dB/100 m)'")
-    unit = table.unit(heading, shares_unit_column=True) if name != "vswr" else table.unit(heading)
+    unit = column.likely_decibels or table.unit(heading, shares_unit_column=name != "vswr")
     values = table.numbers(heading, blank=np.nan, unit=str(unit or "")).clip(-1e9, 1e9)
     if column.imaginary is not None:
         if name not in S_PARAMETERS or {unit, table.unit(column.imaginary)} - {None, LINEAR}:

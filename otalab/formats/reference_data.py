@@ -186,25 +186,26 @@ def _is_correction(table: Table, heading: Heading) -> bool:
 
 def _preference(column: Column) -> tuple[int, bool, str]:
     """Of two columns for one figure, the direct one and then that in dB is used, wherever they stand."""
-    is_db = column.heading.unit is not None and column.heading.unit.is_db
+    is_db = column.heading.unit is not None and column.heading.unit.is_db and not column.likely_decibels
     rank = 0 if column.name == FIGURES[column.name] else 1 + list(FIGURES).index(column.name)
     return rank, not is_db, column.heading
 
 
 def _doubts_of_titles(table: Table, used: dict[str, Column]) -> list[str]:
     """What the text above the table says that could change the figures, and that the headings do not."""
-    doubts = _doubts_of_length(table, used["loss"].heading) if "loss" in used else []
-    if "gain" in used and used["gain"].name == "gain":
+    doubts = _doubts_of_length(table, used["loss"]) if "loss" in used else []
+    if "gain" in used and used["gain"].name == "gain" and not used["gain"].likely_decibels:
         doubts += dipole_doubts(table, used["gain"].heading)
     if stated := next(filter(None, map(_UNCORRECTED.search, table.titles + table.comments)), None):
         doubts.append(f"The text above the table says '{stated[0]}', so the VNA was not calibrated.")
     return doubts
 
 
-def _doubts_of_length(table: Table, heading: Heading) -> list[str]:
+def _doubts_of_length(table: Table, column: Column) -> list[str]:
     """A warning if only the text above the table speaks of a loss per length. Without a unit, that is an error."""
     stated = next(filter(None, map(_PER_LENGTH.search, table.titles + table.comments)), None)
-    unit = table.unit(heading, shares_unit_column=True)
+    heading = column.heading
+    unit = column.likely_decibels or table.unit(heading, shares_unit_column=True)
     if stated is None or (unit and unit.per):
         return []
     if unit is None:

@@ -24,6 +24,7 @@ def one_row(folder, headings, cells, name="file.csv"):
         ("Gain (dB re half-wave dipole)", 6.85),
         ("Gain dB(d)", 6.85),
         ("Dipole gain (dBi)", 9),
+        ("Gain (dBis)", 9),
         ("Gain relative to isotropic (dB)", 9),
         ("Gain (dBi) +/- 0.5 dB", 9),
         ("Gain incl. mismatch (dBi)", 9),
@@ -41,7 +42,14 @@ def test_a_gain_is_understood(tmp_path, headings, cells):
 
 @pytest.mark.parametrize(
     ("headings", "cells"),
-    [("S21 (linear)", 0.1), ("S21 power (linear)", 0.01), ("Cable 1 loss (dB)", 20), ("Loss per cable (dB)", 20)],
+    [
+        ("S21 (linear)", 0.1),
+        ("S21 power (linear)", 0.01),
+        ("Cable 1 loss (dB)", 20),
+        ("Loss per cable (dB)", 20),
+        ("Loss (dBs)", 20),
+        ("Loss (decibels)", 20),
+    ],
 )
 def test_a_loss_is_understood(tmp_path, headings, cells):
     data = read_cable_loss(one_row(tmp_path, headings, cells))
@@ -80,6 +88,15 @@ def test_a_doubt_is_kept_until_the_column_is_named(tmp_path, read, headings, dou
     path = one_row(tmp_path, headings, 3)
     assert doubt in read(path).doubts[0]
     assert not read(path, {"2": "Loss (dB)" if read is read_cable_loss else "Gain (dBi)"}).doubts
+
+
+@pytest.mark.parametrize(
+    "heading", ["Numeric gain (dBi)", "Gain (dBi) lin. pol.", "Gain (dB) (linear)", "Loss (dBr)", "Loss (dBi)"]
+)
+def test_doubtful_decibels_are_taken_as_decibels_and_doubted(tmp_path, heading):
+    data = (read_cable_loss if "Loss" in heading else read_certificate)(one_row(tmp_path, heading, 3))
+    assert [column.tolist() for column in data.columns_db.values()] == [[3]]
+    assert len(data.doubts) == 1 and heading in data.doubts[0]
 
 
 def test_a_doubt_is_stored_with_the_rows(tmp_path):
