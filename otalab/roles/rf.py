@@ -108,6 +108,7 @@ class SpectrumSweep(Capability):
     """A capability of an analyser: it gives the spectrum over a range of frequencies."""
 
     ability = "sweep a spectrum"
+    narrowest_filter_hz: float = 100  # the resolution bandwidth that every model of the family can go down to
 
     @abstractmethod
     def sweep(

@@ -39,6 +39,7 @@ class KeysightXSeries(RangingAnalyser):
     simulator = "keysight-x-series"
     attenuations_db = tuple(range(10, 71, _STEP_DB))
     points_range = (1, 20001)
+    narrowest_filter_hz = 1
     options_query = "*OPT?"
     range_queries = ("FREQ:CENT? MIN", "FREQ:CENT? MAX")
     queries = ("FREQ:CENT?", "BAND:RES?", "SWE:TIME?", "POW:ATT?", "CHP:BAND:INT?", "STAT:QUES:INT:COND?")

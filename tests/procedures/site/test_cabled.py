@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import yaml
 from click.testing import CliRunner
+from rf_bench import rig
 from support import StopsAfter, is_radiating, served
 
 import otalab
@@ -11,7 +12,7 @@ from otalab.cli import main
 from otalab.config.bundled import bundled
 from otalab.engine.journal import Reading
 from otalab.procedures import CabledCheck
-from otalab.procedures.site.cabled.frequency import tone_hz
+from otalab.procedures.site.cabled.frequency import read_offset_hz, refined_offset_hz, tone_hz
 from otalab.procedures.site.cabled.outcome import Expected, outcome_of
 
 ANALYSER, SENSOR, CALL_BOX = "generator to analyser", "generator to power sensor", "call box to analyser"
@@ -41,14 +42,14 @@ def codes(result):
     return {flag.code for flag in result.flags}
 
 
-def analysed(error_db=0.0, bend_db=0.0, offset_hz=0.0, lowest_dbm=-90.0, stated_db=(10.0,)):
+def analysed(error_db=0.0, bend_db=0.0, offset_hz=0.0, lowest_dbm=-90.0, stated_db=(10.0,), **found):
     """A generator's two levels at 1 GHz through 10 dB, as an analyser with these errors reads them."""
     key = {"source": "generator", "receiver": "analyser", "frequency_hz": 1e9}
     steps = [
         ({"step": "noise"}, {"lowest_dbm": lowest_dbm}),
         ({"step": "level", "level_dbm": -30}, {"power_dbm": -40 + error_db + bend_db}),
         ({"step": "level", "level_dbm": 0}, {"power_dbm": -10 + error_db}),
-        ({"step": "frequency"}, {"offset_hz": offset_hz}),
+        ({"step": "frequency"}, {"offset_hz": offset_hz, **found}),
     ]
     readings = [Reading(key | step, value, 0, 0, 0) for step, value in steps]
     outcome = outcome_of(readings, Expected([1e9], 10, stated_db, None, ["generator", "analyser"]))
@@ -75,6 +76,16 @@ def test_references_that_are_close_but_not_shared_are_told_apart():
     assert not codes(analysed(offset_hz=90)["frequency_error"])
     assert codes(analysed(offset_hz=110)["frequency_error"]) == {"own-references"}
     assert analysed(offset_hz=None)["frequency_error"].verdict == "invalid"
+    assert not codes(analysed(offset_hz=-4.9, resolution_hz=5)["frequency_error"])
+    assert codes(analysed(offset_hz=-5.1, resolution_hz=5)["frequency_error"]) == {"own-references"}
+
+
+@pytest.mark.parametrize(("name", "resolved_hz"), [("keysight-x-series", 5), ("rs-fsv", 5), ("rigol-dsa800", 100)])
+def test_an_offset_is_resolved_as_finely_as_the_analyser_allows(name, resolved_hz):
+    with rig("analyser", name) as made:
+        made.inject(1e9 + 1237.3, -30)
+        found = refined_offset_hz(made.driver, 1e9, read_offset_hz(made.driver, 1e9))
+    assert found == (pytest.approx(1237.3, abs=resolved_hz / 5), resolved_hz)
 
 
 def test_noise_is_not_taken_for_a_level_or_for_linearity():

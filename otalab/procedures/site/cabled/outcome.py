@@ -97,6 +97,7 @@ def outcome_of(readings: Sequence[Reading], expected: Expected) -> Outcome:
         results = [results[0].flagged([unchecked]), *results[1:]] if results else []
     checks = [Check("Loss of the cable and the pad", origin)]
     checks += [_steps(pair) for pair in pairs]
+    checks += [check for pair in pairs for check in _references(pair, readings)]
     method = "Each source read by each receiver through one cable and pad; each result is the worst of its steps"
     return Outcome(results, charts=_charts(pairs, losses), checks=checks, method=method)
 
@@ -227,9 +228,28 @@ def _frequency_error(pair: _Pair, reading: Reading) -> Result:
     if offset_hz is None:
         found = f"The analyser finds no tone of the {TITLES[pair.source]} within {SEARCHED_PPM} ppm."
         return result.given([Condition("tone-found", "validity", False, found, "Check the connection and references.")])
-    if result.verdict == "pass" and abs(offset_hz) > FINE_FILTER_HZ:
+    if result.verdict == "pass" and abs(offset_hz) > _resolution_hz(reading):
         return result.flagged([Flag("own-references", f"The two are close enough, but share no reference. {remedy}")])
     return _worst([result], f"The two references are so far apart that a tone would read low. {remedy}")
+
+
+def _resolution_hz(reading: Reading) -> float:
+    """The smallest offset that this search for the tone tells from none."""
+    return float(reading.value.get("resolution_hz") or FINE_FILTER_HZ)
+
+
+def _references(pair: _Pair, readings: Sequence[Reading]) -> Iterator[Check]:
+    """What the tone's offset shows of the two references. It can rule a shared one out, but cannot prove it."""
+    for reading in _of_pair(readings, pair, "frequency"):
+        if (offset_hz := reading.value["offset_hz"]) is None:
+            continue
+        frequency_hz, resolution_hz = reading.key["frequency_hz"], _resolution_hz(reading)
+        at = f"at {format_frequency(frequency_hz)}"
+        shown = f"{abs(offset_hz):.0f} Hz apart {at}, so they share no reference"
+        if abs(offset_hz) <= resolution_hz:
+            shown = f"within {resolution_hz:g} Hz {at} ({1e6 * resolution_hz / frequency_hz:.2g} ppm), "
+            shown += "as with a shared reference, or two that are this close"
+        yield Check(f"References, {pair.title}", shown)
 
 
 def _receiver_differences(pairs: Sequence[_Pair], expected: Expected) -> Iterator[Result]:

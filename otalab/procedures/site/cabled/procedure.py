@@ -25,7 +25,7 @@ from otalab.roles import Setup, SpectrumSweep
 from otalab.units import format_frequency
 
 from . import ends
-from .frequency import read_offset_hz
+from .frequency import read_offset_hz, refined_offset_hz
 from .outcome import Expected, outcome_of
 
 _MOST_FREQUENCIES = 5
@@ -179,6 +179,8 @@ def _read_level(
 
 def _read_offset(bench: Bench, source: str, frequency_hz: float, level_dbm: float) -> Value:
     ends.send(bench, source, frequency_hz, level_dbm)
-    offset_hz = read_offset_hz(bench.analyser, frequency_hz)
+    offset_hz, resolution_hz = read_offset_hz(bench.analyser, frequency_hz), None
+    if offset_hz is not None:
+        offset_hz, resolution_hz = refined_offset_hz(bench.analyser, frequency_hz, offset_hz)
     bench.instruments[source].confirm()
-    return {"offset_hz": offset_hz}
+    return {"offset_hz": offset_hz, "resolution_hz": resolution_hz}
