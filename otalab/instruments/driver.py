@@ -175,6 +175,16 @@ class ScpiDriver(Instrument):
         """The error to raise for a setting that is no longer what this driver made it."""
         return SettingsChanged(str(self.scpi.error(f"someone has changed a setting: {what}")))
 
+    def set_source_level(self, header: str, level_dbm: float) -> None:
+        """Set a source's level in dBm and read it back. A refusal points to the options that its range depends on."""
+        try:
+            self.scpi.set_number(header, level_dbm, tolerance=0.011)
+        except InstrumentError as error:
+            if self.scpi.link is None:  # the fault is the link's
+                raise
+            hint = "Its range of levels depends on its attenuator and power options; choose a level within it"
+            raise InstrumentError(f"{error}. {hint}") from None
+
     def possible_dbm(self, power_dbm: float) -> float:
         """Return a reading in dBm, or raise InstrumentError if no receiver could give it, such as for ±999."""
         if not _POSSIBLE_DBM[0] < power_dbm < _POSSIBLE_DBM[1]:

@@ -3,7 +3,7 @@
 import math
 import re
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
 import numpy as np
@@ -127,6 +127,7 @@ class ScpiFrontEnd(FrontEnd):
     last_users_commands: ClassVar[tuple[str, ...]] = ()  # what `leave_dirty` obeys
     kept_over_reset: ClassVar[tuple[str, ...]] = ()  # keys of `state`
     local_command: ClassVar[str | None] = None  # what frees the front panel, if the family has a command for it
+    fitted = ""  # its options, with commas between them
 
     def __init__(self, room: Room, name: str, options: dict[str, Any], serial: str) -> None:
         super().__init__(room, name, options, serial)
@@ -205,6 +206,10 @@ class ScpiFrontEnd(FrontEnd):
     def constant(self, pattern: str, reply: str) -> None:
         """Declare a query that always gives the same reply."""
         self.command(pattern, query=lambda *_: reply)
+
+    def by_option(self, values: Mapping[str, float], without: float) -> float:
+        """The value that goes with the first of its options that is listed, or `without` if none is."""
+        return next((values[option] for option in self.fitted.split(",") if option in values), without)
 
     def formatted(self, kind: Parameter, value: Any) -> str:
         """A value as this family writes it in a reply."""

@@ -42,7 +42,7 @@ class CwGenerator(ScpiDriver, SignalGenerator):
         self.confirm()  # readings may have been taken at the frequency that it now leaves
         self.unwatch()
         self.scpi.set_number("FREQ", frequency_hz, tolerance=1)
-        self.scpi.set_number("POW", power_dbm, tolerance=0.011)
+        self.set_source_level("POW", power_dbm)
         self.watch("FREQ?", "POW?")
         self.scpi.set("OUTP ON")
         self.check_output(power_dbm, has_just_settled=True)

@@ -1,8 +1,10 @@
 """What every VNA driver does alike: a list of frequencies as segments, read back before it is trusted."""
 
+import re
 from abc import abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import ClassVar
 
 import numpy as np
@@ -65,6 +67,7 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
       after each sweep.
     - `watched_queries`: the queries of further settings whose change would spoil the readings.
     - `rescue`: for a family whose preset loses an unsaved calibration, the command that saves it and the file's name.
+      The instrument's date and time are added to the name.
     """
 
     Options = VnaOptions
@@ -130,13 +133,25 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
 
     def inspect(self, demands: Demands) -> Iterator[Finding]:
         yield from super().inspect(demands)
-        if self.rescue is not None and self._has_unnamed_calibration():
-            text = "a calibration is on that the station does not name as 'cal_set'. A run will switch it off"
-            yield Finding("note", f"{text}, after saving it as '{self.rescue[1]}'")
+        if self.rescue is not None and self._has_calibration_on():
+            text = f"a calibration is on that {self._unlike_cal_set}. A run will switch it off"
+            yield Finding("note", f"{text}, after saving it as '{PurePath(self.rescue[1]).stem}' with the date")
 
-    def _has_unnamed_calibration(self) -> bool:
+    @property
+    def _unlike_cal_set(self) -> str:
+        if self.options.cal_set is None:
+            return "the station does not name as 'cal_set'"
+        return f"may be newer than the station's 'cal_set', {self.options.cal_set}"
+
+    def hand_back(self) -> None:
+        """Switch off a calibration that the station has loaded, so that the next run saves only someone else's."""
+        if self.rescue is not None and (self.options.cal_set is not None or self.options.after_reset):
+            self.scpi.write("SENS1:CORR:STAT OFF")
+        super().hand_back()
+
+    def _has_calibration_on(self) -> bool:
         try:
-            return self.options.cal_set is None and self._is_correction_on(PROBE_TIMEOUT_S)
+            return self._is_correction_on(PROBE_TIMEOUT_S)
         except InstrumentError:  # its last user may have deleted the channel
             return False
 
@@ -151,14 +166,26 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
     def _rescue_calibration(self, command: str, file_name: str) -> None:
         self.scpi.write("*CLS")
         self.make_safe()
-        if not self._has_unnamed_calibration():
+        if not self._has_calibration_on():
             return
+        file_name = self._dated(file_name)
         try:
             self.scpi.set(f"{command}'{file_name}'", timeout_s=RESET_TIMEOUT_S)
             outcome = f"It was saved there as '{file_name}'; name that as 'cal_set' in the station to use it."
         except InstrumentError as error:
             outcome = f"It could not be saved: {error}"
-        self.context.prompter.warn(f"The preset of '{self.name}' switches off the calibration that was on. {outcome}")
+        lost = f"The preset of '{self.name}' switches off a calibration that {self._unlike_cal_set}."
+        self.context.prompter.warn(f"{lost} {outcome}")
+
+    def _dated(self, file_name: str) -> str:
+        """The name with the instrument's date and time, so that it replaces no earlier file; unchanged without them."""
+        try:
+            replies = [self.scpi.query(query, PROBE_TIMEOUT_S) for query in ("SYST:DATE?", "SYST:TIME?")]
+        except InstrumentError:
+            return file_name
+        date, time = ("".join(part.zfill(2) for part in re.findall(r"\d+", reply)[:3]) for reply in replies)
+        path = PurePath(file_name)
+        return f"{path.stem}-{date}-{time}{path.suffix}"
 
     def verify_settings(self) -> None:
         """Raise SettingsChanged if the power, a watched setting or any frequency of the sweep has changed."""
@@ -184,7 +211,7 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
             wanted_hz.append(wanted_hz[-1] + self.filler_step_hz)
         self.define_segments(segments_of(wanted_hz))
         self.scpi.set("SENS1:SWE:TYPE SEGM", f"SENS1:BWID {number(if_bandwidth_hz)}")
-        self.scpi.set_number(self.power_header, power_dbm, tolerance=0.011)
+        self.set_source_level(self.power_header, power_dbm)
         if self.options.cal_set is not None:
             self.apply_cal_set()
         if not self._sweeps(wanted_hz):

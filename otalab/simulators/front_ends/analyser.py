@@ -52,7 +52,7 @@ class AnalyserFrontEnd(ScpiFrontEnd):
     A family declares the settings "span", "rbw", "time", "points" and "attenuation" in its own words.
     """
 
-    range_hz: ClassVar[tuple[float, float]]
+    range_hz: tuple[float, float]
     noise_figure_db: ClassVar[float] = 22.0
     has_gaussian_filter: ClassVar[bool] = False  # else square, which suits those that sum a channel themselves
     overload_bit: ClassVar[int] = 0

@@ -1,6 +1,8 @@
 """What simulated generators share: a carrier whose level can be set higher than the hardware can hold."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import ClassVar
 
 from otalab.simulators.front_end import ScpiFrontEnd
@@ -21,13 +23,16 @@ class GeneratorFrontEnd(ScpiFrontEnd):
 
     frequency: ClassVar[Number]
     level: ClassVar[Number]
+    highest_hz_by_option: ClassVar[Mapping[str, float]] = {}
 
     @abstractmethod
     def latch_unlevelled(self) -> None:
         """Leave the family's mark of having been unlevelled."""
 
     def define(self) -> None:
-        self.setting("[SOURce#:]FREQuency[:CW|FIXed]", "frequency", self.frequency, takes_s=RETUNE_S)
+        highest_hz = self.by_option(self.highest_hz_by_option, without=self.frequency.highest)
+        frequency = replace(self.frequency, default=min(self.frequency.default, highest_hz), highest=highest_hz)
+        self.setting("[SOURce#:]FREQuency[:CW|FIXed]", "frequency", frequency, takes_s=RETUNE_S)
         self.setting("[SOURce#:]FREQuency:MODE", "mode", Choice("CW", "FIXed", "LIST"))
         self.setting("[SOURce#:]POWer[:LEVel][:IMMediate][:AMPLitude]", "level", self.level, takes_s=LEVEL_CHANGE_S)
         self.setting("[SOURce#:]POWer[:LEVel][:IMMediate]:OFFSet", "offset", Number(0, -200, 200, "DB"))

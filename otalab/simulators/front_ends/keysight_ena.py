@@ -7,6 +7,7 @@ from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError,
 
 from .vna import S_PARAMETERS, TRACE_FORMATS, Segment, VnaFrontEnd, displayed
 
+_HIGHEST_HZ = {"245": 4.5e9, "265": 6.5e9, "285": 8.5e9, "2D5": 14e9, "2K5": 20e9}
 _MAX_TRACES = 16
 _MAX_SEGMENTS = 201
 _PLAIN_TABLE = [5, 0, 0, 0, 0, 0]  # how a segment table with no optional columns begins
@@ -18,6 +19,7 @@ class EnaFrontEnd(VnaFrontEnd):
 
     identity = "Agilent Technologies,E5071C,{serial},B.13.30"
     range_hz = (300e3, 20e9)
+    fitted = "2K5"
     points_range = (2, 20001)
     sweep_types = ("LINear", "LOGarithmic", "SEGMent")
     block_digits = 6
@@ -32,6 +34,7 @@ class EnaFrontEnd(VnaFrontEnd):
     )
 
     def define(self) -> None:
+        self.range_hz = self.range_hz[0], self.by_option(_HIGHEST_HZ, without=self.range_hz[1])
         super().define()
         self.define_identity()
         self.setting("FORMat:DATA", "format", Choice("ASCii", "REAL", "REAL32"), self._choose_bits)
@@ -64,7 +67,7 @@ class EnaFrontEnd(VnaFrontEnd):
 
     def define_identity(self) -> None:
         """Declare the commands that only this model has."""
-        self.constant("*OPT", "2K5")
+        self.constant("*OPT", self.fitted)
 
     def reset(self) -> None:
         super().reset()
@@ -158,6 +161,7 @@ class CopperMountainFrontEnd(EnaFrontEnd):
 
     identity = "CMT, M5180, {serial}, 19.1.1/2"
     range_hz = (300e3, 18e9)
+    fitted = ""
     no_error = "0, No error"
     completion_reply = "1"
     plain_numbers = True

@@ -1,5 +1,8 @@
 """A Keysight N5182B generator."""
 
+from collections.abc import Mapping
+from typing import ClassVar
+
 from otalab.simulators.front_end import bit_if
 from otalab.simulators.parser import Flag, Number
 
@@ -14,6 +17,8 @@ class MxgFrontEnd(GeneratorFrontEnd):
     identity = "Agilent Technologies, N5182B, {serial}, B.01.96"
     frequency = Number(6e9, 9e3, 6e9, "HZ")
     level = Number(-110, -144, 30, "DBM", 0.01)
+    fitted = "506"
+    highest_hz_by_option: ClassVar[Mapping[str, float]] = {"503": 3e9, "506": 6e9}
     local_command = "SYSTem:COMMunicate:GTLocal"
     kept_over_reset = ("correction",)  # no source was found that says a reset ends it
     last_users_commands = ("POW:OFFS 10", "CORR ON", "FREQ:MODE LIST")
@@ -22,7 +27,7 @@ class MxgFrontEnd(GeneratorFrontEnd):
 
     def define(self) -> None:
         super().define()
-        self.constant("*OPT", "506")
+        self.constant("*OPT", self.fitted)
         self.setting("OUTPut:MODulation[:STATe]", "modulation", Flag(True))
         self.command("STATus:QUEStionable:POWer:CONDition", query=self._read_condition)
         self.command("STATus:QUEStionable:POWer[:EVENt]", query=self._read_latched)

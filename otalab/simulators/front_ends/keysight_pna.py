@@ -11,6 +11,7 @@ from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError,
 from .vna import RECEIVER_RATIO, S_PARAMETERS, TRACE_FORMATS, VnaFrontEnd, displayed, known_name
 
 _PARAMETER = Choice(*S_PARAMETERS, RECEIVER_RATIO)
+_ATTENUATOR_OPTIONS = ("217", "219", "417", "419")
 _UNLEVELLED = 4
 _ALWAYS_STEPPED_HZ = 1e3  # at this IF bandwidth or less
 _RANGE_DELAY_S = 50e-9  # of the cables and the range, for what a ramp loses
@@ -23,13 +24,15 @@ class PnaFrontEnd(VnaFrontEnd):
     range_hz = (10e6, 50e9)
     sweep_types = ("LINear", "LOGarithmic", "CW", "SEGMent")
     last_users_commands = ("SENS:SWE:TYPE LOG", "FORM REAL,32", "FORM:BORD SWAP", "SENS:AVER ON", "TRIG:SOUR EXT")
+    fitted = "200"
 
     def define(self) -> None:
+        self.lowest_dbm = self.by_option(dict.fromkeys(_ATTENUATOR_OPTIONS, -90), without=-30)
         super().define()
         self.define_data_format()
         self.define_sweep_time()
         self.define_numbered_segments(start_on=False)
-        self.constant("*OPT", '"200"')
+        self.constant("*OPT", f'"{self.fitted}"')
         self.constant("SYSTem:ACTive:CHANnel", "+1")
         self.constant("SYSTem:CHANnels:CATalog", '"1"')
         self.constant("SYSTem:CAPability:HARDware:PORTs:COUNt", "+2")

@@ -10,6 +10,7 @@ from otalab.simulators.rooms.base import Signal
 
 from .analyser import LOG_AVERAGE_DB, PEAK_DB, RMS_DB, VOLTAGE_AVERAGE_DB, AnalyserFrontEnd
 
+_HIGHEST_HZ = {"503": 3.6e9, "508": 8.4e9, "513": 13.6e9, "526": 26.5e9, "544": 44e9, "550": 50e9}
 _CHANNEL_AVERAGES = 10
 _IF_WIDTH_HZ = 25e6  # a signal within this reaches the ADC, whose over-range is what the overload bit shows
 _OFF_TUNE_MARGIN_DB = 20.0  # any other must overdrive the mixer by this much to show
@@ -45,6 +46,7 @@ class XSeriesFrontEnd(AnalyserFrontEnd):
     _was_overloaded = False
 
     def define(self) -> None:
+        self.range_hz = self.range_hz[0], self.by_option(_HIGHEST_HZ, without=self.range_hz[1])
         super().define()
         self.define_data_format()
         self.define_sweep_time(auto_s=0.05)

@@ -1,5 +1,8 @@
 """An R&S SMB100A and SMW200A. Their level limit outlasts a reset, and POW? does not show it."""
 
+from collections.abc import Mapping
+from typing import ClassVar
+
 from otalab.simulators.parser import Flag, Number
 
 from .generator import GeneratorFrontEnd
@@ -17,6 +20,12 @@ class SmbFrontEnd(GeneratorFrontEnd):
     frequency = Number(1e9, 9e3, 6e9, "HZ")
     level = Number(-30, -145, 30, "DBM", 0.01)
     fitted = "SMB-B106"
+    highest_hz_by_option: ClassVar[Mapping[str, float]] = {
+        "SMB-B101": 1.1e9,
+        "SMB-B102": 2.2e9,
+        "SMB-B103": 3.2e9,
+        "SMB-B106": 6e9,
+    }
     lasting_errors = "SYSTem:SERRor"
     local_command = "&GTL"
     kept_over_reset = ("limit", "correction")  # no source was found that says a reset ends the second
@@ -46,6 +55,7 @@ class SmwFrontEnd(SmbFrontEnd):
     identity = "Rohde&Schwarz,SMW200A,1412.0000K02/{serial},5.30.047.20"
     frequency = Number(1e9, 100e3, 20e9, "HZ")
     fitted = "SMW-B1020,SMW-B13"
+    highest_hz_by_option: ClassVar[Mapping[str, float]] = {"SMW-B1003": 3e9, "SMW-B1006": 6e9, "SMW-B1020": 20e9}
     lasting_errors = "SYSTem:ERRor:STATic"
 
     def define(self) -> None:

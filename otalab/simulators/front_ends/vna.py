@@ -1,6 +1,7 @@
 """What simulated VNAs share: one channel, with port 1 on the feed cable and port 2 on a path."""
 
 import math
+import time
 from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from typing import ClassVar
@@ -48,7 +49,8 @@ class StoredCalibration:
 class VnaFrontEnd(ScpiFrontEnd):
     """A two-port VNA that sweeps the room. A family adds its own traces, triggers and data queries."""
 
-    range_hz: ClassVar[tuple[float, float]]
+    range_hz: tuple[float, float]
+    lowest_dbm = -30.0  # of its source
     points_range: ClassVar[tuple[int, int]] = (1, 100001)
     sweep_types: ClassVar[tuple[str, ...]]
 
@@ -67,8 +69,11 @@ class VnaFrontEnd(ScpiFrontEnd):
         self.setting("[SENSe#:]AVERage[:STATe]", "averaging", Flag(False))
         self.setting("[SENSe#:]AVERage:COUNt", "averages", Number(1, 1, 999, step=1))
         self.command("[SENSe#:]AVERage:CLEar", action(lambda: None))
-        self.command("[SENSe#:]CORRection[:STATe]", query=lambda _: str(int(self.corrected)))
-        self.setting("SOURce#:POWer#[:LEVel][:IMMediate][:AMPLitude]", "power", Number(-5, -30, 13, "DBM", 0.01))
+        self.command("[SENSe#:]CORRection[:STATe]", self._switch_correction, lambda _: str(int(self.corrected)))
+        self.constant("SYSTem:DATE", "2025,1,6")
+        self.command("SYSTem:TIME", query=lambda _: time.strftime("%H,%M,%S", time.gmtime(self.now_s)))
+        power = Number(-5, self.lowest_dbm, 13, "DBM", 0.01)
+        self.setting("SOURce#:POWer#[:LEVel][:IMMediate][:AMPLitude]", "power", power)
         self.setting("OUTPut#[:STATe]", "output", Flag(True))
         self.room.emitters.append(self._signal_at)
 
@@ -84,12 +89,12 @@ class VnaFrontEnd(ScpiFrontEnd):
 
     def define_sweep_time(self) -> None:
         """Declare the sweep time. Whatever is set, the sweep takes the shortest time possible."""
-        time = Number(0, 0, 1e5, "S")
+        kind = Number(0, 0, 1e5, "S")
 
         def check(parameters: list[str]) -> None:
-            self.value(time, parameters)
+            self.value(kind, parameters)
 
-        self.command("[SENSe#:]SWEep:TIME", check, lambda _: self.formatted(time, self.sweep_s()))
+        self.command("[SENSe#:]SWEep:TIME", check, lambda _: self.formatted(kind, self.sweep_s()))
 
     def define_numbered_segments(self, start_on: bool) -> None:
         """Declare a segment table that is edited row by row. `start_on` is the state of a new segment."""
@@ -127,8 +132,15 @@ class VnaFrontEnd(ScpiFrontEnd):
         super().reset()
         self.segments: list[Segment] = []
         self.corrected = False  # that takes out the test set's own response
+        self._has_dormant_calibration = False
         self.calibration = StoredCalibration(*self.range_hz)
         self.traces: dict[str, ComplexArray] = {}
+
+    def _switch_correction(self, parameters: list[str]) -> None:
+        is_wanted, has_calibration = Flag(False).parse(parameters), self.corrected or self._has_dormant_calibration
+        if is_wanted and not has_calibration:
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
+        self.corrected, self._has_dormant_calibration = is_wanted, has_calibration
 
     def load_calibration(self, name: str) -> None:
         """Switch on the stored calibration of this name."""

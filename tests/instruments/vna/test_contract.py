@@ -181,9 +181,9 @@ def test_a_calibration_that_the_znb_doubts_does_not_count():
 
 
 @pytest.mark.parametrize("name", ["keysight-ena", "copper-mountain", "rs-znb"])
-@pytest.mark.parametrize("is_calibrated", [True, False])
-def test_a_calibration_from_the_front_panel_is_announced_and_saved_before_the_preset(name, is_calibrated, monkeypatch):
-    with rig("vna", name, reset=False) as made:
+@pytest.mark.parametrize(("is_calibrated", "cal_set"), [(True, None), (True, "ours.cal"), (False, None)])
+def test_a_calibration_from_the_front_panel_is_announced_and_saved_first(name, is_calibrated, cal_set, monkeypatch):
+    with rig("vna", name, reset=False, cal_set=cal_set) as made:
         warnings = []
         monkeypatch.setattr(made.driver.context.prompter, "warn", warnings.append)
         made.front_end.corrected = is_calibrated
@@ -192,7 +192,16 @@ def test_a_calibration_from_the_front_panel_is_announced_and_saved_before_the_pr
         made.driver.reset()
         saved = list(made.front_end.stored_calibrations)
         assert len(notes) == len(warnings) == len(saved) == is_calibrated
-        assert all(file_name in warnings[0] for file_name in saved)
+        assert all(file_name in warnings[0] and "-20250106-0000" in file_name for file_name in saved)
+
+
+@pytest.mark.parametrize("name", ["keysight-ena", "copper-mountain", "rs-znb"])
+def test_the_stations_own_calibration_is_not_left_for_the_next_run_to_save(name):
+    with rig("vna", name, cal_set="ours.cal") as made:
+        made.driver.configure([1e9, 2e9], 0, 100)
+        assert made.front_end.corrected
+        made.close()
+        assert not made.front_end.corrected and made.front_end.errors == []
 
 
 @pytest.mark.parametrize("change", [lambda made: made.front_end.meddle(), lambda made: made.tell("SOUR:POW -9")])
