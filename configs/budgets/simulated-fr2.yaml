@@ -9,33 +9,27 @@ rows:
   - {stage: dut, source: call box level, value: 0.6 dB, distribution: rectangular, when: {quantity: eis}}
   - {stage: dut, source: DUT drift, value: 0.1 dB, distribution: u-shaped, includes: drift}
   - {stage: dut, source: amplifier drift since the calibration, value: 0.1 dB, distribution: u-shaped, sensitivity: 0.7}
-  # A steered beam's peak is broad, so the search settles where the ripple is most favourable. EIS averages
-  # the two ports' ripple, and EIRP takes the better one.
+  # A steered beam's peak is broad, so the search settles where the ripple is most favourable. The values serve
+  # only before a run, when there is no pattern.
   - stage: dut
     source: quiet zone
+    compute: {type: peak-ripple, deviation: 0.25 dB, correlation: 25 deg}
     value: 0.25 dB
     distribution: normal
-    sensitivity: 0.9
-    when: {quantity: eis}
+    when: {quantity: [eis, peak_eirp]}
     unless: {quantity: eis_coverage}
   - stage: dut
     source: quiet zone
+    compute: {type: coverage-ripple, deviation: 0.25 dB, correlation: 25 deg}
     value: 0.25 dB
     distribution: normal
-    sensitivity: 1.6
-    when: {quantity: peak_eirp}
-  - stage: dut
-    source: quiet zone
-    value: 0.25 dB
-    distribution: normal
-    sensitivity: 0.5
     when: {quantity: [eis_coverage, eirp_coverage]}
   - stage: dut
     source: coarse grid
-    value: 0.4 dB
-    distribution: rectangular
+    compute: coverage-grid
+    value: 0.25 dB
+    distribution: normal
     when: {quantity: [eis_coverage, eirp_coverage]}
-    note: at a step of 30°
   - stage: dut
     source: distance of the DUT's antenna
     compute: {type: distance, offset: 1 cm, range: 85 cm}

@@ -7,8 +7,15 @@ rows:
   - {stage: dut, source: analyser level, value: 0.2 dB, distribution: rectangular, when: {path: analyser}}
   - {stage: dut, source: analyser drift, value: 0.1 dB, distribution: u-shaped, when: {path: analyser}}
   - {stage: dut, source: DUT drift, value: 0.1 dB, distribution: u-shaped, includes: drift, when: {path: analyser}}
-  # The transform averages the ripple over the part of the surface that the beam crosses.
-  - {stage: dut, source: scattering in the room, value: 0.25 dB, distribution: normal, sensitivity: 0.75}
+  # A total averages the ripple over its pattern. One direction keeps all of it, as it does for a small antenna.
+  - stage: dut
+    source: scattering in the room
+    compute: {type: ripple, deviation: 0.25 dB, correlation: 25 deg, same_at_both_ports: yes}
+    when: {quantity: [trp, efficiency]}
+  - stage: dut
+    source: scattering in the room
+    compute: {type: ripple, deviation: 0.25 dB, same_at_both_ports: yes}
+    unless: {quantity: [trp, efficiency]}
   - stage: dut
     source: cross-polarisation
     compute: {type: cross-polarisation, discrimination: 35 dB}

@@ -1,6 +1,7 @@
 """Gives a job's results their uncertainty, from the station's budgets."""
 
-from collections.abc import Collection
+from collections import defaultdict
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from otalab.calibration import SAME_FREQUENCY_HZ, Calibration
@@ -93,6 +94,9 @@ def assess(
     """
     of_the_job = _circumstances(_measuring(procedure), calibration, station)
     tables: dict[tuple[str, float | None], BudgetTable] = {}
+    at_frequency: dict[float | None, list[Result]] = defaultdict(list)
+    for result in outcome.results:
+        at_frequency[result.frequency_hz].append(result)
     results = []
     for result in outcome.results:
         needs_budget = procedure.uses_dut and not result.derived
@@ -105,7 +109,7 @@ def assess(
             if objection := _objection(budget, result.quantity, result.frequency_hz, station):
                 raise SettingError(objection)
             if key not in tables:
-                table = budget.evaluate(_for_result(of_the_job, result, outcome))
+                table = budget.evaluate(_for_result(of_the_job, result, at_frequency[result.frequency_hz], outcome))
                 tables[key] = replace(table, quantity=result.quantity)
         except SettingError as error:
             results.append(result.given([_without_uncertainty(str(error))]))
@@ -153,7 +157,11 @@ def _circumstances(procedure: Procedure, calibration: Calibration | None, statio
     )
 
 
-def _for_result(of_the_job: Circumstances, result: Result, outcome: Outcome) -> Circumstances:
+def _for_result(
+    of_the_job: Circumstances, result: Result, neighbours: Sequence[Result], outcome: Outcome
+) -> Circumstances:
+    """`neighbours` are all the results at this one's frequency."""
+
     def is_here(frequency_hz: float | None) -> bool:
         return abs((frequency_hz or 0) - (result.frequency_hz or 0)) <= SAME_FREQUENCY_HZ
 
@@ -170,17 +178,18 @@ def _for_result(of_the_job: Circumstances, result: Result, outcome: Outcome) -> 
             if is_here(frequency_hz)
         },
         pattern=next(patterns, None),
-        polarisation_shares=_polarisation_shares(result, outcome),
+        polarisation_shares=_polarisation_shares(result, neighbours),
+        level_db=result.value,
     )
 
 
-def _polarisation_shares(result: Result, outcome: Outcome) -> tuple[float, ...]:
+def _polarisation_shares(result: Result, neighbours: Sequence[Result]) -> tuple[float, ...]:
     """The shares of the θ and φ parts in a quantity at a frequency. Of several beams, the most one-sided counts."""
     sign = -1 if family_of(result.quantity) in ("trs", "eis") else 1
     names = (f"{result.quantity}_theta", f"{result.quantity}_phi")
     parts: dict[str, list[float]] = {}
-    for part in outcome.results:
-        if part.quantity in names and part.frequency_hz == result.frequency_hz:
+    for part in neighbours:
+        if part.quantity in names:
             parts.setdefault(part.subject, [0.0, 0.0])[names.index(part.quantity)] = from_db(sign * part.value)
     shares = [tuple(strength / sum(strengths) for strength in strengths) for strengths in parts.values()]
     return max(shares, key=max, default=())

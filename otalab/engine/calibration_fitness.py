@@ -1,6 +1,6 @@
 """What a calibration, and the dates of the equipment, contribute to the evidence behind a job's verdicts."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -12,7 +12,7 @@ from otalab.config.station import Station
 from otalab.errors import SettingError
 from otalab.gate import Condition
 
-from .calibration_coverage import foreseen_gaps, gap_conditions, gaps_of
+from .calibration_coverage import Gap, foreseen_gaps, gap_conditions, gaps_of
 from .procedure import CalibrationProcedure, Procedure
 
 EDITED = "its figures have been edited since it was written"
@@ -22,9 +22,16 @@ _AGAIN = "Calibrate again."
 
 
 def calibration_conditions(
-    calibration: Calibration, procedure: Procedure, station: Station, when: datetime | None = None
+    calibration: Calibration,
+    procedure: Procedure,
+    station: Station,
+    when: datetime | None = None,
+    gaps: Sequence[Gap] | None = None,
 ) -> list[Condition]:
-    """The conditions that this calibration meets or misses for a job that is measured `when`, by default now."""
+    """The conditions that this calibration meets or misses for a job that is measured `when`, by default now.
+
+    `gaps` are the job's, if the caller has found them already.
+    """
     when = when or datetime.now(UTC)
     conditions = [*calibration.conditions] or _of_its_method(calibration, station)
     if calibration.is_edited:
@@ -36,13 +43,14 @@ def calibration_conditions(
         found = f"The calibration of {calibration.date:%Y-%m-%d} is over a year old."
         conditions.append(Condition("lapsed", "conformance", False, found, _AGAIN, _CLAUSE))
     # A job's own instruments are judged on its own day.
-    used = [name for name in calibration.instruments if name not in procedure.needs(station).instruments]
+    used = calibration.instruments.keys() - procedure.needs(station).instruments
+    gaps = gaps_of(calibration, procedure, station) if gaps is None else gaps
     return [
         *conditions,
         *_antenna_due_conditions(calibration.reference_antenna, calibration.date),
         *_doubt_conditions(calibration.reference_antenna, calibration.method.get("settings", {})),
         *due_conditions(used, station, calibration.date),
-        *gap_conditions(gaps_of(calibration, procedure, station), procedure, station),
+        *gap_conditions(gaps, procedure, station),
     ]
 
 

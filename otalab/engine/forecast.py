@@ -62,12 +62,8 @@ def _of_the_station(site: StationSchedule) -> Iterator[tuple[Job, Condition]]:
 
 def _stored_calibration(site: StationSchedule) -> Calibration | None:
     """The stored calibration that the station is expected to use."""
-    if site.calibration_file is not None:
-        return calibration_store.load_for(site.calibration_file, site.station)
-    if site.reuse == "never":
-        return None
-    survey = calibration_store.survey_for(site, {})
-    return next((calibration for _, calibration, against in survey if not against), None)
+    path = site.calibration_file or site.found_in_store
+    return None if path is None else calibration_store.load_for(path, site.station)
 
 
 def _of_the_limits(site: StationSchedule, schedule: Schedule) -> Iterator[tuple[Job, Condition]]:

@@ -21,7 +21,7 @@ from otalab.results import Flag, Result, family_of, plain_labels
 from otalab.uncertainty.table import BudgetTable
 
 from .assessment import NO_BUDGET, assess
-from .calibration_coverage import INTERPOLATION, gap_flags, gaps_of, table_flags
+from .calibration_coverage import INTERPOLATION, Gap, gap_flags, gaps_of, table_flags
 from .calibration_fitness import calibration_conditions, due_conditions
 from .folder import RunFolder
 from .journal import Reading
@@ -56,11 +56,12 @@ def analyse_job(
     for result in outcome.results:
         if not math.isfinite(result.value):
             raise MeasurementError(f"{job.title}: the {result.quantity} is not a finite number")
-    instruments = job.procedure.needs(station).instruments
-    foreseen = [*job.procedure.conditions(station), *due_conditions(instruments, station, when)]
-    if calibration is not None and job.procedure.needs(station).paths:
-        foreseen += calibration_conditions(calibration, job.procedure, station, when)
-        outcome = _with_interpolation(outcome, job, calibration, station)
+    needs = job.procedure.needs(station)
+    foreseen = [*job.procedure.conditions(station), *due_conditions(needs.instruments, station, when)]
+    if calibration is not None and needs.paths:
+        gaps = gaps_of(calibration, job.procedure, station)
+        foreseen += calibration_conditions(calibration, job.procedure, station, when, gaps)
+        outcome = _with_interpolation(outcome, gaps, calibration)
     outcome = replace(outcome, results=[_given_those_it_lacks(result, foreseen) for result in outcome.results])
     results, budgets = assess(outcome, job.procedure, calibration, station)
     if limits is not None and job.procedure.uses_dut:
@@ -78,9 +79,8 @@ def analyse_job(
     return AssessedOutcome(**vars(replace(outcome, results=results)), budgets=budgets)
 
 
-def _with_interpolation(outcome: Outcome, job: Job, calibration: Calibration, station: Station) -> Outcome:
+def _with_interpolation(outcome: Outcome, gaps: Sequence[Gap], calibration: Calibration) -> Outcome:
     """The outcome with flags where a loss or a certificate is interpolated, and with what the former costs."""
-    gaps = gaps_of(calibration, job.procedure, station)
     flags = {
         frequency_hz: gap_flags(gaps, frequency_hz) + table_flags(calibration, frequency_hz)
         for frequency_hz in {result.frequency_hz for result in outcome.results}
@@ -92,8 +92,8 @@ def _with_interpolation(outcome: Outcome, job: Job, calibration: Calibration, st
 
 def _given_those_it_lacks(result: Result, foreseen: Sequence[Condition]) -> Result:
     """The result with the foreseen conditions. One that the analysis has given too stands, as it may know its error."""
-    held = {(condition.code, condition.found) for condition in result.conditions}
-    return result.given(condition for condition in foreseen if (condition.code, condition.found) not in held)
+    held = {replace(condition, error_db=None) for condition in result.conditions}
+    return result.given(condition for condition in foreseen if replace(condition, error_db=None) not in held)
 
 
 def _decided(result: Result, job: Job, station: Station, limits: Limits) -> Result:

@@ -237,20 +237,21 @@ def _station_schedule(
         site = replace(site, calibration=_new_calibration(asked, where, checked, placed), calibration_asks=asks)
     if reuse == "never":
         return site
-    expects_reuse, notes = _look_in_store(site)
-    if reuse == "only" and not expects_reuse:
+    found, notes = _look_in_store(site)
+    if reuse == "only" and found is None:
         raise where.at("reuse").error(" ".join(["there is no valid stored calibration.", *notes]))
-    return replace(site, notes=notes, expects_reuse=expects_reuse and site.calibration is not None)
+    expects_reuse = found is not None and site.calibration is not None
+    return replace(site, notes=notes, expects_reuse=expects_reuse, found_in_store=found)
 
 
-def _look_in_store(site: StationSchedule) -> tuple[bool, list[str]]:
-    """Whether the station's store has a calibration for its jobs, and the notes that say which or why not."""
+def _look_in_store(site: StationSchedule) -> tuple[Path | None, list[str]]:
+    """The calibration in the station's store that serves its jobs, if any, and the notes that say which or why not."""
     notes = []
     for path, _, against in calibration_store.survey_for(site, {}):
         if not against:
-            return True, [f"Reuses the calibration {path}, if the instruments are still the same."]
+            return path, [f"Reuses the calibration {path}, if the instruments are still the same."]
         notes.append(f"Cannot reuse {path}: {'; '.join(against)}.")
-    return False, notes
+    return None, notes
 
 
 def _check_stored(path: Path, where: Where, station: Station, placed: Sequence[Placed]) -> None:

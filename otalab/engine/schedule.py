@@ -64,6 +64,7 @@ class StationSchedule:
     shares_passes: bool = False
     calibration_asks: Sequence[str] = ()  # the keys of `calibration` that a stored one must match
     source: Path | None = None  # the station file, which alone holds the keys of a SIM
+    found_in_store: Path | None = None  # the calibration that it will reuse, if the instruments are still the same
 
     @property
     def procedures(self) -> list[Procedure]:

@@ -1,59 +1,31 @@
 """The rows that are computed in place of being typed: a budget row's `compute` key."""
 
 import math
-from abc import abstractmethod
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationInfo, model_validator
 
 from otalab import units
 from otalab.analysis import error_terms
-from otalab.analysis.sphere import Weights
 from otalab.config.model import Angle, Decibels, FilePath, Length, Number, OneOrMany, Power, key_as_written, keyword
 from otalab.errors import SettingError, suggest
-from otalab.pattern import FloatArray, Pattern
+from otalab.pattern import FloatArray
 from otalab.standards.technologies import technologies
 from otalab.units import format_frequency
 
-from .table import Distribution
+from .computation import Circumstances as Circumstances
+from .computation import Computation as Computation
+from .pattern_rows import CoverageGrid, CoverageRipple, PeakRipple
+from .pattern_rows import Grid as Grid
+from .pattern_rows import PortBalance as PortBalance
+from .pattern_rows import Ripple as Ripple
 from .values import Size, Span, Spans, Sparse, span_at
 
 _MAX_STORED_POINTS = 201
 _MAX_RATIO_DB = 200  # keeps an absurd reflection from overflowing before it is refused
-
-
-@dataclass(frozen=True)
-class Circumstances:
-    """What is known of the result that a budget is evaluated for."""
-
-    frequency_hz: float | None = None
-    facts: Mapping[str, Collection[str]] = field(default_factory=dict)  # for the rows' `when`
-    measured_db: Mapping[str, float] = field(default_factory=dict)  # the run's own standard uncertainties
-    range_m: float | None = None
-    dut_size_m: float | None = None
-    pattern: Pattern | None = None
-    weights: Weights = "sin-theta"
-    polarisation_shares: Sequence[float] = ()  # of the θ and φ parts in the result's power, if it has parts
-
-
-class Computation(Sparse):
-    """A formula for a row's value. `distribution` is the one that such a value has."""
-
-    distribution: ClassVar[Distribution]
-
-    type: str
-
-    @abstractmethod
-    def value_db(self, known: Circumstances) -> float | None:
-        """The row's value in dB, or None if it needs something that is not known."""
-
-    def spans(self) -> Sequence[Span]:
-        """The frequency ranges that it depends on."""
-        return ()
 
 
 def _magnitude(value: object) -> float:
@@ -281,52 +253,6 @@ class ErrorRateStatistics(Computation):
         return error_terms.threshold_scatter_db(criterion, self.burst_length) / math.sqrt(points)
 
 
-class Grid(Computation):
-    """The error that the sphere's grid leaves in a total, estimated from the measured pattern."""
-
-    distribution = "normal"
-
-    def value_db(self, known: Circumstances) -> float | None:
-        if known.pattern is None:
-            return None
-        return error_terms.grid_error_db(known.pattern, known.weights, known.dut_size_m)
-
-
-class Ripple(Computation):
-    """What is left of a ripple with this standard `deviation`, once the result has averaged it.
-
-    The two polarisations average it by their shares of the result. With a `correlation` angle, so do the directions of
-    a total. With nothing to average over, all of it is left.
-    """
-
-    distribution = "normal"
-
-    deviation_db: Size
-    correlation_deg: Annotated[Angle, Field(ge=1, le=180)] | None = None
-
-    def value_db(self, known: Circumstances) -> float:
-        if self.correlation_deg is not None and known.pattern is not None and not known.pattern.is_envelope:
-            return self.deviation_db * error_terms.ripple_share(known.pattern, known.weights, self.correlation_deg)
-        return self.deviation_db * math.hypot(*known.polarisation_shares or [1])
-
-
-class PortBalance(Computation):
-    """The error of a calibration by efficiency, which tells its two ports apart in one direction alone.
-
-    There each has a ripple with this standard `deviation`. It counts as far as the result's θ-polarised share differs
-    from the reference antenna's.
-    """
-
-    distribution = "normal"
-
-    deviation_db: Size
-    reference_share: Annotated[Number, Field(ge=0, le=1)]
-
-    def value_db(self, known: Circumstances) -> float:
-        theta_shares = known.polarisation_shares[:1] or (0, 1)  # if it is not known, the worse extreme
-        return math.sqrt(2) * self.deviation_db * max(abs(share - self.reference_share) for share in theta_shares)
-
-
 class NoiseFloor(Computation):
     """The power that noise adds to a reading at this `signal_to_noise`."""
 
@@ -384,6 +310,9 @@ _TYPES: dict[str, type[Computation]] = {
     "ber-statistics": ErrorRateStatistics,
     "grid": Grid,
     "ripple": Ripple,
+    "peak-ripple": PeakRipple,
+    "coverage-ripple": CoverageRipple,
+    "coverage-grid": CoverageGrid,
     "port-balance": PortBalance,
     "noise-floor": NoiseFloor,
     "leakage": Leakage,
