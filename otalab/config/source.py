@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -31,6 +31,7 @@ _MAX_PROBLEMS_SHOWN = 10
 Keys = tuple[str | int, ...]
 ModelT = TypeVar("ModelT", bound=BaseModel)
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_Dumper = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
 
 
 def _as_yaml_keys(keys: Keys) -> Keys:
@@ -164,8 +165,13 @@ def _title_line(lines: list[str]) -> int | None:
 
 def write_yaml(path: Path, data: Mapping[str, Any]) -> None:
     """Write data as YAML, with the keys in the order given."""
+    dump = partial(yaml.dump, data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+    try:
+        text = dump(Dumper=_Dumper)
+    except UnicodeEncodeError:  # libyaml cannot escape the stray bytes of a file name
+        text = dump(Dumper=yaml.SafeDumper)
     with replacing(path) as file:
-        yaml.safe_dump(data, file, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+        file.write(text)
 
 
 class _TooDeep(Exception):

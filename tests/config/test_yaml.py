@@ -90,6 +90,11 @@ def test_written_settings_read_back(tmp_path_factory, serial, power_dbm):
     assert where.validate(Settings, data) == settings
 
 
+def test_a_file_name_with_a_stray_byte_is_written_escaped(tmp_path):
+    write_yaml(tmp_path / "plan.yaml", {"file": "caf\udce9.csv"})
+    assert '"caf\\uDCE9.csv"' in (tmp_path / "plan.yaml").read_text(encoding="utf-8")
+
+
 def test_a_field_with_an_alias_of_its_own_may_still_go_by_its_name():
     class Own(Model):
         model_config = ConfigDict(populate_by_name=True)
