@@ -65,6 +65,7 @@ def pytest_collection():
         return (yield)
     finally:
         gc.freeze()
+        gc.set_threshold(20_000)  # a simulated station alone is several times the usual 700 objects
         gc.enable()
 
 

@@ -4,7 +4,7 @@ import json
 from dataclasses import replace
 
 import pytest
-import yaml
+from quick_yaml import dump_yaml, load_yaml
 
 import otalab
 from otalab.analysis.verdicts import decide, judge_bands
@@ -33,7 +33,7 @@ def lab(tmp_path):
     """Writes a plan, a station and its budget; gives the plan."""
 
     def write(rows="dut,all,0.5,normal", plan="", real=False, heading=""):
-        station = yaml.safe_load(bundled("stations", "simulated-anechoic").read_text(encoding="utf-8"))
+        station = load_yaml(bundled("stations", "simulated-anechoic").read_text(encoding="utf-8"))
         station["uncertainty"] = {"budgets": {"EIRP": "budget.csv"}}
         if real:
             del station["simulation"]
@@ -41,7 +41,7 @@ def lab(tmp_path):
             for entry in station["instruments"].values():
                 entry["resource"] = "TCPIP::192.0.2.1::5025::SOCKET"
         (tmp_path / "budget.csv").write_text(f"stage,source,value,distribution{heading}\n{rows}\n")
-        (tmp_path / "station.yaml").write_text(yaml.safe_dump(station, sort_keys=False))
+        (tmp_path / "station.yaml").write_text(dump_yaml(station, sort_keys=False))
         (tmp_path / "plan.yaml").write_text(PLAN + plan)
         return tmp_path / "plan.yaml"
 
@@ -49,7 +49,7 @@ def lab(tmp_path):
 
 
 def limits(**keys):
-    return Limits.model_validate(yaml.safe_load(bundled("limits", "ts34114").read_text(encoding="utf-8")) | keys)
+    return Limits.model_validate(load_yaml(bundled("limits", "ts34114").read_text(encoding="utf-8")) | keys)
 
 
 def test_a_run_holds_its_budget_by_value(lab, cli, tmp_path):

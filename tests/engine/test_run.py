@@ -40,7 +40,7 @@ def test_the_readings_are_those_of_the_journal(tmp_path):
 
 
 def test_a_job_is_given_as_such_or_by_its_id(tmp_path):
-    run = otalab.run("quickstart", out=tmp_path / "run", report=False)
+    run = otalab.run(write(tmp_path / "plan.yaml", TRP_PLAN), out=tmp_path / "run", report=False)
     job = next(job for job in run.jobs if job.test == "trp")
     assert run.pattern_files(job.id) == run.pattern_files(job) != []
     assert run.to_xarray(job).identical(run.to_xarray(job.id))

@@ -1,7 +1,7 @@
 from itertools import count
 
 import pytest
-import yaml
+from quick_yaml import dump_yaml, load_yaml
 
 from otalab.config.bundled import locate
 
@@ -21,12 +21,12 @@ def edited(tmp_path):
                 data[key] = value
 
     def write(kind, name, test=None, **changes):
-        data = yaml.safe_load(locate(kind, name).read_text(encoding="utf-8"))
+        data = load_yaml(locate(kind, name).read_text(encoding="utf-8"))
         merge(data, changes)
         if test:
             merge(data["tests"][0], test)
         path = tmp_path / f"{name}-{next(numbers)}.yaml"
-        path.write_text(yaml.safe_dump(data), encoding="utf-8")
+        path.write_text(dump_yaml(data), encoding="utf-8")
         return path
 
     return write

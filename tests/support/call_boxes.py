@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import transports
-import yaml
+from quick_yaml import dump_yaml, load_yaml_as_text
 from support import PHONE, write
 
 import otalab
@@ -44,12 +44,12 @@ CALLS = {
 
 def station_with(path, source="simulated-anechoic", simulation=None, handset=None, **call_box_keys):
     """A bundled station, ideal, with further keys for its call box and its simulation."""
-    data = yaml.load(bundled("stations", source).read_text(encoding="utf-8"), yaml.BaseLoader)
+    data = load_yaml_as_text(bundled("stations", source).read_text(encoding="utf-8"))
     data["instruments"]["call_box"] |= call_box_keys
     if handset:
         data["instruments"]["handset"] = handset
     data["simulation"] = {**(data["simulation"] or {}), "ideal": True, **transports.chosen, **(simulation or {})}
-    return write(path, yaml.safe_dump(data, sort_keys=False))
+    return write(path, dump_yaml(data, sort_keys=False))
 
 
 @dataclass

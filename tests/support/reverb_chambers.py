@@ -2,7 +2,7 @@
 
 import copy
 
-import yaml
+from quick_yaml import dump_yaml, load_yaml
 
 from otalab.config.bundled import bundled
 
@@ -21,13 +21,13 @@ VALIDATED = {
 
 
 def write(path, data):
-    path.write_text(yaml.safe_dump(data, sort_keys=False), encoding="utf-8")
+    path.write_text(dump_yaml(data, sort_keys=False), encoding="utf-8")
     return path
 
 
 def station_data(name, positions, stirring=(), chamber=(), **simulation):
     """A bundled station, made ideal and short, with two of its axes."""
-    data = yaml.safe_load(bundled("stations", name).read_text(encoding="utf-8"))
+    data = load_yaml(bundled("stations", name).read_text(encoding="utf-8"))
     del data["instruments"]["stirrer"]["axes"]["ceiling paddle"]
     del data["chamber"]["validation"]["stirring"]  # so that it holds for the shorter sequence
     data["chamber"] |= copy.deepcopy(dict(chamber))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import transports
-import yaml
+from quick_yaml import dump_yaml
 
 from otalab import plugins
 from otalab.engine.preparation import load_station
@@ -111,7 +111,7 @@ def station_file(folder, role, entry, paths=None, **sections):
         "simulation": {"ideal": True, **transports.chosen},
     }
     path = folder / "station.yaml"
-    path.write_text(yaml.safe_dump(data | sections, sort_keys=False), encoding="utf-8")
+    path.write_text(dump_yaml(data | sections, sort_keys=False), encoding="utf-8")
     return path
 
 

@@ -6,7 +6,7 @@ import textwrap
 from contextlib import contextmanager
 from pathlib import Path
 
-import yaml
+from quick_yaml import dump_yaml, load_yaml
 
 from otalab import Dut
 from otalab.config.bundled import bundled
@@ -38,7 +38,7 @@ def station_file(path, *replacements, **sections):
         assert old in text
         text = text.replace(old, new)
     if sections:
-        text = yaml.safe_dump(yaml.safe_load(text) | sections, sort_keys=False)
+        text = dump_yaml(load_yaml(text) | sections, sort_keys=False)
     return write(path, text)
 
 
@@ -85,7 +85,7 @@ def served(path, speed=300.0, source="simulated-anechoic", timeout_s=10, **simul
         data["simulation"] |= {"served_port": ports.pop("truth"), "speed": speed}
         for name, resource in running.resources(ports).items():
             data["instruments"][name] |= {"resource": resource, "timeout": timeout_s}
-        write(path, yaml.safe_dump(data, sort_keys=False))
+        write(path, dump_yaml(data, sort_keys=False))
         yield running
     finally:
         running.stop()

@@ -3,7 +3,7 @@
 from itertools import cycle
 
 import pytest
-import yaml
+from quick_yaml import dump_yaml, load_yaml
 from rigs import PATHS, POSITIONERS, SWITCHES
 
 import otalab
@@ -14,11 +14,11 @@ PAIRS = list(zip(cycle(POSITIONERS), SWITCHES))
 
 
 def write_station(folder, positioner, switch, faults=()):
-    station = yaml.safe_load(locate("stations", "simulated-anechoic").read_text(encoding="utf-8"))
+    station = load_yaml(locate("stations", "simulated-anechoic").read_text(encoding="utf-8"))
     del station["instruments"]["call_box"]
     station["instruments"] |= {"positioner": POSITIONERS[positioner], "switch": SWITCHES[switch]}
     station |= {"paths": PATHS[switch], "simulation": {"ideal": True, "faults": list(faults)}}
-    (folder / "station.yaml").write_text(yaml.safe_dump(station), encoding="utf-8")
+    (folder / "station.yaml").write_text(dump_yaml(station), encoding="utf-8")
     return folder / "station.yaml"
 
 
