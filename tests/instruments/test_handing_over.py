@@ -75,6 +75,15 @@ def test_a_simulated_run_starts_from_what_the_last_user_left():
         assert made.tell("*RST;:CORR:SA:GAIN?;:INST?") == b"6.000000000000E+00;PNOISE"
 
 
+def test_an_x_series_that_was_left_on_an_external_mixer_reads_its_rf_input():
+    with rig("analyser", "keysight-x-series") as made:
+        assert made.tell("FEED EMIX;*RST;:FEED?") == b"EMIX"
+        made.inject(1e9, -30)
+        made.driver.reset()
+        made.driver.configure_tone(1e9)
+        assert made.driver.read_power_dbm() == pytest.approx(-30, abs=0.01)
+
+
 @pytest.mark.parametrize(("keys", "gain_db"), [({}, 0), ({"served_dirty": True}, 6)])
 def test_a_served_room_is_dirty_on_request(keys, gain_db):
     station, drivers = load(station_data(analyser={"driver": "keysight-x-series"}) | {"simulation": keys})

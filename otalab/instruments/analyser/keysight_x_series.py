@@ -60,7 +60,8 @@ class KeysightXSeries(RangingAnalyser):
         scpi.set("INST:SEL SA", wait=False, timeout_s=RESET_TIMEOUT_S)
         self.preset()
         scpi.set("INIT:CONT OFF", wait=False)
-        scpi.set_number("CORR:SA:GAIN", 0)  # the input's settings outlast a reset
+        scpi.set("FEED RF")  # the input's settings outlast a reset, an external mixer among them
+        scpi.set_number("CORR:SA:GAIN", 0)
         scpi.set("CORR:CSET:ALL OFF")
         self._most_attenuation_db = scpi.query_number("POW:ATT? MAX")
         if self._needs_alignment():

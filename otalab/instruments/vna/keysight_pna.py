@@ -54,7 +54,7 @@ class KeysightPna(SweptVna, ReceiverRatios):
 
     def measure(self, parameter: str = "S21") -> ComplexArray:
         if self._parameter == _RECEIVER_RATIO:  # the source went off for that
-            self.scpi.set("OUTP ON")
+            self._switch_source_on()
         return super().measure(parameter)
 
     def measure_ratio(self) -> ComplexArray:

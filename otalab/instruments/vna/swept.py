@@ -82,6 +82,7 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
     _points = 0  # the frequencies asked for; 0 until it has been configured
     _swept_hz: Sequence[float] = ()  # with any that fill it up
     _has_been_preset = False
+    _must_warn_of_silence = False  # the source is off, and no reading has said so
     _sweep_s = 0.0
     _parameter = ""  # the one that is selected; empty if that is not known
 
@@ -199,7 +200,12 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
         return swept_hz.shape == (len(wanted_hz),) and bool(np.allclose(swept_hz, wanted_hz, rtol=0, atol=1))
 
     def make_safe(self) -> None:
+        self._must_warn_of_silence = True
         self.scpi.set("OUTP OFF", wait=False)
+
+    def _switch_source_on(self) -> None:
+        self.scpi.set("OUTP ON")
+        self._must_warn_of_silence = False
 
     def configure(self, frequencies_hz: Sequence[float], power_dbm: float, if_bandwidth_hz: float) -> None:
         self.check_level(power_dbm, self.context.station.max_power.vna_dbm)
@@ -218,7 +224,7 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
             raise self.scpi.error("does not sweep the frequencies asked for; are they within its range?")
         self._sweep_s = self.sweep_time_s(len(wanted_hz))
         self.watch(f"{self.power_header}?", *self.watched_queries)
-        self.scpi.set("OUTP ON")
+        self._switch_source_on()
         self._points, self._swept_hz = len(frequencies_hz), wanted_hz
 
     def is_corrected(self) -> bool:
@@ -239,6 +245,9 @@ class SweptVna(ScpiDriver, NetworkAnalyser):
         if parameter not in S_PARAMETERS:
             raise self.error(f"cannot measure '{parameter}'")
         ratios = self._sweep(parameter)
+        if self._must_warn_of_silence:
+            self._must_warn_of_silence = False
+            self.context.prompter.warn(f"The source of '{self.name}' is off, so it reads noise. Configure it again.")
         if np.abs(ratios).max() > _MOST_RATIO:
             raise self.scpi.error(f"has no valid result: it gave an {parameter} of {np.abs(ratios).max():g}")
         return ratios

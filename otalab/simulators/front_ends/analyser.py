@@ -76,6 +76,10 @@ class AnalyserFrontEnd(ScpiFrontEnd):
         table_db = _LEFT_IN_TABLE_DB if self.state.get("correction") else 0.0
         return float(self.state.get("offset", 0.0) + table_db)
 
+    def input_signals(self, time_s: float) -> list[Signal]:
+        """What reaches the input that is measured."""
+        return self.room.signals_at(self.name, time_s)
+
     def shows_overload(self, signals: list[Signal]) -> bool:
         """Whether these signals set the overload bit."""
         return self.compression_db(signals) > 0
@@ -190,7 +194,7 @@ class AnalyserFrontEnd(ScpiFrontEnd):
 
     def _measure(self, time_s: float) -> FloatArray | None:
         """The result at this time, with the analyser's errors; None if the trigger never comes."""
-        signals, errors, state = self.room.signals_at(self.name, time_s), self.room.errors, self.state
+        signals, errors, state = self.input_signals(time_s), self.room.errors, self.state
         reference_error = errors.fixed("analyser reference", REFERENCE_ERROR)
         signals = [replace(signal, frequency_hz=signal.frequency_hz * (1 - reference_error)) for signal in signals]
         compression_db = self.compression_db(signals)

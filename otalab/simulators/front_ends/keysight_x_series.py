@@ -31,7 +31,7 @@ class XSeriesFrontEnd(AnalyserFrontEnd):
     overload_bit = 16
     fitted = "550,B25,P50"
     attenuation = Number(10, 0, 70, "DB", 2)
-    kept_over_reset = ("mode", "external gain", "correction")
+    kept_over_reset = ("mode", "input", "external gain", "correction")
     last_users_commands = (
         "CORR:SA:GAIN 6",
         "CORR:CSET:ALL ON",
@@ -54,6 +54,7 @@ class XSeriesFrontEnd(AnalyserFrontEnd):
         self.command("*OPT", query=lambda _: f'"{self.fitted}"')
         self.constant("INSTrument:CATalog", '"SA 1, PNOISE 14"')
         self.setting("INSTrument[:SELect]", "mode", Choice("SA", "PNOISE"))
+        self.setting("[SENSe:]FEED", "input", Choice("RF", "AIQ", "EMIXer"))
         self.define_corrections()
         self.setting("[SENSe:]CORRection:SA[:RF]:GAIN", "external gain", Number(0, -120, 120, "DB"))
         self.setting("DISPlay:WINDow#:TRACe:Y[:SCALe]:RLEVel:OFFSet", "offset", Number(0, -327.6, 327.6, "DB"))
@@ -117,6 +118,9 @@ class XSeriesFrontEnd(AnalyserFrontEnd):
         if is_overloaded != self._was_overloaded:
             self._was_overloaded = is_overloaded
             self.queue_error(_OVERLOAD_NOTICE if is_overloaded else _OVERLOAD_NOTICE + 1000, "Input Overload")
+
+    def input_signals(self, time_s: float) -> list[Signal]:
+        return super().input_signals(time_s) if self.state["input"] == "RF" else []
 
     def offset_db(self) -> float:
         return float(super().offset_db() - self.state["external gain"])

@@ -47,6 +47,18 @@ def test_changes_between_parameters(vna):
     assert reflection / first == pytest.approx(0.05 / abs(cable([1e9])[0]))
 
 
+def test_a_sweep_with_the_source_off_is_warned_of_once(vna, monkeypatch):
+    warnings = []
+    monkeypatch.setattr(vna.driver.context.prompter, "warn", warnings.append)
+    vna.driver.configure([1e9], -10, 100)
+    vna.driver.measure()
+    assert not warnings
+    vna.driver.make_safe()
+    vna.driver.measure()
+    vna.driver.measure()
+    assert len(warnings) == 1 and "reads noise" in warnings[0]
+
+
 def test_source_is_on_only_between_configure_and_make_safe(vna):
     states = [vna.front_end.state["output"]]
     vna.driver.configure([1e9], -10, 100)
