@@ -38,6 +38,7 @@ MODULES: dict[str, str] = {
     "pictures": "report.pictures",
     "procedures.calibration.peak_search": "procedures.calibration.horn_alignment",
     "procedures.call": "procedures.metering.call",
+    "procedures.handset.noise": "procedures.metering.noise",
     "procedures.normalized": "legacy.handset",
     "procedures.on_the_move": "procedures.sampling.continuous",
     "procedures.one_pass": "legacy.handset",

@@ -20,6 +20,7 @@ _MATTERS_WITHIN_DB = 15.0  # of the strongest reading; weaker ones may be the no
 _TURNS_DEG = {"theta": (30.0,), "phi": (30.0, 90.0)}  # a smooth pattern changes little over less, and least in φ
 _LEAST_ANSWER_DB = 0.15
 _ANSWER_IN_SCATTERS = 3.0  # noise alone gives about 2
+_DISCOUNT_IN_SCATTERS = 4.0  # for a reading's own scatter, which is only estimated
 _CLEAR_ANSWER = 4.0  # times the least answer
 _FEWEST_PAIRS = 12
 _LAST_SHARES = (1.0, 0.75, 0.5, 0.35, 0.25)
@@ -35,6 +36,7 @@ class Sample(NamedTuple):
     setting: float | str  # the axis's angle in degrees, or the switch's port
     others: Hashable  # all else that decides the reading, such as the other axis's angle and the port
     strength_db: float | None  # higher is stronger, so a threshold is negated; None in a null
+    scatter_db: float = 0.0  # its standard deviation, if that depends on its level; no change within it counts
 
 
 def receiver_is_alive(readings: Sequence[Hashable], receiver: str = "receiver") -> Condition:
@@ -90,7 +92,9 @@ def answers_to_switch(samples: Iterable[Sample], scatter_db: float = 0.0, is_sym
 def _changes_db(samples: Iterable[Sample], turns_deg: Sequence[float]) -> list[float]:
     """For each sample in turn, the most by which a later one differs that is a turn away and otherwise alike."""
     series: defaultdict[Hashable, list[tuple[int, float | str, float]]] = defaultdict(list)
-    for index, (setting, others, strength_db) in enumerate(samples):
+    scatters_db: dict[float | None, float] = {}
+    for index, (setting, others, strength_db, own_scatter_db) in enumerate(samples):
+        scatters_db[strength_db] = own_scatter_db
         series[others].append((index, setting, -math.inf if strength_db is None else strength_db))
     strongest_db = max((strength_db for alike in series.values() for *_, strength_db in alike), default=0)
     changes = []
@@ -103,13 +107,17 @@ def _changes_db(samples: Iterable[Sample], turns_deg: Sequence[float]) -> list[f
                 for turn_deg in turns_deg
             ]
             differences_db = [
-                min(abs(second_db - first_db), _MATTERS_WITHIN_DB)
+                _beyond_scatter_db(second_db - first_db, scatters_db[max(first_db, second_db)])
                 for second_db in later_db
                 if second_db is not None and max(first_db, second_db) > strongest_db - _MATTERS_WITHIN_DB
             ]
             if differences_db:
                 changes.append((index, max(differences_db)))
     return [change_db for _, change_db in sorted(changes)]
+
+
+def _beyond_scatter_db(change_db: float, scatter_db: float) -> float:
+    return max(min(abs(change_db), _MATTERS_WITHIN_DB) - _DISCOUNT_IN_SCATTERS * scatter_db, 0)
 
 
 def _are_apart(first: float | str, second: float | str, apart_deg: float) -> bool:

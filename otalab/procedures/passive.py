@@ -81,14 +81,16 @@ class PassiveAntenna(Procedure, KeepsOldScan):
         VnaSteps(bench, recorder, configure).feed_cable(partial(_read_feed_cable, bench), "cable", "antenna")
         # 2. Mount the antenna on that cable.
         with recorder.set_up(partial(bench.mount, self.dut, self.position, "vna"), configure):
-            # 3. Sweep in each direction and polarisation, and then at an early one again.
+            # 3. Sweep in each direction and polarisation, and then at early ones again.
             self._sphere(bench.station).acquire(bench, recorder, _PATH, partial(_sweep, bench), self.subject())
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         fed_db = _level_db(next(reading.value for reading in readings if reading.key == {"step": "cable"}))
         grid = self.grid
         transmission_db = grid.arrays(readings, _level_db) - fed_db
-        of_the_bench = self._sphere(station).conditions(readings, station, self.dut.symmetric)
+        sphere = self._sphere(station)
+        of_the_bench = sphere.conditions(readings, station, self.dut.symmetric)
+        of_the_noise = sphere.noise_conditions(readings)
         results, patterns = [], []
         for index, frequency_hz in enumerate(self.frequencies_hz):
             theta_dbi, phi_dbi = (
@@ -96,7 +98,8 @@ class PassiveAntenna(Procedure, KeepsOldScan):
                 for polarisation, level_db in zip(POLARISATIONS, transmission_db[..., index], strict=True)
             )
             patterns.append(Pattern("gain", grid.theta_deg, grid.phi_deg, theta_dbi, phi_dbi, frequency_hz))
-            results += [result.given(of_the_bench) for result in self._results(patterns[-1], frequency_hz)]
+            conditions = of_the_bench + of_the_noise[index : index + 1]
+            results += [result.given(conditions) for result in self._results(patterns[-1], frequency_hz)]
         return Outcome(results, patterns, method="Substitution with the VNA (TS 34.114 annex B.1)")
 
     def _results(self, pattern: Pattern, frequency_hz: float) -> list[Result]:

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from otalab.analysis.liveness import receiver_is_alive
+from otalab.analysis.repeats import REPEATS, ReceiverNoise
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -16,7 +17,7 @@ from otalab.engine.procedure import Estimate
 from otalab.engine.recorder import Recorder
 from otalab.gate import Condition
 from otalab.motion import Direction
-from otalab.procedures.metering.drift import LenientSteadinessCheck, drift_condition
+from otalab.procedures.metering.drift import DRIFT_IN_SCATTERS, LenientSteadinessCheck, drift_condition
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.sampling import GridScan, Place
 from otalab.procedures.sampling.liveness import sphere_conditions
@@ -25,11 +26,13 @@ from otalab.units import to_db
 
 MAX_DRIFT_DB = 0.5
 _FLOOR_BELOW_DB = 30.0  # the strongest reading; a receiver's floor may truly repeat
+_REPEATS_STEP = "repeats"
+_MIN_ABOVE_NOISE_DB = 20.0  # the noise then adds 0.04 dB to the mean, and a few tenths to a broad peak
 
 
 @dataclass(frozen=True)
 class SweptSphere:
-    """A scan whose strays are taken again, and which returns to an early stop at its end.
+    """A scan whose strays are taken again, and which returns to an early stop of each port at its end.
 
     `levels_db` gives a reading's level at each frequency.
     """
@@ -41,8 +44,8 @@ class SweptSphere:
     def estimate(self, reading_s: float) -> Estimate:
         """The scan's readings and chamber time, with the return."""
         sphere, directions = self.scan.estimate(reading_s), self.scan.aiming.order(self.scan.grid.directions, None)
-        return_s = self.scan.aiming.time_s(directions[-1], directions[0]) + reading_s
-        return Estimate(sphere.readings + 1, sphere.duration_s + return_s)
+        return_s = self.scan.aiming.time_s(directions[-1], directions[0]) + (REPEATS + 2) * reading_s
+        return Estimate(sphere.readings + 3, sphere.duration_s + return_s)
 
     def acquire(
         self, bench: Bench, recorder: Recorder, path: str, sweep: Callable[[], Value], subject: str, **key: Any
@@ -54,12 +57,19 @@ class SweptSphere:
             place.go(bench, path)
             return outliers.read(sweep, self._strength_db, place.port)
 
+        def read_repeats(place: Place) -> Value:
+            place.go(bench, path)
+            return {"repeats_db": [np.asarray(self.levels_db(sweep())).tolist() for _ in range(REPEATS)]}
+
         steadiness = LenientSteadinessCheck(
             bench, recorder, lambda place: self._strength_db(read(place)), self.max_drift_db, subject
         )
         for stop in self.scan.stops():
             steadiness.check_before(**key, **stop.key)
             steadiness.note(stop, self._strength_db(recorder.take(partial(read, stop), **key, **stop.key)))
+        steadiness.check_before(step=_REPEATS_STEP)
+        repeats = recorder.take(partial(read_repeats, steadiness.reference().place), step=_REPEATS_STEP)
+        steadiness.repeatable_db = _noise_of_the_mean(repeats).level_with_db(self.max_drift_db / DRIFT_IN_SCATTERS)
         steadiness.check_at_end()
 
     def conditions(
@@ -71,13 +81,49 @@ class SweptSphere:
             for r in readings
             if "theta_deg" in r.key
         ]
-        floor_db = max(strength_db for _, strength_db in strengths_db) - _FLOOR_BELOW_DB
+        levels_db = [strength_db for _, strength_db in strengths_db]
+        floor_db = max(levels_db) - _FLOOR_BELOW_DB
+        repeats = _repeats(readings)
         return [
-            receiver_is_alive([strength_db if strength_db > floor_db else None for _, strength_db in strengths_db]),
-            *sphere_conditions(strengths_db, station, symmetric),
+            receiver_is_alive([level_db if level_db > floor_db else None for level_db in levels_db]),
+            *sphere_conditions(
+                strengths_db, station, symmetric, noise=_noise_of_the_mean(repeats) if repeats else None
+            ),
             drift_condition(readings, self.max_drift_db),
         ]
 
+    def noise_conditions(self, readings: Sequence[Reading]) -> list[Condition]:
+        """For each frequency, the condition that its mean reading is clear of the noise, if that was read."""
+        if not (repeats := _repeats(readings)):
+            return []
+        sphere_db = np.array([self.levels_db(reading.value) for reading in readings if "theta_deg" in reading.key])
+        conditions = []
+        for index, repeats_db in enumerate(zip(*repeats["repeats_db"], strict=True)):
+            above_db = _mean_db(sphere_db[:, index]) - ReceiverNoise.of(repeats_db).level_db
+            is_clear = above_db >= _MIN_ABOVE_NOISE_DB
+            found = "The readings are clear of the noise."
+            if not is_clear:
+                found = (
+                    f"By the scatter of repeated sweeps, the mean reading is {above_db:.0f} dB above the noise, "
+                    f"and {_MIN_ABOVE_NOISE_DB:g} dB are needed."
+                )
+            remedy = "Raise 'power' or narrow 'if_bandwidth', and check the feed cable."
+            conditions.append(Condition("noise-floor", "validity", is_clear or None, found, remedy))
+        return conditions
+
     def _strength_db(self, value: Value) -> float:
         """The mean power over the frequencies."""
-        return to_db(float(np.mean(10 ** (np.asarray(self.levels_db(value)) / 10))))
+        return _mean_db(self.levels_db(value))
+
+
+def _mean_db(levels_db: ArrayLike) -> float:
+    return to_db(float(np.mean(10 ** (np.asarray(levels_db) / 10))))
+
+
+def _repeats(readings: Sequence[Reading]) -> Value | None:
+    """The sweeps that were repeated at a standstill. A run of an early release has none."""
+    return next((reading.value for reading in readings if reading.key.get("step") == _REPEATS_STEP), None)
+
+
+def _noise_of_the_mean(repeats: Value) -> ReceiverNoise:
+    return ReceiverNoise.of([_mean_db(sweep_db) for sweep_db in repeats["repeats_db"]])

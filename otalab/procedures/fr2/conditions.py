@@ -1,6 +1,7 @@
 """The evidence that the bench was alive, and the call up, during an FR2 test."""
 
-from collections.abc import Collection, Mapping, Sequence
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 from otalab.analysis.liveness import errors_answer_to_level, receiver_is_alive
@@ -8,30 +9,27 @@ from otalab.config.station import Station
 from otalab.engine.journal import Reading
 from otalab.gate import Condition
 from otalab.motion import Direction
-from otalab.procedures.handset.noise import NoiseCheck
-from otalab.procedures.metering.call import count_drops
+from otalab.procedures.metering.call import call_condition, count_drops, drop_flags
 from otalab.procedures.metering.mounting import mounting_conditions
+from otalab.procedures.metering.noise import NoiseCheck, noise_bound_dbm
 from otalab.procedures.sampling.liveness import sphere_conditions
 from otalab.procedures.sampling.places import Stop
 from otalab.results import Flag
+from otalab.units import from_db, to_db
 
-from .levels import SIGNS, Levels, Links, Quantity, raw_level_dbm
+from .levels import SIGNS, Levels, Quantity, raw_level_dbm
 
-GRID, EARLY_REPEAT = "grid", "early repeat"  # stages of the test
+GRID = "grid"  # a stage of the test
+EARLY_REPEAT = "early repeat"  # a stage of earlier releases, in place of the drift check
 MAX_DRIFT_DB = {"eis": 1.0, "eirp": 0.5}
 
-_MAX_LOST_SHARE = 0.1
 _MIN_ABOVE_NOISE_DB = 13.0  # the noise then adds 0.2 dB at most
-_EARLY_WITHIN_DB = 6.0  # of the strongest early direction; a weak one does not repeat
+_MIN_COVERAGE_ABOVE_NOISE_DB = 7.0  # 1 dB at most
+_NOISE_REMEDY = (
+    "Look for a signal that leaks into the chamber. With the DUT off, measure the channel's power at the call box's "
+    "cable, and give it as the test's 'noise'."
+)
 _SCATTER_DB = {"eis": 0.15, "eirp": 0.05}  # allowed to a repeated reading
-
-
-def early_direction(grid: Mapping[Direction, Links], levels: Levels) -> Direction:
-    """The first direction of the grid, in the order of measuring, that is clear of a null."""
-    early = list(grid)[: max(len(grid) // 10, 2)]
-    strengths_db = {direction: SIGNS[levels.quantity] * levels.total_dbm(grid[direction]) for direction in early}
-    least_db = max(strengths_db.values()) - _EARLY_WITHIN_DB
-    return next(direction for direction in early if strengths_db[direction] >= least_db)
 
 
 def bench_conditions(
@@ -49,14 +47,40 @@ def bench_conditions(
     return conditions + sphere_conditions(strengths_db, station, symmetric, _SCATTER_DB[quantity])
 
 
-def noise_conditions(readings: Sequence[Reading]) -> list[Condition]:
-    """The condition that the grid's powers are clear of the noise. Every one holds it, so the weakest bound it."""
-    on_grid = (reading.value.get("power_dbm", {}) for reading in readings if reading.key.get("stage") == GRID)
-    powers_dbm = [power_dbm for powers in on_grid for power_dbm in powers.values() if power_dbm is not None]
-    if not powers_dbm:
+def noise_conditions(readings: Sequence[Reading], stated_dbm: float | None = None) -> list[Condition]:
+    """The condition that the grid's powers are clear of the noise.
+
+    Every one holds it, so the weakest bound it. `stated_dbm` is what the lab has measured at the call box.
+    """
+    if not (powers_dbm := _grid_powers_dbm(readings)):
         return []
-    condition = NoiseCheck(powers_dbm, None, "call box").condition(_MIN_ABOVE_NOISE_DB)
-    return [replace(condition, remedy="Look for a signal that leaks into the chamber, or use a finer 'step'.")]
+    is_stated = stated_dbm is not None and stated_dbm < noise_bound_dbm(powers_dbm)
+    condition = NoiseCheck(powers_dbm, stated_dbm if is_stated else None, "call box").condition(_MIN_ABOVE_NOISE_DB)
+    if is_stated:
+        return [replace(condition, found=f"{condition.found} That noise is the plan's 'noise'.")]
+    return [replace(condition, remedy=_NOISE_REMEDY)]
+
+
+def coverage_noise_conditions(
+    readings: Sequence[Reading], levels: Levels, coverage_dbm: float, stated_dbm: float | None = None
+) -> list[Condition]:
+    """The condition that an EIRP's coverage is clear of the noise, as it may lie far under the grid's mean."""
+    if not (powers_dbm := _grid_powers_dbm(readings)):
+        return []
+    noise_dbm = min(noise_bound_dbm(powers_dbm), math.inf if stated_dbm is None else stated_dbm)
+    above_db = coverage_dbm - to_db(sum(from_db(noise_dbm + loss_db) for loss_db in levels.loss_db.values()))
+    found = (
+        f"The coverage is at least {above_db:.1f} dB above the noise of both ports, "
+        f"and {_MIN_COVERAGE_ABOVE_NOISE_DB:g} dB are needed."
+    )
+    return [
+        Condition("noise-floor", "validity", above_db >= _MIN_COVERAGE_ABOVE_NOISE_DB or None, found, _NOISE_REMEDY)
+    ]
+
+
+def _grid_powers_dbm(readings: Sequence[Reading]) -> list[float]:
+    on_grid = (reading.value.get("power_dbm", {}) for reading in readings if reading.key.get("stage") == GRID)
+    return [power_dbm for powers in on_grid for power_dbm in powers.values() if power_dbm is not None]
 
 
 def _strength_db(reading: Reading, quantity: Quantity) -> tuple[Stop, float | None]:
@@ -67,11 +91,7 @@ def _strength_db(reading: Reading, quantity: Quantity) -> tuple[Stop, float | No
 
 
 def call_conditions(readings: Sequence[Reading]) -> tuple[list[Condition], list[Flag]]:
-    """The condition that the call held for nine readings in ten, and flags for what happened to it short of that."""
-    drops, lost = count_drops(readings)
-    flags = [Flag("call-dropped", f"The call dropped and was set up again {drops} times.")] if drops else []
-    found = f"The call would not hold for {lost} of {len(readings)} readings; they count as nulls."
-    has_held = lost <= _MAX_LOST_SHARE * len(readings)
-    if lost and has_held:
-        flags.append(Flag("nulls", found))
-    return [Condition("call-lost", "validity", has_held, found if lost else "The call held at every place.")], flags
+    """The condition that the call held, and flags for what happened to it short of that."""
+    condition, (_, lost) = call_condition(readings), count_drops(readings)
+    nulls = [Flag("nulls", f"{condition.found} They count as nulls.")] if lost and condition.met else []
+    return [condition], [*drop_flags(readings), *nulls]

@@ -11,7 +11,7 @@ from otalab.engine.recorder import Recorder
 from otalab.motion import Direction
 from otalab.procedures.calibration.two_way import UPLINK
 from otalab.procedures.metering.call import CallLink
-from otalab.procedures.metering.drift import SteadinessCheck
+from otalab.procedures.metering.drift import LenientSteadinessCheck
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.metering.power import PowerMeter
 from otalab.procedures.sampling.places import Place, Stop, Value
@@ -51,7 +51,7 @@ class BeamMeter:
         self._dwell_s = dwell_s
         self._measured = measured
         self._steadiness = {
-            quantity: SteadinessCheck(
+            quantity: LenientSteadinessCheck(
                 bench,
                 recorder,
                 partial(self._read_again_dbm, quantity),
@@ -68,8 +68,8 @@ class BeamMeter:
 
         After a break or a restart an earlier level is read again first, as the DUT may have faded or been charged.
         """
-        checked = next(iter(quantities))
-        self._steadiness[checked].check_before(stage=stage, **stop.key)
+        for steadiness in self._steadiness.values():
+            steadiness.check_before(stage=stage, **stop.key)
         value = self._recorder.take(partial(self.read, stop, quantities), stage=stage, **stop.key)
         for quantity in quantities:
             self._steadiness[quantity].note(stop, raw_level_dbm(value, quantity, stop.port))
@@ -78,6 +78,17 @@ class BeamMeter:
         else:  # powers and thresholds cannot be compared, so only one kind says where the link is strongest
             self._power.note_level(stop, value.get("power_dbm", {}).get(stop.port))
         return value
+
+    def check_at_end(self) -> None:
+        """Read an early level of each quantity again, at each port."""
+        for steadiness in self._steadiness.values():
+            steadiness.check_at_end()
+
+    def reference(self, quantity: Quantity) -> Direction | None:
+        """The direction of the earliest level that is clear of a null, if any was read."""
+        steadiness = self._steadiness[quantity]
+        place = steadiness.reference().place if steadiness.levels else None
+        return place.direction if isinstance(place, Stop) else None
 
     def read(self, stop: Stop, quantities: Collection[Quantity]) -> Value:
         """Go to a stop, and read these quantities there."""

@@ -17,11 +17,12 @@ from otalab.evidence import Chart, Check, Series
 from otalab.gate import Condition
 from otalab.motion import Direction
 from otalab.pattern import FloatArray, Pattern
+from otalab.procedures.metering.drift import end_drift_db
 from otalab.procedures.sampling import EqualStepGrid
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
 
-from .conditions import EARLY_REPEAT, MAX_DRIFT_DB, call_conditions, noise_conditions
+from .conditions import EARLY_REPEAT, MAX_DRIFT_DB, call_conditions, coverage_noise_conditions, noise_conditions
 from .conditions import GRID as GRID
 from .levels import SIGNS, Levels
 
@@ -55,6 +56,7 @@ class QuantityAnalysis:
     coverage_percent: float
     limits_dbm: Mapping[str, float | None]  # by the results' quantities
     subject: str  # the job's name in a message
+    noise_dbm: float | None = None  # at the call box, if the plan states it
 
     def outcome(self) -> Outcome:
         """The peak, the coverage and the peak's two polarisations, with the pattern, chart and checks."""
@@ -62,11 +64,16 @@ class QuantityAnalysis:
         at_best_dbm = self._totals_dbm(self.bound_dbm)
         coverage = self._coverage(at_best_dbm)
         drift_db, max_drift_db = self._drift_db(), MAX_DRIFT_DB[self.levels.quantity]
-        found = f"The {self._title} changed by {drift_db:.1f} dB during the test."
-        drift = Condition("drift", "validity", drift_db <= max_drift_db, found, "Check the DUT's battery.")
+        change = f"changed by {drift_db:.1f} dB" if math.isfinite(drift_db) else "was lost at an early grid point"
+        found = f"The {self._title} {change} during the test."
+        drift = Condition(
+            "drift", "validity", drift_db <= max_drift_db, found, "Check the DUT's battery and the cables."
+        )
         conditions, flags = call_conditions(self.readings)
         if self.levels.quantity == "eirp":
-            conditions += noise_conditions(self.readings)
+            conditions += noise_conditions(self.readings, self.noise_dbm)
+            of_the_noise = coverage_noise_conditions(self.readings, self.levels, coverage.value, self.noise_dbm)
+            coverage = coverage.given(of_the_noise)
         peak = peak.given([self._peak_condition()])
         results = [result.flagged(flags).given([drift, *conditions]) for result in (peak, coverage, *parts)]
 
@@ -76,7 +83,7 @@ class QuantityAnalysis:
             Check(f"{self._title} beam peak", f"{direction}; {beyond} directions beyond the grid"),
             Check(
                 f"{self._title} at the best and an early grid point, measured again",
-                f"{drift_db:.2f} dB apart",
+                f"{drift_db:.2f} dB apart" if math.isfinite(drift_db) else "lost",
                 f"≤ {max_drift_db:g} dB",
                 drift_db <= max_drift_db,
             ),
@@ -130,7 +137,11 @@ class QuantityAnalysis:
 
     def _drift_db(self) -> float:
         """How far the levels of the best grid point and of an early one lie at the end from their first."""
-        return max(self._change_db(stage, GRID) for stage in (f"{self.levels.quantity} repeat", EARLY_REPEAT))
+        quantity = self.levels.quantity
+        early_db = end_drift_db([reading for reading in self.readings if reading.key.get("quantity") == quantity])
+        return max(
+            abs(early_db or 0), *(self._change_db(stage, GRID) for stage in (f"{quantity} repeat", EARLY_REPEAT))
+        )
 
     def _change_db(self, stage: str, *earlier_stages: str) -> float:
         """How far the level of a stage's direction lies from an earlier stage's there; 0 without that stage."""

@@ -35,7 +35,7 @@ from otalab.standards.bands import Channel
 from otalab.standards.nr import fr2_band_named
 from otalab.units import Dimension
 
-from .conditions import EARLY_REPEAT, MAX_DRIFT_DB, bench_conditions, early_direction
+from .conditions import MAX_DRIFT_DB, bench_conditions
 from .levels import SIGNS, Levels, Links, Quantity
 from .link import BeamMeter
 from .outcome import GRID, QuantityAnalysis, links_by_direction
@@ -74,6 +74,7 @@ class Fr2(Procedure, KeepsOldScan):
     beam_dwell_s: Annotated[Duration, Field(le=60)] = 3  # for the DUT to find its best beam
     search: SearchName = "adaptive"
     limits: Fr2Limits = Fr2Limits()
+    noise_dbm: Power | None = None  # in the channel at the call box, as the lab has measured it with the DUT off
 
     @model_validator(mode="after")
     def _settings_agree(self) -> Self:
@@ -156,12 +157,11 @@ class Fr2(Procedure, KeepsOldScan):
             # 2. The receive and the transmit peak, which need not be the same.
             for each in levels:
                 self._measure_peak(bench.station, meter, each, links_by_direction(recorder.readings, GRID))
-            # 3. An early direction again, and a level of an earlier job on this mounting.
+            # 3. Early levels again, and a level of an earlier job on this mounting.
+            meter.check_at_end()
             grid = links_by_direction(recorder.readings, GRID)
-            early = early_direction(grid, levels[0])
-            for port in POLARISATIONS:
-                meter.take(Stop(early, port), self.measure, EARLY_REPEAT)
-            self._check_mounting(bench, recorder, meter, levels[0], early, grid[early])
+            if (early := meter.reference(levels[0].quantity)) and early in grid:
+                self._check_mounting(bench, recorder, meter, levels[0], early, grid[early])
 
     def _check_mounting(
         self, bench: Bench, recorder: Recorder, meter: BeamMeter, levels: Levels, direction: Direction, first: Links
@@ -221,7 +221,15 @@ class Fr2(Procedure, KeepsOldScan):
         """One quantity's results. `bound_dbm` is the best that a reading out of range can have been."""
         limits_dbm = self.limits.to_yaml_data()
         return QuantityAnalysis(
-            readings, levels, bound_dbm, self.grid, self.frequency_hz, self.coverage, limits_dbm, self.subject()
+            readings,
+            levels,
+            bound_dbm,
+            self.grid,
+            self.frequency_hz,
+            self.coverage,
+            limits_dbm,
+            self.subject(),
+            self.noise_dbm,
         ).outcome()
 
     def _describe_method(self) -> str:

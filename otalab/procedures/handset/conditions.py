@@ -1,17 +1,16 @@
 """The conditions of a handset's verdict that come from the room and from the call."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
 from otalab.config.environment import NORMAL_HUMIDITY_PERCENT, NORMAL_TEMPERATURE_C
 from otalab.config.station import Station
-from otalab.engine.journal import Reading
 from otalab.evidence import Check
 from otalab.gate import Condition
-from otalab.procedures.metering.call import count_drops
+from otalab.procedures.metering.call import call_condition as call_condition
+from otalab.procedures.metering.call import drop_flags as drop_flags
 from otalab.results import Flag
 from otalab.units import format_frequency
 
-_MAX_LOST_SHARE = 0.1
 _LIQUID_REACH = 0.1  # a sample of the liquid speaks for frequencies within this share of its own
 _SPOILING_FLAGS = ("out-of-range", "call-lost", "noise-floor", "normalisation")
 
@@ -63,22 +62,6 @@ def climate_checks(station: Station) -> list[Check]:
         is_normal = None if value is None else low <= value <= high
         checks.append(Check(name.capitalize(), shown, f"{low:g} to {high:g} {unit}", is_normal))
     return checks
-
-
-def call_condition(readings: Sequence[Reading]) -> Condition:
-    """The condition that the call held for nine readings in ten."""
-    _, lost = count_drops(readings)
-    of_places = sum(1 for reading in readings if "step" not in reading.key)
-    found = f"The call would not hold for {lost} of {of_places} readings." if lost else "The call held at every place."
-    remedy = "Reduce the path's loss, or raise the call box's max_power."
-    return Condition("call-lost", "validity", lost <= _MAX_LOST_SHARE * of_places, found, remedy)
-
-
-def drop_flags(readings: Sequence[Reading]) -> list[Flag]:
-    """A flag if the call dropped and came back."""
-    drops, _ = count_drops(readings)
-    times = "once" if drops == 1 else f"{drops} times"
-    return [Flag("call-dropped", f"The call dropped and was set up again {times}.")] if drops else []
 
 
 def conditions_of_flags(flags: Iterable[Flag], stated: Iterable[Condition]) -> list[Condition]:

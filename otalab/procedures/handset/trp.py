@@ -17,6 +17,7 @@ from otalab.gate import Condition
 from otalab.pattern import PatternKind
 from otalab.procedures.metering.link import ActiveSettings
 from otalab.procedures.metering.meter import Meter
+from otalab.procedures.metering.noise import NoiseCheck
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.metering.power import PowerMeter, SweepingPowerMeter
 from otalab.procedures.sampling import Sampling, Step
@@ -26,7 +27,6 @@ from otalab.roles import BurstPower, ChannelPower, UplinkPower
 from otalab.units import from_db, to_db
 
 from .base import HandsetTest
-from .noise import NoiseCheck
 
 _CAN_FREEZE_WITHIN_DB = 25.0  # of the strongest reading; a receiver's floor may well repeat itself
 _JUMP_IN_SPREADS = 1.5

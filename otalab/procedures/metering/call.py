@@ -10,7 +10,9 @@ from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.recorder import Recorder
 from otalab.errors import CallDropped, InstrumentError, MeasurementError
+from otalab.gate import Condition
 from otalab.procedures.sampling.places import Place, Value
+from otalab.results import Flag
 from otalab.roles import CallBox, CallSettings, ErrorRate, HandsetControl, SignalReports
 from otalab.roles.handset import HandsetRequest
 
@@ -18,6 +20,7 @@ from .link import ActiveSettings, DutLink
 
 CALL_SET_UP_S = 8.5
 _ATTEMPTS = 3
+_MAX_LOST_SHARE = 0.1
 _PROOF_SAMPLES = 100
 _RESTART_S = 30.0
 
@@ -197,3 +200,19 @@ def count_drops(readings: Sequence[Reading]) -> tuple[int, int]:
     drops = sum(reading.value.get("drops", 0) for reading in readings)
     lost = sum(1 for reading in readings if reading.value.get("call_lost"))
     return drops, lost
+
+
+def call_condition(readings: Sequence[Reading]) -> Condition:
+    """The condition that the call held for nine readings in ten."""
+    _, lost = count_drops(readings)
+    of_places = sum(1 for reading in readings if "step" not in reading.key)
+    found = f"The call would not hold for {lost} of {of_places} readings." if lost else "The call held at every place."
+    remedy = "Reduce the path's loss, or raise the call box's max_power."
+    return Condition("call-lost", "validity", lost <= _MAX_LOST_SHARE * of_places, found, remedy)
+
+
+def drop_flags(readings: Sequence[Reading]) -> list[Flag]:
+    """A flag if the call dropped and came back."""
+    drops, _ = count_drops(readings)
+    times = "once" if drops == 1 else f"{drops} times"
+    return [Flag("call-dropped", f"The call dropped and was set up again {times}.")] if drops else []

@@ -1,5 +1,6 @@
 """Checks that the DUT and the path have not changed during a scan."""
 
+import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
 
 from otalab.engine.bench import Bench
@@ -15,6 +16,8 @@ from .mounting import Reference, check_mounting
 
 # Of the strongest candidate: a level near a null does not repeat.
 _RECENT_WITHIN_DB, _EARLY_WITHIN_DB = 3.0, 10.0
+_WEAK_WITHIN_DB = 20.0  # for a port that has no stronger level early on
+DRIFT_IN_SCATTERS = 6.0  # noise alone then exceeds the limit once in 45,000 checks
 _RECENT_LEVELS = 6
 _KEPT_AFTER_LEVELS = (1, 8)  # the first may lie in a null
 _ATTEMPTS = (1, 2)  # one stray reading must not cost a whole scan
@@ -25,6 +28,7 @@ class SteadinessCheck:
     """Reads an earlier place again. If its level has changed by more than `max_drift_db`, the job is measured anew."""
 
     discards_at_end = True
+    repeatable_db = math.inf  # the weakest level that the receiver's noise is known to leave steady
 
     def __init__(
         self,
@@ -72,14 +76,53 @@ class SteadinessCheck:
     def check_early(self) -> None:
         """Read the first place again while it is near. The check at the end then need only go to any place so far."""
         if self.levels:
-            self._check(self.reference(), "start")
+            reference = self.reference()
+            others = self._of_other_ports(reference)
+            self._check(reference, "start")
             self._early = tuple(self.levels)
+            for words, other in others.items():
+                self._check(other, f"start, {words}")
 
     def check_at_end(self) -> None:
-        """Read one of the scan's first places again: a DUT whose battery has faded reads differently there now."""
+        """Read an early place again at each port: a faded DUT, or a changed cable, reads differently there now."""
         self.check_before(step="drift", at="end", attempt=1, **self._key)
         if self.levels:
             self._check(self.reference(), "end")
+            reference = self.reference()
+            self._while_at(reference.place)
+            for words, other in self._of_other_ports(reference).items():
+                self._check(other, f"end, {words}")
+
+    def _while_at(self, place: Place) -> None:
+        """Take any other readings that are due at the place of the check at the end."""
+
+    def _of_other_ports(self, reference: Level) -> dict[str, Level]:
+        """Each one's earliest level that is clear of a null, or one as good, by the words for where it is read.
+
+        Each port has its own cable and contacts.
+        """
+        by_port: dict[str, list[Level]] = {}
+        for level in self.levels:
+            if level.place.port != reference.place.port:
+                words = _OTHER_POLARISATION if isinstance(level.place, Stop) else f"at the port {level.place.port}"
+                by_port.setdefault(words, []).append(level)
+        chosen = {}
+        for words, levels in by_port.items():
+            if clear := self._clear_of_nulls(levels):
+                early = [level for level in clear if level in self._early]
+                chosen[words] = self._nearest(early) if early else clear[0]
+        return chosen
+
+    def _clear_of_nulls(self, of_a_port: Sequence[Level]) -> list[Level]:
+        """A port that starts weak is held to less, as far as the noise allows, or an early change would be missed."""
+        first = self._first_levels
+        strongest_db = max(self._sign * level.dbm for level in first)
+        floor_db = strongest_db - _EARLY_WITHIN_DB
+        if not any(
+            self._sign * level.dbm >= floor_db for level in first if level.place.port == of_a_port[0].place.port
+        ):
+            floor_db = min(floor_db, max(strongest_db - _WEAK_WITHIN_DB, self.repeatable_db))
+        return [level for level in of_a_port if self._sign * level.dbm >= floor_db]
 
     def reference(self) -> Level:
         """The earliest level that is clear of a null, or one as good. A change before it was read cannot be seen."""
@@ -138,7 +181,7 @@ class SteadinessCheck:
             drift_db = self._recorder.take(read, step="drift", at=at, attempt=attempt, **self._key)["drift_db"]
             if drift_db is not None and abs(drift_db) <= self._max_drift_db:
                 return
-        if at == "end" and not self.discards_at_end:
+        if at.startswith("end") and not self.discards_at_end:
             return
         change = "can no longer be read" if drift_db is None else f"has changed by {drift_db:+.2f} dB"
         self._recorder.discard_readings(f"the level at {place} {change}")
@@ -199,39 +242,12 @@ class DriftCheck(SteadinessCheck):
         """It is too late if the journal has gone on without the check."""
         return not self._recorder.has(**place.key) or self._recorder.has(step="drift", at="start", attempt=1)
 
-    def check_early(self) -> None:
-        if self.levels:
-            others = self._of_other_ports(self.reference())
-            super().check_early()
-            for words, other in others.items():
-                self._check(other, f"start, {words}")
-
     def check_at_end(self) -> None:
-        if not self._sampling.can_revisit:  # it compares its own readings at rest
-            return
-        super().check_at_end()
-        if self.levels:
-            reference = self.reference()
-            self._meter.read_scatter(self._recorder, reference.place)
-            for words, other in self._of_other_ports(reference).items():
-                self._check(other, f"end, {words}")
+        if self._sampling.can_revisit:  # otherwise it compares its own readings at rest
+            super().check_at_end()
 
-    def _of_other_ports(self, reference: Level) -> dict[str, Level]:
-        """Each one's earliest level that is clear of a null, or one as good, by the words for where it is read.
-
-        Each port has its own cable and contacts.
-        """
-        floor_db = max(self._sign * level.dbm for level in self._first_levels) - _EARLY_WITHIN_DB
-        clear: dict[str, list[Level]] = {}
-        for level in self.levels:
-            if level.place.port != reference.place.port and self._sign * level.dbm >= floor_db:
-                words = _OTHER_POLARISATION if isinstance(level.place, Stop) else f"at the port {level.place.port}"
-                clear.setdefault(words, []).append(level)
-        chosen = {}
-        for words, levels in clear.items():
-            early = [level for level in levels if level in self._early]
-            chosen[words] = self._nearest(early) if early else levels[0]
-        return chosen
+    def _while_at(self, place: Place) -> None:
+        self._meter.read_scatter(self._recorder, place)
 
     def check_mounting(self, band: Hashable, *others: Recorder) -> None:
         """Read an earlier job's level again, if there was one on this mounting. `others` are of the same pass."""
@@ -250,16 +266,23 @@ class DriftCheck(SteadinessCheck):
 
 def drift_condition(readings: Sequence[Reading], max_drift_db: float) -> Condition:
     """The condition that a job's level has held to its end. It is unknown if no check was made there."""
-    drift_db = drifts_db(readings).get("end")
+    drift_db = end_drift_db(readings)
     if drift_db is None:
         found = "No early reading was taken again at the end, so a fade of the DUT would not have been seen."
         return Condition("drift", "validity", None, found, "Measure again, in a way that stops at each place.")
     return held_condition(drift_db, max_drift_db)
 
 
+def end_drift_db(readings: Sequence[Reading]) -> float | None:
+    """The largest drift in dB of any port at the end: −∞ if a level was lost, and None if no check was made there."""
+    found_db = [drift_db for at, drift_db in drifts_db(readings).items() if at.startswith("end")]
+    return max((-math.inf if drift_db is None else drift_db for drift_db in found_db), key=abs, default=None)
+
+
 def held_condition(drift_db: float, max_drift_db: float) -> Condition:
     """The condition that an early level, read again at the end, has changed by no more than `max_drift_db`."""
-    found = f"An early level had changed by {drift_db:+.2f} dB at the end, and 'max_drift' is {max_drift_db:g} dB."
+    change = f"had changed by {drift_db:+.2f} dB" if math.isfinite(drift_db) else "could no longer be read"
+    found = f"An early level {change} at the end, and 'max_drift' is {max_drift_db:g} dB."
     remedy = "Check the DUT's battery and the cables, and measure again."
     return Condition("drift", "validity", abs(drift_db) <= max_drift_db, found, remedy)
 

@@ -12,6 +12,7 @@ import numpy as np
 from otalab.analysis.liveness import Sample, answers_to_axis, answers_to_switch, receiver_is_alive
 from otalab.analysis.near_field import FarField, Scan, figures, transform
 from otalab.analysis.near_field.far_field import VOLTS_SQUARED_PER_MW
+from otalab.analysis.repeats import REPEATS, ReceiverNoise
 from otalab.config.station import POLARISATIONS
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -22,6 +23,7 @@ from otalab.evidence import Chart, Check, Series
 from otalab.gate import Condition
 from otalab.pattern import ComplexArray, FloatArray, decibels
 from otalab.procedures.calibration.vna_steps import check_power, confirmed, dwell_time_s, magnitude_db
+from otalab.procedures.metering.drift import DRIFT_IN_SCATTERS
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Result
@@ -32,6 +34,8 @@ from .rig import Point, Rig, from_pairs
 
 _LOST_SIGNAL_DB = 20.0
 _EXCHANGES_PER_POINT_S = 0.1
+_CLEAR_WITHIN_DB = 20.0  # of a port's strongest reading; nearer to a null, a level does not repeat
+_MATTERS_WITHIN_DB = 25.0  # of the scan's strongest reading; a weaker port hardly moves a result
 Sweep = Callable[[], ComplexArray]
 
 
@@ -135,7 +139,8 @@ class FieldScan:
     def estimate(self) -> Estimate:
         """The scan's readings and chamber time, if no part is taken twice."""
         visits = [point for part in self._parts for point in (part[-1].point, self.reference)]
-        readings = len(self.grid.stops) + len(self._parts) + 1
+        readings = len(self.grid.stops) + len(self._parts) + 2
+        visits.append(self.grid.stops[len(self.grid.stops) // 4].point)  # about where a port is first strong
         point_s = 2 * dwell_time_s(len(self.frequencies_hz), self.settings.if_bandwidth_hz) + _EXCHANGES_PER_POINT_S
         return Estimate(readings, self.grid.motion_s + self.rig.tour_time_s(visits) + readings * point_s)
 
@@ -157,6 +162,8 @@ class FieldScan:
                     bench, partial(confirmed, sweep, magnitude_db), self.rig.chamber.middle_probe
                 )
             }
+            if first is None:
+                value["repeats_db"] = self._read_repeats_db(bench, sweep, int(np.argmax(_ports_db(value))))
             value |= at_reference(is_start)
             if is_start and first is not None and _is_lost(value, first):
                 raise _lost_signal()
@@ -193,14 +200,60 @@ class FieldScan:
                 if is_fresh:
                     recorder.incident(f"The reference point jumped during part {part + 1} of a scan; taking it again.")
             start = end
+        # 4. The reference point speaks for its stronger port alone, so read the other again where it was first strong.
+        if early := self._early_at_weaker_port(recorder.readings, first):
+            recorder.take(partial(self._read_again, bench, sweep, *early), **self.key, visit="weaker port")
+
+    def _select(self, bench: Bench, port: int, probe: int) -> None:
+        bench.select("vna", self.rig.chamber.port("vna", POLARISATIONS[port], probe))
+
+    def _read_repeats_db(self, bench: Bench, sweep: Sweep, port: int) -> list[float]:
+        self._select(bench, port, self.rig.chamber.middle_probe)
+        return [_strength_db(sweep()) for _ in range(REPEATS)]
+
+    def _early_at_weaker_port(self, readings: Sequence[Reading], first: Value) -> tuple[Stop, int, float] | None:
+        """The first stop at which that port is clear of nulls and noise, the port's index, and its level in dB."""
+        if "repeats_db" not in first:  # a run of an early release
+            return None
+        port = int(np.argmin(_ports_db(first)))
+        levels_db = {(r.key["row"], r.key["column"]): _ports_db(r.value) for r in self.own(readings) if "row" in r.key}
+        floor_db = max(
+            max(ports_db[port] for ports_db in levels_db.values()) - _CLEAR_WITHIN_DB,
+            max(map(max, levels_db.values())) - _MATTERS_WITHIN_DB,
+            ReceiverNoise.of(first["repeats_db"]).level_with_db(self.settings.max_drift_db / DRIFT_IN_SCATTERS),
+        )
+        at_stops = ((stop, port, levels_db[stop.row, stop.column][port]) for stop in self.grid.stops)
+        return next((each for each in at_stops if each[2] >= floor_db), None)
+
+    def _read_again(self, bench: Bench, sweep: Sweep, stop: Stop, port: int, first_db: float) -> Value:
+        self.rig.go(bench, stop.point)
+        self._select(bench, port, stop.probe)
+        return {"port": POLARISATIONS[port], "change_db": _strength_db(confirmed(sweep, magnitude_db)) - first_db}
+
+    def _weaker_port_conditions(self, readings: Sequence[Reading]) -> list[Condition]:
+        """The condition that the port which is weaker at the reference point has held, if it matters."""
+        most_db, conditions = self.settings.max_drift_db, []
+        for value in (reading.value for reading in readings if reading.key == {**self.key, "visit": "weaker port"}):
+            found = (
+                f"An early level at the {value['port']} port had changed by {value['change_db']:+.2f} dB at the end, "
+                f"and 'max_drift' is {most_db:g} dB."
+            )
+            remedy = "Check that port's cable and the switch, and measure again."
+            conditions.append(Condition("drift", "validity", abs(value["change_db"]) <= most_db, found, remedy))
+        return conditions
 
     def own(self, readings: Sequence[Reading]) -> list[Reading]:
         """Those of a job's readings that belong to this scan."""
         return [reading for reading in readings if self.key.items() <= reading.key.items() and "part" in reading.key]
 
     def conditions(self, readings: Sequence[Reading], symmetric: Collection[str] = ()) -> list[Condition]:
-        """The conditions that the VNA, both axes and the switch acted. `symmetric` is the DUT's key of that name."""
+        """The conditions that the VNA, both axes and the switch acted, and that each port's path has held.
+
+        `symmetric` is the DUT's key of that name.
+        """
         own = self.own(readings)
+        repeats_db = own[0].value.get("repeats_db")
+        scatter_db = ReceiverNoise.of(repeats_db).scatter_db if repeats_db else lambda _: 0.0
         points = [
             (reading.key["row"], reading.key["column"], port, _strength_db(field))
             for reading in own
@@ -209,14 +262,15 @@ class FieldScan:
         ]
         # An axis is judged over a share of its travel, whether that is an angle or a length.
         row_deg, column_deg = 180 / self.grid.rows.size, 360 / self.grid.columns.size
-        down = [Sample(row * row_deg, (column, port), db) for row, column, port, db in points]
-        across = [Sample(column * column_deg, (row, port), db) for row, column, port, db in points]
-        ports = [Sample(port, (row, column), db) for row, column, port, db in points]
+        down = [Sample(row * row_deg, (column, port), db, scatter_db(db)) for row, column, port, db in points]
+        across = [Sample(column * column_deg, (row, port), db, scatter_db(db)) for row, column, port, db in points]
+        ports = [Sample(port, (row, column), db, scatter_db(db)) for row, column, port, db in points]
         return [
             receiver_is_alive([tuple(port[0]) for reading in own for port in reading.value["field"]], "VNA"),
             answers_to_axis(down, "theta", is_symmetric="theta" in symmetric),
             answers_to_axis(across, "phi", is_symmetric="phi" in symmetric),
             answers_to_switch(ports, is_symmetric="polarisation" in symmetric),
+            *self._weaker_port_conditions(readings),
         ]
 
     def samples(self, readings: Sequence[Reading]) -> tuple[ComplexArray, list[Value]]:
@@ -265,6 +319,10 @@ class FieldScan:
 def _strength_db(sweep: ComplexArray) -> float:
     """The mean power over the frequencies."""
     return float(decibels(np.mean(np.abs(sweep) ** 2, keepdims=True))[0])
+
+
+def _ports_db(value: Value) -> list[float]:
+    return [_strength_db(field) for field in from_pairs(value["field"])]
 
 
 def _change(visit: Value, earlier: Value) -> ComplexArray:

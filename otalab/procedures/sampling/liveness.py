@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterable, Sequence
 
 from otalab.analysis.liveness import Sample, answers_to_axis, answers_to_switch
+from otalab.analysis.repeats import ReceiverNoise
 from otalab.config.station import Station
 from otalab.gate import Condition
 from otalab.motion import AxisAngles, axis_angles
@@ -16,19 +17,22 @@ def sphere_conditions(
     station: Station,
     symmetric: Collection[str] = (),
     scatter_db: float = 0.0,
+    noise: ReceiverNoise | None = None,
 ) -> list[Condition]:
     """The conditions that each axis and the switch have acted.
 
     `strengths_db` are the raw readings in the order in which they were taken; higher is stronger, and None is a null.
     `symmetric` is the DUT's key of that name, and `scatter_db` the standard deviation of a repeated reading.
+    With a receiver's `noise`, a weaker reading may scatter more.
     """
     has_two_axes = isinstance(aiming_of(station), TwoAxisAiming)
     theta, phi, switch = [], [], []
     for stop, strength_db in strengths_db:
         angles = axis_angles(station.motion, stop.direction) if has_two_axes else AxisAngles(*stop.direction)
-        theta.append(Sample(angles.theta, (angles.phi, stop.port), strength_db))
-        phi.append(Sample(angles.phi, (angles.theta, stop.port), strength_db))
-        switch.append(Sample(stop.port, angles, strength_db))
+        own_db = noise.scatter_db(strength_db) if noise and strength_db is not None else 0.0
+        theta.append(Sample(angles.theta, (angles.phi, stop.port), strength_db, own_db))
+        phi.append(Sample(angles.phi, (angles.theta, stop.port), strength_db, own_db))
+        switch.append(Sample(stop.port, angles, strength_db, own_db))
     return [
         _axis_condition(theta, "theta", scatter_db, "theta" in symmetric),
         _axis_condition(phi, "phi", scatter_db, "phi" in symmetric),

@@ -5,12 +5,15 @@ from itertools import product
 
 import numpy as np
 import pytest
+from support import journal
 
 import otalab
 from otalab.analysis.coverage import level_at_db
 from otalab.calibration import Calibration
+from otalab.engine.journal import Reading
 from otalab.errors import InputError, MeasurementError
 from otalab.motion import Direction
+from otalab.procedures.fr2.conditions import coverage_noise_conditions, noise_conditions
 from otalab.procedures.fr2.levels import Levels
 from otalab.procedures.fr2.peak import find_peak
 from otalab.procedures.sampling import EqualStepGrid
@@ -196,3 +199,31 @@ def test_an_eirp_does_not_pass_on_the_ambient(fr2_station, quick, level_dbm, ver
     limits = {"peak_eirp": 19, "eis": None, "eis_coverage": None}
     peak = named(station.run(quick(measure="eirp", fine_step=60, limits=limits)))["peak_eirp"]
     assert (peak.verdict, peak.has_flag("noise-floor")) == (verdict, verdict == "none")
+
+
+EVEN_GRID = [Reading({"stage": "grid"}, {"power_dbm": {"theta": -40, "phi": -40}})] * 6
+
+
+@pytest.mark.parametrize(("stated_dbm", "is_met"), [(None, None), (-53.1, True), (-52.9, False)])
+def test_a_stated_noise_settles_a_dut_without_weak_directions(stated_dbm, is_met):
+    assert [condition.met for condition in noise_conditions(EVEN_GRID, stated_dbm)] == [is_met]
+
+
+@pytest.mark.parametrize(("coverage_dbm", "is_met"), [(0.1, True), (-0.1, None)])
+def test_the_coverage_must_be_7_db_above_the_noise_of_both_ports(coverage_dbm, is_met):
+    levels = Levels("eirp", {"theta": 50, "phi": 50}, -math.inf)
+    assert [each.met for each in coverage_noise_conditions(EVEN_GRID, levels, coverage_dbm, -60)] == [is_met]
+
+
+@pytest.mark.slow
+def test_a_change_in_either_ports_cable_is_found(fr2_station, quick):
+    plan = quick(fine_step=60, noise="-90 dBm")
+    sound = fr2_station().run(plan)
+    readings = [record for record in journal(sound.folder) if record["type"] == "reading"]
+    assert "the plan's 'noise'" in " ".join(each.found for each in named(sound)["peak_eirp"].conditions)
+    checks = {r["key"]["at"] for r in readings if r["key"].get("step") == "drift"}
+    assert checks == {"end", "end, in the other polarisation"}
+    at_s = [r["time_s"] for r in readings if r["key"].get("stage") == "grid"][7]
+    for port in ("theta", "phi"):
+        results = named(fr2_station(defects=[{"kind": "path-change", "size": 1.5, "port": port, "at": at_s}]).run(plan))
+        assert results["eis"].has_flag("drift") and results["peak_eirp"].has_flag("drift")

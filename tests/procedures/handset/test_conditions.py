@@ -9,8 +9,8 @@ from otalab.engine.preparation import load_station
 from otalab.motion import Direction
 from otalab.procedures import Trp, Trs
 from otalab.procedures.handset.conditions import call_condition, climate_checks
-from otalab.procedures.handset.noise import NoiseCheck
 from otalab.procedures.handset.normalisation import anchors_condition
+from otalab.procedures.metering.noise import NoiseCheck
 from otalab.procedures.sampling import Stop
 from otalab.procedures.sampling.base import null_condition
 from otalab.procedures.sampling.liveness import sphere_conditions

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from support import sent
+from support import journal, sent
 
 import otalab
 from otalab.config.bundled import locate
@@ -254,6 +254,19 @@ def test_a_defect_that_the_reference_points_ratio_does_not_show_is_found(tmp_pat
     site = Range(tmp_path)
     site.station["simulation"]["defects"] = [defect]
     assert code in codes(site.run(calibration=calibrated))
+
+
+@pytest.mark.slow
+def test_a_change_in_the_port_that_is_weak_at_the_reference_point_is_found(tmp_path, shared, calibrated):
+    site, test = Range(tmp_path), GAIN | {"frequencies": "1 GHz", "phi": 0}
+    site.station["simulation"]["dut_pattern"] = str(shared / "data/nec/dipole_tilted.far.csv")
+    readings = [r for r in journal(site.run(test, calibration=calibrated).folder) if r["type"] == "reading"]
+    at_s = readings[len(readings) // 2]["time_s"]
+    for size_db, is_met in ((0.4, True), (0.6, False)):
+        change = {"kind": "path-change", "size": size_db, "port": readings[-1]["value"]["port"], "at": at_s}
+        site.station["simulation"]["defects"] = [change]
+        conditions = site.run(test, calibration=calibrated).results[0].conditions
+        assert [each.met for each in conditions if each.code == "drift"] == [True, is_met]
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""Whether a TRP's readings are clear of the receiver's noise (TS 34.114, note 2 in 5.2.4.2)."""
+"""Whether a handset's powers are clear of the receiver's noise (TS 34.114, note 2 in 5.2.4.2)."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
