@@ -5,11 +5,11 @@ import math
 from otalab.engine.bench import Bench
 from otalab.procedures.metering.link import DutLink
 from otalab.procedures.metering.meter import Meter
-from otalab.procedures.sampling.places import Place, Value
+from otalab.procedures.sampling.places import Place, Stop, Value
 from otalab.standards import Criterion
 
 from .prediction import Guess, Predictor, Report, ReportScale
-from .search import SearchName, Trial, make_search
+from .search import KNOWN_WITHIN_DB, SearchName, Trial, make_search
 
 _FIRST_SPREAD_DB = 12.0
 _ABOVE_HIGHEST_DB = 3.0
@@ -30,11 +30,12 @@ class ThresholdMeter(Meter):
         self._search = make_search(search, criterion, link.lowest_dbm, link.highest_dbm)
         self._spread_db = spread_db
         self._last_dbm: dict[str, float] = {}
+        self._found_dbm: dict[Stop, float] = {}
 
     def read(self, place: Place, drops: int) -> Value:
         # After a lost link, come down from the top, so that a further loss is not the search's doing.
         from_the_top = Guess(self.link.highest_dbm + _ABOVE_HIGHEST_DB, _ABOVE_HIGHEST_DB)
-        guess = from_the_top if drops else self._guess(place)
+        guess = from_the_top if drops else self._found_before(place) or self._guess(place)
         level_dbm, trials = self._search.find(self.link.errors, guess.level_dbm, guess.spread_db, self._clue)
         self.link.set_level(self.link.highest_dbm)  # the next place may be far weaker
         return {"level_dbm": level_dbm, "trials": trials}
@@ -45,6 +46,16 @@ class ThresholdMeter(Meter):
         if level_dbm is not None:
             self._last_dbm[place.port] = level_dbm
             self._search.learn(level_dbm, [Trial(*trial) for trial in value["trials"]])
+
+    def note_level(self, place: Place, level_dbm: float | None) -> None:
+        super().note_level(place, level_dbm)
+        if level_dbm is not None and isinstance(place, Stop):
+            self._found_dbm[place] = level_dbm
+
+    def _found_before(self, place: Place) -> Guess | None:
+        """The threshold of a stop that is read again, as for drift. It only says where the search starts."""
+        found_dbm = self._found_dbm.get(place) if isinstance(place, Stop) else None
+        return None if found_dbm is None else Guess(found_dbm, KNOWN_WITHIN_DB)
 
     def _guess(self, place: Place) -> Guess:
         return self._from_last(self._last_dbm.get(place.port))

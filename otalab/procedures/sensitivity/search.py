@@ -31,6 +31,7 @@ _OUTLIER = -14.0
 _MAX_TRIALS = 48
 _TRIALS_PER_BELIEF = 16
 _TRIALS_WITH_CLUES = 2
+KNOWN_WITHIN_DB = 0.5  # the spread of a threshold that is being found again
 
 SearchName = Literal["adaptive", "stepped"]
 _START_ABOVE_DB = 6.0
@@ -241,6 +242,13 @@ class SteppedSearch(Search):
             trials.append(Trial(round(level_dbm, 2), errors.rate, errors.samples))
             return errors.rate <= criterion.target
 
+        if spread_db <= KNOWN_WITHIN_DB:  # a few of the finest steps will do, unless it has moved
+            level_dbm = guess_dbm
+            for _ in range(round(spread_db / _STEPS_DB[-1])):
+                level_dbm = min(max(level_dbm, self._lowest_dbm), self._highest_dbm)
+                level_dbm += -_STEPS_DB[-1] if passes(level_dbm) else _STEPS_DB[-1]
+                if is_found():
+                    return trials[-1].level_dbm, trials
         level_dbm = min(guess_dbm + _START_ABOVE_DB, self._highest_dbm)
         while not passes(level_dbm) and not is_found():
             if level_dbm >= self._highest_dbm:
