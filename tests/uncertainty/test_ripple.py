@@ -43,3 +43,10 @@ def test_a_direction_averages_it_over_its_two_polarisations(shares, expected_db)
 def test_the_ports_balance_counts_as_far_as_the_dut_differs_from_the_reference(shares, apart):
     row = PortBalance(type="port-balance", deviation="0.5 dB", reference_share=0.25)
     assert row.value_db(Circumstances(polarisation_shares=shares)) == pytest.approx(math.hypot(0.5, 0.5) * apart)
+
+
+@pytest.mark.parametrize("correlation", [{}, {"correlation": "25 deg"}])
+def test_two_polarisations_do_not_average_a_ripple_that_they_share(correlation):
+    both = Circumstances(pattern=sphere(ISOTROPIC, ISOTROPIC), polarisation_shares=(0.5, 0.5))
+    own, shared = (Ripple(type="ripple", deviation="1 dB", same_at_both_ports=s, **correlation) for s in (False, True))
+    assert shared.value_db(both) == pytest.approx(math.sqrt(2) * own.value_db(both))
