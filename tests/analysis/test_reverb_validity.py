@@ -7,7 +7,13 @@ import pytest
 
 from otalab.analysis import reverb_validity as validity
 from otalab.analysis.reverb import SampleCount, k_factor_db, uniformity_uncertainty_db, worst_k_factor_db
-from otalab.analysis.reverb_liveness import answers_to_antennas, answers_to_stirrers, no_strays
+from otalab.analysis.reverb_liveness import (
+    answers_to_antennas,
+    answers_to_stirrers,
+    no_strays,
+    standstill_scatter_db,
+    stirring_conditions,
+)
 from otalab.analysis.reverb_transfer import Placement, Transfer, reference_transfer, spread_over, transfer_at
 from otalab.config.loading import Spread
 from otalab.config.reference import ReferenceAntenna
@@ -160,11 +166,11 @@ def test_antennas_that_read_alike_are_a_stuck_relay():
     assert answers_to_antennas(np.repeat(levels_db[:, :1], 4, axis=1), 0.02).met is False
 
 
-@pytest.mark.parametrize(("peak", "is_fading"), [(21, True), (23, False)])
+@pytest.mark.parametrize(("peak", "is_fading"), [(21.7, True), (21.9, False)])
 def test_a_reading_may_stand_out_only_as_far_as_rayleigh_fading_allows(peak, is_fading):
     # One of 440 exponential samples exceeds 21.8 times the mean of 109 others once in a million runs.
-    power = np.ones((110, 4))
-    power[7, 1] = peak
+    power = np.full((110, 4), 3.0)
+    power[7, 1] *= peak
     assert no_strays(power).met is is_fading
 
 
@@ -173,3 +179,77 @@ def test_the_uniformity_counts_for_the_duts_place_and_for_the_references(placeme
     places_db = np.random.default_rng(1).normal(0, 0.5, (20_000, 1 + placements))
     errors_db = places_db[:, 0] - places_db[:, 1:].mean(axis=1)
     assert uniformity_uncertainty_db(0.5, placements) == pytest.approx(errors_db.std(), rel=0.02)
+
+
+@pytest.mark.parametrize(("still", "is_alive"), [(4, True), (5, False)])
+def test_a_short_sequence_may_not_stand_still_for_16_steps_of_all_antennas(still, is_alive):
+    levels_db = faded_db(20, 4)
+    levels_db[10 : 10 + still] = levels_db[10]
+    stirrers, antennas = stirring_conditions(levels_db, 0.02)
+    assert (stirrers.met, antennas.met) == (is_alive, True)
+    assert stirrers.found.startswith("From position 11 on") != is_alive
+
+
+@pytest.mark.parametrize(("scatter_db", "needed_db"), [(0, 0.1), (0.1, 0.6), (1, 1.5)])
+def test_stirring_must_span_six_scatters_but_between_0_1_and_1_5_db(scatter_db, needed_db):
+    steps = np.resize([[0], [1]], (20, 1))
+    assert answers_to_stirrers(steps * 1.01 * needed_db, scatter_db).met
+    assert not answers_to_stirrers(steps * 0.99 * needed_db, scatter_db).met
+
+
+def test_nulls_are_not_taken_for_a_standstill():
+    levels_db = faded_db(40, 4)
+    levels_db[7] = np.nan
+    assert [condition.met for condition in stirring_conditions(levels_db, 0.02)] == [True, True]
+
+
+def test_antennas_that_differ_by_noise_alone_are_a_stuck_relay():
+    levels_db = faded_db(40, 1) + np.random.default_rng(2).normal(0, 0.5, (40, 4))
+    assert [stirring_conditions(levels_db, scatter_db)[1].met for scatter_db in (0.02, 0.5)] == [True, False]
+
+
+def test_one_antenna_in_a_null_does_not_set_the_scatter():
+    repeats_db = np.random.default_rng(1).normal(0, [[0.1], [0.1], [0.1], [5]], (4, 2000))
+    assert standstill_scatter_db(repeats_db.tolist()) == pytest.approx(0.1, rel=0.1)
+
+
+@pytest.mark.parametrize(
+    ("spread", "well_stirred", "expected"),
+    [("0.87 dB", True, "pass"), ("0.89 dB", True, "none"), ("0.87 dB", False, "invalid")],
+)
+def test_a_working_volume_must_be_uniform_and_well_stirred(spread, well_stirred, expected):
+    row = Spread.model_validate({"frequency": "2 GHz", "spread": spread, "placements": 9, "well_stirred": well_stirred})
+    assert verdict(*validity.characterisation_findings(row)) == expected
+
+
+def test_each_missed_limit_has_its_code_and_says_what_was_found_and_what_to_do():
+    bad = replace(GOOD, independent=99.5, k_factor_db=-9, dynamic_range_db=12)
+    findings = [
+        *validity.reference_findings(bad),
+        validity.sample_finding(SampleCount(400, 99.5, 99.5, np.ones(1), 0.3), 100),
+        validity.ambient_finding(7),
+        validity.uniformity_finding(2),
+    ]
+    stray = np.ones((110, 4))
+    stray[0, 0] = 1000
+    conditions = [
+        *(finding.condition for finding in findings),
+        *validity.filter_edge_conditions(8),
+        answers_to_stirrers(np.zeros((20, 4)), 0.02),
+        no_strays(stray),
+    ]
+    expected = [
+        ("independent-samples", "calibration: 99, but it must be at least 250", "calibrate again"),
+        ("k-factor", "K-factor: -9.0 dB, but it must be below -15 dB", "fixed antennas"),
+        ("fading-range", "transfer: 12.0 dB, but it must be at least 20 dB", "larger stirrers"),
+        ("independent-samples", "samples: 99 of 400, but it must be at least 100", "more fixed antennas"),
+        ("dynamic-range", "ambient: 7.0 dB, but it must be at least 20 dB", "DUT transmits"),
+        ("uniformity", "Uniformity: 2.00 dB, but it must be below 1.5 dB", "working volume"),
+        ("filter-edge", "changes by 8 dB", "'max_gap'"),
+        ("dead-stirrer", "From position 1 on", "Watch the stirrers"),
+        ("stray-reading", "over 13 dB", "Check the receiver"),
+    ]
+    for condition, (code, found, remedy) in zip(conditions, expected, strict=True):
+        assert (condition.code, condition.kind, condition.met) == (code, "validity", False)
+        assert found in condition.found and remedy in condition.remedy
+    assert not validity.filter_edge_conditions(3)

@@ -84,6 +84,7 @@ def test_a_line_whose_field_is_not_flat_or_not_known_is_refused():
         (0.4, 3.201, "laptop-ground-plane", dut(0.1, body=0.3), (True, True)),
         (0.399, 3.199, "laptop-ground-plane", dut(0.1), (None, False)),
         (0.5, 5.001, "head-left", dut(0.1, body=0.5), (True, True)),
+        (0.499, 4.999, "head-left", dut(0.1, body=0.5), (None, False)),
         (0.12, 0.36, "free-space", dut(0.05, body=0.12), (True, True)),
         (0.119, 0.359, "free-space", dut(0.05, body=0.12), (None, False)),
     ],

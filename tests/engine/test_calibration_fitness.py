@@ -10,8 +10,8 @@ from otalab.analysis.interpolation import interpolation_error_db
 from otalab.calibration import Calibration, PathLoss
 from otalab.config.bundled import bundled
 from otalab.engine import calibration_store
-from otalab.engine.calibration_coverage import gaps_of, table_flags
-from otalab.engine.calibration_fitness import calibration_conditions, due_conditions
+from otalab.engine.calibration_coverage import Gap, gap_conditions, gap_flags, gaps_of, table_flags
+from otalab.engine.calibration_fitness import calibration_conditions, due_conditions, new_calibration_conditions
 from otalab.engine.folder import method_entry
 from otalab.engine.preparation import load_station
 from otalab.engine.procedure import Needs, Procedure
@@ -66,9 +66,9 @@ def test_a_chord_costs_at_least_the_bend_of_free_space():
     assert interpolation_error_db([(1e9, 0), (3e9, 0)], 0, 2e9) == pytest.approx(true_db - chord_db)
 
 
-@pytest.mark.parametrize("below", [0, 1])
+@pytest.mark.parametrize("below", [0, 1, 2])
 def test_a_chord_costs_the_bend_that_the_next_point_shows(below):
-    parabola = [(2e9 + 1e7 * n, n**2) for n in range(3)]
+    parabola = [(2e9 + 1e7 * n, n**2) for n in range(4)]
     assert interpolation_error_db(parabola, below, 2e9 + 1e7 * (below + 0.5)) == pytest.approx(0.25)
 
 
@@ -87,7 +87,7 @@ def test_a_base_station_in_a_reverberation_chamber_needs_its_own_frequency():
     assert unmet(made((1990e6, 2010e6)), station) == unmet(made(), station, radio) == []
 
 
-@pytest.mark.parametrize(("days_ago", "codes"), [(365, []), (367, ["lapsed"])])
+@pytest.mark.parametrize(("days_ago", "codes"), [(365.9, []), (366.1, ["lapsed"])])
 def test_a_calibration_lapses_after_a_year_whatever_the_station_allows(tmp_path, days_ago, codes):
     assert unmet(made(days_ago=days_ago)) == codes
     assert bool(against_reuse(tmp_path, made(days_ago=days_ago))) == bool(codes)
@@ -152,9 +152,77 @@ def test_an_edited_loss_is_found_out_but_another_layout_is_not(tmp_path):
 
 @pytest.mark.parametrize(
     ("certified_mhz", "codes"),
-    [([1610, 4000], []), ([1590, 4000], ["certificate-gap"]), ([1700, 1750, 1800, 2200, 2250, 2300], ["table-hole"])],
+    [
+        ([1600, 4000], []),
+        ([1000, 2500], []),
+        ([1000, 2510], ["certificate-gap"]),
+        ([1590, 4000], ["certificate-gap"]),
+        ([1700, 1750, 1800, 2200, 2250, 2300], ["table-hole"]),
+    ],
 )
 def test_a_certificate_with_no_row_nearby_is_flagged(certified_mhz, codes):
     rows = [{"frequency": mhz * 1e6, "gain": 9} for mhz in certified_mhz]
     rows.append({"frequency": 2e9, "efficiency": -1})  # not the figure in use
     assert [flag.code for flag in table_flags(made(reference_antenna={"certificate": rows}), 2e9)] == codes
+
+
+def test_a_calibration_by_efficiency_looks_at_that_figure_and_at_the_feed_cable():
+    antenna = {"certificate": [{"frequency": 1e9, "efficiency": -1}, {"frequency": 4e9, "efficiency": -1}]}
+    cable = [{"frequency": mhz * 1e6, "loss": 1} for mhz in (1700, 1750, 1800, 2200, 2250, 2300)]
+    settings = {"by": "efficiency", "feed_cable": cable}
+    calibration = replace(made(reference_antenna=antenna | {"serial": "D-7"}), method={"settings": settings})
+    certificate, hole = table_flags(calibration, 2e9)
+    assert (certificate.code, hole.code) == ("certificate-gap", "table-hole")
+    assert "antenna D-7, at 1000 MHz and 4000 MHz" in certificate.message and "feed cable's loss" in hole.message
+
+
+def test_the_worst_wide_gap_bounds_the_error_and_a_narrow_one_is_only_flagged():
+    gaps = [Gap(2e9, 1.9e9, 2.1e9, 0.1), Gap(3e9, 2.9e9, 3.1e9, 0.312), Gap(4e9, 3.98e9, 4.03e9, 0.5)]
+    [condition] = gap_conditions(gaps, JOB, STATION)
+    assert (condition.kind, condition.met, condition.error_db) == ("conformance", False, 0.62)
+    assert "at 3000 MHz" in condition.found and "'frequencies'" in condition.remedy
+    assert [[flag.code for flag in gap_flags(gaps, hz)] for hz in (3e9, 4e9, 5e9)] == [[], ["interpolated"], []]
+
+
+def test_the_port_with_the_sharper_bend_sets_a_gaps_cost():
+    bent = [PathLoss("analyser", "theta", 1995e6 + 1e7 * n, 40 + n**2, 1.0) for n in range(3)]
+    flat = [replace(loss, port="phi", loss_db=40) for loss in bent]
+    other_path = [replace(loss, path="vna", loss_db=10 * loss.loss_db) for loss in bent]
+    assert gaps_of(made(losses=bent + flat + other_path), JOB, STATION) == [Gap(2e9, 1995e6, 2005e6, 0.25)]
+
+
+@pytest.mark.parametrize(("above_hz", "codes"), [(2030e6, []), (2031e6, ["interpolated"])])
+def test_a_wide_gap_is_foreseen(above_hz, codes):
+    method = METHOD.model_copy(update={"frequencies_hz": (above_hz, 1980e6)})
+    assert [each.code for each in new_calibration_conditions(method, JOB, STATION) if not each.met] == codes
+
+
+@pytest.mark.parametrize(("due_days_ago", "count"), [(10, 0), (11, 1)])
+def test_an_instrument_that_only_calibrates_is_judged_on_the_calibrations_day(due_days_ago, count):
+    due = {"calibration_due": (NOW - timedelta(days=due_days_ago)).date()}
+    instruments = {name: STATION.instruments[name].model_copy(update=due) for name in ("vna", "analyser")}
+    station = STATION.model_copy(update={"instruments": STATION.instruments | instruments})
+    conditions = calibration_conditions(made(days_ago=10, instruments=dict.fromkeys(instruments)), JOB, station, NOW)
+    found = [(each.code, each.kind, each.met, "the vna" in each.found) for each in conditions if not each.met]
+    assert found == count * [("lapsed", "conformance", False, True)]
+
+
+@pytest.mark.parametrize(
+    ("changes", "expected"),
+    [
+        ({"is_edited": True}, ("calibration-edited", "validity", False)),
+        ({"date": NOW - timedelta(days=400)}, ("lapsed", "conformance", False)),
+        ({"reference_antenna": {"name": "horn", "serial": "old"}}, ("reference-changed", "validity", None)),
+        ({"reference_antenna": {"certificate": [{"doubt": "Which unit?"}]}}, ("file-not-understood", "validity", None)),
+        (
+            {"method": {"settings": {"feed_cable": [{"doubt": "Which unit?"}]}}},
+            ("file-not-understood", "validity", None),
+        ),
+    ],
+)
+def test_each_fault_of_a_calibration_has_its_weight_and_its_remedy(changes, expected):
+    [condition] = [
+        each for each in calibration_conditions(replace(made(), **changes), JOB, STATION, NOW) if not each.met
+    ]
+    assert (condition.code, condition.kind, condition.met) == expected
+    assert condition.found.endswith((".", "?")) and "calibrate" in condition.remedy.lower()
