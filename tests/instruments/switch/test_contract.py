@@ -48,7 +48,7 @@ def test_any_port_follows_any_other_and_has_settled(rig, name):
 
 @pytest.mark.parametrize("name", SWITCHES)
 def test_a_power_cycle_is_noticed_or_undone_and_reset_mends_it(rig, name):
-    bench = open_switch(rig, name)
+    bench = rig("switch", SWITCHES[name] | {"timeout": "2 s"}, PATHS[name])  # one family shows it by its silence
     select(bench, "vna", "phi")
     bench.power_cycle()
     assert routes(bench) == set()
