@@ -88,6 +88,8 @@ class Result:
         evidence = tuple(dict.fromkeys((*self._evidence(), *added)))
         is_standard = self.limit is not None and self.limit.is_standard
         verdict = grant(self._standing_margin_db(), is_standard, evidence)
+        if verdict == "pass":
+            verdict = self.verdict
         return replace(self.flagged(flags), conditions=evidence, verdict=verdict)
 
     def _standing_margin_db(self) -> float | None:

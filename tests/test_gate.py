@@ -84,6 +84,12 @@ def test_a_plug_in_that_states_no_conditions_keeps_its_say():
     assert Result("trp", 20, "dBm", flags=(Flag("non-standard", "Its own grid."),)).judged(standard).verdict == "none"
 
 
+def test_a_verdict_that_a_plug_in_withheld_does_not_become_a_pass():
+    flags = (Flag("non-standard", "Its own grid."),)
+    withheld = Result("trp", 20, "dBm", verdict="none", limit=Limit(lower=10, margin_db=10), flags=flags)
+    assert withheld.given([MET]).verdict == "none"
+
+
 def test_conditions_are_stored_with_the_result():
     result = Result("trp", 20, "dBm").given([COARSE, MET]).judged(Limit(lower=30))
     assert Result.from_json(result.to_json()) == result
