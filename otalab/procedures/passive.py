@@ -56,7 +56,7 @@ class PassiveAntenna(Procedure, KeepsOldScan):
         return EqualStepGrid(step_deg=self.step_deg, weights=self.weights)
 
     def _sphere(self, station: Station) -> SweptSphere:
-        return SweptSphere(GridScan.on(station, self.grid), _level_db, self.max_drift_db)
+        return SweptSphere(GridScan.on(station, self.grid), _level_db, self.max_drift_db, rests_on_calibration=True)
 
     def needs(self, station: Station) -> Needs:
         return Needs({"vna", *aiming_of(station).instruments}, {_PATH: self.frequencies_hz})

@@ -1,19 +1,25 @@
 """What a scan with the VNA shows of each port's cable and of the receiver's noise."""
 
+from itertools import product
+
 import numpy as np
 import pytest
-from support import journal
+from support import StopsAfter, journal
 
+import otalab
 from otalab.analysis.repeats import ReceiverNoise
 from otalab.config.bundled import bundled
 from otalab.engine.journal import Reading
 from otalab.engine.preparation import load_station
+from otalab.errors import MeasurementError
 from otalab.procedures.calibration.swept_sphere import SweptSphere
 from otalab.procedures.metering.drift import drift_condition
 from otalab.procedures.passive import PassiveAntenna
 from otalab.procedures.sampling import EqualStepGrid, GridScan
 
 STATION = load_station(bundled("stations", "simulated-anechoic")).station
+ANTENNA = {"kind": "antenna", "size": "6 cm"}
+PASSIVE = PassiveAntenna.model_validate({"dut": ANTENNA, "frequencies": "1950 MHz", "step": 30, "if_bandwidth": 10})
 SPHERE = SweptSphere(GridScan.on(STATION, EqualStepGrid(step_deg=30)), lambda value: value["level_db"])
 
 
@@ -62,17 +68,46 @@ def test_the_drift_is_that_of_the_worst_port(other_db, is_met):
     assert drift_condition(readings, 0.5).met is is_met
 
 
-@pytest.mark.slow
-def test_a_change_in_either_ports_cable_is_found(simulated_station, tmp_path):
+@pytest.fixture
+def uneven(simulated_station, tmp_path):
+    """A station with these defects, whose antenna is weak at the φ port for the scan's first readings."""
     rows = ["theta_deg,phi_deg,gain_theta_dbi,gain_phi_dbi"]
-    for theta in range(0, 181, 15):
-        rows += [f"{theta},{phi},{-theta / 40 - phi / 200},{theta / 20 - 13}" for phi in range(0, 360, 15)]
+    for theta, phi in product(range(0, 181, 15), range(0, 360, 15)):
+        from_start = np.sin(np.radians(theta - 30) / 2) ** 2 + np.sin(np.radians(phi) / 2) ** 2
+        rows.append(f"{theta},{phi},{-from_start},{min(12 * from_start - 15, -5)}")
     (pattern := tmp_path / "antenna.csv").write_text("\n".join(rows), encoding="utf-8")
-    antenna = {"kind": "antenna", "size": "6 cm"}
-    test = PassiveAntenna.model_validate({"dut": antenna, "frequencies": "1950 MHz", "step": 30, "if_bandwidth": 10})
-    sound = simulated_station(pattern).measure(test)
-    assert "drift" not in {condition.code for condition in sound.result("efficiency").unmet}
-    at_s = [r["time_s"] for r in journal(sound.folder) if "theta_deg" in r.get("key", {})][12]
+    return lambda *defects: simulated_station(pattern, defects=list(defects))
+
+
+def times_s(run):
+    """When each reading of the run had been taken."""
+    return [record["time_s"] for record in journal(run.folder) if record["type"] == "reading"]
+
+
+def change(port, at_s, size_db=2):
+    return {"kind": "path-change", "size": size_db, "port": port, "at": at_s}
+
+
+@pytest.mark.slow
+def test_a_change_in_either_ports_cable_is_found(uneven):
+    sound = uneven().measure(PASSIVE)
+    assert not sound.result("efficiency").has_flag("drift")
     for port in ("theta", "phi"):
-        change = {"kind": "path-change", "size": 2, "port": port, "at": at_s}
-        assert simulated_station(pattern, defects=[change]).measure(test).result("efficiency").has_flag("drift")
+        assert uneven(change(port, times_s(sound)[-105])).measure(PASSIVE).result("efficiency").has_flag("drift")
+
+
+@pytest.mark.slow
+def test_a_restart_does_not_hide_a_change_at_a_port_that_starts_weak(uneven):
+    at_s = times_s(uneven().measure(PASSIVE))[-30]
+    with pytest.raises(MeasurementError, match=r"phi polarisation has changed by -[12]\."):
+        uneven(change("phi", at_s), {"kind": "changed-setting", "at": at_s + 5}).measure(PASSIVE)
+
+
+@pytest.mark.slow
+def test_a_weaker_ports_cable_that_is_mended_during_a_break_is_found(uneven, tmp_path):
+    taken_s = times_s(uneven().measure(PASSIVE))
+    station = uneven(change("phi", taken_s[-70]), change("phi", taken_s[-41] + 0.001, -2))
+    with pytest.raises(KeyboardInterrupt):
+        station.measure(PASSIVE, out=tmp_path / "run", observer=StopsAfter(len(taken_s) - 40))
+    with pytest.raises(MeasurementError, match=r"phi polarisation has changed by \+[12]\."):
+        otalab.resume(tmp_path / "run", report=False)

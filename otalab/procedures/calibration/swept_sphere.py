@@ -34,12 +34,14 @@ _MIN_ABOVE_NOISE_DB = 20.0  # the noise then adds 0.04 dB to the mean, and a few
 class SweptSphere:
     """A scan whose strays are taken again, and which returns to an early stop of each port at its end.
 
-    `levels_db` gives a reading's level at each frequency.
+    `levels_db` gives a reading's level at each frequency. A sphere that `rests_on_calibration` must read after a
+    restart as it did before, since its path may have changed meanwhile.
     """
 
     scan: GridScan
     levels_db: Callable[[Value], ArrayLike]
     max_drift_db: float = MAX_DRIFT_DB
+    rests_on_calibration: bool = False
 
     def estimate(self, reading_s: float) -> Estimate:
         """The scan's readings and chamber time, with the return."""
@@ -64,6 +66,7 @@ class SweptSphere:
         steadiness = LenientSteadinessCheck(
             bench, recorder, lambda place: self._strength_db(read(place)), self.max_drift_db, subject
         )
+        steadiness.spans_mountings = self.rests_on_calibration
         for stop in self.scan.stops():
             steadiness.check_before(**key, **stop.key)
             steadiness.note(stop, self._strength_db(recorder.take(partial(read, stop), **key, **stop.key)))

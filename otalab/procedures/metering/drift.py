@@ -28,6 +28,7 @@ class SteadinessCheck:
     """Reads an earlier place again. If its level has changed by more than `max_drift_db`, the job is measured anew."""
 
     discards_at_end = True
+    spans_mountings = False  # whether a restart is compared with the attempt before, although the DUT was mounted anew
     repeatable_db = math.inf  # the weakest level that the receiver's noise is known to leave steady
 
     def __init__(
@@ -139,13 +140,25 @@ class SteadinessCheck:
         if not self._has_checked_resumption and not self._recorder.has(**key):
             self._has_checked_resumption = True
             if self.levels:
-                nearest = self._nearest(self._strong(self.levels[-_RECENT_LEVELS:], _RECENT_WITHIN_DB))
-                self._check(nearest, f"resumption after {self._recorder.resumed_at} readings")
+                self._check_resumption()
+                self.keep_a_level()
             else:
                 for index, kept in enumerate(self._kept_by_an_earlier_attempt()):
                     self._check(kept, f"restart, at the port {kept.place.port}" if index else "restart")
         if len(self.levels) in _KEPT_AFTER_LEVELS and not self._recorder.has(**key):
             self.keep_a_level()
+        elif self._kept_after and not self._recorder.has(**key):
+            self._keep_a_new_port()
+
+    def _check_resumption(self) -> None:
+        """Read a late level of each port again, as a connector may have been tightened during the break."""
+        nearest = self._nearest(self._strong(self.levels[-_RECENT_LEVELS:], _RECENT_WITHIN_DB))
+        at = f"resumption after {self._recorder.resumed_at} readings"
+        self._check(nearest, at)
+        latest = {level.place.port: level for level in self._strong(self.levels, _EARLY_WITHIN_DB)}
+        for port, level in latest.items():
+            if port != nearest.place.port:
+                self._check(level, f"{at}, at the port {port}")
 
     def keep_a_level(self) -> None:
         """Remember the strongest level of each port beyond this attempt, unless it lies in a null.
@@ -160,10 +173,20 @@ class SteadinessCheck:
                 by_port.setdefault(level.place.port, level)
             self._bench.verified[self._kept_key] = self._recorder.attempt, list(by_port.values())
 
+    def _keep_a_new_port(self) -> None:
+        """Also remember the latest level, if it is the first of its port that is clear of a null."""
+        _, kept = self._bench.verified.get(self._kept_key, (None, []))
+        latest = self.levels[-1]
+        is_new = all(level.place.port != latest.place.port for level in kept)
+        if is_new and latest in self._strong([*kept, latest], _EARLY_WITHIN_DB):
+            self._bench.verify_settings(self._bench.instruments)
+            self._bench.verified[self._kept_key] = self._recorder.attempt, [*kept, latest]
+
     @property
     def _kept_key(self) -> Hashable:
         job, _ = self._recorder.attempt
-        return "a level of an attempt", job, self._subject, str(self._key), self._bench.arrangements
+        mounting = None if self.spans_mountings else self._bench.arrangements
+        return "a level of an attempt", job, self._subject, str(self._key), mounting
 
     def _kept_by_an_earlier_attempt(self) -> list[Level]:
         attempt, levels = self._bench.verified.get(self._kept_key, (None, []))

@@ -157,7 +157,7 @@ class FieldScan:
 
         def visit(first: Value | None, is_start: bool) -> Value:
             self.rig.go(bench, self.reference)
-            value = {
+            value: dict[str, Any] = {
                 "field": self.rig.read_ports(
                     bench, partial(confirmed, sweep, magnitude_db), self.rig.chamber.middle_probe
                 )

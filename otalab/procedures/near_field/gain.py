@@ -1,10 +1,11 @@
 """A passive antenna's gain from its near field, fed by the VNA."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field
 
 from otalab.analysis.near_field.figures import figures, whole_pattern
@@ -17,15 +18,36 @@ from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
 from otalab.engine.recorder import Recorder
 from otalab.errors import SettingError
 from otalab.motion import Direction
+from otalab.procedures.calibration.vna_steps import confirmed, magnitude_db
+from otalab.procedures.metering.drift import SteadinessCheck
 from otalab.procedures.sampling.grids import Step
+from otalab.procedures.sampling.places import Place
 from otalab.roles import Setup
-from otalab.units import format_frequency
+from otalab.units import format_frequency, to_db
 
 from .calibration import calibrated
 from .eirp import METHOD
 from .field_scan import FieldScan, Measured, evidence
 from .grid import ScanSettings, plan_grid
-from .rig import Rig
+from .rig import Rig, from_pairs
+
+
+@dataclass(frozen=True)
+class _ReferencePoint:
+    """A scan's reference point, where both ports are read."""
+
+    scan: FieldScan
+    port: str = ""
+
+    @property
+    def key(self) -> dict[str, Any]:
+        return {"step": "first level"}
+
+    def go(self, bench: Bench, path: str) -> None:
+        self.scan.rig.go(bench, self.scan.reference)
+
+    def __str__(self) -> str:
+        return "the reference point"
 
 
 class NearFieldGain(Procedure):
@@ -70,8 +92,24 @@ class NearFieldGain(Procedure):
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         # 1. Mount the antenna on the feed cable that was calibrated.
         with recorder.set_up(partial(self._mount, bench)):
-            # 2. Scan its field, with a sweep of all the frequencies at each point.
-            self._field_scan(bench.station).acquire(bench, recorder, lambda: bench.vna.measure("S21"))
+            # 2. Keep a level, so that a restart does not hide a path that has changed since.
+            scan = self._field_scan(bench.station)
+            self._keep_a_level(bench, recorder, scan)
+            # 3. Scan its field, with a sweep of all the frequencies at each point.
+            scan.acquire(bench, recorder, lambda: bench.vna.measure("S21"))
+
+    def _keep_a_level(self, bench: Bench, recorder: Recorder, scan: FieldScan) -> None:
+        def read_db(place: Place) -> float:
+            place.go(bench, "vna")
+            sweep = partial(confirmed, partial(bench.vna.measure, "S21"), magnitude_db)
+            field = from_pairs(scan.rig.read_ports(bench, sweep, scan.rig.chamber.middle_probe))
+            return to_db(float(np.mean(np.abs(field) ** 2)))
+
+        point = _ReferencePoint(scan)
+        steadiness = SteadinessCheck(bench, recorder, read_db, self.scan.max_drift_db, self.subject())
+        steadiness.check_before(**point.key)
+        steadiness.note(point, recorder.take(lambda: {"level_db": read_db(point)}, **point.key)["level_db"])
+        steadiness.keep_a_level()
 
     def _mount(self, bench: Bench) -> None:
         bench.arrange(

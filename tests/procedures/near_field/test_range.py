@@ -270,6 +270,15 @@ def test_a_change_in_the_port_that_is_weak_at_the_reference_point_is_found(tmp_p
 
 
 @pytest.mark.slow
+def test_a_restart_does_not_hide_a_change_in_a_passive_antennas_path(tmp_path, calibrated):
+    site = Range(tmp_path)
+    changes = [{"kind": "path-change", "size": 2, "at": 60}, {"kind": "changed-setting", "at": 70}]
+    site.station["simulation"]["defects"] = changes
+    with pytest.raises(MeasurementError, match=r"the reference point has changed by -2\."):
+        site.run(GAIN | {"frequencies": "1 GHz"}, calibration=calibrated)
+
+
+@pytest.mark.slow
 def test_each_carrier_is_scanned_while_the_other_is_on(tmp_path):
     carriers = [EIRP["carriers"], EIRP["carriers"] | {"frequency": "980 MHz"}]
     run = Range(tmp_path).run(EIRP | {"carriers": carriers, "together": True})
