@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
-from functools import lru_cache, partial
+from functools import lru_cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -165,11 +165,14 @@ def _title_line(lines: list[str]) -> int | None:
 
 def write_yaml(path: Path, data: Mapping[str, Any]) -> None:
     """Write data as YAML, with the keys in the order given."""
-    dump = partial(yaml.dump, data, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+
+    def dump(dumper: Any) -> str:
+        return yaml.dump(data, Dumper=dumper, sort_keys=False, allow_unicode=True, default_flow_style=None, width=110)
+
     try:
-        text = dump(Dumper=_Dumper)
+        text = dump(_Dumper)
     except UnicodeEncodeError:  # libyaml cannot escape the stray bytes of a file name
-        text = dump(Dumper=yaml.SafeDumper)
+        text = dump(yaml.SafeDumper)
     with replacing(path) as file:
         file.write(text)
 

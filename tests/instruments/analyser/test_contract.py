@@ -152,6 +152,7 @@ def test_reads_a_tone_whose_source_is_2_ppm_off(analyser, power_dbm):
     assert [analyser.driver.read_power_dbm() for _ in range(2)] == pytest.approx([power_dbm] * 2, abs=0.06)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("on_s", "period_s"), [(3.714e-3, 5e-3), (6.786e-3, 10e-3), (1e-3, 10e-3), (1e-3, 1e-3)])
 def test_finds_the_duty_cycle_and_the_mean_wherever_the_frame_stands(analyser, on_s, period_s):
     analyser.inject(2.6e9, -25, 18e6, burst_s=on_s, period_s=period_s)
