@@ -226,3 +226,16 @@ def test_each_fault_of_a_calibration_has_its_weight_and_its_remedy(changes, expe
     ]
     assert (condition.code, condition.kind, condition.met) == expected
     assert condition.found.endswith((".", "?")) and "calibrate" in condition.remedy.lower()
+
+
+def test_a_calibrations_own_conditions_count_or_else_those_of_its_settings():
+    assert unmet(made(conditions=[Condition("dead-axis", "validity", False, "It stood still.")])) == ["dead-axis"]
+    for step_deg, codes in ((15, []), (30, ["coarse-calibration"])):
+        assert unmet(made(method=METHOD.model_copy(update={"by": "efficiency", "step_deg": step_deg}))) == codes
+
+
+def test_one_changed_figure_makes_another_certificate():
+    antenna = json.loads(json.dumps(made().reference_antenna))
+    assert unmet(made(reference_antenna=antenna)) == []
+    antenna["certificate"][0]["gain"] += 0.01
+    assert unmet(made(reference_antenna=antenna)) == ["reference-changed"]
