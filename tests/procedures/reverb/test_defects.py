@@ -62,7 +62,7 @@ def test_resumed_continuous_stirring_first_reads_its_standstill_again(files):
     with pytest.raises(KeyboardInterrupt):
         otalab.run(plan, out=plan.with_suffix(""), observer=StopsAfter(100), report=False)
     run = otalab.resume(plan.with_suffix(""), report=False)
-    assert len(times_s(run, step="drift")) == 1 and not run.results[0].unmet
+    assert len(times_s(run, step="drift")) == 4 and not run.results[0].unmet  # one for each fixed antenna
 
 
 @pytest.mark.parametrize(("fade_db", "is_found"), [(0.4, False), (0.6, True)])
