@@ -76,8 +76,8 @@ def _checked_code_page(path: Path, data: bytes, western_text: str) -> str:
 
 
 def ascii_line(text: str) -> str:
-    """The text on one line, with `?` for each character that ASCII lacks."""
-    return " ".join(text.split()).encode("ascii", "replace").decode()
+    """The text on one line, with `?` for each character that is not printable ASCII."""
+    return "".join(char if char.isascii() and char.isprintable() else "?" for char in " ".join(text.split()))
 
 
 def _encodings(data: bytes) -> tuple[str, ...]:

@@ -95,6 +95,11 @@ def test_stored_json_round_trips(folder, entries):
     assert read_stored(folder / "a.json") == {"results": entries}
 
 
+def test_a_control_character_in_a_comment_leaves_a_text_file(tmp_path):
+    write_touchstone(tmp_path / "a.s1p", Touchstone(np.array([1e9]), np.zeros((1, 1, 1), complex)), ["a\0b\x1a"])
+    assert "!: a?b?\n" in (tmp_path / "a.s1p").read_text()
+
+
 def test_phases_are_kept(tmp_path):
     source = write(tmp_path, table("theta,phi,re_etheta,im_etheta,re_ephi,im_ephi", lambda t, p: (t, p, *parts(t, p))))
     export(source, tmp_path / "out.csv")
