@@ -32,8 +32,9 @@ from .metering.beams import forget_beam, send_beam, silence
 from .metering.carrier import may_have_gaps, read_duty_cycle, tune_receiver
 from .metering.drift import LenientSteadinessCheck
 from .metering.mounting import Reference, check_mounting
-from .metering.nudge import nudge_axes, nudge_conditions, nudged
+from .metering.nudge import BACK_FROM_NUDGES, nudge_axes, nudge_conditions, nudged
 from .metering.outliers import OutlierGuard
+from .metering.port_drift import BEAM_AGAIN, beams_to_read_again, drift_at_ports
 from .sampling import Place, aiming_of
 from .sampling.places import Value
 
@@ -191,8 +192,14 @@ class Eirp(Procedure):
                 read = partial(self.read_beam, bench, recorder, beam, carrier, noise_dbm[carrier.frequency_hz])
                 steadiness.note(place, total_dbm(recorder.take(read, **place.key)["power_dbm"].values()))
                 self._take_duty_cycle(bench, recorder, place)
-            # 3. Show with the first beam that the axes and the switch still act, and that the level has held.
-            steadiness.check_before(step="nudge", axis=None, turn=0)
+            # 3. If the first beam is weak at a port, read again the earliest beam that is strong there.
+            for earlier in beams_to_read_again(recorder.readings):
+                place = next(place for place in self.places if place.key == earlier.key)
+                key = {"step": BEAM_AGAIN, "of": place.beam.name, "frequency_hz": place.carrier.frequency_hz}
+                steadiness.check_before(**key)
+                recorder.take(partial(self._read_again, bench, place), **key)
+            # 4. Show with the first beam that the axes and the switch still act, and that the level has held.
+            steadiness.check_before(**BACK_FROM_NUDGES)
             self._nudge(bench, recorder, noise_dbm)
             steadiness.check_at_end()
             self._check_mounting(bench, recorder, steadiness)
@@ -252,10 +259,13 @@ class Eirp(Procedure):
             bench, recorder, partial(self._read_again_dbm, bench), self.max_drift_db, self.subject()
         )
 
+    def _read_again(self, bench: Bench, place: BeamPlace) -> Value:
+        place.go(bench, self.path)
+        return {"power_dbm": self.read_powers_dbm(bench, place.carrier)}
+
     def _read_again_dbm(self, bench: Bench, place: Place) -> float | None:
         assert isinstance(place, BeamPlace)
-        place.go(bench, self.path)
-        return total_dbm(self.read_powers_dbm(bench, place.carrier).values())
+        return total_dbm(self._read_again(bench, place)["power_dbm"].values())
 
     def _check_mounting(self, bench: Bench, recorder: Recorder, steadiness: LenientSteadinessCheck) -> None:
         place, level_dbm = steadiness.reference()
@@ -313,7 +323,7 @@ class Eirp(Procedure):
         powers_dbm = [dbm for reading in readings for dbm in reading.value.get("power_dbm", {}).values()]
         theta_db, phi_db = (calibration.loss_db(self.path, p, self.carriers[0].frequency_hz) for p in POLARISATIONS)
         nudges = nudge_conditions(readings, self.dut.symmetric, abs(theta_db - phi_db))
-        of_the_bench = [receiver_is_alive(powers_dbm), *nudges]
+        of_the_bench = [receiver_is_alive(powers_dbm), *nudges, *drift_at_ports(readings, self.max_drift_db)]
         results = []
         for beam in self.beams:
             for index, carrier in enumerate(self.carriers):

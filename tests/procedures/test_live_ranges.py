@@ -15,6 +15,7 @@ from otalab.procedures.calibration.substitution import GeneratorCalibration, Vna
 from otalab.procedures.calibration.vna_steps import confirmed, require_feed_cable, require_through
 from otalab.procedures.eirp import Eirp
 from otalab.procedures.metering.nudge import nudged
+from otalab.procedures.metering.port_drift import port_conditions
 from otalab.procedures.passive import PassiveAntenna
 from otalab.testing import SimulatedStation
 
@@ -103,6 +104,26 @@ def slanted(tmp_path):
     header = "theta_deg,phi_deg,re_etheta,im_etheta,re_ephi,im_ephi"
     np.savetxt(tmp_path / "slanted.csv", np.transpose(columns), delimiter=",", header=header, comments="")
     return str(tmp_path / "slanted.csv")
+
+
+def test_a_change_at_the_port_where_the_first_beam_is_weak_is_found(simulated_station, slanted):
+    test = eirp(beams=[{"name": "upright", "theta": 90, "phi": 80}, {"name": "level", "theta": 45, "phi": 180}])
+    sound = simulated_station(dut_pattern=slanted).measure(test)
+    assert "drift" not in unmet(sound.result("eirp", beam="level"))
+    change = {"kind": "path-change", "port": "phi", "size": -4, "at": time_s(sound, beam="upright") + 0.05}
+    run = simulated_station(dut_pattern=slanted, defects=[change]).measure(test)
+    assert time_s(run, step="beam again") > time_s(run, beam="level")
+    assert "drift" in unmet(run.result("eirp", beam="level"))
+
+
+@pytest.mark.parametrize(
+    ("weak_dbm", "again_dbm", "has_drifted"),
+    # 20 dB down, the field is 0.1 of the other port's: 0.1 × 10^(0.5/20) + 0.01 = 0.1159 is 1.28 dB more.
+    [(-20, -18.8, False), (-20, -18.6, True), (-70, -61, False), (None, -30, True)],
+)
+def test_a_weak_port_is_allowed_what_pointing_and_noise_explain(weak_dbm, again_dbm, has_drifted):
+    found = port_conditions({"theta": 0, "phi": weak_dbm}, {"theta": 0.4, "phi": again_dbm}, -80, 0.5)
+    assert bool(found) == has_drifted
 
 
 def test_a_slanted_beam_keeps_its_verdict(simulated_station, slanted):

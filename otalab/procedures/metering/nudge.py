@@ -21,6 +21,7 @@ from otalab.procedures.sampling.places import Value
 Powers = Mapping[str, float | None]  # in dBm, by port; None is lost in the noise
 
 _STEP = "nudge"
+BACK_FROM_NUDGES = {"step": _STEP, "axis": None, "turn": 0}  # the key of the last reading, where the nudges began
 _AXES = ("theta", "phi")
 _TURNS_DEG = (15.0, 45.0, 90.0, 180.0)  # a broad pattern needs the wider ones
 _SHORT_TURNS_DEG = (10.0, 5.0, 2.0)  # for an axis with little travel, such as a tilt head
@@ -88,7 +89,7 @@ def nudge_axes(
             is_switch_settled = is_switch_settled or _ports_apart_db(turned) >= _ENOUGH_DB
             if _change_db(first, turned) >= _ENOUGH_DB and (is_switch_settled or axis != "phi"):
                 break
-    recorder.take(partial(read, direction), step=_STEP, axis=None, turn=0)
+    recorder.take(partial(read, direction), **BACK_FROM_NUDGES)
 
 
 def _change_db(unturned: Powers, turned: Value) -> float:
