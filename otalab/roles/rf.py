@@ -108,7 +108,6 @@ class SpectrumSweep(Capability):
     """A capability of an analyser: it gives the spectrum over a range of frequencies."""
 
     ability = "sweep a spectrum"
-    narrowest_filter_hz: float = 100  # the resolution bandwidth that every model of the family can go down to
 
     @abstractmethod
     def sweep(
@@ -121,6 +120,7 @@ class SpectrumAnalyser(Instrument):
     """The station's `analyser`. Configure one kind of reading, then take as many as needed."""
 
     optional_capabilities = (ChannelPower, BurstPower, SpectrumSweep)
+    narrowest_filter_hz: float = 100  # the resolution bandwidth that every model of the family can go down to
 
     @abstractmethod
     def configure_tone(self, frequency_hz: Hertz) -> None:

@@ -65,7 +65,8 @@ def test_a_room_without_reflections_shows_no_ripple(simulated_station, tmp_path)
 
 def test_the_standard_grid_has_264_directions(tmp_path):
     schedule = otalab.check(plan(tmp_path, RIPPLE | {"step": 15}))
-    assert schedule.jobs[0].procedure.estimate(schedule.sites[0].station).readings == 7 * (264 * 2 + 1)
+    closing = 3  # the repeats, and the drift check of each port
+    assert schedule.jobs[0].procedure.estimate(schedule.sites[0].station).readings == 7 * (264 * 2 + closing)
 
 
 def test_shielding_finds_a_leak_and_bounds_what_it_cannot_see(simulated_station, tmp_path):
