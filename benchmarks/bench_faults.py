@@ -220,7 +220,7 @@ def run_with_faults(seed: int, folder: Path, method: str | None = None) -> Tally
                         otalab.resume(run, observer=saboteur, report=False)
                     else:
                         otalab.run(*files, run, observer=saboteur, report=False)
-                except (otalab.InstrumentError, otalab.MeasurementError, OSError, KeyboardInterrupt):
+                except otalab.InstrumentError, otalab.MeasurementError, OSError, KeyboardInterrupt:
                     pass
             loaded = otalab.load(run)
             is_gone = any(end.respond is _hang_up for end in saboteur.simulation.front_ends.values())

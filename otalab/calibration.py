@@ -92,7 +92,7 @@ class Calibration:
         write_stored(path, content | {"checksum": _checksum(content)})
 
     @staticmethod
-    def load(path: Path) -> "Calibration":
+    def load(path: Path) -> Calibration:
         """The calibration in a JSON file."""
         content = read_stored(path)
         if "checksum" in content and content["checksum"] != _checksum(content):
@@ -105,7 +105,7 @@ class Calibration:
             raise InputError(f"{path}: not a calibration file ({where}: {first['msg']})") from None
         try:
             return replace(stored, readings=[decode_reading(reading) for reading in stored.readings])
-        except (LookupError, TypeError, ValueError):
+        except LookupError, TypeError, ValueError:
             raise InputError(f"{path}: not a calibration file (its readings are damaged)") from None
 
 

@@ -17,7 +17,7 @@ class Identity:
         """Whether the serial number is a simulator's."""
         return "SIM-" in self.serial
 
-    def is_same_unit(self, other: "Identity") -> bool:
+    def is_same_unit(self, other: Identity) -> bool:
         """Whether both are the same physical instrument.
 
         Firmware updates, and the change of maker's name that some bring, do not count.

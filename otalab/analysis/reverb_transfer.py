@@ -174,7 +174,7 @@ def transfers(calibration: Calibration, path: str, loading: str) -> list[Transfe
         raise SettingError("the calibration is not that of a reverberation chamber")
     try:
         on_path = [Transfer(**entry) for entry in calibration.details["transfers"] if entry["path"] == path]
-    except (TypeError, KeyError):
+    except TypeError, KeyError:
         raise SettingError("the calibration's transfer functions are damaged") from None
     if not on_path:
         raise SettingError(f"the calibration does not cover the {path} path")

@@ -52,7 +52,7 @@ class StirringSequence:
     instruments: Mapping[str, str]  # of each axis
 
     @staticmethod
-    def of(station: Station) -> "StirringSequence":
+    def of(station: Station) -> StirringSequence:
         """The sequence of a station's stirrers. Raises SettingError unless each of their axes is a rotary one."""
         settings = reverberation(station).stirring
         axis_keys = set(map(yaml_key, Axis.model_fields))

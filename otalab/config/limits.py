@@ -53,7 +53,7 @@ class Requirement(Model):
         in_class = not self.power_classes or dut.bands.get(band) in self.power_classes
         return in_class and self.unless_band not in dut.bands
 
-    def overlaps(self, other: "Requirement") -> bool:
+    def overlaps(self, other: Requirement) -> bool:
         """Whether both rows set the same quantity for some band, position and power class."""
         if self.quantity != other.quantity:
             return False

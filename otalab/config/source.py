@@ -46,9 +46,9 @@ class Where:
     folder: Path | None = None
     lines: Mapping[Keys, int] = field(default_factory=dict, repr=False)
     keys: Keys = ()
-    moved: Mapping[str, "Where"] = field(default_factory=dict, repr=False)  # keys written elsewhere
+    moved: Mapping[str, Where] = field(default_factory=dict, repr=False)  # keys written elsewhere
 
-    def at(self, *keys: str | int) -> "Where":
+    def at(self, *keys: str | int) -> Where:
         """The place that these keys and list indices lead to from here."""
         if not keys:
             return self
@@ -56,7 +56,7 @@ class Where:
             return self.moved[yaml_key(keys[0])].at(*keys[1:])
         return replace(self, keys=self.keys + _as_yaml_keys(keys), moved={})
 
-    def with_keys_from(self, **moved: "Where") -> Self:
+    def with_keys_from(self, **moved: Where) -> Self:
         """This place, knowing that the keys given were written at other places."""
         return replace(self, moved={**self.moved, **moved})
 

@@ -90,7 +90,7 @@ def _of_its_method(calibration: Calibration, station: Station) -> list[Condition
         cls = plugins.find(plugins.CALIBRATIONS, name, CalibrationProcedure)
         method: CalibrationProcedure = cls.model_validate(calibration.method.get("settings", {}))
         return method.conditions(station)
-    except (SettingError, ValidationError, LookupError):
+    except SettingError, ValidationError, LookupError:
         return []
 
 

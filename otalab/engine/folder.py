@@ -54,7 +54,7 @@ class RunFolder:
                 raise InputError(f"{path} holds a {name} that the run would overwrite; choose another folder")
 
     @classmethod
-    def create(cls, path: Path, schedule: Schedule) -> "RunFolder":
+    def create(cls, path: Path, schedule: Schedule) -> RunFolder:
         """Store a schedule in a folder, which then holds a run that has yet to begin."""
         folders = _station_folders([site.station.name for site in schedule.sites])
         plan = {"format": FORMAT, **schedule.plan, "limits": "limits.yaml"}

@@ -23,7 +23,7 @@ class History:
     cut_attempts: int = 0  # ended by what no transcript shows, such as a signal, a kill or a full disk
 
     @classmethod
-    def read(cls, folder: RunFolder, station: str) -> "History":
+    def read(cls, folder: RunFolder, station: str) -> History:
         """Gather it from the station's journal."""
         history, is_open = cls(), False
         for record in records(folder.station_journal(station)):

@@ -74,7 +74,7 @@ def readings_by_job(path: Path, jobs: Iterable[str]) -> dict[str, list[Reading]]
 def _reading_from(path: Path, record: Mapping[str, Any]) -> Reading:
     try:
         fields = decode_reading(record)
-    except (LookupError, TypeError, ValueError):
+    except LookupError, TypeError, ValueError:
         raise InputError(f"{path}: the reading {record['key']} is damaged; delete its line") from None
     return Reading(*(fields[name] for name in ("key", "value", "duration_s", "motion_s", "settling_s")))
 

@@ -47,7 +47,7 @@ def _read_line() -> str:
         return sys.stdin.readline() if sys.stdin else ""
     except UnicodeDecodeError:  # a line did come
         return "\n"
-    except (OSError, ValueError):
+    except OSError, ValueError:
         return ""
 
 

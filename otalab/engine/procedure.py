@@ -130,11 +130,11 @@ class Procedure(Acquisition):
         """What is measured, as one readable line."""
         return describe_labels(self.labels())
 
-    def estimate_together(self, others: Sequence["Procedure"], station: Station) -> Estimate | None:
+    def estimate_together(self, others: Sequence[Procedure], station: Station) -> Estimate | None:
         """The cost of measuring this and `others` in one pass; None if that cannot be done."""
         return None
 
-    def acquire_together(self, jobs: Sequence[tuple["Procedure", Recorder]], bench: Bench) -> None:
+    def acquire_together(self, jobs: Sequence[tuple[Procedure, Recorder]], bench: Bench) -> None:
         """Take the readings of all of `jobs` in one pass. This procedure is the first of them."""
         raise NotImplementedError
 

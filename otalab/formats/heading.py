@@ -197,7 +197,7 @@ class Heading(str):
             return factor[0]
         return next(filter(_OTHER_LEVEL_UNIT.fullmatch, self.words), None)
 
-    def without_stated(self) -> "Heading":
+    def without_stated(self) -> Heading:
         """The heading less the values that it states, other than lengths."""
         text = re.sub(_ASSIGNMENT.pattern, " ", self.text.translate(_SPELT_OUT), flags=re.I)
         text = re.sub(r"\)_\d+(?=\s*\[)", ")", text)  # HFSS numbers its further traces: `dB(GainTotal)_1 []`

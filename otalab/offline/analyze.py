@@ -34,7 +34,7 @@ def analyze(
     calibration: PathText | Sequence[PathText] = (),
     out: PathText | None = None,
     weights: Weights = "sin-theta",
-    classes: Iterable[type["Acquisition"]] = (),
+    classes: Iterable[type[Acquisition]] = (),
     frequency_hz: float | None = None,
     quantity: Quantity | None = None,
     reference: PathText | None = None,
@@ -89,7 +89,7 @@ def _stirred_results(
 
 
 def _analyze_run(
-    path: Path, calibrations: list[Path], out: PathText | None, classes: Iterable[type["Acquisition"]]
+    path: Path, calibrations: list[Path], out: PathText | None, classes: Iterable[type[Acquisition]]
 ) -> list[Result]:
     # The engine is slow to import, and a file does not need it.
     from otalab.engine.publish import write_summaries

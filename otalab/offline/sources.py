@@ -36,7 +36,7 @@ class Source:
     patterns: Callable[[], Iterator[FilePattern]] = field(default=lambda: iter(()), repr=False)
     status: str = "complete"
     simulated: bool = False
-    run: "Run | None" = None
+    run: Run | None = None
     holds: frozenset[str] | None = None  # a pattern file's quantities; none for a run; unknown for a list of results
 
 

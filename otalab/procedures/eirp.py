@@ -58,7 +58,7 @@ class DeclaredBeam(Beam):
 class BeamPlace:
     """One beam on one carrier, as a place that can be read again."""
 
-    test: "Eirp"
+    test: Eirp
     beam: DeclaredBeam
     carrier: Carrier
     port: str = ""  # both are read

@@ -18,7 +18,7 @@ class Findings:
     unlisted: dict[str, list[str]] = field(default_factory=dict)  # by name, the jobs with yet other values
 
     @classmethod
-    def of(cls, run: Run) -> "Findings":
+    def of(cls, run: Run) -> Findings:
         """Gather them from the run's complete jobs."""
         findings = cls()
         for job in run.jobs:

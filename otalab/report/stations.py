@@ -62,7 +62,7 @@ class StationPart:
     charts: list[Markup]
 
     @classmethod
-    def of(cls, run: Run, name: str) -> "StationPart":
+    def of(cls, run: Run, name: str) -> StationPart:
         """The part for the run's station of this name."""
         calibration = run.calibration(name)
         equipment = list(_equipment(run, name, calibration))

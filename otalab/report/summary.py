@@ -41,7 +41,7 @@ class Tally:
     without_uncertainty: int = 0
 
     @classmethod
-    def of(cls, run: Run) -> "Tally":
+    def of(cls, run: Run) -> Tally:
         """Count the run's listed results."""
         tally, least_db = cls(), float("inf")
         for result in all_listed_results(run):

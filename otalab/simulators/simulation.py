@@ -59,7 +59,7 @@ class _TruthFrontEnd(FrontEnd):
         questions, self._questions = self._questions, []
         try:
             return json.dumps(list(true_results(self.room, questions))).encode()
-        except (ValueError, LookupError, TypeError, AttributeError):  # a client may send anything
+        except ValueError, LookupError, TypeError, AttributeError:  # a client may send anything
             return b"[]"
 
 

@@ -30,7 +30,7 @@ class Raster(NamedTuple):
 class Channel:
     """One carrier of a band, with its frequencies and bandwidth in Hz."""
 
-    band: "Band"
+    band: Band
     name: str  # low, mid, high, or the number
     number: int
     downlink_number: int

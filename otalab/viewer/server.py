@@ -20,7 +20,7 @@ _POLICY = "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inl
 
 
 class _Handler(BaseHTTPRequestHandler):
-    server: "Viewer"
+    server: Viewer
     timeout = 30
 
     def do_GET(self) -> None:

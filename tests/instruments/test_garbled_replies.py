@@ -48,7 +48,7 @@ def test_garbage_in_any_reply_of_a_reading_is_an_error(role, name, monkeypatch):
                 damaged = damage_reply(patch, made.front_end, position, lambda reply: b"\xfe?" + reply[-1:].strip())
                 try:
                     read()
-                except (InstrumentError, MeasurementError):
+                except InstrumentError, MeasurementError:
                     assert damaged
                 else:
                     assert not damaged, f"garbage was taken as the answer to {damaged}"

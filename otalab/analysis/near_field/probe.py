@@ -60,7 +60,7 @@ class Probe:
     differences: tuple[complex, ...]
 
     @classmethod
-    def from_cuts(cls, e_plane: ComplexArray, h_plane: ComplexArray) -> "Probe":
+    def from_cuts(cls, e_plane: ComplexArray, h_plane: ComplexArray) -> Probe:
         """The probe that fits complex co-polar cuts, given in equal steps from boresight to 180°.
 
         Their phase is about the probe's reference point.

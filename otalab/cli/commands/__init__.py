@@ -27,6 +27,6 @@ def echo_json(content: object) -> None:
     click.echo(json.dumps(content, indent=1))
 
 
-def cause_of(error: "ValidationError") -> str:
+def cause_of(error: ValidationError) -> str:
     """Why pydantic refused an option's value, as the end of an error message."""
     return error.errors()[0]["msg"].removeprefix("Value error, ")

@@ -76,7 +76,7 @@ def check(
     click.echo("Every instrument that the plan needs is ready.")
 
 
-def _contact_instruments(schedule: "Schedule", rf: bool, move: bool, out: Path | None) -> list[str]:
+def _contact_instruments(schedule: Schedule, rf: bool, move: bool, out: Path | None) -> list[str]:
     """Print what each instrument answers, and return the names of those that would stop the plan."""
     from otalab.engine.connection_check import make_contact
     from otalab.engine.schedule import file_name
@@ -92,7 +92,7 @@ def _contact_instruments(schedule: "Schedule", rf: bool, move: bool, out: Path |
     return not_ready
 
 
-def _show(contact: "Contact") -> None:
+def _show(contact: Contact) -> None:
     address = f" at {contact.resource}" if contact.resource else ""
     click.echo(f"  {contact.name}{address}{'' if contact.is_needed else ' (not used by this plan)'}")
     width = max(get_terminal_size((120, 24)).columns - _FINDING_INDENT - 1, _MIN_FINDING_WIDTH)

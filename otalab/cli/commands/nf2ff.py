@@ -120,7 +120,7 @@ def _parsed(name: str, kind: Any, text: str) -> float:
         raise InputError(f"--{name.replace('_', '-')}: {cause}") from None
 
 
-def _distance_m(path: Path, file: "ScanFile", given: dict[str, float]) -> float:
+def _distance_m(path: Path, file: ScanFile, given: dict[str, float]) -> float:
     """The distance of a plane, or the radius of a sphere or a cylinder."""
     name = "distance" if file.surface == "plane" else "radius"
     if name not in given:
@@ -130,13 +130,13 @@ def _distance_m(path: Path, file: "ScanFile", given: dict[str, float]) -> float:
     return given[name]
 
 
-def _refuse_options_of_other_surfaces(path: Path, file: "ScanFile", given: dict[str, float]) -> None:
+def _refuse_options_of_other_surfaces(path: Path, file: ScanFile, given: dict[str, float]) -> None:
     for name, surface in (("dut_height", "cylinder"), ("taper", "plane")):
         if name in given and file.surface != surface:
             raise InputError(f"{path}: --{name.replace('_', '-')} is for a {surface}, and this is a {file.surface}")
 
 
-def _read_probe(path: Path | None) -> "Probe":
+def _read_probe(path: Path | None) -> Probe:
     from otalab.analysis.near_field import DIPOLE
     from otalab.chambers.near_field import ProbeCuts
     from otalab.config.source import Where
@@ -145,7 +145,7 @@ def _read_probe(path: Path | None) -> "Probe":
     return DIPOLE if path is None else Where(str(path)).validate(ProbeCuts, read_probe_cuts(path)).probe
 
 
-def _assumptions(file: "ScanFile", far_field: "FarField", given: dict[str, float]) -> list[Flag]:
+def _assumptions(file: ScanFile, far_field: FarField, given: dict[str, float]) -> list[Flag]:
     """A warning for each thing that the transform had to assume, because the file or the options left it out."""
     flags = []
     if file.missing:
@@ -157,7 +157,7 @@ def _assumptions(file: "ScanFile", far_field: "FarField", given: dict[str, float
     return flags
 
 
-def _show_evidence(far_field: "FarField") -> None:
+def _show_evidence(far_field: FarField) -> None:
     from otalab.analysis.near_field.figures import checks
 
     click.echo(f"\nPeak: θ {far_field.peak.theta_deg:g}°, φ {far_field.peak.phi_deg:g}°")
@@ -167,7 +167,7 @@ def _show_evidence(far_field: "FarField") -> None:
         click.echo("There is no TRP: this surface does not catch all of the power.")
 
 
-def _show_spectrum(far_field: "FarField") -> None:
+def _show_spectrum(far_field: FarField) -> None:
     """Print the mode spectrum as a few rows of bars."""
     import numpy as np
 

@@ -114,7 +114,7 @@ def resume(folder: Path, require_verdict: bool) -> None:
     _follow(folder, lambda observer: api.resume(folder, observer=observer), require_verdict)
 
 
-def start(schedule: "Schedule", out: Path | None, require_verdict: bool) -> NoReturn:
+def start(schedule: Schedule, out: Path | None, require_verdict: bool) -> NoReturn:
     """Run a schedule with its progress on the terminal, and exit with its status."""
     from otalab.engine import runner
     from otalab.report import write_reports
@@ -123,7 +123,7 @@ def start(schedule: "Schedule", out: Path | None, require_verdict: bool) -> NoRe
     _follow(folder, lambda observer: runner.start_run(schedule, folder, observer, write_reports), require_verdict)
 
 
-def _follow(folder: Path, work: Callable[["Observer"], "Run"], require_verdict: bool) -> NoReturn:
+def _follow(folder: Path, work: Callable[[Observer], Run], require_verdict: bool) -> NoReturn:
     """Do a run's work with its progress on the terminal, say how it ended, and exit with its status."""
     from otalab.cli.display import following, show_overall, show_run
     from otalab.engine.interrupts import termination_as_interrupt
@@ -161,7 +161,7 @@ def _warn_of_hazards(folder: Path) -> bool:
 
     try:
         hazards = api.load(folder).hazards
-    except (OtalabError, OSError):  # it ended before it had a folder
+    except OtalabError, OSError:  # it ended before it had a folder
         return False
     for hazard in hazards:
         click.echo(f"Warning: {hazard}", err=True)

@@ -85,7 +85,7 @@ def serve(
 
 
 def _served_station_yaml(
-    station: "Station", resources: Mapping[str, str], host: str, truth_port: int, speed: float
+    station: Station, resources: Mapping[str, str], host: str, truth_port: int, speed: float
 ) -> str:
     """A station file whose instruments are the served ones."""
     import yaml

@@ -62,7 +62,7 @@ class _Cut:
     level_db: FloatArray
 
     @classmethod
-    def of(cls, values: Sequence[Value]) -> "_Cut":
+    def of(cls, values: Sequence[Value]) -> _Cut:
         """The cut of these readings."""
         return cls(np.array([v["tilt_deg"] for v in values]), np.array([v["level_db"] for v in values]))
 

@@ -32,7 +32,7 @@ class Levels:
     null_dbm: float
 
     @classmethod
-    def of(cls, quantity: Quantity, calibration: Calibration, frequency_hz: float) -> "Levels":
+    def of(cls, quantity: Quantity, calibration: Calibration, frequency_hz: float) -> Levels:
         """The arithmetic with a calibration's losses, in which a reading out of range is a null."""
         towards_dut = quantity == "eis"
         if towards_dut and not calibration.has_downlink(UPLINK):

@@ -289,7 +289,7 @@ class HandsetTest(Procedure):
         parts = [test._pass_job(bench, recorder, active) for test, recorder in jobs if isinstance(test, HandsetTest)]
         measure_together(parts, bench, self.band)
 
-    def _can_share_with(self, other: "HandsetTest") -> bool:
+    def _can_share_with(self, other: HandsetTest) -> bool:
         """Whether one mounting, one cell and one visit to each direction can serve both tests."""
         if not all(test.shares_passes and test.is_stepped for test in (self, other)):
             return False

@@ -38,7 +38,7 @@ class Rig:
     motion: Motion
 
     @classmethod
-    def of(cls, station: Station) -> "Rig":
+    def of(cls, station: Station) -> Rig:
         """The station's rig. Raises SettingError if its chamber is not a near-field range."""
         if not isinstance(station.chamber, NearField):
             raise SettingError(f"this needs a near-field range, and the chamber of '{station.name}' is not one")

@@ -77,7 +77,7 @@ def _past_results(path: Path, dut: str) -> Iterator[dict[str, Any]]:
                     "value": results[check["job"], identity_of(quantity, check["frequency_hz"], labels)]["value"],
                     "in_control": check["verdict"] != "fail",
                 }
-    except (KeyError, TypeError):
+    except KeyError, TypeError:
         raise InputError(f"{path}: not the results of a run; move it out of the history") from None
 
 

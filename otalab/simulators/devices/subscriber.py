@@ -20,12 +20,12 @@ class Network:
     authenticates: bool = True
 
     @classmethod
-    def of(cls, sim: SimCard) -> "Network":
+    def of(cls, sim: SimCard) -> Network:
         """The network that this SIM belongs to."""
         key, opc = sim.digits("key"), sim.digits("opc")
         return cls(sim.mcc, sim.mnc, DEFAULT_KEY if key is None else int(key, 16), int(opc, 16) if opc else None)
 
-    def admits(self, home: "Network") -> bool:
+    def admits(self, home: Network) -> bool:
         """Whether a SIM of the network `home` registers here. The handset does not roam."""
         has_keys = (self.key, self.opc) == (home.key, home.opc)
         return (self.mcc, self.mnc) == (home.mcc, home.mnc) and (has_keys or not self.authenticates)

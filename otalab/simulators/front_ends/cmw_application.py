@@ -203,7 +203,7 @@ class Application(ABC):
         try:
             raster = next(r for r in band.rasters if number in r.numbers)
             return number + raster.to_downlink, *band.frequencies_hz(number)
-        except (SettingError, StopIteration):
+        except SettingError, StopIteration:
             raise ScpiError(ErrorCode.SETTINGS_CONFLICT) from None
 
     def reset(self) -> None:
