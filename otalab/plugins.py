@@ -6,7 +6,7 @@ from functools import cache
 from importlib import import_module
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from .errors import SettingError, suggest
 
@@ -20,8 +20,6 @@ SIMULATORS = "otalab.simulators"
 TECHNOLOGIES = "otalab.technologies"
 GRIDS = "otalab.grids"
 AIMINGS = "otalab.aimings"
-
-_Found = TypeVar("_Found")
 
 
 @cache
@@ -59,7 +57,7 @@ def find(
     return found
 
 
-def find_object(group: str, name: str, kind: type[_Found]) -> _Found:
+def find_object[Found](group: str, name: str, kind: type[Found]) -> Found:
     """The object of this `kind` that an installed entry point names."""
     found = _load(group, name, installed(group)[name].value)
     if not isinstance(found, kind):

@@ -5,14 +5,14 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Integral, Real
-from typing import Any, Self, TypeAlias
+from typing import Any, Self
 
 from .gate import Condition, grant
 from .gate import Verdict as Verdict
 from .units import format_frequency
 
 # Text or a number. `str | float` would make a type checker refuse all code that reads its own labels as text.
-Label: TypeAlias = str | Any
+type Label = str | Any
 # These name something, so they are text even where the name is a number, such as beam 3.
 _NAMING_LABELS = frozenset({"dut", "technology", "band", "channel", "channel_number", "position", "beam"})
 

@@ -24,7 +24,7 @@ def ring_weights(
         inside = np.clip(theta + half_step, start_rad, end_rad) - np.clip(theta - half_step, start_rad, end_rad)
         return np.asarray(inside * np.sin(theta) / 2, dtype=float)
     if weights == "sin-theta":
-        return np.take(_trapezium_weights(intervals, start_rad, end_rad), rings)
+        return np.asarray(_trapezium_weights(intervals, start_rad, end_rad)[rings], dtype=float)
     if rings.size != intervals + 1:
         raise SettingError("Clenshaw–Curtis weights need both poles, θ = 0° and 180°", "weights")
     return _clenshaw_curtis_weights(intervals, start_rad, end_rad)
@@ -52,7 +52,7 @@ def _clenshaw_curtis_weights(intervals: int, start_rad: float, end_rad: float) -
     moments = (sine_integral(order + 1) - sine_integral(order - 1)) / 2  # ∫ cos(kθ) sin θ dθ
     series = np.fft.rfft(np.concatenate([moments, moments[-2:0:-1]])).real / intervals
     series[[0, -1]] /= 2
-    return series / 2
+    return np.asarray(series / 2, dtype=float)
 
 
 def sphere_mean(

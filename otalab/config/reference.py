@@ -82,7 +82,7 @@ class CableFile(TableFile):
     length_m: Length | None = None
 
 
-def rows_of(data: ReferenceData, row_class: type[RowT]) -> list[RowT]:
+def rows_of(data: ReferenceData, row_class: type[RowT]) -> list[RowT]:  # noqa: UP047, as RowT is a released name
     """A file's figures as validated rows. A row with no figure is left out, and a wrong one raises InputError."""
     rows: list[RowT] = []
     for index, place in enumerate(data.places):

@@ -100,7 +100,7 @@ def _as_heading_rows(
         texts, last_line = cells, number
         cells_below = split(below, separator)
         if len(cells_below) == len(cells) and _are_units(cells_below):
-            texts, last_line = list(map(_with_unit, cells, cells_below)), number_below
+            texts, last_line = list(map(_with_unit, cells, cells_below, strict=False)), number_below
         capitals = not any(map(str.islower, "".join(texts)))
         headings, unmatched = _named([Heading(text, capitals) for text in texts], cells, names)
         while headings and not headings[-1]:

@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TypeVar
 
 import numpy as np
 
@@ -30,7 +29,6 @@ _TELNET = re.compile(r"\xff[\xfb-\xfe]|welcome|telnet|login:|^\S*> ?", re.IGNORE
 _TELNET_HINT = ". This looks like a Telnet port; give the one for raw SCPI, which is usually 5025"
 _BLANK_HINT = ". If its replies end in two line feeds, give it 'reply_terminator: lflf'"
 _ENDING_HINT = " If its replies end otherwise than usual, such as in NUL, give it a 'reply_terminator'"
-_ReplyT = TypeVar("_ReplyT")
 
 
 @dataclass(frozen=True)
@@ -335,9 +333,9 @@ class ScpiSession:
             raise self.error(f"was '{self._identity_reply}' and is now '{reply[:80]}'")
         self._identity_reply = reply
 
-    def _exchange(
-        self, command: str | None, receive: Callable[[AnyLink], _ReplyT], timeout_s: float | None = None
-    ) -> _ReplyT:
+    def _exchange[ReplyT](
+        self, command: str | None, receive: Callable[[AnyLink], ReplyT], timeout_s: float | None = None
+    ) -> ReplyT:
         """Send `command`, if there is one, and `receive` the reply. Any failure drops the link."""
         if command is not None and not (command.isascii() and command.isprintable()):
             raise self.error(f"will not send {command!r}: it holds a line break or a non-ASCII character")

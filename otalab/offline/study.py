@@ -263,4 +263,4 @@ def table_lines(rows: Sequence[tuple[str, Coverage]]) -> list[str]:
     ]
     widths = [max(map(len, column)) for column in zip(headings, *cells, strict=True)]
     rule = ["-" * width for width in widths]
-    return [f"| {' | '.join(map(str.ljust, row, widths))} |" for row in (headings, rule, *cells)]
+    return [f"| {' | '.join(map(str.ljust, row, widths, strict=True))} |" for row in (headings, rule, *cells)]

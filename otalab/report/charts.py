@@ -82,9 +82,9 @@ def _extremes(y: FloatArray) -> list[int]:
     for stretch in np.array_split(np.arange(y.size), _MAX_POINTS // 2):
         drawn = stretch[np.isfinite(y[stretch])]
         if drawn.size:
-            kept |= {drawn[y[drawn].argmin()], drawn[y[drawn].argmax()]}
+            kept |= {int(drawn[y[drawn].argmin()]), int(drawn[y[drawn].argmax()])}
         else:
-            kept.add(stretch[0])  # keeps the gap in the line
+            kept.add(int(stretch[0]))  # keeps the gap in the line
     return sorted(kept)
 
 

@@ -4,6 +4,7 @@ A role annotates a parameter with one of the types here, and `accept_units` wrap
 """
 
 import inspect
+from annotationlib import Format, get_annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, wraps
@@ -103,7 +104,7 @@ def _marked_methods(cls: type) -> dict[str, list[_Parameter]]:
     """The class's own methods that have marked parameters, and those parameters."""
     methods: dict[str, list[_Parameter]] = {}
     for method_name, method in vars(cls).items():
-        annotations = method.__annotations__ if inspect.isfunction(method) else {}
+        annotations = get_annotations(method, format=Format.FORWARDREF) if inspect.isfunction(method) else {}
         for name, annotation in annotations.items():
             for mark in getattr(annotation, "__metadata__", ()):
                 if isinstance(mark, TakesUnits):

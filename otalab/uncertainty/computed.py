@@ -116,7 +116,7 @@ class ChainPart(Sparse):
         if not (below and above):
             span = " to ".join(format_frequency(self.sweep[end][0]) for end in (0, -1))
             raise SettingError(f"{format_frequency(frequency_hz)} is outside its Touchstone file ({span})")
-        return error_terms.Part(*map(max, below[-1][1:], above[0][1:]))
+        return error_terms.Part(*map(max, below[-1][1:], above[0][1:], strict=True))
 
 
 class Mismatch(Computation):

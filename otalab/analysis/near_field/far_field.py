@@ -139,7 +139,8 @@ class AxialFarField(FarField):
 
     def _phase_factors(self, phi_rad: FloatArray) -> ComplexArray:
         """exp(jmφ), indexed [φ, order]."""
-        return np.exp(1j * np.outer(phi_rad - math.radians(self.scan.columns[0]), self.orders))
+        turned_rad = phi_rad - math.radians(self.scan.columns[0])
+        return np.asarray(np.exp(1j * np.outer(turned_rad, self.orders)), dtype=complex)
 
     def _field_v(self, theta_rad: FloatArray, phi_rad: FloatArray) -> ComplexArray:
         thetas, index = np.unique(theta_rad, return_inverse=True)
@@ -184,4 +185,4 @@ def solve_ports(response: ComplexArray, read: ComplexArray) -> ComplexArray:
     (a, b), (c, d) = response
     with np.errstate(all="ignore"):  # a mode whose response overflows does not radiate
         field = np.array([d * read[0] - b * read[1], a * read[1] - c * read[0]]) / (a * d - b * c)
-    return np.where(np.isfinite(field), field, 0)
+    return np.asarray(np.where(np.isfinite(field), field, 0), dtype=complex)

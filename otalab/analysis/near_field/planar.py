@@ -54,7 +54,8 @@ class PlanarFarField(FarField):
         return np.asarray(valid)
 
     def is_valid(self, theta_deg: ArrayLike, phi_deg: ArrayLike) -> NDArray[np.bool_]:
-        return self._is_within(unit_vectors(np.radians(theta_deg), np.radians(phi_deg))[0] @ self._frame.T)
+        theta_rad, phi_rad = np.radians(np.asarray(theta_deg)), np.radians(np.asarray(phi_deg))
+        return self._is_within(unit_vectors(theta_rad, phi_rad)[0] @ self._frame.T)
 
     def _field_v(self, theta_rad: FloatArray, phi_rad: FloatArray) -> ComplexArray:
         scan = self.scan

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from functools import partial
-from typing import NoReturn, TypeVar
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -24,7 +24,6 @@ VNA_PORT_1, VNA_PORT_2 = "VNA port 1", "VNA port 2"
 ALIGNED = {"theta": Direction(0.0, 0.0), "phi": Direction(0.0, 90.0)}
 
 KEEP_THE_SET_UP = "The fixture, the probe and its cables must be as they will be for the tests."  # TS 34.114 B.1
-ValueT = TypeVar("ValueT")
 
 _MAX_THROUGH_LOSS_DB = 30.0
 _CABLE_LOSS_RANGE_DB = (-0.5, 30.0)  # a short cable's measured loss can dip below zero
@@ -54,13 +53,13 @@ def sweep_db(bench: Bench, parameter: str = "S21") -> FloatArray:
     return magnitude_db(bench.vna.measure(parameter))
 
 
-def confirmed(read: Callable[[], ValueT], levels_db: Callable[[ValueT], ArrayLike] = np.asarray) -> ValueT:
+def confirmed[ValueT](read: Callable[[], ValueT], levels_db: Callable[[ValueT], ArrayLike] = np.asarray) -> ValueT:
     """What `read` gives, if a second reading agrees at every frequency; or else the middle one of three.
 
     It is for a reading that every result rests on, where one stray would spoil them all.
     """
     values = [read(), read()]
-    if np.abs(np.subtract(levels_db(values[0]), levels_db(values[1]))).max() <= _AGREE_DB:
+    if np.abs(np.asarray(levels_db(values[0])) - np.asarray(levels_db(values[1]))).max() <= _AGREE_DB:
         return values[0]
     values.append(read())
     middle_db = np.median([np.asarray(levels_db(value)) for value in values], axis=0)
@@ -92,7 +91,7 @@ def require(is_good: NDArray[np.bool_], frequencies_hz: Sequence[float] | FloatA
 
 def require_through(loss_db: ArrayLike, frequencies_hz: Sequence[float]) -> None:
     """Stop a calibration if so much is lost between a source and a receiver that they cannot be joined."""
-    require(np.less(loss_db, _MAX_THROUGH_LOSS_DB), frequencies_hz, "almost nothing arrives; check the connection")
+    require(np.asarray(loss_db) < _MAX_THROUGH_LOSS_DB, frequencies_hz, "almost nothing arrives; check the connection")
 
 
 def require_feed_cable(loss_db: FloatArray, frequencies_hz: Sequence[float]) -> None:
@@ -164,7 +163,7 @@ def align_and_read_crossed(bench: Bench, path: str, polarisation: str, read_db: 
 
 def is_polarised(aligned_db: ArrayLike, crossed_db: ArrayLike) -> NDArray[np.bool_]:
     """Whether, at each frequency, the port that is aligned with the antenna reads far above the crossed one."""
-    return np.asarray(np.subtract(aligned_db, crossed_db) >= _MIN_POLARISATION_CONTRAST_DB)
+    return np.asarray(np.asarray(aligned_db) - np.asarray(crossed_db) >= _MIN_POLARISATION_CONTRAST_DB)
 
 
 def require_polarised(

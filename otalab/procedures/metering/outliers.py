@@ -2,9 +2,6 @@
 
 import math
 from collections.abc import Callable, Hashable
-from typing import TypeVar
-
-ValueT = TypeVar("ValueT")
 
 _ABOVE_STRONGEST_DB = 1.0
 _MATTERS_WITHIN_DB = 6.0  # of the strongest: a stray among weaker readings hardly moves a total
@@ -24,7 +21,7 @@ class OutlierGuard:
         self._strongest_db = -math.inf
         self._last_db: dict[Hashable, float] = {}
 
-    def read(
+    def read[ValueT](
         self, read: Callable[[], ValueT], level_db: Callable[[ValueT], float | None], series: Hashable = None
     ) -> ValueT:
         """What `read` gives; or the middle one of three, if it stands out and a second does not agree with it.

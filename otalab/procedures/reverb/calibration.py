@@ -323,7 +323,7 @@ def _transmission(readings: Sequence[Reading], parameter: str = "s21", **key: st
 
 
 def _mean_db(sweep: ComplexArray) -> float:
-    return float(decibels(np.mean(np.abs(sweep) ** 2)))
+    return float(decibels(np.asarray(np.mean(np.abs(sweep) ** 2))))
 
 
 def _lowest_frequency_db(sweep: ComplexArray) -> float:

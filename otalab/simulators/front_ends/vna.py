@@ -186,8 +186,10 @@ class VnaFrontEnd(ScpiFrontEnd):
             return np.concatenate([np.linspace(s.start_hz, s.stop_hz, int(s.points)) for s in self.segments if s.on])
         if state["type"] in ("CW", "POIN"):
             return np.full(int(state["points"]), float(state["cw"]))
-        spacing = np.geomspace if state["type"] == "LOG" else np.linspace
-        return np.asarray(spacing(state["start"], state["stop"], int(state["points"])), dtype=float)
+        start_hz, stop_hz, points = float(state["start"]), float(state["stop"]), int(state["points"])
+        if state["type"] == "LOG":
+            return np.geomspace(start_hz, stop_hz, points)
+        return np.linspace(start_hz, stop_hz, points)
 
     def sweep_s(self) -> float:
         """How long one sweep takes, in seconds."""
