@@ -19,6 +19,7 @@ from .dut import Beam, Carrier, ChecksRequests, DutControl, SeveralCarriers
 from .handset import HandsetControl
 from .mechanics import Axes, ContinuousMotion, Positioner, Scanner, Stirrer, Switch
 from .operator import Operator, Setup
+from .radio import PacketCounting, RadioRequest, Transmitting
 from .rf import (
     BurstPower,
     ChannelPower,
@@ -64,6 +65,8 @@ CAPABILITIES: tuple[type[Capability], ...] = (
     ContinuousMotion,
     ChecksRequests,
     SeveralCarriers,
+    Transmitting,
+    PacketCounting,
 )
 
 __all__ = [
@@ -93,9 +96,11 @@ __all__ = [
     "Instrument",
     "NetworkAnalyser",
     "Operator",
+    "PacketCounting",
     "Positioner",
     "PowerSensor",
     "Prompter",
+    "RadioRequest",
     "ReceiverRatios",
     "Scanner",
     "Setup",
@@ -108,6 +113,7 @@ __all__ = [
     "Switch",
     "Tones",
     "Transcript",
+    "Transmitting",
     "UplinkNoise",
     "UplinkPower",
 ]

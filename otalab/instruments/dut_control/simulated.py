@@ -1,14 +1,14 @@
-"""The simulated base station's control port."""
+"""The simulated DUT's own control port."""
 
 from collections.abc import Sequence
 
 from otalab.instruments.driver import ScpiDriver
-from otalab.instruments.session import Dialect, number
-from otalab.roles import Beam, Carrier, DutControl, SeveralCarriers
+from otalab.instruments.session import Dialect, number, quoted
+from otalab.roles import Beam, Carrier, DutControl, PacketCounting, RadioRequest, SeveralCarriers, Transmitting
 
 
-class SimulatedDutControl(ScpiDriver, DutControl, SeveralCarriers):
-    """Sets the simulated base station's beam and carrier. It takes no notice of the test model."""
+class SimulatedDutControl(ScpiDriver, DutControl, SeveralCarriers, Transmitting, PacketCounting):
+    """Sets a simulated base station's beam and carrier, whatever the test model, or a transmitter's test mode."""
 
     dialect = Dialect("otalab's simulated DUT control", r"^otalab,dut-control,")
     simulator = "simulated-dut"
@@ -34,6 +34,15 @@ class SimulatedDutControl(ScpiDriver, DutControl, SeveralCarriers):
         for carrier in carriers[1:]:
             figures = (carrier.frequency_hz, carrier.bandwidth_hz, carrier.duty_cycle or 0)
             self.scpi.set(f"CARRier:ADD {','.join(map(number, figures))}")
+
+    def start_transmitting(self, request: RadioRequest) -> None:
+        self.scpi.set(f"RADio:TRANsmit {number(request.frequency_hz)},{request.signal.upper()}")
+
+    def start_receiving(self, request: RadioRequest) -> None:
+        self.scpi.set(f"RADio:RECeive {number(request.frequency_hz)},{quoted(request.band or '')}")
+
+    def count_packets(self) -> int:
+        return int(self.scpi.query_number("RADio:PACKets?"))
 
     def switch_off(self) -> None:
         self.make_safe()

@@ -1,4 +1,4 @@
-"""The simulated operator and the simulated base station's control port. These commands are otalab's own."""
+"""The simulated operator and the simulated DUT's control port. These commands are otalab's own."""
 
 import json
 from dataclasses import asdict
@@ -8,8 +8,9 @@ from pydantic import TypeAdapter, ValidationError
 
 from otalab.roles import Setup
 from otalab.simulators.devices.duts import Device
+from otalab.simulators.devices.radio_mode import Listening, Transmission
 from otalab.simulators.front_end import ScpiFrontEnd
-from otalab.simulators.parser import ErrorCode, Flag, Number, ScpiError, Several, single, unquoted
+from otalab.simulators.parser import Choice, ErrorCode, Flag, Number, ScpiError, Several, Text, single, unquoted
 from otalab.simulators.rooms.base import Signal
 from otalab.units import from_db
 
@@ -21,6 +22,9 @@ _TDD_DUTY_CYCLE = (7 + 6 / 14) / 10  # of ten slots, seven and six symbols of th
 _FREQUENCY, _BANDWIDTH = Number(2.14e9, 1e8, 1e11, "HZ"), Number(20e6, 1e3, 1e9, "HZ")
 _DUTY_CYCLE = Number(0, 0, 1)  # 0 leaves it to the band
 _CARRIER = Several(_FREQUENCY, _BANDWIDTH, _DUTY_CYCLE)
+_RADIO_FREQUENCY = Number(2.44e9, 1e6, 1e11, "HZ")
+_TRANSMISSION = Several(_RADIO_FREQUENCY, Choice("BURST", "CW", "CONTINUOUS"))
+_LISTENING = Several(_RADIO_FREQUENCY, Text())
 
 
 class OperatorFrontEnd(ScpiFrontEnd):
@@ -42,7 +46,7 @@ class OperatorFrontEnd(ScpiFrontEnd):
 
 
 class DutControlFrontEnd(ScpiFrontEnd):
-    """The control port of the mounted base station: its carrier and its beam."""
+    """The control port of the mounted DUT: a base station's carrier and beam, or a transmitter's test mode."""
 
     identity = "otalab,dut-control,{serial},1"
 
@@ -52,10 +56,31 @@ class DutControlFrontEnd(ScpiFrontEnd):
         self.setting("FREQuency", "frequency", _FREQUENCY, changed=self._drop_added)
         self.setting("BANDwidth", "bandwidth", _BANDWIDTH)
         self.setting("DUTY", "duty cycle", _DUTY_CYCLE)
-        self.setting("OUTPut[:STATe]", "output", Flag(False), changed=self._drop_added)
+        self.setting("OUTPut[:STATe]", "output", Flag(False), changed=self._output_changed)
         self.command("CARRier:ADD", self._add_carrier)
+        self.command("RADio:TRANsmit", self._start_transmitting)
+        self.command("RADio:RECeive", self._start_receiving)
+        self.command("RADio:PACKets", query=lambda _: str(self.room.radio.packets))
         self.room.emitters.append(partial(self._signal_at, 0))
+        self.room.radio.is_controlled = True
         self._emitters = 1
+
+    def reset(self) -> None:
+        super().reset()
+        self.room.radio.stop()
+
+    def _start_transmitting(self, parameters: list[str]) -> None:
+        frequency_hz, signal = self.value(_TRANSMISSION, parameters)
+        self.room.radio.transmit(Transmission(frequency_hz, signal.lower()))
+
+    def _start_receiving(self, parameters: list[str]) -> None:
+        frequency_hz, band = self.value(_LISTENING, parameters)
+        self.room.radio.listen(Listening(frequency_hz, band or None))
+
+    def _output_changed(self) -> None:
+        self._drop_added()
+        if not self.state["output"]:
+            self.room.radio.stop()
 
     def _drop_added(self) -> None:
         self.state["added"] = ()

@@ -18,6 +18,7 @@ from otalab.roles import Setup
 from otalab.simulators._old_hooks import keep_both_names
 from otalab.simulators.devices.duts import Device, Reference
 from otalab.simulators.devices.radiators import Radiator, SampledPattern
+from otalab.simulators.devices.radio_mode import RadioMode
 from otalab.simulators.model.axis import SimulatedAxis
 from otalab.simulators.model.defects import Defects
 from otalab.simulators.model.errors import Errors
@@ -85,6 +86,7 @@ class Room(ABC):
         self.dut_fade_db: Callable[[float], float] = self.defects.fade_db  # a flat battery adds to it
         self.setup = Setup()
         self.mounted: Device | Reference | None = None
+        self.radio = RadioMode()  # of a DUT that makes no call
         self.contacts: frozenset[str] = frozenset()
         self._contacts_settle_s = -math.inf
         self._pattern = pattern

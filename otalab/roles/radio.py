@@ -1,0 +1,65 @@
+"""How a DUT that makes no call is told to transmit and to count packets."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from otalab.units import format_frequency
+
+from .capability import Capability
+
+Signal = Literal["cw", "continuous", "burst"]
+
+
+@dataclass(frozen=True)
+class RadioRequest:
+    """Where a DUT in a test mode is to transmit or listen. A test at a bare frequency has no band and no channel."""
+
+    frequency_hz: float
+    signal: Signal = "burst"
+    band: str | None = None  # its full name, such as "BLE 1M"
+    channel: int | None = None
+    bandwidth_hz: float | None = None
+
+    def __str__(self) -> str:
+        frequency = format_frequency(self.frequency_hz)
+        if self.band is None:
+            return frequency
+        return (
+            f"{self.band} at {frequency}"
+            if self.channel is None
+            else f"{self.band} channel {self.channel} ({frequency})"
+        )
+
+
+class Transmitting(Capability):
+    """A capability of a DUT control: it has a DUT transmit by itself, until `switch_off`."""
+
+    ability = "make a DUT transmit by itself"
+
+    @classmethod
+    def check_transmitting(cls, options: Any, request: RadioRequest) -> None:
+        """Raise SettingError if `start_transmitting` would refuse this. `options` are the driver's own."""
+
+    @abstractmethod
+    def start_transmitting(self, request: RadioRequest) -> None:
+        """End whatever the DUT was doing, and return once it transmits as asked."""
+
+
+class PacketCounting(Capability):
+    """A capability of a DUT control: it has a DUT listen, and asks how many packets it received."""
+
+    ability = "make a DUT count packets"
+    most_packets = 1_000_000  # that one count can hold
+
+    @classmethod
+    def check_receiving(cls, options: Any, request: RadioRequest) -> None:
+        """Raise SettingError if `start_receiving` would refuse this. `options` are the driver's own."""
+
+    @abstractmethod
+    def start_receiving(self, request: RadioRequest) -> None:
+        """End whatever the DUT was doing, and return once it listens as asked, with its count at zero."""
+
+    @abstractmethod
+    def count_packets(self) -> int:
+        """The number of good packets since `start_receiving`. The DUT may stop listening."""
