@@ -22,7 +22,7 @@ class Dut(Model):
     """An entry of a plan's `duts`: a device's kind, its sizes in metres, and its bands with their power classes."""
 
     name: Name = "DUT"
-    kind: Literal["handset", "base-station", "antenna"] = "handset"
+    kind: Literal["handset", "base-station", "antenna", "transmitter"] = "handset"
     size_m: Length  # the largest dimension of what radiates
     width_m: Length | None = None  # of what radiates, across the z axis; a 1D compact range asks for it
     body_m: Length | None = None  # the whole device, where its antenna is a small part of it

@@ -17,7 +17,7 @@ class Setup:
     cable and pad of a cabled check.
     """
 
-    mounted: Literal["nothing", "reference", "handset", "base-station", "antenna"] = "nothing"
+    mounted: Literal["nothing", "reference", "handset", "base-station", "antenna", "transmitter"] = "nothing"
     name: str = ""
     position: str = "free-space"
     source: str | None = None

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from otalab.config.equipment import RoleName
-from otalab.config.model import Angle, Decibels, Duration, Model, Name, Number, Power, Tolerance
+from otalab.config.model import Angle, Bandwidth, Decibels, Duration, Model, Name, Number, Power, Tolerance
 from otalab.config.sim_card import SimCard
 
 
@@ -36,6 +36,11 @@ class SimulatedDut(Model):
     sleeps_after_s: Duration | None = None  # without service, after which it looks for no cell until it is woken
     rss_reports: bool = True
     ber_slope: Annotated[Number, Field(gt=0)] = 1
+    # Of a transmitter. By default its packets are usual ones for the frequency, and its crystal is off by up to 40 ppm.
+    duty_cycle: Annotated[Number, Field(gt=0, le=1)] | None = None
+    period_s: Annotated[Duration, Field(gt=0)] | None = None
+    occupied_bandwidth_hz: Bandwidth | None = None
+    crystal_ppm: Annotated[Number, Field(ge=-1000, le=1000)] | None = None
 
 
 class RoomSettings(Model):

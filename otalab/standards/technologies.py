@@ -12,14 +12,16 @@ from .bands import CHANNEL_NAMES, Band
 from .gsm import GSM
 from .lte import LTE
 from .nr import NR
+from .short_range import BLE, IEEE_802_15_4, LORA, WIFI
 from .technology import Burst as Burst
 from .technology import Criterion as Criterion
 from .technology import Technology
 from .utra import FDD, TDD
 
-_BUILT_IN = (FDD, GSM, TDD, LTE, NR)
-# otalab's own bands below the millimetre waves, which its call-box drivers and simulators know.
-BANDS = tuple(band for technology in _BUILT_IN for band in technology.bands if not band.steers_beam)
+_CELLULAR = (FDD, GSM, TDD, LTE, NR)
+_BUILT_IN = (*_CELLULAR, BLE, IEEE_802_15_4, WIFI, LORA)
+# otalab's own cellular bands below the millimetre waves, which its call-box drivers and simulators know.
+BANDS = tuple(band for technology in _CELLULAR for band in technology.bands if not band.steers_beam)
 
 
 class _Registry:

@@ -12,7 +12,7 @@ class Criterion:
     """What defines the sensitivity threshold: `samples` or more give an error rate of `target` ± `window`."""
 
     name: str
-    sample_kind: Literal["bits", "subframes"]
+    sample_kind: Literal["bits", "subframes", "packets"]
     target: float
     window: float
     samples: int
@@ -37,6 +37,7 @@ class PowerMethod:
     receiver: Literal["call-box", "analyser"] = "call-box"  # unless the plan names the other
     burst: Burst | None = None  # None for a transmitter that is always on
     min_above_noise_db: float = 20.0  # of the mean reading; the noise then adds under 0.1 dB
+    signal: Literal["cw", "continuous", "burst"] = "continuous"  # what a DUT in a test mode is told to send
 
 
 class SearchEffort(NamedTuple):
@@ -68,3 +69,4 @@ class Technology:
     power: PowerMethod = PowerMethod()
     clause: str | None = None  # as the report cites it; "{}" stands for 5 in a TRP and for 6 in a TRS
     timing: Timing = Timing()
+    makes_calls: bool = True  # False for a radio that is measured in a test mode

@@ -50,6 +50,7 @@ from .conditions import (
 from .shared_pass import JobCost, PassJob, estimate_shared_pass, measure_together
 
 _WAY_BACK_S = 12.0
+_TEST_MODE_SET_UP_S = 1.0
 _MAX_JOBS_IN_A_PASS = 24
 # A stored job spells out every setting, so it has all of these. One without `uplink_allocation` is older than that.
 _KEYS_OF_A_STORED_JOB = {"test_channels", "bandwidth", "uplink_resource_blocks", "loading", "independent_samples"}
@@ -182,6 +183,11 @@ class HandsetTest(Procedure):
         """The seconds that one sample takes at a standstill, on average."""
 
     @property
+    def set_up_s(self) -> float:
+        """The seconds that it takes to get the DUT going."""
+        return CALL_SET_UP_S if self.makes_call else _TEST_MODE_SET_UP_S
+
+    @property
     def drift_check_s(self) -> float:
         """The seconds that the drift check at the end takes."""
         return _WAY_BACK_S + self.reading_s
@@ -195,10 +201,25 @@ class HandsetTest(Procedure):
         """Where the samples are taken. The chamber decides, unless a key of the test does."""
         return _sampling_class(station.chamber.sampling)(self, station)
 
+    @property
+    def makes_call(self) -> bool:
+        """Whether a call box keeps the DUT going. If not, the station's `dut_control` puts it in a test mode."""
+        return self.dut.kind != "transmitter"
+
     def link(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> DutLink:
-        """The call, not yet set up."""
+        """The call or the test mode, not yet set up."""
+        if not self.makes_call:
+            return self.link_without_call(bench, recorder, active)
         likely = self.sampling(bench.station).places_to_call_from()
         return CallLink(bench, recorder, self.call_settings, self.path, likely, active)
+
+    def link_without_call(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> DutLink:
+        """The link to a DUT in a test mode. A test that has one also overrides `check_without_call`."""
+        raise NotImplementedError
+
+    def check_without_call(self, station: Station, drivers: Drivers) -> None:
+        """Raise SettingError unless this test can measure a DUT in a test mode on this station."""
+        raise SettingError(f"this test is for a handset, but '{self.dut.name}' is a {self.dut.kind}")
 
     @abstractmethod
     def meter(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> Meter:
@@ -242,14 +263,17 @@ class HandsetTest(Procedure):
         return labels | {"position": self.position}
 
     def needs(self, station: Station) -> Needs:
-        instruments = {"call_box", self.path, *self.sampling(station).instruments}
+        instruments = {"call_box" if self.makes_call else "dut_control", self.path, *self.sampling(station).instruments}
         return Needs(instruments, {self.path: [self.frequency_hz]})
 
     def check(self, station: Station, drivers: Drivers) -> None:
-        if self.dut.kind != "handset":
+        if self.dut.kind not in ("handset", "transmitter"):
             raise SettingError(f"this test is for a handset, but '{self.dut.name}' is a {self.dut.kind}")
-        reading = ErrorCounting if self.pattern_kind == "eis" else UplinkPower
-        check_call(station, drivers["call_box"], self.call_settings, reading if self.path == "call_box" else None)
+        if self.makes_call:
+            reading = ErrorCounting if self.pattern_kind == "eis" else UplinkPower
+            check_call(station, drivers["call_box"], self.call_settings, reading if self.path == "call_box" else None)
+        else:
+            self.check_without_call(station, drivers)
         self.sampling(station).check(drivers)
 
     def check_calibration(self, calibration: Calibration, station: Station) -> None:
@@ -261,7 +285,7 @@ class HandsetTest(Procedure):
 
     def estimate(self, station: Station) -> Estimate:
         samples = self.sampling(station).estimate(self.reading_s)
-        return Estimate(samples.readings, samples.duration_s + CALL_SET_UP_S + self.drift_check_s)
+        return Estimate(samples.readings, samples.duration_s + self.set_up_s + self.drift_check_s)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         """The steps for a test that only brings a meter. `Trp` and `Trs` spell out their standard's own."""
@@ -291,7 +315,7 @@ class HandsetTest(Procedure):
 
     def _can_share_with(self, other: HandsetTest) -> bool:
         """Whether one mounting, one cell and one visit to each direction can serve both tests."""
-        if not all(test.shares_passes and test.is_stepped for test in (self, other)):
+        if not all(test.shares_passes and test.is_stepped and test.makes_call for test in (self, other)):
             return False
         shared = ("dut", "position", "band", "bandwidth_hz")
         return all(getattr(self, name) == getattr(other, name) for name in shared)
@@ -326,6 +350,8 @@ class HandsetTest(Procedure):
         ]
         clause = self.technology.clause
         source = "The method of TS 34.114" if clause is None else clause.format(self.clause)
+        if not self.makes_call:
+            source = "A DUT in a test mode, summed as in TS 34.114"
         return replace(
             outcome,
             results=self._judged(results),
@@ -349,7 +375,8 @@ class HandsetTest(Procedure):
     def evidence(self, readings: Sequence[Reading], station: Station) -> list[Condition]:
         """The conditions of a verdict that only the readings can tell."""
         of_sampling = self.sampling(station).conditions_for(readings, self.scatter_db(readings))
-        return [*of_sampling, call_condition(readings), *mounting_conditions(readings)]
+        of_call = [call_condition(readings)] if self.makes_call else []
+        return [*of_sampling, *of_call, *mounting_conditions(readings)]
 
     def scatter_db(self, readings: Sequence[Reading]) -> float:
         """The standard deviation in dB of a reading that is repeated at one place."""

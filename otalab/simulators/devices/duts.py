@@ -9,13 +9,13 @@ import numpy as np
 
 from otalab.config.reference import ReferenceAntenna
 from otalab.pattern import FloatArray
-from otalab.simulators.model.technologies import Technologies
+from otalab.simulators.model.technologies import OTHER_RADIO, SimulatedTechnology, Technologies
 from otalab.simulators.settings import SimulatedDut
 from otalab.units import from_db, to_db, wavelength_m
 
 from .radiators import Dipoles, Radiator, ReferencePattern, SampledPattern, centred_steps, unit_vectors
 
-_MODEL_OF_KIND = {"handset": "handset", "base-station": "array", "antenna": "dipole"}
+_MODEL_OF_KIND = {"handset": "handset", "base-station": "array", "antenna": "dipole", "transmitter": "handset"}
 _POSITION_LOSS_DB = {"free-space": 0.0, "laptop-ground-plane": 0.8, "head-left": 3.4, "head-right": 3.0}
 _ARRAY_POWER_DBM = 37.0
 _ARRAY_PITCH_M = 0.065
@@ -80,6 +80,7 @@ class Device:
     ) -> None:
         self.settings = settings
         self._model = settings.model or _MODEL_OF_KIND[kind]
+        self._is_transmitter = kind == "transmitter"
         self._position = position
         self._pattern = pattern
         self._technologies = Technologies() if technologies is None else technologies
@@ -106,21 +107,26 @@ class Device:
     def trp_dbm(self, technology: str | None, frequency_hz: float) -> float:
         """The total radiated power in dBm, at full power and during a burst.
 
-        Without a technology it is that of a base station's carrier.
+        Without a technology it is that of a base station's carrier, or of a transmitter at a bare frequency.
         """
         if self._pattern is not None:
             return to_db(self._pattern.mean_intensity)
         if self.settings.trp_dbm is not None:
             return self.settings.trp_dbm
-        if technology is None:
+        if technology is None and not self._is_transmitter:
             return _ARRAY_POWER_DBM
-        return self._technologies[technology].conducted_power_dbm(frequency_hz) + self.efficiency_db(frequency_hz)
+        return self._record(technology or "").conducted_power_dbm(frequency_hz) + self.efficiency_db(frequency_hz)
 
     def trs_dbm(self, technology: str, frequency_hz: float, bandwidth_hz: float) -> float:
         """The total radiated sensitivity in dBm, on a channel of this bandwidth."""
         if self.settings.trs_dbm is not None:
             return self.settings.trs_dbm
-        return self._technologies[technology].conducted_sensitivity_dbm(bandwidth_hz) - self.efficiency_db(frequency_hz)
+        return self._record(technology).conducted_sensitivity_dbm(bandwidth_hz) - self.efficiency_db(frequency_hz)
+
+    def _record(self, technology: str) -> SimulatedTechnology:
+        if self._is_transmitter:
+            return self._technologies.get(technology, OTHER_RADIO)
+        return self._technologies[technology]
 
 
 @lru_cache(maxsize=512)

@@ -55,6 +55,12 @@ LTE = SimulatedTechnology(
     "LTE", power_dbm=23.0, sensitivity_dbm=-101.0, occupied_share=0.9, sensitivity_bandwidth_hz=10e6
 )
 NR = replace(LTE, name="NR")  # the FR2 range's handset has a power and a sensitivity of its own
+# A transmitter has one power whatever it sends. Each sensitivity is the level at the technology's packet criterion.
+OTHER_RADIO = SimulatedTechnology("", power_dbm=8.0, sensitivity_dbm=-100.0)
+_RADIOS = [
+    replace(OTHER_RADIO, name=name, sensitivity_dbm=sensitivity_dbm)
+    for name, sensitivity_dbm in {"BLE": -96.0, "802.15.4": -100.0, "Wi-Fi": -76.0, "LoRa": -124.0}.items()
+]
 
 
 class UnknownTechnology(KeyError):
@@ -66,7 +72,7 @@ class Technologies(dict[str, SimulatedTechnology]):
 
     def __init__(self) -> None:
         super().__init__()
-        self.add([FDD, TDD, GSM, LTE, NR])
+        self.add([FDD, TDD, GSM, LTE, NR, *_RADIOS])
 
     def add(self, technologies: Iterable[SimulatedTechnology]) -> None:
         """Take in these records, each in place of any other of its name."""
