@@ -30,7 +30,7 @@ SWITCH_TRAVEL_S = 0.02
 ANY_SOURCE = "any"  # the feed cable is on whichever source an outside client tries
 _LINK_ANTENNA_LOSS_DB = 50.0
 _PAD_ERROR_DB = 0.3
-_DUT_KINDS = ("handset", "base-station", "antenna")
+_DUT_KINDS = ("handset", "base-station", "antenna", "transmitter")
 _OWN_REFLECTIONS = {"S11": 0.02, "S22": 0.05}  # what a VNA reads of its own ports
 
 
