@@ -4,15 +4,17 @@ import cmath
 import math
 from collections.abc import Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, ClassVar
 
 from otalab.chambers.anechoic import Anechoic
 from otalab.roles import Setup
 from otalab.simulators.devices.radiators import Radiator
+from otalab.simulators.settings import RoomSettings
 from otalab.simulators.simulation import RoomSimulation
 from otalab.units import SPEED_OF_LIGHT_M_PER_S, from_db, wavelength_m
 
 from .base import ANY_SOURCE, Room, cable, from_zero_deg
+from .echo import AnechoicSettings
 from .site import Displaced, horn_gain_dbi, shielding_db, through_the_wall
 
 # The cable of each path, in dB at 1 GHz.
@@ -22,6 +24,8 @@ _OTHER_PATH_LOSS_DB = 1.5
 
 class AnechoicRoom(Room):
     """A probe at the range length from the antenna, which two axes show it from every direction."""
+
+    Settings: ClassVar[type[RoomSettings]] = AnechoicSettings
 
     def build(self) -> None:
         assert isinstance(self.station.chamber, Anechoic)
@@ -59,6 +63,9 @@ class AnechoicRoom(Room):
         if theta < 0:  # past the pole the probe looks at (−θ, φ + 180°) with both of its ports upside down
             theta, phi, flip = -theta, phi + math.pi, -1
         wanted, other = radiator.field(theta, phi, self.distance_m)
+        for echo in self.settings.echoes if isinstance(self.settings, AnechoicSettings) else ():
+            along_theta, along_phi = echo.field(radiator, theta, phi, self.distance_m, frequency_hz)
+            wanted, other = wanted + along_theta, other + along_phi
         if port != "theta":
             wanted, other = other, wanted
         # A boom carries the probe past different walls; with a turntable it is the DUT that faces them.
