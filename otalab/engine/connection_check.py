@@ -150,7 +150,7 @@ def _ask(site: StationSchedule, bench: Bench, instrument: Instrument) -> Iterato
                 check_with_drivers(procedure, site.station, bench.driver_classes)
     technologies = [call.channel.band.technology for call in _calls(site)]
     yield from instrument.inspect(Demands(_frequencies_hz(site, name), technologies))
-    if isinstance(instrument, roles.Axes):
+    if isinstance(instrument, roles.Axes) and getattr(instrument, "knows_position", True):
         yield from _positions(instrument)
 
 

@@ -34,16 +34,21 @@ class PlainSession(ScpiSession):
         if self._is_simulated:
             self.query("*OPC?")
 
+    def waiting_lines(self, link: AnyLink, most: int = MAX_STALE_REPLIES) -> list[str]:
+        """Read lines until the unit falls silent."""
+        lines: list[str] = []
+        link.set_timeout(_QUIET_S)
+        with suppress(LinkTimeout):
+            while len(lines) < most:
+                lines.append(self._receive_line(link))
+        return lines
+
     def _identify(self, link: AnyLink) -> None:
         if not self._nameless:
             super()._identify(link)
         elif query := self._dialect.identity_query:
             self._send(link, query)
-            reply = self._receive_line(link)
             # A reply meant for an earlier connection looks just like this one, so only the last counts.
-            link.set_timeout(_QUIET_S)
-            with suppress(LinkTimeout):
-                for _ in range(MAX_STALE_REPLIES):
-                    reply = self._receive_line(link)
+            reply = [self._receive_line(link), *self.waiting_lines(link)][-1]
             if not re.search(self._dialect.identity_pattern, reply, re.IGNORECASE):
                 raise self.error(f"answered '{query}' with '{reply[:80]}', unlike {self._dialect.family}")

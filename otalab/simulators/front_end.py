@@ -100,6 +100,14 @@ class FrontEnd(ABC):
     def queue_error(self, code: int, text: str) -> None:  # noqa: B027
         """Put an error in the queue, if there is one."""
 
+    def on_connection(self) -> None:  # noqa: B027
+        """Do what it does when a client connects to its raw socket."""
+
+    def cut_messages(self, data: bytes) -> tuple[list[bytes], bytes]:
+        """The whole messages in a client's bytes, and what is left. By default they are the lines that are not empty."""
+        *lines, rest = re.split(rb"[\r\n]", data)
+        return [line for line in lines if line], rest
+
     def device_clear(self) -> None:  # noqa: B027
         """Do what a bus's device clear does, beyond emptying the buffers."""
 

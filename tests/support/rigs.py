@@ -8,6 +8,7 @@ import transports
 from quick_yaml import dump_yaml
 
 from otalab import plugins
+from otalab.engine.observer import Observer
 from otalab.engine.preparation import load_station
 from otalab.engine.simulation import simulation_class, stand_ins
 from otalab.errors import SettingError
@@ -48,10 +49,15 @@ CONTROLLERS = {
     "described-stepper": ("described-positioner", "X", "Y", STEPPER),
     "described-bare": ("described-positioner", "1", "2", BARE),
 }
+_MOTOR = {"steps_per_degree": 200, "run_current": 150, "hold_current": 50}
+STEP_COUNTERS = {  # which are no stirrers, and cannot see their axes
+    "grbl": {"driver": "grbl"},
+    "dams": {"driver": "diamond-dams", "motors": {"theta": _MOTOR, "phi": _MOTOR}},
+}
 POSITIONERS = {
     name: {"driver": driver, "theta": first, "phi": second, **keys}
     for name, (driver, first, second, keys) in CONTROLLERS.items()
-}
+} | STEP_COUNTERS
 STIRRERS = {
     name: {
         "driver": driver.removesuffix("-positioner") + "-stirrer",
@@ -140,7 +146,7 @@ class Rig:
                 self.sent.append(text)
 
         return found.cls(
-            found.options, Context(self.role, resource or self.resource, station, self.clock, transcript, None)
+            found.options, Context(self.role, resource or self.resource, station, self.clock, transcript, Observer())
         )
 
     def answer(self, replace):

@@ -1,6 +1,5 @@
 """One client's way to a front end, whatever carries its bytes."""
 
-import re
 from dataclasses import dataclass
 
 from ..faults import Faults
@@ -8,7 +7,6 @@ from ..front_end import FrontEnd
 
 MESSAGE_S = 0.002
 MAX_MESSAGE_BYTES = 2**20
-_TERMINATORS = re.compile(rb"[\r\n]")
 
 
 @dataclass(frozen=True)
@@ -34,11 +32,11 @@ class Connection:
 
     def messages(self, data: bytes, ends: bool = False) -> list[str]:
         """The messages that these bytes complete. `ends` is a bus's END, which does what a line feed does."""
-        *lines, self._unfinished = _TERMINATORS.split(self._unfinished + data + (b"\n" if ends else b""))
+        lines, self._unfinished = self.front_end.cut_messages(self._unfinished + data + (b"\n" if ends else b""))
         if len(self._unfinished) > MAX_MESSAGE_BYTES:
             self.forget_input()
             raise ConnectionAbortedError("the message is too long")
-        return [line.decode("latin-1") for line in lines if line]
+        return [line.decode("latin-1") for line in lines]
 
     def forget_input(self) -> None:
         """Drop a message that has not ended yet."""

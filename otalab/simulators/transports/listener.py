@@ -34,6 +34,8 @@ class RawListener(Listener):
     resource = "TCPIP::{host}::{port}::SOCKET"
 
     def talk(self, client: socket.socket) -> None:
+        with self._front_end.room.lock:
+            self._front_end.on_connection()
         client.sendall(self._front_end.greeting)
         connection = self._connect()
         while data := client.recv(65536):

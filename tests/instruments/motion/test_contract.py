@@ -6,6 +6,7 @@ import pytest
 from rigs import POSITIONERS, STIRRERS, registered
 
 from otalab.errors import InstrumentError, MotionError
+from otalab.instruments.motion.step_counter import StepCounter
 from otalab.instruments.motion.teseq import TeseqStirrer
 from otalab.roles import Positioner, Stirrer
 
@@ -93,6 +94,10 @@ def test_make_safe_stops_every_axis_without_waiting(bench):
 @pytest.mark.parametrize("mishap", ["stall", "overshoot"])
 def test_a_missed_target_is_an_error_and_is_not_tried_again(bench, mishap):
     bench.motor.mishap = mishap
+    if isinstance(bench.driver, StepCounter):  # it has no encoder to tell it
+        bench.driver.move_to({bench.axis: 100})
+        assert bench.driver.position_deg(bench.axis) == 100 != true_deg(bench)
+        return
     with pytest.raises(MotionError, match=f"the {bench.axis} axis"):
         bench.driver.move_to({bench.axis: 100})
     assert bench.seeks == [100] and not is_moving(bench)
