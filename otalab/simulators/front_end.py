@@ -104,7 +104,7 @@ class FrontEnd(ABC):
         """Do what it does when a client connects to its raw socket."""
 
     def cut_messages(self, data: bytes) -> tuple[list[bytes], bytes]:
-        """The whole messages in a client's bytes, and what is left. By default they are the lines that are not empty."""
+        """The whole messages in a client's bytes, and what is left. By default they are the lines with text."""
         *lines, rest = re.split(rb"[\r\n]", data)
         return [line for line in lines if line], rest
 

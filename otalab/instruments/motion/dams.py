@@ -54,7 +54,7 @@ class _Reply(NamedTuple):
 
 
 class Dams(StepCounter):
-    """A DAMS platform. Its moves are relative, so each is worked out from the board's count, and no rounding adds up."""
+    """A DAMS platform. Each relative move is worked out from the board's count, so that no rounding adds up."""
 
     Options = DamsOptions
     simulator = "diamond-dams"
@@ -159,7 +159,7 @@ class Dams(StepCounter):
         return f"{self.device(axis).upper()}0"
 
     def _tell(self, axis: str, order: str) -> _Reply:
-        """Send a command. The count is asked after it, since its answer cannot be told from the notice of a move's end."""
+        """Send a command. Its answer looks like the notice of a move's end, so the count is asked after it."""
         command = self._board(axis) + order
         if not re.fullmatch(r"[xyz]0[>A-Za-z]?", reply := self.scpi.query(command)):
             raise self.unexpected(command, reply)

@@ -25,6 +25,7 @@ _MOST_REPORTS_PER_OFFSET = 31  # the work offset comes with every 10th report at
 _HOMING_TIMEOUT_S = 300.0
 _FACTORY_STEPS = 250.0
 _HOMING, _INCHES, _IDLE_DELAY, _STEPS, _TOP_SPEED = 22, 13, 1, 100, 110  # numbers of its settings
+_SUSPENDED = ("Hold", "Door", "Sleep")  # states in which it gives its status, and nothing else
 _HALTS = {
     "Alarm": "it is locked by an alarm",
     "Hold": "its feed hold is on",
@@ -195,7 +196,7 @@ class Grbl(StepCounter):
     def _positions_deg(self) -> dict[str, float]:
         self.require_zero()
         status = self._status()
-        if not status.has_witness and status.state not in ("Hold", "Door", "Sleep"):  # it cannot be asked in those
+        if not status.has_witness and status.state not in _SUSPENDED:
             raise self.lost()
         if status.state in _HALTS:
             raise self.motion_error(f"cannot move: {_HALTS[status.state]}")
@@ -216,7 +217,7 @@ class Grbl(StepCounter):
             if offset := re.search(rf"\|WCO:({_NUMBERS})", report["rest"] or ""):
                 self._work_offset_deg = _numbers(offset[1])
             position_deg = _numbers(report["position"])
-            if report["frame"] == "W":
+            if report["frame"] == "W" and report["state"] not in _SUSPENDED:
                 if self._work_offset_deg is None:
                     continue
                 position_deg = tuple(map(sum, zip(position_deg, self._work_offset_deg, strict=False)))

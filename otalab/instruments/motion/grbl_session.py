@@ -80,7 +80,7 @@ class GrblSession(PlainSession):
             lines.append(line)
             if _SUSPENDED.match(line):
                 return lines
-            if line.startswith("Grbl"):  # the command may have gone down with it
+            if line.startswith("Grbl") and "?" not in command:  # a question does no harm after a restart
                 raise self.error("has restarted and lost its zero")
         raise self.bad_reply(command, lines[-1], ", and does not stop talking")
 

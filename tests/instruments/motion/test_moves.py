@@ -9,7 +9,7 @@ from otalab.clock import StoppableClock
 from otalab.errors import MotionError
 from otalab.simulators.front_ends import motion
 
-WITH_BUSY_FLAG = [name for name in POSITIONERS if name != "described-bare"]
+WITH_BUSY_FLAG = [name for name in POSITIONERS if name not in ("described-bare", "dams")]  # a DAMS is sent its speed
 HOPEFUL = {"speed": "3000 deg/s", "acceleration": "30000 deg/s/s"}  # so the driver starts to poll at once
 HOPEFUL_MOTION = {
     "type": "distributed",
