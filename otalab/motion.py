@@ -9,6 +9,8 @@ from .config.equipment import Axis, Motion
 from .errors import SettingError
 
 FIRST_MOVE_S = 3.0  # from wherever the axes are
+HAND_STEP_S = 20.0  # for the operator to go in, set something and come out
+_ROLL_DEG = {"theta": 0.0, "phi": 90.0}
 
 
 class Direction(NamedTuple):
@@ -32,17 +34,32 @@ def axis_angles(motion: Motion, direction: Direction) -> AxisAngles:
     """The angles that turn `direction` to the probe, inside the soft limits.
 
     (θ, φ) is also reached as (−θ, φ + 180°). A combined-axis positioner prefers whichever keeps its
-    roll under 180°, so that the turntable sweeps whole great circles.
+    roll under 180°, so that the turntable sweeps whole great circles. An axis that is moved by hand is kept to
+    half a turn likewise, as that halves its steps.
     """
     theta_deg, phi_deg = direction
+    if abs(math.remainder(theta_deg, 360)) > motion.max_theta_deg + 1e-9:
+        raise SettingError(f"{direction} lies beyond the station's 'max_theta' of {motion.max_theta_deg:g}°")
     ways = [(theta_deg, phi_deg), (-theta_deg, phi_deg + 180)]
-    if motion.type == "combined" and phi_deg % 360 >= 180:
+    if swept_axis(motion) == "theta" and phi_deg % 360 >= 180:
         ways.reverse()
     for theta_deg, phi_deg in ways:
         theta, phi = _within_limits(motion.theta, theta_deg), _within_limits(motion.phi, phi_deg)
         if theta is not None and phi is not None:
             return AxisAngles(theta, phi)
+    for symbol, axis in (("θ", motion.theta), ("φ", motion.phi)):
+        if axis.is_fixed:
+            lack = f"it has no {symbol} axis, and stays at {symbol} {axis.min_deg:g}°"
+            raise SettingError(f"the range cannot reach {direction} within its motion limits: {lack}")
     raise SettingError(f"the positioner cannot reach {direction} within the station's motion limits")
+
+
+def roll_angle_deg(roll: Axis, polarisation: str) -> float:
+    """What the controller shows when the probe's roll axis is at a polarisation."""
+    angle_deg = _within_limits(roll, _ROLL_DEG[polarisation])
+    if angle_deg is None:
+        raise SettingError(f"the roll axis cannot reach {_ROLL_DEG[polarisation]:g}° from its zero within its limits")
+    return angle_deg
 
 
 def _within_limits(axis: Axis, angle_deg: float) -> float | None:
@@ -54,6 +71,9 @@ def _within_limits(axis: Axis, angle_deg: float) -> float | None:
 
 def swept_axis(motion: Motion) -> str:
     """The name of the axis that moves along a cut, while the other stands."""
+    with_motors = [name for name in AxisAngles._fields if name in motion.driven]
+    if len(with_motors) == 1:
+        return with_motors[0]
     return "phi" if motion.type == "distributed" else "theta"
 
 
@@ -90,10 +110,15 @@ def travel_time_s(axis: Axis, distance_deg: float) -> float:
 
 
 def move_time_s(motion: Motion, start: Direction, end: Direction) -> float:
-    """The seconds from one direction to another, with settling. The axes move together, so the slower counts."""
+    """The seconds from one direction to another, with settling. The axes move together, so the slower counts.
+
+    A step by hand comes before them.
+    """
     before, after = axis_angles(motion, start), axis_angles(motion, end)
     moves = [(motion.theta, after.theta - before.theta), (motion.phi, after.phi - before.phi)]
-    return max((travel_time_s(axis, by_deg) + axis.settle_s for axis, by_deg in moves if by_deg != 0), default=0)
+    moves = [(axis, by_deg) for axis, by_deg in moves if by_deg != 0]
+    driven_s = [travel_time_s(axis, by_deg) + axis.settle_s for axis, by_deg in moves if not axis.by_hand]
+    return max(driven_s, default=0) + (HAND_STEP_S if len(driven_s) < len(moves) else 0)
 
 
 def tour_time_s(motion: Motion, directions: Iterable[Direction]) -> float:

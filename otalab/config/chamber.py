@@ -28,12 +28,21 @@ class StationOutline(Protocol):
     def motion(self) -> Motion:
         """The positioner's axes."""
 
+    @property
+    def polarisation(self) -> str:
+        """How the polarisation is changed: "switch", "by-hand", "roll", "theta-only" or "phi-only"."""
+
+    @property
+    def polarisations(self) -> tuple[str, ...]:
+        """The polarisations that the room can measure."""
+
 
 class Chamber(Model):
     """The base of every type of chamber. A subclass's fields are its keys under the station's `chamber`."""
 
     sampling: ClassVar[str] = "sphere"  # how a handset's TRP and TRS are sampled here
     aiming: ClassVar[str] = "two-axis"  # how the probe comes to see a direction of the DUT
+    takes_simple_rooms: ClassVar[bool] = False  # it may lack an axis, a motor or the switch
 
     type: str
     link_antenna: bool = False  # keeps the call up while the probe is switched to another instrument

@@ -1,17 +1,18 @@
 """The station file's `motion`, `instruments` and `paths` sections."""
 
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, SerializerFunctionWrapHandler, model_serializer, model_validator
 
 from otalab import units
 from otalab.errors import SettingError
 
-from .model import Angle, Duration, Model, Name, OneOrMany, OpenModel, yaml_key
+from .model import Angle, Duration, Model, Name, OneOrMany, OpenModel, key_as_written, yaml_key
 
 # The name of an instrument or a port, in any of the spellings that a key may have.
 RoleName = Annotated[str, BeforeValidator(lambda name: yaml_key(str(name)))]
+_MOUNTED_AT_DEG = {"theta": 90.0, "phi": 0.0}  # where a room without that axis looks
 # An entry of `paths`: for each port (a polarisation of the probe, or a fixed antenna), the switch contacts to close.
 SwitchedPath = Annotated[dict[RoleName, Annotated[tuple[Name, ...], OneOrMany]], Field(min_length=1)]
 
@@ -31,6 +32,7 @@ class Axis(Model):
     acceleration_deg_per_s2: Annotated[float, BeforeValidator(units.ACCELERATION.parse), Field(gt=0)] = 30
     settle_s: Duration = 0.5  # the wait after each stop
     tolerance_deg: Annotated[Angle, Field(gt=0)] = 0.5  # how near its target the axis must read back
+    by_hand: Annotated[bool, Field(exclude_if=lambda by_hand: not by_hand)] = False  # the operator moves it
 
     @model_validator(mode="after")
     def _limits_in_order(self) -> Self:
@@ -38,16 +40,77 @@ class Axis(Model):
             raise SettingError("'max' must be above 'min'", "max")
         return self
 
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the room lacks this axis, and stays at the angle that both limits hold."""
+        return self.min_deg == self.max_deg
+
+    @property
+    def start_deg(self) -> float:
+        """The angle of an axis that has not been moved."""
+        return self.min_deg if self.is_fixed else self.zero_deg
+
+    @property
+    def middle_deg(self) -> float:
+        """The θ or φ halfway between the limits."""
+        from_zero_deg = (self.min_deg + self.max_deg) / 2 - self.zero_deg
+        return (-from_zero_deg if self.reversed else from_zero_deg) % 360
+
+
+def _fixed_at(angle_deg: float) -> Axis:
+    return Axis.model_construct(min_deg=angle_deg, max_deg=angle_deg)
+
 
 class Motion(Model):
-    """The station's `motion` section: the positioner's θ and φ axes, and how they are arranged.
+    """The station's `motion` section: the θ and φ axes, and how they are arranged.
 
     Distributed: θ moves the probe and φ turns the DUT. Combined: a θ turntable carries a φ roll axis.
+    A room without a θ axis stays at θ = 90°, and one without a φ axis at φ = 0°.
     """
 
-    type: Literal["distributed", "combined"]
-    theta: Axis
-    phi: Axis
+    type: Literal["distributed", "combined"] = "distributed"
+    theta: Axis = _fixed_at(_MOUNTED_AT_DEG["theta"])
+    phi: Axis = _fixed_at(_MOUNTED_AT_DEG["phi"])
+    roll: Axis | None = None  # turns a probe with one port: θ polarisation at its zero, and φ at 90°
+    max_theta_deg: Annotated[Angle, Field(gt=0, le=180)] = 180  # beyond it, the mast hides the DUT
+
+    @model_validator(mode="before")
+    @classmethod
+    def _type_of_one_axis(cls, data: Any) -> Any:
+        """A single axis is a turntable, so only two need a `type`."""
+        if not isinstance(data, dict) or key_as_written(data, "type"):
+            return data
+        if key_as_written(data, "theta") and key_as_written(data, "phi"):
+            raise SettingError("the key 'type' is missing: two axes are 'distributed' or 'combined'")
+        return data | {"type": "combined" if key_as_written(data, "theta") else "distributed"}
+
+    @model_validator(mode="after")
+    def _roll_has_a_motor(self) -> Self:
+        if self.roll is not None and self.roll.by_hand:
+            raise SettingError("leave 'roll' out, and give the station 'polarisation: by-hand'", "roll", "by_hand")
+        return self
+
+    @model_serializer(mode="wrap")
+    def _without_what_is_absent(self, dump: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        absent = {"theta": self.theta.is_fixed, "phi": self.phi.is_fixed, "roll": self.roll is None}
+        absent["max_theta"] = self.max_theta_deg == 180
+        return {key: value for key, value in dump(self).items() if not absent.get(yaml_key(key))}
+
+    @property
+    def driven(self) -> dict[str, Axis]:
+        """The axes that the positioner drives, by name."""
+        axes = {"theta": self.theta, "phi": self.phi, "roll": self.roll}
+        return {name: axis for name, axis in axes.items() if axis and not (axis.is_fixed or axis.by_hand)}
+
+    @property
+    def by_hand(self) -> tuple[str, ...]:
+        """The names of the axes that the operator moves."""
+        return tuple(name for name, axis in (("theta", self.theta), ("phi", self.phi)) if axis.by_hand)
+
+    @property
+    def is_fully_driven(self) -> bool:
+        """Whether the positioner drives both θ and φ."""
+        return self.driven.keys() >= {"theta", "phi"}
 
 
 class InstrumentEntry(OpenModel):

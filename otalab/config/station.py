@@ -1,6 +1,6 @@
 """The station file: what is in the room."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, SerializeAsAny, model_validator
 
@@ -11,13 +11,15 @@ from .chamber import Chamber, chamber_of_type
 from .environment import Environment
 from .environment import LiquidSample as LiquidSample
 from .equipment import Axis, InstrumentEntry, Motion, RoleName, SwitchedPath
-from .model import Bandwidth, Duration, FilePath, FormatVersion, Model, Name, Power, yaml_key
+from .model import Bandwidth, Duration, FilePath, FormatVersion, Model, Name, Power, as_list, keyword, yaml_key
 from .reference import ReferenceAntenna
 from .simulation import Fault as Fault
 from .simulation import SimulationSettings as SimulationSettings
 from .uncertainty import UncertaintySettings
 
 POLARISATIONS = ("theta", "phi")
+_ONLY = {"theta-only": ("theta",), "phi-only": ("phi",)}
+_RECEIVERS = ("vna", "analyser", "call_box", "power_sensor")  # what the probe's cable can end at
 
 # The drivers of the roles that a station need not list.
 _SIMULATED_DEFAULT_DRIVERS = {"operator": "simulated-operator", "dut_control": "simulated-dut"}
@@ -53,7 +55,8 @@ class Station(Model):
     motion: Motion = _UNUSED_MOTION  # required if there is a positioner
     visa_library: str = "@py"
     instruments: dict[RoleName, InstrumentEntry]
-    paths: Annotated[dict[RoleName, SwitchedPath], Field(min_length=1)]
+    polarisation: Literal["switch", "by-hand", "roll", "theta-only", "phi-only"] = "switch"  # how it is changed
+    paths: dict[RoleName, SwitchedPath] = Field(default_factory=dict)  # required with a switch
     max_power: PowerLimits = PowerLimits()
     reference_antennas: dict[Name, ReferenceAntenna] = Field(default_factory=dict)
     equipment: dict[Name, Name] = Field(default_factory=dict)
@@ -69,7 +72,8 @@ class Station(Model):
         """An empty `simulation:` still simulates, and `operator` and `dut_control` need not be listed."""
         if not isinstance(data, dict):
             return data
-        needed = ("simulation", "instruments")  # in any spelling; the other keys stay as typed, for messages
+        # These in any spelling; the other keys stay as typed, for messages.
+        needed = ("simulation", "instruments", "polarisation", "paths", "motion")
         data = {yaml_key(key) if yaml_key(key) in needed else key: value for key, value in data.items()}
         if "simulation" in data and data["simulation"] is None:
             data["simulation"] = {}
@@ -78,6 +82,7 @@ class Station(Model):
             given = {yaml_key(role) for role in listed}
             defaults = {role: {"driver": driver} for role, driver in drivers.items() if role not in given}
             data["instruments"] = listed | defaults
+            data |= _of_a_single_port(data, [yaml_key(str(role)) for role in listed])
         return data
 
     @model_validator(mode="after")
@@ -88,18 +93,47 @@ class Station(Model):
                 message = f"a path is named after the instrument it ends at; {suggest(name, self.instruments)}"
                 raise SettingError(message, "paths", name)
             for port, contacts in path.items():
-                if frozenset(contacts) in seen:
+                if frozenset(contacts) in seen and self.has_switch:
                     message = f"the same contacts already select {seen[frozenset(contacts)]}"
                     raise SettingError(message, "paths", name, port)
                 seen[frozenset(contacts)] = f"{name}, {port}"
+                if self.polarisation != "switch":
+                    if any(set(others) != set(contacts) for others in path.values()):
+                        message = f"with 'polarisation: {self.polarisation}' a path is one list of contacts"
+                        raise SettingError(message, "paths", name)
+                    break
         return self
 
     @model_validator(mode="after")
     def _suits_the_chamber(self) -> Self:
         if "positioner" in self.instruments and "motion" not in self.model_fields_set:
             raise SettingError("the key 'motion' is missing: give the positioner's type and limits")
+        if not self.paths:
+            lack = "the key 'paths' is missing" if self.has_switch else f"list one of {', '.join(_RECEIVERS)}"
+            raise SettingError(f"{lack}: the probe must lead to an instrument")
+        if "positioner" in self.instruments and not self.motion.driven:
+            raise SettingError("'motion' has no axis for a positioner to drive", "instruments", "positioner")
+        if (self.polarisation == "roll") != (self.motion.roll is not None):
+            raise SettingError("'polarisation: roll' and the axis 'roll' under 'motion' go together", "polarisation")
+        if not (self.chamber.takes_simple_rooms or self.is_automatic):
+            raise SettingError(f"a {self.chamber.kind} needs a switch, its 'paths', and a motor for each axis")
         self.chamber.check_station(self)
         return self
+
+    @property
+    def has_switch(self) -> bool:
+        """Whether a switch makes the paths. Without one, the probe has a single cable."""
+        return self.polarisation == "switch" or bool(self.all_contacts)
+
+    @property
+    def is_automatic(self) -> bool:
+        """Whether motors drive both axes, and a switch changes the polarisation."""
+        return self.polarisation == "switch" and self.motion.is_fully_driven
+
+    @property
+    def polarisations(self) -> tuple[str, ...]:
+        """The polarisations that the room can measure."""
+        return _ONLY.get(self.polarisation, POLARISATIONS)
 
     def to_yaml_data(self) -> dict[str, Any]:
         return {key: value for key, value in super().to_yaml_data().items() if value is not None}
@@ -116,7 +150,38 @@ class Station(Model):
             installed[f"{name} path"] = {port: sorted(contacts) for port, contacts in path.items()}
         for item, serial in self.equipment.items():
             installed[f"equipment '{item}'"] = serial
+        if self.polarisation != "switch":
+            installed["polarisation"] = self.polarisation
         return installed
+
+
+def _of_a_single_port(data: dict[str, Any], instruments: list[str]) -> dict[str, Any]:
+    """The keys that a station may leave out if no switch changes its polarisation.
+
+    Each receiver then has a path, whose ports are the polarisations that the one probe is turned to.
+    """
+    motion, paths = data.get("motion"), data.get("paths")
+    has_roll = motion.roll if isinstance(motion, Motion) else "roll" in map(yaml_key, _keys(motion))
+    usual = "roll" if has_roll else "switch" if paths or "switch" in instruments else "by-hand"
+    polarisation = str(keyword(data.get("polarisation", usual)))
+    if polarisation == "switch":
+        return {}
+    filled_in: dict[str, Any] = {"polarisation": polarisation}
+    if not paths and "switch" not in instruments:
+        paths = {name: () for name in instruments if name in _RECEIVERS}
+    if isinstance(paths, dict):
+        ports = _ONLY.get(polarisation, POLARISATIONS)
+        filled_in["paths"] = {
+            name: path if isinstance(path, dict) else dict.fromkeys(ports, as_list(path))
+            for name, path in paths.items()
+        }
+    if motion is None and "positioner" not in instruments:
+        filled_in["motion"] = {}
+    return filled_in
+
+
+def _keys(section: object) -> list[str]:
+    return [str(key) for key in section] if isinstance(section, dict) else []
 
 
 keep_old_names(__name__)

@@ -1,8 +1,9 @@
 """A station's connected instruments, and the few moves that every procedure makes with them."""
 
 import threading
-from collections.abc import Callable, Collection, Iterable, Mapping
-from contextlib import AbstractContextManager, nullcontext, suppress
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
@@ -13,11 +14,13 @@ from otalab.clock import Clock, MotionClock
 from otalab.config.dut import Dut
 from otalab.config.station import Station
 from otalab.errors import InstrumentError, MissingCapability, SettingError, suggest
-from otalab.motion import Direction, axis_angles
+from otalab.motion import HAND_STEP_S, Direction, axis_angles, roll_angle_deg
 from otalab.roles import Context, Identity, Instrument, Setup, Transcript
 from otalab.roles.base import Playback
+from otalab.roles.by_hand import CABLE, PROBE, REFERENCE, REFERENCE_FACES
 from otalab.roles.quantities import NumberOrText, to_degrees
 
+from . import hand_steps
 from .drivers import ResolvedDriver
 from .interrupts import interrupts_deferred, interrupts_ignored
 from .locks import left_unsafe, mark_unsafe
@@ -60,6 +63,7 @@ class Bench:
         self.direction: Direction | None = None  # where `point` last turned to
         self.calibration: Calibration | None = None  # for a search that must weigh one path against another
         self.arrangements = 0  # how often the operator has changed the room
+        self.hand_steps = 0  # how often the operator has set an axis, the probe or its cable, with RF off
         self.shared: dict[object, Any] = {}  # what one job has learnt that may speed up a later one
         self.verified: dict[object, Any] = {}  # like `shared`, but kept when a changed setting sets readings aside
         has_virtual_time = station.simulation is not None and station.simulation.served_port is None
@@ -77,6 +81,9 @@ class Bench:
         self._not_reset: set[str] = set()
         self._setup: Setup | None = None
         self._contacts: tuple[str, ...] | None = None
+        self._set_by_hand: dict[str, str] = {}  # as far as it is known
+        self._restorers: list[Callable[[], None]] = []
+        self._may_call_operator = True
         self._not_safe: dict[str, str] = {}  # by name: why the last try to make it safe has failed
         self._has_shut_down = self._is_stopping = False
 
@@ -170,13 +177,24 @@ class Bench:
         It is a `Direction` or a pair of θ and φ, each in degrees or as text such as "30 deg".
         """
         direction = _in_degrees(direction)
-        self.positioner.move_to(axis_angles(self.station.motion, direction)._asdict())
+        motion = self.station.motion
+        angles_deg, driven = axis_angles(motion, direction)._asdict(), motion.driven
+        if motion.by_hand:
+            self.set_by_hand(direction)
+        if targets_deg := {name: angle_deg for name, angle_deg in angles_deg.items() if name in driven}:
+            self.positioner.move_to(targets_deg)
         self.direction = direction
 
     def select(self, path: str, port: str) -> None:
-        """Switch a polarisation of the probe, or a fixed antenna, to the path's instrument."""
+        """Switch a polarisation of the probe, or a fixed antenna, to the path's instrument.
+
+        A probe with one port is turned instead, by its roll axis or by the operator.
+        """
         contacts = self._contacts_of(path, port)
-        if contacts != self._contacts:
+        self.set_by_hand(path=path, port=port)
+        if (roll := self.station.motion.roll) is not None:
+            self.positioner.move_to({"roll": roll_angle_deg(roll, port)})
+        if contacts != self._contacts and self.station.has_switch:
             self._contacts = None
             self.switch.select(contacts, self.station.all_contacts - set(contacts))
             self._contacts = contacts
@@ -191,13 +209,86 @@ class Bench:
 
     def arrange(self, setup: Setup, instruction: str) -> None:
         """Call the operator, with RF off and nothing moving, unless the room is already so."""
-        if setup != self._setup:
+        if setup != self._setup and self._may_call_operator:
             self._setup = None
             self.arrangements += 1
-            for name in self._safety_order():
-                self._instruments[name].make_safe()
-            self.operator.perform(setup, instruction)
-            self._setup = setup
+            self._set_by_hand = {}
+            settings = self._set_with(setup)
+            words = hand_steps.instruction_for(self.station, settings)
+            self._call_operator(setup, settings, f"{instruction} {words}" if words else instruction)
+            self._setup, self._set_by_hand = setup, settings
+            if setup.receiver_at in self.station.paths:
+                self._set_by_hand[CABLE] = str(setup.receiver_at)
+
+    def _set_with(self, setup: Setup) -> dict[str, str]:
+        """What the operator is asked to set while mounting something, which saves a call. Scans begin at θ."""
+        settings = {key: value for key, value in setup.details.items() if key in (REFERENCE, REFERENCE_FACES)}
+        if setup.mounted != "nothing" and self.station.polarisation == "by-hand":
+            settings[PROBE] = self.station.polarisations[0]
+        return settings
+
+    def _call_operator(self, setup: Setup, settings: Mapping[str, str], instruction: str) -> None:
+        for name in self._safety_order():
+            self._instruments[name].make_safe()
+        self.operator.perform(replace(setup, details={**setup.details, **settings}) if settings else setup, instruction)
+
+    def set_by_hand(
+        self,
+        direction: Direction | None = None,
+        path: str | None = None,
+        port: str | None = None,
+        others: Mapping[str, str] | None = None,
+    ) -> None:
+        """Have the operator set, in one step, whatever this direction and this port of a path need by hand.
+
+        RF is off meanwhile. The steps of the recorder's open `set_up` blocks then switch it on again.
+        """
+        wanted = dict(others or {})
+        if direction is not None and self.station.motion.by_hand:
+            wanted |= hand_steps.for_direction(self.station, direction)
+        if path is not None and port is not None:
+            self._contacts_of(path, port)
+            wanted |= hand_steps.for_port(self.station, path, port)
+        due = {key: value for key, value in wanted.items() if self._set_by_hand.get(key) != value}
+        if not due or not self._may_call_operator:
+            return
+        self.verify_settings(self._in_use)  # now, as setting them again would hide a change
+        self.hand_steps += 1
+        self._set_by_hand = {key: value for key, value in self._set_by_hand.items() if key not in due}
+        self._call_operator(
+            _apart_from_hand_steps(self._setup or Setup()), due, hand_steps.instruction_for(self.station, due)
+        )
+        self._set_by_hand |= due
+        if self.station.simulation is not None:
+            self.motion_clock.sleep(HAND_STEP_S)
+        with self.without_operator():
+            for restore in list(self._restorers):
+                restore()
+
+    def doubt_hand_steps(self) -> None:
+        """Ask again for all that the next reading needs by hand, since the last step may have been forgotten."""
+        self._set_by_hand = {key: value for key, value in self._set_by_hand.items() if key == CABLE}
+
+    @contextmanager
+    def without_operator(self) -> Iterator[None]:
+        """Within the block only motors and the switch act, and what is set by hand stays as it is.
+
+        It is for keeping a link up, never for a reading.
+        """
+        before, self._may_call_operator = self._may_call_operator, False
+        try:
+            yield
+        finally:
+            self._may_call_operator = before
+
+    @contextmanager
+    def restored_by(self, steps: Sequence[Callable[[], None]]) -> Iterator[None]:
+        """Within the block, these steps are done after each step by hand, to switch the sources on again."""
+        before, self._restorers = self._restorers, [*self._restorers, *steps]
+        try:
+            yield
+        finally:
+            self._restorers = before
 
     def mount(
         self, dut: Dut, position: str = "free-space", source: str | None = None, loading: str | None = None
@@ -352,6 +443,11 @@ class Bench:
         for instrument in self._instruments.values():
             with suppress(Exception):
                 instrument.close()
+
+
+def _apart_from_hand_steps(setup: Setup) -> Setup:
+    """The set-up without the reference antenna's first polarisation, which may have been changed since."""
+    return replace(setup, details={key: value for key, value in setup.details.items() if key != REFERENCE})
 
 
 def _in_degrees(direction: tuple[NumberOrText, NumberOrText] | str) -> Direction:

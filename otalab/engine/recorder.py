@@ -3,6 +3,7 @@
 import json
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 from otalab.errors import MeasurementError
@@ -94,12 +95,20 @@ class Recorder:
 
     @contextmanager
     def set_up(self, *steps: Callable[[], None]) -> Iterator[None]:
-        """Do `steps` before the block's first fresh reading; not at all if the journal holds them all."""
+        """Do `steps` before the block's first fresh reading; not at all if the journal holds them all.
+
+        They are done again after each step by hand, for which RF is switched off.
+        """
         self._pending_set_up += steps
         try:
-            yield
+            with self._bench.restored_by([partial(self._repeat, step) for step in steps]):
+                yield
         finally:
             self._pending_set_up = [step for step in self._pending_set_up if step not in steps]
+
+    def _repeat(self, step: Callable[[], None]) -> None:
+        if step not in self._pending_set_up:
+            step()
 
     @contextmanager
     def untimed(self) -> Iterator[None]:

@@ -16,6 +16,7 @@ from pydantic import Field, model_validator
 
 from otalab.config.equipment import Axis
 from otalab.config.model import Name
+from otalab.config.station import Station
 from otalab.errors import InstrumentError, MotionError, SettingError, suggest
 from otalab.instruments.driver import ScpiDriver, ScpiOptions
 from otalab.motion import travel_time_s
@@ -264,14 +265,16 @@ class Controller(ScpiDriver, Axes, ContinuousMotion):
 
 
 class PositionerOptions(ControllerOptions):
-    """The station-file keys of a positioner: `theta` and `phi` are the addresses of its two devices."""
+    """The station-file keys of a positioner: `theta`, `phi` and `roll` are the addresses of the axes that it drives."""
 
-    theta: Name
-    phi: Name
+    theta: Name | None = None
+    phi: Name | None = None
+    roll: Name | None = None
 
     @model_validator(mode="after")
-    def _two_devices(self) -> Self:
-        self.check_devices({("theta",): self.theta, ("phi",): self.phi})
+    def _given_devices(self) -> Self:
+        given = {name: getattr(self, name) for name in ("theta", "phi", "roll") if name in self.model_fields_set}
+        self.check_devices({(name,): device for name, device in given.items() if device is not None})
         return self
 
 
@@ -281,9 +284,19 @@ class PositionerController(Controller, Positioner):
     Its axes are those of the station's `motion`. Set its `Options` to `PositionerOptions` or a subclass.
     """
 
+    @classmethod
+    def check_station(cls, options: Any, station: Station) -> None:
+        if not isinstance(options, PositionerOptions):
+            return
+        driven = station.motion.driven
+        for name in ("theta", "phi", "roll"):
+            if name in driven and getattr(options, name) is None:
+                raise SettingError(f"the key '{name}' is missing: give the address of that axis")
+        options.check_devices({(name,): getattr(options, name) for name in driven})
+
     @property
     def axes(self) -> Mapping[str, Axis]:
-        return {"theta": self.context.station.motion.theta, "phi": self.context.station.motion.phi}
+        return self.context.station.motion.driven
 
     def device(self, axis: str) -> str:
         return str(getattr(self.options, axis))
@@ -293,6 +306,12 @@ class StirrerAxis(Axis):
     """A paddle or turntable: its limits and speed, and its address on the controller."""
 
     device: Name
+
+    @model_validator(mode="after")
+    def _has_a_motor(self) -> Self:
+        if self.by_hand:
+            raise SettingError("a stirrer cannot be moved by hand", "by_hand")
+        return self
 
 
 class StirrerOptions(ControllerOptions):

@@ -68,6 +68,8 @@ class DescribedControllerOptions(DescribedOptions, ControllerOptions):
     def _address_placeholders(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """The placeholders that a move or a query must hold, and those that it may, to reach the right motor."""
         has_one_axis = isinstance(self, StirrerOptions) and len(self.axes) == 1
+        if isinstance(self, PositionerOptions):
+            has_one_axis = sum(device is not None for device in (self.theta, self.phi, self.roll)) == 1
         if has_one_axis or self.select:
             return (), ("device",)
         return ("device",), ()

@@ -11,9 +11,9 @@ from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Estimate
 from otalab.engine.recorder import Recorder
-from otalab.motion import Direction
+from otalab.motion import FIRST_MOVE_S, HAND_STEP_S, Direction
 
-from .aiming import Aiming, aiming_of
+from .aiming import Aim, Aiming, SimpleAiming, aiming_of
 from .grids import Grid
 from .places import Stop, Value
 
@@ -48,15 +48,16 @@ def starting_direction(readings: Iterable[Reading], bench: Bench) -> Direction |
 
 @dataclass(frozen=True)
 class GridScan:
-    """Both polarisations in every direction of a grid, each read at a standstill."""
+    """The polarisations, by default both, in every direction of a grid, each read at a standstill."""
 
     grid: Grid
     aiming: Aiming
+    polarisations: tuple[str, ...] = POLARISATIONS
 
     @classmethod
-    def on(cls, station: Station, grid: Grid) -> Self:
+    def on(cls, station: Station, grid: Grid, polarisations: Iterable[str] = POLARISATIONS) -> Self:
         """The scan of a grid with this station's way of aiming."""
-        return cls(grid, aiming_of(station))
+        return cls(grid, aiming_of(station), tuple(polarisations))
 
     @property
     def instruments(self) -> Collection[str]:
@@ -64,21 +65,37 @@ class GridScan:
         return self.aiming.instruments
 
     def check(self) -> None:
-        """Raise SettingError if a direction is out of reach."""
+        """Raise SettingError if a direction or a polarisation is out of reach."""
+        if not set(self.polarisations) <= set(self.aiming.polarisations):
+            self.aiming.require_both_polarisations()
         tour(frozenset([self.grid]), self.aiming)
 
     def estimate(self, reading_s: float) -> Estimate:
         """The scan's readings and chamber time, if one reading takes `reading_s` seconds."""
         directions, motion_s = tour(frozenset([self.grid]), self.aiming)
-        return Estimate(2 * len(directions), motion_s + len(directions) * (SWITCHING_S + 2 * reading_s))
+        each = len(self.polarisations)
+        if isinstance(self.aiming, SimpleAiming):
+            stops = self._aims()
+            motion_s += self.aiming.stops_time_s(stops) - self.aiming.tour_time_s(directions) + FIRST_MOVE_S
+            motion_s += HAND_STEP_S if self.aiming.motion.by_hand else 0  # to the first stop
+        return Estimate(each * len(directions), motion_s + len(directions) * (SWITCHING_S + each * reading_s))
+
+    def return_s(self) -> float:
+        """The seconds from the last stop back to the first, as for a check of the drift."""
+        stops = self._aims()
+        return self.aiming.stops_time_s([stops[-1], stops[0]])
+
+    def hand_steps(self) -> int:
+        """How often the operator is called after the first stop, with the return to it."""
+        stops = self._aims()
+        return self.aiming.hand_steps([*stops, stops[0]])
+
+    def _aims(self, start: Direction | None = None) -> list[Aim]:
+        return list(self.aiming.stops(self.grid.directions, start, self.polarisations))
 
     def stops(self, start: Direction | None = None) -> Iterator[Stop]:
-        """Each stop in turn, coming from `start`. A direction begins with the polarisation that the last ended with."""
-        polarisations = list(POLARISATIONS)
-        for direction in self.aiming.order(self.grid.directions, start):
-            for polarisation in polarisations:
-                yield Stop(direction, polarisation)
-            polarisations.reverse()
+        """Each stop in turn, coming from `start`, in the order that suits the range."""
+        return (Stop(*aim) for aim in self._aims(start))
 
     def acquire(self, recorder: Recorder, read: Callable[[Stop], Value], **key: Any) -> None:
         """Record what `read` gives for each stop, under `key` and the stop's own. `read` goes to the stop itself."""

@@ -28,7 +28,7 @@ class MotionFrontEnd(FrontEnd):
         super().__init__(room, name, options, serial)
         motion = room.station.motion
         # A positioner's axes are described in the station's `motion`; any others under the instrument.
-        axes = options.get("axes") or described_axes({"theta": motion.theta, "phi": motion.phi}, options)
+        axes = options.get("axes") or described_axes(motion.driven, options)
         self.options = options
         self.names: dict[str, str] = {axis.get("device", name).upper(): name for name, axis in axes.items()}
         self.limits_deg: dict[str, dict[str, float]] = {

@@ -1,0 +1,91 @@
+"""The reference antenna's boresight, read with the probe aligned and crossed, in any kind of room."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+from otalab.config.station import POLARISATIONS, Station
+from otalab.engine.bench import Bench
+from otalab.errors import SettingError
+from otalab.motion import FIRST_MOVE_S, HAND_STEP_S, Direction
+from otalab.procedures.sampling import Aiming, aiming_of
+from otalab.roles.by_hand import REFERENCE, REFERENCE_FACES
+
+# The reference antenna looks along +z and is polarised along x, so φ rolls it from one port to the other.
+ALIGNED = {"theta": Direction(0.0, 0.0), "phi": Direction(0.0, 90.0)}
+_AXES = {Direction(90.0, 0.0): "+x", Direction(90.0, 90.0): "+y", Direction(0.0, 0.0): "+z"}
+
+
+@dataclass(frozen=True)
+class Boresight:
+    """How a room brings the reference antenna's boresight to the probe.
+
+    Where the axes cannot roll the antenna, it looks along `faces` and the operator rolls it, in the same sense.
+    """
+
+    aiming: Aiming
+    faces: Direction | None
+
+    @classmethod
+    def on(cls, station: Station) -> Self:
+        """The way of this station. Raises SettingError if it has none."""
+        aiming = aiming_of(station)
+        if all(map(aiming.reaches, ALIGNED.values())):
+            return cls(aiming, None)
+        motion = station.motion
+        faces = next(filter(aiming.reaches, [*_AXES, Direction(motion.theta.middle_deg, motion.phi.middle_deg)]), None)
+        if faces is None:
+            raise SettingError("the range reaches no direction in which the reference antenna could face the probe")
+        return cls(aiming, faces)
+
+    @property
+    def mounting(self) -> str:
+        """How the antenna is to be mounted, for the operator."""
+        if self.faces is None:
+            return "looking along +z and polarised along x"
+        along = f"looking along {_AXES[self.faces]}, and so " if self.faces in _AXES else ""
+        return f"{along}facing the probe when the axes are at {self.faces}"
+
+    @property
+    def details(self) -> dict[str, str]:
+        """What the `Setup` that mounts it must hold."""
+        return self._held("theta") if self.faces else {}
+
+    def _held(self, polarisation: str) -> dict[str, str]:
+        assert self.faces is not None
+        return {REFERENCE: polarisation, REFERENCE_FACES: "{:g} {:g}".format(*self.faces)}
+
+    def aim(self, bench: Bench, polarised: str, port: str, path: str) -> None:
+        """Roll the antenna to the polarisation `polarised`, and let the path's instrument read `port`."""
+        if self.faces is None:
+            self.aiming.aim(bench, ALIGNED[polarised], port, path)
+        else:
+            bench.set_by_hand(self.faces, path, port, self._held(polarised))
+            self.aiming.aim(bench, self.faces, port, path)
+
+    def read[Value](self, bench: Bench, path: str, port: str, read: Callable[[], Value]) -> tuple[Value, Value]:
+        """What `read` gives with the antenna aligned with a port, and with antenna and probe crossed."""
+        taken = {}
+        for polarised, read_port in self._turns(port):
+            self.aim(bench, polarised, read_port, path)
+            taken[polarised == read_port] = read()
+        return taken[True], taken[False]
+
+    def _turns(self, port: str) -> list[tuple[str, str]]:
+        """The antenna's and the probe's polarisation for a port's two readings, with the fewest steps by hand."""
+        theta, phi = POLARISATIONS
+        has_both = len(self.aiming.polarisations) > 1
+        if has_both and not self.aiming.turns_probe_by_hand:
+            return [(port, phi if port == theta else theta), (port, port)]
+        if port == phi:
+            return [(theta, phi), (phi, phi)]
+        return [(theta, theta), (theta, phi) if has_both else (phi, theta)]
+
+    def time_s(self) -> float:
+        """The seconds that the moves and the steps by hand take, for all the ports of one path."""
+        aiming = self.aiming
+        turns = [turn for port in aiming.polarisations for turn in self._turns(port)]
+        stops = [(self.faces or ALIGNED[polarised], port) for polarised, port in turns]
+        if self.faces is not None:
+            return FIRST_MOVE_S + aiming.stops_time_s(stops) + HAND_STEP_S
+        return aiming.stops_time_s(stops) + aiming.tour_time_s(list(ALIGNED.values())) + FIRST_MOVE_S
