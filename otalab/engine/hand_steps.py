@@ -30,10 +30,10 @@ def instruction_for(station: Station, settings: Mapping[str, str]) -> str:
     ]
     if REFERENCE in settings:
         how = _orientation(station, settings[REFERENCE])
-        sense = ", by a quarter turn clockwise as the probe sees it" if settings[REFERENCE] == "phi" else ""
+        sense = ", a quarter turn clockwise from θ as the probe sees it" if settings[REFERENCE] == "phi" else ""
         sentences.append(f"Turn the reference antenna about its boresight to {how}{sense}.")
     if PROBE in settings:
-        sense = ", by a quarter turn clockwise as seen from behind it" if settings[PROBE] == "phi" else ""
+        sense = ", a quarter turn clockwise from θ as seen from behind it" if settings[PROBE] == "phi" else ""
         sentences.append(f"Turn the probe to {_orientation(station, settings[PROBE])}{sense}.")
     if CABLE in settings:
         instrument = settings[CABLE].replace("_", " ").replace("vna", "VNA's port 2")

@@ -1,4 +1,4 @@
-"""The keys under which a `Setup`'s `details` name what the operator sets by hand. What they leave out stays as it is."""
+"""The keys of a `Setup`'s `details` for what the operator sets by hand. What they leave out stays as it is."""
 
 AXES = {"theta": "theta axis", "phi": "phi axis"}  # degrees on the axis's scale
 PROBE = "probe polarisation"  # "theta" or "phi"
