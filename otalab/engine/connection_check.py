@@ -156,7 +156,7 @@ def _ask(site: StationSchedule, bench: Bench, instrument: Instrument) -> Iterato
 
 def _axes(instrument: roles.Axes) -> Mapping[str, Axis]:
     motion = instrument.context.station.motion
-    axes: Mapping[str, Axis] = getattr(instrument, "axes", {"theta": motion.theta, "phi": motion.phi})
+    axes: Mapping[str, Axis] = getattr(instrument, "axes", motion.driven)
     return axes
 
 

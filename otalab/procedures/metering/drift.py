@@ -48,6 +48,8 @@ class SteadinessCheck:
         self._key = dict(key or {})
         self._bench = bench
         self._recorder = recorder
+        self._turns_probe = bench.station.polarisation in ("by-hand", "roll")  # one polarisation after the other
+        self._turns_by_hand = bench.station.polarisation == "by-hand"
         self._read_db = read_db
         self._max_drift_db = max_drift_db
         self._subject = subject
@@ -100,8 +102,10 @@ class SteadinessCheck:
     def _of_other_ports(self, reference: Level) -> dict[str, Level]:
         """Each one's earliest level that is clear of a null, or one as good, by the words for where it is read.
 
-        Each port has its own cable and contacts.
+        Each port has its own cable and contacts. A probe that is turned by hand has only one, which saves a call.
         """
+        if self._turns_by_hand:
+            return {}
         by_port: dict[str, list[Level]] = {}
         for level in self.levels:
             if level.place.port != reference.place.port:
@@ -133,7 +137,13 @@ class SteadinessCheck:
 
     @property
     def _first_levels(self) -> Sequence[Level]:
-        return self.levels[: max(len(self.levels) // 10, 2)]
+        if not self._turns_probe:
+            return self.levels[: max(len(self.levels) // 10, 2)]
+        # All of the first polarisation may be cross-polar, and that level does not repeat once the probe is turned.
+        by_port: dict[str, list[Level]] = {}
+        for level in self.levels:
+            by_port.setdefault(level.place.port, []).append(level)
+        return [level for levels in by_port.values() for level in levels[: max(len(levels) // 10, 2)]]
 
     def check_before(self, **key: object) -> None:
         """As `check_if_resuming`, for the reading with this key."""
@@ -152,12 +162,13 @@ class SteadinessCheck:
 
     def _check_resumption(self) -> None:
         """Read a late level of each port again, as a connector may have been tightened during the break."""
-        nearest = self._nearest(self._strong(self.levels[-_RECENT_LEVELS:], _RECENT_WITHIN_DB))
+        candidates = self._strong(self.levels, _EARLY_WITHIN_DB) if self._turns_probe else self.levels
+        nearest = self._nearest(self._strong(candidates[-_RECENT_LEVELS:], _RECENT_WITHIN_DB))
         at = f"resumption after {self._recorder.resumed_at} readings"
         self._check(nearest, at)
         latest = {level.place.port: level for level in self._strong(self.levels, _EARLY_WITHIN_DB)}
         for port, level in latest.items():
-            if port != nearest.place.port:
+            if port != nearest.place.port and not self._turns_by_hand:
                 self._check(level, f"{at}, at the port {port}")
 
     def keep_a_level(self) -> None:
@@ -204,6 +215,8 @@ class SteadinessCheck:
             drift_db = self._recorder.take(read, step="drift", at=at, attempt=attempt, **self._key)["drift_db"]
             if drift_db is not None and abs(drift_db) <= self._max_drift_db:
                 return
+            if attempt == _ATTEMPTS[0] and not self._recorder.has(step="drift", at=at, attempt=2, **self._key):
+                self._bench.doubt_hand_steps()
         if at.startswith("end") and not self.discards_at_end:
             return
         change = "can no longer be read" if drift_db is None else f"has changed by {drift_db:+.2f} dB"
@@ -279,6 +292,8 @@ class DriftCheck(SteadinessCheck):
         (place, level_dbm), link = self.reference(), self._meter.link
 
         def read_db() -> float | None:
+            if isinstance(place, Stop):  # first, as a step by hand ends with the later job's link
+                self._bench.set_by_hand(place.direction, self._sampling.test.path, place.port)
             link.active.link = link.active.call = link.active.analyser = None  # later jobs have changed them all
             link.start()
             return self._read_db(place)

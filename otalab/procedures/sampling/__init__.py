@@ -1,6 +1,6 @@
 """Where samples are taken: the grids, a range's way of aiming, and the scans that they make together."""
 
-from .aiming import Aiming, TwoAxisAiming, aiming_of
+from .aiming import Aiming, SimpleAiming, TwoAxisAiming, aiming_of
 from .base import SampledSettings, Sampling, null_flag
 from .grids import EqualStepGrid, Grid, Step, ThinnedGrid
 from .places import Place, Stop
@@ -15,6 +15,7 @@ __all__ = [
     "Place",
     "SampledSettings",
     "Sampling",
+    "SimpleAiming",
     "SphereSampling",
     "Step",
     "Stop",

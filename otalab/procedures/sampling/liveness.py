@@ -1,7 +1,9 @@
 """Whether a sphere of readings answers to both axes and to the switch."""
 
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import replace
 
+from otalab.analysis.hand_steps import axis_was_moved, probe_was_turned
 from otalab.analysis.liveness import Sample, answers_to_axis, answers_to_switch
 from otalab.analysis.repeats import ReceiverNoise
 from otalab.config.station import Station
@@ -19,7 +21,7 @@ def sphere_conditions(
     scatter_db: float = 0.0,
     noise: ReceiverNoise | None = None,
 ) -> list[Condition]:
-    """The conditions that each axis and the switch have acted.
+    """The conditions that each axis and the switch have acted, and then that no step of an axis by hand was left out.
 
     `strengths_db` are the raw readings in the order in which they were taken; higher is stronger, and None is a null.
     `symmetric` is the DUT's key of that name, and `scatter_db` the standard deviation of a repeated reading.
@@ -36,8 +38,24 @@ def sphere_conditions(
     return [
         _axis_condition(theta, "theta", scatter_db, "theta" in symmetric),
         _axis_condition(phi, "phi", scatter_db, "phi" in symmetric),
-        answers_to_switch(switch, scatter_db, "polarisation" in symmetric),
+        _polarisation_condition(switch, station, scatter_db, "polarisation" in symmetric),
+        *(axis_was_moved(theta if name == "theta" else phi, name, scatter_db) for name in station.motion.by_hand),
     ]
+
+
+def _polarisation_condition(
+    samples: Sequence[Sample], station: Station, scatter_db: float, is_symmetric: bool
+) -> Condition:
+    if station.polarisation == "by-hand":
+        return probe_was_turned(samples, scatter_db, is_symmetric)
+    condition = answers_to_switch(samples, scatter_db, is_symmetric)
+    if station.polarisation != "roll":
+        return condition
+    remedy = (
+        "Watch the roll axis while it is driven, and check its coupling. If it does turn, the antenna is equally "
+        "strong in both polarisations: give the DUT 'symmetric: [polarisation]'."
+    )
+    return replace(condition, found=condition.found.replace("the switch", "the roll axis"), remedy=remedy)
 
 
 def _axis_condition(samples: Sequence[Sample], axis: str, scatter_db: float, is_symmetric: bool) -> Condition:

@@ -111,4 +111,4 @@ class AnechoicSimulation(RoomSimulation):
         first_antenna = next(iter(self.station.reference_antennas))
         room.arrange(Setup("reference", first_antenna, source=ANY_SOURCE))
         first_path = next(iter(self.station.paths.values()))
-        room.set_contacts(frozenset(first_path["theta"]))
+        room.set_contacts(frozenset(first_path[self.station.polarisations[0]]))

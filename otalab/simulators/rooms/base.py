@@ -25,6 +25,8 @@ from otalab.simulators.model.errors import Errors
 from otalab.simulators.model.technologies import Technologies
 from otalab.simulators.settings import RoomSettings
 
+from .by_hand import HandWork, as_held
+
 THERMAL_NOISE_DBM_PER_HZ = -174.0
 SWITCH_TRAVEL_S = 0.02
 ANY_SOURCE = "any"  # the feed cable is on whichever source an outside client tries
@@ -75,9 +77,7 @@ class Room(ABC):
         self.lock = threading.Lock()
         self.technologies = Technologies()  # front ends add their own
         self.axes: dict[str, SimulatedAxis] = {}  # front ends add their own, such as a stirrer's
-        if "positioner" in station.instruments:
-            self.axes["theta"] = SimulatedAxis(station.motion.theta.zero_deg)
-            self.axes["phi"] = SimulatedAxis(station.motion.phi.zero_deg)
+        self.hand_work = HandWork(station, self.axes)
         self.emitters: list[Callable[[str, float], Signal | None]] = []  # (receiver, time) → its signal
         self.watchers: list[Callable[[], None]] = []  # called around every message, as time has passed
         self.on_arranged: Callable[[], None] = lambda: None
@@ -151,6 +151,9 @@ class Room(ABC):
                 self.mounted = self.device(setup.mounted, setup.name, setup.position)
             else:
                 self.mounted = None
+        self.hand_work.carry_out(setup.details, setup.receiver_at)
+        if isinstance(self.mounted, Reference):
+            self.mounted = as_held(self.mounted, setup.details)
         self.setup = setup
         self.on_arranged()
 
@@ -193,6 +196,8 @@ class Room(ABC):
     def route(self, instrument: str, time_s: float) -> tuple[str, str] | None:
         """The path and port that the instrument is switched to, if any."""
         route = self._routes.get(self.contacts & self._known_contacts)
+        if self.station.polarisation != "switch":
+            route = self.hand_work.route(route, time_s)
         if route is None or route[0] != self._path_of(instrument) or time_s < self._contacts_settle_s:
             return None
         path, port = route
