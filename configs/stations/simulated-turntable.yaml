@@ -18,9 +18,9 @@ instruments:
     driver: keysight-ena
     # resource: TCPIP::192.0.2.11::5025::SOCKET
   positioner:
-    driver: ets-emcenter
-    # resource: TCPIP::192.0.2.15::inst0::INSTR
-    phi: 1A
+    driver: grbl
+    # resource: ASRL/dev/ttyUSB0::INSTR
+    phi: X                 # the controller's axis
 
 reference_antennas:        # copy its certificate; without one, a cut gives the relative pattern
   horn:

@@ -1,6 +1,5 @@
 """`otalab init`."""
 
-import re
 from pathlib import Path
 
 import click
@@ -9,27 +8,23 @@ from otalab.errors import InputError
 
 from . import PATH
 
-_BUNDLED_STATION = "simulated-anechoic"
-
 
 @click.command()
 @click.argument("folder", type=PATH, default=".", metavar="[DIR]")
-def init(folder: Path) -> None:
+@click.option("--template", default="handset", show_default=True, metavar="NAME", help="The kind of lab to start from.")
+@click.option("--list", "only_list", is_flag=True, help="List the templates, and write nothing.")
+def init(folder: Path, template: str = "handset", only_list: bool = False) -> None:
     """Write a commented station and plan to start from, and their schemas for an editor."""
-    from otalab.config.bundled import bundled
     from otalab.config.schema import schema_text
+    from otalab.config.templates import template_files, templates
 
-    station = bundled("stations", _BUNDLED_STATION).read_text(encoding="utf-8")
-    plan = bundled("plans", "quickstart").read_text(encoding="utf-8")
-    station_file = "station.yaml".ljust(len(_BUNDLED_STATION))  # keeps the comment after it in line
-    starters = {
-        "station": re.sub(r"(?m)^name: .*", "name: my chamber", station),
-        "plan": plan.replace(_BUNDLED_STATION, station_file).replace("quickstart", "my plan"),
-    }
-    texts = {}
-    for kind, text in starters.items():
-        texts[folder / f"{kind}.yaml"] = f"# yaml-language-server: $schema={kind}.schema.json\n{text}"
-        texts[folder / f"{kind}.schema.json"] = schema_text(kind)
+    if only_list:
+        known = templates()
+        for name, each in known.items():
+            click.echo(f"{name.ljust(max(map(len, known)))}  {each.summary}")
+        return
+    texts = {folder / name: text for name, text in template_files(template).items()}
+    texts |= {folder / f"{kind}.schema.json": schema_text(kind) for kind in ("station", "plan")}
     for path in texts:
         if path.exists():
             raise InputError(f"{path} exists already; nothing was written")
