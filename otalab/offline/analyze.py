@@ -1,5 +1,7 @@
 """`otalab.analyze`: figures from a file or a run folder, without instruments."""
 
+from __future__ import annotations
+
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace

@@ -1,5 +1,7 @@
 """A run, a pattern file or a stored list of results, in one shape for comparing and exporting."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import partial

@@ -1,5 +1,7 @@
 """`otalab check`."""
 
+from __future__ import annotations
+
 import sys
 import textwrap
 from pathlib import Path

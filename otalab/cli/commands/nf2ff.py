@@ -1,5 +1,7 @@
 """`otalab nf2ff`."""
 
+from __future__ import annotations
+
 import sys
 from dataclasses import replace
 from pathlib import Path

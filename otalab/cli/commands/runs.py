@@ -1,5 +1,7 @@
 """The commands that check and run plans."""
 
+from __future__ import annotations
+
 import sys
 from collections.abc import Callable
 from dataclasses import replace

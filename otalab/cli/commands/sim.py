@@ -1,5 +1,7 @@
 """`otalab sim serve`."""
 
+from __future__ import annotations
+
 import signal
 import time
 from collections.abc import Mapping

@@ -1,5 +1,7 @@
 """Grids: the directions in which a sphere is sampled, and the mean over it that their samples give."""
 
+from __future__ import annotations
+
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
