@@ -1,14 +1,18 @@
 """A chamber calibration: path losses, the raw readings behind them, and what they hold for."""
 
+import cmath
 import hashlib
 import json
+import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import AwareDatetime, FiniteFloat, TypeAdapter, ValidationError
 
 from .errors import InputError, SettingError
@@ -17,6 +21,7 @@ from .formats.readings import decode_reading, encode_reading
 from .formats.stored import read_stored, write_stored
 from .gate import Condition
 from .identity import Identity
+from .pattern import ComplexArray
 from .units import format_frequency
 
 SAME_FREQUENCY_HZ = 1.0
@@ -33,6 +38,7 @@ class PathLoss:
     loss_db: FiniteFloat
     cable_loss_db: FiniteFloat  # of the reference antenna's feed cable; already taken out of loss_db
     loading: str = ""  # of a reverberation chamber
+    phase_deg: FiniteFloat | None = None  # of the transfer, for a field along the port's own unit vector
 
 
 @dataclass(frozen=True)
@@ -63,23 +69,47 @@ class Calibration:
         """
         if towards_dut and self.has_downlink(path):
             path = downlink_of(path)
-        points = sorted(
-            (loss.frequency_hz, loss.loss_db)
-            for loss in self.losses
-            if (loss.path, loss.port, loss.loading) == (path, port, loading)
-        )
-        if not points:
+        low, high = self._around(path, port, frequency_hz, loading)
+        if low is high:
+            return low.loss_db
+        share = (frequency_hz - low.frequency_hz) / (high.frequency_hz - low.frequency_hz)
+        return low.loss_db + (high.loss_db - low.loss_db) * share
+
+    def transfers(self, path: str, port: str, frequencies_hz: Sequence[float]) -> ComplexArray | None:
+        """A path's complex transfer at each frequency; None unless its phase was measured at them all.
+
+        A phase is never interpolated, as a few metres of cable turn it right round between neighbours.
+        """
+        transfers = []
+        for frequency_hz in frequencies_hz:
+            low, high = self._around(path, port, frequency_hz, "")
+            if low is not high or low.phase_deg is None:
+                return None
+            transfers.append(cmath.rect(10 ** (-low.loss_db / 20), math.radians(low.phase_deg)))
+        return np.array(transfers, dtype=complex)
+
+    def _around(self, path: str, port: str, frequency_hz: float, loading: str) -> tuple[PathLoss, PathLoss]:
+        """The losses on either side of a frequency; the same one twice for an exact hit."""
+        if (path, port, loading) not in self._curves:
             loaded = f" with the loading '{loading}'" if loading else ""
             raise SettingError(f"the calibration does not cover the {path} path{loaded}")
-        low, high = bracket([point[0] for point in points], frequency_hz, self.max_gap_hz)
-        (low_hz, low_db), (high_hz, high_db) = points[low], points[high]
-        if low == high:
-            return low_db
-        return low_db + (high_db - low_db) * (frequency_hz - low_hz) / (high_hz - low_hz)
+        frequencies_hz, losses = self._curves[path, port, loading]
+        low, high = bracket(frequencies_hz, frequency_hz, self.max_gap_hz)
+        return losses[low], losses[high]
+
+    @cached_property
+    def _curves(self) -> dict[tuple[str, str, str], tuple[list[float], list[PathLoss]]]:
+        """The rising frequencies and their losses, by path, port and loading."""
+        curves: dict[tuple[str, str, str], tuple[list[float], list[PathLoss]]] = {}
+        for loss in sorted(self.losses, key=lambda loss: (loss.frequency_hz, loss.loss_db)):
+            frequencies_hz, losses = curves.setdefault((loss.path, loss.port, loss.loading), ([], []))
+            frequencies_hz.append(loss.frequency_hz)
+            losses.append(loss)
+        return curves
 
     def has_downlink(self, path: str) -> bool:
         """Whether the path has a loss of its own towards the DUT, as one with an amplifier has."""
-        return any(loss.path == downlink_of(path) for loss in self.losses)
+        return any(of_path == downlink_of(path) for of_path, *_ in self._curves)
 
     def age_days(self, when: datetime) -> float:
         """How many days old it is at a given time."""

@@ -161,11 +161,15 @@ OneOrMany = BeforeValidator(as_list)
 
 
 class Sweep(Model):
-    """Frequencies from `start` to `stop`, `step` apart. The last step may be shorter, so that `stop` is included."""
+    """Frequencies from `start` to `stop`: either so many `points`, or `step` apart.
+
+    The last step may be shorter, so that `stop` is included.
+    """
 
     start_hz: Frequency
     stop_hz: Frequency
-    step_hz: Bandwidth
+    step_hz: Bandwidth | None = None
+    points: Annotated[int, Field(ge=2, le=MAX_FREQUENCIES)] | None = None
 
 
 def _listed_frequencies(value: object) -> object:
@@ -173,6 +177,10 @@ def _listed_frequencies(value: object) -> object:
     if not isinstance(value, dict):
         return as_list(value)
     sweep = Sweep.model_validate(value)
+    if (sweep.step_hz is None) == (sweep.points is None):
+        raise ValueError("give a sweep either 'step' or 'points'")
+    if sweep.step_hz is None:
+        return _evenly_spaced_hz(sweep.start_hz, sweep.stop_hz, sweep.points or 0)
     steps = (sweep.stop_hz - sweep.start_hz) / sweep.step_hz
     if not 0 <= steps < MAX_FREQUENCIES:
         raise ValueError(f"'stop' must be above 'start', with at most {MAX_FREQUENCIES} frequencies")
@@ -181,7 +189,14 @@ def _listed_frequencies(value: object) -> object:
     return [*before_stop_hz, sweep.stop_hz]
 
 
-# One frequency, a list, or {start, stop, step}; held in Hz, each once and in rising order.
+def _evenly_spaced_hz(start_hz: float, stop_hz: float, points: int) -> list[float]:
+    """They are not rounded to whole hertz, which would break one segment of a VNA's sweep into hundreds."""
+    if stop_hz - start_hz < points:
+        raise ValueError("'stop' must be above 'start'")
+    return [*(round(start_hz + (stop_hz - start_hz) * n / (points - 1), 6) for n in range(points - 1)), stop_hz]
+
+
+# One frequency, a list, {start, stop, step} or {start, stop, points}; held in Hz, each once and in rising order.
 Frequencies = Annotated[
     tuple[Frequency, ...],
     Field(max_length=MAX_FREQUENCIES),

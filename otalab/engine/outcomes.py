@@ -14,6 +14,7 @@ from otalab.config.limits import Limits
 from otalab.config.station import Station
 from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Check
+from otalab.formats.cut_csv import write_cut
 from otalab.formats.pattern_csv import write_pattern
 from otalab.formats.stored import read_stored, write_stored
 from otalab.gate import Condition
@@ -107,16 +108,22 @@ def _decided(result: Result, job: Job, station: Station, limits: Limits) -> Resu
 
 
 def store_outcome(folder: RunFolder, job: Job, outcome: Outcome) -> None:
-    """Write a job's patterns and then its `outcome.json`. Once this file is there, the job counts as done."""
+    """Write a job's patterns and cuts, and then its `outcome.json`. Once this file is there, the job counts as done."""
     files: list[str] = []
     for number, pattern in enumerate(outcome.patterns, start=1):
         suffix = f"-{(pattern.frequency_hz or 0) / 1e6:.12g}mhz-{number}" if len(outcome.patterns) > 1 else ""
         path = folder.pattern_file(job.id, suffix)
         write_pattern(path, pattern)
         files.append(path.relative_to(folder.path).as_posix())
+    cut_files: list[str] = []
+    for cut in outcome.cuts:
+        path = folder.pattern_file(job.id, f"-cut-{cut.plane}")
+        write_cut(path, cut)
+        cut_files.append(path.relative_to(folder.path).as_posix())
     content = {
         "method": outcome.method,
         "patterns": files,
+        "cuts": cut_files,
         "results": [result.to_json() for result in outcome.results],
         "charts": _CHARTS.dump_python(list(outcome.charts), mode="json", warnings=False),
         "checks": [asdict(check) for check in outcome.checks],

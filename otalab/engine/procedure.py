@@ -10,6 +10,7 @@ from otalab.config.dut import Dut, Position
 from otalab.config.equipment import RoleName
 from otalab.config.model import Frequencies, Model, Name, OneOrMany
 from otalab.config.station import Station
+from otalab.cut_sweep import CutSweep
 from otalab.errors import SettingError
 from otalab.evidence import Chart, Check
 from otalab.gate import Condition
@@ -61,6 +62,7 @@ class Outcome:
     # Standard uncertainties in dB that only this measurement can tell, by source and frequency.
     contributions_db: Mapping[str, Mapping[float, float]] = field(default_factory=dict)
     method: str = ""  # the method and its clause, as the report names it
+    cuts: Sequence[CutSweep] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)

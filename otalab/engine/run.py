@@ -11,7 +11,9 @@ from otalab.analysis.verdicts import judge_bands
 from otalab.calibration import Calibration
 from otalab.config.dut import Dut
 from otalab.config.station import Station
+from otalab.cut_sweep import CutSweep
 from otalab.errors import InputError, suggest
+from otalab.formats.cut_csv import read_cut
 from otalab.formats.pattern_csv import read_pattern
 from otalab.formats.stored import read_stored, write_stored
 from otalab.gate import Verdict
@@ -27,6 +29,7 @@ from .schedule import CALIBRATION_JOB
 from .stopping import unsafe_warning
 
 _STATUS_FILE = "status.json"
+_OPEN_JOBS = 8  # whose results are held in memory at a time
 
 
 @dataclass(frozen=True)
@@ -45,6 +48,7 @@ class JobState:
 class _StoredOutcome(NamedTuple):
     results: list[Result]
     pattern_files: list[str]
+    cut_files: list[str]
 
 
 def _has_verdict(results: Sequence[Result]) -> bool:
@@ -68,7 +72,7 @@ class Run:
         self.histories = {entry["name"]: History.read(folder, entry["name"]) for entry in folder.manifest["stations"]}
         self.stations = {name: folder.station(name) for name in self.histories}
         self.jobs = [self._job_state(entry) for entry in folder.manifest["jobs"]]
-        self._outcome = lru_cache(maxsize=8)(self._read_outcome)
+        self._outcome = lru_cache(maxsize=_OPEN_JOBS)(self._read_outcome)
 
     def _job_state(self, entry: Mapping[str, Any]) -> JobState:
         done = self.files.job_result(entry["id"]).exists()
@@ -84,7 +88,8 @@ class Run:
 
     def _read_outcome(self, job: str) -> _StoredOutcome:
         stored = read_stored(self.files.job_result(job))
-        return _StoredOutcome([Result.from_json(entry) for entry in stored["results"]], stored["patterns"])
+        results = [Result.from_json(entry) for entry in stored["results"]]
+        return _StoredOutcome(results, stored["patterns"], stored.get("cuts", []))
 
     @staticmethod
     def note_ending(folder: RunFolder, status: str, error: str | None = None) -> None:
@@ -176,6 +181,15 @@ class Run:
         """A job's radiation patterns."""
         return [read_pattern(path) for path in self.pattern_files(job)]
 
+    def cut_files(self, job: JobState | str) -> list[Path]:
+        """The CSV files of a job's cuts."""
+        job = self._job(job)
+        return [self.folder / name for name in self._outcome(job.id).cut_files] if job.status == "complete" else []
+
+    def cuts(self, job: JobState | str) -> list[CutSweep]:
+        """A job's cuts, one for each plane."""
+        return [read_cut(path) for path in self.cut_files(job)]
+
     def headline_results(self) -> Iterator[Result]:
         """What the jobs were run for, in the order they ran, then the bands' verdicts."""
         yield from (result for job in self.jobs for result in self.job_results(job) if not result.derived)
@@ -188,9 +202,16 @@ class Run:
         places = {(result.frequency_hz or 0, len(jobs)) for result in self.band_results}
         for index, job in enumerate(jobs):
             places |= {(result.frequency_hz or 0, index) for result in self._outcome(job).results}
+
+        @lru_cache(maxsize=_OPEN_JOBS)
+        def by_frequency(index: int) -> dict[float, list[Result]]:
+            grouped: dict[float, list[Result]] = {}
+            for result in self.band_results if index == len(jobs) else self.job_results(jobs[index]):
+                grouped.setdefault(result.frequency_hz or 0, []).append(result)
+            return grouped
+
         for frequency_hz, index in sorted(places):
-            results = self.band_results if index == len(jobs) else self.job_results(jobs[index])
-            yield from (result for result in results if (result.frequency_hz or 0) == frequency_hz)
+            yield from by_frequency(index)[frequency_hz]
 
     @property
     def results(self) -> list[Result]:

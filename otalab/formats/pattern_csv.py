@@ -29,8 +29,11 @@ def pattern_columns(pattern: Pattern, name: str | None = None, unit: str | None 
 
 
 def write_pattern(path: Path, pattern: Pattern) -> None:
-    """Write a pattern as CSV, with its frequency in a comment. Phases are not kept."""
+    """Write a pattern as CSV, with its frequency in a comment, and with its phases if it has any."""
     columns = pattern_columns(pattern)
+    if pattern.field_v is not None and pattern.has_polarisations:
+        phases_deg = np.angle(pattern.field_v, deg=True).reshape(2, -1)
+        columns |= dict(zip(("phase_theta_deg", "phase_phi_deg"), phases_deg, strict=True))
     layout = ",".join(["%.10g"] * 2 + ["%.5f"] * (len(columns) - 2)) + "\n"
     with replacing(path) as file:
         file.write(f"# otalab pattern\n# format: {FORMAT}\n")

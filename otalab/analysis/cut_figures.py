@@ -1,0 +1,99 @@
+"""Every figure that follows from a cut: its peak, beamwidth, front-to-back ratio, side lobe and polarisations."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from otalab.cut_sweep import CutSweep, direction_in
+from otalab.gate import Condition
+from otalab.pattern import Cut, FloatArray
+from otalab.results import Result
+
+from .cuts import beamwidth_deg
+
+_HALF_POWER_DB = 3.0
+_LEAST_LOBE_DB = 1.0  # by which a lobe rises over the dip before it; less is ripple
+_FLOOR_DB = -300.0
+_HARMLESS_DB = 0.5  # of a peak that falls between two steps
+_SAME_ANGLE_DEG = 1e-6
+
+
+def cut_figures(cut: CutSweep, co_polar_only: bool = False) -> list[Result]:
+    """The figures of each frequency in turn, labelled with the plane. One that the cut does not show is left out.
+
+    They are those of both polarisations together, or with `co_polar_only` of that one.
+    """
+    shape_db = np.maximum(cut.co_polar_db if co_polar_only else cut.total_db(), _FLOOR_DB)
+    return [
+        result
+        for index in range(cut.frequencies_hz.size)
+        for result in _figures_at(cut, index, shape_db[:, index])
+        if math.isfinite(result.value)
+    ]
+
+
+def _figures_at(cut: CutSweep, index: int, levels_db: FloatArray) -> list[Result]:
+    top = int(np.argmax(levels_db))
+    theta_deg, phi_deg = direction_in(cut.plane, float(cut.angles_deg[top]))
+
+    def figure(quantity: str, value: float, unit: str, derived: bool = False) -> Result:
+        return Result(quantity, float(value), unit, float(cut.frequencies_hz[index]), {"plane": cut.plane}, derived=derived)
+
+    figures, co_db, cross_db = [], cut.co_polar_db[top, index], cut.cross_polar_db[top, index]
+    if cut.kind != "relative":
+        peak = figure(f"peak_{cut.kind}" if levels_db.size > 1 else cut.kind, levels_db[top], cut.unit)
+        figures.append(replace(peak, theta_deg=theta_deg, phi_deg=phi_deg))
+    sides = [_outwards(cut, top, way) for way in (1, -1)]
+    width_deg = None
+    if all((levels_db[side] < levels_db[top] - _HALF_POWER_DB).any() for side in sides):
+        width_deg = beamwidth_deg(Cut(cut.angles_deg, levels_db))
+    if width_deg is not None:
+        figures.append(figure(f"beamwidth_{'azimuth' if cut.plane == 'azimuth' else 'elevation'}", width_deg, "deg"))
+    behind = np.flatnonzero(np.abs((cut.angles_deg - cut.angles_deg[top]) % 360 - 180) < _SAME_ANGLE_DEG)
+    if behind.size:
+        figures.append(figure("front_to_back", levels_db[top] - levels_db[behind[0]], "dB"))
+    if width_deg is not None:
+        figures.append(figure("side_lobe_level", _side_lobe_db(levels_db, sides) - levels_db[top], "dB", derived=True))
+    if levels_db.size > 1:
+        figures.append(figure("peak_angle", cut.angles_deg[top], "deg", derived=True))
+    if cut.kind != "relative":
+        figures.append(figure(f"{cut.kind}_co_polar", co_db, cut.unit, derived=True))
+        figures.append(figure(f"{cut.kind}_cross_polar", cross_db, cut.unit, derived=True))
+    if math.isfinite(co_db):
+        figures.append(figure("cross_polar_discrimination", co_db - cross_db, "dB", derived=True))
+    if width_deg is None:
+        return figures
+    resolved = [_resolution_condition(cut.step_deg, width_deg)]
+    return [result.given(resolved) for result in figures]
+
+
+def _outwards(cut: CutSweep, top: int, way: int) -> np.ndarray:
+    """The indices from the peak outwards in one sense, as far as no step is missing."""
+    order = (top + way * np.arange(cut.angles_deg.size)) % cut.angles_deg.size
+    gaps = np.flatnonzero(way * np.diff(cut.angles_deg[order]) % 360 > cut.step_deg + _SAME_ANGLE_DEG)
+    return order[: gaps[0] + 1] if gaps.size else order
+
+
+def _side_lobe_db(levels_db: FloatArray, sides: list[np.ndarray]) -> float:
+    """The highest level outside the main lobe, a back lobe's too; −inf if there is no other lobe.
+
+    The main lobe ends on each side at the first dip below half power from which the level rises again.
+    """
+    outside = np.ones(levels_db.size, dtype=bool)
+    for side in sides:
+        along_db = levels_db[side]
+        lowest_db = np.minimum.accumulate(along_db)
+        rises = np.flatnonzero((lowest_db < along_db[0] - _HALF_POWER_DB) & (along_db > lowest_db + _LEAST_LOBE_DB))
+        end = int(np.argmin(along_db[: rises[0]])) + 1 if rises.size else side.size
+        outside[side[:end]] = False
+    return float(levels_db[outside].max(initial=-math.inf))
+
+
+def _resolution_condition(step_deg: float, width_deg: float) -> Condition:
+    """The condition that the steps resolve the beam, whose top is a parabola with its peak half a step off at worst."""
+    error_db = _HALF_POWER_DB * (step_deg / width_deg) ** 2
+    if error_db <= _HARMLESS_DB:
+        return Condition("coarse-grid", "validity", True, "The steps resolve the beam.")
+    found = f"Steps of {step_deg:g}° are too coarse for this beam: its peak can fall between them."
+    return Condition("coarse-grid", "validity", False, found, "Use a finer 'step'.", error_db=round(error_db, 2))
