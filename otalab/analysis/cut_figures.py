@@ -11,6 +11,7 @@ from otalab.pattern import Cut, FloatArray
 from otalab.results import Result
 
 from .cuts import beamwidth_deg
+from .polarisation import circular_figures
 
 _HALF_POWER_DB = 3.0
 _LEAST_LOBE_DB = 1.0  # by which a lobe rises over the dip before it; less is ripple
@@ -33,12 +34,29 @@ def cut_figures(cut: CutSweep, co_polar_only: bool = False) -> list[Result]:
     ]
 
 
+def circular_cut_figures(cut: CutSweep) -> list[Result]:
+    """The axial ratio and the ratio of the hands at the cut's peak, and each hand's peak. They need its phases."""
+    if (field := cut.amplitudes()) is None:
+        return []
+    results = []
+    for figure in circular_figures(field, cut.kind, cut.unit):
+        for frequency_hz, value, top in zip(cut.frequencies_hz.tolist(), figure.values, figure.directions, strict=True):
+            theta_deg, phi_deg = direction_in(cut.plane, float(cut.angles_deg[top]))
+            result = Result(
+                figure.quantity, float(value), figure.unit, frequency_hz, {"plane": cut.plane}, derived=True
+            )
+            results.append(replace(result, theta_deg=theta_deg, phi_deg=phi_deg))
+    return results
+
+
 def _figures_at(cut: CutSweep, index: int, levels_db: FloatArray) -> list[Result]:
     top = int(np.argmax(levels_db))
     theta_deg, phi_deg = direction_in(cut.plane, float(cut.angles_deg[top]))
 
     def figure(quantity: str, value: float, unit: str, derived: bool = False) -> Result:
-        return Result(quantity, float(value), unit, float(cut.frequencies_hz[index]), {"plane": cut.plane}, derived=derived)
+        return Result(
+            quantity, float(value), unit, float(cut.frequencies_hz[index]), {"plane": cut.plane}, derived=derived
+        )
 
     figures, co_db, cross_db = [], cut.co_polar_db[top, index], cut.cross_polar_db[top, index]
     if cut.kind != "relative":

@@ -19,7 +19,7 @@ from otalab.units import from_db
 from .procedure import Outcome, Procedure
 from .schedule import frequencies_of
 
-_QUANTITY_OF_TEST = {"passive": "efficiency", "spurious": "trp"}
+_QUANTITY_OF_TEST = {"passive": "efficiency", "cut": "peak_gain", "spurious": "trp"}
 
 
 NO_BUDGET = Condition(

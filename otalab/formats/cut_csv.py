@@ -29,7 +29,13 @@ def write_cut(path: Path, cut: CutSweep) -> None:
         for angle_deg in cut.angles_deg.tolist()
     ]
     layout = "%.15g,%s" + ",%.5f" * len(values) + "\n"
-    stated = {"format": FORMAT, "plane": cut.plane, "kind": cut.kind, "step_deg": cut.step_deg, "co_polar": cut.co_polar}
+    stated = {
+        "format": FORMAT,
+        "plane": cut.plane,
+        "kind": cut.kind,
+        "step_deg": cut.step_deg,
+        "co_polar": cut.co_polar,
+    }
     with replacing(path) as file:
         file.write("# otalab cut\n" + "".join(f"# {name}: {value}\n" for name, value in stated.items()))
         file.write(",".join(headings) + "\n")
@@ -59,5 +65,12 @@ def _cut_of(rows: list[str], stated: dict[str, Any]) -> CutSweep:
         raise ValueError
     phases_deg, step_deg = values[2:] if len(values) == 4 else None, float(stated["step_deg"])
     return CutSweep(
-        stated["plane"], stated["kind"], angles_deg, frequencies_hz, values[:2], step_deg, stated["co_polar"], phases_deg
+        stated["plane"],
+        stated["kind"],
+        angles_deg,
+        frequencies_hz,
+        values[:2],
+        step_deg,
+        stated["co_polar"],
+        phases_deg,
     )

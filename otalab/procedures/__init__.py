@@ -7,6 +7,7 @@ from otalab._moved import keep_old_names
 
 # Imported on first use, so that a TRP does not wait for the near field's mathematics.
 _HOMES = {
+    "antenna.cut": ("AntennaCut",),
     "calibration": ("CompactRangeCalibration", "GeneratorCalibration", "TwoWayCalibration", "VnaCalibration"),
     "eirp": ("DeclaredBeam", "Eirp"),
     "fr2": ("Fr2", "Fr2Limits"),
@@ -24,6 +25,7 @@ _HOMES = {
 }
 
 __all__ = [
+    "AntennaCut",
     "BaseStationTrp",
     "CabledCheck",
     "ChamberValidation",
@@ -52,6 +54,7 @@ __all__ = [
 ]
 
 if TYPE_CHECKING:
+    from .antenna.cut import AntennaCut
     from .calibration import CompactRangeCalibration, GeneratorCalibration, TwoWayCalibration, VnaCalibration
     from .eirp import DeclaredBeam, Eirp
     from .fr2 import Fr2, Fr2Limits

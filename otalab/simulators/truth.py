@@ -7,6 +7,7 @@ from typing import Any
 
 from otalab.units import from_db, to_db
 
+from .cut_truth import true_cut_figure
 from .devices.radiators import Radiator
 from .model.technologies import UnknownTechnology
 from .rooms.base import Room
@@ -65,11 +66,19 @@ def _dut_value(
     device = room.device(stimulus["kind"], labels.get("dut", ""), labels.get("position", "free-space"))
     if quantity == "trs" and technology:
         return device.trs_dbm(technology, frequency_hz, stimulus.get("bandwidth_hz", _DEFAULT_BANDWIDTH_HZ))
-    if quantity == "eirp" and "theta_deg" in stimulus:
+    if quantity == "s11":
+        return to_db(abs(device.reflection(frequency_hz)) ** 2)
+    if quantity == "radiation_efficiency":
+        return device.efficiency_db(frequency_hz) - to_db(1 - abs(device.reflection(frequency_hz)) ** 2)
+    if quantity == "eirp" and "theta_deg" in stimulus and "plane" not in labels:
         beam_deg = stimulus["theta_deg"], stimulus["phi_deg"]
         directivity = device.radiator(frequency_hz, beam_deg).directivity(*map(math.radians, beam_deg))
         return device.trp_dbm(technology, frequency_hz) + to_db(float(directivity))
     radiator = device.radiator(frequency_hz)
+    if "plane" in labels:
+        is_passive = stimulus["kind"] == "antenna"
+        total_db = device.efficiency_db(frequency_hz) if is_passive else device.trp_dbm(technology, frequency_hz)
+        return true_cut_figure(radiator, total_db, quantity, labels["plane"], stimulus["settings"].get("angles"))
     if quantity == "directivity":
         return to_db(radiator.peak_directivity)
     total, _, part = _AS_TOTAL_AND_PART.get(quantity, quantity).partition("_")

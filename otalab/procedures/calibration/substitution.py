@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar, Literal
 
@@ -31,6 +31,7 @@ from otalab.roles import Setup
 from .swept_sphere import SweptSphere
 from .vna_steps import (
     ALIGNED,
+    ALIGNED_SIGNS,
     KEEP_THE_SET_UP,
     VNA_PORT_1,
     VNA_PORT_2,
@@ -39,7 +40,9 @@ from .vna_steps import (
     check_power,
     confirmed,
     give_up,
+    magnitude_db,
     other_polarisation,
+    port_sign,
     require_feed_cable,
     require_polarised,
     require_through,
@@ -140,11 +143,16 @@ class RangeCalibration(CalibrationProcedure):
         def read() -> FloatArray:
             return latest_meter()
 
-        def read_confirmed() -> FloatArray:
-            level_db = confirmed(read)
+        def read_value() -> Value:
+            if isinstance(latest_meter, _VnaMeter):
+                return latest_meter.with_phase()
+            return {"level_db": latest_meter().tolist()}
+
+        def read_confirmed() -> Value:
+            value = confirmed(read_value, lambda value: value["level_db"])
             for name in (self.source, self.receiver):  # now, as the next step's settings would hide a change
                 bench.instrument(name).verify_settings()
-            return level_db
+            return value
 
         steps = VnaSteps(bench, recorder, switch_on, self.source, self.receiver, self.source_port, self.receiver_port)
 
@@ -182,21 +190,23 @@ class RangeCalibration(CalibrationProcedure):
         )
         return f"{mounting} Connect {self.receiver_port} to the cable of the {path.replace('_', ' ')} path."
 
-    def _checked_direct(self, level_db: FloatArray) -> Value:
+    def _checked_direct(self, value: Value) -> Value:
+        level_db = np.array(value["level_db"])
         nominal_db = self.source_level_db(np.zeros_like(level_db))
         require_through(nominal_db - level_db, self.frequencies_hz)
-        return {"level_db": level_db.tolist()}
+        return value
 
-    def _checked_cable(self, level_db: FloatArray, direct_db: FloatArray) -> Value:
-        require_feed_cable(direct_db - level_db, self.frequencies_hz)
-        return {"level_db": level_db.tolist()}
+    def _checked_cable(self, value: Value, direct_db: FloatArray) -> Value:
+        require_feed_cable(direct_db - value["level_db"], self.frequencies_hz)
+        return value
 
-    def _read_aligned(self, bench: Bench, read: Callable[[], FloatArray], path: str, polarisation: str) -> Value:
-        crossed_db = align_and_read_crossed(bench, path, polarisation, read)
-        level_db = read()
+    def _read_aligned(self, bench: Bench, read: Callable[[], Value], path: str, polarisation: str) -> Value:
+        crossed_db = align_and_read_crossed(bench, path, polarisation, lambda: read()["level_db"])
+        value = read()
+        level_db = np.array(value["level_db"])
         aligned, crossed = f"the {path} path's {polarisation} port", f"its {other_polarisation(polarisation)} port"
         require_polarised(level_db, crossed_db, self.frequencies_hz, aligned, crossed)
-        return {"level_db": level_db.tolist(), "cross_level_db": crossed_db.tolist()}
+        return {**value, "cross_level_db": crossed_db.tolist()}
 
     def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome:
         direct_db = _levels_db(readings, step="direct")
@@ -218,11 +228,28 @@ class RangeCalibration(CalibrationProcedure):
             for index, frequency_hz in enumerate(self.frequencies_hz):
                 for polarisation, loss_db in zip(POLARISATIONS, pairs_db[index], strict=True):
                     losses.append(PathLoss(path, polarisation, frequency_hz, float(loss_db), float(cable_db[index])))
+        losses = self._with_phases(losses, readings, station)
         # Every path and frequency sees the same antenna, so one warning is enough.
         flags = [flag for pattern in patterns for flag in pattern_flags(pattern, self.weights)]
         warnings = [f"Reference antenna: {flag.message}" for flag in flags[:1]]
         conditions = [*self.conditions(station), *self._source_conditions(direct_db), *self._grid_conditions(patterns)]
         return CalibrationOutcome(losses, warnings, conditions=conditions)
+
+    def _with_phases(self, losses: list[PathLoss], readings: Sequence[Reading], station: Station) -> list[PathLoss]:
+        """The losses with each port's phase against the feed's, if the readings hold phases.
+
+        The reference antenna's own phase is in it, but alike at both ports, as it is only rolled between them.
+        """
+        fed_deg = _value(readings, step="cable" if self.feed_cable is None else "direct").get("phase_deg")
+        phases_deg: dict[tuple[str, str, float], float] = {}
+        for reading in readings:
+            if fed_deg is not None and reading.key.get("step") == "boresight" and "phase_deg" in reading.value:
+                path, port = reading.key["path"], reading.key["polarisation"]
+                reversed_deg = 0 if ALIGNED_SIGNS[port] * port_sign(station, ALIGNED[port]) > 0 else 180
+                turned_deg = (np.subtract(reading.value["phase_deg"], fed_deg) + reversed_deg + 180) % 360 - 180
+                for frequency_hz, phase_deg in zip(self.frequencies_hz, turned_deg.tolist(), strict=True):
+                    phases_deg[path, port, frequency_hz] = phase_deg
+        return [replace(loss, phase_deg=phases_deg.get((loss.path, loss.port, loss.frequency_hz))) for loss in losses]
 
     def _source_conditions(self, direct_db: FloatArray) -> list[Condition]:
         """The condition that a source whose setting is the reference sends that level, if the receiver doubts it."""
@@ -272,7 +299,25 @@ class RangeCalibration(CalibrationProcedure):
 
 def _levels_db(readings: Sequence[Reading], **key: str) -> FloatArray:
     """The level at each frequency of the reading with exactly this key."""
-    return np.array(next(reading.value["level_db"] for reading in readings if reading.key == key))
+    return np.array(_value(readings, **key)["level_db"])
+
+
+def _value(readings: Sequence[Reading], **key: str) -> Value:
+    return next(reading.value for reading in readings if reading.key == key)
+
+
+@dataclass(frozen=True)
+class _VnaMeter:
+    """Reads the level of S21 in dB at each frequency, and on request its phase too."""
+
+    bench: Bench
+
+    def __call__(self) -> FloatArray:
+        return sweep_db(self.bench)
+
+    def with_phase(self) -> Value:
+        s21 = self.bench.vna.measure("S21")
+        return {"level_db": magnitude_db(s21).tolist(), "phase_deg": np.angle(s21, deg=True).tolist()}
 
 
 class VnaCalibration(RangeCalibration):
@@ -288,7 +333,7 @@ class VnaCalibration(RangeCalibration):
 
     def meter(self, bench: Bench) -> Callable[[], FloatArray]:
         bench.vna.configure(self.frequencies_hz, self.power_dbm, self.if_bandwidth_hz)
-        return partial(sweep_db, bench)
+        return _VnaMeter(bench)
 
     def source_level_db(self, direct_db: FloatArray) -> FloatArray:
         return direct_db

@@ -17,6 +17,7 @@ from otalab.engine.procedure import Estimate
 from otalab.engine.recorder import Recorder
 from otalab.gate import Condition
 from otalab.motion import Direction
+from otalab.pattern import FloatArray, decibels
 from otalab.procedures.metering.drift import DRIFT_IN_SCATTERS, LenientSteadinessCheck, drift_condition
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.sampling import GridScan, Place
@@ -95,14 +96,19 @@ class SweptSphere:
             drift_condition(readings, self.max_drift_db),
         ]
 
+    def noise_db(self, readings: Sequence[Reading]) -> FloatArray | None:
+        """The most that the noise can be at each frequency, on the readings' scale; None if it was not read."""
+        if not (repeats := _repeats(readings)):
+            return None
+        return np.array([ReceiverNoise.of(each_db).level_db for each_db in zip(*repeats["repeats_db"], strict=True)])
+
     def noise_conditions(self, readings: Sequence[Reading]) -> list[Condition]:
         """For each frequency, the condition that its mean reading is clear of the noise, if that was read."""
-        if not (repeats := _repeats(readings)):
+        if (noise_db := self.noise_db(readings)) is None:
             return []
         sphere_db = np.array([self.levels_db(reading.value) for reading in readings if "theta_deg" in reading.key])
         conditions = []
-        for index, repeats_db in enumerate(zip(*repeats["repeats_db"], strict=True)):
-            above_db = _mean_db(sphere_db[:, index]) - ReceiverNoise.of(repeats_db).level_db
+        for above_db in (decibels(np.mean(10 ** (sphere_db / 10), axis=0)) - noise_db).tolist():
             is_clear = above_db >= _MIN_ABOVE_NOISE_DB
             found = "The readings are clear of the noise."
             if not is_clear:

@@ -1,5 +1,6 @@
 """The steps that calibrations and other measurements with the VNA share."""
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
@@ -9,12 +10,13 @@ from typing import NoReturn
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from otalab.config.station import POLARISATIONS
+from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
-from otalab.motion import Direction
+from otalab.motion import Direction, axis_angles
 from otalab.pattern import ComplexArray, FloatArray, decibels
+from otalab.procedures.sampling.aiming import TwoAxisAiming, aiming_of
 from otalab.procedures.sampling.places import Stop, Value
 from otalab.roles import Setup
 from otalab.units import format_frequency
@@ -22,6 +24,7 @@ from otalab.units import format_frequency
 VNA_PORT_1, VNA_PORT_2 = "VNA port 1", "VNA port 2"
 # The reference antenna looks along +z and is polarised along x, so φ rolls it from one port to the other.
 ALIGNED = {"theta": Direction(0.0, 0.0), "phi": Direction(0.0, 90.0)}
+ALIGNED_SIGNS = {"theta": 1, "phi": -1}  # of the x axis against each port's unit vector there
 
 KEEP_THE_SET_UP = "The fixture, the probe and its cables must be as they will be for the tests."  # TS 34.114 B.1
 
@@ -51,6 +54,15 @@ def magnitude_db(ratios: ComplexArray) -> FloatArray:
 def sweep_db(bench: Bench, parameter: str = "S21") -> FloatArray:
     """Sweep once, and give the S-parameter's level in dB at each frequency."""
     return magnitude_db(bench.vna.measure(parameter))
+
+
+def port_sign(station: Station, direction: Direction) -> int:
+    """−1 if the axes reach this direction as (−θ, φ + 180°), where both of the probe's ports are upside down; else 1."""
+    if not isinstance(aiming_of(station), TwoAxisAiming):
+        return 1
+    axis = station.motion.phi
+    turned_deg = (axis_angles(station.motion, direction).phi - axis.zero_deg) * (-1 if axis.reversed else 1)
+    return 1 if abs(math.remainder(turned_deg - direction.phi_deg, 360)) < 90 else -1
 
 
 def confirmed[ValueT](read: Callable[[], ValueT], levels_db: Callable[[ValueT], ArrayLike] = np.asarray) -> ValueT:

@@ -1,0 +1,144 @@
+"""From a VNA's sweeps to an antenna's complex field: the feed cable, the gate and the calibration."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from otalab.analysis.gating import EDGE_FLAG, GatedSweeps, gate_alike, is_near_edge
+from otalab.analysis.impulse_response import advanced, impulse_response
+from otalab.calibration import Calibration
+from otalab.config.station import POLARISATIONS, Station
+from otalab.config.time_gate import TimeGate
+from otalab.engine.journal import Reading
+from otalab.evidence import Chart, Check, Series
+from otalab.gate import Condition
+from otalab.motion import Direction
+from otalab.pattern import ComplexArray, FloatArray
+from otalab.procedures.calibration.vna_steps import port_sign
+from otalab.procedures.sampling.places import Value
+from otalab.results import Result
+
+PATH = "vna"
+_REFERENCE = "the reference antenna"
+_SHOWN_NS = (-10.0, 40.0)  # of the impulse response, unless the gate is wider
+_SHOWN_FLOOR_DB = -80.0
+
+
+def as_value(ratios: ComplexArray) -> Value:
+    """One sweep as the journal keeps it."""
+    return {"re": ratios.real.tolist(), "im": ratios.imag.tolist()}
+
+
+def as_ratios(value: Value) -> ComplexArray:
+    """The reverse of `as_value`."""
+    return np.asarray(np.array(value["re"]) + 1j * np.array(value["im"]), dtype=complex)
+
+
+def scanned(
+    readings: Sequence[Reading], directions: Sequence[Direction], polarisations: Sequence[str], station: Station
+) -> ComplexArray:
+    """A scan's sweeps, indexed [polarisation, direction, frequency], with zero for a polarisation that it leaves out.
+
+    Each is along its direction's own unit vector, whichever way round the axes have reached it.
+    """
+    taken = {
+        (reading.key["polarisation"], reading.key["theta_deg"], reading.key["phi_deg"]): reading.value
+        for reading in readings
+        if "theta_deg" in reading.key
+    }
+    points = len(taken[polarisations[0], *directions[0]]["re"])
+    sweeps = np.zeros((len(POLARISATIONS), len(directions), points), dtype=complex)
+    for index, direction in enumerate(directions):
+        sign = port_sign(station, direction)
+        for polarisation in polarisations:
+            sweeps[POLARISATIONS.index(polarisation), index] = sign * as_ratios(taken[polarisation, *direction])
+    return sweeps
+
+
+@dataclass(frozen=True, eq=False)
+class RangeResponse:
+    """What a field of 0 dBi gives at each port, indexed [polarisation, frequency].
+
+    Without `has_phase` it is real, and the phase between an antenna's two polarisations is not known.
+    """
+
+    transfers: ComplexArray
+    has_phase: bool = False
+
+    @classmethod
+    def of(cls, calibration: Calibration, frequencies_hz: Sequence[float], ports: Sequence[str]) -> RangeResponse:
+        """That of a calibration. A port that the room does not read is given the other's."""
+        ports = [port if port in ports else ports[0] for port in POLARISATIONS]
+        transfers = [calibration.transfers(PATH, port, frequencies_hz) for port in ports]
+        if all(transfer is not None for transfer in transfers):
+            return cls(np.array(transfers), has_phase=True)
+        losses_db = [[calibration.loss_db(PATH, port, each_hz) for each_hz in frequencies_hz] for port in ports]
+        return cls(np.asarray(10 ** (-np.array(losses_db) / 20), dtype=complex))
+
+
+@dataclass(frozen=True, eq=False)
+class Fields:
+    """The fields of a job's scans by name, each indexed [polarisation, direction, frequency].
+
+    With a calibration, the squared magnitude is the realized gain. The rest is the gate's evidence.
+    """
+
+    scans: Mapping[str, ComplexArray]
+    conditions: Sequence[Condition] = ()
+    charts: Sequence[Chart] = ()
+    checks: Sequence[Check] = ()
+    edges_hz: frozenset[float] = frozenset()
+
+    def qualified(self, result: Result) -> Result:
+        """A result that comes from these fields, with what the gate means for it."""
+        if not self.conditions:
+            return result
+        return result.flagged([EDGE_FLAG] if result.frequency_hz in self.edges_hz else []).given(self.conditions)
+
+
+def fields_of(
+    scans: Mapping[str, ComplexArray],
+    frequencies_hz: Sequence[float],
+    response: RangeResponse | None,
+    gate: TimeGate | Literal["auto"] | None,
+    size_m: float,
+) -> Fields:
+    """The fields behind some scans' sweeps. With a gate, the range's response passes through the same one."""
+    if gate is None:
+        return Fields({name: s if response is None else s / response.transfers[:, None] for name, s in scans.items()})
+    frequencies = np.array(frequencies_hz)
+    if response is None:
+        gated = gate_alike(frequencies, scans, gate, size_m)
+        return _with_evidence(Fields(gated.sweeps), gated, frequencies)
+
+    # The ports' cables differ in length. A cross-polar port may be too weak to show its own direct path.
+    delays_s = [impulse_response(frequencies, transfer).direct_s for transfer in response.transfers]
+
+    def aligned(sweeps: ComplexArray) -> ComplexArray:
+        return np.array([advanced(frequencies, *each) for each in zip(sweeps, delays_s, strict=True)])
+
+    groups = {name: aligned(sweeps) for name, sweeps in {**scans, _REFERENCE: response.transfers}.items()}
+    gated = gate_alike(frequencies, groups, gate, size_m)
+    fields = Fields({name: gated.sweeps[name] / gated.sweeps[_REFERENCE][:, None] for name in scans})
+    return _with_evidence(fields, gated, frequencies)
+
+
+def _with_evidence(fields: Fields, gated: GatedSweeps, frequencies_hz: FloatArray) -> Fields:
+    start_ns, stop_ns = gated.gate.start_s * 1e9, gated.gate.stop_s * 1e9
+    series = []
+    for name, response in gated.responses.items():
+        delays_ns = response.delays_s * 1e9
+        shown = (delays_ns >= min(_SHOWN_NS[0], 2 * start_ns)) & (delays_ns <= max(_SHOWN_NS[1], 2 * stop_ns))
+        levels_db = np.maximum(response.levels_db[shown], _SHOWN_FLOOR_DB)
+        series.append(Series(name, delays_ns[shown].round(4).tolist(), levels_db.round(2).tolist()))
+    outline = Series("gate", [start_ns, start_ns, stop_ns, stop_ns], [_SHOWN_FLOOR_DB, 3, 3, _SHOWN_FLOOR_DB], "limit")
+    chart = Chart("Impulse response and gate", "Delay after the direct path (ns)", "Level (dB)", [*series, outline])
+    return replace(
+        fields,
+        conditions=gated.conditions,
+        charts=[chart],
+        checks=[Check("Time gate", f"{gated.gate} around the direct path")],
+        edges_hz=frozenset(frequencies_hz[is_near_edge(frequencies_hz)].tolist()),
+    )
