@@ -1,16 +1,20 @@
 """The true values behind a run's results: far-field values, and exact integrals over the sphere."""
 
 import math
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any
 
+import numpy as np
+
 from otalab.units import from_db, to_db
 
 from .cut_truth import true_cut_figure
-from .devices.radiators import Radiator
+from .devices.radiators import Radiator, spiral_directions
 from .model.technologies import UnknownTechnology
 from .rooms.base import Room
+from .rooms.site import Displaced
 
 _ZONES_DEG = {
     "upper_hemisphere": (0, 90),
@@ -21,6 +25,7 @@ _ZONES_DEG = {
 _BAND_LABELS = ("dut", "technology", "band")
 _AS_TOTAL_AND_PART = {"peak_eirp": "trp_peak", "peak_gain": "efficiency_peak"}
 _DEFAULT_BANDWIDTH_HZ = 10e6
+_CORRELATION_POINTS = 2000
 
 
 def true_results(room: Room, questions: Iterable[Mapping[str, Any]]) -> Iterator[dict[str, Any]]:
@@ -75,6 +80,9 @@ def _dut_value(
         directivity = device.radiator(frequency_hz, beam_deg).directivity(*map(math.radians, beam_deg))
         return device.trp_dbm(technology, frequency_hz) + to_db(float(directivity))
     radiator = device.radiator(frequency_hz)
+    if quantity == "envelope_correlation":
+        offsets = [device.offset_of_port(int(port)) for port in re.findall(r"\d+", labels["ports"])]
+        return _correlation(*(Displaced(radiator, offset, frequency_hz) for offset in offsets))
     if "plane" in labels:
         is_passive = stimulus["kind"] == "antenna"
         total_db = device.efficiency_db(frequency_hz) if is_passive else device.trp_dbm(technology, frequency_hz)
@@ -89,6 +97,12 @@ def _dut_value(
         return total_db
     ratio = _part_over_total(radiator, part)
     return None if ratio is None else total_db + to_db(ratio)
+
+
+def _correlation(first: Radiator, second: Radiator) -> float:
+    """The envelope correlation of two antennas in a uniform field."""
+    one, other = (antenna.far_field(*spiral_directions(_CORRELATION_POINTS)) for antenna in (first, second))
+    return float(abs(np.vdot(other, one)) ** 2 / (np.vdot(one, one).real * np.vdot(other, other).real))
 
 
 def _part_over_total(radiator: Radiator, part: str) -> float | None:

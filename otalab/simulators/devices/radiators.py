@@ -2,7 +2,10 @@
 
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Sequence
+from copy import copy
+from functools import cache, cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +14,7 @@ from otalab.pattern import ComplexArray, FloatArray, Pattern
 from otalab.units import wavelength_m
 
 _WRAPPED_COLUMNS = 8  # repeated beyond each end of φ, so that a spline is smooth across 0°
+_gauss_legendre = cache(np.polynomial.legendre.leggauss)
 
 
 def unit_vectors(theta_rad: ArrayLike, phi_rad: ArrayLike) -> FloatArray:
@@ -56,12 +60,16 @@ class Radiator(ABC):
         """The θ and φ components at a finite distance, less the phase of that distance."""
         return self.far_field(np.array(theta_rad), np.array(phi_rad))
 
+    def stacked(self, alike: Sequence[Radiator]) -> Radiator | None:
+        """An antenna whose `field` has a last axis over `alike`, of which this is one. None if there is no such."""
+        return None
+
     def zone_intensity(self, start_deg: float = 0, end_deg: float = 180) -> FloatArray:
         """The part of the mean intensity that each component has between two angles θ.
 
         It is (1/4π) ∮ |field|² dΩ over that zone, by Gauss–Legendre.
         """
-        nodes, weights = np.polynomial.legendre.leggauss(self.quadrature_rings)
+        nodes, weights = _gauss_legendre(self.quadrature_rings)
         half_span = math.radians(end_deg - start_deg) / 2
         theta = math.radians(start_deg) + half_span * (nodes + 1)
         phi = np.linspace(0, 2 * np.pi, 2 * self.quadrature_rings, endpoint=False)
@@ -94,7 +102,7 @@ class Dipoles(Radiator):
     def __init__(self, positions_m: ArrayLike, moments: ArrayLike, frequency_hz: float) -> None:
         self.positions_m = np.asarray(positions_m, dtype=float)
         self.moments = np.asarray(moments, dtype=complex)
-        self.wavenumber = 2 * np.pi / wavelength_m(frequency_hz)
+        self.wavenumber: Any = 2 * np.pi / wavelength_m(frequency_hz)
         self.quadrature_rings = 16 + math.ceil(2 * self.wavenumber * np.linalg.norm(self.positions_m, axis=1).max())
 
     def far_field(self, theta_rad: FloatArray, phi_rad: FloatArray) -> ComplexArray:
@@ -107,17 +115,33 @@ class Dipoles(Radiator):
         offsets = distance_m * vectors[0] - self.positions_m
         ranges = np.sqrt((offsets**2).sum(axis=1, keepdims=True))
         outward = offsets / ranges
-        along = outward * (outward * self.moments).sum(axis=1, keepdims=True)
+        along = outward * (outward * self.moments).sum(axis=-1, keepdims=True)
         phase = self.wavenumber * ranges
         shape = self.moments - along + (3 * along - self.moments) * (1 / phase**2 + 1j / phase)
         wave = np.exp(-1j * self.wavenumber * (ranges - distance_m)) * distance_m / ranges
-        return np.asarray(vectors[1:] @ (shape * wave).sum(axis=0), dtype=complex)
+        return np.asarray(vectors[1:] @ (shape * wave).sum(axis=-2).T, dtype=complex)
+
+    def stacked(self, alike: Sequence[Radiator]) -> Radiator | None:
+        dipoles = [
+            each for each in alike if type(each) is Dipoles and np.array_equal(each.positions_m, self.positions_m)
+        ]
+        if len(dipoles) < len(alike):
+            return None
+        stack = copy(self)
+        stack.moments = np.array([each.moments for each in dipoles])
+        stack.wavenumber = np.array([each.wavenumber for each in dipoles])[:, None, None]
+        return stack
 
 
 def far_vectors(antenna: Radiator, directions: FloatArray) -> ComplexArray:
     """The far field towards each of these vectors, as x, y and z components."""
     angles = angles_of(directions)
     return np.asarray((antenna.far_field(*angles)[..., None] * unit_vectors(*angles)[1:]).sum(axis=0), dtype=complex)
+
+
+_DIPOLE_EXPONENTS = np.linspace(0, 6, 601)
+# The mean of sinⁿψ is a ratio of gamma functions.
+_DIPOLE_DIRECTIVITIES = [math.gamma(n / 2 + 1.5) / math.gamma(n / 2 + 1) / math.gamma(1.5) for n in _DIPOLE_EXPONENTS]
 
 
 class ReferencePattern(Radiator):
@@ -128,11 +152,17 @@ class ReferencePattern(Radiator):
 
     def __init__(self, directivity: float) -> None:
         self._is_dipole = directivity < 2
-        self._exponent = directivity - 1  # the mean of cos^2q(θ/2) is 1/(q + 1)
-        if self._is_dipole:  # and that of sinⁿψ is a ratio of gamma functions
-            exponents = np.linspace(0, 6, 601)
-            means = [math.gamma(n / 2 + 1) * math.gamma(1.5) / math.gamma(n / 2 + 1.5) for n in exponents]
-            self._exponent = float(np.interp(directivity, 1 / np.array(means), exponents))
+        self._exponent: Any = directivity - 1  # the mean of cos^2q(θ/2) is 1/(q + 1)
+        if self._is_dipole:
+            self._exponent = float(np.interp(directivity, _DIPOLE_DIRECTIVITIES, _DIPOLE_EXPONENTS))
+
+    def stacked(self, alike: Sequence[Radiator]) -> Radiator | None:
+        patterns = [each for each in alike if isinstance(each, ReferencePattern) and each._is_dipole == self._is_dipole]
+        if len(patterns) < len(alike):
+            return None
+        stack = copy(self)
+        stack._exponent = np.array([each._exponent for each in patterns])
+        return stack
 
     def far_field(self, theta_rad: FloatArray, phi_rad: FloatArray) -> ComplexArray:
         if not self._is_dipole:
@@ -142,7 +172,7 @@ class ReferencePattern(Radiator):
             [np.cos(theta_rad) * np.cos(phi_rad), -np.sin(phi_rad) + np.zeros_like(theta_rad)], dtype=complex
         )
         off_axis = np.maximum((np.abs(field) ** 2).sum(axis=0), 1e-30)
-        return np.asarray(field * off_axis ** (self._exponent / 4 - 0.5), dtype=complex)
+        return np.array([part * off_axis ** (self._exponent / 4 - 0.5) for part in field], dtype=complex)
 
 
 class SampledPattern(Radiator):

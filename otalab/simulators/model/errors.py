@@ -4,6 +4,7 @@ import cmath
 import math
 import zlib
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -53,17 +54,18 @@ class Errors:
         phase = math.pi * self._draws(f"{polarisation} leakage", 1)[0]
         return cmath.rect(10 ** (self.sizes.cross_polarisation_db / 20), phase)
 
-    def ripple_db(self, name: str, theta_rad: float, phi_rad: float, frequency_hz: float) -> float:
-        """The error from wall reflections, in dB: smooth over angle and frequency, and different for each name."""
+    def ripple_db(self, name: str, theta_rad: float, phi_rad: float, frequency_hz: Any) -> Any:
+        """The error from wall reflections, in dB: smooth over angle and frequency, and different for each name.
+
+        An array of frequencies gives an array.
+        """
         if self.ideal:
             return 0.0
         draws = self._draws(f"{name} ripple", 4 * _RIPPLE_WAVES)
         x, y = math.sin(theta_rad) * math.cos(phi_rad), math.sin(theta_rad) * math.sin(phi_rad)
-        total = 0.0
+        total, cos = 0.0, np.cos if isinstance(frequency_hz, np.ndarray) else math.cos
         for wave in range(_RIPPLE_WAVES):
             along_x, along_y, along_z, offset = draws[4 * wave : 4 * wave + 4]
             across = 4 * (along_x * x + along_y * y + along_z * math.cos(theta_rad))
-            total += math.cos(
-                across + math.pi * offset + frequency_hz / _RIPPLE_HZ_PER_RAD * (wave + 1) / _RIPPLE_WAVES
-            )
+            total += cos(across + math.pi * offset + frequency_hz / _RIPPLE_HZ_PER_RAD * (wave + 1) / _RIPPLE_WAVES)
         return self.sizes.ripple_db * total * math.sqrt(2 / _RIPPLE_WAVES)

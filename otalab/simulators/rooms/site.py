@@ -1,6 +1,5 @@
 """What site validation meets: an antenna away from the centre, and the chamber's wall."""
 
-import cmath
 import math
 from collections.abc import Mapping
 
@@ -9,19 +8,19 @@ import numpy as np
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.simulators.devices.radiators import Radiator, unit_vectors
 from otalab.simulators.settings import RoomSettings
-from otalab.units import from_db, wavelength_m
+from otalab.units import SPEED_OF_LIGHT_M_PER_S, from_db, wavelength_m
 
 
 class Displaced(Radiator):
     """An antenna away from the centre, which the probe sees from another angle and distance.
 
-    `offset` is "x y z" in metres.
+    `offset` is "x y z" in metres. With an array of frequencies, `field` has a last axis over them.
     """
 
-    def __init__(self, centred: Radiator, offset: str, frequency_hz: float) -> None:
+    def __init__(self, centred: Radiator, offset: str, frequency_hz: float | FloatArray) -> None:
         self._centred = centred
         self._offset_m = np.array(offset.split(), dtype=float)
-        self._wavenumber = 2 * math.pi / wavelength_m(frequency_hz)
+        self._wavenumber = 2 * math.pi * frequency_hz / SPEED_OF_LIGHT_M_PER_S
         self.mean_intensity = centred.mean_intensity
 
     def far_field(self, theta_rad: FloatArray, phi_rad: FloatArray) -> ComplexArray:
@@ -33,8 +32,8 @@ class Displaced(Radiator):
         x, y, z = distance_m * axes[0] - self._offset_m
         range_m = math.hypot(x, y, z)
         angles = (math.atan2(math.hypot(x, y), z), math.atan2(y, x))
-        vector = self._centred.field(*angles, range_m) @ unit_vectors(*angles)[1:]
-        wave = cmath.rect(distance_m / range_m, -self._wavenumber * (range_m - distance_m))
+        vector = unit_vectors(*angles)[1:].T @ self._centred.field(*angles, range_m)
+        wave = distance_m / range_m * np.exp(-1j * self._wavenumber * (range_m - distance_m))
         return np.asarray(axes[1:] @ vector * wave, dtype=complex)
 
 
