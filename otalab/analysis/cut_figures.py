@@ -1,11 +1,12 @@
 """Every figure that follows from a cut: its peak, beamwidth, front-to-back ratio, side lobe and polarisations."""
 
 import math
+from collections.abc import Collection
 from dataclasses import replace
 
 import numpy as np
 
-from otalab.cut_sweep import CutSweep, direction_in
+from otalab.cut_sweep import CutKind, CutSweep, Plane, direction_in
 from otalab.gate import Condition
 from otalab.pattern import Cut, FloatArray
 from otalab.results import Result
@@ -18,6 +19,21 @@ _LEAST_LOBE_DB = 1.0  # by which a lobe rises over the dip before it; less is ri
 _FLOOR_DB = -300.0
 _HARMLESS_DB = 0.5  # of a peak that falls between two steps
 _SAME_ANGLE_DEG = 1e-6
+
+
+def cut_quantities(kind: CutKind, planes: Collection[Plane], angles: int) -> list[str]:
+    """The quantities that `cut_figures` can give for cuts of so many angles."""
+    levels = [] if kind == "relative" else [_peak_name(kind, angles), f"{kind}_co_polar", f"{kind}_cross_polar"]
+    shapes = [*dict.fromkeys(map(_beamwidth_name, planes)), "front_to_back", "side_lobe_level", "peak_angle"]
+    return [*levels, *(shapes if angles > 1 else []), "cross_polar_discrimination"]
+
+
+def _peak_name(kind: CutKind, angles: int) -> str:
+    return f"peak_{kind}" if angles > 1 else kind
+
+
+def _beamwidth_name(plane: Plane) -> str:
+    return "beamwidth_azimuth" if plane == "azimuth" else "beamwidth_elevation"
 
 
 def cut_figures(cut: CutSweep, co_polar_only: bool = False) -> list[Result]:
@@ -60,14 +76,14 @@ def _figures_at(cut: CutSweep, index: int, levels_db: FloatArray) -> list[Result
 
     figures, co_db, cross_db = [], cut.co_polar_db[top, index], cut.cross_polar_db[top, index]
     if cut.kind != "relative":
-        peak = figure(f"peak_{cut.kind}" if levels_db.size > 1 else cut.kind, levels_db[top], cut.unit)
+        peak = figure(_peak_name(cut.kind, levels_db.size), levels_db[top], cut.unit)
         figures.append(replace(peak, theta_deg=theta_deg, phi_deg=phi_deg))
     sides = [_outwards(cut, top, way) for way in (1, -1)]
     width_deg = None
     if all((levels_db[side] < levels_db[top] - _HALF_POWER_DB).any() for side in sides):
         width_deg = beamwidth_deg(Cut(cut.angles_deg, levels_db))
     if width_deg is not None:
-        figures.append(figure(f"beamwidth_{'azimuth' if cut.plane == 'azimuth' else 'elevation'}", width_deg, "deg"))
+        figures.append(figure(_beamwidth_name(cut.plane), width_deg, "deg"))
     behind = np.flatnonzero(np.abs((cut.angles_deg - cut.angles_deg[top]) % 360 - 180) < _SAME_ANGLE_DEG)
     if behind.size:
         figures.append(figure("front_to_back", levels_db[top] - levels_db[behind[0]], "dB"))

@@ -60,7 +60,7 @@ def _cut_of(rows: list[str], stated: dict[str, Any]) -> CutSweep:
     table = np.loadtxt(rows, delimiter=",", ndmin=2)
     columns = table.reshape(np.unique(table[:, 0]).size, -1, table.shape[1]).T  # [column, angle, frequency]
     frequencies_hz, angles_deg, values = columns[0, 0], columns[1, :, 0], columns[len(_PLACE) :]
-    is_regular = (columns[0] == frequencies_hz).all() and (columns[1].T == angles_deg).all()
+    is_regular = (columns[0] == frequencies_hz).all() and (angles_deg == columns[1].T).all()
     if not is_regular or len(values) not in (2, 4) or np.isnan(values).any():
         raise ValueError
     phases_deg, step_deg = values[2:] if len(values) == 4 else None, float(stated["step_deg"])

@@ -1,5 +1,6 @@
 """What the measurements of a passive antenna share: the sweep, the feed cable, the match and the gate."""
 
+from abc import abstractmethod
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from itertools import groupby
@@ -10,10 +11,12 @@ from pydantic import Field
 
 from otalab.analysis.gating import check_gate
 from otalab.analysis.polarisation import sense
+from otalab.analysis.quantity_limits import check_limits
 from otalab.calibration import Calibration
 from otalab.chambers.fit import fit_conditions
 from otalab.config.model import Bandwidth, Frequencies, Power, Tolerance
-from otalab.config.station import POLARISATIONS, Station
+from otalab.config.quantity_limits import QuantityLimits
+from otalab.config.station import Station
 from otalab.config.time_gate import GateSetting
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -33,6 +36,7 @@ from otalab.units import format_frequency
 
 from .fields import PATH, RangeResponse, as_ratios, as_value
 
+CIRCULAR_QUANTITIES = ("axial_ratio", "rhcp_over_lhcp", "peak_gain_rhcp", "peak_gain_lhcp")
 _MIN_THROUGH_DB = -40.0
 _MOST_SENSES = 4  # that are listed with their frequencies
 
@@ -49,6 +53,16 @@ class AntennaTest(Procedure):
     max_drift_db: Annotated[Tolerance, Field(gt=0)] = MAX_DRIFT_DB
     gate: GateSetting = None
     s11: bool = False
+    limits: QuantityLimits = Field(default_factory=dict)
+
+    @abstractmethod
+    def quantities(self, station: Station) -> list[str]:
+        """The quantities that it can give, and so that `limits` may name."""
+
+    @property
+    def planes_measured(self) -> Sequence[str]:
+        """The planes that a limit may be confined to."""
+        return ()
 
     def needs(self, station: Station) -> Needs:
         capabilities = {"vna": [CorrectionStatus]} if self.s11 else {}
@@ -61,6 +75,7 @@ class AntennaTest(Procedure):
         station.chamber.check_antenna(f"'{self.dut.name}'", self.dut.size_m, self.frequencies_hz[-1])
         if self.gate is not None:
             check_gate(self.frequencies_hz, self.gate, getattr(station.chamber, "range_length_m", None))
+        check_limits(self.limits, self.quantities(station), self.frequencies_hz, self.planes_measured)
 
     def check_calibration(self, calibration: Calibration, station: Station) -> None:
         super().check_calibration(calibration, station)
@@ -72,17 +87,21 @@ class AntennaTest(Procedure):
 
     def polarisations(self, station: Station) -> Sequence[str]:
         """The polarisations that the room reads."""
-        return POLARISATIONS
+        return aiming_of(station).polarisations
 
     def range_response(self, calibration: Calibration, station: Station) -> RangeResponse:
-        """The range's response at the test's frequencies. Raises SettingError if it cannot be gated, and has to be."""
+        """The range's response at the test's frequencies. Raises SettingError if it lacks what the test needs."""
         response = RangeResponse.of(calibration, self.frequencies_hz, self.polarisations(station))
-        by = calibration.method.get("settings", {}).get("by")
-        if self.gate is not None and not (response.has_phase and by == "gain"):
-            raise SettingError(
-                "a gate needs a calibration with the VNA, by gain, that holds the phase at each of the test's frequencies"
-            )
+        self.check_phases(response.has_phase, calibration.method.get("settings", {}).get("by") == "efficiency")
         return response
+
+    def check_phases(self, has_phases: bool, is_by_efficiency: bool) -> None:
+        """Raise SettingError if a calibration of this kind cannot serve the gate, or a limit on the polarisation."""
+        if self.gate is not None and is_by_efficiency:
+            raise SettingError("a gate needs a calibration 'by: gain', which can be gated alike")
+        limited = [f"the limit on '{quantity}'" for quantity in self.limits if quantity in CIRCULAR_QUANTITIES]
+        if not has_phases and (wanting := ["a gate"] if self.gate is not None else limited):
+            raise SettingError(f"{wanting[0]} needs a calibration with the VNA that holds the phase at each frequency")
 
     @property
     def sweep_s(self) -> float:
@@ -145,7 +164,7 @@ class AntennaTest(Procedure):
 
 def fed_by_cable(readings: Iterable[Reading]) -> ComplexArray:
     """What the feed cable delivered at each frequency. Raises LookupError if it was not read."""
-    return as_ratios({"cable": reading.value for reading in readings if reading.key == {"step": "cable"}}["cable"])
+    return as_ratios({reading.key.get("step"): reading.value for reading in readings}["cable"])
 
 
 def sense_checks(results: Iterable[Result]) -> list[Check]:

@@ -6,9 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from otalab.analysis.cut_figures import circular_cut_figures, cut_figures
+from otalab.analysis.cut_figures import circular_cut_figures, cut_figures, cut_quantities
 from otalab.analysis.grid_check import size_flags
 from otalab.analysis.grid_conditions import grid_conditions
+from otalab.analysis.quantity_limits import judged
 from otalab.calibration import Calibration
 from otalab.config.station import POLARISATIONS, Station
 from otalab.cut_sweep import CutKind, CutSweep
@@ -25,7 +26,7 @@ from otalab.procedures.sampling.cuts import CutKeys, CutMounting
 from otalab.procedures.scoped_recorder import scoped, within
 from otalab.results import Flag, Result
 
-from .base import AntennaTest, fed_by_cable, sense_checks
+from .base import CIRCULAR_QUANTITIES, AntennaTest, fed_by_cable, sense_checks
 from .fields import PATH, Fields, RangeResponse, fields_of, scanned
 
 _CLEAR_OF_NOISE_DB = 10.0
@@ -49,7 +50,17 @@ class AntennaCut(AntennaTest, CutKeys):
         return not station.reference_antennas if self.relative is None else self.relative
 
     def _scan(self, station: Station, mounting: CutMounting) -> GridScan:
-        return GridScan.on(station, mounting.grid)
+        return GridScan.on(station, mounting.grid, self.polarisations(station))
+
+    @property
+    def planes_measured(self) -> Sequence[str]:
+        return self.planes
+
+    def quantities(self, station: Station) -> list[str]:
+        kind: CutKind = "relative" if self._is_relative(station) else "gain"
+        has_both = len(self.polarisations(station)) == len(POLARISATIONS)
+        circular = CIRCULAR_QUANTITIES if has_both and kind == "gain" else ()
+        return [*cut_quantities(kind, self.planes, len(self.angles_deg)), *circular, *(["s11"] if self.s11 else [])]
 
     def needs(self, station: Station) -> Needs:
         needs = super().needs(station)
@@ -65,6 +76,10 @@ class AntennaCut(AntennaTest, CutKeys):
             )
         for mounting in self.mountings(station):
             self._scan(station, mounting).check()
+            is_read = mounting.in_dut_axes(np.isin(POLARISATIONS, self.polarisations(station)))
+            if self.co_polar != "auto" and not is_read[POLARISATIONS.index(self.co_polar)]:
+                message = f"the station reads only the other polarisation of the {mounting.plane} cut"
+                raise SettingError(message, "co_polar")
 
     def conditions(self, station: Station) -> list[Condition]:
         coarse = size_flags(self.step_deg, self.dut.size_m, self.frequencies_hz[-1]) if len(self.angles_deg) > 1 else []
@@ -110,12 +125,11 @@ class AntennaCut(AntennaTest, CutKeys):
         results += self.match_results(taken[mountings[0]], fed)
         checks = [*fields.checks, *([] if is_relative else sense_checks(results))]
         method = "Relative pattern with the VNA" if is_relative else "Substitution with the VNA"
-        return Outcome(results, charts=fields.charts, checks=checks, method=method, cuts=cuts)
+        return Outcome(judged(results, self.limits), charts=fields.charts, checks=checks, method=method, cuts=cuts)
 
     def _has_unequal_ports(self, station: Station) -> bool:
         """Whether the two polarisations come through different cables, whose losses are not known."""
-        ports = station.paths[PATH]
-        return self._is_relative(station) and len({tuple(ports[port]) for port in self.polarisations(station)}) > 1
+        return self._is_relative(station) and station.polarisation == "switch"
 
     def _fields(self, scans: dict[str, ComplexArray], response: RangeResponse | None, station: Station) -> Fields:
         if self.gate is None or not self._has_unequal_ports(station):
@@ -143,6 +157,8 @@ class AntennaCut(AntennaTest, CutKeys):
         """A cut's figures, with the flags that say what they cover. `noise_db` is on the cut's own scale."""
         has_unequal_ports = self._has_unequal_ports(station)
         flags = [*self.sector_flags(), *([_RELATIVE] if cut.kind == "relative" else [])]
+        if len(self.polarisations(station)) < len(POLARISATIONS):
+            flags.append(Flag("one-polarisation", f"Only the {cut.co_polar} polarisation was measured, and counts."))
         room_db = dict(zip(self.frequencies_hz, cut.total_db().max(axis=0) - noise_db, strict=True))
         results = []
         for result in [*cut_figures(cut, co_polar_only=has_unequal_ports), *circular_cut_figures(cut)]:

@@ -6,13 +6,14 @@ from typing import Literal
 
 import numpy as np
 
+from otalab.analysis.gate_chart import gate_chart
 from otalab.analysis.gating import EDGE_FLAG, GatedSweeps, gate_alike, is_near_edge
 from otalab.analysis.impulse_response import advanced, impulse_response
 from otalab.calibration import Calibration
 from otalab.config.station import POLARISATIONS, Station
 from otalab.config.time_gate import TimeGate
 from otalab.engine.journal import Reading
-from otalab.evidence import Chart, Check, Series
+from otalab.evidence import Chart, Check
 from otalab.gate import Condition
 from otalab.motion import Direction
 from otalab.pattern import ComplexArray, FloatArray
@@ -22,8 +23,6 @@ from otalab.results import Result
 
 PATH = "vna"
 _REFERENCE = "the reference antenna"
-_SHOWN_NS = (-10.0, 40.0)  # of the impulse response, unless the gate is wider
-_SHOWN_FLOOR_DB = -80.0
 
 
 def as_value(ratios: ComplexArray) -> Value:
@@ -126,19 +125,10 @@ def fields_of(
 
 
 def _with_evidence(fields: Fields, gated: GatedSweeps, frequencies_hz: FloatArray) -> Fields:
-    start_ns, stop_ns = gated.gate.start_s * 1e9, gated.gate.stop_s * 1e9
-    series = []
-    for name, response in gated.responses.items():
-        delays_ns = response.delays_s * 1e9
-        shown = (delays_ns >= min(_SHOWN_NS[0], 2 * start_ns)) & (delays_ns <= max(_SHOWN_NS[1], 2 * stop_ns))
-        levels_db = np.maximum(response.levels_db[shown], _SHOWN_FLOOR_DB)
-        series.append(Series(name, delays_ns[shown].round(4).tolist(), levels_db.round(2).tolist()))
-    outline = Series("gate", [start_ns, start_ns, stop_ns, stop_ns], [_SHOWN_FLOOR_DB, 3, 3, _SHOWN_FLOOR_DB], "limit")
-    chart = Chart("Impulse response and gate", "Delay after the direct path (ns)", "Level (dB)", [*series, outline])
     return replace(
         fields,
         conditions=gated.conditions,
-        charts=[chart],
+        charts=[gate_chart(gated)],
         checks=[Check("Time gate", f"{gated.gate} around the direct path")],
         edges_hz=frozenset(frequencies_hz[is_near_edge(frequencies_hz)].tolist()),
     )

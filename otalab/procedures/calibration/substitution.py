@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, Self
 
 import numpy as np
 
@@ -18,8 +18,9 @@ from otalab.config.reference import CableLoss, ReferenceAntenna
 from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
-from otalab.engine.procedure import CalibrationOutcome, CalibrationProcedure, Drivers, Estimate, Needs
+from otalab.engine.procedure import CalibrationOutcome, CalibrationProcedure, Drivers, Estimate, Needs, Procedure
 from otalab.engine.recorder import Recorder
+from otalab.engine.schedule import frequencies_of
 from otalab.gate import Condition
 from otalab.pattern import FloatArray, Pattern
 from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
@@ -105,6 +106,14 @@ class RangeCalibration(CalibrationProcedure):
         for direction in ALIGNED.values():
             aiming_of(station).check_reach(direction)
         self.estimate(station)  # raises if another direction is out of reach
+
+    def for_procedures(self, procedures: Sequence[Procedure], station: Station) -> Self:
+        """Refuse now a test that needs phases which this calibration will not have."""
+        for procedure in procedures:
+            if hasattr(procedure, "check_phases") and (paths := procedure.needs(station).paths):
+                is_at_each = frequencies_of(paths) <= set(self.frequencies_hz)
+                procedure.check_phases(self.receiver == "vna" and is_at_each, self.by == "efficiency")
+        return self
 
     def check_frequency(self, station: Station, frequency_hz: float) -> None:
         antenna = self._antenna(station)

@@ -46,8 +46,7 @@ class SweptSphere:
 
     def estimate(self, reading_s: float) -> Estimate:
         """The scan's readings and chamber time, with the return."""
-        sphere, directions = self.scan.estimate(reading_s), self.scan.aiming.order(self.scan.grid.directions, None)
-        return_s = self.scan.aiming.time_s(directions[-1], directions[0]) + (REPEATS + 2) * reading_s
+        sphere, return_s = self.scan.estimate(reading_s), self.scan.return_s() + (REPEATS + 2) * reading_s
         return Estimate(sphere.readings + 3, sphere.duration_s + return_s)
 
     def acquire(

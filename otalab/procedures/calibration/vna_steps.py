@@ -57,7 +57,7 @@ def sweep_db(bench: Bench, parameter: str = "S21") -> FloatArray:
 
 
 def port_sign(station: Station, direction: Direction) -> int:
-    """−1 if the axes reach this direction as (−θ, φ + 180°), where both of the probe's ports are upside down; else 1."""
+    """−1 if the axes reach this direction as (−θ, φ + 180°), where the probe's ports are upside down; else 1."""
     if not isinstance(aiming_of(station), TwoAxisAiming):
         return 1
     axis = station.motion.phi

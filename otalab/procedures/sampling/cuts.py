@@ -175,7 +175,7 @@ def _mounting(plane: Plane, angles_deg: tuple[float, ...], step_deg: float, aimi
     """The quickest way to mount the DUT, of those that reach most of the angles."""
     ways = []
     for in_the_room in get_args(Plane):
-        reached = tuple(angle for angle in angles_deg if _reaches(aiming, Direction(*direction_in(in_the_room, angle))))
+        reached = tuple(angle for angle in angles_deg if aiming.reaches(Direction(*direction_in(in_the_room, angle))))
         if reached:
             grid = CutGrid(plane=in_the_room, angles_deg=reached)
             ways.append(CutMounting(plane, grid, step_deg, len(angles_deg) - len(reached)))
@@ -188,11 +188,3 @@ def _mounting(plane: Plane, angles_deg: tuple[float, ...], step_deg: float, aimi
         return whole_s if way.is_upright else whole_s + _REMOUNTING_S
 
     return min((way for way in ways if len(way.grid.angles_deg) >= _ENOUGH_OF_THE_BEST * most), key=time_s)
-
-
-def _reaches(aiming: Aiming, direction: Direction) -> bool:
-    try:
-        aiming.check_reach(direction)
-    except SettingError:
-        return False
-    return True
