@@ -291,20 +291,37 @@ class Bench:
             self._restorers = before
 
     def mount(
-        self, dut: Dut, position: str = "free-space", source: str | None = None, loading: str | None = None
+        self,
+        dut: Dut,
+        position: str = "free-space",
+        source: str | None = None,
+        loading: str | None = None,
+        turned: Mapping[str, str] | None = None,
+        port: int | None = None,
     ) -> None:
         """Have the operator mount a DUT, unless it is already there.
 
         `source` is the instrument whose feed cable goes to a passive antenna, such as "vna". `loading` names the
-        absorbers in a reverberation chamber.
+        absorbers in a reverberation chamber. `turned` gives the range's axis that each of the DUT's lies along, as in
+        `{"+z": "+x", ...}`, unless they are the same. `port` is the one to feed, of an antenna with several.
         """
         if position not in _PLACES:
             raise SettingError(f"unknown position '{position}'; {suggest(position, _PLACES)}")
         serial = f" (serial {dut.serial})" if dut.serial else ""
         where = f"in the working volume, with the loading '{loading}'" if loading else "centred on the axes"
         connection = f"connect the {source.replace('vna', 'VNA')}'s feed cable to it" if source else "power it up"
+        details = {"loading": loading} if loading else {}
+        if turned:
+            details["turned"] = " ".join(own + of_range for own, of_range in turned.items())
+            axes = [f"its {own} axis along the range's {of_range}" for own, of_range in turned.items() if own[0] == "+"]
+            where += f", turned over with {' and '.join(axes[:2])}"
+        elif self._setup is not None and "turned" in self._setup.details:
+            where += ", upright again"
+        if port is not None:
+            details["port"] = str(port)
+            connection += f" at port {port}, with a load on each other port. It must not move between its ports"
         self.arrange(
-            Setup(dut.kind, dut.name, position, source, details={"loading": loading} if loading else {}),
+            Setup(dut.kind, dut.name, position, source, details=details),
             f"Mount '{dut.name}'{serial} {_PLACES[position]}, {where}, and {connection}. "
             "Every instrument must be on its own path.",
         )

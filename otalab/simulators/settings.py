@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from otalab.config.equipment import RoleName
-from otalab.config.model import Angle, Bandwidth, Decibels, Duration, Model, Name, Number, Power, Tolerance
+from otalab.config.model import Angle, Bandwidth, Decibels, Duration, Length, Model, Name, Number, Power, Tolerance
 from otalab.config.sim_card import SimCard
 
 
@@ -28,9 +28,10 @@ class ErrorSizes(Model):
 class SimulatedDut(Model):
     """What is mounted when the plan names this DUT."""
 
-    model: Literal["handset", "array", "dipole"] | None = None  # by default, what suits the DUT's kind
+    model: Literal["handset", "array", "dipole", "patch"] | None = None  # by default, what suits the DUT's kind
     trp_dbm: Power | None = None  # fixes the value in every band and position
     trs_dbm: Power | None = None
+    port_spacing_m: Length = 0.03  # between the antennas of a DUT with several ports
     sim: SimCard | None = None  # by default the one that the call box's `sim` describes
     auto_answer: bool = True
     sleeps_after_s: Duration | None = None  # without service, after which it looks for no cell until it is woken

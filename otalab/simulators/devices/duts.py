@@ -20,6 +20,7 @@ _POSITION_LOSS_DB = {"free-space": 0.0, "laptop-ground-plane": 0.8, "head-left":
 _ARRAY_POWER_DBM = 37.0
 _ARRAY_PITCH_M = 0.065
 _BACKING_M = 0.03  # between a panel's two layers
+_PATCH_BACKING = 0.8  # how much of a patch's rear wave is cancelled
 _RESONANCE_HZ = 2.45e9
 _SYSTEM_OHM = 50
 BORESIGHT_DEG = (90.0, 0.0)
@@ -67,6 +68,14 @@ def _dipole(frequency_hz: float) -> Dipoles:
     return Dipoles([[0, 0, 0]], [[0.3, 0.2, 1]], frequency_hz)
 
 
+@lru_cache(maxsize=512)
+def _patch(frequency_hz: float) -> Dipoles:
+    """A small panel, 8 cm across, that faces +x. It is mostly polarised along z, and has a weak back lobe."""
+    lag = cmath.rect(_PATCH_BACKING, -2 * math.pi * _BACKING_M / 2 / wavelength_m(frequency_hz))
+    positions_m = [[x * _BACKING_M / 4, y, z] for x in (1, -1) for y in (-0.03, 0.03) for z in (-0.025, 0.025)]
+    return Dipoles(positions_m, np.outer([1] * 4 + [-lag] * 4, [0, 0.04 - 0.1j, 1]), frequency_hz)
+
+
 class Device:
     """A DUT in one position. It receives with the pattern that it transmits with."""
 
@@ -91,7 +100,13 @@ class Device:
             return self._pattern
         if self._model == "array":
             return _array(frequency_hz, *beam_deg)
+        if self._model == "patch":
+            return _patch(frequency_hz)
         return _dipole(frequency_hz) if self._model == "dipole" else _handset(frequency_hz, self._position)
+
+    def offset_of_port(self, port: int) -> str:
+        """Where the antenna of a port lies, as "x y z" in metres. They stand in a row along y, and do not couple."""
+        return f"0 {(port - 1) * self.settings.port_spacing_m} 0"
 
     def reflection(self, frequency_hz: float) -> complex:
         """The reflection coefficient at the DUT's connector: a series resonance at 2.45 GHz."""
@@ -99,8 +114,8 @@ class Device:
         return (impedance_ohm - _SYSTEM_OHM) / (impedance_ohm + _SYSTEM_OHM)
 
     def efficiency_db(self, frequency_hz: float) -> float:
-        """Radiated over incident power in dB, with a dipole's mismatch or the loss of another DUT's position."""
-        if self._model == "dipole":
+        """Radiated over incident power in dB, with an antenna's mismatch or the loss of another DUT's position."""
+        if self._model in ("dipole", "patch"):
             return -0.5 + to_db(1 - abs(self.reflection(frequency_hz)) ** 2)
         return -2.2 + 0.5 * math.sin(frequency_hz / 55e6) - _POSITION_LOSS_DB[self._position]
 

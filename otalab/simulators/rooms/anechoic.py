@@ -6,8 +6,14 @@ from collections.abc import Mapping
 from functools import lru_cache
 from typing import Any, ClassVar
 
+import numpy as np
+
 from otalab.chambers.anechoic import Anechoic
+from otalab.pattern import ComplexArray, FloatArray
 from otalab.roles import Setup
+from otalab.simulators.devices.duts import Device, Reference
+from otalab.simulators.devices.mounting import Turned
+from otalab.simulators.devices.over_frequency import OverFrequency
 from otalab.simulators.devices.radiators import Radiator
 from otalab.simulators.settings import RoomSettings
 from otalab.simulators.simulation import RoomSimulation
@@ -20,6 +26,9 @@ from .site import Displaced, horn_gain_dbi, shielding_db, through_the_wall
 # The cable of each path, in dB at 1 GHz.
 _PATH_LOSS_DB = {"analyser": 1.1, "call_box": 1.9, "vna": 0.7}
 _OTHER_PATH_LOSS_DB = 1.5
+_LONG_SWEEP_POINTS = 4
+# A subclass that changes one of these is asked for one frequency at a time.
+_ON_THE_WAY = ("from_source", "over_the_air", "to_port", "field_at_probe")
 
 
 class AnechoicRoom(Room):
@@ -31,14 +40,58 @@ class AnechoicRoom(Room):
         assert isinstance(self.station.chamber, Anechoic)
         self.distance_m = self.station.chamber.range_length_m
         self._at_probe = lru_cache(maxsize=64)(self.field_at_probe)
+        self._over_frequency = lru_cache(maxsize=8)(self._find_over_frequency)
+        self._radiators = lru_cache(maxsize=4)(OverFrequency.of)
 
     def to_port(self, radiator: Radiator, path: str, port: str, frequency_hz: float, time_s: float) -> complex:
-        angles_deg = (self.axes["theta"].load_deg(time_s), self.axes["phi"].load_deg(time_s))
-        name = self.setup.name
-        if offset := self.setup.details.get("offset_m"):  # each place has reflections of its own
+        seen = self._at_probe(*self._as_mounted(radiator, frequency_hz), *self._angles_deg(time_s), port, frequency_hz)
+        return complex(seen) * self.chain(path, port, frequency_hz)
+
+    def _angles_deg(self, time_s: float) -> tuple[float, float]:
+        return self.axes["theta"].load_deg(time_s), self.axes["phi"].load_deg(time_s)
+
+    def _as_mounted(self, radiator: Radiator, frequency_hz: float | FloatArray) -> tuple[Radiator, str]:
+        """The antenna where the operator has put it, and a name for that place, which has reflections of its own."""
+        name, details = self.setup.name, self.setup.details
+        if "port" in details and isinstance(self.mounted, Device):
+            radiator = Displaced(radiator, self.mounted.offset_of_port(int(details["port"])), frequency_hz)
+        if axes := details.get("turned"):
+            radiator, name = Turned(radiator, axes), f"{name} turned {axes}"
+        if offset := details.get("offset_m"):
             radiator, name = Displaced(radiator, offset, frequency_hz), f"{name} at {offset}"
-        seen = self._at_probe(radiator, name, *angles_deg, port, frequency_hz)
-        return seen * self.chain(path, port, frequency_hz)
+        return radiator, name
+
+    def vna_ratios(self, vna: str, parameter: str, frequencies_hz: FloatArray, times_s: FloatArray) -> ComplexArray:
+        """A sweep through the air is worked out as a whole if nothing changes during it, and else point by point."""
+        state = self._steady_state(vna, times_s) if parameter in ("S21", "S12") else None
+        if state is None or self.mounted is None:
+            return super().vna_ratios(vna, parameter, frequencies_hz, times_s)
+        path, port, path_factor, angles_deg = state
+        radiator, transfer = self._over_frequency(self.mounted, path, port, tuple(frequencies_hz.tolist()))
+        seen = self.field_at_probe(*self._as_mounted(radiator, frequencies_hz), *angles_deg, port, frequencies_hz)
+        return np.asarray(seen * transfer * path_factor, dtype=complex)
+
+    def _steady_state(self, vna: str, times_s: FloatArray) -> tuple[str, str, float, tuple[float, float]] | None:
+        """The path, port, path's factor and angles of a long sweep through the air, if it ends as it begins."""
+        setup, own_class = self.setup, type(self)
+        is_fed = setup.mounted in ("reference", "antenna") and setup.source == vna and "shielding" not in setup.details
+        is_on_a_path = setup.receiver != vna or setup.receiver_at not in ("source", "feed-cable", "pad")
+        is_plain = all(getattr(own_class, name) is getattr(AnechoicRoom, name) for name in _ON_THE_WAY)
+        if times_s.size < _LONG_SWEEP_POINTS or not (is_fed and is_on_a_path and is_plain):
+            return None
+        states = set()
+        for time_s in times_s[[0, -1]].tolist():
+            route = self.route(vna, time_s)
+            states.add(route and (*route, self.defects.path_factor(*route, time_s), self._angles_deg(time_s)))
+        return states.pop() if len(states) == 1 else None
+
+    def _find_over_frequency(
+        self, mounted: Device | Reference, path: str, port: str, frequencies_hz: tuple[float, ...]
+    ) -> tuple[Radiator, ComplexArray]:
+        """The antenna at all these frequencies, and all of the transfer that does not depend on the direction."""
+        fed = [self.feed_cable(f) * 10 ** (mounted.efficiency_db(f) / 20) for f in frequencies_hz]
+        chain = [self.chain(path, port, f) for f in frequencies_hz]
+        return self._radiators(mounted, frequencies_hz), np.multiply(fed, chain)
 
     def from_source(self, source: str, receiver: str, frequency_hz: float, time_s: float) -> complex:
         if "shielding" in self.setup.details and (source, receiver) == (self.setup.source, self.setup.receiver):
@@ -54,9 +107,9 @@ class AnechoicRoom(Room):
         return super().true_value(question)
 
     def field_at_probe(
-        self, radiator: Radiator, name: str, theta_axis_deg: float, phi_axis_deg: float, port: str, frequency_hz: float
-    ) -> complex:
-        """The square root of the directivity that one probe port sees."""
+        self, radiator: Radiator, name: str, theta_axis_deg: float, phi_axis_deg: float, port: str, frequency_hz: Any
+    ) -> Any:
+        """The complex root of the directivity that one probe port sees. An array of frequencies gives an array."""
         theta, phi = self.turned_rad("theta", theta_axis_deg), self.turned_rad("phi", phi_axis_deg)
         theta = math.remainder(theta, 2 * math.pi)
         flip = 1
@@ -71,7 +124,7 @@ class AnechoicRoom(Room):
         # A boom carries the probe past different walls; with a turntable it is the DUT that faces them.
         ripple_db = self.errors.ripple_db(f"{self.station.motion.type} {name} {port}", theta, phi, frequency_hz)
         seen = flip * (wanted + self.errors.leakage(port) * other) * 10 ** (ripple_db / 20)
-        return complex(seen) / math.sqrt(radiator.mean_intensity)
+        return seen / radiator.mean_intensity**0.5
 
     def turned_rad(self, name: str, shown_deg: float) -> float:
         """The true θ or φ in radians, with the axis's error, for an angle that its controller shows."""
