@@ -24,8 +24,9 @@ AIMINGS = "otalab.aimings"
 
 @cache
 def installed(group: str) -> dict[str, EntryPoint]:
-    """The entry points of one group, by name."""
-    return {entry.name: entry for entry in entry_points(group=group)}
+    """The entry points of one group, by name. A lab's plug-in keeps its name if otalab gains one of the same."""
+    own_first = sorted(entry_points(group=group), key=lambda entry: not entry.value.startswith("otalab."))
+    return {entry.name: entry for entry in own_first}
 
 
 def search_in(folders: Iterable[Path]) -> None:

@@ -284,6 +284,7 @@ class DriftCheck(SteadinessCheck):
 
     def _while_at(self, place: Place) -> None:
         self._meter.read_scatter(self._recorder, place)
+        self._sampling.check_axes(self._recorder, self._strong(self.levels, 0)[0].place, self._read_db)
 
     def check_mounting(self, band: Hashable, *others: Recorder) -> None:
         """Read an earlier job's level again, if there was one on this mounting. `others` are of the same pass."""

@@ -3,64 +3,29 @@
 A part that fails stays failed, so it is enough to turn each axis a little after the last reading.
 """
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
 from otalab.analysis.liveness import Sample, answers_to_switch
-from otalab.config.station import POLARISATIONS, Station
+from otalab.config.station import POLARISATIONS
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.recorder import Recorder
-from otalab.errors import SettingError
 from otalab.gate import Condition
-from otalab.motion import Direction, axis_angles
-from otalab.procedures.sampling import aiming_of
-from otalab.procedures.sampling.aiming import TwoAxisAiming
+from otalab.motion import Direction
 from otalab.procedures.sampling.places import Value
+from otalab.procedures.sampling.turns import AXES, turn_condition
+from otalab.procedures.sampling.turns import nudged as nudged
 
 Powers = Mapping[str, float | None]  # in dBm, by port; None is lost in the noise
 
 _STEP = "nudge"
 BACK_FROM_NUDGES = {"step": _STEP, "axis": None, "turn": 0}  # the key of the last reading, where the nudges began
-_AXES = ("theta", "phi")
-_TURNS_DEG = (15.0, 45.0, 90.0, 180.0)  # a broad pattern needs the wider ones
-_SHORT_TURNS_DEG = (10.0, 5.0, 2.0)  # for an axis with little travel, such as a tilt head
 _SCATTER_DB = 0.1  # allowed to a channel's power
 _LEAST_ANSWER_DB = 3 * _SCATTER_DB
 _ENOUGH_DB = 2 * _LEAST_ANSWER_DB  # to stop turning, with room for a little drift
 _CLEAR_OF_NOISE_DB = 10.0
 _PORTS_CLEAR_OF_NOISE_DB = 20.0  # one pair of readings may decide, so the noise must not move them
-
-
-def nudged(direction: Direction, axis: str, station: Station) -> Iterator[Direction]:
-    """Directions within reach that turning one axis alone leads to, the nearest first."""
-    wide = list(_turned(direction, axis, station, _TURNS_DEG))
-    yield from wide or list(_turned(direction, axis, station, _SHORT_TURNS_DEG))[:1]
-
-
-def _turned(direction: Direction, axis: str, station: Station, turns_deg: Sequence[float]) -> Iterator[Direction]:
-    theta_deg, phi_deg = direction
-    for turn_deg in turns_deg:
-        if axis == "theta":
-            either_way = [Direction(theta_deg + by, phi_deg) for by in (turn_deg, -turn_deg)]
-        else:
-            either_way = [Direction(theta_deg, (phi_deg + by) % 360) for by in (turn_deg, -turn_deg)]
-        if within_reach := [each for each in either_way if _turns_alone(axis, direction, each, station)]:
-            yield min(within_reach, key=partial(aiming_of(station).time_s, direction))
-
-
-def _turns_alone(axis: str, start: Direction, end: Direction, station: Station) -> bool:
-    """Whether `end` is within reach, and not by swinging the other axis over the pole."""
-    if not 0 <= end.theta_deg <= 180:
-        return False
-    try:
-        aiming_of(station).check_reach(end)
-    except SettingError:
-        return False
-    if not isinstance(aiming_of(station), TwoAxisAiming):
-        return True
-    before, after = (axis_angles(station.motion, each)._asdict() for each in (start, end))
-    return [name for name in _AXES if before[name] != after[name]] == [axis]
 
 
 def nudge_axes(
@@ -83,7 +48,7 @@ def nudge_axes(
         return {"power_dbm": dict(read_powers()), "noise_dbm": noise_dbm}
 
     is_switch_settled = "polarisation" in symmetric
-    for axis in _AXES:
+    for axis in AXES:
         for turn, at in enumerate(nudged(direction, axis, bench.station)):
             turned = recorder.take(partial(read, at), step=_STEP, axis=axis, turn=turn)
             is_switch_settled = is_switch_settled or _ports_apart_db(turned) >= _ENOUGH_DB
@@ -122,9 +87,9 @@ def nudge_conditions(
         found = "Nothing shows that the axes and the switch acted."
         return [Condition("dead-axis", "validity", None, found, "Measure again.")]
     conditions, unturned = [], own[-1].value["power_dbm"]
-    for axis in _AXES:
+    for axis in AXES:
         change_db = max((_change_db(unturned, r.value) for r in own if r.key["axis"] == axis), default=None)
-        conditions.append(_axis_condition(axis, change_db, axis in symmetric))
+        conditions.append(turn_condition(axis, change_db, axis in symmetric, _LEAST_ANSWER_DB))
     return [*conditions, _switch_condition([r.value for r in own], "polarisation" in symmetric, losses_apart_db)]
 
 
@@ -145,21 +110,3 @@ def _switch_condition(values: Sequence[Value], is_symmetric: bool, losses_apart_
     if is_symmetric:
         remedy += " If so, take 'polarisation' out of the DUT's 'symmetric', and measure again."
     return Condition("dead-switch", "validity", None, found, remedy)
-
-
-def _axis_condition(axis: str, change_db: float | None, is_symmetric: bool) -> Condition:
-    """`change_db` is None if the axis had nowhere to turn."""
-    if change_db is None:
-        found = f"The {axis} axis cannot be turned by itself from the first beam, so nothing shows that it acts."
-        remedy = f"Widen its limits; or watch it while it is driven, and give the DUT 'symmetric: [{axis}]'."
-        return Condition("dead-axis", "validity", is_symmetric or None, found, "" if is_symmetric else remedy)
-    found = f"When the {axis} axis was turned at the end, the level changed by {change_db:.1f} dB."
-    if change_db >= _LEAST_ANSWER_DB:
-        return Condition("dead-axis", "validity", True, found)
-    if is_symmetric:
-        return Condition("dead-axis", "validity", True, f"{found} The plan states that the antenna is symmetric.")
-    remedy = (
-        f"Watch the {axis} axis while it is driven, and check its coupling. If it does turn, the antenna is "
-        f"symmetric: give the DUT 'symmetric: [{axis}]'."
-    )
-    return Condition("dead-axis", "validity", None, found, remedy)

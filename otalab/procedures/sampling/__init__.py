@@ -2,6 +2,7 @@
 
 from .aiming import Aiming, SimpleAiming, TwoAxisAiming, aiming_of
 from .base import SampledSettings, Sampling, null_flag
+from .equal_area import ConstantDensityGrid, FibonacciGrid
 from .grids import EqualStepGrid, Grid, Step, ThinnedGrid
 from .places import Place, Stop
 from .scan import GridScan
@@ -9,7 +10,9 @@ from .sphere import SphereSampling
 
 __all__ = [
     "Aiming",
+    "ConstantDensityGrid",
     "EqualStepGrid",
+    "FibonacciGrid",
     "Grid",
     "GridScan",
     "Place",

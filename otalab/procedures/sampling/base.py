@@ -1,7 +1,7 @@
 """What a TRP or TRS asks of its chamber: where to take samples, and the total that they give."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import ClassVar, Protocol
 
 from otalab.calibration import Calibration
@@ -96,6 +96,9 @@ class Sampling(ABC):
     def samples_from(self, readings: Sequence[Reading]) -> Sequence[Reading]:
         """A level for each sample. They are the readings themselves, unless those were taken on the move."""
         return readings
+
+    def check_axes(self, recorder: Recorder, strongest: Place, read_db: Callable[[Place], float | None]) -> None:  # noqa: B027
+        """After the last sample, take any readings that it needs to show that the axes act."""
 
     def conditions_ahead(self) -> list[Condition]:
         """The conditions of a verdict that can be told before any sample is taken."""

@@ -87,7 +87,7 @@ class Grid(Model):
 
         step_deg = min(max(self.spacing_deg, _FINEST_STEP_DEG), _COARSEST_STEP_DEG)
         regular = EqualStepGrid(step_deg=180 / round(180 / step_deg), poles=True)
-        _, nearest = KDTree(_unit_vectors(self.directions)).query(_unit_vectors(regular.directions))
+        _, nearest = KDTree(unit_vectors(self.directions)).query(unit_vectors(regular.directions))
         return regular.pattern(levels_db[:, nearest], kind, frequency_hz)
 
     def samples(self, readings: Iterable[Reading], number: Callable[[Value], Any]) -> FloatArray:
@@ -104,7 +104,8 @@ class Grid(Model):
         return np.array([[number(taken[pol, *direction]) for direction in directions] for pol in POLARISATIONS], float)
 
 
-def _unit_vectors(directions: Sequence[Direction]) -> FloatArray:
+def unit_vectors(directions: Sequence[Direction] | FloatArray) -> FloatArray:
+    """Directions as vectors of length 1, indexed [direction, xyz]."""
     theta, phi = np.radians(directions).T
     return np.column_stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)])
 
