@@ -21,11 +21,11 @@ _LEAST_ANSWER_DB = 0.3
 _ANSWER_IN_SCATTERS = 4.0
 _ENOUGH_DB = 1.5  # to stop turning; a threshold scatters by 0.2 dB
 _NULL_DB = 30.0  # the change that a level counts as if it is lost
-_FEWEST_ON_A_LINE = 3
+_FEWEST_ON_A_LINE = 2
 
 
 def lacks_rings(grid: Grid) -> bool:
-    """Whether many of a grid's directions lie on no ring with others, or few on a meridian with others."""
+    """Whether many of a grid's directions share their θ with no other, or few share their φ."""
     on_lines = [
         sum(count for count in Counter(angles_deg).values() if count >= _FEWEST_ON_A_LINE) / len(grid.directions)
         for angles_deg in zip(*grid.directions, strict=True)

@@ -3,14 +3,15 @@
 import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
-from support import PHONE
+from support import PHONE, sphere_readings
 
 from otalab.config.bundled import locate
+from otalab.engine.journal import Reading
 from otalab.engine.preparation import load_station
 from otalab.motion import tour_time_s
 from otalab.procedures import Trp, Trs
 from otalab.procedures.sampling import ConstantDensityGrid, EqualStepGrid, FibonacciGrid, ThinnedGrid, aiming_of
-from otalab.procedures.sampling.axis_check import lacks_rings
+from otalab.procedures.sampling.axis_check import axis_check_conditions, lacks_rings
 from otalab.procedures.sampling.equal_area import relaxed
 from otalab.procedures.sampling.grids import unit_vectors
 
@@ -69,9 +70,18 @@ def test_a_total_on_such_a_grid_is_true_and_can_pass(simulated_station, test, wi
 
 @pytest.mark.slow
 @pytest.mark.parametrize("axis", ["theta", "phi"])
-def test_an_axis_that_never_turned_costs_the_pass(simulated_station, axis):
-    station = simulated_station(defects=[{"kind": "sheared-axis", "axis": axis, "at": 0}])
-    test = Trp(dut=PHONE, band="I", grid={"type": "fibonacci", "points": 60}, limit="0 dBm")
+def test_an_axis_that_never_turned_for_the_dut_costs_the_pass(simulated_station, axis):
+    test = Trp(dut=PHONE, band="I", grid={"type": "fibonacci", "points": 30}, limit="0 dBm")
+    first = sphere_readings(simulated_station().measure(test).folder)[0]
+    station = simulated_station(defects=[{"kind": "sheared-axis", "axis": axis, "at": first["time_s"]}])
     total = station.measure(test).result("trp")
-    assert total.verdict != "pass"
+    assert total.verdict == "none"
     assert [f"the {axis} axis" in each.found for each in total.unmet if each.code == "dead-axis"] == [True]
+
+
+def test_a_stray_reading_does_not_pass_for_an_axis_that_turns():
+    def turned(axis, *levels_db):
+        return Reading({"step": "axis check", "axis": axis, "turn": 0}, {"turned_db": levels_db})
+
+    readings = [turned(None, -20), turned("theta", -29, -20.1), turned("phi", -23, -23.1), turned(None, -20)]
+    assert [condition.met for condition in axis_check_conditions(readings, (), 0.03)] == [None, True]
