@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable
-from itertools import groupby, pairwise
+from functools import partial
+from itertools import batched, groupby, pairwise
 from typing import NamedTuple
 
 from .config.equipment import Axis, Motion
@@ -97,8 +98,18 @@ def scan_cuts(motion: Motion, directions: Iterable[Direction]) -> list[list[Dire
 
 
 def scan_order(motion: Motion, directions: Iterable[Direction]) -> list[Direction]:
-    """The directions in the order of their cuts."""
-    return [direction for cut in scan_cuts(motion, directions) for direction in cut]
+    """The directions in the order of their cuts; or of bands, if they lie on no common cuts, as on a spiral."""
+    cuts = scan_cuts(motion, directions)
+    ordered = [direction for cut in cuts for direction in cut]
+    if 2 * len(cuts) <= len(ordered):
+        return ordered
+    swept = AxisAngles._fields.index(swept_axis(motion))
+    per_band = math.ceil(math.sqrt(2 * len(ordered))) or 1  # the steps across a band are then as long as those along it
+    bands = [
+        sorted(band, key=lambda direction: axis_angles(motion, direction)[swept], reverse=number % 2 == 1)
+        for number, band in enumerate(batched(ordered, per_band, strict=False))
+    ]
+    return min(ordered, [direction for band in bands for direction in band], key=partial(tour_time_s, motion))
 
 
 def travel_time_s(axis: Axis, distance_deg: float) -> float:

@@ -1,7 +1,7 @@
 """TRP and TRS from a grid of directions, in a chamber without echoes (TS 34.114 annex A.1)."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -25,6 +25,7 @@ from otalab.results import Flag, Result
 from otalab.units import to_db
 
 from .aiming import aiming_of
+from .axis_check import axis_check_conditions, check_axes, lacks_rings
 from .base import SampledSettings, Sampling, null_condition, null_flag
 from .grids import EqualStepGrid
 from .liveness import sphere_conditions
@@ -79,8 +80,15 @@ class SphereSampling(Sampling):
     def places_to_call_from(self) -> Sequence[Place]:
         return [Stop(direction, polarisation) for direction in _CALLING_DIRECTIONS for polarisation in POLARISATIONS]
 
+    def check_axes(self, recorder: Recorder, strongest: Place, read_db: Callable[[Place], float | None]) -> None:
+        if isinstance(strongest, Stop) and lacks_rings(self.grid_scan.grid):
+            check_axes(recorder, self.station, strongest, read_db)
+
     def conditions_for(self, readings: Sequence[Reading], scatter_db: float) -> list[Condition]:
-        return self.liveness(self.samples_from(readings), scatter_db)
+        conditions = self.liveness(self.samples_from(readings), scatter_db)
+        if of_turns := axis_check_conditions(readings, self.test.dut.symmetric, scatter_db):
+            return [*of_turns, *(each for each in conditions if each.code != "dead-axis" or each.met is False)]
+        return conditions
 
     def liveness(self, samples: Sequence[Reading], scatter_db: float) -> list[Condition]:
         """The conditions that these samples answer to the θ axis, the φ axis and the switch, in that order."""
