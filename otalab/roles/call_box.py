@@ -18,7 +18,7 @@ class CallSettings:
     """The call to make: its channel, and how much of it the uplink fills."""
 
     channel: Channel
-    uplink_resource_blocks: int | None = None  # LTE; None for the whole carrier
+    uplink_resource_blocks: int | None = None  # LTE and NR FR1; None for the whole carrier
     uplink_start_block: int = 0  # the first of them
 
 
@@ -59,6 +59,16 @@ class UplinkNoise(Capability):
     @abstractmethod
     def read_noise_dbm(self, channel: Channel) -> float:
         """The noise and the ambient in the uplink's channel, in dBm. It switches the cell off."""
+
+
+class UplinkQuality(Capability):
+    """A capability of a call box: it tells from the uplink's modulation error how much noise there can be."""
+
+    ability = "measure the uplink's modulation error"
+
+    @abstractmethod
+    def read_noise_bound_dbm(self) -> float | None:
+        """The most that noise and ambient can add to a power reading now, in dBm. None if the DUT is not heard."""
 
 
 class Tones(Capability):

@@ -7,6 +7,8 @@ from typing import Any, ClassVar, Literal, NamedTuple, Self
 from otalab._moved import keep_old_names
 from otalab.errors import SettingError, suggest
 
+from .handset_standards import TS_34_114, HandsetStandard
+
 ChannelName = Literal["low", "mid", "high"]
 CHANNEL_NAMES: tuple[ChannelName, ...] = ("low", "mid", "high")
 _MAX_DIGITS = 8  # of a channel number
@@ -55,6 +57,7 @@ class Band:
     default_bandwidth_hz: ClassVar[float]
     carrier_must_fit: ClassVar[bool] = False  # no channel lies beyond the low and the high test channel
     steers_beam: ClassVar[bool] = False  # the DUT aims at the probe, so a sphere of readings has no total
+    standard: ClassVar[HandsetStandard] = TS_34_114  # by which a handset's TRP and TRS are measured
     _subclass_of: ClassVar[dict[str, type[Any]]] = {}
 
     technology: str

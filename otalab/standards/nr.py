@@ -1,4 +1,4 @@
-"""NR bands of frequency range 2 (TS 38.101-2), at 120 kHz subcarrier spacing. All of them are TDD."""
+"""NR, and its bands of frequency range 2 (TS 38.101-2). Those are all TDD, at 120 kHz subcarrier spacing."""
 
 import re
 from collections.abc import Iterable
@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from otalab.errors import SettingError, suggest
 
 from .bands import Band, Raster
+from .nr_fr1 import FR1_BANDS
 from .technology import Criterion, Technology
 
 SUBCARRIER_SPACING_HZ = 120_000
@@ -67,9 +68,10 @@ FR2_BANDS = {
 
 NR = Technology(
     name="NR",
-    bands=tuple(FR2_BANDS.values()),
+    bands=(*FR1_BANDS.values(), *FR2_BANDS.values()),
     # As for LTE, but counted in transport blocks.
     criterion=Criterion("throughput loss", "subframes", target=0.05, window=0.01, samples=2_000, samples_per_s=1_000),
+    clause="TS 38.161 V18.0.0",  # of the totals, which only FR1 has
 )
 
 

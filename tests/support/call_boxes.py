@@ -39,6 +39,8 @@ CALLS = {
     "lte": _on_cmw("LTE 3", "LTE", 12),
     "lte-tdd": _on_cmw("LTE 41", "LTE", 12),
     "nr": Call("rs-cmx500", "simulated-fr2", CallSettings(fr2_band_named("n257").channel("mid")), "level"),
+    "nr-fdd": Call("rs-cmx500", "simulated-nr", CallSettings(band_named("n1").channel("mid"), 36, 18), "level"),
+    "nr-tdd": Call("rs-cmx500", "simulated-nr", CallSettings(band_named("n78").channel("mid"), 135, 67), "level"),
 }
 
 

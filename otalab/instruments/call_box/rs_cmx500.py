@@ -1,5 +1,6 @@
-"""Rohde & Schwarz CMX500: one stand-alone NR cell in frequency range 2."""
+"""Rohde & Schwarz CMX500: one stand-alone NR cell, in frequency range 1 or 2."""
 
+import math
 from collections.abc import Callable
 from typing import Annotated, Any, Self
 
@@ -9,10 +10,12 @@ from otalab.config.model import Power
 from otalab.errors import CallDropped, InstrumentError, MeasurementError, SettingError
 from otalab.instruments.session import Dialect, number, quoted
 from otalab.roles import CallSettings, Context, ErrorRate
-from otalab.roles.call_box import BeamLock
+from otalab.roles.call_box import BeamLock, SignalReports, UplinkQuality
 from otalab.standards.bands import Channel
-from otalab.standards.nr import SUBCARRIER_SPACING_HZ
+from otalab.standards.nr_fr1 import Fr1Band
+from otalab.units import from_db, to_db
 
+from .cmx_carriers import FR1, FR2, Carrier, carrier_of
 from .rs_call_box import CallOptions, Count, RsCallBox
 from .rs_results import OVERDRIVEN, RELIABLE, Fields, measurement_timeout_s, parse_fields
 from .uplink_range import PowerReading, UplinkRange, power_reading
@@ -22,18 +25,19 @@ _NR = "CONFigure:SIGNaling:NRADio:CELL"
 _NETWORK = "SIGNaling:TOPology:CNETwork"
 _CELL_STATE = "SOURce:SIGNaling:NRADio:CELL:STATe"
 _BLER = "SIGNaling:MEASurement:BLER"
-_POWER = "NRMMw:MEASurement1:MEValuation"
-_POWER_FIELD = 18  # the uplink power in dBm; the reliability is field 0
+_CHANNEL = "RFSettings:COMBined:CFRequency:ARFCn"
+_EVM_FIELD = 2  # of the modulation results: the RMS error vector in %
+_SLOTS, _TDD_SLOTS = 20, 2  # in one power reading; in TDD one slot of each frame is read
+_TDD_PERIODS_MS = {"P0P5": 0.5, "P1": 1, "P2": 2, "P2P5": 2.5, "P3": 3, "P4": 4, "P5": 5, "P10": 10}
+_REPORT_RANGE_DBM = (-156.0, -31.0)  # a report at either end stands for all beyond it
 _RELIABILITY = {OVERDRIVEN: "overdriven"}
 _HEADROOM_DB = 10
-# The count and the start of the uplink's blocks, by the bandwidth in Hz. They lie in the middle third of the carrier,
-# where a DUT may not reduce its power (TS 38.101-2 clause 6.2.2).
-_INNER_BLOCKS = {50e6: (10, 11), 100e6: (20, 22), 200e6: (40, 44), 400e6: (80, 88)}
 _EXPECTED_POWER_RANGE_DBM = (-70.0, 0.0)
 _NETWORK_TIMEOUT_S = 600  # creating the core network takes minutes
 _CELL_OFF_S = 1.0  # after which a cell that is still on is ended by a reset
 _REGISTRATION_S = 3.0
 _PAGING_S, _PAGE_AGAIN_S = 1, 5
+_HANDOVER_S, _HANDOVER_TIMEOUT_S = 1.5, 10
 _FULL_POWER_TIMEOUT_S = 10
 _POWER_S = 0.035  # one power reading
 _ERRORS_OVERHEAD_S = 0.25  # expected on top of the blocks' air time
@@ -59,8 +63,8 @@ class CmxOptions(CallOptions):
         return self
 
 
-class Cmx500(RsCallBox, BeamLock):
-    """An R&S CMX500 call box for NR in frequency range 2. It can lock the DUT's beams."""
+class Cmx500(RsCallBox, BeamLock, SignalReports, UplinkQuality):
+    """An R&S CMX500 call box for stand-alone NR. It passes on signal reports in FR1, and locks the beams in FR2."""
 
     Options = CmxOptions
     dialect = Dialect("an R&S CMX", r"^Rohde.Schwarz,\s*CMX")
@@ -71,16 +75,21 @@ class Cmx500(RsCallBox, BeamLock):
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)
         self._has_been_reset = self._has_cell = False
-        self._on_air: Channel | None = None
+        self._on_air: CallSettings | None = None
+        self._range = FR2
+        self._has_asked_for_reports = False
+        self._evm_percent: float | None = None  # of the latest power reading
         self.uplink = UplinkRange(options.expected_power_dbm, _EXPECTED_POWER_RANGE_DBM, _HEADROOM_DB, self._expect)
         self._level_dbm: float | None = None
         self._samples: int | None = None
 
     @classmethod
     def check_support(cls, settings: CallSettings) -> None:
-        band = settings.channel.band
-        if band.technology != "NR":
-            raise SettingError(f"the CMX500 driver makes NR FR2 calls only, not {band.full_name}", "band")
+        carrier_of(settings)
+
+    @classmethod
+    def has_reports(cls, settings: CallSettings) -> bool:
+        return isinstance(settings.channel.band, Fr1Band)
 
     def reset(self) -> None:
         self._preset()
@@ -153,7 +162,7 @@ class Cmx500(RsCallBox, BeamLock):
             f"CREate:SIGNaling:TOPology:FGS {_AREA},{_PLMN}",
             f"CREate:SIGNaling:NRADio:CELL {_CELL}",
             f"ADD:SIGNaling:TOPology:FGS {_AREA},{_CELL}",
-            "CONFigure:SIGNaling:FGS:TMODe ON",  # the DUT takes a beam lock only in test mode
+            "CONFigure:SIGNaling:FGS:TMODe ON",  # the DUT locks its beams and reports only in test mode
             "CONFigure:SIGNaling:FGS:NBEHavior:KRRC ON",
         )
         if (sim := self.options.sim) is not None:
@@ -167,13 +176,21 @@ class Cmx500(RsCallBox, BeamLock):
         self._has_cell = True
 
     def start_cell(self, settings: CallSettings, level_dbm: float) -> None:
-        """Transmit at `level_dbm`. Another channel is a new call: the cell's frequency is changed off the air."""
+        """Transmit at `level_dbm`. Within a band of FR1 a call is handed over; any other change is a new call."""
         self.check_support(settings)
-        channel = settings.channel
-        if channel == self._on_air:
+        if settings == self._on_air:
             self.set_level(level_dbm)
             return
         self.unwatch()
+        if self._on_air is not None and self._range is FR1:
+            self.set_level(level_dbm)
+        if not self._hand_over(settings):
+            self._start_anew(settings, level_dbm)
+        self.watch(*(f"{_NR}:UESCheduling:RMC:{direction}? {_CELL}" for direction in ("DL", "UL")))
+        if self._range is FR1:
+            self.watch(*(f"{_NR}:{setting}? {_CELL}" for setting in (_CHANNEL, "POWer:CONTrol:PMAX")))
+
+    def _start_anew(self, settings: CallSettings, level_dbm: float) -> None:
         self.make_safe()
         self._make_up_for_preset()
         if self._has_cell:
@@ -181,52 +198,91 @@ class Cmx500(RsCallBox, BeamLock):
             self._await_network("IDLE")
         else:
             self._create_cell()
-        self._set_up_carrier(channel)
+        self._set_up_carrier(settings)
         self._level_dbm = None
         self.set_level(level_dbm)
-        self._switch_on(channel)
-        self._set_up_measurements()
-        self.watch(*(f"{_NR}:UESCheduling:RMC:{direction}? {_CELL}" for direction in ("DL", "UL")))
+        self._switch_on(settings)
+        self._set_up_measurements(settings.channel)
 
-    def _set_up_carrier(self, channel: Channel) -> None:
-        band_number = channel.band.name.removeprefix("n")
-        carrier = f"B{channel.bandwidth_hz / 1e6:03.0f},{channel.number}"  # for the downlink, and again for the uplink
-        spacing_khz = SUBCARRIER_SPACING_HZ // 1000
-        self._set_cell("RFSettings:FRANge", "FR2")
-        self._set_cell("RFSettings:COMBined:CFRequency:ARFCn", f"TDD,{band_number},{carrier},{carrier},{spacing_khz}")
-        self._set_cell("UESCheduling:RMC:DL", "ON,QPSK")
-        blocks, start = _INNER_BLOCKS[channel.bandwidth_hz]
-        self._set_cell("UESCheduling:RMC:UL", f"ON,QPSK,{blocks},{start},DTFS")  # what is left out would be arbitrary
+    def _set_up_carrier(self, settings: CallSettings) -> None:
+        carrier = carrier_of(settings)
+        self._range, self._has_asked_for_reports = carrier.range, False
+        self._set_cell("RFSettings:FRANge", carrier.range.name)
+        self._set_cell(_CHANNEL, carrier.channel)
+        self._set_reference_channels(carrier)
         self._set_cell("POWer:DL:OCNG:ENABle", "ON")  # fills every resource block, so the cell's total is the level
         self._set_cell("POWer:UL:RCMode", "USER")  # the automatic mode knows nothing of the antenna's pattern
+        if carrier.range is FR1:
+            self._set_cell("POWer:CONTrol:PMAX", "OFF")  # a signalled maximum would cap the DUT's power
         self.uplink.now_dbm = None
         self.uplink.restore()
+        wanted_hz, actual_hz = settings.channel.downlink_hz, self._downlink_hz()
+        if abs(actual_hz - wanted_hz) > _FREQUENCY_TOLERANCE_HZ:
+            raise self.scpi.error(f"the cell was set to {number(wanted_hz)} Hz but is at {number(actual_hz)} Hz")
+
+    def _set_reference_channels(self, carrier: Carrier) -> None:
+        self._set_cell("UESCheduling:RMC:DL", carrier.downlink)
+        self._set_cell("UESCheduling:RMC:UL", carrier.uplink)
+
+    def _downlink_hz(self) -> float:
         query = f"SENSe:SIGNaling:NRADio:CELL:RFSettings:CFRequency? {_CELL}"
-        actual_hz = self.scpi.parse_number(self.scpi.query(query).split(",")[0], query)
-        if abs(actual_hz - channel.downlink_hz) > _FREQUENCY_TOLERANCE_HZ:
-            raise self.scpi.error(
-                f"the cell was set to {number(channel.downlink_hz)} Hz but is at {number(actual_hz)} Hz"
-            )
+        return self.scpi.parse_number(self.scpi.query(query).split(",")[0], query)
+
+    def _hand_over(self, settings: CallSettings) -> bool:
+        """Move a call in FR1 to another channel or allocation of its band. False if it takes a new cell."""
+        old, channel = self._on_air, settings.channel
+        if old is None or self._range is not FR1 or old.channel.band != channel.band or not self.is_connected():
+            return False
+        carrier = carrier_of(settings)
+        if channel.number != old.channel.number:
+            self._set_cell(_CHANNEL, carrier.channel)
+            has_arrived = self.clock.wait_for(self.is_connected, _HANDOVER_S, _HANDOVER_TIMEOUT_S)
+            # A handover that fails may leave the call up on the old channel.
+            if not has_arrived or abs(self._downlink_hz() - channel.downlink_hz) > _FREQUENCY_TOLERANCE_HZ:
+                return False
+        self._set_reference_channels(carrier)
+        self._on_air = settings
+        self._go_to_full_power()
+        return True
 
     def _expect(self, power_dbm: float) -> None:
         self._set_cell("POWer:UL:MERMs", number(power_dbm))
 
-    def _switch_on(self, channel: Channel) -> None:
+    def _switch_on(self, settings: CallSettings) -> None:
         self.scpi.set(f"SOURce:{_NETWORK}:ENABle ON", wait=False)
         self._await_network("RUNN")
-        self._on_air = channel
+        self._on_air = settings
         self.scpi.set(f"{_CELL_STATE} {_CELL},ON", wait=False)
         query = f"{_CELL_STATE}? {_CELL}"
         self._await(lambda: self.scpi.query(query) in ("ON", "1"), "the cell did not switch on")
 
-    def _set_up_measurements(self) -> None:
+    def _set_up_measurements(self, channel: Channel) -> None:
+        band, power = channel.band, self._power_node
+        has_gaps = isinstance(band, Fr1Band) and band.is_tdd
         self.scpi.set(
             f"CONFigure:{_BLER}:REPetition SINGleshot",
-            f"CONFigure:NRMMw:MEASurement1:NETWork:CELL {_CELL}",
-            f"CONFigure:{_POWER}:REPetition SINGleshot",
-            f"CONFigure:{_POWER}:TOUT 0.5",
-            f"CONFigure:{_POWER}:SCOunt:MODulation 20",
+            f"CONFigure:{self._range.measurement}:NETWork:CELL {_CELL}",
+            f"CONFigure:{power}:REPetition SINGleshot",
+            f"CONFigure:{power}:TOUT 0.5",
+            f"CONFigure:{power}:SCOunt:MODulation {_TDD_SLOTS if has_gaps else _SLOTS}",
         )
+        if isinstance(band, Fr1Band):
+            slots = f"UDEF,{self._uplink_slot(band)}" if has_gaps else "ALL"
+            self.scpi.set(f"CONFigure:{power}:NSUBframes 10", f"CONFigure:{power}:MSLot {slots}")
+
+    def _uplink_slot(self, band: Fr1Band) -> int:
+        """The last slot of the TDD pattern that the reference channels have brought with them."""
+        query = f"{_NR}:TDD:PATTern1:PERiodicity? {_CELL}"
+        period = self.scpi.query(query)
+        if period not in _TDD_PERIODS_MS:
+            raise self.scpi.bad_reply(query, period)
+        if self.scpi.query_number(f"{_NR}:TDD:PATTern1:UL:NSLots? {_CELL}") < 1:
+            raise self.scpi.error("its TDD pattern has no whole uplink slot in which to read the power")
+        return round(_TDD_PERIODS_MS[period] * band.subcarrier_spacing_hz / 15_000) - 1
+
+    @property
+    def _power_node(self) -> str:
+        return f"{self._range.measurement}:MEValuation"
 
     def is_connected(self) -> bool:
         return self._on_air is not None and self.scpi.query("FETCh:SIGNaling:UE:RRCState?") == "CONN,OK"
@@ -240,16 +296,21 @@ class Cmx500(RsCallBox, BeamLock):
             self._require_cell()
         if not self._in_any_range(self._call_dut):
             return False
+        self._has_asked_for_reports = False
         try:
-            self.lock_beams(False)
+            if self._range is FR2:
+                self.lock_beams(False)
         except CallDropped:
             return False
+        self._go_to_full_power()
+        return self.is_connected()
+
+    def _go_to_full_power(self) -> None:
         self._set_cell("POWer:CONTrol:TPControl", "MAX")
         query = f"FETCh:SIGNaling:NRADio:CELL:POWer:CONTrol:STATe? {_CELL}"
         is_at_full_power = self.clock.wait_for(lambda: self.scpi.query(query) == "RDY", 0, _FULL_POWER_TIMEOUT_S)
         if not is_at_full_power and self.is_connected():
             raise MeasurementError(f"{self.name}: the DUT does not go to its full power")
-        return self.is_connected()
 
     def _call_dut(self, timeout_s: float) -> bool:
         """Wait for the DUT to register, and page it whenever it is idle. Each has `timeout_s` seconds."""
@@ -290,12 +351,44 @@ class Cmx500(RsCallBox, BeamLock):
         self._level_has_changed()
 
     def _read_uplink(self) -> PowerReading:
-        fields = self._measure(_POWER, "CC1:LAYer1:MODulation:AVERage", _POWER_S, _POWER_FIELD)
-        reading = power_reading(fields[0], fields[_POWER_FIELD])
+        power_field = self._range.power_field
+        fields = self._measure(self._power_node, "CC1:LAYer1:MODulation:AVERage", _POWER_S, power_field)
+        reading, self._evm_percent = power_reading(fields[0], fields[power_field]), fields[_EVM_FIELD]
         if reading.dbm is None:
             self._require_call()
             return reading
         return reading._replace(dbm=self.possible_dbm(reading.dbm))
+
+    def read_noise_bound_dbm(self) -> float | None:
+        """The power of the error vector, which holds all noise in the uplink's blocks and the DUT's own error."""
+        power_dbm = self.read_power_dbm()
+        if power_dbm is None or self._evm_percent is None or self._evm_percent <= 0:
+            return None
+        return power_dbm + 2 * to_db(self._evm_percent / 100)
+
+    def read_report_dbm(self) -> float | None:
+        """The sum of the SS-RSRP that a DUT in test mode reports for two receivers. None if it reports nothing."""
+        if self._range is not FR1:
+            return None
+        if not self._has_asked_for_reports:
+            self._ask_for_reports()
+        _, *branches = parse_fields(self.scpi.query("SENSe:SIGNaling:TMODe:SSReport?"), 3)
+        branches_dbm = [branch_dbm for branch_dbm in branches if branch_dbm is not None]
+        if not branches_dbm:
+            self._require_call()
+            return None
+        lowest_dbm, highest_dbm = _REPORT_RANGE_DBM
+        if max(branches_dbm) >= highest_dbm:
+            return math.inf
+        return -math.inf if max(branches_dbm) <= lowest_dbm else to_db(sum(map(from_db, branches_dbm)))
+
+    def _ask_for_reports(self) -> None:
+        """A DUT need not have this test function, so a refusal only means that no reports will come."""
+        self._has_asked_for_reports = True
+        self.scpi.write("CONFigure:SIGNaling:TMODe:SSReport:ENABle ON")
+        self.scpi.query("*OPC?")
+        if not self.scpi.drain_errors():
+            self.clock.sleep(self.report_interval_s)
 
     def _count(self, samples: int) -> Count:
         if samples != self._samples:

@@ -1,13 +1,13 @@
-"""An R&S CMX500 with one NR FR2 cell and its transmitter measurement."""
+"""An R&S CMX500 with one NR cell, and the transmitter measurements of FR1 and FR2."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any
 
-from otalab.errors import SettingError
-from otalab.simulators.devices.handset_link import Cell, HandsetLink
+from otalab.simulators.devices.handset_link import REPORT_INTERVAL_S, Cell, HandsetLink
 from otalab.simulators.devices.subscriber import Network, described_sim
 from otalab.simulators.front_end import Handler, ScpiFrontEnd, action
 from otalab.simulators.model.timing import ERROR_COUNT_START_S, LEVEL_CHANGE_S, READOUT_S, SUBFRAME_S
@@ -23,47 +23,59 @@ from otalab.simulators.parser import (
     single,
     unquoted,
 )
-from otalab.simulators.rooms.base import Room
+from otalab.simulators.rooms.base import Room, Signal
 from otalab.simulators.rooms.fr2 import Fr2Room
-from otalab.standards.bands import Channel
-from otalab.standards.nr import FR2_BANDS
-from otalab.units import to_db
+from otalab.units import from_db, to_db
 
 from .cmw_application import MEASUREMENT_TIMEOUT, OK, ON_OFF, OVERDRIVEN, TABLE_DB, UNDERDRIVEN
+from .cmx_carriers import CARRIER, Carrier, ReferenceChannel, carrier_from
 
 _NR = "[CONFigure:]SIGNaling:NRADio:CELL"
 _NETWORK = "SIGNaling:TOPology:CNETwork"
 _BLER = "SIGNaling:MEASurement:BLER"
-_POWER = "NRMMw:MEASurement#:MEValuation"
-_WIDTHS = Choice("B100", "B050", "B200", "B400")
-_CHANNEL_NUMBER = Number(2079165, 0, 3279165, step=1)
-_BAND = Number(257, 1, 1024, step=1)
-_SPACING_KHZ = Number(120, 15, 120, step=1)
-_CARRIER = Several(Choice("TDD"), _BAND, _WIDTHS, _CHANNEL_NUMBER, _WIDTHS, _CHANNEL_NUMBER, _SPACING_KHZ)
-_REFERENCE_CHANNEL = Several(Flag(False, ON_OFF), Choice("Q64", "QPSK", "Q16", "Q256"))
+_TDD = f"{_NR}:TDD:PATTern#"
+# Each range's transmitter measurement, its number of modulation results, and the field of the power.
+_POWER_METERS = {"FR1": ("NRSub:MEASurement#", 33, 17), "FR2": ("NRMMw:MEASurement#", 33, 18)}
+_EVM_FIELD = 2
 _MODULATION_COST_DB = {"QPSK": 0.0, "Q16": 8.0, "Q64": 14.0, "Q256": 20.0}
 _FULL_THROUGHPUT = 2e7
 _AUTOMATIC_EXPECTED_DBM = 23.0
 _HEADROOM_DB, _DYNAMIC_RANGE_DB = 10.0, 30.0  # about the expected power
-_POWER_FIELDS, _POWER_FIELD = 33, 18
 _NETWORK_CHANGE_S = 2.0
 _DUT = "1"
 _CALL_RANGE_DB = 50.0  # below the headroom's top, in which a call is decoded
 _NOTICE_S = 2.0  # for which a lost call is being re-established
 _LAST_USERS_TABLE_DB = 1.7
-_BLOCKS = {50e6: 32, 100e6: 66, 200e6: 132, 400e6: 264}
-_OUTER_REDUCTION_DB, _CP_OFDM_REDUCTION_DB = 2.0, 3.5  # that a handset may take with QPSK
+_TDD_PERIOD_MS, _TDD_UPLINK_MS = 5, 1  # in FR1; the uplink comes last
+_FRAME_S = 0.01
+_HANDSET_POWER_DBM = 23.0  # which a signalled maximum caps
+_HANDSET_EVM = 0.03
+_RECEIVER_NOISE_DB = -45.0  # of the expected power
+_REPORT_RANGE_DBM = (-156, -31)
+_BRANCHES_DB = (-2.0, -4.0)  # each receiver's share of what the handset hears
 
 
-class _UplinkChannel(Several):
-    """The uplink's reference channel. What is left out gets the compliant values that allow the least power."""
+class _Maximum(Parameter):
+    """A signalled maximum of the handset's power in dBm, or OFF. The preset is not documented, so it is a low one."""
+
+    default = 15.0
+    _dbm = Number(default, -30, 33, "DBM")
+
+    def parse(self, parameters: list[str]) -> float:
+        return math.inf if single(parameters).upper() == "OFF" else self._dbm.parse(parameters)
+
+    def format(self, value: float) -> str:
+        return "OFF" if value == math.inf else self._dbm.format(value)
+
+
+class _MeasuredSlots(Several):
+    """ALL slots, or UDEF and the number of one."""
 
     def __init__(self) -> None:
-        blocks = Number(0, 0, 264, step=1)
-        super().__init__(Flag(False, ON_OFF), Choice("Q64", "QPSK", "Q16"), blocks, blocks, Choice("CP", "DTFS"))
+        super().__init__(Choice("ALL", "UDEF"), Number(0, 0, 39, step=1))
 
     def parse(self, parameters: list[str]) -> tuple[Any, ...]:
-        return super().parse([*parameters, *["OFF", "Q64", "0", "0", "CP"][len(parameters) :]])
+        return super().parse(parameters if len(parameters) > 1 else [*parameters, "0"])
 
 
 @dataclass
@@ -87,6 +99,7 @@ class CmxFrontEnd(ScpiFrontEnd):
 
     def define(self) -> None:
         self.link = HandsetLink(self.room, self.name)
+        self.link.fall_back = self._fall_back
         self.room.watchers.append(self._follow_the_dut)
         self._define_network()
         self._define_cell()
@@ -96,6 +109,8 @@ class CmxFrontEnd(ScpiFrontEnd):
         self.setting("[CONFigure:]SIGNaling:FGS:NAS:SECurity:ENABle", "security", Flag(True, ON_OFF))
         self.command("CONFigure:FDCorrection:DEACtivate:ALL", action(lambda: self.state.pop(TABLE_DB, None)))
         self.command("[CONFigure:]SIGNaling:TMODe:BLOCk", self._set_lock, lambda _: f"{ON_OFF[self._locked]},RXTX")
+        self.command("[CONFigure:]SIGNaling:TMODe:SSReport:ENABle", self._ask_for_reports)
+        self.command("SENSe:SIGNaling:TMODe:SSReport", query=self._report)
         self.command("FETCh:SIGNaling:UE:RRCState", query=self._rrc_state)
         self.command("CATalog:SIGNaling:UE", query=lambda _: f'"{_DUT if self._is_registered() else ""}"')
         self.command("PROCedure:SIGNaling:UE:RRC", self._page)
@@ -103,11 +118,20 @@ class CmxFrontEnd(ScpiFrontEnd):
         self.setting(f"[CONFigure:]{_BLER}:REPetition", "bler repetition", Choice("CONTinuous", "SINGleshot"))
         self.setting(f"[CONFigure:]{_BLER}:SCONdition", "stop", Several(Choice("SAMPles"), Number(1e4, 1, 1e7, step=1)))
         self._define_measurement(_BLER, "OVERall:ABSolute", "bler repetition", self._measure_errors)
-        self.setting("[CONFigure:]NRMMw:MEASurement#:NETWork:CELL", "measured cell", Text())
-        self.setting(f"CONFigure:{_POWER}:REPetition", "power repetition", Choice("SINGleshot", "CONTinuous"))
-        self.setting(f"CONFigure:{_POWER}:TOUT", "power time-out", Number(0, 0, 1000, "S"))
-        self.setting(f"CONFigure:{_POWER}:SCOunt:MODulation", "slots", Number(20, 1, 1000, step=1))
-        self._define_measurement(_POWER, "[CC#:][LAYer#:]MODulation:AVERage", "power repetition", self._measure_power)
+        for name, (node, _, _) in _POWER_METERS.items():
+            self._define_power_meter(name, node)
+        fr1_power = f"CONFigure:{_POWER_METERS['FR1'][0]}:MEValuation"
+        self.setting(f"{fr1_power}:NSUBframes", "subframes", Number(1, 1, 320, step=1))
+        self.setting(f"{fr1_power}:MSLot", "measured slots", _MeasuredSlots())
+
+    def _define_power_meter(self, name: str, node: str) -> None:
+        power = f"{node}:MEValuation"
+        self.setting(f"[CONFigure:]{node}:NETWork:CELL", f"{name} measured cell", Text())
+        self.setting(f"CONFigure:{power}:REPetition", f"{name} repetition", Choice("SINGleshot", "CONTinuous"))
+        self.setting(f"CONFigure:{power}:TOUT", f"{name} time-out", Number(0, 0, 1000, "S"))
+        self.setting(f"CONFigure:{power}:SCOunt:MODulation", f"{name} slots", Number(20, 1, 1000, step=1))
+        result = "[CC#:][LAYer#:]MODulation:AVERage"
+        self._define_measurement(power, result, f"{name} repetition", partial(self._measure_power, name))
 
     def reset(self) -> None:
         super().reset()
@@ -116,7 +140,9 @@ class CmxFrontEnd(ScpiFrontEnd):
         self._names: dict[str, str] = {}  # of the PLMN, the tracking area and the cell
         self._codes = {"MCC": "001", "MNC": "01"}
         self._is_in_area = self._was_paged = False
-        self._measurements = {_BLER: _Measurement(), _POWER: _Measurement()}
+        self._measurements: dict[str, _Measurement] = defaultdict(_Measurement)
+        self._carrier_before = self.state["carrier"]
+        self._reports_from_s = math.inf
         self._lock(False)
         self.link.set_cell(None)
 
@@ -125,7 +151,7 @@ class CmxFrontEnd(ScpiFrontEnd):
 
     def meddle(self) -> None:
         """Choose another modulation for the downlink, which makes the DUT look less sensitive."""
-        self.state["downlink"] = (self.state["downlink"][0], "Q16")
+        self.state["downlink"] = (self.state["downlink"][0], "Q16", *self.state["downlink"][2:])
 
     def _network_state(self) -> str:
         return self._network if self.now_s >= self._network_changes_s else self._network_meanwhile
@@ -195,36 +221,59 @@ class CmxFrontEnd(ScpiFrontEnd):
         self._defaults[key] = kind.default
         self.command(pattern, write, read)
 
+    def _cell_query(self, pattern: str, reply: Callable[[], str]) -> None:
+        def read(parameters: list[str]) -> str:
+            self._require_names(parameters, "cell")
+            return reply()
+
+        self.command(pattern, query=read)
+
+    @property
+    def _carrier(self) -> Carrier:
+        return carrier_from(self.state["carrier"])
+
     def _define_cell(self) -> None:
         def check_switching(on: bool) -> None:
-            if on and not (self._network_state() == "RUNN" and self._is_in_area and self.state["range"] == "FR2"):
+            is_ready = self._network_state() == "RUNN" and self._is_in_area
+            if on and not (is_ready and self.state["range"] == self._carrier.range):
                 raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
 
-        def check_carrier(carrier: tuple[Any, ...]) -> None:
-            if self.state["range"] != "FR2":
+        def check_range(_: str) -> None:
+            if self.state["on"]:
                 raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
-            _channel(carrier)
 
-        def frequencies(parameters: list[str]) -> str:
-            self._require_names(parameters, "cell")
-            return ",".join([f"{_channel(self.state['carrier']).downlink_hz:.9E}"] * 2)
-
-        def power_control(parameters: list[str]) -> str:
-            self._require_names(parameters, "cell")
-            return "RDY"
+        def check_reference_channel(value: tuple[Any, ...]) -> None:
+            self._carrier.check(value)
 
         self._cell_setting("SOURce:SIGNaling:NRADio:CELL:STATe", "on", Flag(False, ON_OFF), check_switching)
-        self._cell_setting(f"{_NR}:RFSettings:FRANge", "range", Choice("FR1", "FR2"))
-        self._cell_setting(f"{_NR}:RFSettings:COMBined:CFRequency:ARFCn", "carrier", _CARRIER, check_carrier)
-        self._cell_setting(f"{_NR}:UESCheduling:RMC:DL", "downlink", _REFERENCE_CHANNEL)
-        self._cell_setting(f"{_NR}:UESCheduling:RMC:UL", "uplink", _UplinkChannel())
+        self._cell_setting(f"{_NR}:RFSettings:FRANge", "range", Choice("FR1", "FR2"), check_range)
+        self._cell_setting(f"{_NR}:RFSettings:COMBined:CFRequency:ARFCn", "carrier", CARRIER, self._change_carrier)
+        self._cell_setting(f"{_NR}:UESCheduling:RMC:DL", "downlink", ReferenceChannel(False), check_reference_channel)
+        self._cell_setting(f"{_NR}:UESCheduling:RMC:UL", "uplink", ReferenceChannel(True), check_reference_channel)
+        self._cell_setting(f"{_NR}:POWer:CONTrol:PMAX", "maximum", _Maximum())
         self._cell_setting(f"{_NR}:POWer:DL:TCELl", "level", Number(-60, -130, 0, "DBM", 0.01), takes_s=LEVEL_CHANGE_S)
         self._cell_setting(f"{_NR}:POWer:DL:OCNG:ENABle", "noise fill", Flag(False, ON_OFF))
         self._cell_setting(f"{_NR}:POWer:UL:RCMode", "expected mode", Choice("AUTO", "USER"))
         self._cell_setting(f"{_NR}:POWer:UL:MERMs", "expected", Number(0, -70, 0, "DBM"))
         self._cell_setting(f"{_NR}:POWer:CONTrol:TPControl", "tpc", Choice("CLOop", "KEEP", "MIN", "MAX"))
-        self.command("SENSe:SIGNaling:NRADio:CELL:RFSettings:CFRequency", query=frequencies)
-        self.command("FETCh:SIGNaling:NRADio:CELL:POWer:CONTrol:STATe", query=power_control)
+        self._cell_query(
+            "SENSe:SIGNaling:NRADio:CELL:RFSettings:CFRequency",
+            lambda: f"{self._carrier.downlink_hz:.9E},{self._carrier.uplink_hz:.9E}",
+        )
+        self._cell_query("FETCh:SIGNaling:NRADio:CELL:POWer:CONTrol:STATe", lambda: "RDY")
+        self._cell_query(f"{_TDD}:PERiodicity", lambda: f"P{_TDD_PERIOD_MS}")
+        self._cell_query(f"{_TDD}:UL:NSLots", lambda: str(_TDD_UPLINK_MS * self._carrier.spacing_khz // 15))
+
+    def _change_carrier(self, parameters: tuple[Any, ...]) -> None:
+        """Check a new carrier, and forget the uplink's allocation. A handover may fall back to the old carrier."""
+        if carrier_from(parameters).range != self.state["range"]:
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
+        self._carrier_before = self.state["carrier"]
+        self.state["uplink"] = (self.state["uplink"][0], *self._defaults["uplink"][1:])
+
+    def _fall_back(self) -> None:
+        self.state["carrier"] = self._carrier_before
+        self.link.set_cell(self._cell())
 
     def _follow_the_dut(self) -> None:
         """Bring the link up to date, as time has passed, or a setting or the switch has changed."""
@@ -237,13 +286,17 @@ class CmxFrontEnd(ScpiFrontEnd):
         if link.state == "registered" and self.state["keep connection"] and not self._was_paged:
             self._was_paged = True
             link.page()
-        if self._locked and link.state != "connected":
-            self._lock(False)
+        if link.state != "connected":  # the test functions end with the call
+            self._reports_from_s = math.inf
+            if self._locked:
+                self._lock(False)
 
     def _cell(self) -> Cell:
-        channel, errors = _channel(self.state["carrier"]), self.room.errors
-        frequency_hz = channel.downlink_hz
-        _, modulation = self.state["downlink"]
+        carrier, errors = self._carrier, self.room.errors
+        modulation = self.state["downlink"][1]
+        reduction_db = carrier.power_reduction_db(self.state["uplink"])
+        if carrier.range == "FR1":
+            reduction_db = max(reduction_db, _HANDSET_POWER_DBM - self.state["maximum"])
         level_dbm = self.room.defects.level_dbm(self.name, self.state["level"], self.now_s)
         level_dbm += self.state.get(TABLE_DB, 0) - _MODULATION_COST_DB[modulation]
         level_dbm += errors.fixed("call box level", errors.sizes.call_box_level_db)
@@ -251,26 +304,20 @@ class CmxFrontEnd(ScpiFrontEnd):
         authenticates = self.state["authentication"] or self.state["security"]
         top_dbm, full_power = self._expected_dbm() + _HEADROOM_DB, self.state["tpc"] == "MAX"
         follows_power_control = self.state["expected mode"] == "AUTO" and not full_power
+        has_gaps = carrier.range == "FR1" and carrier.is_tdd
         return Cell(
             "NR",
-            frequency_hz,
-            frequency_hz,
-            channel.bandwidth_hz,
+            carrier.uplink_hz,
+            carrier.downlink_hz,
+            carrier.bandwidth_hz,
             level_dbm,
             full_power,
             Network(self._codes["MCC"], self._codes["MNC"], authenticates=authenticates),
             (-math.inf, math.inf) if follows_power_control else (top_dbm - _CALL_RANGE_DB, top_dbm),
-            power_reduction_db=self._power_reduction_db(_BLOCKS[channel.bandwidth_hz]),
+            power_reduction_db=reduction_db,
+            bursts_s=(_TDD_UPLINK_MS / 1e3, _TDD_PERIOD_MS / 1e3) if has_gaps else None,
             notice_s=_NOTICE_S,
         )
-
-    def _power_reduction_db(self, carrier_blocks: int) -> float:
-        """None is allowed for DFT-s-OFDM within the middle third of the carrier."""
-        _, _, blocks, start, waveform = self.state["uplink"]
-        if waveform == "CP":
-            return _CP_OFDM_REDUCTION_DB
-        is_inner = start >= math.ceil(carrier_blocks / 3) and start + blocks <= math.ceil(2 * carrier_blocks / 3)
-        return 0.0 if is_inner else _OUTER_REDUCTION_DB
 
     def _expected_dbm(self) -> float:
         return float(self.state["expected"]) if self.state["expected mode"] == "USER" else _AUTOMATIC_EXPECTED_DBM
@@ -281,6 +328,8 @@ class CmxFrontEnd(ScpiFrontEnd):
     def _rrc_state(self, _: list[str]) -> str:
         if self.link.is_dying:
             return "CONN,CRE"
+        if self.link.state == "connected" and self.now_s < self.link.handover_ends_s:
+            return "CONN,HAND"
         return {"connected": "CONN,OK", "paging": "IDLE,PAG"}.get(self.link.state, "IDLE,OK")
 
     def _page(self, parameters: list[str]) -> None:
@@ -295,9 +344,29 @@ class CmxFrontEnd(ScpiFrontEnd):
     def _set_lock(self, parameters: list[str]) -> None:
         locked = Flag(False).parse(parameters[:1])
         Choice("RXTX").parse(parameters[1:] or ["RXTX"])
-        if self.link.state != "connected" or not self.state["test mode"]:
+        self._require_test_mode()
+        if self._carrier.range != "FR2":
             raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
         self._lock(locked)
+
+    def _require_test_mode(self) -> None:
+        if self.link.state != "connected" or not self.state["test mode"]:
+            raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
+
+    def _ask_for_reports(self, parameters: list[str]) -> None:
+        is_wanted = Flag(False).parse(parameters)
+        self._require_test_mode()
+        self._reports_from_s = self.now_s + REPORT_INTERVAL_S if is_wanted else math.inf
+
+    def _report(self, _: list[str]) -> str:
+        """The beam's number, and the level of one subcarrier at each of two receivers, in whole dB."""
+        heard_dbm = self.link.reported_dbm()
+        if heard_dbm is None or self.now_s < self._reports_from_s:
+            return "NAV,NAV,NAV"
+        lowest_dbm, highest_dbm = _REPORT_RANGE_DBM
+        subcarrier_dbm = heard_dbm - to_db(12 * self._carrier.blocks)
+        branches_dbm = (min(max(math.floor(subcarrier_dbm + db), lowest_dbm), highest_dbm) for db in _BRANCHES_DB)
+        return ",".join(["0", *map(str, branches_dbm)])
 
     def _lock(self, locked: bool) -> None:
         self._locked = locked
@@ -344,12 +413,14 @@ class CmxFrontEnd(ScpiFrontEnd):
         passed = blocks - unheard - failed
         return f"{OK},{passed},{failed},{unheard},{round(_FULL_THROUGHPUT * passed / blocks)}", duration_s
 
-    def _measure_power(self) -> tuple[str, float]:
-        duration_s = READOUT_S + self.state["slots"] * SUBFRAME_S
-        time_s, fields = self.now_s + duration_s / 2, ["NAV"] * _POWER_FIELDS
+    def _measure_power(self, name: str) -> tuple[str, float]:
+        _, count, power_field = _POWER_METERS[name]
+        is_one_slot = name == "FR1" and self.state["measured slots"][0] == "UDEF"
+        duration_s = READOUT_S + self.state[f"{name} slots"] * (_FRAME_S if is_one_slot else SUBFRAME_S)
+        time_s, fields = self.now_s + duration_s / 2, ["NAV"] * count
         signal = self.link.uplink_at(self.name, time_s)
-        if signal is None or not self.state["uplink"][0] or self.state["measured cell"] != self._names.get("cell"):
-            return ",".join([str(MEASUREMENT_TIMEOUT), *fields[1:]]), self.state["power time-out"] or math.inf
+        if signal is None or not self._looks_at_the_uplink(name):
+            return ",".join([str(MEASUREMENT_TIMEOUT), *fields[1:]]), self.state[f"{name} time-out"] or math.inf
         above_db = to_db(signal.power_mw) - self._expected_dbm()
         if above_db > _HEADROOM_DB or self.has_fault("overload"):
             fields[0] = str(OVERDRIVEN)
@@ -357,16 +428,24 @@ class CmxFrontEnd(ScpiFrontEnd):
             fields[0] = str(UNDERDRIVEN)
         else:
             power_dbm = self.link.received_dbm(signal, time_s) + self.state.get(TABLE_DB, 0)
-            fields[0], fields[_POWER_FIELD] = str(OK), f"{power_dbm:.6E}"
+            fields[0], fields[power_field] = str(OK), f"{power_dbm:.6E}"
+            fields[_EVM_FIELD] = f"{100 * self._evm(signal):.6E}"
         return ",".join(fields), duration_s
 
+    def _looks_at_the_uplink(self, name: str) -> bool:
+        """Whether this range's measurement follows the cell, and in FR1's TDD a captured slot of the uplink."""
+        carrier, state = self._carrier, self.state
+        if not state["uplink"][0] or carrier.range != name or state[f"{name} measured cell"] != self._names.get("cell"):
+            return False
+        if name == "FR2":
+            return True
+        choice, slot = state["measured slots"]
+        start_ms = slot * 15 / carrier.spacing_khz if choice == "UDEF" else 0
+        is_uplink = not carrier.is_tdd or start_ms % _TDD_PERIOD_MS >= _TDD_PERIOD_MS - _TDD_UPLINK_MS
+        return bool(is_uplink and start_ms < min(state["subframes"], 10))
 
-@lru_cache(maxsize=16)
-def _channel(carrier: tuple[Any, ...]) -> Channel:
-    _, band, width, number, *uplink, spacing_khz = carrier
-    if band not in FR2_BANDS or uplink != [width, number] or spacing_khz != 120:
-        raise ScpiError(ErrorCode.SETTINGS_CONFLICT)
-    try:
-        return FR2_BANDS[band].channel(int(number), int(width[1:]) * 1e6)
-    except SettingError:
-        raise ScpiError(ErrorCode.OUT_OF_RANGE) from None
+    def _evm(self, signal: Signal) -> float:
+        """The error vector as a share of the signal: the handset's own, the room's ambient and the receiver's noise."""
+        noise_mw = self.room.ambient_mw_per_hz(self.name, signal.frequency_hz) * signal.bandwidth_hz
+        noise_mw += from_db(self._expected_dbm() + _RECEIVER_NOISE_DB)
+        return math.sqrt((_HANDSET_EVM**2 * signal.power_mw + noise_mw) / (signal.power_mw + noise_mw))

@@ -76,7 +76,7 @@ def test_the_power_limit_holds_and_making_safe_ends_the_cell(called):
         bench.call_box.set_level(-5)
     bench.call_box.make_safe()
     assert not cmx.state["on"]
-    with pytest.raises(SettingError, match="FR2 calls only"):
+    with pytest.raises(SettingError, match="NR calls only"):
         bench.call_box.check_support(CallSettings(band_named("LTE 7").channel("mid")))
 
 
