@@ -120,7 +120,9 @@ def measure(
         {"test": plugins.name_of(plugins.PROCEDURES, type(p)), **p.to_yaml_data(), "dut": p.dut.name}
         for p in procedures
     ]
-    settings = {"name": "script", "limits": str(limits), "keep_going": keep_going, "calibration": entry}
+    settings = {"name": "script", "keep_going": keep_going, "calibration": entry}
+    if str(limits) != Plan.model_fields["limits"].default:  # which stands for each test's own standard
+        settings["limits"] = str(limits)
     plan = where.validate(Plan, settings | {"duts": duts, "tests": tests})
     stations = [load_station(source, simulation) for source in _stations(station)]
     placed = [(procedure, Where(type(procedure).__name__, _folder_of(procedure))) for procedure in procedures]

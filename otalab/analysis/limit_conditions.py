@@ -1,11 +1,12 @@
 """Whether a limit is meant for a result: its row, its sign, its channels and its bandwidth."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from typing import NamedTuple
 
 from otalab import units
 from otalab.config.dut import Dut
-from otalab.config.limits import BESIDE_THE_HEAD, Limits, Requirement
+from otalab.config.limits import PAIRS_OF_POSITIONS, Limits, Requirement
 from otalab.gate import Condition
 from otalab.results import Label, describe_labels
 from otalab.standards.bands import CHANNEL_NAMES, Band
@@ -13,6 +14,7 @@ from otalab.standards.technologies import band_named
 from otalab.units import format_frequency
 
 Labels = Mapping[str, Label]
+ANTENNA = "transmit_antenna"  # the label of a TRP that was measured on one of several
 _SET_LABELS = frozenset({"dut", "technology", "band", "channel", "position"})
 
 
@@ -26,14 +28,14 @@ class BandSet(NamedTuple):
 
 
 def band_set_of(quantity: str, labels: Labels, limits: Limits, duts: Mapping[str, Dut]) -> BandSet | None:
-    """The set that a result belongs to, if any. Beside the head there is always one, though its limits may be open."""
+    """The set that a result belongs to, if any. Beside the head or in a hand there is one, even without a limit."""
     if quantity not in ("trp", "trs") or not set(labels) >= _SET_LABELS:
         return None
     band = _band(labels)
     bandwidth_hz = _bandwidth_hz(labels)
     requirement = limits.requirement(quantity, band.full_name, labels["position"], duts[labels["dut"]], bandwidth_hz)
-    if requirement is None and labels["position"] in BESIDE_THE_HEAD:
-        requirement = Requirement.model_validate({"quantity": quantity, "bands": band.full_name})
+    if requirement is None and (pair := next((p for p in PAIRS_OF_POSITIONS if labels["position"] in p), None)):
+        requirement = Requirement.model_validate({"quantity": quantity, "bands": band.full_name, "positions": pair})
     if requirement is None or labels["channel"] not in requirement.channels:
         return None
     return BandSet(labels["dut"], band.full_name, bandwidth_hz, requirement)
@@ -48,20 +50,27 @@ def set_conditions(band_set: BandSet, members: Sequence[Labels]) -> list[Conditi
     return conditions
 
 
-def completeness_conditions(requirement: Requirement, members: Iterable[Labels]) -> list[Condition]:
-    """The condition that each position and channel of the row is measured, if some are not."""
-    measured = {(labels["position"], labels["channel"]) for labels in members}
+def completeness_conditions(
+    requirement: Requirement, members: Iterable[Labels], dut: Dut | None = None
+) -> list[Condition]:
+    """The condition that each position and channel of the row is measured, if some are not.
+
+    A TRP needs them with each of the DUT's transmit antennas.
+    """
+    members = list(members)
+    antennas = dut.transmit_antennas if dut is not None and requirement.quantity == "trp" else ()
+    measured = {(labels["position"], labels["channel"], labels.get(ANTENNA)) for labels in members}
     missing = [
-        f"{position}, {channel}"
-        for position in requirement.positions
-        for channel in requirement.channels
-        if (position, channel) not in measured
+        f"{position}, {channel}" + (f", antenna {antenna}" if antenna else "")
+        for antenna, position, channel in product(antennas or [None], requirement.positions, requirement.channels)
+        if (position, channel, antenna) not in measured
     ]
     if not missing:
         return []
     found = f"The set is incomplete, so it cannot pass. Missing: {'; '.join(missing)}."
     remedy = "A plan's `campaign` measures them all."
-    return [Condition("incomplete", "conformance", False, found, remedy, "TS 34.114 5.2.5, 6.2.5")]
+    standard = (_band(members[0]) if members and "band" in members[0] else band_named(requirement.bands[0])).standard
+    return [Condition("incomplete", "conformance", False, found, remedy, standard.set_clause)]
 
 
 def sign_conditions(limit_dbm: float | None) -> list[Condition]:
@@ -76,6 +85,10 @@ def no_limit_message(band_set: BandSet, limits: Limits, dut: Dut) -> str:
     """Why a set's limit is open."""
     power_class = dut.bands.get(band_set.band)
     kind = f"power class {power_class}" if power_class else "a DUT that declares no power class for it"
+    quantity = band_set.requirement.quantity
+    if any(row.names_a_width and row.quantity == quantity and band_set.band in row.bands for row in limits.limits):
+        width = "no 'width'" if dut.width_m is None else f"a width of {1000 * dut.width_m:g} mm"
+        kind += f" and {width}, in the positions {' and '.join(band_set.requirement.positions)}"
     return f"'{limits.name}' leaves this band's limit open for {kind}, so there is no verdict."
 
 
@@ -103,7 +116,7 @@ def _bandwidth_hz(labels: Labels) -> float:
 
 
 def _channel_conditions(members: Iterable[Labels]) -> list[Condition]:
-    """A condition for each channel that is called low, mid or high but lies nearer to another of the three."""
+    """A condition for each channel that is called low, mid or high but is not what the standard means by that."""
     conditions = []
     for labels in members:
         if "channel_number" not in labels:
@@ -112,7 +125,11 @@ def _channel_conditions(members: Iterable[Labels]) -> list[Condition]:
         usual: dict[str, int] = dict(zip(CHANNEL_NAMES, band.default_channels(_bandwidth_hz(labels)), strict=True))
         uplink_hz, _ = band.frequencies_hz(int(labels["channel_number"]))
         away_hz = {other: abs(band.frequencies_hz(number)[0] - uplink_hz) for other, number in usual.items()}
-        if away_hz[name] > min(away_hz.values()):
+        if band.standard.has_fixed_channels and away_hz[name]:
+            found = f"Channel {labels['channel_number']} is not the {name} test channel of {band.full_name}."
+            remedy = f"Remove it from the plan's `channels`; the standard's is {usual[name]}."
+            conditions.append(Condition("test-channels", "conformance", False, found, remedy, band.standard.name))
+        elif away_hz[name] > min(away_hz.values()):
             found = f"Channel {labels['channel_number']} is not in the {name} range of {band.full_name}."
             remedy = f"Give one near {usual[name]} under the plan's `channels`."
             conditions.append(Condition("test-channels", "conformance", False, found, remedy, "TS 34.114 5.2.4.1"))

@@ -4,17 +4,19 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from statistics import fmean
 
 from otalab.config.dut import Dut
 from otalab.config.limits import Limits, Requirement
 from otalab.gate import Condition
 from otalab.results import Flag, Limit, Result, family_of
+from otalab.standards import band_named
 from otalab.units import from_db, to_db
 
-from .limit_conditions import BandSet, band_set_of, completeness_conditions, no_limit_message, set_conditions
+from .limit_conditions import ANTENNA, BandSet, band_set_of, completeness_conditions, no_limit_message, set_conditions
 from .limit_conditions import sign_conditions as sign_conditions
 
-_BAND_LABELS = ("dut", "technology", "band", "bandwidth")
+_BAND_LABELS = ("dut", "technology", "band", "bandwidth", ANTENNA)
 _NOT_PASSED_ON = ("call-dropped", "guard-band", "limit-sign")  # from a member to its band's entries
 
 
@@ -64,7 +66,7 @@ def judge_bands(totals: Iterable[Result], limits: Limits, duts: Mapping[str, Dut
     """Judge the TRP and TRS results of each DUT and band as a set.
 
     Returns each set's mean and worst as entries of their own, and those of `totals` that the limits give a verdict
-    to.
+    to. Where the band's standard judges only the mean, there is a worst only if the limits have one.
     """
     sets: dict[BandSet, list[Result]] = defaultdict(list)
     for result in totals:
@@ -84,19 +86,28 @@ def _judge_set(
 ) -> tuple[list[Result], list[Result]]:
     """One set's mean and worst, and those of its results that had no limit of their own, all judged."""
     requirement = band_set.requirement
-    counted = _counted_results(results, requirement)
-    of_the_set = set_conditions(band_set, [result.labels for result in counted])
-    incomplete = completeness_conditions(requirement, (result.labels for result in counted))
-    # Results still to come could lift a mean, but never a worst case.
+    of_all_antennas = _counted_results(results, requirement)
+    counted, choice = _of_the_best_antenna(of_all_antennas)
+    of_the_set = set_conditions(band_set, [result.labels for result in of_all_antennas])
+    incomplete = completeness_conditions(requirement, (result.labels for result in of_all_antennas), dut)
+    # An antenna whose results are in doubt may be the best after all.
+    of_the_set += _band_conditions([result for result in of_all_antennas if result not in counted])
+    has_every_antenna = not (incomplete and dut.transmit_antennas[1:] and requirement.quantity == "trp")
+    # Results still to come could lift a mean, but never a worst case, unless they are another antenna's.
     conditions = {
         "mean": [*of_the_set, *incomplete],
-        "worst": [*of_the_set, *(replace(condition, error_db=0) for condition in incomplete)],
+        "worst": [
+            *of_the_set,
+            *(replace(condition, error_db=0 if has_every_antenna else None) for condition in incomplete),
+        ],
     }
 
     entries = []
     for statistic, entry in _band_entries(counted, requirement).items():
-        entry = entry.given(conditions[statistic])
+        entry = entry.given(conditions[statistic]).flagged(choice)
         limit = _test_requirement(requirement, statistic, limits)
+        if limit is None and statistic == "worst" and not band_named(band_set.band).standard.judges_worst:
+            continue
         if limit is None:
             entries.append(entry.flagged([Flag("no-limit", no_limit_message(band_set, limits, dut))]))
         else:
@@ -105,7 +116,8 @@ def _judge_set(
     member_limit = _test_requirement(requirement, "worst", limits)
     if member_limit is None:
         return entries, []
-    unjudged = [result for result in results if result.limit is None]
+    judged_antenna = counted[0].labels.get(ANTENNA)
+    unjudged = [result for result in results if result.limit is None and result.labels.get(ANTENNA) == judged_antenna]
     return entries, [decide(result.given(conditions["worst"]).judged(member_limit), limits) for result in unjudged]
 
 
@@ -115,12 +127,25 @@ def _sign(requirement: Requirement) -> int:
 
 
 def _counted_results(results: Sequence[Result], requirement: Requirement) -> list[Result]:
-    """The result that counts for each position and channel: of repeats the worst, and a standard one before others."""
+    """The result that counts for each antenna, position and channel: of repeats the worst, and a standard one first."""
     sign = _sign(requirement)
-    counted: dict[tuple[str, str], Result] = {}
+    counted: dict[tuple[str | None, str, str], Result] = {}
     for result in sorted(results, key=lambda result: (result.has_flag("non-standard"), sign * result.value)):
-        counted.setdefault((result.labels["position"], result.labels["channel"]), result)
+        counted.setdefault((result.labels.get(ANTENNA), result.labels["position"], result.labels["channel"]), result)
     return list(counted.values())
+
+
+def _of_the_best_antenna(results: Sequence[Result]) -> tuple[list[Result], list[Flag]]:
+    """The TRPs of the transmit antenna whose mean is highest, and a flag that gives each mean if there are several."""
+    by_antenna: dict[str | None, list[Result]] = defaultdict(list)
+    for result in results:
+        by_antenna[result.labels.get(ANTENNA)].append(result)
+    if len(by_antenna) == 1:
+        return list(results), []
+    means_dbm = {name: to_db(fmean(from_db(result.value) for result in own)) for name, own in by_antenna.items()}
+    ranked = sorted(means_dbm, key=lambda name: -means_dbm[name])
+    means = ", ".join(f"'{name}' {means_dbm[name]:.2f} dBm" for name in ranked)
+    return by_antenna[ranked[0]], [Flag("best-antenna", f"The transmit antenna with the best mean is judged: {means}.")]
 
 
 def _band_entries(results: Sequence[Result], requirement: Requirement) -> dict[str, Result]:
@@ -179,6 +204,7 @@ def _band_uncertainties_db(results: Sequence[Result], strengths: Sequence[float]
 def _test_requirement(requirement: Requirement, statistic: str, limits: Limits) -> Limit | None:
     """The minimum requirement, relaxed by the test tolerance unless a guard band decides."""
     tolerances = limits.test_tolerance.trp if requirement.quantity == "trp" else limits.test_tolerance.trs
+    tolerances = requirement.test_tolerance or tolerances
     if statistic == "mean":
         minimum_dbm, tolerance_db = requirement.mean_dbm, tolerances.mean_db
     else:

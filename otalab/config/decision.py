@@ -5,12 +5,13 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from otalab.errors import SettingError, suggest
-from otalab.results import FAMILIES
+from otalab.results import FAMILIES, tis_as_trs
 
 from .model import Model, Number, Tolerance
 
 
 def _known_family(name: str) -> str:
+    name = tis_as_trs(name)
     if name.lower() not in FAMILIES:
         raise ValueError(f"'{name}' is not a quantity with a budget; {suggest(name, FAMILIES)}")
     return name.lower()

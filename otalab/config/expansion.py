@@ -7,14 +7,16 @@ from itertools import product
 from typing import Any, NamedTuple
 
 from otalab.errors import suggest
+from otalab.standards import band_named
 
-from .model import yaml_key
+from .model import key_as_written, yaml_key
 from .plan import Campaign, Plan, Selection, TestEntry
 from .source import Where
 
 MAX_JOBS = 100_000
 # What a job has one of, and the campaign's key that lists several.
 _AXES = {"dut": "duts", "position": "positions", "band": "bands", "channel": "channels", "test": "tests"}
+_ANTENNA = "transmit_antenna"
 
 
 class _Choice(NamedTuple):
@@ -32,6 +34,7 @@ class _JobKey(NamedTuple):
 
     dut: str
     position: str
+    antenna: int  # its place among the DUT's transmit antennas
     band: str
     channel: str
     test: str
@@ -62,6 +65,10 @@ def expand(plan: Plan, where: Where, uses_dut: Callable[[str, Where], bool]) -> 
             raise place.error(f"say which DUT this test is for with 'dut'; {suggest('', plan.duts)}")
         dut = entry.dut or next(iter(plan.duts), "")
         lists = _listed_axes(entry)
+        _check_dut(plan, dut, place.at("dut"))
+        if (antennas := _transmit_antennas(plan, dut, entry)) and _needs_each_antenna(entry):
+            positions = {key: values for key, values in lists.items() if yaml_key(key) == "position"}
+            lists = {**positions, _ANTENNA: list(antennas.values()), **lists}
         _check_count(math.prod(map(len, lists.values())) + len(requests), place)
         for values in product(*lists.values()):
             requests.append(_request(plan, where, entry, dut, place, dict(zip(lists, values, strict=True))))
@@ -80,8 +87,23 @@ def _listed_axes(entry: TestEntry) -> dict[str, list[Any]]:
     return lists
 
 
+def _needs_each_antenna(entry: TestEntry) -> bool:
+    return entry.test.lower() == "trp" and key_as_written(entry.extras, _ANTENNA) is None
+
+
+def _transmit_antennas(plan: Plan, dut: str, entry: TestEntry) -> dict[int, str]:
+    """The DUT's transmit antennas that a test is made with, by their places in its list.
+
+    A TRP takes each in turn. Any other test takes the first, and a test that names one takes that.
+    """
+    declared = dict(enumerate(plan.duts[dut].transmit_antennas))
+    if _needs_each_antenna(entry):
+        return declared
+    named = entry.extras.get(key_as_written(entry.extras, _ANTENNA) or "")
+    return {index: name for index, name in declared.items() if name == named}
+
+
 def _request(plan: Plan, root: Where, entry: TestEntry, dut: str, place: Where, axes: Mapping[str, str]) -> JobRequest:
-    _check_dut(plan, dut, place.at("dut"))
     settings = {**entry.extras, **axes, "dut": plan.dut(dut)}
     return JobRequest(entry.test, settings, place.with_keys_from(dut=root.at("duts", dut)))
 
@@ -97,6 +119,8 @@ def _expand_campaign(plan: Plan, campaign: Campaign, root: Where) -> list[JobReq
     where = root.at("campaign")
     _refuse_axes_in_tests(campaign, where)
     choices = {axis: _choices(getattr(campaign, key), where.at(key)) for axis, key in _AXES.items()}
+    if "positions" not in campaign.model_fields_set:
+        choices["position"] = []  # each band's standard has its own
     if not choices["dut"]:
         names = list(plan.duts) or [""]  # with no DUT at all, `_check_dut` says so
         choices["dut"] = [_Choice(name, where) for name in names]
@@ -161,16 +185,30 @@ def _included(selection: Selection, choices: _Choices, where: Where) -> _Choices
 def _combinations(plan: Plan, choices: _Choices, where: Where) -> Iterator[tuple[_JobKey, JobRequest]]:
     """A job for each combination of the choices."""
     bands_by_dut = _bands_by_dut(plan, choices, where)
-    per_band = len(choices["position"]) * len(choices["channel"]) * len(choices["test"])
-    _check_count(per_band * sum(map(len, bands_by_dut.values())), where)
+    per_band = (len(choices["position"]) or 2) * len(choices["channel"]) * len(choices["test"])
+    antennas = max(len(plan.duts[dut].transmit_antennas) for dut in bands_by_dut) or 1
+    _check_count(per_band * antennas * sum(map(len, bands_by_dut.values())), where)
     root = Where(where.origin, where.folder, where.lines)
     for dut, bands in bands_by_dut.items():
-        for position, band, channel, test in product(choices["position"], bands, choices["channel"], choices["test"]):
+        for (position, band), channel, test in product(
+            _positions_and_bands(choices["position"], bands, where), choices["channel"], choices["test"]
+        ):
             entry = test.value
             place = test.where.with_keys_from(position=position.where, band=band.where, channel=channel.where)
             axes = {"position": position.value, "band": band.value, "channel": channel.value}
-            key = _JobKey(dut, position.value, band.value, channel.value, entry.test.lower(), repr(entry.extras))
-            yield key, _request(plan, root, entry, dut, place, axes)
+            what = band.value, channel.value, entry.test.lower(), repr(entry.extras)
+            for index, antenna in (_transmit_antennas(plan, dut, entry) or {0: ""}).items():
+                chosen = {_ANTENNA: antenna} if antenna and _needs_each_antenna(entry) else {}
+                yield _JobKey(dut, position.value, index, *what), _request(plan, root, entry, dut, place, axes | chosen)
+
+
+def _positions_and_bands(listed: list[_Choice], bands: list[_Choice], where: Where) -> list[tuple[_Choice, _Choice]]:
+    """Each position with each band. If none is listed, a band takes the two positions of its standard."""
+    if listed:
+        return list(product(listed, bands))
+    usual = {band.value: band_named(band.value).standard.positions for band in bands}
+    names = dict.fromkeys(name for pair in usual.values() for name in pair)
+    return [(_Choice(name, where), band) for name, band in product(names, bands) if name in usual[band.value]]
 
 
 def _bands_by_dut(plan: Plan, choices: _Choices, where: Where) -> dict[str, list[_Choice]]:
@@ -191,16 +229,17 @@ def _bands_by_dut(plan: Plan, choices: _Choices, where: Where) -> dict[str, list
 
 
 def _in_running_order(keys: list[_JobKey]) -> list[_JobKey]:
-    """The jobs grouped by DUT, position, band and channel, each in the order in which it first appears.
+    """The jobs grouped by DUT, position, transmit antenna, band and channel, each in the order of its first job.
 
-    That takes one mounting for each DUT and position, one cell for each band and one call for each channel.
+    That takes one mounting for each DUT, position and antenna, one cell for each band and one call for each channel.
     """
     duts = _ranks(key.dut for key in keys)
     positions = _ranks(key.position for key in keys)
     bands = _ranks(key.band for key in keys)
     channels = _ranks(key.channel for key in keys)
     return sorted(
-        keys, key=lambda key: (duts[key.dut], positions[key.position], bands[key.band], channels[key.channel])
+        keys,
+        key=lambda key: (duts[key.dut], positions[key.position], key.antenna, bands[key.band], channels[key.channel]),
     )
 
 

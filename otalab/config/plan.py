@@ -2,9 +2,10 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from otalab.errors import SettingError
+from otalab.results import tis_as_trs
 from otalab.standards.bands import ChannelName
 from otalab.standards.technologies import band_named
 
@@ -13,6 +14,7 @@ from .dut import AnyPosition, BandName, Dut
 from .model import FilePath, FormatVersion, Model, Name, OneOrMany, OpenModel, keyword
 
 ChannelChoice = Annotated[str, BeforeValidator(lambda value: keyword(str(value)))]
+TestName = Annotated[Name, AfterValidator(tis_as_trs)]
 
 
 class TestEntry(OpenModel):
@@ -20,7 +22,7 @@ class TestEntry(OpenModel):
 
     __test__ = False  # not a pytest class
 
-    test: Name
+    test: TestName
     dut: Name | None = None
 
     @model_validator(mode="before")
@@ -57,13 +59,14 @@ class Selection(Model):
     band: Annotated[tuple[BandName, ...], OneOrMany] = ()
     channel: Annotated[tuple[ChannelChoice, ...], OneOrMany] = ()
     position: Annotated[tuple[AnyPosition, ...], OneOrMany] = ()
-    test: Annotated[tuple[Name, ...], OneOrMany] = ()
+    test: Annotated[tuple[TestName, ...], OneOrMany] = ()
 
 
 class Campaign(Model):
     """A plan's `campaign` section: a job for each combination of DUT, position, band, channel and test.
 
-    The DUTs default to all of the plan's, and the bands to each DUT's own. `include` is added after `exclude`.
+    The DUTs default to all of the plan's, the bands to each DUT's own, and the positions to those of each band's
+    standard. `include` is added after `exclude`.
     """
 
     duts: Annotated[tuple[Name, ...], OneOrMany] = ()

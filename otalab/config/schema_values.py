@@ -38,7 +38,7 @@ def _escaped(letter: str) -> str:
 def words_pattern(words: Iterable[str]) -> str:
     """A pattern that matches each word in any letter case, with spaces or underscores for its hyphens."""
     pattern = "|".join(_any_case(word).replace("-", "[-_ ]+") for word in words)
-    pattern = _S_OR_Z.sub("[sSzZ]", pattern)
+    pattern = _S_OR_Z.sub("[sSzZ]", pattern).replace(_any_case("trs"), "[tT][rRiI][sS]")  # TIS is the same
     return rf"^\s*({pattern})\s*$"
 
 

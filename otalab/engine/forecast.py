@@ -74,7 +74,8 @@ def _of_the_limits(site: StationSchedule, schedule: Schedule) -> Iterator[tuple[
             sets[band_set].append(job)
     for band_set, jobs in sets.items():
         requirement, members = band_set.requirement, [job.procedure.labels() for job in jobs]
-        conditions = [*set_conditions(band_set, members), *completeness_conditions(requirement, members)]
+        incomplete = completeness_conditions(requirement, members, duts[band_set.dut])
+        conditions = [*set_conditions(band_set, members), *incomplete]
         if requirement.mean_dbm is None and requirement.worst_dbm is None:
             found = no_limit_message(band_set, schedule.limits, duts[band_set.dut])
             conditions = [Condition("no-limit", "conformance", None, found)]

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from otalab.config.plan import Plan
 from otalab.config.source import Where, read_yaml
 from otalab.config.station import Station
 from otalab.errors import InputError, SettingError, suggest
+from otalab.standards.handset_standards import HandsetStandard
 from otalab.standards.head_liquid import check_liquid
 
 from . import calibration_store
@@ -108,8 +110,7 @@ def prepare(
         for checked, share in zip(stations, _share_out(jobs, stations), strict=True)
         if share or not jobs
     ]
-    limits_data, limits_where = read_yaml(_locate("limits", plan.limits, where.at("limits")))
-    limits = limits_where.validate(Limits, limits_data)
+    limits = _limits(plan, where.at("limits"), [procedure for procedure, _ in procedures])
     if "decision" in plan.model_fields_set:
         limits = limits.model_copy(update={"decision": plan.decision})
     folders = dict.fromkeys(
@@ -125,6 +126,16 @@ def prepare(
         plan=plan.model_dump(mode="json", by_alias=True, exclude_unset=True),
         warnings=_limits_warnings(plan, limits, [procedure for procedure, _ in procedures]),
     )
+
+
+def _limits(plan: Plan, where: Where, procedures: Sequence[Procedure]) -> Limits:
+    """The limits that the plan names, or else those of the standards that its tests follow."""
+    names = [plan.limits]
+    if "limits" not in plan.model_fields_set:
+        followed = (getattr(procedure, "standard", None) for procedure in procedures)
+        names = sorted({each.limits for each in followed if isinstance(each, HandsetStandard)}) or names
+    files = (read_yaml(_locate("limits", name, where)) for name in names)
+    return reduce(Limits.joined_with, (place.validate(Limits, data) for data, place in files))
 
 
 def _limits_warnings(plan: Plan, limits: Limits, procedures: Sequence[Procedure]) -> list[str]:

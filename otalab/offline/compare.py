@@ -8,7 +8,7 @@ from itertools import product
 from typing import Any, Literal
 
 from otalab.errors import InputError, suggest
-from otalab.results import Result
+from otalab.results import Result, tis_as_trs
 
 from .analyze import SAME_FREQUENCY, PathText
 from .sources import Source, open_source
@@ -115,6 +115,7 @@ def _wanted_quantities(sources: Sequence[Source], asked_for: Collection[str], ev
     """The quantities to compare, in the order in which the sources hold them."""
     results = [result for source in sources for result in source.results]
     known = list(dict.fromkeys(result.quantity for result in results))
+    asked_for = [quantity if quantity in known else tis_as_trs(quantity) for quantity in asked_for]
     for quantity in asked_for:
         if quantity not in known:
             raise InputError(f"nothing here is called '{quantity}'; {suggest(quantity, known)}")

@@ -6,7 +6,7 @@ from typing import Literal
 
 from otalab.units import wavelength_m
 
-QUIET_ZONE_M = 0.3  # the diameter that TS 38.161 takes to hold the handset and its phantoms
+_QUIET_ZONE_M = 0.3  # the diameter that TS 38.161 takes to hold the handset and its phantoms
 _NARROWEST_M, _WIDEST_IN_PDA_GRIP_M, _WIDEST_M = 0.056, 0.072, 0.092
 
 
@@ -15,7 +15,7 @@ def nr_range_length_m(frequency_hz: float) -> float:
 
     R is the quiet zone's radius. D is what radiates: 30 cm up to 1 GHz, falling linearly to 5 cm at 7.125 GHz.
     """
-    radius_m, lambda_m = QUIET_ZONE_M / 2, wavelength_m(frequency_hz)
+    radius_m, lambda_m = _QUIET_ZONE_M / 2, wavelength_m(frequency_hz)
     aperture_m = 0.30 - 0.25 * max(frequency_hz - 1e9, 0) / 6.125e9
     return max(radius_m + 2 * aperture_m**2 / lambda_m, 6 * radius_m, radius_m + 2 * lambda_m)
 
@@ -39,8 +39,11 @@ class HandsetStandard:
     max_step_deg: Mapping[tuple[str, str], float]  # by quantity and weights
     judges_worst: bool = True  # besides the mean over a band's channels and positions
     has_fixed_channels: bool = False  # rather than ranges for the low, the mid and the high one
+    reads_poles_once: bool = False  # where they have a weight
     max_level_step_db: float | None = None  # near a threshold
-    range_length_m: Callable[[float], float] | None = None  # by frequency, if the DUT's size does not decide
+    # For any DUT within this diameter, its grids hold and this range by frequency will do. None if the size decides.
+    quiet_zone_m: float | None = None
+    range_length_m: Callable[[float], float] | None = None
 
 
 TS_34_114 = HandsetStandard(
@@ -68,6 +71,8 @@ TS_38_161 = HandsetStandard(  # V18.0.0
     },
     judges_worst=False,
     has_fixed_channels=True,
+    reads_poles_once=True,
     max_level_step_db=0.5,
+    quiet_zone_m=_QUIET_ZONE_M,
     range_length_m=nr_range_length_m,
 )

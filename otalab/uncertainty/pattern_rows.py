@@ -24,7 +24,8 @@ class Grid(Computation):
     def value_db(self, known: Circumstances) -> float | None:
         if known.pattern is None:
             return None
-        return error_terms.grid_error_db(known.pattern, known.weights, known.dut_size_m)
+        size_m = None if known.grid_holds_for_any_size else known.dut_size_m
+        return error_terms.grid_error_db(known.pattern, known.weights, size_m)
 
 
 class Ripple(Computation):

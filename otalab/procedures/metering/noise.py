@@ -28,12 +28,15 @@ class NoiseCheck:
     powers_dbm: Sequence[float]
     noise_dbm: float | None
     receiver: str
+    at_most_dbm: float | None = None  # what else is known of a noise that was not read
 
     @property
     def mean_above_db(self) -> float:
         """How far the mean power is above the noise; or at least how far, if the noise was not read."""
         mean_dbm = to_db(sum(map(from_db, self.powers_dbm)) / len(self.powers_dbm))
-        return mean_dbm - (noise_bound_dbm(self.powers_dbm) if self.noise_dbm is None else self.noise_dbm)
+        if self.noise_dbm is not None:
+            return mean_dbm - self.noise_dbm
+        return mean_dbm - (noise_bound_dbm(self.powers_dbm) if self.at_most_dbm is None else self.at_most_dbm)
 
     def condition(self, needed_db: float) -> Condition:
         """The condition that the mean power is `needed_db` above the noise."""
@@ -44,11 +47,12 @@ class NoiseCheck:
                 f"and {needed_db:g} dB are needed."
             )
             return Condition("noise-floor", "validity", above_db >= needed_db, found, _REMEDY, _CLAUSE)
+        source = "The weakest readings put" if self.at_most_dbm is None else "The uplink's modulation error puts"
         found = (
-            f"The {self.receiver}'s noise was not read. The weakest readings put it at least {above_db:.1f} dB "
+            f"The {self.receiver}'s noise was not read. {source} it at least {above_db:.1f} dB "
             f"under the mean, and {needed_db:g} dB are needed."
         )
-        remedy = "Set 'receiver: analyser', whose noise is read."
+        remedy = "Set 'receiver: analyser', whose noise is read." if self.at_most_dbm is None else _REMEDY
         met = True if above_db >= needed_db else None
         if above_db < _NEAR_NOISE_DB:
             return Condition("noise-floor", "validity", met, found, remedy, _CLAUSE)

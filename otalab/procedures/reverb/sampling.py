@@ -55,7 +55,12 @@ from .validation import (
 _STANDSTILL = "standstill"
 _STANDSTILL_REPEATS = 3
 _DEFAULT_MAX_DRIFT_DB = 0.5
-_PHANTOMS = {"head-left": "head phantom", "head-right": "head phantom", "laptop-ground-plane": "laptop ground plane"}
+_PHANTOMS = {
+    "laptop-ground-plane": "laptop ground plane",
+    **dict.fromkeys(("head-left", "head-right"), "head phantom"),
+    **dict.fromkeys(("hand-left", "hand-right"), "hand phantom"),
+    **dict.fromkeys(("head-hand-left", "head-hand-right"), loading_of("head phantom", "hand phantom")),
+}
 
 
 def handset_loading(position: str, loading: str | None) -> str:

@@ -24,7 +24,7 @@ from .reverberation_settings import ReverberationSettings, Tone
 from .site import through_the_wall
 from .stirred_field import StirredField, mean_effective_gain
 
-_ITEM_ABSORPTION_M2 = {"head phantom": 0.04, "laptop ground plane": 0.005}
+_ITEM_ABSORPTION_M2 = {"head phantom": 0.04, "hand phantom": 0.012, "laptop ground plane": 0.005}
 _OTHER_ITEM_ABSORPTION_M2 = 0.1
 _HANDSET_ABSORPTION_M2 = 0.002
 _PATH_LOSS_DB = {"analyser": 1.7, "call_box": 2.6}  # of each path's cable, at 1 GHz
