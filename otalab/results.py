@@ -241,10 +241,15 @@ def result_record(result: Result) -> dict[str, Any]:
 FAMILIES = ("trp", "trs", "eirp", "eis", "efficiency", "gain")
 
 
+def tis_as_trs(name: str) -> str:
+    """The name of a quantity or a test, with CTIA's TIS (total isotropic sensitivity) as the TRS that it is."""
+    return re.sub(r"(?i)^tis(?![^_-])", "trs", name)
+
+
 def family_of(quantity: str) -> str | None:
     """The kind of quantity whose uncertainty budget applies, if any.
 
     `peak_eirp` is an EIRP and `trs_mean` a TRS. A directivity or a K-factor has no budget.
     """
-    words = re.split(r"[\s_-]+", quantity.rpartition(":")[2].lower())
+    words = re.split(r"[\s_-]+", tis_as_trs(quantity.rpartition(":")[2]).lower())
     return next((word for word in words if word in FAMILIES), None)

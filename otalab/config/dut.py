@@ -9,7 +9,17 @@ from otalab.standards.technologies import band_named
 
 from .model import Length, Model, Name, OneOrMany, keyword
 
-Position = Literal["free-space", "head-left", "head-right", "laptop-ground-plane"]
+Position = Literal[
+    "free-space",
+    "head-left",
+    "head-right",
+    "laptop-ground-plane",
+    "hand-left",
+    "hand-right",
+    "head-hand-left",
+    "head-hand-right",
+]
+IN_A_HAND: tuple[Position, ...] = ("hand-left", "hand-right", "head-hand-left", "head-hand-right")
 AnyPosition = Annotated[Position, BeforeValidator(keyword)]
 Symmetry = Annotated[Literal["theta", "phi", "polarisation"], BeforeValidator(keyword)]
 BandName = Annotated[str, AfterValidator(lambda name: band_named(name).full_name)]
@@ -24,9 +34,10 @@ class Dut(Model):
     name: Name = "DUT"
     kind: Literal["handset", "base-station", "antenna", "transmitter"] = "handset"
     size_m: Length  # the largest dimension of what radiates
-    width_m: Length | None = None  # of what radiates, across the z axis; a 1D compact range asks for it
+    width_m: Length | None = None  # across the z axis; it picks a handset's hand, and a 1D compact range asks for it
     body_m: Length | None = None  # the whole device, where its antenna is a small part of it
     symmetric: Annotated[tuple[Symmetry, ...], OneOrMany] = ()  # what its pattern truly does not change with
+    transmit_antennas: Annotated[tuple[Name, ...], OneOrMany] = ()  # each is measured apart, and the best is judged
     serial: Name | None = None
     bands: dict[BandName, PowerClass] = Field(default_factory=dict)
 
@@ -36,4 +47,6 @@ class Dut(Model):
             raise SettingError("'size' is the largest dimension, so 'width' cannot exceed it", "width")
         if self.body_m is not None and self.body_m < self.size_m:
             raise SettingError("the body holds what radiates, so it cannot be smaller than 'size'", "body")
+        if len(set(self.transmit_antennas)) < len(self.transmit_antennas):
+            raise SettingError("two antennas have the same name", "transmit_antennas")
         return self

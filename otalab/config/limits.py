@@ -1,5 +1,6 @@
 """A limits file: what a band's mean and worst result must reach."""
 
+import math
 from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
@@ -9,9 +10,11 @@ from otalab.standards.bands import CHANNEL_NAMES, ChannelName
 
 from .decision import DecisionRule, Family
 from .dut import AnyPosition, BandName, Dut, PowerClass
-from .model import Bandwidth, FormatVersion, Model, Name, OneOrMany, Power, Tolerance, keyword
+from .model import Bandwidth, FormatVersion, Length, Model, Name, OneOrMany, Power, Tolerance, keyword
 
 BESIDE_THE_HEAD: tuple[AnyPosition, ...] = ("head-left", "head-right")
+# A band's results in both positions of a pair make a set, even if no row has a limit for it.
+PAIRS_OF_POSITIONS = (BESIDE_THE_HEAD, ("hand-left", "hand-right"), ("head-hand-left", "head-hand-right"))
 
 
 class TestTolerance(Model):
@@ -47,11 +50,25 @@ class Requirement(Model):
     mean_dbm: Power | None = None
     worst_dbm: Power | None = None
     unless_band: BandName | None = None  # open for a DUT that also has this band
+    width_above_m: Length | None = None  # this and the next bound the DUT's `width`
+    width_up_to_m: Length | None = None
+    test_tolerance: TestTolerance | None = None  # in place of the file's
+
+    @property
+    def _widths_m(self) -> tuple[float, float]:
+        return round(self.width_above_m or 0, 6), round(self.width_up_to_m or math.inf, 6)
+
+    @property
+    def names_a_width(self) -> bool:
+        """Whether the row is only for DUTs of some widths."""
+        return self._widths_m != (0, math.inf)
 
     def applies_to(self, dut: Dut, band: str) -> bool:
-        """Whether the DUT has one of the row's power classes in this band, and lacks its `unless_band`."""
+        """Whether the DUT has one of the row's power classes in this band and its width, and no `unless_band`."""
         in_class = not self.power_classes or dut.bands.get(band) in self.power_classes
-        return in_class and self.unless_band not in dut.bands
+        above_m, up_to_m = self._widths_m
+        has_width = not self.names_a_width or above_m < round(dut.width_m or 0, 6) <= up_to_m
+        return in_class and has_width and self.unless_band not in dut.bands
 
     def overlaps(self, other: Requirement) -> bool:
         """Whether both rows set the same quantity for some band, position and power class."""
@@ -60,6 +77,8 @@ class Requirement(Model):
         if set(self.bands).isdisjoint(other.bands) or set(self.positions).isdisjoint(other.positions):
             return False
         if (self.bandwidths_hz or other.bandwidths_hz) and set(self.bandwidths_hz).isdisjoint(other.bandwidths_hz):
+            return False
+        if max(self._widths_m[0], other._widths_m[0]) >= min(self._widths_m[1], other._widths_m[1]):
             return False
         if not self.power_classes or not other.power_classes:
             return True
@@ -82,6 +101,14 @@ class Limits(Model):
             if any(requirement.overlaps(earlier) for earlier in self.limits[:index]):
                 raise SettingError("an earlier row already sets this band, class and position", "limits", index)
         return self
+
+    def joined_with(self, other: Limits) -> Limits:
+        """These limits and the rows of another file, which keep their own test tolerances."""
+        rows = [
+            row.model_copy(update={"test_tolerance": row.test_tolerance or getattr(other.test_tolerance, row.quantity)})
+            for row in other.limits
+        ]
+        return self.model_copy(update={"name": f"{self.name} and {other.name}", "limits": (*self.limits, *rows)})
 
     def requirement(
         self, quantity: str, band: str, position: str, dut: Dut, bandwidth_hz: float | None = None

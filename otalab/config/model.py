@@ -12,6 +12,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from otalab import units
 from otalab.errors import SettingError, suggest
 from otalab.formats.stored import FORMAT
+from otalab.results import tis_as_trs
 
 _UNIT_SUFFIX = re.compile(r"_(hz|dbm|dbi|db|m|deg_per_s2|deg_per_s|s_per_m|deg|s)$")
 MAX_NAME_LENGTH = 120
@@ -24,7 +25,7 @@ def yaml_key(name: str) -> str:
 
     `range_length_m` in Python is `range_length` in YAML, where the value carries the unit.
     """
-    key = re.sub(r"[\s-]+", "_", name.strip().lower()).replace("yzer", "yser")
+    key = re.sub(r"[\s-]+", "_", tis_as_trs(name.strip()).lower()).replace("yzer", "yser")
     return _UNIT_SUFFIX.sub("", key)
 
 
@@ -37,7 +38,8 @@ def keyword(value: object) -> object:
     """A keyword in its usual spelling: `Head Left` and `head_left` are both `head-left`. Only text is changed."""
     if not isinstance(value, str):
         return value
-    return re.sub(r"[\s_]+", "-", value.strip().lower()).replace("yzer", "yser").replace("lised", "lized")
+    word = tis_as_trs(re.sub(r"[\s_]+", "-", value.strip().lower()))
+    return word.replace("yzer", "yser").replace("lised", "lized")
 
 
 class Model(BaseModel):

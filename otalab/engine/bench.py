@@ -19,6 +19,7 @@ from otalab.roles import Context, Identity, Instrument, Setup, Transcript
 from otalab.roles.base import Playback
 from otalab.roles.by_hand import CABLE, PROBE, REFERENCE, REFERENCE_FACES
 from otalab.roles.quantities import NumberOrText, to_degrees
+from otalab.standards.handset_standards import grip_for
 
 from . import hand_steps
 from .drivers import ResolvedDriver
@@ -34,6 +35,10 @@ _PLACES = {
     "head-left": "against the left cheek of the head phantom",
     "head-right": "against the right cheek of the head phantom",
     "laptop-ground-plane": "on the laptop ground plane",
+    "hand-left": "in the left hand phantom{grip}, with its display 45° from the vertical",
+    "hand-right": "in the right hand phantom{grip}, with its display 45° from the vertical",
+    "head-hand-left": "in the left hand phantom{grip}, 6° off the left cheek of the head phantom",
+    "head-hand-right": "in the right hand phantom{grip}, 6° off the right cheek of the head phantom",
 }
 _LAST_PATIENCE_S = 8.0  # for a link that is away just as the bench is left
 _SAFE_FIRST = ("generator", "call_box", "dut_control", "vna", "positioner", "scanner", "stirrer")
@@ -298,12 +303,14 @@ class Bench:
         loading: str | None = None,
         turned: Mapping[str, str] | None = None,
         port: int | None = None,
+        transmit_antenna: str | None = None,
     ) -> None:
         """Have the operator mount a DUT, unless it is already there.
 
         `source` is the instrument whose feed cable goes to a passive antenna, such as "vna". `loading` names the
         absorbers in a reverberation chamber. `turned` gives the range's axis that each of the DUT's lies along, as in
         `{"+z": "+x", ...}`, unless they are the same. `port` is the one to feed, of an antenna with several.
+        `transmit_antenna` is the one of its own that a handset is to send from.
         """
         if position not in _PLACES:
             raise SettingError(f"unknown position '{position}'; {suggest(position, _PLACES)}")
@@ -320,10 +327,14 @@ class Bench:
         if port is not None:
             details["port"] = str(port)
             connection += f" at port {port}, with a load on each other port. It must not move between its ports"
+        if transmit_antenna:
+            details["transmit_antenna"] = transmit_antenna
+            connection += f". Switch its antenna switching off, and make it transmit from '{transmit_antenna}'"
+        grip = grip_for(dut.width_m) if dut.width_m else None
+        place = _PLACES[position].format(grip=f" ({grip})" if grip else "")
         self.arrange(
             Setup(dut.kind, dut.name, position, source, details=details),
-            f"Mount '{dut.name}'{serial} {_PLACES[position]}, {where}, and {connection}. "
-            "Every instrument must be on its own path.",
+            f"Mount '{dut.name}'{serial} {place}, {where}, and {connection}. Every instrument must be on its own path.",
         )
 
     def check_for_restarts(self) -> None:

@@ -18,7 +18,7 @@ from otalab.formats.pattern_csv import read_pattern
 from otalab.formats.stored import read_stored, write_stored
 from otalab.gate import Verdict
 from otalab.pattern import Pattern
-from otalab.results import Label, Result, plain_labels
+from otalab.results import Label, Result, plain_labels, tis_as_trs
 from otalab.units import format_duration
 
 from . import notebook
@@ -220,7 +220,8 @@ class Run:
 
     def result(self, quantity: str, **labels: Label) -> Result:
         """The one result of this quantity with these labels. Raises LookupError if there is none, or several."""
-        found = [r for r in self.iter_results() if r.quantity == quantity and r.has_labels(**labels)]
+        names = (quantity, tis_as_trs(quantity))
+        found = [r for r in self.iter_results() if r.quantity in names and r.has_labels(**labels)]
         if len(found) != 1:
             raise LookupError(f"the run has {len(found)} results for {quantity} with the labels {labels}")
         return found[0]

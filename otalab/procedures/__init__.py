@@ -12,7 +12,7 @@ _HOMES = {
     "eirp": ("DeclaredBeam", "Eirp"),
     "fr2": ("Fr2", "Fr2Limits"),
     "handset.trp": ("Trp",),
-    "handset.trs": ("Trs",),
+    "handset.trs": ("Tis", "Trs"),
     "near_field.calibration": ("NearFieldCalibration",),
     "near_field.eirp": ("NearFieldEirp",),
     "near_field.gain": ("NearFieldGain",),
@@ -46,6 +46,7 @@ __all__ = [
     "ReverberationCalibration",
     "Shielding",
     "Spurious",
+    "Tis",
     "Trp",
     "Trs",
     "TwoWayCalibration",
@@ -59,7 +60,7 @@ if TYPE_CHECKING:
     from .eirp import DeclaredBeam, Eirp
     from .fr2 import Fr2, Fr2Limits
     from .handset.trp import Trp
-    from .handset.trs import Trs
+    from .handset.trs import Tis, Trs
     from .near_field.calibration import NearFieldCalibration
     from .near_field.eirp import NearFieldEirp
     from .near_field.gain import NearFieldGain

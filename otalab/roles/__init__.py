@@ -13,6 +13,7 @@ from .call_box import (
     Tones,
     UplinkNoise,
     UplinkPower,
+    UplinkQuality,
 )
 from .capability import Capability
 from .dut import Beam, Carrier, ChecksRequests, DutControl, SeveralCarriers
@@ -57,6 +58,7 @@ CAPABILITIES: tuple[type[Capability], ...] = (
     FramedPower,
     SpectrumSweep,
     UplinkPower,
+    UplinkQuality,
     UplinkNoise,
     ErrorCounting,
     SignalReports,
@@ -116,4 +118,5 @@ __all__ = [
     "Transmitting",
     "UplinkNoise",
     "UplinkPower",
+    "UplinkQuality",
 ]

@@ -32,6 +32,7 @@ class SimulatedDut(Model):
     trp_dbm: Power | None = None  # fixes the value in every band and position
     trs_dbm: Power | None = None
     port_spacing_m: Length = 0.03  # between the antennas of a DUT with several ports
+    transmit_antenna_loss_db: dict[Name, Decibels] = Field(default_factory=dict)  # by the plan's names for them
     sim: SimCard | None = None  # by default the one that the call box's `sim` describes
     auto_answer: bool = True
     sleeps_after_s: Duration | None = None  # without service, after which it looks for no cell until it is woken

@@ -22,7 +22,7 @@ _ZONES_DEG = {
     "near_horizon_30": (60, 120),
     "near_horizon_45": (45, 135),
 }
-_BAND_LABELS = ("dut", "technology", "band")
+_BAND_LABELS = ("dut", "technology", "band", "transmit_antenna")
 _AS_TOTAL_AND_PART = {"peak_eirp": "trp_peak", "peak_gain": "efficiency_peak"}
 _DEFAULT_BANDWIDTH_HZ = 10e6
 _CORRELATION_POINTS = 2000
@@ -69,6 +69,7 @@ def _dut_value(
         return None
     technology = labels.get("technology")
     device = room.device(stimulus["kind"], labels.get("dut", ""), labels.get("position", "free-space"))
+    device.transmit_antenna = labels.get("transmit_antenna", "")
     if quantity == "trs" and technology:
         return device.trs_dbm(technology, frequency_hz, stimulus.get("bandwidth_hz", _DEFAULT_BANDWIDTH_HZ))
     if quantity == "s11":

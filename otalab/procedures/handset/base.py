@@ -21,7 +21,7 @@ from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
 from otalab.engine.recorder import Recorder
-from otalab.errors import MeasurementError, SettingError
+from otalab.errors import MeasurementError, SettingError, suggest
 from otalab.evidence import Check
 from otalab.gate import Condition
 from otalab.pattern import PatternKind
@@ -32,13 +32,18 @@ from otalab.procedures.metering.meter import Meter
 from otalab.procedures.metering.mounting import mounting_conditions
 from otalab.procedures.sampling import Grid, Sampling, Step, aiming_of
 from otalab.procedures.sampling.grid_choice import EQUAL_STEP, CheckedGridChoice, GridChoice
+from otalab.procedures.sampling.single_pole import single_pole_grid
+from otalab.procedures.sampling.standard_fit import is_vouched_for
 from otalab.results import Flag, Limit, Result
 from otalab.roles import CallSettings, ErrorCounting, UplinkPower
 from otalab.standards import Channel, Technology, band_named, technology_of
 from otalab.standards.bands import CHANNEL_NAMES, Band, ChannelName
+from otalab.standards.handset_standards import HandsetStandard
 from otalab.standards.lte import LteBand, power_allocation, sensitivity_allocation
+from otalab.standards.nr_fr1 import Fr1Band
 from otalab.units import format_frequency
 
+from . import ts38161
 from .conditions import (
     call_condition,
     climate_checks,
@@ -89,6 +94,7 @@ class HandsetTest(Procedure):
     uplink_resource_blocks: Annotated[int, Field(ge=1)] | None = None
     uplink_start_block: Annotated[int, Field(ge=0)] | None = None
     uplink_allocation: Literal["standard", "full"] = "standard"  # which gives what the two keys above leave open
+    transmit_antenna: Name | None = None  # one of the DUT's `transmit_antennas`; by default the first
     grid_choice: CheckedGridChoice = Field(GridChoice(), alias="grid")
     step_deg: Step
     weights: Weights = "sin-theta"
@@ -116,6 +122,19 @@ class HandsetTest(Procedure):
         is_stored = isinstance(data, dict) and data.keys() >= _KEYS_OF_A_STORED_JOB
         return {"uplink_allocation": "full", **data} if is_stored and str(data.get("band")).startswith("LTE") else data
 
+    @model_validator(mode="before")
+    @classmethod
+    def _with_defaults_of_nr(cls, data: Any) -> Any:
+        return ts38161.with_defaults(data, "trs" if cls.pattern_kind == "eis" else "trp")
+
+    @model_validator(mode="after")
+    def _antenna_exists(self) -> Self:
+        name, declared = self.transmit_antenna, self.dut.transmit_antennas
+        if name is not None and name not in declared:
+            hint = suggest(name, declared) if declared else "list them under its 'transmit_antennas'"
+            raise SettingError(f"'{self.dut.name}' has no transmit antenna '{name}'; {hint}", "transmit_antenna")
+        return self
+
     @model_validator(mode="after")
     def _channel_exists(self) -> Self:
         if band_named(self.band).steers_beam:
@@ -129,7 +148,7 @@ class HandsetTest(Procedure):
             raise SettingError(f"this carrier has {most_blocks} resource blocks", "uplink_resource_blocks")
         if self.uplink_start_block is not None:
             blocks = self.call_settings.uplink_resource_blocks or most_blocks
-            if not isinstance(channel.band, LteBand) or self.uplink_start_block + blocks > most_blocks:
+            if not isinstance(channel.band, LteBand | Fr1Band) or self.uplink_start_block + blocks > most_blocks:
                 message = f"the uplink must end within this carrier's {most_blocks} resource blocks"
                 raise SettingError(message, "uplink_start_block")
         return self
@@ -154,18 +173,43 @@ class HandsetTest(Procedure):
         return technology_of(self.radio_channel.band)
 
     @property
+    def standard(self) -> HandsetStandard:
+        """The standard that the band's TRP and TRS follow."""
+        return self.radio_channel.band.standard
+
+    @property
+    def antenna_in_use(self) -> str | None:
+        """The antenna that the DUT is made to transmit from, if it declares any."""
+        return self.transmit_antenna or next(iter(self.dut.transmit_antennas), None)
+
+    @property
     def call_settings(self) -> CallSettings:
         """What the call box is told about the call."""
         channel, blocks, start = self.radio_channel, self.uplink_resource_blocks, 0
         if isinstance(channel.band, LteBand) and self.uplink_allocation == "standard":
             allocation = sensitivity_allocation if self.pattern_kind == "eis" else power_allocation
             blocks, start = allocation(channel, blocks)
+        elif isinstance(channel.band, Fr1Band) and self.uplink_allocation == "standard":
+            blocks, start = channel.band.allocation(self.pattern_kind == "eis", blocks)
         return CallSettings(channel, blocks, start if self.uplink_start_block is None else self.uplink_start_block)
 
     @property
     def grid(self) -> Grid:
         """The directions of a sphere scan."""
+        is_full = self.grid_choice.type == EQUAL_STEP and not self.thin
+        if is_full and self.is_stepped and self.weights == "clenshaw-curtis" and self.standard.reads_poles_once:
+            return single_pole_grid(self.step_deg)
         return self.grid_choice.grid(self.step_deg, self.weights, self.thin)
+
+    @property
+    def has_vouched_grid(self) -> bool:
+        """Whether the standard accepts the grid for this DUT, whatever its size in wavelengths."""
+        return is_vouched_for(self.grid, self)
+
+    @property
+    def shortcut_key(self) -> str | None:
+        """The key that makes the scan read something else, which a few standard readings then normalise."""
+        return None
 
     @property
     @abstractmethod
@@ -235,7 +279,8 @@ class HandsetTest(Procedure):
 
     def mount(self, bench: Bench) -> None:
         """Have the operator mount the DUT, unless it is mounted already."""
-        bench.mount(self.dut, self.position, loading=self.sampling(bench.station).loading)
+        loading = self.sampling(bench.station).loading
+        bench.mount(self.dut, self.position, loading=loading, transmit_antenna=self.antenna_in_use)
 
     def with_test_channels(self, channels: Mapping[str, Mapping[str, int]]) -> Self:
         """The test with all three channel numbers fixed, so that a run stays the same if the defaults should change."""
@@ -251,7 +296,9 @@ class HandsetTest(Procedure):
         data = super().to_yaml_data()
         if self.grid_choice.type == EQUAL_STEP:
             del data["grid"]
-        if not isinstance(self.radio_channel.band, LteBand):
+        if self.transmit_antenna is None:
+            del data["transmit_antenna"]
+        if not isinstance(self.radio_channel.band, LteBand | Fr1Band):
             del data["uplink_allocation"], data["uplink_start_block"]
         return data
 
@@ -260,6 +307,8 @@ class HandsetTest(Procedure):
         labels = {"dut": self.dut.name, **channel.labels()}
         if type(channel.band).checked_bandwidth_hz is not Band.checked_bandwidth_hz:  # it has a choice of them
             labels["bandwidth"] = format_frequency(channel.bandwidth_hz)
+        if self.antenna_in_use is not None and self.pattern_kind != "eis":  # every antenna receives
+            labels["transmit_antenna"] = self.antenna_in_use
         return labels | {"position": self.position}
 
     def needs(self, station: Station) -> Needs:
@@ -274,14 +323,23 @@ class HandsetTest(Procedure):
             check_call(station, drivers["call_box"], self.call_settings, reading if self.path == "call_box" else None)
         else:
             self.check_without_call(station, drivers)
+        if isinstance(band := self.radio_channel.band, Fr1Band):
+            ts38161.check_receiver(band, self.path)
         self.sampling(station).check(drivers)
 
     def check_calibration(self, calibration: Calibration, station: Station) -> None:
         self.sampling(station).check_calibration(calibration)
 
     def conditions(self, station: Station) -> list[Condition]:
-        liquid = liquid_conditions(station, self.position, self.frequency_hz)
-        return [*self.sampling(station).conditions_ahead(), *liquid, *climate_conditions(station)]
+        if isinstance(band := self.radio_channel.band, Fr1Band):
+            of_standard = [
+                *ts38161.method_conditions(station, self.shortcut_key),
+                *ts38161.allocation_conditions(self.call_settings, band, self.pattern_kind == "eis"),
+                *ts38161.hand_conditions(self.dut, self.position),
+            ]
+        else:
+            of_standard = liquid_conditions(station, self.position, self.frequency_hz)
+        return [*self.sampling(station).conditions_ahead(), *of_standard, *climate_conditions(station)]
 
     def estimate(self, station: Station) -> Estimate:
         samples = self.sampling(station).estimate(self.reading_s)
@@ -317,7 +375,7 @@ class HandsetTest(Procedure):
         """Whether one mounting, one cell and one visit to each direction can serve both tests."""
         if not all(test.shares_passes and test.is_stepped and test.makes_call for test in (self, other)):
             return False
-        shared = ("dut", "position", "band", "bandwidth_hz")
+        shared = ("dut", "position", "band", "bandwidth_hz", "antenna_in_use")
         return all(getattr(self, name) == getattr(other, name) for name in shared)
 
     def _pass_job(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> PassJob:

@@ -18,6 +18,7 @@ from otalab.pattern import PatternKind
 from otalab.procedures.metering.link import ActiveSettings
 from otalab.procedures.metering.meter import Meter
 from otalab.procedures.metering.noise import NoiseCheck
+from otalab.procedures.metering.noise_in_call import recorded_bound_dbm
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.metering.power import PowerMeter, SweepingPowerMeter
 from otalab.procedures.sampling import Sampling, Step
@@ -68,7 +69,7 @@ class Trp(HandsetTest):
             self.read_last(meter, recorder, bench.station)
 
     def read_last(self, meter: Meter, recorder: Recorder, station: Station) -> None:
-        by_nulls = replace(self._noise_check(recorder.readings, station), noise_dbm=None)
+        by_nulls = replace(self._noise_check(recorder.readings, station), noise_dbm=None, at_most_dbm=None)
         if by_nulls.powers_dbm and by_nulls.mean_above_db < self.technology.power.min_above_noise_db:
             meter.read_final_noise(recorder)
 
@@ -160,8 +161,9 @@ class Trp(HandsetTest):
 
     def _noise_check(self, readings: Sequence[Reading], station: Station) -> NoiseCheck:
         noise_dbm = max((r.value["noise_dbm"] for r in readings if "noise_dbm" in r.value), default=None)
-        powers_dbm = (sample.value.get(self.level_key) for sample in self.samples(readings, station))
-        return NoiseCheck([dbm for dbm in powers_dbm if dbm is not None], noise_dbm, self.path.replace("_", " "))
+        levels_dbm = (sample.value.get(self.level_key) for sample in self.samples(readings, station))
+        powers_dbm = [dbm for dbm in levels_dbm if dbm is not None]
+        return NoiseCheck(powers_dbm, noise_dbm, self.path.replace("_", " "), recorded_bound_dbm(readings))
 
 
 def _powers_in_turn_dbm(readings: Sequence[Reading]) -> list[float | None]:

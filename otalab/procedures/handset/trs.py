@@ -99,7 +99,8 @@ class Trs(HandsetTest):
     @property
     def criterion(self) -> Criterion:
         """The error rate that defines the threshold."""
-        return self.technology.criterion
+        criterion, step_db = self.technology.criterion, self.standard.max_level_step_db
+        return criterion if step_db is None else replace(criterion, max_last_step_db=step_db)
 
     @property
     def _scan_criterion(self) -> Criterion:
@@ -108,6 +109,12 @@ class Trs(HandsetTest):
     @property
     def is_stepped(self) -> bool:
         return self.search != "normalized"
+
+    @property
+    def shortcut_key(self) -> str | None:
+        if self.search == "normalized":
+            return "search"
+        return None if self.quick_criterion is None else "quick_criterion"
 
     @property
     def reading_s(self) -> float:
@@ -188,3 +195,6 @@ class Trs(HandsetTest):
         weights = [from_db(-r.value["level_dbm"]) for r in readings if r.value.get("level_dbm") is not None]
         averaging = math.hypot(*weights) / sum(weights)  # the strong directions carry the total
         return contributions_db | {"BER statistics": threshold_scatter_db(self._scan_criterion) * averaging}
+
+
+Tis = Trs  # CTIA's name: total isotropic sensitivity

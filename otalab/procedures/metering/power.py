@@ -7,12 +7,13 @@ from otalab.engine.bench import Bench
 from otalab.engine.recorder import Recorder
 from otalab.procedures.sampling.continuous import Cut, Sweep, sweep
 from otalab.procedures.sampling.places import Place, Stop, Value
-from otalab.roles import FramedPower, UplinkNoise
+from otalab.roles import FramedPower, UplinkNoise, UplinkQuality
 from otalab.standards import Channel, lte, technology_of
 from otalab.units import to_db
 
 from .link import DutLink
 from .meter import Meter
+from .noise_in_call import read_noise_bound
 from .outliers import OutlierGuard
 
 _TRIGGER_ABOVE_NOISE_DB = 15.0
@@ -56,6 +57,8 @@ class PowerMeter(Meter):
     def read_final_noise(self, recorder: Recorder) -> None:
         if self._path == "analyser" or isinstance(self._bench.instruments[self._path], UplinkNoise):
             recorder.take(self._read_noise_of_each_port, step="final noise")
+        elif isinstance(receiver := self._bench.instruments[self._path], UplinkQuality):
+            recorder.take(lambda: read_noise_bound(self, receiver), step="final noise")
 
     def _read_noise_of_each_port(self) -> Value:
         """The highest noise of any port. Each is read twice, so that one stray reading does not cost the verdict."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from otalab._moved import load_old, old_property
 from otalab.analysis.figures import sphere_figures
-from otalab.analysis.grid_conditions import grid_conditions, most_grid_error_db, resolution_conditions
+from otalab.analysis.grid_conditions import grid_conditions, most_grid_error_db
 from otalab.calibration import Calibration
 from otalab.chambers.fit import fit_conditions
 from otalab.config.station import POLARISATIONS, Station
@@ -31,8 +31,8 @@ from .grids import EqualStepGrid
 from .liveness import sphere_conditions
 from .places import Place, Stop
 from .scan import GridScan, starting_direction
+from .standard_fit import check_range, grid_flags, is_vouched_for, resolution_evidence, standard_of
 
-_MAX_STEP_DEG = {"trp": 15.0, "trs": 30.0}  # by TS 34.114
 _CALLING_DIRECTIONS = (Direction(90.0, 0.0), Direction(60.0, 90.0))
 
 
@@ -59,17 +59,16 @@ class SphereSampling(Sampling):
         for key in ("loading", "independent_samples"):
             if getattr(test, key) is not None:
                 raise SettingError(f"'{key}' is for a reverberation chamber", key)
-        self.station.chamber.check_antenna(f"'{test.dut.name}'", test.dut.size_m, test.frequency_hz, handset=True)
+        check_range(self.station.chamber, test)
         self.grid_scan.check()
 
     def conditions_ahead(self) -> list[Condition]:
         test = self.test
-        fit = fit_conditions(self.station.chamber, test.dut, test.position, test.frequency_hz)
+        fit = fit_conditions(self.station.chamber, test.dut, test.position, test.frequency_hz, standard_of(test))
         return [*fit, *grid_conditions(self._grid_flags())]
 
     def _grid_flags(self) -> list[Flag]:
-        test = self.test
-        return self.grid_scan.grid.flags(test.dut.size_m, test.frequency_hz, _MAX_STEP_DEG[test.quantity])
+        return grid_flags(self.grid_scan.grid, self.test)
 
     def estimate(self, reading_s: float) -> Estimate:
         return self.grid_scan.estimate(reading_s)
@@ -111,7 +110,8 @@ class SphereSampling(Sampling):
         mean = self._mean(levels_dbm)
         pattern = grid.pattern(levels_dbm, test.pattern_kind, test.frequency_hz)
         flags, measured = self._grid_flags(), (pattern, grid.pattern_weights, test.dut.size_m)
-        conditions = [*grid_conditions(flags, most_grid_error_db(*measured)), *resolution_conditions(*measured)]
+        resolution = resolution_evidence(pattern, grid, test)
+        conditions = [*grid_conditions(flags, most_grid_error_db(*measured)), *resolution]
         if is_null.any():
             at_most = self._mean(np.where(is_null, bound_dbm, read_dbm) + correction_db)
             flags.append(null_flag(int(is_null.sum()), to_db(at_most / mean)))
@@ -119,6 +119,8 @@ class SphereSampling(Sampling):
 
         total, *derived = sphere_figures(pattern, grid.pattern_weights)
         total = replace(total, value=sign * to_db(mean))  # the pattern may be interpolated, the samples are not
+        if is_vouched_for(grid, test):  # its own condition speaks for the total; the other figures keep their flags
+            total = replace(total, flags=())
         if not isinstance(grid, EqualStepGrid):
             derived = self._from_samples(derived, levels_dbm)
         results = [result.given(conditions).flagged(flags) for result in (total, *derived)]

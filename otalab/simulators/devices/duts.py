@@ -17,6 +17,7 @@ from .radiators import Dipoles, Radiator, ReferencePattern, SampledPattern, cent
 
 _MODEL_OF_KIND = {"handset": "handset", "base-station": "array", "antenna": "dipole", "transmitter": "handset"}
 _POSITION_LOSS_DB = {"free-space": 0.0, "laptop-ground-plane": 0.8, "head-left": 3.4, "head-right": 3.0}
+_POSITION_LOSS_DB |= {"hand-left": 4.2, "hand-right": 3.1, "head-hand-left": 7.6, "head-hand-right": 6.3}
 _ARRAY_POWER_DBM = 37.0
 _ARRAY_PITCH_M = 0.065
 _BACKING_M = 0.03  # between a panel's two layers
@@ -33,12 +34,12 @@ _DIPOLE_DIRECTIVITY_DBI = 2.15
 
 @lru_cache(maxsize=64)
 def _handset(frequency_hz: float, position: str) -> Dipoles:
-    """A 10 cm chassis along z with an antenna across its top; a head is a weak mirror image behind it."""
+    """A 10 cm chassis along z with an antenna across its top; a phantom is a weak mirror image behind it."""
     positions_m = [[0, 0, -0.025], [0, 0, 0.02], [0.004, 0.012, 0.04], [0.008, -0.01, 0.035]]
     lag = cmath.rect(1, frequency_hz / 3e9)
     moments: list[list[complex]] = [[0, 0.05, 1], [0.1, 0, 0.9 * lag], [0, 0.55j, 0.1], [0.4 * lag, 0, -0.1j]]
     if position != "free-space":
-        side = {"head-left": 0.015, "head-right": -0.015}.get(position, 0.0)
+        side = {"left": 0.015, "right": -0.015}.get(position.rpartition("-")[2], 0.0)
         positions_m.append([-0.03, side, 0.005])
         moments.append([0, 10 * side, 0.6 * cmath.rect(1, 2.2)])
     return Dipoles(positions_m, moments, frequency_hz)
@@ -90,6 +91,7 @@ class Device:
         self.settings = settings
         self._model = settings.model or _MODEL_OF_KIND[kind]
         self._is_transmitter = kind == "transmitter"
+        self.transmit_antenna = ""  # the one of its own that it was told to use
         self._position = position
         self._pattern = pattern
         self._technologies = Technologies() if technologies is None else technologies
@@ -124,6 +126,10 @@ class Device:
 
         Without a technology it is that of a base station's carrier, or of a transmitter at a bare frequency.
         """
+        loss_db = self.settings.transmit_antenna_loss_db.get(self.transmit_antenna, 0.0)
+        return self._usual_trp_dbm(technology, frequency_hz) - loss_db
+
+    def _usual_trp_dbm(self, technology: str | None, frequency_hz: float) -> float:
         if self._pattern is not None:
             return to_db(self._pattern.mean_intensity)
         if self.settings.trp_dbm is not None:

@@ -154,6 +154,8 @@ class Room(ABC):
         self.hand_work.carry_out(setup.details, setup.receiver_at)
         if isinstance(self.mounted, Reference):
             self.mounted = as_held(self.mounted, setup.details)
+        if isinstance(self.mounted, Device):
+            self.mounted.transmit_antenna = setup.details.get("transmit_antenna", "")
         self.setup = setup
         self.on_arranged()
 
