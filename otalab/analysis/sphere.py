@@ -1,5 +1,6 @@
 """Integration over a regular sphere grid."""
 
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -27,9 +28,10 @@ def ring_weights(
         return np.asarray(_trapezium_weights(intervals, start_rad, end_rad)[rings], dtype=float)
     if rings.size != intervals + 1:
         raise SettingError("Clenshaw–Curtis weights need both poles, θ = 0° and 180°", "weights")
-    return _clenshaw_curtis_weights(intervals, start_rad, end_rad)
+    return _clenshaw_curtis_weights(intervals, start_rad, end_rad).copy()
 
 
+@lru_cache(maxsize=64)
 def _trapezium_weights(intervals: int, start_rad: float, end_rad: float) -> FloatArray:
     """Ring weights that join the samples of P·sin θ by straight lines. Over the whole sphere: TS 34.114's sum."""
     step = np.pi / intervals
@@ -42,6 +44,7 @@ def _trapezium_weights(intervals: int, start_rad: float, end_rad: float) -> Floa
     return np.asarray((area_below(end_rad) - area_below(start_rad)) * np.sin(theta) / 2, dtype=float)
 
 
+@lru_cache(maxsize=64)
 def _clenshaw_curtis_weights(intervals: int, start_rad: float, end_rad: float) -> FloatArray:
     """Ring weights that integrate the cosine series through the samples exactly."""
     order = np.arange(intervals + 1)

@@ -1,14 +1,17 @@
 """Gives a job's results their uncertainty, from the station's budgets."""
 
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import replace
+from operator import itemgetter
 
 from otalab.calibration import SAME_FREQUENCY_HZ, Calibration
 from otalab.config.model import keyword
 from otalab.config.station import Station
 from otalab.errors import SettingError
 from otalab.gate import Condition
+from otalab.pattern import Pattern
 from otalab.plugins import PROCEDURES, name_of
 from otalab.results import Flag, Result, family_of
 from otalab.uncertainty.budget import Budget
@@ -93,7 +96,13 @@ def assess(
     A budget that cannot be evaluated costs the result its uncertainty, never the measurement.
     """
     of_the_job = _circumstances(_measuring(procedure), calibration, station)
-    tables: dict[tuple[str, float | None], BudgetTable] = {}
+    tables: dict[tuple[str, float | None, int], BudgetTable] = {}
+    patterns = _ByFrequency((pattern.frequency_hz, pattern) for pattern in outcome.patterns)
+    measured_db = _ByFrequency(
+        (frequency_hz, (source, float(value_db)))
+        for source, values_db in outcome.contributions_db.items()
+        for frequency_hz, value_db in values_db.items()
+    )
     at_frequency: dict[float | None, list[Result]] = defaultdict(list)
     for result in outcome.results:
         at_frequency[result.frequency_hz].append(result)
@@ -104,12 +113,14 @@ def assess(
         if budget is None:
             results.append(result)
             continue
-        key = (result.quantity, result.frequency_hz)
+        key = (result.quantity, result.frequency_hz, _port_index(result))
         try:
             if objection := _objection(budget, result.quantity, result.frequency_hz, station):
                 raise SettingError(objection)
             if key not in tables:
-                table = budget.evaluate(_for_result(of_the_job, result, at_frequency[result.frequency_hz], outcome))
+                at_hz = result.frequency_hz
+                known = replace(of_the_job, measured_db=dict(measured_db.at(at_hz)))
+                table = budget.evaluate(_for_result(known, result, at_frequency[at_hz], patterns.at(at_hz)))
                 tables[key] = replace(table, quantity=result.quantity)
         except SettingError as error:
             results.append(result.given([_without_uncertainty(str(error))]))
@@ -159,29 +170,38 @@ def _circumstances(procedure: Procedure, calibration: Calibration | None, statio
 
 
 def _for_result(
-    of_the_job: Circumstances, result: Result, neighbours: Sequence[Result], outcome: Outcome
+    of_the_job: Circumstances, result: Result, neighbours: Sequence[Result], patterns: Sequence[Pattern]
 ) -> Circumstances:
-    """`neighbours` are all the results at this one's frequency."""
-
-    def is_here(frequency_hz: float | None) -> bool:
-        return abs((frequency_hz or 0) - (result.frequency_hz or 0)) <= SAME_FREQUENCY_HZ
-
+    """`neighbours` and `patterns` are all those at this result's frequency."""
     is_received = family_of(result.quantity) in ("trs", "eis")
-    patterns = (p for p in outcome.patterns if is_here(p.frequency_hz) and (p.kind == "eis") == is_received)
+    of_its_kind = [pattern for pattern in patterns if (pattern.kind == "eis") == is_received]
     return replace(
         of_the_job,
         frequency_hz=result.frequency_hz,
         facts={**of_the_job.facts, "quantity": _quantity_words(result.quantity)},
-        measured_db={
-            source: float(value_db)
-            for source, values_db in outcome.contributions_db.items()
-            for frequency_hz, value_db in values_db.items()
-            if is_here(frequency_hz)
-        },
-        pattern=next(patterns, None),
+        pattern=next(iter(of_its_kind[_port_index(result) :]), None),
         polarisation_shares=_polarisation_shares(result, neighbours),
         level_db=result.value,
     )
+
+
+def _port_index(result: Result) -> int:
+    """Which of a frequency's patterns is a result's own: an antenna with several ports has one for each."""
+    port = result.labels.get("port")
+    return port - 1 if isinstance(port, int) and port > 0 else 0
+
+
+class _ByFrequency[Item]:
+    """Items that are found by their frequency, without going through all of a sweep's."""
+
+    def __init__(self, items: Iterable[tuple[float | None, Item]]) -> None:
+        self._items = sorted((frequency_hz or 0, index, item) for index, (frequency_hz, item) in enumerate(items))
+
+    def at(self, frequency_hz: float | None) -> list[Item]:
+        """Those at this frequency, in the order in which they were given."""
+        start = bisect_left(self._items, (frequency_hz or 0) - SAME_FREQUENCY_HZ, key=itemgetter(0))
+        stop = bisect_right(self._items, (frequency_hz or 0) + SAME_FREQUENCY_HZ, key=itemgetter(0))
+        return [item for *_, item in sorted(self._items[start:stop], key=itemgetter(1))]
 
 
 def _polarisation_shares(result: Result, neighbours: Sequence[Result]) -> tuple[float, ...]:

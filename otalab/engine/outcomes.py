@@ -16,7 +16,7 @@ from otalab.errors import MeasurementError
 from otalab.evidence import Chart, Check
 from otalab.formats.cut_csv import write_cut
 from otalab.formats.pattern_csv import write_pattern
-from otalab.formats.stored import read_stored, write_stored
+from otalab.formats.stored import read_stored_parts, write_stored
 from otalab.gate import Condition
 from otalab.results import Flag, Result, family_of, plain_labels
 from otalab.uncertainty.table import BudgetTable
@@ -82,8 +82,9 @@ def analyse_job(
 
 def _with_interpolation(outcome: Outcome, gaps: Sequence[Gap], calibration: Calibration) -> Outcome:
     """The outcome with flags where a loss or a certificate is interpolated, and with what the former costs."""
+    gaps_at: dict[float | None, list[Gap]] = {gap.frequency_hz: [gap] for gap in gaps}
     flags = {
-        frequency_hz: gap_flags(gaps, frequency_hz) + table_flags(calibration, frequency_hz)
+        frequency_hz: gap_flags(gaps_at.get(frequency_hz, []), frequency_hz) + table_flags(calibration, frequency_hz)
         for frequency_hz in {result.frequency_hz for result in outcome.results}
     }
     costs_db = {INTERPOLATION: {gap.frequency_hz: gap.uncertainty_db for gap in gaps}} if gaps else {}
@@ -93,7 +94,8 @@ def _with_interpolation(outcome: Outcome, gaps: Sequence[Gap], calibration: Cali
 
 def _given_those_it_lacks(result: Result, foreseen: Sequence[Condition]) -> Result:
     """The result with the foreseen conditions. One that the analysis has given too stands, as it may know its error."""
-    held = {replace(condition, error_db=None) for condition in result.conditions}
+    codes = {condition.code for condition in foreseen}
+    held = {replace(condition, error_db=None) for condition in result.conditions if condition.code in codes}
     return result.given(condition for condition in foreseen if replace(condition, error_db=None) not in held)
 
 
@@ -124,20 +126,20 @@ def store_outcome(folder: RunFolder, job: Job, outcome: Outcome) -> None:
         "method": outcome.method,
         "patterns": files,
         "cuts": cut_files,
-        "results": [result.to_json() for result in outcome.results],
+        "results": (result.to_json() for result in outcome.results),
         "charts": _CHARTS.dump_python(list(outcome.charts), mode="json", warnings=False),
         "checks": [asdict(check) for check in outcome.checks],
-        "budgets": [table.to_json() for table in outcome.budgets] if isinstance(outcome, AssessedOutcome) else [],
+        "budgets": (table.to_json() for table in (outcome.budgets if isinstance(outcome, AssessedOutcome) else ())),
     }
     write_stored(folder.job_result(job.id), content)
 
 
 def read_evidence(folder: RunFolder, job: str) -> tuple[str, list[Chart], list[Check]]:
     """A finished job's method, charts and checks."""
-    stored = read_stored(folder.job_result(job))
+    stored = read_stored_parts(folder.job_result(job), dict.fromkeys(["method", "charts", "checks"]))
     return stored["method"], _CHARTS.validate_python(stored["charts"]), [Check(**c) for c in stored["checks"]]
 
 
 def read_budgets(folder: RunFolder, job: str) -> list[BudgetTable]:
     """A finished job's budget, as evaluated for each quantity and frequency."""
-    return [BudgetTable.from_json(entry) for entry in read_stored(folder.job_result(job)).get("budgets", [])]
+    return list(read_stored_parts(folder.job_result(job), {"budgets": BudgetTable.from_json}).get("budgets", []))

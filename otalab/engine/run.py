@@ -1,7 +1,7 @@
 """A run's results, read from its folder. They are streamed, so a campaign of any size fits in memory."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from otalab.cut_sweep import CutSweep
 from otalab.errors import InputError, suggest
 from otalab.formats.cut_csv import read_cut
 from otalab.formats.pattern_csv import read_pattern
-from otalab.formats.stored import read_stored, write_stored
+from otalab.formats.stored import read_stored, read_stored_parts, write_stored
 from otalab.gate import Verdict
 from otalab.pattern import Pattern
 from otalab.results import Label, Result, plain_labels, tis_as_trs
@@ -87,9 +87,17 @@ class Run:
         return JobState(**described, status=status, error=error)
 
     def _read_outcome(self, job: str) -> _StoredOutcome:
-        stored = read_stored(self.files.job_result(job))
-        results = [Result.from_json(entry) for entry in stored["results"]]
-        return _StoredOutcome(results, stored["patterns"], stored.get("cuts", []))
+        shared: dict[Any, Any] = {}  # a sweep's results have much the same evidence, which is held once
+
+        def result_of(entry: Mapping[str, Any]) -> Result:
+            result = Result.from_json(entry)
+            conditions, flags = (
+                tuple(shared.setdefault(one, one) for one in some) for some in (result.conditions, result.flags)
+            )
+            return replace(result, conditions=conditions, flags=flags)
+
+        stored = read_stored_parts(self.files.job_result(job), {"results": result_of, "patterns": None, "cuts": None})
+        return _StoredOutcome(stored["results"], stored["patterns"], stored.get("cuts", []))
 
     @staticmethod
     def note_ending(folder: RunFolder, status: str, error: str | None = None) -> None:

@@ -42,8 +42,8 @@ def write_pattern(path: Path, pattern: Pattern) -> None:
         if pattern.is_envelope:
             file.write(f"# {ENVELOPE_COMMENT}\n")
         file.write(",".join(columns) + "\n")
-        rows = zip(*(values.tolist() for values in columns.values()), strict=True)
-        file.writelines(layout % row for row in rows)
+        table = np.column_stack(list(columns.values()))
+        file.write(layout * len(table) % tuple(table.ravel().tolist()))
 
 
 def read_pattern(path: Path) -> Pattern:

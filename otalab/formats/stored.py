@@ -3,8 +3,9 @@
 import json
 import os
 import uuid
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import Any, TextIO
 
@@ -75,6 +76,42 @@ def read_stored(path: Path) -> dict[str, Any]:
     content = read_json(path)
     check_format(path, content)
     return {key: value for key, value in content.items() if key != "format"}
+
+
+def read_stored_parts(path: Path, readers: Mapping[str, Callable[[Any], Any] | None]) -> dict[str, Any]:
+    """Some keys of a file that `write_stored` wrote. Each item of a list goes through its key's reader, if it has one.
+
+    The file is read line by line, so that a long sweep's is never held whole, unless someone has laid it out anew.
+    """
+    with suppress(OSError, ValueError, RecursionError), path.open(encoding="utf-8") as file:
+        return _parts_by_line(file, readers)
+    content = read_stored(path)
+    return {
+        key: list(map(reader, content[key])) if reader else content[key]
+        for key, reader in readers.items()
+        if key in content
+    }
+
+
+def _parts_by_line(file: TextIO, readers: Mapping[str, Callable[[Any], Any] | None]) -> dict[str, Any]:
+    """Raises ValueError unless the file is whole, and laid out as `write_stored` does."""
+    parts: dict[str, Any] = {}
+    if [file.readline(), file.readline()] != ["{\n", f' "format": {FORMAT},\n']:
+        raise ValueError
+    for line in file:
+        if line == "}\n":
+            return {key: value for key, value in parts.items() if key in readers}
+        name, _, text = line.rstrip(",\n").partition(": ")
+        key = json.loads(name)
+        if text != "[":
+            value = json.loads(text)
+        else:
+            lines = takewhile(lambda line: not line.startswith(" ]"), file)
+            value = (json.loads(line.rstrip(",\n")) for line in lines if key in readers)
+        if reader := readers.get(key):
+            value = map(reader, value)
+        parts[key] = list(value) if isinstance(value, Iterator) else value
+    raise ValueError
 
 
 def check_format(path: Path, header: object) -> None:

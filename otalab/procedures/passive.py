@@ -115,7 +115,8 @@ class PassiveAntenna(AntennaTest, KeepsOldScan):
                 conditions = self._pattern_conditions(patterns[-1], figures) + of_the_bench
                 conditions += of_the_noise[index : index + 1]
                 evidence[index] += conditions
-                found = [fields.qualified(figure.given(conditions)) for figure in figures] + matches[index : index + 1]
+                found = [fields.qualified(figure.given(conditions), _name(scope)) for figure in figures]
+                found += matches[index : index + 1]
                 results += [replace(result, labels=scope) for result in found] if scope else found
         results += map(fields.qualified, self._correlations(spheres, grid, evidence))
         checks, method = [*fields.checks, *sense_checks(results)], "Substitution with the VNA (TS 34.114 annex B.1)"
@@ -146,11 +147,9 @@ class PassiveAntenna(AntennaTest, KeepsOldScan):
         """Each pair's envelope correlation. A port's phase is alike in both patterns, so it need not be calibrated."""
         for (first, one), (second, other) in combinations(enumerate(spheres, start=1), 2):
             values = envelope_correlation(one, other, grid.theta_deg, self.weights).tolist()
+            labels = {"ports": f"ports {first} and {second}"}
             for frequency_hz, value, conditions in zip(self.frequencies_hz, values, evidence, strict=True):
-                result = Result(
-                    "envelope_correlation", value, "", frequency_hz, {"ports": f"ports {first} and {second}"}
-                )
-                yield result.given(conditions)
+                yield Result("envelope_correlation", value, "", frequency_hz, labels).given(conditions)
 
 
 def grid_without_poles(grid: EqualStepGrid) -> EqualStepGrid:

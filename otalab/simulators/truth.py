@@ -111,7 +111,7 @@ def _part_over_total(radiator: Radiator, part: str) -> float | None:
     if part == "peak":
         return radiator.peak_directivity
     if part in ("theta", "phi"):
-        theta, phi = radiator.zone_intensity()
+        theta, phi = radiator.component_intensities
         return float(theta if part == "theta" else phi) / radiator.mean_intensity
     if part in _ZONES_DEG:
         return float(radiator.zone_intensity(*_ZONES_DEG[part]).sum()) / radiator.mean_intensity

@@ -120,7 +120,7 @@ class AntennaCut(AntennaTest, CutKeys):
             noise_db = np.asarray(swept.noise_db(taken[mounting])) - magnitude_db(fed) + offset_db
             for result in self._figures(cut, noise_db, station):
                 conditions = [*of_the_bench, of_the_noise[result.frequency_hz or 0]]
-                results.append(fields.qualified(result.given(conditions)))
+                results.append(fields.qualified(result.given(conditions), _name(mounting)))
             cuts.append(cut)
         results += self.match_results(taken[mountings[0]], fed)
         checks = [*fields.checks, *([] if is_relative else sense_checks(results))]

@@ -90,11 +90,13 @@ class Fields:
     checks: Sequence[Check] = ()
     edges_hz: frozenset[float] = frozenset()
 
-    def qualified(self, result: Result) -> Result:
-        """A result that comes from these fields, with what the gate means for it."""
+    def qualified(self, result: Result, scan: str | None = None) -> Result:
+        """A result with what the gate means for it. It comes from the scan of this name, or else from them all."""
         if not self.conditions:
             return result
-        return result.flagged([EDGE_FLAG] if result.frequency_hz in self.edges_hz else []).given(self.conditions)
+        others = [name for name in self.scans if scan not in (None, name)]
+        own = [condition for condition in self.conditions if not any(name in condition.found for name in others)]
+        return result.flagged([EDGE_FLAG] if result.frequency_hz in self.edges_hz else []).given(own)
 
 
 def fields_of(

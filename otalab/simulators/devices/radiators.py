@@ -79,7 +79,12 @@ class Radiator(ABC):
     @cached_property
     def mean_intensity(self) -> float:
         """The mean of |field|² over the sphere."""
-        return float(self.zone_intensity().sum())
+        return float(self.component_intensities.sum())
+
+    @cached_property
+    def component_intensities(self) -> FloatArray:
+        """The parts of the mean intensity that the θ and the φ component have."""
+        return self.zone_intensity()
 
     def directivity(self, theta_rad: ArrayLike, phi_rad: ArrayLike) -> FloatArray:
         """The directivity in these directions, as a power ratio."""
@@ -107,8 +112,9 @@ class Dipoles(Radiator):
 
     def far_field(self, theta_rad: FloatArray, phi_rad: FloatArray) -> ComplexArray:
         vectors = unit_vectors(theta_rad, phi_rad)
-        moment = np.exp(1j * self.wavenumber * (vectors[0] @ self.positions_m.T)) @ self.moments
-        return np.asarray((vectors[1:] * moment).sum(axis=-1), dtype=complex)
+        leads = self.wavenumber * (vectors[0].reshape(-1, 3) @ self.positions_m.T)
+        moment = (np.exp(1j * leads) @ self.moments).reshape(vectors[0].shape)
+        return np.asarray(np.einsum("c...x,...x->c...", vectors[1:], moment), dtype=complex)
 
     def field(self, theta_rad: float, phi_rad: float, distance_m: float) -> ComplexArray:
         vectors = unit_vectors(theta_rad, phi_rad)
