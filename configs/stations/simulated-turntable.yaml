@@ -45,3 +45,4 @@ uncertainty:
 
 simulation:
   seed: 1                  # fixes the station's errors
+  dut: {model: patch}      # what the simulated operator mounts
