@@ -87,7 +87,7 @@ def _keys(plugin: Schema, *shared: str) -> Schema:
         "properties": plugin.get("properties", {}) | dict.fromkeys(shared, True),
         "required": [key for key in plugin.get("required", ()) if key not in shared],
         "additionalProperties": plugin.get("additionalProperties", False),
-    }
+    } | ({"anyOf": plugin["anyOf"]} if "anyOf" in plugin else {})
 
 
 def _names(key: str, name: str, default: str | None = None) -> Schema:
@@ -118,8 +118,11 @@ def _or_bare_name(key: str, entry: Schema) -> Schema:
 
 def _in_plan(procedure: Schema) -> Schema:
     """A procedure's schema under a plan's `tests`, where each job axis may be a list."""
-    own = procedure["properties"]
-    return procedure | {"properties": own | {key: one_or_many(own[key]) for key in _JOB_AXES if key in own}}
+    own, axes = procedure["properties"], list(_JOB_AXES)
+    if {"band", "frequency", "signal"} <= own.keys():  # a transmitter's test, which has one of the first two
+        procedure = procedure | {"anyOf": [{"required": ["band"]}, {"required": ["frequency"]}]}
+        axes.append("frequency")
+    return procedure | {"properties": own | {key: one_or_many(own[key]) for key in axes if key in own}}
 
 
 def _in_campaign(procedure: Schema) -> Schema:

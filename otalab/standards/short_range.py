@@ -6,11 +6,10 @@ The channels and the packet criteria are the usual ones. None of them makes a re
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from .bands import Band, Raster, whole_hz
+from .bands import Band, Channel, Raster, whole_hz
 from .technology import Criterion, PowerMethod, Technology
 
-# Noise is not subtracted, and at 20 dB it adds 0.04 dB.
-IN_BURSTS = PowerMethod(receiver="analyser", signal="burst")
+IN_BURSTS = PowerMethod(signal="burst")
 
 
 @dataclass(frozen=True)
@@ -100,6 +99,15 @@ LORA = Technology(
         ListedBand("LoRa", "US915", 0, (_raster(range(64), 902.3, 0.2),), (0, 31, 63), 125e3),
     ),
     criterion=Criterion("PER", "packets", target=0.1, window=0.05, samples=60, samples_per_s=10),
-    power=PowerMethod(receiver="analyser", signal="cw"),
+    power=PowerMethod(signal="cw"),
     makes_calls=False,
 )
+
+# What a test at a bare frequency has for its technology. It is in no registry, and nothing counts its packets.
+UNNAMED = Technology(name="", bands=(), criterion=WIFI.criterion, power=IN_BURSTS, makes_calls=False)
+
+
+def bare_channel(frequency_hz: float, bandwidth_hz: float) -> Channel:
+    """A channel that belongs to no band."""
+    band = ListedBand(UNNAMED.name, "", 0, (), (), bandwidth_hz)
+    return Channel(band, "", 0, 0, frequency_hz, frequency_hz, bandwidth_hz)

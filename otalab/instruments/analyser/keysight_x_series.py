@@ -40,6 +40,7 @@ class KeysightXSeries(RangingAnalyser):
     attenuations_db = tuple(range(10, 71, _STEP_DB))
     points_range = (1, 20001)
     narrowest_filter_hz = 1
+    wide_filters_hz = (3e6, 8e6)
     options_query = "*OPT?"
     range_queries = ("FREQ:CENT? MIN", "FREQ:CENT? MAX")
     queries = ("FREQ:CENT?", "BAND:RES?", "SWE:TIME?", "POW:ATT?", "CHP:BAND:INT?", "STAT:QUES:INT:COND?")

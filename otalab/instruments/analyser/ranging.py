@@ -11,8 +11,9 @@ import numpy as np
 from otalab.errors import MeasurementError
 from otalab.instruments.driver import ScpiDriver
 from otalab.pattern import FloatArray
-from otalab.roles import FramedPower, SpectrumAnalyser
+from otalab.roles import FramedPower, PowerEnvelope, SpectrumAnalyser
 from otalab.roles.base import Demands, Finding
+from otalab.roles.envelope import Envelope
 from otalab.standards.technologies import Burst
 from otalab.units import to_db
 
@@ -33,6 +34,7 @@ _TONE_SEARCH_POINTS = 301
 _WEAK_TONE_DB = 5  # a tone less than this above the level that is clear of the noise is read in the narrow filter
 _LEVEL_RANGE_DBM = (-500, 100)  # some families write ±999 where they have no result
 _TRIGGER_WAIT_S = 0.5
+_WIDEST_VIDEO_HZ = 10e6
 _CLEAR_OF_NOISE_DBM_PER_HZ = -130.0  # 20 dB above an ordinary analyser's noise without attenuation
 
 
@@ -72,7 +74,7 @@ def _tone_settings(frequency_hz: float, rbw_hz: float | None = None) -> Settings
     return Settings(frequency_hz, rbw_hz=rbw_hz, vbw_hz=3 * rbw_hz, sweep_s=SWEEP_S, points=_TONE_POINTS)
 
 
-class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
+class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower, PowerEnvelope):
     """The base of a spectrum analyser's driver. It reads tones, channels, bursts and traces, and ranges for each.
 
     A reading starts at the lowest attenuation, and is repeated with more while the analyser is overloaded. Write
@@ -81,6 +83,7 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
 
     - `attenuations_db`: the input attenuations to try, from the lowest up.
     - `points_range`: the fewest and the most points of a trace.
+    - `wide_filters_hz`: its resolution bandwidths above 1 MHz, if it has any.
 
     Write `watched_queries` too, so that a change at the front panel is noticed.
 
@@ -89,6 +92,7 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
 
     attenuations_db: ClassVar[tuple[int, ...]]
     points_range: ClassVar[tuple[int, int]]
+    wide_filters_hz: ClassVar[tuple[float, ...]] = ()
 
     _settings: Settings | None = None  # those in force; None if that is not known
     _sweep_s = SWEEP_S
@@ -170,6 +174,26 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower):
             return None
         share, on_dbm = duty_cycle(trace_dbm)
         return share if on_dbm >= self._clear_of_noise_dbm(settings) else None
+
+    def envelope_filters_hz(self) -> tuple[float, ...]:
+        return (*_FILTERS_HZ, *self.wide_filters_hz)
+
+    def most_envelope_points(self) -> int:
+        return self.points_range[1]
+
+    def read_envelope(self, frequency_hz: float, filter_hz: float, sweep_s: float, points: int) -> Envelope:
+        fewest, most = self.points_range
+        vbw_hz, points = min(3 * filter_hz, _WIDEST_VIDEO_HZ), min(max(points, fewest), most)
+        settings = Settings(frequency_hz, rbw_hz=filter_hz, vbw_hz=vbw_hz, sweep_s=round(sweep_s, 6), points=points)
+        self._configure(settings)
+        was_raised = self._attenuation_db > self.attenuations_db[0]
+        trace_dbm = self._read_values(settings)
+        if was_raised and trace_dbm is not None and self._is_drowned(float(trace_dbm.max()), settings):
+            self._set_attenuation(self.attenuations_db[0], settings)
+            trace_dbm = self._read_values(settings)
+        if trace_dbm is None or (fewest < most and trace_dbm.size != points):
+            raise self.scpi.error(f"did not return the {points} points of its sweep")
+        return Envelope(trace_dbm.astype(float), self._sweep_s / trace_dbm.size)
 
     def configure_burst(self, frequency_hz: float, burst: Burst, trigger_dbm: float | None) -> None:
         settings = Settings(

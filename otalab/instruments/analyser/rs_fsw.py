@@ -20,6 +20,7 @@ class RsFsw(RangingAnalyser):
     attenuations_db = (10, 20, 30, 40)
     points_range = (101, 20001)
     narrowest_filter_hz = 1
+    wide_filters_hz = (3e6, 10e6)
     options_query = "*OPT?"
     range_queries = ("FREQ:CENT? MIN", "FREQ:CENT? MAX")
     queries = ("FREQ:CENT?", "BWID:RES?", "SWE:TIME?", "INP:ATT?", "DISP:TRAC:Y:RLEV?", "STAT:QUES:POW:COND?")

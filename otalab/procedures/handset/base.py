@@ -35,7 +35,7 @@ from otalab.procedures.sampling.grid_choice import EQUAL_STEP, CheckedGridChoice
 from otalab.procedures.sampling.single_pole import single_pole_grid
 from otalab.procedures.sampling.standard_fit import is_vouched_for
 from otalab.results import Flag, Limit, Result
-from otalab.roles import CallSettings, ErrorCounting, UplinkPower
+from otalab.roles import CallSettings, ErrorCounting, RadioRequest, UplinkPower
 from otalab.standards import Channel, Technology, band_named, technology_of
 from otalab.standards.bands import CHANNEL_NAMES, Band, ChannelName
 from otalab.standards.handset_standards import HandsetStandard
@@ -137,7 +137,7 @@ class HandsetTest(Procedure):
 
     @model_validator(mode="after")
     def _channel_exists(self) -> Self:
-        if band_named(self.band).steers_beam:
+        if self.band and band_named(self.band).steers_beam:
             raise SettingError(f"a DUT steers its beam in {self.band}, so there is no total; use 'test: fr2'", "band")
         try:
             channel = self.radio_channel
@@ -192,6 +192,13 @@ class HandsetTest(Procedure):
         elif isinstance(channel.band, Fr1Band) and self.uplink_allocation == "standard":
             blocks, start = channel.band.allocation(self.pattern_kind == "eis", blocks)
         return CallSettings(channel, blocks, start if self.uplink_start_block is None else self.uplink_start_block)
+
+    @property
+    def radio_request(self) -> RadioRequest:
+        """What a DUT in a test mode is told about the channel."""
+        channel = self.radio_channel
+        band, number = (self.band, channel.number) if self.band else (None, None)
+        return RadioRequest(self.frequency_hz, self.technology.power.signal, band, number, channel.bandwidth_hz or None)
 
     @property
     def grid(self) -> Grid:

@@ -1,21 +1,25 @@
-"""Total radiated power of a handset (TS 34.114 clause 5)."""
+"""Total radiated power of a handset (TS 34.114 clause 5), or of a DUT that transmits by itself."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal, Self
+
+from pydantic import model_validator
 
 from otalab.analysis import liveness
+from otalab.calibration import Calibration
+from otalab.config.dut import BandName
 from otalab.config.model import Tolerance
 from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
-from otalab.engine.procedure import Drivers, Needs
+from otalab.engine.procedure import Drivers, Needs, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import CallDropped, SettingError
 from otalab.gate import Condition
 from otalab.pattern import PatternKind
-from otalab.procedures.metering.link import ActiveSettings
+from otalab.procedures.metering.link import ActiveSettings, DutLink
 from otalab.procedures.metering.meter import Meter
 from otalab.procedures.metering.noise import NoiseCheck
 from otalab.procedures.metering.noise_in_call import recorded_bound_dbm
@@ -23,9 +27,14 @@ from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.metering.power import PowerMeter, SweepingPowerMeter
 from otalab.procedures.sampling import Sampling, Step
 from otalab.procedures.sampling.continuous import ContinuousSampling
+from otalab.procedures.transmitter.keys import TransmitterKeys
+from otalab.procedures.transmitter.meter import TransmitterMeter
+from otalab.procedures.transmitter.method import TransmitterMethod
 from otalab.results import Flag
-from otalab.roles import BurstPower, ChannelPower, UplinkPower
-from otalab.units import from_db, to_db
+from otalab.roles import BurstPower, ChannelPower, RadioRequest, UplinkPower
+from otalab.standards import Channel, Technology
+from otalab.standards.short_range import UNNAMED, bare_channel
+from otalab.units import format_frequency, from_db, to_db
 
 from .base import HandsetTest
 
@@ -35,7 +44,7 @@ _WAYS_BACK_FROM_SWEEPS_S = 9.0
 _ANALYSER_READING_S = 0.042
 
 
-class Trp(HandsetTest):
+class Trp(HandsetTest, TransmitterKeys):
     """Total radiated power in dBm: the mean over the sphere of the EIRP in both polarisations."""
 
     quantity = "trp"
@@ -44,10 +53,65 @@ class Trp(HandsetTest):
     clause = "5"
     shares_passes = True
 
+    band: BandName = ""  # a transmitter may have a `frequency` instead
     step_deg: Step = 15
     max_drift_db: Tolerance = 0.5
     scan: Literal["stepped", "continuous"] = "stepped"
-    receiver: Literal["call-box", "analyser"] | None = None  # by default the technology's own
+    receiver: Literal["call-box", "analyser", "power-sensor"] | None = None  # by default the technology's own
+
+    @model_validator(mode="before")
+    @classmethod
+    def _has_band_or_frequency(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            cls.check_band_or_frequency(data)
+        return data
+
+    @model_validator(mode="after")
+    def _keys_suit_the_dut(self) -> Self:
+        if self.makes_call:
+            self.refuse_transmitter_keys()
+            if self.receiver == "power-sensor":
+                raise SettingError("a sensor reads only a DUT of 'kind: transmitter'", "receiver")
+        else:
+            self.transmitter.check_keys(self.limit_dbm)
+        return self
+
+    @property
+    def makes_call(self) -> bool:
+        return super().makes_call or self.receiver == "call-box"
+
+    @property
+    def transmitter(self) -> TransmitterMethod:
+        """How a DUT that makes no call is measured."""
+        return TransmitterMethod(self, self.radio_request, self.radio_channel, self.path)
+
+    @property
+    def radio_channel(self) -> Channel:
+        if self.stated_frequency_hz is None:
+            return super().radio_channel
+        return bare_channel(self.stated_frequency_hz, self.bandwidth_hz or 0.0)
+
+    @property
+    def technology(self) -> Technology:
+        return super().technology if self.band else UNNAMED
+
+    @property
+    def radio_request(self) -> RadioRequest:
+        request = super().radio_request
+        return replace(request, signal=self.signal or request.signal)
+
+    def with_test_channels(self, channels: Mapping[str, Mapping[str, int]]) -> Self:
+        return super().with_test_channels(channels) if self.band else self
+
+    def to_yaml_data(self) -> dict[str, Any]:
+        return self.without_unused_keys(super().to_yaml_data())
+
+    def labels(self) -> dict[str, str]:
+        if self.band:
+            labels = super().labels()
+        else:
+            labels = {"dut": self.dut.name, "frequency": format_frequency(self.frequency_hz), "position": self.position}
+        return labels if self.signal is None else labels | {"signal": self.signal}
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         meter = self.meter(bench, recorder, ActiveSettings())
@@ -56,8 +120,11 @@ class Trp(HandsetTest):
 
         # 1. If the analyser is the receiver, read its noise while the DUT is silent.
         meter.read_noise(recorder, mount)
-        # 2. Mount the DUT, set up the call, and command the DUT's full power.
+        # 2. Mount the DUT, set up the call, and command the DUT's full power. Or else start its test mode, and
+        #    find its bursts and its true frequency.
         with recorder.set_up(mount, meter.link.start):
+            if isinstance(meter, TransmitterMeter):
+                meter.describe_signal()
             # 3. Read the power in each direction and polarisation, or at each position of the stirrers.
             for place in self.sampling(bench.station).places(bench, recorder):
                 drift.check_if_resuming(place)
@@ -80,7 +147,13 @@ class Trp(HandsetTest):
         outliers = (
             OutlierGuard(recorder.incident, _JUMP_IN_SPREADS * sampling.spread_db) if sampling.can_revisit else None
         )
+        if not self.makes_call:
+            directions = self.grid.directions if bench.station.chamber.sampling == "sphere" else ()
+            return self.transmitter.meter(bench, recorder, link, sampling.places_to_call_from(), directions, outliers)
         return meter_class(bench, link, self.radio_channel, self.path, read_dbm, outliers)
+
+    def link_without_call(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> DutLink:
+        return self.transmitter.link(bench, active)
 
     def sampling(self, station: Station) -> Sampling:
         if self.scan == "continuous":
@@ -102,10 +175,17 @@ class Trp(HandsetTest):
 
     @property
     def path(self) -> str:
-        return (self.receiver or self.technology.power.receiver).replace("-", "_")
+        usual = self.technology.power.receiver if self.makes_call else "analyser"
+        return (self.receiver or usual).replace("-", "_")
+
+    @property
+    def set_up_s(self) -> float:
+        return super().set_up_s if self.makes_call else self.transmitter.set_up_s
 
     @property
     def reading_s(self) -> float:
+        if not self.makes_call:
+            return self.transmitter.reading_s
         return _ANALYSER_READING_S if self.path == "analyser" else self.technology.timing.power_reading_s
 
     @property
@@ -117,6 +197,8 @@ class Trp(HandsetTest):
         return self.scan == "stepped"
 
     def needs(self, station: Station) -> Needs:
+        if not self.makes_call:
+            return self.transmitter.needs(super().needs(station), station)
         if self.path == "call_box":
             capability: type = UplinkPower
         else:
@@ -125,12 +207,28 @@ class Trp(HandsetTest):
 
     def check(self, station: Station, drivers: Drivers) -> None:
         super().check(station, drivers)
+        if not self.makes_call:
+            return
+        if self.path == "analyser" and not self.technology.makes_calls:
+            raise SettingError(
+                f"in a call, only the call box can read the bursts of {self.technology.name}; "
+                "for a DUT in a test mode, set 'kind: transmitter'",
+                "receiver",
+            )
         if self.path == "analyser" and not station.chamber.link_antenna:
             raise SettingError(
                 "reading the power with the analyser needs a chamber whose 'link_antenna' keeps the call up; "
                 "without one, set 'receiver: call-box'",
                 "receiver",
             )
+
+    def check_without_call(self, station: Station, drivers: Drivers) -> None:
+        self.transmitter.check(station, drivers)
+        self.transmitter.check_total(station)
+
+    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        outcome = super().analyse(readings, calibration, station)
+        return outcome if self.makes_call else self.transmitter.total(outcome, readings, self.scatter_db(readings))
 
     def bound_dbm(self, levels_dbm: Sequence[float], station: Station) -> float:
         return min(levels_dbm)
@@ -161,6 +259,8 @@ class Trp(HandsetTest):
 
     def _noise_check(self, readings: Sequence[Reading], station: Station) -> NoiseCheck:
         noise_dbm = max((r.value["noise_dbm"] for r in readings if "noise_dbm" in r.value), default=None)
+        if noise_dbm is not None and not self.makes_call:
+            noise_dbm += self.transmitter.facts(readings).noise_gain_db
         levels_dbm = (sample.value.get(self.level_key) for sample in self.samples(readings, station))
         powers_dbm = [dbm for dbm in levels_dbm if dbm is not None]
         return NoiseCheck(powers_dbm, noise_dbm, self.path.replace("_", " "), recorded_bound_dbm(readings))

@@ -11,6 +11,10 @@ from .radio_mode import Transmission
 _CRYSTAL_PPM = 40.0
 
 
+class ShapedSignal(Signal):
+    """A transmitter's signal. It is read in zero span through filters of about its own width, whose shape matters."""
+
+
 class _Packets(NamedTuple):
     occupied_hz: float
     burst_s: float
@@ -49,7 +53,7 @@ def transmitter_signal(room: Room, receiver: str, time_s: float) -> Signal | Non
     power_dbm = device.trp_dbm(None, frequency_hz) + room.errors.drift_db("dut", time_s) - room.dut_fade_db(time_s)
     transfer = room.over_the_air(device.radiator(frequency_hz), receiver, frequency_hz, time_s)
     occupied_hz = device.settings.occupied_bandwidth_hz or _usual_packets(frequency_hz).occupied_hz
-    return Signal(
+    return ShapedSignal(
         frequency_hz * (1 + 1e-6 * crystal_ppm(room, device, room.setup.name)),
         0.0 if sent.signal == "cw" else occupied_hz,
         from_db(power_dbm) * abs(transfer) ** 2,

@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from otalab.pattern import FloatArray
+from otalab.simulators.devices.transmitter import ShapedSignal
 from otalab.simulators.front_end import ScpiFrontEnd, action, bit_if
 from otalab.simulators.model.errors import REFERENCE_ERROR
 from otalab.simulators.model.timing import READOUT_S, RETUNE_S
@@ -240,8 +241,8 @@ class AnalyserFrontEnd(ScpiFrontEnd):
         trace_mw = np.full(points, noise_mw_per_hz * noise_bandwidth_hz * from_db(detector_db))
         for signal in signals:
             searched_hz = bucket_hz if detector_db == PEAK_DB else 0.0
-            is_one_tone = signal.bandwidth_hz == 0 and state["span"] == 0  # there the filter's shape shows
-            if self.has_gaussian_filter or is_one_tone:
+            shows_shape = state["span"] == 0 and (signal.bandwidth_hz == 0 or isinstance(signal, ShapedSignal))
+            if self.has_gaussian_filter or shows_shape:
                 share = _share_within_gaussian(signal, frequencies_hz, sigma_hz, searched_hz)
             else:
                 width_hz = state["rbw"]

@@ -1,0 +1,1 @@
+"""Measurements of a DUT that transmits by itself, in a test mode."""
