@@ -16,7 +16,7 @@ type Label = str | Any
 # These name something, so they are text even where the name is a number, such as beam 3.
 _NAMING_LABELS = frozenset({"dut", "technology", "band", "channel", "channel_number", "position", "beam"})
 
-_WORDS = {word: word.upper() for word in ("eirp", "eis", "trp", "trs", "rx", "fr2")}
+_WORDS = {word: word.upper() for word in ("eirp", "erp", "eis", "trp", "trs", "rx", "fr2")}
 _WORDS |= {"theta": "θ-polarised", "phi": "φ-polarised", "ratio": "ratio θ/φ"}
 
 
@@ -252,4 +252,4 @@ def family_of(quantity: str) -> str | None:
     `peak_eirp` is an EIRP and `trs_mean` a TRS. A directivity or a K-factor has no budget.
     """
     words = re.split(r"[\s_-]+", tis_as_trs(quantity.rpartition(":")[2]).lower())
-    return next((word for word in words if word in FAMILIES), None)
+    return next((word for word in words if word in FAMILIES), "eirp" if "erp" in words else None)

@@ -64,7 +64,7 @@ def expand(plan: Plan, where: Where, uses_dut: Callable[[str, Where], bool]) -> 
         if entry.dut is None and len(plan.duts) > 1:
             raise place.error(f"say which DUT this test is for with 'dut'; {suggest('', plan.duts)}")
         dut = entry.dut or next(iter(plan.duts), "")
-        lists = _listed_axes(entry)
+        lists = _listed_axes(entry, dut in plan.duts and plan.duts[dut].kind == "transmitter")
         _check_dut(plan, dut, place.at("dut"))
         if (antennas := _transmit_antennas(plan, dut, entry)) and _needs_each_antenna(entry):
             positions = {key: values for key, values in lists.items() if yaml_key(key) == "position"}
@@ -77,10 +77,10 @@ def expand(plan: Plan, where: Where, uses_dut: Callable[[str, Where], bool]) -> 
     return requests
 
 
-def _listed_axes(entry: TestEntry) -> dict[str, list[Any]]:
-    """The positions, bands and channels that a test gives as lists, in that order."""
+def _listed_axes(entry: TestEntry, is_transmitter: bool) -> dict[str, list[Any]]:
+    """The positions, bands and channels that a test gives as lists, in that order, and a transmitter's frequencies."""
     lists = {}
-    for axis in _AXES:
+    for axis in (*_AXES, "frequency") if is_transmitter else _AXES:
         for key, values in entry.extras.items():
             if yaml_key(key) == axis and isinstance(values, list) and values:
                 lists[key] = values

@@ -17,6 +17,7 @@ from .call_box import (
 )
 from .capability import Capability
 from .dut import Beam, Carrier, ChecksRequests, DutControl, SeveralCarriers
+from .envelope import PowerEnvelope
 from .handset import HandsetControl
 from .mechanics import Axes, ContinuousMotion, Positioner, Scanner, Stirrer, Switch
 from .operator import Operator, Setup
@@ -69,6 +70,7 @@ CAPABILITIES: tuple[type[Capability], ...] = (
     SeveralCarriers,
     Transmitting,
     PacketCounting,
+    PowerEnvelope,
 )
 
 __all__ = [
@@ -100,6 +102,7 @@ __all__ = [
     "Operator",
     "PacketCounting",
     "Positioner",
+    "PowerEnvelope",
     "PowerSensor",
     "Prompter",
     "RadioRequest",

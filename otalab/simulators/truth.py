@@ -15,6 +15,7 @@ from .devices.radiators import Radiator, spiral_directions
 from .model.technologies import UnknownTechnology
 from .rooms.base import Room
 from .rooms.site import Displaced
+from .transmitter_truth import other_reference, true_signal_figure
 
 _ZONES_DEG = {
     "upper_hemisphere": (0, 90),
@@ -70,6 +71,12 @@ def _dut_value(
     technology = labels.get("technology")
     device = room.device(stimulus["kind"], labels.get("dut", ""), labels.get("position", "free-space"))
     device.transmit_antenna = labels.get("transmit_antenna", "")
+    if stimulus["kind"] == "transmitter":
+        if (value := true_signal_figure(room, device, quantity, frequency_hz, labels, stimulus)) is not None:
+            return value
+        if (base := other_reference(device, quantity, frequency_hz, labels, stimulus)) is not None:
+            value = _dut_value(room, base.quantity, frequency_hz, labels, stimulus)
+            return None if value is None else value + base.offset_db
     if quantity == "trs" and technology:
         return device.trs_dbm(technology, frequency_hz, stimulus.get("bandwidth_hz", _DEFAULT_BANDWIDTH_HZ))
     if quantity == "s11":
