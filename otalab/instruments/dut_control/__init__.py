@@ -1,5 +1,5 @@
-"""Ways to set a DUT's beam and carrier."""
+"""Ways to set a base station's beam and carrier, and the test mode of a DUT that makes no call."""
 
-from .scripted import ScriptedDutControl
+from .scripted import ScriptedDutControl, ScriptedRadio
 
-__all__ = ["ScriptedDutControl"]
+__all__ = ["ScriptedDutControl", "ScriptedRadio"]

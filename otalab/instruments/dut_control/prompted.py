@@ -1,15 +1,29 @@
 """DUT control by asking the operator."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from otalab.roles import Beam, Carrier, DutControl, SeveralCarriers
+from otalab.roles import Beam, Carrier, Context, DutControl, RadioRequest, SeveralCarriers, Transmitting
 from otalab.units import format_frequency
 
+from .simulated import simulated_twin
 
-class PromptedDutControl(DutControl, SeveralCarriers):
-    """Has the operator set a DUT's beam and carrier, and warns if a run ends while it may still transmit."""
+_SIGNALS = {"cw": "an unmodulated carrier", "continuous": "a modulated signal without gaps", "burst": "test packets"}
 
-    _may_be_on = False
+
+class PromptedDutControl(DutControl, SeveralCarriers, Transmitting):
+    """Has the operator set what a DUT transmits, and warns if a run ends while it may still transmit."""
+
+    simulator = "simulated-dut"
+
+    def __init__(self, options: Any, context: Context) -> None:
+        super().__init__(options, context)
+        self._may_be_on = False
+        self._twin = simulated_twin(context)
+
+    def close(self) -> None:
+        if self._twin:
+            self._twin.close()
 
     def open(self) -> None:
         return None
@@ -31,8 +45,24 @@ class PromptedDutControl(DutControl, SeveralCarriers):
             f"a {format_frequency(carrier.bandwidth_hz)} carrier at {format_frequency(carrier.frequency_hz)}"
             for carrier in carriers
         )
-        self.context.prompter.ask(f"Set the DUT to beam '{beam.name}', {wanted}, {test_model} at full power.")
+        self._ask(f"Set the DUT to beam '{beam.name}', {wanted}, {test_model} at full power.")
+        if self._twin:
+            self._twin.transmit_together(beam, carriers, test_model)
+
+    def start_transmitting(self, request: RadioRequest) -> None:
+        self._may_be_on = True
+        self._ask(f"Have the DUT send {_SIGNALS[request.signal]} on {request} at full power, without hopping.")
+        if self._twin:
+            self._twin.start_transmitting(request)
 
     def switch_off(self) -> None:
-        self.context.prompter.ask("Make sure that the DUT's transmitter is off.")
+        self._ask("Make sure that the DUT's transmitter is off.")
+        if self._twin:
+            self._twin.switch_off()
         self._may_be_on = False
+
+    def _ask(self, instruction: str) -> None:
+        if self.context.station.instruments["operator"].driver == "simulated-operator":
+            self.context.prompter.note(f"Operator (simulated): {instruction}")
+        else:
+            self.context.prompter.ask(instruction)

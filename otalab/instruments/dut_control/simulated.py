@@ -1,10 +1,12 @@
 """The simulated DUT's own control port."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from otalab.instruments.driver import ScpiDriver
 from otalab.instruments.session import Dialect, number, quoted
-from otalab.roles import Beam, Carrier, DutControl, PacketCounting, RadioRequest, SeveralCarriers, Transmitting
+from otalab.roles import Beam, Carrier, Context, DutControl, PacketCounting, RadioRequest, SeveralCarriers, Transmitting
+from otalab.roles.base import Playback
 
 
 class SimulatedDutControl(ScpiDriver, DutControl, SeveralCarriers, Transmitting, PacketCounting):
@@ -46,3 +48,10 @@ class SimulatedDutControl(ScpiDriver, DutControl, SeveralCarriers, Transmitting,
 
     def switch_off(self) -> None:
         self.make_safe()
+
+
+def simulated_twin(context: Context) -> SimulatedDutControl | None:
+    """What does to the simulated DUT all that a person or a script does to the real one. None outside a rehearsal."""
+    if context.station.simulation is None or context.resource is None or isinstance(context.transcript, Playback):
+        return None
+    return SimulatedDutControl(SimulatedDutControl.Options(), replace(context, transcript=lambda *_: None))

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import otalab
 from otalab.engine.observer import Observer
-from otalab.errors import InputError, InstrumentError, MeasurementError, SettingError
-from otalab.instruments.dut_control.described import DescribedDutOptions
+from otalab.errors import InputError, InstrumentError, SettingError
+from otalab.instruments.dut_control.described import DescribedDutControl, DescribedDutOptions
 from otalab.roles import Beam, Carrier
 
 CARRIER = {"frequency": "2140 MHz", "bandwidth": "20 MHz"}
@@ -91,7 +91,23 @@ def test_the_station_may_translate_any_beam_name(run):
     assert run(control, LEFT | {"name": "left; 30° off"}) == pytest.approx([0], abs=0.1)
 
 
-def test_a_command_that_the_dut_refuses_stops_the_run(run):
+def test_the_simulator_obeys_a_description_in_the_duts_own_words(run):
+    control = DESCRIBED | {
+        "identify": {"send": "VERSION", "reply": "RU-4000"},
+        "transmit": ["CARR:FREQ {frequency_mhz} MHZ", "TMOD {test_model}", "BEAM {beam}", "TX ON"],
+        "switch_off": "TX OFF",
+        "beams": {"right": "3", "left": "7"},
+    }
+    assert run(control) == pytest.approx([0], abs=0.1)
+
+
+def test_a_description_that_never_steers_misses_the_beam_in_a_rehearsal(run):
+    [error_db] = run(DESCRIBED | {"transmit": ["FREQ {frequency_hz}", "TX ON"]})
+    assert error_db < -10
+
+
+def test_a_command_that_the_dut_refuses_stops_the_run(run, monkeypatch):
+    monkeypatch.setattr(DescribedDutControl, "simulator", "simulated-dut")  # which has commands of its own
     with pytest.raises(InstrumentError, match="Undefined header"):
         run(DESCRIBED | {"transmit": ["STEER {beam}", "OUTP ON"]})
 
@@ -150,17 +166,16 @@ def test_what_a_users_class_raises_is_an_instrument_fault(run, radio_calls):
     assert radio_calls()[-1] == "stop"
 
 
-def test_the_operator_is_told_the_beam_and_warned_if_it_may_be_on(run):
+def test_the_operator_is_told_the_beam(run):
     said = []
 
     class Operator(Observer):
-        ask = warn = staticmethod(said.append)
+        note = staticmethod(said.append)
 
-    with pytest.raises(MeasurementError, match="is the DUT transmitting"):  # this operator only confirms
-        run({"driver": "operator-prompt"}, observer=Operator())
-    assert "transmitter is off" in said[0]
-    assert "beam 'left', a 20 MHz carrier at 2140 MHz, E-TM1.1" in said[1]
-    assert any("may still be transmitting" in text for text in said[2:])
+    assert run({"driver": "operator-prompt"}, observer=Operator()) == pytest.approx([0], abs=0.1)
+    first, second, *_ = (text for text in said if "the DUT" in text)
+    assert "transmitter is off" in first
+    assert "beam 'left', a 20 MHz carrier at 2140 MHz, E-TM1.1" in second
 
 
 def test_a_described_dut_needs_add_carrier_for_carriers_that_are_on_together(files, tmp_path):
