@@ -31,7 +31,7 @@ def resolve_drivers(station: Station, where: Where, serving: bool = False) -> di
         place = where.at("instruments", name)
         for key in entry.extras:
             hint = suggest(key, ("driver", "resource"))
-            if hint.startswith("did you mean"):
+            if hint.startswith("did you mean") and key != "receive":  # which is a described DUT's own
                 raise place.at(key).error(f"unknown key '{key}'; {hint}")
         if entry.driver.lower() == AUTO:
             drivers[name] = _undecided(station, name, where, serving)

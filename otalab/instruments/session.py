@@ -134,6 +134,16 @@ class ScpiSession:
         if command == "*CLS":
             self._status_cleared = True
 
+    def write_block(self, header: str, data: bytes, timeout_s: float | None = None) -> None:
+        """Send a command that ends in a binary block, without any check. The transcript has only the block's length."""
+        start = f"{header}#{len(str(len(data)))}{len(data)}"
+
+        def send(link: AnyLink) -> None:
+            self._context.transcript(self._context.name, ">", start)
+            link.send(start if isinstance(link, PlayedLink) else start + data.decode("latin-1"))
+
+        self._exchange(None, send, timeout_s)
+
     def query(self, command: str, timeout_s: float | None = None) -> str:
         """Send a query and return one line of reply, without the blanks around it."""
         reply = self._exchange(command, self._receive_line, timeout_s)

@@ -21,7 +21,7 @@ from .envelope import PowerEnvelope
 from .handset import HandsetControl
 from .mechanics import Axes, ContinuousMotion, Positioner, Scanner, Stirrer, Switch
 from .operator import Operator, Setup
-from .radio import PacketCounting, RadioRequest, Transmitting
+from .radio import PacketCounting, PacketSource, RadioRequest, Transmitting
 from .rf import (
     BurstPower,
     ChannelPower,
@@ -71,6 +71,7 @@ CAPABILITIES: tuple[type[Capability], ...] = (
     Transmitting,
     PacketCounting,
     PowerEnvelope,
+    PacketSource,
 )
 
 __all__ = [
@@ -101,6 +102,7 @@ __all__ = [
     "NetworkAnalyser",
     "Operator",
     "PacketCounting",
+    "PacketSource",
     "Positioner",
     "PowerEnvelope",
     "PowerSensor",

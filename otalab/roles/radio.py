@@ -1,9 +1,10 @@
-"""How a DUT that makes no call is told to transmit and to count packets."""
+"""How a DUT that makes no call is told to transmit and to count packets, and how it is sent some."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from otalab.formats.waveform import Waveform
 from otalab.units import format_frequency
 
 from .capability import Capability
@@ -63,3 +64,19 @@ class PacketCounting(Capability):
     @abstractmethod
     def count_packets(self) -> int:
         """The number of good packets since `start_receiving`. The DUT may stop listening."""
+
+
+class PacketSource(Capability):
+    """A capability of a generator: it sends a counted number of packets."""
+
+    ability = "play a waveform"
+    min_level_dbm = -127.0
+    most_packets = 65_535  # at one time
+
+    @abstractmethod
+    def prepare_packets(self, waveform: Waveform, frequency_hz: float) -> None:
+        """Load the packet and tune, without sending anything."""
+
+    @abstractmethod
+    def send_packets(self, level_dbm: float, count: int) -> None:
+        """Send exactly so many, and return once the last has ended. The level is that within a packet."""

@@ -145,7 +145,7 @@ def _word(text: str, known: Mapping[str, str], key: str) -> str:
 
 
 class DescribedDutControl(Described, DutControl, ChecksRequests, SeveralCarriers, Transmitting, PacketCounting):
-    """Sets a base station's beam and carrier, or a transmitter's test mode, with the commands that the station file spells out."""
+    """Sets a base station's beam or a transmitter's test mode, with commands that the station file spells out."""
 
     Options = DescribedDutOptions
     simulator = "described-dut"

@@ -1,14 +1,20 @@
 """Keysight MXG and EXG."""
 
+import re
+
+from otalab.formats.waveform import Waveform
 from otalab.instruments.session import Dialect
 
-from .cw import CwGenerator
+from .packets import TRIGGER_MARGIN_S, PacketGenerator
 
 _REVERSE_POWER, _UNLEVELLED = 1, 2  # bits of STAT:QUES:POW
+_FILE = '"WFM1:OTALAB"'
+_VECTOR_MODEL = re.compile(r"N51([678]2|66)")
+_SAMPLE_RATE, _REPEATS = "RAD:ARB:SCL:RATE", "RAD:ARB:TRIG:TYPE:SING:REP"
 
 
-class KeysightMxg(CwGenerator):
-    """A Keysight MXG or EXG signal generator."""
+class KeysightMxg(PacketGenerator):
+    """A Keysight MXG or EXG signal generator. Only the vector models play packets."""
 
     dialect = Dialect("a Keysight MXG or EXG", r"^(keysight|agilent)[^,]*,\s*N51[678]\d")
     simulator = "keysight-mxg"
@@ -27,3 +33,32 @@ class KeysightMxg(CwGenerator):
         if status & _UNLEVELLED:
             raise self.scpi.error(f"is unlevelled at {level_dbm:g} dBm; lower the power")
         self.require_on(output)
+
+    def load(self, waveform: Waveform) -> None:
+        if not _VECTOR_MODEL.match(self.identity.model):
+            raise self.scpi.error(f"an {self.identity.model} plays no waveform; packets need a vector model")
+        self.scpi.set("RAD:ARB OFF")
+        self.send_file(f"MMEM:DATA {_FILE},", waveform.integers.astype(">i2").tobytes())
+        self.scpi.set(
+            f"RAD:ARB:HEAD:RMS {_FILE},{waveform.burst_rms:.5f}",
+            f"RAD:ARB:WAV {_FILE}",
+            "RAD:ARB:TRIG:TYPE SING",
+            "RAD:ARB:RETR OFF",
+            "RAD:ARB:TRIG BUS",
+            "RAD:ARB ON",
+            "RAD:ARB:RSC 100",
+        )
+        self.scpi.set_number(_SAMPLE_RATE, waveform.sample_rate_hz, tolerance=0.01)
+        # The ALC would level the packets and the gaps together. A power search at each change takes its place.
+        self.scpi.set("POW:ALC:SEAR:REF RMS", "POW:ALC:SEAR ON", "POW:ALC OFF", "OUTP:MOD ON")
+        self.watch("POW:ALC?;:POW:ALC:SEAR?;:POW:ALC:SEAR:REF?;:RAD:ARB:RSC?;:POW:OFFS?")
+
+    def set_count(self, waveform: Waveform, count: int) -> None:
+        self.unwatch(f"{_REPEATS}?")
+        self.scpi.set_number(_REPEATS, count)
+        self.watch(f"{_REPEATS}?")
+
+    def play(self, duration_s: float) -> None:
+        """No query tells whether it is still playing, so the time is waited."""
+        self.scpi.set("*TRG")
+        self.clock.sleep(duration_s + TRIGGER_MARGIN_S)

@@ -60,14 +60,18 @@ class GeneratorFrontEnd(ScpiFrontEnd):
             level_dbm -= _SAG_DB
         return level_dbm
 
+    def sent_dbm(self, time_s: float) -> float:
+        """The level that truly leaves the connector while the output is on."""
+        if self.is_unlevelled():
+            self.latch_unlevelled()
+        errors = self.room.errors
+        level_dbm = self.room.defects.level_dbm(self.name, self._level_dbm(), time_s)
+        return level_dbm + errors.fixed("generator level", errors.sizes.generator_level_db)
+
     def _signal_at(self, receiver: str, time_s: float) -> Signal | None:
         if not self.state["output"] or time_s < self.busy_until_s:
             return None
-        if self.is_unlevelled():
-            self.latch_unlevelled()
-        errors, frequency_hz = self.room.errors, self.state["frequency"]
-        level_dbm = self.room.defects.level_dbm(self.name, self._level_dbm(), time_s)
-        level_dbm += errors.fixed("generator level", errors.sizes.generator_level_db)
-        frequency_hz *= 1 + errors.fixed("generator reference", REFERENCE_ERROR)
+        level_dbm = self.sent_dbm(time_s)
+        frequency_hz = self.state["frequency"] * (1 + self.room.errors.fixed("generator reference", REFERENCE_ERROR))
         transfer = self.room.from_source(self.name, receiver, frequency_hz, time_s)
         return Signal(frequency_hz, 0.0, from_db(level_dbm) * abs(transfer) ** 2)

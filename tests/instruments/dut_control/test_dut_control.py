@@ -173,7 +173,7 @@ def test_the_operator_is_told_the_beam(run):
         note = staticmethod(said.append)
 
     assert run({"driver": "operator-prompt"}, observer=Operator()) == pytest.approx([0], abs=0.1)
-    first, second, *_ = (text for text in said if "the DUT" in text)
+    first, second, *_ = (text for text in said if "transmitter" in text or "Set the DUT" in text)
     assert "transmitter is off" in first
     assert "beam 'left', a 20 MHz carrier at 2140 MHz, E-TM1.1" in second
 

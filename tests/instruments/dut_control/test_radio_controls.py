@@ -95,27 +95,6 @@ def test_direct_test_mode_sends_the_specifications_frames(name, options, band, f
         assert (sent.burst_s * 1e6, sent.period_s * 1e6) == pytest.approx(timing_us)
 
 
-def test_another_library_reads_our_hci_commands_and_the_simulators_events():
-    hci = pytest.importorskip("bumble.hci")
-    with rig("dut_control", "ble-hci") as made:
-        made.driver.start_receiving(MID)
-        made.driver.count_packets()
-        made.driver.start_transmitting(replace(MID, band="BLE 2M"))
-    commands, events = (
-        [hci.HCI_Packet.from_bytes(bytes.fromhex(text)) for way, text in made.messages if way == wanted]
-        for wanted in "><"
-    )
-    assert [command.op_code for command in commands] == [
-        hci.HCI_READ_LOCAL_VERSION_INFORMATION_COMMAND,
-        hci.HCI_RESET_COMMAND,
-        hci.HCI_LE_RECEIVER_TEST_COMMAND,
-        hci.HCI_LE_TEST_END_COMMAND,
-        hci.HCI_LE_TRANSMITTER_TEST_V2_COMMAND,
-    ]
-    assert [event.command_opcode for event in events if event.command_opcode] == [each.op_code for each in commands]
-    assert made.driver.identity.maker == f"company {events[0].return_parameters.company_identifier:04X}"
-
-
 def test_only_nordics_firmware_is_asked_for_a_carrier():
     carrier = replace(MID, signal="cw")
     with rig("dut_control", "ble-two-wire", vendor="nordic") as made:

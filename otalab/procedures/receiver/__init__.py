@@ -1,0 +1,1 @@
+"""Sensitivity by packet error rate, of a DUT that makes no call."""
