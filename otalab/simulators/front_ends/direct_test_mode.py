@@ -73,7 +73,7 @@ class TwoWireFrontEnd(DirectTestModeFrontEnd):
         super().leave_dirty()
         self._phy, self._upper_length = "2M", 0xC0
 
-    def split(self, data: bytes) -> tuple[list[bytes], bytes]:
+    def cut_messages(self, data: bytes) -> tuple[list[bytes], bytes]:
         whole = len(data) // 2 * 2
         return [data[start : start + 2] for start in range(0, whole, 2)], data[whole:]
 
@@ -125,7 +125,7 @@ class TwoWireFrontEnd(DirectTestModeFrontEnd):
 class HciFrontEnd(DirectTestModeFrontEnd):
     """HCI with H4 framing."""
 
-    def split(self, data: bytes) -> tuple[list[bytes], bytes]:
+    def cut_messages(self, data: bytes) -> tuple[list[bytes], bytes]:
         commands = []
         while data:
             if data[0] != 0x01:  # it has lost step, and waits for the start of a command

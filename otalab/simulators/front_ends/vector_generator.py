@@ -14,8 +14,7 @@ from otalab.simulators.rooms.base import Signal
 from .generator import GeneratorFrontEnd
 
 PACKET_TEST_START_S = 0.1  # from the trigger to the first sample
-_FILE_COMMAND = rb"""(?i):?MMEM(?:ORY)?:DATA\s+(["'])([^"'\r\n]*)\1\s*,\s*#([1-9])"""
-_FILE_HEAD = re.compile(_FILE_COMMAND)
+_FILE_HEAD = re.compile(rb""":?MMEM(?:ORY)?:DATA\s+(["'])([^"'\r\n]*)\1\s*,\s*#([1-9])""", re.IGNORECASE)
 
 
 @dataclass
@@ -65,19 +64,19 @@ class VectorFrontEnd(GeneratorFrontEnd):
         self.files.clear()
         super().power_cycle()
 
-    def split(self, data: bytes) -> tuple[list[bytes], bytes]:
+    def cut_messages(self, data: bytes) -> tuple[list[bytes], bytes]:
         """A file's block ends where its header says, whatever bytes it holds."""
         head = _FILE_HEAD.search(data)
         if head is None:
-            return super().split(data)
-        before, unfinished = super().split(data[: head.start()])
+            return super().cut_messages(data)
+        before, unfinished = super().cut_messages(data[: head.start()])
         start = head.end() + int(head[3])
         digits = data[head.end() : start]
         if len(data) >= start and not digits.isdigit():
-            return super().split(data)
+            return super().cut_messages(data)
         if len(data) < start or len(data) < (end := start + int(digits)):
             return before, unfinished + data[head.start() :]
-        after, rest = self.split(data[end:])
+        after, rest = self.cut_messages(data[end:])
         return [*before, unfinished + data[head.start() : end], *after], rest
 
     def respond(self, line: str) -> bytes | None:
