@@ -62,8 +62,8 @@ class SmbvFrontEnd(VectorFrontEnd, SmbFrontEnd):
     """An SMBV100B. Its level holds for the RMS that a waveform's file states."""
 
     identity = "Rohde&Schwarz,SMBV100B,1423.1003k02/{serial},5.30.047.20"
-    fitted = "SMBVB-B103,SMBVB-KB106"
-    highest_hz_by_option: ClassVar[Mapping[str, float]] = {"SMBVB-KB106": 6e9, "SMBVB-B103": 3e9}
+    fitted = "SMBVB-B103,SMBVB-KB106"  # the second extends the first to 6 GHz
+    highest_hz_by_option: ClassVar[Mapping[str, float]] = {"SMBVB-KB106": 6e9}
     lasting_errors = "SYSTem:ERRor:STATic"
 
     def define(self) -> None:
