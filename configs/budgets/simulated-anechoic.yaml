@@ -10,8 +10,20 @@ rows:
     distribution: rectangular
     when: {quantity: [trp, eirp], path: call-box}
   - {stage: dut, source: call box drift, value: 0.1 dB, distribution: u-shaped, when: {quantity: [trp, eirp], path: call-box}}
-  - {stage: dut, source: call box level, value: 0.6 dB, distribution: rectangular, when: {quantity: [trs, eis]}}
-  - {stage: dut, source: analyser level, value: 0.2 dB, distribution: rectangular, common: analyser, when: {path: analyser}}
+  - stage: dut
+    source: call box level
+    value: 0.6 dB
+    distribution: rectangular
+    when: {quantity: [trs, eis]}
+    unless: {path: generator}
+  - {stage: dut, source: generator level, value: 0.3 dB, distribution: rectangular, common: generator, when: {path: generator}}
+  - stage: dut
+    source: analyser level
+    value: 0.2 dB
+    distribution: rectangular
+    common: analyser
+    when: {path: analyser}
+    unless: {path: generator}   # a transmit pattern that stands for a receiver's needs no absolute level
   - {stage: dut, source: analyser drift, value: 0.1 dB, distribution: u-shaped, when: {path: analyser, calibration: vna}}
   - stage: dut
     source: network analyser linearity
@@ -57,7 +69,12 @@ rows:
     sensitivity: 0.8
     common: VNA
     when: {calibration: vna}
-  - {stage: calibration, source: generator level, value: 0.3 dB, distribution: rectangular, when: {calibration: generator}}
+  - stage: calibration
+    source: generator level
+    value: 0.3 dB
+    distribution: rectangular
+    common: generator
+    when: {calibration: generator}
   - stage: calibration
     source: analyser level
     value: 0.2 dB
@@ -68,7 +85,7 @@ rows:
     source: analyser drift
     value: 0.1 dB
     distribution: u-shaped
-    when: {calibration: generator, path: [call-box, vna]}
+    when: {calibration: generator, path: [call-box, vna, generator]}
   - {stage: calibration, source: reading noise, value: 0.03 dB, distribution: normal, sensitivity: 1.6, when: {calibration: generator}}
   - {stage: calibration, source: quiet zone, compute: {type: ripple, deviation: 0.25 dB}, when: {calibrated_by: gain}}
   - stage: calibration

@@ -15,7 +15,13 @@ rows:
     value: 0.1 dB
     distribution: u-shaped
     when: {quantity: [trp, eirp], path: call-box}
-  - {stage: dut, source: call box level, value: 0.6 dB, distribution: rectangular, when: {quantity: [trs, eis]}}
+  - stage: dut
+    source: call box level
+    value: 0.6 dB
+    distribution: rectangular
+    when: {quantity: [trs, eis]}
+    unless: {path: generator}
+  - {stage: dut, source: generator level, value: 0.3 dB, distribution: rectangular, when: {path: generator}}
   - {stage: dut, source: analyser level, value: 0.2 dB, distribution: rectangular, when: {path: analyser}}
   - {stage: dut, source: analyser drift, value: 0.1 dB, distribution: u-shaped, when: {path: analyser}}
   - {stage: dut, source: DUT drift, value: 0.1 dB, distribution: u-shaped, includes: drift}

@@ -15,7 +15,7 @@ from .grid_check import finest_harmonic, size_flags
 from .sphere import Weights, ring_weights, sphere_mean
 
 _DB_PER_NEPER = 20 / math.log(10)
-_BLOCK_ERROR_FALL_DB = 1.5  # from 90 % to 5 %
+_ERROR_FALL_DB = {"subframes": 1.5, "packets": 2.7}  # from 90 % to 5 %; the second is that of non-coherent FSK
 _MAX_MISSED_SHARE = 0.9  # of a total, between the points of a coarse grid
 
 
@@ -89,7 +89,7 @@ def threshold_scatter_db(criterion: Criterion, burst_length: float = 4) -> float
         deviate_per_db = deviate * math.log(10) / 10
         dispersion = 2 * burst_length - 1
     else:
-        deviate_per_db = (normal.inv_cdf(0.9) - normal.inv_cdf(0.05)) / _BLOCK_ERROR_FALL_DB
+        deviate_per_db = (normal.inv_cdf(0.9) - normal.inv_cdf(0.05)) / _ERROR_FALL_DB[criterion.sample_kind]
         dispersion = 1.0
     variance = dispersion * criterion.target * (1 - criterion.target) / criterion.samples + criterion.window**2 / 3
     return math.sqrt(variance) / (normal.pdf(deviate) * deviate_per_db)

@@ -1,32 +1,37 @@
-"""Total radiated sensitivity of a handset (TS 34.114 clause 6)."""
+"""Total radiated sensitivity of a handset (TS 34.114 clause 6), or of a DUT that counts packets."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from statistics import fmean
-from typing import ClassVar, Literal, Self
+from typing import Any, ClassVar, Literal, Self
 
 from pydantic import model_validator
 
 from otalab.analysis.error_terms import threshold_scatter_db
 from otalab.analysis.limit_conditions import sign_conditions
 from otalab.analysis.liveness import errors_answer_to_level
+from otalab.calibration import Calibration
 from otalab.config.model import Power, Tolerance
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
-from otalab.engine.procedure import Estimate, Needs
+from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import SettingError
 from otalab.gate import Condition
 from otalab.pattern import PatternKind
-from otalab.procedures.metering.link import ActiveSettings
+from otalab.procedures.metering.link import ActiveSettings, DutLink
 from otalab.procedures.metering.meter import Meter
+from otalab.procedures.receiver import shortcut
+from otalab.procedures.receiver.link import PATH, PacketLink, stray_condition, strays_in
+from otalab.procedures.receiver.method import COUNT_OVERHEAD_S, PacketMethod
+from otalab.procedures.receiver.waveform_file import WaveformFile
 from otalab.procedures.sampling import Sampling, Step
 from otalab.procedures.sensitivity.meter import PredictingThresholdMeter
 from otalab.procedures.sensitivity.search import PROBE_SHARE, SearchName, Trial, error_curve_slope, make_search
-from otalab.roles import ErrorCounting
+from otalab.roles import ErrorCounting, PacketCounting, PacketSource
 from otalab.standards import Criterion
 from otalab.units import from_db
 
@@ -34,9 +39,12 @@ from .base import HandsetTest
 from .normalisation import ANCHORS, Normalisation, anchors_condition, offset_uncertainty_db
 from .normalized import NormalizedSampling, ReportMeter
 from .quick_criterion import QuickCriterion, QuickThresholdMeter, normalized, offsets_db
+from .trp import Trp
 
 _MEASUREMENT_OVERHEAD_S = 0.315
 _REPORTS_BELOW_HIGHEST_DB = 10.0
+_FIRST_SEARCH_IN_READINGS = 4
+_WAY_TO_A_THRESHOLD_S = 6.0
 
 
 class Trs(HandsetTest):
@@ -50,9 +58,11 @@ class Trs(HandsetTest):
 
     step_deg: Step = 30
     max_drift_db: Tolerance = 1.0  # two thresholds differ by a few tenths of a dB by chance
-    search: Literal["adaptive", "stepped", "normalized"] = "adaptive"
+    search: Literal["adaptive", "stepped", "normalized", "transmit-pattern"] = "adaptive"
     report_level_dbm: Power | None = None  # normalized; by default 10 dB under the call box's max_power
     quick_criterion: QuickCriterion | None = None
+    source: Literal["generator", "call-box"] | None = None  # by default a generator for a transmitter
+    waveform: WaveformFile | None = None  # for the generator; otalab makes Bluetooth LE's itself
 
     @model_validator(mode="after")
     def _is_normalized_once(self) -> Self:
@@ -60,11 +70,32 @@ class Trs(HandsetTest):
             raise SettingError("a normalized search counts no errors on its scan; remove this key", "quick_criterion")
         return self
 
+    @model_validator(mode="after")
+    def _keys_suit_the_source(self) -> Self:
+        if self.makes_call:
+            if self.source == "generator":
+                raise SettingError("a generator makes no call; it is for a DUT of 'kind: transmitter'", "source")
+            if isinstance(self.waveform, WaveformFile) or self.search == "transmit-pattern":
+                key = "search" if self.search == "transmit-pattern" else "waveform"
+                raise SettingError("this is for a DUT of 'kind: transmitter' that a generator sends packets to", key)
+        elif self.criterion.sample_kind != "packets":
+            raise SettingError(
+                f"{self.technology.name} has no packets to count; it needs a DUT of 'kind: handset'", "band"
+            )
+        elif self.search == "normalized":
+            raise SettingError("a DUT in a test mode sends no signal reports; use 'transmit-pattern'", "search")
+        if self.quick_criterion is not None and self.criterion.sample_kind == "packets":
+            raise SettingError("packets are always counted to their own criterion; remove this key", "quick_criterion")
+        return self
+
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
+        if self.search == "transmit-pattern":
+            return self._acquire_by_shortcut(bench, recorder)
         meter = self.meter(bench, recorder, ActiveSettings())
         drift = self.drift_check(bench, recorder, meter)
 
-        # 1. Mount the DUT, and set up a looped-back call with the DUT at full power.
+        # 1. Mount the DUT, and set up a looped-back call with the DUT at full power. Or else load the
+        #    generator with the packet.
         with recorder.set_up(partial(self.mount, bench), meter.link.start):
             # 2. In each direction and polarisation, or at each position of the stirrers, lower the downlink
             #    until the error rate meets the technology's criterion.
@@ -74,6 +105,59 @@ class Trs(HandsetTest):
             # 3. Go back to an early place, to show that the threshold has held, and then to an earlier job's.
             drift.check_at_end()
             drift.check_mounting(self.band)
+            # 4. If the DUT counts packets, show that it still counts none but the generator's.
+            self.read_last(meter, recorder, bench.station)
+
+    def _acquire_by_shortcut(self, bench: Bench, recorder: Recorder) -> None:
+        self._trp.acquire(bench, recorder)
+        meter = self.meter(bench, recorder, ActiveSettings())
+        with recorder.set_up(partial(self.mount, bench), meter.link.start):
+            shortcut.take_thresholds(recorder, meter)
+            self.read_last(meter, recorder, bench.station)
+
+    @property
+    def _trp(self) -> Trp:
+        """The test that measures the transmit pattern, on this one's channel and grid."""
+        shared = {name: getattr(self, name) for name in HandsetTest.model_fields}
+        max_drift_db = min(self.max_drift_db, Trp.model_fields["max_drift_db"].default)
+        return Trp.model_construct(**shared | {"limit_dbm": None, "max_drift_db": max_drift_db})
+
+    def read_last(self, meter: Meter, recorder: Recorder, station: Station) -> None:
+        if isinstance(meter.link, PacketLink):
+            meter.link.read_strays(recorder)
+
+    @property
+    def makes_call(self) -> bool:
+        return super().makes_call or self.source == "call-box"
+
+    @property
+    def path(self) -> str:
+        return super().path if self.makes_call else PATH
+
+    @property
+    def packets(self) -> PacketMethod:
+        """What the generator sends to a DUT that makes no call."""
+        return PacketMethod(self.radio_request, self.criterion, self.waveform)
+
+    def link_without_call(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> DutLink:
+        likely = self.sampling(bench.station).places_to_call_from()
+        return PacketLink(bench, recorder, self.radio_request, self.packets.waveform, self.criterion, likely, active)
+
+    def check_without_call(self, station: Station, drivers: Drivers) -> None:
+        self.packets.check(station, drivers)
+        if self.search == "transmit-pattern":
+            if station.chamber.sampling != "sphere":
+                raise SettingError("this chamber shows no pattern; use 'search: adaptive'", "search")
+            self._trp.check(station, drivers)
+
+    def check_calibration(self, calibration: Calibration, station: Station) -> None:
+        super().check_calibration(calibration, station)
+        if self.search == "transmit-pattern":
+            self._trp.check_calibration(calibration, station)
+
+    def to_yaml_data(self) -> dict[str, Any]:
+        data = super().to_yaml_data()
+        return {key: value for key, value in data.items() if value is not None or key not in ("source", "waveform")}
 
     def meter(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> Meter:
         link, sampling = self.link(bench, recorder, active), self.sampling(bench.station)
@@ -120,8 +204,10 @@ class Trs(HandsetTest):
     def reading_s(self) -> float:
         timing = self.technology.timing
         full, short = timing.stepped_search if self.search == "stepped" else timing.adaptive_search
-        full_s = self._scan_criterion.samples / self.criterion.samples_per_s
-        return (full + PROBE_SHARE * short) * full_s + (full + short) * _MEASUREMENT_OVERHEAD_S
+        full_s, overhead_s = self._scan_criterion.samples / self.criterion.samples_per_s, _MEASUREMENT_OVERHEAD_S
+        if not self.makes_call:
+            full_s, overhead_s = self.criterion.samples * self.packets.waveform.duration_s, COUNT_OVERHEAD_S
+        return (full + PROBE_SHARE * short) * full_s + (full + short) * overhead_s
 
     @property
     def drift_check_s(self) -> float:
@@ -145,9 +231,22 @@ class Trs(HandsetTest):
         return thresholds
 
     def needs(self, station: Station) -> Needs:
-        return replace(super().needs(station), capabilities={"call_box": [ErrorCounting]})
+        needs = super().needs(station)
+        if self.makes_call:
+            return replace(needs, capabilities={"call_box": [ErrorCounting]})
+        capabilities: dict[str, list[type]] = {"generator": [PacketSource], "dut_control": [PacketCounting]}
+        if self.search != "transmit-pattern":
+            return replace(needs, capabilities=capabilities)
+        of_pattern = self._trp.needs(station)
+        for name, needed in of_pattern.capabilities.items():
+            capabilities[name] = [*capabilities.get(name, ()), *needed]
+        return Needs({*needs.instruments, *of_pattern.instruments}, {**needs.paths, **of_pattern.paths}, capabilities)
 
     def estimate(self, station: Station) -> Estimate:
+        if self.search == "transmit-pattern":
+            scan, threshold_s = self._trp.estimate(station), _FIRST_SEARCH_IN_READINGS * self.reading_s
+            thresholds_s = shortcut.THRESHOLDS * (_WAY_TO_A_THRESHOLD_S + threshold_s)
+            return Estimate(scan.readings + shortcut.THRESHOLDS, scan.duration_s + thresholds_s)
         scan = super().estimate(station)
         if self.quick_criterion is None:
             return scan
@@ -155,11 +254,29 @@ class Trs(HandsetTest):
         return Estimate(scan.readings + ANCHORS, scan.duration_s + ANCHORS * standard_s)
 
     def conditions(self, station: Station) -> list[Condition]:
-        return [*super().conditions(station), *sign_conditions(self.limit_dbm)]
+        of_shortcut = [shortcut.shortcut_condition()] if self.search == "transmit-pattern" else []
+        return [*super().conditions(station), *sign_conditions(self.limit_dbm), *of_shortcut]
+
+    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        if self.search != "transmit-pattern":
+            return super().analyse(readings, calibration, station)
+        found = shortcut.Shortcut(self._trp, readings, calibration, station)
+        outcome = super().analyse(found.readings(), calibration, station)
+        [trp, *_] = self._trp.analyse(found.of_pattern, calibration, station).results
+        known = {condition.code for condition in outcome.results[0].conditions}
+        conditions = [found.condition(), *(each for each in trp.conditions if each.code not in known)]
+        own_db = {"normalisation": {self.frequency_hz: found.uncertainty_db()}}
+        return replace(
+            outcome,
+            results=self._judged([result.given(conditions) for result in outcome.results]),
+            contributions_db={**outcome.contributions_db, **own_db},
+        )
 
     def evidence(self, readings: Sequence[Reading], station: Station) -> list[Condition]:
         trials = [trial for reading in readings for trial in reading.value.get("trials", ())]
         conditions = [errors_answer_to_level(trials), *super().evidence(readings, station)]
+        if not self.makes_call:
+            conditions.append(stray_condition(strays_in(readings), self.criterion))
         if self.quick_criterion is not None:
             remedy = "Remove 'quick_criterion', or give it more samples."
             conditions.append(anchors_condition(offsets_db(readings), "the quick thresholds", remedy))
@@ -176,12 +293,17 @@ class Trs(HandsetTest):
         return threshold_scatter_db(self._scan_criterion) / min(error_curve_slope(self._scan_criterion, searches), 1)
 
     def bound_dbm(self, levels_dbm: Sequence[float], station: Station) -> float:
-        return max(levels_dbm) if self.search == "normalized" else station.max_power.call_box_dbm
+        if self.search in ("normalized", "transmit-pattern"):
+            return max(levels_dbm)
+        return station.max_power.call_box_dbm if self.makes_call else station.max_power.generator_dbm
 
     def describe_method(self) -> str:
         if self.search == "normalized":
             return f", pattern from the DUT's signal reports, normalized by {ANCHORS} standard measurements"
-        search = f", {self.search} search for {100 * self._scan_criterion.target:g}% {self.criterion.name}"
+        search = f", {self._search_name} search for {100 * self._scan_criterion.target:g}% {self.criterion.name}"
+        if not self.makes_call:
+            by_shortcut = f", by {shortcut.NAME}" if self.search == "transmit-pattern" else ""
+            return f"{by_shortcut}{search} of {self.packets.describe()}"
         if self.quick_criterion is not None:
             return f"{search}, normalized to {self.criterion.target:.0%} by {ANCHORS} standard measurements"
         return search
@@ -190,6 +312,8 @@ class Trs(HandsetTest):
         contributions_db = super().contributions_db(readings, station)
         if self.search == "normalized":
             return contributions_db | {"normalisation": Normalisation(readings).uncertainty_db()}
+        if self.search == "transmit-pattern":
+            return contributions_db | {"BER statistics": threshold_scatter_db(self.criterion)}
         if self.quick_criterion is not None:
             contributions_db["normalisation"] = offset_uncertainty_db(offsets_db(readings))
         weights = [from_db(-r.value["level_dbm"]) for r in readings if r.value.get("level_dbm") is not None]

@@ -8,6 +8,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from statistics import NormalDist
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -31,6 +32,8 @@ _OUTLIER = -14.0
 _MAX_TRIALS = 48
 _TRIALS_PER_BELIEF = 16
 _TRIALS_WITH_CLUES = 2
+_DEVIATES_PER_DB = {"subframes": 2.0, "packets": 1.1}  # the error curve's slope on normal probability paper
+_TELLING_PACKET_LOSS = 0.4
 KNOWN_WITHIN_DB = 0.5  # the spread of a threshold that is being found again
 
 SearchName = Literal["adaptive", "stepped"]
@@ -60,7 +63,7 @@ def _curves(criterion: Criterion) -> NDArray[np.float32]:
     if criterion.sample_kind == "bits":
         rate = ndtr(ndtri(criterion.target) * 10 ** (margin_db / 10))
     else:
-        rate = ndtr(ndtri(criterion.target) - 2 * margin_db)
+        rate = ndtr(ndtri(criterion.target) - _DEVIATES_PER_DB[criterion.sample_kind] * margin_db)
     return np.asarray(np.arcsin(np.sqrt(rate)), dtype=np.float32)
 
 
@@ -100,7 +103,7 @@ def unsettled(criterion: Criterion, trials: Sequence[Trial]) -> MeasurementError
 def too_sensitive() -> MeasurementError:
     """The error for a threshold below the lowest level that can be set."""
     return MeasurementError(
-        "the DUT still hears the call box's lowest level; check that the output follows the level that is set, "
+        "the DUT still hears the source's lowest level; check that the output follows the level that is set, "
         "and if it does, add an attenuator and calibrate"
     )
 
@@ -130,10 +133,10 @@ class AdaptiveSearch(Search):
         criterion = self._criterion
         trials: list[Trial] = []
         belief = self._prior(guess_dbm, spread_db)
-        counted_share = 1.0
+        counted_share, hopeless_rate = 1.0, min(3 * criterion.target, 0.95)
         while len(trials) < _MAX_TRIALS:
             estimate_dbm, width_db = self._summary(belief)
-            if trials and trials[-1].level_dbm >= self._highest_dbm and trials[-1].rate > 3 * criterion.target:
+            if trials and trials[-1].level_dbm >= self._highest_dbm and trials[-1].rate > hopeless_rate:
                 return None, trials
             hears_lowest = trials and trials[-1].level_dbm <= self._lowest_dbm and trials[-1].rate < criterion.target
             if estimate_dbm < self._lowest_dbm and hears_lowest:
@@ -199,6 +202,10 @@ class AdaptiveSearch(Search):
         """The level for a short measurement: somewhat below the threshold, as above it there are no errors to count."""
         if self._criterion.sample_kind == "subframes":
             return estimate_dbm - 0.6 / self.slope
+        if self._criterion.sample_kind == "packets":
+            deviate = NormalDist().inv_cdf
+            below_db = (deviate(_TELLING_PACKET_LOSS) - deviate(self._criterion.target)) / _DEVIATES_PER_DB["packets"]
+            return estimate_dbm - below_db / self.slope
         return estimate_dbm - min(1 + width_db / 2, 3) / self.slope
 
     def _next_level(self, wanted_dbm: float, width_db: float, trials: Sequence[Trial]) -> float:
