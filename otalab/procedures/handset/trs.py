@@ -196,7 +196,7 @@ class Trs(HandsetTest):
 
     @property
     def shortcut_key(self) -> str | None:
-        if self.search == "normalized":
+        if self.search in ("normalized", "transmit-pattern"):
             return "search"
         return None if self.quick_criterion is None else "quick_criterion"
 
