@@ -65,6 +65,7 @@ class FrontEnd(ABC):
     terminator = b"\n"  # of its replies
     greeting = b""  # sent to every new connection
     transports: ClassVar[tuple[Transport, ...]] = ("serial",)  # besides a raw socket
+    longest_message_bytes = 2**20
     is_local = True  # whether the front panel is free
     own_technologies: ClassVar[tuple[SimulatedTechnology, ...]] = ()  # what its cells use beyond the built-in ones
 

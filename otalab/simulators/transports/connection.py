@@ -6,7 +6,7 @@ from ..faults import Faults
 from ..front_end import FrontEnd
 
 MESSAGE_S = 0.002
-MAX_MESSAGE_BYTES = 2**20
+MAX_MESSAGE_BYTES = FrontEnd.longest_message_bytes
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Connection:
     def messages(self, data: bytes, ends: bool = False) -> list[str]:
         """The messages that these bytes complete. `ends` is a bus's END, which does what a line feed does."""
         lines, self._unfinished = self.front_end.cut_messages(self._unfinished + data + (b"\n" if ends else b""))
-        if len(self._unfinished) > MAX_MESSAGE_BYTES:
+        if len(self._unfinished) > self.front_end.longest_message_bytes:
             self.forget_input()
             raise ConnectionAbortedError("the message is too long")
         return [line.decode("latin-1") for line in lines]
