@@ -20,6 +20,7 @@ Quantity = Literal["eirp", "eis", "gain", "directivity", "level"]
 
 VOLTS_SQUARED_PER_MW = 59.9585e-3  # |r·E|² for an EIRP of 1 mW: η₀/2π, for peak volts
 ENVELOPE_COMMENT = "beams: the best in each direction"  # marks a file whose pattern `is_envelope`
+UNMEASURED_COMMENT = "not measured, but filled in: "  # starts the comment that holds a pattern's `unmeasured`
 # The kind of `Pattern` that holds each quantity.
 KINDS: dict[Quantity, PatternKind] = {
     "eirp": "eirp",
@@ -62,6 +63,7 @@ class Pattern:
     field_v: ComplexArray | None = None
     has_polarisations: bool = True
     is_envelope: bool = False  # each direction has the DUT's best beam for it, so there is no total
+    unmeasured: str = ""  # in words, the part that the range did not reach, and whose levels are filled in
 
     @property
     def unit(self) -> str:

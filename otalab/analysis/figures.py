@@ -68,6 +68,8 @@ def sphere_figures(pattern: Pattern, weights: Weights = "sin-theta") -> list[Res
         flags = [Flag("envelope", "Each direction holds the DUT's best beam for it, so there is no total.")]
     else:
         flags = pattern_flags(pattern, weights)
+    if pattern.unmeasured:
+        flags.append(Flag("partial-sphere", f"The sphere lacks {pattern.unmeasured}, whose levels are filled in."))
     for percent in PERCENTILES:
         value = percentile(level_db, pattern.theta_deg, percent, weights)
         figures.append(figure(f"{pattern.kind}_percentile_{percent}", value, pattern.unit))

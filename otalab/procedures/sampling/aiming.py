@@ -91,6 +91,9 @@ class Aiming(ABC):
         """Whether a change of polarisation calls the operator."""
         return False
 
+    def require_both_axes(self) -> None:  # noqa: B027
+        """Raise SettingError if the range has too few axes to cover a sphere."""
+
     def require_both_polarisations(self) -> None:
         """Raise SettingError unless both polarisations can be measured, as a total needs."""
         if len(self.polarisations) < len(POLARISATIONS):
@@ -182,6 +185,14 @@ class SimpleAiming(TwoAxisAiming):
     @property
     def turns_probe_by_hand(self) -> bool:
         return self.polarisation == "by-hand"
+
+    def require_both_axes(self) -> None:
+        for name in ("theta", "phi"):
+            if getattr(self.motion, name).is_fixed:
+                raise SettingError(
+                    f"this needs a sphere, and the station's 'motion' has no axis '{name}'. Use 'test: cut', or add "
+                    "that axis with 'by_hand: yes' if the DUT can be turned so by hand"
+                )
 
     def aim(self, bench: Bench, direction: Direction, polarisation: str, path: str) -> None:
         bench.set_by_hand(direction, path, polarisation)
