@@ -13,7 +13,7 @@ from otalab.errors import SettingError
 from otalab.pattern import ComplexArray
 from otalab.units import format_frequency, wavelength_m
 
-from .anechoic import Anechoic
+from .anechoic import Anechoic, describe_mechanics
 
 MAX_PROBES = 256
 
@@ -55,7 +55,7 @@ class CompactRange(ZonedRange):
         return "compact antenna test range"
 
     def describe(self, station: StationOutline) -> str:
-        return f"Compact antenna test range, quiet zone {self.quiet_zone_m:g} m, {station.motion.type}-axis positioner."
+        return f"Compact antenna test range, quiet zone {self.quiet_zone_m:g} m, {describe_mechanics(station)}."
 
 
 def _beyond_the_reflector(frequency_hz: float, key: str, bound_hz: float) -> SettingError:
@@ -76,6 +76,7 @@ class LineRange(ZonedRange):
     own_calibration = "compact-range"
     eirp_method = "TR 37.842 clause 10.3.1.1.3: one-dimensional compact range"
     needs_far_field = False
+    takes_simple_rooms = False
 
     probes: Annotated[int, Field(ge=1, le=MAX_PROBES)]
     pitch_m: Length
@@ -152,6 +153,7 @@ class DirectFarField(ZonedRange):
 
     own_calibration = "two-way"
     eirp_method = "TR 37.842 clause 10.3.1.1.1: direct far field"
+    takes_simple_rooms = False
 
     def calibration_method(self, name: str, station: StationOutline) -> str:
         return self.own_calibration if name.lower() == "vna" else name

@@ -40,6 +40,7 @@ class Defect(Model):
     kind: Literal[
         "stuck-relay",
         "sheared-axis",
+        "forgotten-step",
         "frozen-receiver",
         "stray-reading",
         "stuck-level",

@@ -17,7 +17,7 @@ from otalab.errors import InstrumentError, MissingCapability, SettingError, sugg
 from otalab.motion import HAND_STEP_S, Direction, axis_angles, roll_angle_deg
 from otalab.roles import Context, Identity, Instrument, Setup, Transcript
 from otalab.roles.base import Playback
-from otalab.roles.by_hand import CABLE, PROBE, REFERENCE, REFERENCE_FACES
+from otalab.roles.by_hand import CABLE, REFERENCE
 from otalab.roles.quantities import NumberOrText, to_degrees
 from otalab.standards.handset_standards import grip_for
 
@@ -212,25 +212,21 @@ class Bench:
             raise SettingError(f"the {path} path has no port '{port}'; {suggest(port, paths[path])}")
         return paths[path][port]
 
-    def arrange(self, setup: Setup, instruction: str) -> None:
-        """Call the operator, with RF off and nothing moving, unless the room is already so."""
+    def arrange(self, setup: Setup, instruction: str, path: str | None = None) -> None:
+        """Call the operator, with RF off and nothing moving, unless the room is already so.
+
+        `path` is the one that will be read next. In a room without a switch, naming it saves a call.
+        """
         if setup != self._setup and self._may_call_operator:
             self._setup = None
             self.arrangements += 1
             self._set_by_hand = {}
-            settings = self._set_with(setup)
+            settings = hand_steps.for_mounting(self.station, setup, path)
             words = hand_steps.instruction_for(self.station, settings)
             self._call_operator(setup, settings, f"{instruction} {words}" if words else instruction)
             self._setup, self._set_by_hand = setup, settings
             if setup.receiver_at in self.station.paths:
                 self._set_by_hand[CABLE] = str(setup.receiver_at)
-
-    def _set_with(self, setup: Setup) -> dict[str, str]:
-        """What the operator is asked to set while mounting something, which saves a call. Scans begin at θ."""
-        settings = {key: value for key, value in setup.details.items() if key in (REFERENCE, REFERENCE_FACES)}
-        if setup.mounted != "nothing" and self.station.polarisation == "by-hand":
-            settings[PROBE] = self.station.polarisations[0]
-        return settings
 
     def _call_operator(self, setup: Setup, settings: Mapping[str, str], instruction: str) -> None:
         for name in self._safety_order():
@@ -251,8 +247,7 @@ class Bench:
         wanted = dict(others or {})
         if direction is not None and self.station.motion.by_hand:
             wanted |= hand_steps.for_direction(self.station, direction)
-        if path is not None and port is not None:
-            self._contacts_of(path, port)
+        if path is not None:
             wanted |= hand_steps.for_port(self.station, path, port)
         due = {key: value for key, value in wanted.items() if self._set_by_hand.get(key) != value}
         if not due or not self._may_call_operator:
@@ -278,7 +273,7 @@ class Bench:
     def without_operator(self) -> Iterator[None]:
         """Within the block only motors and the switch act, and what is set by hand stays as it is.
 
-        It is for keeping a link up, never for a reading.
+        It is for keeping a link up or reading the noise, never for a reading of the DUT.
         """
         before, self._may_call_operator = self._may_call_operator, False
         try:
@@ -304,13 +299,14 @@ class Bench:
         turned: Mapping[str, str] | None = None,
         port: int | None = None,
         transmit_antenna: str | None = None,
+        path: str | None = None,
     ) -> None:
         """Have the operator mount a DUT, unless it is already there.
 
         `source` is the instrument whose feed cable goes to a passive antenna, such as "vna". `loading` names the
         absorbers in a reverberation chamber. `turned` gives the range's axis that each of the DUT's lies along, as in
         `{"+z": "+x", ...}`, unless they are the same. `port` is the one to feed, of an antenna with several.
-        `transmit_antenna` is the one of its own that a handset is to send from.
+        `transmit_antenna` is the one of its own that a handset is to send from. `path` is as for `arrange`.
         """
         if position not in _PLACES:
             raise SettingError(f"unknown position '{position}'; {suggest(position, _PLACES)}")
@@ -334,7 +330,10 @@ class Bench:
         place = _PLACES[position].format(grip=f" ({grip})" if grip else "")
         self.arrange(
             Setup(dut.kind, dut.name, position, source, details=details),
-            f"Mount '{dut.name}'{serial} {place}, {where}, and {connection}. Every instrument must be on its own path.",
+            f"Mount '{dut.name}'{serial} {place}, {where}, and {connection}."
+            + hand_steps.axes_of_the_range(self.station)
+            + (" Every instrument must be on its own path." if self.station.has_switch else ""),
+            path,
         )
 
     def check_for_restarts(self) -> None:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 from otalab.config.station import Station
 from otalab.motion import Direction, axis_angles
-from otalab.roles.by_hand import AXES, CABLE, PROBE, REFERENCE
+from otalab.roles import Setup
+from otalab.roles.by_hand import AXES, CABLE, PROBE, REFERENCE, REFERENCE_FACES
 
 _SYMBOLS = {"theta": "θ", "phi": "φ"}
 
@@ -15,12 +16,40 @@ def for_direction(station: Station, direction: Direction) -> dict[str, str]:
     return {AXES[name]: f"{angles_deg[name] + 0.0:g}" for name in station.motion.by_hand}
 
 
-def for_port(station: Station, path: str, port: str) -> dict[str, str]:
+def for_port(station: Station, path: str, port: str | None) -> dict[str, str]:
     """The settings of the probe and of its cable, where no switch makes them."""
-    settings = {PROBE: port} if station.polarisation == "by-hand" else {}
+    settings = {PROBE: port} if port and station.polarisation == "by-hand" else {}
     if not station.has_switch and len(station.paths) > 1:
         settings[CABLE] = path
     return settings
+
+
+def for_mounting(station: Station, setup: Setup, path: str | None) -> dict[str, str]:
+    """What the operator is asked to set while mounting something, which saves a call. Scans begin at θ."""
+    settings = {key: value for key, value in setup.details.items() if key in (REFERENCE, REFERENCE_FACES)}
+    if setup.mounted == "nothing":
+        return settings
+    if station.polarisation == "by-hand":
+        settings[PROBE] = station.polarisations[0]
+    paths = list(station.paths)
+    path = paths[0] if len(paths) == 1 else path or setup.source
+    if path in paths and path and setup.receiver_at is None and not station.has_switch:
+        settings[CABLE] = path
+    return settings
+
+
+def axes_of_the_range(station: Station) -> str:
+    """For a single turntable, a sentence that says where the range's axes point, with a space before it."""
+    motion = station.motion
+    if motion.theta.is_fixed and motion.phi.is_fixed:
+        return " The range's +z axis points up, and its +x axis at the probe."
+    if motion.theta.is_fixed:
+        zero_deg = motion.phi.zero_deg
+        return f" The range's +z axis points up, and its +x axis at the probe with the table at {zero_deg:g}°."
+    if motion.phi.is_fixed:
+        zero_deg = motion.theta.zero_deg
+        return f" The range's y axis is the table's, and +z points at the probe with the table at {zero_deg:g}°."
+    return ""
 
 
 def instruction_for(station: Station, settings: Mapping[str, str]) -> str:

@@ -18,7 +18,7 @@ from otalab.formats.patterns.msi import write_msi
 from otalab.formats.spreadsheet import Cell, Rows, write_csv, write_xlsx
 from otalab.formats.stored import FORMAT
 from otalab.formats.touchstone import Touchstone, write_touchstone
-from otalab.pattern import ENVELOPE_COMMENT, FilePattern
+from otalab.pattern import ENVELOPE_COMMENT, UNMEASURED_COMMENT, FilePattern
 from otalab.results import Result, result_record
 
 from .analyze import SAME_FREQUENCY, PathText
@@ -147,6 +147,8 @@ def _comments(source: Source, pattern: FilePattern, frequency_hz: float | None) 
         lines.append(_SIMULATED)
     if pattern.sphere is not None and pattern.sphere.is_envelope:
         lines.append(ENVELOPE_COMMENT)
+    if pattern.sphere is not None and pattern.sphere.unmeasured:
+        lines.append(UNMEASURED_COMMENT + pattern.sphere.unmeasured)
     if frequency_hz:
         lines.append(f"frequency_hz: {frequency_hz:.15g}")
     return [[f"# {line}"] for line in lines]

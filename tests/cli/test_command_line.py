@@ -108,9 +108,9 @@ def test_a_wrong_station_names_its_line(cli, old, new, message):
     assert any(f"station.yaml:{line + after}:" in done.stderr for after in (0, 1))
 
 
-def test_a_direction_beyond_the_soft_limits_is_refused(cli):
-    done = cli("check", "trp-anechoic", "--station", station_file("station.yaml", ("max: 180 deg", "max: 150 deg")))
-    assert done.exit_code == 2 and "cannot reach θ 165°" in done.stderr
+def test_limits_that_leave_little_of_the_sphere_are_refused(cli):
+    done = cli("check", "trp-anechoic", "--station", station_file("station.yaml", ("max: 180 deg", "max: 45 deg")))
+    assert done.exit_code == 2 and "cannot reach θ 60°" in done.stderr
 
 
 def test_check_dials_nothing(cli, monkeypatch):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Self
 
 from otalab.config.station import POLARISATIONS, Station
@@ -11,8 +12,8 @@ from otalab.motion import FIRST_MOVE_S, HAND_STEP_S, Direction
 from otalab.procedures.sampling import Aiming, aiming_of
 from otalab.roles.by_hand import REFERENCE, REFERENCE_FACES
 
-# The reference antenna looks along +z and is polarised along x, so φ rolls it from one port to the other.
-ALIGNED = {"theta": Direction(0.0, 0.0), "phi": Direction(0.0, 90.0)}
+from .vna_steps import ALIGNED
+
 _AXES = {Direction(90.0, 0.0): "+x", Direction(90.0, 90.0): "+y", Direction(0.0, 0.0): "+z"}
 
 
@@ -86,6 +87,6 @@ class Boresight:
         aiming = self.aiming
         turns = [turn for port in aiming.polarisations for turn in self._turns(port)]
         stops = [(self.faces or ALIGNED[polarised], port) for polarised, port in turns]
-        if self.faces is not None:
-            return FIRST_MOVE_S + aiming.stops_time_s(stops) + HAND_STEP_S
-        return aiming.stops_time_s(stops) + aiming.tour_time_s(list(ALIGNED.values())) + FIRST_MOVE_S
+        rolls = sum(before != after for (before, _), (after, _) in pairwise(turns)) if self.faces else 0
+        ways_s = 2 * FIRST_MOVE_S + (0 if self.faces or aiming.by_hand else aiming.time_s(*ALIGNED.values()))
+        return ways_s + aiming.stops_time_s(stops) + (rolls + bool(aiming.by_hand)) * HAND_STEP_S

@@ -19,9 +19,9 @@ from otalab.config.model import Angle
 from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
-from otalab.engine.procedure import CalibrationOutcome, Estimate
+from otalab.engine.procedure import CalibrationOutcome, Drivers, Estimate
 from otalab.engine.recorder import Recorder
-from otalab.errors import MeasurementError
+from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Chart, Check, Series
 from otalab.motion import Direction
 from otalab.pattern import FloatArray
@@ -102,6 +102,13 @@ class HornAlignedCalibration(VnaCalibration):
         """The step of a cut: a fraction of the beamwidth that the horn's certified gain implies."""
         gain_dbi = realized_db(station.reference_antennas[str(self.antenna)], "gain", self.frequencies_hz[-1])
         return round(min(math.sqrt(_BEAM_AREA_DEG2 / from_db(gain_dbi)), _WIDEST_BEAM_DEG) / _STEPS_PER_BEAMWIDTH, 1)
+
+    def check(self, station: Station, drivers: Drivers) -> None:
+        can_search = station.motion.is_fully_driven and station.polarisation in ("switch", "roll")
+        if self._searches and not can_search:
+            message = "the search for the horn's peak needs motors or a switch for each of its many steps"
+            raise SettingError(f"{message}; align the horn yourself, and set 'peak_search: no'", "peak_search")
+        super().check(station, drivers)
 
     def estimate(self, station: Station) -> Estimate:
         plain = super().estimate(station)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from otalab.config.station import POLARISATIONS
 from otalab.engine.bench import Bench
@@ -11,8 +11,9 @@ from otalab.engine.recorder import Recorder
 from otalab.procedures.metering.call import CALL_SET_UP_S
 from otalab.procedures.metering.drift import DriftCheck
 from otalab.procedures.metering.meter import Meter
-from otalab.procedures.sampling import Aiming, Grid, Place, Stop, aiming_of
-from otalab.procedures.sampling.scan import SWITCHING_S, starting_direction, tour
+from otalab.procedures.sampling import Aiming, Grid, Place, SimpleAiming, Stop, aiming_of
+from otalab.procedures.sampling.partial import reached_grid
+from otalab.procedures.sampling.scan import SWITCHING_S, GridScan, starting_direction, tour
 from otalab.roles import CallSettings
 from otalab.standards import Channel
 
@@ -50,6 +51,7 @@ class PassJob:
 
 def estimate_shared_pass(jobs: Sequence[JobCost], aiming: Aiming) -> Estimate:
     """The readings and the chamber time of measuring these jobs together."""
+    jobs = [replace(job, grid=reached_grid(job.grid, aiming)) for job in jobs]
     directions, duration_s = tour(frozenset(job.grid for job in jobs), aiming)
     grids_of_channel: dict[Channel, set[Grid]] = {}
     for job in jobs:
@@ -58,7 +60,11 @@ def estimate_shared_pass(jobs: Sequence[JobCost], aiming: Aiming) -> Estimate:
         duration_s += len(job.grid.directions) * (SWITCHING_S + retune_s + 2 * job.reading_s) + job.drift_check_s
     # Each direction begins on the channel that the last one ended on, and every further channel costs a handover.
     visits = sum(len(tour(frozenset(grids), aiming).directions) for grids in grids_of_channel.values())
-    duration_s += (visits - len(directions)) * _HANDOVER_S + CALL_SET_UP_S
+    rounds = len(POLARISATIONS) if aiming.turns_probe else 1
+    duration_s += rounds * (visits - len(directions)) * _HANDOVER_S + CALL_SET_UP_S
+    if isinstance(aiming, SimpleAiming):
+        finest = GridScan(max((job.grid for job in jobs), key=lambda grid: len(grid.directions)), aiming)
+        duration_s += finest.beyond_tour_s() + finest.return_s() + finest.hand_steps() * CALL_SET_UP_S
     return Estimate(sum(2 * len(job.grid.directions) for job in jobs), duration_s)
 
 
@@ -75,6 +81,8 @@ def measure_together(jobs: Sequence[PassJob], bench: Bench, band: str = "") -> N
         for index, stop in tour_of_pass([job.grid for job in jobs], [job.recorder for job in jobs], bench):
             jobs[index].take(stop)
         # 4. Each job's drift, and the drift since an earlier pass.
+        for job in jobs:
+            job.drift.check_before_turning_back()
         for job in _nearest_first(jobs, bench):
             job.drift.check_at_end()
         jobs[0].drift.check_mounting(band, *(job.recorder for job in jobs[1:]))
@@ -104,10 +112,17 @@ def tour_of_pass(grids: Sequence[Grid], recorders: Sequence[Recorder], bench: Be
     Jobs and polarisations are taken back and forth, so that each starts as the last one ended.
     """
     start = starting_direction((reading for recorder in recorders for reading in recorder.readings), bench)
+    aiming = aiming_of(bench.station)
+    grids = [reached_grid(grid, aiming) for grid in grids]
     turns = [(index, frozenset(grid.directions)) for index, grid in enumerate(grids)]
     directions = sorted({direction for grid in grids for direction in grid.directions})
     polarisations = list(POLARISATIONS)
-    for direction in aiming_of(bench.station).order(directions, start):
+    if aiming.turns_probe:
+        for direction, polarisation in aiming.stops(directions, start):
+            yield from ((index, Stop(direction, polarisation)) for index, wanted in turns if direction in wanted)
+            turns.reverse()
+        return
+    for direction in aiming.order(directions, start):
         for index, wanted in turns:
             if direction in wanted:
                 for polarisation in polarisations:

@@ -10,7 +10,7 @@ _SENT = "what the base station sends"
 
 def send_beam(bench: Bench, beam: Beam, carriers: Sequence[Carrier], test_model: str) -> None:
     """Return once the DUT radiates this beam on these carriers, and on no other."""
-    wanted = bench.arrangements, beam, tuple(carriers), test_model
+    wanted = bench.arrangements, bench.hand_steps, beam, tuple(carriers), test_model
     if bench.shared.pop(_SENT, None) != wanted:
         if len(carriers) == 1:
             bench.dut_control.transmit(beam, carriers[0], test_model)

@@ -123,11 +123,13 @@ class CallLink(DutLink):
         A call box shows a call for some seconds after the DUT has given it up, and that silence is not a null.
         """
         if other_port := next((port for port in self._bench.station.paths[self._path] if port != place.port), None):
-            self._bench.select(self._path, other_port)
+            with self._bench.without_operator():
+                self._bench.select(self._path, other_port)
             if self.errors(self.highest_dbm, _PROOF_SAMPLES).was_heard:
                 return
         if self._strongest is not None:
-            self._strongest.go(self._bench, self._path)
+            with self._bench.without_operator():
+                self._strongest.go(self._bench, self._path)
             if not self.errors(self.highest_dbm, _PROOF_SAMPLES).was_heard:
                 raise CallDropped("the DUT has fallen silent")
 
@@ -154,8 +156,10 @@ class CallLink(DutLink):
         )
 
     def _call_from(self, places: Sequence[Place]) -> bool:
+        self._bench.set_by_hand(path=self._path)
         for place in places:
-            place.go(self._bench, self._path)
+            with self._bench.without_operator():  # a step by hand would end the call again
+                place.go(self._bench, self._path)
             if self._bench.call_box.connect():
                 return True
         return False

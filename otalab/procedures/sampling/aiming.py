@@ -91,6 +91,11 @@ class Aiming(ABC):
         """Whether a change of polarisation calls the operator."""
         return False
 
+    @property
+    def by_hand(self) -> tuple[str, ...]:
+        """The names of the axes that the operator moves."""
+        return ()
+
     def require_both_axes(self) -> None:  # noqa: B027
         """Raise SettingError if the range has too few axes to cover a sphere."""
 
@@ -186,6 +191,10 @@ class SimpleAiming(TwoAxisAiming):
     def turns_probe_by_hand(self) -> bool:
         return self.polarisation == "by-hand"
 
+    @property
+    def by_hand(self) -> tuple[str, ...]:
+        return self.motion.by_hand
+
     def require_both_axes(self) -> None:
         for name in ("theta", "phi"):
             if getattr(self.motion, name).is_fixed:
@@ -209,14 +218,16 @@ class SimpleAiming(TwoAxisAiming):
             yield from super().stops(directions, start, polarisations)
             return
         in_order, in_turn = self.order(directions, start), list(polarisations)
-        ways = [in_order] if self.turns_probe_by_hand else [list(way) for _, way in groupby(in_order, self._by_hand)]
+        ways = (
+            [in_order] if self.turns_probe_by_hand else [list(way) for _, way in groupby(in_order, self._hand_angles)]
+        )
         for way in ways:
             for polarisation in in_turn:
                 yield from ((direction, polarisation) for direction in way)
                 way.reverse()
             in_turn.reverse()
 
-    def _by_hand(self, direction: Direction) -> list[float]:
+    def _hand_angles(self, direction: Direction) -> list[float]:
         """The angles of the axes that are moved by hand."""
         return [getattr(axis_angles(self.motion, direction), name) for name in self.motion.by_hand]
 
@@ -226,12 +237,12 @@ class SimpleAiming(TwoAxisAiming):
             if before != after and (roll := self.motion.roll) is not None:
                 turn_deg = roll_angle_deg(roll, after) - roll_angle_deg(roll, before)
                 duration_s += travel_time_s(roll, turn_deg) + roll.settle_s
-            elif before != after and self.turns_probe_by_hand and self._by_hand(start) == self._by_hand(end):
+            elif before != after and self.turns_probe_by_hand and self._hand_angles(start) == self._hand_angles(end):
                 duration_s += HAND_STEP_S
         return duration_s
 
     def hand_steps(self, stops: Sequence[Aim]) -> int:
-        settings = [(self._by_hand(direction), self.turns_probe_by_hand and port) for direction, port in stops]
+        settings = [(self._hand_angles(direction), self.turns_probe_by_hand and port) for direction, port in stops]
         return sum(before != after for before, after in pairwise(settings))
 
 

@@ -24,6 +24,7 @@ from otalab.units import from_db, to_db
 from .aiming import TwoAxisAiming, aiming_of
 from .base import SampledSettings
 from .grids import EqualStepGrid, Grid, ThinnedGrid
+from .partial import reached_grid
 from .places import Place, Stop, as_reading
 from .sphere import SphereSampling
 
@@ -61,7 +62,7 @@ class SweptSampling(SphereSampling):
     @property
     def cuts(self) -> list[list[Direction]]:
         """The grid's directions, cut by cut."""
-        return cuts_of(self.test.grid, self.motion)
+        return cuts_of(reached_grid(self.test.grid, aiming_of(self.station)), self.motion)
 
     def check(self, drivers: Drivers) -> None:
         super().check(drivers)
@@ -124,6 +125,8 @@ def _require_two_axes(station: Station, key: str) -> None:
         raise SettingError("this is for a sphere scan, which this chamber does not make", key)
     if not isinstance(aiming_of(station), TwoAxisAiming):
         raise SettingError("this needs a positioner with two axes", key)
+    if not station.is_automatic:
+        raise SettingError(f"readings on the move need two motors and a switch; leave '{key}' out", key)
 
 
 def check_can_sweep(station: Station, drivers: Drivers, key: str) -> None:

@@ -135,7 +135,7 @@ class ReachedPart(Grid):
         return tuple(left_out)
 
     def conditions_ahead(self, allows_south_pole: bool = False) -> list[Condition]:
-        """The condition that the sphere is as whole as a standard asks. Some allow its pole at θ = 180° to be hidden."""
+        """The condition that the sphere is as whole as a standard asks. Some let the pole at θ = 180° be hidden."""
         if self.missing_share < 1e-9 or (allows_south_pole and self.lacks_only_the_south_pole):
             return []
         found = f"The range does not reach {self.where}, so a standard's limit is not judged."

@@ -1,6 +1,6 @@
 """A grid, visited on a station: the scan that calibration, TRP, TRS and passive measurements share."""
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from typing import Any, NamedTuple, Self
@@ -36,6 +36,14 @@ def tour(grids: frozenset[Grid], aiming: Aiming) -> Tour:
         aiming.check_reach(direction)
     directions = aiming.order(wanted, None)
     return Tour(directions, aiming.tour_time_s(directions) + len(directions) * _EXCHANGES_PER_MOVE_S)
+
+
+def way_back(stops: Sequence[Aim], aiming: Aiming) -> list[Aim]:
+    """The last of a scan's stops, and then those that the check of its drift is likely to read again."""
+    if not aiming.turns_probe:
+        return [stops[-1], stops[0]]
+    of_the_other = next((stop for stop in stops if stop[1] != stops[0][1]), stops[0])
+    return [stops[-1], of_the_other, stops[0]] if aiming.turns_probe_by_hand else [stops[-1], stops[0], of_the_other]
 
 
 def starting_direction(readings: Iterable[Reading], bench: Bench) -> Direction | None:
@@ -74,21 +82,26 @@ class GridScan:
         """The scan's readings and chamber time, if one reading takes `reading_s` seconds."""
         directions, motion_s = tour(frozenset([self.grid]), self.aiming)
         each = len(self.polarisations)
-        if isinstance(self.aiming, SimpleAiming):
-            stops = self._aims()
-            motion_s += self.aiming.stops_time_s(stops) - self.aiming.tour_time_s(directions) + FIRST_MOVE_S
-            motion_s += HAND_STEP_S if self.aiming.motion.by_hand else 0  # to the first stop
+        motion_s += self.beyond_tour_s()
         return Estimate(each * len(directions), motion_s + len(directions) * (SWITCHING_S + each * reading_s))
+
+    def beyond_tour_s(self) -> float:
+        """The seconds that turning the probe, and a first step by hand, add to one visit to each direction."""
+        if not isinstance(self.aiming, SimpleAiming):
+            return 0.0
+        tour_s = self.aiming.tour_time_s(tour(frozenset([self.grid]), self.aiming).directions) - FIRST_MOVE_S
+        return self.aiming.stops_time_s(self._aims()) - tour_s + (HAND_STEP_S if self.aiming.motion.by_hand else 0)
 
     def return_s(self) -> float:
         """The seconds from the last stop back to the first, as for a check of the drift."""
-        stops = self._aims()
-        return self.aiming.stops_time_s([stops[-1], stops[0]])
+        return self.aiming.stops_time_s(way_back(self._aims(), self.aiming))
 
     def hand_steps(self) -> int:
-        """How often the operator is called after the first stop, with the return to it."""
+        """How often the operator is called once the DUT is mounted, with the way back."""
+        if not isinstance(self.aiming, SimpleAiming):
+            return 0
         stops = self._aims()
-        return self.aiming.hand_steps([*stops, stops[0]])
+        return bool(self.aiming.motion.by_hand) + self.aiming.hand_steps([*stops, *way_back(stops, self.aiming)])
 
     def _aims(self, start: Direction | None = None) -> list[Aim]:
         return list(self.aiming.stops(self.grid.directions, start, self.polarisations))

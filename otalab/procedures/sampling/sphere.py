@@ -29,6 +29,7 @@ from .axis_check import axis_check_conditions, check_axes, lacks_rings
 from .base import SampledSettings, Sampling, null_condition, null_flag
 from .grids import EqualStepGrid
 from .liveness import sphere_conditions
+from .partial import CONTRIBUTION, ReachedPart, reached_grid
 from .places import Place, Stop
 from .scan import GridScan, starting_direction
 from .standard_fit import check_range, grid_flags, is_vouched_for, resolution_evidence, standard_of
@@ -49,10 +50,19 @@ class SphereSampling(Sampling):
 
     @cached_property
     def grid_scan(self) -> GridScan:
-        """The test's grid on this station."""
+        """The test's grid on this station, as far as the range reaches."""
         if type(self).scan is not SphereSampling.scan:
             return GridScan.on(self.station, load_old("legacy.scan:grid_of_scan")(self.scan, self.test))
-        return GridScan.on(self.station, self.test.grid)
+        return GridScan.on(self.station, reached_grid(self.test.grid, aiming_of(self.station)))
+
+    @property
+    def allows_hidden_pole(self) -> bool:
+        """Whether the test's standard lets the pole at θ = 180° be filled in from the last ring."""
+        return False
+
+    def _part_conditions(self) -> list[Condition]:
+        grid = self.grid_scan.grid
+        return grid.conditions_ahead(self.allows_hidden_pole) if isinstance(grid, ReachedPart) else []
 
     def check(self, drivers: Drivers) -> None:
         test = self.test
@@ -61,23 +71,36 @@ class SphereSampling(Sampling):
                 raise SettingError(f"'{key}' is for a reverberation chamber", key)
         check_range(self.station.chamber, test)
         self.grid_scan.check()
+        if self.station.motion.by_hand and lacks_rings(self.test.grid):
+            message = "this grid would call the operator for almost every direction; use 'grid: equal-step'"
+            raise SettingError(message, "grid")
 
     def conditions_ahead(self) -> list[Condition]:
         test = self.test
         fit = fit_conditions(self.station.chamber, test.dut, test.position, test.frequency_hz, standard_of(test))
-        return [*fit, *grid_conditions(self._grid_flags())]
+        return [*fit, *grid_conditions(self._grid_flags()), *self._part_conditions()]
 
     def _grid_flags(self) -> list[Flag]:
         return grid_flags(self.grid_scan.grid, self.test)
 
     def estimate(self, reading_s: float) -> Estimate:
-        return self.grid_scan.estimate(reading_s)
+        scan = self.grid_scan
+        estimate = scan.estimate(reading_s)
+        if self.station.is_automatic:  # the test itself allows for a short way back
+            return estimate
+        return replace(estimate, duration_s=estimate.duration_s + scan.return_s())
+
+    def hand_steps(self) -> int:
+        return self.grid_scan.hand_steps()
 
     def places(self, bench: Bench, recorder: Recorder) -> Iterator[Place]:
         return self.grid_scan.stops(starting_direction(recorder.readings, bench))
 
     def places_to_call_from(self) -> Sequence[Place]:
-        return [Stop(direction, polarisation) for direction in _CALLING_DIRECTIONS for polarisation in POLARISATIONS]
+        scan = self.grid_scan
+        middle = scan.grid.directions[len(scan.grid.directions) // 2]
+        directions = list(filter(scan.aiming.reaches, _CALLING_DIRECTIONS)) or [middle]
+        return [Stop(direction, polarisation) for direction in directions for polarisation in POLARISATIONS]
 
     def check_axes(self, recorder: Recorder, strongest: Place, read_db: Callable[[Place], float | None]) -> None:
         if isinstance(strongest, Stop) and lacks_rings(self.grid_scan.grid):
@@ -124,7 +147,14 @@ class SphereSampling(Sampling):
         if not isinstance(grid, EqualStepGrid):
             derived = self._from_samples(derived, levels_dbm)
         results = [result.given(conditions).flagged(flags) for result in (total, *derived)]
-        return Outcome(results, [pattern], method=f"{self.station.chamber.kind}, {grid.describe()}")
+        outcome = Outcome(results, [pattern], method=f"{self.station.chamber.kind}, {grid.describe()}")
+        if not isinstance(grid, ReachedPart):
+            return outcome
+        gap = grid.gap((10 ** (sign * levels_dbm / 10)).sum(axis=0))
+        results = [result.given(self._part_conditions()) for result in results]
+        results = gap.qualified(results, sign, self.allows_hidden_pole and grid.lacks_only_the_south_pole)
+        own_db = {CONTRIBUTION: {test.frequency_hz: gap.uncertainty_db}}
+        return replace(outcome, results=results, contributions_db=own_db)
 
     def _from_samples(self, derived: list[Result], levels_dbm: FloatArray) -> list[Result]:
         """The pattern's figures, with those that must agree with the total worked out from the samples instead."""

@@ -22,6 +22,7 @@ from otalab.procedures.calibration.swept_sphere import SweptSphere
 from otalab.procedures.calibration.vna_steps import sweep_db, sweep_time_s
 from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
 from otalab.procedures.sampling.grids import Step
+from otalab.procedures.sampling.partial import ReachedPart, reached_grid
 from otalab.procedures.sampling.places import Value
 from otalab.procedures.sampling.scan import KeepsOldScan
 from otalab.procedures.scoped_recorder import scoped, within
@@ -31,6 +32,7 @@ from otalab.units import format_frequency, wavelength_m
 
 from .base import VnaSiteTest, one_of_each
 
+_NULL_DB = -300.0
 _PATH = "vna"
 _PLACES = {
     "centre": (0, 0, 0),
@@ -78,7 +80,17 @@ class QuietZone(VnaSiteTest, KeepsOldScan):
         return EqualStepGrid(step_deg=self.step_deg)
 
     def _sphere(self, station: Station) -> SweptSphere:
-        return SweptSphere(GridScan.on(station, self.grid), lambda value: value["level_db"])
+        grid = reached_grid(self.grid, aiming_of(station))
+        return SweptSphere(GridScan.on(station, grid), lambda value: value["level_db"])
+
+    def _levels_db(self, readings: Sequence[Reading], station: Station) -> FloatArray:
+        """One sphere's levels, indexed [polarisation, θ, φ, frequency]. What is out of reach counts as a null."""
+        grid = self._sphere(station).scan.grid
+        if not isinstance(grid, ReachedPart):
+            return self.grid.arrays(readings, lambda value: value["level_db"])
+        levels_db = np.full((len(POLARISATIONS), grid.is_reached.size, len(self.frequencies_hz)), _NULL_DB)
+        levels_db[:, grid.is_reached] = grid.samples(readings, lambda value: value["level_db"])
+        return levels_db.reshape(len(POLARISATIONS), self.grid.theta_deg.size, self.grid.phi_deg.size, -1)
 
     def needs(self, station: Station) -> Needs:
         return Needs({"vna", *aiming_of(station).instruments})
@@ -96,13 +108,20 @@ class QuietZone(VnaSiteTest, KeepsOldScan):
         least_m = wavelength_m(self.frequencies_hz[0]) / 4
         if self.radius_m < least_m:
             raise SettingError(f"a standing wave needs a radius of {least_m:.3f} m or more to show", "radius")
-        GridScan.on(station, self.grid).check()
+        self._sphere(station).scan.check()
 
     def conditions(self, station: Station) -> list[Condition]:
+        conditions = []
+        if isinstance(grid := self._sphere(station).scan.grid, ReachedPart):
+            found = f"The range does not reach {grid.where}, so the ripple there is not known."
+            conditions.append(Condition("partial-sphere", "conformance", False, found))
         if self.step_deg <= _STANDARD_STEP_DEG:
-            return []
+            return conditions
         found = f"The standard asks for steps of {_STANDARD_STEP_DEG:g}° or less."
-        return [Condition("non-standard", "conformance", False, found, "Use a finer 'step'.", "TS 34.114 E.10")]
+        return [
+            *conditions,
+            Condition("non-standard", "conformance", False, found, "Use a finer 'step'.", "TS 34.114 E.10"),
+        ]
 
     def estimate(self, station: Station) -> Estimate:
         sphere = self._sphere(station).estimate(sweep_time_s(len(self.frequencies_hz), self.if_bandwidth_hz))
@@ -132,7 +151,7 @@ class QuietZone(VnaSiteTest, KeepsOldScan):
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         spheres = [within(readings, place=place) for place in _PLACES]
         of_the_bench = one_of_each(self._sphere(station).conditions(sphere, station) for sphere in spheres)
-        levels_db = np.array([self.grid.arrays(sphere, lambda value: value["level_db"]) for sphere in spheres])
+        levels_db = np.array([self._levels_db(sphere, station) for sphere in spheres])
         results, checks, series = [], [], []
         for index, frequency_hz in enumerate(self.frequencies_hz):
             ripples, check, by_ring = self._ripple(levels_db[..., index], frequency_hz)

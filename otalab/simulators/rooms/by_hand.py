@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from otalab.config.simulation import Defect
 from otalab.config.station import Station
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.roles import by_hand
@@ -24,20 +25,29 @@ class HandWork:
         self._station = station
         self._axes = axes
         self._cable_at: str | None = None
+        self.to_forget: list[Defect] = []  # each makes the operator confirm one turn without making it
         if "positioner" in station.instruments or not station.motion.is_fully_driven:
             axes["theta"] = SimulatedAxis(station.motion.theta.start_deg)
             axes["phi"] = SimulatedAxis(station.motion.phi.start_deg)
         if station.polarisation == "by-hand":
             axes["roll"] = SimulatedAxis(_ROLL_DEG["phi"])  # as the last user may have left it
 
-    def carry_out(self, details: Mapping[str, str], receiver_at: str | None) -> None:
+    def carry_out(self, details: Mapping[str, str], receiver_at: str | None, time_s: float) -> None:
         """Set what a set-up names. `receiver_at` is where it has a receiver connected."""
         for name in self._station.motion.by_hand:
             if by_hand.AXES[name] in details:
-                self._axes[name].place(float(details[by_hand.AXES[name]]))
+                self._turn(name, float(details[by_hand.AXES[name]]), time_s)
         if by_hand.PROBE in details and self._station.polarisation == "by-hand":
-            self._axes["roll"].place(_ROLL_DEG[details[by_hand.PROBE]])
+            self._turn("roll", _ROLL_DEG[details[by_hand.PROBE]], time_s)
         self._cable_at = details.get(by_hand.CABLE, receiver_at or self._cable_at)
+
+    def _turn(self, name: str, angle_deg: float, time_s: float) -> None:
+        if angle_deg == self._axes[name].target_deg:
+            return
+        if forgotten := next((d for d in self.to_forget if d.at_s <= time_s and d.axis in (None, name)), None):
+            self.to_forget.remove(forgotten)
+        else:
+            self._axes[name].place(angle_deg)
 
     def route(self, switched: tuple[str, str] | None, time_s: float) -> tuple[str, str] | None:
         """The path and the polarisation of a probe with one port. `switched` is the route that a switch has made."""
@@ -64,13 +74,18 @@ class HeldReference(Reference):
     """A reference antenna that the operator has pointed in some direction, and turned to θ or to −φ there."""
 
     def __init__(self, reference: Reference, details: Mapping[str, str]) -> None:
-        vars(self).update(vars(reference))
         self.upright: Reference = reference.upright if isinstance(reference, HeldReference) else reference
         theta_deg, phi_deg = map(float, details[by_hand.REFERENCE_FACES].split())
         self._pose = theta_deg, phi_deg, details[by_hand.REFERENCE]
 
     def radiator(self, frequency_hz: float) -> Radiator:
-        return _held(super().radiator(frequency_hz), *self._pose)
+        return _held(self.upright.radiator(frequency_hz), *self._pose)
+
+    def reflection(self, frequency_hz: float) -> complex:
+        return self.upright.reflection(frequency_hz)
+
+    def efficiency_db(self, frequency_hz: float) -> float:
+        return self.upright.efficiency_db(frequency_hz)
 
 
 def as_held(reference: Reference, details: Mapping[str, str]) -> Reference:

@@ -16,6 +16,7 @@ from otalab.simulators.settings import RoomSettings
 from otalab.units import to_db
 
 from .anechoic import AnechoicRoom
+from .by_hand import HeldReference
 
 
 class HornSettings(Model):
@@ -84,7 +85,7 @@ class HornRoom(AnechoicRoom):
 
     def arrange(self, setup: Setup) -> None:
         super().arrange(setup)
-        if isinstance(self.mounted, Reference) and not isinstance(self.mounted, MountedHorn):
+        if isinstance(self.mounted, Reference) and not isinstance(self.mounted, MountedHorn | HeldReference):
             self.mounted = MountedHorn(self.mounted, self.settings.horn)
 
     def vna_ratios(self, vna: str, parameter: str, frequencies_hz: FloatArray, times_s: FloatArray) -> ComplexArray:
