@@ -27,7 +27,7 @@ from otalab.units import to_db
 from .aiming import aiming_of
 from .axis_check import axis_check_conditions, check_axes, lacks_rings
 from .base import SampledSettings, Sampling, null_condition, null_flag
-from .grids import EqualStepGrid
+from .grids import EqualStepGrid, Grid
 from .liveness import sphere_conditions
 from .partial import CONTRIBUTION, ReachedPart, reached_grid
 from .places import Place, Stop
@@ -56,6 +56,11 @@ class SphereSampling(Sampling):
         return GridScan.on(self.station, reached_grid(self.test.grid, aiming_of(self.station)))
 
     @property
+    def _whole_grid(self) -> Grid:
+        grid = self.grid_scan.grid
+        return grid.whole if isinstance(grid, ReachedPart) else grid
+
+    @property
     def allows_hidden_pole(self) -> bool:
         """Whether the test's standard lets the pole at θ = 180° be filled in from the last ring."""
         return False
@@ -81,7 +86,7 @@ class SphereSampling(Sampling):
         return [*fit, *grid_conditions(self._grid_flags()), *self._part_conditions()]
 
     def _grid_flags(self) -> list[Flag]:
-        return grid_flags(self.grid_scan.grid, self.test)
+        return grid_flags(self._whole_grid, self.test)
 
     def estimate(self, reading_s: float) -> Estimate:
         scan = self.grid_scan
@@ -133,7 +138,7 @@ class SphereSampling(Sampling):
         mean = self._mean(levels_dbm)
         pattern = grid.pattern(levels_dbm, test.pattern_kind, test.frequency_hz)
         flags, measured = self._grid_flags(), (pattern, grid.pattern_weights, test.dut.size_m)
-        resolution = resolution_evidence(pattern, grid, test)
+        resolution = resolution_evidence(pattern, self._whole_grid, test)
         conditions = [*grid_conditions(flags, most_grid_error_db(*measured)), *resolution]
         if is_null.any():
             at_most = self._mean(np.where(is_null, bound_dbm, read_dbm) + correction_db)
@@ -142,7 +147,9 @@ class SphereSampling(Sampling):
 
         total, *derived = sphere_figures(pattern, grid.pattern_weights)
         total = replace(total, value=sign * to_db(mean))  # the pattern may be interpolated, the samples are not
-        if is_vouched_for(grid, test):  # its own condition speaks for the total; the other figures keep their flags
+        if is_vouched_for(
+            self._whole_grid, test
+        ):  # its own condition speaks for the total; the other figures keep their flags
             total = replace(total, flags=())
         if not isinstance(grid, EqualStepGrid):
             derived = self._from_samples(derived, levels_dbm)
