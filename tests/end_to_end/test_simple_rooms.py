@@ -1,69 +1,44 @@
 """Rooms that lack an axis, a motor or the switch give what a full room gives, with few calls of the operator."""
 
-import re
-
 import pytest
-from quick_yaml import dump_yaml, load_yaml
-from support import StopsAfter, write
+from simple_rooms import CUT, PASSIVE, TRP, TRS, Calls, codes, error_db, plan, room, run
 
 import otalab
-from otalab.config.bundled import bundled
-from otalab.engine.observer import Observer
 from otalab.errors import InputError
 
-THETA, PHI = {"min": 0, "max": 180}, {"min": 0, "max": 360}
-TWO_AXES = {"type": "distributed", "theta": THETA, "phi": PHI}
-ROOMS = {
-    "probe by hand": {"motion": TWO_AXES},
-    "roll": {"motion": TWO_AXES | {"roll": {"min": -10, "max": 100}}},
-    "theta and probe by hand": {"motion": TWO_AXES | {"theta": THETA | {"by_hand": True}}},
-    "turntable": {"motion": {"phi": {"min": -180, "max": 180}}},
-    "theta turntable": {"motion": {"theta": {"min": -180, "max": 180}}},
-    "turntable by hand": {"motion": {"phi": PHI | {"by_hand": True}}},
-}
-DUTS = {
-    "antenna": {"kind": "antenna", "size": "5 cm"},
-    "phone": {"size": "6 cm"},
-    "radio": {"kind": "base-station", "size": "28 cm"},
-}
-PASSIVE = {"test": "passive", "dut": "antenna", "step": 45, "frequencies": "2.4 GHz"}
-CUT = {"test": "cut", "dut": "antenna", "step": 20, "frequencies": "2.4 GHz"}
-TRP = {"test": "trp", "dut": "phone", "band": "I", "step": 45, "limit": "0 dBm"}
-TRS = {"test": "trs", "dut": "phone", "band": "I", "step": 60, "limit": "-80 dBm"}
+
+@pytest.mark.parametrize(
+    ("name", "test", "quantity", "within_db", "calls"),
+    [
+        ("turntable", CUT, "peak_gain", 0.05, 2),
+        ("theta turntable", CUT, "peak_gain", 0.05, 2),
+        ("turntable by hand", CUT, "peak_gain", 0.05, 2 * 18 + 1),
+        ("roll", TRP, "trp", 0.1, 0),
+        ("probe by hand", TRS, "trs", 0.5, 2),
+        ("theta and probe by hand", TRP, "trp", 0.1, 2 * 5 + 2),
+    ],
+)
+def test_a_simple_room_finds_the_truth_in_the_time_foreseen(tmp_path, name, test, quantity, within_db, calls):
+    station, operator = room(tmp_path, name), Calls()
+    foreseen_s = otalab.check(plan(station, test)).chamber_time_s()
+    done = run(station, test, observer=operator)
+    assert error_db(done, quantity) < within_db
+    assert done.result(quantity).verdict != "invalid" and "hand-step" not in codes(done.result(quantity))
+    assert len(operator.after_mounting()) == calls
+    assert foreseen_s == pytest.approx(done.chamber_time_s, rel=0.15)
 
 
-def room(folder, name, *, switch=False, simulation=(), **sections):
-    """The bundled anechoic station with another room's mechanics, and without its switch unless that is kept."""
-    station = load_yaml(bundled("stations", "simulated-anechoic").read_text(encoding="utf-8"))
-    station |= ROOMS.get(name, {}) | sections
-    station["simulation"] = {"ideal": True, "duts": {}, **dict(simulation)}
-    if not switch:
-        del station["instruments"]["switch"], station["paths"]
-    driven = [name for name, axis in station["motion"].items() if isinstance(axis, dict) and "by_hand" not in axis]
-    station["instruments"]["positioner"] = {"driver": "ets-emcenter", "roll": "2A"}
-    if not driven:
-        del station["instruments"]["positioner"]
-    return write(folder / "station.yaml", dump_yaml(station, sort_keys=False))
-
-
-def plan(station, *tests, **keys):
-    duts = {test["dut"]: DUTS[test["dut"]] for test in tests}
-    data = {"station": station.name, "duts": duts, "tests": list(tests), **keys}
-    return write(station.with_name("plan.yaml"), dump_yaml(data, sort_keys=False))
-
-
-class Calls(Observer):
-    """Keeps what the operator is asked."""
-
-    def __init__(self):
-        self.asked = []
-
-    def note(self, message):
-        self.asked += re.findall(r"Operator \(simulated\): (.*)", message)
-
-    def after_mounting(self):
-        return self.asked[max(n for n, text in enumerate(self.asked) if text.startswith("Mount '")) + 1 :]
-
-
-def run(station, *tests, observer=None, **keys):
-    return otalab.run(plan(station, *tests, **keys), out=station.with_name("run"), observer=observer)
+@pytest.mark.parametrize(
+    ("name", "keys", "test", "reason"),
+    [
+        ("turntable", {}, TRP, "has no axis 'theta'"),
+        ("turntable", {}, PASSIVE, "no (θ )?axis"),
+        ("probe by hand", {"polarisation": "phi-only"}, TRP, "adds up both polarisations"),
+        ("probe by hand", {"polarisation": "theta-only"}, PASSIVE, "adds up both polarisations"),
+        ("probe by hand", {}, TRP | {"scan": "continuous"}, "need two motors and a switch"),
+        ("theta and probe by hand", {}, TRP | {"step": 15, "grid": "fibonacci"}, "for almost every direction"),
+    ],
+)
+def test_what_a_room_cannot_do_is_refused_with_the_reason(tmp_path, name, keys, test, reason):
+    with pytest.raises(InputError, match=reason):
+        otalab.check(plan(room(tmp_path, name, **keys), test))
