@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from otalab.errors import InputError
-from otalab.pattern import ENVELOPE_COMMENT, FloatArray, Pattern
+from otalab.pattern import ENVELOPE_COMMENT, UNMEASURED_COMMENT, FloatArray, Pattern
 
 from .patterns.tables import read_rows
 from .sheets import read_sheets
@@ -41,6 +41,8 @@ def write_pattern(path: Path, pattern: Pattern) -> None:
             file.write(f"# frequency_hz: {pattern.frequency_hz:.15g}\n")
         if pattern.is_envelope:
             file.write(f"# {ENVELOPE_COMMENT}\n")
+        if pattern.unmeasured:
+            file.write(f"# {UNMEASURED_COMMENT}{pattern.unmeasured}\n")
         file.write(",".join(columns) + "\n")
         table = np.column_stack(list(columns.values()))
         file.write(layout * len(table) % tuple(table.ravel().tolist()))

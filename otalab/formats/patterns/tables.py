@@ -10,7 +10,7 @@ from otalab.formats.heading import DEGREES, Heading, unit_named
 from otalab.formats.sheets import Sheet, first_where
 from otalab.formats.stored import check_format
 from otalab.formats.table import Table, find_table, frequency_heading, frequency_meanings, read_only_frequencies_hz
-from otalab.pattern import ENVELOPE_COMMENT, FilePattern, FloatArray
+from otalab.pattern import ENVELOPE_COMMENT, UNMEASURED_COMMENT, FilePattern, FloatArray
 from otalab.results import Flag
 
 from .continuous import resampled
@@ -107,6 +107,9 @@ def _pattern(table: Table, samples: Samples, polarisations: np.ndarray | None) -
         pattern = combined(parts)
     if pattern.sphere is not None and ENVELOPE_COMMENT in table.comments:
         return replace(pattern, sphere=replace(pattern.sphere, is_envelope=True)).with_total_peak()
+    for comment in table.comments:
+        if pattern.sphere is not None and comment.startswith(UNMEASURED_COMMENT):
+            return replace(pattern, sphere=replace(pattern.sphere, unmeasured=comment.removeprefix(UNMEASURED_COMMENT)))
     return pattern
 
 

@@ -15,12 +15,13 @@ from otalab.analysis.substitution import cable_loss_db, loss_by_gain_db, losses_
 from otalab.calibration import PathLoss
 from otalab.config.model import Bandwidth, Power
 from otalab.config.reference import CableLoss, ReferenceAntenna
-from otalab.config.station import POLARISATIONS, Station
+from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import CalibrationOutcome, CalibrationProcedure, Drivers, Estimate, Needs, Procedure
 from otalab.engine.recorder import Recorder
 from otalab.engine.schedule import frequencies_of
+from otalab.errors import SettingError
 from otalab.gate import Condition
 from otalab.pattern import FloatArray, Pattern
 from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
@@ -29,6 +30,7 @@ from otalab.procedures.sampling.places import Value
 from otalab.procedures.scoped_recorder import scoped, within
 from otalab.roles import Setup
 
+from .boresight import Boresight
 from .swept_sphere import SweptSphere
 from .vna_steps import (
     ALIGNED,
@@ -37,7 +39,6 @@ from .vna_steps import (
     VNA_PORT_1,
     VNA_PORT_2,
     VnaSteps,
-    align_and_read_crossed,
     check_power,
     confirmed,
     give_up,
@@ -103,8 +104,12 @@ class RangeCalibration(CalibrationProcedure):
 
     def check(self, station: Station, drivers: Drivers) -> None:
         check_power(self.power_dbm, getattr(station.max_power, f"{self.source}_dbm"), "power")
-        for direction in ALIGNED.values():
-            aiming_of(station).check_reach(direction)
+        Boresight.on(station)
+        if self.by == "efficiency":
+            try:
+                self._sphere(station).scan.check()
+            except SettingError as error:
+                raise SettingError(f"{error}. A calibration needs less with 'by: gain'", "by") from None
         self.estimate(station)  # raises if another direction is out of reach
 
     def for_procedures(self, procedures: Sequence[Procedure], station: Station) -> Self:
@@ -132,8 +137,8 @@ class RangeCalibration(CalibrationProcedure):
 
     def estimate(self, station: Station) -> Estimate:
         # Each port's reading on the boresight also reads the crossed port, and each is confirmed.
-        path_readings = len(POLARISATIONS)
-        path_s = 2 * aiming_of(station).tour_time_s(list(ALIGNED.values())) + 4 * path_readings * self.reading_s()
+        path_readings = len(station.polarisations)
+        path_s = Boresight.on(station).time_s() + 4 * path_readings * self.reading_s()
         if self.by == "efficiency":
             sphere = self._sphere(station).estimate(self.reading_s())
             path_readings += sphere.readings
@@ -170,11 +175,12 @@ class RangeCalibration(CalibrationProcedure):
         # 2. Read it at the end of the feed cable, unless the cable's loss is known.
         if self.feed_cable is None:
             steps.feed_cable(lambda: self._checked_cable(read_confirmed(), np.array(direct["level_db"])), "cable")
+        held = Boresight.on(bench.station).details
         for index, path in enumerate(self.paths):
-            setup = Setup("reference", str(self.antenna), "free-space", self.source, self.receiver, path)
+            setup = Setup("reference", str(self.antenna), "free-space", self.source, self.receiver, path, held)
             with steps.arranged(setup, self._instruction(bench.station, path, is_first=index == 0)):
                 # 3. With the reference antenna in the DUT's place, read its boresight through each path and port.
-                for polarisation in POLARISATIONS:
+                for polarisation in bench.station.polarisations:
                     read_aligned = partial(self._read_aligned, bench, read_confirmed, path, polarisation)
                     recorder.take(read_aligned, step="boresight", path=path, polarisation=polarisation)
                 # 4. By efficiency, read its whole sphere too.
@@ -192,12 +198,13 @@ class RangeCalibration(CalibrationProcedure):
     def _instruction(self, station: Station, path: str, is_first: bool) -> str:
         antenna = f"the reference antenna '{self.antenna}' (serial {self._antenna(station).serial})"
         mounting = (
-            f"Mount {antenna} in the DUT's place, looking along +z and polarised along x, on the feed cable. "
+            f"Mount {antenna} in the DUT's place, {Boresight.on(station).mounting}, on the feed cable. "
             + KEEP_THE_SET_UP
             if is_first
             else f"Leave {antenna} in the DUT's place, on the feed cable."
         )
-        return f"{mounting} Connect {self.receiver_port} to the cable of the {path.replace('_', ' ')} path."
+        cable = f"the cable of the {path.replace('_', ' ')} path" if station.has_switch else "the probe's cable"
+        return f"{mounting} Connect {self.receiver_port} to {cable}."
 
     def _checked_direct(self, value: Value) -> Value:
         level_db = np.array(value["level_db"])
@@ -210,12 +217,12 @@ class RangeCalibration(CalibrationProcedure):
         return value
 
     def _read_aligned(self, bench: Bench, read: Callable[[], Value], path: str, polarisation: str) -> Value:
-        crossed_db = align_and_read_crossed(bench, path, polarisation, lambda: read()["level_db"])
-        value = read()
-        level_db = np.array(value["level_db"])
-        aligned, crossed = f"the {path} path's {polarisation} port", f"its {other_polarisation(polarisation)} port"
-        require_polarised(level_db, crossed_db, self.frequencies_hz, aligned, crossed)
-        return {**value, "cross_level_db": crossed_db.tolist()}
+        value, crossed = Boresight.on(bench.station).read(bench, path, polarisation, read)
+        names = f"the {path} path's {polarisation} port", f"its {other_polarisation(polarisation)} port"
+        if bench.station.polarisation != "switch":
+            names = f"aligned in {polarisation} polarisation, the probe", "the crossed position"
+        require_polarised(np.array(value["level_db"]), np.array(crossed["level_db"]), self.frequencies_hz, *names)
+        return {**value, "cross_level_db": crossed["level_db"]}
 
     def analyse(self, readings: Sequence[Reading], station: Station) -> CalibrationOutcome:
         direct_db = _levels_db(readings, step="direct")
@@ -230,12 +237,12 @@ class RangeCalibration(CalibrationProcedure):
         patterns: list[Pattern] = []
         for path in self.paths:
             if self.by == "gain":
-                pairs_db = self._losses_by_gain_db(readings, path, fed_db, stated_db)
+                pairs_db = self._losses_by_gain_db(readings, path, fed_db, stated_db, station.polarisations)
             else:
                 pairs_db, of_the_path = self._losses_by_efficiency_db(readings, path, fed_db, stated_db)
                 patterns += of_the_path
             for index, frequency_hz in enumerate(self.frequencies_hz):
-                for polarisation, loss_db in zip(POLARISATIONS, pairs_db[index], strict=True):
+                for polarisation, loss_db in zip(station.polarisations, pairs_db[index], strict=True):
                     losses.append(PathLoss(path, polarisation, frequency_hz, float(loss_db), float(cable_db[index])))
         losses = self._with_phases(losses, readings, station)
         # Every path and frequency sees the same antenna, so one warning is enough.
@@ -251,10 +258,11 @@ class RangeCalibration(CalibrationProcedure):
         """
         fed_deg = _value(readings, step="cable" if self.feed_cable is None else "direct").get("phase_deg")
         phases_deg: dict[tuple[str, str, float], float] = {}
+        faces = Boresight.on(station).faces
         for reading in readings:
             if fed_deg is not None and reading.key.get("step") == "boresight" and "phase_deg" in reading.value:
                 path, port = reading.key["path"], reading.key["polarisation"]
-                reversed_deg = 0 if ALIGNED_SIGNS[port] * port_sign(station, ALIGNED[port]) > 0 else 180
+                reversed_deg = 0 if ALIGNED_SIGNS[port] * port_sign(station, faces or ALIGNED[port]) > 0 else 180
                 turned_deg = (np.subtract(reading.value["phase_deg"], fed_deg) + reversed_deg + 180) % 360 - 180
                 for frequency_hz, phase_deg in zip(self.frequencies_hz, turned_deg.tolist(), strict=True):
                     phases_deg[path, port, frequency_hz] = phase_deg
@@ -280,10 +288,15 @@ class RangeCalibration(CalibrationProcedure):
         return [replace(worst, code="coarse-calibration", found=f"Reference antenna: {worst.found}")]
 
     def _losses_by_gain_db(
-        self, readings: Sequence[Reading], path: str, fed_db: FloatArray, gains_dbi: Sequence[float]
+        self,
+        readings: Sequence[Reading],
+        path: str,
+        fed_db: FloatArray,
+        gains_dbi: Sequence[float],
+        ports: Sequence[str],
     ) -> list[list[float]]:
         """A path's losses from the boresight readings, indexed [frequency, polarisation]."""
-        ports_db = [_levels_db(readings, step="boresight", path=path, polarisation=port) for port in POLARISATIONS]
+        ports_db = [_levels_db(readings, step="boresight", path=path, polarisation=port) for port in ports]
         return [
             [loss_by_gain_db(fed_db[index], gain_dbi, level_db[index]) for level_db in ports_db]
             for index, gain_dbi in enumerate(gains_dbi)

@@ -70,6 +70,7 @@ class SweptSphere:
         for stop in self.scan.stops():
             steadiness.check_before(**key, **stop.key)
             steadiness.note(stop, self._strength_db(recorder.take(partial(read, stop), **key, **stop.key)))
+        steadiness.check_before_turning_back()
         steadiness.check_before(step=_REPEATS_STEP)
         repeats = recorder.take(partial(read_repeats, steadiness.reference().place), step=_REPEATS_STEP)
         steadiness.repeatable_db = _noise_of_the_mean(repeats).level_with_db(self.max_drift_db / DRIFT_IN_SCATTERS)

@@ -287,7 +287,7 @@ class HandsetTest(Procedure):
     def mount(self, bench: Bench) -> None:
         """Have the operator mount the DUT, unless it is mounted already."""
         loading = self.sampling(bench.station).loading
-        bench.mount(self.dut, self.position, loading=loading, transmit_antenna=self.antenna_in_use)
+        bench.mount(self.dut, self.position, loading=loading, transmit_antenna=self.antenna_in_use, path=self.path)
 
     def with_test_channels(self, channels: Mapping[str, Mapping[str, int]]) -> Self:
         """The test with all three channel numbers fixed, so that a run stays the same if the defaults should change."""
@@ -349,8 +349,9 @@ class HandsetTest(Procedure):
         return [*self.sampling(station).conditions_ahead(), *of_standard, *climate_conditions(station)]
 
     def estimate(self, station: Station) -> Estimate:
-        samples = self.sampling(station).estimate(self.reading_s)
-        return Estimate(samples.readings, samples.duration_s + self.set_up_s + self.drift_check_s)
+        sampling = self.sampling(station)
+        samples, set_ups = sampling.estimate(self.reading_s), 1 + sampling.hand_steps()
+        return Estimate(samples.readings, samples.duration_s + set_ups * self.set_up_s + self.drift_check_s)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         """The steps for a test that only brings a meter. `Trp` and `Trs` spell out their standard's own."""

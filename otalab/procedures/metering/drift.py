@@ -48,8 +48,7 @@ class SteadinessCheck:
         self._key = dict(key or {})
         self._bench = bench
         self._recorder = recorder
-        self._turns_probe = bench.station.polarisation in ("by-hand", "roll")  # one polarisation after the other
-        self._turns_by_hand = bench.station.polarisation == "by-hand"
+        self._aiming = aiming_of(bench.station)
         self._read_db = read_db
         self._max_drift_db = max_drift_db
         self._subject = subject
@@ -90,11 +89,19 @@ class SteadinessCheck:
         """Read an early place again at each port: a faded DUT, or a changed cable, reads differently there now."""
         self.check_before(step="drift", at="end", attempt=1, **self._key)
         if self.levels:
+            self.check_before_turning_back()
             self._check(self.reference(), "end")
             reference = self.reference()
             self._while_at(reference.place)
             for words, other in self._of_other_ports(reference).items():
                 self._check(other, f"end, {words}")
+
+    def check_before_turning_back(self) -> None:
+        """Where the probe is turned by hand, check the scan's last polarisation first, as that saves two calls."""
+        if self.levels and self._aiming.turns_probe_by_hand:
+            for words, other in self._of_other_ports(self.reference()).items():
+                if other.place.port == self.levels[-1].place.port:
+                    self._check(other, f"end, {words}")
 
     def _while_at(self, place: Place) -> None:
         """Take any other readings that are due at the place of the check at the end."""
@@ -102,10 +109,8 @@ class SteadinessCheck:
     def _of_other_ports(self, reference: Level) -> dict[str, Level]:
         """Each one's earliest level that is clear of a null, or one as good, by the words for where it is read.
 
-        Each port has its own cable and contacts. A probe that is turned by hand has only one, which saves a call.
+        Each port has its own cable and contacts.
         """
-        if self._turns_by_hand:
-            return {}
         by_port: dict[str, list[Level]] = {}
         for level in self.levels:
             if level.place.port != reference.place.port:
@@ -123,7 +128,8 @@ class SteadinessCheck:
         first = self._first_levels
         strongest_db = max(self._sign * level.dbm for level in first)
         floor_db = strongest_db - _EARLY_WITHIN_DB
-        if not any(
+        # A probe that is turned by hand never comes back to quite the same angle, which a weak level would show.
+        if not self._aiming.turns_probe_by_hand and not any(
             self._sign * level.dbm >= floor_db for level in first if level.place.port == of_a_port[0].place.port
         ):
             floor_db = min(floor_db, max(strongest_db - _WEAK_WITHIN_DB, self.repeatable_db))
@@ -137,7 +143,7 @@ class SteadinessCheck:
 
     @property
     def _first_levels(self) -> Sequence[Level]:
-        if not self._turns_probe:
+        if not self._aiming.turns_probe:
             return self.levels[: max(len(self.levels) // 10, 2)]
         # All of the first polarisation may be cross-polar, and that level does not repeat once the probe is turned.
         by_port: dict[str, list[Level]] = {}
@@ -162,13 +168,13 @@ class SteadinessCheck:
 
     def _check_resumption(self) -> None:
         """Read a late level of each port again, as a connector may have been tightened during the break."""
-        candidates = self._strong(self.levels, _EARLY_WITHIN_DB) if self._turns_probe else self.levels
+        candidates = self._strong(self.levels, _EARLY_WITHIN_DB) if self._aiming.turns_probe else self.levels
         nearest = self._nearest(self._strong(candidates[-_RECENT_LEVELS:], _RECENT_WITHIN_DB))
         at = f"resumption after {self._recorder.resumed_at} readings"
         self._check(nearest, at)
         latest = {level.place.port: level for level in self._strong(self.levels, _EARLY_WITHIN_DB)}
         for port, level in latest.items():
-            if port != nearest.place.port and not self._turns_by_hand:
+            if port != nearest.place.port and not self._aiming.turns_probe_by_hand:
                 self._check(level, f"{at}, at the port {port}")
 
     def keep_a_level(self) -> None:
@@ -238,7 +244,7 @@ class SteadinessCheck:
         here = self._bench.direction
         if here is None or not isinstance(place, Stop):
             return 0
-        return aiming_of(self._bench.station).time_s(here, place.direction)
+        return self._aiming.time_s(here, place.direction)
 
 
 class LenientSteadinessCheck(SteadinessCheck):

@@ -68,7 +68,8 @@ class PowerMeter(Meter):
             self.link.active.analyser = None
         noises_dbm = []
         for port in self._bench.station.paths[self._path]:
-            self._bench.select(self._path, port)
+            with self._bench.without_operator():  # a probe that is turned by hand has one cable, and so one noise
+                self._bench.select(self._path, port)
             noises_dbm.append(min(self._noise_dbm(), self._noise_dbm()))
         return {"noise_dbm": max(noises_dbm)}
 

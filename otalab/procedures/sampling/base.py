@@ -77,6 +77,10 @@ class Sampling(ABC):
     def estimate(self, reading_s: float) -> Estimate:
         """The readings and the chamber time, if one sample at a standstill takes `reading_s` seconds."""
 
+    def hand_steps(self) -> int:
+        """How often the operator is called once the DUT is mounted. The link is set up again after each."""
+        return 0
+
     @abstractmethod
     def places(self, bench: Bench, recorder: Recorder) -> Iterator[Place]:
         """The places in turn. Each is read before the next is asked for, so `recorder.readings` can steer them."""

@@ -151,7 +151,7 @@ class Room(ABC):
                 self.mounted = self.device(setup.mounted, setup.name, setup.position)
             else:
                 self.mounted = None
-        self.hand_work.carry_out(setup.details, setup.receiver_at)
+        self.hand_work.carry_out(setup.details, setup.receiver_at, self.clock.now_s())
         if isinstance(self.mounted, Reference):
             self.mounted = as_held(self.mounted, setup.details)
         if isinstance(self.mounted, Device):
