@@ -5,7 +5,7 @@ name: simulated NR chamber
 
 chamber:
   type: anechoic
-  range_length: 2.5 m      # TS 38.161 asks for 1.13 m at 617 MHz, and for less in the higher bands
+  range_length: 2.5 m      # TS 38.161 asks for 0.9 to 1.12 m in these bands
   quiet_zone: 0.3 m
   link_antenna: yes
 

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from otalab.errors import SettingError, suggest
+from otalab.results import tis_as_trs
 
 _PACKAGE = Path(__file__).resolve().parent.parent
 # A wheel holds the folder inside the package. In a checkout it lies beside it, where users look for files to copy.
@@ -16,6 +17,8 @@ def bundled_names(kind: str) -> list[str]:
 
 def bundled(kind: str, name: str) -> Path:
     """The path of a bundled file. Raises SettingError if there is none of that kind and name."""
+    if (usual := "-".join(map(tis_as_trs, name.split("-")))) in bundled_names(kind):
+        name = usual
     if name not in bundled_names(kind):
         raise SettingError(f"'{name}' is not one of the bundled {kind}; {suggest(name, bundled_names(kind))}")
     return CONFIGS / kind / f"{name}.yaml"

@@ -26,6 +26,7 @@ _NETWORK = "SIGNaling:TOPology:CNETwork"
 _CELL_STATE = "SOURce:SIGNaling:NRADio:CELL:STATe"
 _BLER = "SIGNaling:MEASurement:BLER"
 _CHANNEL = "RFSettings:COMBined:CFRequency:ARFCn"
+_FREQUENCIES = f"SENSe:SIGNaling:NRADio:CELL:RFSettings:CFRequency? {_CELL}"
 _EVM_FIELD = 2  # of the modulation results: the RMS error vector in %
 _SLOTS, _TDD_SLOTS = 20, 2  # in one power reading; in TDD one slot of each frame is read
 _TDD_PERIODS_MS = {"P0P5": 0.5, "P1": 1, "P2": 2, "P2P5": 2.5, "P3": 3, "P4": 4, "P5": 5, "P10": 10}
@@ -188,7 +189,7 @@ class Cmx500(RsCallBox, BeamLock, SignalReports, UplinkQuality):
             self._start_anew(settings, level_dbm)
         self.watch(*(f"{_NR}:UESCheduling:RMC:{direction}? {_CELL}" for direction in ("DL", "UL")))
         if self._range is FR1:
-            self.watch(*(f"{_NR}:{setting}? {_CELL}" for setting in (_CHANNEL, "POWer:CONTrol:PMAX")))
+            self.watch(_FREQUENCIES, f"{_NR}:POWer:CONTrol:PMAX? {_CELL}")
 
     def _start_anew(self, settings: CallSettings, level_dbm: float) -> None:
         self.make_safe()
@@ -225,8 +226,7 @@ class Cmx500(RsCallBox, BeamLock, SignalReports, UplinkQuality):
         self._set_cell("UESCheduling:RMC:UL", carrier.uplink)
 
     def _downlink_hz(self) -> float:
-        query = f"SENSe:SIGNaling:NRADio:CELL:RFSettings:CFRequency? {_CELL}"
-        return self.scpi.parse_number(self.scpi.query(query).split(",")[0], query)
+        return self.scpi.parse_number(self.scpi.query(_FREQUENCIES).split(",")[0], _FREQUENCIES)
 
     def _hand_over(self, settings: CallSettings) -> bool:
         """Move a call in FR1 to another channel or allocation of its band. False if it takes a new cell."""
@@ -236,13 +236,13 @@ class Cmx500(RsCallBox, BeamLock, SignalReports, UplinkQuality):
         carrier = carrier_of(settings)
         if channel.number != old.channel.number:
             self._set_cell(_CHANNEL, carrier.channel)
-            has_arrived = self.clock.wait_for(self.is_connected, _HANDOVER_S, _HANDOVER_TIMEOUT_S)
-            # A handover that fails may leave the call up on the old channel.
-            if not has_arrived or abs(self._downlink_hz() - channel.downlink_hz) > _FREQUENCY_TOLERANCE_HZ:
+            if not self.clock.wait_for(self.is_connected, _HANDOVER_S, _HANDOVER_TIMEOUT_S):
                 return False
         self._set_reference_channels(carrier)
-        self._on_air = settings
         self._go_to_full_power()
+        if abs(self._downlink_hz() - channel.downlink_hz) > _FREQUENCY_TOLERANCE_HZ:
+            return False  # a handover that fails may leave the call up on the old channel
+        self._on_air = settings
         return True
 
     def _expect(self, power_dbm: float) -> None:

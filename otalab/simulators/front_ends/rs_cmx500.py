@@ -421,7 +421,7 @@ class CmxFrontEnd(ScpiFrontEnd):
         signal = self.link.uplink_at(self.name, time_s)
         if signal is None or not self._looks_at_the_uplink(name):
             return ",".join([str(MEASUREMENT_TIMEOUT), *fields[1:]]), self.state[f"{name} time-out"] or math.inf
-        above_db = to_db(signal.power_mw) - self._expected_dbm()
+        above_db = to_db(signal.power_mw + self._ambient_mw(signal)) - self._expected_dbm()
         if above_db > _HEADROOM_DB or self.has_fault("overload"):
             fields[0] = str(OVERDRIVEN)
         elif above_db < -_DYNAMIC_RANGE_DB:
@@ -444,8 +444,10 @@ class CmxFrontEnd(ScpiFrontEnd):
         is_uplink = not carrier.is_tdd or start_ms % _TDD_PERIOD_MS >= _TDD_PERIOD_MS - _TDD_UPLINK_MS
         return bool(is_uplink and start_ms < min(state["subframes"], 10))
 
+    def _ambient_mw(self, signal: Signal) -> float:
+        return self.room.ambient_mw_per_hz(self.name, signal.frequency_hz) * signal.bandwidth_hz
+
     def _evm(self, signal: Signal) -> float:
         """The error vector as a share of the signal: the handset's own, the room's ambient and the receiver's noise."""
-        noise_mw = self.room.ambient_mw_per_hz(self.name, signal.frequency_hz) * signal.bandwidth_hz
-        noise_mw += from_db(self._expected_dbm() + _RECEIVER_NOISE_DB)
+        noise_mw = self._ambient_mw(signal) + from_db(self._expected_dbm() + _RECEIVER_NOISE_DB)
         return math.sqrt((_HANDSET_EVM**2 * signal.power_mw + noise_mw) / (signal.power_mw + noise_mw))

@@ -2,21 +2,18 @@
 
 import re
 from contextlib import closing
-from importlib import import_module
-from pathlib import Path
 
 import pytest
+from cmx_commands import assert_documented
 
 from otalab.errors import CallDropped, InstrumentError, SettingError
 from otalab.motion import Direction
 from otalab.roles import CallSettings, Setup
-from otalab.simulators.parser import compile_header, parse_line, short_form
 from otalab.standards.nr import fr2_band_named
 from otalab.standards.technologies import band_named
 
 MID, LOW = (CallSettings(fr2_band_named("n257").channel(name)) for name in ("mid", "low"))
 PACKAGES = ("RsCMX_Signaling", "RsCMPX_NrFr2Meas")
-STANDARD = re.compile(r"\*|SYST:ERR")  # IEEE 488.2 and the SCPI error queue
 
 
 @pytest.fixture
@@ -80,16 +77,6 @@ def test_the_power_limit_holds_and_making_safe_ends_the_cell(called):
         bench.call_box.check_support(CallSettings(band_named("LTE 7").channel("mid")))
 
 
-def vendor_commands():
-    """Each documented header, with the file that implements it."""
-    for name in PACKAGES:
-        for path in Path(pytest.importorskip(name).__file__).with_name("Implementations").rglob("*.py"):
-            if "Lte" not in path.parts:
-                source = path.read_text(encoding="utf-8")
-                for header in set(re.findall(r'"""SCPI: (\S+)', source)):
-                    yield re.sub(r"<\w+>", "#", header).replace("[CONFigure]:", "[CONFigure:]"), name, source
-
-
 def test_every_command_and_keyword_is_in_the_vendors_packages(called, tmp_path):
     bench, _ = called
     call_box = bench.call_box
@@ -102,25 +89,7 @@ def test_every_command_and_keyword_is_in_the_vendors_packages(called, tmp_path):
     call_box.make_safe()
     [transcript] = tmp_path.rglob("transcript.log")
     lines = set(re.findall(r" call_box > (.*)", transcript.read_text(encoding="utf-8")))
-    # Only a measurement that hangs is aborted.
-    lines |= {line.replace("INITiate", "ABORt") for line in lines} | set(call_box.queries)
-    sent = [command for line in lines for command in parse_line(line) if not STANDARD.match(command[0])]
-    sent = [command for command in sent if "FDC" not in command[0]]  # as on a CMW; the driver takes a refusal
-    assert len({header for header, _ in sent}) > 35
-    documented = [(re.sub(r"\[.*?]|[a-z#]", "", entry[0]).split(":")[-1], *entry) for entry in vendor_commands()]
-    for header, parameters in sent:
-        name = header.removesuffix("?")
-        found = [
-            (package, source)
-            for last, pattern, package, source in documented
-            if name.split(":")[-1].startswith(last) and compile_header(pattern).fullmatch(name)
-        ]
-        assert found, f"{header} is not documented"
-        enums = import_module(f"{found[0][0]}.enums")
-        kinds = {kind for _, source in found for kind in re.findall(r"enums\.(\w+)", source)}
-        words = {"ON", "OFF"} | {short_form(member.name) for kind in kinds for member in getattr(enums, kind)}
-        for parameter in parameters:
-            assert not parameter[0].isalpha() or short_form(parameter) in words, f"{header} has no {parameter}"
+    assert_documented(lines | set(call_box.queries), PACKAGES, at_least=36)
 
 
 def test_the_vendors_package_reads_the_same_results_from_the_simulator(called):
