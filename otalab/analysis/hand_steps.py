@@ -17,12 +17,16 @@ _SAME_IN_SCATTERS = 3.0
 _LEAST_EXPECTED_DB = 0.3
 _EXPECTED_OVER_FOUND = 6.0
 _FEWEST_PAIRS_AT_AN_END = 4
+_USUAL_SHARE = 0.25  # a few stray readings then decide nothing
 
 
-def probe_was_turned(samples: Iterable[Sample], scatter_db: float = 0.0, is_symmetric: bool = False) -> Condition:
+def probe_was_turned(
+    samples: Iterable[Sample], scatter_db: float = 0.0, is_symmetric: bool = False, share: float = _USUAL_SHARE
+) -> Condition:
     """The condition that the two polarisations differ, as they do not if the probe was left as it was.
 
     Each sample's setting is its polarisation. `scatter_db` is the standard deviation of a repeated reading.
+    They must differ at this `share` of the places, or at one if it is 0.
     """
     by_polarisation: dict[float | str, dict[Hashable, float]] = {}
     for sample in samples:
@@ -31,7 +35,7 @@ def probe_was_turned(samples: Iterable[Sample], scatter_db: float = 0.0, is_symm
         return Condition("hand-step", "validity", True, "The probe was not to be turned.")
     first, second = by_polarisation.values()
     floor_db = max(*first.values(), *second.values()) - _MATTERS_WITHIN_DB
-    change_db = _usual_db(_changes_db(first, second, floor_db).values())
+    change_db = _usual_db(_changes_db(first, second, floor_db).values(), share)
     least_db = max(_LEAST_TURN_DB, _SAME_IN_SCATTERS * scatter_db)
     if change_db >= least_db:
         return Condition(
@@ -94,6 +98,6 @@ def _slope_db(changes_db: Sequence[float]) -> float:
     return max(min(changes_db), -max(changes_db), 0.0)
 
 
-def _usual_db(changes_db: Iterable[float]) -> float:
-    """The upper quartile of their sizes, which a few stray readings do not move."""
-    return float(np.quantile(np.abs(list(changes_db) or [0.0]), 0.75))
+def _usual_db(changes_db: Iterable[float], share: float = _USUAL_SHARE) -> float:
+    """The size that this share of the changes reach."""
+    return float(np.quantile(np.abs(list(changes_db) or [0.0]), 1 - share))

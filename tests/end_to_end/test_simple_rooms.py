@@ -1,7 +1,7 @@
 """Rooms that lack an axis, a motor or the switch give what a full room gives, with few calls of the operator."""
 
 import pytest
-from simple_rooms import CUT, PASSIVE, TRP, TRS, Calls, codes, error_db, plan, room, run
+from simple_rooms import CUT, EIRP, PASSIVE, TRP, TRS, Calls, codes, error_db, plan, room, run
 
 import otalab
 from otalab.errors import InputError
@@ -13,6 +13,7 @@ from otalab.errors import InputError
         ("turntable", CUT, "peak_gain", 0.05, 2),
         ("theta turntable", CUT, "peak_gain", 0.05, 2),
         ("turntable by hand", CUT, "peak_gain", 0.05, 2 * 18 + 1),
+        ("turntable", EIRP, "eirp", 0.05, 2),
         ("roll", TRP, "trp", 0.1, 0),
         ("probe by hand", TRS, "trs", 0.5, 2),
         ("theta and probe by hand", TRP, "trp", 0.1, 2 * 5 + 2),
@@ -23,7 +24,7 @@ def test_a_simple_room_finds_the_truth_in_the_time_foreseen(tmp_path, name, test
     foreseen_s = otalab.check(plan(station, test)).chamber_time_s()
     done = run(station, test, observer=operator)
     assert error_db(done, quantity) < within_db
-    assert done.result(quantity).verdict != "invalid" and "hand-step" not in codes(done.result(quantity))
+    assert not any(result.verdict == "invalid" or "hand-step" in codes(result) for result in done.results)
     assert len(operator.after_mounting()) == calls
     assert foreseen_s == pytest.approx(done.chamber_time_s, rel=0.15)
 
@@ -35,6 +36,8 @@ def test_a_simple_room_finds_the_truth_in_the_time_foreseen(tmp_path, name, test
         ("turntable", {}, PASSIVE, "no (θ )?axis"),
         ("probe by hand", {"polarisation": "phi-only"}, TRP, "adds up both polarisations"),
         ("probe by hand", {"polarisation": "theta-only"}, PASSIVE, "adds up both polarisations"),
+        ("turntable", {"polarisation": "theta-only"}, EIRP, "adds up both polarisations"),
+        ("theta turntable", {}, EIRP, "it has no φ axis"),
         ("probe by hand", {}, TRP | {"scan": "continuous"}, "need two motors and a switch"),
         ("theta and probe by hand", {}, TRP | {"step": 15, "grid": "fibonacci"}, "for almost every direction"),
     ],

@@ -28,6 +28,13 @@ PASSIVE = {"test": "passive", "dut": "antenna", "step": 45, "frequencies": "2.4 
 CUT = {"test": "cut", "dut": "antenna", "step": 20, "frequencies": "2.4 GHz"}
 TRP = {"test": "trp", "dut": "phone", "band": "I", "step": 30, "limit": "0 dBm"}
 TRS = {"test": "trs", "dut": "phone", "band": "I", "step": 60, "limit": "-80 dBm"}
+EIRP = {
+    "test": "eirp",
+    "dut": "radio",
+    "carriers": [{"frequency": "2140 MHz", "bandwidth": "20 MHz"}, {"frequency": "2600 MHz", "bandwidth": "20 MHz"}],
+    "beams": [{"name": f"beam {phi}", "theta": 90, "phi": phi, "declared": "53 dBm"} for phi in (0, 20, 40)],
+    "tolerance": "4 dB",
+}
 
 
 def room(folder, name, *, switch=False, simulation=(), **sections):
@@ -69,7 +76,7 @@ def run(station, *tests, observer=None, **keys):
 
 def error_db(done, quantity):
     """By how much each of a run's results of this quantity differs from the simulator's truth, at most."""
-    truths = [each["value"] for each in stored(done.path, "truth.json")["results"] if each["quantity"] == quantity]
+    truths = [each["value"] for each in stored(done.folder, "truth.json")["results"] if each["quantity"] == quantity]
     values = [result.value for result in done.results if result.quantity == quantity]
     return max(abs(value - truth) for value, truth in zip(values, truths, strict=True))
 

@@ -63,7 +63,8 @@ def read_duty_cycle(bench: Bench, carrier: Carrier, path: str = "analyser") -> d
     """
     if path == "analyser" and may_have_gaps(carrier) and isinstance(analyser := bench.analyser, FramedPower):
         for port in bench.station.paths[path]:
-            bench.select(path, port)
+            with bench.without_operator():  # a step by hand would switch the DUT off
+                bench.select(path, port)
             share = analyser.read_duty_cycle(carrier.frequency_hz, carrier.bandwidth_hz, FRAME_S)
             if share is not None:
                 return {"duty_cycle": round(share, 4)}
