@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations
+from itertools import combinations, zip_longest
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -21,7 +21,7 @@ from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.gate import Condition
-from otalab.motion import Direction
+from otalab.motion import FIRST_MOVE_S, HAND_STEP_S, Direction
 from otalab.results import Limit, Result
 from otalab.roles import Beam, Carrier, ChannelPower, PowerSensor, SeveralCarriers
 from otalab.roles.dut import ChecksRequests
@@ -29,10 +29,11 @@ from otalab.units import format_frequency, from_db, to_db
 
 from .metering.beam_evidence import DUTY_CYCLE, LAST_NOISE, MIN_ABOVE_NOISE_DB, on_period, signal_conditions, total_dbm
 from .metering.beams import forget_beam, send_beam, silence
+from .metering.beams_by_hand import HalfPlace, turn_conditions, turns_from
 from .metering.carrier import may_have_gaps, read_duty_cycle, tune_receiver
 from .metering.drift import LenientSteadinessCheck
 from .metering.mounting import Reference, check_mounting
-from .metering.nudge import BACK_FROM_NUDGES, nudge_axes, nudge_conditions, nudged
+from .metering.nudge import BACK_FROM_NUDGES, driven_axes, nudge_axes, nudge_conditions, nudged
 from .metering.outliers import OutlierGuard
 from .metering.port_drift import BEAM_AGAIN, beams_to_read_again, drift_at_ports
 from .sampling import Place, aiming_of
@@ -149,6 +150,7 @@ class Eirp(Procedure):
 
     def check(self, station: Station, drivers: Drivers) -> None:
         self._check_control(station, drivers)
+        aiming_of(station).require_both_polarisations()
         for carrier in self.carriers:
             check_dut(station.chamber, self.dut, carrier.frequency_hz)
         for index, beam in enumerate(self.beams):
@@ -175,16 +177,28 @@ class Eirp(Procedure):
         return [condition for condition in fit if condition.code == "quiet-zone"]  # the range's rule is for handsets
 
     def estimate(self, station: Station) -> Estimate:
+        aiming = aiming_of(station)
+        if aiming.turns_probe_by_hand:
+            halves = [(half.direction, half.port) for port in POLARISATIONS for half in self._halves(station, port)]
+            stops = [*halves, halves[len(halves) // 2], halves[0]]
+            first_s = HAND_STEP_S if aiming.by_hand else FIRST_MOVE_S
+            return Estimate(len(stops), first_s + aiming.stops_time_s(stops) + _READING_S * len(stops))
         readings = (len(self.beams) + 2) * len(self.carriers) + _CLOSING_READINGS
         first = self.beams[0].direction
-        nudges = [next(nudged(first, axis, station), first) for axis in ("theta", "phi")]
-        motion_s = aiming_of(station).tour_time_s([*(beam.direction for beam in self.beams), *nudges, first])
+        nudges = [next(nudged(first, axis, station), first) for axis in driven_axes(station)]
+        motion_s = aiming.tour_time_s([*(beam.direction for beam in self.beams), *nudges, first])
+        motion_s += readings * aiming.stops_time_s([(first, port) for port in ("theta", "phi", "theta")])
+        motion_s += HAND_STEP_S if aiming.by_hand else 0
         return Estimate(readings, motion_s + _READING_S * readings)
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         steadiness = self._steadiness(bench, recorder)
         # 1. Mount the DUT, and read the noise on each carrier with the DUT silent.
-        with self._between_noise_readings(bench, recorder, partial(bench.mount, self.dut, self.position)) as noise_dbm:
+        mount = partial(bench.mount, self.dut, self.position, path=self.path)
+        with self._between_noise_readings(bench, recorder, mount) as noise_dbm:
+            if aiming_of(bench.station).turns_probe_by_hand:
+                self._take_by_turns(bench, recorder, noise_dbm)
+                return
             # 2. Turn each beam to the probe, and read each carrier in both polarisations.
             for place in self.places:
                 beam, carrier = place.beam, place.carrier
@@ -203,6 +217,55 @@ class Eirp(Procedure):
             self._nudge(bench, recorder, noise_dbm)
             steadiness.check_at_end()
             self._check_mounting(bench, recorder, steadiness)
+
+    def _halves(self, station: Station, port: str) -> list[HalfPlace]:
+        """Each place in one polarisation, and then the first with each motor turned."""
+
+        def half(place: BeamPlace, direction: Direction, turned: str | None = None) -> HalfPlace:
+            send = partial(self.send, beam=place.beam, carrier=place.carrier)
+            return HalfPlace(place.key, direction, port, send, turned)
+
+        places = self.places
+        turned = [half(places[0], at, axis) for axis, at in turns_from(places[0].beam.direction, station)]
+        return [*(half(place, place.beam.direction) for place in places), *turned]
+
+    def _take_by_turns(self, bench: Bench, recorder: Recorder, noise_dbm: dict[float, float]) -> None:
+        """The steps where the operator turns the probe: once to φ, and once back for the check of the drift."""
+        carriers = {carrier.frequency_hz: carrier for carrier in self.carriers}
+
+        def read(half: Place) -> Value:
+            half.go(bench, self.path)
+            read_dbm = tune_receiver(bench, carriers[half.key["frequency_hz"]], self.path)
+            return {"level_dbm": OutlierGuard(lambda _: None).read(read_dbm, lambda power_dbm: power_dbm)}
+
+        def both(place: BeamPlace, levels_dbm: dict[str, float]) -> Value:
+            own_noise_dbm = noise_dbm[place.carrier.frequency_hz]
+            strongest_dbm = max(levels_dbm.values(), default=own_noise_dbm)
+            if strongest_dbm - own_noise_dbm < MIN_ABOVE_NOISE_DB:  # a resumed run must read both again
+                recorder.discard_readings(f"{place} is too near the noise")
+            self._require_signal(place.beam, place.carrier, strongest_dbm - own_noise_dbm)
+            return {"power_dbm": levels_dbm}
+
+        steadiness = LenientSteadinessCheck(
+            bench, recorder, lambda half: read(half)["level_dbm"], self.max_drift_db, self.subject()
+        )
+        heard_dbm: list[dict[str, float]] = [{} for _ in self.places]
+        for port in POLARISATIONS:
+            for half, place, heard in zip_longest(self._halves(bench.station, port), self.places, heard_dbm):
+                steadiness.check_if_resuming(half)
+                level_dbm = recorder.take(partial(read, half), **half.key)["level_dbm"]
+                if place is not None and level_dbm is not None:
+                    heard[port] = level_dbm
+                    steadiness.note(half, level_dbm)
+                    is_clear = level_dbm >= noise_dbm[place.carrier.frequency_hz] + MIN_ABOVE_NOISE_DB
+                    if is_clear:
+                        self._take_duty_cycle(bench, recorder, place, half)
+        for place, heard in zip(self.places, heard_dbm, strict=True):
+            recorder.take(partial(both, place, heard), **place.key)
+        steadiness.check_at_end()
+        first, first_dbm = steadiness.reference()
+        own = Reference(str(first), first_dbm, lambda: read(first)["level_dbm"], self.max_drift_db)
+        check_mounting(bench, recorder, own)
 
     @contextmanager
     def _between_noise_readings(
@@ -234,10 +297,10 @@ class Eirp(Procedure):
         silence(bench)
         bench.instrument(self.path, PowerSensor).zero()
 
-    def _take_duty_cycle(self, bench: Bench, recorder: Recorder, place: BeamPlace) -> None:
-        """Once for each carrier that may have gaps."""
+    def _take_duty_cycle(self, bench: Bench, recorder: Recorder, place: BeamPlace, at: Place | None = None) -> None:
+        """Once for each carrier that may have gaps. It is read `at` another place, if one is given."""
         if may_have_gaps(place.carrier):
-            with recorder.set_up(partial(place.go, bench, self.path)):
+            with recorder.set_up(partial((at or place).go, bench, self.path)):
                 read = partial(read_duty_cycle, bench, place.carrier, self.path)
                 recorder.take(read, step=DUTY_CYCLE, frequency_hz=place.carrier.frequency_hz)
 
@@ -274,6 +337,7 @@ class Eirp(Procedure):
 
     def aim(self, bench: Bench, beam: DeclaredBeam) -> None:
         """Bring a beam's direction to the probe."""
+        bench.set_by_hand(beam.direction, self.path)
         bench.point(beam.direction)
 
     def send(self, bench: Bench, beam: DeclaredBeam, carrier: Carrier) -> None:
@@ -288,7 +352,8 @@ class Eirp(Procedure):
         read_dbm = tune_receiver(bench, carrier, self.path)
         powers_dbm = {}
         for polarisation in POLARISATIONS:
-            bench.select(self.path, polarisation)
+            with bench.without_operator():  # where the probe is turned by hand, only the noise is read here
+                bench.select(self.path, polarisation)
             powers_dbm[polarisation] = OutlierGuard(lambda _: None).read(read_dbm, lambda power_dbm: power_dbm)
         return powers_dbm
 
@@ -322,7 +387,11 @@ class Eirp(Procedure):
         taken = {(r.key["beam"], r.key["frequency_hz"]): r for r in readings if "beam" in r.key}
         powers_dbm = [dbm for reading in readings for dbm in reading.value.get("power_dbm", {}).values()]
         theta_db, phi_db = (calibration.loss_db(self.path, p, self.carriers[0].frequency_hz) for p in POLARISATIONS)
-        nudges = nudge_conditions(readings, self.dut.symmetric, abs(theta_db - phi_db))
+        if aiming_of(station).turns_probe_by_hand:
+            nudges = turn_conditions(readings, station, self.dut.symmetric)
+            powers_dbm = [reading.value["level_dbm"] for reading in readings if "level_dbm" in reading.value]
+        else:
+            nudges = nudge_conditions(readings, self.dut.symmetric, abs(theta_db - phi_db), driven_axes(station))
         of_the_bench = [receiver_is_alive(powers_dbm), *nudges, *drift_at_ports(readings, self.max_drift_db)]
         results = []
         for beam in self.beams:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
 from otalab.analysis.liveness import Sample, answers_to_switch
-from otalab.config.station import POLARISATIONS
+from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.recorder import Recorder
@@ -26,6 +26,11 @@ _LEAST_ANSWER_DB = 3 * _SCATTER_DB
 _ENOUGH_DB = 2 * _LEAST_ANSWER_DB  # to stop turning, with room for a little drift
 _CLEAR_OF_NOISE_DB = 10.0
 _PORTS_CLEAR_OF_NOISE_DB = 20.0  # one pair of readings may decide, so the noise must not move them
+
+
+def driven_axes(station: Station) -> list[str]:
+    """The axes that can fail unnoticed. One that the room lacks, or that is moved by hand, has no coupling to shear."""
+    return [axis for axis in AXES if axis in station.motion.driven]
 
 
 def nudge_axes(
@@ -48,7 +53,7 @@ def nudge_axes(
         return {"power_dbm": dict(read_powers()), "noise_dbm": noise_dbm}
 
     is_switch_settled = "polarisation" in symmetric
-    for axis in AXES:
+    for axis in driven_axes(bench.station):
         for turn, at in enumerate(nudged(direction, axis, bench.station)):
             turned = recorder.take(partial(read, at), step=_STEP, axis=axis, turn=turn)
             is_switch_settled = is_switch_settled or _ports_apart_db(turned) >= _ENOUGH_DB
@@ -76,18 +81,19 @@ def _ports_apart_db(value: Value) -> float:
 
 
 def nudge_conditions(
-    readings: Sequence[Reading], symmetric: Collection[str], losses_apart_db: float = 0.0
+    readings: Sequence[Reading], symmetric: Collection[str], losses_apart_db: float = 0.0, axes: Sequence[str] = AXES
 ) -> list[Condition]:
     """The conditions that both axes and the switch still acted at the end.
 
     `symmetric` is the DUT's key, and `losses_apart_db` is by how much the calibrated losses of the two ports differ.
+    `axes` are those that have a motor.
     """
     own = [reading for reading in readings if reading.key.get("step") == _STEP]
     if not own:
         found = "Nothing shows that the axes and the switch acted."
         return [Condition("dead-axis", "validity", None, found, "Measure again.")]
     conditions, unturned = [], own[-1].value["power_dbm"]
-    for axis in AXES:
+    for axis in axes:
         change_db = max((_change_db(unturned, r.value) for r in own if r.key["axis"] == axis), default=None)
         conditions.append(turn_condition(axis, change_db, axis in symmetric, _LEAST_ANSWER_DB))
     return [*conditions, _switch_condition([r.value for r in own], "polarisation" in symmetric, losses_apart_db)]
