@@ -219,6 +219,8 @@ class Link:
             if start[:1] not in _BLANKS:
                 break
             start = start[1:] + self._read_block_part(1)
+        if start == b"#A":  # the older form of HP's analysers: two bytes give the length
+            return int.from_bytes(self._read_block_part(2), "big")
         if start[:1] != b"#" or start[1:] not in b"123456789":
             raise LinkBroken(f"expected a binary block, but the reply starts with {start!r}")
         digits = self._read_block_part(int(start[1:]))

@@ -80,7 +80,7 @@ def test_a_trace_that_lacks_its_second_half_is_an_error(role, name, monkeypatch)
 def test_a_sweep_that_takes_longer_than_stated_is_waited_for(name, monkeypatch):
     """It should take 12 s and takes 15.6 s, with a time-out of 5 s."""
     with rig("vna", name, timeout="5 s") as made:
-        made.driver.configure(np.linspace(1e9, 2e9, 10), 0, 1)
+        made.driver.configure(np.linspace(1e9, 2e9, 101), 0, 10)
         monkeypatch.setattr(made.front_end, "sweep_s", lambda: 15.6)
         clock, send, receive, sent_s = made.room.clock, Link.send, Link.receive_line, []
 
@@ -96,5 +96,5 @@ def test_a_sweep_that_takes_longer_than_stated_is_waited_for(name, monkeypatch):
 
         monkeypatch.setattr(Link, "send", send_and_note_the_time)
         monkeypatch.setattr(Link, "receive_line", receive_in_chamber_time)
-        assert made.driver.measure().size == 10
+        assert made.driver.measure().size == 101
         assert clock.now_s() - sent_s[0] > 15.6

@@ -1,4 +1,4 @@
-"""Rohde & Schwarz ZNB and ZNA."""
+"""Rohde & Schwarz ZNB and ZNA, and the older ZVA."""
 
 from collections.abc import Mapping
 from typing import ClassVar
@@ -64,3 +64,15 @@ class RsZnb(SweptVna):
 
     def fetch(self) -> FloatArray:
         return self.scpi.query_array("CALC1:DATA? SDAT", "<f8")
+
+
+class RsZva(RsZnb):
+    """An R&S ZVA, ZVB or ZVT network analyser, which the ZNB took its commands from."""
+
+    dialect = Dialect("an R&S ZVA, ZVB or ZVT", r"^Rohde.Schwarz,\s*ZV[ABT]")
+    simulator = "rs-zva"
+    hardware_faults: ClassVar[Mapping[int, str]] = {
+        **RsZnb.hardware_faults,
+        16: "its IF stage is overloaded; lower the power or add an attenuator",
+        32: "its local oscillator has lost lock",
+    }

@@ -114,3 +114,12 @@ class ZnbFrontEnd(VnaFrontEnd):
         is_complex = Choice("SDATa", "FDATa").parse(parameters) == "SDAT"
         trace = self.trace(self._defined.get(self._active, ""), self.state["continuous"])
         return self.array(trace.view(float) if is_complex else displayed(trace, self.state["form"]))
+
+
+class ZvaFrontEnd(ZnbFrontEnd):
+    """A ZVA24. It is older than HiSLIP."""
+
+    identity = "Rohde&Schwarz,ZVA24-2Port,{serial},3.60"
+    transports = ("vxi11",)
+    range_hz = (10e6, 24e9)
+    points_range = (1, 60001)

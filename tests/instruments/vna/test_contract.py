@@ -5,6 +5,7 @@ import pytest
 from rf_bench import CABLE_DELAY_S, cable_loss_db, drivers_of, rig
 
 from otalab.errors import InstrumentError, SettingsChanged
+from otalab.instruments.vna.linear import LinearVna
 from otalab.instruments.vna.swept import segments_of
 from otalab.roles import Setup
 from otalab.roles.base import Demands
@@ -12,6 +13,7 @@ from otalab.simulators.front_ends.vna import StoredCalibration
 
 every_driver = pytest.mark.parametrize("name", drivers_of("vna"))
 UNEVEN_HZ = [700e6, 800e6, 900e6, 1_950_000_001, 2400e6, 5900e6]
+SET_POWER = {"hp-8": "POWE -9;", "anritsu": "SOUR:POW:PORT1 -9", "librevna": "VNA:STIM:LVL -9"}
 
 
 @pytest.fixture(params=drivers_of("vna"))
@@ -25,6 +27,32 @@ def cable(frequencies_hz):
     return np.array([10 ** (-cable_loss_db(f) / 20) * np.exp(-2j * np.pi * f * CABLE_DELAY_S) for f in frequencies_hz])
 
 
+def precision(made):
+    """A LibreVNA writes six digits, and a ratio of two readings has the rounding of both."""
+    return 1e-5 if made.driver.simulator == "librevna" else 1e-6
+
+
+def calibration_keys(name, cal_set, stored=StoredCalibration(1e6, 6e9)):  # noqa: B008
+    """The station's keys for a stored calibration. They state what the family cannot be asked."""
+    if name.startswith("hp-"):
+        return {"cal_set": "7"}
+    if name == "librevna":
+        return {"cal_set": cal_set, "cal_start": stored.start_hz, "cal_stop": stored.stop_hz}
+    if name.startswith(("anritsu", "keysight-fieldfox")):
+        return {"cal_set": cal_set, "cal_parameters": list(stored.parameters)}
+    return {"cal_set": cal_set}
+
+
+def change_power(made):
+    made.tell(next((line for key, line in SET_POWER.items() if key in made.driver.simulator), "SOUR:POW -9"))
+
+
+def is_silent(made):
+    """A FieldFox cannot switch its source off."""
+    state = made.front_end.state
+    return state["power"] == -45 if made.driver.simulator == "keysight-fieldfox" else not state["output"]
+
+
 def measure_cable(made, frequencies_hz):
     """Against a direct connection, which takes the test set's own response out."""
     made.driver.configure(frequencies_hz, 0, 100)
@@ -34,9 +62,11 @@ def measure_cable(made, frequencies_hz):
     return made.driver.measure("S21") / direct
 
 
-@pytest.mark.parametrize("frequencies_hz", [UNEVEN_HZ, [2.4e9], np.linspace(1e9, 2e9, 1001)], ids=len)
+@pytest.mark.parametrize(
+    "frequencies_hz", [UNEVEN_HZ, [2.4e9], np.linspace(1e9, 2e9, 1001), np.linspace(2e9, 3e9, 1601)], ids=len
+)
 def test_measures_the_cable_at_any_list_of_frequencies_even_one(vna, frequencies_hz):
-    assert measure_cable(vna, frequencies_hz) == pytest.approx(cable(frequencies_hz), rel=1e-6)
+    assert measure_cable(vna, frequencies_hz) == pytest.approx(cable(frequencies_hz), rel=precision(vna))
     assert vna.front_end.errors == []
 
 
@@ -44,7 +74,7 @@ def test_changes_between_parameters(vna):
     vna.driver.configure([1e9], 0, 100)
     first, reflection, again = (abs(vna.driver.measure(parameter)[0]) for parameter in ("S21", "S22", "S21"))
     assert again == first
-    assert reflection / first == pytest.approx(0.05 / abs(cable([1e9])[0]))
+    assert reflection / first == pytest.approx(0.05 / abs(cable([1e9])[0]), rel=precision(vna))
 
 
 def test_a_sweep_with_the_source_off_is_warned_of_once(vna, monkeypatch):
@@ -54,23 +84,31 @@ def test_a_sweep_with_the_source_off_is_warned_of_once(vna, monkeypatch):
     vna.driver.measure()
     assert not warnings
     vna.driver.make_safe()
+    if isinstance(vna.driver, LinearVna) and not vna.driver.sweeps_in_silence:
+        with pytest.raises(InstrumentError, match="a sweep would switch it on"):
+            vna.driver.measure()
+        assert is_silent(vna)
+        return
     vna.driver.measure()
     vna.driver.measure()
     assert len(warnings) == 1 and "reads noise" in warnings[0]
 
 
 def test_source_is_on_only_between_configure_and_make_safe(vna):
-    states = [vna.front_end.state["output"]]
+    states = [is_silent(vna)]
     vna.driver.configure([1e9], -10, 100)
-    states.append(vna.front_end.state["output"])
+    if vna.driver.simulator == "librevna":  # whose source comes on with a sweep
+        vna.driver.measure()
+    states.append(is_silent(vna))
     vna.driver.make_safe()
-    assert [*states, vna.front_end.state["output"]] == [False, True, False]
+    assert [*states, is_silent(vna)] == [True, False, True]
+    vna.driver.verify_settings()
 
 
 def test_refuses_a_level_above_the_stations_limit(vna):
     with pytest.raises(InstrumentError, match="max_power"):
         vna.driver.configure([1e9], 5, 100)
-    assert not vna.front_end.state["output"]
+    assert is_silent(vna)
 
 
 def test_a_frequency_beyond_its_range_is_an_error(vna):
@@ -79,7 +117,14 @@ def test_a_frequency_beyond_its_range_is_an_error(vna):
 
 
 def test_the_frequency_axis_is_read_back(vna, monkeypatch):
+    respond = vna.front_end.respond
+
+    def sweep_logarithmically(line):
+        vna.front_end.state["type"] = "LOG"
+        return respond(line)
+
     monkeypatch.setattr(vna.front_end, "frequencies_hz", lambda: np.geomspace(0.7e9, 6e9, 11))
+    monkeypatch.setattr(vna.front_end, "respond", sweep_logarithmically)
     with pytest.raises(InstrumentError, match="does not sweep the frequencies asked for"):
         vna.driver.configure(np.linspace(0.7e9, 6e9, 11), 0, 100)
 
@@ -98,7 +143,7 @@ def test_the_last_users_settings_do_not_matter(name):
             made.tell(line)
         made.driver.open()
         made.driver.reset()
-        assert measure_cable(made, UNEVEN_HZ) == pytest.approx(cable(UNEVEN_HZ), rel=1e-6)
+        assert measure_cable(made, UNEVEN_HZ) == pytest.approx(cable(UNEVEN_HZ), rel=precision(made))
 
 
 @pytest.mark.parametrize(("fault", "words"), [("overload", "overload"), ("unlevelled", "unlevel")])
@@ -119,11 +164,11 @@ def test_a_restart_is_noticed(vna):
 
 @every_driver
 def test_a_stored_calibration_is_switched_on(name):
-    with rig("vna", name, cal_set="it's ours") as made:
+    with rig("vna", name, **calibration_keys(name, "it's ours")) as made:
         made.connect_cable("vna", "vna")
         made.driver.configure([1e9, 2e9], 0, 100)
         assert made.driver.is_corrected()
-        assert made.driver.measure() == pytest.approx(cable([1e9, 2e9]), rel=1e-6)
+        assert made.driver.measure() == pytest.approx(cable([1e9, 2e9]), rel=precision(made))
 
 
 def test_a_reading_takes_at_most_four_messages(vna):
@@ -135,7 +180,11 @@ def test_a_reading_takes_at_most_four_messages(vna):
 
 
 def test_inspection_finds_only_the_frequency_that_is_out_of_range(vna):
-    problems = [f.text for f in vna.driver.inspect(Demands([1e9, 60e9])) if f.status != "ok"]
+    findings = [f for f in vna.driver.inspect(Demands([1e9, 60e9])) if "cannot be switched off" not in f.text]
+    problems = [f.text for f in findings if f.status != "ok"]
+    if vna.driver.frequency_range_hz() is None:  # it cannot be asked
+        assert problems == []
+        return
     assert len(problems) == 1 and "60 GHz" in problems[0].replace("60000 MHz", "60 GHz")
 
 
@@ -174,10 +223,15 @@ def test_a_wide_if_bandwidth_reads_the_same_over_the_air(vna):
     ],
 )
 def test_a_calibration_counts_only_for_its_own_frequencies_and_ports(name, stored, lowest_hz, corrected):
-    with rig("vna", name, reset=False, cal_set="ours.cal") as made:
-        made.front_end.stored_calibrations["ours.cal"] = stored
+    keys = calibration_keys(name, "ours.cal", stored)
+    with rig("vna", name, reset=False, **keys) as made:
+        made.front_end.stored_calibrations[keys["cal_set"]] = stored
         made.driver.open()
         made.driver.reset()
+        if isinstance(made.driver, LinearVna) and not corrected:
+            with pytest.raises(InstrumentError, match="its calibration covers only 2000 MHz to 3000 MHz"):
+                made.driver.configure([lowest_hz, 3e9], 0, 100)
+            return
         made.driver.configure([lowest_hz, 3e9], 0, 100)
         assert [p for p in ("S11", "S21", "S22") if made.driver.why_uncorrected(p) is None] == corrected
         assert made.driver.is_corrected() == bool(corrected)
@@ -216,7 +270,7 @@ def test_the_stations_own_calibration_is_not_left_for_the_next_run_to_save(name)
         assert not made.front_end.corrected and made.front_end.errors == []
 
 
-@pytest.mark.parametrize("change", [lambda made: made.front_end.meddle(), lambda made: made.tell("SOUR:POW -9")])
+@pytest.mark.parametrize("change", [lambda made: made.front_end.meddle(), change_power])
 @pytest.mark.parametrize("next_step", [lambda d: d.verify_settings(), lambda d: d.configure([2e9], 0, 100)])
 def test_a_changed_setting_is_noticed(vna, change, next_step):
     vna.driver.configure([1e9, 2e9], 0, 100)
