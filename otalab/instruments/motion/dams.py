@@ -36,14 +36,15 @@ class DamsMotor(Model):
 
 
 class DamsOptions(PositionerOptions):
-    """The station-file keys of a DAMS: the letters of `theta` and `phi`, and each one's entry under `motors`."""
+    """The station-file keys of a DAMS: the letters of its axes, and each one's entry under `motors`."""
 
     device_pattern = "[XYZ]"
     device_hint = "X, Y or Z"
 
     theta: Name = "Y"
     phi: Name = "X"
-    motors: dict[Literal["theta", "phi"], DamsMotor]
+    roll: Name = "Z"
+    motors: dict[Literal["theta", "phi", "roll"], DamsMotor]
 
 
 class _Reply(NamedTuple):
@@ -77,7 +78,7 @@ class Dams(StepCounter):
     @classmethod
     def check_station(cls, options: Any, station: Station) -> None:
         super().check_station(options, station)
-        for name, axis in {"theta": station.motion.theta, "phi": station.motion.phi}.items():
+        for name, axis in station.motion.driven.items():
             if (motor := options.motors.get(name)) is None:
                 raise SettingError(f"give the {name} axis its steps_per_degree, run_current and hold_current", "motors")
             slowest, fastest = (rate / motor.steps_per_degree for rate in (_LEAST_STEPS_PER_S, motor.top_step_rate))

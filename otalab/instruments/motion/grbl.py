@@ -5,8 +5,6 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
-from pydantic import model_validator
-
 from otalab.config.model import Name
 from otalab.instruments.link import SerialSettings
 from otalab.instruments.session import Dialect
@@ -36,21 +34,14 @@ _HALTS = {
 
 
 class GrblOptions(PositionerOptions):
-    """The station-file keys of a GRBL controller: the letters of `theta` and `phi`. By default φ is X and θ is Y."""
+    """The station-file keys of a GRBL controller: the letters of its axes. By default φ is X, θ is Y and the roll Z."""
 
     device_pattern = "[XYZ]"
     device_hint = "X, Y or Z"
 
     theta: Name = "Y"
     phi: Name = "X"
-
-    @model_validator(mode="before")
-    @classmethod
-    def _make_way(cls, keys: Any) -> Any:
-        """One axis may take the other's default letter."""
-        if isinstance(keys, dict) and (str(keys.get("theta")).upper() == "X" or str(keys.get("phi")).upper() == "Y"):
-            return {"theta": "X", "phi": "Y"} | keys
-        return keys
+    roll: Name = "Z"
 
 
 class _Status(NamedTuple):
@@ -62,7 +53,7 @@ class _Status(NamedTuple):
 
 
 class Grbl(StepCounter):
-    """A GRBL turntable of one or two axes. It is homed if its homing is on, and otherwise zeroed by the operator."""
+    """A GRBL turntable of up to three axes. It is homed if its homing is on, and otherwise zeroed by the operator."""
 
     Options = GrblOptions
     dialect = Dialect(

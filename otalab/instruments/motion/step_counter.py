@@ -39,7 +39,8 @@ class StepCounter(PositionerController):
     def find_zero(self) -> None:
         """Have the operator bring the axes to their marks. Override it for a controller that can find them itself."""
         self.scpi.close()  # the table's own program may be needed to turn it
-        axes = " and ".join(self.axes)
+        *others, last = self.axes
+        axes = f"{', '.join(others)} and {last}" if others else last
         marks = f"axes of '{self.name}' to their 0° marks" if len(self.axes) > 1 else f"axis of '{self.name}' to 0°"
         instruction = (
             f"Bring the {axes} {marks}, with the cables unwound: the controller does not know where it is. "

@@ -282,8 +282,8 @@ def test_a_changed_setting_is_noticed(vna, change, next_step):
 
 
 def test_999_is_no_reading(vna, monkeypatch):
-    vna.driver.configure([1e9, 2e9], 0, 100)
-    monkeypatch.setattr(vna.front_end, "trace", lambda *_: np.array([0.1, -999 + 0j]))
+    vna.driver.configure([1e9, 2e9, 3e9], 0, 100)
+    monkeypatch.setattr(vna.front_end, "trace", lambda *_: np.array([0.1, 0.1, -999 + 0j]))
     with pytest.raises(InstrumentError, match="no valid result"):
         vna.driver.measure()
 
