@@ -49,6 +49,10 @@ class ShockLine(LinearVna):
     def _has_two_levels(self) -> bool:
         return bool(_TWO_LEVELS.match(self.identity.model))
 
+    def _dated(self, file_name: str) -> str:
+        """No source gives its commands for the date and time."""
+        return file_name
+
     def reset(self) -> None:
         self.preset("*RST")  # SYST:PRES may recall a set-up that the last user chose
         self.make_safe()  # a preset starts the sweep

@@ -47,6 +47,7 @@ class LinearVna(SweptVna):
     point_counts: ClassVar[Sequence[int]]
     bandwidths_hz: ClassVar[Sequence[float]]
     sweeps_in_silence: ClassVar[bool] = False
+    rests_on_its_frequency = False  # a lone frequency gets neighbours, and some families' sources stop
 
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)

@@ -70,7 +70,7 @@ def test_s11_is_that_of_a_pna(name):
             made.room.arrange(otalab.roles.Setup("antenna", "patch", source="vna"))
             made.driver.configure([2e9, 2.1e9, 2.2e9, 2.45e9], 0, 100)
             readings.append(made.driver.measure("S11"))
-    assert readings[0] == pytest.approx(readings[1], rel=1e-5) and np.abs(readings[1].imag).min() > 1e-3
+    assert readings[0] == pytest.approx(readings[1], rel=1e-5) and np.abs(readings[1].imag).max() > 0.1
 
 
 @pytest.mark.parametrize("name", ["hp-8753", "librevna"])

@@ -58,7 +58,9 @@ def levels_dbm(source: str, station: Station, span_db: float | None) -> list[flo
 
 
 def can_tune(bench: Bench, name: str, frequency_hz: float) -> bool:
-    """Whether an instrument takes part at this frequency. Only a call box may be unable to."""
+    """Whether an instrument takes part at this frequency. Some call boxes and VNAs send no tone."""
+    if name == "vna":
+        return getattr(bench.vna, "rests_on_its_frequency", True)
     if name != "call_box":
         return True
     call_box = bench.call_box
