@@ -76,9 +76,12 @@ def run(station, *tests, observer=None, **keys):
 
 def error_db(done, quantity):
     """By how much each of a run's results of this quantity differs from the simulator's truth, at most."""
-    truths = [each["value"] for each in stored(done.folder, "truth.json")["results"] if each["quantity"] == quantity]
-    values = [result.value for result in done.results if result.quantity == quantity]
-    return max(abs(value - truth) for value, truth in zip(values, truths, strict=True))
+    truths = {
+        (each["quantity"], each["frequency_hz"], *each["labels"].values()): each["value"]
+        for each in stored(done.folder, "truth.json")["results"]
+    }
+    results = [result for result in done.results if result.quantity == quantity]
+    return max(abs(each.value - truths[quantity, each.frequency_hz, *each.labels.values()]) for each in results)
 
 
 def codes(result):

@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Sequence
 
 from otalab.engine.journal import Reading
+from otalab.errors import MeasurementError
 from otalab.gate import Condition
 from otalab.procedures.sampling.places import Value
-from otalab.roles import Carrier
-from otalab.units import from_db, to_db
+from otalab.roles import Beam, Carrier
+from otalab.units import format_frequency, from_db, to_db
 
 from .carrier import OnPeriod
 from .drift import drift_condition
@@ -20,6 +21,15 @@ def total_dbm(powers_dbm: Iterable[float | None]) -> float | None:
     """The sum of the ports' powers; None if all are lost in the noise."""
     heard_dbm = [power_dbm for power_dbm in powers_dbm if power_dbm is not None]
     return to_db(sum(map(from_db, heard_dbm))) if heard_dbm else None
+
+
+def require_signal(beam: Beam, carrier: Carrier, above_noise_db: float) -> None:
+    """Raise MeasurementError if a beam is too near the noise."""
+    if above_noise_db < MIN_ABOVE_NOISE_DB:
+        raise MeasurementError(
+            f"beam '{beam.name}' at {format_frequency(carrier.frequency_hz)} is only {above_noise_db:.1f} dB "
+            f"above the noise, and {MIN_ABOVE_NOISE_DB:g} dB are needed; is the DUT transmitting?"
+        )
 
 
 def on_period(readings: Sequence[Reading], carrier: Carrier) -> OnPeriod:

@@ -21,7 +21,7 @@ from otalab.errors import SettingError
 from otalab.gate import Condition
 from otalab.pattern import ComplexArray
 from otalab.procedures.eirp import DeclaredBeam, Eirp
-from otalab.procedures.metering.beam_evidence import on_period, signal_conditions, total_dbm
+from otalab.procedures.metering.beam_evidence import on_period, require_signal, signal_conditions, total_dbm
 from otalab.procedures.sampling.grids import Step
 from otalab.procedures.sampling.places import Value
 from otalab.results import Result
@@ -131,7 +131,7 @@ class NearFieldEirp(Eirp):
     ) -> Value:
         power_dbm = [noise_dbm if dbm is None else dbm for dbm in self.read_powers_dbm(bench, carrier).values()]
         if must_be_there:
-            self._require_signal(beam, carrier, max(power_dbm) - noise_dbm)
+            require_signal(beam, carrier, max(power_dbm) - noise_dbm)
         return {"power_dbm": power_dbm}
 
     def measured(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> dict[str, Measured]:
