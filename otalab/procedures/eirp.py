@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
-from itertools import combinations, zip_longest
+from itertools import combinations
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
@@ -19,17 +19,17 @@ from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
 from otalab.engine.recorder import Recorder
-from otalab.errors import MeasurementError, SettingError
+from otalab.errors import SettingError
 from otalab.gate import Condition
-from otalab.motion import FIRST_MOVE_S, HAND_STEP_S, Direction
+from otalab.motion import HAND_STEP_S, Direction
 from otalab.results import Limit, Result
 from otalab.roles import Beam, Carrier, ChannelPower, PowerSensor, SeveralCarriers
 from otalab.roles.dut import ChecksRequests
 from otalab.units import format_frequency, from_db, to_db
 
-from .metering.beam_evidence import DUTY_CYCLE, LAST_NOISE, MIN_ABOVE_NOISE_DB, on_period, signal_conditions, total_dbm
+from .metering.beam_evidence import DUTY_CYCLE, LAST_NOISE, on_period, require_signal, signal_conditions, total_dbm
 from .metering.beams import forget_beam, send_beam, silence
-from .metering.beams_by_hand import HalfPlace, turn_conditions, turns_from
+from .metering.beams_by_hand import BeamsByTurns, SentBeam, turn_conditions
 from .metering.carrier import may_have_gaps, read_duty_cycle, tune_receiver
 from .metering.drift import LenientSteadinessCheck
 from .metering.mounting import Reference, check_mounting
@@ -179,10 +179,7 @@ class Eirp(Procedure):
     def estimate(self, station: Station) -> Estimate:
         aiming = aiming_of(station)
         if aiming.turns_probe_by_hand:
-            halves = [(half.direction, half.port) for port in POLARISATIONS for half in self._halves(station, port)]
-            stops = [*halves, halves[len(halves) // 2], halves[0]]
-            first_s = HAND_STEP_S if aiming.by_hand else FIRST_MOVE_S
-            return Estimate(len(stops), first_s + aiming.stops_time_s(stops) + _READING_S * len(stops))
+            return self._by_turns.estimate(station, _READING_S)
         readings = (len(self.beams) + 2) * len(self.carriers) + _CLOSING_READINGS
         first = self.beams[0].direction
         nudges = [next(nudged(first, axis, station), first) for axis in driven_axes(station)]
@@ -197,7 +194,7 @@ class Eirp(Procedure):
         mount = partial(bench.mount, self.dut, self.position, path=self.path)
         with self._between_noise_readings(bench, recorder, mount) as noise_dbm:
             if aiming_of(bench.station).turns_probe_by_hand:
-                self._take_by_turns(bench, recorder, noise_dbm)
+                self._by_turns.acquire(bench, recorder, noise_dbm)
                 return
             # 2. Turn each beam to the probe, and read each carrier in both polarisations.
             for place in self.places:
@@ -218,54 +215,16 @@ class Eirp(Procedure):
             steadiness.check_at_end()
             self._check_mounting(bench, recorder, steadiness)
 
-    def _halves(self, station: Station, port: str) -> list[HalfPlace]:
-        """Each place in one polarisation, and then the first with each motor turned."""
-
-        def half(place: BeamPlace, direction: Direction, turned: str | None = None) -> HalfPlace:
-            send = partial(self.send, beam=place.beam, carrier=place.carrier)
-            return HalfPlace(place.key, direction, port, send, turned)
-
-        places = self.places
-        turned = [half(places[0], at, axis) for axis, at in turns_from(places[0].beam.direction, station)]
-        return [*(half(place, place.beam.direction) for place in places), *turned]
-
-    def _take_by_turns(self, bench: Bench, recorder: Recorder, noise_dbm: dict[float, float]) -> None:
-        """The steps where the operator turns the probe: once to φ, and once back for the check of the drift."""
-        carriers = {carrier.frequency_hz: carrier for carrier in self.carriers}
-
-        def read(half: Place) -> Value:
-            half.go(bench, self.path)
-            read_dbm = tune_receiver(bench, carriers[half.key["frequency_hz"]], self.path)
-            return {"level_dbm": OutlierGuard(lambda _: None).read(read_dbm, lambda power_dbm: power_dbm)}
-
-        def both(place: BeamPlace, levels_dbm: dict[str, float]) -> Value:
-            own_noise_dbm = noise_dbm[place.carrier.frequency_hz]
-            strongest_dbm = max(levels_dbm.values(), default=own_noise_dbm)
-            if strongest_dbm - own_noise_dbm < MIN_ABOVE_NOISE_DB:  # a resumed run must read both again
-                recorder.discard_readings(f"{place} is too near the noise")
-            self._require_signal(place.beam, place.carrier, strongest_dbm - own_noise_dbm)
-            return {"power_dbm": levels_dbm}
-
-        steadiness = LenientSteadinessCheck(
-            bench, recorder, lambda half: read(half)["level_dbm"], self.max_drift_db, self.subject()
-        )
-        heard_dbm: list[dict[str, float]] = [{} for _ in self.places]
-        for port in POLARISATIONS:
-            for half, place, heard in zip_longest(self._halves(bench.station, port), self.places, heard_dbm):
-                steadiness.check_if_resuming(half)
-                level_dbm = recorder.take(partial(read, half), **half.key)["level_dbm"]
-                if place is not None and level_dbm is not None:
-                    heard[port] = level_dbm
-                    steadiness.note(half, level_dbm)
-                    is_clear = level_dbm >= noise_dbm[place.carrier.frequency_hz] + MIN_ABOVE_NOISE_DB
-                    if is_clear:
-                        self._take_duty_cycle(bench, recorder, place, half)
-        for place, heard in zip(self.places, heard_dbm, strict=True):
-            recorder.take(partial(both, place, heard), **place.key)
-        steadiness.check_at_end()
-        first, first_dbm = steadiness.reference()
-        own = Reference(str(first), first_dbm, lambda: read(first)["level_dbm"], self.max_drift_db)
-        check_mounting(bench, recorder, own)
+    @property
+    def _by_turns(self) -> BeamsByTurns:
+        """The steps for a room whose probe is turned by hand."""
+        beams = [
+            SentBeam(
+                each.beam, each.beam.direction, each.carrier, partial(self.send, beam=each.beam, carrier=each.carrier)
+            )
+            for each in self.places
+        ]
+        return BeamsByTurns(beams, self.path, self.max_drift_db, self.subject())
 
     @contextmanager
     def _between_noise_readings(
@@ -297,10 +256,10 @@ class Eirp(Procedure):
         silence(bench)
         bench.instrument(self.path, PowerSensor).zero()
 
-    def _take_duty_cycle(self, bench: Bench, recorder: Recorder, place: BeamPlace, at: Place | None = None) -> None:
-        """Once for each carrier that may have gaps. It is read `at` another place, if one is given."""
+    def _take_duty_cycle(self, bench: Bench, recorder: Recorder, place: BeamPlace) -> None:
+        """Once for each carrier that may have gaps."""
         if may_have_gaps(place.carrier):
-            with recorder.set_up(partial((at or place).go, bench, self.path)):
+            with recorder.set_up(partial(place.go, bench, self.path)):
                 read = partial(read_duty_cycle, bench, place.carrier, self.path)
                 recorder.take(read, step=DUTY_CYCLE, frequency_hz=place.carrier.frequency_hz)
 
@@ -373,15 +332,8 @@ class Eirp(Procedure):
         with recorder.untimed():
             self.send(bench, beam, carrier)
         power_dbm = {port: dbm for port, dbm in self.read_powers_dbm(bench, carrier).items() if dbm is not None}
-        self._require_signal(beam, carrier, max(power_dbm.values(), default=noise_dbm) - noise_dbm)
+        require_signal(beam, carrier, max(power_dbm.values(), default=noise_dbm) - noise_dbm)
         return {"power_dbm": power_dbm}
-
-    def _require_signal(self, beam: DeclaredBeam, carrier: Carrier, above_noise_db: float) -> None:
-        if above_noise_db < MIN_ABOVE_NOISE_DB:
-            raise MeasurementError(
-                f"beam '{beam.name}' at {format_frequency(carrier.frequency_hz)} is only {above_noise_db:.1f} dB "
-                f"above the noise, and {MIN_ABOVE_NOISE_DB:g} dB are needed; is the DUT transmitting?"
-            )
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         taken = {(r.key["beam"], r.key["frequency_hz"]): r for r in readings if "beam" in r.key}
