@@ -96,12 +96,16 @@ def gathered(results: Iterable[Result], min_points: int = MIN_POINTS) -> list[Re
     return [entries[place] for place in sorted(entries)]
 
 
-def flags_over_frequency(results: Sequence[Result]) -> list[Flag]:
-    """The results' flags. Those that differ only in their figures are one, which says at which frequencies it holds."""
+def flags_over_frequency(results: Sequence[Result], among: Collection[Flag] | None = None) -> list[Flag]:
+    """The results' flags, or those `among` some.
+
+    Flags that differ only in their figures are one, which says at which frequencies it holds.
+    """
     frequencies_hz: dict[Flag, set[float]] = {}
     for result in results:
         for flag in result.flags:
-            frequencies_hz.setdefault(flag, set()).add(result.frequency_hz or 0.0)
+            if among is None or flag in among:
+                frequencies_hz.setdefault(flag, set()).add(result.frequency_hz or 0.0)
     alike: dict[tuple[str, str], list[Flag]] = {}
     for flag in frequencies_hz:
         alike.setdefault((flag.code, _FIGURES.sub("", flag.message)), []).append(flag)

@@ -11,6 +11,7 @@ from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextC
 from rich.table import Column, Table
 from rich.text import Text
 
+from otalab.analysis.curves import Curve, gathered
 from otalab.engine.forecast import forecast
 from otalab.engine.observer import Observer, PlainLines
 from otalab.engine.run import Run
@@ -80,16 +81,20 @@ def _show_table(headings: Sequence[str], numeric: Iterable[str], rows: Sequence[
 
 
 def show_results(results: Sequence[Result]) -> None:
-    """Print a table of single results, a table of the bands' results, and each warning once."""
-    singles = [result for result in results if not _is_of_a_band(result)]
+    """Print a table of single results and sweeps, a table of the bands' results, and each warning once."""
+    singles = gathered(result for result in results if not _is_of_a_band(result))
     if singles:
-        is_judged = any(result.verdict != "none" or result.limit for result in singles)
+        is_judged = any(result.verdict != "none" or result.limit for result in results if not _is_of_a_band(result))
         headings = ("Quantity", "Measured on", "Frequency", "Value", "U", "Direction", "Margin", "Verdict")
-        _show_table(headings, ("Frequency", "Value", "U", "Margin"), [_row(result, is_judged) for result in singles])
+        rows = [_curve_row(each, is_judged) if isinstance(each, Curve) else _row(each, is_judged) for each in singles]
+        _show_table(headings, ("Frequency", "Value", "U", "Margin"), rows)
     if bands := [result for result in results if _is_of_a_band(result)]:
         numeric = ("dBm", "U", "Minimum", "Tol.", "Guard", "Limit", "Margin")
         _show_table(("Band", "Quantity", *numeric, "Verdict"), numeric, [_band_row(result) for result in bands])
-    _show_warnings(result for result in results if not result.derived)
+    for curve in singles:
+        if isinstance(curve, Curve) and curve.verdict in ("fail", "invalid"):
+            _show_misses(curve)
+    _show_warnings(gathered(result for result in results if not result.derived))
 
 
 def _is_of_a_band(result: Result) -> bool:
@@ -102,7 +107,7 @@ def _row(result: Result, shows_verdict: bool) -> list[str]:
         quantity_title(result.quantity),
         result.subject,
         format_frequency(result.frequency_hz) if result.frequency_hz else "",
-        f"{result.value:.2f} {result.unit:<3}",
+        f"{_value(result)} {result.unit:<3}",
         _uncertainty(result),
         f"θ {result.theta_deg:g}°, φ {result.phi_deg:g}°" if has_direction else "",
         f"{result.limit.margin_db:+.2f}" if result.limit and result.limit.margin_db is not None else "",
@@ -110,11 +115,31 @@ def _row(result: Result, shows_verdict: bool) -> list[str]:
     ]
 
 
-def _show_warnings(results: Iterable[Result]) -> None:
+def _value(result: Result) -> str:
+    return f"{result.value:z.{4 if result.quantity == 'envelope_correlation' else 2}f}"
+
+
+def _curve_row(curve: Curve, shows_verdict: bool) -> list[str]:
+    """A sweep's range of values, with its largest uncertainty and its least margin."""
+    values = " to ".join(dict.fromkeys([_value(curve.lowest), _value(curve.highest)]))
+    quantity, subject, *_, margin, _ = _row(curve.tightest or curve.first, shows_verdict)
+    verdict = curve.verdict if shows_verdict else ""
+    return [quantity, subject, curve.span, f"{values} {curve.first.unit:<3}", _uncertainty(curve), "", margin, verdict]
+
+
+def _show_misses(curve: Curve) -> None:
+    """Print at which frequencies a sweep fails or is invalid."""
+    misses = {"fails": curve.frequencies_with("fail"), "is invalid": curve.frequencies_with("invalid")}
+    words = ", and ".join(f"{verb} at {where}" for verb, where in misses.items() if where)
+    subject = f" ({curve.first.subject})" if curve.first.labels else ""
+    _console().print(f"{quantity_title(curve.first.quantity)}{subject} {words}.", soft_wrap=not sys.stdout.isatty())
+
+
+def _show_warnings(rows: Iterable[Result | Curve]) -> None:
     by_message: dict[str, list[Result]] = {}
-    for result in results:
-        for flag in result.flags:
-            by_message.setdefault(flag.message, []).append(result)
+    for row in rows:
+        for flag in row.flags:
+            by_message.setdefault(flag.message, []).append(row.first if isinstance(row, Curve) else row)
     for message, flagged in by_message.items():
         which = f"{quantity_title(flagged[0].quantity)} {flagged[0].subject}".strip()
         more = f" and {len(flagged) - 1} more" if len(flagged) > 1 else ""
@@ -125,7 +150,7 @@ def _show_warning(line: str) -> None:
     _console().print(line, style="yellow", soft_wrap=not sys.stdout.isatty())
 
 
-def _uncertainty(result: Result) -> str:
+def _uncertainty(result: Result | Curve) -> str:
     return "" if result.uncertainty_db is None else f"±{result.uncertainty_db:.2f}"
 
 

@@ -133,8 +133,8 @@ def _grid_and_ticks(x_axis: _Axis, y_axis: _Axis, left: float, right: float, top
     return parts
 
 
-def draw(chart: Chart, width: int = 480, plot_height: int = 190) -> Markup:
-    """The chart as SVG, with its title and legend. The sizes are in pixels."""
+def draw(chart: Chart, width: int = 480, plot_height: int = 190, least_y_span: float = 0.0) -> Markup:
+    """The chart as SVG, with its title and legend. The sizes are in pixels, and `least_y_span` in the y axis's unit."""
     titles = textwrap.wrap(chart.title, int(width / svg.LETTER_WIDTH))
     parts = [svg.text(width / 2, 10 + _ROW * row, title, bold=True) for row, title in enumerate(titles)]
     top = 13 + _ROW * len(titles)
@@ -147,7 +147,8 @@ def draw(chart: Chart, width: int = 480, plot_height: int = 190) -> Markup:
         return svg.picture(chart.title, width, top + 40, parts)
 
     x_axis = _axis(every[0], chart.log_x, width // _PIXELS_PER_X_TICK)
-    y_axis = _axis(every[1], chart.log_y, _MOST_Y_TICKS)
+    around_middle = (every[1].min() + every[1].max() + np.array([-1, 1]) * least_y_span) / 2
+    y_axis = _axis(np.append(every[1], around_middle), chart.log_y, _MOST_Y_TICKS)
     left = 28 + svg.LETTER_WIDTH * y_axis.longest_label
     right = width - 8 - svg.LETTER_WIDTH * x_axis.longest_label / 2
     parts += _grid_and_ticks(x_axis, y_axis, left, right, top, bottom)

@@ -7,15 +7,15 @@ from typing import Any
 
 from markupsafe import Markup
 
+from otalab.analysis.curves import MIN_POINTS, flags_over_frequency
 from otalab.engine.outcomes import read_evidence
 from otalab.engine.run import JobState, Run
 from otalab.errors import InputError
-from otalab.evidence import Chart, Series
 from otalab.formats.pattern_csv import read_pattern
 from otalab.pattern import Pattern
-from otalab.results import Result, quantity_title
+from otalab.results import Result
 
-from . import charts, plots
+from . import charts, plots, sweeps
 from .findings import Findings
 from .summary import is_listed, listed_results
 from .templating import render
@@ -24,7 +24,7 @@ MAX_DRAWN_BYTES = 7_000_000  # leaves room under 10 MB for the tables of a thous
 _MAX_PATTERNS = 12  # of one job, unless it was asked for by name
 _MAX_FIGURE_SETS = 24
 _MAX_COLUMNS = 6
-_MIN_SWEEP_POINTS = 4
+_MAX_OPENING_JOBS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,25 +49,6 @@ def _fit_one_table(sets: Sequence[_Figures]) -> bool:
     return len(sets) > 1 and len(headings) == 1 and len(sets[0].results) <= _MAX_COLUMNS
 
 
-def _sweeps(results: Sequence[Result]) -> list[Chart]:
-    """A chart of each quantity that the job measured over frequency."""
-    curves: dict[tuple[str, str], dict[str, list[Result]]] = {}
-    for result in results:
-        if result.frequency_hz and not result.derived:
-            curves.setdefault((result.quantity, result.unit), {}).setdefault(result.subject, []).append(result)
-    found = []
-    for (quantity, unit), by_subject in curves.items():
-        series = []
-        for subject, points in by_subject.items():
-            frequencies_mhz = [(point.frequency_hz or 0) / 1e6 for point in points]
-            if len(points) >= _MIN_SWEEP_POINTS and len(set(frequencies_mhz)) == len(points):
-                name = subject if len(by_subject) > 1 else ""
-                series.append(Series(name, frequencies_mhz, [point.value for point in points]))
-        if series:
-            found.append(Chart(f"{quantity_title(quantity)} over frequency", "Frequency (MHz)", unit, series))
-    return found
-
-
 class Measurements:
     """Yields the jobs' sections, those that did not pass first, until the page is full."""
 
@@ -75,7 +56,23 @@ class Measurements:
         self._run = run
         self._wanted = wanted
         self._with_checks = {job for jobs in findings.unlisted.values() for job in jobs}
+        self._opened: set[str] = set()
         self.left_out: list[str] = []
+
+    def opening(self) -> list[Markup]:
+        """The curves of the first few antennas, which the report opens with. Their sections then leave them out."""
+        jobs = [job for job in self._jobs() if sweeps.is_of_an_antenna(self._run, job)][:_MAX_OPENING_JOBS]
+        self._opened = {job.id for job in jobs}
+        return [part for job in jobs if (part := self._overview(job))]
+
+    def _overview(self, job: JobState) -> Markup:
+        return sweeps.overview(
+            self._run, job, listed_results(self._run, job), read_evidence(self._run.files, job.id)[1]
+        )
+
+    def _jobs(self) -> list[JobState]:
+        jobs = [job for job in self._run.jobs if job.status == "complete" and self._is_wanted(job)]
+        return sorted(jobs, key=self._went_well)
 
     def _is_wanted(self, job: JobState) -> bool:
         return not self._wanted or job.id in self._wanted
@@ -84,9 +81,8 @@ class Measurements:
         return not any(result.verdict in ("fail", "invalid") for result in listed_results(self._run, job))
 
     def __iter__(self) -> Iterator[Markup]:
-        jobs = [job for job in self._run.jobs if job.status == "complete" and self._is_wanted(job)]
         room_bytes = MAX_DRAWN_BYTES
-        for job in sorted(jobs, key=self._went_well):
+        for job in self._jobs():
             if room_bytes <= 0 and not self._wanted:
                 self.left_out.append(job.id)
                 continue
@@ -112,21 +108,32 @@ class Measurements:
         sets = _figure_sets(results)
         paired = _pair_up(patterns, sets)
         sets = [figures for figures in sets if figures not in paired.values()]
-        further = [figures for figures in sets if every_pattern and not all(map(is_listed, figures.results))]
+        is_sweep = len({result.frequency_hz for result in results}) >= MIN_POINTS
+        is_of_an_antenna = sweeps.is_of_an_antenna(self._run, job)
+        every_figure = every_pattern and (bool(self._wanted) or not (is_sweep and is_of_an_antenna))
+        further = [figures for figures in sets if every_figure and not all(map(is_listed, figures.results))]
         in_columns, in_lists = self._lay_out(further)
         noted = {flag for result in results if is_listed(result) for flag in result.flags}
+        flags = list(dict.fromkeys(flag for result in results for flag in result.flags if flag not in noted))
+        if is_of_an_antenna:
+            curves = [sweeps.drawn(chart) for chart in sweeps.curve_charts([r for r in results if not is_listed(r)])]
+        elif own_charts:
+            curves = [charts.draw(chart) for chart in own_charts]
+        else:
+            curves = [sweeps.drawn(chart) for chart in sweeps.curve_charts([r for r in results if not r.derived])]
         parts: dict[str, Any] = {
+            "overview": self._overview(job) if is_of_an_antenna and job.id not in self._opened else "",
             "patterns": [(name, pattern, paired.get(name)) for name, pattern in patterns.items()],
             "problems": problems,
             "columns": in_columns,
             "further": in_lists,
-            "charts": [charts.draw(chart) for chart in own_charts or _sweeps(results)],
+            "charts": curves,
             "checks": checks if job.id in self._with_checks else [],
-            "flags": list(dict.fromkeys(flag for result in results for flag in result.flags if flag not in noted)),
+            "flags": flags_over_frequency(results, set(flags)) if is_sweep else flags,
         }
         if not any(parts.values()):
             return Markup()
-        shortened = not every_pattern or len(in_columns) + len(in_lists) < len(further)
+        shortened = not every_figure or len(in_columns) + len(in_lists) < len(further)
         return render("measurement.html", job=job, plots=plots, shortened=shortened, **parts)
 
 

@@ -14,7 +14,7 @@ from .details import read_details
 from .findings import Findings
 from .measurements import Measurements
 from .stations import StationPart
-from .summary import Notes, Tally, listed_results, overall
+from .summary import Notes, Tally, overall, table_rows
 from .templating import environment
 
 
@@ -47,7 +47,7 @@ def write_page(run: Run, path: Path, jobs: Collection[str] = ()) -> None:
         details=read_details(run.folder),
         overall=overall(run),
         tally=Tally.of(run),
-        listed_results=listed_results,
+        table_rows=table_rows,
         notes=Notes(),
         limits=run.files.limits(),
         channels=_test_channels(run),

@@ -4,7 +4,8 @@ import base64
 import io
 import math
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from markupsafe import Markup
@@ -30,6 +31,7 @@ _PALETTE = np.transpose([np.interp(np.linspace(0, 8, _SHADES), range(9), part) f
 _PALETTE_BYTES = _PALETTE.round().astype(np.uint8).tobytes() + bytes.fromhex(_NOT_MEASURED_HEX)
 _MAP_PIXELS = (180, 360)
 _DIAL_WIDTH, _DIAL_CENTRE_Y, _DIAL_RADIUS = 320, 148, 102  # in pixels
+_LEGEND_Y = 290
 _TRACE_WIDTH = 1.7
 _SPOKES_DEG = np.arange(0, 360, 30)
 
@@ -40,7 +42,7 @@ def _name(pattern: Pattern) -> str:
     return f"{QUANTITY_NAMES[pattern.kind]} ({pattern.unit})"
 
 
-def _scale_top_db(strength_db: FloatArray) -> int:
+def scale_top_db(strength_db: FloatArray) -> int:
     """The strongest measured level, rounded up to 5 dB."""
     measured_db = strength_db[np.isfinite(strength_db)]
     return 5 * math.ceil(float(measured_db.max()) / 5) if measured_db.size else 0
@@ -48,7 +50,7 @@ def _scale_top_db(strength_db: FloatArray) -> int:
 
 def top_db(pattern: Pattern) -> int:
     """The outer edge of the scale in dB, with EIS turned so that stronger is further out."""
-    return _scale_top_db(pattern.sign * pattern.total_db())
+    return scale_top_db(pattern.sign * pattern.total_db())
 
 
 def _nearest(angles_deg: FloatArray, wanted_deg: float) -> int:
@@ -78,13 +80,34 @@ def cuts(pattern: Pattern, levels_db: FloatArray) -> list[Dial]:
     return found
 
 
-def _on_dial(index: int, angles_deg: Any, radii: Any) -> tuple[FloatArray, FloatArray]:
-    """The x and y in pixels of points on a dial.
+@dataclass(frozen=True)
+class DialPlace:
+    """Where a dial stands in its row. An azimuth runs anticlockwise from the right, and other angles from the top."""
 
-    φ runs anticlockwise from the right on the first dial, and θ from the top on the others.
-    """
-    turned = np.radians(angles_deg if index == 0 else 90 - np.asarray(angles_deg))
-    return _DIAL_WIDTH * (index + 0.5) + radii * np.cos(turned), _DIAL_CENTRE_Y - radii * np.sin(turned)
+    column: float
+    is_azimuth: bool
+
+    def pixels(self, angles_deg: Any, radii: Any) -> tuple[FloatArray, FloatArray]:
+        """The x and y of points on the dial."""
+        turned = np.radians(angles_deg if self.is_azimuth else 90 - np.asarray(angles_deg))
+        return _DIAL_WIDTH * (self.column + 0.5) + radii * np.cos(turned), _DIAL_CENTRE_Y - radii * np.sin(turned)
+
+
+class Trace(NamedTuple):
+    """One line on a dial."""
+
+    angles_deg: FloatArray
+    levels_db: FloatArray
+    colour: str
+    dashes: str
+
+
+class Scale(NamedTuple):
+    """A dial's levels: that of its rim, and the range down to its centre. `sign` is −1 where lower is stronger."""
+
+    outer_db: int
+    range_db: int = RANGE_DB
+    sign: int = 1
 
 
 def spoke_label(dial_index: int, angle_deg: int) -> str:
@@ -94,39 +117,51 @@ def spoke_label(dial_index: int, angle_deg: int) -> str:
     return f"{angle_deg}°"
 
 
-def _dial(index: int, traces: Sequence[Dial], outer_db: int, sign: int) -> list[Markup]:
-    """One dial's grid, title, spoke labels, traces and scale."""
-    centre_x, centre_y = map(float, _on_dial(index, 0, 0))
-    ring_radii = {down_db: _DIAL_RADIUS * (1 - down_db / RANGE_DB) for down_db in range(0, RANGE_DB, 10)}
+def dial(place: DialPlace, title: str, labels: Sequence[str], traces: Sequence[Trace], scale: Scale) -> list[Markup]:
+    """One dial's grid, title, traces and scale, with a label for each 30°."""
+    outer_db, range_db, sign = scale
+    centre_x, centre_y = map(float, place.pixels(0, 0))
+    ring_radii = {down_db: _DIAL_RADIUS * (1 - down_db / range_db) for down_db in range(0, range_db, 10)}
     rings = [f"M{centre_x - radius:g} {centre_y:g}a{radius:g} {radius:g} 0 1 0 0-.01" for radius in ring_radii.values()]
-    spoke_ends = zip(*_on_dial(index, _SPOKES_DEG, _DIAL_RADIUS), strict=True)
+    spoke_ends = zip(*place.pixels(_SPOKES_DEG, _DIAL_RADIUS), strict=True)
     spokes = [f"M{centre_x:g} {centre_y:g}L{x:.0f} {y:.0f}" for x, y in spoke_ends]
-    title = traces[0][0]
     parts = [svg.stroke("".join(rings + spokes), svg.GRID), svg.text(centre_x, 10, title, bold=True)]
-    for angle_deg, x, y in zip(_SPOKES_DEG.tolist(), *_on_dial(index, _SPOKES_DEG, _DIAL_RADIUS + 15), strict=True):
-        parts.append(svg.text(x, y, spoke_label(index, angle_deg), quiet=True))
-    for (_, angles_deg, level_db), (_, colour, dashes) in zip(traces, _TRACES, strict=True):
-        radii = _DIAL_RADIUS * np.maximum(1 + (sign * level_db - outer_db) / RANGE_DB, 0)
-        parts.append(svg.stroke(svg.line_steps(*_on_dial(index, angles_deg, radii)), colour, _TRACE_WIDTH, dashes))
+    for label, x, y in zip(labels, *place.pixels(_SPOKES_DEG, _DIAL_RADIUS + 15), strict=True):
+        parts.append(svg.text(x, y, label, quiet=True))
+    for angles_deg, level_db, colour, dashes in traces:
+        radii = _DIAL_RADIUS * np.maximum(1 + (sign * level_db - outer_db) / range_db, 0)
+        parts.append(svg.stroke(svg.line_steps(*place.pixels(angles_deg, radii)), colour, _TRACE_WIDTH, dashes))
     for down_db, radius in ring_radii.items():
         parts.append(svg.text(centre_x, centre_y - radius + 8, svg.tick_label(sign * (outer_db - down_db)), quiet=True))
     return parts
 
 
+def legend(name: str, left: float, entries: Sequence[tuple[str, str, str]]) -> list[Markup]:
+    """The line under a row of dials: the name ends at `left`, and each entry is a label, a colour and dashes."""
+    parts = [svg.text(left, _LEGEND_Y, f"{name}:", "end")]
+    left += 15
+    for label, colour, dashes in entries:
+        parts.append(svg.stroke(f"M{left:.0f} {_LEGEND_Y}h24", colour, _TRACE_WIDTH, dashes))
+        parts.append(svg.text(left + 30, _LEGEND_Y, label, "start"))
+        left += 44 + svg.LETTER_WIDTH * len(label)
+    return parts
+
+
+def dial_row(title: str, parts: Sequence[Markup]) -> Markup:
+    """An SVG with room for three dials and their legend."""
+    return svg.picture(title, 3 * _DIAL_WIDTH, 300, parts)
+
+
 def polar_cuts(pattern: Pattern) -> Markup:
     """An SVG of three polar cuts, each with the total and both polarisations."""
-    outer_db = top_db(pattern)
+    scale = Scale(top_db(pattern), RANGE_DB, pattern.sign)
     levels_db = (pattern.total_db(), pattern.theta_pol_db, pattern.phi_pol_db)
-    dials_of_each_trace = [cuts(pattern, level_db) for level_db in levels_db]
     parts = []
-    for index, traces in enumerate(zip(*dials_of_each_trace, strict=True)):
-        parts += _dial(index, traces, outer_db, pattern.sign)
-    legend_y = 290
-    parts.append(svg.text(340, legend_y, f"{_name(pattern)}:", "end"))
-    for left, (label, colour, dashes) in zip((355, 435, 555), _TRACES, strict=True):
-        parts.append(svg.stroke(f"M{left} {legend_y}h24", colour, _TRACE_WIDTH, dashes))
-        parts.append(svg.text(left + 30, legend_y, label, "start"))
-    return svg.picture(f"Polar cuts of {_name(pattern)}", 3 * _DIAL_WIDTH, 300, parts)
+    for index, found in enumerate(zip(*(cuts(pattern, level_db) for level_db in levels_db), strict=True)):
+        traces = [Trace(*cut[1:], *pen[1:]) for cut, pen in zip(found, _TRACES, strict=True)]
+        labels = [spoke_label(index, angle_deg) for angle_deg in _SPOKES_DEG.tolist()]
+        parts += dial(DialPlace(index, is_azimuth=index == 0), found[0][0], labels, traces, scale)
+    return dial_row(f"Polar cuts of {_name(pattern)}", [*parts, *legend(_name(pattern), 340, _TRACES)])
 
 
 def _image(shades: FloatArray, x: int, y: int, width: int, height: int) -> Markup:
@@ -155,7 +190,7 @@ def level_map(
     `scale_from_db` gives several maps one scale.
     """
     theta_step_deg, phi_step_deg = steps_deg or (float(np.diff(theta_deg).min()), float(np.diff(phi_deg).min()))
-    outer_db = _scale_top_db(sign * (level_db if scale_from_db is None else scale_from_db))
+    outer_db = scale_top_db(sign * (level_db if scale_from_db is None else scale_from_db))
     rows, columns = _MAP_PIXELS
     # Just short of each pixel's middle, so that none lies exactly between two samples.
     pixel_theta_deg = (np.arange(rows) + 0.499) * 180 / rows

@@ -3,7 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
+from itertools import chain
 
+from otalab.analysis.curves import Curve, gathered
 from otalab.engine.run import JobState, Run
 from otalab.results import Flag, Result
 
@@ -18,6 +20,11 @@ def is_listed(result: Result) -> bool:
 def listed_results(run: Run, job: JobState) -> list[Result]:
     """One job's results for the main table."""
     return [result for result in run.job_results(job) if is_listed(result)]
+
+
+def table_rows(run: Run, job: JobState) -> list[Result | Curve]:
+    """One job's rows in the main table, where a sweep takes one."""
+    return gathered(listed_results(run, job))
 
 
 def all_listed_results(run: Run) -> Iterator[Result]:
@@ -42,12 +49,13 @@ class Tally:
 
     @classmethod
     def of(cls, run: Run) -> Tally:
-        """Count the run's listed results."""
+        """Count the run's listed results, and each sweep as one."""
         tally, least_db = cls(), float("inf")
-        for result in all_listed_results(run):
-            tally.verdicts[result.verdict] += 1
-            if result.uncertainty_db is None:
+        for row in chain(chain.from_iterable(table_rows(run, job) for job in run.jobs), run.band_results):
+            tally.verdicts[row.verdict] += 1
+            if row.uncertainty_db is None:
                 tally.without_uncertainty += 1
+        for result in all_listed_results(run):
             inside_db = margin_db(result) if result.verdict in ("pass", "fail") else None
             if inside_db is not None and inside_db < least_db:
                 tally.tightest, least_db = result, inside_db

@@ -9,6 +9,7 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from otalab._version import __version__
+from otalab.analysis.curves import Curve
 from otalab.engine.schedule import job_number, job_numbers
 from otalab.formats.stored import FORMAT
 from otalab.results import Limit, Result, describe_labels, quantity_title
@@ -84,6 +85,7 @@ def environment(package: str = __package__) -> Environment:
     jinja.filters.update(subject=describe_labels, quantity=quantity_title)
     own = (number, stated, bounds, margin, procedure, job_number, job_numbers, moment, css_string)
     jinja.filters.update({function.__name__: function for function in own})
+    jinja.tests["curve"] = lambda row: isinstance(row, Curve)
     jinja.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     jinja.globals.update(version=__version__, format=FORMAT)
     return jinja

@@ -10,7 +10,7 @@ from urllib.parse import quote
 from otalab.engine.folder import MANIFEST, RunFolder
 from otalab.engine.run import Run
 from otalab.engine.schedule import CALIBRATION_JOB
-from otalab.report.summary import listed_results
+from otalab.report.summary import table_rows
 from otalab.report.templating import render
 
 from .listing import MAX_RUNS, UNREADABLE, changed, find_runs, standing_of
@@ -65,7 +65,7 @@ class Pages:
         with self._request_lock:
             try:
                 run: Run = self._run(path, version)
-                latest = (result for job in reversed(run.jobs) for result in reversed(listed_results(run, job)))
+                latest = (result for job in reversed(run.jobs) for result in reversed(table_rows(run, job)))
                 results = [*run.band_results, *reversed(list(islice(latest, _MAX_RESULTS)))]
                 values = {"results": results, "shortened": next(latest, None) is not None}
                 followers = {

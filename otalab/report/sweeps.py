@@ -1,0 +1,90 @@
+"""A job that sweeps the frequency, drawn as curves."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from markupsafe import Markup
+
+from otalab.analysis.curves import Curve, gathered
+from otalab.engine.run import JobState, Run
+from otalab.errors import InputError
+from otalab.evidence import Chart, Series
+from otalab.formats.cut_csv import read_cut
+from otalab.results import Result, describe_labels, quantity_title
+
+from . import charts, cut_plots
+from .templating import render
+
+_MIN_POINTS = 4
+_LEAST_SPAN = {"dB": 1.0, "dBi": 1.0, "dBm": 1.0, "deg": 5.0}  # of an axis, so that a flat curve looks flat
+_NOT_DRAWN = ("hemisphere", "near_horizon", "percentile")  # the tables hold them
+
+
+def curve_charts(results: Sequence[Result]) -> list[Chart]:
+    """A chart of each quantity that was found over frequency, with its limits."""
+    by_quantity: dict[tuple[str, str], list[Curve]] = {}
+    for curve in gathered(results, _MIN_POINTS):
+        if isinstance(curve, Curve) and _is_worth_a_chart(curve.first):
+            by_quantity.setdefault((curve.first.quantity, curve.first.unit), []).append(curve)
+    swept_hz = sorted({result.frequency_hz for result in results if result.frequency_hz})
+    found = []
+    for (quantity, unit), curves in by_quantity.items():
+        series = [Series(_name(curve, curves), *_points(curve, swept_hz)) for curve in curves]
+        limits = dict.fromkeys(line for curve in curves for line in _limit_lines(curve))
+        series += [Series("" if number else "limit", *line, "limit") for number, line in enumerate(limits)]
+        found.append(Chart(f"{quantity_title(quantity)} over frequency", "Frequency (MHz)", unit, series))
+    return found
+
+
+def _name(curve: Curve, curves: Sequence[Curve]) -> str:
+    """The labels that tell a curve from the others in its chart."""
+    labels = curve.first.labels.items()
+    return describe_labels(
+        {key: value for key, value in labels if any(c.first.labels.get(key) != value for c in curves)}
+    )
+
+
+def _is_worth_a_chart(result: Result) -> bool:
+    return not result.derived or not any(word in result.quantity for word in _NOT_DRAWN)
+
+
+def _points(curve: Curve, swept_hz: Sequence[float]) -> tuple[list[float], list[float]]:
+    """A curve's x and y, with a gap at each swept frequency that has no value, as a beamwidth may lack one."""
+    values = {result.frequency_hz: result.value for result in curve.results}
+    return [each_hz / 1e6 for each_hz in swept_hz], [values.get(each_hz, math.nan) for each_hz in swept_hz]
+
+
+def _limit_lines(curve: Curve) -> Iterator[tuple[tuple[float, ...], tuple[float, ...]]]:
+    """The lower and the upper limit over frequency, with gaps where there is none."""
+    for side in ("lower", "upper"):
+        bounds = [getattr(result.limit, side, None) for result in curve.results]
+        if any(bound is not None for bound in bounds):
+            frequencies_mhz = tuple(frequency_hz / 1e6 for frequency_hz in curve.frequencies_hz)
+            yield frequencies_mhz, tuple(math.nan if bound is None else bound for bound in bounds)
+
+
+def drawn(chart: Chart) -> Markup:
+    """A chart of `curve_charts` as SVG."""
+    return charts.draw(chart, least_y_span=_LEAST_SPAN.get(chart.y_label, 0.0))
+
+
+def is_of_an_antenna(run: Run, job: JobState) -> bool:
+    """Whether a finished job measured cuts or a passive antenna, so that its curves are what a reader looks for."""
+    return bool(run.cut_files(job)) or ("dut" in job.labels and job.settings["dut"]["kind"] == "antenna")
+
+
+def overview(run: Run, job: JobState, results: Sequence[Result], own_charts: Sequence[Chart]) -> Markup:
+    """A job's polar plots, the curves of these results, and its own charts. Empty if it has none."""
+    plots, problems = [], []
+    for path in run.cut_files(job):
+        try:
+            cut = read_cut(path)
+        except (InputError, OSError) as error:
+            problems.append(str(error).replace(str(path), path.name))
+            continue
+        if cut.angles_deg.size > 1:
+            plots.append(cut_plots.polar_plot(cut))
+    curves = [*map(drawn, curve_charts(results)), *map(charts.draw, own_charts)]
+    if not (plots or problems or curves):
+        return Markup()
+    return render("overview.html", job=job, plots=plots, problems=problems, charts=curves)
