@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from otalab.gate import Condition
-from otalab.pattern import FilePattern, Pattern, PlanningCuts
+from otalab.pattern import VOLTS_SQUARED_PER_MW, FilePattern, Pattern, PlanningCuts, on_the_sphere
 from otalab.results import Flag, Result
 
 from .cuts import beamwidth_deg, front_to_back_db, planning_cuts
 from .figures import sphere_figures
+from .polarisation import circular_figures
 from .sphere import Weights
 
 _PEAKS = {
@@ -45,11 +46,40 @@ def file_figures(pattern: FilePattern, weights: Weights = "sin-theta") -> list[R
     if not figures:
         return []
     flags = [*_doubts(pattern, figures), *pattern.flags, *figures[0].flags]
+    figures = [*(replace(figure, flags=()) for figure in figures), *_circular_figures(pattern)]
     conditions = _absurdities(pattern)
     return [
-        replace(figure, labels=pattern.labels, derived=index > 0, flags=()).given(conditions).flagged(flags)
+        replace(figure, labels=pattern.labels, derived=index > 0).given(conditions).flagged(flags)
         for index, figure in enumerate(figures)
     ]
+
+
+def _circular_figures(pattern: FilePattern) -> list[Result]:
+    """The axial ratio and the hands at the peak, and each hand's peak, as far as the file tells them.
+
+    A receiver's levels tell none, as the loss and the phase of its two ports differ.
+    """
+    ellipses = pattern.ellipses
+    if ellipses is None or not ellipses.field_v.any() or (pattern.quantity == "level" and not pattern.is_normalised):
+        return []
+    field = ellipses.field_v[..., None] / np.sqrt(VOLTS_SQUARED_PER_MW)
+    figures = circular_figures(field, pattern.quantity, pattern.unit)
+    if pattern.is_normalised:
+        figures = [figure for figure in figures if not figure.quantity.startswith("peak_")]
+    elif pattern.quantity == "eirp" and pattern.input_power_dbm is not None:
+        gains = circular_figures(field * 10 ** (-pattern.input_power_dbm / 20))
+        figures += [figure for figure in gains if figure.quantity.startswith("peak_")]
+    results = []
+    for figure in figures:
+        row = int(figure.directions[0])
+        theta_deg, phi_deg = on_the_sphere(float(ellipses.theta_deg[row]), float(ellipses.phi_deg[row]))
+        result = Result(figure.quantity, float(figure.values[0]), figure.unit, pattern.frequency_hz)
+        result = replace(result, theta_deg=theta_deg, phi_deg=phi_deg)
+        if figure.quantity == "axial_ratio":
+            results.append(result)
+        elif ellipses.has_sense:
+            results.append(result.flagged(ellipses.flags))
+    return results
 
 
 def _gain_figures(eirp_figures: list[Result], input_power_dbm: float) -> list[Result]:

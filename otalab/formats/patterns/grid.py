@@ -6,7 +6,17 @@ import numpy as np
 
 from otalab.errors import InputError
 from otalab.formats.sheets import first_where
-from otalab.pattern import KINDS, ComplexArray, FilePattern, FloatArray, Pattern, Peak, decibels
+from otalab.pattern import (
+    KINDS,
+    ComplexArray,
+    Ellipses,
+    FilePattern,
+    FloatArray,
+    Pattern,
+    Peak,
+    decibels,
+    on_the_sphere,
+)
 from otalab.results import Flag
 
 from .samples import HALF_DB, BoolArray, IntArray, Samples, field_levels_db, sum_db
@@ -92,7 +102,13 @@ def assemble(samples: Samples) -> FilePattern:
 
     Raises InputError for a row that is missing, off the grid or at odds with another.
     """
-    samples = _checked(samples)
+    pattern = _assembled(_checked(samples))
+    if samples.field_v is None:
+        return pattern
+    return replace(pattern, ellipses=Ellipses(samples.field_v, samples.theta_deg, samples.phi_deg))
+
+
+def _assembled(samples: Samples) -> FilePattern:
     try:
         pattern = _on_its_own_grid(samples)
     except InputError:
@@ -129,11 +145,7 @@ def peak_of(samples: Samples) -> Peak:
     is_uncalibrated = samples.quantity == "level"
     total_db = samples.levels_db.max(axis=0) if is_uncalibrated else sum_db(samples.levels_db, samples.sign)
     row = int(np.argmax(samples.sign * total_db))
-    theta_deg = (float(samples.theta_deg[row]) + 180) % 360 - 180
-    phi_deg = float(samples.phi_deg[row])
-    if theta_deg < 0 and samples.theta_deg[row] != 180:  # past the pole
-        phi_deg += 180
-    return Peak(float(total_db[row]), round(abs(theta_deg), 4), round(phi_deg, 4) % 360)
+    return Peak(float(total_db[row]), *on_the_sphere(float(samples.theta_deg[row]), float(samples.phi_deg[row])))
 
 
 def _checked(samples: Samples) -> Samples:

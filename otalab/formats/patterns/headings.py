@@ -49,6 +49,9 @@ _LUDWIG = "ludwig ludwig3 l3"
 _OTHERS = "realized realised pol polarization polarisation polarized polarised component part"
 _OTHERS += " polar far near ieee log10 log20 rms radiated measured antenna pattern simulated"
 _MAX_COMPOUND_LETTERS = 39
+POLARISATION_HEADING = re.compile(
+    r"((probe|horn|rx|receive|measurement|range)_(antenna_)?)?pol(ari[sz]ation|arity)?(_(axis|angle|deg))*"
+)
 
 
 def _by_word(meanings: dict[str, str]) -> dict[str, str]:

@@ -10,21 +10,23 @@ from otalab.formats.heading import DEGREES, Heading, unit_named
 from otalab.formats.sheets import Sheet, first_where
 from otalab.formats.stored import check_format
 from otalab.formats.table import Table, find_table, frequency_heading, frequency_meanings, read_only_frequencies_hz
-from otalab.pattern import ENVELOPE_COMMENT, UNMEASURED_COMMENT, FilePattern, FloatArray
+from otalab.pattern import ENVELOPE_COMMENT, UNMEASURED_COMMENT, Ellipses, FilePattern, FloatArray
 from otalab.results import Flag
 
 from .continuous import resampled
 from .curves import has_curves_over_an_angle, unstacked
+from .ellipses import as_ellipses, states_other_time_factor
 from .grid import assemble, fit_axis, peak_of
-from .headings import AngleColumn, angle_column, polarisation_named
+from .headings import POLARISATION_HEADING, AngleColumn, angle_column, polarisation_named
 from .remarks import remark_flags, says_normalised
 from .rows import MAX_FREQUENCIES, stated_frequency_hz
 from .samples import IntArray, Samples, sum_db
-from .values import read_values
+from .values import Values, read_values
 
 _TURNTABLE = "position_drehscheibe"
-_POLARISATION_HEADING = re.compile(
-    r"((probe|horn|rx|receive|measurement|range)_(antenna_)?)?pol(ari[sz]ation|arity)?(_(axis|angle|deg))*"
+_ASSUMED_SENSE = Flag(
+    "assumed-convention",
+    "The two polarisations are taken to point along rising θ and φ. If one points the other way, the hands swap.",
 )
 _SAME_ANGLE_DEG = 1.0  # between a set angle and its read-back
 _ZERO_DB = 0.0005
@@ -58,9 +60,11 @@ def table_patterns(table: Table) -> list[FilePattern]:
     lines = np.array(table.lines)
     patterns = []
     all_values = read_values(table)
+    if states_other_time_factor(table):
+        all_values = list(map(_conjugated, all_values))
     for values in all_values:
         meanings |= values.meanings
-    meanings |= dict.fromkeys(filter(_POLARISATION_HEADING.fullmatch, table.headings), "polarisation")
+    meanings |= dict.fromkeys(filter(POLARISATION_HEADING.fullmatch, table.headings), "polarisation")
     meanings |= frequency_meanings(table)
     table.tell(meanings)
     left_flags = remark_flags(table, meanings)
@@ -71,10 +75,28 @@ def table_patterns(table: Table) -> list[FilePattern]:
             levels_db = values.levels_db[:, rows]
             samples = Samples(table.sheet, lines[rows], values.quantity, *angles_deg, levels_db, frequency_hz, field_v)
             pattern = _pattern(table, samples, None if polarisations is None else polarisations[rows])
+            pattern = replace(pattern, ellipses=_ellipses(pattern, values, samples, rows))
             flags = (*pattern.flags, *angle_flags, *values.flags, *left_flags)
             pattern = replace(pattern, level_unit=values.level_unit, flags=flags, is_normalised=values.is_normalised)
             patterns.append(_checked_for_normalisation(table, pattern))
     return patterns
+
+
+def _conjugated(values: Values) -> Values:
+    """The values for the time factor exp(+jωt). Columns that name the hands keep their meaning."""
+    field_v, other_v = (None if each is None else each.conj() for each in (values.field_v, values.other_field_v))
+    return replace(values, field_v=field_v, other_field_v=other_v)
+
+
+def _ellipses(pattern: FilePattern, values: Values, samples: Samples, rows: IntArray | slice) -> Ellipses | None:
+    """The polarisation in each direction, if the table gives it."""
+    if values.other_field_v is not None:
+        field_v, has_sense = as_ellipses(values.other_field_v[:, rows], values.pair)
+        return Ellipses(field_v, samples.theta_deg, samples.phi_deg, has_sense)
+    names_the_vectors = all(column.words & {"theta", "th", "phi", "ph"} for column in values.pair)
+    if pattern.ellipses is None or names_the_vectors:
+        return pattern.ellipses
+    return replace(pattern.ellipses, flags=(_ASSUMED_SENSE,))
 
 
 def _checked_for_normalisation(table: Table, pattern: FilePattern) -> FilePattern:
@@ -120,6 +142,7 @@ def _rows_of(samples: Samples, rows: IntArray) -> Samples:
         theta_deg=samples.theta_deg[rows],
         phi_deg=samples.phi_deg[rows],
         levels_db=samples.levels_db[:, rows],
+        field_v=None if samples.field_v is None else samples.field_v[:, rows],
     )
 
 
@@ -129,8 +152,9 @@ def combined(parts: dict[str, Samples]) -> FilePattern:
         if set(pair) <= parts.keys():
             return _paired(parts[pair[0]], parts[pair[1]], is_theta_phi=pair[0] == "theta")
     if "total" in parts:
-        return assemble(parts["total"])
-    pattern = assemble(next(iter(parts.values())))
+        total = parts["total"]
+        return assemble(total if len(total.levels_db) == 2 else replace(total, field_v=None))
+    pattern = assemble(replace(next(iter(parts.values())), field_v=None))
     flag = Flag("one-polarisation", "The file holds only one polarisation here, so it gives a peak but no total.")
     return replace(pattern, sphere=None, flags=(flag,))
 
@@ -139,7 +163,8 @@ def _paired(first: Samples, second: Samples, is_theta_phi: bool) -> FilePattern:
     """One pattern from two polarisations, whose rows are matched by direction."""
     # Each is checked by itself first, so that a missing or doubled row is named.
     for samples in (first, second):
-        assemble(replace(samples, levels_db=samples.levels_db.clip(-_ORDINARY_LEVEL_DB, _ORDINARY_LEVEL_DB)))
+        ordinary_db = samples.levels_db.clip(-_ORDINARY_LEVEL_DB, _ORDINARY_LEVEL_DB)
+        assemble(replace(samples, levels_db=ordinary_db, field_v=None))
     both = replace(
         first,
         theta_deg=np.append(first.theta_deg, second.theta_deg),
@@ -153,9 +178,12 @@ def _paired(first: Samples, second: Samples, is_theta_phi: bool) -> FilePattern:
     order = np.argsort(others)
     partners = order[np.searchsorted(others, own, sorter=order)]
     levels_db = np.array([first.levels_db[0], second.levels_db[0, partners]])
+    field_v = None
     if not is_theta_phi:
         levels_db = sum_db(levels_db, first.sign)[None]
-    return assemble(replace(first, levels_db=levels_db))
+    elif first.field_v is not None and second.field_v is not None:
+        field_v = np.array([first.field_v[0], second.field_v[0, partners]])
+    return assemble(replace(first, levels_db=levels_db, field_v=field_v))
 
 
 def _places(samples: Samples) -> IntArray:
@@ -169,7 +197,7 @@ def _places(samples: Samples) -> IntArray:
 
 def _polarisations(table: Table) -> np.ndarray | None:
     """The name of each row's polarisation, or None if no column gives it."""
-    heading = next(filter(_POLARISATION_HEADING.fullmatch, table.headings), None)
+    heading = next(filter(POLARISATION_HEADING.fullmatch, table.headings), None)
     if heading is None:
         return None
     cells = table.texts(heading)

@@ -20,7 +20,8 @@ from otalab.formats.table import (
 from otalab.pattern import VOLTS_SQUARED_PER_MW, ComplexArray, FloatArray, Quantity
 from otalab.results import Flag
 
-from .headings import ValueColumn, value_column
+from .ellipses import is_circular
+from .headings import POLARISATION_HEADING, ValueColumn, value_column
 from .levels import VOLT_DBM, field_scale, read_levels
 from .samples import MAX_FINITE_DB, complex_pairs, field_levels_db, sum_db
 
@@ -59,6 +60,8 @@ class Values:
     flags: tuple[Flag, ...] = ()
     is_normalised: bool = False
     meanings: Mapping[Heading, str] = field(default_factory=dict)  # of the columns that were used
+    other_field_v: ComplexArray | None = None  # of a pair that is not θ and φ
+    pair: Sequence[ValueColumn] = ()  # the columns of the two polarisations
 
 
 def read_values(table: Table) -> list[Values]:
@@ -83,7 +86,8 @@ def _columns(table: Table) -> list[ValueColumn]:
     """The table's columns of values, each with its unit wherever that stands."""
     columns = [column for name in table.headings if not is_frequency(name) and (column := value_column(name))]
     if {"pol_axis", "step_axis", "scan_axis", "magnitude"} <= set(table.headings):  # this range writes dBi
-        return [replace(column, quantity="gain", unit=DBI) for column in columns if column.heading == "magnitude"]
+        gains = [replace(column, quantity="gain", unit=DBI) for column in columns if column.heading == "magnitude"]
+        return gains + [column for column in columns if column.heading == "phase"]
     if any(column.quantity or column.is_plain for column in columns):
         columns = list(filterfalse(_is_of_the_surroundings, columns))
     for column in columns:
@@ -181,9 +185,10 @@ def _complex_values(table: Table, columns: list[ValueColumn]) -> Values | None:
         part = "real" if column.part == "re" else "imaginary"
         meanings[column.heading] = f"{what}, {_POLARISATIONS[column.polarisation]}, {part}{unit}"
     all_flags = (*dict.fromkeys(flag for each in flags for flag in each), *_word_flags(chosen, meanings))
-    if used != _PAIRS[0]:
-        return Values(quantity, sum_db(levels_db)[None], None, "dB", all_flags, is_normalised, meanings)
-    return Values(quantity, levels_db, field_v, "dB", all_flags, is_normalised, meanings)
+    values = Values(quantity, levels_db, field_v, "dB", all_flags, is_normalised, meanings, pair=chosen)
+    if used == _PAIRS[1]:
+        return replace(values, levels_db=sum_db(levels_db)[None], field_v=None, other_field_v=field_v)
+    return values
 
 
 def _magnitude_values(
@@ -216,16 +221,20 @@ def _magnitude_values(
         flags += _total_flags(sign * sum_db(levels_db, sign), sign * read_levels(table, name, [total])[0][0])
         meanings[total.heading] = "the total, as a check on the parts"
     flags += _word_flags(chosen, meanings)
-    field_v = None
+    field_v = other_field_v = None
+    own_phases = [phases[column.polarisation] for column in chosen if column.polarisation in phases]
+    if name != "eis" and len(own_phases) == len(chosen) and (len(used) == 2 or has_polarisation_column(table)):
+        field_v = _field_v(table, levels_db, own_phases, meanings)
+    elif name != "eis" and is_circular(chosen):  # the two hands' levels alone give the ellipse's shape
+        field_v = _amplitudes_v(levels_db).astype(complex)
     if used[0] == "first":
-        levels_db = sum_db(levels_db, sign)[None]
-    elif used[0] == "theta" and name != "eis" and {"theta", "phi"} <= phases.keys():
-        field_v = _field_v(table, levels_db, [phases["theta"], phases["phi"]], meanings)
+        levels_db, field_v, other_field_v = sum_db(levels_db, sign)[None], None, field_v
     level_unit = "dBm" if units[0].kind == "power" and not is_normalised else "dB"
     quantity = "level" if is_normalised and name != "eis" else _QUANTITIES[name]
     if is_normalised and name == "eis":
         raise table.heading_error(f"{columns[0].heading.quoted} is normalised, so it gives no sensitivity")
-    return Values(quantity, levels_db, field_v, level_unit, tuple(dict.fromkeys(flags)), is_normalised, meanings)
+    all_flags = tuple(dict.fromkeys(flags))
+    return Values(quantity, levels_db, field_v, level_unit, all_flags, is_normalised, meanings, other_field_v, chosen)
 
 
 def _word_flags(columns: Sequence[ValueColumn], meanings: Mapping[Heading, str]) -> list[Flag]:
@@ -265,11 +274,20 @@ def _field_v(
     table: Table, levels_db: FloatArray, phases: list[ValueColumn], meanings: dict[Heading, str]
 ) -> ComplexArray:
     """The field r·E in volts peak, from each polarisation's levels and its column of phases. Adds to `meanings`."""
-    shared_unit = phases[0].unit or phases[1].unit or DEGREES
+    shared_unit = phases[0].unit or phases[-1].unit or DEGREES
     phase_deg = np.array([table.scaled(column.heading, "angle", shared_unit) for column in phases]).clip(-1e9, 1e9)
     for column in phases:
         meanings[column.heading] = f"phase, {_POLARISATIONS[column.polarisation]}, in {column.unit or shared_unit}"
-    return np.asarray(10 ** ((levels_db.clip(max=MAX_FINITE_DB) - VOLT_DBM) / 20) * np.exp(1j * np.radians(phase_deg)))
+    return np.asarray(_amplitudes_v(levels_db) * np.exp(1j * np.radians(phase_deg)))
+
+
+def _amplitudes_v(levels_db: FloatArray) -> FloatArray:
+    return np.asarray(10 ** ((levels_db.clip(max=MAX_FINITE_DB) - VOLT_DBM) / 20), dtype=float)
+
+
+def has_polarisation_column(table: Table) -> bool:
+    """Whether a column names each row's polarisation."""
+    return any(map(POLARISATION_HEADING.fullmatch, table.headings))
 
 
 def _total_flags(summed_db: FloatArray, stated_db: FloatArray) -> list[Flag]:
