@@ -50,6 +50,7 @@ if TYPE_CHECKING:
     from .motion import Direction
     from .offline.analyze import analyze
     from .offline.compare import compare
+    from .offline.correlation import correlate
     from .offline.export import export
     from .pattern import Pattern
     from .results import Flag, Limit, Result
@@ -101,6 +102,7 @@ _HOMES = {
     "motion": ("Direction",),
     "offline.analyze": ("analyze",),
     "offline.compare": ("compare",),
+    "offline.correlation": ("correlate",),
     "offline.export": ("export",),
     "pattern": ("Pattern",),
     "results": ("Flag", "Limit", "Result"),
@@ -160,6 +162,7 @@ __all__ = [
     "check",
     "compare",
     "connect",
+    "correlate",
     "export",
     "from_db",
     "load",

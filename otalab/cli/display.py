@@ -12,6 +12,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from otalab.analysis.curves import Curve, gathered
+from otalab.analysis.polarisation import sense
 from otalab.engine.forecast import forecast
 from otalab.engine.observer import Observer, PlainLines
 from otalab.engine.run import Run
@@ -104,7 +105,7 @@ def _is_of_a_band(result: Result) -> bool:
 def _row(result: Result, shows_verdict: bool) -> list[str]:
     has_direction = result.derived and result.theta_deg is not None
     return [
-        quantity_title(result.quantity),
+        quantity_title(result.quantity) + (f" ({sense(result.value)})" if result.quantity == "rhcp_over_lhcp" else ""),
         result.subject,
         format_frequency(result.frequency_hz) if result.frequency_hz else "",
         f"{_value(result)} {result.unit:<3}",
@@ -122,7 +123,8 @@ def _value(result: Result) -> str:
 def _curve_row(curve: Curve, shows_verdict: bool) -> list[str]:
     """A sweep's range of values, with its largest uncertainty and its least margin."""
     values = " to ".join(dict.fromkeys([_value(curve.lowest), _value(curve.highest)]))
-    quantity, subject, *_, margin, _ = _row(curve.tightest or curve.first, shows_verdict)
+    _, subject, *_, margin, _ = _row(curve.tightest or curve.first, shows_verdict)
+    quantity = quantity_title(curve.first.quantity)
     verdict = curve.verdict if shows_verdict else ""
     return [quantity, subject, curve.span, f"{values} {curve.first.unit:<3}", _uncertainty(curve), "", margin, verdict]
 

@@ -33,10 +33,12 @@ class TimeGate(Model):
     def _from_a_width(cls, data: Any) -> Any:
         if isinstance(data, dict | TimeGate):
             return data
+        if len(ends := str(data).split(" to ")) == 2:
+            return {"start": ends[0], "stop": ends[1]}
         try:
             width_s = _DELAY.parse(data)
         except ValueError:
-            raise ValueError("expected 'auto', a width such as 3 ns, or {start: -1 ns, stop: 2 ns}") from None
+            raise ValueError("expected 'auto', a width such as 3 ns, or two times such as '-1 ns to 2 ns'") from None
         return {"start": -_plausible(width_s) / 2, "stop": width_s / 2}
 
     @model_validator(mode="after")
@@ -61,5 +63,7 @@ def _gate_or_keyword(value: object) -> object:
     return "auto" if value is True or keyword(value) == "auto" else TimeGate.model_validate(value)
 
 
+# A bare `Literal` would make the key one that takes keywords, and `3 ns` would become `3-ns`.
+_Auto = Annotated[Literal["auto"], "found"]
 # `auto`, a width, {start, stop} or `none`; held as "auto", a `TimeGate` or None.
-GateSetting = Annotated[TimeGate | Literal["auto"] | None, BeforeValidator(_gate_or_keyword)]
+GateSetting = Annotated[TimeGate | _Auto | None, BeforeValidator(_gate_or_keyword)]

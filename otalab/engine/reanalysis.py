@@ -1,46 +1,57 @@
 """Computes a stored run again from its raw readings, without instruments."""
 
 import shutil
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
 from otalab.calibration import Calibration
+from otalab.config.source import Where
 from otalab.errors import InputError
+from otalab.formats.stored import write_stored
 
 from . import calibration_store
-from .folder import LOCK, RunFolder
+from .folder import LOCK, MANIFEST, RunFolder
 from .history import History
 from .journal import readings
 from .outcomes import analyse_job, store_outcome
 from .procedure import Acquisition
 from .run import Run
-from .schedule import StationSchedule
+from .schedule import Job, StationSchedule, job_number
 
 _OUTDATED = shutil.ignore_patterns(LOCK, "report*.html", "result.json", "results.csv", "results.xlsx", "junit.xml")
 
 
 def reanalyse(
-    path: Path, out: Path, calibrations: Iterable[Path] = (), classes: Iterable[type[Acquisition]] = ()
+    path: Path,
+    out: Path,
+    calibrations: Iterable[Path] = (),
+    classes: Iterable[type[Acquisition]] = (),
+    changes: Mapping[str, object] | None = None,
 ) -> Run:
     """Analyse a run's readings again, into a copy at `out`; the original stays as it is.
 
-    `calibrations` are files that take the place of the run's own.
+    `calibrations` are files that take the place of the run's own. `changes` gives new values to keys that only the
+    analysis uses, such as `gate`, in each job that has them.
     """
     original = RunFolder(path)
     schedule = original.schedule(classes, with_drivers=False)
     replacements = dict(_replacement(file, original, schedule.sites) for file in calibrations)
+    changed = _changed_jobs(original, schedule.sites, replacements, changes) if changes else {}
     RunFolder.require_unused(out)
     if out.resolve().is_relative_to(path.resolve()):
         raise InputError(f"{out} is inside the run folder; choose a folder beside it")
     shutil.copytree(path, out, ignore=_OUTDATED, dirs_exist_ok=True, copy_function=shutil.copyfile)
+    if changes:
+        _store_changes(original, out, changed, changes)
     folder, started = RunFolder(out), datetime.fromisoformat(original.manifest["started"])
     for site in schedule.sites:
         name, file = site.station.name, folder.calibration_file(site.station.name)
         if name in replacements:
             replacements[name].save(file)
         calibration = calibration_store.load_for(file, site.station) if file.exists() else None
-        for job in site.jobs:
+        for job in (changed.get(job.id, job) for job in site.jobs):
             if folder.job_result(job.id).exists():
                 taken = readings(folder.job_journal(name, job.id), job.id)
                 try:
@@ -50,6 +61,43 @@ def reanalyse(
                     raise InputError(f"{journal}: readings of the job {job.id} are missing") from None
                 store_outcome(folder, job, outcome)
     return Run(folder)
+
+
+def _changed_jobs(
+    folder: RunFolder,
+    sites: Iterable[StationSchedule],
+    replacements: Mapping[str, Calibration],
+    changes: Mapping[str, object],
+) -> dict[str, Job]:
+    """By id, the jobs that have the keys, with their new values. Raises InputError if those do not suit one."""
+    changed = {}
+    for site in sites:
+        file = folder.calibration_file(site.station.name)
+        calibration = replacements.get(site.station.name) or (Calibration.load(file) if file.exists() else None)
+        for job in site.jobs:
+            if changes.keys() <= type(job.procedure).model_fields.keys():
+                where = Where(f"{folder.path}, job {job_number(job.id)}")
+                procedure = where.validate(type(job.procedure), job.procedure.to_yaml_data() | dict(changes))
+                with where.blamed():
+                    procedure.check(site.station, {})
+                    if calibration is not None:
+                        procedure.check_calibration(calibration, site.station)
+                changed[job.id] = replace(job, procedure=procedure)
+    if not changed:
+        raise InputError(f"{folder.path}: none of its tests has the key {' and '.join(map(repr, changes))}")
+    return changed
+
+
+def _store_changes(original: RunFolder, out: Path, changed: Mapping[str, Job], keys: Iterable[str]) -> None:
+    """Give the copy's manifest the new settings, and a warning, since its plan still has the old ones."""
+    manifest = original.manifest
+    jobs = [
+        entry | {"settings": changed[entry["id"]].procedure.to_yaml_data()} if entry["id"] in changed else entry
+        for entry in manifest["jobs"]
+    ]
+    warning = f"This run was analysed again with another {' and '.join(map(repr, keys))} than its plan gives."
+    warnings = list(dict.fromkeys([*manifest.get("warnings", ()), warning]))
+    write_stored(out / MANIFEST, manifest | {"jobs": jobs, "warnings": warnings})
 
 
 def _replacement(file: Path, folder: RunFolder, sites: Iterable[StationSchedule]) -> tuple[str, Calibration]:

@@ -42,12 +42,24 @@ def analyze(
     reference: PathText | None = None,
     certificate: PathText | None = None,
     columns: Mapping[str, str] | None = None,
+    gate: str | Mapping[str, str] | None = None,
+    limits: PathText | None = None,
 ) -> list[Result]:
     """The figures of a pattern file or of stirred data, or a run computed again and saved in `out` if given.
 
     With the scan of a `reference` antenna and its `certificate`, the file is an uncalibrated scan. `columns` gives
-    headings to a table's columns, by their own headings or their numbers: `{"3": "Gain (dBi)"}`.
+    headings to a table's columns, by their own headings or their numbers: `{"3": "Gain (dBi)"}`. `gate` takes the
+    place of a run's own, and is written as in a plan. `limits` is a YAML file with a test's key of that name.
     """
+    is_run = (Path(path) / "run.json").is_file()
+    if gate is not None and not is_run:
+        raise InputError(f"{path}: a gate is for a run folder, which holds the sweeps")
+    if limits is not None and not is_run:
+        from .own_limits import judged_by_file  # it loads pydantic, which a plain pattern does not need
+
+        options = {"frequency_hz": frequency_hz, "quantity": quantity, "reference": reference, "columns": columns}
+        unjudged = analyze(path, weights=weights, certificate=certificate, **options)  # type: ignore[arg-type]
+        return judged_by_file(unjudged, Path(limits))
     given = {"frequency": frequency_hz, "quantity": quantity, "reference": reference, "certificate": certificate}
     pattern_options = [name for name, value in given.items() if value is not None]
     if weights != "sin-theta":
@@ -61,7 +73,7 @@ def analyze(
             tell(path, doubts=[f"A run has its own settings, so {' and '.join(pattern_options)} cannot be applied."])
         if isinstance(calibration, str | PathLike):
             calibration = [calibration]
-        return _analyze_run(Path(path), [Path(file) for file in calibration], out, classes)
+        return _analyze_run(Path(path), [Path(file) for file in calibration], out, classes, gate, limits)
     if Path(path).suffix == ".json" and Path(path).with_name("run.json").exists():
         raise InputError(f"{path}: this is a file of a run; give the run's folder, {Path(path).parent}")
     if calibration or out:
@@ -91,15 +103,25 @@ def _stirred_results(
 
 
 def _analyze_run(
-    path: Path, calibrations: list[Path], out: PathText | None, classes: Iterable[type[Acquisition]]
+    path: Path,
+    calibrations: list[Path],
+    out: PathText | None,
+    classes: Iterable[type[Acquisition]],
+    gate: str | Mapping[str, str] | None,
+    limits: PathText | None,
 ) -> list[Result]:
     # The engine is slow to import, and a file does not need it.
     from otalab.engine.publish import write_summaries
     from otalab.engine.reanalysis import reanalyse
     from otalab.report import write_reports
 
+    from .own_limits import read_limits
+
+    changes: dict[str, object] = {} if gate is None else {"gate": gate}
+    if limits is not None:
+        changes["limits"] = read_limits(Path(limits)).to_yaml_data()["limits"]
     with tempfile.TemporaryDirectory() as scratch:
-        recomputed = reanalyse(path, Path(out or scratch), calibrations, classes)
+        recomputed = reanalyse(path, Path(out or scratch), calibrations, classes, changes)
         if out is not None:
             write_summaries(recomputed, write_reports)
         return recomputed.results

@@ -2,10 +2,11 @@
 
 import numpy as np
 import pytest
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError
 
 from otalab.analysis.gating import check_gate, gate_alike, is_near_edge
 from otalab.analysis.impulse_response import impulse_response
+from otalab.config.model import Model
 from otalab.config.time_gate import GateSetting, TimeGate
 from otalab.errors import SettingError
 
@@ -30,8 +31,12 @@ def unmet(gated):
     return {condition.code for condition in gated.conditions if not condition.met}
 
 
+class Gated(Model):
+    gate: GateSetting
+
+
 def gate(setting):
-    return TypeAdapter(GateSetting).validate_python(setting)
+    return Gated(gate=setting).gate
 
 
 @pytest.mark.parametrize("setting", ["auto", "2 ns"])
@@ -124,7 +129,7 @@ def test_the_outer_tenths_are_the_edges():
 
 def test_the_forms_of_a_gate():
     assert [gate(text) for text in ("Auto", True, "none", False, None)] == ["auto", "auto", None, None, None]
-    assert gate("3 ns") == gate({"start": "-1,5 ns", "stop": "1500 ps"})
+    assert gate("3 ns") == gate({"start": "-1,5 ns", "stop": "1500 ps"}) == gate("-1.5 ns to 1.5 ns")
     assert gate(gate("3 ns").to_yaml_data()) == TimeGate(start=-1.5e-9, stop=1.5e-9)
 
 

@@ -13,7 +13,8 @@ from otalab.units import FREQUENCY, radio_frequency
 
 from . import EXIT_FAILED, EXIT_FAULT, PATH, echo_json, json_option
 
-_PEAKS = ("peak_eirp", "peak_gain", "best_eis")
+_PEAKS = ("peak_eirp", "peak_gain", "best_eis", "axial_ratio")
+_OF_A_CORRELATION = ("frequency_hz", "weights", "columns")
 _MAX_LISTED_FIGURES = 60  # beyond these, only each frequency's total and peak
 
 
@@ -49,8 +50,24 @@ def frequency_option(_: click.Context, __: click.Parameter, text: str | None) ->
 )
 @click.option("--reference", type=PATH, metavar="SCAN", help="A reference antenna's scan, to calibrate FILE with.")
 @click.option("--certificate", type=PATH, metavar="FILE", help="That antenna's total efficiency over frequency.")
+@click.option(
+    "--gate",
+    metavar="GATE",
+    help="For a run: auto, none, a width such as '3 ns', or '-1 ns to 2 ns' from the direct path.",
+)
+@click.option("--limits", type=PATH, metavar="FILE", help="Judge the figures by the key `limits` in this YAML file.")
+@click.option("--correlate", type=PATH, metavar="OTHER", help="Give the envelope correlation with this pattern or run.")
 @column_option
-def analyze(path: Path, as_json: bool, calibrations: tuple[Path, ...], out: Path | None, **for_files: Any) -> None:
+def analyze(
+    path: Path,
+    as_json: bool,
+    calibrations: tuple[Path, ...],
+    out: Path | None,
+    gate: str | None = None,
+    limits: Path | None = None,
+    correlate: Path | None = None,
+    **for_files: Any,
+) -> None:
     """Compute the figures of a pattern file or a run folder.
 
     The format is recognised by content: any table (CSV, TSV, xlsx), MVG, EMQuest, CST, HFSS, FEKO,
@@ -61,13 +78,22 @@ def analyze(path: Path, as_json: bool, calibrations: tuple[Path, ...], out: Path
 
     options = {name: value for name, value in for_files.items() if value is not None}
     is_run = (path / "run.json").is_file()
-    if is_run and options:
+    if correlate is not None:
+        given = {"calibration": calibrations, "out": out, "gate": gate} | options
+        if unusable := [name for name, value in given.items() if value and name not in _OF_A_CORRELATION]:
+            raise InputError(f"--{unusable[0]} cannot go with --correlate")
+    elif is_run and options:
         option = next(iter(options)).removesuffix("_hz").replace("columns", "column")
         raise InputError(f"--{option} is for a pattern file; a run has its own")
     if not is_run and (calibrations or out):
         raise InputError(f"--calibration and --out are for a run folder, which {path} is not")
     with showing_understanding(as_json):
-        results = analyze_path(path, calibration=calibrations, out=out, **options)
+        if correlate is not None:
+            from otalab.offline.correlation import correlate as correlate_paths
+
+            results = correlate_paths(path, correlate, limits=limits, **options)
+        else:
+            results = analyze_path(path, calibration=calibrations, out=out, gate=gate, limits=limits, **options)
     if as_json:
         echo_json([result.to_json() for result in results])
     else:
