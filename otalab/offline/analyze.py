@@ -16,7 +16,7 @@ from otalab.analysis.sphere import Weights
 from otalab.errors import InputError, SettingError
 from otalab.formats.holes import hole_flags
 from otalab.formats.patterns import read_patterns
-from otalab.formats.understanding import tell
+from otalab.formats.understanding import gathering, tell
 from otalab.pattern import KINDS, FilePattern, Quantity
 from otalab.results import Flag, Result
 from otalab.units import format_frequency
@@ -123,7 +123,8 @@ def _analyze_run(
     with tempfile.TemporaryDirectory() as scratch:
         recomputed = reanalyse(path, Path(out or scratch), calibrations, classes, changes)
         if out is not None:
-            write_summaries(recomputed, write_reports)
+            with gathering():  # how the run's own files are read is no news
+                write_summaries(recomputed, write_reports)
         return recomputed.results
 
 

@@ -13,6 +13,7 @@ from pydantic import TypeAdapter, ValidationError
 from otalab.analysis.file_figures import file_figures
 from otalab.errors import InputError
 from otalab.formats.stored import check_format, read_json
+from otalab.formats.understanding import gathering
 from otalab.pattern import FilePattern
 from otalab.results import Result, describe_labels
 from otalab.units import format_frequency
@@ -88,7 +89,9 @@ def _run_source(path: Path, frequency_hz: float | None, job: str | None) -> Sour
 
     def patterns() -> Iterator[FilePattern]:
         for state in jobs:
-            for sphere in run.patterns(state):
+            with gathering():  # how a run's own files are read is no news
+                spheres = run.patterns(state)
+            for sphere in spheres:
                 if _is_at(sphere.frequency_hz, frequency_hz):
                     labels = {"job": state.id}
                     yield FilePattern(sphere.kind, sphere.frequency_hz, None, sphere, labels=labels).with_total_peak()

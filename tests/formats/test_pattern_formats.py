@@ -214,7 +214,9 @@ def test_grasp_s_modes_give_the_field_of_its_cuts(shared):
 @pytest.mark.parametrize("basis", ["linear", "circular"])
 def test_reflector_cuts_give_a_peak_for_each_frequency(shared, basis):
     results = analyze(shared / f"data/solver/grasp_reflector_{basis}.cut")
-    assert [result.value for result in results] == pytest.approx([39.281, 40.865, 42.204], abs=0.001)
+    values = {name: [r.value for r in results if r.quantity == name] for name in ("peak_gain", "rhcp_over_lhcp")}
+    assert values["peak_gain"] == pytest.approx([39.281, 40.865, 42.204], abs=0.001)
+    assert values["rhcp_over_lhcp"] == pytest.approx([0, 0, 0], abs=0.001)
 
 
 def test_a_drag_filled_export_is_invalid(shared, cli):
