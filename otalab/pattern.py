@@ -45,6 +45,14 @@ def decibels(power: FloatArray) -> FloatArray:
         return 10 * np.log10(power)
 
 
+def on_the_sphere(theta_deg: float, phi_deg: float) -> tuple[float, float]:
+    """A direction whose θ may pass the poles, with θ from 0° to 180° and φ within one turn."""
+    signed_deg = (theta_deg + 180) % 360 - 180
+    if signed_deg < 0 and theta_deg != 180:  # past the pole
+        phi_deg += 180
+    return round(abs(signed_deg), 4), round(phi_deg, 4) % 360
+
+
 @dataclass(frozen=True, eq=False)
 class Pattern:
     """A sphere of levels for each polarisation, indexed [θ, φ]: dBm for EIRP and EIS, dBi for gain.
@@ -144,6 +152,21 @@ class PlanningCuts:
 
 
 @dataclass(frozen=True, eq=False)
+class Ellipses:
+    """The polarisation in each direction that a file lists, whether or not they fill a sphere.
+
+    `field_v` is indexed [component, direction] and scaled as a `Pattern`'s. Its components turn as θ and φ do, but
+    need not lie along them. Without `has_sense` they may turn the other way.
+    """
+
+    field_v: ComplexArray
+    theta_deg: FloatArray
+    phi_deg: FloatArray
+    has_sense: bool = True
+    flags: tuple[Flag, ...] = ()
+
+
+@dataclass(frozen=True, eq=False)
 class FilePattern:
     """What a pattern file holds for one frequency: a sphere, two cuts, or only figures.
 
@@ -161,6 +184,7 @@ class FilePattern:
     labels: Mapping[str, str] = field(default_factory=dict)
     flags: tuple[Flag, ...] = ()
     is_normalised: bool = False  # its levels count from its own peak, so it has a shape and no gain
+    ellipses: Ellipses | None = None
 
     @property
     def unit(self) -> str:

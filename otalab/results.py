@@ -17,7 +17,8 @@ type Label = str | Any
 _NAMING_LABELS = frozenset({"dut", "technology", "band", "channel", "channel_number", "position", "beam"})
 
 _WORDS = {word: word.upper() for word in ("eirp", "erp", "eis", "trp", "trs", "rx", "fr2")}
-_WORDS |= {"theta": "θ-polarised", "phi": "φ-polarised", "ratio": "ratio θ/φ"}
+_WORDS |= {"rhcp": "RHCP", "lhcp": "LHCP"}
+_WORDS |= {"theta": "θ-polarised", "phi": "φ-polarised"}
 
 
 @dataclass(frozen=True)
@@ -211,6 +212,7 @@ def quantity_title(quantity: str) -> str:
     """`trp_near_horizon_30` as people write it."""
     words = re.sub(r"near_horizon_(\d+)", r"within_±\1°_of_the_horizon", quantity.rpartition(":")[2])
     words = re.sub(r"percentile_(\d+)", r"\1th_percentile", words)
+    words = words.replace("polarisation_ratio", "polarisation_ratio_θ/φ")
     title = " ".join(_WORDS.get(word, word) for word in words.split("_"))
     return title[:1].upper() + title[1:]
 
