@@ -91,14 +91,14 @@ class AntennaTest(Procedure):
 
     def range_response(self, calibration: Calibration, station: Station) -> RangeResponse:
         """The range's response at the test's frequencies. Raises SettingError if it lacks what the test needs."""
-        response = RangeResponse.of(calibration, self.frequencies_hz, self.polarisations(station))
-        self.check_phases(response.has_phase, calibration.method.get("settings", {}).get("by") == "efficiency")
+        response = RangeResponse.of(
+            calibration, self.frequencies_hz, self.polarisations(station), self.gate is not None
+        )
+        self.check_phases(response.has_phase)
         return response
 
-    def check_phases(self, has_phases: bool, is_by_efficiency: bool) -> None:
-        """Raise SettingError if a calibration of this kind cannot serve the gate, or a limit on the polarisation."""
-        if self.gate is not None and is_by_efficiency:
-            raise SettingError("a gate needs a calibration 'by: gain', which can be gated alike")
+    def check_phases(self, has_phases: bool) -> None:
+        """Raise SettingError if a gate, or a limit on the polarisation, needs phases that the calibration lacks."""
         limited = [f"the limit on '{quantity}'" for quantity in self.limits if quantity in CIRCULAR_QUANTITIES]
         if not has_phases and (wanting := ["a gate"] if self.gate is not None else limited):
             raise SettingError(f"{wanting[0]} needs a calibration with the VNA that holds the phase at each frequency")

@@ -21,6 +21,8 @@ from otalab.procedures.calibration.vna_steps import port_sign
 from otalab.procedures.sampling.places import Value
 from otalab.results import Result
 
+from .reference_sphere import ReferenceSphere
+
 PATH = "vna"
 _REFERENCE = "the reference antenna"
 
@@ -65,14 +67,20 @@ class RangeResponse:
 
     transfers: ComplexArray
     has_phase: bool = False
+    sphere: ReferenceSphere | None = None  # what the transfers come from, if that is by efficiency and to be gated
 
     @classmethod
-    def of(cls, calibration: Calibration, frequencies_hz: Sequence[float], ports: Sequence[str]) -> RangeResponse:
+    def of(
+        cls, calibration: Calibration, frequencies_hz: Sequence[float], ports: Sequence[str], to_gate: bool = False
+    ) -> RangeResponse:
         """That of a calibration. A port that the room does not read is given the other's."""
         ports = [port if port in ports else ports[0] for port in POLARISATIONS]
         transfers = [calibration.transfers(PATH, port, frequencies_hz) for port in ports]
         if all(transfer is not None for transfer in transfers):
-            return cls(np.array(transfers), has_phase=True)
+            if not (to_gate and calibration.method.get("settings", {}).get("by") == "efficiency"):
+                return cls(np.array(transfers), has_phase=True)
+            if sphere := ReferenceSphere.of(calibration, PATH, frequencies_hz):
+                return cls(np.array(transfers), has_phase=True, sphere=sphere)
         losses_db = [[calibration.loss_db(PATH, port, each_hz) for each_hz in frequencies_hz] for port in ports]
         return cls(np.asarray(10 ** (-np.array(losses_db) / 20), dtype=complex))
 
@@ -120,9 +128,13 @@ def fields_of(
     def aligned(sweeps: ComplexArray) -> ComplexArray:
         return np.array([advanced(frequencies, *each) for each in zip(sweeps, delays_s, strict=True)])
 
-    groups = {name: aligned(sweeps) for name, sweeps in {**scans, _REFERENCE: response.transfers}.items()}
+    reference = response.transfers if response.sphere is None else response.sphere.sweeps
+    groups = {name: aligned(sweeps) for name, sweeps in {**scans, _REFERENCE: reference}.items()}
     gated = gate_alike(frequencies, groups, gate, size_m)
-    fields = Fields({name: gated.sweeps[name] / gated.sweeps[_REFERENCE][:, None] for name in scans})
+    transfers = gated.sweeps[_REFERENCE]
+    if response.sphere is not None:
+        transfers = aligned(response.transfers) * response.sphere.change(groups[_REFERENCE], transfers)
+    fields = Fields({name: gated.sweeps[name] / transfers[:, None] for name in scans})
     return _with_evidence(fields, gated, frequencies)
 
 

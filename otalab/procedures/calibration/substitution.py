@@ -117,7 +117,7 @@ class RangeCalibration(CalibrationProcedure):
         for procedure in procedures:
             if hasattr(procedure, "check_phases") and (paths := procedure.needs(station).paths):
                 is_at_each = frequencies_of(paths) <= set(self.frequencies_hz)
-                procedure.check_phases(self.receiver == "vna" and is_at_each, self.by == "efficiency")
+                procedure.check_phases(self.receiver == "vna" and is_at_each)
         return self
 
     def check_frequency(self, station: Station, frequency_hz: float) -> None:
@@ -154,9 +154,6 @@ class RangeCalibration(CalibrationProcedure):
             nonlocal latest_meter
             latest_meter = self.meter(bench)
 
-        def read() -> FloatArray:
-            return latest_meter()
-
         def read_value() -> Value:
             if isinstance(latest_meter, _VnaMeter):
                 return latest_meter.with_phase()
@@ -185,12 +182,12 @@ class RangeCalibration(CalibrationProcedure):
                     recorder.take(read_aligned, step="boresight", path=path, polarisation=polarisation)
                 # 4. By efficiency, read its whole sphere too.
                 if self.by == "efficiency":
-                    self._take_sphere(bench, scoped(recorder, path=path), path, read)
+                    self._take_sphere(bench, scoped(recorder, path=path), path, read_value)
 
-    def _take_sphere(self, bench: Bench, recorder: Recorder, path: str, read: Callable[[], FloatArray]) -> None:
+    def _take_sphere(self, bench: Bench, recorder: Recorder, path: str, read: Callable[[], Value]) -> None:
         sphere = self._sphere(bench.station)
         subject = f"calibration of the {path} path"
-        sphere.acquire(bench, recorder, path, lambda: {"level_db": read().tolist()}, subject, step="sphere")
+        sphere.acquire(bench, recorder, path, read, subject, step="sphere")
         for condition in sphere.conditions(recorder.readings, bench.station):
             if not condition.met:  # a reference antenna is polarised, so symmetry is no excuse
                 give_up(recorder, condition.found)

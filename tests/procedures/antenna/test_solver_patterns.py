@@ -1,0 +1,48 @@
+"""The bundled antenna plans in an ideal room, against the complex patterns of the NEC-2 solver."""
+
+import numpy as np
+import pytest
+from antenna_fields import along, curve, ellipse_db, solver_field
+from support import write
+
+from otalab.config.bundled import bundled
+
+pytestmark = pytest.mark.slow
+SHAPE_DB, AXIAL_RATIO_DB = 0.05, 0.1
+DEPTH_DB = 30  # under the peak; the simulated VNA's noise floor shows in deeper nulls
+LINEAR_DB = 30
+
+
+def assert_like_the_solver(levels_db, field, axial_ratio_db):
+    true_db = 10 * np.log10((np.abs(field) ** 2).sum(axis=0) + 1e-30)
+    counts = true_db > true_db.max() - DEPTH_DB
+    assert (levels_db - levels_db.max())[counts] == pytest.approx((true_db - true_db.max())[counts], abs=SHAPE_DB)
+    true_ratio_db = ellipse_db(*field.reshape(2, -1)[:, levels_db.argmax()])
+    assert min(axial_ratio_db, LINEAR_DB) == pytest.approx(min(true_ratio_db, LINEAR_DB), abs=AXIAL_RATIO_DB)
+
+
+def shortened(folder, name, old, new):
+    text = bundled("plans", name).read_text(encoding="utf-8")
+    assert old in text
+    return write(folder / "plan.yaml", text.replace(old, new))
+
+
+@pytest.mark.parametrize("name", ["dipole_tilted", "yagi6", "handset_ifa", "array8_tilt6"])
+def test_cut_turntable(simulated_station, shared, tmp_path, name):
+    file = shared / "data" / "nec" / f"{name}.far.csv"
+    plan = shortened(tmp_path, "cut-turntable", "step: 5 deg", "step: 15 deg")  # which every file holds
+    run = simulated_station(file, "simulated-turntable", ideal=True).run(plan)
+    (cut,) = run.cuts(run.jobs[0])
+    for index in (0, -1):
+        assert_like_the_solver(
+            cut.total_db()[:, index], along(cut, solver_field(file)), curve(run, "axial_ratio")[index]
+        )
+
+
+@pytest.mark.parametrize("name", ["yagi6", "handset_ifa"])
+def test_passive_antenna(simulated_station, shared, tmp_path, name):
+    file = shared / "data" / "nec" / f"{name}.far.csv"
+    run = simulated_station(file, ideal=True).run("passive-antenna")
+    pattern = run.patterns(run.jobs[0])[0]
+    field = solver_field(file)(pattern.theta_deg[:, None], pattern.phi_deg)
+    assert_like_the_solver(pattern.total_db(), field, curve(run, "axial_ratio")[0])
