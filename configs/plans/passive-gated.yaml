@@ -10,5 +10,5 @@ tests:
   - test: passive
     step: 30 deg
     weights: clenshaw-curtis
-    frequencies: {start: 1.5 GHz, stop: 3.5 GHz, points: 101}   # a wide span parts the echo from the direct path
+    frequencies: {start: 1.5 GHz, stop: 3 GHz, points: 51}   # a wide span parts the echo from the direct path
     gate: auto             # or by hand, counted from the direct path: {start: -1 ns, stop: 1.5 ns}

@@ -62,7 +62,7 @@ def test_a_cut_comes_back_from_its_file(tmp_path):
     for written in (cut, replace(cut, phases_deg=np.ones((2, 3, 4)))):
         write_cut(tmp_path / "cut.csv", written)
         for name, value in vars(read_cut(tmp_path / "cut.csv")).items():
-            assert value == pytest.approx(getattr(written, name), rel=1e-12, abs=1e-5)
+            assert value == pytest.approx(getattr(written, name), abs=1e-5)
     lines = (tmp_path / "cut.csv").read_text(encoding="utf-8").splitlines()
     assert lines[7].startswith("1000000000,-5,5,270,")
     (tmp_path / "cut.csv").write_text("\n".join(lines[:-1]), encoding="utf-8")

@@ -95,7 +95,7 @@ class AntennaCut(AntennaTest, CutKeys):
             self.take_feed_cable(bench, recorder)
         for index, mounting in enumerate(self.mountings(bench.station)):
             # 2. Mount the antenna so that the room turns it in this plane, and sweep along that.
-            mount = partial(mounting.mount, bench, self.dut, self.position, "vna")
+            mount = partial(mounting.mount, bench, self.dut, self.position, "vna", PATH)
             scan, subject = self._scan(bench.station, mounting), f"{self.subject()}, {mounting.plane} cut"
             self.take_scan(bench, scoped(recorder, plane=mounting.plane), scan, mount, subject, self.s11 and index == 0)
 

@@ -104,7 +104,7 @@ def test_angles_beyond_the_limits_are_stated_and_cost_a_pass(simulated_station, 
 def test_a_turntable_that_slips_gives_no_pass(simulated_station):
     station = simulated_station(PATCH, defects=[{"kind": "sheared-axis", "axis": "phi", "at": 25}])
     result = station.measure(cut(limits={"peak_gain": {"min": "-30 dBi"}})).result("peak_gain")
-    assert result.verdict != "pass" and result.has_flag("dead-axis")
+    assert result.verdict == "invalid"
 
 
 @pytest.mark.slow

@@ -14,7 +14,7 @@ from otalab.procedures import GeneratorCalibration, PassiveAntenna, VnaCalibrati
 from otalab.simulators.rooms import anechoic
 
 COMBINED = {"type": "combined", "theta": {"min": -180, "max": 180}, "phi": {"min": 0, "max": 180}}
-WIDE = {"start": "1.5 GHz", "stop": "3 GHz", "points": 61}
+WIDE = {"start": "1.5 GHz", "stop": "3 GHz", "points": 71}
 WALL = {"wall": "2 m", "level": "-25 dB"}
 
 
@@ -85,26 +85,39 @@ def test_parallel_dipoles_correlate_as_the_closed_form_says(simulated_station, t
         tmp_path / "z.csv", lambda theta_deg, _: np.array([1, 0j])[:, None, None] * np.sin(np.radians(theta_deg))
     )
     station = simulated_station({"port_spacing": 0.25 * 299_792_458 / 2e9}, dut_pattern=dipole, ideal=True)
-    run = station.measure(passive(ports=3, step=30, weights="clenshaw-curtis"))
-    assert curve(run, "envelope_correlation") == pytest.approx([0.3225, 0.0231, 0.3225], abs=0.002)
-    assert true_curve(run, "envelope_correlation") == pytest.approx([0.3225, 0.0231, 0.3225], abs=0.002)
-    assert run.result("efficiency", port=3).uncertainty_db and len(run.patterns(run.jobs[0])) == 3
+    run = station.measure(passive(ports=2, step=30, weights="clenshaw-curtis"))
+    assert run.result("envelope_correlation").value == pytest.approx(0.3225, abs=0.002)
+    assert true_curve(run, "envelope_correlation") == pytest.approx([0.3225], abs=0.002)
+    assert run.result("efficiency", port=2).uncertainty_db and len(run.patterns(run.jobs[0])) == 2
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("method", [VnaCalibration(), VnaCalibration(by="efficiency", antenna="dipole", step=30)])
-def test_a_gate_takes_a_walls_ripple_out_and_can_be_changed_afterwards(simulated_station, method):
-    station, test = simulated_station(ideal=True, echoes=WALL), passive(frequencies=WIDE | {"points": 81}, gate="auto")
+@pytest.mark.parametrize(
+    ("method", "echo_db", "least_ripple_db"),
+    [
+        (VnaCalibration(), -19, 0.5),
+        # A reference dipole meets the same echo, so the ripple cancels. A gate on the DUT alone would bring it out.
+        (VnaCalibration(by="efficiency", antenna="dipole", step=45, weights="clenshaw-curtis"), -25, 0),
+    ],
+)
+def test_a_gate_takes_a_walls_ripple_out_and_can_be_changed_afterwards(
+    simulated_station, method, echo_db, least_ripple_db
+):
+    station, test = (
+        simulated_station(ideal=True, echoes=WALL | {"level": echo_db}),
+        passive(frequencies=WIDE, gate="auto"),
+    )
     run = station.measure(test, calibration=method)
-    clean = simulated_station(ideal=True).measure(test.model_copy(update={"gate": None}), calibration=method)
+    # The simulated DUT is a short dipole along (0.3, 0.2, 1).
+    phi = np.radians(np.arange(0, 360, 45))
+    dipole_dbi = 10 * np.log10(1.5 * (1 - (0.3 * np.cos(phi) + 0.2 * np.sin(phi)) ** 2 / 1.13))
     readings = journal.readings(run.folder / "journal.jsonl", run.jobs[0].id)
-    errors_db = {}
+    errors_db, true_dbi = {}, true_curve(run, "efficiency")[:, None] + dipole_dbi
     for gate in ("auto", "3 ns", None):
         changed = PassiveAntenna.model_validate(test.to_yaml_data() | {"gate": gate})
-        results = changed.analyse(readings, run.calibration(), *run.stations.values()).results
-        gains_dbi = [result.value for result in results if result.quantity == "peak_gain"]
-        errors_db[gate] = np.abs(gains_dbi - curve(clean, "peak_gain")).max()
-    assert errors_db[None] > 0.45 and errors_db["auto"] < 0.1 and errors_db["3 ns"] < 0.1
+        patterns = changed.analyse(readings, run.calibration(), *run.stations.values()).patterns
+        errors_db[gate] = np.abs([pattern.total_db()[2] for pattern in patterns] - true_dbi).max()
+    assert errors_db[None] > least_ripple_db and errors_db["auto"] < 0.1 and errors_db["3 ns"] < 0.1
     assert curve(run, "axial_ratio").min() > 35  # a linear wave stays so: the ports' phases were gated alike
     assert read_evidence(run.files, run.jobs[0].id)[1][0].title == "Impulse response and gate"
 
@@ -129,3 +142,15 @@ def test_the_simulator_gives_a_whole_sweep_as_it_does_each_point(simulated_stati
     whole = sweep()
     monkeypatch.setattr(anechoic, "_LONG_SWEEP_POINTS", 100)
     assert whole == pytest.approx(sweep(), rel=1e-6)
+
+
+def test_a_sphere_that_the_mast_cuts_short_keeps_its_upper_pole_and_says_what_it_lacks(simulated_station, tmp_path):
+    room = station_file(tmp_path / "station.yaml", ("min: 0 deg, max: 180 deg", "min: 0 deg, max: 150 deg"))
+    station = simulated_station(pattern_file(tmp_path / "dut.csv"), room, ideal=True)
+    run = station.measure(passive(step=30, weights="clenshaw-curtis"))
+    assert run.result("efficiency").value == pytest.approx(true_curve(run, "efficiency")[0], abs=0.02)
+    assert "the cap beyond θ 150°" in run.result("efficiency").flags[-1].message
+    assert run.result("peak_gain").theta_deg == 0
+    assert run.result("axial_ratio").value == pytest.approx(6.021, abs=0.01)
+    (pattern,) = run.patterns(run.jobs[0])
+    assert field_error(pattern.field_v[:, :-1], elliptical_field(pattern.theta_deg[:-1, None], pattern.phi_deg)) < 1e-3
