@@ -94,7 +94,8 @@ def _columns(table: Table) -> list[ValueColumn]:
         if {"near", "nearfield", "nf"} & column.words:
             message = f"{column.heading.quoted} is a near field, which gives no gain; transform it with `otalab nf2ff`"
             raise table.heading_error(message)
-    has_readings = any(_quantity_of(column, []) in ("level", "eirp") and _varies(table, column) for column in columns)
+    levels = [column for column in columns if column.part != "phase"]
+    has_readings = any(_quantity_of(column, []) in ("level", "eirp") and _varies(table, column) for column in levels)
     if has_readings:  # a gain that is the same in every direction is the range's horn's or amplifier's
         columns = [column for column in columns if column.quantity != "gain" or _varies(table, column)]
     return [replace(column, unit=_unit(table, column)) for column in columns]

@@ -21,7 +21,7 @@ _POSITION_LOSS_DB |= {"hand-left": 4.2, "hand-right": 3.1, "head-hand-left": 7.6
 _ARRAY_POWER_DBM = 37.0
 _ARRAY_PITCH_M = 0.065
 _BACKING_M = 0.03  # between a panel's two layers
-_PATCH_BACKING = 0.8  # how much of a patch's rear wave is cancelled
+_PATCH_DETUNING_RAD = 0.25  # by which its two layers miss cancelling behind a patch
 _RESONANCE_HZ = 2.45e9
 _SYSTEM_OHM = 50
 BORESIGHT_DEG = (90.0, 0.0)
@@ -72,7 +72,7 @@ def _dipole(frequency_hz: float) -> Dipoles:
 @lru_cache(maxsize=512)
 def _patch(frequency_hz: float) -> Dipoles:
     """A small panel, 8 cm across, that faces +x. It is mostly polarised along z, and has a weak back lobe."""
-    lag = cmath.rect(_PATCH_BACKING, -2 * math.pi * _BACKING_M / 2 / wavelength_m(frequency_hz))
+    lag = cmath.rect(1, -math.pi * _BACKING_M / wavelength_m(frequency_hz) - _PATCH_DETUNING_RAD)
     positions_m = [[x * _BACKING_M / 4, y, z] for x in (1, -1) for y in (-0.03, 0.03) for z in (-0.025, 0.025)]
     return Dipoles(positions_m, np.outer([1] * 4 + [-lag] * 4, [0, 0.04 - 0.1j, 1]), frequency_hz)
 
