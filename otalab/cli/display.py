@@ -13,6 +13,7 @@ from rich.text import Text
 
 from otalab.analysis.curves import Curve, gathered
 from otalab.analysis.polarisation import sense
+from otalab.engine.certificates import certificate_files
 from otalab.engine.forecast import forecast
 from otalab.engine.observer import Observer, PlainLines
 from otalab.engine.run import Run
@@ -193,6 +194,8 @@ def show_run(run: Run) -> None:
             click.echo(f"Failed: {job.id}: {job.error}")
     simulated = " (simulated: no real device was measured)" if run.simulated else ""
     click.echo(f"Chamber time: {format_duration(run.chamber_time_s)}{simulated}")
+    for path in certificate_files(run.folder):
+        click.echo(f"Certificate: {path}")
     click.echo(f"Report: {run.folder / 'report.html'}")
 
 

@@ -11,7 +11,7 @@ from otalab.analysis.sphere import Weights
 from otalab.errors import InputError, SettingError
 from otalab.gate import Condition
 from otalab.pattern import ComplexArray, FilePattern, Pattern
-from otalab.results import Result
+from otalab.results import Flag, Result
 from otalab.units import format_frequency
 
 from .analyze import SAME_FREQUENCY, PathText
@@ -53,6 +53,8 @@ def _correlations(first: Source, second: Source, weights: Weights) -> list[Resul
         except SettingError as error:
             raise InputError(f"{first.path} and {second.path}: {error}") from None
         flags = [*own.flags, *other.flags, *pattern_flags(own.sphere, weights), *pattern_flags(other.sphere, weights)]
+        lacking = dict.fromkeys(filter(None, (own.sphere.unmeasured, other.sphere.unmeasured)))
+        flags += [Flag("partial-sphere", f"A sphere lacks {part}, whose field is filled in.") for part in lacking]
         conditions = [*evidence[0].get(own.frequency_hz, ()), *evidence[1].get(other.frequency_hz, ())]
         result = Result("envelope_correlation", value, "", frequency_hz or other.frequency_hz)
         results.append(result.given(conditions).flagged(flags))

@@ -21,6 +21,7 @@ from otalab.units import SPEED_OF_LIGHT_M_PER_S, from_db, wavelength_m
 
 from .base import ANY_SOURCE, Room, cable, from_zero_deg
 from .echo import AnechoicSettings
+from .pair import between_a_pair
 from .site import Displaced, horn_gain_dbi, shielding_db, through_the_wall
 
 # The cable of each path, in dB at 1 GHz.
@@ -63,6 +64,8 @@ class AnechoicRoom(Room):
 
     def vna_ratios(self, vna: str, parameter: str, frequencies_hz: FloatArray, times_s: FloatArray) -> ComplexArray:
         """A sweep through the air is worked out as a whole if nothing changes during it, and else point by point."""
+        if parameter in ("S21", "S12") and self.setup.details.keys() & {"cables", "sends"}:
+            return between_a_pair(self, frequencies_hz, times_s)
         state = self._steady_state(vna, times_s) if parameter in ("S21", "S12") else None
         if state is None or self.mounted is None:
             return super().vna_ratios(vna, parameter, frequencies_hz, times_s)

@@ -33,8 +33,13 @@ class WallEcho(Model):
         angles = [float(angle) for angle in angles_of(towards_wall)]
         onto_ports = np.array([along_theta, across_ray]) @ unit_vectors(*angles)[1:].T
         leaving: Any = onto_ports @ radiator.field(angles[0], angles[1], path_m)
-        late = np.exp(-2j * np.pi * np.asarray(frequency_hz) * (path_m - range_m) / SPEED_OF_LIGHT_M_PER_S)
-        return np.array([component * late for component in leaving]) * 10 ** (self.level_db / 20)
+        factor = self.factor(range_m, frequency_hz)
+        return np.array([component * factor for component in leaving])
+
+    def factor(self, range_m: float, frequency_hz: float | FloatArray) -> ComplexArray:
+        """The echo against the direct path, with its delay, if the antennas radiate alike along both."""
+        late_s = (math.hypot(range_m, 2 * self.wall_m) - range_m) / SPEED_OF_LIGHT_M_PER_S
+        return np.asarray(10 ** (self.level_db / 20) * np.exp(-2j * np.pi * np.asarray(frequency_hz) * late_s))
 
 
 class AnechoicSettings(RoomSettings):
