@@ -47,7 +47,7 @@ def budget_conditions(procedure: Procedure, station: Station) -> list[Condition]
     quantity = quantity_of(_measuring(procedure))
     if not procedure.uses_dut or family_of(quantity) is None:
         return []
-    budget = station.uncertainty.budget_for(quantity)
+    budget = procedure.budget_for(quantity, station)
     if budget is None:
         return [NO_BUDGET]
     for frequency_hz in sorted(frequencies_of(procedure.needs(station).paths)):
@@ -79,7 +79,7 @@ def check_budget(procedure: Procedure, station: Station) -> None:
     """Raise SettingError if the budget's ranges leave out a frequency of this test."""
     procedure = _measuring(procedure)
     quantity = quantity_of(procedure)
-    budget = station.uncertainty.budget_for(quantity)
+    budget = procedure.budget_for(quantity, station)
     if budget is not None and procedure.uses_dut:
         known = _circumstances(procedure, None, station)
         known = replace(known, facts={**known.facts, "quantity": _quantity_words(quantity)})
@@ -109,7 +109,7 @@ def assess(
     results = []
     for result in outcome.results:
         needs_budget = procedure.uses_dut and not result.derived
-        budget = station.uncertainty.budget_for(result.quantity) if needs_budget else None
+        budget = procedure.budget_for(result.quantity, station) if needs_budget else None
         if budget is None:
             results.append(result)
             continue

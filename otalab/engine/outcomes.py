@@ -24,6 +24,7 @@ from otalab.uncertainty.table import BudgetTable
 from .assessment import NO_BUDGET, assess
 from .calibration_coverage import INTERPOLATION, Gap, gap_flags, gaps_of, table_flags
 from .calibration_fitness import calibration_conditions, due_conditions
+from .certificates import store_certificates
 from .folder import RunFolder
 from .journal import Reading
 from .procedure import Outcome
@@ -122,6 +123,7 @@ def store_outcome(folder: RunFolder, job: Job, outcome: Outcome) -> None:
         path = folder.pattern_file(job.id, f"-cut-{cut.plane}")
         write_cut(path, cut)
         cut_files.append(path.relative_to(folder.path).as_posix())
+    store_certificates(folder, job.id, outcome)
     content = {
         "method": outcome.method,
         "patterns": files,

@@ -18,6 +18,7 @@ from otalab.pattern import Pattern
 from otalab.results import Label, Result, describe_labels
 from otalab.roles import Instrument
 from otalab.roles.capability import describe_lack
+from otalab.uncertainty.budget import Budget
 
 from .bench import Bench
 from .journal import Reading
@@ -63,6 +64,7 @@ class Outcome:
     contributions_db: Mapping[str, Mapping[float, float]] = field(default_factory=dict)
     method: str = ""  # the method and its clause, as the report names it
     cuts: Sequence[CutSweep] = field(default=(), kw_only=True)
+    certified: Sequence[Dut] = ()  # antennas whose `peak_gain` is written as a certificate
 
 
 @dataclass(frozen=True)
@@ -131,6 +133,10 @@ class Procedure(Acquisition):
     def subject(self) -> str:
         """What is measured, as one readable line."""
         return describe_labels(self.labels())
+
+    def budget_for(self, quantity: str, station: Station) -> Budget | None:
+        """The uncertainty budget of one of its quantities: by default the station's."""
+        return station.uncertainty.budget_for(quantity)
 
     def estimate_together(self, others: Sequence[Procedure], station: Station) -> Estimate | None:
         """The cost of measuring this and `others` in one pass; None if that cannot be done."""

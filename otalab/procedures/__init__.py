@@ -8,6 +8,7 @@ from otalab._moved import keep_old_names
 # Imported on first use, so that a TRP does not wait for the near field's mathematics.
 _HOMES = {
     "antenna.cut": ("AntennaCut",),
+    "antenna.three_antenna": ("ThreeAntenna",),
     "calibration": ("CompactRangeCalibration", "GeneratorCalibration", "TwoWayCalibration", "VnaCalibration"),
     "eirp": ("DeclaredBeam", "Eirp"),
     "fr2": ("Fr2", "Fr2Limits"),
@@ -46,6 +47,7 @@ __all__ = [
     "ReverberationCalibration",
     "Shielding",
     "Spurious",
+    "ThreeAntenna",
     "Tis",
     "Trp",
     "Trs",
@@ -56,6 +58,7 @@ __all__ = [
 
 if TYPE_CHECKING:
     from .antenna.cut import AntennaCut
+    from .antenna.three_antenna import ThreeAntenna
     from .calibration import CompactRangeCalibration, GeneratorCalibration, TwoWayCalibration, VnaCalibration
     from .eirp import DeclaredBeam, Eirp
     from .fr2 import Fr2, Fr2Limits
