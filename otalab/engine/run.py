@@ -29,7 +29,6 @@ from .schedule import CALIBRATION_JOB
 from .stopping import unsafe_warning
 
 _STATUS_FILE = "status.json"
-_OPEN_JOBS = 8  # whose results are held in memory at a time
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ class Run:
         self.histories = {entry["name"]: History.read(folder, entry["name"]) for entry in folder.manifest["stations"]}
         self.stations = {name: folder.station(name) for name in self.histories}
         self.jobs = [self._job_state(entry) for entry in folder.manifest["jobs"]]
-        self._outcome = lru_cache(maxsize=_OPEN_JOBS)(self._read_outcome)
+        self._outcome = lru_cache(maxsize=8)(self._read_outcome)
 
     def _job_state(self, entry: Mapping[str, Any]) -> JobState:
         done = self.files.job_result(entry["id"]).exists()
@@ -204,22 +203,21 @@ class Run:
         yield from self.band_results
 
     def iter_results(self) -> Iterator[Result]:
-        """Every result, in rising frequency, without holding them all in memory."""
+        """Every result, in rising frequency. Only the jobs whose sweeps overlap are in memory at once."""
         jobs = self._complete_jobs()
         # Only where each frequency is found is held in memory. The bands' results come after the last job's.
         places = {(result.frequency_hz or 0, len(jobs)) for result in self.band_results}
         for index, job in enumerate(jobs):
             places |= {(result.frequency_hz or 0, index) for result in self._outcome(job).results}
-
-        @lru_cache(maxsize=_OPEN_JOBS)
-        def by_frequency(index: int) -> dict[float, list[Result]]:
-            grouped: dict[float, list[Result]] = {}
-            for result in self.band_results if index == len(jobs) else self.job_results(jobs[index]):
-                grouped.setdefault(result.frequency_hz or 0, []).append(result)
-            return grouped
-
+        waiting: dict[int, dict[float, list[Result]]] = {}  # by job and frequency, from a job's first to its last
         for frequency_hz, index in sorted(places):
-            yield from by_frequency(index)[frequency_hz]
+            if index not in waiting:
+                waiting[index] = {}
+                for result in self.band_results if index == len(jobs) else self.job_results(jobs[index]):
+                    waiting[index].setdefault(result.frequency_hz or 0, []).append(result)
+            yield from waiting[index].pop(frequency_hz)
+            if not waiting[index]:
+                del waiting[index]
 
     @property
     def results(self) -> list[Result]:

@@ -102,16 +102,17 @@ class PassiveAntenna(AntennaTest, KeepsOldScan):
         for scope, (name, own), sphere in zip(self._scopes, taken.items(), spheres, strict=True):
             of_the_bench = swept.conditions(own, station, self.dut.symmetric)
             of_the_noise, matches = swept.noise_conditions(own), self.match_results(own, fed)
+            of_the_phase = self.phase_conditions(scan, own)
             for index, frequency_hz in enumerate(self.frequencies_hz):
                 patterns.append(sphere.pattern(index, frequency_hz))
                 figures = self._figures(patterns[-1], matches[index] if matches else None)
-                figures += sphere.circular_results(index, frequency_hz)
+                figures += [each.given([of_the_phase[index]]) for each in sphere.circular_results(index, frequency_hz)]
                 conditions = self._pattern_conditions(patterns[-1], figures[0]) + of_the_bench
                 figures = [figure.given(conditions + of_the_noise[index : index + 1]) for figure in figures]
                 if gap := sphere.gap(index):
                     figures = gap.qualified(figures)
                     missing_db[frequency_hz] = max(missing_db.get(frequency_hz, 0), gap.uncertainty_db)
-                evidence[frequency_hz] += figures[0].conditions
+                evidence[frequency_hz] += [*figures[0].conditions, of_the_phase[index]]
                 figures = [fields.qualified(figure, name) for figure in figures] + matches[index : index + 1]
                 results += [replace(figure, labels=scope) for figure in figures] if scope else figures
         results += map(fields.qualified, _correlations(spheres, evidence))

@@ -1,17 +1,21 @@
-"""The true figures of a cut, from the antenna's far field in steps of a tenth of a degree."""
+"""The true figures of a cut, from the antenna's far field."""
 
 from collections.abc import Mapping
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from otalab.pattern import FloatArray
 from otalab.units import to_db
 
 from .devices.radiators import Radiator, angles_of
 
-_STEP_DEG = 0.1
+_STEP_DEG = 1.0  # of the first search; each figure is then sought in fiftieths of it
+_FINE_DEG = np.linspace(0, _STEP_DEG, 51)
 _HALF_POWER = 10**-0.3
 _AXES = {"azimuth": (0, 1), "xz": (2, 0), "yz": (2, 1)}  # at 0° and at 90°
+_PEAKS = ("peak_gain", "gain", "peak_eirp", "eirp")
 
 
 def true_cut_figure(
@@ -21,26 +25,37 @@ def true_cut_figure(
 
     `total_db` is the antenna's efficiency, or a transmitter's TRP.
     """
+    if quantity not in (*_PEAKS, "front_to_back", "beamwidth_azimuth", "beamwidth_elevation"):
+        return None
     span_deg = (0.0, 360.0) if sector_deg is None else (sector_deg["start"], sector_deg["stop"])
     peak, back, width_deg = _beam(radiator, plane, *span_deg)
-    if quantity in ("peak_gain", "gain", "peak_eirp", "eirp"):
+    if quantity in _PEAKS:
         return total_db + to_db(peak)
-    if quantity == "front_to_back":
-        return to_db(peak) - to_db(back)
-    return width_deg if quantity.startswith("beamwidth") else None
+    return to_db(peak) - to_db(back) if quantity == "front_to_back" else width_deg
 
 
 @lru_cache(maxsize=16)
 def _beam(radiator: Radiator, plane: str, start_deg: float, stop_deg: float) -> tuple[float, float, float | None]:
     """The highest directivity within a sector, that opposite it, and the half-power width around it in degrees."""
-    turn_deg = np.arange(round(360 / _STEP_DEG)) * _STEP_DEG
-    along = np.radians(start_deg + turn_deg)
     first, second = np.eye(3)[list(_AXES[plane])]
-    directivity = radiator.directivity(*angles_of(np.outer(np.cos(along), first) + np.outer(np.sin(along), second)))
-    top = int(np.argmax(directivity[turn_deg <= stop_deg - start_deg + 1e-9]))
-    around = np.roll(directivity, -top)
-    peak, back = float(around[0]), float(around[around.size // 2])
-    weak = np.flatnonzero(around < _HALF_POWER * peak)
-    if not weak.size:
+
+    def directivity(angles_deg: ArrayLike) -> FloatArray:
+        along = np.radians(angles_deg)
+        return radiator.directivity(*angles_of(np.outer(np.cos(along), first) + np.outer(np.sin(along), second)))
+
+    turn_deg = np.arange(0, 360, _STEP_DEG)
+    around_deg, around = start_deg + turn_deg, directivity(start_deg + turn_deg)
+    top = int(np.argmax(around[around_deg <= stop_deg]))
+    near_deg = around_deg[top] + np.concatenate([_FINE_DEG, -_FINE_DEG])
+    if stop_deg - start_deg < 360:
+        near_deg = near_deg.clip(start_deg, stop_deg)
+    peak_deg = near_deg[np.argmax(directivity(near_deg))]
+    peak, back = directivity([peak_deg, peak_deg + 180]).tolist()
+
+    weak_deg = turn_deg[np.roll(around, -top) < _HALF_POWER * peak]
+    if not weak_deg.size:
         return peak, back, None
-    return peak, back, float(around.size - weak[-1] + weak[0] - 1) * _STEP_DEG
+    # Each edge lies within the step before the first weak direction on its side.
+    edges_deg = around_deg[top] + np.concatenate([weak_deg[0] - _FINE_DEG[1:], weak_deg[-1] + _FINE_DEG[1:]])
+    within = np.count_nonzero(directivity(edges_deg) >= _HALF_POWER * peak)
+    return peak, back, float(weak_deg[0] + 360 - weak_deg[-1] - 2 * _STEP_DEG + (within - 1) * _FINE_DEG[1])

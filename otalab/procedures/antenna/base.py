@@ -38,6 +38,7 @@ from .fields import PATH, RangeResponse, as_ratios, as_value
 
 CIRCULAR_QUANTITIES = ("axial_ratio", "rhcp_over_lhcp", "peak_gain_rhcp", "peak_gain_lhcp")
 _MIN_THROUGH_DB = -40.0
+_MAX_PHASE_DRIFT_DEG = 5.0  # between two polarisations, this gives a circular wave an axial ratio of 0.76 dB
 _MOST_SENSES = 4  # that are listed with their frequencies
 
 
@@ -144,6 +145,18 @@ class AntennaTest(Procedure):
             if with_s11:
                 recorder.take(read_s11, step="s11")
             self.swept(scan).acquire(bench, recorder, PATH, partial(_sweep, bench), subject)
+
+    def phase_conditions(self, scan: GridScan, readings: Sequence[Reading]) -> list[Condition]:
+        """For each frequency, the condition that the phase held during a scan. Figures of the levels do not need it."""
+        if (values := self.swept(scan).first_and_again(readings)) is None:
+            found = "No early reading was taken again with its phase."
+            return [Condition("phase-drift", "validity", None, found)] * len(self.frequencies_hz)
+        first, again = map(as_ratios, values)
+        held = Condition("phase-drift", "validity", True, "The phase held.")
+        found = f"The phase of an early reading had moved by over {_MAX_PHASE_DRIFT_DEG:g}° at the end."
+        moved = Condition("phase-drift", "validity", None, found, "Secure the cables, and let the VNA warm up.")
+        drifts_deg = np.angle(again * first.conj(), deg=True)
+        return [held if abs(drift_deg) <= _MAX_PHASE_DRIFT_DEG else moved for drift_deg in drifts_deg]
 
     def match_results(self, readings: Sequence[Reading], fed: ComplexArray) -> list[Result]:
         """S11 in dB at the antenna's connector for each frequency, if it was read.

@@ -118,8 +118,13 @@ class AntennaCut(AntennaTest, CutKeys):
             of_the_bench = [*swept.conditions(taken[mounting], station, self.dut.symmetric), *mounting.conditions()]
             of_the_noise = dict(zip(self.frequencies_hz, swept.noise_conditions(taken[mounting]), strict=True))
             noise_db = np.asarray(swept.noise_db(taken[mounting])) - magnitude_db(fed) + offset_db
+            of_the_phase = dict(
+                zip(self.frequencies_hz, self.phase_conditions(swept.scan, taken[mounting]), strict=True)
+            )
             for result in self._figures(cut, noise_db, station):
                 conditions = [*of_the_bench, of_the_noise[result.frequency_hz or 0]]
+                if result.quantity in CIRCULAR_QUANTITIES:
+                    conditions.append(of_the_phase[result.frequency_hz or 0])
                 results.append(fields.qualified(result.given(conditions), _name(mounting)))
             cuts.append(cut)
         results += self.match_results(taken[mountings[0]], fed)

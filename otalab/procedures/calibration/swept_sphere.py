@@ -61,7 +61,9 @@ class SweptSphere:
 
         def read_repeats(place: Place) -> Value:
             place.go(bench, path)
-            return {"repeats_db": [np.asarray(self.levels_db(sweep())).tolist() for _ in range(REPEATS)]}
+            values = [sweep() for _ in range(REPEATS)]
+            whole = {"at": dict(place.key), "last": values[-1]} if self.rests_on_calibration else {}
+            return {"repeats_db": [np.asarray(self.levels_db(value)).tolist() for value in values], **whole}
 
         steadiness = LenientSteadinessCheck(
             bench, recorder, lambda place: self._strength_db(read(place)), self.max_drift_db, subject
@@ -95,6 +97,13 @@ class SweptSphere:
             ),
             drift_condition(readings, self.max_drift_db),
         ]
+
+    def first_and_again(self, readings: Sequence[Reading]) -> tuple[Value, Value] | None:
+        """An early stop's reading, and the one that was taken there after the scan; None if that was not kept."""
+        repeats = _repeats(readings)
+        if repeats is None or "at" not in repeats:
+            return None
+        return next(reading.value for reading in readings if reading.key == repeats["at"]), repeats["last"]
 
     def noise_db(self, readings: Sequence[Reading]) -> FloatArray | None:
         """The most that the noise can be at each frequency, on the readings' scale; None if it was not read."""

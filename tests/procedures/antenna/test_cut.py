@@ -8,6 +8,7 @@ from support import StopsAfter, sphere_readings, write
 
 import otalab
 from otalab.config.bundled import bundled
+from otalab.engine import journal
 from otalab.engine.preparation import load_station
 from otalab.errors import InputError
 from otalab.procedures import AntennaCut
@@ -129,3 +130,14 @@ def test_a_cut_resumes_in_the_plane_that_it_was_stopped_in(simulated_station, tm
 def test_what_cannot_work_is_refused_before_anything_moves(simulated_station, keys, message):
     with pytest.raises(InputError, match=message):
         simulated_station().measure(cut(**keys))
+
+
+def test_a_phase_that_drifts_costs_only_the_circular_figures_their_pass(simulated_station):
+    test = cut(limits={"peak_gain_lhcp": {"min": "0 dBi"}, "front_to_back": {"min": "10 dB"}})
+    run = simulated_station(PATCH).measure(test)
+    readings = journal.readings(run.folder / "journal.jsonl", run.jobs[0].id)
+    assert {result.verdict for result in run.results if result.limit} == {"pass"}
+    last = next(reading.value["last"] for reading in readings if reading.key.get("step") == "repeats")
+    last["re"], last["im"] = last["im"], [-part for part in last["re"]]  # a quarter turn
+    results = test.analyse(readings, run.calibration(), *run.stations.values()).results
+    assert {r.quantity: r.verdict for r in results if r.limit} == {"front_to_back": "pass", "peak_gain_lhcp": "none"}
