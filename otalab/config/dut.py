@@ -2,7 +2,14 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
+    model_validator,
+)
 
 from otalab.errors import SettingError
 from otalab.standards.technologies import band_named
@@ -20,7 +27,16 @@ Position = Literal[
     "head-hand-right",
 ]
 IN_A_HAND: tuple[Position, ...] = ("hand-left", "hand-right", "head-hand-left", "head-hand-right")
-AnyPosition = Annotated[Position, BeforeValidator(keyword)]
+# The positions that plans have defined, each with the words that tell the operator how to mount the DUT.
+OWN_POSITIONS: dict[str, str] = {}
+
+
+def _or_own_position(value: object, handler: ValidatorFunctionWrapHandler) -> object:
+    name = keyword(value)
+    return name if isinstance(name, str) and name in OWN_POSITIONS else handler(name)
+
+
+AnyPosition = Annotated[Position, WrapValidator(_or_own_position)]
 Symmetry = Annotated[Literal["theta", "phi", "polarisation"], BeforeValidator(keyword)]
 BandName = Annotated[str, AfterValidator(lambda name: band_named(name).full_name)]
 PowerClass = Annotated[

@@ -157,7 +157,11 @@ def plan_schema() -> Schema:
     plugin_models = (*procedures.values(), *methods.values(), *grids.values())
     known = _Definitions(Plan, Campaign, TestEntry, CalibrationEntry, *plugin_models)
 
-    plan_test = _test_entry(known[TestEntry], {name: _in_plan(known[cls]) for name, cls in procedures.items()})
+    in_plan = {name: _in_plan(known[cls]) for name, cls in procedures.items()}
+    if {"cut", "transmitter-cut"} <= in_plan.keys():  # the DUT's kind tells which of the two `cut` stands for
+        either = [_keys(in_plan[name], *known[TestEntry]["properties"]) for name in ("cut", "transmitter-cut")]
+        in_plan["cut"] = {"anyOf": either, "additionalProperties": True}
+    plan_test = _test_entry(known[TestEntry], in_plan)
     known[Plan]["properties"]["tests"] = one_or_many(known.add("Test", plan_test))
     campaign_test = _test_entry(known[TestEntry], {name: _in_campaign(known[cls]) for name, cls in procedures.items()})
     known[Campaign]["properties"]["tests"] = one_or_many(known.add("CampaignTest", campaign_test))

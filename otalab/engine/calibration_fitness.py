@@ -56,6 +56,8 @@ def calibration_conditions(
 
 def new_calibration_conditions(method: CalibrationProcedure, procedure: Procedure, station: Station) -> list[Condition]:
     """The conditions that a calibration made now with this method is known to meet or miss for a job."""
+    if method.is_supplied:
+        return method.conditions(station)
     now, antenna = datetime.now(UTC), station.reference_antennas[str(method.antenna)]
     return [
         *method.conditions(station),

@@ -21,7 +21,8 @@ _STAFF = ("operator", "dut_control")
 
 def load_for(path: Path, station: Station) -> Calibration:
     """A stored calibration as this station uses it: it is the station that says how far apart frequencies may be."""
-    return replace(Calibration.load(path), max_gap_hz=station.calibration.max_gap_hz)
+    calibration = Calibration.load(path)
+    return calibration if calibration.supplied else replace(calibration, max_gap_hz=station.calibration.max_gap_hz)
 
 
 def coverage_objection(calibration: Calibration, station: Station, procedures: Sequence[Procedure]) -> str | None:

@@ -11,6 +11,7 @@ from typing import Any
 from otalab import plugins
 from otalab._version import __version__
 from otalab.config.limits import Limits
+from otalab.config.own_technologies import Definitions, known_definitions
 from otalab.config.sim_card import with_keys_from, without_keys
 from otalab.config.source import Where, read_yaml, write_yaml
 from otalab.config.station import Station
@@ -40,6 +41,8 @@ class RunFolder:
         self.manifest = read_stored(path / MANIFEST)
         if not {"stations", "jobs", "is_campaign"} <= self.manifest.keys():
             raise InputError(f"{path / MANIFEST}: not a run's manifest")
+        if "definitions" in self.manifest:
+            Where(str(path / MANIFEST)).validate(Definitions, self.manifest["definitions"])
         self._station_folders = _station_folders([entry["name"] for entry in self.manifest["stations"]])
 
     @staticmethod
@@ -71,6 +74,7 @@ class RunFolder:
             "keep_going": schedule.keep_going,
             "warnings": list(schedule.warnings),
             "module_folders": [str(folder) for folder in schedule.module_folders],
+            **({"definitions": own.to_yaml_data()} if (own := known_definitions()) else {}),
             "stations": [_site_entry(site) for site in schedule.sites],
             "jobs": (_job_entry(job, site) for site in schedule.sites for job in site.jobs),
         }

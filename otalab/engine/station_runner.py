@@ -46,6 +46,7 @@ from .schedule import CALIBRATION_JOB, Job, Pass, StationSchedule
 from .simulation import Simulation
 from .transcript import DRIVER_REVISION
 
+_ANY_GAP_HZ = 1e12  # a table has checked its own
 _NOT_RETRIED = (MotionError, MissingCapability, LevelRefused)
 
 
@@ -185,7 +186,7 @@ class StationRunner:
         if uncovered := calibration_store.coverage_objection(calibration, station, site.procedures):
             raise MeasurementError(f"{uncovered}; choose another calibration method")
         calibration.save(path)
-        if station.calibration.store is not None:
+        if station.calibration.store is not None and not site.calibration.is_supplied:
             kept = calibration_store.keep(calibration, station.calibration.store)
             self._note(f"Stored the calibration as {kept}")
         return calibration
@@ -204,22 +205,22 @@ class StationRunner:
         self._progress.add(method.estimate(station).duration_s)
         self._connect([method])
         self._take_over()
-        self._note(f"Calibrating {station.name}")
+        self._note(
+            f"Taking the losses of {station.name} from a table" if method.is_supplied else f"Calibrating {station.name}"
+        )
         (readings,) = self._acquire([(method, CALIBRATION_JOB)], "calibration", method.estimate(station))
         outcome = method.analyse(readings, station)
         identities: dict[str, Identity] = self._history.identities | self._bench.identities
+        antenna = None if method.is_supplied else station.reference_antennas[str(method.antenna)]
         return Calibration(
             date=datetime.now(UTC),
             station=station.name,
             method=method_entry(method),
-            reference_antenna={
-                "name": method.antenna,
-                **station.reference_antennas[str(method.antenna)].to_yaml_data(),
-            },
+            reference_antenna={"name": method.antenna, **antenna.to_yaml_data()} if antenna else {},
             instruments=identities,
             installation=station.installation(),
             simulated=station.simulation is not None,
-            max_gap_hz=station.calibration.max_gap_hz,
+            max_gap_hz=_ANY_GAP_HZ if method.is_supplied else station.calibration.max_gap_hz,
             readings=[asdict(reading) for reading in readings],
             **vars(outcome),
         )

@@ -1,6 +1,7 @@
 """Antenna certificates and cable losses, from a table or a Touchstone file."""
 
 import re
+from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
@@ -105,14 +106,14 @@ def _read(
     if sheets and is_touchstone(sheets[0]):
         if columns or length_m:
             raise InputError(f"{path}: a Touchstone file takes neither names of columns nor a length")
-        return _in_order(_from_touchstone(sheets[0]))
+        return in_order(_from_touchstone(sheets[0]))
     tables = [table for sheet in sheets if (table := find_table(with_plain_headings(sheet), is_wanted))]
     if not tables:
         wanted = " or ".join(name for name, figure in FIGURES.items() if figure in needed)
         raise no_table_error(path, sheets, f"found no heading row with 'Frequency (MHz)' or the like, and {wanted}")
     if len(tables) > 1:
         raise InputError(f"{path}: {len(tables)} sheets hold such a table; keep one, or hide the others")
-    data = _in_order(_from_table(tables[0], (*needed, *optional), length_m))
+    data = in_order(_from_table(tables[0], (*needed, *optional), length_m))
     tell(tables[0].sheet, _holes(data))
     return data
 
@@ -170,12 +171,17 @@ def _from_table(table: Table, figures: tuple[str, ...], length_m: float | None) 
             remarks.append(f"{both} on line {table.lines[row]}. The first is used.")
     if not table.sheet.column_names:  # the user's own names outrank the file's titles
         doubts += _doubts_of_titles(table, used)
-    corrections = [heading for heading in table.left(meanings) if _is_correction(table, heading)]
-    doubts += [f"The column {heading.quoted} is not applied." for heading in corrections]
+    doubts += unapplied_corrections(table, meanings)
     table.tell(meanings, [*doubts, *remarks])
     conventions = {figure: column.convention for figure, column in used.items() if column.convention}
     places = [f"{table.sheet}:{line}" for line in table.lines]
     return ReferenceData(frequencies_hz, columns_db, places, conventions, tuple(doubts))
+
+
+def unapplied_corrections(table: Table, used: Collection[str]) -> list[str]:
+    """A doubt for each column that looks like a correction and is not among the `used`."""
+    corrections = [heading for heading in table.left(used) if _is_correction(table, heading)]
+    return [f"The column {heading.quoted} is not applied." for heading in corrections]
 
 
 def _is_correction(table: Table, heading: Heading) -> bool:
@@ -213,7 +219,7 @@ def _doubts_of_length(table: Table, column: Column) -> list[str]:
     return [f"The text above the table says '{stated[0]}', but {heading.quoted} is taken as the whole loss."]
 
 
-def _in_order(data: ReferenceData) -> ReferenceData:
+def in_order(data: ReferenceData) -> ReferenceData:
     """The rows from 1 MHz up, in rising frequency. A frequency may be repeated only with the same values."""
     order = np.argsort(data.frequencies_hz, kind="stable")
     order = order[data.frequencies_hz[order] >= _LOWEST_FREQUENCY_HZ]

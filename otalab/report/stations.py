@@ -85,7 +85,7 @@ def _equipment(run: Run, name: str, calibration: Calibration | None) -> Iterator
         if identity.maker != "otalab":  # a prompt on the terminal is not equipment
             on, due = (entry.calibrated_on, entry.calibration_due) if entry else (None, None)
             yield Equipment(role, identity, on, due, started)
-    if calibration is not None:
+    if calibration is not None and not calibration.supplied:
         antenna = calibration.reference_antenna
         on, due = _date(antenna.get("calibrated_on")), _date(antenna.get("calibration_due"))
         identity = Identity("", str(antenna.get("name", "")), str(antenna.get("serial", "")))

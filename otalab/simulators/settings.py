@@ -42,6 +42,7 @@ class SimulatedDut(Model):
     duty_cycle: Annotated[Number, Field(gt=0, le=1)] | None = None
     period_s: Annotated[Duration, Field(gt=0)] | None = None
     occupied_bandwidth_hz: Bandwidth | None = None
+    stops_after_s: Duration | None = None  # its test mode times out, until it is told to transmit again
     crystal_ppm: Annotated[Number, Field(ge=-1000, le=1000)] | None = None
 
 

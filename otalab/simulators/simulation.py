@@ -5,7 +5,6 @@ import socket
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict
-from functools import partial
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -25,7 +24,7 @@ from ._old_hooks import keep_both_names
 from .defects import check_defects, hide_defects
 from .devices.handset_conditions import IGNORES_ALLOCATION
 from .devices.radiators import SampledPattern
-from .devices.transmitter import transmitter_signal
+from .devices.transmitter import Transmitter
 from .faults import Faults, check_faults
 from .front_end import FrontEnd
 from .front_ends.staff import SETUP
@@ -132,7 +131,7 @@ class RoomSimulation(Simulation):
         state = read_stored(state_file) if state_file is not None and state_file.exists() else {}
         clock = VirtualClock(max(elapsed_s, state.get("time_s", 0))) if speed is None else RealClock(speed)
         self.room = room = self._build_room(clock)
-        room.emitters.append(partial(transmitter_signal, room))
+        room.emitters.append(Transmitter(room))
         serial = "SIM-IDEAL" if self._settings.ideal else f"SIM-{self._settings.seed:04d}"
         self.front_ends = {}
         for name, stand_in in stand_ins.items():

@@ -30,6 +30,7 @@ class _Registry:
     def __init__(self) -> None:
         self.technologies: dict[str, Technology] = {}
         self.bands: dict[str, Band] = {}
+        self.labs_own: set[str] = set()
         self._loaded: set[str] = set()
         for technology in _BUILT_IN:
             self._add(technology)
@@ -49,6 +50,18 @@ class _Registry:
             except SettingError as error:
                 problems.append(str(error))
         return problems
+
+    def define(self, technology: Technology) -> None:
+        """Add a lab's own technology, in place of an earlier one of that name."""
+        self.load_plug_ins()
+        if technology.name in self.labs_own:
+            self.labs_own.remove(technology.name)
+            del self.technologies[technology.name]
+            self.bands = {name: band for name, band in self.bands.items() if band.technology != technology.name}
+        if _squeezed(technology.name) in map(_squeezed, self.technologies.keys() - self.labs_own):
+            raise SettingError(f"otalab has a technology '{technology.name}' already; choose another name", "name")
+        self._add(technology)
+        self.labs_own.add(technology.name)
 
     def _add(self, technology: Technology) -> None:
         if technology.name in self.technologies:
@@ -85,6 +98,11 @@ def technologies() -> Mapping[str, Technology]:
     """Every technology, by its name. A faulty plug-in is left out."""
     _registry().load_plug_ins()
     return _registry().technologies
+
+
+def define_technology(technology: Technology) -> None:
+    """Make a lab's own technology known to this process. It replaces one of its name that was defined before."""
+    _registry().define(technology)
 
 
 def technology_of(band: Band) -> Technology:

@@ -176,6 +176,19 @@ class Budget(Sparse):
         """Whether the budget is marked as simulated, or takes a value from a simulated run."""
         return self.simulated or any(span.simulated for row in self.rows for span in row.spans())
 
+    def with_supplied_calibration(self, expanded_db: float | None) -> Self:
+        """The budget with one row for a table of losses, whose uncertainty at 95 % this is, as its calibration stage.
+
+        No error cancels against a calibration that other instruments have made.
+        """
+        row: dict[str, object] = {"stage": "calibration", "source": "table of path losses"}
+        if expanded_db is None:
+            row["note"] = "give the calibration its 'uncertainty'"
+        else:
+            row |= {"value": expanded_db, "distribution": "normal", "divisor": COVERAGE_FACTOR, "note": "as supplied"}
+        of_dut = [each.model_copy(update={"common": None}) for each in self.rows if each.stage == "dut"]
+        return self.model_copy(update={"rows": (*of_dut, Row.model_validate(row))})
+
     def evaluate(self, known: Circumstances | None = None) -> BudgetTable:
         """The table of the rows that count for one result, and of what its run measured besides.
 

@@ -9,10 +9,12 @@ from otalab.config.bundled import bundled
 BLE = {"test": "trp", "band": "BLE 1M", "step": "45 deg"}
 
 
-def tag_station(folder, source="simulated-tag", analyser=None, sensor=None, **simulation):
+def tag_station(folder, source="simulated-tag", analyser=None, sensor=None, speed=None, **simulation):
     """An ideal station file. With a `sensor`, that is the only receiver unless an `analyser` is named too."""
     data = load_yaml(bundled("stations", source).read_text(encoding="utf-8"))
     data["simulation"] |= {"ideal": True, **simulation}
+    if speed:
+        data["motion"]["phi"]["speed"] = data["motion"]["theta"]["speed"] = speed
     if analyser:
         data["instruments"]["analyser"] = {"driver": analyser}
     if sensor:
@@ -31,7 +33,7 @@ def tag_plan(folder, *tests, **keys):
 
 def run_tag(folder, test=BLE, plan=None, **station):
     tag_station(folder, **station)
-    return otalab.run(tag_plan(folder, test, **plan or {}), out=folder / "run")
+    return otalab.run(tag_plan(folder, test, **plan or {}), out=folder / "run", report=False)
 
 
 def figures(run):

@@ -18,6 +18,7 @@ from .analyze import frequency_option
 @click.option("--job", metavar="NUMBER", help="Only this job of a run.")
 @click.option("--pattern", type=click.IntRange(min=1), metavar="N", help="Only the Nth of the patterns that are left.")
 @click.option("--results", is_flag=True, help="For CSV and xlsx: the figures alone, not the patterns.")
+@click.option("--calibration", is_flag=True, help="For CSV and xlsx: a run's path losses, for `method: table`.")
 @click.option(
     "--plot", type=click.Choice(["cuts", "map", "coverage", "sweep"]), help="For PNG and SVG: only this drawing."
 )

@@ -68,8 +68,8 @@ def _sampling_class(name: str) -> type[Sampling]:
 
 
 @lru_cache(maxsize=1024)
-def _channel(band: str, choice: str, bandwidth_hz: float | None, numbers: tuple[tuple[str, int], ...]) -> Channel:
-    return band_named(band).channel(choice, bandwidth_hz, dict(numbers))
+def _channel(band: Band, choice: str, bandwidth_hz: float | None, numbers: tuple[tuple[str, int], ...]) -> Channel:
+    return band.channel(choice, bandwidth_hz, dict(numbers))
 
 
 def _highest_in_nulls_dbm(samples: Sequence[Reading]) -> float:
@@ -165,7 +165,7 @@ class HandsetTest(Procedure):
     @property
     def radio_channel(self) -> Channel:
         """The channel that the call is made on."""
-        return _channel(self.band, self.channel, self.bandwidth_hz, tuple(self.test_channels.items()))
+        return _channel(band_named(self.band), self.channel, self.bandwidth_hz, tuple(self.test_channels.items()))
 
     @property
     def technology(self) -> Technology:
@@ -417,7 +417,7 @@ class HandsetTest(Procedure):
         clause = self.technology.clause
         source = "The method of TS 34.114" if clause is None else clause.format(self.clause)
         if not self.makes_call:
-            source = "A DUT in a test mode, summed as in TS 34.114"
+            source = "A DUT in a test mode"
         return replace(
             outcome,
             results=self._judged(results),

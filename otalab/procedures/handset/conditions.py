@@ -17,7 +17,7 @@ _SPOILING_FLAGS = ("out-of-range", "call-lost", "noise-floor", "normalisation")
 
 def liquid_conditions(station: Station, position: str, frequency_hz: float) -> list[Condition]:
     """Beside the head, the condition that its liquid was measured near this frequency."""
-    if not position.startswith("head"):
+    if not position.startswith("head-"):
         return []
     near = [sample for sample in station.head_liquid if abs(sample.frequency_hz / frequency_hz - 1) <= _LIQUID_REACH]
     if near:

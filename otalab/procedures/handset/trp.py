@@ -18,6 +18,7 @@ from otalab.engine.procedure import Drivers, Needs, Outcome
 from otalab.engine.recorder import Recorder
 from otalab.errors import CallDropped, SettingError
 from otalab.gate import Condition
+from otalab.motion import Direction
 from otalab.pattern import PatternKind
 from otalab.procedures.metering.link import ActiveSettings, DutLink
 from otalab.procedures.metering.meter import Meter
@@ -27,6 +28,7 @@ from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.metering.power import PowerMeter, SweepingPowerMeter
 from otalab.procedures.sampling import Sampling, Step
 from otalab.procedures.sampling.continuous import ContinuousSampling
+from otalab.procedures.sampling.sphere import SphereSampling
 from otalab.procedures.transmitter.keys import TransmitterKeys
 from otalab.procedures.transmitter.meter import TransmitterMeter
 from otalab.procedures.transmitter.method import TransmitterMethod
@@ -111,6 +113,8 @@ class Trp(HandsetTest, TransmitterKeys):
             labels = super().labels()
         else:
             labels = {"dut": self.dut.name, "frequency": format_frequency(self.frequency_hz), "position": self.position}
+        if self.antenna_in_use is not None:
+            labels["transmit_antenna"] = self.antenna_in_use
         return labels if self.signal is None else labels | {"signal": self.signal}
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
@@ -148,9 +152,14 @@ class Trp(HandsetTest, TransmitterKeys):
             OutlierGuard(recorder.incident, _JUMP_IN_SPREADS * sampling.spread_db) if sampling.can_revisit else None
         )
         if not self.makes_call:
-            directions = self.grid.directions if bench.station.chamber.sampling == "sphere" else ()
+            directions = self.further_directions(bench.station)
             return self.transmitter.meter(bench, recorder, link, sampling.places_to_call_from(), directions, outliers)
         return meter_class(bench, link, self.radio_channel, self.path, read_dbm, outliers)
+
+    def further_directions(self, station: Station) -> Sequence[Direction]:
+        """Where else to look for a transmitter whose signal is weak at the sampling's first places."""
+        sampling = self.sampling(station)
+        return sampling.grid_scan.grid.directions if isinstance(sampling, SphereSampling) else ()
 
     def link_without_call(self, bench: Bench, recorder: Recorder, active: ActiveSettings) -> DutLink:
         return self.transmitter.link(bench, active)

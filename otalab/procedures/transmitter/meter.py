@@ -86,10 +86,8 @@ class TransmitterMeter(SweepingPowerMeter):
 
     def _quietest_dbm(self, receiver: Receiver, path: str, port: str | None = None) -> float:
         """The lower of two readings of the noise, so that a stray one does not count."""
-        if port is not None:
-            self._bench.select(path, port)
-        else:
-            self._likely[0].go(self._bench, path)
+        with self._bench.without_operator():  # a probe that is turned by hand has one cable, and so one noise
+            self._bench.select(path, port or self._likely[0].port)
         return min(receiver.read_noise_dbm(), receiver.read_noise_dbm())
 
     def _survey(self) -> Value:
@@ -181,7 +179,8 @@ class TransmitterMeter(SweepingPowerMeter):
         """Whether the DUT is heard at another port, or else where it last was, or at any of the likely places."""
         for port in self._bench.station.paths[self._path]:
             if port != silent_port:
-                self._bench.select(self._path, port)
+                with self._bench.without_operator():
+                    self._bench.select(self._path, port)
                 if self._is_heard(self._read_dbm()):
                     return True
         places = self._likely if self._heard_at is None else [self._heard_at, *self._likely[:4]]

@@ -3,22 +3,14 @@
 from dataclasses import dataclass
 from typing import Annotated, Literal
 
-from pydantic import BeforeValidator, Field
+from pydantic import Field
 
-from otalab import units
-from otalab.config.model import Duration
+from otalab.config.model import Duration, Share
 from otalab.roles import RadioRequest
-
-
-def _share(value: object) -> float:
-    if isinstance(value, str) and value.strip().endswith("%"):
-        return units.PLAIN.parse(value.strip()[:-1]) / 100
-    return units.PLAIN.parse(value)
-
 
 SignalKind = Literal["cw", "continuous", "burst"]
 # A share of the time, such as `25 %` or 0.25; held as the latter.
-DutyCycle = Annotated[float, BeforeValidator(_share), Field(ge=1e-4, le=1)]
+DutyCycle = Annotated[Share, Field(ge=1e-4, le=1)]
 Period = Annotated[Duration, Field(ge=1e-3, le=20)]
 
 

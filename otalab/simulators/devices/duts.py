@@ -18,6 +18,7 @@ from .radiators import Dipoles, Radiator, ReferencePattern, SampledPattern, cent
 _MODEL_OF_KIND = {"handset": "handset", "base-station": "array", "antenna": "dipole", "transmitter": "handset"}
 _POSITION_LOSS_DB = {"free-space": 0.0, "laptop-ground-plane": 0.8, "head-left": 3.4, "head-right": 3.0}
 _POSITION_LOSS_DB |= {"hand-left": 4.2, "hand-right": 3.1, "head-hand-left": 7.6, "head-hand-right": 6.3}
+_OTHER_LOSS_DB = 2.0  # in a lab's own position
 _ARRAY_POWER_DBM = 37.0
 _ARRAY_PITCH_M = 0.065
 _BACKING_M = 0.03  # between a panel's two layers
@@ -119,7 +120,7 @@ class Device:
         """Radiated over incident power in dB, with an antenna's mismatch or the loss of another DUT's position."""
         if self._model in ("dipole", "patch"):
             return -0.5 + to_db(1 - abs(self.reflection(frequency_hz)) ** 2)
-        return -2.2 + 0.5 * math.sin(frequency_hz / 55e6) - _POSITION_LOSS_DB[self._position]
+        return -2.2 + 0.5 * math.sin(frequency_hz / 55e6) - _POSITION_LOSS_DB.get(self._position, _OTHER_LOSS_DB)
 
     def trp_dbm(self, technology: str | None, frequency_hz: float) -> float:
         """The total radiated power in dBm, at full power and during a burst.

@@ -44,6 +44,24 @@ def crystal_ppm(room: Room, device: Device, name: str) -> float:
     return room.errors.fixed(f"crystal of {name}", _CRYSTAL_PPM) if ppm is None else ppm
 
 
+class Transmitter:
+    """The mounted transmitter, as one of a room's emitters. Its test mode may time out."""
+
+    def __init__(self, room: Room) -> None:
+        self._room = room
+        self._sent: Transmission | None = None
+        self._since_s = 0.0
+
+    def __call__(self, receiver: str, time_s: float) -> Signal | None:
+        room = self._room
+        if room.radio.transmitting is not self._sent:
+            self._sent, self._since_s = room.radio.transmitting, time_s
+        stops_after_s = room.mounted.settings.stops_after_s if isinstance(room.mounted, Device) else None
+        if stops_after_s is not None and time_s > self._since_s + stops_after_s:
+            return None
+        return transmitter_signal(room, receiver, time_s)
+
+
 def transmitter_signal(room: Room, receiver: str, time_s: float) -> Signal | None:
     """What arrives from the mounted transmitter at an instrument's connector."""
     device, sent = room.mounted, room.radio.transmitting

@@ -1,0 +1,40 @@
+"""Bursts in traces that are made here from samples, with the noise and the ramps of a real signal."""
+
+import numpy as np
+import pytest
+
+from otalab.analysis import bursts
+from otalab.procedures.transmitter.figures import lobe_excess_db
+
+
+def trace_mw(burst, period, start, per_point=20, points=1201):
+    """A noise-like signal of 1 mW, 30 dB over the noise. The lengths are in independent samples."""
+    random, at = np.random.default_rng(1), (np.arange(per_point * points) + start) % period
+    ramp = np.clip(np.minimum(at, burst - at) / 4 + 0.5, 0, 1) * (at < burst + 2)
+    return (ramp * random.exponential(1, at.size) + random.exponential(1e-3, at.size)).reshape(points, -1).mean(axis=1)
+
+
+@pytest.mark.parametrize("start", [0, 777, 4321])
+@pytest.mark.parametrize("burst", [1000, 3000, 4800])
+def test_a_modulated_burst_has_its_length_power_and_mean(burst, start):
+    power_mw = trace_mw(burst, 5000, start)
+    gaps = bursts.find_gaps(power_mw, 1e-3)
+    lengths = [bursts.burst_points(power_mw, each) for each in bursts.whole_bursts(gaps)]
+    assert lengths and lengths == pytest.approx([burst / 20] * len(lengths), abs=1)
+    assert bursts.burst_power_mw(power_mw, burst / 20) == pytest.approx(1, abs=3 / burst**0.5)
+    assert bursts.mean_power_mw(power_mw, gaps) == pytest.approx(burst / 5000, rel=2 / burst**0.5)
+
+
+def test_filters_across_a_flat_signal_give_its_power_centre_and_width():
+    offsets_hz, within_hz = np.arange(-8, 9) * 0.75e6, np.linspace(-1.7e6, 2.3e6, 4001)
+    powers_mw = np.array([np.mean(2.0 ** -((2 * (within_hz - offset_hz) / 1e6) ** 2)) for offset_hz in offsets_hz])
+    assert bursts.spectrum_of(offsets_hz, powers_mw, 1e6) == pytest.approx((1, 0.3e6, 4e6 / 12**0.5), rel=0.005)
+    passed = np.mean(2.0 ** -((2 * (within_hz - 0.3e6) / 16e6) ** 2))
+    assert bursts.share_in_wide_filter(4e6 / 12**0.5, 16e6) == pytest.approx(passed, rel=0.001)
+
+
+@pytest.mark.parametrize("off_deg", [0, 3, 7.5])
+def test_the_allowance_for_a_peak_between_steps_covers_an_arrays_beam(off_deg):
+    angles = np.radians(np.array([-15, 0, 15]) - off_deg)
+    levels_db = 20 * np.log10(np.abs(np.sinc(2 * np.sin(angles))))  # two wavelengths across
+    assert -levels_db[1] <= lobe_excess_db(*levels_db) + 1e-9 <= -2 * levels_db[1] + 1e-6

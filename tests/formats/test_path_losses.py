@@ -1,0 +1,67 @@
+"""Tables of path losses, as chamber makers write them."""
+
+import pytest
+from support import write
+
+from otalab.errors import InputError
+from otalab.formats.path_losses import read_path_losses
+
+
+def read(tmp_path, text, columns=None):
+    table = read_path_losses(write(tmp_path / "losses.csv", text), columns)
+    data = table.paths[""]
+    return data.frequencies_hz.tolist(), {port: db.tolist() for port, db in data.columns_db.items()}, table.doubts
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Frequency (MHz),Theta loss (dB),Phi loss (dB)\n2400,40.5,41\n2500,42,43\n",
+        "frequency,θ loss,φ loss\n2400 MHz,40.5,41\n2.5 GHz,42,43\n",
+        "frequency_hz,theta_loss_db,phi_loss_db\n2.4e9,40.5,41\n2.5e9,42,43\n",
+        "frequency_mhz,loss_theta_db,loss_phi_db\n2400,40.5,41\n2500,42,43\n",
+        "Chamber 3\n\nFreq [GHz];Phi [dB];Theta [dB]\n2,5;43;42\n2,4;41;40,5\n",
+        "Frequency (MHz)\tPath Loss Theta Pol (dB)\tPath Loss Phi Pol (dB)\n2400\t-40.5\t-41\n2500\t-42\t-43\n",
+        "Frequency (MHz),S21 theta (dB),S21 phi (dB)\n2400,-40.5,-41\n2500,-42,-43\n",
+    ],
+)
+def test_each_way_to_write_it_reads_alike(tmp_path, text):
+    assert read(tmp_path, text) == ([2.4e9, 2.5e9], {"theta": [40.5, 42], "phi": [41, 43]}, ())
+
+
+def test_one_loss_serves_both_polarisations(tmp_path):
+    assert read(tmp_path, "Frequency (MHz),Path loss (dB)\n2400,40\n")[1:] == ({"theta": [40], "phi": [40]}, ())
+
+
+def test_names_under_columns_settle_a_doubt(tmp_path):
+    text = "Frequency (MHz),V loss (dB),H loss (dB)\n2400,40,41\n"
+    assert "Vertical is taken as" in read(tmp_path, text)[2][0]
+    named = {"2": "phi loss (dB)", "3": "theta loss (dB)"}
+    assert read(tmp_path, text, named)[1:] == ({"theta": [41], "phi": [40]}, ())
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Frequency (MHz),Cable loss (dB)\n2400,3\n", "as only a cable's loss"),
+        ("Frequency (MHz),Loss (dB),Preamp gain (dB)\n2400,40,20\n", "is not applied"),
+    ],
+)
+def test_what_may_make_it_wrong_is_a_doubt(tmp_path, text, words):
+    assert words in " ".join(read(tmp_path, text)[2])
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("Frequency (MHz),Loss 1 (dB),Loss 2 (dB)\n2400,40,41\n", ":1: .* not one loss for each polarisation"),
+        ("Frequency (MHz),Loss (dB)\n2400,40\n2450,41\n2500,-42\n", ":4: .* other sign"),
+        ("Frequency (MHz),Loss (dB)\n2400,40\n2400,41\n", ":3: this frequency has other values"),
+        ("Frequency (MHz),Loss (dB),Date\n2400,40,1/2/27\n", ":2: the date"),
+        ("Frequency (MHz),Loss (dB),Format\n2400,40,99\n", "newer otalab"),
+        ("Theta (deg),Phi (deg),Frequency (MHz)\n0,0,2400\n", "found no heading row"),
+    ],
+)
+def test_what_cannot_be_read_is_refused_with_its_line(tmp_path, text, words):
+    with pytest.raises(InputError, match=words):
+        read(tmp_path, text)
