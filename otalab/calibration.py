@@ -25,6 +25,7 @@ from .pattern import ComplexArray
 from .units import format_frequency
 
 SAME_FREQUENCY_HZ = 1.0
+SUPPLIED = "supplied"  # the key in `details` of a calibration that was not measured
 _SUMMED = ("losses", "details", "conditions", "warnings")  # what results are computed from, or judged by
 
 
@@ -106,6 +107,11 @@ class Calibration:
             frequencies_hz.append(loss.frequency_hz)
             losses.append(loss)
         return curves
+
+    @property
+    def supplied(self) -> Mapping[str, Any] | None:
+        """The `source`, `date` and `uncertainty_db` of losses that the lab has supplied. None if they were measured."""
+        return self.details.get(SUPPLIED)
 
     def has_downlink(self, path: str) -> bool:
         """Whether the path has a loss of its own towards the DUT, as one with an amplifier has."""

@@ -121,6 +121,12 @@ def _printable(text: str) -> str:
     return text.strip()
 
 
+def _share(value: object) -> float:
+    if isinstance(value, str) and value.strip().endswith("%"):
+        return units.PLAIN.parse(value.strip()[:-1]) / 100
+    return units.PLAIN.parse(value)
+
+
 def as_list(value: object) -> object:
     """A list or tuple as it is, and any other value as a list of one."""
     return value if isinstance(value, list | tuple) else [value]
@@ -153,6 +159,8 @@ Duration = Annotated[float, BeforeValidator(units.DURATION.parse), Field(ge=0)]
 
 # A number without a unit, which may have a decimal comma.
 Number = Annotated[float, BeforeValidator(units.PLAIN.parse)]
+# A part of a whole, such as `25 %` or 0.25; held as the latter.
+Share = Annotated[float, BeforeValidator(_share)]
 # One line of text; held without the spaces around it.
 Name = Annotated[str, AfterValidator(_printable)]
 # A path, which may be relative to the settings file; held as an absolute one.

@@ -12,6 +12,7 @@ from otalab.standards.technologies import band_named
 from .decision import DecisionRule
 from .dut import AnyPosition, BandName, Dut
 from .model import FilePath, FormatVersion, Model, Name, OneOrMany, OpenModel, keyword
+from .own_technologies import OwnPositions, OwnTechnologies
 
 ChannelChoice = Annotated[str, BeforeValidator(lambda value: keyword(str(value)))]
 TestName = Annotated[Name, AfterValidator(tis_as_trs)]
@@ -84,6 +85,9 @@ class Plan(Model):
     format: FormatVersion = 1
     name: Name | None = None
     station: Annotated[tuple[str, ...], OneOrMany] = ()
+    # These two come before every key that may name a band or a position.
+    technologies: OwnTechnologies = ()
+    positions: OwnPositions = Field(default_factory=dict)
     limits: str = "ts34114"
     decision: DecisionRule = DecisionRule()
     keep_going: bool = False

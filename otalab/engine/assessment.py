@@ -118,6 +118,8 @@ def assess(
             if objection := _objection(budget, result.quantity, result.frequency_hz, station):
                 raise SettingError(objection)
             if key not in tables:
+                if calibration is not None and calibration.supplied:
+                    budget = budget.with_supplied_calibration(calibration.supplied["uncertainty_db"])
                 at_hz = result.frequency_hz
                 known = replace(of_the_job, measured_db=dict(measured_db.at(at_hz)))
                 table = budget.evaluate(_for_result(known, result, at_frequency[at_hz], patterns.at(at_hz)))

@@ -11,6 +11,7 @@ from otalab import plugins
 from otalab.analysis.limit_conditions import unmatched_warnings
 from otalab.calibration import bracket
 from otalab.config.bundled import locate
+from otalab.config.dut import Dut
 from otalab.config.expansion import JobRequest, expand
 from otalab.config.limits import Limits
 from otalab.config.plan import Plan
@@ -159,6 +160,8 @@ def _procedure_class(test: str, where: Where) -> type[Procedure]:
 
 def _job(request: JobRequest, plan: Plan) -> tuple[Procedure, Where]:
     cls = _procedure_class(request.test, request.where)
+    if isinstance(dut := request.settings.get("dut"), Dut):
+        cls = cls.for_kind(dut.kind)
     procedure: Procedure = request.where.validate(cls, request.settings)
     with request.where.blamed():
         return procedure.with_test_channels(plan.channels), request.where  # type: ignore[arg-type]
@@ -245,6 +248,8 @@ def _station_schedule(
         asks: list[str] = [key for key in ("antenna", "by") if key in asked.model_fields_set]
         if method is not None or entry.method is not None:
             asks.append("method")
+        if asked.is_supplied:  # whatever the store holds
+            return replace(site, calibration=_supplied_calibration(asked, where, checked, placed), reuse="never")
         site = replace(site, calibration=_new_calibration(asked, where, checked, placed), calibration_asks=asks)
     if reuse == "never":
         return site
@@ -284,6 +289,18 @@ def _method(plan: Plan, where: Where, station: Station) -> CalibrationProcedure:
             plugins.CALIBRATIONS, station.chamber.calibration_method(name, station), CalibrationProcedure, where.folder
         )
     method: CalibrationProcedure = where.validate(cls, plan.calibration.extras)
+    return method
+
+
+def _supplied_calibration(
+    method: CalibrationProcedure, where: Where, checked: CheckedStation, placed: Sequence[Placed]
+) -> CalibrationProcedure:
+    """The method, for the paths that the jobs need."""
+    station, procedures = checked.station, [job.procedure for job, _ in placed]
+    method = method.model_copy(update={"paths": tuple(sorted(path_needs(procedures, station) or station.paths))})
+    with where.blamed():
+        method = method.for_procedures(procedures, station)
+        _check(method, checked)
     return method
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Self
 
 from otalab.calibration import Calibration, PathLoss
-from otalab.config.dut import Dut, Position
+from otalab.config.dut import AnyPosition, Dut
 from otalab.config.equipment import RoleName
 from otalab.config.model import Frequencies, Model, Name, OneOrMany
 from otalab.config.station import Station
@@ -124,7 +124,12 @@ class Procedure(Acquisition):
     uses_dut: ClassVar[bool] = True  # a test of the site itself gives `dut` a default and sets this to False
 
     dut: Dut
-    position: Position = "free-space"
+    position: AnyPosition = "free-space"
+
+    @classmethod
+    def for_kind(cls, kind: str) -> type[Procedure]:
+        """The procedure that a plan's name for this one stands for, with a DUT of this kind."""
+        return cls
 
     def labels(self) -> dict[str, Label]:
         """What tells this job's results from those of the others. The values are text or numbers."""
@@ -170,6 +175,8 @@ class CalibrationProcedure(Acquisition):
 
     If the plan leaves out `frequencies` or `paths`, the engine fills in what the tests need.
     """
+
+    is_supplied: ClassVar[bool] = False  # it measures nothing, so it needs no reference antenna and is never stored
 
     antenna: Name | None = None
     frequencies_hz: Frequencies = ()

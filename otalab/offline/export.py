@@ -46,6 +46,7 @@ def export(
     plot: str | None = None,
     path: str | None = None,
     columns: Mapping[str, str] | None = None,
+    calibration: bool = False,
 ) -> None:
     """Write a run or a pattern file as a table, an MSI or Touchstone file, or a picture.
 
@@ -55,6 +56,7 @@ def export(
     suffix = _suffix(out, (*_TABLES, *_PLANNING, *_TOUCHSTONE, *_PICTURES))
     for name, value, suffixes in (
         ("results", results, _TABLES),
+        ("calibration", calibration, _TABLES),
         ("plot", plot, _PICTURES),
         ("path", path, _TOUCHSTONE),
     ):
@@ -64,6 +66,9 @@ def export(
     if opened.run is None:
         tell_doubts(source, opened.patterns())
     _refuse_overwriting([opened], out)
+    if calibration:
+        _export_losses(opened, out)
+        return
     if pattern is not None:
         opened = _with_one_pattern(opened, pattern, str(source))
     if not opened.results and not path:
@@ -80,6 +85,14 @@ def export(
         _export_touchstone(opened, out, path)
     else:
         _export_picture(opened, out, plot)
+
+
+def _export_losses(source: Source, out: Path) -> None:
+    from .loss_table import loss_table_rows  # the engine is slow to import
+
+    if source.run is None:
+        raise InputError(f"{source.path} is not a run folder, so it has no calibration")
+    _write_table(out, "Path losses", loss_table_rows(source.run))
 
 
 def _with_one_pattern(source: Source, number: int, name: str) -> Source:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from otalab import plugins
 from otalab.analysis.cut_figures import circular_cut_figures, cut_figures, cut_quantities
 from otalab.analysis.grid_check import size_flags
 from otalab.analysis.grid_conditions import grid_conditions
@@ -15,7 +16,7 @@ from otalab.config.station import POLARISATIONS, Station
 from otalab.cut_sweep import CutKind, CutSweep
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
-from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome
+from otalab.engine.procedure import Drivers, Estimate, Needs, Outcome, Procedure
 from otalab.engine.recorder import Recorder
 from otalab.errors import SettingError
 from otalab.gate import Condition
@@ -45,6 +46,12 @@ class AntennaCut(AntennaTest, CutKeys):
     """A passive antenna's gain in dBi along some planes, with its beamwidth and its ratios, at each frequency."""
 
     relative: bool | None = None  # by default, if the station has no reference antenna
+
+    @classmethod
+    def for_kind(cls, kind: str) -> type[Procedure]:
+        if kind == "transmitter" and cls is AntennaCut:
+            return plugins.find(plugins.PROCEDURES, "transmitter-cut", Procedure)
+        return cls
 
     def _is_relative(self, station: Station) -> bool:
         return not station.reference_antennas if self.relative is None else self.relative
@@ -95,7 +102,7 @@ class AntennaCut(AntennaTest, CutKeys):
             self.take_feed_cable(bench, recorder)
         for index, mounting in enumerate(self.mountings(bench.station)):
             # 2. Mount the antenna so that the room turns it in this plane, and sweep along that.
-            mount = partial(mounting.mount, bench, self.dut, self.position, "vna", PATH)
+            mount = partial(mounting.mount, bench, self.dut, self.position, "vna", path=PATH)
             scan, subject = self._scan(bench.station, mounting), f"{self.subject()}, {mounting.plane} cut"
             self.take_scan(bench, scoped(recorder, plane=mounting.plane), scan, mount, subject, self.s11 and index == 0)
 

@@ -86,6 +86,11 @@ class ContinuousSampling(SweptSampling):
         if isinstance(self.test.grid, ThinnedGrid):
             raise SettingError("a continuous scan gains nothing from a thinned grid", "thin")
 
+    @property
+    def step_deg(self) -> float:
+        """The most by which two readings on the move should lie apart."""
+        return self.test.grid.spacing_deg
+
     def estimate(self, reading_s: float) -> Estimate:
         return Estimate(len(self.cuts), sweeps_time_s(self.cuts, self.motion))
 
@@ -110,7 +115,7 @@ class ContinuousSampling(SweptSampling):
         sweeps = [reading.value for reading in readings if "cut" in reading.key]
         gaps_deg = [widest_gap_deg(value.get(polarisation, ())) for value in sweeps for polarisation in POLARISATIONS]
         gap_deg = max(gaps_deg, default=0)
-        step_deg = self.test.grid.spacing_deg
+        step_deg = self.step_deg
         found = f"Readings on the move were up to {gap_deg:.0f}° apart, and the step is {step_deg:g}°."
         gaps = Condition("non-standard", "conformance", gap_deg <= step_deg, found, "Set 'scan: stepped'.")
         return [*super().conditions_for(readings, scatter_db), gaps]

@@ -87,10 +87,10 @@ class CutMounting:
         """Whether the DUT's axes are the room's."""
         return self.plane == self.grid.plane
 
-    def mount(self, bench: Bench, dut: Dut, position: str, source: str | None = None, path: str | None = None) -> None:
-        """Have the operator mount the DUT this way round. `source` and `path` are as for `Bench.mount`."""
+    def mount(self, bench: Bench, dut: Dut, position: str, source: str | None = None, **how: Any) -> None:
+        """Have the operator mount the DUT this way round. `how` are further arguments of `Bench.mount`."""
         frames = zip(_FRAMES[self.plane], _FRAMES[self.grid.plane], strict=True)
-        bench.mount(dut, position, source, turned=None if self.is_upright else dict(frames), path=path)
+        bench.mount(dut, position, source, turned=None if self.is_upright else dict(frames), **how)
 
     def in_dut_axes(self, values: NDArray[Any]) -> NDArray[Any]:
         """What the probe's ports read, as the DUT's own θ and φ polarisations. Both are [polarisation, angle, ...].
