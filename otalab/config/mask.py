@@ -1,14 +1,16 @@
 """Limits for spurious emissions: a level and a measurement bandwidth for each range of frequencies."""
 
+import math
 from itertools import pairwise
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, model_validator
 
 from otalab.errors import SettingError
+from otalab.standards.base_stations import spurious_top_hz
 
 from .bundled import locate
-from .model import Bandwidth, FormatVersion, Frequency, Model, Name, OneOrMany, Power
+from .model import Bandwidth, FormatVersion, Frequency, Model, Name, OneOrMany, Power, Tolerance
 from .source import read_yaml
 
 MAX_SWEPT_POINTS = 500_000
@@ -30,17 +32,18 @@ class Span(Model):
 class MaskRange(Span):
     """One of a mask's `ranges`: the limit in dBm between two frequencies, and the bandwidth that it is measured in."""
 
-    bandwidth_hz: Annotated[Bandwidth, Field(ge=1e3, le=8e6)]
+    bandwidth_hz: Annotated[Bandwidth, Field(ge=1e3, le=10e6)]
     limit_dbm: Power
+
+    def within(self, start_hz: float, stop_hz: float) -> list[Self]:
+        """What this range has between two frequencies, if that is at least a bandwidth wide."""
+        start_hz, stop_hz = max(self.start_hz, start_hz), min(self.stop_hz, stop_hz)
+        inside = self.model_copy(update={"start_hz": start_hz, "stop_hz": stop_hz})
+        return [inside] if stop_hz - start_hz >= self.bandwidth_hz else []
 
     def without(self, span: Span) -> list[Self]:
         """What is left of this range on either side of a span, where that is at least a bandwidth wide."""
-        sides = [(self.start_hz, min(self.stop_hz, span.start_hz)), (max(self.start_hz, span.stop_hz), self.stop_hz)]
-        return [
-            self.model_copy(update={"start_hz": start_hz, "stop_hz": stop_hz})
-            for start_hz, stop_hz in sides
-            if stop_hz - start_hz >= self.bandwidth_hz
-        ]
+        return [*self.within(0, span.start_hz), *self.within(span.stop_hz, math.inf)]
 
 
 class Mask(Model):
@@ -49,6 +52,10 @@ class Mask(Model):
     format: FormatVersion = 1
     name: Name = "mask"
     example: bool = False  # its results say that these are nobody's regulatory limits
+    # With a standard, the mask ends where the downlink band says, and too large an uncertainty tightens its limits.
+    standard: Literal["ts38141-2"] | None = None
+    carriers: Span | None = None  # where the carriers lie that it is for
+    allowance_db: Tolerance = 0  # added to every limit
     ranges: Annotated[tuple[MaskRange, ...], OneOrMany, Field(min_length=1)]
 
     @model_validator(mode="after")
@@ -63,6 +70,15 @@ class Mask(Model):
         if points > MAX_SWEPT_POINTS:
             raise SettingError(f"these ranges take {points:.0f} points; the limit is {MAX_SWEPT_POINTS}", "ranges")
         return self
+
+    def ranges_for(self, downlink_band: Span) -> list[MaskRange]:
+        """The ranges that hold for a base station in this band, with the allowance in their limits."""
+        top_hz = spurious_top_hz(downlink_band.stop_hz) if self.standard else math.inf
+        return [
+            part.model_copy(update={"limit_dbm": part.limit_dbm + self.allowance_db})
+            for whole in self.ranges
+            for part in whole.within(0, top_hz)
+        ]
 
 
 def _read_mask(value: Any, info: ValidationInfo) -> Any:

@@ -22,11 +22,13 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import SettingError
 from otalab.gate import Condition
 from otalab.motion import HAND_STEP_S, Direction
-from otalab.results import Limit, Result
+from otalab.results import Result
 from otalab.roles import Beam, Carrier, ChannelPower, PowerSensor, SeveralCarriers
 from otalab.roles.dut import ChecksRequests
+from otalab.standards.base_stations import PowerKind
 from otalab.units import format_frequency, from_db, to_db
 
+from .base_station.limits import BundledLimits, check_window, window
 from .metering.beam_evidence import DUTY_CYCLE, LAST_NOISE, on_period, require_signal, signal_conditions, total_dbm
 from .metering.beams import forget_beam, send_beam, silence
 from .metering.beams_by_hand import BeamsByTurns, SentBeam, turn_conditions
@@ -95,6 +97,8 @@ class Eirp(Procedure):
     beams: Annotated[tuple[DeclaredBeam, ...], OneOrMany, Field(min_length=1)]
     carriers: Annotated[tuple[Carrier, ...], OneOrMany, Field(min_length=1)]
     tolerance_db: Tolerance | None = None
+    limits: BundledLimits | None = None  # in place of `tolerance`
+    extreme: bool = False  # the `limits` are those for extreme conditions
     test_model: Name = "E-TM1.1"
     receiver: Literal["analyser", "power-sensor"] = "analyser"
     together: bool = False  # each carrier is read while the others are on
@@ -109,8 +113,15 @@ class Eirp(Procedure):
                 raise SettingError(f"two beams are called '{beam.name}'", "beams", index)
             if len(beam.declared_dbm) not in (0, 1, len(self.carriers)):
                 raise SettingError("declare one EIRP, or one for each carrier", "beams", index, "declared")
-            if beam.declared_dbm and self.tolerance_db is None:
-                raise SettingError("a declared EIRP needs the test's 'tolerance'", "beams", index, "declared")
+            if beam.declared_dbm and self.tolerance_db is None and self.limits is None:
+                problem = "a declared EIRP needs the test's 'tolerance', or 'limits: ts38141-2'"
+                raise SettingError(problem, "beams", index, "declared")
+        if self.limits is not None:
+            check_window("eirp", [carrier.frequency_hz for carrier in self.carriers], self.tolerance_db)
+            if not any(beam.declared_dbm for beam in self.beams):
+                raise SettingError("these limits need a beam with a 'declared' EIRP", "limits")
+        elif self.extreme:
+            raise SettingError("this chooses among the bundled limits; add 'limits: ts38141-2'", "extreme")
         return self
 
     @model_validator(mode="after")
@@ -385,10 +396,8 @@ class Eirp(Procedure):
 
     def _judged(self, eirp: Result, beam: DeclaredBeam, carrier_index: int) -> Result:
         """The result judged against the beam's declared EIRP, if it has one."""
-        if not beam.declared_dbm or self.tolerance_db is None:
+        if not beam.declared_dbm:
             return eirp
         declared_dbm = beam.declared_dbm[carrier_index] if len(beam.declared_dbm) > 1 else beam.declared_dbm[0]
-        lower_dbm, upper_dbm = declared_dbm - self.tolerance_db, declared_dbm + self.tolerance_db
-        return eirp.judged(
-            Limit(lower_dbm, upper_dbm, declared=declared_dbm, tolerance_db=self.tolerance_db, is_standard=True)
-        )
+        kind: PowerKind = "extreme eirp" if self.extreme else "eirp"
+        return eirp.judged(window(declared_dbm, self.tolerance_db, kind, self.carriers[carrier_index].frequency_hz))

@@ -148,6 +148,14 @@ class SpectrumAnalyser(Instrument):
         """A spectrum for each start, stop and resolution bandwidth in Hz, while the input stays as it is."""
         return [self.sweep(*sweep) for sweep in sweeps]
 
+    def read_beside_dbm(self, strong_dbm: Dbm) -> float:
+        """A steady reading in dBm, while a signal of `strong_dbm` is at the input but outside the channel.
+
+        The attenuation which that signal needs may lift the noise into the reading. Other readings refuse that; here
+        the caller must find out how much of it is noise.
+        """
+        return self.read_steady_power_dbm()
+
     def read_steady_power_dbm(self) -> float:
         """A reading in dBm that needs no trigger, and so always has a value."""
         power_dbm = self.read_power_dbm()

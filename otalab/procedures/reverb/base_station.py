@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from functools import partial
-from typing import Annotated, Any, Self
+from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from otalab.analysis.reverb import (
     DB_PER_NEPER,
@@ -37,9 +37,10 @@ from otalab.analysis.reverb_validity import (
     with_validity,
 )
 from otalab.calibration import Calibration
+from otalab.chambers.anechoic import Anechoic
 from otalab.chambers.stirring import StirringSequence, reverberation
 from otalab.config.loading import Spread, loading_of
-from otalab.config.model import Gain, Name, OneOrMany, Power, Tolerance
+from otalab.config.model import Gain, Name, Tolerance
 from otalab.config.station import Station
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
@@ -49,12 +50,14 @@ from otalab.errors import SettingError
 from otalab.evidence import Chart, Check
 from otalab.gate import Condition
 from otalab.pattern import FloatArray
+from otalab.procedures.base_station.keys import TrpKeys
+from otalab.procedures.base_station.range_trp import RangeTrp
 from otalab.procedures.metering.carrier import OnPeriod, tune_receiver
 from otalab.procedures.metering.drift import drift_condition, drifts_db
 from otalab.procedures.metering.mounting import check_mounting, mounting_conditions
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.sampling.places import Value
-from otalab.results import Limit, Result
+from otalab.results import Result
 from otalab.roles import Beam, Carrier, ChannelPower, Setup
 from otalab.units import format_frequency, from_db, to_db
 
@@ -319,22 +322,8 @@ def _count(power_mw: FloatArray, station: Station, least_variation: float = _LEA
     return count_samples(power_mw[..., None], StirringSequence.of(station).orders(len(power_mw)), least_variation)
 
 
-class BaseStationTrp(BaseStationTest):
-    """The TRP in dBm of a base station's wanted signal, measured for each carrier in turn."""
-
-    carriers: Annotated[tuple[Carrier, ...], OneOrMany, Field(min_length=1)]
-    declared_dbm: Power | None = None
-    tolerance_db: Tolerance | None = None
-
-    @model_validator(mode="after")
-    def _declaration_is_whole(self) -> Self:
-        if len({carrier.frequency_hz for carrier in self.carriers}) < len(self.carriers):
-            raise SettingError("two carriers have the same frequency", "carriers")
-        if self.declared_dbm is not None and self.tolerance_db is None:
-            raise SettingError("a declared TRP needs the test's 'tolerance'", "declared")
-        if self.declared_dbm is None and self.tolerance_db is not None:
-            raise SettingError("a tolerance needs the 'declared' TRP", "tolerance")
-        return self
+class StirredTrp(BaseStationTest, TrpKeys):
+    """`trp-bs` in a reverberation chamber: a stirring sequence for each carrier in turn."""
 
     def frequencies_hz(self, station: Station) -> list[float]:
         return sorted(carrier.frequency_hz for carrier in self.carriers)
@@ -424,15 +413,52 @@ class BaseStationTrp(BaseStationTest):
         method = "The base-station method: reverberation chamber with reference, ambient and DUT set-ups"
         return Outcome(results, charts=charts, checks=checks, contributions_db=contributions_db, method=method)
 
-    def _judged(self, result: Result) -> Result:
-        """The result, judged if a TRP is declared."""
-        if self.declared_dbm is None or self.tolerance_db is None:
-            return result
-        lower_dbm, upper_dbm = self.declared_dbm - self.tolerance_db, self.declared_dbm + self.tolerance_db
-        limit = Limit(
-            lower_dbm, upper_dbm, declared=self.declared_dbm, tolerance_db=self.tolerance_db, is_standard=True
-        )
-        return result.judged(limit)
+
+class BaseStationTrp(StirredTrp):
+    """The TRP in dBm of a base station's wanted signal, for each carrier in turn.
+
+    In a reverberation chamber it is stirred. In a range it is summed over a grid, which can give the ACLR too.
+    """
+
+    def _in_range(self, station: Station) -> RangeTrp | None:
+        """The same test as a far-field range measures it; None in any other chamber."""
+        if not isinstance(station.chamber, Anechoic):
+            return None
+        return RangeTrp.model_construct(**{name: getattr(self, name) for name in RangeTrp.model_fields})
+
+    def needs(self, station: Station) -> Needs:
+        return test.needs(station) if (test := self._in_range(station)) else super().needs(station)
+
+    def check(self, station: Station, drivers: Drivers) -> None:
+        if test := self._in_range(station):
+            self.refuse_keys(("directivity_dbi", "loading", "independent_samples"), "a reverberation chamber")
+            test.check(station, drivers)
+        else:
+            self.refuse_keys(("grid_choice", "step_deg", "weights", "aclr"), "an anechoic chamber or a compact range")
+            super().check(station, drivers)
+
+    def conditions(self, station: Station) -> list[Condition]:
+        return test.conditions(station) if (test := self._in_range(station)) else super().conditions(station)
+
+    def estimate(self, station: Station) -> Estimate:
+        return test.estimate(station) if (test := self._in_range(station)) else super().estimate(station)
+
+    def check_calibration(self, calibration: Calibration, station: Station) -> None:
+        if test := self._in_range(station):
+            test.check_calibration(calibration, station)
+        else:
+            super().check_calibration(calibration, station)
+
+    def acquire(self, bench: Bench, recorder: Recorder) -> None:
+        if test := self._in_range(bench.station):
+            test.acquire(bench, recorder)
+        else:
+            super().acquire(bench, recorder)
+
+    def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
+        if test := self._in_range(station):
+            return test.analyse(readings, calibration, station)
+        return super().analyse(readings, calibration, station)
 
 
 def _journalled_levels(readings: Sequence[Reading], carrier: Carrier, station: Station) -> list[tuple[int, float]]:

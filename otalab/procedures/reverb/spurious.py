@@ -40,6 +40,7 @@ from otalab.procedures.metering.mounting import check_mounting
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
 from otalab.roles import Carrier, SpectrumSweep
+from otalab.standards.base_stations import spurious_uncertainty_db
 from otalab.units import format_frequency, from_db, to_db
 
 from .base_station import PATH, READING_S, BaseStationTest, Measured, at_each_antenna
@@ -119,6 +120,7 @@ class Spurious(BaseStationTest):
     mask: AnyMask
     exclude: Annotated[tuple[Span, ...], OneOrMany] | None = None  # by default the downlink band and its margins
     downlink_band: Span | None = None  # by default the first known one that holds the carrier
+    span: Span | None = None  # the part of the mask that this chamber can measure; by default all of it
     also_at_hz: Frequencies = ()  # measured in full whether or not the survey finds anything there
     survey_positions: Annotated[int, Field(ge=2, le=1000)] = 8
     max_emissions: Annotated[int, Field(ge=1, le=1000)] = 20
@@ -140,6 +142,10 @@ class Spurious(BaseStationTest):
         band = self.downlink_band
         if band is not None and not band.start_hz <= self.carrier.frequency_hz <= band.stop_hz:
             raise SettingError("the carrier is outside this band", "downlink_band")
+        if band is None and self.mask.standard:
+            raise SettingError("where this mask ends depends on the band, so give the 'downlink_band'", "mask")
+        if (meant := self.mask.carriers) and not meant.start_hz <= self.carrier.frequency_hz <= meant.stop_hz:
+            raise SettingError(f"this mask is for carriers from {_text(meant)}", "mask")
         return self
 
     @model_validator(mode="after")
@@ -154,10 +160,28 @@ class Spurious(BaseStationTest):
     @property
     def parts(self) -> list[MaskRange]:
         """What is left of the mask's ranges without the excluded spans, in rising frequency."""
-        parts = list(self.mask.ranges)
+        parts = self._ranges
+        if self.span is not None:
+            parts = [rest for part in parts for rest in part.within(self.span.start_hz, self.span.stop_hz)]
         for span in self._excluded_spans():
             parts = [rest for part in parts for rest in part.without(span)]
         return parts
+
+    @property
+    def _ranges(self) -> list[MaskRange]:
+        return self.mask.ranges_for(self.downlink_band or downlink_band_of(self.carrier))
+
+    def _limit(self, part: MaskRange, frequency_hz: float) -> Limit:
+        most_db = spurious_uncertainty_db(self.carrier.frequency_hz, frequency_hz) if self.mask.standard else None
+        return Limit(upper=part.limit_dbm, tolerance_db=0, is_standard=True, max_uncertainty_db=most_db)
+
+    def _span_flags(self) -> list[Flag]:
+        """A flag if the plan's `span` leaves out a part of the mask."""
+        if self.span is None or not (rest := [each for part in self._ranges for each in part.without(self.span)]):
+            return []
+        return [
+            Flag("partial-mask", f"The mask also holds from {', '.join(map(_text, rest))}, which was not measured.")
+        ]
 
     def _excluded_spans(self) -> Sequence[Span]:
         return [self._standard_exclusion()] if self.exclude is None else self.exclude
@@ -168,7 +192,7 @@ class Spurious(BaseStationTest):
     def _exclusion_flags(self) -> list[Flag]:
         """A flag if the plan leaves out a part of the mask that the standard would have swept."""
         standard = self._standard_exclusion()
-        due = [rest for part in self.mask.ranges for rest in part.without(standard)]
+        due = [rest for part in self._ranges for rest in part.without(standard)]
         for span in self._excluded_spans():
             if any(span.start_hz < part.stop_hz and part.start_hz < span.stop_hz for part in due):
                 message = (
@@ -335,7 +359,7 @@ class Spurious(BaseStationTest):
         standstill = standstill_of(readings, self.carrier)
         if carrier_dbm := [r.value["carrier_dbm"] for r in readings if "carrier_dbm" in r.value]:
             conditions += stirring_conditions(np.array(carrier_dbm), scatter_of_db(standstill))
-        on_period, flags = OnPeriod.of(self.carrier, standstill), self._exclusion_flags()
+        on_period, flags = OnPeriod.of(self.carrier, standstill), [*self._exclusion_flags(), *self._span_flags()]
         if self.mask.example:
             flags.append(Flag("example-mask", "These limits are an example, not a regulation."))
         results = [
@@ -367,7 +391,7 @@ class Spurious(BaseStationTest):
             outcome.checks.append(replace(above_ambient.named(frequency), passed=None))
         result = result.given(self.stray_conditions(measured, station))
         result = result.given(filter_edge_conditions(measured.transfer.cable_step_db))
-        outcome.results.append(with_validity(result, findings).judged(_limit(emission.part)))
+        outcome.results.append(with_validity(result, findings).judged(self._limit(emission.part, at_hz)))
         outcome.checks += [finding.named(frequency) for finding in findings]
         if measured.count.is_stirred:
             outcome.contributions_db[STATISTICS][at_hz] = measured.uncertainty_db
@@ -401,7 +425,8 @@ class Spurious(BaseStationTest):
         result = result.given(filter_edge_conditions(worst.cable_step_db))
         why = f"it is the survey's highest level outside the emissions, plus {margin_db:.1f} dB for its few samples"
         remedy = "Lower the ambient, raise 'survey_positions' or 'max_emissions', or add this frequency to 'also_at'."
-        outcome.results.append(with_validity(_as_bound(result, part, why, remedy), findings).judged(_limit(part)))
+        bound = with_validity(_as_bound(result, part, why, remedy), findings)
+        outcome.results.append(bound.judged(self._limit(part, at_hz)))
         outcome.contributions_db[STATISTICS].setdefault(at_hz, statistical_uncertainty_db(worst.effective))
         if uniformity_db is not None:
             outcome.contributions_db[UNIFORMITY].setdefault(at_hz, uniformity_db)
@@ -466,10 +491,6 @@ def _on_period_conditions(result: Result, on_period: OnPeriod) -> list[Condition
         f"This is a mean power. While the carrier is on it may be {on_period.gain_db:.1f} dB more, and over the limit."
     )
     return [Condition("on-period", "validity", None, found, "Measure this emission with a gated sweep.")]
-
-
-def _limit(part: MaskRange) -> Limit:
-    return Limit(upper=part.limit_dbm, tolerance_db=0, is_standard=True)
 
 
 def _as_bound(result: Result, part: MaskRange, why: str, remedy: str) -> Result:

@@ -1,0 +1,126 @@
+"""The shared sphere sampling, for one channel of a base station on a grid of annex I."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from otalab.analysis.grid_conditions import resolution_conditions
+from otalab.calibration import Calibration
+from otalab.chambers.fit import fit_conditions
+from otalab.chambers.ranges import check_dut
+from otalab.config.dut import Dut
+from otalab.config.station import Station
+from otalab.engine.journal import Reading
+from otalab.engine.procedure import Drivers, Outcome
+from otalab.engine.recorder import Recorder
+from otalab.gate import Condition
+from otalab.pattern import FloatArray, Pattern, PatternKind
+from otalab.procedures.sampling import EqualStepGrid, Grid, Place, SphereSampling, Stop
+from otalab.procedures.sampling.axis_check import check_axes
+from otalab.results import Flag, Result
+from otalab.units import format_frequency, to_db, wavelength_m
+
+from .cuts import BeamCuts
+from .grids import CLAUSE, Layout
+
+PATH = "analyser"
+_COARSE = "coarse-grid"
+_RESOLVING_SHARE = 0.55  # of λ/size: with finer steps no source of that size has lobes as narrow as the step
+_CLEAR_OF_POLES_DEG = 30.0
+_FIGURES_OF_CUTS = ("trp", "peak_eirp", "directivity")
+
+
+@dataclass
+class ChannelSettings:
+    """What a sampling needs to know of one channel of a base station."""
+
+    quantity: ClassVar[str] = "trp"
+    pattern_kind: ClassVar[PatternKind] = "eirp"
+    level_key: ClassVar[str] = "power_dbm"
+
+    dut: Dut
+    position: str
+    grid: Grid
+    frequency_hz: float
+    path: str = PATH
+    loading: str | None = None
+    independent_samples: int | None = None
+
+    def subject(self) -> str:
+        """The channel's name in a message."""
+        return f"{self.dut.name}, {format_frequency(self.frequency_hz)}"
+
+
+class AnnexSampling(SphereSampling):
+    """A sphere whose grid is judged by annex I, where a handset's is judged by the pattern that it finds."""
+
+    def __init__(self, layout: Layout, position: str, frequency_hz: float, station: Station) -> None:
+        super().__init__(ChannelSettings(layout.dut, position, layout.grid, frequency_hz), station)
+        self.layout = layout
+
+    def check(self, drivers: Drivers) -> None:
+        check_dut(self.station.chamber, self.test.dut, self.layout.frequency_hz)
+        self.grid_scan.check()
+
+    def conditions_ahead(self) -> list[Condition]:
+        test = self.test
+        fit = fit_conditions(self.station.chamber, test.dut, test.position, test.frequency_hz)
+        return [*(each for each in fit if each.code == "quiet-zone"), *self.layout.conditions()]
+
+    def _grid_flags(self) -> list[Flag]:
+        return []
+
+    def check_axes(self, recorder: Recorder, strongest: Place, read_db: Callable[[Place], float | None]) -> None:
+        """On every grid: a narrow beam is strong on too few rings to show that the axes turn."""
+        assert isinstance(strongest, Stop)
+        check_axes(recorder, self.station, strongest, read_db)
+
+    def outcome(self, readings: Sequence[Reading], calibration: Calibration, bound_dbm: float) -> Outcome:
+        outcome, grid = super().outcome(readings, calibration, bound_dbm), self.layout.grid
+        total, peak, *others = map(_without_a_handsets_rule, outcome.results)
+        results = [replace(total, value=total.value + self.layout.correction_db), peak, *others]
+        if isinstance(grid, BeamCuts):  # they are no sphere, and so have neither a pattern nor zones
+            eirp_mw = self._eirp_mw(readings, calibration)
+            results = [result for result in results if result.quantity in _FIGURES_OF_CUTS]
+            conditions = grid.conditions(eirp_mw)
+            chart = grid.chart(eirp_mw, f"Cuts at {format_frequency(self.test.frequency_hz)}")
+            outcome = replace(outcome, patterns=(), charts=[chart])
+        else:
+            conditions = self._pattern_conditions(outcome.patterns[0], peak)
+        return replace(outcome, results=[result.given(conditions) for result in results])
+
+    def adjacent_total(self, readings: Sequence[Reading], calibration: Calibration) -> Result:
+        """The TRP alone of a channel beside the carrier, with the conditions that the carrier's has not."""
+        grid = self.layout.grid
+        trp_dbm = to_db(grid.mean(self._eirp_mw(readings, calibration))) + self.layout.correction_db
+        total = Result("trp", trp_dbm, "dBm", self.test.frequency_hz)
+        if not isinstance(grid, BeamCuts):
+            return total
+        found = "Leakage need not follow the beam, and two cuts can miss much of what does not."
+        return total.given([Condition("not-separable", "validity", None, found, "Measure a whole sphere.", CLAUSE)])
+
+    def _eirp_mw(self, readings: Sequence[Reading], calibration: Calibration) -> FloatArray:
+        read_dbm = self.layout.grid.samples(readings, lambda value: value[self.test.level_key])
+        return np.asarray((10 ** ((read_dbm + self._losses_db(calibration)) / 10)).sum(axis=0), dtype=float)
+
+    def _pattern_conditions(self, pattern: Pattern, peak: Result) -> list[Condition]:
+        """What the pattern can tell: that the DUT is larger than stated, or that its beam is lost at a pole."""
+        grid, size_m = self.layout.grid, self.test.dut.size_m
+        if math.radians(grid.spacing_deg) <= _RESOLVING_SHARE * wavelength_m(self.test.frequency_hz) / size_m:
+            (resolved,) = resolution_conditions(pattern, grid.pattern_weights, size_m)
+            return [replace(resolved, remedy="" if resolved.met else "Check the DUT's 'size' too.")]
+        if isinstance(grid, EqualStepGrid) and abs((peak.theta_deg or 0) - 90) > 90 - _CLEAR_OF_POLES_DEG:
+            found = "The beam lies near a pole, where rings at about the reference step miss much of it."
+            remedy = "Mount the DUT to face the horizon, halve the 'step', or use 'grid: fibonacci'."
+            return [Condition(_COARSE, "validity", None, found, remedy, CLAUSE)]
+        return []
+
+
+def _without_a_handsets_rule(result: Result) -> Result:
+    """The result, with no judgement of its grid. At the reference step, lobes are as narrow as the step by design."""
+    conditions = tuple(condition for condition in result.conditions if condition.code != _COARSE)
+    flags = tuple(flag for flag in result.flags if flag.code != _COARSE)
+    return replace(result, conditions=(), flags=flags, verdict="none").given(conditions)
