@@ -70,9 +70,9 @@ class RangeTrp(TrpKeys):
         if self.dut.kind != "base-station":
             raise SettingError(f"this test is for a base station; give '{self.dut.name}' 'kind: base-station'")
         check_requests(station, drivers, self.beam, self.carriers, self.test_model)
-        aiming_of(station).check_reach(self._beam_direction)
         for carrier in self.carriers:
             self._sampling(carrier, station).check(drivers)
+        aiming_of(station).check_reach(self._beam_direction)
 
     def conditions(self, station: Station) -> list[Condition]:
         """Those that hold for every carrier alike. The analysis gives each carrier its own as well."""
@@ -92,7 +92,7 @@ class RangeTrp(TrpKeys):
 
     def acquire(self, bench: Bench, recorder: Recorder) -> None:
         forget_beam(bench)
-        with recorder.set_up(partial(bench.mount, self.dut, self.position)):
+        with recorder.set_up(partial(bench.mount, self.dut, self.position, path=PATH)):
             for carrier in self.carriers:
                 self._acquire_carrier(bench, scoped(recorder, frequency_hz=carrier.frequency_hz), carrier)
 
@@ -186,6 +186,10 @@ class RangeTrp(TrpKeys):
         frequencies_hz = [carrier.frequency_hz, *(each.channel.frequency_hz for each in leakages)]
         drift_db = min(abs(end_drift_db(readings) or 0), self.max_drift_db)
         contributions_db = {
+            **{
+                source: dict.fromkeys(frequencies_hz, values_db[carrier.frequency_hz])
+                for source, values_db in outcome.contributions_db.items()
+            },
             "coarse grid": dict.fromkeys(frequencies_hz, sampling.layout.error_db),
             "drift": {carrier.frequency_hz: drift_db / 3**0.5},
             "noise floor": {each.channel.frequency_hz: each.noise_uncertainty_db for each in leakages},

@@ -16,9 +16,10 @@ from otalab.config.station import Station
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Outcome
 from otalab.engine.recorder import Recorder
+from otalab.errors import SettingError
 from otalab.gate import Condition
 from otalab.pattern import FloatArray, Pattern, PatternKind
-from otalab.procedures.sampling import EqualStepGrid, Grid, Place, SphereSampling, Stop
+from otalab.procedures.sampling import EqualStepGrid, Grid, GridScan, Place, SphereSampling, Stop
 from otalab.procedures.sampling.axis_check import check_axes
 from otalab.results import Flag, Result
 from otalab.units import format_frequency, to_db, wavelength_m
@@ -63,12 +64,20 @@ class AnnexSampling(SphereSampling):
 
     def check(self, drivers: Drivers) -> None:
         check_dut(self.station.chamber, self.test.dut, self.layout.frequency_hz)
+        if not self.station.is_automatic:
+            raise SettingError("a base station's TRP needs two driven axes, and a switch or a driven probe")
+        if isinstance(self.layout.grid, BeamCuts):  # nothing can stand in for a part of a cut
+            GridScan.on(self.station, self.layout.grid).check()
         self.grid_scan.check()
 
     def conditions_ahead(self) -> list[Condition]:
         test = self.test
         fit = fit_conditions(self.station.chamber, test.dut, test.position, test.frequency_hz)
-        return [*(each for each in fit if each.code == "quiet-zone"), *self.layout.conditions()]
+        return [
+            *(each for each in fit if each.code == "quiet-zone"),
+            *self.layout.conditions(),
+            *self._part_conditions(),
+        ]
 
     def _grid_flags(self) -> list[Flag]:
         return []
@@ -94,7 +103,7 @@ class AnnexSampling(SphereSampling):
 
     def adjacent_total(self, readings: Sequence[Reading], calibration: Calibration) -> Result:
         """The TRP alone of a channel beside the carrier, with the conditions that the carrier's has not."""
-        grid = self.layout.grid
+        grid = self.grid_scan.grid
         trp_dbm = to_db(grid.mean(self._eirp_mw(readings, calibration))) + self.layout.correction_db
         total = Result("trp", trp_dbm, "dBm", self.test.frequency_hz)
         if not isinstance(grid, BeamCuts):
@@ -103,7 +112,7 @@ class AnnexSampling(SphereSampling):
         return total.given([Condition("not-separable", "validity", None, found, "Measure a whole sphere.", CLAUSE)])
 
     def _eirp_mw(self, readings: Sequence[Reading], calibration: Calibration) -> FloatArray:
-        read_dbm = self.layout.grid.samples(readings, lambda value: value[self.test.level_key])
+        read_dbm = self.grid_scan.grid.samples(readings, lambda value: value[self.test.level_key])
         return np.asarray((10 ** ((read_dbm + self._losses_db(calibration)) / 10)).sum(axis=0), dtype=float)
 
     def _pattern_conditions(self, pattern: Pattern, peak: Result) -> list[Condition]:
