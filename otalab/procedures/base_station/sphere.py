@@ -65,7 +65,7 @@ class AnnexSampling(SphereSampling):
     def check(self, drivers: Drivers) -> None:
         check_dut(self.station.chamber, self.test.dut, self.layout.frequency_hz)
         if not self.station.is_automatic:
-            raise SettingError("a base station's TRP needs two driven axes, and a switch or a driven probe")
+            raise SettingError("a base station's TRP needs two driven axes and a switch")
         if isinstance(self.layout.grid, BeamCuts):  # nothing can stand in for a part of a cut
             GridScan.on(self.station, self.layout.grid).check()
         self.grid_scan.check()
