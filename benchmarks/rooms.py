@@ -62,6 +62,13 @@ METHODS = {
         ("yagi6",),
         axes=(None,),
     ),
+    "trp-bs-anechoic": Method(
+        "simulated-anechoic-bs",
+        _RADIO,
+        {"test": "trp-bs", "carriers": [_CARRIER], "grid": "fibonacci"},
+        "analyser",
+        _HANDSETS,
+    ),
     "spurious-reverb": Method(
         "simulated-reverb-bs",
         _RADIO,

@@ -15,8 +15,9 @@ from .units import format_frequency
 type Label = str | Any
 # These name something, so they are text even where the name is a number, such as beam 3.
 _NAMING_LABELS = frozenset({"dut", "technology", "band", "channel", "channel_number", "position", "beam"})
+_SELDOM_SET = ("max_uncertainty_db", "relaxed_db")  # fields of a limit that are stored only if they are set
 
-_WORDS = {word: word.upper() for word in ("eirp", "erp", "eis", "trp", "trs", "rx", "fr2")}
+_WORDS = {word: word.upper() for word in ("aclr", "eirp", "erp", "eis", "trp", "trs", "rx", "fr2")}
 _WORDS |= {"rhcp": "RHCP", "lhcp": "LHCP"}
 _WORDS |= {"theta": "θ-polarised", "phi": "φ-polarised"}
 
@@ -41,6 +42,8 @@ class Limit:
     tolerance_db: float | None = None
     guard_band_db: float | None = None  # already taken out of `lower` and `upper`
     is_standard: bool = False  # a standard's limit is judged only on a measurement that conforms to it
+    max_uncertainty_db: float | None = None  # a larger uncertainty tightens `lower` and `upper` by the excess
+    relaxed_db: float | None = None  # the test tolerance that they hold, which a guard band takes out again
 
     def __str__(self) -> str:
         if self.lower is not None and self.upper is not None:
@@ -149,6 +152,8 @@ class Result:
     def to_json(self) -> dict[str, Any]:
         """Its entry in `result.json`."""
         limit = None if self.limit is None else dict(vars(self.limit))
+        if limit is not None:
+            limit = {name: value for name, value in limit.items() if value is not None or name not in _SELDOM_SET}
         flags = [dict(vars(flag)) for flag in self.flags]
         conditions = [dict(vars(condition)) for condition in self.conditions]
         return {**vars(self), "labels": dict(self.labels), "limit": limit, "flags": flags, "conditions": conditions}
@@ -240,7 +245,7 @@ def result_record(result: Result) -> dict[str, Any]:
     return record | labels | figures
 
 
-FAMILIES = ("trp", "trs", "eirp", "eis", "efficiency", "gain")
+FAMILIES = ("trp", "trs", "eirp", "eis", "efficiency", "gain", "aclr")
 
 
 def tis_as_trs(name: str) -> str:

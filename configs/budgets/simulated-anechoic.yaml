@@ -44,7 +44,7 @@ rows:
     source: quiet zone
     compute: {type: ripple, deviation: 0.25 dB, correlation: 25 deg}
     when: {quantity: [trp, trs, efficiency]}
-  - {stage: dut, source: quiet zone, compute: {type: ripple, deviation: 0.25 dB}, when: {quantity: [eirp, eis, gain]}}
+  - {stage: dut, source: quiet zone, compute: {type: ripple, deviation: 0.25 dB}, when: {quantity: [eirp, eis, gain, aclr]}}
   - {stage: dut, source: reading noise, compute: {type: ripple, deviation: 0.03 dB}, when: {quantity: eirp}}
   - stage: dut
     source: cross-polarisation
@@ -52,7 +52,13 @@ rows:
     sensitivity: 0.7
     when: {quantity: [eirp, eis, gain]}
   - {stage: dut, source: phase curvature, compute: phase-curvature, value: 0.01 dB, distribution: rectangular, when: {quantity: eirp}}
-  - {stage: dut, source: coarse grid, compute: grid, value: 0.03 dB, distribution: normal, when: {quantity: [trp, trs, efficiency]}}
+  - stage: dut
+    source: coarse grid
+    measured: coarse grid   # a base station's, which follows from its size
+    compute: grid
+    value: 0.03 dB
+    distribution: normal
+    when: {quantity: [trp, trs, efficiency]}
   - stage: dut
     source: BER statistics
     measured: BER statistics

@@ -15,6 +15,7 @@ from otalab.units import from_db, to_db
 
 from .limit_conditions import ANTENNA, BandSet, band_set_of, completeness_conditions, no_limit_message, set_conditions
 from .limit_conditions import sign_conditions as sign_conditions
+from .tightening import tightened, without_test_tolerance
 
 _BAND_LABELS = ("dut", "technology", "band", "bandwidth", ANTENNA)
 _NOT_PASSED_ON = ("call-dropped", "guard-band", "limit-sign")  # from a member to its band's entries
@@ -30,8 +31,10 @@ def decide(result: Result, limits: Limits) -> Result:
         return result
     result = _apply_max_uncertainty(result, limits, limits.max_uncertainty_db.get(family))
     if limits.decision.rule == "guard-band" and result.limit is not None:
-        return _apply_guard_band(result, result.limit, limits.decision.guard_band_db(result.uncertainty_db))
-    return result
+        limit = without_test_tolerance(result.limit)
+        result = result if limit == result.limit else result.judged(limit)
+        result = _apply_guard_band(result, limit, limits.decision.guard_band_db(result.uncertainty_db))
+    return tightened(result)
 
 
 def _apply_max_uncertainty(result: Result, limits: Limits, max_db: float | None) -> Result:

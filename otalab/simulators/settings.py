@@ -31,6 +31,7 @@ class SimulatedDut(Model):
     model: Literal["handset", "array", "dipole", "patch"] | None = None  # by default, what suits the DUT's kind
     trp_dbm: Power | None = None  # fixes the value in every band and position
     trs_dbm: Power | None = None
+    aclr_db: Tolerance | None = None  # of a base station's worst adjacent channel; by default it leaks nothing
     port_spacing_m: Length = 0.03  # between the antennas of a DUT with several ports
     transmit_antenna_loss_db: dict[Name, Decibels] = Field(default_factory=dict)  # by the plan's names for them
     sim: SimCard | None = None  # by default the one that the call box's `sim` describes

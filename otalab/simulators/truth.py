@@ -11,6 +11,7 @@ import numpy as np
 from otalab.units import from_db, to_db
 
 from .cut_truth import true_cut_figure
+from .devices.leakage import true_leakage
 from .devices.radiators import Radiator, spiral_directions
 from .model.technologies import UnknownTechnology
 from .rooms.base import Room
@@ -79,6 +80,8 @@ def _dut_value(
             return None if value is None else value + base.offset_db
     if quantity == "trs" and technology:
         return device.trs_dbm(technology, frequency_hz, stimulus.get("bandwidth_hz", _DEFAULT_BANDWIDTH_HZ))
+    if quantity in ("aclr", "adjacent_trp"):
+        return true_leakage(device, quantity, labels)
     if quantity == "s11":
         return to_db(abs(device.reflection(frequency_hz)) ** 2)
     if quantity == "radiation_efficiency":
@@ -87,7 +90,8 @@ def _dut_value(
         beam_deg = stimulus["theta_deg"], stimulus["phi_deg"]
         directivity = device.radiator(frequency_hz, beam_deg).directivity(*map(math.radians, beam_deg))
         return device.trp_dbm(technology, frequency_hz) + to_db(float(directivity))
-    radiator = device.radiator(frequency_hz)
+    beam = stimulus.get("settings", {}).get("beam")
+    radiator = device.radiator(frequency_hz, (beam["theta"], beam["phi"])) if beam else device.radiator(frequency_hz)
     if quantity == "envelope_correlation":
         offsets = [device.offset_of_port(int(port)) for port in re.findall(r"\d+", labels["ports"])]
         return _correlation(*(Displaced(radiator, offset, frequency_hz) for offset in offsets))

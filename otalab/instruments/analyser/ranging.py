@@ -33,6 +33,7 @@ _NOISY_TONE_HZ = 300_000  # from this filter on, the narrow one has at least 10 
 _TONE_SEARCH_POINTS = 301
 _WEAK_TONE_DB = 5  # a tone less than this above the level that is clear of the noise is read in the narrow filter
 _LEVEL_RANGE_DBM = (-500, 100)  # some families write ±999 where they have no result
+_LINEAR_DBM = -10.0  # at the mixer; a family that compresses below it still finds its own overload
 _TRIGGER_WAIT_S = 0.5
 _WIDEST_VIDEO_HZ = 10e6
 _CLEAR_OF_NOISE_DBM_PER_HZ = -130.0  # 20 dB above an ordinary analyser's noise without attenuation
@@ -277,6 +278,17 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower, PowerEnvelope):
         is_wide_tone = settings == _tone_settings(settings.centre_hz) and (settings.rbw_hz or 0) >= _NOISY_TONE_HZ
         if is_wide_tone and power_dbm is not None and power_dbm < self._clear_of_noise_dbm(settings) + _WEAK_TONE_DB:
             return self._read_weak_tone_dbm(settings)
+        return power_dbm
+
+    def read_beside_dbm(self, strong_dbm: float) -> float:
+        if (settings := self._settings) is None:
+            raise self.error("has not been told what to read")
+        allowed_db = [step_db for step_db in self.attenuations_db if step_db <= self._most_attenuation_db]
+        needed_db = next((step_db for step_db in allowed_db if strong_dbm - step_db <= _LINEAR_DBM), allowed_db[-1])
+        if needed_db != self._attenuation_db:
+            self._set_attenuation(needed_db, settings)
+        if (power_dbm := self._read_power_dbm(settings)) is None:
+            raise self.error("gave no reading")
         return power_dbm
 
     def _read_weak_tone_dbm(self, wide: Settings) -> float | None:

@@ -38,20 +38,23 @@ def may_have_gaps(carrier: Carrier) -> bool:
     return any(lowest_hz <= carrier.frequency_hz <= highest_hz for lowest_hz, highest_hz in _TDD_BANDS_HZ)
 
 
-def tune_receiver(bench: Bench, carrier: Carrier, path: str = "analyser") -> Callable[[], float | None]:
+def tune_receiver(
+    bench: Bench, carrier: Carrier, path: str = "analyser", beside_hz: tuple[float, float] | None = None
+) -> Callable[[], float | None]:
     """Tune the path's receiver, and return what reads the carrier's mean power in dBm, gaps included.
 
-    Only a power sensor gives None, for a reading that is lost in its noise.
+    Only a power sensor gives None, for a reading that is lost in its noise. An analyser can read a channel
+    `beside_hz` instead, given as its centre and width, whose power comes and goes with the carrier's.
     """
     if path == "power_sensor":
         sensor = bench.instrument(path, PowerSensor)
         sensor.configure(carrier.frequency_hz)
         return sensor.read_power_dbm
-    analyser = bench.analyser
+    analyser, channel_hz = bench.analyser, beside_hz or (carrier.frequency_hz, carrier.bandwidth_hz)
     if may_have_gaps(carrier) and carrier.duty_cycle != 1 and isinstance(analyser, FramedPower):
-        analyser.configure_framed_channel(carrier.frequency_hz, carrier.bandwidth_hz, FRAME_S)
+        analyser.configure_framed_channel(*channel_hz, FRAME_S)
     else:
-        analyser.configure_channel(carrier.frequency_hz, carrier.bandwidth_hz)
+        analyser.configure_channel(*channel_hz)
     return analyser.read_steady_power_dbm
 
 

@@ -7,6 +7,7 @@ from functools import partial
 from pydantic import TypeAdapter, ValidationError
 
 from otalab.roles import Setup
+from otalab.simulators.devices import leakage
 from otalab.simulators.devices.duts import Device
 from otalab.simulators.devices.radio_mode import Listening, Transmission
 from otalab.simulators.front_end import ScpiFrontEnd
@@ -62,6 +63,8 @@ class DutControlFrontEnd(ScpiFrontEnd):
         self.command("RADio:RECeive", self._start_receiving)
         self.command("RADio:PACKets", query=lambda _: str(self.room.radio.packets))
         self.room.emitters.append(partial(self._signal_at, 0))
+        if any(dut.aclr_db is not None for dut in (self.room.settings.dut, *self.room.settings.duts.values())):
+            self.room.emitters += [partial(self._signal_at, 0, leak=part) for part in leakage.PARTS]
         self.room.radio.is_controlled = True
         self._emitters = 1
 
@@ -93,7 +96,9 @@ class DutControlFrontEnd(ScpiFrontEnd):
             self.room.emitters.append(partial(self._signal_at, self._emitters))
             self._emitters += 1
 
-    def _signal_at(self, index: int, receiver: str, time_s: float) -> Signal | None:
+    def _signal_at(
+        self, index: int, receiver: str, time_s: float, leak: tuple[str, bool] | None = None
+    ) -> Signal | None:
         room, state = self.room, self.state
         carriers = [(state["frequency"], state["bandwidth"], state["duty cycle"]), *state.get("added", ())]
         is_on = state["output"] and index < len(carriers)
@@ -103,9 +108,16 @@ class DutControlFrontEnd(ScpiFrontEnd):
         radiator = room.mounted.radiator(frequency_hz, (state["theta"], state["phi"]))
         power_dbm = room.mounted.trp_dbm(None, frequency_hz) + room.errors.drift_db("dut", time_s)
         power_dbm -= room.dut_fade_db(time_s)
+        duty_cycle = duty_cycle or _usual_duty_cycle(frequency_hz)
+        if leak is not None:
+            if room.mounted.settings.aclr_db is None:
+                return None
+            beam_deg = state["theta"], state["phi"]
+            frequency_hz, radiator, below_db = leakage.part_of(room.mounted, leak, frequency_hz, bandwidth_hz, beam_deg)
+            power_dbm -= below_db
         transfer = room.over_the_air(radiator, receiver, frequency_hz, time_s)
         occupied_hz, power_mw = _OCCUPIED_SHARE * bandwidth_hz, from_db(power_dbm) * abs(transfer) ** 2
-        if (duty_cycle := duty_cycle or _usual_duty_cycle(frequency_hz)) == 1:
+        if duty_cycle == 1:
             return Signal(frequency_hz, occupied_hz, power_mw)
         return Signal(frequency_hz, occupied_hz, power_mw, duty_cycle * _TDD_PERIOD_S, _TDD_PERIOD_S)
 
