@@ -13,7 +13,10 @@ from .model import Model, yaml_key
 WITHHELD = "withheld"  # stands for a key in a stored station
 _FROM_ENVIRONMENT = re.compile(r"env:([A-Za-z_]\w*)")
 _SECRETS = (("sim", "key"), ("sim", "opc"))
-_KEY_IN_COMMAND = re.compile(r"(?<=#H)[0-9A-F]{9,}|[0-9A-F]{30,}", re.IGNORECASE)  # also one that lacks a digit
+# As R&S and Anritsu write a key; also one that lacks a digit.
+_KEY_IN_COMMAND = re.compile(
+    r"(?<=#H)[0-9A-F]{9,}|[0-9A-F]{30,}|\b[0-9A-F]{7,8}(?:, ?[0-9A-F]{7,8}){3}\b", re.IGNORECASE
+)
 
 
 def _hex_digits(text: str) -> str | None:

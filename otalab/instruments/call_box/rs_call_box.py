@@ -23,7 +23,7 @@ _READ_BACK_TOLERANCE = 0.051
 
 
 class CallOptions(ScpiOptions):
-    """The station-file keys that both call boxes take."""
+    """The station-file keys that every call box takes."""
 
     call_timeout_s: Annotated[Duration, Field(gt=0)] = 60
     settle_s: Annotated[Duration, Field(le=60)] = 0  # between a new level and an error count
@@ -64,7 +64,10 @@ class DiscreetSession(ScpiSession):
 
 
 class RsCallBox(ScpiDriver, CallBox):
-    """The base of the R&S call boxes. A reading is taken only with the uplink within the receiver's range."""
+    """The base of the call boxes. A reading is taken only with the uplink within the receiver's range.
+
+    Its ranging goes by R&S's reliability indicators, into which another maker's driver translates its own.
+    """
 
     reliability_words: ClassVar[Mapping[int, str]]
     uplink: UplinkRange

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from otalab.simulators.devices.handset_conditions import IGNORES_ALLOCATION
 from otalab.simulators.devices.handset_link import Cell
+from otalab.simulators.devices.lte_uplink import FRAMES, with_allocation, with_tdd_frame
 from otalab.simulators.devices.subscriber import Network
 from otalab.simulators.model.timing import SUBFRAME_S
 from otalab.simulators.parser import Choice, Flag, Number, Several, Text
@@ -19,17 +20,10 @@ _BLOCK_COUNTS = (*range(1, 11), 12, 15, 16, 17, 18, 20, 21, 24, 25, 27, 30, 32, 
                  75, 80, 81, 83, 90, 92, 96, 100)  # fmt: skip
 _STARTS = (0, 1, 2, 3, 4, *range(6, 17), 19, 20, 21, 22, 24, 25, 28, 30, 31, 33, 36, 37, 39, 40, 43, 44, 45, 48, 49, 50,
            51, 52, 54, 56, 57, 58, 62, 63, 66, 68, 70, 74, 75, 83, 96, 99)  # fmt: skip
-# The subframes of each UL-DL configuration (TS 36.211 table 4.2-2).
-_FRAMES = ("DSUUUDSUUU", "DSUUDDSUUD", "DSUDDDSUDD", "DSUUUDDDDD", "DSUUDDDDDD", "DSUDDDDDDD", "DSUUUDSUUD")
 _FRAME_TRIGGER = "LTE Sig1: FrameTrigger"
 _CREST_DB = 15.0  # that the instrument keeps free above the cell's total power
 _OPEN_LOOP_DBM = -20.0
 _NOTICE_S = 2.0
-_FULL_POWER_BLOCKS, _POWER_REDUCTION_DB = {1.4e6: 5, 3e6: 4, 5e6: 8, 10e6: 12, 15e6: 16, 20e6: 18}, 1.0
-# In a band with a narrow duplex gap, the handset's own uplink deafens it: the count and the start for which its
-# sensitivity holds at 10 MHz, and what more blocks cost or a place further from the downlink gains.
-_QUIET_UPLINK = {"5": (25, 25), "8": (25, 25), "12": (20, 30), "13": (20, 0), "20": (20, 0), "28": (25, 25)}
-_MORE_BLOCKS_DB, _FURTHER_AWAY_DB = 3.0, -1.0
 
 
 class LteApplication(Application):
@@ -118,27 +112,14 @@ class LteApplication(Application):
     def adjusted(self, cell: Cell) -> Cell:
         cell = replace(cell, access_dbm=_OPEN_LOOP_DBM, notice_s=_NOTICE_S)
         if IGNORES_ALLOCATION not in self.cmw.room.conditions:
-            blocks, _ = self.allocation()
-            reduction_db = _POWER_REDUCTION_DB if blocks > _FULL_POWER_BLOCKS[self.bandwidth_hz] else 0.0
-            cell = replace(cell, level_dbm=cell.level_dbm - self._deafening_db(), power_reduction_db=reduction_db)
-        if self["duplex"] == "FDD":
-            return cell
-        frame = _FRAMES[int(self["frame"])]
-        bursts = frame.count("S")
-        return replace(cell, bursts_s=(frame.count("U") * SUBFRAME_S / bursts, len(frame) * SUBFRAME_S / bursts))
-
-    def _deafening_db(self) -> float:
-        quiet = _QUIET_UPLINK.get(self["band"][2:])
-        blocks, start = self.allocation()
-        if quiet is None or self.bandwidth_hz != 10e6 or (blocks, start) == quiet:
-            return 0.0
-        return _MORE_BLOCKS_DB if blocks > quiet[0] else _FURTHER_AWAY_DB
+            cell = with_allocation(cell, self["band"][2:], *self.allocation())
+        return cell if self["duplex"] == "FDD" else with_tdd_frame(cell, int(self["frame"]))
 
     def sees_uplink(self) -> bool:
         if self["duplex"] == "FDD":
             return True
         offset, _, measured = self["measured subframes"]
-        return self["trigger"] == _FRAME_TRIGGER and _FRAMES[int(self["frame"])][int(offset + measured) % 10] == "U"
+        return self["trigger"] == _FRAME_TRIGGER and FRAMES[int(self["frame"])][int(offset + measured) % 10] == "U"
 
     def count_errors(self, start_s: float) -> tuple[Fields, float]:
         subframes = int(self["subframes"])

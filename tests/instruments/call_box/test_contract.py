@@ -61,7 +61,9 @@ def call(request, tmp_path):
 
 
 def test_every_call_box_is_under_contract():
-    assert {call.driver for call in CALLS.values()} >= {p.id for p in CALL_BOXES if p.id.startswith("rs-")}
+    assert {call.driver for call in CALLS.values()} >= {
+        p.id for p in CALL_BOXES if p.id.startswith(("rs-", "anritsu-"))
+    }
 
 
 def test_it_reads_the_power_at_its_connector_with_the_dut_at_full_power(call):
