@@ -15,7 +15,7 @@ _FROM_ENVIRONMENT = re.compile(r"env:([A-Za-z_]\w*)")
 _SECRETS = (("sim", "key"), ("sim", "opc"))
 # As R&S and Anritsu write a key; also one that lacks a digit.
 _KEY_IN_COMMAND = re.compile(
-    r"(?<=#H)[0-9A-F]{9,}|[0-9A-F]{30,}|\b[0-9A-F]{7,8}(?:, ?[0-9A-F]{7,8}){3}\b", re.IGNORECASE
+    r"(?<=#H)[0-9A-F]{9,}|[0-9A-F]{30,}|(?:(?<=_KEYALL )|(?<=OPC_ALL ))[0-9A-F, ]{8,}", re.IGNORECASE
 )
 
 

@@ -21,7 +21,6 @@ _INPUT_RANGE_DBM, _OUTPUT_RANGE_DBM = (-60.0, 30.0), (-130.0, -10.0)  # of the m
 _HEADROOM_DB = 10
 _AVERAGES = 12  # of a power reading; no preset gives this number, so it also shows one
 _TEST_SIM_KEY = "00112233445566778899AABBCCDDEEFF"
-_HANDOVER_DOUBT_S = 10  # for which a handover that looked complete may still be under way
 _REFUSALS = {
     COMMAND_ERROR: "it does not know the command",
     EXECUTION_ERROR | DEVICE_ERROR: "it does not take the value",
@@ -64,7 +63,6 @@ class AnritsuCell(RsCallBox):
         self._level_dbm: float | None = None
         self._items: tuple[str, ...] = ()  # the measurements that are on
         self._has_heard_dut = False  # in this cell
-        self._handover_doubted_until_s = -math.inf
 
     @classmethod
     def check_support(cls, settings: CallSettings) -> None:
@@ -122,7 +120,7 @@ class AnritsuCell(RsCallBox):
         self.unwatch()
         self._select_software(cell.name)
         self._level_dbm, self.uplink.now_dbm, self._items = None, None, ()
-        self._has_heard_dut, self._handover_doubted_until_s = False, -math.inf
+        self._has_heard_dut = False
         self.scpi.set(*self.connector_commands(cell), *cell.preparation(level_dbm), *self._sim_commands(cell))
         for header, value in cell.cell_settings().items():
             if isinstance(value, str):
@@ -178,7 +176,6 @@ class AnritsuCell(RsCallBox):
         """Move the cell, and any call with it, to its channel. A failure shows later, as a dropped call."""
         self.scpi.set(f"DLCHAN {self._cell.channel.downlink_number}", timeout_s=RESET_TIMEOUT_S)
         self.clock.sleep(self.options.handover_time_s)
-        self._handover_doubted_until_s = self.clock.now_s() + _HANDOVER_DOUBT_S
 
     def _is_on_channel(self) -> bool:
         return self.scpi.query_number("DLCHAN?") == self._cell.channel.downlink_number

@@ -1,12 +1,13 @@
 """Anritsu MT8820C and MT8821C: one WCDMA or LTE call, and the readings in it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
 from functools import partial
 from typing import ClassVar
 
 from otalab.errors import CallDropped
 from otalab.instruments.session import Dialect
-from otalab.roles import ErrorRate, UplinkQuality
+from otalab.roles import UplinkQuality
 from otalab.units import to_db
 
 from .anritsu_cell import REGISTERED, AnritsuCell
@@ -21,6 +22,7 @@ _NO_SYNC, _TIME_OUT, _OTHER = 8, 1, 100
 _RELIABILITY = {0: RELIABLE, 2: OVERDRIVEN, 3: UNDERDRIVEN, 4: _NO_SYNC, 5: _NO_SYNC, 12: _TIME_OUT, 13: _TIME_OUT}
 _POWER_S = 0.05
 _PAGING_S = 2
+_LONGEST_HANDOVER_S = 10
 _FULL_POWER_AFTER_S = 0.5  # WCDMA rises by 300 dB a second
 
 
@@ -74,28 +76,20 @@ class Mt8820c(AnritsuCell, UplinkQuality):
             settle(_PAGING_S, deadline_s - self.clock.now_s())
         return True
 
+    def _hand_over(self) -> None:
+        """Also wait until the DUT is heard. Nothing else shows the end, and the silence must not pass for a null."""
+        super()._hand_over()
+        with suppress(CallDropped):
+            if self.is_connected():
+                heard = (RELIABLE, OVERDRIVEN)
+                self.clock.wait_for(lambda: self._read_uplink().reliability in heard, 0, _LONGEST_HANDOVER_S)
+
     def verify_settings(self) -> None:
         super().verify_settings()
-        # Each call orders full power anew, and an idle cell has not ordered it yet.
-        if self._has_heard_dut and self._standard is not None:
-            if (pattern := self.scpi.query("TPCPAT?").upper()) != self._cell.full_power:
-                raise self.changed(f"TPCPAT was set to {self._cell.full_power} and is now {pattern[:20]}")
-
-    def read_power_dbm(self) -> float | None:
-        return self._despite_handover(super().read_power_dbm, lambda power_dbm: power_dbm is not None)
-
-    def measure_errors(self, samples: int) -> ErrorRate:
-        return self._despite_handover(partial(super().measure_errors, samples), lambda errors: errors.was_heard)
-
-    def _despite_handover[ReadingT](
-        self, read: Callable[[], ReadingT], was_heard: Callable[[ReadingT], bool]
-    ) -> ReadingT:
-        """Nothing shows that a handover is still under way, and its silence must not pass for a null."""
-        started_s, reading = self.clock.now_s(), read()
-        if was_heard(reading) or started_s >= self._handover_doubted_until_s:
-            return reading
-        self.clock.sleep(self._handover_doubted_until_s - self.clock.now_s())
-        return read()
+        if self._standard is None or not self._has_heard_dut:  # full power is ordered with the first call
+            return
+        if (pattern := self.scpi.query("TPCPAT?").upper()) != self._cell.full_power:
+            raise self.changed(f"TPCPAT was set to {self._cell.full_power} and is now {pattern[:20]}")
 
     def read_noise_bound_dbm(self) -> float | None:
         """The power of the error vector, which holds the DUT's own error too. It is spread over the whole channel."""

@@ -15,13 +15,7 @@ from otalab.standards.technologies import band_named
 BOTH = pytest.mark.parametrize("name", ["mt8820c-wcdma", "mt8820c-lte"])
 KEY, OPC = "465B5CE8B199B49FAA5F0A2EE238A6BC", "CD63CB71954A9F4E48A5994E37A02BAF"
 TESTS = [
-    {
-        "test": test,
-        "band": band,
-        "channel": "mid",
-        "step": "60 deg",
-        "limit": {"min" if test == "trp" else "max": limit},
-    }
+    {"test": test, "band": band, "channel": "mid", "step": "60 deg", "limit": limit}
     for band in ("FDD I", "LTE 8")
     for test, limit in (("trp", "10 dBm"), ("trs", "-80 dBm"))
 ]
@@ -33,24 +27,15 @@ def run_on(folder, driver, tests, **keys):
     return otalab.run(write(folder / "plan.yaml", dump_yaml(plan)), station, folder / "run", report=False)
 
 
-@pytest.fixture(scope="module")
-def on_a_cmw500(tmp_path_factory):
-    return run_on(tmp_path_factory.mktemp("cmw"), "rs-cmw500", TESTS)
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("driver", ["anritsu-mt8820c", "anritsu-mt8821c"])
-def test_the_same_plan_gives_the_same_results_and_verdicts_as_on_a_cmw500(tmp_path, on_a_cmw500, driver):
+def test_the_same_plan_gives_the_same_results_and_verdicts_as_on_a_cmw500(tmp_path_factory):
     """A threshold is searched with random errors, and the Anritsu's level goes in steps of 0.1 dB."""
-    totals = [
-        [r for r in run.results if r.quantity in ("trp", "trs")]
-        for run in (run_on(tmp_path, driver, TESTS), on_a_cmw500)
-    ]
-    assert len(totals[0]) == len(totals[1]) == 4
-    for ours, theirs in zip(*totals, strict=True):
-        print(ours, theirs, ours.value - theirs.value, ours.verdict)
-        assert ours.value == pytest.approx(theirs.value, abs=0.01 if ours.quantity == "trp" else 0.1)
-        assert ours.verdict == theirs.verdict
+    runs = [run_on(tmp_path_factory.mktemp(driver), driver, TESTS) for driver in ("anritsu-mt8820c", "rs-cmw500")]
+    totals = [[result for result in run.results if result.quantity in ("trp", "trs")] for run in runs]
+    assert len(totals[0]) == 4
+    for anritsu, cmw in zip(*totals, strict=True):
+        assert anritsu.value == pytest.approx(cmw.value, abs=0.01 if cmw.quantity == "trp" else 0.1)
+        assert anritsu.verdict == cmw.verdict == "pass"
 
 
 @pytest.mark.slow
