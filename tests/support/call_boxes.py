@@ -32,7 +32,14 @@ def _on_cmw(band, node, blocks=None):
     )
 
 
+def _on_anritsu(model, band, blocks=None):
+    return _on_cmw(band, "", blocks)._replace(driver=f"anritsu-{model}", level_key="OLVL")
+
+
 CALLS = {
+    "mt8820c-wcdma": _on_anritsu("mt8820c", "I"),
+    "mt8820c-lte": _on_anritsu("mt8820c", "LTE 3", 12),
+    "mt8821c-lte-tdd": _on_anritsu("mt8821c", "LTE 41", 12),
     "wcdma": _on_cmw("I", "WCDMa"),
     "gsm": _on_cmw("GSM 900", "GSM"),
     "td-scdma": _on_cmw("TDD a", "TDSCdma"),
@@ -85,7 +92,7 @@ class CallRig:
 def call_box_bench(folder, name, simulation=None, **call_box_keys):
     """A bench whose cell is on, and whose DUT has yet to be called."""
     call, transcript = CALLS[name], folder / "transcript.log"
-    station = station_with(folder / "station.yaml", call.station, simulation, **call_box_keys)
+    station = station_with(folder / "station.yaml", call.station, simulation, **{"driver": call.driver} | call_box_keys)
     with otalab.connect(station, ("call_box", "positioner", "switch", "operator"), transcript=transcript) as bench:
         bench.mount(PHONE)
         bench.point(Direction(75, 15))
