@@ -12,6 +12,7 @@ from pydantic import (
 )
 
 from otalab.errors import SettingError
+from otalab.standards.own_names import own_names
 from otalab.standards.technologies import band_named
 
 from .model import Length, Model, Name, OneOrMany, keyword
@@ -27,13 +28,11 @@ Position = Literal[
     "head-hand-right",
 ]
 IN_A_HAND: tuple[Position, ...] = ("hand-left", "hand-right", "head-hand-left", "head-hand-right")
-# The positions that plans have defined, each with the words that tell the operator how to mount the DUT.
-OWN_POSITIONS: dict[str, str] = {}
 
 
 def _or_own_position(value: object, handler: ValidatorFunctionWrapHandler) -> object:
     name = keyword(value)
-    return name if isinstance(name, str) and name in OWN_POSITIONS else handler(name)
+    return name if isinstance(name, str) and name in own_names().positions else handler(name)
 
 
 AnyPosition = Annotated[Position, WrapValidator(_or_own_position)]

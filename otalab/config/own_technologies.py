@@ -1,6 +1,6 @@
 """A lab's own technologies and mounting positions, as a plan describes them.
 
-Validating one makes it known to the process, so that every key which takes a band or a position takes it too.
+Validating one adds it to the names in force, so that each key which takes a band or a position takes it too.
 """
 
 import math
@@ -12,10 +12,11 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, mod
 from otalab.errors import InputError, SettingError
 from otalab.standards import Criterion, PowerMethod, Raster, Technology
 from otalab.standards.bands import ChannelName
+from otalab.standards.own_names import OwnNames, own_names
 from otalab.standards.short_range import ListedBand
 from otalab.standards.technologies import define_technology
 
-from .dut import OWN_POSITIONS, Position
+from .dut import Position
 from .model import Bandwidth, FormatVersion, Frequency, Model, Name, Number, OneOrMany, Share, beside_the_file, keyword
 from .source import read_yaml
 
@@ -23,7 +24,6 @@ _MAX_CHANNELS = 2000
 _LEAST_LOST_PACKETS = 5  # at the threshold; fewer cannot tell one level from the next
 _Word = Annotated[Name, Field(pattern=r"^\w[\w .+/-]*$")]
 _ChannelNumber = Annotated[int, Field(ge=0, lt=10**7)]
-_KNOWN: dict[str, OwnTechnology] = {}
 
 
 class EvenChannels(Model):
@@ -96,7 +96,7 @@ def _defined_positions(positions: dict[str, str]) -> dict[str, str]:
     for name in positions:
         if name in get_args(Position) or name.startswith("head-"):
             raise SettingError(f"'{name}' is kept for the standards' positions; choose another name", name)
-    OWN_POSITIONS.update(positions)
+    own_names().positions.update(positions)
     return positions
 
 
@@ -119,7 +119,6 @@ class OwnTechnology(Model):
         bands = [band.band(self.name, name) for name, band in self.bands.items()]
         power = PowerMethod(signal=self.signal)
         define_technology(Technology(self.name, bands, self.criterion.criterion(), power, makes_calls=False))
-        _KNOWN[self.name] = self
         return self
 
 
@@ -129,23 +128,14 @@ def _from_file(value: Any, info: ValidationInfo) -> Any:
         return value
     try:
         data, where = read_yaml(beside_the_file(Path(value), info))
-        return where.validate(OwnTechnology, data)
+        with OwnNames().in_force():  # the plan then defines it
+            return where.validate(OwnTechnology, data).to_yaml_data()
     except InputError as error:
         raise SettingError(str(error)) from None
 
 
-def _each_once(technologies: tuple[OwnTechnology, ...]) -> tuple[OwnTechnology, ...]:
-    names = [technology.name for technology in technologies]
-    for index, name in enumerate(names):
-        if name in names[:index]:
-            raise SettingError(f"'{name}' is described twice", index)
-    return technologies
-
-
 # Each is described in place, or is the name of a YAML file that describes it.
-OwnTechnologies = Annotated[
-    tuple[Annotated[OwnTechnology, BeforeValidator(_from_file)], ...], OneOrMany, AfterValidator(_each_once)
-]
+OwnTechnologies = Annotated[tuple[Annotated[OwnTechnology, BeforeValidator(_from_file)], ...], OneOrMany]
 
 
 class Definitions(Model):
@@ -153,10 +143,3 @@ class Definitions(Model):
 
     technologies: OwnTechnologies = ()
     positions: OwnPositions = Field(default_factory=dict)
-
-
-def known_definitions() -> Definitions | None:
-    """All that this process has been told, or None if there is nothing."""
-    if not _KNOWN and not OWN_POSITIONS:
-        return None
-    return Definitions.model_construct(technologies=tuple(_KNOWN.values()), positions=dict(OWN_POSITIONS))

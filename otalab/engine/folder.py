@@ -11,13 +11,14 @@ from typing import Any
 from otalab import plugins
 from otalab._version import __version__
 from otalab.config.limits import Limits
-from otalab.config.own_technologies import Definitions, known_definitions
+from otalab.config.own_technologies import Definitions
 from otalab.config.sim_card import with_keys_from, without_keys
 from otalab.config.source import Where, read_yaml, write_yaml
 from otalab.config.station import Station
 from otalab.errors import InputError
 from otalab.formats.stored import FORMAT, read_stored, write_stored
 from otalab.results import plain_labels
+from otalab.standards.own_names import OwnNames
 
 from .drivers import resolve_drivers
 from .procedure import Acquisition, CalibrationProcedure, Procedure
@@ -41,8 +42,9 @@ class RunFolder:
         self.manifest = read_stored(path / MANIFEST)
         if not {"stations", "jobs", "is_campaign"} <= self.manifest.keys():
             raise InputError(f"{path / MANIFEST}: not a run's manifest")
-        if "definitions" in self.manifest:
-            Where(str(path / MANIFEST)).validate(Definitions, self.manifest["definitions"])
+        with OwnNames().in_force() as self.own_names:
+            if "definitions" in self.manifest:
+                Where(str(path / MANIFEST)).validate(Definitions, self.manifest["definitions"])
         self._station_folders = _station_folders([entry["name"] for entry in self.manifest["stations"]])
 
     @staticmethod
@@ -66,6 +68,7 @@ class RunFolder:
         write_yaml(path / "limits.yaml", schedule.limits.to_yaml_data())
         for site in schedule.sites:
             _store_site(path / folders[site.station.name], site)
+        own = {key: plan[key] for key in Definitions.model_fields if plan.get(key)}
         manifest = {
             "otalab_version": __version__,
             "name": schedule.name,
@@ -74,7 +77,7 @@ class RunFolder:
             "keep_going": schedule.keep_going,
             "warnings": list(schedule.warnings),
             "module_folders": [str(folder) for folder in schedule.module_folders],
-            **({"definitions": own.to_yaml_data()} if (own := known_definitions()) else {}),
+            **({"definitions": own} if own else {}),
             "stations": [_site_entry(site) for site in schedule.sites],
             "jobs": (_job_entry(job, site) for site in schedule.sites for job in site.jobs),
         }
@@ -124,18 +127,24 @@ class RunFolder:
     def station(self, name: str) -> Station:
         """A station, as it was run."""
         data, where = read_yaml(self.station_folder(name) / "station.yaml")
-        return where.validate(Station, data)
+        with self.own_names.in_force():
+            return where.validate(Station, data)
 
     def limits(self) -> Limits:
         """The limits, as they were run."""
         data, where = read_yaml(self.path / "limits.yaml")
-        return where.validate(Limits, data)
+        with self.own_names.in_force():
+            return where.validate(Limits, data)
 
     def schedule(self, classes: Iterable[type[Acquisition]] = (), with_drivers: bool = True) -> Schedule:
         """The schedule, rebuilt from the manifest.
 
         `classes` stand in for procedures that cannot be imported, such as those of a script.
         """
+        with self.own_names.in_force():
+            return replace(self._schedule(classes, with_drivers), own_names=self.own_names)
+
+    def _schedule(self, classes: Iterable[type[Acquisition]], with_drivers: bool) -> Schedule:
         by_name = {cls.__name__: cls for cls in classes}
         folders = [Path(folder) for folder in self.manifest["module_folders"]]
         where = Where(str(self.path / MANIFEST))

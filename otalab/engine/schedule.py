@@ -10,6 +10,7 @@ from typing import Any
 from otalab._moved import keep_old_names
 from otalab.config.limits import Limits
 from otalab.config.station import Station
+from otalab.standards.own_names import OwnNames
 
 from .drivers import ResolvedDriver
 from .procedure import Acquisition, CalibrationProcedure, Estimate, Procedure
@@ -119,6 +120,7 @@ class Schedule:
     module_folders: Sequence[Path] = ()  # where `module:Class` names were looked up
     plan: Mapping[str, Any] = field(default_factory=dict, repr=False)
     warnings: Sequence[str] = ()  # about the plan as a whole
+    own_names: OwnNames = field(default_factory=OwnNames, repr=False)  # the plan's own bands and positions
 
     @property
     def jobs(self) -> list[Job]:

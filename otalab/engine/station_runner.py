@@ -83,6 +83,10 @@ class StationRunner:
 
     def run(self) -> None:
         """Connect, calibrate if need be, and measure each unfinished job. The station is left safe however it ends."""
+        with self._folder.own_names.in_force():
+            self._run()
+
+    def _run(self) -> None:
         name, site = self._station.name, self._site
         pending = [job for job in site.jobs if not self._folder.job_result(job.id).exists()]
         is_done = not pending and bool(site.jobs or self._folder.calibration_file(name).exists())

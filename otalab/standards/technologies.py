@@ -12,6 +12,7 @@ from .bands import CHANNEL_NAMES, Band
 from .gsm import GSM
 from .lte import LTE
 from .nr import NR
+from .own_names import own_names
 from .short_range import BLE, IEEE_802_15_4, LORA, WIFI
 from .technology import Burst as Burst
 from .technology import Criterion as Criterion
@@ -30,7 +31,6 @@ class _Registry:
     def __init__(self) -> None:
         self.technologies: dict[str, Technology] = {}
         self.bands: dict[str, Band] = {}
-        self.labs_own: set[str] = set()
         self._loaded: set[str] = set()
         for technology in _BUILT_IN:
             self._add(technology)
@@ -50,18 +50,6 @@ class _Registry:
             except SettingError as error:
                 problems.append(str(error))
         return problems
-
-    def define(self, technology: Technology) -> None:
-        """Add a lab's own technology, in place of an earlier one of that name."""
-        self.load_plug_ins()
-        if technology.name in self.labs_own:
-            self.labs_own.remove(technology.name)
-            del self.technologies[technology.name]
-            self.bands = {name: band for name, band in self.bands.items() if band.technology != technology.name}
-        if _squeezed(technology.name) in map(_squeezed, self.technologies.keys() - self.labs_own):
-            raise SettingError(f"otalab has a technology '{technology.name}' already; choose another name", "name")
-        self._add(technology)
-        self.labs_own.add(technology.name)
 
     def _add(self, technology: Technology) -> None:
         if technology.name in self.technologies:
@@ -97,12 +85,19 @@ def _squeezed(name: str) -> str:
 def technologies() -> Mapping[str, Technology]:
     """Every technology, by its name. A faulty plug-in is left out."""
     _registry().load_plug_ins()
-    return _registry().technologies
+    return _registry().technologies | own_names().technologies
 
 
 def define_technology(technology: Technology) -> None:
-    """Make a lab's own technology known to this process. It replaces one of its name that was defined before."""
-    _registry().define(technology)
+    """Add a lab's own technology to the names that are in force. Raises SettingError if a name is taken."""
+    if _squeezed(technology.name) in map(_squeezed, technologies()):
+        raise SettingError(f"there is a technology '{technology.name}' already; choose another name", "name")
+    own = own_names()
+    for band in technology.bands:
+        if _squeezed(band.full_name) in _registry().bands | own.bands:
+            raise SettingError(f"'{band.full_name}' is another band's name; choose a new one", "bands", band.name)
+        own.bands[_squeezed(band.full_name)] = band
+    own.technologies[technology.name] = technology
 
 
 def technology_of(band: Band) -> Technology:
@@ -112,7 +107,9 @@ def technology_of(band: Band) -> Technology:
 
 def band_named(name: str) -> Band:
     """The band called `FDD I` (or `I`, `WCDMA 1`), `GSM 900`, `TDD a`, `LTE 7` or `n257`, in any letter case."""
-    registry, problems = _registry(), []
+    registry, problems, own = _registry(), [], own_names().bands
+    if _squeezed(name) in own:
+        return own[_squeezed(name)]
     if _squeezed(name) not in registry.bands:
         problems = registry.load_plug_ins()
     band = registry.bands.get(_squeezed(name))
@@ -121,7 +118,7 @@ def band_named(name: str) -> Band:
     if name.strip().isdigit():
         hint = "name the technology too, as in 'FDD I', 'GSM 900' or 'LTE 7'"
     else:
-        hint = suggest(name, [band.full_name for band in registry.bands.values()])
+        hint = suggest(name, [band.full_name for band in (registry.bands | own).values()])
     left_out = "".join(f" (left out: {problem})" for problem in problems)
     raise SettingError(f"unknown band '{name}'; {hint}{left_out}")
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import cache, lru_cache, partial
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from otalab import plugins
 from otalab._moved import load_old
@@ -41,6 +41,7 @@ from otalab.standards.bands import CHANNEL_NAMES, Band, ChannelName
 from otalab.standards.handset_standards import HandsetStandard
 from otalab.standards.lte import LteBand, power_allocation, sensitivity_allocation
 from otalab.standards.nr_fr1 import Fr1Band
+from otalab.standards.own_names import OwnNames, own_names
 from otalab.units import format_frequency
 
 from . import ts38161
@@ -103,6 +104,7 @@ class HandsetTest(Procedure):
     loading: Name | None = None
     independent_samples: Annotated[int, Field(ge=1)] | None = None  # stir on until there are this many
     limit_dbm: Power | None = None
+    _own_names: OwnNames = PrivateAttr(default_factory=own_names)  # its plan's, which it may outlive
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -137,7 +139,7 @@ class HandsetTest(Procedure):
 
     @model_validator(mode="after")
     def _channel_exists(self) -> Self:
-        if self.band and band_named(self.band).steers_beam:
+        if self.band and self._band.steers_beam:
             raise SettingError(f"a DUT steers its beam in {self.band}, so there is no total; use 'test: fr2'", "band")
         try:
             channel = self.radio_channel
@@ -163,14 +165,20 @@ class HandsetTest(Procedure):
         return self
 
     @property
+    def _band(self) -> Band:
+        with self._own_names.in_force():
+            return band_named(self.band)
+
+    @property
     def radio_channel(self) -> Channel:
         """The channel that the call is made on."""
-        return _channel(band_named(self.band), self.channel, self.bandwidth_hz, tuple(self.test_channels.items()))
+        return _channel(self._band, self.channel, self.bandwidth_hz, tuple(self.test_channels.items()))
 
     @property
     def technology(self) -> Technology:
         """The band's technology."""
-        return technology_of(self.radio_channel.band)
+        band = self.radio_channel.band
+        return self._own_names.technologies.get(band.technology) or technology_of(band)
 
     @property
     def standard(self) -> HandsetStandard:
@@ -291,7 +299,7 @@ class HandsetTest(Procedure):
 
     def with_test_channels(self, channels: Mapping[str, Mapping[str, int]]) -> Self:
         """The test with all three channel numbers fixed, so that a run stays the same if the defaults should change."""
-        band = band_named(self.band)
+        band = self._band
         defaults: dict[str, int] = {name: band.channel(name, self.bandwidth_hz).number for name in CHANNEL_NAMES}
         numbers = defaults | dict(channels.get(self.band, {})) | self.test_channels
         if len(set(numbers.values())) < len(set(defaults.values())):  # a carrier that fills its band has one channel

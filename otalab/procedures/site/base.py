@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationInfo, field_validator
+from pydantic import Field, PrivateAttr, ValidationInfo, field_validator
 
 from otalab import plugins
 from otalab._moved import keep_old_names
@@ -17,6 +17,7 @@ from otalab.errors import SettingError
 from otalab.gate import Condition
 from otalab.procedures.calibration.vna_steps import check_power
 from otalab.results import Label, Result
+from otalab.standards.own_names import OwnNames, own_names
 
 _SAME_EACH_TIME = ("coarse-grid", "quiet-zone")
 
@@ -75,6 +76,7 @@ class WrappedTest(Procedure):
     """
 
     of: TestEntry
+    _own_names: OwnNames = PrivateAttr(default_factory=own_names)  # its plan's, which it may outlive
 
     @field_validator("of")
     @classmethod
@@ -86,7 +88,8 @@ class WrappedTest(Procedure):
     @property
     def inner(self) -> Procedure:
         """The test under `of`, for this DUT and position."""
-        return _built(self.of, self.dut, self.position)
+        with self._own_names.in_force():
+            return _built(self.of, self.dut, self.position)
 
     def with_test_channels(self, channels: Mapping[str, Mapping[str, int]]) -> Self:
         """Pass a plan's own channels on to the inner test.
