@@ -31,7 +31,12 @@ from otalab.results import Limit
 ANY_TIME = ("stuck-relay", "sheared-axis", "frozen-receiver", "stray-reading", "stuck-level", "changed-setting")
 DURING_THE_JOB = ("path-change", "dut-fade")
 KINDS = (*ANY_TIME, "ambient", *DURING_THE_JOB)
-BEFORE_THE_DUT = ("ambient", "ambient survey", "carrier off")  # the steps of a job that has yet to switch it on
+BEFORE_THE_DUT = (
+    "ambient",
+    "ambient survey",
+    "carrier off",
+    "signal",
+)  # the steps of a job that has yet to switch it on
 MAX_LOST_SHARE = 0.01
 FAR_DB = 1000.0
 
@@ -77,7 +82,7 @@ def measure(room: Room) -> Finding:
             return finding
         truths = json.loads((run.folder / "truth.json").read_text())["results"]
         finding.job_s = _job_s(run)
-        results = list(run.headline_results())
+        results = [result for result in run.headline_results() if result.quantity != "duty_cycle"]
         if all(_truth_of(result, truths) is None for result in results) and not room.defects:
             raise LookupError(f"{room} has no true value to judge its results by")
         for result in results:

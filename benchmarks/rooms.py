@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from otalab.analysis.reverb import DB_PER_NEPER
-from otalab.config.bundled import bundled
+from otalab.config.bundled import CONFIGS, bundled
 from otalab.config.source import read_yaml, write_yaml
 from otalab.units import RATIO
 
@@ -35,6 +35,7 @@ class Method:
     patterns: tuple[str, ...] = ()
     calibration: dict[str, Any] = field(default_factory=dict)
     axes: tuple[str | None, ...] = ("theta", "phi")  # None stands for all of them
+    drivers: dict[str, str] = field(default_factory=dict)  # in place of the station's, or beside them
 
 
 def _handset(station: str, test: str, patterns: tuple[str, ...], **keys: Any) -> Method:
@@ -43,6 +44,13 @@ def _handset(station: str, test: str, patterns: tuple[str, ...], **keys: Any) ->
     return Method(station, _PHONE, {"test": test, "band": "FDD I", **keys}, receiver, patterns, axes=axes)
 
 
+def _tag(station: str = "simulated-tag", test: dict[str, Any] | None = None, **keys: Any) -> Method:
+    whole = {"test": "trp", "band": "BLE 1M", **(test or {})}
+    return Method(station, _TAG, whole, whole.get("receiver", "analyser"), keys.pop("patterns", _HANDSETS), **keys)
+
+
+_TAG = {"kind": "transmitter", "size": "12 cm"}
+_TABLE = {"method": "table", "table": str(CONFIGS / "templates/transmitter/path-loss.csv")}
 _EIRP = {"test": "eirp", "carriers": _CARRIER, "beams": _BEAMS}
 _FR2 = {"test": "fr2", "band": "n259", "channel": "high", "bandwidth": "100 MHz", "step": 30, "fine_step": 7.5}
 _FR2_PHONE = {"kind": "handset", "size": "5 cm", "body": "15 cm"}
@@ -54,6 +62,14 @@ METHODS = {
     "trs-normalized": _handset("simulated-anechoic", "trs", _SMALL, search="normalized"),
     "trp-reverb": _handset("simulated-reverb", "trp", _HANDSETS),
     "trs-reverb": _handset("simulated-reverb", "trs", _HANDSETS),
+    "trp-tag": _tag(),
+    "trp-tag-siglent": _tag(
+        test={"step": 30}, patterns=_SMALL, calibration=_TABLE, drivers={"analyser": "siglent-ssa3000x"}
+    ),
+    "trp-tag-continuous": _tag(test={"scan": "continuous", "signal": "cw"}),
+    "trp-tag-sensor": _tag(test={"receiver": "power_sensor"}, calibration=_TABLE, drivers={"power_sensor": "rs-nrp"}),
+    "trp-tag-reverb": _tag("simulated-reverb", axes=(None,)),
+    "cut-tag": _tag(test={"test": "cut"}, patterns=_SMALL, axes=("phi",)),
     "trp-reverb-bs": Method(
         "simulated-reverb-bs",
         _RADIO,
@@ -113,10 +129,17 @@ def _shorten_stirring(station: dict[str, Any], positions: int) -> None:
     chamber["stirring"]["positions"] = chamber["validation"]["stirring"]["positions"] = positions
 
 
+def _station_of(method: Method) -> dict[str, Any]:
+    station, _ = read_yaml(bundled("stations", method.station))
+    station["instruments"] |= {role: {"driver": driver} for role, driver in method.drivers.items()}
+    if "power_sensor" in method.drivers:
+        station["paths"]["power_sensor"] = {"theta": [102], "phi": [102, 109]}
+    return station
+
+
 def ports_of(method: str) -> list[str]:
     """The ports of the path that a method reads through."""
-    station, _ = read_yaml(bundled("stations", METHODS[method].station))
-    return list(station["paths"][METHODS[method].receiver])
+    return list(_station_of(METHODS[method])["paths"][METHODS[method].receiver])
 
 
 def write_room(method: str, pattern: str, folder: Path, **simulation: Any) -> tuple[Path, Path]:
@@ -128,7 +151,7 @@ def write_room(method: str, pattern: str, folder: Path, **simulation: Any) -> tu
         simulation["dut_pattern"] = str(NEC / f"{pattern}.far.csv")
         # The pattern is used at the job's frequency, so the DUT keeps its size in wavelengths.
         dut["size"] = 2 * solved["min_sphere_radius_m"] * solved["frequency_hz"] / 1950e6
-    station, _ = read_yaml(bundled("stations", chosen.station))
+    station = _station_of(chosen)
     station["simulation"] |= simulation
     if positions := _STIRRER_POSITIONS.get(chosen.station):
         _shorten_stirring(station, positions)

@@ -2,11 +2,12 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ModelWrapValidatorHandler, PrivateAttr, model_validator
 
 from otalab.errors import SettingError
 from otalab.results import tis_as_trs
 from otalab.standards.bands import ChannelName
+from otalab.standards.own_names import OwnNames
 from otalab.standards.technologies import band_named
 
 from .decision import DecisionRule
@@ -96,6 +97,7 @@ class Plan(Model):
     duts: dict[Name, Dut] = Field(default_factory=dict)
     tests: Annotated[tuple[TestEntry, ...], OneOrMany] = ()
     campaign: Campaign | None = None
+    _own_names: OwnNames = PrivateAttr(default_factory=OwnNames)
 
     @model_validator(mode="after")
     def _channels_exist(self) -> Self:
@@ -108,6 +110,20 @@ class Plan(Model):
             if len(set(numbers.values())) < len(numbers):
                 raise SettingError("low, mid and high must be three different channels", "channels", band)
         return self
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _with_its_own_names(cls, data: Any, handler: ModelWrapValidatorHandler[Self]) -> Self:
+        with OwnNames().in_force() as names:
+            plan = handler(data)
+        if plan is not data:
+            plan._own_names = names
+        return plan
+
+    @property
+    def own_names(self) -> OwnNames:
+        """What it defines under `technologies` and `positions`."""
+        return self._own_names
 
     def dut(self, name: str) -> Dut:
         """The DUT listed under this name, with its `name` set to it."""

@@ -11,7 +11,7 @@ from otalab import roles
 from otalab._moved import keep_old_names
 from otalab.calibration import Calibration
 from otalab.clock import Clock, MotionClock
-from otalab.config.dut import OWN_POSITIONS, Dut
+from otalab.config.dut import Dut
 from otalab.config.station import Station
 from otalab.errors import InstrumentError, MissingCapability, SettingError, suggest
 from otalab.motion import HAND_STEP_S, Direction, axis_angles, roll_angle_deg
@@ -20,6 +20,7 @@ from otalab.roles.base import Playback
 from otalab.roles.by_hand import CABLE, REFERENCE
 from otalab.roles.quantities import NumberOrText, to_degrees
 from otalab.standards.handset_standards import grip_for
+from otalab.standards.own_names import own_names
 
 from . import hand_steps
 from .drivers import ResolvedDriver
@@ -308,8 +309,9 @@ class Bench:
         `{"+z": "+x", ...}`, unless they are the same. `port` is the one to feed, of an antenna with several.
         `transmit_antenna` is the one of its own that a handset is to send from. `path` is as for `arrange`.
         """
-        if position not in _PLACES and position not in OWN_POSITIONS:
-            raise SettingError(f"unknown position '{position}'; {suggest(position, _PLACES | OWN_POSITIONS)}")
+        own = own_names().positions
+        if position not in _PLACES and position not in own:
+            raise SettingError(f"unknown position '{position}'; {suggest(position, _PLACES | own)}")
         serial = f" (serial {dut.serial})" if dut.serial else ""
         where = f"in the working volume, with the loading '{loading}'" if loading else "centred on the axes"
         connection = f"connect the {source.replace('vna', 'VNA')}'s feed cable to it" if source else "power it up"
@@ -327,7 +329,7 @@ class Bench:
             details["transmit_antenna"] = transmit_antenna
             connection += f". Switch its antenna switching off, and make it transmit from '{transmit_antenna}'"
         grip = grip_for(dut.width_m) if dut.width_m else None
-        place = OWN_POSITIONS.get(position) or _PLACES[position].format(grip=f" ({grip})" if grip else "")
+        place = own.get(position) or _PLACES[position].format(grip=f" ({grip})" if grip else "")
         self.arrange(
             Setup(dut.kind, dut.name, position, source, details=details),
             f"Mount '{dut.name}'{serial} {place}, {where}, and {connection}."

@@ -40,10 +40,11 @@ class Forecast:
 def forecast(schedule: Schedule) -> list[Forecast]:
     """The conditions of the methods, calibrations, budgets and limits that the schedule's jobs will not meet."""
     jobs_by_condition: dict[Condition, dict[str, None]] = defaultdict(dict)
-    for site in schedule.sites:
-        for job, condition in (*_of_the_station(site), *_of_the_limits(site, schedule)):
-            if not condition.met:
-                jobs_by_condition[condition][job.id] = None
+    with schedule.own_names.in_force():
+        for site in schedule.sites:
+            for job, condition in (*_of_the_station(site), *_of_the_limits(site, schedule)):
+                if not condition.met:
+                    jobs_by_condition[condition][job.id] = None
     return [Forecast(condition, tuple(jobs)) for condition, jobs in jobs_by_condition.items()]
 
 

@@ -75,12 +75,13 @@ def prepare_file(
         if not plan.station:
             raise where.error("the plan names no station; add the key 'station' or use --station")
         stations = [_locate("stations", name, where.at("station", i)) for i, name in enumerate(plan.station)]
-    checked = [load_station(station, simulation) for station in stations]
-    jobs = [
-        _job(request, plan)
-        for request in expand(plan, where, lambda test, place: _procedure_class(test, place).uses_dut)
-    ]
-    return prepare(plan.model_copy(update={"name": plan.name or path.stem}), where, jobs, checked)
+    with plan.own_names.in_force():
+        checked = [load_station(station, simulation) for station in stations]
+        jobs = [
+            _job(request, plan)
+            for request in expand(plan, where, lambda test, place: _procedure_class(test, place).uses_dut)
+        ]
+        return prepare(plan.model_copy(update={"name": plan.name or path.stem}), where, jobs, checked)
 
 
 def prepare(
@@ -124,6 +125,7 @@ def prepare(
         is_campaign=plan.campaign is not None,
         keep_going=plan.keep_going,
         module_folders=[folder for folder in folders if folder is not None],
+        own_names=plan.own_names,
         plan=plan.model_dump(mode="json", by_alias=True, exclude_unset=True),
         warnings=_limits_warnings(plan, limits, [procedure for procedure, _ in procedures]),
     )

@@ -55,7 +55,8 @@ def reanalyse(
             if folder.job_result(job.id).exists():
                 taken = readings(folder.job_journal(name, job.id), job.id)
                 try:
-                    outcome = analyse_job(job, taken, calibration, site.station, schedule.limits, started)
+                    with schedule.own_names.in_force():
+                        outcome = analyse_job(job, taken, calibration, site.station, schedule.limits, started)
                 except LookupError:
                     journal = original.job_journal(name, job.id)
                     raise InputError(f"{journal}: readings of the job {job.id} are missing") from None

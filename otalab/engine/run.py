@@ -144,13 +144,15 @@ class Run:
     def duts(self) -> dict[str, Dut]:
         """The devices of its jobs, by name."""
         described = {job.settings["dut"]["name"]: job.settings["dut"] for job in self.jobs}
-        return {name: Dut.model_validate(settings) for name, settings in described.items()}
+        with self.files.own_names.in_force():
+            return {name: Dut.model_validate(settings) for name, settings in described.items()}
 
     @cached_property
     def _judged(self) -> tuple[list[Result], dict[tuple[str | None, str], Result]]:
         """The bands' results, and by job and quantity each result as its band's verdict has left it."""
         totals = (r for job in self._complete_jobs() for r in self._outcome(job).results if not r.derived)
-        bands, members = judge_bands(totals, self.files.limits(), self.duts)
+        with self.files.own_names.in_force():
+            bands, members = judge_bands(totals, self.files.limits(), self.duts)
         return bands, {(result.job, result.quantity): result for result in members}
 
     def _complete_jobs(self) -> list[str]:
@@ -312,7 +314,8 @@ class Run:
         missing = []
         for job in self.jobs:
             results = self.job_results(job)
-            is_in_a_set = any(band_set_of(result.quantity, result.labels, limits, duts) for result in results)
+            with self.files.own_names.in_force():
+                is_in_a_set = any(band_set_of(result.quantity, result.labels, limits, duts) for result in results)
             has_a_limit = any(result.limit is not None for result in results)
             if not _has_verdict(results) and (has_a_limit or not is_in_a_set):  # or else its set answers for it
                 missing.append(job.id)

@@ -25,7 +25,8 @@ def share_received(room: Room, source: str, band: str, frequency_hz: float, leve
     device, now_s = room.mounted, room.clock.now_s()
     if room.setup.mounted != "transmitter" or not isinstance(device, Device):
         return 0.0
-    technology, at_sensitivity = _technology_and_bit_error_ratio(band, bits)
+    with room.own_names.in_force():
+        technology, at_sensitivity = _technology_and_bit_error_ratio(band, bits)
     sensitivity_dbm = device.trs_dbm(technology, frequency_hz, 1e6)
     sensitivity_dbm += room.errors.drift_db("dut", now_s) + room.dut_fade_db(now_s)
     transfer = room.over_the_air(device.radiator(frequency_hz), source, frequency_hz, now_s)

@@ -24,6 +24,7 @@ from otalab.simulators.model.defects import Defects
 from otalab.simulators.model.errors import Errors
 from otalab.simulators.model.technologies import Technologies
 from otalab.simulators.settings import RoomSettings
+from otalab.standards.own_names import own_names
 
 from .by_hand import HandWork, as_held
 
@@ -74,6 +75,7 @@ class Room(ABC):
         self.settings = settings
         self.errors = errors
         self.clock = clock
+        self.own_names = own_names()  # the plan's, which the front ends' threads do not see
         self.lock = threading.Lock()
         self.technologies = Technologies()  # front ends add their own
         self.axes: dict[str, SimulatedAxis] = {}  # front ends add their own, such as a stirrer's
