@@ -19,7 +19,7 @@ from .uncertainty import UncertaintySettings
 
 POLARISATIONS = ("theta", "phi")
 _ONLY = {"theta-only": ("theta",), "phi-only": ("phi",)}
-_RECEIVERS = ("vna", "analyser", "call_box", "power_sensor")  # what the probe's cable can end at
+_CABLE_ENDS = ("vna", "analyser", "call_box", "power_sensor", "generator")  # what the probe's cable can end at
 
 # The drivers of the roles that a station need not list.
 _SIMULATED_DEFAULT_DRIVERS = {"operator": "simulated-operator", "dut_control": "simulated-dut"}
@@ -109,7 +109,7 @@ class Station(Model):
         if "positioner" in self.instruments and "motion" not in self.model_fields_set:
             raise SettingError("the key 'motion' is missing: give the positioner's type and limits")
         if not self.paths:
-            lack = "the key 'paths' is missing" if self.has_switch else f"list one of {', '.join(_RECEIVERS)}"
+            lack = "the key 'paths' is missing" if self.has_switch else f"list one of {', '.join(_CABLE_ENDS)}"
             raise SettingError(f"{lack}: the probe must lead to an instrument")
         if "positioner" in self.instruments and not self.motion.driven:
             raise SettingError("'motion' has no axis for a positioner to drive", "instruments", "positioner")
@@ -158,7 +158,7 @@ class Station(Model):
 def _of_a_single_port(data: dict[str, Any], instruments: list[str]) -> dict[str, Any]:
     """The keys that a station may leave out if no switch changes its polarisation.
 
-    Each receiver then has a path, whose ports are the polarisations that the one probe is turned to.
+    Each RF instrument then has a path, whose ports are the polarisations that the one probe is turned to.
     """
     motion, paths = data.get("motion"), data.get("paths")
     has_roll = motion.roll if isinstance(motion, Motion) else "roll" in map(yaml_key, _keys(motion))
@@ -168,7 +168,7 @@ def _of_a_single_port(data: dict[str, Any], instruments: list[str]) -> dict[str,
         return {}
     filled_in: dict[str, Any] = {"polarisation": polarisation}
     if not paths and "switch" not in instruments:
-        paths = {name: () for name in instruments if name in _RECEIVERS}
+        paths = {name: () for name in instruments if name in _CABLE_ENDS}
     if isinstance(paths, dict):
         ports = _ONLY.get(polarisation, POLARISATIONS)
         filled_in["paths"] = {

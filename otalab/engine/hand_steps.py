@@ -32,7 +32,7 @@ def for_mounting(station: Station, setup: Setup, path: str | None) -> dict[str, 
     if station.polarisation == "by-hand":
         settings[PROBE] = station.polarisations[0]
     paths = list(station.paths)
-    path = paths[0] if len(paths) == 1 else path or setup.source
+    path = paths[0] if len(paths) == 1 else "vna" if setup.source == "vna" else path
     if path in paths and path and setup.receiver_at is None and not station.has_switch:
         settings[CABLE] = path
     return settings

@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 from quick_yaml import dump_yaml, load_yaml
 from support import stored, write
 
@@ -86,3 +87,13 @@ def error_db(done, quantity):
 
 def codes(result):
     return {flag.code for flag in result.flags}
+
+
+def pattern_file(folder, theta_pol, phi_pol):
+    """A pattern of two functions of θ and φ in radians, which give each polarisation's EIRP in mW."""
+    rows = ["theta_deg,phi_deg,eirp_theta_dbm,eirp_phi_dbm"]
+    for theta_deg in range(0, 181, 5):
+        for phi_deg in range(0, 360, 5):
+            parts_mw = [max(part(*np.radians([theta_deg, phi_deg])), 1e-9) for part in (theta_pol, phi_pol)]
+            rows.append(",".join(map(str, [theta_deg, phi_deg, *(10 * np.log10(parts_mw))])))
+    return str(write(folder / "pattern.csv", "\n".join(rows)))

@@ -28,12 +28,13 @@ from .aiming import aiming_of
 from .axis_check import axis_check_conditions, check_axes, lacks_rings
 from .base import SampledSettings, Sampling, null_condition, null_flag
 from .grids import EqualStepGrid, Grid
-from .liveness import sphere_conditions
+from .liveness import axes_in_doubt, settled_by_turns, sphere_conditions
 from .partial import CONTRIBUTION, ReachedPart, reached_grid
 from .places import Place, Stop
 from .scan import GridScan, starting_direction
 from .standard_fit import check_range, grid_flags, is_vouched_for, resolution_evidence, standard_of
 
+_USUAL_SCATTER_DB = {1: 0.1, -1: 0.3}  # of a power and of a threshold; on the high side, so that no doubt is missed
 _CALLING_DIRECTIONS = (Direction(90.0, 0.0), Direction(60.0, 90.0))
 
 
@@ -108,11 +109,19 @@ class SphereSampling(Sampling):
         return [Stop(direction, polarisation) for direction in directions for polarisation in POLARISATIONS]
 
     def check_axes(self, recorder: Recorder, strongest: Place, read_db: Callable[[Place], float | None]) -> None:
-        if isinstance(strongest, Stop) and lacks_rings(self.grid_scan.grid):
+        if not isinstance(strongest, Stop):
+            return
+        if lacks_rings(self._whole_grid):
             check_axes(recorder, self.station, strongest, read_db)
+        elif self.grid_scan.aiming.turns_probe:
+            samples = self.samples_from(recorder.readings)
+            if axes := axes_in_doubt(self.liveness(samples, _USUAL_SCATTER_DB[self.sign]), self.station):
+                check_axes(recorder, self.station, strongest, read_db, axes)
 
     def conditions_for(self, readings: Sequence[Reading], scatter_db: float) -> list[Condition]:
         conditions = self.liveness(self.samples_from(readings), scatter_db)
+        if not lacks_rings(self._whole_grid):
+            return settled_by_turns(conditions, readings, scatter_db)
         if of_turns := axis_check_conditions(readings, self.test.dut.symmetric, scatter_db):
             return [*of_turns, *(each for each in conditions if each.code != "dead-axis" or each.met is False)]
         return conditions
