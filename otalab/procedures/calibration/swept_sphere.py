@@ -21,13 +21,19 @@ from otalab.pattern import FloatArray, decibels
 from otalab.procedures.metering.drift import DRIFT_IN_SCATTERS, LenientSteadinessCheck, drift_condition
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.sampling import GridScan, Place
-from otalab.procedures.sampling.liveness import sphere_conditions
+from otalab.procedures.sampling.axis_check import check_axes
+from otalab.procedures.sampling.liveness import (
+    axes_in_doubt,
+    settled_by_turns,
+    sphere_conditions,
+    without_symmetric_cuts,
+)
 from otalab.procedures.sampling.places import Stop, Value
 from otalab.units import to_db
 
 MAX_DRIFT_DB = 0.5
 _FLOOR_BELOW_DB = 30.0  # the strongest reading; a receiver's floor may truly repeat
-_REPEATS_STEP = "repeats"
+_REPEATS_STEP, _LAST_REPEATS_STEP = "repeats", "repeats at the last stop"
 _MIN_ABOVE_NOISE_DB = 20.0  # the noise then adds 0.04 dB to the mean, and a few tenths to a broad peak
 
 
@@ -72,11 +78,19 @@ class SweptSphere:
         for stop in self.scan.stops():
             steadiness.check_before(**key, **stop.key)
             steadiness.note(stop, self._strength_db(recorder.take(partial(read, stop), **key, **stop.key)))
-        steadiness.check_before_turning_back()
+        if self.scan.aiming.turns_probe_by_hand:  # the last polarisation is checked first, as far as the noise allows
+            steadiness.check_before(step=_LAST_REPEATS_STEP)
+            at_the_end = recorder.take(partial(read_repeats, steadiness.levels[-1].place), step=_LAST_REPEATS_STEP)
+            steadiness.repeatable_db = self._repeatable_db(at_the_end)
+            steadiness.check_before_turning_back()
         steadiness.check_before(step=_REPEATS_STEP)
         repeats = recorder.take(partial(read_repeats, steadiness.reference().place), step=_REPEATS_STEP)
-        steadiness.repeatable_db = _noise_of_the_mean(repeats).level_with_db(self.max_drift_db / DRIFT_IN_SCATTERS)
+        steadiness.repeatable_db = self._repeatable_db(repeats)
         steadiness.check_at_end()
+        if bench.station.polarisation != "switch" and isinstance(start := steadiness.early_place(), Stop):
+            _, *of_the_axes = self.conditions(recorder.readings, bench.station)
+            if axes := axes_in_doubt(of_the_axes, bench.station):
+                check_axes(recorder, bench.station, start, lambda stop: self._strength_db(read(stop)), axes)
 
     def conditions(
         self, readings: Sequence[Reading], station: Station, symmetric: Collection[str] = ()
@@ -87,14 +101,13 @@ class SweptSphere:
             for r in readings
             if "theta_deg" in r.key
         ]
-        levels_db = [strength_db for _, strength_db in strengths_db]
+        telling = without_symmetric_cuts(readings, self._strength_db, station)
+        levels_db = [self._strength_db(reading.value) for reading in telling if "theta_deg" in reading.key]
         floor_db = max(levels_db) - _FLOOR_BELOW_DB
-        repeats = _repeats(readings)
+        noise = _noise_of_the_mean(repeats) if (repeats := _repeats(readings)) else None
         return [
             receiver_is_alive([level_db if level_db > floor_db else None for level_db in levels_db]),
-            *sphere_conditions(
-                strengths_db, station, symmetric, noise=_noise_of_the_mean(repeats) if repeats else None
-            ),
+            *settled_by_turns(sphere_conditions(strengths_db, station, symmetric, noise=noise), readings, 0.0),
             drift_condition(readings, self.max_drift_db),
         ]
 
@@ -128,6 +141,10 @@ class SweptSphere:
             remedy = "Raise 'power' or narrow 'if_bandwidth', and check the feed cable."
             conditions.append(Condition("noise-floor", "validity", is_clear or None, found, remedy))
         return conditions
+
+    def _repeatable_db(self, repeats: Value) -> float:
+        """The weakest level that the noise leaves steady enough for a check of the drift."""
+        return _noise_of_the_mean(repeats).level_with_db(self.max_drift_db / DRIFT_IN_SCATTERS)
 
     def _strength_db(self, value: Value) -> float:
         """The mean power over the frequencies."""

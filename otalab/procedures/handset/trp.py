@@ -28,6 +28,7 @@ from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.metering.power import PowerMeter, SweepingPowerMeter
 from otalab.procedures.sampling import Sampling, Step
 from otalab.procedures.sampling.continuous import ContinuousSampling
+from otalab.procedures.sampling.liveness import without_symmetric_cuts
 from otalab.procedures.sampling.sphere import SphereSampling
 from otalab.procedures.transmitter.keys import TransmitterKeys
 from otalab.procedures.transmitter.meter import TransmitterMeter
@@ -248,7 +249,8 @@ class Trp(HandsetTest, TransmitterKeys):
     def evidence(self, readings: Sequence[Reading], station: Station) -> list[Condition]:
         noise = self._noise_check(readings, station)
         floor_dbm = max(noise.powers_dbm) - _CAN_FREEZE_WITHIN_DB
-        powers_dbm = [None if dbm is None or dbm < floor_dbm else dbm for dbm in _powers_in_turn_dbm(readings)]
+        telling = without_symmetric_cuts(readings, lambda value: value.get(self.level_key), station)
+        powers_dbm = [None if dbm is None or dbm < floor_dbm else dbm for dbm in _powers_in_turn_dbm(telling)]
         return [
             liveness.receiver_is_alive(powers_dbm, noise.receiver),
             noise.condition(self.technology.power.min_above_noise_db),

@@ -8,7 +8,7 @@ from otalab.engine.journal import Reading
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError
 from otalab.gate import Condition
-from otalab.procedures.sampling import Place, Sampling, Stop, aiming_of
+from otalab.procedures.sampling import Place, Sampling, SimpleAiming, Stop, aiming_of
 from otalab.procedures.sampling.places import Value
 
 from .meter import Level, Meter
@@ -54,7 +54,7 @@ class SteadinessCheck:
         self._subject = subject
         self._sign = sign
         self._noted: list[Level] = []
-        self._has_checked_resumption = False
+        self._has_checked_resumption = self._has_turned_back = False
         self._kept_after = 0
         self._early: Sequence[Level] = ()  # levels that are known to agree with the first
 
@@ -94,14 +94,25 @@ class SteadinessCheck:
             reference = self.reference()
             self._while_at(reference.place)
             for words, other in self._of_other_ports(reference).items():
-                self._check(other, f"end, {words}")
+                if not self._is_before_turning_back(other):
+                    self._check(other, f"end, {words}")
 
     def check_before_turning_back(self) -> None:
         """Where the probe is turned by hand, check the scan's last polarisation first, as that saves two calls."""
-        if self.levels and self._aiming.turns_probe_by_hand:
+        if self.levels and self._aiming.turns_probe_by_hand and not self._has_turned_back:
+            self._has_turned_back = True
             for words, other in self._of_other_ports(self.reference()).items():
-                if other.place.port == self.levels[-1].place.port:
+                if self._is_before_turning_back(other):
                     self._check(other, f"end, {words}")
+
+    def _is_before_turning_back(self, level: Level) -> bool:
+        return self._aiming.turns_probe_by_hand and level.place.port == self.levels[-1].place.port
+
+    def early_place(self) -> Place:
+        """A place that the check at the end reads again: in the scan's first polarisation, if that is strong enough."""
+        reference = self.reference()
+        places = [level.place for level in (reference, *self._of_other_ports(reference).values())]
+        return next((place for place in places if place.port == self.levels[0].place.port), reference.place)
 
     def _while_at(self, place: Place) -> None:
         """Take any other readings that are due at the place of the check at the end."""
@@ -129,8 +140,10 @@ class SteadinessCheck:
         strongest_db = max(self._sign * level.dbm for level in first)
         floor_db = strongest_db - _EARLY_WITHIN_DB
         # A probe that is turned by hand never comes back to quite the same angle, which a weak level would show.
-        if not self._aiming.turns_probe_by_hand and not any(
-            self._sign * level.dbm >= floor_db for level in first if level.place.port == of_a_port[0].place.port
+        port = of_a_port[0].place.port
+        is_turned_to = self._aiming.turns_probe_by_hand and port != self.levels[-1].place.port
+        if not is_turned_to and not any(
+            self._sign * level.dbm >= floor_db for level in first if level.place.port == port
         ):
             floor_db = min(floor_db, max(strongest_db - _WEAK_WITHIN_DB, self.repeatable_db))
         return [level for level in of_a_port if self._sign * level.dbm >= floor_db]
@@ -143,13 +156,10 @@ class SteadinessCheck:
 
     @property
     def _first_levels(self) -> Sequence[Level]:
-        if not self._aiming.turns_probe:
-            return self.levels[: max(len(self.levels) // 10, 2)]
-        # All of the first polarisation may be cross-polar, and that level does not repeat once the probe is turned.
-        by_port: dict[str, list[Level]] = {}
-        for level in self.levels:
-            by_port.setdefault(level.place.port, []).append(level)
-        return [level for levels in by_port.values() for level in levels[: max(len(levels) // 10, 2)]]
+        """The levels whose strongest says what is clear of a null."""
+        if isinstance(self._aiming, SimpleAiming):  # it may begin behind a beam, or with a whole cross-polar half
+            return self.levels
+        return self.levels[: max(len(self.levels) // 10, 2)]
 
     def check_before(self, **key: object) -> None:
         """As `check_if_resuming`, for the reading with this key."""
@@ -290,7 +300,8 @@ class DriftCheck(SteadinessCheck):
 
     def _while_at(self, place: Place) -> None:
         self._meter.read_scatter(self._recorder, place)
-        self._sampling.check_axes(self._recorder, self._strong(self.levels, 0)[0].place, self._read_db)
+        start = self.early_place() if self._aiming.turns_probe else self._strong(self.levels, 0)[0].place
+        self._sampling.check_axes(self._recorder, start, self._read_db)
 
     def check_mounting(self, band: Hashable, *others: Recorder) -> None:
         """Read an earlier job's level again, if there was one on this mounting. `others` are of the same pass."""

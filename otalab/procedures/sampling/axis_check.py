@@ -33,7 +33,13 @@ def lacks_rings(grid: Grid) -> bool:
     return on_lines[0] < 0.9 or on_lines[1] < 0.1
 
 
-def check_axes(recorder: Recorder, station: Station, start: Stop, read_db: Callable[[Stop], float | None]) -> None:
+def check_axes(
+    recorder: Recorder,
+    station: Station,
+    start: Stop,
+    read_db: Callable[[Stop], float | None],
+    axes: Sequence[str] = AXES,
+) -> None:
     """Turn each axis away from a strong stop until the level changes, and come back. `read_db` goes to a stop itself.
 
     The start is read before and after, and each turn twice, so that neither a stray nor a fade can pass for an answer.
@@ -43,7 +49,7 @@ def check_axes(recorder: Recorder, station: Station, start: Stop, read_db: Calla
         return {"turned_db": [read_db(stop) for _ in range(times)]}
 
     before = recorder.take(partial(read, start, 1), step=_STEP, axis=None, turn=0)
-    for axis in AXES:
+    for axis in axes:
         for turn, direction in enumerate(nudged(start.direction, axis, station)):
             turned = recorder.take(partial(read, Stop(direction, start.port), 2), step=_STEP, axis=axis, turn=turn)
             if _change_db(before["turned_db"], turned["turned_db"]) >= _ENOUGH_DB:

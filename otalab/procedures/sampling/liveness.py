@@ -1,18 +1,25 @@
 """Whether a sphere of readings answers to both axes and to the switch."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections import Counter
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import cast
 
 from otalab.analysis.hand_steps import axis_was_moved, probe_was_turned
 from otalab.analysis.liveness import Sample, answers_to_axis, answers_to_switch
 from otalab.analysis.repeats import ReceiverNoise
 from otalab.config.station import Station
+from otalab.engine.journal import Reading
 from otalab.gate import Condition
-from otalab.motion import AxisAngles, axis_angles
+from otalab.motion import AxisAngles, Direction, axis_angles, swept_axis
 
 from .aiming import TwoAxisAiming, aiming_of
-from .places import Stop
+from .axis_check import axis_check_conditions
+from .places import Stop, Value
+from .turns import AXES
+
+_SAME_TO_DECIMALS = 6
 
 
 def sphere_conditions(
@@ -30,7 +37,16 @@ def sphere_conditions(
     """
     aiming = aiming_of(station)
     has_two_axes = isinstance(aiming, TwoAxisAiming)
-    axis_condition = _axis_condition_by_turns if aiming.turns_probe else _axis_condition
+
+    def axis_condition(samples: Sequence[Sample], axis: str) -> Condition:
+        if not aiming.turns_probe:
+            return _axis_condition(samples, axis, scatter_db, axis in symmetric)
+        if axis in aiming.by_hand:  # it has no coupling that could shear half-way, so the order does not matter
+            return _axis_condition(
+                sorted(samples, key=lambda sample: sample.setting), axis, scatter_db, axis in symmetric
+            )
+        return _axis_condition_by_turns(samples, axis, scatter_db, axis in symmetric)
+
     theta, phi, switch = [], [], []
     for stop, strength_db in strengths_db:
         angles = axis_angles(station.motion, stop.direction) if has_two_axes else AxisAngles(*stop.direction)
@@ -39,11 +55,63 @@ def sphere_conditions(
         phi.append(Sample(angles.phi, (angles.theta, stop.port), strength_db, own_db))
         switch.append(Sample(stop.port, angles, strength_db, own_db))
     return [
-        axis_condition(theta, "theta", scatter_db, "theta" in symmetric),
-        axis_condition(phi, "phi", scatter_db, "phi" in symmetric),
+        axis_condition(theta, "theta"),
+        axis_condition(phi, "phi"),
         _polarisation_condition(switch, station, scatter_db, "polarisation" in symmetric),
         *(axis_was_moved(theta if name == "theta" else phi, name, scatter_db) for name in station.motion.by_hand),
     ]
+
+
+def axes_in_doubt(conditions: Sequence[Condition], station: Station) -> list[str]:
+    """The motors that `sphere_conditions` could not vouch for, and that turning them at the end may.
+
+    One polarisation by itself need not change with an axis, as a dipole's φ polarisation does not with θ.
+    """
+    if station.polarisation == "switch":
+        return []
+    unmet = [axis for axis, condition in zip(AXES, conditions, strict=False) if not condition.met]
+    return [axis for axis in unmet if axis in station.motion.driven]
+
+
+def settled_by_turns(
+    conditions: Sequence[Condition], readings: Sequence[Reading], scatter_db: float
+) -> list[Condition]:
+    """`sphere_conditions`, with each axis in doubt as turning it at the end has found it, if that showed it to act."""
+    settled = list(conditions)
+    for index, of_the_turn in enumerate(axis_check_conditions(readings, (), scatter_db)):
+        if not settled[index].met and of_the_turn.met:
+            settled[index] = of_the_turn
+    return settled
+
+
+def without_symmetric_cuts(
+    readings: Sequence[Reading], level_db: Callable[[Value], float | None], station: Station
+) -> list[Reading]:
+    """The readings by which to tell whether the receiver is frozen. A cut of one level throughout counts as one.
+
+    Without a switch, nothing changes along such a cut of a symmetric antenna. A receiver that freezes repeats its
+    last reading instead, so its run does not begin with a cut.
+    """
+    if station.polarisation == "switch":
+        return list(readings)
+    standing = 1 - AXES.index(swept_axis(station.motion))
+
+    def cut_of(reading: Reading) -> tuple[str, float]:
+        key = reading.key
+        return key["polarisation"], axis_angles(station.motion, Direction(key["theta_deg"], key["phi_deg"]))[standing]
+
+    def rounded_db(reading: Reading) -> float | None:
+        return None if (each_db := level_db(reading.value)) is None else round(each_db, _SAME_TO_DECIMALS)
+
+    samples = [reading for reading in readings if "theta_deg" in reading.key]
+    sizes, repeats = Counter(map(cut_of, samples)), set()
+    for _, alike in groupby(samples, rounded_db):
+        run = list(alike)
+        cuts = Counter(map(cut_of, run))
+        is_whole = all(count == sizes[cut] for cut, count in cuts.items())
+        if is_whole and len(cuts) <= 2 and len(run) < len(samples):  # two rings may mirror each other
+            repeats.update(map(id, run[1:]))
+    return [reading for reading in readings if id(reading) not in repeats]
 
 
 def _polarisation_condition(

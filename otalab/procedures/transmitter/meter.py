@@ -177,10 +177,13 @@ class TransmitterMeter(SweepingPowerMeter):
 
     def _is_alive(self, silent_port: str | None = None) -> bool:
         """Whether the DUT is heard at another port, or else where it last was, or at any of the likely places."""
+        with self._bench.without_operator():  # the DUT is started anew after a step by hand, which would prove nothing
+            return self._is_heard_anywhere(silent_port)
+
+    def _is_heard_anywhere(self, silent_port: str | None) -> bool:
         for port in self._bench.station.paths[self._path]:
             if port != silent_port:
-                with self._bench.without_operator():
-                    self._bench.select(self._path, port)
+                self._bench.select(self._path, port)
                 if self._is_heard(self._read_dbm()):
                     return True
         places = self._likely if self._heard_at is None else [self._heard_at, *self._likely[:4]]
