@@ -85,7 +85,15 @@ class Motion(Model):
         return data | {"type": "combined" if key_as_written(data, "theta") else "distributed"}
 
     @model_validator(mode="after")
-    def _roll_has_a_motor(self) -> Self:
+    def _can_be_used(self) -> Self:
+        if self.theta.is_fixed and self.theta.min_deg > self.max_theta_deg:
+            raise SettingError(
+                f"this hides the only θ of a room without that axis, {self.theta.min_deg:g}°", "max_theta"
+            )
+        if (roll := self.roll) is not None:
+            for turn_deg in (0, -90 if roll.reversed else 90):
+                if (roll.zero_deg + turn_deg - roll.min_deg) % 360 > roll.max_deg - roll.min_deg:
+                    raise SettingError(f"within its limits, it cannot reach {abs(turn_deg)}° from its zero", "roll")
         if self.roll is not None and self.roll.by_hand:
             raise SettingError("leave 'roll' out, and give the station 'polarisation: by-hand'", "roll", "by_hand")
         return self
