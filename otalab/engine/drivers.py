@@ -57,8 +57,11 @@ def _options(cls: type[Instrument], station: Station, name: str, where: Where, s
     if cls.needs_resource and not serving:
         _check_resource(station, cls, entry.resource, place)
     if name == "switch" and issubclass(cls, Switch):
+        paths = station.paths
+        if station.polarisation != "switch":  # the ports of a path then share their contacts
+            paths = {name: dict([next(iter(path.items()))]) for name, path in paths.items()}
         with where.at("paths").blamed():
-            cls.check_paths(options, station.paths)
+            cls.check_paths(options, paths)
     return options
 
 
