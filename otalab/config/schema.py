@@ -182,6 +182,9 @@ def station_schema() -> Schema:
 
     chamber = _chosen_by("type", plugins.CHAMBERS, _ONLY_TYPE, known.of_each(chambers), _DEFAULT_CHAMBER)
     station["properties"]["chamber"] = chamber
+    paths = station["properties"]["paths"]  # a probe with one port has one list of contacts for each
+    by_port = paths["additionalProperties"]
+    paths["additionalProperties"] = {"anyOf": [by_port, by_port["additionalProperties"]]}
     instrument.update(_chosen_by("driver", plugins.DRIVERS, instrument, known.of_each(drivers)))
     # The further keys of `simulation` are those of the simulated room for the chamber's type.
     station["allOf"] = [

@@ -11,6 +11,7 @@ import numpy as np
 from otalab.chambers.anechoic import Anechoic
 from otalab.pattern import ComplexArray, FloatArray
 from otalab.roles import Setup
+from otalab.roles.by_hand import CABLE, PROBE
 from otalab.simulators.devices.duts import Device, Reference
 from otalab.simulators.devices.mounting import Turned
 from otalab.simulators.devices.over_frequency import OverFrequency
@@ -144,7 +145,8 @@ class AnechoicRoom(Room):
         )
         probe_gain_dbi, match_phase_rad = horn_gain_dbi(frequency_hz), frequency_hz / 180e6
         cable_loss_db, cable_delay_s = 2.2, 40e-9
-        if polarisation == "phi":  # the ports differ, so that a calibration of the wrong one shows
+        # Two ports differ, so that a calibration of the wrong one shows. A probe that is turned has only one.
+        if polarisation == "phi" and self.station.polarisation == "switch":
             probe_gain_dbi -= 0.4
             match_phase_rad += 1
             cable_loss_db += 0.6
@@ -166,5 +168,6 @@ class AnechoicSimulation(RoomSimulation):
             return
         first_antenna = next(iter(self.station.reference_antennas))
         room.arrange(Setup("reference", first_antenna, source=ANY_SOURCE))
+        room.hand_work.carry_out({PROBE: "theta", CABLE: next(iter(self.station.paths))}, None, -math.inf)
         first_path = next(iter(self.station.paths.values()))
         room.set_contacts(frozenset(first_path[self.station.polarisations[0]]))
