@@ -17,7 +17,8 @@ SIGMAS_PER_FILTER = math.sqrt(8 * math.log(2))  # in the half-power width of a G
 _EDGE_UNDER_PEAK_DB = 15.0  # a modulated signal's own dips seldom go deeper
 _EDGE_OVER_NOISE_DB = 10.0
 _USEFUL_SHARE = 0.9  # of a burst; the rest is left to its ramps
-FEWEST_POINTS = 3  # of a burst, so that one lies wholly within it
+FEWEST_POINTS = 3  # that a burst touches, so that one lies wholly within it
+_SHORTEST_POINTS = 2.2  # of its length, so that this is so wherever it starts
 
 
 class Run(NamedTuple):
@@ -53,7 +54,8 @@ def burst_points(power_mw: FloatArray, burst: Run) -> float | None:
     if burst.stop - burst.start < FEWEST_POINTS:
         return None
     inside_mw = power_mw[burst.start + 1 : burst.stop - 1].mean()
-    return float(power_mw[burst.start - 1 : burst.stop + 1].sum() / inside_mw)
+    length = float(power_mw[burst.start - 1 : burst.stop + 1].sum() / inside_mw)
+    return length if length >= _SHORTEST_POINTS else None
 
 
 def useful_points(length_points: float) -> int:

@@ -38,3 +38,10 @@ def test_the_allowance_for_a_peak_between_steps_covers_an_arrays_beam(off_deg):
     angles = np.radians(np.array([-15, 0, 15]) - off_deg)
     levels_db = 20 * np.log10(np.abs(np.sinc(2 * np.sin(angles))))  # two wavelengths across
     assert -levels_db[1] <= lobe_excess_db(*levels_db) + 1e-9 <= -2 * levels_db[1] + 1e-6
+
+
+def test_a_burst_that_need_not_fill_a_point_has_no_length():
+    power_mw = np.array([0, 0.1, 1, 0.1, 0, 0.6, 1, 0.9, 0])
+    short, long = bursts.whole_bursts(bursts.find_gaps(power_mw, 1e-4))
+    assert bursts.burst_points(power_mw, short) is None
+    assert bursts.burst_points(power_mw, long) == pytest.approx(2.5)

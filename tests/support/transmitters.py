@@ -1,5 +1,8 @@
 """Runs of a transmitter on the bundled small chamber, changed as a test needs."""
 
+import math
+
+import numpy as np
 from quick_yaml import dump_yaml, load_yaml
 from support import stored, write
 
@@ -43,3 +46,11 @@ def figures(run):
 
 def truths(run):
     return {entry["quantity"]: entry["value"] for entry in reversed(stored(run.folder, "truth.json")["results"])}
+
+
+def standards_sum_dbm(path):
+    """TS 34.114's sum over the 15° grid of a solver's file, which holds r·E in peak volts."""
+    rows = np.genfromtxt([line for line in path.read_text().splitlines() if line[:1] != "#"], delimiter=",", names=True)
+    rows = rows[(rows["theta_deg"] % 15 == 0) & (rows["phi_deg"] % 15 == 0) & (rows["phi_deg"] < 360)]
+    eirp_mw = 1000 * sum(rows[part] ** 2 for part in ("re_etheta", "im_etheta", "re_ephi", "im_ephi")) / 59.9585
+    return 10 * math.log10(math.pi / (2 * 12 * 24) * np.sum(eirp_mw * np.sin(np.radians(rows["theta_deg"]))))

@@ -26,13 +26,13 @@ from otalab.procedures.metering.noise import NoiseCheck
 from otalab.procedures.metering.noise_in_call import recorded_bound_dbm
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.metering.power import PowerMeter, SweepingPowerMeter
-from otalab.procedures.sampling import Sampling, Step
+from otalab.procedures.sampling import Grid, Sampling, Step
 from otalab.procedures.sampling.continuous import ContinuousSampling
 from otalab.procedures.sampling.liveness import without_symmetric_cuts
 from otalab.procedures.sampling.sphere import SphereSampling
 from otalab.procedures.transmitter.keys import TransmitterKeys
 from otalab.procedures.transmitter.meter import TransmitterMeter
-from otalab.procedures.transmitter.method import TransmitterMethod
+from otalab.procedures.transmitter.method import TransmitterMethod, with_poles
 from otalab.results import Flag
 from otalab.roles import BurstPower, ChannelPower, RadioRequest, UplinkPower
 from otalab.standards import Channel, Technology
@@ -102,6 +102,12 @@ class Trp(HandsetTest, TransmitterKeys):
     def radio_request(self) -> RadioRequest:
         request = super().radio_request
         return replace(request, signal=self.signal or request.signal)
+
+    @property
+    def grid(self) -> Grid:
+        """The directions of a sphere scan. A transmitter's include the poles, where its peak may lie."""
+        grid = super().grid
+        return grid if self.makes_call else with_poles(grid, self.is_stepped)
 
     def with_test_channels(self, channels: Mapping[str, Mapping[str, int]]) -> Self:
         return super().with_test_channels(channels) if self.band else self
@@ -238,7 +244,11 @@ class Trp(HandsetTest, TransmitterKeys):
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         outcome = super().analyse(readings, calibration, station)
-        return outcome if self.makes_call else self.transmitter.total(outcome, readings, self.scatter_db(readings))
+        return (
+            outcome
+            if self.makes_call
+            else self.transmitter.total(outcome, self.grid, readings, self.scatter_db(readings))
+        )
 
     def bound_dbm(self, levels_dbm: Sequence[float], station: Station) -> float:
         return min(levels_dbm)

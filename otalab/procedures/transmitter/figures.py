@@ -11,6 +11,8 @@ from otalab.engine.journal import Reading
 from otalab.evidence import Check
 from otalab.gate import Condition
 from otalab.pattern import FloatArray, Pattern
+from otalab.procedures.sampling.grids import EqualStepGrid, Grid
+from otalab.procedures.sampling.single_pole import SinglePoleGrid
 from otalab.results import Flag, Result
 from otalab.units import format_frequency, to_db
 
@@ -21,7 +23,7 @@ from .survey import Found
 DIPOLE_GAIN_DBI = 2.15
 _FILTER_WIDTH_SHARE = 0.05  # the most by which a filter's width is taken to be off
 _AGREE_DB = 0.2  # between a stated and a measured duty cycle
-_MAX_SENSOR_SCATTER_DB = 0.3
+_MAX_SCATTER_DB = 0.3
 _EXCESS_MARGIN = 1.5  # a lobe is not quite a parabola
 _DEEPEST_DB = 20.0
 
@@ -66,12 +68,14 @@ class SignalFacts:
         return {}
 
     def conditions(self, scatter_db: float) -> list[Condition]:
-        """A sensor's mean holds only if it averages over many bursts. `scatter_db` is that of repeated readings."""
-        if self.path == "analyser" or self.duty_cycle == 1:
+        """The condition that any burst stands for all. `scatter_db` is that of readings repeated at one place."""
+        if self.duty_cycle == 1:
             return []
-        found = f"The sensor's readings at one place scatter by {scatter_db:.2f} dB."
-        remedy = "Give the sensor more 'averages', so that each reading spans many bursts."
-        return [Condition("unsteady-mean", "validity", scatter_db <= _MAX_SENSOR_SCATTER_DB, found, remedy)]
+        found = f"Readings at one place scatter by {scatter_db:.2f} dB, and {_MAX_SCATTER_DB:g} dB are allowed."
+        remedy = "Have the DUT send alike packets at a fixed rate."
+        if self.path != "analyser":
+            remedy += " Give the sensor more 'averages', so that each reading spans many."
+        return [Condition("unsteady-bursts", "validity", scatter_db <= _MAX_SCATTER_DB, found, remedy)]
 
     def flags(self) -> list[Flag]:
         """What whoever signs the result must know about the signal."""
@@ -139,11 +143,15 @@ def with_peak_erp(results: Sequence[Result]) -> list[Result]:
 def allowing_for_steps(result: Result, excess_db: float) -> Result:
     """A judged result. A peak under its upper limit passes only if `excess_db` more would pass too."""
     upper_dbm = result.limit and result.limit.upper
-    if not result.quantity.startswith("peak_") or upper_dbm is None or result.value >= upper_dbm:
+    if result.quantity not in ("peak_eirp", "peak_erp") or upper_dbm is None or result.value >= upper_dbm:
         return result
     found = f"Between the directions that were read, the peak may be {excess_db:.2f} dB higher."
+    remedy = "Use a smaller 'step'."
+    if math.isinf(excess_db):
+        found = "The peak may lie in a direction that was not read."
+        remedy = "Only a whole sphere on the full equal-step grid shows that it does not."
     met = True if result.value + excess_db < upper_dbm else None
-    return result.given([Condition("peak-between-steps", "validity", met, found, "Use a smaller 'step'.")])
+    return result.given([Condition("peak-between-steps", "validity", met, found, remedy)])
 
 
 def lobe_excess_db(before_db: FloatArray, at_db: FloatArray, after_db: FloatArray) -> FloatArray:
@@ -154,8 +162,13 @@ def lobe_excess_db(before_db: FloatArray, at_db: FloatArray, after_db: FloatArra
     return np.where(is_peak, _EXCESS_MARGIN * (after_db - before_db) ** 2 / (8 * bend_db), 0.0)
 
 
-def peak_excess_db(pattern: Pattern) -> float:
-    """How far the true peak of a sphere may lie above its highest sample, in any lobe."""
+def peak_excess_db(pattern: Pattern, grid: Grid) -> float:
+    """How far the true peak of a sphere may lie above its highest sample, in any lobe.
+
+    It is infinite if a part of the sphere was not read, or if the pattern is interpolated between the samples.
+    """
+    if pattern.unmeasured or type(grid) not in (EqualStepGrid, SinglePoleGrid):
+        return math.inf
     level_db = np.maximum(pattern.total_db(), -300.0)
     opposite_db = np.roll(level_db, level_db.shape[1] // 2, axis=1)
     over_the_poles_db = np.vstack([opposite_db[1], level_db, opposite_db[-2]])

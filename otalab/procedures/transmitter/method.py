@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 from otalab.analysis.quantity_limits import check_limits, judged
 from otalab.config.station import POLARISATIONS, Station
@@ -13,7 +14,9 @@ from otalab.errors import SettingError
 from otalab.motion import Direction
 from otalab.procedures.metering.link import ActiveSettings, DutLink
 from otalab.procedures.metering.outliers import OutlierGuard
+from otalab.procedures.sampling.grids import EqualStepGrid, Grid, ThinnedGrid
 from otalab.procedures.sampling.places import Place, Stop
+from otalab.procedures.sampling.single_pole import SinglePoleGrid
 from otalab.roles import PowerEnvelope, RadioRequest, Transmitting
 from otalab.standards import Channel
 
@@ -27,6 +30,16 @@ _LONGEST_PERIOD_S = 1.0
 _FURTHER_DIRECTIONS = 8  # in which the signal is looked for
 _READING_S = {"analyser": 0.04, "power_sensor": 0.2}
 _SET_UP_S = {"analyser": 12.0, "power_sensor": 25.0}
+
+
+@cache  # so that each grid works out its directions once
+def with_poles(grid: Grid, is_stepped: bool) -> Grid:
+    """An equal-step grid with its poles, which the sin θ sum does not need. Any other grid stays as it is."""
+    if type(grid) is EqualStepGrid and is_stepped:
+        return SinglePoleGrid(step_deg=grid.step_deg, weights=grid.weights)
+    if type(grid) in (EqualStepGrid, ThinnedGrid):
+        return type(grid).model_validate(grid.to_yaml_data() | {"poles": True})
+    return grid
 
 
 @dataclass(frozen=True)
@@ -124,10 +137,10 @@ class TransmitterMethod:
             method=outcome.method + facts.describe(),
         )
 
-    def total(self, outcome: Outcome, readings: Sequence[Reading], scatter_db: float) -> Outcome:
+    def total(self, outcome: Outcome, grid: Grid, readings: Sequence[Reading], scatter_db: float) -> Outcome:
         """A TRP's outcome as a transmitter's: with the peak ERP, the signal, and the verdicts of `limits`."""
         outcome = self.with_signal(replace(outcome, results=with_peak_erp(outcome.results)), readings, scatter_db)
-        return self.judged(outcome, max(map(peak_excess_db, outcome.patterns), default=0.0))
+        return self.judged(outcome, max((peak_excess_db(pattern, grid) for pattern in outcome.patterns), default=0.0))
 
     def judged(self, outcome: Outcome, excess_db: float) -> Outcome:
         """An outcome with the verdicts of `limits`. The true peak may be `excess_db` above the highest reading."""

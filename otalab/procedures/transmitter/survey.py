@@ -22,7 +22,7 @@ from .settings import Expectation
 
 CRYSTAL_SHARE = 100e-6  # of the frequency: how far from it the signal is looked for
 _WIDE_FILTER = 4  # times the signal's width; a narrower one passes a share that must be measured
-_WIDEST_COMB_FILTER_HZ = 3e6
+_WIDEST_COMB_FILTER_HZ = 3e6  # makers state the width of a wider one only loosely
 _COMB_STEP, _COMB_SKIRT = 0.75, 1.25  # in filters: a sum over the steps then ripples by 0.015 dB at most
 _COMB_ENDS_DB = 15.0  # under its top
 _FLAT_IN_A_STIRRED_FIELD_HZ = 1e6
@@ -84,6 +84,8 @@ def first_tuning(analyser: PowerEnvelope, expected: Expectation) -> Tuning:
     """On the nominal frequency, with a filter that holds the whole signal if the analyser has one."""
     frequency_hz = expected.request.frequency_hz
     wanted_hz = max(_WIDE_FILTER * expected.width_hz, CRYSTAL_SHARE * frequency_hz)
+    if wanted_hz > analyser.envelope_filters_hz()[-1]:
+        wanted_hz = _WIDEST_COMB_FILTER_HZ
     return Tuning(frequency_hz, _filter_of_at_least(analyser, wanted_hz))
 
 

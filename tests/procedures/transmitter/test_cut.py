@@ -42,7 +42,7 @@ def test_each_plane_has_its_peak_and_its_verdict_after_a_break(tmp_path):
 
 
 def test_a_cut_on_the_move(tmp_path):
-    run = run_tag(tmp_path, CUT | {"scan": "continuous"})
+    run = run_tag(tmp_path, CUT | {"scan": "continuous"}, speed="60 deg/s")
     assert errors(run, "peak_eirp") == pytest.approx({"azimuth": 0}, abs=0.1)
     assert not figures(run)["peak_eirp"].unmet
 

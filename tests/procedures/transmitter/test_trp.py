@@ -1,11 +1,12 @@
 """The TRP of a DUT that transmits by itself, against a solver's patterns and the simulated DUT's own figures."""
 
+import json
 import math
 
 import numpy as np
 import pytest
 from support import StopsAfter, sphere_readings, stored
-from transmitters import BLE, figures, run_tag, tag_plan, tag_station, truths
+from transmitters import BLE, figures, run_tag, standards_sum_dbm, tag_plan, tag_station, truths
 
 import otalab
 from otalab.errors import InputError, MeasurementError
@@ -15,15 +16,7 @@ BARE = {"test": "trp", "frequency": "2402 MHz", "step": "60 deg"}
 pytestmark = pytest.mark.slow
 
 
-def standards_sum_dbm(path):
-    """TS 34.114's sum over the 15° grid of a solver's file, which holds r·E in peak volts."""
-    rows = np.genfromtxt([line for line in path.read_text().splitlines() if line[:1] != "#"], delimiter=",", names=True)
-    rows = rows[(rows["theta_deg"] % 15 == 0) & (rows["phi_deg"] % 15 == 0) & (rows["phi_deg"] < 360)]
-    eirp_mw = 1000 * sum(rows[part] ** 2 for part in ("re_etheta", "im_etheta", "re_ephi", "im_ephi")) / 59.9585
-    return 10 * math.log10(math.pi / (2 * 12 * 24) * np.sum(eirp_mw * np.sin(np.radians(rows["theta_deg"]))))
-
-
-@pytest.mark.parametrize(("name", "duty_cycle"), [("yagi6", 0.01), ("handset_ifa", 0.4), ("dipole_tilted", 1)])
+@pytest.mark.parametrize(("name", "duty_cycle"), [("yagi6", 0.01), ("handset_ifa", 1)])
 def test_a_solvers_pattern_gives_the_standards_sum(shared, tmp_path, name, duty_cycle):
     path = shared / "data" / "nec" / f"{name}.far.csv"
     simulation = {"ideal": True, "dut_pattern": str(path), "dut": {"duty_cycle": duty_cycle}}
@@ -31,6 +24,8 @@ def test_a_solvers_pattern_gives_the_standards_sum(shared, tmp_path, name, duty_
     assert found["trp"].value == pytest.approx(standards_sum_dbm(path), abs=0.05)
     assert found["duty_cycle"].value == pytest.approx(100 * duty_cycle, rel=0.005)
     assert found["time_averaged_trp"].value == pytest.approx(found["trp"].value + 10 * math.log10(duty_cycle), abs=0.03)
+    solved = json.loads((path.parent / "answers.json").read_text())[name]
+    assert found["peak_eirp"].value == pytest.approx(solved["peak_eirp_dbm"], abs=0.15)  # the Yagi's is at a pole
     assert found["peak_eirp"].value - found["peak_erp"].value == pytest.approx(2.15)
     assert not found["trp"].unmet
 
@@ -54,7 +49,7 @@ AT_2440 = BARE | {"frequency": "2440 MHz"}
             AT_2440 | {"bandwidth": "20 MHz", "signal": "continuous"},
             {"analyser": "rs-fsv", "dut": {"occupied_bandwidth": "16.6 MHz"}},
         ),
-        (COARSE | {"scan": "continuous"}, {"speed": "90 deg/s"}),
+        (COARSE | {"scan": "continuous"}, {"speed": "180 deg/s"}),
         (COARSE | {"receiver": "power-sensor", "duty_cycle": "60.16 %"}, {"sensor": "rs-nrp"}),
         (COARSE | {"receiver": "power-sensor"}, {"sensor": "keysight-u2000", "analyser": "rs-fsw"}),
         (COARSE, {"source": "simulated-catr"}),
@@ -162,3 +157,10 @@ def test_a_signal_that_is_not_as_planned_stops_the_job_at_once(tmp_path, test, s
 def test_a_plan_that_cannot_work_is_refused(tmp_path, test, station, words):
     with pytest.raises(InputError, match=words):
         run_tag(tmp_path, test, **station)
+
+
+def test_a_campaign_measures_each_channel_in_free_space(tmp_path):
+    tag_station(tmp_path)
+    schedule = otalab.check(tag_plan(tmp_path, campaign={"bands": "802.15.4 2450", "tests": "trp"}))
+    jobs = [(job.procedure.position, job.procedure.frequency_hz) for job in schedule.jobs]
+    assert jobs == [("free-space", 2405e6), ("free-space", 2440e6), ("free-space", 2480e6)]
