@@ -25,7 +25,7 @@ from rooms import BUILT_IN, METHODS, patterns_of, ports_of, write_room
 
 import otalab
 from otalab.engine.forecast import forecast
-from otalab.results import Limit
+from otalab.results import Limit, family_of
 
 # No measurement can reveal a wrong certificate, or what changes while nothing is measured; see docs/verdicts.md.
 ANY_TIME = ("stuck-relay", "sheared-axis", "frozen-receiver", "stray-reading", "stuck-level", "changed-setting")
@@ -82,7 +82,9 @@ def measure(room: Room) -> Finding:
             return finding
         truths = json.loads((run.folder / "truth.json").read_text())["results"]
         finding.job_s = _job_s(run)
-        results = [result for result in run.headline_results() if result.quantity != "duty_cycle"]
+        results = list(run.headline_results())
+        if METHODS[room.method].dut["kind"] == "transmitter":  # its duty cycle and its beamwidth have no budget
+            results = [result for result in results if family_of(result.quantity)]
         if all(_truth_of(result, truths) is None for result in results) and not room.defects:
             raise LookupError(f"{room} has no true value to judge its results by")
         for result in results:

@@ -24,7 +24,8 @@ rows:
     common: analyser
     when: {path: analyser}
     unless: {path: generator}   # a transmit pattern that stands for a receiver's needs no absolute level
-  - {stage: dut, source: analyser drift, value: 0.1 dB, distribution: u-shaped, when: {path: analyser, calibration: vna}}
+  - {stage: dut, source: analyser drift, value: 0.1 dB, distribution: u-shaped, when: {path: analyser, calibration: [vna, table]}}
+  - {stage: dut, source: power sensor level, value: 0.1 dB, distribution: rectangular, when: {path: power-sensor}}
   - stage: dut
     source: network analyser linearity
     value: 0.1 dB

@@ -190,8 +190,10 @@ def _combinations(plan: Plan, choices: _Choices, where: Where) -> Iterator[tuple
     _check_count(per_band * antennas * sum(map(len, bands_by_dut.values())), where)
     root = Where(where.origin, where.folder, where.lines)
     for dut, bands in bands_by_dut.items():
+        is_transmitter = plan.duts[dut].kind == "transmitter"  # which no standard puts beside a head
+        positions = choices["position"] or ([_Choice("free-space", where)] if is_transmitter else [])
         for (position, band), channel, test in product(
-            _positions_and_bands(choices["position"], bands, where), choices["channel"], choices["test"]
+            _positions_and_bands(positions, bands, where), choices["channel"], choices["test"]
         ):
             entry = test.value
             place = test.where.with_keys_from(position=position.where, band=band.where, channel=channel.where)

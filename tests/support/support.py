@@ -96,7 +96,7 @@ def is_radiating(simulation):
     outputs = [ends[name].state["output"] for name in ("generator", "dut_control") if name in ends]
     if "call_box" in ends:
         outputs += [ends["call_box"].link.state != "off", ends["call_box"].state.get("tone")]
-    return any(outputs)
+    return any(outputs) or simulation.room.radio.transmitting is not None
 
 
 def is_moving(simulation):
