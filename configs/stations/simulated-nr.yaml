@@ -11,8 +11,9 @@ chamber:
 
 motion:
   type: distributed
-  theta: {min: 0 deg, max: 180 deg, speed: 30 deg/s, settle: 0.5 s}   # a lower `max` if a mast blocks the pole
+  theta: {min: 0 deg, max: 180 deg, speed: 30 deg/s, settle: 0.5 s}
   phi: {min: 0 deg, max: 360 deg, speed: 30 deg/s, settle: 0.5 s}
+  # max_theta: 165 deg     # if the mast hides the pole at 180°; it is then filled in from the last ring
 
 instruments:
   vna: {driver: rs-znb}

@@ -40,6 +40,7 @@ class HandsetStandard:
     judges_worst: bool = True  # besides the mean over a band's channels and positions
     has_fixed_channels: bool = False  # rather than ranges for the low, the mid and the high one
     reads_poles_once: bool = False  # where they have a weight
+    allows_hidden_pole: bool = False  # θ = 180° may be filled in from the last ring
     max_level_step_db: float | None = None  # near a threshold
     # For any DUT within this diameter, its grids hold and this range by frequency will do. None if the size decides.
     quiet_zone_m: float | None = None
@@ -72,6 +73,7 @@ TS_38_161 = HandsetStandard(  # V18.0.0
     judges_worst=False,
     has_fixed_channels=True,
     reads_poles_once=True,
+    allows_hidden_pole=True,
     max_level_step_db=0.5,
     quiet_zone_m=_QUIET_ZONE_M,
     range_length_m=nr_range_length_m,

@@ -69,6 +69,21 @@ def test_a_beam_that_the_standards_grid_misses_cannot_pass(tmp_path, shared, edi
     assert done.result(name).verdict == "invalid" and "finer 'step'" in done.result(name).withheld_because
 
 
+@pytest.mark.parametrize(("name", "within_db"), [("trp", 0.1), ("trs", 0.25)])
+def test_a_blocked_pole_is_the_mean_of_the_last_ring_and_stays_standard(tmp_path, edited, name, within_db):
+    done = run(f"{name}-nr", tmp_path, edited("stations", "simulated-nr", motion={"max_theta": 165}))
+    assert abs(error_db(done, name)) < within_db and not done.result(name).unmet
+    assert all(reading["key"]["theta_deg"] < 180 for reading in sphere_readings(done.folder))
+    [pattern] = done.patterns(done.jobs[0])
+    *_, last_ring, pole = pattern.total_strength().mean(axis=1)
+    assert pole == pytest.approx(last_ring, rel=1e-3, abs=0)
+
+
+def test_more_than_the_pole_may_not_be_blocked(edited):
+    station = edited("stations", "simulated-nr", motion={"max_theta": 140})
+    assert "beyond θ 120°" in foreseen(bundled("plans", "trp-nr"), station)["non-standard"]
+
+
 def test_the_conformance_plan_gives_n78s_verdicts(tmp_path, cli):
     done = run("conformance-nr", tmp_path)
     assert [(r.quantity, r.verdict, r.limit.minimum_requirement) for r in done.band_results] == [
