@@ -2,7 +2,7 @@
 # That version gives only these, in the hand and for handsets over 72 mm wide. What is not listed is open.
 # It judges the mean over three channels and both hands, and has no limit for the worst of them.
 format: 1
-name: 3GPP TS 38.161 V18.0.0
+name: 3GPP TS 38.161 V18.0.0 without test tolerances
 
 # The test tolerances belong to TS 38.561, which was not available, so none is applied. To apply them,
 # copy this file, add `test_tolerance: {trp: {mean: ... dB}, trs: {mean: ... dB}}`, and name the copy in the plan.

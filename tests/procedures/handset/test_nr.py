@@ -120,7 +120,7 @@ def test_a_campaign_takes_each_bands_own_positions_and_limits_and_changes_antenn
         for position in ("hand-left", "hand-right")
         for rest in [("lower", "trp"), ("lower", "trs")] * 2 + [("upper", "trp")] * 2
     ]
-    assert schedule.limits.name == "3GPP TS 38.161 V18.0.0"
+    assert schedule.limits.name.startswith("3GPP TS 38.161 V18.0.0")
 
 
 def test_a_script_gets_the_limits_of_its_tests_standard(tmp_path):
