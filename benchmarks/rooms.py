@@ -60,6 +60,8 @@ METHODS = {
     "trp-continuous": _handset("simulated-anechoic", "trp", _HANDSETS, scan="continuous"),
     "trs-anechoic": _handset("simulated-anechoic", "trs", _SMALL),
     "trs-normalized": _handset("simulated-anechoic", "trs", _SMALL, search="normalized"),
+    "trp-nr": _handset("simulated-nr", "trp", _SMALL, band="n78"),
+    "trs-nr": _handset("simulated-nr", "trs", _SMALL, band="n78"),
     "trp-reverb": _handset("simulated-reverb", "trp", _HANDSETS),
     "trs-reverb": _handset("simulated-reverb", "trs", _HANDSETS),
     "trp-tag": _tag(),

@@ -206,6 +206,8 @@ def describe_labels(given: Mapping[str, Label]) -> str:
     technology = labels.pop("technology", "")
     if technology not in ("", "GSM") and "band" in labels:
         labels["band"] = f"{technology} {labels['band']}"
+    if "transmit_antenna" in labels:
+        labels["transmit_antenna"] = f"antenna {labels['transmit_antenna']}"
     number = labels.pop("channel_number", None)
     if number and "channel" in labels:
         name = labels["channel"]

@@ -58,7 +58,7 @@ class PowerMeter(Meter):
         if self._path == "analyser" or isinstance(self._bench.instruments[self._path], UplinkNoise):
             recorder.take(self._read_noise_of_each_port, step="final noise")
         elif isinstance(receiver := self._bench.instruments[self._path], UplinkQuality):
-            recorder.take(lambda: read_noise_bound(self, receiver), step="final noise")
+            recorder.take(lambda: read_noise_bound(self, receiver, self._bench.direction), step="final noise")
 
     def _read_noise_of_each_port(self) -> Value:
         """The highest noise of any port. Each is read twice, so that one stray reading does not cost the verdict."""

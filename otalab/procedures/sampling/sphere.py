@@ -64,7 +64,7 @@ class SphereSampling(Sampling):
     @property
     def allows_hidden_pole(self) -> bool:
         """Whether the test's standard lets the pole at θ = 180° be filled in from the last ring."""
-        return False
+        return standard_of(self.test).allows_hidden_pole
 
     def _part_conditions(self) -> list[Condition]:
         grid = self.grid_scan.grid
