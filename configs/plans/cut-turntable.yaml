@@ -11,4 +11,5 @@ tests:
     planes: [azimuth]      # add xz or yz, and you are asked to turn the antenna over
     step: 5 deg
     frequencies: {start: 2 GHz, stop: 3 GHz, points: 21}
+    if_bandwidth: 100 Hz   # a narrow one keeps the nulls clear of the noise
     # gate: auto           # takes the walls' echoes out; it needs about 201 points

@@ -10,3 +10,4 @@ duts:
 tests:
   - test: passive
     frequencies: {start: 2200 MHz, stop: 2700 MHz, step: 100 MHz}
+    if_bandwidth: 100 Hz   # a narrow one keeps the nulls clear of the noise

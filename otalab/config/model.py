@@ -15,7 +15,7 @@ from otalab.formats.stored import FORMAT
 from otalab.results import tis_as_trs
 
 _UNIT_SUFFIX = re.compile(r"_(hz|dbm|dbi|db|m|deg_per_s2|deg_per_s|s_per_m|deg|s)$")
-_WITH_A_UNIT = re.compile(r"\s*[-+]?[\d.,]+(e[-+]?\d+)?\s")  # where a key takes a keyword or a quantity
+_WITH_A_UNIT = re.compile(r"\s*[-+−]?[\d.]\S*\s+\S")  # where a key takes a keyword or a quantity
 MAX_NAME_LENGTH = 120
 MAX_FREQUENCIES = 2001  # in one list or sweep
 

@@ -64,7 +64,7 @@ class Outcome:
     contributions_db: Mapping[str, Mapping[float, float]] = field(default_factory=dict)
     method: str = ""  # the method and its clause, as the report names it
     cuts: Sequence[CutSweep] = field(default=(), kw_only=True)
-    certified: Sequence[Dut] = ()  # antennas whose `peak_gain` is written as a certificate
+    certified: Sequence[Dut] = field(default=(), kw_only=True)  # antennas whose `peak_gain` becomes a certificate
 
 
 @dataclass(frozen=True)

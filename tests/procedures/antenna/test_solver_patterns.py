@@ -3,14 +3,11 @@
 import numpy as np
 import pytest
 from antenna_fields import along, curve, ellipse_db, solver_field
-from support import write
-
-from otalab.config.bundled import bundled
 
 pytestmark = pytest.mark.slow
 SHAPE_DB, AXIAL_RATIO_DB = 0.05, 0.1
-DEPTH_DB = 30  # under the peak; the simulated VNA's noise floor shows in deeper nulls
-LINEAR_DB = 30
+DEPTH_DB = 40  # under the peak; the simulated VNA's noise floor shows in deeper nulls
+LINEAR_DB = 45  # a higher axial ratio is limited by that floor too
 
 
 def assert_like_the_solver(levels_db, field, axial_ratio_db):
@@ -21,17 +18,10 @@ def assert_like_the_solver(levels_db, field, axial_ratio_db):
     assert min(axial_ratio_db, LINEAR_DB) == pytest.approx(min(true_ratio_db, LINEAR_DB), abs=AXIAL_RATIO_DB)
 
 
-def shortened(folder, name, old, new):
-    text = bundled("plans", name).read_text(encoding="utf-8")
-    assert old in text
-    return write(folder / "plan.yaml", text.replace(old, new))
-
-
-@pytest.mark.parametrize("name", ["dipole_tilted", "yagi6", "handset_ifa", "array8_tilt6"])
-def test_cut_turntable(simulated_station, shared, tmp_path, name):
+@pytest.mark.parametrize("name", ["dipole_tilted", "yagi6", "handset_ifa"])  # the array's file has steps of 3°
+def test_cut_turntable(simulated_station, shared, name):
     file = shared / "data" / "nec" / f"{name}.far.csv"
-    plan = shortened(tmp_path, "cut-turntable", "step: 5 deg", "step: 15 deg")  # which every file holds
-    run = simulated_station(file, "simulated-turntable", ideal=True).run(plan)
+    run = simulated_station(file, "simulated-turntable", ideal=True).run("cut-turntable")
     (cut,) = run.cuts(run.jobs[0])
     for index in (0, -1):
         assert_like_the_solver(
@@ -39,8 +29,8 @@ def test_cut_turntable(simulated_station, shared, tmp_path, name):
         )
 
 
-@pytest.mark.parametrize("name", ["yagi6", "handset_ifa"])
-def test_passive_antenna(simulated_station, shared, tmp_path, name):
+@pytest.mark.parametrize("name", ["handset_ifa", "array8_tilt6"])
+def test_passive_antenna(simulated_station, shared, name):
     file = shared / "data" / "nec" / f"{name}.far.csv"
     run = simulated_station(file, ideal=True).run("passive-antenna")
     pattern = run.patterns(run.jobs[0])[0]
