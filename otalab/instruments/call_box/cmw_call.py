@@ -27,6 +27,10 @@ class CmwCall(CmwCell):
             self._hand_over()
         if not (self._is_on_channel and self._in_any_range(self._call) and self._go_to_full_power()):
             return False
+        return self._range_new_link()
+
+    def _range_new_link(self) -> bool:
+        """Suit the receiver's usual range to the DUT. False if the link drops meanwhile."""
         try:
             power_dbm = self.uplink.find(self._read_uplink).dbm
         except CallDropped:

@@ -2,14 +2,16 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from otalab.config.model import Duration, Power
+from otalab.config.model import Duration, Model, Power
 from otalab.errors import SettingError
 
 from .rs_call_box import CallOptions
 
 EXPECTED_POWER_RANGE_DBM = (-47.0, 23.0)
+BAUD_RATES = {9600: "B96K", 19200: "B19K", 38400: "B38K", 57600: "B57K", 115200: "B115k", 460800: "B460k"}
+BAUD_RATES |= {921600: "B921k", 1000000: "B1M"}
 
 
 def _connector(*known: str) -> BeforeValidator:
@@ -27,6 +29,29 @@ Input = Annotated[str, _connector(*_TWO_WAY)]
 Output = Annotated[str, _connector(*_TWO_WAY, "RF1O", "RF3O")]
 
 
+def _known_baud_rate(rate: int) -> int:
+    if rate not in BAUD_RATES:
+        raise ValueError(f"{rate} is not one of {', '.join(map(str, BAUD_RATES))}")
+    return rate
+
+
+class BluetoothCable(Model):
+    """The keys under `bluetooth`: the cable from the CMW500's USB port to a DUT in Direct Test Mode."""
+
+    interface: Literal["rs232", "usb"] = "rs232"  # the first is an adapter to a serial port
+    protocol: Literal["hci", "two-wire"] = "hci"
+    port: Annotated[int, Field(ge=0, le=99)] | None = None  # as the CMW500 numbers its adapters
+    baud_rate: Annotated[int, AfterValidator(_known_baud_rate)] = 115200
+    flow_control: Literal["none", "rts-cts"] = "none"
+
+
+class AccessPoint(Model):
+    """The keys under `wlan`: the open network that the DUT joins, and the CMW500's board that runs it."""
+
+    ssid: Annotated[str, Field(pattern=r"^[ -~]{1,32}$")] = "CMW-AP"
+    signalling_unit: Annotated[str, Field(pattern=r"^SU[AU][1-4]{1,2}$")] = "SUU1"
+
+
 class CmwOptions(CallOptions):
     """The station-file keys of a CMW500. `connector` serves each direction that has none of its own."""
 
@@ -36,6 +61,8 @@ class CmwOptions(CallOptions):
     link_antenna_on: Literal["uplink", "downlink", "neither"] | None = None
     expected_power_dbm: Annotated[Power, Field(ge=EXPECTED_POWER_RANGE_DBM[0], le=EXPECTED_POWER_RANGE_DBM[1])] = -10
     handover_time_s: Annotated[Duration, Field(le=60)] = 1.5
+    bluetooth: BluetoothCable = BluetoothCable()
+    wlan: AccessPoint = AccessPoint()
 
     @model_validator(mode="after")
     def _cabling_is_known(self) -> Self:

@@ -103,6 +103,16 @@ class CmwReadings(CmwCall, SignalReports):
         """Run one measurement and return its fields. "Ready" alone does not mean valid: the first field says."""
         measurement = f"{self._cell.node}:{node}"
         is_in_doubt = not self._is_on_channel or self.clock.now_s() < self._handover_doubted_until_s
+        self._await_measurement(measurement, expected_s)
+        fields = self._fields(f"FETCh:{measurement}{result}?", last_field + 1)
+        if is_in_doubt:
+            self._check_channel()
+            if not self._is_on_channel or self._state() != CALL_UP:
+                raise CallDropped(f"{self.name}: the handover to channel {self._cell.channel.number} has failed")
+        return fields
+
+    def _await_measurement(self, measurement: str, expected_s: float) -> None:
+        """Start a measurement, and return once it is ready."""
         self.scpi.set(f"INITiate:{measurement}", wait=False)
         state = f"FETCh:{measurement}:STATe?"
         if not self.clock.wait_for(
@@ -111,9 +121,3 @@ class CmwReadings(CmwCall, SignalReports):
             self.scpi.set(f"ABORt:{measurement}", wait=False)
             self._require_call(None)
             raise self.scpi.error(f"{measurement} did not finish")
-        fields = self._fields(f"FETCh:{measurement}{result}?", last_field + 1)
-        if is_in_doubt:
-            self._check_channel()
-            if not self._is_on_channel or self._state() != CALL_UP:
-                raise CallDropped(f"{self.name}: the handover to channel {self._cell.channel.number} has failed")
-        return fields

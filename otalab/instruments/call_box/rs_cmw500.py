@@ -1,4 +1,4 @@
-"""Rohde & Schwarz CMW500: one WCDMA, TD-SCDMA, GSM or LTE cell."""
+"""Rohde & Schwarz CMW500: one WCDMA, TD-SCDMA, GSM or LTE cell, or a Bluetooth LE or WLAN link."""
 
 from otalab.instruments.session import Dialect
 from otalab.roles import Demands, Tones, UplinkNoise
@@ -6,7 +6,8 @@ from otalab.standards.bands import Channel
 
 from .cmw_noise import read_noise, read_tone
 from .cmw_options import CmwOptions as CmwOptions
-from .cmw_readings import CmwReadings
+from .cmw_packet_signalling import PACKET_SIGNALLING
+from .cmw_packets import CmwPackets
 from .cmw_signalling import SIGNALLING
 from .cmw_tone import TONE_STATE, set_up_tone, tune_tone
 from .rs_results import invalid_reading
@@ -22,7 +23,7 @@ _RELIABILITY = {
 _TONE_TIMEOUT_S = 20
 
 
-class Cmw500(CmwReadings, UplinkNoise, Tones):
+class Cmw500(CmwPackets, UplinkNoise, Tones):
     """An R&S CMW500 call box. To the cell, the call and its readings it adds what needs no cell: noise and tones."""
 
     Options = CmwOptions
@@ -35,7 +36,7 @@ class Cmw500(CmwReadings, UplinkNoise, Tones):
     _sends_tone = False
 
     def queries_for(self, demands: Demands) -> tuple[str, ...]:
-        """Four queries for each application that the plan needs. One that is not licensed does not answer them."""
+        """A few queries for each application that the plan needs. One that is not licensed does not answer them."""
         queries = []
         for technology, cell in SIGNALLING.items():
             if technology in demands.technologies:
@@ -44,6 +45,13 @@ class Cmw500(CmwReadings, UplinkNoise, Tones):
                     f"FETCh:{cell.node}:SIGN:{cell.domain}:STATe?",
                     f"CONFigure:{cell.node}:SIGN:{cell.level_header}?",
                     f"FETCh:{cell.node}:MEAS:MEValuation:STATe?",
+                ]
+        for technology, radio in PACKET_SIGNALLING.items():
+            if technology in demands.technologies:
+                queries += [
+                    f"SOURce:{radio.node}:SIGN:STATe?",
+                    f"CONFigure:{radio.node}:SIGN:{radio.expected_header}?",
+                    f"FETCh:{radio.node}:MEAS:MEValuation:STATe?",
                 ]
         return tuple(queries)
 
@@ -56,12 +64,6 @@ class Cmw500(CmwReadings, UplinkNoise, Tones):
         if self._sends_tone:
             self.scpi.set(f"{TONE_STATE} OFF", wait=False)
             self._sends_tone = False
-
-    def _fall_silent(self) -> None:
-        cell = self._application
-        self.make_safe()
-        if cell is not None:
-            self._await_cell(cell, "OFF")
 
     def _valid_dbm(self, reading: PowerReading, what: str) -> float:
         if reading.dbm is None:

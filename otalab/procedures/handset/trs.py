@@ -264,7 +264,8 @@ class Trs(HandsetTest):
         outcome = super().analyse(found.readings(), calibration, station)
         [trp, *_] = self._trp.analyse(found.of_pattern, calibration, station).results
         known = {condition.code for condition in outcome.results[0].conditions}
-        conditions = [found.condition(), *(each for each in trp.conditions if each.code not in known)]
+        of_pattern = [each for each in trp.conditions if each.kind == "validity" and each.code not in known]
+        conditions = [found.condition(), *of_pattern]
         own_db = {"normalisation": {self.frequency_hz: found.uncertainty_db()}}
         return replace(
             outcome,

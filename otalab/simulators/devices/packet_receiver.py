@@ -23,7 +23,7 @@ def share_received(room: Room, source: str, band: str, frequency_hz: float, leve
     Bits fail as in non-coherent FSK, each by itself, and one wrong bit loses the packet.
     """
     device, now_s = room.mounted, room.clock.now_s()
-    if room.setup.mounted != "transmitter" or not isinstance(device, Device):
+    if room.setup.mounted not in ("handset", "transmitter") or not isinstance(device, Device):
         return 0.0
     with room.own_names.in_force():
         technology, at_sensitivity = _technology_and_bit_error_ratio(band, bits)

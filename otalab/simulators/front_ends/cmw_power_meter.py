@@ -40,7 +40,7 @@ class PowerMeter:
     def _read(self, _: list[str]) -> str:
         cmw, state = self._cmw, self._cmw.state
         cmw.room.sleep_until(cmw.now_s + _MEASURING_S + READOUT_S)
-        if self._link.state != "off":  # a cell holds the receiver
+        if self._link.state != "off" or state["BLUetooth on"] or state["WLAN on"]:  # a cell holds the receiver
             return f"{_RESOURCE_CONFLICT},INV"
         if state["GPRF trigger"] != "Free Run":
             return f"{TRIGGER_TIMEOUT},INV"

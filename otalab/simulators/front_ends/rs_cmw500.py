@@ -1,4 +1,4 @@
-"""An R&S CMW500 with the WCDMA, GSM, TD-SCDMA and LTE signalling applications."""
+"""An R&S CMW500 with the WCDMA, GSM, TD-SCDMA, LTE, Bluetooth and WLAN signalling applications."""
 
 import re
 from dataclasses import replace
@@ -15,7 +15,9 @@ from otalab.standards.technologies import BANDS, band_named
 from .cmw_application import OK, ON_OFF, TABLE_DB, WRONG_CALL_TYPE, Application, Fields, Hex
 from .cmw_generator import ToneGenerator
 from .cmw_lte import LteApplication
+from .cmw_packets import BluetoothApplication
 from .cmw_power_meter import PowerMeter
+from .cmw_wlan import WlanApplication
 
 _UTRA_BLOCK_BITS, _UTRA_BITS_PER_S = 244, 12200  # the 12.2 kbit/s reference channel
 _GSM_FRAME_S, _GSM_BURST_BITS, _GSM_CLASS_II_BITS = 0.02, 114, 78
@@ -218,14 +220,20 @@ class CmwFrontEnd(ScpiFrontEnd):
         super().__init__(room, name, options, serial)
         self.link.described_sim = described_sim(options)
         self.link.link_antenna_on = options.get("link_antenna_on")
+        for radio in self._radios:
+            radio.options = options
         if both := options.get("connector"):
             self._tone.cabled = options.get("downlink_connector") or both
+            cabled = options.get("uplink_connector") or both, options.get("downlink_connector") or both
             for application in self._applications:
-                application.cabled = options.get("uplink_connector") or both, options.get("downlink_connector") or both
+                application.cabled = cabled
+            for radio in self._radios:
+                radio.cabled = cabled
 
     def define(self) -> None:
         self.link = HandsetLink(self.room, self.name)
         self._applications = [kind(self, self.link) for kind in (_Wcdma, _Gsm, _Tdscdma, LteApplication)]
+        self._radios = [BluetoothApplication(self, self.link), WlanApplication(self, self.link)]
         PowerMeter(self, self.link)
         self._tone = ToneGenerator(self)
         self.command("*OPT", query=lambda _: "0")
@@ -248,9 +256,14 @@ class CmwFrontEnd(ScpiFrontEnd):
             for side in ("input", "output"):
                 self.state[f"{application.node} {side} attenuation"] += _MEDDLED_DB
             application.update_cell()
+        for radio in self._radios:
+            for side in ("input", "output"):
+                self.state[f"{radio.node} {side} attenuation"] += _MEDDLED_DB
 
     def reset(self) -> None:
         super().reset()
         self.link.set_cell(None)
         for application in self._applications:
             application.reset()
+        for radio in self._radios:
+            radio.reset()

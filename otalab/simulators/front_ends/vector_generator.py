@@ -8,12 +8,12 @@ from dataclasses import dataclass, field
 from otalab.pattern import ComplexArray
 from otalab.simulators.devices.packet_decoder import Packet, packets_in
 from otalab.simulators.devices.packet_receiver import TUNING_TOLERANCE, count_received, share_received
+from otalab.simulators.model.timing import PACKET_TEST_START_S
 from otalab.simulators.parser import ErrorCode, ScpiError
 from otalab.simulators.rooms.base import Signal
 
 from .generator import GeneratorFrontEnd
 
-PACKET_TEST_START_S = 0.1  # from the trigger to the first sample
 _FILE_HEAD = re.compile(rb""":?MMEM(?:ORY)?:DATA\s+(["'])([^"'\r\n]*)\1\s*,\s*#([1-9])""", re.IGNORECASE)
 
 
