@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from rf_bench import rig
 
+from otalab.procedures.receiver.ble_packet import ble_waveform
 from otalab.roles.base import Demands
 from otalab.standards.gsm import GSM
 
@@ -95,6 +96,16 @@ def test_the_newer_smb_models_are_asked_as_their_package_does():
         list(made.driver.inspect(Demands()))
         made.driver.transmit_cw(1e9, 0)
     assert list(unknown(made.sent, vendor_commands("RsSmbv", SMW[1]))) == []
+
+
+@pytest.mark.parametrize(("name", "package"), [("rs-smbv", "RsSmbv"), ("rs-smw", "RsSmw")])
+def test_packets(name, package):
+    with rig("generator", name) as made:
+        made.driver.prepare_packets(ble_waveform("1M"), 2440e6)
+        made.driver.send_packets(-60, 1500)
+    commands = vendor_commands(package, (*SMW[1], "Source/Bb/Arbitrary", "Source/Iq"))
+    [upload] = unknown(made.sent, commands)
+    assert upload.startswith("MMEM:DATA '/var/user/otalab.wv',#")  # as the packages' own session sends a file
 
 
 def test_the_check_refuses_another_dialect():

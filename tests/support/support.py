@@ -93,7 +93,9 @@ def served(path, speed=300.0, source="simulated-anechoic", timeout_s=10, **simul
 
 def is_radiating(simulation):
     ends = simulation.front_ends
-    outputs = [ends[name].state["output"] for name in ("generator", "dut_control") if name in ends]
+    states = [getattr(ends.get(name), "state", {}) for name in ("generator", "dut_control", "call_box")]
+    outputs = [state.get(key) for state in states for key in ("output", "BLUetooth on", "WLAN on")]
+    outputs.append(simulation.room.radio.transmitting)
     if "call_box" in ends:
         outputs += [ends["call_box"].link.state != "off", ends["call_box"].state.get("tone")]
     return any(outputs) or simulation.room.radio.transmitting is not None

@@ -109,11 +109,13 @@ class Trs(HandsetTest):
             self.read_last(meter, recorder, bench.station)
 
     def _acquire_by_shortcut(self, bench: Bench, recorder: Recorder) -> None:
-        self._trp.acquire(bench, recorder)
-        meter = self.meter(bench, recorder, ActiveSettings())
-        with recorder.set_up(partial(self.mount, bench), meter.link.start):
-            shortcut.take_thresholds(recorder, meter)
-            self.read_last(meter, recorder, bench.station)
+        def take_thresholds(active: ActiveSettings) -> None:
+            meter = self.meter(bench, recorder, active)
+            with recorder.set_up(meter.link.start):
+                shortcut.take_thresholds(recorder, meter)
+                self.read_last(meter, recorder, bench.station)
+
+        self._trp.acquire(bench, recorder, after_scan=take_thresholds)
 
     @property
     def _trp(self) -> Trp:

@@ -97,7 +97,8 @@ class PacketLink(DutLink):
             value = read(0)
             if self._was_heard:
                 return value
-            self._prove_listening(place)
+            with self._bench.without_operator():
+                self._prove_listening(place)
             if not self._hears_at(place):
                 return value
             self._recorder.incident(f"The DUT was deaf for a while at {place}; measuring there again.")

@@ -28,17 +28,17 @@ class PacketMethod:
     def waveform(self) -> Waveform:
         """The lab's packet, or else otalab's own. Raises SettingError if there is neither."""
         if self.file is not None:
-            try:
-                return self.file.read()
-            except InputError as error:
-                raise SettingError(str(error), "waveform") from None
+            return self.file.read()
         if self.request.band not in _OWN_WAVEFORMS:
             raise SettingError(f"otalab makes packets for Bluetooth LE only; name a 'waveform' for {self.request.band}")
         return ble_waveform(_OWN_WAVEFORMS[self.request.band])
 
     def check(self, station: Station, drivers: Drivers) -> None:
         """Raise SettingError unless the station can send these packets, and have the DUT count them."""
-        _ = self.waveform
+        try:
+            _ = self.waveform
+        except InputError as error:
+            raise SettingError(str(error), "waveform") from None
         control, generator = drivers["dut_control"], drivers["generator"]
         if not (issubclass(control, PacketCounting) and issubclass(generator, PacketSource)):
             return  # the test's needs say so

@@ -7,7 +7,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from otalab.config.model import Bandwidth, FilePath, Model, Name
-from otalab.errors import SettingError
+from otalab.errors import InputError
 from otalab.formats.waveform import Waveform, checksum, read_waveform
 
 
@@ -32,7 +32,7 @@ class WaveformFile(Model):
     def read(self) -> Waveform:
         """The packet. Raises InputError if the file cannot be read, or is no longer what it was."""
         if (found := checksum(self.file)) != self.checksum:
-            raise SettingError(f"{self.file} has changed since the run was planned; restore it", "waveform")
+            raise InputError(f"{self.file}: it has changed since the run was planned; restore it")
         return _read(self.file, self.sample_rate_hz, found)
 
 
