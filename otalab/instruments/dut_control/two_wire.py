@@ -1,16 +1,17 @@
 """Bluetooth LE Direct Test Mode over a two-wire serial port: words of 16 bits, each answered by one."""
 
 import time
+from collections.abc import Iterator
 from typing import Any, Literal
 
 from otalab.instruments.link import SerialSettings
 from otalab.instruments.session import Dialect
-from otalab.roles import Identity, RadioRequest
+from otalab.roles import Demands, Finding, Identity, RadioRequest
 
 from .direct_test_mode import PHY_NUMBERS, DirectTestMode, DirectTestModeOptions, tuning_for
 
 _RECEIVE, _TRANSMIT, _END = 0x4000, 0x8000, 0xC000
-_RESET, _UPPER_LENGTH, _PHY, _POWER = 0x0000, 0x0100, 0x0200, 0x0900
+_RESET, _UPPER_LENGTH, _PHY, _FEATURES, _POWER = 0x0000, 0x0100, 0x0200, 0x0400, 0x0900
 _IS_PACKET_REPORT, _FAILED = 0x8000, 0x0001
 _NORDIC_CARRIER = 0x03  # the vendor's packet type, with a length of 0
 _TURNAROUND_S = 0.005
@@ -43,7 +44,17 @@ class TwoWireDut(DirectTestMode):
     def open(self) -> Identity:
         """Connect. The protocol has no identity, and no query that leaves a running test alone."""
         self.scpi.open()
-        return Identity("", "two-wire Direct Test Mode")
+        return Identity("Bluetooth LE", "device in two-wire Direct Test Mode")
+
+    def inspect(self, demands: Demands) -> Iterator[Finding]:
+        """Ask for its features. Old firmware answers that with an error, which shows just as well that it is there."""
+        reply = self._ask(_FEATURES)
+        if reply & _IS_PACKET_REPORT:
+            yield Finding(
+                "problem", f"answered {_FEATURES:04X} with {reply:04X}, which is no status; check the baud rate"
+            )
+        else:
+            yield Finding("ok", "answers a command")
 
     def make_safe(self) -> None:
         if self._may_be_testing:

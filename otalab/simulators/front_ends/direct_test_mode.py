@@ -113,6 +113,8 @@ class TwoWireFrontEnd(DirectTestModeFrontEnd):
             self._upper_length = parameter >> 2 << 6
         elif control == 2 and parameter >> 2 in _PHYS:
             self._phy = _PHYS[parameter >> 2]
+        elif control == 4:
+            return 0b10110  # long packets, and the 2M and the coded PHY
         elif control == 9:
             wanted_dbm = {0x7E: -127, 0x7F: 20}.get(parameter, int.from_bytes([parameter], signed=True))
             taken_dbm = min(_POWERS_DBM, key=lambda power_dbm: abs(power_dbm - wanted_dbm))

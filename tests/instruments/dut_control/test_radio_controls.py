@@ -12,7 +12,7 @@ from otalab.errors import InputError, InstrumentError, SettingError
 from otalab.instruments.dut_control import ScriptedRadio
 from otalab.instruments.dut_control.described import DescribedDutControl
 from otalab.instruments.dut_control.prompted import PromptedDutControl
-from otalab.roles import RadioRequest, Setup
+from otalab.roles import Demands, RadioRequest, Setup
 
 MID = RadioRequest(2440e6, "burst", "BLE 1M", 19, 2e6)
 DESCRIBED = {
@@ -93,6 +93,14 @@ def test_direct_test_mode_sends_the_specifications_frames(name, options, band, f
         sent = made.room.radio.transmitting
         assert made.sent == frames
         assert (sent.burst_s * 1e6, sent.period_s * 1e6) == pytest.approx(timing_us)
+
+
+def test_a_check_finds_a_two_wire_dut_that_does_not_answer():
+    with rig("dut_control", "ble-two-wire", timeout="0.1 s") as made:
+        assert [finding.status for finding in made.driver.inspect(Demands())] == ["ok"]
+        made.front_end.respond = lambda line: None
+        with pytest.raises(InstrumentError, match="no answer to '04 00'"):
+            list(made.driver.inspect(Demands()))
 
 
 def test_only_nordics_firmware_is_asked_for_a_carrier():
