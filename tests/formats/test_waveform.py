@@ -25,7 +25,7 @@ def test_the_makers_library_reads_our_file(tmp_path):
     (tmp_path / "ours.wv").write_bytes(waveform.as_wv_file())
     theirs = library.RsWaveform(file=str(tmp_path / "ours.wv"))
     assert theirs.meta[0]["clock"] == 20e6
-    assert theirs.data[0] == pytest.approx(waveform.integers.astype(float).view(complex) / 32768, abs=2**-11)  # its floats
+    assert theirs.data[0] == pytest.approx(waveform.integers.astype(float).view(complex) / 32768, abs=2**-11)
     assert theirs.meta[0]["rms"] == pytest.approx(-20 * np.log10(true_rms(waveform, 2000)), abs=0.05)
 
 
