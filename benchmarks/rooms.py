@@ -51,6 +51,15 @@ def _tag(station: str = "simulated-tag", test: dict[str, Any] | None = None, **k
 
 _TAG = {"kind": "transmitter", "size": "12 cm"}
 _TABLE = {"method": "table", "table": str(CONFIGS / "templates/transmitter/path-loss.csv")}
+
+
+def _receiver(instrument: str, **keys: Any) -> Method:
+    """A short-range radio that is sent packets by this instrument."""
+    station = "simulated-ble" if instrument == "generator" else "simulated-anechoic"
+    dut = {"kind": "transmitter", "size": "10 cm"}
+    return Method(station, dut, {"test": "trs", "band": "BLE 1M", **keys}, instrument, _SMALL)
+
+
 _EIRP = {"test": "eirp", "carriers": _CARRIER, "beams": _BEAMS}
 _FR2 = {"test": "fr2", "band": "n259", "channel": "high", "bandwidth": "100 MHz", "step": 30, "fine_step": 7.5}
 _FR2_PHONE = {"kind": "handset", "size": "5 cm", "body": "15 cm"}
@@ -62,6 +71,10 @@ METHODS = {
     "trs-normalized": _handset("simulated-anechoic", "trs", _SMALL, search="normalized"),
     "trp-nr": _handset("simulated-nr", "trp", _SMALL, band="n78"),
     "trs-nr": _handset("simulated-nr", "trs", _SMALL, band="n78"),
+    "trs-ble": _receiver("generator"),
+    "trs-transmit-pattern": _receiver("generator", search="transmit-pattern"),
+    "trs-ble-cmw500": _receiver("call_box", source="call-box"),
+    "trp-wlan-cmw500": _receiver("call_box", test="trp", band="Wi-Fi 11g", receiver="call-box"),
     "trp-reverb": _handset("simulated-reverb", "trp", _HANDSETS),
     "trs-reverb": _handset("simulated-reverb", "trs", _HANDSETS),
     "trp-tag": _tag(),

@@ -391,6 +391,8 @@ class HandsetTest(Procedure):
         """Whether one mounting, one cell and one visit to each direction can serve both tests."""
         if not all(test.shares_passes and test.is_stepped and test.makes_call for test in (self, other)):
             return False
+        if not self.technology.makes_calls:  # which has no handover
+            return False
         shared = ("dut", "position", "band", "bandwidth_hz", "antenna_in_use")
         return all(getattr(self, name) == getattr(other, name) for name in shared)
 

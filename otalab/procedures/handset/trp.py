@@ -1,6 +1,6 @@
 """Total radiated power of a handset (TS 34.114 clause 5), or of a DUT that transmits by itself."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
@@ -124,7 +124,10 @@ class Trp(HandsetTest, TransmitterKeys):
             labels["transmit_antenna"] = self.antenna_in_use
         return labels if self.signal is None else labels | {"signal": self.signal}
 
-    def acquire(self, bench: Bench, recorder: Recorder) -> None:
+    def acquire(
+        self, bench: Bench, recorder: Recorder, after_scan: Callable[[ActiveSettings], None] | None = None
+    ) -> None:
+        """`after_scan` takes another test's readings, so that the drift check covers them too."""
         meter = self.meter(bench, recorder, ActiveSettings())
         drift = self.drift_check(bench, recorder, meter)
         mount = partial(self.mount, bench)
@@ -140,6 +143,8 @@ class Trp(HandsetTest, TransmitterKeys):
             for place in self.sampling(bench.station).places(bench, recorder):
                 drift.check_if_resuming(place)
                 meter.take(recorder, place)
+            if after_scan is not None:
+                after_scan(meter.link.active)
             # 4. Go back to an early place, to show that the power has held, and then to an earlier job's.
             drift.check_at_end()
             drift.check_mounting(self.band)
