@@ -11,7 +11,7 @@ from otalab.errors import SettingError
 from .model import Frequency, Model, Name, OneOrMany
 
 # A value with the quantity's own unit, or two for a line that slopes from `start` to `stop`; held as written.
-Bound = Annotated[tuple[Name, ...], OneOrMany, Field(max_length=2)]
+Bound = Annotated[tuple[Name, ...], Field(max_length=2), OneOrMany]
 
 
 def _dimension(quantity: str) -> units.Dimension:
@@ -99,7 +99,7 @@ def _with_fitting_units(limits: dict[str, tuple[LimitSegment, ...]]) -> dict[str
 
 # By quantity, one piece of a limit or a list of them.
 QuantityLimits = Annotated[
-    dict[str, Annotated[tuple[LimitSegment, ...], OneOrMany, Field(min_length=1, max_length=200)]],
+    dict[str, Annotated[tuple[LimitSegment, ...], Field(min_length=1, max_length=200), OneOrMany]],
     BeforeValidator(_with_plain_names),
     AfterValidator(_with_fitting_units),
 ]

@@ -45,4 +45,4 @@ class WallEcho(Model):
 class AnechoicSettings(RoomSettings):
     """The keys of an anechoic room. Its `echoes` are part of the room, so an ideal station keeps them."""
 
-    echoes: Annotated[tuple[WallEcho, ...], OneOrMany, Field(max_length=20)] = ()
+    echoes: Annotated[tuple[WallEcho, ...], Field(max_length=20), OneOrMany] = ()
