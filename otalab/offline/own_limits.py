@@ -43,4 +43,6 @@ def judged_by_file(results: Sequence[Result], path: Path) -> list[Result]:
 
 def _doubts(result: Result) -> list[Condition]:
     known = {*_HARMLESS_FLAGS, *(condition.code for condition in result.conditions)}
+    if result.quantity in ("axial_ratio", "rhcp_over_lhcp"):  # they are of one direction, which a cut may hold
+        known.add("partial-sphere")
     return [Condition(flag.code, "validity", None, flag.message) for flag in result.flags if flag.code not in known]

@@ -158,7 +158,7 @@ def polar_cuts(pattern: Pattern) -> Markup:
     levels_db = (pattern.total_db(), pattern.theta_pol_db, pattern.phi_pol_db)
     parts = []
     for index, found in enumerate(zip(*(cuts(pattern, level_db) for level_db in levels_db), strict=True)):
-        traces = [Trace(*cut[1:], *pen[1:]) for cut, pen in zip(found, _TRACES, strict=True)]
+        traces = [Trace(cut[1], cut[2], pen[1], pen[2]) for cut, pen in zip(found, _TRACES, strict=True)]
         labels = [spoke_label(index, angle_deg) for angle_deg in _SPOKES_DEG.tolist()]
         parts += dial(DialPlace(index, is_azimuth=index == 0), found[0][0], labels, traces, scale)
     return dial_row(f"Polar cuts of {_name(pattern)}", [*parts, *legend(_name(pattern), 340, _TRACES)])

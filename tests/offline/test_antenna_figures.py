@@ -60,6 +60,8 @@ def test_each_basis_gives_the_same_ellipse(tmp_path, columns):
 def test_one_cut_gives_it_too(tmp_path):
     path = table(tmp_path / "a.csv", polar(Theta=E_THETA, Phi=E_PHI), rows=slice(0, None, 24))
     assert ellipse(path) == pytest.approx(ELLIPSE, abs=1e-3)
+    limits = write(tmp_path / "limits.yaml", "limits: {axial_ratio: {max: 7 dB}, peak_gain: {max: 7 dBi}}")
+    assert [result.verdict for result in otalab.analyze(path, limits=limits) if result.limit] == ["none", "pass"]
 
 
 def test_a_stated_time_factor_is_minded(tmp_path):
