@@ -12,7 +12,7 @@ tests:
     channel: high
     bandwidth: 100 MHz
     step: 15 deg           # of the grid; the peak is then refined to 3.75 deg
-    limits:                # examples; take yours from TS 38.101-2 for the band and power class
+    limits:                # examples; for those of TS 38.101-2, give `power_class: 3` and `grid: constant-density`
       eis: -82 dBm
       eis_coverage: -70 dBm
       peak_eirp: 19 dBm

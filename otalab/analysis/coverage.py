@@ -12,7 +12,11 @@ def distribution(level_db: FloatArray, theta_deg: FloatArray) -> tuple[FloatArra
 
     Each point stands for an area in proportion to sin θ, half of which counts as below it.
     """
-    area = np.repeat(ring_weights(theta_deg), level_db.shape[1])
+    return distribution_over(level_db, np.repeat(ring_weights(theta_deg), level_db.shape[1]))
+
+
+def distribution_over(level_db: FloatArray, area: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """As `distribution`, for directions of any grid that stand for these areas."""
     order = np.argsort(level_db, axis=None)
     return level_db.ravel()[order], 100 * (np.cumsum(area[order]) - area[order] / 2) / area.sum()
 

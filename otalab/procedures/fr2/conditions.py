@@ -12,6 +12,7 @@ from otalab.motion import Direction
 from otalab.procedures.metering.call import call_condition, count_drops, drop_flags
 from otalab.procedures.metering.mounting import mounting_conditions
 from otalab.procedures.metering.noise import NoiseCheck, noise_bound_dbm
+from otalab.procedures.sampling.axis_check import with_axis_check
 from otalab.procedures.sampling.liveness import sphere_conditions
 from otalab.procedures.sampling.places import Stop
 from otalab.results import Flag
@@ -44,7 +45,8 @@ def bench_conditions(
         conditions.append(receiver_is_alive(powers_dbm, "call box"))
     quantity: Quantity = "eirp" if "eirp" in measured else "eis"  # a power scatters less than a threshold
     strengths_db = [_strength_db(reading, quantity) for reading in readings if reading.key.get("stage") == GRID]
-    return conditions + sphere_conditions(strengths_db, station, symmetric, _SCATTER_DB[quantity])
+    of_the_grid = sphere_conditions(strengths_db, station, symmetric, _SCATTER_DB[quantity])
+    return conditions + with_axis_check(of_the_grid, readings, symmetric, _SCATTER_DB[quantity])
 
 
 def noise_conditions(readings: Sequence[Reading], stated_dbm: float | None = None) -> list[Condition]:

@@ -14,6 +14,7 @@ from otalab.procedures.metering.call import CallLink
 from otalab.procedures.metering.drift import LenientSteadinessCheck
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.metering.power import PowerMeter
+from otalab.procedures.sampling.axis_check import check_axes
 from otalab.procedures.sampling.places import Place, Stop, Value
 from otalab.procedures.sensitivity.meter import ThresholdMeter
 from otalab.procedures.sensitivity.search import SearchName
@@ -83,6 +84,11 @@ class BeamMeter:
         """Read an early level of each quantity again, at each port."""
         for steadiness in self._steadiness.values():
             steadiness.check_at_end()
+
+    def check_axes(self, strongest: Stop) -> None:
+        """Turn each axis by itself from a strong stop, to show that it acts."""
+        quantity: Quantity = "eirp" if "eirp" in self._measured else "eis"  # a power scatters less than a threshold
+        check_axes(self._recorder, self._bench.station, strongest, partial(self._read_again_dbm, quantity))
 
     def reference(self, quantity: Quantity) -> Direction | None:
         """The direction of the earliest level that is clear of a null, if any was read."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from otalab._moved import keep_old_names
-from otalab.analysis.coverage import distribution, level_at_db
+from otalab.analysis.coverage import distribution_over
 from otalab.config.station import POLARISATIONS
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Outcome
@@ -18,12 +18,13 @@ from otalab.gate import Condition
 from otalab.motion import Direction
 from otalab.pattern import FloatArray, Pattern
 from otalab.procedures.metering.drift import end_drift_db
-from otalab.procedures.sampling import EqualStepGrid
+from otalab.procedures.sampling import Grid
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
 
 from .conditions import EARLY_REPEAT, MAX_DRIFT_DB, call_conditions, coverage_noise_conditions, noise_conditions
 from .conditions import GRID as GRID
+from .grids import areas
 from .levels import SIGNS, Levels
 
 _PEAK_NAMES = {"eis": "eis", "eirp": "peak_eirp"}
@@ -51,7 +52,7 @@ class QuantityAnalysis:
     readings: Sequence[Reading]
     levels: Levels
     bound_dbm: float  # the best that a reading out of range can have been, at the call box
-    grid: EqualStepGrid
+    grid: Grid
     frequency_hz: float
     coverage_percent: float
     limits_dbm: Mapping[str, float | None]  # by the results' quantities
@@ -99,10 +100,14 @@ class QuantityAnalysis:
         return replace(self.levels, null_dbm=null_dbm).total_dbm(links)
 
     def _totals_dbm(self, null_dbm: float) -> FloatArray:
-        """The level at each point of the grid, indexed [θ, φ], if a reading out of range was `null_dbm`."""
+        """The level at each point of the grid, if a reading out of range was `null_dbm`."""
         on_grid = links_by_direction(self.readings, GRID)
-        totals_dbm = [self._total_dbm(on_grid[direction], null_dbm) for direction in self.grid.directions]
-        return np.reshape(totals_dbm, (self.grid.theta_deg.size, -1))
+        return np.array([self._total_dbm(on_grid[direction], null_dbm) for direction in self.grid.directions])
+
+    def _level_dbm(self, totals_dbm: FloatArray, percent: float) -> float:
+        """The level that `percent` of the sphere lies below."""
+        sorted_dbm, percent_below = distribution_over(totals_dbm, areas(self.grid))
+        return float(np.interp(percent, percent_below, sorted_dbm))
 
     def _peak(self) -> tuple[Direction, Result, list[Result]]:
         """The beam peak's direction, its level, and the level in each polarisation."""
@@ -121,16 +126,16 @@ class QuantityAnalysis:
 
     def _coverage(self, at_best_dbm: FloatArray) -> Result:
         """The level that the wanted share of the sphere reaches."""
-        quantity, theta_deg = self.levels.quantity, self.grid.theta_deg
+        quantity = self.levels.quantity
         percent_below = self.coverage_percent if quantity == "eis" else 100 - self.coverage_percent
         at_worst_dbm = self._totals_dbm(self.bound_dbm - SIGNS[quantity] * _FAR_DB)
-        level_dbm = level_at_db(at_best_dbm, theta_deg, percent_below)
+        level_dbm = self._level_dbm(at_best_dbm, percent_below)
         coverage = Result(f"{quantity}_coverage", level_dbm, "dBm", self.frequency_hz)
-        coverage = _with_null_flag(coverage, level_at_db(at_worst_dbm, theta_deg, percent_below))
-        if self.grid.step_deg > _MAX_COVERAGE_STEP_DEG:
+        coverage = _with_null_flag(coverage, self._level_dbm(at_worst_dbm, percent_below))
+        if self.grid.spacing_deg > _MAX_COVERAGE_STEP_DEG:
             found = f"Coverage needs steps of {_MAX_COVERAGE_STEP_DEG:g}° or less."
             return coverage.given([Condition("non-standard", "conformance", False, found, "Use a finer 'step'.")])
-        if self.grid.step_deg > _FINE_ENOUGH_DEG:
+        if self.grid.spacing_deg > _FINE_ENOUGH_DEG:
             message = f"On a grid coarser than {_FINE_ENOUGH_DEG:g}° the coverage can be off by several tenths of a dB."
             return coverage.flagged([Flag("coarse-grid", message)])
         return coverage
@@ -173,7 +178,7 @@ class QuantityAnalysis:
         return replace(self.grid.pattern(levels_dbm.T, self.levels.quantity, self.frequency_hz), is_envelope=True)
 
     def _chart(self, totals_dbm: FloatArray, coverage_dbm: float) -> Chart:
-        sorted_dbm, percent_below = distribution(totals_dbm, self.grid.theta_deg)
+        sorted_dbm, percent_below = distribution_over(totals_dbm, areas(self.grid))
         percent_met = percent_below if self.levels.quantity == "eis" else 100 - percent_below
         series = [
             Series(self._title, sorted_dbm.tolist(), percent_met.tolist()),

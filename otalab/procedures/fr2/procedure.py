@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import partial
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -24,18 +24,24 @@ from otalab.motion import Direction, travel_time_s
 from otalab.procedures.calibration.two_way import UPLINK
 from otalab.procedures.metering.call import CALL_SET_UP_S
 from otalab.procedures.metering.mounting import Reference, check_mounting
-from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
+from otalab.procedures.sampling import EqualStepGrid, Grid, GridScan, aiming_of
+from otalab.procedures.sampling.axis_check import lacks_rings
+from otalab.procedures.sampling.equal_area import EqualAreaGrid
+from otalab.procedures.sampling.grid_choice import EQUAL_STEP, CheckedGridChoice, GridChoice
 from otalab.procedures.sampling.grids import Step
 from otalab.procedures.sampling.places import Stop, Value
 from otalab.procedures.sampling.scan import KeepsOldScan
 from otalab.procedures.sensitivity.search import SearchName
+from otalab.results import Limit, Result
 from otalab.roles import CallBox, CallSettings, ErrorCounting, UplinkPower
 from otalab.roles.call_box import BeamLock
 from otalab.standards.bands import Channel
-from otalab.standards.nr import fr2_band_named
+from otalab.standards.fr2_limits import COVERAGE_PERCENT, MAX_EIRP_DBM, class_3_limits_dbm, max_uncertainty_db
+from otalab.standards.nr import FR2_BANDS, fr2_band_named
 from otalab.units import Dimension
 
 from .conditions import MAX_DRIFT_DB, bench_conditions
+from .grids import standard_grid_condition
 from .levels import SIGNS, Levels, Links, Quantity
 from .link import BeamMeter
 from .outcome import GRID, QuantityAnalysis, links_by_direction
@@ -68,12 +74,14 @@ class Fr2(Procedure, KeepsOldScan):
         Field(min_length=1),
         AfterValidator(lambda quantities: tuple(dict.fromkeys(quantities))),
     ] = ("eis", "eirp")
+    grid_choice: CheckedGridChoice = Field(GridChoice(), alias="grid")
     step_deg: Step = 15
     fine_step_deg: Annotated[Angle, Field(ge=0.25)] = 3.75
     coverage: Annotated[float, BeforeValidator(_SHARE.parse), Field(ge=1, le=99)] = 50  # percent of the sphere
     beam_dwell_s: Annotated[Duration, Field(le=60)] = 3  # for the DUT to find its best beam
     search: SearchName = "adaptive"
     limits: Fr2Limits = Fr2Limits()
+    power_class: Annotated[Literal["3"], BeforeValidator(str)] | None = None  # whose bundled limits are judged
     noise_dbm: Power | None = None  # in the channel at the call box, as the lab has measured it with the DUT off
 
     @model_validator(mode="after")
@@ -86,6 +94,32 @@ class Fr2(Procedure, KeepsOldScan):
             if limit_dbm is not None and not any(quantity in key for quantity in self.measure):
                 raise SettingError("this limit would not be judged; add its quantity to 'measure'", "limits", key)
         return self
+
+    @model_validator(mode="after")
+    def _grid_suits(self) -> Self:
+        if not isinstance(self.grid, EqualStepGrid | EqualAreaGrid):
+            raise SettingError("a coverage needs a grid of rings, or one of equal areas", "grid")
+        if self.grid_choice.type != EQUAL_STEP and self.step_deg != type(self).model_fields["step_deg"].default:
+            raise SettingError("this is for the equal-step grid; give a grid's own keys under 'grid'", "step")
+        return self
+
+    @model_validator(mode="after")
+    def _power_class_suits(self) -> Self:
+        if self.power_class is None:
+            return self
+        if (declared := self._fr2_bands.get(self.band, self.power_class)) != self.power_class:
+            raise SettingError(f"the DUT's 'bands' give {self.band} the power class {declared}", "power_class")
+        if self._fr2_bands and self.band not in self._fr2_bands:
+            raise SettingError(f"the DUT's 'bands' decide the relaxation, and lack {self.band}", "band")
+        if self.coverage != COVERAGE_PERCENT:
+            raise SettingError(f"this class's limits are for {COVERAGE_PERCENT} % of the sphere", "coverage")
+        return self
+
+    @property
+    def _fr2_bands(self) -> dict[str, str]:
+        """The DUT's FR2 bands, with their power classes."""
+        declared = self.dut.bands
+        return {band.name: declared[band.full_name] for band in FR2_BANDS.values() if band.full_name in declared}
 
     @property
     def radio_channel(self) -> Channel:
@@ -103,9 +137,9 @@ class Fr2(Procedure, KeepsOldScan):
         return self.radio_channel.downlink_hz
 
     @property
-    def grid(self) -> EqualStepGrid:
+    def grid(self) -> Grid:
         """The directions of the coverage, and of the search's coarse stage."""
-        return EqualStepGrid(step_deg=self.step_deg)
+        return self.grid_choice.grid(self.step_deg, "sin-theta", thin=False)
 
     def labels(self) -> dict[str, str]:
         return {"dut": self.dut.name, **self.radio_channel.labels(), "position": self.position}
@@ -134,13 +168,14 @@ class Fr2(Procedure, KeepsOldScan):
         limits_dbm = (self.limits.eis_dbm, self.limits.eis_coverage_dbm)
         signs = [condition for limit_dbm in limits_dbm for condition in sign_conditions(limit_dbm)]
         fit = fit_conditions(station.chamber, self.dut, self.position, self.frequency_hz)
-        return [*signs, *(condition for condition in fit if condition.code == "quiet-zone")]
+        of_the_grid = [standard_grid_condition(self.grid)] if self.power_class else []
+        return [*signs, *of_the_grid, *(condition for condition in fit if condition.code == "quiet-zone")]
 
     def estimate(self, station: Station) -> Estimate:
         each_s = {"eis": _THRESHOLD_S[self.search], "eirp": _POWERS_S}
         grid = GridScan.on(station, self.grid).estimate(self.beam_dwell_s + sum(each_s[q] for q in self.measure))
-        directions = 4 * len(halvings_deg(self.step_deg, self.fine_step_deg)) + 3  # for one lobe
-        move_s = travel_time_s(station.motion.phi, self.step_deg) + station.motion.phi.settle_s
+        directions = 4 * len(halvings_deg(self.grid.spacing_deg, self.fine_step_deg)) + 3  # for one lobe
+        move_s = travel_time_s(station.motion.phi, self.grid.spacing_deg) + station.motion.phi.settle_s
         peaks_s = directions * sum(move_s + 2 * (self.beam_dwell_s + each_s[q]) for q in self.measure)
         return Estimate(grid.readings + 2 * directions * len(self.measure), CALL_SET_UP_S + grid.duration_s + peaks_s)
 
@@ -157,9 +192,12 @@ class Fr2(Procedure, KeepsOldScan):
             # 2. The receive and the transmit peak, which need not be the same.
             for each in levels:
                 self._measure_peak(bench.station, meter, each, links_by_direction(recorder.readings, GRID))
-            # 3. Early levels again, and a level of an earlier job on this mounting.
+            # 3. Early levels again, a turn of each axis after a grid without rings, and an earlier job's level.
             meter.check_at_end()
             grid = links_by_direction(recorder.readings, GRID)
+            if lacks_rings(self.grid):
+                best = max(grid, key=lambda direction: SIGNS[levels[0].quantity] * levels[0].total_dbm(grid[direction]))
+                meter.check_axes(Stop(best, POLARISATIONS[0]))
             if (early := meter.reference(levels[0].quantity)) and early in grid:
                 self._check_mounting(bench, recorder, meter, levels[0], early, grid[early])
 
@@ -198,7 +236,7 @@ class Fr2(Procedure, KeepsOldScan):
                 f"{self.subject()}: every {quantity.upper()} reading was out of the call box's range"
             )
         # The best of many noisy readings flatters the DUT, so the result is a fresh one.
-        links(find_peak(grid_db, strength_db, self.step_deg, self.fine_step_deg), "peak")
+        links(find_peak(grid_db, strength_db, self.grid.spacing_deg, self.fine_step_deg), "peak")
         links(max(grid_db, key=lambda direction: grid_db[direction]), "repeat")  # shows a DUT that has faded meanwhile
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
@@ -210,12 +248,23 @@ class Fr2(Procedure, KeepsOldScan):
         ]
         of_the_bench = bench_conditions(readings, self.measure, station, self.dut.symmetric)
         return Outcome(
-            [result.given(of_the_bench) for part in parts for result in part.results],
+            [self._judged(result.given(of_the_bench)) for part in parts for result in part.results],
             [pattern for part in parts for pattern in part.patterns],
             [chart for part in parts for chart in part.charts],
             [check for part in parts for check in part.checks],
             method=self._describe_method(),
         )
+
+    def _judged(self, result: Result) -> Result:
+        """The result against the power class's limit, unless the test gives it one of its own."""
+        if self.power_class is None or result.derived or result.limit is not None:
+            return result
+        limits_dbm = class_3_limits_dbm(self.band, self.radio_channel.bandwidth_hz, self._fr2_bands)._asdict()
+        lower_dbm, upper_dbm = limits_dbm[result.quantity], MAX_EIRP_DBM if result.quantity == "peak_eirp" else None
+        if result.quantity.startswith("eis"):
+            lower_dbm, upper_dbm = None, lower_dbm
+        most_db = max_uncertainty_db(result.quantity, self.frequency_hz)
+        return result.judged(Limit(lower_dbm, upper_dbm, tolerance_db=0, is_standard=True, max_uncertainty_db=most_db))
 
     def quantity_outcome(self, levels: Levels, bound_dbm: float, readings: Sequence[Reading]) -> Outcome:
         """One quantity's results. `bound_dbm` is the best that a reading out of range can have been."""
@@ -233,9 +282,10 @@ class Fr2(Procedure, KeepsOldScan):
         ).outcome()
 
     def _describe_method(self) -> str:
-        finest_deg = min([self.step_deg, *halvings_deg(self.step_deg, self.fine_step_deg)])
+        finest_deg = min([self.grid.spacing_deg, *halvings_deg(self.grid.spacing_deg, self.fine_step_deg)])
+        grid = f"{self.grid.step_deg:g}° grid" if isinstance(self.grid, EqualStepGrid) else self.grid.describe()
         method = (
-            f"FR2 direct far field with beam lock: {self.step_deg:g}° grid, peak refined to {finest_deg:g}°, "
+            f"FR2 direct far field with beam lock: {grid}, peak refined to {finest_deg:.4g}°, "
             f"coverage of {self.coverage:g} % of the sphere"
         )
         if "eis" in self.measure:

@@ -82,3 +82,12 @@ def axis_check_conditions(
         changes_db = [_change_db(unturned_db, r.value["turned_db"]) for r in own if r.key["axis"] == axis]
         conditions.append(turn_condition(axis, max(changes_db, default=None), axis in symmetric, least_db))
     return conditions
+
+
+def with_axis_check(
+    of_the_grid: list[Condition], readings: Sequence[Reading], symmetric: Collection[str], scatter_db: float
+) -> list[Condition]:
+    """A grid's conditions, in which the turns speak for the axes if there were any. A failure that it saw stands."""
+    if not (of_turns := axis_check_conditions(readings, symmetric, scatter_db)):
+        return of_the_grid
+    return [*of_turns, *(each for each in of_the_grid if each.code != "dead-axis" or each.met is False)]
