@@ -190,7 +190,7 @@ class RangeTrp(TrpKeys):
                 source: dict.fromkeys(frequencies_hz, values_db[carrier.frequency_hz])
                 for source, values_db in outcome.contributions_db.items()
             },
-            "coarse grid": dict.fromkeys(frequencies_hz, sampling.layout.error_db),
+            "coarse grid": dict.fromkeys(frequencies_hz, sampling.grid_error_db(outcome.patterns)),
             "drift": {carrier.frequency_hz: drift_db / 3**0.5},
             "noise floor": {each.channel.frequency_hz: each.noise_uncertainty_db for each in leakages},
         }

@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from otalab.analysis.error_terms import grid_error_db
 from otalab.analysis.grid_conditions import resolution_conditions
 from otalab.calibration import Calibration
 from otalab.chambers.fit import fit_conditions
@@ -20,7 +21,7 @@ from otalab.errors import SettingError
 from otalab.gate import Condition
 from otalab.pattern import FloatArray, Pattern, PatternKind
 from otalab.procedures.sampling import EqualStepGrid, Grid, GridScan, Place, SphereSampling, Stop
-from otalab.procedures.sampling.axis_check import check_axes
+from otalab.procedures.sampling.axis_check import check_axes, with_axis_check
 from otalab.results import Flag, Result
 from otalab.units import format_frequency, to_db, wavelength_m
 
@@ -87,6 +88,9 @@ class AnnexSampling(SphereSampling):
         assert isinstance(strongest, Stop)
         check_axes(recorder, self.station, strongest, read_db)
 
+    def conditions_for(self, readings: Sequence[Reading], scatter_db: float) -> list[Condition]:
+        return with_axis_check(self.liveness(readings, scatter_db), readings, self.test.dut.symmetric, scatter_db)
+
     def outcome(self, readings: Sequence[Reading], calibration: Calibration, bound_dbm: float) -> Outcome:
         outcome, grid = super().outcome(readings, calibration, bound_dbm), self.layout.grid
         total, peak, *others = map(_without_a_handsets_rule, outcome.results)
@@ -115,10 +119,21 @@ class AnnexSampling(SphereSampling):
         read_dbm = self.grid_scan.grid.samples(readings, lambda value: value[self.test.level_key])
         return np.asarray((10 ** ((read_dbm + self._losses_db(calibration)) / 10)).sum(axis=0), dtype=float)
 
+    @property
+    def _resolves_lobes(self) -> bool:
+        """Whether the grid is so fine for the DUT's size that the pattern itself can tell the grid's error."""
+        reference_rad = wavelength_m(self.test.frequency_hz) / self.test.dut.size_m
+        return math.radians(self.layout.grid.spacing_deg) <= _RESOLVING_SHARE * reference_rad
+
+    def grid_error_db(self, patterns: Sequence[Pattern]) -> float:
+        """The standard uncertainty in dB from the grid: a panel's, or more if the pattern shows it, as at a pole."""
+        shown_db = [grid_error_db(each, self.layout.grid.pattern_weights) for each in patterns if self._resolves_lobes]
+        return max([self.layout.error_db, *shown_db])
+
     def _pattern_conditions(self, pattern: Pattern, peak: Result) -> list[Condition]:
         """What the pattern can tell: that the DUT is larger than stated, or that its beam is lost at a pole."""
         grid, size_m = self.layout.grid, self.test.dut.size_m
-        if math.radians(grid.spacing_deg) <= _RESOLVING_SHARE * wavelength_m(self.test.frequency_hz) / size_m:
+        if self._resolves_lobes:
             (resolved,) = resolution_conditions(pattern, grid.pattern_weights, size_m)
             return [replace(resolved, remedy="" if resolved.met else "Check the DUT's 'size' too.")]
         if isinstance(grid, EqualStepGrid) and abs((peak.theta_deg or 0) - 90) > 90 - _CLEAR_OF_POLES_DEG:

@@ -56,6 +56,16 @@ def test_a_dut_that_is_larger_than_stated_has_no_pass(simulated_station, shared)
     assert total.verdict != "pass" and total.has_flag("coarse-grid")
 
 
+def test_what_the_sum_misses_of_a_beam_on_the_pole_is_in_the_budget(simulated_station, shared):
+    station = simulated_station(shared / "data/nec/yagi6.far.csv", STATION, ideal=True)
+    run = station.measure(trp_bs(dut=RADIO | {"size": "10 cm"}, step=20))
+    (outcome,) = run.folder.glob("jobs/*/outcome.json")
+    (budget,) = json.loads(outcome.read_text())["budgets"]
+    (row,) = [line for line in budget["lines"] if line["source"] == "coarse grid"]
+    missed_db = station.truth(run, run.result("trp")) - run.result("trp").value
+    assert 0.3 < missed_db < 2 * row["standard_db"]
+
+
 def test_the_aclr_is_a_ratio_of_two_totals(simulated_station):
     """Half of the leakage is broad, so in the beam the ratio is 3 dB better, and behind the DUT far worse."""
     station = simulated_station({"trp": "46 dBm", "aclr": "40 dB"}, STATION, ideal=True)
