@@ -25,7 +25,7 @@ from otalab.results import Flag, Result
 from otalab.units import to_db
 
 from .aiming import aiming_of
-from .axis_check import axis_check_conditions, check_axes, lacks_rings
+from .axis_check import check_axes, lacks_rings, with_axis_check
 from .base import SampledSettings, Sampling, null_condition, null_flag
 from .grids import EqualStepGrid, Grid
 from .liveness import axes_in_doubt, settled_by_turns, sphere_conditions
@@ -122,9 +122,7 @@ class SphereSampling(Sampling):
         conditions = self.liveness(self.samples_from(readings), scatter_db)
         if not lacks_rings(self._whole_grid):
             return settled_by_turns(conditions, readings, scatter_db)
-        if of_turns := axis_check_conditions(readings, self.test.dut.symmetric, scatter_db):
-            return [*of_turns, *(each for each in conditions if each.code != "dead-axis" or each.met is False)]
-        return conditions
+        return with_axis_check(conditions, readings, self.test.dut.symmetric, scatter_db)
 
     def liveness(self, samples: Sequence[Reading], scatter_db: float) -> list[Condition]:
         """The conditions that these samples answer to the θ axis, the φ axis and the switch, in that order."""
