@@ -5,7 +5,7 @@ from typing import NamedTuple
 from otalab.errors import SettingError
 from otalab.roles import CallSettings
 from otalab.standards.lte import Allocation
-from otalab.standards.nr import SUBCARRIER_SPACING_HZ, NrBand
+from otalab.standards.nr import RESOURCE_BLOCKS, SUBCARRIER_SPACING_HZ, NrBand
 from otalab.standards.nr_fr1 import Fr1Band, dft_size
 
 # The uplink's blocks in FR2, by the bandwidth in Hz. They lie in the middle third of the carrier, where a DUT may not
@@ -37,6 +37,7 @@ class Carrier(NamedTuple):
     channel: str
     downlink: str
     uplink: str
+    uplink_share: float  # of the carrier's blocks
 
 
 def carrier_of(settings: CallSettings) -> Carrier:
@@ -48,10 +49,12 @@ def carrier_of(settings: CallSettings) -> Carrier:
     duplex = "FDD" if band.duplex_hz else "TDD"
     links = f"{duplex},{band.number},{width},{channel.downlink_number},{width},{channel.number}"
     if isinstance(band, NrBand):
-        uplink = _uplink(_INNER_BLOCKS[channel.bandwidth_hz])
-        return Carrier(FR2, f"{links},{SUBCARRIER_SPACING_HZ // 1000}", "ON,QPSK", uplink)
-    downlink, uplink = f"ON,QPSK,{band.carrier_blocks},0", _uplink(_fr1_allocation(settings, band))
-    return Carrier(FR1, f"{links},{band.subcarrier_spacing_hz // 1000}", downlink, uplink)
+        inner = _INNER_BLOCKS[channel.bandwidth_hz]
+        share = inner.blocks / RESOURCE_BLOCKS[channel.bandwidth_hz]
+        return Carrier(FR2, f"{links},{SUBCARRIER_SPACING_HZ // 1000}", "ON,QPSK", _uplink(inner), share)
+    allocation, downlink = _fr1_allocation(settings, band), f"ON,QPSK,{band.carrier_blocks},0"
+    share = allocation.blocks / band.carrier_blocks
+    return Carrier(FR1, f"{links},{band.subcarrier_spacing_hz // 1000}", downlink, _uplink(allocation), share)
 
 
 def _fr1_allocation(settings: CallSettings, band: Fr1Band) -> Allocation:

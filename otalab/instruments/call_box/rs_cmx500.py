@@ -360,11 +360,11 @@ class Cmx500(RsCallBox, BeamLock, SignalReports, UplinkQuality):
         return reading._replace(dbm=self.possible_dbm(reading.dbm))
 
     def read_noise_bound_dbm(self) -> float | None:
-        """The power of the error vector, which holds all noise in the uplink's blocks and the DUT's own error."""
+        """The power of the error vector, which holds the noise in the uplink's blocks, scaled to the whole carrier."""
         power_dbm = self.read_power_dbm()
-        if power_dbm is None or self._evm_percent is None or self._evm_percent <= 0:
+        if power_dbm is None or self._on_air is None or self._evm_percent is None or self._evm_percent <= 0:
             return None
-        return power_dbm + 2 * to_db(self._evm_percent / 100)
+        return power_dbm + to_db((self._evm_percent / 100) ** 2 / carrier_of(self._on_air).uplink_share)
 
     def read_report_dbm(self) -> float | None:
         """The sum of the SS-RSRP that a DUT in test mode reports for two receivers. None if it reports nothing."""

@@ -450,4 +450,5 @@ class CmxFrontEnd(ScpiFrontEnd):
     def _evm(self, signal: Signal) -> float:
         """The error vector as a share of the signal: the handset's own, the room's ambient and the receiver's noise."""
         noise_mw = self._ambient_mw(signal) + from_db(self._expected_dbm() + _RECEIVER_NOISE_DB)
+        noise_mw *= self.state["uplink"][2] / self._carrier.blocks  # only the uplink's blocks are demodulated
         return math.sqrt((_HANDSET_EVM**2 * signal.power_mw + noise_mw) / (signal.power_mw + noise_mw))

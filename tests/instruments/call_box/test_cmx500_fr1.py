@@ -105,7 +105,7 @@ def test_the_error_vector_bounds_the_ambient(call):
     assert call.box.read_noise_bound_dbm() < power_dbm - 25
     bandwidth_hz = call.link.uplink_at("call_box", call.clock.now_s()).bandwidth_hz
     call.front_end.room.ambient_mw_per_hz = lambda *_: 10 ** ((power_dbm - 10) / 10) / bandwidth_hz
-    assert power_dbm - 10 <= call.box.read_noise_bound_dbm() < power_dbm - 9.5
+    assert power_dbm - 10 <= call.box.read_noise_bound_dbm() < power_dbm - 9.4
 
 
 def test_the_reports_follow_the_level_and_come_again_after_a_dropped_call(call):
@@ -152,4 +152,4 @@ def test_the_vendors_packages_read_the_same_from_the_simulator(tmp_path):
         10 ** (report_dbm / 10), 1e-6, 0
     )
     assert modulation.Tx_Power == pytest.approx(power_dbm)
-    assert modulation.Evm_Rms_Low == pytest.approx(100 * 10 ** ((bound_dbm - power_dbm) / 20))
+    assert modulation.Evm_Rms_Low == pytest.approx(100 * (36 / 79) ** 0.5 * 10 ** ((bound_dbm - power_dbm) / 20))
