@@ -8,6 +8,7 @@ from simple_rooms import CUT, EIRP, PASSIVE, ROOMS, TRP, TRS, TWO_AXES, Calls, c
 import otalab
 from otalab.errors import InputError
 
+STATION_TRP = {"test": "trp-bs", "dut": "radio", "carriers": EIRP["carriers"][0], "step": 20}
 TABLES = ("turntable", "theta turntable")
 
 
@@ -16,8 +17,9 @@ TABLES = ("turntable", "theta turntable")
     [
         ("turntable", CUT, "peak_gain", 0.05, 2),
         ("theta turntable", CUT, "peak_gain", 0.05, 2),
-        ("turntable by hand", CUT, "peak_gain", 0.05, 2 * 18 + 1),
+        ("turntable by hand", CUT, "peak_gain", 0.05, 2 * 18 + 2),
         ("turntable", EIRP, "eirp", 0.05, 2),
+        ("probe by hand", STATION_TRP, "trp", 0.3, 2),
         ("roll", TRP, "trp", 0.1, 0),
         ("probe by hand", TRS, "trs", 0.5, 2),
         ("theta and probe by hand", TRP, "trp", 0.1, 2 * 5 + 2),

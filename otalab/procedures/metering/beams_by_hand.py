@@ -16,14 +16,13 @@ from otalab.gate import Condition
 from otalab.motion import FIRST_MOVE_S, HAND_STEP_S, Direction
 from otalab.procedures.sampling import Place, aiming_of
 from otalab.procedures.sampling.places import Value
-from otalab.procedures.sampling.turns import nudged, turn_condition
+from otalab.procedures.sampling.turns import driven_axes, nudged, turn_condition
 from otalab.roles import Beam, Carrier
 
 from .beam_evidence import DUTY_CYCLE, MIN_ABOVE_NOISE_DB, require_signal
 from .carrier import may_have_gaps, read_duty_cycle, tune_receiver
 from .drift import LenientSteadinessCheck
 from .mounting import Reference, check_mounting
-from .nudge import driven_axes
 from .outliers import OutlierGuard
 
 ONE_POLARISATION = "one polarisation"  # a step

@@ -33,6 +33,7 @@ from .partial import CONTRIBUTION, ReachedPart, reached_grid
 from .places import Place, Stop
 from .scan import GridScan, starting_direction
 from .standard_fit import check_range, grid_flags, is_vouched_for, resolution_evidence, standard_of
+from .turns import driven_axes
 
 _USUAL_SCATTER_DB = {1: 0.1, -1: 0.3}  # of a power and of a threshold; on the high side, so that no doubt is missed
 _CALLING_DIRECTIONS = (Direction(90.0, 0.0), Direction(60.0, 90.0))
@@ -77,6 +78,9 @@ class SphereSampling(Sampling):
                 raise SettingError(f"'{key}' is for a reverberation chamber", key)
         check_range(self.station.chamber, test)
         self.grid_scan.check()
+        self._check_steps_by_hand()
+
+    def _check_steps_by_hand(self) -> None:
         if self.station.motion.by_hand and lacks_rings(self.test.grid):
             message = "this grid would call the operator for almost every direction; use 'grid: equal-step'"
             raise SettingError(message, "grid")
@@ -108,11 +112,16 @@ class SphereSampling(Sampling):
         directions = list(filter(scan.aiming.reaches, _CALLING_DIRECTIONS)) or [middle]
         return [Stop(direction, polarisation) for direction in directions for polarisation in POLARISATIONS]
 
+    @property
+    def always_turns_axes(self) -> bool:
+        """Whether only turning each axis at the end can show that it acts, as the grid's own readings cannot."""
+        return lacks_rings(self._whole_grid)
+
     def check_axes(self, recorder: Recorder, strongest: Place, read_db: Callable[[Place], float | None]) -> None:
         if not isinstance(strongest, Stop):
             return
-        if lacks_rings(self._whole_grid):
-            check_axes(recorder, self.station, strongest, read_db)
+        if self.always_turns_axes:
+            check_axes(recorder, self.station, strongest, read_db, driven_axes(self.station))
         elif self.grid_scan.aiming.turns_probe:
             samples = self.samples_from(recorder.readings)
             if axes := axes_in_doubt(self.liveness(samples, _USUAL_SCATTER_DB[self.sign]), self.station):
@@ -120,9 +129,9 @@ class SphereSampling(Sampling):
 
     def conditions_for(self, readings: Sequence[Reading], scatter_db: float) -> list[Condition]:
         conditions = self.liveness(self.samples_from(readings), scatter_db)
-        if not lacks_rings(self._whole_grid):
+        if not self.always_turns_axes:
             return settled_by_turns(conditions, readings, scatter_db)
-        return with_axis_check(conditions, readings, self.test.dut.symmetric, scatter_db)
+        return with_axis_check(conditions, readings, self.test.dut.symmetric, scatter_db, driven_axes(self.station))
 
     def liveness(self, samples: Sequence[Reading], scatter_db: float) -> list[Condition]:
         """The conditions that these samples answer to the θ axis, the φ axis and the switch, in that order."""
