@@ -35,11 +35,12 @@ from .metering.beams_by_hand import BeamsByTurns, SentBeam, turn_conditions
 from .metering.carrier import may_have_gaps, read_duty_cycle, tune_receiver
 from .metering.drift import LenientSteadinessCheck
 from .metering.mounting import Reference, check_mounting
-from .metering.nudge import BACK_FROM_NUDGES, driven_axes, nudge_axes, nudge_conditions, nudged
+from .metering.nudge import BACK_FROM_NUDGES, nudge_axes, nudge_conditions, nudged
 from .metering.outliers import OutlierGuard
 from .metering.port_drift import BEAM_AGAIN, beams_to_read_again, drift_at_ports
 from .sampling import Place, aiming_of
 from .sampling.places import Value
+from .sampling.turns import driven_axes
 
 _METHOD = "TR 37.842 clause 10.3.1.1.1: indoor anechoic chamber"
 _READING_S = 0.4

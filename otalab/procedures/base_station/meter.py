@@ -94,7 +94,8 @@ class CarrierMeter:
         reads = [self._read_dbm, *(partial(self._read_beside_dbm, channel, _SILENT_DBM) for channel in self._guards)]
         by_port = []
         for port in POLARISATIONS:
-            self._bench.select(PATH, port)
+            with self._bench.without_operator():  # a probe that is turned by hand has one cable, and so one noise
+                self._bench.select(PATH, port)
             by_port.append([min(read(), read()) for read in reads])  # one stray must not cost the verdict
         return {"noise_dbm": list(map(max, *by_port, strict=True))}
 

@@ -97,7 +97,7 @@ class RangeTrp(TrpKeys):
                 self._acquire_carrier(bench, scoped(recorder, frequency_hz=carrier.frequency_hz), carrier)
 
     def _acquire_carrier(self, bench: Bench, recorder: Recorder, carrier: Carrier) -> None:
-        sampling = self._sampling(carrier, bench.station)
+        sampling, aiming = self._sampling(carrier, bench.station), aiming_of(bench.station)
         meter = CarrierMeter(bench, recorder, carrier, self._adjacent(carrier))
         subject = f"{self.subject()}, {format_frequency(carrier.frequency_hz)}"
         steadiness = LenientSteadinessCheck(bench, recorder, meter.carrier_dbm, self.max_drift_db, subject)
@@ -107,6 +107,8 @@ class RangeTrp(TrpKeys):
             send_beam(bench, self.beam, [carrier], self.test_model)
 
         def read_after_others_dbm(place: Place) -> float:
+            if isinstance(place, Stop):  # first, as a step by hand ends with the later job's beam
+                bench.set_by_hand(place.direction, PATH, place.port)
             send()
             return meter.carrier_dbm(place)
 
@@ -118,11 +120,13 @@ class RangeTrp(TrpKeys):
             for place, key in self._places(sampling, bench, recorder):
                 steadiness.check_before(**key)
                 steadiness.note(place, recorder.take(partial(meter.read_at, place), **key)["power_dbm"])
-                if len(steadiness.levels) == _SILENT_AFTER_READINGS:
+                if len(steadiness.levels) == _SILENT_AFTER_READINGS and not aiming.turns_probe_by_hand:
                     _require_signal([level.dbm for level in steadiness.levels], noise_dbm, recorder, subject)
             # 3. See that the level has held, and at the strongest place that the axes still act.
             steadiness.check_at_end()
             strongest = max(steadiness.levels, key=lambda level: level.dbm).place
+            if aiming.turns_probe_by_hand or aiming.by_hand:  # one that is strong enough, and needs no step
+                strongest = steadiness.early_place()
             sampling.check_axes(recorder, strongest, meter.carrier_dbm)
             # 4. There too, read the share of the time for which the carrier is on.
             if may_have_gaps(carrier):
@@ -137,7 +141,7 @@ class RangeTrp(TrpKeys):
 
     def _places(self, sampling: AnnexSampling, bench: Bench, recorder: Recorder) -> Iterator[tuple[Place, Value]]:
         """Each place with the key of its reading. Those of the beam are no samples of the grid."""
-        for polarisation in POLARISATIONS:
+        for polarisation in POLARISATIONS[: 1 if aiming_of(bench.station).turns_probe_by_hand else None]:
             yield Stop(self._beam_direction, polarisation), {"step": _BEAM, "port": polarisation}
         for place in sampling.places(bench, recorder):
             yield place, place.key

@@ -1,7 +1,7 @@
 """The shared sphere sampling, for one channel of a base station on a grid of annex I."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -16,12 +16,9 @@ from otalab.config.dut import Dut
 from otalab.config.station import Station
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Outcome
-from otalab.engine.recorder import Recorder
-from otalab.errors import SettingError
 from otalab.gate import Condition
 from otalab.pattern import FloatArray, Pattern, PatternKind
-from otalab.procedures.sampling import EqualStepGrid, Grid, GridScan, Place, SphereSampling, Stop
-from otalab.procedures.sampling.axis_check import check_axes, with_axis_check
+from otalab.procedures.sampling import EqualStepGrid, Grid, GridScan, SphereSampling
 from otalab.results import Flag, Result
 from otalab.units import format_frequency, to_db, wavelength_m
 
@@ -65,11 +62,10 @@ class AnnexSampling(SphereSampling):
 
     def check(self, drivers: Drivers) -> None:
         check_dut(self.station.chamber, self.test.dut, self.layout.frequency_hz)
-        if not self.station.is_automatic:
-            raise SettingError("a base station's TRP needs two driven axes and a switch")
         if isinstance(self.layout.grid, BeamCuts):  # nothing can stand in for a part of a cut
             GridScan.on(self.station, self.layout.grid).check()
         self.grid_scan.check()
+        self._check_steps_by_hand()
 
     def conditions_ahead(self) -> list[Condition]:
         test = self.test
@@ -83,13 +79,10 @@ class AnnexSampling(SphereSampling):
     def _grid_flags(self) -> list[Flag]:
         return []
 
-    def check_axes(self, recorder: Recorder, strongest: Place, read_db: Callable[[Place], float | None]) -> None:
+    @property
+    def always_turns_axes(self) -> bool:
         """On every grid: a narrow beam is strong on too few rings to show that the axes turn."""
-        assert isinstance(strongest, Stop)
-        check_axes(recorder, self.station, strongest, read_db)
-
-    def conditions_for(self, readings: Sequence[Reading], scatter_db: float) -> list[Condition]:
-        return with_axis_check(self.liveness(readings, scatter_db), readings, self.test.dut.symmetric, scatter_db)
+        return True
 
     def outcome(self, readings: Sequence[Reading], calibration: Calibration, bound_dbm: float) -> Outcome:
         outcome, grid = super().outcome(readings, calibration, bound_dbm), self.layout.grid

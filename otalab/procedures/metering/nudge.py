@@ -7,14 +7,14 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 
 from otalab.analysis.liveness import Sample, answers_to_switch
-from otalab.config.station import POLARISATIONS, Station
+from otalab.config.station import POLARISATIONS
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
 from otalab.engine.recorder import Recorder
 from otalab.gate import Condition
 from otalab.motion import Direction
 from otalab.procedures.sampling.places import Value
-from otalab.procedures.sampling.turns import AXES, turn_condition
+from otalab.procedures.sampling.turns import AXES, driven_axes, turn_condition
 from otalab.procedures.sampling.turns import nudged as nudged
 
 Powers = Mapping[str, float | None]  # in dBm, by port; None is lost in the noise
@@ -26,11 +26,6 @@ _LEAST_ANSWER_DB = 3 * _SCATTER_DB
 _ENOUGH_DB = 2 * _LEAST_ANSWER_DB  # to stop turning, with room for a little drift
 _CLEAR_OF_NOISE_DB = 10.0
 _PORTS_CLEAR_OF_NOISE_DB = 20.0  # one pair of readings may decide, so the noise must not move them
-
-
-def driven_axes(station: Station) -> list[str]:
-    """The axes that can fail unnoticed. One that the room lacks, or that is moved by hand, has no coupling to shear."""
-    return [axis for axis in AXES if axis in station.motion.driven]
 
 
 def nudge_axes(

@@ -85,9 +85,15 @@ def axis_check_conditions(
 
 
 def with_axis_check(
-    of_the_grid: list[Condition], readings: Sequence[Reading], symmetric: Collection[str], scatter_db: float
+    of_the_grid: list[Condition],
+    readings: Sequence[Reading],
+    symmetric: Collection[str],
+    scatter_db: float,
+    axes: Collection[str] = AXES,
 ) -> list[Condition]:
-    """A grid's conditions, in which the turns speak for the axes if there were any. A failure that it saw stands."""
+    """A grid's conditions, in which the turns speak for `axes` if there were any. A failure that it saw stands."""
     if not (of_turns := axis_check_conditions(readings, symmetric, scatter_db)):
         return of_the_grid
+    if set(axes) != set(AXES):  # an axis without a motor was not turned, so the grid speaks for it
+        of_turns = [of_turns[index] if axis in axes else of_the_grid[index] for index, axis in enumerate(AXES)]
     return [*of_turns, *(each for each in of_the_grid if each.code != "dead-axis" or each.met is False)]

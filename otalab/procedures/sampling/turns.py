@@ -15,6 +15,11 @@ _TURNS_DEG = (15.0, 45.0, 90.0, 180.0)  # a broad pattern needs the wider ones
 _SHORT_TURNS_DEG = (10.0, 5.0, 2.0)  # for an axis with little travel, such as a tilt head
 
 
+def driven_axes(station: Station) -> list[str]:
+    """The axes that can fail unnoticed. One that the room lacks, or that is moved by hand, has no coupling to shear."""
+    return [axis for axis in AXES if axis in station.motion.driven]
+
+
 def nudged(direction: Direction, axis: str, station: Station) -> Iterator[Direction]:
     """Directions within reach that turning one axis alone leads to, the nearest first."""
     wide = list(_turned(direction, axis, station, _TURNS_DEG))
