@@ -1,6 +1,7 @@
 """What a calibration, and the dates of the equipment, contribute to the evidence behind a job's verdicts."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import UTC, date, datetime
 from typing import Any
 
@@ -45,12 +46,15 @@ def calibration_conditions(
     # A job's own instruments are judged on its own day.
     used = calibration.instruments.keys() - procedure.needs(station).instruments
     gaps = gaps_of(calibration, procedure, station) if gaps is None else gaps
+    of_gaps = gap_conditions(gaps, procedure, station)
+    if calibration.supplied:
+        of_gaps = [replace(each, remedy="Get a table with a row at that frequency.") for each in of_gaps]
     return [
         *conditions,
         *_antenna_due_conditions(calibration.reference_antenna, calibration.date),
         *_doubt_conditions(calibration.reference_antenna, calibration.method.get("settings", {})),
         *due_conditions(used, station, calibration.date),
-        *gap_conditions(gaps, procedure, station),
+        *of_gaps,
     ]
 
 

@@ -1,8 +1,9 @@
 """A chamber's path losses, as its maker or an earlier calibration has tabulated them."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,8 @@ _UPRIGHT_WORDS = dict.fromkeys(("v", "vert", "vertical", "vpol"), "theta")
 _UPRIGHT_WORDS |= dict.fromkeys(("h", "hor", "horiz", "horizontal", "hpol"), "phi")
 _HARMLESS_WORDS = frozenset({"pol", "polarisation", "polarization", "polarised", "polarized", "chamber", "range"})
 _LEAST_LOSS_DB = 10.0  # free space alone takes more from any range
+_DATE_FORMS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y")
+_SPREADSHEETS_DAY_0 = date(1899, 12, 30)
 _NAMING = "name them under `columns`, as in {2: theta loss (dB), 3: phi loss (dB)}"
 
 
@@ -149,13 +152,24 @@ def _by_path(
 
 
 def _oldest_date(table: Table, heading: Heading) -> date | None:
-    dates = []
-    for row, text in enumerate(table.texts(heading)):
-        try:
-            dates += [date.fromisoformat(text[:10])] if text else []
-        except ValueError:
-            raise table.error(row, f"the date is '{text[:40]}'; write it as 2027-01-31") from None
+    texts, dates = table.texts(heading), []
+    for text in filter(None, dict.fromkeys(texts)):
+        if len(meant := _dates_meant(text)) != 1:
+            problem = "which is ambiguous" if meant else "which is no date"
+            raise table.error(texts.index(text), f"the date is '{text[:40]}', {problem}; write it as 2027-01-31")
+        dates += meant
     return min(dates, default=None)
+
+
+def _dates_meant(text: str) -> set[date]:
+    """Each day that a cell can stand for, as spreadsheets write dates."""
+    if re.fullmatch(r"[3-6]\d{4}", text):
+        return {_SPREADSHEETS_DAY_0 + timedelta(days=int(text))}
+    meant = set()
+    for form in _DATE_FORMS:
+        with suppress(ValueError):
+            meant.add(datetime.strptime(re.sub(r"[ T]\d\d?:.*", "", text), form).date())
+    return meant
 
 
 def _uncertainty_db(table: Table, heading: Heading) -> float | None:

@@ -57,7 +57,7 @@ def test_what_may_make_it_wrong_is_a_doubt(tmp_path, text, words):
         ("Frequency (MHz),Loss 1 (dB),Loss 2 (dB)\n2400,40,41\n", ":1: .* not one loss for each polarisation"),
         ("Frequency (MHz),Loss (dB)\n2400,40\n2450,41\n2500,-42\n", ":4: .* other sign"),
         ("Frequency (MHz),Loss (dB)\n2400,40\n2400,41\n", ":3: this frequency has other values"),
-        ("Frequency (MHz),Loss (dB),Date\n2400,40,1/2/27\n", ":2: the date"),
+        ("Frequency (MHz),Loss (dB),Date\n2400,40,1/2/2027\n", ":2: the date .* ambiguous"),
         ("Frequency (MHz),Loss (dB),Format\n2400,40,99\n", "newer otalab"),
         ("Theta (deg),Phi (deg),Frequency (MHz)\n0,0,2400\n", "found no heading row"),
     ],
@@ -65,3 +65,9 @@ def test_what_may_make_it_wrong_is_a_doubt(tmp_path, text, words):
 def test_what_cannot_be_read_is_refused_with_its_line(tmp_path, text, words):
     with pytest.raises(InputError, match=words):
         read(tmp_path, text)
+
+
+@pytest.mark.parametrize("text", ["2026-11-30", "2026-11-30 00:00:00", "30.11.2026", "11/30/2026", "46356"])
+def test_a_date_as_a_spreadsheet_saves_it(tmp_path, text):
+    table = read_path_losses(write(tmp_path / "losses.csv", f"Frequency (MHz),Loss (dB),Date\n2400,40,{text}\n"))
+    assert str(table.made_on) == "2026-11-30"

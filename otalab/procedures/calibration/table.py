@@ -76,18 +76,21 @@ class TableCalibration(CalibrationProcedure):
     def check(self, station: Station, drivers: Drivers) -> None:
         if self.antenna is not None:
             raise SettingError("a table needs no reference antenna", "antenna")
+        if self.frequencies_hz:
+            raise SettingError("a table has its own frequencies", "frequencies")
         if self.table.simulated and station.simulation is None:
             raise SettingError(f"{self.table.source} holds the losses of a simulated chamber", "table")
         if self.made_on is not None and self.made_on > datetime.date.today() + datetime.timedelta(days=1):
             raise SettingError(f"the table is dated in the future, {self.made_on}", "date")
 
     def conditions(self, station: Station) -> list[Condition]:
+        conditions = [self._age_condition(station)]
+        if not (self.uncertainty_db or self.table.uncertainty_db):
+            found, remedy = "The table of path losses has no uncertainty.", "Give the calibration its 'uncertainty'."
+            conditions.append(Condition("no-uncertainty", "conformance", None, found, remedy, error_db=0))
         remedy = "Say what the file's columns hold under 'columns'."
         of_file = [f"In {self.table.source}: {doubt}" for doubt in self.table.doubts]
-        return [
-            self._age_condition(station),
-            *(Condition("file-not-understood", "validity", None, found, remedy) for found in of_file),
-        ]
+        return [*conditions, *(Condition("file-not-understood", "validity", None, found, remedy) for found in of_file)]
 
     def _age_condition(self, station: Station) -> Condition:
         if self.made_on is None:
