@@ -6,7 +6,7 @@ from typing import Any, get_args
 
 import numpy as np
 
-from otalab.cut_sweep import UNITS, CutSweep, Plane, direction_in
+from otalab.cut_sweep import UNITS, CutKind, CutSweep, Plane, direction_in
 from otalab.errors import InputError
 
 from .stored import FORMAT, check_format, replacing
@@ -18,12 +18,15 @@ _PLACE = ("frequency_hz", "angle_deg", "theta_deg", "phi_deg")
 _PHASES = ("phase_theta_deg", "phase_phi_deg")
 
 
+def _headings(kind: CutKind, has_phases: bool) -> list[str]:
+    levels = [f"{kind}_{polarisation}_{UNITS[kind].lower()}" for polarisation in ("theta", "phi")]
+    return [*_PLACE, *levels, *(_PHASES if has_phases else ())]
+
+
 def write_cut(path: Path, cut: CutSweep) -> None:
     """Write a cut as CSV, with what it is in comments."""
-    levels = [f"{cut.kind}_{polarisation}_{cut.unit.lower()}" for polarisation in ("theta", "phi")]
-    headings, values = [*_PLACE, *levels], cut.levels_db
-    if cut.phases_deg is not None:
-        headings, values = [*headings, *_PHASES], np.concatenate([values, cut.phases_deg])
+    headings = _headings(cut.kind, cut.phases_deg is not None)
+    values = cut.levels_db if cut.phases_deg is None else np.concatenate([cut.levels_db, cut.phases_deg])
     places = [
         ",".join(f"{each_deg:.10g}" for each_deg in (angle_deg, *direction_in(cut.plane, angle_deg)))
         for angle_deg in cut.angles_deg.tolist()
@@ -49,19 +52,25 @@ def read_cut(path: Path) -> CutSweep:
     stated: dict[str, Any] = dict(found.groups() for line in lines[:10] if (found := _COMMENT.match(line)))  # type: ignore[misc]
     check_format(path, {"format": int(stated["format"])} if stated.get("format", "").isdecimal() else None)
     try:
-        return _cut_of([line for line in lines if line.strip()[:1] not in '#"'][1:], stated)
+        return _cut_of([line for line in lines if line.strip()[:1] not in '#"'], stated)
     except LookupError, ValueError:
         raise InputError(f"{path}: not as otalab wrote it; `otalab analyze RUN --out DIR` writes it again") from None
 
 
-def _cut_of(rows: list[str], stated: dict[str, Any]) -> CutSweep:
-    if not rows or stated["plane"] not in get_args(Plane) or stated["kind"] not in UNITS:
+def _cut_of(lines: list[str], stated: dict[str, Any]) -> CutSweep:
+    heading_row, *rows = lines
+    headings = [heading.strip().lower() for heading in heading_row.split(",")]
+    if (
+        not rows
+        or stated["plane"] not in get_args(Plane)
+        or headings != _headings(stated["kind"], _PHASES[0] in headings)
+    ):
         raise ValueError
     table = np.loadtxt(rows, delimiter=",", ndmin=2)
     columns = table.reshape(np.unique(table[:, 0]).size, -1, table.shape[1]).T  # [column, angle, frequency]
     frequencies_hz, angles_deg, values = columns[0, 0], columns[1, :, 0], columns[len(_PLACE) :]
     is_regular = (columns[0] == frequencies_hz).all() and (angles_deg == columns[1].T).all()
-    if not is_regular or len(values) not in (2, 4) or np.isnan(values).any():
+    if not is_regular or len(columns) != len(headings) or np.isnan(values).any():
         raise ValueError
     phases_deg, step_deg = values[2:] if len(values) == 4 else None, float(stated["step_deg"])
     return CutSweep(
