@@ -7,9 +7,10 @@ from functools import cached_property
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from otalab.errors import InputError
-from otalab.pattern import ComplexArray
+from otalab.pattern import ComplexArray, FloatArray
 
 MAX_FILE_BYTES = 32 * 2**20
 # The samples' type in each kind of file that has no header: Keysight's, and GNU Radio's.
@@ -31,12 +32,12 @@ class Waveform:
     sample_rate_hz: float
 
     @cached_property
-    def integers(self) -> np.ndarray[tuple[int, ...], np.dtype[np.int16]]:
+    def integers(self) -> NDArray[np.int16]:
         """I and Q in turn, as a generator takes them. Zeros at the end make up a length that all generators play."""
         length = max(_LEAST_SAMPLES, -(-len(self.samples) // _SAMPLES_MULTIPLE) * _SAMPLES_MULTIPLE)
         scaled = np.zeros(length, complex)
         scaled[: len(self.samples)] = self.samples * (_PEAK * _FULL_SCALE / np.abs(self.samples).max())
-        return np.round(scaled.view(float)).astype(np.int16)
+        return np.asarray(np.round(scaled.view(float)), np.int16)
 
     @property
     def length(self) -> int:
@@ -70,7 +71,7 @@ class Waveform:
         return tags.encode() + data + b"}"
 
 
-def _moving_mean(values: np.ndarray, width: int) -> np.ndarray:
+def _moving_mean(values: FloatArray, width: int) -> FloatArray:
     """The mean of the `width` values around each, with zeros beyond the ends."""
     sums = np.cumsum(np.pad(values, (width // 2 + 1, width - width // 2 - 1)))
     return np.asarray((sums[width:] - sums[:-width]) / width)
