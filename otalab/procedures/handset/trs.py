@@ -28,7 +28,7 @@ from otalab.procedures.receiver import shortcut
 from otalab.procedures.receiver.link import PATH, PacketLink, stray_condition, strays_in
 from otalab.procedures.receiver.method import COUNT_OVERHEAD_S, PacketMethod
 from otalab.procedures.receiver.waveform_file import WaveformFile
-from otalab.procedures.sampling import Sampling, Step
+from otalab.procedures.sampling import Grid, Sampling, Step
 from otalab.procedures.sensitivity.meter import PredictingThresholdMeter
 from otalab.procedures.sensitivity.search import PROBE_SHARE, SearchName, Trial, error_curve_slope, make_search
 from otalab.roles import ErrorCounting, PacketCounting, PacketSource
@@ -123,6 +123,10 @@ class Trs(HandsetTest):
         shared = {name: getattr(self, name) for name in HandsetTest.model_fields}
         max_drift_db = min(self.max_drift_db, Trp.model_fields["max_drift_db"].default)
         return Trp.model_construct(**shared | {"limit_dbm": None, "max_drift_db": max_drift_db})
+
+    @property
+    def grid(self) -> Grid:
+        return self._trp.grid if self.search == "transmit-pattern" else super().grid
 
     def read_last(self, meter: Meter, recorder: Recorder, station: Station) -> None:
         if isinstance(meter.link, PacketLink):
