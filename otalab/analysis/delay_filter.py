@@ -32,7 +32,7 @@ def keep_delays(frequencies_hz: FloatArray, sweeps: ComplexArray, half_width_s: 
     in_gate = flat = np.sinc(2 * half_width_s * np.linspace(0, span_hz, frequencies_hz.size)).astype(complex)
     away_s = np.abs(delay_grid_s(frequencies_hz))
     is_inside, is_outside = away_s <= half_width_s, away_s > half_width_s + SKIRT_SPANS / span_hz
-    sample = _spread_sample(sweeps)
+    sample = spread_sample(sweeps)
     power = np.mean(np.abs(sample) ** 2)
     if not power:
         return np.zeros_like(sweeps)
@@ -54,7 +54,7 @@ def _shape(sweeps: ComplexArray, is_counted: NDArray[np.bool_]) -> FloatArray:
     return np.asarray(squares / squares.sum(), dtype=float)
 
 
-def _spread_sample(sweeps: ComplexArray) -> ComplexArray:
+def spread_sample(sweeps: ComplexArray) -> ComplexArray:
     """Some of the sweeps, in steps of the golden ratio, which fall in with no grid's rows."""
     if len(sweeps) <= _MOST_SWEEPS_TO_LEARN_FROM:
         return sweeps

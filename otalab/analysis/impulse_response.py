@@ -8,6 +8,8 @@ from scipy import fft
 
 from otalab.pattern import ComplexArray, FloatArray, decibels
 
+from .arrivals import is_peak
+
 RESOLUTION_SPANS = 2.0  # two paths are told apart from this many times 1/span
 CHUNK_SWEEPS = 32  # transformed at once, which bounds the memory
 KAISER_BETA = 6.0  # side lobes at −44 dB, under the weakest echo that matters
@@ -75,7 +77,6 @@ def impulse_response(frequencies_hz: ArrayLike, sweeps: ArrayLike, kaiser_beta: 
 def _direct_index(levels_db: FloatArray) -> int:
     """The earliest strong peak. An antenna that faces a wall makes its echo the strongest."""
     strongest = int(levels_db.argmax())
-    is_peak = (levels_db > np.roll(levels_db, 1)) & (levels_db >= np.roll(levels_db, -1))
     lowest_db = max(levels_db[strongest] - _RIVAL_BELOW_DB, float(np.median(levels_db)) + 2 * _RIVAL_BELOW_DB)
-    leads = (strongest - np.flatnonzero(is_peak & (levels_db > lowest_db))) % levels_db.size
+    leads = (strongest - np.flatnonzero(is_peak(levels_db) & (levels_db > lowest_db))) % levels_db.size
     return (strongest - int(leads[leads < levels_db.size / 4].max(initial=0))) % levels_db.size

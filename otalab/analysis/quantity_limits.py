@@ -3,6 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
+from otalab.config.decision import DecisionRule
 from otalab.config.quantity_limits import LimitSegment
 from otalab.errors import SettingError, suggest
 from otalab.gate import Condition
@@ -10,6 +11,7 @@ from otalab.results import Limit, Result, quantity_title
 from otalab.units import format_frequency
 
 from .curves import describe_frequencies
+from .verdicts import apply_guard_band
 
 Limits = Mapping[str, Sequence[LimitSegment]]
 _SAME_FREQUENCY_HZ = 1.0
@@ -75,10 +77,26 @@ def judged(results: Sequence[Result], limits: Limits) -> list[Result]:
                 upper += _along(segment, highest, result.frequency_hz)
         if result.quantity in limits:
             result = replace(result, derived=False)
+        if result.quantity == "peak_angle" and lower and upper:  # 355° lies between −10° and 10°
+            turns = round(((max(lower) + min(upper)) / 2 - result.value) / 360)
+            result = replace(result, value=result.value + 360 * turns)
         if lower or upper:
             result = result.judged(Limit(max(lower, default=None), min(upper, default=None)))
         found.append(result.given(missing) if missing and not result.derived else result)
     return found
+
+
+def guarded_ratio(result: Result, decision: DecisionRule) -> Result:
+    """A result that has no uncertainty budget, under the decision rule. Only a fixed `width` can guard a ratio."""
+    if decision.rule != "guard-band" or result.limit is None:
+        return result
+    if decision.width_db is not None and result.unit in ("dB", "dBi"):
+        return apply_guard_band(result, result.limit, decision.width_db)
+    if decision.factor == 0 or result.verdict == "fail":
+        return result
+    found = f"{quantity_title(result.quantity)} has no uncertainty budget, so it cannot be given a guard band."
+    remedy = "A fixed 'width' guards ratios in dB; put other such limits in a plan without a guard band."
+    return result.given([Condition("no-guard-band", "validity", None, found, remedy)])
 
 
 def _along(segment: LimitSegment, ends: tuple[float, ...], frequency_hz: float | None) -> list[float]:
@@ -102,9 +120,9 @@ def _missing_values(results: Sequence[Result], limits: Limits) -> list[Condition
             for frequency_hz, plane in places - has
             if plane in planes and any(_applies(segment, frequency_hz, plane) for segment in segments)
         }
-        if lacking_hz or not has:
+        if lacking_hz or not all(any(_applies(segment, *place) for place in has) for segment in segments):
             stated_hz = list(filter(None, lacking_hz))
-            where = f" at {describe_frequencies(stated_hz, measured_hz)}" if stated_hz else ""
+            where = f" at {describe_frequencies(stated_hz, measured_hz)}" if stated_hz else " for it to judge"
             found = f"{quantity_title(quantity)} has a limit, but no value{where}."
             conditions.append(Condition("limit-unjudged", "validity", None, found, "Confine or remove that limit."))
     return conditions

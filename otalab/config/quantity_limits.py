@@ -1,7 +1,8 @@
 """A test's `limits`: your own bounds on any of its quantities, at all frequencies or as a mask."""
 
+import math
 import re
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
@@ -12,6 +13,15 @@ from .model import Frequency, Model, Name, OneOrMany
 
 # A value with the quantity's own unit, or two for a line that slopes from `start` to `stop`; held as written.
 Bound = Annotated[tuple[Name, ...], Field(max_length=2), OneOrMany]
+
+# The values that a quantity can have. A bound outside them would hold always or never, and is a slip of sign or unit.
+_POSSIBLE = {
+    "s11": (-math.inf, 0, "is below 0 dB; a return loss of 10 dB is -10 dB"),
+    "side_lobe_level": (-math.inf, 0, "counts from the peak, and is below 0 dB"),
+    "front_to_back": (0, math.inf, "is above 0 dB"),
+    "axial_ratio": (0, math.inf, "is above 0 dB"),
+    "envelope_correlation": (0, 1, "lies between 0 and 1"),
+}
 
 
 def _dimension(quantity: str) -> units.Dimension:
@@ -94,6 +104,9 @@ def _with_fitting_units(limits: dict[str, tuple[LimitSegment, ...]]) -> dict[str
                 raise SettingError("'min' must be below 'max'", quantity)
             if "efficiency" in quantity and max(lower, default=0) > 0:
                 raise SettingError("no efficiency is above 0 dB; write a share with its sign, as in 50 %", quantity)
+            least, most, words = _POSSIBLE.get(quantity, (-math.inf, math.inf, ""))
+            if not all(least <= value <= most for value in (*lower, *upper)):
+                raise SettingError(f"'{quantity}' {words}", quantity)
     return limits
 
 
@@ -103,3 +116,8 @@ QuantityLimits = Annotated[
     BeforeValidator(_with_plain_names),
     AfterValidator(_with_fitting_units),
 ]
+
+
+def holds_quantity_limits(annotation: object) -> bool:
+    """Whether a key of this type takes such limits. A base station's `limits` names a standard's instead."""
+    return annotation is LimitSegment or any(map(holds_quantity_limits, get_args(annotation)))

@@ -37,7 +37,7 @@ class _TableRow(Model):
 
     @model_serializer(mode="wrap")
     def _without_empty_doubt(self, serialise: SerializerFunctionWrapHandler) -> dict[str, Any]:
-        return {key: value for key, value in serialise(self).items() if key != "doubt" or value}
+        return {key: value for key, value in serialise(self).items() if key not in ("doubt", "simulated") or value}
 
 
 class CertificateRow(_TableRow):
@@ -48,6 +48,7 @@ class CertificateRow(_TableRow):
     efficiency_db: Efficiency | None = None
     s11_db: Annotated[Decibels, Field(lt=0)] | None = None
     directivity_dbi: Gain | None = None  # with the gain, it gives the efficiency
+    simulated: bool = False  # it comes from a simulated run, and so describes no real antenna
 
     @model_validator(mode="after")
     def _add_efficiency(self) -> Self:
@@ -117,9 +118,13 @@ def _certificate_rows(value: object, info: ValidationInfo) -> object:
     try:
         path = beside_the_file(named.file, info)
         data = _in_convention(path, read_certificate(path, named.columns), (info.data or {}).get("convention"))
-        return rows_of(data, CertificateRow)
+        return _marked(rows_of(data, CertificateRow), data.simulated)
     except InputError as error:
         raise SettingError(str(error)) from None
+
+
+def _marked(rows: Sequence[CertificateRow], simulated: bool) -> tuple[CertificateRow, ...]:
+    return tuple(row.model_copy(update={"simulated": True}) if simulated else row for row in rows)
 
 
 def _in_convention(path: Path, data: ReferenceData, convention: str | None) -> ReferenceData:
@@ -218,4 +223,4 @@ def _with_reflection(rows: Sequence[CertificateRow], reflection: ReferenceData) 
     columns = {name: values_db[shared] for name, values_db in columns.items()}
     doubts = (*(row.doubt for row in rows if row.doubt), *reflection.doubts)
     merged = ReferenceData(frequencies_hz[shared], columns, [reflection.places[row] for row in nearest], doubts=doubts)
-    return tuple(rows_of(merged, CertificateRow))
+    return _marked(rows_of(merged, CertificateRow), any(row.simulated for row in rows))

@@ -7,6 +7,7 @@ from datetime import datetime
 from pathlib import Path
 
 from otalab.calibration import Calibration
+from otalab.config.quantity_limits import holds_quantity_limits
 from otalab.config.source import Where
 from otalab.errors import InputError
 from otalab.formats.stored import write_stored
@@ -76,7 +77,7 @@ def _changed_jobs(
         file = folder.calibration_file(site.station.name)
         calibration = replacements.get(site.station.name) or (Calibration.load(file) if file.exists() else None)
         for job in site.jobs:
-            if changes.keys() <= type(job.procedure).model_fields.keys():
+            if all(_has_key(job, key) for key in changes):
                 where = Where(f"{folder.path}, job {job_number(job.id)}")
                 procedure = where.validate(type(job.procedure), job.procedure.to_yaml_data() | dict(changes))
                 with where.blamed():
@@ -87,6 +88,11 @@ def _changed_jobs(
     if not changed:
         raise InputError(f"{folder.path}: none of its tests has the key {' and '.join(map(repr, changes))}")
     return changed
+
+
+def _has_key(job: Job, key: str) -> bool:
+    field = type(job.procedure).model_fields.get(key)
+    return field is not None and (key != "limits" or holds_quantity_limits(field.annotation))
 
 
 def _store_changes(original: RunFolder, out: Path, changed: Mapping[str, Job], keys: Iterable[str]) -> None:

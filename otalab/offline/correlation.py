@@ -65,7 +65,7 @@ def _evidence(source: Source) -> dict[float | None, list[Condition]]:
     """By frequency, what is in doubt about the antenna's own results."""
     unmet: dict[float | None, list[Condition]] = {}
     for result in source.results:
-        if result.quantity in ("efficiency", "trp", "directivity"):
+        if result.quantity in ("efficiency", "trp", "directivity", "axial_ratio"):  # the last rests on the phase
             unmet.setdefault(result.frequency_hz, []).extend(each for each in result.unmet if each.kind == "validity")
     return unmet
 

@@ -103,6 +103,47 @@ def test_a_found_gate_holds_the_ringing_and_says_that_it_saw_no_echo(quality):
     assert unmet(gated) == {"no-echo"}
 
 
+def ratio_and_doubt_db(dut, reference, room, setting, size_m=None):
+    """The gate's results, and amid the span the error of the ratio and its expanded uncertainty."""
+    gated = gate_alike(HZ, {"the DUT": dut * room, "reference": reference * room.conj()[::-1]}, gate(setting), size_m)
+    errors_db = error_db(gated.sweeps["the DUT"] / gated.sweeps["reference"], dut / reference)
+    return gated, errors_db[20:181], 2 * gated.uncertainty_db("reference")[20:181]
+
+
+def test_an_echo_that_the_ringing_hides_is_reported_and_counted():
+    room = 1 + ECHO * delay(6.1) + ECHO * delay(30)
+    gated, errors_db, doubt_db = ratio_and_doubt_db(antenna(15), delay(21), room, "auto")
+    assert errors_db.max() > 0.4 and np.mean(errors_db < doubt_db) > 0.9
+    assert unmet(gated) == {"gate-echo"}
+
+
+@pytest.mark.parametrize("level_db", [-15, -25, -35])
+def test_an_echo_inside_a_gate_set_by_hand_is_counted_at_its_level(level_db):
+    room = 1 + 10 ** (level_db / 20) * delay(8)
+    gated = gate_alike(HZ, {"a": antenna() * room}, gate("-1 ns to 12 ns"))
+    assert gated.uncertainty_db() == pytest.approx(np.std(20 * np.log10(np.abs(room))), rel=0.05)
+    assert unmet(gated) == {"gate-echo"}
+
+
+def test_a_gate_that_fits_adds_little_uncertainty():
+    gated, errors_db, doubt_db = ratio_and_doubt_db(antenna(), delay(21), 1 + ECHO * delay(10), "auto")
+    assert errors_db.max() < 0.05 and doubt_db.max() < 0.05 and not unmet(gated)
+
+
+def test_ringing_that_is_cut_within_a_large_antennas_size_is_reported():
+    gated, errors_db, doubt_db = ratio_and_doubt_db(antenna(9), delay(21), 1 + ECHO * delay(10), "-1 ns to 2.4 ns", 0.3)
+    assert errors_db.max() > 0.15 and np.mean(errors_db < doubt_db) > 0.95
+    assert unmet(gated) == {"gate-cuts"}
+
+
+def test_the_beats_of_a_dual_band_antenna_are_not_taken_for_echoes():
+    dual = delay(40) * sum(1 / (1 + 12j * (HZ / hz - hz / HZ)) for hz in (2.3e9, 2.7e9))
+    gated = gate_alike(HZ, {"a": dual * (1 + ECHO * delay(20))}, "auto")
+    assert error_db(gated.sweeps["a"], dual)[[60, 140]].max() < 0.1  # at its two resonances
+    assert unmet(gated) == {"gate-beats"}
+    assert not unmet(gate_alike(HZ, {"a": dual * (1 + ECHO * delay(20))}, gated.gate))
+
+
 def test_sweeps_of_nothing_stay_nothing():
     assert not gate_alike(HZ, {"a": np.zeros((2, HZ.size))}, "auto").sweeps["a"].any()
 

@@ -3,7 +3,8 @@
 import pytest
 from pydantic import TypeAdapter, ValidationError
 
-from otalab.analysis.quantity_limits import check_limits, judged
+from otalab.analysis.quantity_limits import check_limits, guarded_ratio, judged
+from otalab.config.decision import DecisionRule
 from otalab.config.quantity_limits import QuantityLimits
 from otalab.errors import SettingError
 from otalab.gate import Condition
@@ -62,6 +63,29 @@ def test_a_limit_is_for_one_plane_or_for_each_that_has_the_quantity():
     assert verdicts(results, **limits) == ["none", "pass", "pass", "pass"]
 
 
+def test_a_limit_for_a_plane_that_lacks_the_quantity_lets_nothing_pass():
+    results = sweep("peak_gain", [5], plane="xz") + sweep("s11", [-3])
+    assert verdicts(results, peak_gain={"min": 3}, s11={"max": -10, "plane": "xz"}) == ["none", "none"]
+
+
+def test_a_peaks_angle_is_judged_round_the_circle():
+    assert verdicts(sweep("peak_angle", [5, 355, 345]), peak_angle={"min": -10, "max": 10}) == ["pass", "pass", "fail"]
+
+
+@pytest.mark.parametrize(
+    ("rule", "expected"),
+    [
+        ("test-tolerance", ["pass", "pass", "fail", "pass"]),
+        ({"rule": "guard-band", "width": "0.5 dB"}, ["pass", "fail", "fail", "none"]),
+        ("guard-band", ["none", "none", "fail", "none"]),
+    ],
+)
+def test_a_guard_band_narrows_a_ratios_limit_or_withholds_the_pass(rule, expected):
+    limits = LIMITS.validate_python({"axial_ratio": {"max": 3}, "beamwidth_azimuth": {"max": 70}})
+    results = judged(sweep("axial_ratio", [2.4, 2.6, 3.1]) + sweep("beamwidth_azimuth", [60] * 3, "deg"), limits)
+    assert [guarded_ratio(result, DecisionRule.model_validate(rule)).verdict for result in results[:4]] == expected
+
+
 def test_limits_read_back_as_they_are_stored():
     limits = LIMITS.validate_python({"efficiency": {"start": "2 GHz", "stop": "3 GHz", "min": ["40 %", -2]}})
     assert LIMITS.validate_python(LIMITS.dump_python(limits, mode="json", by_alias=True)) == limits
@@ -76,6 +100,10 @@ def test_limits_read_back_as_they_are_stored():
         ({"peak_gain": {"min": [1, 2]}}, "needs 'start' and 'stop'"),
         ({"peak_gain": {"start": "2 GHz"}}, "'min', 'max' or both"),
         ({"efficiency": {"min": 50}}, "50 %"),
+        ({"s11": {"max": "10 dB"}}, "is -10 dB"),
+        ({"side_lobe_level": {"max": "13 dB"}}, "below 0 dB"),
+        ({"front_to_back": {"min": "-20 dB"}}, "above 0 dB"),
+        ({"envelope_correlation": {"max": 50}}, "between 0 and 1"),
     ],
 )
 def test_a_wrong_limit_is_explained(limits, message):

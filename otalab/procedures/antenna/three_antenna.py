@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from otalab.analysis.gate_chart import gate_chart
-from otalab.analysis.gating import EDGE_FLAG, check_gate, gate_alike, is_near_edge
+from otalab.analysis.gating import CONTRIBUTION, EDGE_FLAG, check_gate, gate_alike, is_near_edge
 from otalab.analysis.quantity_limits import check_limits, judged
 from otalab.analysis.three_antenna import PAIRS, most_gain_dbi, three_antenna_gains_dbi
 from otalab.calibration import Calibration
@@ -146,10 +146,11 @@ class ThreeAntenna(Procedure):
         cables = before * np.sqrt(np.abs(after / before)) * 10 ** (self.adapter_loss_db / 20)
         transmissions: dict[str, ComplexArray] = {name: as_ratios(value) / cables for name, value in pairs.items()}
 
-        of_the_gate, charts = list[Condition](), []
+        of_the_gate, charts, contributions_db = list[Condition](), [], {}
         if self.gate is not None:
             gated = gate_alike(frequencies_hz, transmissions, self.gate, max(each.size_m for each in self.antennas))
             transmissions, of_the_gate, charts = dict(gated.sweeps), list(gated.conditions), [gate_chart(gated)]
+            contributions_db[CONTRIBUTION] = np.linalg.norm(list(gated.uncertainties_db.values()), axis=0) / 2
         levels_db = np.array([magnitude_db(transmission) for transmission in transmissions.values()])
         gains_dbi = three_antenna_gains_dbi(levels_db, frequencies_hz, distance_m)
 
@@ -167,7 +168,7 @@ class ThreeAntenna(Procedure):
                 self.frequencies_hz, own_dbi, evidence, is_at_edge, strict=True
             )
         ]
-        contributions_db = {"drift": drift_db / 4 / np.sqrt(3), "repeatability": scatter_db}
+        contributions_db |= {"drift": drift_db / 4 / np.sqrt(3), "repeatability": scatter_db}
         return Outcome(
             judged(results, self.limits),
             charts=charts,

@@ -2,15 +2,16 @@
 
 import numpy as np
 import pytest
-from support import StopsAfter, station_file, write
+from pydantic import ValidationError
+from support import StopsAfter, load_yaml, station_file, write
 
 import otalab
-from otalab import Dut
+from otalab import Calibration, Dut, Reading, Station
 from otalab.analysis.three_antenna import three_antenna_gains_dbi
 from otalab.engine.certificates import certificate_files
 from otalab.errors import InputError
 from otalab.formats.reference_data import read_certificate
-from otalab.procedures import PassiveAntenna, ThreeAntenna
+from otalab.procedures import PassiveAntenna, ThreeAntenna, VnaCalibration
 
 pytestmark = pytest.mark.slow
 
@@ -36,28 +37,40 @@ def test_the_worked_example():
     assert three_antenna_gains_dbi(levels_db, np.array([2.45e9]), 3).ravel() == pytest.approx([10, 6, 2], abs=1e-3)
 
 
-def test_three_unlike_antennas_come_out_right_and_a_certificate_serves_in_a_station(
+def test_three_unlike_antennas_come_out_right_and_a_certificate_serves_in_a_simulated_station_only(
     stands, simulated_station, tmp_path
 ):
     station = stands(ideal=True)
     run = station.measure(three_antenna(distance="2.5 m", limits={"peak_gain": {"min": "5 dBi"}}))
     assert np.abs(errors_db(station, run)).max() < 0.05
     assert {r.labels["dut"]: r.verdict for r in run.results} == {"patch": "pass", "panel": "pass", "dipole": "fail"}
-
     path = certificate_files(run.folder)[0]
-    assert not read_certificate(path).doubts and "SIMULATED" in path.read_text(encoding="utf-8")
-    entry = {"serial": "P-1", "size": "8 cm", "convention": "realized", "certificate": str(path)}
-    range_ = simulated_station(
-        station=station_file(tmp_path / "range.yaml", reference_antennas={"patch": entry}), ideal=True
+    assert not read_certificate(path).doubts
+
+    def with_certificate(name, certificate):
+        entry = {"serial": "P-1", "size": "8 cm", "convention": "realized", "certificate": certificate}
+        return station_file(tmp_path / name, reference_antennas={"patch": entry})
+
+    # A simulated reference is what its certificate says. So the range is read with the true patch in it,
+    # and those readings are then taken with the certificate that was measured.
+    true = [
+        {"frequency": r.frequency_hz, "gain": station.truth(run, r)} for r in run.results if r.has_labels(dut="patch")
+    ]
+    range_ = simulated_station(station=with_certificate("true.yaml", true), ideal=True)
+    used = range_.measure(
+        PassiveAntenna(dut=Dut(name="dipole", kind="antenna", size_m=0.06), frequencies=2.4e9, step=45)
     )
-    dipole = Dut(name="dipole", kind="antenna", size_m=0.06)
-    used = range_.measure(PassiveAntenna(dut=dipole, frequencies=2.4e9, step=30))
-    rows = next(iter(used.stations.values())).reference_antennas["patch"].certificate
-    assert [row.gain_dbi for row in rows] == pytest.approx(
-        [r.value for r in run.results if r.has_labels(dut="patch")], abs=1e-4
+    calibration = Calibration.load(next(used.folder.rglob("calibration*.json")))
+    certified = with_certificate("certified.yaml", str(path))
+    again = VnaCalibration.model_validate(calibration.method["settings"]).analyse(
+        [Reading(**reading) for reading in calibration.readings],
+        Station.model_validate(load_yaml(certified.read_text())),
     )
-    by_pairs = next(r for r in run.results if r.has_labels(dut="dipole"))
-    assert used.result("peak_gain").value == pytest.approx(by_pairs.value, abs=0.05)
+    assert [loss.loss_db for loss in again.losses] == pytest.approx([x.loss_db for x in calibration.losses], abs=0.05)
+
+    real = {key: value for key, value in load_yaml(certified.read_text()).items() if key != "simulation"}
+    with pytest.raises(ValidationError, match="comes from a simulated run"):
+        Station.model_validate(real)
 
 
 def test_a_gate_takes_out_an_echo_and_the_certificate_leaves_out_its_edges(stands):
@@ -66,6 +79,14 @@ def test_a_gate_takes_out_an_echo_and_the_certificate_leaves_out_its_edges(stand
     assert np.abs(errors_db(station, run)).max() < 0.1
     assert max(abs(r.value - station.truth(run, r)) for r in otalab.analyze(run.folder, gate="none")) > 0.4
     assert read_certificate(certificate_files(run.folder)[0]).frequencies_hz[[0, -1]].tolist() == [2.1e9, 2.9e9]
+
+
+def test_an_echo_that_a_gate_keeps_is_in_the_uncertainty_and_on_the_certificate(stands):
+    station = stands(ideal=True, duts={}, echoes={"wall": "2 m", "level": "-15 dB"})
+    sweep = {"start": "2 GHz", "stop": "3 GHz", "points": 41}
+    run = station.measure(three_antenna(frequencies=sweep, gate="-1 ns to 11 ns", budget="simulated-three-antenna"))
+    assert 0.7 < np.abs(errors_db(station, run)).max() < min(result.uncertainty_db for result in run.results)
+    assert "looks like an echo, at -15 dB" in certificate_files(run.folder)[0].read_text(encoding="utf-8")
 
 
 def test_its_own_budget_covers_its_errors_and_the_stations_is_not_used(stands, simulated_station):
