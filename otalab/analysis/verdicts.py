@@ -33,7 +33,7 @@ def decide(result: Result, limits: Limits) -> Result:
     if limits.decision.rule == "guard-band" and result.limit is not None:
         limit = without_test_tolerance(result.limit)
         result = result if limit == result.limit else result.judged(limit)
-        result = _apply_guard_band(result, limit, limits.decision.guard_band_db(result.uncertainty_db))
+        result = apply_guard_band(result, limit, limits.decision.guard_band_db(result.uncertainty_db))
     return tightened(result)
 
 
@@ -50,7 +50,7 @@ def _apply_max_uncertainty(result: Result, limits: Limits, max_db: float | None)
     return result.given([Condition("uncertainty-too-large", "validity", False, found, remedy)])
 
 
-def _apply_guard_band(result: Result, limit: Limit, guard_db: float | None) -> Result:
+def apply_guard_band(result: Result, limit: Limit, guard_db: float | None) -> Result:
     """The result against its limit narrowed by `guard_db`. If that is unknown, only a fail stands."""
     if guard_db is None:
         if result.verdict == "fail":

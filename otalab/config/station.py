@@ -105,6 +105,14 @@ class Station(Model):
         return self
 
     @model_validator(mode="after")
+    def _certificates_are_real(self) -> Self:
+        for name, antenna in self.reference_antennas.items():
+            if self.simulation is None and any(row.simulated for row in antenna.certificate):
+                message = "this certificate comes from a simulated run, so a real station cannot use it"
+                raise SettingError(message, "reference_antennas", name, "certificate")
+        return self
+
+    @model_validator(mode="after")
     def _suits_the_chamber(self) -> Self:
         if "positioner" in self.instruments and "motion" not in self.model_fields_set:
             raise SettingError("the key 'motion' is missing: give the positioner's type and limits")

@@ -8,6 +8,7 @@ from datetime import datetime
 from pydantic import TypeAdapter
 
 from otalab.analysis.limit_conditions import band_set_of
+from otalab.analysis.quantity_limits import guarded_ratio
 from otalab.analysis.verdicts import decide
 from otalab.calibration import Calibration
 from otalab.config.limits import Limits
@@ -103,6 +104,8 @@ def _given_those_it_lacks(result: Result, foreseen: Sequence[Condition]) -> Resu
 def _decided(result: Result, job: Job, station: Station, limits: Limits) -> Result:
     """The result under the decision rule. A standard's limit also asks for an uncertainty budget."""
     procedure = job.procedure
+    if family_of(result.quantity) is None and isinstance(getattr(procedure, "limits", None), dict):
+        return guarded_ratio(result, limits.decision)
     if family_of(result.quantity) is not None and station.uncertainty.budget_for(result.quantity) is None:
         band_set = band_set_of(result.quantity, procedure.labels(), limits, {procedure.dut.name: procedure.dut})
         if band_set is not None or (result.limit is not None and result.limit.is_standard):

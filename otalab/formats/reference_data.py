@@ -29,6 +29,7 @@ from .touchstone import is_touchstone, parse_touchstone
 from .understanding import tell
 
 MAX_ROWS = 10_001
+SIMULATED_MARK = "SIMULATED: no real antenna was measured"
 _LOWEST_FREQUENCY_HZ = 1e6  # a VNA's sweep may start below what otalab measures
 _NOT_MEASURED_DB = -150.0
 _AGREEMENT_DB = 0.1  # between two columns of one figure, each rounded by itself
@@ -51,6 +52,7 @@ class ReferenceData:
     places: list[str]  # each row's file and line
     conventions: dict[str, str] = field(default_factory=dict)
     doubts: tuple[str, ...] = ()
+    simulated: bool = False  # the file has `SIMULATED_MARK`
 
 
 def read_certificate(path: Path, columns: ColumnNames | None = None) -> ReferenceData:
@@ -175,7 +177,8 @@ def _from_table(table: Table, figures: tuple[str, ...], length_m: float | None) 
     table.tell(meanings, [*doubts, *remarks])
     conventions = {figure: column.convention for figure, column in used.items() if column.convention}
     places = [f"{table.sheet}:{line}" for line in table.lines]
-    return ReferenceData(frequencies_hz, columns_db, places, conventions, tuple(doubts))
+    simulated = any(SIMULATED_MARK in line for line in table.titles + table.comments)
+    return ReferenceData(frequencies_hz, columns_db, places, conventions, tuple(doubts), simulated)
 
 
 def unapplied_corrections(table: Table, used: Collection[str]) -> list[str]:

@@ -121,7 +121,7 @@ class PassiveAntenna(AntennaTest, KeepsOldScan):
             patterns,
             fields.charts,
             [*fields.checks, *sense_checks(results)],
-            {CONTRIBUTION: missing_db} if missing_db else {},
+            {**fields.contributions_db, **({CONTRIBUTION: missing_db} if missing_db else {})},
             "Substitution with the VNA (TS 34.114 annex B.1)",
         )
 

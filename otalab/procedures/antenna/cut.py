@@ -137,7 +137,9 @@ class AntennaCut(AntennaTest, CutKeys):
         results += self.match_results(taken[mountings[0]], fed)
         checks = [*fields.checks, *([] if is_relative else sense_checks(results))]
         method = "Relative pattern with the VNA" if is_relative else "Substitution with the VNA"
-        return Outcome(judged(results, self.limits), charts=fields.charts, checks=checks, method=method, cuts=cuts)
+        return Outcome(
+            judged(results, self.limits), (), fields.charts, checks, fields.contributions_db, method, cuts=cuts
+        )
 
     def _has_unequal_ports(self, station: Station) -> bool:
         """Whether the two polarisations come through different cables, whose losses are not known."""

@@ -1,13 +1,13 @@
 """From a VNA's sweeps to an antenna's complex field: the feed cable, the gate and the calibration."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 
 from otalab.analysis.gate_chart import gate_chart
-from otalab.analysis.gating import EDGE_FLAG, GatedSweeps, gate_alike, is_near_edge
+from otalab.analysis.gating import CONTRIBUTION, EDGE_FLAG, GatedSweeps, gate_alike, is_near_edge
 from otalab.analysis.impulse_response import advanced, impulse_response
 from otalab.calibration import Calibration
 from otalab.config.station import POLARISATIONS, Station
@@ -97,6 +97,7 @@ class Fields:
     charts: Sequence[Chart] = ()
     checks: Sequence[Check] = ()
     edges_hz: frozenset[float] = frozenset()
+    contributions_db: Mapping[str, Mapping[float, float]] = field(default_factory=dict)
 
     def qualified(self, result: Result, scan: str | None = None) -> Result:
         """A result with what the gate means for it. It comes from the scan of this name, or else from them all."""
@@ -139,10 +140,12 @@ def fields_of(
 
 
 def _with_evidence(fields: Fields, gated: GatedSweeps, frequencies_hz: FloatArray) -> Fields:
+    uncertainty_db = gated.uncertainty_db(_REFERENCE if _REFERENCE in gated.sweeps else None)
     return replace(
         fields,
         conditions=gated.conditions,
         charts=[gate_chart(gated)],
         checks=[Check("Time gate", f"{gated.gate} around the direct path")],
         edges_hz=frozenset(frequencies_hz[is_near_edge(frequencies_hz)].tolist()),
+        contributions_db={CONTRIBUTION: dict(zip(frequencies_hz.tolist(), uncertainty_db.tolist(), strict=True))},
     )
