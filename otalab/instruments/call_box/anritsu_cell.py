@@ -40,8 +40,8 @@ class _EventSession(DiscreetSession):
     def set(self, *commands: str, wait: bool = True, timeout_s: float | None = None) -> None:
         for command in commands:
             self.write(command)
-            reply = self.query("*OPC?;*ESR?", timeout_s)
-            events = int(self.parse_number(reply.partition(";")[2], "*OPC?;*ESR?"))
+            self.query_number("*OPC?", timeout_s)  # no source puts two queries on a line
+            events = int(self.query_number("*ESR?"))
             if events & POWER_ON and self._status_cleared:
                 raise self.error("has restarted and lost its settings")
             if causes := [cause for bits, cause in _REFUSALS.items() if events & bits]:

@@ -22,7 +22,8 @@ _STATUS = re.compile(rf"<(?P<state>[A-Za-z]+)(?::\d)?\|(?P<frame>[MW])Pos:(?P<po
 _MOST_REPORTS_PER_OFFSET = 31  # the work offset comes with every 10th report at rest, and every 30th in motion
 _HOMING_TIMEOUT_S = 300.0
 _FACTORY_STEPS = 250.0
-_HOMING, _INCHES, _IDLE_DELAY, _STEPS, _TOP_SPEED = 22, 13, 1, 100, 110  # numbers of its settings
+# The numbers of its settings; of the last three there is one for each axis.
+_IDLE_DELAY, _INCHES, _SOFT_LIMITS, _HOMING, _STEPS, _TOP_SPEED, _TRAVEL = 1, 13, 20, 22, 100, 110, 130
 _SUSPENDED = ("Hold", "Door", "Sleep")  # states in which it gives its status, and nothing else
 _HALTS = {
     "Alarm": "it is locked by an alarm",
@@ -113,6 +114,10 @@ class Grbl(StepCounter):
             if top_deg_per_s < axis.speed_deg_per_s:
                 limit = f"{top_deg_per_s:.3g} deg/s (${_TOP_SPEED + index})"
                 yield Finding("note", f"the {name} axis turns at {limit} at most; give the station that 'speed'")
+            travel_deg = settings[_TRAVEL + index]
+            if settings[_SOFT_LIMITS] and not -travel_deg <= axis.min_deg <= axis.max_deg <= 0:
+                allowed = f"only {-travel_deg:g}° to 0° (${_TRAVEL + index})"
+                yield Finding("note", f"its soft limits usually allow the {name} axis {allowed}, unlike the station's")
 
     def prepare(self, axis: str) -> None:
         state = self._status().state
@@ -220,8 +225,9 @@ class Grbl(StepCounter):
         """Its settings by number. Raises if they do not suit the driver."""
         found = (re.match(rf"\$(\d+)=({DECIMAL})", line) for line in self.scpi.ask("$$"))
         settings = {int(match[1]): float(match[2]) for match in found if match}
-        per_axis = [first + self._index(name) for first in (_STEPS, _TOP_SPEED) for name in self.axes]
-        if missing := [key for key in (_HOMING, _INCHES, _IDLE_DELAY, *per_axis) if key not in settings]:
+        per_axis = [first + self._index(name) for first in (_STEPS, _TOP_SPEED, _TRAVEL) for name in self.axes]
+        wanted = (_HOMING, _SOFT_LIMITS, _INCHES, _IDLE_DELAY, *per_axis)
+        if missing := [key for key in wanted if key not in settings]:
             raise self.scpi.error(f"does not list its setting ${missing[0]}, unlike {self.dialect.family}")
         if settings[_INCHES]:
             raise self.motion_error("reports its position in inches; set $13=0")

@@ -13,7 +13,8 @@ from .linear import LinearVna, StatedCalibrationOptions
 
 _BANDWIDTHS_HZ = (10, 30, 100, 300, 1e3, 3e3, 10e3, 30e3, 100e3)
 _TWO_LEVELS = re.compile(r"MS46(1\d\d|3\d\d)", re.IGNORECASE)  # the small ShockLines
-_HIGH_DBM, _LOW_DBM = 0.0, -20.0  # about what those levels give
+_HIGH_DBM, _LOW_DBM = 5.0, -20.0  # about the most that those levels give
+_HIGH_FROM_DBM = 0.0
 _TOP_GHZ = {"MS4642": 20, "MS4644": 40, "MS4645": 50, "MS4647": 70}
 
 
@@ -75,7 +76,13 @@ class ShockLine(LinearVna):
         elif power_dbm < _LOW_DBM:
             raise self.scpi.error(f"has only two levels, of about {_HIGH_DBM:g} and {_LOW_DBM:g} dBm; raise the power")
         else:
-            self.scpi.set_word("SOUR1:POW", "HIGH" if power_dbm >= _HIGH_DBM else "LOW")
+            is_high = power_dbm >= _HIGH_FROM_DBM and self.context.station.max_power.vna_dbm >= _HIGH_DBM
+            self.scpi.set_word("SOUR1:POW", "HIGH" if is_high else "LOW")
+            if not is_high and power_dbm > _LOW_DBM:
+                self._warn_once(
+                    f"'{self.name}' has only two levels, and sends about {_LOW_DBM:g} dBm, not {power_dbm:g} dBm. Its "
+                    f"high level needs a power of {_HIGH_FROM_DBM:g} dBm and a 'max_power' of {_HIGH_DBM:g} dBm."
+                )
 
     def settings_to_watch(self) -> tuple[str, ...]:
         power, *others = super().settings_to_watch()

@@ -92,7 +92,7 @@ class LibreVna(LinearVna):
     def reset(self) -> None:
         self.preset()
         self.make_safe()
-        self.scpi.set("DEV:MODE VNA", "VNA:SWEEP FREQUENCY", "VNA:SWEEPTYPE LIN", "VNA:ACQ:AVG 1")
+        self.scpi.set("VNA:SWEEP FREQUENCY", "VNA:SWEEPTYPE LIN", "VNA:ACQ:AVG 1")
         self.scpi.set("VNA:CAL:RESET")  # it may have loaded the device's default calibration
         if (name := self.options.cal_set) is not None:
             path = re.sub(r"(['\"])", r"\\\1", name.replace("\\", "/"))  # it drops every backslash
@@ -105,7 +105,7 @@ class LibreVna(LinearVna):
 
     def set_source(self, is_on: bool) -> None:
         if not is_on:
-            self.scpi.set("VNA:ACQ:STOP")
+            self.scpi.set("VNA:ACQ:STOP", "DEV:MODE VNA")  # in another mode, the stop leaves the source on
 
     def _calibration(self, timeout_s: float | None = None) -> tuple[str, str]:
         """The method of the calibration that is on, and the digits of its ports."""

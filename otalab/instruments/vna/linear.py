@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -12,13 +12,15 @@ from otalab.config.model import OneOrMany
 from otalab.instruments.session import number
 from otalab.pattern import ComplexArray
 from otalab.roles import Context
+from otalab.roles.base import Demands, Finding
 from otalab.units import format_frequency
 
 from .linear_sweeps import LinearSweep, linear_sweeps
 from .swept import READ_OUT_S, SweptVna, VnaOptions
 
 _POINT_TIME_FACTOR = 1.2  # a point is taken to last this many times 1 / IF bandwidth
-_FEW_SWEEPS = 10
+_RETUNING_S = 0.03
+_HARMLESS_DELAY_S = 0.5  # beyond twice the time that is estimated for a reading
 
 
 class StatedCalibrationOptions(VnaOptions):
@@ -60,6 +62,11 @@ class LinearVna(SweptVna):
     @abstractmethod
     def set_source(self, is_on: bool) -> None:
         """Let the source transmit, or silence it as far as the family can. Neither starts a sweep."""
+
+    def inspect(self, demands: Demands) -> Iterator[Finding]:
+        yield from super().inspect(demands)
+        if self.frequency_range_hz() is None:
+            yield Finding("note", "its range of frequencies is not known; `check --rf` tries those of the plan")
 
     def make_safe(self) -> None:
         self._must_warn_of_silence = True
@@ -107,17 +114,21 @@ class LinearVna(SweptVna):
         self._points, self._parameter, self._tuned = 0, "", None
         self._set_bandwidth(if_bandwidth_hz)
         self.set_power(power_dbm)
+        reading_s = _RETUNING_S * len(sweeps) if len(sweeps) > 1 else 0.0
         for sweep in sweeps:
             self.tune(sweep)
+            reading_s += self.sweep_time_s(sweep.points) + READ_OUT_S
             if not self._sweeps(self._swept_hz):
                 span = f"{format_frequency(sweep.start_hz)} to {format_frequency(sweep.stop_hz)}"
                 raise self.scpi.error(f"does not sweep the frequencies asked for; is {span} out of range?")
             if self.options.cal_set is not None:
                 self.apply_cal_set()
-        if len(sweeps) > _FEW_SWEEPS:
+        usual_s = len(wanted_hz) * _POINT_TIME_FACTOR / if_bandwidth_hz + READ_OUT_S
+        if reading_s > 2 * usual_s + _HARMLESS_DELAY_S:
+            how = f"{len(sweeps)} sweeps" if len(sweeps) > 1 else "one slow sweep"
             self._warn_once(
-                f"'{self.name}' needs {len(sweeps)} sweeps for each reading of these {len(wanted_hz)} frequencies, "
-                "so it will take far longer than estimated. Evenly spaced frequencies are quicker."
+                f"'{self.name}' needs {how} for each reading of these {len(wanted_hz)} frequencies: about "
+                f"{reading_s:.1f} s, where the run's estimate allows {usual_s:.2f} s."
             )
         self.watch(*self.settings_to_watch())
         self.set_source(True)
@@ -146,6 +157,8 @@ class LinearVna(SweptVna):
             )
         if len(wanted_hz) == 1 and (range_hz := self.frequency_range_hz()):
             highest_hz = min(highest_hz, range_hz[1])
+        elif highest_hz == math.inf:  # an antenna is more often measured at the top of a VNA's range than at its foot
+            highest_hz = wanted_hz[-1]
         return linear_sweeps(wanted_hz, self.point_counts, highest_hz)
 
     def _set_bandwidth(self, wanted_hz: float) -> None:

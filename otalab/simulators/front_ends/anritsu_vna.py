@@ -10,7 +10,7 @@ from .linear_vna import LinearVnaFrontEnd
 from .vna import S_PARAMETERS
 
 _STEPS = (1, 2, 3, 5, 7)
-_LEVELS_DBM = {"HIGH": -3.0, "LOW": -20.0}
+_LEVELS_DBM = {"HIGH": 5.0, "LOW": -20.0}
 
 
 class ShockLineFrontEnd(LinearVnaFrontEnd):

@@ -10,10 +10,14 @@ from .vna import S_PARAMETERS
 
 _MODES = ("CAT", "NA", "SA")
 _MODE_CHANGE_S = 2.0
+_FIXED_LEVELS_DBM = {"HIGH": 3.0, "LOW": -45.0}
 
 
 class FieldFoxFrontEnd(LinearVnaFrontEnd):
-    """An N9918A. A preset leaves its network analyser mode, and a held sweep leaves its source on."""
+    """An N9918A. A preset leaves its network analyser mode, and a held sweep leaves its source on.
+
+    The level that is set counts only in the manual power mode. Neither a preset nor a stored state selects that.
+    """
 
     identity = "Keysight Technologies,N9918A,{serial},A.10.17"
     transports = ("vxi11",)
@@ -36,7 +40,9 @@ class FieldFoxFrontEnd(LinearVnaFrontEnd):
         self.command("SYSTem:PRESet", action(self._preset))
         self.command("INSTrument[:SELect]", self._change_mode, lambda _: f'"{self._mode}"')
         self.constant("INSTrument:CATalog", ",".join(f'"{mode}"' for mode in _MODES))
-        self.setting("SOURce:POWer", "power", Number(3, -45, 3, "DBM", 0.1))
+        self._defaults["power"] = _FIXED_LEVELS_DBM["HIGH"]
+        self.setting("SOURce:POWer", "manual power", Number(-15, -45, 3, "DBM", 0.1), self._level)
+        self.setting("SOURce:POWer:ALC[:MODE]", "power mode", Choice("HIGH", "LOW", "MAN"), self._level)
         self.setting("[SENSe:]AVERage:COUNt", "averages", Number(1, 1, 100, step=1))
         self.setting("DISPlay:WINDow:SPLit", "windows", Choice("D1", "D2", "D3", "D12H", "D11_23", "D12_34"))
         self.command("[SENSe:]CORRection:USER[:STATe]", self._switch_correction, lambda _: str(int(self.corrected)))
@@ -61,9 +67,14 @@ class FieldFoxFrontEnd(LinearVnaFrontEnd):
     def _change_mode(self, parameters: list[str]) -> None:
         mode = Choice(*_MODES).parse([unquoted(single(parameters))])
         if mode != self._mode:
-            self.reset()
             self.work_for(_MODE_CHANGE_S)
             self._mode = mode
+            self._level()
+
+    def _level(self) -> None:
+        """The cable and antenna mode has its own level, which is the highest."""
+        power_mode = "HIGH" if self._mode == "CAT" else self.state["power mode"]
+        self.state["power"] = _FIXED_LEVELS_DBM.get(power_mode, self.state["manual power"])
 
     def _find(self, header: str) -> tuple[Handler, tuple[int, ...]]:
         found = super()._find(header)

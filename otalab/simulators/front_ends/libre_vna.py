@@ -39,7 +39,7 @@ class LibreVnaFrontEnd(LinearVnaFrontEnd):
         self._was_refused = False
         sweep = "VNA:FREQuency:START", "VNA:FREQuency:STOP", "VNA:ACQuisition:POINTS", "VNA:ACQuisition:IFBW"
         self.define_sweep(*sweep, (501, 1e3))
-        self.setting("DEVice:MODE", "mode", Choice("VNA", "GEN", "SA"))
+        self.setting("DEVice:MODE", "mode", Choice("VNA", "GEN", "SA"), self._mode_changed)
         self.command("DEVice:CONNect", lambda _: None, lambda _: self.serial)
         for node, limit in _LIMITS.items():
             self.constant(f"DEVice:INFo:LIMits:{node}", str(limit))
@@ -62,7 +62,7 @@ class LibreVnaFrontEnd(LinearVnaFrontEnd):
 
     def reset(self) -> None:
         super().reset()
-        self._is_single, self._finishes_s = False, math.inf
+        self._is_single, self._is_running, self._finishes_s = False, False, math.inf
 
     def report(self, error: ScpiError, detail: str = "") -> None:
         self._was_refused |= error.code != ErrorCode.OUT_OF_RANGE
@@ -79,7 +79,8 @@ class LibreVnaFrontEnd(LinearVnaFrontEnd):
         replies, branch = [], ""
         for command in filter(None, map(str.strip, line.split(";"))):
             if self._is_single and self.now_s >= self._finishes_s + _STOPS_AFTER_S:
-                self.state["output"] = False
+                self._is_running = False
+                self._mode_changed()
             header, _, rest = command.partition(" ")
             header = header.upper().removeprefix(":") if header[0] in ":*" else branch + header.upper()
             branch = header[: header.rfind(":") + 1]
@@ -103,15 +104,20 @@ class LibreVnaFrontEnd(LinearVnaFrontEnd):
             self._run()
 
     def _run(self) -> None:
-        self.state["output"] = True
+        self.state["output"] = self._is_running = True
         self.start_sweep(())
         self._finishes_s = self.now_s + (self.busy_until_s - self.now_s) * self.state["averages"]
         self._swept_hz = np.round(self.frequencies_hz())
         if self._swept_hz[0] > 0:
             self.sweep(S_PARAMETERS)
 
+    def _mode_changed(self) -> None:
+        """The generator's mode is taken to have its output on. Only the mode in use has the device."""
+        self.state["output"] = self.state["mode"] == "GEN" or self._is_running
+
     def _stop(self) -> None:
-        self.state["output"], self.busy_until_s = False, -math.inf
+        self._is_running, self.busy_until_s = False, -math.inf
+        self._mode_changed()
         if self.now_s < self._finishes_s:
             self._finishes_s, self.traces = math.inf, {}
 

@@ -202,3 +202,12 @@ def test_pygrbl_streamer_turns_the_simulated_table(rig):
         assert all(client.command(line) for line in ("G21 G91", "G1 X30 F600", "G0 X15", "G4 P0.6"))
         assert not client.command("G1 X1 Q2")
     assert true_deg(bench) == pytest.approx(start_deg + 45)
+
+
+def test_grbls_soft_limits_are_compared_with_the_stations(rig):
+    bench = rig("positioner", POSITIONERS["grbl"])
+    notes = []
+    for is_on in (0, 1):
+        bench.front_end.settings[20] = is_on
+        notes.append([found.text for found in bench.driver.inspect(Demands()) if "soft limits" in found.text])
+    assert notes[0] == [] and "only -200° to 0° ($130)" in notes[1][-1]

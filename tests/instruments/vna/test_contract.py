@@ -183,7 +183,7 @@ def test_inspection_finds_only_the_frequency_that_is_out_of_range(vna):
     findings = [f for f in vna.driver.inspect(Demands([1e9, 60e9])) if "cannot be switched off" not in f.text]
     problems = [f.text for f in findings if f.status != "ok"]
     if vna.driver.frequency_range_hz() is None:  # it cannot be asked
-        assert problems == []
+        assert all("is not known" in text for text in problems)
         return
     assert len(problems) == 1 and "60 GHz" in problems[0].replace("60000 MHz", "60 GHz")
 

@@ -1,5 +1,7 @@
 """The VNAs that measure a list of frequencies in linear sweeps."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -30,7 +32,10 @@ def cable(frequencies_hz, is_corrected=False):
 
 
 def warnings_of(made, monkeypatch):
-    monkeypatch.setattr(made.driver.context.prompter, "warn", (warnings := []).append)
+    """The warnings from now on, but for a FieldFox's about its source."""
+    warnings = []
+    warn = lambda text: "only turned down" in text or warnings.append(text)  # noqa: E731
+    monkeypatch.setattr(made.driver.context.prompter, "warn", warn)
     return warnings
 
 
@@ -57,9 +62,16 @@ def test_a_logarithmic_list_is_measured_with_a_warning_of_its_time(name, monkeyp
     with rig("vna", name) as made:
         warnings = warnings_of(made, monkeypatch)
         made.connect_cable("vna", "vna")
-        made.driver.configure(frequencies_hz, 0, 100)
+        made.driver.configure(frequencies_hz, 0, 1000)
         assert made.driver.measure("S21") == pytest.approx(cable(frequencies_hz), rel=1e-5)
         assert len(warnings) == 1 and "21 sweeps for each reading" in warnings[0]
+
+
+def test_an_hps_slow_sweep_is_warned_of_with_its_time(monkeypatch):
+    with rig("vna", "hp-8753") as made:
+        warnings = warnings_of(made, monkeypatch)
+        made.driver.configure(np.linspace(2e9, 3e9, 201), 0, 1000)  # 16 ms a point, not 1.2 ms
+        assert len(warnings) == 1 and "about 3.2 s, where the run's estimate allows 0.26 s" in warnings[0]
 
 
 @pytest.mark.parametrize("name", FAMILIES)
@@ -73,12 +85,22 @@ def test_s11_is_that_of_a_pna(name):
     assert readings[0] == pytest.approx(readings[1], rel=1e-5) and np.abs(readings[1].imag).max() > 0.1
 
 
-@pytest.mark.parametrize("name", ["hp-8753", "librevna"])
+@pytest.mark.parametrize("name", FAMILIES)
 def test_a_lone_frequency_at_the_top_of_the_range_is_measured(name):
     with rig("vna", name) as made:
         made.connect_cable("vna", "vna")
-        made.driver.configure([6e9], 0, 100)
-        assert made.driver.measure() == pytest.approx(cable([6e9]), rel=1e-5)
+        top_hz = made.front_end.range_hz[1]
+        made.driver.configure([top_hz], 0, 100)
+        assert made.driver.measure() == pytest.approx(cable([top_hz]), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("name", "status", "words"),
+    [("keysight-fieldfox", "problem", "to 26.5 GHz, but"), ("anritsu-shockline", "note", "not known")],
+)
+def test_a_connection_check_does_not_pass_over_a_frequency_out_of_range(name, status, words):
+    with rig("vna", name) as made:
+        assert [found.status for found in made.driver.inspect(Demands([28e9])) if words in found.text] == [status]
 
 
 @pytest.mark.parametrize(("asked_hz", "used_hz", "warned"), [(5000, 1000, 0), (100, 100, 0), (1, 10, 1)])
@@ -158,9 +180,15 @@ def test_a_command_that_an_hp_does_not_understand_is_an_error():
         made.driver.finish_reset()
 
 
-@pytest.mark.parametrize(("asked_dbm", "level_dbm"), [(0, -3), (-5, -20), (-20, -20), (-21, None)])
-def test_a_small_shockline_takes_the_level_that_is_no_higher_than_asked(asked_dbm, level_dbm):
+@pytest.mark.parametrize(
+    ("asked_dbm", "most_dbm", "level_dbm", "warned"),
+    [(0, 5, 5, 0), (0, 0, -20, 1), (-5, 5, -20, 1), (-20, 0, -20, 0), (-21, 0, None, 0)],
+)
+def test_a_small_shockline_stays_within_the_stations_limit(asked_dbm, most_dbm, level_dbm, warned, monkeypatch):
     with rig("vna", "anritsu-shockline", reset=False) as made:
+        warnings, context = warnings_of(made, monkeypatch), made.driver.context
+        limits = context.station.max_power.model_copy(update={"vna_dbm": most_dbm})
+        made.driver.context = replace(context, station=context.station.model_copy(update={"max_power": limits}))
         made.front_end.identity = "ANRITSU,MS46122B,{serial},V2021.5.2"
         made.driver.open()
         made.driver.reset()
@@ -170,6 +198,7 @@ def test_a_small_shockline_takes_the_level_that_is_no_higher_than_asked(asked_db
         else:
             made.driver.configure([1e9], asked_dbm, 100)
             assert made.front_end.state["power"] == level_dbm
+        assert len(warnings) == warned
 
 
 @pytest.mark.parametrize(("name", "left"), [("anritsu-vectorstar", "LANG LIGHT"), ("keysight-fieldfox", "INST 'SA'")])
@@ -183,10 +212,46 @@ def test_another_language_or_mode_is_left(name, left):
         assert made.driver.measure() == pytest.approx(cable([1e9]))
 
 
-def test_turning_a_fieldfox_down_does_not_hide_a_changed_power():
+@pytest.mark.parametrize("keys", [{}, {"cal_set": "ours.sta"}])
+def test_a_fieldfox_sends_the_level_that_it_is_given_and_says_that_it_stays_on(keys, monkeypatch):
+    with rig("vna", "keysight-fieldfox", reset=False, **keys) as made:
+        monkeypatch.setattr(made.driver.context.prompter, "warn", (warnings := []).append)
+        made.driver.open()
+        made.driver.reset()
+        assert made.front_end.state["power"] == -45 and "amplifier" in warnings[0]
+        made.driver.configure([1e9], -20, 100)
+        assert made.front_end.state["power"] == -20
+        made.driver.make_safe()
+        made.driver.close()
+        assert len(warnings) == 2 and "is still on" in warnings[1]
+
+
+@pytest.mark.parametrize(
+    ("name", "mode", "key", "safe"),
+    [("keysight-fieldfox", "INST 'CAT'", "power", -45), ("librevna", "DEV:MODE GEN", "output", False)],
+)
+def test_it_is_made_safe_in_a_mode_that_someone_else_has_chosen(name, mode, key, safe):
+    with rig("vna", name) as made:
+        made.driver.configure([1e9], 0, 100)
+        made.tell(mode)
+        made.driver.make_safe()
+        assert made.front_end.state[key] == safe
+
+
+def test_a_fieldfoxs_calibration_is_saved_though_it_was_left_in_another_mode():
+    with rig("vna", "keysight-fieldfox", reset=False) as made:
+        made.front_end.corrected = True
+        made.tell("INST 'SA'")
+        made.driver.open()
+        made.driver.reset()
+        assert len(made.front_end.stored_calibrations) == 1
+
+
+@pytest.mark.parametrize("change", ["SOUR:POW -9", "SOUR:POW:ALC HIGH"])
+def test_turning_a_fieldfox_down_does_not_hide_a_changed_power(change):
     with rig("vna", "keysight-fieldfox") as made:
         made.driver.configure([1e9], 0, 100)
-        made.tell("SOUR:POW -9")
+        made.tell(change)
         made.driver.make_safe()
         with pytest.raises(SettingsChanged):
             made.driver.verify_settings()
