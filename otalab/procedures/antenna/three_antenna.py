@@ -172,7 +172,10 @@ class ThreeAntenna(Procedure):
         return Outcome(
             judged(results, self.limits),
             charts=charts,
-            checks=[Check("Distance between the phase centres", f"{distance_m:g} m, as stated")],
+            checks=[
+                Check("Antennas", ", ".join(map(_called, self.antennas))),
+                Check("Distance between the phase centres", f"{distance_m:g} m, as stated"),
+            ],
             contributions_db={
                 source: dict(zip(self.frequencies_hz, values_db.tolist(), strict=True))
                 for source, values_db in contributions_db.items()
