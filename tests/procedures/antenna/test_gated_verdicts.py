@@ -35,9 +35,7 @@ def test_a_gate_that_keeps_the_echo_gives_a_larger_uncertainty(run):
     )
     assert too_long.has_flag("gate-echo") and not found.has_flag("gate-echo")
     # An echo at −19 dB has a deviation of 0.69 dB, on the DUT and on the reference antenna.
-    assert (too_long.uncertainty_db**2 - found.uncertainty_db**2) ** 0.5 == pytest.approx(
-        1.96 * 0.69 * 2**0.5, abs=0.1
-    )
+    assert (too_long.uncertainty_db**2 - found.uncertainty_db**2) ** 0.5 == pytest.approx(1.96 * 0.69 * 2**0.5, abs=0.1)
 
 
 def test_a_fixed_guard_band_narrows_the_limit_on_a_ratio(run):
