@@ -46,4 +46,5 @@ uncertainty:
 
 simulation:
   seed: 1
-  echoes: {wall: 1.2 m, level: -25 dB}   # it comes 2.8 ns late, and ripples a dipole's gain by 0.5 dB
+  # It comes 2.8 ns late. The horn sees it too, so the calibration cancels half and leaves a dipole 0.5 dB of ripple.
+  echoes: {wall: 1.2 m, level: -19 dB}
