@@ -139,6 +139,8 @@ class Trp(HandsetTest, TransmitterKeys):
         with recorder.set_up(mount, meter.link.start):
             if isinstance(meter, TransmitterMeter):
                 meter.describe_signal()
+                if not self.is_stepped:
+                    meter.read_first_levels(drift)
             # 3. Read the power in each direction and polarisation, or at each position of the stirrers.
             for place in self.sampling(bench.station).places(bench, recorder):
                 drift.check_if_resuming(place)

@@ -9,6 +9,7 @@ from otalab.config.station import POLARISATIONS
 from otalab.engine.bench import Bench
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError
+from otalab.procedures.metering.drift import DriftCheck
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.metering.power import SweepingPowerMeter
 from otalab.procedures.sampling.continuous import Sweep, swept_angle_deg
@@ -72,6 +73,17 @@ class TransmitterMeter(SweepingPowerMeter):
             value = self._recorder.take(self._survey, step="signal")
             found, self._heard_at = from_value(value["signal"]), self._likely[value["place"]]
         self._receiver.use(found)
+
+    def read_first_levels(self, drift: DriftCheck) -> None:
+        """Read each polarisation at a standstill before a scan on the move.
+
+        A job that must start again during its first sweeps then has levels to compare with.
+        """
+        first = self._heard_at or self._likely[0]
+        assert isinstance(first, Stop)
+        for stop in (Stop(first.direction, polarisation) for polarisation in POLARISATIONS):
+            drift.check_before(step="first", port=stop.port)
+            self.learn(stop, self._recorder.take(partial(self.read_at, stop), step="first", port=stop.port))
 
     def _silence(self, receiver: Receiver) -> None:
         self.link.silence()

@@ -164,3 +164,12 @@ def test_a_campaign_measures_each_channel_in_free_space(tmp_path):
     schedule = otalab.check(tag_plan(tmp_path, campaign={"bands": "802.15.4 2450", "tests": "trp"}))
     jobs = [(job.procedure.position, job.procedure.frequency_hz) for job in schedule.jobs]
     assert jobs == [("free-space", 2405e6), ("free-space", 2440e6), ("free-space", 2480e6)]
+
+
+def test_a_path_that_changes_before_a_scan_on_the_move_starts_again_is_found(tmp_path):
+    defects = [
+        {"kind": "changed-setting", "at": 25, "instrument": "analyser"},
+        {"kind": "path-change", "at": 26, "size": 6, "port": "theta"},
+    ]
+    with pytest.raises(MeasurementError, match=r"has changed by -6\.0"):
+        run_tag(tmp_path, COARSE | {"scan": "continuous"}, speed="90 deg/s", defects=defects)
