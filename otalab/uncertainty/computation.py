@@ -25,7 +25,7 @@ class Circumstances:
     weights: Weights = "sin-theta"
     polarisation_shares: Sequence[float] = ()  # of the θ and φ parts in the result's power, if it has parts
     level_db: float | None = None  # the result's own value
-    grid_holds_for_any_size: bool = False  # by a standard, so only the pattern itself tells the grid's error
+    grid_may_be_sparse: bool = False  # a standard accepts it, though it may not resolve the DUT's lobes
 
 
 class Computation(Sparse):

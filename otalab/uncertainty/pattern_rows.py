@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from otalab.analysis import envelope_errors, error_terms
+from otalab.analysis.sparse_grid import sparse_grid_error_db
 from otalab.config.model import Angle, Number
 
 from .computation import Circumstances, Computation
@@ -24,8 +25,8 @@ class Grid(Computation):
     def value_db(self, known: Circumstances) -> float | None:
         if known.pattern is None:
             return None
-        size_m = None if known.grid_holds_for_any_size else known.dut_size_m
-        return error_terms.grid_error_db(known.pattern, known.weights, size_m)
+        estimate_db = sparse_grid_error_db if known.grid_may_be_sparse else error_terms.grid_error_db
+        return estimate_db(known.pattern, known.weights, known.dut_size_m)
 
 
 class Ripple(Computation):

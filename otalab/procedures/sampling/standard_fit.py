@@ -2,9 +2,9 @@
 
 import math
 
-from otalab.analysis.error_terms import grid_error_db
 from otalab.analysis.grid_check import size_flags
-from otalab.analysis.grid_conditions import most_grid_error_db, resolution_conditions
+from otalab.analysis.grid_conditions import resolution_conditions
+from otalab.analysis.sparse_grid import shown_error_db, sparse_grid_error_db
 from otalab.chambers.anechoic import Anechoic
 from otalab.config.chamber import Chamber
 from otalab.gate import Condition
@@ -15,7 +15,8 @@ from otalab.standards.handset_standards import TS_34_114, HandsetStandard
 from .base import SampledSettings
 from .grids import EqualStepGrid, Grid, ThinnedGrid
 
-_MAX_GRID_ERROR_DB = 0.5  # a standard uncertainty: twice the most that TS 38.161's example budgets give the grid
+_MAX_GRID_ERROR_DB = 0.75  # a standard uncertainty: three times the most that TS 38.161's example budgets give the grid
+_COVERAGE_FACTOR = 2
 
 
 def standard_of(test: SampledSettings) -> HandsetStandard:
@@ -62,9 +63,11 @@ def resolution_evidence(pattern: Pattern, grid: Grid, test: SampledSettings) -> 
     weights = grid.pattern_weights
     if not is_vouched_for(grid, test):
         return resolution_conditions(pattern, weights, test.dut.size_m)
-    error_db = most_grid_error_db(pattern, weights)
-    if grid_error_db(pattern, weights) <= _MAX_GRID_ERROR_DB:
-        found = f"The standard's grid leaves an estimated {error_db:.2f} dB of error at most."
+    error_db = round(_COVERAGE_FACTOR * sparse_grid_error_db(pattern, weights, test.dut.size_m), 2)
+    if shown_error_db(pattern, weights) <= _MAX_GRID_ERROR_DB:
+        found = f"The standard's grid leaves an expanded uncertainty of about {error_db:.2f} dB."
+        if size_flags(grid.spacing_deg, test.dut.size_m, test.frequency_hz):
+            found += " Its step is wider than λ/size, so lobes can fall between the points unseen."
         return [Condition("coarse-grid", "validity", True, found)]
     found = (
         f"The {grid.spacing_deg:g}° grid is too coarse for this pattern, which is more directive than the standard "
