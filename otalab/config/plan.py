@@ -5,7 +5,6 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, ModelWrapValidatorHandler, PrivateAttr, model_validator
 
 from otalab.errors import SettingError
-from otalab.results import tis_as_trs
 from otalab.standards.bands import ChannelName
 from otalab.standards.own_names import OwnNames
 from otalab.standards.technologies import band_named
@@ -16,7 +15,8 @@ from .model import FilePath, FormatVersion, Model, Name, OneOrMany, OpenModel, k
 from .own_technologies import OwnPositions, OwnTechnologies
 
 ChannelChoice = Annotated[str, BeforeValidator(lambda value: keyword(str(value)))]
-TestName = Annotated[Name, AfterValidator(tis_as_trs)]
+# Only the whole name is another word for TRS: `tis_rig:Quick` is a lab's own module.
+TestName = Annotated[Name, AfterValidator(lambda name: "trs" if name.lower() == "tis" else name)]
 
 
 class TestEntry(OpenModel):

@@ -1,11 +1,14 @@
 """TIS is CTIA's name for TRS, and is taken wherever that is."""
 
+from typing import Literal
+
 import jsonschema
 import pytest
 from support import write
 
 import otalab
 from otalab.config.limits import Limits
+from otalab.config.model import Model
 from otalab.config.schema import plan_schema
 from otalab.config.uncertainty import UncertaintySettings
 from otalab.procedures import Tis, Trs
@@ -37,6 +40,23 @@ def test_in_a_plan(tmp_path, jobs):
 
     trs, *others = in_both_words(schedule)
     assert any(job.test == "trs" for job in trs) and others == [trs, trs]
+
+
+def test_a_labs_own_module_may_begin_with_the_word(tmp_path):
+    write(tmp_path / "tis_rig.py", "from otalab.procedures import Trs\n\nclass Quick(Trs):\n    pass\n")
+    text = "station: simulated-nr\nduts: {phone: {size: 16 cm}}\ntests: [{test: 'tis_rig:Quick', band: n78}]\n"
+    [job] = otalab.check(write(tmp_path / "plan.yaml", text)).jobs
+    assert type(job.procedure).__module__ == "tis_rig"
+
+
+def test_a_labs_own_keys_and_keywords_keep_the_word():
+    class Keys(Model):
+        figure: Literal["trp", "tis"]
+        tis_limit_dbm: float
+        trs_limit_dbm: float
+
+    keys = Keys.model_validate({"figure": "TIS", "tis_limit": -100, "trs_limit": -90})
+    assert keys.to_yaml_data() == {"figure": "tis", "tis_limit": -100, "trs_limit": -90}
 
 
 def test_in_the_schema_of_a_plan():

@@ -36,7 +36,9 @@ def read_noise_bound(meter: Meter, call_box: UplinkQuality, direction: Direction
     settled_dbm = to_db(fmean(from_db(level.dbm) for level in meter.levels)) - _SETTLED_BELOW_MEAN_DB
     weakest = {level.place.port: level.place for level in sorted(meter.levels, key=lambda level: -level.dbm)}
     here_dbm = {port: math.inf if direction is None else bound_dbm(Stop(direction, port)) for port in weakest}
-    highest_dbm = max(dbm if dbm <= settled_dbm else bound_dbm(weakest[port]) for port, dbm in here_dbm.items())
+    highest_dbm = max(
+        dbm if dbm <= settled_dbm else min(dbm, bound_dbm(weakest[port])) for port, dbm in here_dbm.items()
+    )
     return {_KEY: highest_dbm if math.isfinite(highest_dbm) else None}
 
 

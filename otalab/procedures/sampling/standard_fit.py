@@ -1,6 +1,7 @@
 """Whether a sphere's grid and range are those that the test's standard asks for."""
 
 import math
+from dataclasses import replace
 
 from otalab.analysis.grid_check import size_flags
 from otalab.analysis.grid_conditions import resolution_conditions
@@ -9,7 +10,7 @@ from otalab.chambers.anechoic import Anechoic
 from otalab.config.chamber import Chamber
 from otalab.gate import Condition
 from otalab.pattern import Pattern
-from otalab.results import Flag
+from otalab.results import Flag, Result
 from otalab.standards.handset_standards import TS_34_114, HandsetStandard
 
 from .base import SampledSettings
@@ -74,6 +75,12 @@ def resolution_evidence(pattern: Pattern, grid: Grid, test: SampledSettings) -> 
         f"expects of a handset: the total may be off by {error_db:.1f} dB."
     )
     return [Condition("coarse-grid", "validity", False, found, "Use a finer 'step'.", error_db=error_db)]
+
+
+def on_sparse_grid(figure: Result) -> Result:
+    """A figure beside the total, whose `coarse-grid` flag speaks of that figure alone."""
+    rough = Flag("coarse-grid", "The standard's grid is meant for the total, so this figure is rough.")
+    return replace(figure, flags=tuple(dict.fromkeys(rough if f.code == rough.code else f for f in figure.flags)))
 
 
 def check_range(chamber: Chamber, test: SampledSettings) -> None:

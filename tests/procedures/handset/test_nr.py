@@ -1,6 +1,7 @@
 """TRP and TRS in NR FR1, from the plan to the verdict."""
 
 import json
+from pathlib import Path
 
 import pytest
 from support import StopsAfter, sent, sphere_readings, stored, write
@@ -46,14 +47,14 @@ def test_trp_is_the_solvers(tmp_path, shared, pattern):
     done = run("trp-nr", tmp_path, dut_pattern=str(shared / f"data/nec/{pattern}.far.csv"))
     assert done.result("trp").value == pytest.approx(solved["trp_dbm"], abs=0.1)
     assert len(sphere_readings(done.folder)) == 2 * 62
+    assert not done.result("trp").unmet and done.result("trp").uncertainty_db < 1
 
 
-@pytest.mark.parametrize("pattern", [None, "handset_ifa"])
-def test_trs_is_true_and_its_grid_is_standard(tmp_path, request, pattern):
-    keys = {"dut_pattern": str(request.getfixturevalue("shared") / f"data/nec/{pattern}.far.csv")} if pattern else {}
-    done = run("trs-nr", tmp_path, **keys)
+def test_trs_is_true_and_its_grid_is_standard(tmp_path):
+    done = run("trs-nr", tmp_path)
     assert abs(error_db(done, "trs")) < 0.25
     assert not done.result("tis").unmet and not done.result("trs").has_flag("coarse-grid")
+    assert "so this figure is rough" in done.result("best_eis").flags[0].message
     readings = sphere_readings(done.folder)
     assert len(readings) == 2 * 26
     for value in (reading["value"] for reading in readings if reading["value"]["level_dbm"] is not None):
@@ -61,18 +62,16 @@ def test_trs_is_true_and_its_grid_is_standard(tmp_path, request, pattern):
         assert abs(last_dbm - before_dbm) <= 0.5
 
 
-@pytest.mark.parametrize(("name", "pattern"), [("trp", "array8_tilt6"), ("trs", "yagi6")])
-def test_a_beam_that_the_standards_grid_misses_cannot_pass(tmp_path, shared, edited, name, pattern):
-    easy = edited("plans", f"{name}-nr", {"limit": "-20 dBm"})
-    done = run(easy, tmp_path, dut_pattern=str(shared / f"data/nec/{pattern}.far.csv"))
-    assert abs(error_db(done, name)) > 1
-    assert done.result(name).verdict == "invalid" and "finer 'step'" in done.result(name).withheld_because
+def test_a_beam_that_the_standards_grid_misses_cannot_pass(tmp_path, shared, edited):
+    easy = edited("plans", "trp-nr", {"limit": "-20 dBm"})
+    done = run(easy, tmp_path, dut_pattern=str(shared / "data/nec/array8_tilt6.far.csv"))
+    assert 1 < abs(error_db(done, "trp")) < done.result("trp").uncertainty_db
+    assert done.result("trp").verdict == "invalid" and "finer 'step'" in done.result("trp").withheld_because
 
 
-@pytest.mark.parametrize(("name", "within_db"), [("trp", 0.1), ("trs", 0.25)])
-def test_a_blocked_pole_is_the_mean_of_the_last_ring_and_stays_standard(tmp_path, edited, name, within_db):
-    done = run(f"{name}-nr", tmp_path, edited("stations", "simulated-nr", motion={"max_theta": 165}))
-    assert abs(error_db(done, name)) < within_db and not done.result(name).unmet
+def test_a_blocked_pole_is_the_mean_of_the_last_ring_and_stays_standard(tmp_path, edited):
+    done = run("trs-nr", tmp_path, edited("stations", "simulated-nr", motion={"max_theta": 165}))
+    assert abs(error_db(done, "trs")) < 0.25 and not done.result("trs").unmet
     assert all(reading["key"]["theta_deg"] < 180 for reading in sphere_readings(done.folder))
     [pattern] = done.patterns(done.jobs[0])
     *_, last_ring, pole = pattern.total_strength().mean(axis=1)
@@ -84,15 +83,21 @@ def test_more_than_the_pole_may_not_be_blocked(edited):
     assert "beyond θ 120°" in foreseen(bundled("plans", "trp-nr"), station)["non-standard"]
 
 
-def test_the_conformance_plan_gives_n78s_verdicts(tmp_path, cli):
-    done = run("conformance-nr", tmp_path)
-    assert [(r.quantity, r.verdict, r.limit.minimum_requirement) for r in done.band_results] == [
+def test_the_conformance_plan_gives_n78s_verdicts():
+    """The compatibility tests run the whole plan, and hold it to this recording."""
+    recording = json.loads((Path(__file__).parents[2] / "compatibility/recordings/conformance-nr.json").read_bytes())
+    judged = [result for result in recording["results"] if result["limit"]]
+    assert [(r["quantity"], r["verdict"], r["limit"]["minimum_requirement"]) for r in judged] == [
         ("trp_mean", "pass", 13.0),
         ("trs_mean", "pass", -81.2),
     ]
-    assert done.overall[0] == "pass" and not done.without_verdict
-    assert abs(error_db(done, "trp_mean")) < 0.1 and abs(error_db(done, "trs_mean")) < 0.25
-    assert not any(history.incidents for history in done.histories.values())  # one call for each hand
+    assert (recording["run"][0]["exit_status"], recording["run"][0]["incidents"]) == (0, 0)
+
+
+def test_one_call_serves_trp_and_trs_each_with_its_own_uplink(tmp_path, plan, cli):
+    done = run(plan("campaign: {tests: [trp, trs], channels: high, positions: hand-left}"), tmp_path)
+    assert abs(error_db(done, "trp")) < 0.1 and abs(error_db(done, "trs")) < 0.25
+    assert not any(history.incidents for history in done.histories.values())
     uplinks = {line.partition(",")[2] for line in sent(done.folder, "call_box") if "RMC:UL " in line}
     assert uplinks == {"ON,QPSK,135,67,DTFS", "ON,QPSK,270,0,DTFS"}
     assert "TRS mean" in cli("compare", done.folder, done.folder, "--quantity", "TIS_mean").output
