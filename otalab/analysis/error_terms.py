@@ -128,15 +128,19 @@ def grid_error_db(pattern: Pattern, weights: Weights, size_m: float | None = Non
     spectrum falls about like a Gaussian, so that harmonic's strength is taken to the fourth power.
     If the step is wider than λ/size, the spectrum need not fall at all.
     """
-    strength = pattern.total_strength()
-    better = float(_fejer_weights(pattern.theta_deg) @ strength.mean(axis=1))
-    rule_db = to_db(sphere_mean(strength, pattern.theta_deg, weights) / better)
     finest = finest_harmonic(pattern)
     aliasing_db = to_db(1 + finest**4)
     if size_m and pattern.frequency_hz and size_flags(pattern.theta_step_deg, size_m, pattern.frequency_hz):
         missed_share = min(finest / 2, _MAX_MISSED_SHARE)
         aliasing_db = max(aliasing_db, -to_db(1 - missed_share))
-    return math.hypot(rule_db, aliasing_db)
+    return math.hypot(rule_error_db(pattern, weights), aliasing_db)
+
+
+def rule_error_db(pattern: Pattern, weights: Weights) -> float:
+    """How far the sphere's sum lies above that of Fejér's rule on the same samples, in dB."""
+    strength = pattern.total_strength()
+    better = float(_fejer_weights(pattern.theta_deg) @ strength.mean(axis=1))
+    return to_db(sphere_mean(strength, pattern.theta_deg, weights) / better)
 
 
 def _fejer_weights(theta_deg: FloatArray) -> FloatArray:

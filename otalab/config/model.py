@@ -26,7 +26,7 @@ def yaml_key(name: str) -> str:
 
     `range_length_m` in Python is `range_length` in YAML, where the value carries the unit.
     """
-    key = re.sub(r"[\s-]+", "_", tis_as_trs(name.strip()).lower()).replace("yzer", "yser")
+    key = re.sub(r"[\s-]+", "_", name.strip().lower()).replace("yzer", "yser")
     return _UNIT_SUFFIX.sub("", key)
 
 
@@ -39,8 +39,16 @@ def keyword(value: object) -> object:
     """A keyword in its usual spelling: `Head Left` and `head_left` are both `head-left`. Only text is changed."""
     if not isinstance(value, str):
         return value
-    word = tis_as_trs(re.sub(r"[\s_]+", "-", value.strip().lower()))
-    return word.replace("yzer", "yser").replace("lised", "lized")
+    return tis_as_trs(_usual_spelling(value))
+
+
+def _usual_spelling(word: str) -> str:
+    return re.sub(r"[\s_]+", "-", word.strip().lower()).replace("yzer", "yser").replace("lised", "lized")
+
+
+def _chosen_word(value: object, words: frozenset[object]) -> object:
+    """The keyword that a value stands for. A model that has TIS among its own `words` keeps it apart from TRS."""
+    return _usual_spelling(value) if isinstance(value, str) and _usual_spelling(value) in words else keyword(value)
 
 
 class Model(BaseModel):
@@ -60,17 +68,20 @@ class Model(BaseModel):
     def _normalise_keys(cls, data: Any) -> Any:
         if not isinstance(data, dict):
             return data
-        takes_keyword = _keys_of(cls)
+        words = _keys_of(cls)
         normalised: dict[str, Any] = {}
         for name, value in data.items():
             key = yaml_key(str(name))
-            if key not in takes_keyword:
+            if key not in words and tis_as_trs(key) in words:
+                key = tis_as_trs(key)
+            if key not in words:
                 if cls.model_config["extra"] == "forbid":
-                    raise SettingError(f"unknown key '{name}'; {suggest(key, takes_keyword)}", name)
+                    raise SettingError(f"unknown key '{name}'; {suggest(key, words)}", name)
                 key = name
             if key in normalised:
                 raise SettingError(f"'{key}' is given twice", name)
-            normalised[key] = keyword(value) if takes_keyword.get(key) and not _WITH_A_UNIT.match(str(value)) else value
+            is_keyword = words.get(key) and not _WITH_A_UNIT.match(str(value))
+            normalised[key] = _chosen_word(value, words[key]) if is_keyword else value
         return normalised
 
     def to_yaml_data(self) -> dict[str, Any]:
@@ -82,14 +93,14 @@ class Model(BaseModel):
 
 
 @cache
-def _keys_of(model: type[Model]) -> dict[str, bool]:
-    """The model's YAML keys, and whether each takes a keyword."""
-    takes_keyword = {}
+def _keys_of(model: type[Model]) -> dict[str, frozenset[object]]:
+    """The model's YAML keys, each with the keywords that it takes, if any."""
+    words = {}
     for name, field in model.model_fields.items():
         kinds = (field.annotation, *get_args(field.annotation))  # the arguments, for `Literal[...] | None`
         key = field.alias if field.alias and not model.model_config.get("populate_by_name") else yaml_key(name)
-        takes_keyword[key] = any(get_origin(kind) is Literal for kind in kinds)
-    return takes_keyword
+        words[key] = frozenset(word for kind in kinds if get_origin(kind) is Literal for word in get_args(kind))
+    return words
 
 
 class OpenModel(Model):

@@ -167,7 +167,7 @@ def _circumstances(procedure: Procedure, calibration: Calibration | None, statio
         range_m=getattr(station.chamber, "range_length_m", None),
         dut_size_m=procedure.dut.size_m,
         weights=getattr(procedure, "weights", "sin-theta"),
-        grid_holds_for_any_size=getattr(procedure, "has_vouched_grid", False),
+        grid_may_be_sparse=getattr(procedure, "has_vouched_grid", False),
     )
 
 

@@ -32,7 +32,7 @@ from .liveness import axes_in_doubt, settled_by_turns, sphere_conditions
 from .partial import CONTRIBUTION, ReachedPart, reached_grid
 from .places import Place, Stop
 from .scan import GridScan, starting_direction
-from .standard_fit import check_range, grid_flags, is_vouched_for, resolution_evidence, standard_of
+from .standard_fit import check_range, grid_flags, is_vouched_for, on_sparse_grid, resolution_evidence, standard_of
 from .turns import driven_axes
 
 _USUAL_SCATTER_DB = {1: 0.1, -1: 0.3}  # of a power and of a threshold; on the high side, so that no doubt is missed
@@ -163,10 +163,8 @@ class SphereSampling(Sampling):
 
         total, *derived = sphere_figures(pattern, grid.pattern_weights)
         total = replace(total, value=sign * to_db(mean))  # the pattern may be interpolated, the samples are not
-        if is_vouched_for(
-            self._whole_grid, test
-        ):  # its own condition speaks for the total; the other figures keep their flags
-            total = replace(total, flags=())
+        if is_vouched_for(self._whole_grid, test):  # its own condition speaks for the total
+            total, derived = replace(total, flags=()), [on_sparse_grid(figure) for figure in derived]
         if not isinstance(grid, EqualStepGrid):
             derived = self._from_samples(derived, levels_dbm)
         results = [result.given(conditions).flagged(flags) for result in (total, *derived)]
