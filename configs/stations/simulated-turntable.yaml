@@ -9,6 +9,7 @@ chamber:
 motion:
   # The turntable turns the antenna about its z axis. Limits are in the controller's angles and are never exceeded.
   phi: {min: -180 deg, max: 180 deg, speed: 30 deg/s, settle: 0.5 s}
+  # Seen from above, a rising angle must turn the table clockwise; if it does not, add `reversed: yes`.
   # Without a motor, add `by_hand: yes` above and delete the positioner.
 
 polarisation: by-hand      # you are asked to turn the horn; or: theta-only (vertical), phi-only (horizontal)

@@ -41,6 +41,7 @@ class Defect(Model):
         "stuck-relay",
         "sheared-axis",
         "forgotten-step",
+        "wrong-sense",
         "frozen-receiver",
         "stray-reading",
         "stuck-level",

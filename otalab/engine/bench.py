@@ -88,6 +88,7 @@ class Bench:
         self._setup: Setup | None = None
         self._contacts: tuple[str, ...] | None = None
         self._set_by_hand: dict[str, str] = {}  # as far as it is known
+        self._doubts_hand_steps = False
         self._restorers: list[Callable[[], None]] = []
         self._may_call_operator = True
         self._not_safe: dict[str, str] = {}  # by name: why the last try to make it safe has failed
@@ -221,7 +222,7 @@ class Bench:
         if setup != self._setup and self._may_call_operator:
             self._setup = None
             self.arrangements += 1
-            self._set_by_hand = {}
+            self._set_by_hand, self._doubts_hand_steps = {}, False
             settings = hand_steps.for_mounting(self.station, setup, path)
             words = hand_steps.instruction_for(self.station, settings)
             self._call_operator(setup, settings, f"{instruction} {words}" if words else instruction)
@@ -230,8 +231,12 @@ class Bench:
                 self._set_by_hand[CABLE] = str(setup.receiver_at)
 
     def _call_operator(self, setup: Setup, settings: Mapping[str, str], instruction: str) -> None:
-        for name in self._safety_order():
-            self._instruments[name].make_safe()
+        in_use = [self._instruments[name] for name in self._safety_order()]
+        for instrument in in_use:
+            instrument.make_safe()
+        for instrument in in_use:  # last, as it may wait for an answer
+            if isinstance(instrument, roles.DutControl):
+                instrument.silence_for_operator()
         self.operator.perform(replace(setup, details={**setup.details, **settings}) if settings else setup, instruction)
 
     def set_by_hand(
@@ -256,9 +261,11 @@ class Bench:
         self.verify_settings(self._in_use)  # now, as setting them again would hide a change
         self.hand_steps += 1
         self._set_by_hand = {key: value for key, value in self._set_by_hand.items() if key not in due}
-        self._call_operator(
-            _apart_from_hand_steps(self._setup or Setup()), due, hand_steps.instruction_for(self.station, due)
-        )
+        instruction = hand_steps.instruction_for(self.station, due)
+        if self._doubts_hand_steps:
+            instruction = f"{hand_steps.ASKED_AGAIN} {instruction}"
+        self._doubts_hand_steps = False
+        self._call_operator(_apart_from_hand_steps(self._setup or Setup()), due, instruction)
         self._set_by_hand |= due
         if self.station.simulation is not None:
             self.motion_clock.sleep(HAND_STEP_S)
@@ -269,6 +276,7 @@ class Bench:
     def doubt_hand_steps(self) -> None:
         """Ask again for all that the next reading needs by hand, since the last step may have been forgotten."""
         self._set_by_hand = {key: value for key, value in self._set_by_hand.items() if key == CABLE}
+        self._doubts_hand_steps = True
 
     @contextmanager
     def without_operator(self) -> Iterator[None]:

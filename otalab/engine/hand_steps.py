@@ -7,7 +7,13 @@ from otalab.motion import Direction, axis_angles
 from otalab.roles import Setup
 from otalab.roles.by_hand import AXES, CABLE, PROBE, REFERENCE, REFERENCE_FACES
 
+ASKED_AGAIN = "An earlier reading did not repeat, so check this step, and correct it only if it is not so:"
 _SYMBOLS = {"theta": "θ", "phi": "φ"}
+# One viewpoint for the probe and the reference antenna. A half turn of either would swap the circular hands.
+_POSES = {
+    "theta": "always with the same side up",
+    "phi": "a quarter turn CLOCKWISE from θ, for somebody who stands behind the probe and looks at the antenna",
+}
 
 
 def for_direction(station: Station, direction: Direction) -> dict[str, str]:
@@ -41,15 +47,13 @@ def for_mounting(station: Station, setup: Setup, path: str | None) -> dict[str, 
 def axes_of_the_range(station: Station) -> str:
     """For a single turntable, a sentence that says where the range's axes point, with a space before it."""
     motion = station.motion
-    if motion.theta.is_fixed and motion.phi.is_fixed:
-        return " The range's +z axis points up, and its +x axis at the probe."
-    if motion.theta.is_fixed:
-        zero_deg = motion.phi.zero_deg
-        return f" The range's +z axis points up, and its +x axis at the probe with the table at {zero_deg:g}°."
-    if motion.phi.is_fixed:
-        zero_deg = motion.theta.zero_deg
-        return f" The range's y axis is the table's, and +z points at the probe with the table at {zero_deg:g}°."
-    return ""
+    if (motion.type == "distributed") != motion.theta.is_fixed:  # an arch, or a roll head: no table turns the DUT
+        return ""
+    if not (motion.theta.is_fixed or motion.phi.is_fixed):
+        return ""
+    table, (up, front, right) = (motion.phi, "zxy") if motion.theta.is_fixed else (motion.theta, "yzx")
+    start = "The" if table.is_fixed else f"With the table at {table.zero_deg:g}°, the"
+    return f" {start} range's +{up} axis points up, +{front} at the probe, and +{right} to the right as seen from it."
 
 
 def instruction_for(station: Station, settings: Mapping[str, str]) -> str:
@@ -57,13 +61,9 @@ def instruction_for(station: Station, settings: Mapping[str, str]) -> str:
     sentences = [
         f"Turn the {_SYMBOLS[name]} axis to {settings[key]}°." for name, key in AXES.items() if key in settings
     ]
-    if REFERENCE in settings:
-        how = _orientation(station, settings[REFERENCE])
-        sense = ", a quarter turn clockwise from θ as the probe sees it" if settings[REFERENCE] == "phi" else ""
-        sentences.append(f"Turn the reference antenna about its boresight to {how}{sense}.")
-    if PROBE in settings:
-        sense = ", a quarter turn clockwise from θ as seen from behind it" if settings[PROBE] == "phi" else ""
-        sentences.append(f"Turn the probe to {_orientation(station, settings[PROBE])}{sense}.")
+    for key, what in ((REFERENCE, "the reference antenna about its boresight"), (PROBE, "the probe")):
+        if key in settings:
+            sentences.append(f"Turn {what} to {_orientation(station, settings[key])}, {_POSES[settings[key]]}.")
     if CABLE in settings:
         instrument = settings[CABLE].replace("_", " ").replace("vna", "VNA's port 2")
         sentences.append(f"Connect the probe's cable to the {instrument}.")

@@ -1,6 +1,8 @@
 """How a run talks to whoever started it."""
 
+import os
 import sys
+import textwrap
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -30,10 +32,21 @@ class Observer:
     def ask(self, instruction: str) -> None:
         """Show a manual step, and return once it is confirmed. Raise OperatorAbsent if nobody can confirm it."""
         _drop_keys_pressed_so_far()
-        _show(f"\n{instruction}\nPress Enter when done. ")
+        _show(f"\n{_wrapped(instruction)}\nPress Enter when done. ")
         if not _read_line():
             _show("\n")
             raise OperatorAbsent(f"there is no terminal to confirm a manual step: {instruction}")
+
+
+def _wrapped(text: str) -> str:
+    """The text broken between its words, if it goes to a terminal."""
+    try:
+        columns = os.get_terminal_size(sys.stderr.fileno()).columns
+    except AttributeError, OSError, ValueError:
+        return text
+    if not columns:
+        return text
+    return "\n".join(textwrap.fill(line, columns, break_on_hyphens=False) for line in text.splitlines())
 
 
 def _show(text: str) -> None:

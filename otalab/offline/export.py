@@ -30,6 +30,7 @@ _PICTURES = (".png", ".svg")
 _PLANNING = (".msi", ".pln")
 _TOUCHSTONE = (".s2p",)
 _SIMULATED = "simulated: no real device was measured"
+_IN_ASCII = str.maketrans({"θ": "theta", "φ": "phi", "°": " deg"})
 _FEED_CABLE = "feed-cable"
 _MAX_PANELS = 6
 _MAX_NAMED_PATTERNS = 4
@@ -229,6 +230,8 @@ def _export_msi(source: Source, out: Path) -> None:
         notes.append("GAIN is the directivity")
     if source.simulated:
         notes.append(_SIMULATED)
+    if pattern.sphere is not None and pattern.sphere.unmeasured:
+        notes.append(UNMEASURED_COMMENT + pattern.sphere.unmeasured.translate(_IN_ASCII))
     cuts = pattern.cuts if pattern.sphere is None else planning_cuts(pattern.sphere)
     assert cuts is not None
     name = pattern.labels.get("job") or source.path.stem

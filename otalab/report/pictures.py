@@ -43,7 +43,7 @@ def _picture(path: Path, title: str, size_in: tuple[float, float]) -> Iterator[F
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
         figure = Figure(figsize=size_in, layout="constrained")
-        figure.suptitle(_one_line(title), fontweight="bold")
+        figure.suptitle(title, fontweight="bold")
         yield figure
         kind = path.suffix.lower()[1:]
         with replacing_path(path) as draft:
@@ -52,6 +52,12 @@ def _picture(path: Path, title: str, size_in: tuple[float, float]) -> Iterator[F
 
 def _one_line(text: str) -> str:
     return printable(text)[:_MAX_TITLE_CHARACTERS]
+
+
+def _filled_in(patterns: Sequence[FilePattern]) -> str:
+    """A title's further line, if any of the patterns has directions that were not measured."""
+    parts = dict.fromkeys(each.sphere.unmeasured for each in patterns if each.sphere and each.sphere.unmeasured)
+    return "\n" + _one_line(f"Not measured, but filled in: {'; '.join(parts)}") if parts else ""
 
 
 def _name(pattern: FilePattern) -> str:
@@ -64,6 +70,7 @@ def draw_pattern(path: Path, title: str, pattern: FilePattern, only: str | None 
     A pattern that holds two cuts and no sphere gives just the polar cuts.
     """
     sphere, scale = pattern.sphere, _name(pattern)
+    title = _one_line(title) + _filled_in([pattern])
     if sphere is None:
         with _picture(path, title, (8, 4.6)) as figure:
             _dials(figure, [("", _planning_dials(pattern))], 0, 1, "dB against the peak")
@@ -102,7 +109,7 @@ def draw_overlay(path: Path, title: str, patterns: Sequence[tuple[str, FilePatte
     If their quantities differ, or one holds only two cuts, each is set against its own peak.
     """
     spheres = [pattern.sphere for _, pattern in patterns if pattern.sphere is not None]
-    with _picture(path, title, (11, 4.8)) as figure:
+    with _picture(path, _one_line(title) + _filled_in([each for _, each in patterns]), (11, 4.8)) as figure:
         if len(spheres) < len(patterns):
             _dials(figure, [(name, _planning_dials(each)) for name, each in patterns], 0, 1, "dB against each peak")
             return
@@ -197,7 +204,7 @@ def _coverage(axes: Axes, sphere: Pattern, scale: str) -> None:
 def draw_sweep(path: Path, title: str, results: Sequence[Result]) -> None:
     """Draw a panel for each quantity over frequency, with a line for each DUT, position and beam."""
     quantities = list(dict.fromkeys((result.quantity, result.unit) for result in results))
-    with _picture(path, title, (8, 1 + 2.4 * len(quantities))) as figure:
+    with _picture(path, _one_line(title), (8, 1 + 2.4 * len(quantities))) as figure:
         panels = figure.subplots(len(quantities), sharex=True, squeeze=False)[:, 0]
         for axes, (quantity, unit) in zip(panels, quantities, strict=True):
             _sweep_lines(axes, [result for result in results if result.quantity == quantity])

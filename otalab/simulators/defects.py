@@ -36,6 +36,7 @@ def hide_defects(room: Room, front_ends: Mapping[str, FrontEnd], defects: Sequen
     start_s = room.clock.now_s() if room.clock.now_s() >= _FRESH_RUN_S else 0.0
     room.defects.add(defects, start_s)
     room.hand_work.to_forget = [each for each in defects if each.kind == "forgotten-step" and each.at_s >= start_s]
+    room.hand_work.turns_the_wrong_way = any(each.kind == "wrong-sense" for each in defects)
     shears = [defect for defect in defects if defect.kind == "sheared-axis"]
     changes = [defect for defect in defects if defect.kind == "changed-setting" and defect.at_s >= start_s]
     waiting = sorted(shears + changes, key=lambda defect: defect.at_s)

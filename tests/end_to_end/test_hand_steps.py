@@ -3,11 +3,18 @@
 import re
 
 import pytest
-from simple_rooms import CUT, EIRP, PASSIVE, TRP, Calls, codes, error_db, room, run
+from quick_yaml import dump_yaml, load_yaml
+from simple_rooms import CUT, EIRP, PASSIVE, PHI, STATION_TRP, TRP, Calls, codes, error_db, room, run
+from support import write
 
 import otalab
+from otalab.config.station import Station
 from otalab.errors import MeasurementError
+from otalab.simulators.model.errors import Errors
+from otalab.simulators.rooms.by_hand import HandWork
+from otalab.simulators.settings import ErrorSizes
 
+ONLY_A_VNA = {"instruments": {"vna": {"driver": "keysight-ena"}}, "simulation": None}
 LIMITED_CUT = CUT | {"limits": {"peak_gain": {"min": "-20 dBi"}}}
 
 
@@ -23,6 +30,50 @@ def test_the_vna_is_off_whenever_the_operator_goes_in(tmp_path):
     events = ["".join(command) for command in commands]
     assert events.count("SETup") == 9
     assert all(events[index - 1] == "OUTP OFF" for index, event in enumerate(events) if event == "SETup")
+
+
+@pytest.mark.parametrize(("name", "test"), [("turntable", EIRP), ("probe by hand", STATION_TRP)])
+def test_a_base_station_that_the_operator_controls_is_switched_off_before_each_step(tmp_path, name, test):
+    station, operator = room(tmp_path, name), Calls()
+    data = load_yaml(station.read_text(encoding="utf-8"))
+    data["instruments"]["dut_control"] = {"driver": "operator-prompt"}
+    done = run(write(station, dump_yaml(data, sort_keys=False)), test, observer=operator)
+    is_on, turns = False, 0
+    for text in operator.after_mounting():
+        if text.startswith("Turn"):
+            turns += 1
+            assert not is_on
+        is_on = text.startswith("Set the DUT") or (is_on and "transmitter is off" not in text)
+    assert turns == 2 and error_db(done, done.results[0].quantity) < 0.3
+
+
+@pytest.mark.parametrize("name", ["turntable", "theta turntable"])
+def test_a_reference_that_is_turned_the_wrong_way_stops_the_calibration(tmp_path, name):
+    with pytest.raises(MeasurementError, match="turned in opposite senses"):
+        run(room(tmp_path, name, simulation={"defects": [{"kind": "wrong-sense"}]}), CUT)
+
+
+@pytest.mark.parametrize("phi", [PHI, {"min": -180, "max": 0}])
+def test_a_reference_that_a_motor_rolls_either_way_is_not_taken_for_one_turned_wrongly(tmp_path, phi):
+    motion, dut = {"type": "combined", "theta": {"min": -180, "max": 180}, "phi": phi}, {"dut": {"model": "handset"}}
+    ratios_db = [
+        run(room(tmp_path / str(switch), "", switch=switch, motion=motion, simulation=dut), CUT | {"angles": 60})
+        .result("rhcp_over_lhcp")
+        .value
+        for switch in (True, False)
+    ]
+    assert abs(ratios_db[0]) > 1 and ratios_db[1] == pytest.approx(ratios_db[0], abs=0.1)
+
+
+def test_the_simulated_operator_sets_an_axis_only_as_well_as_its_tolerance():
+    motion = {"phi": PHI | {"by_hand": True, "tolerance": 2}}
+    station = Station.model_validate({"name": "a", "chamber": {"range_length": 3}, "motion": motion} | ONLY_A_VNA)
+    axes = {}
+    hand_work, errors_deg = HandWork(station, axes, Errors(ErrorSizes(), seed=1, ideal=False)), []
+    for angle_deg in range(10, 360, 10):
+        hand_work.carry_out({"phi axis": str(angle_deg)}, None, time_s=angle_deg)
+        errors_deg.append(axes["phi"].load_deg(angle_deg) - angle_deg)
+    assert -2 <= min(errors_deg) < -1 and 1 < max(errors_deg) <= 2
 
 
 @pytest.mark.parametrize(("test", "quantity"), [(LIMITED_CUT, "peak_gain"), (EIRP, "eirp")])
@@ -41,7 +92,9 @@ def test_a_probe_that_was_not_turned_stops_the_calibration(tmp_path):
 def test_a_probe_that_was_not_turned_back_is_asked_for_again(tmp_path):
     operator = Calls()
     done = run(room(tmp_path, "turntable", simulation=forgets("roll", 110)), LIMITED_CUT, observer=operator)
-    assert operator.after_mounting()[1:] == ["Turn the probe to θ polarisation (vertical)."] * 2
+    first, again = operator.after_mounting()[1:]
+    assert first.startswith("Turn the probe to θ polarisation (vertical)")
+    assert again.startswith("An earlier reading did not repeat") and again.endswith(first)
     assert done.result("peak_gain").verdict == "pass"
 
 

@@ -29,6 +29,10 @@ def test_a_small_cap_is_stated_and_leaves_the_labs_own_verdict(tmp_path):
     assert "lacks the cap beyond θ 150°, which carries 3.4%" in stated(trp)
     [file] = done.pattern_files(done.jobs[0])
     assert "the cap beyond θ 150°" in stated(otalab.analyze(file)[0])
+    for name in ("pattern.msi", "pattern.svg"):
+        otalab.export(done.folder, tmp_path / name)
+    assert "not measured, but filled in: the cap beyond theta 150 deg" in (tmp_path / "pattern.msi").read_text()
+    assert "Not measured, but filled in: the cap beyond θ 150°" in (tmp_path / "pattern.svg").read_text("utf-8")
 
 
 def test_half_a_sphere_gives_its_own_part_and_no_verdict(tmp_path):

@@ -3,12 +3,26 @@
 import math
 
 import pytest
-from simple_rooms import CUT, EIRP, PASSIVE, ROOMS, TRP, TRS, TWO_AXES, Calls, codes, error_db, plan, room, run
+from simple_rooms import (
+    CUT,
+    EIRP,
+    PASSIVE,
+    ROOMS,
+    STATION_TRP,
+    TRP,
+    TRS,
+    TWO_AXES,
+    Calls,
+    codes,
+    error_db,
+    plan,
+    room,
+    run,
+)
 
 import otalab
 from otalab.errors import InputError
 
-STATION_TRP = {"test": "trp-bs", "dut": "radio", "carriers": EIRP["carriers"][0], "step": 20}
 TABLES = ("turntable", "theta turntable")
 
 

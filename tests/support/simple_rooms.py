@@ -36,6 +36,7 @@ EIRP = {
     "beams": [{"name": f"beam {phi}", "theta": 90, "phi": phi, "declared": "53 dBm"} for phi in (0, 20, 40)],
     "tolerance": "4 dB",
 }
+STATION_TRP = {"test": "trp-bs", "dut": "radio", "carriers": EIRP["carriers"][0], "step": 20}
 
 
 def room(folder, name, *, switch=False, simulation=(), **sections):

@@ -1,20 +1,26 @@
 """The reference antenna's boresight, read with the probe aligned and crossed, in any kind of room."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Self
 
+import numpy as np
+
 from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.bench import Bench
 from otalab.errors import SettingError
-from otalab.motion import FIRST_MOVE_S, HAND_STEP_S, Direction
+from otalab.motion import FIRST_MOVE_S, HAND_STEP_S, Direction, axis_angles
 from otalab.procedures.sampling import Aiming, aiming_of
+from otalab.procedures.sampling.aiming import TwoAxisAiming
+from otalab.procedures.sampling.places import Value
 from otalab.roles.by_hand import REFERENCE, REFERENCE_FACES
 
-from .vna_steps import ALIGNED
+from .vna_steps import ALIGNED, port_sign
 
 _AXES = {Direction(90.0, 0.0): "+x", Direction(90.0, 90.0): "+y", Direction(0.0, 0.0): "+z"}
+_HALF_A_TURN_FROM_DEG = 135.0
+_MOST_FREQUENCIES = 0.9  # a probe that has only shifted is half a turn out at some
 
 
 @dataclass(frozen=True)
@@ -44,6 +50,12 @@ class Boresight:
         """How the antenna is to be mounted, for the operator."""
         if self.faces is None:
             return "looking along +z and polarised along x"
+        if isinstance(self.aiming, TwoAxisAiming):
+            motion = self.aiming.motion
+            angles_deg = axis_angles(motion, self.faces)._asdict()
+            tables_deg = [angles_deg[name] + 0.0 for name in angles_deg if not getattr(motion, name).is_fixed]
+            if len(tables_deg) < len(angles_deg):
+                return "facing the probe" + "".join(f" when the table is at {each:g}°" for each in tables_deg)
         along = f"looking along {_AXES[self.faces]}, and so " if self.faces in _AXES else ""
         return f"{along}facing the probe when the axes are at {self.faces}"
 
@@ -64,13 +76,34 @@ class Boresight:
             bench.set_by_hand(self.faces, path, port, self._held(polarised))
             self.aiming.aim(bench, self.faces, port, path)
 
-    def read[Value](self, bench: Bench, path: str, port: str, read: Callable[[], Value]) -> tuple[Value, Value]:
+    def read(self, bench: Bench, path: str, port: str, read: Callable[[], Value]) -> tuple[Value, Value]:
         """What `read` gives with the antenna aligned with a port, and with antenna and probe crossed."""
         taken = {}
         for polarised, read_port in self._turns(port):
             self.aim(bench, polarised, read_port, path)
             taken[polarised == read_port] = read()
         return taken[True], taken[False]
+
+    def opposite_turns(self, station: Station, aligned: Mapping[str, Value]) -> str | None:
+        """In words, that the probe and the antenna were turned against each other, if the readings by port show it.
+
+        Two antennas that are turned alike face each other as before, so the phase between them is the same.
+        """
+        if not self.aiming.turns_probe_by_hand or not all("phase_deg" in value for value in aligned.values()):
+            return None
+        theta, phi = (
+            port_sign(station, self.faces or ALIGNED[port]) * np.exp(1j * np.radians(aligned[port]["phase_deg"]))
+            for port in POLARISATIONS
+        )
+        if np.mean(np.abs(np.angle(phi / theta, deg=True)) >= _HALF_A_TURN_FROM_DEG) < _MOST_FREQUENCIES:
+            return None
+        remedy = "Turn both clockwise, as seen from behind the probe"
+        if self.faces is None:
+            remedy = "Turn the probe clockwise, as seen from behind it; if it was, change 'reversed' of the φ axis"
+        return (
+            "the probe and the reference antenna were turned in opposite senses, which would swap right-hand and "
+            f"left-hand polarisation. {remedy}"
+        )
 
     def _turns(self, port: str) -> list[tuple[str, str]]:
         """The antenna's and the probe's polarisation for a port's two readings, with the fewest steps by hand."""
