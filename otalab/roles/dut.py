@@ -42,6 +42,9 @@ class DutControl(Instrument):
     def switch_off(self) -> None:
         """Return once the DUT is silent. Unlike `make_safe`, this may wait for the operator."""
 
+    def silence_for_operator(self) -> None:
+        """Called after `make_safe`, before somebody goes in. Override it if silencing the DUT needs the operator."""
+
 
 class SeveralCarriers(Capability):
     """A capability of a DUT control: it has the base station send several carriers at once."""

@@ -18,7 +18,7 @@ class PromptedDutControl(DutControl, SeveralCarriers, Transmitting):
 
     def __init__(self, options: Any, context: Context) -> None:
         super().__init__(options, context)
-        self._may_be_on = False
+        self._may_be_on = self._has_warned = False
         self._twin = simulated_twin(context)
 
     def close(self) -> None:
@@ -32,15 +32,19 @@ class PromptedDutControl(DutControl, SeveralCarriers, Transmitting):
         """There is no state to clear."""
 
     def make_safe(self) -> None:
-        if self._may_be_on:
-            self._may_be_on = False
+        if self._may_be_on and not self._has_warned:
+            self._has_warned = True
             self.context.prompter.warn("The DUT may still be transmitting: switch it off before entering.")
+
+    def silence_for_operator(self) -> None:
+        if self._may_be_on:
+            self.switch_off()
 
     def transmit(self, beam: Beam, carrier: Carrier, test_model: str) -> None:
         self.transmit_together(beam, [carrier], test_model)
 
     def transmit_together(self, beam: Beam, carriers: Sequence[Carrier], test_model: str) -> None:
-        self._may_be_on = True
+        self._may_be_on, self._has_warned = True, False
         wanted = " and ".join(
             f"a {format_frequency(carrier.bandwidth_hz)} carrier at {format_frequency(carrier.frequency_hz)}"
             for carrier in carriers
@@ -50,7 +54,7 @@ class PromptedDutControl(DutControl, SeveralCarriers, Transmitting):
             self._twin.transmit_together(beam, carriers, test_model)
 
     def start_transmitting(self, request: RadioRequest) -> None:
-        self._may_be_on = True
+        self._may_be_on, self._has_warned = True, False
         self._ask(f"Have the DUT send {_SIGNALS[request.signal]} on {request} at full power, without hopping.")
         if self._twin:
             self._twin.start_transmitting(request)

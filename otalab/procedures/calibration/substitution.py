@@ -21,7 +21,7 @@ from otalab.engine.journal import Reading
 from otalab.engine.procedure import CalibrationOutcome, CalibrationProcedure, Drivers, Estimate, Needs, Procedure
 from otalab.engine.recorder import Recorder
 from otalab.engine.schedule import frequencies_of
-from otalab.errors import SettingError
+from otalab.errors import MeasurementError, SettingError
 from otalab.gate import Condition
 from otalab.pattern import FloatArray, Pattern
 from otalab.procedures.sampling import EqualStepGrid, GridScan, aiming_of
@@ -177,9 +177,13 @@ class RangeCalibration(CalibrationProcedure):
             setup = Setup("reference", str(self.antenna), "free-space", self.source, self.receiver, path, held)
             with steps.arranged(setup, self._instruction(bench.station, path, is_first=index == 0)):
                 # 3. With the reference antenna in the DUT's place, read its boresight through each path and port.
-                for polarisation in bench.station.polarisations:
-                    read_aligned = partial(self._read_aligned, bench, read_confirmed, path, polarisation)
-                    recorder.take(read_aligned, step="boresight", path=path, polarisation=polarisation)
+                aligned = {}
+                for port in bench.station.polarisations:
+                    read_aligned = partial(self._read_aligned, bench, read_confirmed, path, port)
+                    aligned[port] = recorder.take(read_aligned, step="boresight", path=path, polarisation=port)
+                if path == "vna" and (found := Boresight.on(bench.station).opposite_turns(bench.station, aligned)):
+                    recorder.discard_readings(found)
+                    raise MeasurementError(f"calibration: {found}. Resuming calibrates again")
                 # 4. By efficiency, read its whole sphere too.
                 if self.by == "efficiency":
                     self._take_sphere(bench, scoped(recorder, path=path), path, read_value)

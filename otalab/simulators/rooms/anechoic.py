@@ -153,6 +153,8 @@ class AnechoicRoom(Room):
             cable_delay_s += 3e-9
         probe_mismatch = 1 - (0.22 + 0.05 * math.sin(match_phase_rad)) ** 2
         probe = math.sqrt(from_db(probe_gain_dbi - self.settings.extra_loss_db.get(path, 0)) * probe_mismatch)
+        if polarisation == "phi" and self.station.polarisation == "by-hand":
+            probe = -probe  # clockwise from behind the probe, θ's unit vector turns into the opposite of φ's
         cable_loss_db += _PATH_LOSS_DB.get(path, _OTHER_PATH_LOSS_DB)
         return free_space * probe * cable(cable_loss_db, cable_delay_s, frequency_hz)
 

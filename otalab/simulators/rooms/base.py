@@ -79,7 +79,7 @@ class Room(ABC):
         self.lock = threading.Lock()
         self.technologies = Technologies()  # front ends add their own
         self.axes: dict[str, SimulatedAxis] = {}  # front ends add their own, such as a stirrer's
-        self.hand_work = HandWork(station, self.axes)
+        self.hand_work = HandWork(station, self.axes, errors)
         self.emitters: list[Callable[[str, float], Signal | None]] = []  # (receiver, time) → its signal
         self.watchers: list[Callable[[], None]] = []  # called around every message, as time has passed
         self.on_arranged: Callable[[], None] = lambda: None
@@ -155,7 +155,7 @@ class Room(ABC):
                 self.mounted = None
         self.hand_work.carry_out(setup.details, setup.receiver_at, self.clock.now_s())
         if isinstance(self.mounted, Reference):
-            self.mounted = as_held(self.mounted, setup.details)
+            self.mounted = as_held(self.mounted, setup.details, self.hand_work.turns_the_wrong_way)
         if isinstance(self.mounted, Device):
             self.mounted.transmit_antenna = setup.details.get("transmit_antenna", "")
         self.setup = setup
