@@ -8,30 +8,38 @@ import numpy as np
 
 from otalab.cut_sweep import UNITS, CutKind, CutSweep, Plane, direction_in
 from otalab.errors import InputError
+from otalab.pattern import FloatArray
 
+from .sheets import MAX_TABLE_BYTES
 from .stored import FORMAT, check_format, replacing
+from .table import read_table
 from .text import read_text
 
-_MAX_BYTES = 256 * 2**20
 _COMMENT = re.compile(r'"?# *(\w+): *([\w.]+)')
+_MOST_COMMENT_LINES = 20
 _PLACE = ("frequency_hz", "angle_deg", "theta_deg", "phi_deg")
 _PHASES = ("phase_theta_deg", "phase_phi_deg")
 
 
-def _headings(kind: CutKind, has_phases: bool) -> list[str]:
-    levels = [f"{kind}_{polarisation}_{UNITS[kind].lower()}" for polarisation in ("theta", "phi")]
-    return [*_PLACE, *levels, *(_PHASES if has_phases else ())]
+def _level_headings(kind: CutKind) -> list[str]:
+    return [f"{kind}_{polarisation}_{UNITS[kind].lower()}" for polarisation in ("theta", "phi")]
+
+
+def cut_columns(cut: CutSweep) -> dict[str, FloatArray]:
+    """A cut's columns by their headings, with all the angles of one frequency before the next."""
+    places = np.array([(angle_deg, *direction_in(cut.plane, angle_deg)) for angle_deg in cut.angles_deg.tolist()])
+    frequencies_hz = np.repeat(cut.frequencies_hz, len(places))
+    columns = dict(zip(_PLACE, [frequencies_hz, *np.tile(places.T, cut.frequencies_hz.size)], strict=True))
+    for headings, values in ((_level_headings(cut.kind), cut.levels_db), (_PHASES, cut.phases_deg)):
+        if values is not None:
+            columns |= {heading: each.T.ravel() for heading, each in zip(headings, values, strict=True)}
+    return columns
 
 
 def write_cut(path: Path, cut: CutSweep) -> None:
     """Write a cut as CSV, with what it is in comments."""
-    headings = _headings(cut.kind, cut.phases_deg is not None)
-    values = cut.levels_db if cut.phases_deg is None else np.concatenate([cut.levels_db, cut.phases_deg])
-    places = [
-        ",".join(f"{each_deg:.10g}" for each_deg in (angle_deg, *direction_in(cut.plane, angle_deg)))
-        for angle_deg in cut.angles_deg.tolist()
-    ]
-    layout = "%.15g,%s" + ",%.5f" * len(values) + "\n"
+    columns = cut_columns(cut)
+    layout = "%.15g,%.10g,%.10g,%.10g" + ",%.5f" * (len(columns) - len(_PLACE))
     stated = {
         "format": FORMAT,
         "plane": cut.plane,
@@ -41,36 +49,54 @@ def write_cut(path: Path, cut: CutSweep) -> None:
     }
     with replacing(path) as file:
         file.write("# otalab cut\n" + "".join(f"# {name}: {value}\n" for name, value in stated.items()))
-        file.write(",".join(headings) + "\n")
-        for frequency_hz, rows in zip(cut.frequencies_hz.tolist(), values.T, strict=True):
-            file.writelines(layout % (frequency_hz, at, *row) for at, row in zip(places, rows.tolist(), strict=True))
+        np.savetxt(file, np.column_stack(list(columns.values())), layout, header=",".join(columns), comments="")
 
 
 def read_cut(path: Path) -> CutSweep:
-    """The cut that `write_cut` wrote. Raises InputError if the file has been changed into something else."""
-    lines = read_text(path, _MAX_BYTES).splitlines()
-    stated: dict[str, Any] = dict(found.groups() for line in lines[:10] if (found := _COMMENT.match(line)))  # type: ignore[misc]
+    """The cut that `write_cut` wrote, also after a spreadsheet has saved it, sorted it or moved its columns.
+
+    Raises InputError if the file has been changed into something else.
+    """
+    lines = read_text(path, MAX_TABLE_BYTES).splitlines()
+    comments = filter(None, map(_COMMENT.match, lines[:_MOST_COMMENT_LINES]))
+    stated = {found[1]: found[2] for found in comments}
     check_format(path, {"format": int(stated["format"])} if stated.get("format", "").isdecimal() else None)
     try:
-        return _cut_of([line for line in lines if line.strip()[:1] not in '#"'], stated)
+        levels = _level_headings(stated["kind"])  # type: ignore[arg-type]
+        return _cut_of(_columns_as_written(lines, levels) or _columns_as_saved(path, levels), levels, stated)
     except LookupError, ValueError:
         raise InputError(f"{path}: not as otalab wrote it; `otalab analyze RUN --out DIR` writes it again") from None
 
 
-def _cut_of(lines: list[str], stated: dict[str, Any]) -> CutSweep:
-    heading_row, *rows = lines
-    headings = [heading.strip().lower() for heading in heading_row.split(",")]
-    if (
-        not rows
-        or stated["plane"] not in get_args(Plane)
-        or headings != _headings(stated["kind"], _PHASES[0] in headings)
-    ):
+def _columns_as_written(lines: list[str], levels: list[str]) -> dict[str, FloatArray] | None:
+    """The columns of an untouched file, which a long sweep gives many times faster this way; None for any other."""
+    heading_row, *rows = (line for line in lines if not line.startswith("#"))
+    headings = heading_row.split(",")
+    if not rows or headings not in ([*_PLACE, *levels], [*_PLACE, *levels, *_PHASES]):
+        return None
+    try:
+        return dict(zip(headings, np.loadtxt(rows, delimiter=",", ndmin=2).T, strict=True))
+    except ValueError:
+        return None
+
+
+def _columns_as_saved(path: Path, levels: list[str]) -> dict[str, FloatArray]:
+    needed = [*_PLACE[:2], *levels]
+    table = read_table(path, needed)
+    phases = _PHASES if set(_PHASES) & set(table.headings) else ()
+    return {heading: table.numbers(heading) for heading in (*needed, *phases)}
+
+
+def _cut_of(columns: dict[str, FloatArray], levels: list[str], stated: dict[str, Any]) -> CutSweep:
+    frequencies_hz, across = np.unique(columns["frequency_hz"], return_inverse=True)
+    angles_deg, down = np.unique(columns["angle_deg"], return_inverse=True)
+    is_known = stated["plane"] in get_args(Plane) and stated["co_polar"] in ("theta", "phi")
+    if not is_known or down.size != angles_deg.size * frequencies_hz.size:
         raise ValueError
-    table = np.loadtxt(rows, delimiter=",", ndmin=2)
-    columns = table.reshape(np.unique(table[:, 0]).size, -1, table.shape[1]).T  # [column, angle, frequency]
-    frequencies_hz, angles_deg, values = columns[0, 0], columns[1, :, 0], columns[len(_PLACE) :]
-    is_regular = (columns[0] == frequencies_hz).all() and (angles_deg == columns[1].T).all()
-    if not is_regular or len(columns) != len(headings) or np.isnan(values).any():
+    headings = [*levels, *(_PHASES if _PHASES[0] in columns else ())]
+    values = np.full((len(headings), angles_deg.size, frequencies_hz.size), np.nan)
+    values[:, down, across] = [columns[heading] for heading in headings]
+    if np.isnan(values).any():
         raise ValueError
     phases_deg, step_deg = values[2:] if len(values) == 4 else None, float(stated["step_deg"])
     return CutSweep(

@@ -1,5 +1,6 @@
 """Gain and efficiency of a passive antenna over the sphere and over frequency, with the VNA's CW signal."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -9,6 +10,7 @@ from typing import Annotated
 from pydantic import Field
 
 from otalab.analysis.figures import PERCENTILES, ZONES_DEG, sphere_figures
+from otalab.analysis.floors import Doubt, doubted, mismatch_db
 from otalab.analysis.grid_check import size_flags
 from otalab.analysis.grid_conditions import grid_conditions, most_grid_error_db, resolution_conditions
 from otalab.analysis.quantity_limits import judged
@@ -22,9 +24,15 @@ from otalab.engine.recorder import Recorder
 from otalab.gate import Condition
 from otalab.pattern import Pattern
 from otalab.results import Result
-from otalab.units import from_db, to_db
 
-from .antenna.base import CIRCULAR_QUANTITIES, AntennaTest, fed_by_cable, sense_checks
+from .antenna.base import (
+    CIRCULAR_QUANTITIES,
+    MAX_PHASE_ERROR_DEG,
+    AntennaTest,
+    fed_by_cable,
+    match_doubts,
+    sense_checks,
+)
 from .antenna.fields import PATH, fields_of, scanned
 from .antenna.sphere import SweptField
 from .sampling import EqualStepGrid, GridScan, aiming_of
@@ -95,29 +103,36 @@ class PassiveAntenna(AntennaTest, KeepsOldScan):
         scans = {name: scanned(own, scan.grid.directions, POLARISATIONS, station) / fed for name, own in taken.items()}
         fields = fields_of(scans, self.frequencies_hz, response, self.gate, self.dut.size_m)
 
-        swept, results, patterns = self.swept(scan), [], []
+        swept, results, patterns, doubts = self.swept(scan), [], [], list[Doubt]()
         spheres = [SweptField(scan.grid, fields.scans[name], response.has_phase) for name in taken]
         evidence: dict[float, list[Condition]] = {frequency_hz: [] for frequency_hz in self.frequencies_hz}
         missing_db: dict[float, float] = {}
         for scope, (name, own), sphere in zip(self._scopes, taken.items(), spheres, strict=True):
             of_the_bench = swept.conditions(own, station, self.dut.symmetric)
-            of_the_noise, matches = swept.noise_conditions(own), self.match_results(own, fed)
-            of_the_phase = self.phase_conditions(scan, own)
+            of_the_noise, of_the_phase = swept.noise_conditions(own), self.phase_conditions(scan, own)
+            of_the_ports = list(map(_port_phase_conditions, sphere.port_phase_errors_deg().tolist()))
+            matches = [replace(s11, labels=scope) for s11 in self.match_results(own, fed)]
+            of_the_cable = match_doubts(matches, readings)
+            doubts += of_the_cable
             for index, frequency_hz in enumerate(self.frequencies_hz):
                 patterns.append(sphere.pattern(index, frequency_hz))
                 figures = self._figures(patterns[-1], matches[index] if matches else None)
-                figures += [each.given([of_the_phase[index]]) for each in sphere.circular_results(index, frequency_hz)]
+                of_the_hands = [of_the_phase[index], *of_the_ports[index]]
+                figures += [each.given(of_the_hands) for each in sphere.circular_results(index, frequency_hz)]
                 conditions = self._pattern_conditions(patterns[-1], figures[0]) + of_the_bench
                 figures = [figure.given(conditions + of_the_noise[index : index + 1]) for figure in figures]
                 if gap := sphere.gap(index):
                     figures = gap.qualified(figures)
                     missing_db[frequency_hz] = max(missing_db.get(frequency_hz, 0), gap.uncertainty_db)
                 evidence[frequency_hz] += [*figures[0].conditions, of_the_phase[index]]
-                figures = [fields.qualified(figure, name) for figure in figures] + matches[index : index + 1]
-                results += [replace(figure, labels=scope) for figure in figures] if scope else figures
+                figures = [fields.qualified(figure, name) for figure in figures]
+                figures = [replace(figure, labels=scope) for figure in figures] if scope else figures
+                radiated = [figure for figure in figures if figure.quantity == "radiation_efficiency"]
+                doubts += [of_the_cable[index].on_radiation_efficiency(figure) for figure in radiated]
+                results += figures + matches[index : index + 1]
         results += map(fields.qualified, _correlations(spheres, evidence))
         return Outcome(
-            judged(results, self.limits),
+            doubted(judged(results, self.limits), doubts),
             patterns,
             fields.charts,
             [*fields.checks, *sense_checks(results)],
@@ -137,7 +152,7 @@ class PassiveAntenna(AntennaTest, KeepsOldScan):
         efficiency, peak, *further = sphere_figures(pattern, self.weights)
         figures = [efficiency, replace(peak, derived=False), *further]
         if s11 is not None and s11.value < 0:
-            value_db = efficiency.value - to_db(1 - from_db(s11.value))
+            value_db = efficiency.value - mismatch_db(s11.value)
             radiated = replace(efficiency, quantity="radiation_efficiency", value=value_db, derived=True)
             figures.append(radiated.given(_plausibility_conditions(value_db)))
         return figures
@@ -162,6 +177,15 @@ def _correlations(spheres: Sequence[SweptField], evidence: Mapping[float, Sequen
 
 def _name(scope: Mapping[str, int]) -> str:
     return f"port {scope['port']}" if scope else "the DUT"
+
+
+def _port_phase_conditions(error_deg: float) -> list[Condition]:
+    """The condition that the calibration's phases still hold, if a pole shows that they do not."""
+    if math.isnan(error_deg) or abs(error_deg) <= MAX_PHASE_ERROR_DEG:
+        return []
+    found = f"The readings at a pole show the two polarisations over {MAX_PHASE_ERROR_DEG:g}° out of phase."
+    remedy = "A cable has moved since the calibration, or the probe was turned the other way. Calibrate again."
+    return [Condition("port-phase", "validity", None, found, remedy)]
 
 
 def _plausibility_conditions(efficiency_db: float) -> list[Condition]:

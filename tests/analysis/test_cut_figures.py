@@ -65,8 +65,11 @@ def test_a_cut_comes_back_from_its_file(tmp_path):
             assert value == pytest.approx(getattr(written, name), abs=1e-5)
     lines = (tmp_path / "cut.csv").read_text(encoding="utf-8").splitlines()
     assert lines[7].startswith("1000000000,-5,5,270,")
-    swapped = lines[6].replace("gain_theta_dbi,gain_phi_dbi", "gain_phi_dbi,gain_theta_dbi")
-    for spoiled in (lines[:-1], [*lines[:6], swapped, *lines[7:]]):
+    resaved = [";".join(line.split(",")[::-1]).replace(".", ",") for line in [lines[6], *lines[:6:-1]]]
+    (tmp_path / "cut.csv").write_text("\r\n".join([f"{line};;;" for line in lines[:6]] + resaved), encoding="utf-16")
+    for name, value in vars(read_cut(tmp_path / "cut.csv")).items():
+        assert value == pytest.approx(getattr(written, name), abs=1e-5)
+    for spoiled in (lines[:-1], [*lines[:-1], lines[-2]]):
         (tmp_path / "cut.csv").write_text("\n".join(spoiled), encoding="utf-8")
         with pytest.raises(InputError, match=r"cut\.csv: not as otalab wrote it"):
             read_cut(tmp_path / "cut.csv")

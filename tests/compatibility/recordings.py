@@ -5,6 +5,7 @@ import json
 import math
 import re
 from pathlib import Path
+from statistics import median_low
 
 import otalab
 from otalab.config.bundled import CONFIGS
@@ -14,6 +15,7 @@ FOLDER = HERE / "recordings"
 BLOCK_LINES = 400
 TOLERANCE = 1e-6
 SEED = 1
+LONG_SWEEP = 20  # frequencies
 FAULTS = {
     "dropped-calls": [{"kind": "dropped-call", "at": f"{at_s} s"} for at_s in (45, 90, 170)],
     "dropped-calls-analyser": [{"kind": "dropped-call", "at": "60 s"}],
@@ -62,6 +64,16 @@ def transcript_digest(path):
         yield f"line {block[0][0]} +{len(block)} at {block[0][1].split()[0]} s {digest}"
 
 
+def thinned(results):
+    """The results, with only the lowest, the middle and the highest frequency of an antenna's long sweep."""
+    swept_hz = {}
+    for result in results:
+        if result["quantity"] == "peak_gain":
+            swept_hz.setdefault(result["job"], set()).add(result["frequency_hz"])
+    kept_hz = {job: (min(f), median_low(f), max(f)) for job, f in swept_hz.items() if len(f) >= LONG_SWEEP}
+    return [each for each in results if each["job"] not in kept_hz or each["frequency_hz"] in kept_hz[each["job"]]]
+
+
 def observe(run):
     """All that is held of a finished run."""
     stored = read_json(run.folder / "result.json")
@@ -70,7 +82,7 @@ def observe(run):
     return {
         "run": [summary | {"exit_status": run.exit_status, "incidents": len(stored["incidents"])}],
         "jobs": [{"job": job, "method": each["method"], "checks": each["checks"]} for job, each in outcomes.items()],
-        "results": stored["results"],
+        "results": thinned(stored["results"]),
         "transcript": list(transcript_digest(run.folder / "transcript.log")),
     }
 

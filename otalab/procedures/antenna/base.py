@@ -9,6 +9,7 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from otalab.analysis.floors import CABLE, Doubt
 from otalab.analysis.gating import check_gate
 from otalab.analysis.polarisation import sense
 from otalab.analysis.quantity_limits import check_limits
@@ -32,13 +33,16 @@ from otalab.procedures.sampling import GridScan, aiming_of
 from otalab.procedures.sampling.places import Value
 from otalab.results import Result, describe_labels
 from otalab.roles import CorrectionStatus
+from otalab.uncertainty.budget import Budget
 from otalab.units import format_frequency
 
 from .fields import PATH, RangeResponse, as_ratios, as_value
 
 CIRCULAR_QUANTITIES = ("axial_ratio", "rhcp_over_lhcp", "peak_gain_rhcp", "peak_gain_lhcp")
+# A budget is for the whole field. The probe's leak and the ports' balance weigh far more on a part of it.
+_WITH_A_BUDGET = ("efficiency", "peak_gain", "gain")
 _MIN_THROUGH_DB = -40.0
-_MAX_PHASE_DRIFT_DEG = 5.0  # between two polarisations, this gives a circular wave an axial ratio of 0.76 dB
+MAX_PHASE_ERROR_DEG = 5.0  # between two polarisations, this gives a circular wave an axial ratio of 0.76 dB
 _MOST_SENSES = 4  # that are listed with their frequencies
 
 
@@ -86,6 +90,9 @@ class AntennaTest(Procedure):
     def conditions(self, station: Station) -> list[Condition]:
         return fit_conditions(station.chamber, self.dut, self.position, self.frequencies_hz[-1])
 
+    def budget_for(self, quantity: str, station: Station) -> Budget | None:
+        return super().budget_for(quantity, station) if quantity in _WITH_A_BUDGET else None
+
     def polarisations(self, station: Station) -> Sequence[str]:
         """The polarisations that the room reads."""
         return aiming_of(station).polarisations
@@ -126,6 +133,8 @@ class AntennaTest(Procedure):
             value = confirmed(partial(_sweep, bench), _level_db)
             if _level_db(value).min() < _MIN_THROUGH_DB:
                 raise MeasurementError("almost nothing passes the feed cable; check its connections")
+            if self.s11:
+                value = {**value, "reflection": _sweep(bench, "S11")}
             bench.vna.verify_settings()  # now, as the scan's settings would hide a change
             return value
 
@@ -153,10 +162,10 @@ class AntennaTest(Procedure):
             return [Condition("phase-drift", "validity", None, found)] * len(self.frequencies_hz)
         first, again = map(as_ratios, values)
         held = Condition("phase-drift", "validity", True, "The phase held.")
-        found = f"The phase of an early reading had moved by over {_MAX_PHASE_DRIFT_DEG:g}° at the end."
+        found = f"The phase of an early reading had moved by over {MAX_PHASE_ERROR_DEG:g}° at the end."
         moved = Condition("phase-drift", "validity", None, found, "Secure the cables, and let the VNA warm up.")
         drifts_deg = np.angle(again * first.conj(), deg=True)
-        return [held if abs(drift_deg) <= _MAX_PHASE_DRIFT_DEG else moved for drift_deg in drifts_deg]
+        return [held if abs(drift_deg) <= MAX_PHASE_ERROR_DEG else moved for drift_deg in drifts_deg]
 
     def match_results(self, readings: Sequence[Reading], fed: ComplexArray) -> list[Result]:
         """S11 in dB at the antenna's connector for each frequency, if it was read.
@@ -177,7 +186,20 @@ class AntennaTest(Procedure):
 
 def fed_by_cable(readings: Iterable[Reading]) -> ComplexArray:
     """What the feed cable delivered at each frequency. Raises LookupError if it was not read."""
-    return as_ratios({reading.key.get("step"): reading.value for reading in readings}["cable"])
+    return as_ratios(_feed_cable(readings))
+
+
+def match_doubts(matches: Sequence[Result], readings: Iterable[Reading]) -> list[Doubt]:
+    """For each frequency's S11, what the reflection of the feed cable alone can have added to it."""
+    if not matches:
+        return []
+    cable = _feed_cable(readings)
+    floors_db = (_level_db(cable["reflection"]) - 2 * _level_db(cable)).tolist()
+    return [Doubt.of_level(s11, CABLE, s11.value - floor_db) for s11, floor_db in zip(matches, floors_db, strict=True)]
+
+
+def _feed_cable(readings: Iterable[Reading]) -> Value:
+    return {reading.key.get("step"): reading.value for reading in readings}["cable"]
 
 
 def sense_checks(results: Iterable[Result]) -> list[Check]:

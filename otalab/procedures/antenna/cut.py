@@ -1,6 +1,6 @@
 """Gain of a passive antenna against angle and frequency, along its principal planes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from otalab import plugins
 from otalab.analysis.cut_figures import circular_cut_figures, cut_figures, cut_quantities
+from otalab.analysis.floors import LEAK, NOISE, Doubt, doubted
 from otalab.analysis.grid_check import size_flags
 from otalab.analysis.grid_conditions import grid_conditions
 from otalab.analysis.quantity_limits import judged
@@ -27,11 +28,13 @@ from otalab.procedures.sampling.cuts import CutKeys, CutMounting
 from otalab.procedures.scoped_recorder import scoped, within
 from otalab.results import Flag, Result
 
-from .base import CIRCULAR_QUANTITIES, AntennaTest, fed_by_cable, sense_checks
-from .fields import PATH, Fields, RangeResponse, fields_of, scanned
+from .base import CIRCULAR_QUANTITIES, AntennaTest, fed_by_cable, match_doubts, sense_checks
+from .fields import PATH, Fields, RangeResponse, fields_of, leak_db, scanned
 
-_CLEAR_OF_NOISE_DB = 10.0
-_NEAR_THE_NOISE = Flag("near-noise", "The weak level behind this figure is near the noise, and may truly be lower.")
+_NOISE_CREST_DB = 6.0  # one reading's noise seldom has over twice the mean amplitude
+_CROSS_POLAR = ("cross_polar_discrimination", "gain_cross_polar")
+# The figures that rest on a weak level, with 1 if they rise with it and −1 if they fall.
+_WEAK_SIGNS = {"front_to_back": -1, "side_lobe_level": 1, "cross_polar_discrimination": -1, "gain_cross_polar": 1}
 _RELATIVE = Flag("relative", "The range is not calibrated for this cut, so it gives the pattern's shape and no gain.")
 _UNEQUAL_PORTS = Condition(
     "relative",
@@ -118,7 +121,8 @@ class AntennaCut(AntennaTest, CutKeys):
         }
         fields = self._fields(scans, response, station)
 
-        results, cuts = [], []
+        leaks_db = None if is_relative else leak_db(calibration, self.frequencies_hz)
+        results, cuts, doubts = [], [], list[Doubt]()
         for mounting in sorted(mountings, key=lambda mounting: self.planes.index(mounting.plane)):
             cut, offset_db = self._cut(mounting, fields.scans[_name(mounting)], response, station)
             swept = self.swept(self._scan(station, mounting))
@@ -128,18 +132,19 @@ class AntennaCut(AntennaTest, CutKeys):
             of_the_phase = dict(
                 zip(self.frequencies_hz, self.phase_conditions(swept.scan, taken[mounting]), strict=True)
             )
-            for result in self._figures(cut, noise_db, station):
+            figures = self._figures(cut, station)
+            doubts += _doubts(figures, cut, noise_db, leaks_db)
+            for result in figures:
                 conditions = [*of_the_bench, of_the_noise[result.frequency_hz or 0]]
                 if result.quantity in CIRCULAR_QUANTITIES:
                     conditions.append(of_the_phase[result.frequency_hz or 0])
                 results.append(fields.qualified(result.given(conditions), _name(mounting)))
             cuts.append(cut)
-        results += self.match_results(taken[mountings[0]], fed)
+        matches = self.match_results(taken[mountings[0]], fed)
+        results = doubted(judged(results + matches, self.limits), doubts + match_doubts(matches, readings))
         checks = [*fields.checks, *([] if is_relative else sense_checks(results))]
         method = "Relative pattern with the VNA" if is_relative else "Substitution with the VNA"
-        return Outcome(
-            judged(results, self.limits), (), fields.charts, checks, fields.contributions_db, method, cuts=cuts
-        )
+        return Outcome(results, (), fields.charts, checks, fields.contributions_db, method, cuts=cuts)
 
     def _has_unequal_ports(self, station: Station) -> bool:
         """Whether the two polarisations come through different cables, whose losses are not known."""
@@ -167,22 +172,35 @@ class AntennaCut(AntennaTest, CutKeys):
             cut = replace(cut, phases_deg=np.angle(mounting.in_dut_axes(field), deg=True))
         return cut, -magnitude_db(response.transfers).min(axis=0)
 
-    def _figures(self, cut: CutSweep, noise_db: FloatArray, station: Station) -> list[Result]:
-        """A cut's figures, with the flags that say what they cover. `noise_db` is on the cut's own scale."""
+    def _figures(self, cut: CutSweep, station: Station) -> list[Result]:
+        """A cut's figures, with the flags that say what they cover."""
         has_unequal_ports = self._has_unequal_ports(station)
         flags = [*self.sector_flags(), *([_RELATIVE] if cut.kind == "relative" else [])]
         if len(self.polarisations(station)) < len(POLARISATIONS):
             flags.append(Flag("one-polarisation", f"Only the {cut.co_polar} polarisation was measured, and counts."))
-        room_db = dict(zip(self.frequencies_hz, cut.total_db().max(axis=0) - noise_db, strict=True))
         results = []
         for result in [*cut_figures(cut, co_polar_only=has_unequal_ports), *circular_cut_figures(cut)]:
-            is_a_ratio = result.quantity in ("front_to_back", "side_lobe_level", "cross_polar_discrimination")
-            if is_a_ratio and abs(result.value) > room_db[result.frequency_hz or 0] - _CLEAR_OF_NOISE_DB:
-                result = result.flagged([_NEAR_THE_NOISE])
             if has_unequal_ports and result.quantity == "cross_polar_discrimination":
                 result = result.given([_UNEQUAL_PORTS])
             results.append(result.flagged(flags))
         return results
+
+
+def _doubts(
+    figures: Sequence[Result], cut: CutSweep, noise_db: FloatArray, leaks_db: FloatArray | None
+) -> Iterator[Doubt]:
+    """What the noise, on the cut's own scale, and the range's leak can do to the figures that rest on a weak level."""
+    totals_db = cut.total_db()
+    columns = {frequency_hz: column for column, frequency_hz in enumerate(cut.frequencies_hz.tolist())}
+    for figure in figures:
+        if sign := _WEAK_SIGNS.get(figure.quantity):
+            column = columns[figure.frequency_hz]
+            peak = totals_db[:, column].argmax(), column
+            is_cross_polar = figure.quantity in _CROSS_POLAR
+            weak_db = cut.cross_polar_db[peak] if is_cross_polar else totals_db[peak] + sign * figure.value
+            yield Doubt.of_level(figure, NOISE, weak_db - noise_db[column] - _NOISE_CREST_DB, sign)
+            if is_cross_polar and leaks_db is not None:
+                yield Doubt.of_level(figure, LEAK, weak_db - cut.co_polar_db[peak] - leaks_db[column], sign)
 
 
 def _name(mounting: CutMounting) -> str:

@@ -58,6 +58,25 @@ def scanned(
     return sweeps
 
 
+def leak_db(calibration: Calibration, frequencies_hz: Sequence[float]) -> FloatArray | None:
+    """What the worse port read of the crossed reference antenna, against the aligned one, at each frequency.
+
+    None if the calibration holds no such readings.
+    """
+    values = {
+        reading["key"]["polarisation"]: reading["value"]
+        for reading in calibration.readings
+        if reading["key"].get("path") == PATH and "cross_level_db" in reading["value"]
+    }
+    if values.keys() != set(POLARISATIONS):
+        return None
+    first, second = values.values()  # a cross level is that of the other port
+    leaks_db = [
+        np.subtract(one["cross_level_db"], other["level_db"]) for one, other in [(first, second), (second, first)]
+    ]
+    return np.asarray(np.interp(frequencies_hz, calibration.method["settings"]["frequencies"], np.max(leaks_db, 0)))
+
+
 @dataclass(frozen=True, eq=False)
 class RangeResponse:
     """What a field of 0 dBi gives at each port, indexed [polarisation, frequency].

@@ -13,6 +13,7 @@ from otalab.procedures.sampling.partial import Gap, ReachedPart
 from otalab.results import Result
 
 _VOLTS_OF_0_DBI = math.sqrt(VOLTS_SQUARED_PER_MW)
+_LEAST_AT_A_POLE = 0.25  # of the peak's gain; in a weaker pole the room's echoes would decide the phase
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,25 @@ class SweptField:
         return circular_results(
             Pattern("gain", grid.theta_deg, grid.phi_deg, theta_dbi, phi_dbi, frequency_hz, field_v)
         )
+
+    def port_phase_errors_deg(self) -> FloatArray:
+        """By how much the φ port's phase is wrong against the θ port's, at each frequency; NaN where nothing shows it.
+
+        At a pole the φ axis only rolls the antenna, so one port must read what the other does a quarter turn on.
+        """
+        grid, found_deg = self._whole, np.full(self.field.shape[2], np.nan)
+        is_reached = self.grid.is_reached if isinstance(self.grid, ReachedPart) else np.ones(self.field.shape[1], bool)
+        starts = np.cumsum(is_reached) - 1  # of each direction among those that are reached
+        around = grid.phi_deg.size
+        rolls = np.exp(1j * np.outer([-1, 1], np.radians(grid.phi_deg))) / around
+        least = _LEAST_AT_A_POLE * (np.abs(self.field) ** 2).sum(axis=0).max(axis=0)
+        for pole_deg, ring, way in ((0, slice(around), 1), (180, slice(-around, None), -1)):
+            if self.has_phase and around > 2 and pole_deg in grid.theta_deg and is_reached[ring].all():
+                along_theta, along_phi = rolls @ self.field[:, starts[ring]]  # each is [hand, frequency]
+                product = (along_phi * (way * np.array([[1j], [-1j]]) * along_theta).conj()).sum(axis=0)
+                found_deg = np.where(2 * np.abs(product) > least, np.angle(product, deg=True), found_deg)
+                least = np.maximum(least, 2 * np.abs(product))  # the stronger pole counts
+        return found_deg
 
     def gap(self, index: int) -> Gap | None:
         """What the part that is not reached means at one frequency; None if there is no such part."""

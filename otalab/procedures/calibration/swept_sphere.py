@@ -1,5 +1,6 @@
 """A sphere of sweeps of an antenna on the feed cable, with the evidence that the bench was alive and steady."""
 
+import math
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -33,8 +34,22 @@ from otalab.units import to_db
 
 MAX_DRIFT_DB = 0.5
 _FLOOR_BELOW_DB = 30.0  # the strongest reading; a receiver's floor may truly repeat
+_NULL_BELOW_DB = 20.0  # the strongest reading
 _REPEATS_STEP, _LAST_REPEATS_STEP = "repeats", "repeats at the last stop"
 _MIN_ABOVE_NOISE_DB = 20.0  # the noise then adds 0.04 dB to the mean, and a few tenths to a broad peak
+
+
+class _SteadinessBesideNulls(LenientSteadinessCheck):
+    """Never goes back to a level far under the strongest: a whole pole may be a null, and noise does not repeat."""
+
+    _strongest_db = -math.inf
+
+    def note(self, place: Place, level_db: float | None) -> None:
+        if level_db is not None and level_db > self._strongest_db:
+            self._strongest_db = level_db
+            self._noted = [level for level in self._noted if level.dbm >= level_db - _NULL_BELOW_DB]
+        if level_db is not None and level_db >= self._strongest_db - _NULL_BELOW_DB:
+            super().note(place, level_db)
 
 
 @dataclass(frozen=True)
@@ -71,11 +86,13 @@ class SweptSphere:
             whole = {"at": dict(place.key), "last": values[-1]} if self.rests_on_calibration else {}
             return {"repeats_db": [np.asarray(self.levels_db(value)).tolist() for value in values], **whole}
 
-        steadiness = LenientSteadinessCheck(
+        # A probe that is turned is checked in each polarisation, however weak.
+        skips_nulls = self.rests_on_calibration and not self.scan.aiming.turns_probe
+        steadiness = (_SteadinessBesideNulls if skips_nulls else LenientSteadinessCheck)(
             bench, recorder, lambda place: self._strength_db(read(place)), self.max_drift_db, subject
         )
         steadiness.spans_mountings = self.rests_on_calibration
-        for stop in self.scan.stops():
+        for stop in self._stops(recorder.readings):
             steadiness.check_before(**key, **stop.key)
             steadiness.note(stop, self._strength_db(recorder.take(partial(read, stop), **key, **stop.key)))
         if self.scan.aiming.turns_probe_by_hand:  # the last polarisation is checked first, as far as the noise allows
@@ -92,15 +109,19 @@ class SweptSphere:
             if axes := axes_in_doubt(of_the_axes, bench.station):
                 check_axes(recorder, bench.station, start, lambda stop: self._strength_db(read(stop)), axes)
 
+    def _stops(self, taken: Sequence[Reading]) -> list[Stop]:
+        """The scan's stops, with those first that are already taken, in the order in which they were.
+
+        An earlier release may have gone another way, and the checks of the drift must know what came before a break.
+        """
+        turns = {_stop_of(reading): turn for turn, reading in enumerate(taken) if "theta_deg" in reading.key}
+        return sorted(self.scan.stops(), key=lambda stop: turns.get(stop, len(taken)))
+
     def conditions(
         self, readings: Sequence[Reading], station: Station, symmetric: Collection[str] = ()
     ) -> list[Condition]:
         """The conditions that the receiver, the axes and the switch acted, and that the level held."""
-        strengths_db = [
-            (Stop(Direction(r.key["theta_deg"], r.key["phi_deg"]), r.key["polarisation"]), self._strength_db(r.value))
-            for r in readings
-            if "theta_deg" in r.key
-        ]
+        strengths_db = [(_stop_of(each), self._strength_db(each.value)) for each in readings if "theta_deg" in each.key]
         telling = without_symmetric_cuts(readings, self._strength_db, station)
         levels_db = [self._strength_db(reading.value) for reading in telling if "theta_deg" in reading.key]
         floor_db = max(levels_db) - _FLOOR_BELOW_DB
@@ -149,6 +170,10 @@ class SweptSphere:
     def _strength_db(self, value: Value) -> float:
         """The mean power over the frequencies."""
         return _mean_db(self.levels_db(value))
+
+
+def _stop_of(reading: Reading) -> Stop:
+    return Stop(Direction(reading.key["theta_deg"], reading.key["phi_deg"]), reading.key["polarisation"])
 
 
 def _mean_db(levels_db: ArrayLike) -> float:

@@ -1,5 +1,7 @@
 """The cut test, in a room with two axes and on one turntable."""
 
+import csv
+
 import numpy as np
 import pytest
 from antenna_fields import ANTENNA, along, curve, elliptical_field, field_error, pattern_file, true_curve
@@ -11,6 +13,8 @@ from otalab.config.bundled import bundled
 from otalab.engine import journal
 from otalab.engine.preparation import load_station
 from otalab.errors import InputError
+from otalab.formats.sheets import read_sheets
+from otalab.formats.touchstone import read_touchstone
 from otalab.procedures import AntennaCut
 
 PATCH = {"model": "patch"}
@@ -60,12 +64,37 @@ def test_the_bundled_plan_finds_the_truth(simulated_station):
         assert curve(run, quantity).size == 21
 
 
-def test_one_direction_gives_gain_against_frequency(simulated_station):
+def test_one_direction_gives_gain_against_frequency(simulated_station, tmp_path):
     test = cut(planes="xz", angles="90 deg", frequencies={"start": "2 GHz", "stop": "3 GHz", "points": 4})
     run = simulated_station(PATCH, ideal=True).measure(test)
     assert curve(run, "gain") == pytest.approx(true_curve(run, "gain"), abs=0.02)
     assert [result.frequency_hz for result in run.headline_results()] == pytest.approx(np.linspace(2e9, 3e9, 4))
     assert {(result.theta_deg, result.phi_deg) for result in run.headline_results()} == {(90, 0)}
+    otalab.export(run.folder, tmp_path / "gain.s2p")
+    s21 = read_touchstone(tmp_path / "gain.s2p").s[:, 1, 0]
+    assert 20 * np.log10(np.abs(s21)) == pytest.approx(curve(run, "gain"), abs=1e-3)
+
+
+def test_cuts_are_exported_as_tables_and_pictures(simulated_station, tmp_path):
+    run = simulated_station(PATCH).measure(cut(planes=["xz", "xy"], step=30, frequencies=["2 GHz", "2.4 GHz"]))
+    otalab.export(run.folder, tmp_path / "cuts.csv", frequency_hz=2.4e9)
+    comments = (tmp_path / "cuts.csv").read_text(encoding="utf-8-sig").splitlines()[:3]
+    rows = list(csv.DictReader((tmp_path / "cuts.csv").read_text(encoding="utf-8-sig").splitlines()[3:]))
+    assert "simulated" in comments[2] and [row["plane"] for row in rows] == ["xz"] * 12 + ["azimuth"] * 12
+    (co_polar,) = (
+        r for r in run.results if (r.quantity, r.frequency_hz) == ("gain_co_polar", 2.4e9) and r.has_labels(plane="xz")
+    )
+    ahead = {"frequency_hz": 2.4e9, "angle_deg": 90, "gain_theta_dbi": co_polar.value}
+    assert {heading: float(rows[3][heading]) for heading in ahead} == pytest.approx(ahead, abs=1e-4)
+    otalab.export(run.folder, tmp_path / "cuts.xlsx")
+    assert [sheet.name.split()[-2:] for sheet in read_sheets(tmp_path / "cuts.xlsx")][1:] == [
+        ["xz", "cut"],
+        ["azimuth", "cut"],
+    ]
+    otalab.export(run.folder, tmp_path / "cuts.svg")
+    assert (tmp_path / "cuts.svg").read_text(encoding="utf-8").count("2400 MHz") == 2
+    with pytest.raises(InputError, match="is what is being read"):
+        otalab.export(run.folder, run.cut_files(run.jobs[0])[0])
 
 
 @pytest.mark.parametrize("name", ["simulated-turntable", "simulated-anechoic"])
@@ -141,3 +170,28 @@ def test_a_phase_that_drifts_costs_only_the_circular_figures_their_pass(simulate
     last["re"], last["im"] = last["im"], [-part for part in last["re"]]  # a quarter turn
     results = test.analyse(readings, run.calibration(), *run.stations.values()).results
     assert {r.quantity: r.verdict for r in results if r.limit} == {"front_to_back": "pass", "peak_gain_lhcp": "none"}
+
+
+def test_a_cross_polar_level_passes_only_beyond_what_the_probe_leaks(simulated_station):
+    limits = {"gain_cross_polar": {"max": "-10 dBi"}, "cross_polar_discrimination": {"min": "15 dB"}}
+    run = simulated_station(PATCH).measure(cut(frequencies="2.45 GHz", limits=limits))
+    cross = run.result("gain_cross_polar")  # truly −9.7 dBi; the probe's leak of −35 dB cancels a part of it
+    assert cross.value < -11 and (cross.verdict, cross.uncertainty_db) == ("none", None)
+    assert cross.has_flag("near-leak") and run.result("cross_polar_discrimination").verdict == "pass"
+
+
+def test_a_back_lobe_in_the_noise_passes_only_a_limit_above_the_noise(simulated_station, tmp_path):
+    def cardioid(theta_deg, phi_deg):
+        forward = (1 + np.sin(np.radians(theta_deg)) * np.cos(np.radians(phi_deg))) + 0j
+        return forward, 0 * forward
+
+    station = simulated_station(pattern_file(tmp_path / "dut.csv", cardioid))
+    run = station.measure(test := cut(step=30, power="-10 dBm"))
+    ratio = run.result("front_to_back")
+    assert ratio.has_flag("near-noise")
+    readings = journal.readings(run.folder / "journal.jsonl", run.jobs[0].id)
+    for under_db, verdict in ((1, "none"), (25, "pass"), (-1, "fail")):
+        limits = {"front_to_back": {"min": ratio.value - under_db}}
+        changed = AntennaCut.model_validate(test.to_yaml_data() | {"limits": limits})
+        results = changed.analyse(readings, run.calibration(), *run.stations.values()).results
+        assert [result.verdict for result in results if result.limit] == [verdict]

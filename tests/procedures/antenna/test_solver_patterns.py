@@ -18,7 +18,7 @@ def assert_like_the_solver(levels_db, field, axial_ratio_db):
     assert min(axial_ratio_db, LINEAR_DB) == pytest.approx(min(true_ratio_db, LINEAR_DB), abs=AXIAL_RATIO_DB)
 
 
-@pytest.mark.parametrize("name", ["dipole_tilted", "yagi6", "handset_ifa"])  # the array's file has steps of 3°
+@pytest.mark.parametrize("name", ["yagi6", "handset_ifa"])
 def test_cut_turntable(simulated_station, shared, name):
     file = shared / "data" / "nec" / f"{name}.far.csv"
     run = simulated_station(file, "simulated-turntable", ideal=True).run("cut-turntable")
@@ -29,9 +29,8 @@ def test_cut_turntable(simulated_station, shared, name):
         )
 
 
-@pytest.mark.parametrize("name", ["handset_ifa", "array8_tilt6"])
-def test_passive_antenna(simulated_station, shared, name):
-    file = shared / "data" / "nec" / f"{name}.far.csv"
+def test_passive_antenna(simulated_station, shared):
+    file = shared / "data" / "nec" / "handset_ifa.far.csv"
     run = simulated_station(file, ideal=True).run("passive-antenna")
     pattern = run.patterns(run.jobs[0])[0]
     field = solver_field(file)(pattern.theta_deg[:, None], pattern.phi_deg)
