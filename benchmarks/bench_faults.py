@@ -135,7 +135,8 @@ def _undisturbed(method: str) -> Undisturbed:
 def _draw_trouble(draw: random.Random, usual: Undisturbed) -> tuple[list[dict[str, Any]], dict[int, tuple[str, str]]]:
     """One to four things that go wrong: the station's `faults`, and the saboteur's mishaps."""
     possible = [kind for kind, instrument in OF_AN_INSTRUMENT.items() if instrument in usual.instruments]
-    kinds = draw.choices([*ON_THE_WIRE, *possible, *OF_THE_ROOM, *MISHAPS], k=draw.randint(1, 4))
+    may_happen = [kind for kind in MISHAPS if kind != "failed-relay" or "switch" in usual.instruments]
+    kinds = draw.choices([*ON_THE_WIRE, *possible, *OF_THE_ROOM, *may_happen], k=draw.randint(1, 4))
     faults, mishaps = [], {}
     for kind in kinds:
         instrument = draw.choice(usual.instruments)

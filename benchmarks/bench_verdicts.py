@@ -83,7 +83,10 @@ def measure(room: Room) -> Finding:
         truths = json.loads((run.folder / "truth.json").read_text())["results"]
         finding.job_s = _job_s(run)
         results = list(run.headline_results())
-        if METHODS[room.method].dut["kind"] == "transmitter":  # its duty cycle and its beamwidth have no budget
+        if METHODS[room.method].dut["kind"] in (
+            "transmitter",
+            "antenna",
+        ):  # a duty cycle and a beamwidth have no budget
             results = [result for result in results if family_of(result.quantity)]
         if all(_truth_of(result, truths) is None for result in results) and not room.defects:
             raise LookupError(f"{room} has no true value to judge its results by")

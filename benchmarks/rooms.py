@@ -9,6 +9,7 @@ from typing import Any
 from otalab.analysis.reverb import DB_PER_NEPER
 from otalab.config.bundled import CONFIGS, bundled
 from otalab.config.source import read_yaml, write_yaml
+from otalab.config.station import POLARISATIONS
 from otalab.units import RATIO
 
 NEC = Path(__file__).resolve().parents[2] / "shared/data/nec"
@@ -16,6 +17,7 @@ BUILT_IN = "built-in"
 
 _PHONE = {"kind": "handset", "size": "12 cm"}
 _RADIO = {"kind": "base-station", "size": "28 cm"}
+_ANTENNA = {"kind": "antenna", "size": "6 cm"}
 _CARRIER = {"frequency": "2140 MHz", "bandwidth": "20 MHz"}
 _BEAMS = [{"name": "ahead", "theta": 96, "phi": 0}, {"name": "left", "theta": 96, "phi": 30}]
 _HARMONIC_RANGE = {"start": "4.26 GHz", "stop": "4.3 GHz", "bandwidth": "1 MHz", "limit": "-30 dBm"}
@@ -36,6 +38,7 @@ class Method:
     calibration: dict[str, Any] = field(default_factory=dict)
     axes: tuple[str | None, ...] = ("theta", "phi")  # None stands for all of them
     drivers: dict[str, str] = field(default_factory=dict)  # in place of the station's, or beside them
+    motion: dict[str, Any] = field(default_factory=dict)  # keys that the station's motion gains
 
 
 def _handset(station: str, test: str, patterns: tuple[str, ...], **keys: Any) -> Method:
@@ -121,11 +124,22 @@ METHODS = {
     "eirp-fr2": Method("simulated-fr2", _FR2_PHONE, _FR2 | {"measure": ["eirp"]}, "call_box"),
     "passive-antenna": Method(
         "simulated-anechoic",
-        {"kind": "antenna", "size": "6 cm"},
+        _ANTENNA,
         {"test": "passive", "frequencies": ["1950 MHz"]},
         "vna",
         _HANDSETS,
         {"method": "vna", "by": "efficiency", "antenna": "dipole"},
+    ),
+    "passive-turntable": Method(
+        "simulated-turntable",
+        _ANTENNA,
+        {"test": "passive", "frequencies": ["1950 MHz"], "step": 30, "weights": "clenshaw-curtis"},
+        "vna",
+        _SMALL,
+        motion={"type": "distributed", "theta": {"min": 0, "max": 180, "by_hand": True}},
+    ),
+    "cut-turntable": Method(
+        "simulated-turntable", _ANTENNA, {"test": "cut", "frequencies": ["1950 MHz"]}, "vna", _HANDSETS, axes=("phi",)
     ),
 }
 
@@ -147,6 +161,8 @@ def _shorten_stirring(station: dict[str, Any], positions: int) -> None:
 def _station_of(method: Method) -> dict[str, Any]:
     station, _ = read_yaml(bundled("stations", method.station))
     station["instruments"] |= {role: {"driver": driver} for role, driver in method.drivers.items()}
+    if method.motion:
+        station["motion"] |= method.motion
     if "power_sensor" in method.drivers:
         station["paths"]["power_sensor"] = {"theta": [102], "phi": [102, 109]}
     return station
@@ -154,7 +170,8 @@ def _station_of(method: Method) -> dict[str, Any]:
 
 def ports_of(method: str) -> list[str]:
     """The ports of the path that a method reads through."""
-    return list(_station_of(METHODS[method])["paths"][METHODS[method].receiver])
+    paths = _station_of(METHODS[method]).get("paths")
+    return list(paths[METHODS[method].receiver] if paths else POLARISATIONS)
 
 
 def write_room(method: str, pattern: str, folder: Path, **simulation: Any) -> tuple[Path, Path]:

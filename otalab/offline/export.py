@@ -23,6 +23,7 @@ from otalab.results import Result, result_record
 
 from .analyze import SAME_FREQUENCY, PathText
 from .compare import Difference
+from .export_cuts import JobCut, cut_rows, cuts_of, to_draw
 from .sources import Source, describe_pattern, open_source
 
 _TABLES = (".csv", ".xlsx")
@@ -79,7 +80,8 @@ def export(
     elif suffix == ".xlsx":
         _export_workbook(opened, out)
     elif suffix == ".csv":
-        write_csv(out, _csv_rows(opened))
+        cuts = _cuts_alone(opened)
+        write_csv(out, _cut_table(opened, cuts) if cuts else _csv_rows(opened))
     elif suffix in _PLANNING:
         _export_msi(opened, out)
     elif suffix in _TOUCHSTONE:
@@ -116,7 +118,9 @@ def _refuse_overwriting(sources: Sequence[Source], out: Path) -> None:
         return
     for source in sources:
         run = source.run
-        originals = [source.path] if run is None else [file for job in run.jobs for file in run.pattern_files(job)]
+        originals = [source.path]
+        if run is not None:
+            originals = [file for job in run.jobs for file in (*run.pattern_files(job), *run.cut_files(job))]
         if out.resolve() in map(Path.resolve, originals):
             raise InputError(f"{out} is what is being read; choose another name")
 
@@ -192,7 +196,20 @@ def _export_workbook(source: Source, out: Path) -> None:
         for pattern in source.patterns()
         if pattern.sphere is not None
     )
-    write_xlsx(out, chain([("Results", _result_rows(source))], patterns))
+    cuts = (
+        (f"{job.partition('-')[0]} {cut.plane} cut", _cut_table(source, [(job, cut)])) for job, cut in cuts_of(source)
+    )
+    write_xlsx(out, chain([("Results", _result_rows(source))], patterns, cuts))
+
+
+def _cuts_alone(source: Source) -> list[JobCut]:
+    """A run's measured cuts, unless it has a sphere, which goes first."""
+    return [] if next(source.patterns(), None) else cuts_of(source)
+
+
+def _cut_table(source: Source, cuts: Sequence[JobCut]) -> Rows:
+    lines = ["otalab cuts", f"format: {FORMAT}", *([_SIMULATED] if source.simulated else [])]
+    return chain(([f"# {line}"] for line in lines), cut_rows(cuts))
 
 
 def _sheet_name(pattern: FilePattern) -> str:
@@ -256,7 +273,7 @@ def _export_touchstone(source: Source, out: Path, path: str | None) -> None:
 
 def _gain_points(source: Source) -> list[tuple[float, float]]:
     """Each frequency in Hz, with the peak gain there in dBi."""
-    gains = [result for result in source.results if result.quantity == "peak_gain"]
+    gains = [result for result in source.results if result.quantity in ("peak_gain", "gain")]
     if not gains:
         hint = "" if source.run is None else "; name a calibrated path with --path"
         raise InputError(f"{source.path} has no antenna gain to write{hint}")
@@ -315,10 +332,13 @@ def _sweep_results(source: Source) -> list[Result]:
 
 
 def _export_picture(source: Source, out: Path, plot: str | None) -> None:
-    from otalab.report import pictures  # matplotlib is slow to import
+    from otalab.report import cut_pictures, pictures  # matplotlib is slow to import
 
     if plot == "sweep":
         pictures.draw_sweep(out, _title(source, ""), _sweep_results(source))
+        return
+    if plot in (None, "cuts") and (cuts := _cuts_alone(source)):
+        cut_pictures.draw_cuts(out, _title(source, cuts[0][0]), to_draw(source, cuts))
         return
     hint = "; draw its figures over frequency with --plot sweep"
     pattern = _only_pattern(source, _usable_patterns(source, hint, with_cuts=plot in (None, "cuts")))

@@ -17,7 +17,7 @@ from matplotlib.projections.polar import PolarAxes
 from otalab.analysis.cuts import planning_cuts
 from otalab.formats.stored import replacing_path
 from otalab.pattern import FilePattern, FloatArray, Pattern
-from otalab.results import Result, quantity_title
+from otalab.results import Result, describe_labels, quantity_title
 
 from .plots import RANGE_DB, Dial, coverage_chart, cuts, spoke_label, top_db
 from .svg import COLOURS, GRID, QUIET
@@ -32,13 +32,14 @@ _STYLE: Any = {
     "grid.color": GRID,
 }
 _LINE_STYLES = ("-", "--", ":", "-.")
+_LINE_LABELS = ("dut", "band", "position", "beam", "plane", "port", "ports")
 _MAX_TITLE_CHARACTERS = 110
 _MAX_LEGEND_ENTRIES = 10
 _NULL_DB = -300
 
 
 @contextmanager
-def _picture(path: Path, title: str, size_in: tuple[float, float]) -> Iterator[Figure]:
+def picture(path: Path, title: str, size_in: tuple[float, float]) -> Iterator[Figure]:
     """A figure to draw on, which is saved in the format of the suffix on leaving."""
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
@@ -72,10 +73,10 @@ def draw_pattern(path: Path, title: str, pattern: FilePattern, only: str | None 
     sphere, scale = pattern.sphere, _name(pattern)
     title = _one_line(title) + _filled_in([pattern])
     if sphere is None:
-        with _picture(path, title, (8, 4.6)) as figure:
+        with picture(path, title, (8, 4.6)) as figure:
             _dials(figure, [("", _planning_dials(pattern))], 0, 1, "dB against the peak")
     elif only is None:
-        with _picture(path, title, (11, 8)) as figure:
+        with picture(path, title, (11, 8)) as figure:
             rows = figure.add_gridspec(2, height_ratios=(1.15, 1))
             top, bottom = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
             _sphere_dials(top, sphere, scale)
@@ -83,10 +84,10 @@ def draw_pattern(path: Path, title: str, pattern: FilePattern, only: str | None 
             _map(left, sphere, scale)
             _coverage(right, sphere, scale)
     elif only == "cuts":
-        with _picture(path, title, (11, 4.5)) as figure:
+        with picture(path, title, (11, 4.5)) as figure:
             _sphere_dials(figure, sphere, scale)
     else:
-        with _picture(path, title, (7, 4)) as figure:
+        with picture(path, title, (7, 4)) as figure:
             axes = figure.add_subplot()
             if only != "coverage":
                 _map(axes, sphere, scale)
@@ -109,7 +110,7 @@ def draw_overlay(path: Path, title: str, patterns: Sequence[tuple[str, FilePatte
     If their quantities differ, or one holds only two cuts, each is set against its own peak.
     """
     spheres = [pattern.sphere for _, pattern in patterns if pattern.sphere is not None]
-    with _picture(path, _one_line(title) + _filled_in([each for _, each in patterns]), (11, 4.8)) as figure:
+    with picture(path, _one_line(title) + _filled_in([each for _, each in patterns]), (11, 4.8)) as figure:
         if len(spheres) < len(patterns):
             _dials(figure, [(name, _planning_dials(each)) for name, each in patterns], 0, 1, "dB against each peak")
             return
@@ -202,9 +203,9 @@ def _coverage(axes: Axes, sphere: Pattern, scale: str) -> None:
 
 
 def draw_sweep(path: Path, title: str, results: Sequence[Result]) -> None:
-    """Draw a panel for each quantity over frequency, with a line for each DUT, position and beam."""
+    """Draw a panel for each quantity over frequency, with a line for each DUT, position, beam, plane and port."""
     quantities = list(dict.fromkeys((result.quantity, result.unit) for result in results))
-    with _picture(path, _one_line(title), (8, 1 + 2.4 * len(quantities))) as figure:
+    with picture(path, _one_line(title), (8, 1 + 2.4 * len(quantities))) as figure:
         panels = figure.subplots(len(quantities), sharex=True, squeeze=False)[:, 0]
         for axes, (quantity, unit) in zip(panels, quantities, strict=True):
             _sweep_lines(axes, [result for result in results if result.quantity == quantity])
@@ -217,7 +218,7 @@ def _sweep_lines(axes: Axes, results: Sequence[Result]) -> None:
     """Draw one quantity's values over frequency in MHz, with their uncertainties as error bars."""
     lines: dict[str, list[tuple[float, float, float]]] = {}
     for result in results:
-        name = ", ".join(result.labels[key] for key in ("dut", "band", "position", "beam") if key in result.labels)
+        name = describe_labels({key: result.labels[key] for key in _LINE_LABELS if key in result.labels})
         point = ((result.frequency_hz or 0) / 1e6, result.value, result.uncertainty_db or math.nan)
         lines.setdefault(_one_line(name), []).append(point)
     drawn = []

@@ -30,8 +30,8 @@ def export(source: Path, out: Path, **options: Any) -> None:
     """Write a run or a pattern file in another format, chosen by the suffix of OUT.
 
     \b
-    .csv        the patterns, a row for each direction
-    .xlsx       the figures, and a sheet for each pattern
+    .csv        the patterns or the cuts, a row for each direction
+    .xlsx       the figures, and a sheet for each pattern and cut
     .msi .pln   two cuts through the peak, for radio planning
     .s2p        peak gain over frequency, or a calibrated path, as S21
     .png .svg   polar cuts, a map and the coverage curve
