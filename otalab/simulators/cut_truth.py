@@ -40,7 +40,7 @@ def _beam(radiator: Radiator, plane: str, start_deg: float, stop_deg: float) -> 
     first, second = np.eye(3)[list(_AXES[plane])]
 
     def directivity(angles_deg: ArrayLike) -> FloatArray:
-        along = np.radians(angles_deg)
+        along = np.radians(np.asarray(angles_deg, dtype=float))
         return radiator.directivity(*angles_of(np.outer(np.cos(along), first) + np.outer(np.sin(along), second)))
 
     turn_deg = np.arange(0, 360, _STEP_DEG)

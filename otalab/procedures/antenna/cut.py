@@ -53,7 +53,8 @@ class AntennaCut(AntennaTest, CutKeys):
     @classmethod
     def for_kind(cls, kind: str) -> type[Procedure]:
         if kind == "transmitter" and cls is AntennaCut:
-            return plugins.find(plugins.PROCEDURES, "transmitter-cut", Procedure)
+            of_a_transmitter: type[Procedure] = plugins.find(plugins.PROCEDURES, "transmitter-cut", Procedure)
+            return of_a_transmitter
         return cls
 
     def _is_relative(self, station: Station) -> bool:

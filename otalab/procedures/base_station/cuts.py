@@ -92,7 +92,7 @@ class BeamCuts(Grid):
             across_back * upwards_back / crossing_back,
             (across_back * upwards + across * upwards_back) / crossing,
         )
-        return np.where(np.cos(phi) >= 0, across * upwards / crossing, back)
+        return np.asarray(np.where(np.cos(phi) >= 0, across * upwards / crossing, back), dtype=float)
 
     def _at(self, cut: FloatArray, offsets_deg: FloatArray) -> FloatArray:
         return np.asarray(np.interp(offsets_deg, self._offsets_deg, cut, period=360), dtype=float)

@@ -1,6 +1,6 @@
 """Reads a base station's carrier, and the channels beside it, at one stop after another."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -91,7 +91,8 @@ class CarrierMeter:
 
     def read_noise(self) -> Value:
         """With the DUT silent, a reading of `noise_dbm`: the noisier port's, for the carrier and then each channel."""
-        reads = [self._read_dbm, *(partial(self._read_beside_dbm, channel, _SILENT_DBM) for channel in self._guards)]
+        reads: list[Callable[[], float]] = [self._read_dbm]
+        reads += [partial(self._read_beside_dbm, channel, _SILENT_DBM) for channel in self._guards]
         by_port = []
         for port in POLARISATIONS:
             with self._bench.without_operator():  # a probe that is turned by hand has one cable, and so one noise

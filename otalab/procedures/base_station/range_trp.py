@@ -60,9 +60,8 @@ class RangeTrp(TrpKeys):
         return Direction(self.beam.theta_deg, self.beam.phi_deg % 360)
 
     def needs(self, station: Station) -> Needs:
-        frequencies_hz = {
-            each.frequency_hz for carrier in self.carriers for each in (carrier, *self._adjacent(carrier))
-        }
+        frequencies_hz = {carrier.frequency_hz for carrier in self.carriers}
+        frequencies_hz |= {channel.frequency_hz for carrier in self.carriers for channel in self._adjacent(carrier)}
         instruments = {PATH, "dut_control", *aiming_of(station).instruments}
         return Needs(instruments, {PATH: sorted(frequencies_hz)}, {PATH: [ChannelPower]})
 

@@ -70,12 +70,17 @@ def confirmed[ValueT](read: Callable[[], ValueT], levels_db: Callable[[ValueT], 
 
     It is for a reading that every result rests on, where one stray would spoil them all.
     """
+
+    def apart_db(value: ValueT, others_db: FloatArray) -> float:
+        difference_db: FloatArray = np.asarray(levels_db(value), dtype=float) - others_db
+        return float(np.abs(difference_db).max())
+
     values = [read(), read()]
-    if np.abs(np.asarray(levels_db(values[0])) - np.asarray(levels_db(values[1]))).max() <= _AGREE_DB:
+    if apart_db(values[0], np.asarray(levels_db(values[1]), dtype=float)) <= _AGREE_DB:
         return values[0]
     values.append(read())
-    middle_db = np.median([np.asarray(levels_db(value)) for value in values], axis=0)
-    return min(values, key=lambda value: float(np.abs(levels_db(value) - middle_db).max()))
+    all_db: FloatArray = np.array([levels_db(value) for value in values], dtype=float)
+    return min(values, key=partial(apart_db, others_db=np.sort(all_db, axis=0)[1]))
 
 
 def check_power(power_dbm: float, max_dbm: float, *keys: str, called: str | None = None) -> None:
@@ -175,7 +180,8 @@ def align_and_read_crossed(bench: Bench, path: str, polarisation: str, read_db: 
 
 def is_polarised(aligned_db: ArrayLike, crossed_db: ArrayLike) -> NDArray[np.bool_]:
     """Whether, at each frequency, the port that is aligned with the antenna reads far above the crossed one."""
-    return np.asarray(np.asarray(aligned_db) - np.asarray(crossed_db) >= _MIN_POLARISATION_CONTRAST_DB)
+    contrast_db: FloatArray = np.asarray(aligned_db, dtype=float) - np.asarray(crossed_db, dtype=float)
+    return np.asarray(contrast_db >= _MIN_POLARISATION_CONTRAST_DB)
 
 
 def require_polarised(

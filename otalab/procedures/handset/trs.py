@@ -122,7 +122,8 @@ class Trs(HandsetTest):
         """The test that measures the transmit pattern, on this one's channel and grid."""
         shared = {name: getattr(self, name) for name in HandsetTest.model_fields}
         max_drift_db = min(self.max_drift_db, Trp.model_fields["max_drift_db"].default)
-        return Trp.model_construct(**shared | {"limit_dbm": None, "max_drift_db": max_drift_db})
+        shared.update(limit_dbm=None, max_drift_db=max_drift_db)
+        return Trp.model_construct(**shared)
 
     @property
     def grid(self) -> Grid:

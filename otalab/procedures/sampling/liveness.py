@@ -104,7 +104,8 @@ def without_symmetric_cuts(
         return None if (each_db := level_db(reading.value)) is None else round(each_db, _SAME_TO_DECIMALS)
 
     samples = [reading for reading in readings if "theta_deg" in reading.key]
-    sizes, repeats = Counter(map(cut_of, samples)), set()
+    sizes = Counter(map(cut_of, samples))
+    repeats: set[int] = set()
     for _, alike in groupby(samples, rounded_db):
         run = list(alike)
         cuts = Counter(map(cut_of, run))

@@ -1,6 +1,7 @@
 """Anritsu's ShockLine and VectorStar. Errors are words without a code, and even text comes in a block."""
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 from otalab.pattern import FloatArray
 from otalab.simulators.front_end import action
@@ -25,8 +26,14 @@ class ShockLineFrontEnd(LinearVnaFrontEnd):
     points_range = (2, 20001)
     bandwidths_hz: Sequence[float] = [step * 10.0**power for power in range(1, 6) for step in _STEPS][:-1]
     local_command = "RTL"
-    kept_over_reset = ("rf in hold",)
-    last_users_commands = ("SENS1:SWE:TYP LOG", "FORM:DATA REAL32", "SENS1:AVER ON", "SYST:HOLD:RF ON", "SENS:SWE:CW 1")
+    kept_over_reset: ClassVar[tuple[str, ...]] = ("rf in hold",)
+    last_users_commands: ClassVar[tuple[str, ...]] = (
+        "SENS1:SWE:TYP LOG",
+        "FORM:DATA REAL32",
+        "SENS1:AVER ON",
+        "SYST:HOLD:RF ON",
+        "SENS:SWE:CW 1",
+    )
 
     def define(self) -> None:
         super().define()

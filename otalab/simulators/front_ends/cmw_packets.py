@@ -299,7 +299,7 @@ class BluetoothApplication(PacketApplication):
         bits = 8 * (self[f"{self['phy']} bytes"] + 5)
         coded_us = 376 + (bits + 3) * int(self["coding"][1])
         length_us = {"LE1M": 40 + bits, "LE2M": 24 + bits / 2, "LELR": coded_us}[self["phy"]]
-        return 625e-6 * math.ceil((length_us + 249) / 625)
+        return 625e-6 * math.ceil(float(length_us + 249) / 625)
 
     def _dut_answers(self) -> bool:
         cable = self.options.get("bluetooth", {})

@@ -110,7 +110,7 @@ class _HeldRadiator(Radiator):
         self._own, self._own_axes = own, axes
 
     @property
-    def mean_intensity(self) -> float:  # type: ignore[override]
+    def mean_intensity(self) -> float:
         return self._own.mean_intensity
 
     def far_field(self, theta_rad: FloatArray, phi_rad: FloatArray) -> ComplexArray:

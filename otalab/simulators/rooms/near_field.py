@@ -91,7 +91,7 @@ class NearFieldRoom(Room):
         swing = self.errors.fixed("phase drift", math.pi) + 2 * math.pi * time_s / _PHASE_DRIFT_PERIOD_S
         drift_deg = 0 if self.errors.ideal else self._sizes.phase_drift_deg * math.sin(swing)
         chain = self._chain(path, polarisation, probe, frequency_hz, self.setup.mounted != "reference")
-        return seen * scale * chain * cmath.rect(1, math.radians(drift_deg))
+        return complex(seen * scale * chain * cmath.rect(1, math.radians(drift_deg)))
 
     def over_the_air(self, radiator: Radiator, instrument: str, frequency_hz: float, time_s: float) -> complex:
         if instrument != _PHASE_REFERENCE:
