@@ -138,6 +138,9 @@ class Instrument(ABC):
         """Ask, without changing anything, whether it can do what the plan needs."""
         return iter(())
 
+    def require_fitted(self, capability: type) -> None:  # noqa: B027
+        """Raise MissingCapability if the driver has this capability, but the model that `open` found has not."""
+
     def recognises(self, heard: dict[Any, str]) -> bool:
         """Whether the instrument at the address is of this family. `heard` keeps replies for the next driver."""
         try:

@@ -77,7 +77,8 @@ def test_a_driver_has_the_capabilities_whose_methods_it_implements():
 
     assert capabilities(CwAnalyser) == capabilities(OnlyClaims) == set()
     assert capabilities(PowerOnly) == {"UplinkPower"}
-    assert capabilities(KeysightXSeries) == {"ChannelPower", "BurstPower", "FramedPower", "SpectrumSweep"}
+    of_x_series = {"ChannelPower", "BurstPower", "FramedPower", "PowerEnvelope", "SpectrumSweep"}
+    assert capabilities(KeysightXSeries) == of_x_series
     assert capabilities(KeysightPna) == {"CorrectionStatus", "ReceiverRatios"}
 
 

@@ -66,7 +66,8 @@ class PromptedDutControl(DutControl, SeveralCarriers, Transmitting):
         self._may_be_on = False
 
     def _ask(self, instruction: str) -> None:
-        if self.context.station.instruments["operator"].driver == "simulated-operator":
+        """Nobody is asked only where the operator is simulated, and can reach the simulated DUT."""
+        if self._twin and self.context.station.instruments["operator"].driver == "simulated-operator":
             self.context.prompter.note(f"Operator (simulated): {instruction}")
         else:
             self.context.prompter.ask(instruction)

@@ -2,8 +2,10 @@
 
 import re
 
+from otalab.errors import MissingCapability
 from otalab.formats.waveform import Waveform
 from otalab.instruments.session import Dialect
+from otalab.roles import PacketSource
 
 from .packets import TRIGGER_MARGIN_S, PacketGenerator
 
@@ -34,9 +36,15 @@ class KeysightMxg(PacketGenerator):
             raise self.scpi.error(f"is unlevelled at {level_dbm:g} dBm; lower the power")
         self.require_on(output)
 
+    def require_fitted(self, capability: type) -> None:
+        if capability is PacketSource and not _VECTOR_MODEL.match(self.identity.model):
+            raise MissingCapability(
+                f"{self.name}: an {self.identity.model} plays no waveform for otalab; "
+                "packets need an N5162, N5166, N5172 or N5182"
+            )
+
     def load(self, waveform: Waveform) -> None:
-        if not _VECTOR_MODEL.match(self.identity.model):
-            raise self.scpi.error(f"an {self.identity.model} plays no waveform; packets need a vector model")
+        self.require_fitted(PacketSource)
         self.scpi.set("RAD:ARB OFF")
         self.send_file(f"MMEM:DATA {_FILE},", waveform.integers.astype(">i2").tobytes())
         self.scpi.set(

@@ -25,7 +25,8 @@ from otalab.pattern import PatternKind
 from otalab.procedures.metering.link import ActiveSettings, DutLink
 from otalab.procedures.metering.meter import Meter
 from otalab.procedures.receiver import shortcut
-from otalab.procedures.receiver.link import PATH, PacketLink, stray_condition, strays_in
+from otalab.procedures.receiver.counts import count_conditions
+from otalab.procedures.receiver.link import PATH, PacketLink
 from otalab.procedures.receiver.method import COUNT_OVERHEAD_S, PacketMethod
 from otalab.procedures.receiver.waveform_file import WaveformFile
 from otalab.procedures.sampling import Grid, Sampling, Step
@@ -284,7 +285,7 @@ class Trs(HandsetTest):
         trials = [trial for reading in readings for trial in reading.value.get("trials", ())]
         conditions = [errors_answer_to_level(trials), *super().evidence(readings, station)]
         if not self.makes_call:
-            conditions.append(stray_condition(strays_in(readings), self.criterion))
+            conditions += count_conditions(readings, self.criterion)
         if self.quick_criterion is not None:
             remedy = "Remove 'quick_criterion', or give it more samples."
             conditions.append(anchors_condition(offsets_db(readings), "the quick thresholds", remedy))

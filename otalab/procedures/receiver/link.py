@@ -4,24 +4,28 @@ import math
 from collections.abc import Callable, Sequence
 
 from otalab.engine.bench import Bench
-from otalab.engine.journal import Reading
 from otalab.engine.recorder import Recorder
 from otalab.errors import InstrumentError, MeasurementError
 from otalab.formats.waveform import Waveform
-from otalab.gate import Condition
 from otalab.procedures.metering.link import ActiveSettings, DutLink
 from otalab.procedures.sampling.places import Place, Value
 from otalab.roles import ErrorRate, PacketCounting, PacketSource, RadioRequest, SignalReports
 from otalab.standards import Criterion
 
+from .counts import (
+    LEAST_STRONG_BY_DB,
+    STRAY_REMEDY,
+    STRONG_BY_DB,
+    STRONG_LOSS,
+    most_strays,
+    most_strong_loss,
+    stray_condition,
+)
+
 PATH = "generator"
 _ATTEMPTS = 3
 _PROOF_SHARE = 0.05  # of a full count
 _LEAST_PROOF_PACKETS = 10
-_STRAYS_IN_WINDOWS = 0.25  # the share of the criterion's window that foreign packets may take
-_STRAY_REMEDY = (
-    "Shut out other transmitters, and check that the DUT's count starts from zero and takes only good packets."
-)
 
 
 class PacketLink(DutLink):
@@ -48,6 +52,7 @@ class PacketLink(DutLink):
         self._strongest: Place | None = None
         self._strongest_db = -math.inf
         self._was_heard = True  # in the latest count
+        self._counts_all = False  # has been shown, with strong packets
 
     @property
     def _generator(self) -> PacketSource:
@@ -96,13 +101,23 @@ class PacketLink(DutLink):
             place.go(self._bench, PATH)
             value = read(0)
             if self._was_heard:
-                return value
+                return self._with_strong_count(value)
             with self._bench.without_operator():
                 self._prove_listening(place)
             if not self._hears_at(place):
                 return value
             self._recorder.incident(f"The DUT was deaf for a while at {place}; measuring there again.")
         raise InstrumentError(f"dut_control: the DUT hears only now and then at {place}; check its supply")
+
+    def _with_strong_count(self, value: Value) -> Value:
+        """After each threshold, count again well above it, until such a count has been whole."""
+        threshold_dbm = value["level_dbm"]
+        if self._counts_all or threshold_dbm is None or threshold_dbm + LEAST_STRONG_BY_DB > self.highest_dbm:
+            return value
+        level_dbm = min(round(threshold_dbm + STRONG_BY_DB, 2), self.highest_dbm)
+        loss = self.errors(level_dbm, self._criterion.samples).rate
+        self._counts_all = loss <= most_strong_loss(self._criterion)
+        return {**value, STRONG_LOSS: loss}
 
     def power_dbm(self) -> float | None:
         raise MeasurementError("a generator reads no power")
@@ -114,12 +129,12 @@ class PacketLink(DutLink):
         self._dut.start_receiving(self._request)
         self._generator.send_packets(level_dbm, samples)
         received = self._dut.count_packets()
-        if received > samples + _most_strays(self._criterion):
+        if received > samples + most_strays(self._criterion):
             raise InstrumentError(
                 f"dut_control: the DUT counted {received} packets, but {samples} were sent. "
-                f"{_STRAY_REMEDY} A waveform file must hold one packet"
+                f"{STRAY_REMEDY} A waveform file must hold one packet"
             )
-        self._was_heard = received > _most_strays(self._criterion)
+        self._was_heard = received > most_strays(self._criterion)
         return ErrorRate(max(samples - received, 0) / samples, samples, self._was_heard)
 
     def read_strays(self, recorder: Recorder) -> None:
@@ -162,20 +177,3 @@ class PacketLink(DutLink):
                 f"on {self._request} at {self.highest_dbm:g} dBm. Check its firmware and supply, the waveform, "
                 "and the generator's cable and max_power"
             )
-
-
-def _most_strays(criterion: Criterion) -> int:
-    return math.floor(_STRAYS_IN_WINDOWS * criterion.window * criterion.samples)
-
-
-def stray_condition(strays: int | None, criterion: Criterion) -> Condition:
-    """The condition that the DUT counts next to no packets while none is sent. `strays` is None if nobody looked."""
-    if strays is None:
-        return Condition("stray-packets", "validity", None, "No count was made in silence.", "Measure again.")
-    found = f"In the time of {criterion.samples} packets, the DUT counted {strays} while the generator sent none."
-    return Condition("stray-packets", "validity", strays <= _most_strays(criterion), found, _STRAY_REMEDY)
-
-
-def strays_in(readings: Sequence[Reading]) -> int | None:
-    """What `read_strays` found, or None."""
-    return next((int(r.value["stray_packets"]) for r in readings if "stray_packets" in r.value), None)

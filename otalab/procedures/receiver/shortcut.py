@@ -21,6 +21,7 @@ from otalab.procedures.metering.meter import Meter
 from otalab.procedures.sampling import Stop, aiming_of
 from otalab.procedures.sampling.places import Value
 
+from .counts import STRONG_LOSS
 from .link import PATH
 
 NAME = "the shortcut of one threshold plus the transmit pattern"
@@ -39,7 +40,8 @@ def take_thresholds(recorder: Recorder, meter: Meter) -> None:
 
 def _read_threshold(meter: Meter, stop: Stop) -> Value:
     value = meter.read_at(stop)
-    return {"at": stop.key, "threshold_dbm": value["level_dbm"], "trials": value["trials"]}
+    counts = {key: value[key] for key in ("trials", STRONG_LOSS) if key in value}
+    return {"at": stop.key, "threshold_dbm": value["level_dbm"], **counts}
 
 
 def _powers_dbm(readings: Sequence[Reading]) -> dict[Stop, float | None]:

@@ -179,7 +179,8 @@ def test_a_script_must_count_in_whole_numbers(counted):
         made.driver.count_packets()
 
 
-def test_a_person_is_asked_and_is_warned_if_the_dut_may_be_on():
+@pytest.mark.parametrize("operator", ["terminal", "simulated-operator"])  # the second has no address for the DUT
+def test_a_person_is_asked_and_is_warned_if_the_dut_may_be_on(operator):
     said = []
 
     class Person(Observer):
@@ -188,7 +189,7 @@ def test_a_person_is_asked_and_is_warned_if_the_dut_may_be_on():
     with rig("dut_control", "operator-prompt") as made:
         context = made.driver.context
     instruments = context.station.instruments
-    person = instruments["operator"].model_copy(update={"driver": "terminal"})
+    person = instruments["operator"].model_copy(update={"driver": operator})
     station = context.station.model_copy(update={"instruments": instruments | {"operator": person}})
     control = PromptedDutControl(None, replace(context, station=station, resource=None, prompter=Person()))
     control.start_transmitting(MID)

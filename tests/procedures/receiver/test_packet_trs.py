@@ -7,11 +7,13 @@ from support import StopsAfter, sent, sphere_readings
 from transmitters import truths
 
 import otalab
-from otalab.errors import InputError, InstrumentError, MeasurementError
+from otalab.errors import InputError, InstrumentError, MeasurementError, MissingCapability
 from otalab.formats.waveform import Waveform
 from otalab.procedures.receiver import method
 from otalab.procedures.receiver.ble_packet import ble_waveform
 from otalab.simulators.devices.radio_mode import RadioMode
+from otalab.simulators.front_ends import vector_generator
+from otalab.simulators.front_ends.keysight_mxg import MxgFrontEnd
 
 pytestmark = pytest.mark.slow
 DESCRIBED = {
@@ -81,6 +83,35 @@ def test_foreign_packets_are_noticed_before_the_scan(tmp_path, monkeypatch):
     monkeypatch.setattr(RadioMode, "listen", listen)
     with pytest.raises(MeasurementError, match="counted 40 while the generator sent none"):
         run_ble(tmp_path)
+
+
+def test_packets_that_are_lost_at_any_level_withhold_the_verdict(tmp_path, monkeypatch):
+    monkeypatch.setattr(vector_generator, "count_received", lambda room, sent, share: 0.86 * sent * share)
+    run = run_ble(tmp_path, SHORTCUT)
+    total = run.results[0].judged(otalab.Limit(upper=-80))
+    assert error_db(run) > 0.25
+    assert total.verdict == "invalid"
+    assert "lost 14.0% of the packets" in next(f.message for f in total.flags if f.code == "lost-packets")
+
+
+def test_packets_that_are_counted_twice_stop_the_run(tmp_path, monkeypatch):
+    monkeypatch.setattr(vector_generator, "count_received", lambda room, sent, share: 2 * sent * share)
+    with pytest.raises(InstrumentError, match=r"counted \d+ packets, but \d+ were sent"):
+        run_ble(tmp_path, extra_loss={"generator": "20 dB"})
+
+
+def test_nulls_point_to_the_generators_level(tmp_path):
+    run = run_ble(tmp_path, extra_loss={"generator": "38 dB"})
+    [condition] = [each for each in run.results[0].conditions if each.code == "out-of-range"]
+    assert "the generator's max_power" in condition.remedy
+
+
+def test_an_analogue_mxg_is_refused_before_the_calibration(tmp_path, monkeypatch, cli):
+    monkeypatch.setattr(MxgFrontEnd, "identity", "Agilent Technologies, N5181B, {serial}, B.01.96")
+    with pytest.raises(MissingCapability, match="N5181B plays no waveform"):
+        run_ble(tmp_path)
+    assert "*RST" not in sent(tmp_path / "run", "generator")
+    assert "N5181B plays no waveform" in cli("check", "plan.yaml", "--station", "station.yaml", "--connect").output
 
 
 def test_a_spell_of_deafness_is_not_taken_for_a_null(tmp_path, monkeypatch):
