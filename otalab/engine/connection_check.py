@@ -148,6 +148,9 @@ def _ask(site: StationSchedule, bench: Bench, instrument: Instrument) -> Iterato
         for procedure in _acquisitions(site):
             if name in procedure.needs(site.station).instruments:
                 check_with_drivers(procedure, site.station, bench.driver_classes)
+    for procedure in _acquisitions(site):
+        for capability in procedure.needs(site.station).capabilities.get(name, ()):
+            instrument.require_fitted(capability)
     technologies = [call.channel.band.technology for call in _calls(site)]
     yield from instrument.inspect(Demands(_frequencies_hz(site, name), technologies))
     if isinstance(instrument, roles.Axes) and getattr(instrument, "knows_position", True):

@@ -157,6 +157,10 @@ class StationRunner:
             with Where(f"station '{self._station.name}'").blamed():  # only now is it known what they can do
                 for procedure in procedures:
                     check_with_drivers(procedure, self._station, self._bench.driver_classes)
+        for procedure in procedures:
+            for name, capabilities in procedure.needs(self._station).capabilities.items():
+                for capability in capabilities:
+                    self._bench.instruments[name].require_fitted(capability)
         identities = self._bench.identities
         if swaps := calibration_store.swapped_instruments(self._history.identities, identities):
             raise InputError(f"this run was begun with other equipment: {'; '.join(swaps)}")

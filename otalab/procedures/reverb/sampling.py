@@ -241,7 +241,7 @@ class StirredSampling(Sampling):
         nulls = int((strengths == 0).sum())
         if nulls:
             at_most = total(self._strengths(readings, from_db(self.sign * bound_dbm)))
-            result = result.flagged([null_flag(nulls, to_db(at_most / total(strengths)))])
+            result = result.flagged([null_flag(nulls, to_db(at_most / total(strengths)), test.path)])
         findings = [
             sample_finding(count, self._wanted or HANDSET_SAMPLES),
             calibration_sample_finding(transfer, HANDSET_SAMPLES),

@@ -125,17 +125,18 @@ class Sampling(ABC):
         """
 
 
-def null_condition(count: int, error_db: float) -> Condition:
+def null_condition(count: int, error_db: float, path: str = "call_box") -> Condition:
     """The condition that readings out of range do not matter. At their bound they would add `error_db` to the total."""
     found = (
         f"{count} readings were beyond the instrument's range and count as nulls; "
         f"they could change the total by {error_db:.2f} dB at most."
     )
-    remedy = "Reduce the path's loss, or raise the call box's max_power."
+    source = "generator" if path == "generator" else "call box"
+    remedy = f"Reduce the path's loss, or raise the {source}'s max_power."
     return Condition("out-of-range", "validity", error_db <= _MAX_BOUND_ERROR_DB, found, remedy)
 
 
-def null_flag(count: int, error_db: float) -> Flag:
+def null_flag(count: int, error_db: float, path: str = "call_box") -> Flag:
     """The flag for readings out of range, whether or not they meet `null_condition`."""
-    condition = null_condition(count, error_db)
+    condition = null_condition(count, error_db, path)
     return Flag("nulls", condition.found) if condition.met else Flag(condition.code, condition.message)

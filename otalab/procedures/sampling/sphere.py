@@ -158,8 +158,8 @@ class SphereSampling(Sampling):
         conditions = [*grid_conditions(flags, most_grid_error_db(*measured)), *resolution]
         if is_null.any():
             at_most = self._mean(np.where(is_null, bound_dbm, read_dbm) + correction_db)
-            flags.append(null_flag(int(is_null.sum()), to_db(at_most / mean)))
-            conditions.append(null_condition(int(is_null.sum()), to_db(at_most / mean)))
+            flags.append(null_flag(int(is_null.sum()), to_db(at_most / mean), test.path))
+            conditions.append(null_condition(int(is_null.sum()), to_db(at_most / mean), test.path))
 
         total, *derived = sphere_figures(pattern, grid.pattern_weights)
         total = replace(total, value=sign * to_db(mean))  # the pattern may be interpolated, the samples are not
