@@ -152,7 +152,8 @@ def _by_path(
 
 
 def _oldest_date(table: Table, heading: Heading) -> date | None:
-    texts, dates = table.texts(heading), []
+    texts = table.texts(heading)
+    dates: list[date] = []
     for text in filter(None, dict.fromkeys(texts)):
         if len(meant := _dates_meant(text)) != 1:
             problem = "which is ambiguous" if meant else "which is no date"

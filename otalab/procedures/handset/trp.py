@@ -130,7 +130,7 @@ class Trp(HandsetTest, TransmitterKeys):
         """`after_scan` takes another test's readings, so that the drift check covers them too."""
         meter = self.meter(bench, recorder, ActiveSettings())
         drift = self.drift_check(bench, recorder, meter)
-        mount = partial(self.mount, bench)
+        mount, sampling = partial(self.mount, bench), self.sampling(bench.station)
 
         # 1. If the analyser is the receiver, read its noise while the DUT is silent.
         meter.read_noise(recorder, mount)
@@ -139,10 +139,10 @@ class Trp(HandsetTest, TransmitterKeys):
         with recorder.set_up(mount, meter.link.start):
             if isinstance(meter, TransmitterMeter):
                 meter.describe_signal()
-                if not self.is_stepped:
-                    meter.read_first_levels(drift)
+            if isinstance(meter, SweepingPowerMeter) and isinstance(sampling, ContinuousSampling):
+                meter.read_first_levels(recorder, drift, sampling.cuts[0][0])
             # 3. Read the power in each direction and polarisation, or at each position of the stirrers.
-            for place in self.sampling(bench.station).places(bench, recorder):
+            for place in sampling.places(bench, recorder):
                 drift.check_if_resuming(place)
                 meter.take(recorder, place)
             if after_scan is not None:

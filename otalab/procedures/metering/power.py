@@ -1,16 +1,19 @@
 """Meters of the power that the DUT radiates."""
 
 from collections.abc import Callable
+from functools import partial
 
 from otalab.config.station import POLARISATIONS
 from otalab.engine.bench import Bench
 from otalab.engine.recorder import Recorder
+from otalab.motion import Direction
 from otalab.procedures.sampling.continuous import Cut, Sweep, sweep
 from otalab.procedures.sampling.places import Place, Stop, Value
 from otalab.roles import FramedPower, UplinkNoise, UplinkQuality
 from otalab.standards import Channel, lte, technology_of
 from otalab.units import to_db
 
+from .drift import DriftCheck
 from .link import DutLink
 from .meter import Meter
 from .noise_in_call import read_noise_bound
@@ -138,11 +141,24 @@ class SweepingPowerMeter(PowerMeter):
 
     def learn(self, place: Place, value: Value) -> None:
         """A sweep's first and last samples are taken at a standstill, so the drift check can read them again."""
-        if isinstance(place, Sweep) and "call_lost" not in value:
+        if not isinstance(place, Sweep):
+            super().learn(place, value)
+        elif "call_lost" not in value:
             for end in (0, -1):
                 for polarisation in POLARISATIONS:
                     _, power_dbm = value[polarisation][end]
                     self.note_level(Stop(place.cut[end], polarisation), power_dbm)
+
+    def read_first_levels(self, recorder: Recorder, drift: DriftCheck, direction: Direction) -> None:
+        """Read each polarisation at a standstill before a scan on the move.
+
+        A job that must start again during its first sweeps then has levels to compare with.
+        """
+        if recorder.has(cut=0) and not recorder.has(step="first", port=POLARISATIONS[0]):
+            return  # a run that began without them cannot make up for them
+        for stop in (Stop(direction, polarisation) for polarisation in POLARISATIONS):
+            drift.check_before(step="first", port=stop.port)
+            self.learn(stop, recorder.take(partial(self.read_at, stop), step="first", port=stop.port))
 
     def _read_along(self, cut: Cut) -> Value:
         """For each polarisation, pairs of an angle in degrees and a power in dBm."""

@@ -142,9 +142,12 @@ def with_peak_erp(results: Sequence[Result]) -> list[Result]:
 
 def allowing_for_steps(result: Result, excess_db: float) -> Result:
     """A judged result. A peak under its upper limit passes only if `excess_db` more would pass too."""
-    upper_dbm = result.limit and result.limit.upper
+    upper_dbm = None if result.limit is None else result.limit.upper
     if result.quantity not in ("peak_eirp", "peak_erp") or upper_dbm is None or result.value >= upper_dbm:
         return result
+    if result.has_flag("one-polarisation"):
+        found, remedy = "The polarisation that was not read adds to the peak.", "Read both polarisations."
+        return result.given([Condition("peak-between-steps", "validity", None, found, remedy)])
     found = f"Between the directions that were read, the peak may be {excess_db:.2f} dB higher."
     remedy = "Use a smaller 'step'."
     if math.isinf(excess_db):

@@ -9,6 +9,7 @@ from otalab.config.station import POLARISATIONS
 from otalab.engine.bench import Bench
 from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError
+from otalab.motion import Direction
 from otalab.procedures.metering.drift import DriftCheck
 from otalab.procedures.metering.outliers import OutlierGuard
 from otalab.procedures.metering.power import SweepingPowerMeter
@@ -74,17 +75,6 @@ class TransmitterMeter(SweepingPowerMeter):
             found, self._heard_at = from_value(value["signal"]), self._likely[value["place"]]
         self._receiver.use(found)
 
-    def read_first_levels(self, drift: DriftCheck) -> None:
-        """Read each polarisation at a standstill before a scan on the move.
-
-        A job that must start again during its first sweeps then has levels to compare with.
-        """
-        first = self._heard_at or self._likely[0]
-        assert isinstance(first, Stop)
-        for stop in (Stop(first.direction, polarisation) for polarisation in POLARISATIONS):
-            drift.check_before(step="first", port=stop.port)
-            self.learn(stop, self._recorder.take(partial(self.read_at, stop), step="first", port=stop.port))
-
     def _silence(self, receiver: Receiver) -> None:
         self.link.silence()
         receiver.prepare(self.link)
@@ -122,11 +112,11 @@ class TransmitterMeter(SweepingPowerMeter):
             self.link.active.analyser = self
         self.link.activate()
 
-    def learn(self, place: Place, value: Value) -> None:
-        if isinstance(place, Sweep):
-            super().learn(place, value)
-        else:
-            self.note_level(place, value.get(self.level_key))
+    def read_first_levels(self, recorder: Recorder, drift: DriftCheck, direction: Direction) -> None:
+        """They are read where the signal was found, as a transmitter's scan starts at a pole."""
+        found = self._heard_at or self._likely[0]
+        assert isinstance(found, Stop)
+        super().read_first_levels(recorder, drift, found.direction)
 
     def note_level(self, place: Place, level_dbm: float | None) -> None:
         super().note_level(place, level_dbm)

@@ -57,6 +57,17 @@ def test_a_turntable_with_a_probe_that_is_turned_by_hand(tmp_path):
     assert not figures(run)["peak_eirp"].unmet
 
 
+def test_one_polarisation_cannot_show_that_a_peak_is_under_its_limit(tmp_path):
+    data = load_yaml((path := tag_station(tmp_path)).read_text())
+    del data["paths"], data["instruments"]["switch"], data["instruments"]["positioner"]["theta"]
+    data |= {"motion": {"phi": data["motion"]["phi"]}, "polarisation": "theta-only"}
+    path.write_text(dump_yaml(data))
+    plan = tag_plan(tmp_path, CUT | {"limits": {"peak_erp": {"max": "20 dBm"}, "peak_eirp": {"min": "-20 dBm"}}})
+    found = figures(otalab.run(plan, out=tmp_path / "run", report=False))
+    assert found["peak_erp"].verdict == "none" and "was not read" in found["peak_erp"].withheld_because
+    assert found["peak_eirp"].verdict == "pass"
+
+
 def test_a_sheared_axis_gives_no_pass(tmp_path):
     test = CUT | {"limits": {"peak_eirp": {"max": "20 dBm"}}}
     run = run_tag(tmp_path, test, defects=[{"kind": "sheared-axis", "axis": "phi", "at": "25 s"}])

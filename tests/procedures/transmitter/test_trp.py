@@ -173,3 +173,14 @@ def test_a_path_that_changes_before_a_scan_on_the_move_starts_again_is_found(tmp
     ]
     with pytest.raises(MeasurementError, match=r"has changed by -6\.0"):
         run_tag(tmp_path, COARSE | {"scan": "continuous"}, speed="90 deg/s", defects=defects)
+
+
+def test_it_is_found_for_a_handset_too(tmp_path):
+    defects = [
+        {"kind": "changed-setting", "at": 22, "instrument": "call_box"},
+        {"kind": "path-change", "at": 23, "size": 6, "port": "theta"},
+    ]
+    test = {"test": "trp", "band": "FDD I", "step": "60 deg", "scan": "continuous"}
+    phone = {"duts": {"phone": {"kind": "handset", "size": "4 cm"}}}
+    with pytest.raises(MeasurementError, match=r"has changed by -6\.0"):
+        run_tag(tmp_path, test, phone, source="simulated-anechoic", speed="30 deg/s", defects=defects)
