@@ -62,7 +62,6 @@ class AnritsuCell(RsCallBox):
         self._preset_software = ""  # the one that has been preset, and is still selected
         self._level_dbm: float | None = None
         self._items: tuple[str, ...] = ()  # the measurements that are on
-        self._has_heard_dut = False  # in this cell
 
     @classmethod
     def check_support(cls, settings: CallSettings) -> None:

@@ -51,15 +51,7 @@ class Mt8820c(AnritsuCell, UplinkQuality):
             return False
         self.scpi.set_word("TPCPAT", self._cell.full_power)
         self.clock.sleep(_FULL_POWER_AFTER_S)
-        try:
-            power_dbm = self.uplink.find(self._read_uplink).dbm
-        except CallDropped:
-            return False
-        if power_dbm is not None and not self._has_heard_dut:
-            self._has_heard_dut = True
-            self.uplink.suit(power_dbm)
-        self.uplink.restore()
-        return True
+        return self._range_new_link()
 
     def _call(self, timeout_s: float) -> bool:
         """Wait for the DUT to register, and page it until it is in a call. Each has `timeout_s` seconds."""

@@ -29,18 +29,6 @@ class CmwCall(CmwCell):
             return False
         return self._range_new_link()
 
-    def _range_new_link(self) -> bool:
-        """Suit the receiver's usual range to the DUT. False if the link drops meanwhile."""
-        try:
-            power_dbm = self.uplink.find(self._read_uplink).dbm
-        except CallDropped:
-            return False
-        if power_dbm is not None and not self._has_heard_dut:
-            self._has_heard_dut = True
-            self.uplink.suit(power_dbm)
-        self.uplink.restore()
-        return True
-
     def _call(self, timeout_s: float) -> bool:
         """Wait for the DUT to register, and page it until it is in a call. Each has `timeout_s` seconds."""
         cell = self._cell

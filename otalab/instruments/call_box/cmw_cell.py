@@ -31,7 +31,6 @@ class CmwCell(RsCallBox):
         self._sent: dict[str, float] = {}  # the cell's numbers by their header, so that none is sent again
         self._is_on_channel = True  # False after a handover that failed
         self._handover_doubted_until_s = -math.inf
-        self._has_heard_dut = False  # in this cell
         self.uplink = UplinkRange(options.expected_power_dbm, EXPECTED_POWER_RANGE_DBM, _MARGIN_DB, self._expect)
         if options.is_output_only:
             self.min_level_dbm = -120.0

@@ -1,4 +1,4 @@
-"""What the R&S call boxes' drivers share: a ranged receiver, and a session that keeps keys to itself."""
+"""What the call boxes' drivers share: a ranged receiver, and a session that keeps keys to itself."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
@@ -9,7 +9,7 @@ from pydantic import Field, field_validator
 
 from otalab.config.model import Duration
 from otalab.config.sim_card import WITHHELD, SimCard, masked
-from otalab.errors import InstrumentError, SettingError, SettingsChanged
+from otalab.errors import CallDropped, InstrumentError, SettingError, SettingsChanged
 from otalab.instruments.driver import ScpiDriver, ScpiOptions
 from otalab.instruments.link import PlayedLink
 from otalab.instruments.session import AnyLink, ScpiSession
@@ -78,6 +78,7 @@ class RsCallBox(ScpiDriver, CallBox):
         self.scpi = DiscreetSession(context, self._dialect_in_use, options.timeout_s)
         self._settled_s = 0.0  # when the last change of level has settled
         self._was_preset_to_be_safe = False
+        self._has_heard_dut = False  # in this cell
 
     @abstractmethod
     def _read_uplink(self) -> PowerReading:
@@ -94,6 +95,18 @@ class RsCallBox(ScpiDriver, CallBox):
     def _worst_rate(self) -> float:
         """The error rate of a DUT that hears nothing."""
         return 1.0
+
+    def _range_new_link(self) -> bool:
+        """Suit the receiver's usual range to the DUT. False if the link drops meanwhile."""
+        try:
+            power_dbm = self.uplink.find(self._read_uplink).dbm
+        except CallDropped:
+            return False
+        if power_dbm is not None and not self._has_heard_dut:
+            self._has_heard_dut = True
+            self.uplink.suit(power_dbm)
+        self.uplink.restore()
+        return True
 
     def read_power_dbm(self) -> float | None:
         """The uplink power in dBm (burst power for GSM and TDD). None if it is below the receiver's lowest range."""
