@@ -7,6 +7,7 @@ errors to the built-in handset one by one, for the 15° search and for the stand
 import argparse
 from collections.abc import Callable, Sequence
 from functools import cache
+from itertools import product
 
 import numpy as np
 from scipy.optimize import minimize
@@ -33,12 +34,23 @@ SEARCHES = {
     CONSTANT_DENSITY: (ConstantDensityGrid(), NO_REFINING),
     "800, refined to 3.75°": (ConstantDensityGrid(), 3.75),
 }
+RANGES = {  # the length in metres, and whether there is ripple
+    "far field": (1000.0, False),
+    "80.5 cm": (RANGE_M, False),
+    "far field, with ripple": (1000.0, True),
+    "80.5 cm, with ripple": (RANGE_M, True),
+}
 Level = Callable[[np.ndarray], np.ndarray]  # dB, towards unit vectors indexed [direction, xyz]
 
 
 def built_in_db(towards: np.ndarray) -> np.ndarray:
     """Two rows of four elements, steered exactly: one broad peak each."""
     return 10 * np.log10(phased_handset.far_gains(FREQUENCY_HZ, *angles_of(towards))[1].max(axis=0) + 1e-9)
+
+
+def built_in_receiving_db(towards: np.ndarray) -> np.ndarray:
+    """The same handset's gain as its EIS shows it: the mean of both links, each in its own polarisation."""
+    return 10 * np.log10(phased_handset.far_gains(FREQUENCY_HZ, *angles_of(towards))[0].mean(axis=0) + 1e-9)
 
 
 def with_codebook(columns: int, rows: int) -> Level:
@@ -111,8 +123,8 @@ def at_the_probe(direction: Direction, range_m: float) -> np.ndarray:
     return np.array([np.abs(beam.field(theta, phi, range_m)) ** 2 for beam in beams])
 
 
-def lean_db(seed: int, range_m: float, has_ripple: bool, grid: Grid, fine_deg: float) -> tuple[float, float]:
-    """The error of the peak EIRP that a search finds, and of the EIRP in the direction of the true peak."""
+def lean_db(quantity: str, seed: int, range_m: float, has_ripple: bool, search_name: str | None) -> float:
+    """By how much a peak reads too good: the one that a search finds, or without one the true peak's direction."""
     errors = Errors(ErrorSizes(), seed, ideal=not has_ripple)
 
     def levels_db(directions: Sequence[Direction]) -> np.ndarray:
@@ -120,10 +132,12 @@ def lean_db(seed: int, range_m: float, has_ripple: bool, grid: Grid, fine_deg: f
         gains = np.array([at_the_probe(each, range_m) for each in directions]) * 10 ** (
             np.array(ripple_db)[:, None] / 10
         )
-        return 10 * np.log10(gains.sum(axis=2).max(axis=1) + 1e-9)
+        if quantity == "EIRP":  # the better link, at both ports
+            return 10 * np.log10(gains.sum(axis=2).max(axis=1) + 1e-9)
+        return 10 * np.log10(gains.diagonal(axis1=1, axis2=2).mean(axis=1) + 1e-9)
 
-    found_db, fixed_db = levels_db([search(levels_db, grid, fine_deg)[0], true_direction()])
-    return found_db - true_peak_db(built_in_db), fixed_db - true_peak_db(built_in_db)
+    peak = search(levels_db, *SEARCHES[search_name])[0] if search_name else true_direction()
+    return levels_db([peak])[0] - true_peak_db(built_in_db if quantity == "EIRP" else built_in_receiving_db)
 
 
 @cache
@@ -133,19 +147,14 @@ def true_direction() -> Direction:
 
 
 def print_lean(rooms: int) -> None:
-    print(f"\n| Range | {OURS} | {CONSTANT_DENSITY} | In the true peak's direction |\n|---|---|---|---|")
-    for name, range_m, has_ripple in (
-        ("far field", 1000.0, False),
-        ("80.5 cm", RANGE_M, False),
-        ("far field, with ripple", 1000.0, True),
-        ("80.5 cm, with ripple", RANGE_M, True),
-    ):
+    print(f"\n| Peak | Range | {OURS} | {CONSTANT_DENSITY} | In the true peak's direction |\n|---|---|---|---|---|")
+    for quantity, (name, (range_m, has_ripple)) in product(("EIRP", "EIS"), RANGES.items()):
         seeds = range(1, rooms + 1 if has_ripple else 2)
-        ours, standard = (
-            np.mean([lean_db(seed, range_m, has_ripple, *SEARCHES[each]) for seed in seeds], axis=0)
-            for each in (OURS, CONSTANT_DENSITY)
-        )
-        print(f"| {name} | {ours[0]:+.2f} dB | {standard[0]:+.2f} dB | {ours[1]:+.2f} dB |", flush=True)
+        means_db = [
+            np.mean([lean_db(quantity, seed, range_m, has_ripple, search_name) for seed in seeds])
+            for search_name in (OURS, CONSTANT_DENSITY, None)
+        ]
+        print(f"| {quantity} | {name} | {' | '.join(f'{db:+.2f} dB' for db in means_db)} |", flush=True)
 
 
 def main() -> None:

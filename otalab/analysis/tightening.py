@@ -14,7 +14,8 @@ def tightened(result: Result) -> Result:
     limit, uncertainty_db = result.limit, result.uncertainty_db
     if limit is None or limit.max_uncertainty_db is None or uncertainty_db is None:
         return result
-    excess_db = round(uncertainty_db - limit.max_uncertainty_db, 9)
+    # A guard band has narrowed the limit for this uncertainty already.
+    excess_db = round(uncertainty_db - limit.max_uncertainty_db - (limit.guard_band_db or 0), 9)
     if excess_db <= 0:
         return result
     most_db, narrowed = limit.max_uncertainty_db, _narrowed(limit, excess_db)

@@ -112,6 +112,11 @@ def adjacent_filter_hz(carrier_hz: float, bandwidth_hz: float) -> float:
     return widths_hz[bandwidth_hz]
 
 
+def widest_band_hz(downlink_hz: float) -> float:
+    """The width in Hz of the widest downlink band whose margins for spurious emissions are known."""
+    return 4e9 if downlink_hz >= FR2_FROM_HZ else 900e6
+
+
 def spurious_top_hz(downlink_top_hz: float) -> float:
     """The frequency in Hz up to which spurious emissions are limited, by the upper edge of the downlink band."""
     if downlink_top_hz >= FR2_FROM_HZ:

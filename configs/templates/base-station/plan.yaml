@@ -13,12 +13,14 @@ duts:
 tests:
   - test: eirp
     carriers: [{frequency: 2140 MHz, bandwidth: 20 MHz}]
+    test_model: NR-FR1-TM1.1
     beams:                    # the reference direction, and the widest that it steers to
       - {name: boresight, theta: 90 deg, phi: 0 deg, declared: 62 dBm}
       - {name: left, theta: 96 deg, phi: 30 deg, declared: 61.5 dBm}
     limits: ts38141-2         # or your own `tolerance`
   - test: trp-bs
     carriers: [{frequency: 2140 MHz, bandwidth: 20 MHz}]
+    test_model: NR-FR1-TM1.1
     grid: fibonacci           # or equal-step, constant-density, two-cuts, three-cuts, sparse
     declared: 46 dBm
     limits: ts38141-2

@@ -74,6 +74,15 @@ class BeamCuts(Grid):
         ring_means = self._product(cuts, theta_deg, phi_deg).mean(axis=1)
         return float(np.average(ring_means, weights=np.sin(np.radians(theta_deg[:, 0]))))
 
+    def mean_of_leakage(self, strengths: FloatArray, carrier: FloatArray) -> float:
+        """The mean of an emission that follows the `carrier`'s beam only in part, and so is no product of its cuts.
+
+        What follows the beam is summed as the carrier is. The rest is broad, and takes the plain mean of the cuts.
+        """
+        following = strengths[0] / carrier[0] * carrier  # the first direction is the beam's
+        rest = float(np.mean(self._along_cuts(np.maximum(strengths - following, 0))))
+        return self.mean(following) + rest if self.multiply else self.mean(strengths)
+
     def _product(self, cuts: Sequence[FloatArray], theta_deg: FloatArray, phi_deg: FloatArray) -> FloatArray:
         """cut₁(u) · cut₂(v) over the level where they cross, for the front and the back each by itself.
 

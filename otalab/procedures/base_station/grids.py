@@ -14,6 +14,7 @@ from otalab.config.dut import Dut
 from otalab.config.model import Model
 from otalab.errors import SettingError
 from otalab.gate import Condition
+from otalab.motion import Direction
 from otalab.pattern import FloatArray
 from otalab.procedures.sampling import ConstantDensityGrid, EqualStepGrid, FibonacciGrid, Grid, Step
 from otalab.procedures.sampling.equal_area import EqualAreaGrid
@@ -82,6 +83,11 @@ class Layout:
         """The reference steps, from the DUT's `size` and `width`."""
         return ReferenceSteps.of(self.dut.size_m, self.dut.width_m or self.dut.size_m, self.frequency_hz)
 
+    @property
+    def beam_direction(self) -> Direction:
+        """Where the beam is said to point."""
+        return Direction(self.beam.theta_deg, self.beam.phi_deg % 360)
+
     @cached_property
     def grid(self) -> Grid:
         """The directions. Raises SettingError if the keys do not suit each other or the DUT."""
@@ -110,7 +116,7 @@ class Layout:
         return cls(points=points)
 
     def _cuts(self) -> Grid:
-        theta_deg, phi_deg = self.beam.theta_deg, self.beam.phi_deg % 360
+        theta_deg, phi_deg = self.beam_direction
         if abs(theta_deg - 90) > 90 - _CUTS_CLEAR_OF_POLES_DEG:
             raise SettingError(f"cuts need a beam that is {_CUTS_CLEAR_OF_POLES_DEG:g}° or more from the poles", "beam")
         if self.choice.multiply and phi_deg % 180:

@@ -14,7 +14,6 @@ from otalab.engine.recorder import Recorder
 from otalab.errors import MeasurementError, SettingError
 from otalab.evidence import Check
 from otalab.gate import Condition
-from otalab.motion import Direction
 from otalab.procedures.eirp import check_requests
 from otalab.procedures.metering.beam_evidence import DUTY_CYCLE, LAST_NOISE, MIN_ABOVE_NOISE_DB
 from otalab.procedures.metering.beams import forget_beam, send_beam, silence
@@ -55,10 +54,6 @@ class RangeTrp(TrpKeys):
     def _adjacent(self, carrier: Carrier) -> list[AdjacentChannel]:
         return adjacent_channels(carrier) if self.aclr else []
 
-    @property
-    def _beam_direction(self) -> Direction:
-        return Direction(self.beam.theta_deg, self.beam.phi_deg % 360)
-
     def needs(self, station: Station) -> Needs:
         frequencies_hz = {carrier.frequency_hz for carrier in self.carriers}
         frequencies_hz |= {channel.frequency_hz for carrier in self.carriers for channel in self._adjacent(carrier)}
@@ -71,7 +66,6 @@ class RangeTrp(TrpKeys):
         check_requests(station, drivers, self.beam, self.carriers, self.test_model)
         for carrier in self.carriers:
             self._sampling(carrier, station).check(drivers)
-        aiming_of(station).check_reach(self._beam_direction)
 
     def conditions(self, station: Station) -> list[Condition]:
         """Those that hold for every carrier alike. The analysis gives each carrier its own as well."""
@@ -141,7 +135,7 @@ class RangeTrp(TrpKeys):
     def _places(self, sampling: AnnexSampling, bench: Bench, recorder: Recorder) -> Iterator[tuple[Place, Value]]:
         """Each place with the key of its reading. Those of the beam are no samples of the grid."""
         for polarisation in POLARISATIONS[: 1 if aiming_of(bench.station).turns_probe_by_hand else None]:
-            yield Stop(self._beam_direction, polarisation), {"step": _BEAM, "port": polarisation}
+            yield Stop(sampling.layout.beam_direction, polarisation), {"step": _BEAM, "port": polarisation}
         for place in sampling.places(bench, recorder):
             yield place, place.key
 
@@ -183,6 +177,9 @@ class RangeTrp(TrpKeys):
         outcome = sampling.outcome(_levels(samples, powers_dbm, on_period), calibration, min(powers_dbm))
         time_s = round(sum(reading.duration_s for reading in readings), 3)
         total, *derived = (replace(result.given(conditions), chamber_time_s=time_s) for result in outcome.results)
+        beam = {r.key["port"]: r.value["power_dbm"] for r in readings if r.key.get("step") == _BEAM}
+        beam_dbm = [beam[port] + on_period.gain_db for port in POLARISATIONS if port in beam]
+        derived = sampling.with_beam(derived, beam_dbm, calibration)
 
         leakages = list(self._leakages(readings, carrier, total, noise_dbm[1:], calibration, station))
         of_leakage = [replace(result, chamber_time_s=time_s) for each in leakages for result in each.results(self)]
@@ -218,12 +215,13 @@ class RangeTrp(TrpKeys):
         """Each adjacent channel's TRP, summed over the same grid as the carrier's."""
         samples = [reading for reading in readings if "theta_deg" in reading.key]
         on_period = OnPeriod.of(carrier, _value_of(readings, DUTY_CYCLE))
+        wanted = _levels(samples, [sample.value["power_dbm"] for sample in samples], on_period)
         for index, channel in enumerate(self._adjacent(carrier)):
             sampling = self._sampling(carrier, station, channel)
             powers_dbm = [sample.value["adjacent_dbm"][index] for sample in samples]
-            adjacent = sampling.adjacent_total(_levels(samples, powers_dbm, on_period), calibration)
+            adjacent = sampling.adjacent_total(_levels(samples, powers_dbm, on_period), wanted, calibration)
             floors_dbm = [max(sample.value["floor_dbm"], noise_dbm[index]) for sample in samples]
-            noise = sampling.adjacent_total(_levels(samples, floors_dbm, on_period), calibration)
+            noise = sampling.adjacent_total(_levels(samples, floors_dbm, on_period), wanted, calibration)
             yield Leakage(channel, total, adjacent, from_db(noise.value - adjacent.value))
 
 

@@ -13,14 +13,14 @@ from otalab.calibration import Calibration
 from otalab.chambers.fit import fit_conditions
 from otalab.chambers.ranges import check_dut
 from otalab.config.dut import Dut
-from otalab.config.station import Station
+from otalab.config.station import POLARISATIONS, Station
 from otalab.engine.journal import Reading
 from otalab.engine.procedure import Drivers, Outcome
 from otalab.gate import Condition
 from otalab.pattern import FloatArray, Pattern, PatternKind
 from otalab.procedures.sampling import EqualStepGrid, Grid, GridScan, SphereSampling
 from otalab.results import Flag, Result
-from otalab.units import format_frequency, to_db, wavelength_m
+from otalab.units import format_frequency, from_db, to_db, wavelength_m
 
 from .cuts import BeamCuts
 from .grids import CLAUSE, Layout
@@ -29,7 +29,9 @@ PATH = "analyser"
 _COARSE = "coarse-grid"
 _RESOLVING_SHARE = 0.55  # of λ/size: with finer steps no source of that size has lobes as narrow as the step
 _CLEAR_OF_POLES_DEG = 30.0
-_FIGURES_OF_CUTS = ("trp", "peak_eirp", "directivity")
+_FIGURES_OF_THE_PEAK = ("peak_eirp", "directivity")
+_FIGURES_OF_CUTS = ("trp", *_FIGURES_OF_THE_PEAK)
+_SAME_PEAK_DB = 0.5  # a sample that is so little stronger than the beam's own reading lies on the same peak
 
 
 @dataclass
@@ -66,6 +68,7 @@ class AnnexSampling(SphereSampling):
             GridScan.on(self.station, self.layout.grid).check()
         self.grid_scan.check()
         self._check_steps_by_hand()
+        self.grid_scan.aiming.check_reach(self.layout.beam_direction)
 
     def conditions_ahead(self) -> list[Condition]:
         test = self.test
@@ -98,13 +101,38 @@ class AnnexSampling(SphereSampling):
             conditions = self._pattern_conditions(outcome.patterns[0], peak)
         return replace(outcome, results=[result.given(conditions) for result in results])
 
-    def adjacent_total(self, readings: Sequence[Reading], calibration: Calibration) -> Result:
-        """The TRP alone of a channel beside the carrier, with the conditions that the carrier's has not."""
-        grid = self.grid_scan.grid
-        trp_dbm = to_db(grid.mean(self._eirp_mw(readings, calibration))) + self.layout.correction_db
-        total = Result("trp", trp_dbm, "dBm", self.test.frequency_hz)
+    def with_beam(self, derived: Sequence[Result], beam_dbm: Sequence[float], calibration: Calibration) -> list[Result]:
+        """The figures beside the total, with the peak where the beam itself was read if no sample is stronger.
+
+        At the reference step the nearest sample can lie several dB down the beam's side.
+        """
+        peak, towards, rise_db = derived[0], self.layout.beam_direction, -math.inf
+        if len(beam_dbm) == len(POLARISATIONS):
+            ports = [self.grid_scan.aiming.port(towards, polarisation) for polarisation in POLARISATIONS]
+            losses_db = [calibration.loss_db(PATH, port, self.test.frequency_hz) for port in ports]
+            parts_mw = [from_db(dbm + loss_db) for dbm, loss_db in zip(beam_dbm, losses_db, strict=True)]
+            rise_db = to_db(sum(parts_mw)) - peak.value
+        flags = []
+        if rise_db < -_SAME_PEAK_DB and not self._resolves_lobes:
+            flags = [Flag(_COARSE, "This is from the strongest sample, and the true peak may lie several dB above it.")]
+        figures = []
+        for figure in derived:
+            if figure.quantity in _FIGURES_OF_THE_PEAK:
+                figure = replace(figure, value=figure.value + max(rise_db, 0)).flagged(flags)
+            figures.append(figure)
+        if rise_db > 0:
+            figures[0] = replace(figures[0], theta_deg=towards.theta_deg, phi_deg=towards.phi_deg)
+        return figures
+
+    def adjacent_total(
+        self, readings: Sequence[Reading], carrier: Sequence[Reading], calibration: Calibration
+    ) -> Result:
+        """The TRP alone of a channel beside the `carrier`, with the conditions that the carrier's has not."""
+        grid, eirp_mw = self.grid_scan.grid, self._eirp_mw(readings, calibration)
         if not isinstance(grid, BeamCuts):
-            return total
+            return Result("trp", to_db(grid.mean(eirp_mw)) + self.layout.correction_db, "dBm", self.test.frequency_hz)
+        trp_mw = grid.mean_of_leakage(eirp_mw, self._eirp_mw(carrier, calibration))
+        total = Result("trp", to_db(trp_mw), "dBm", self.test.frequency_hz)
         found = "Leakage need not follow the beam, and two cuts can miss much of what does not."
         return total.given([Condition("not-separable", "validity", None, found, "Measure a whole sphere.", CLAUSE)])
 

@@ -18,7 +18,7 @@ from otalab.gate import Condition
 from otalab.motion import Direction
 from otalab.pattern import FloatArray, Pattern
 from otalab.procedures.metering.drift import end_drift_db
-from otalab.procedures.sampling import Grid
+from otalab.procedures.sampling import EqualStepGrid, Grid
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
 
@@ -175,7 +175,9 @@ class QuantityAnalysis:
     def _pattern(self) -> Pattern:
         on_grid = links_by_direction(self.readings, GRID)
         levels_dbm = np.array([self.levels.polarised_dbm(on_grid[direction]) for direction in self.grid.directions])
-        return replace(self.grid.pattern(levels_dbm.T, self.levels.quantity, self.frequency_hz), is_envelope=True)
+        # An envelope has no total to keep, so its levels stay as they were read.
+        as_pattern = self.grid.pattern if isinstance(self.grid, EqualStepGrid) else self.grid.resampled
+        return replace(as_pattern(levels_dbm.T, self.levels.quantity, self.frequency_hz), is_envelope=True)
 
     def _chart(self, totals_dbm: FloatArray, coverage_dbm: float) -> Chart:
         sorted_dbm, percent_below = distribution_over(totals_dbm, areas(self.grid))

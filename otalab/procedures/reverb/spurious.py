@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime
 from functools import partial
+from itertools import pairwise
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -40,7 +41,7 @@ from otalab.procedures.metering.mounting import check_mounting
 from otalab.procedures.sampling.places import Value
 from otalab.results import Flag, Limit, Result
 from otalab.roles import Carrier, SpectrumSweep
-from otalab.standards.base_stations import spurious_uncertainty_db
+from otalab.standards.base_stations import spurious_uncertainty_db, widest_band_hz
 from otalab.units import format_frequency, from_db, to_db
 
 from .base_station import PATH, READING_S, BaseStationTest, Measured, at_each_antenna
@@ -149,6 +150,23 @@ class Spurious(BaseStationTest):
         return self
 
     @model_validator(mode="after")
+    def _mask_suits_the_band(self) -> Self:
+        """A standard's mask must leave nothing unswept but the band and its margins."""
+        if not self.mask.standard or (band := self.downlink_band) is None:
+            return self
+        if band.stop_hz - band.start_hz > (widest_hz := widest_band_hz(band.start_hz)):
+            problem = f"the standard's margins are bundled for bands up to {format_frequency(widest_hz)} wide"
+            raise SettingError(problem, "downlink_band")
+        left_out = self._standard_exclusion()
+        for below, above in pairwise(self._ranges):
+            gap = Span.model_construct(start_hz=below.stop_hz, stop_hz=above.start_hz)
+            holds_carrier = gap.start_hz < self.carrier.frequency_hz < gap.stop_hz
+            if holds_carrier and (gap.start_hz < left_out.start_hz or gap.stop_hz > left_out.stop_hz):
+                problem = f"this mask has no limit from {_text(gap)}, but the band leaves out only {_text(left_out)}"
+                raise SettingError(f"{problem}; is it another band's mask?", "downlink_band")
+        return self
+
+    @model_validator(mode="after")
     def _has_something_to_sweep(self) -> Self:
         if not self.parts:
             raise SettingError("the whole mask is excluded", "mask")
@@ -172,7 +190,8 @@ class Spurious(BaseStationTest):
         return self.mask.ranges_for(self.downlink_band or downlink_band_of(self.carrier))
 
     def _limit(self, part: MaskRange, frequency_hz: float) -> Limit:
-        most_db = spurious_uncertainty_db(self.carrier.frequency_hz, frequency_hz) if self.mask.standard else None
+        at_hz = min(frequency_hz, part.stop_hz)  # a sweep's last point may be rounded up
+        most_db = spurious_uncertainty_db(self.carrier.frequency_hz, at_hz) if self.mask.standard else None
         return Limit(upper=part.limit_dbm, tolerance_db=0, is_standard=True, max_uncertainty_db=most_db)
 
     def _span_flags(self) -> list[Flag]:

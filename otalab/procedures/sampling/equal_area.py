@@ -2,15 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import Annotated
 
 import numpy as np
 from pydantic import Field
 
-from otalab.analysis.sphere import Weights
+from otalab.analysis.sphere import Weights, sphere_mean
 from otalab.motion import Direction
-from otalab.pattern import FloatArray
+from otalab.pattern import FloatArray, Pattern, PatternKind
+from otalab.units import to_db
 
 from .grids import Grid, unit_vectors
 
@@ -33,6 +35,20 @@ class EqualAreaGrid(Grid):
     @property
     def pattern_weights(self) -> Weights:
         return "clenshaw-curtis"  # its samples cover the poles, which the sin θ sum would leave out
+
+    def pattern(self, levels_db: FloatArray, kind: PatternKind, frequency_hz: float | None = None) -> Pattern:
+        """The nearest samples' levels, with each polarisation scaled so that it adds up to the samples' total.
+
+        Resampling alone counts some samples twice and others not at all, which costs a beam's total up to 2 dB.
+        """
+        pattern = self.resampled(levels_db, kind, frequency_hz)
+        offsets_db = []
+        for sampled, resampled in zip(10 ** (pattern.sign * levels_db / 10), pattern.strengths(), strict=True):
+            summed = sphere_mean(resampled, pattern.theta_deg, self.pattern_weights)
+            offsets_db.append(pattern.sign * to_db(self.mean(sampled) / summed) if summed > 0 else 0.0)
+        return replace(
+            pattern, theta_pol_db=pattern.theta_pol_db + offsets_db[0], phi_pol_db=pattern.phi_pol_db + offsets_db[1]
+        )
 
 
 class FibonacciGrid(EqualAreaGrid):

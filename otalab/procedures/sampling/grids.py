@@ -79,16 +79,26 @@ class Grid(Model):
         return [*size_flags(round(self.spacing_deg, 1), size_m, frequency_hz), not_standard]
 
     def pattern(self, levels_db: FloatArray, kind: PatternKind, frequency_hz: float | None = None) -> Pattern:
-        """Levels indexed [polarisation, direction] as a regular pattern, for files, plots and derived figures.
+        """Levels indexed [polarisation, direction] as a regular pattern, for files, plots and derived figures."""
+        return self.resampled(levels_db, kind, frequency_hz)
 
-        The pattern has about the grid's own spacing, and each of its points takes the nearest sample's level.
-        """
+    def resampled(self, levels_db: FloatArray, kind: PatternKind, frequency_hz: float | None = None) -> Pattern:
+        """A regular pattern of about the grid's own spacing, each of whose points has the nearest sample's level."""
         from scipy.spatial import KDTree  # slow to import, and the standard's grid has no use for it
 
         step_deg = min(max(self.spacing_deg, _FINEST_STEP_DEG), _COARSEST_STEP_DEG)
         regular = EqualStepGrid(step_deg=180 / round(180 / step_deg), poles=True)
         _, nearest = KDTree(unit_vectors(self.directions)).query(unit_vectors(regular.directions))
         return regular.pattern(levels_db[:, nearest], kind, frequency_hz)
+
+    def zone_mean(self, strengths: FloatArray, zone_deg: tuple[float, float]) -> float:
+        """A zone of θ's part of `mean`. A direction within half a spacing of its edge counts in part."""
+        theta_deg = np.array(self.directions)[:, 0]
+        start_deg, end_deg = zone_deg[0] or -math.inf, zone_deg[1] if zone_deg[1] < 180 else math.inf
+        past_start, past_end = (
+            np.clip((theta_deg - edge_deg) / self.spacing_deg + 0.5, 0, 1) for edge_deg in (start_deg, end_deg)
+        )
+        return self.mean(strengths * (past_start - past_end))
 
     def samples(self, readings: Iterable[Reading], number: Callable[[Value], Any]) -> FloatArray:
         """`number` of each direction's reading, indexed [polarisation, direction, ...].

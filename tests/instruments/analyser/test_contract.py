@@ -73,6 +73,15 @@ def test_sweep_finds_a_spur(analyser):
     assert levels_dbm.max() == pytest.approx(-35, abs=0.13)
 
 
+def test_a_sweep_in_a_bandwidth_wider_than_any_filter_adds_up_what_lies_within_it(analyser):
+    for frequency_hz in (1.1234e9, 1.1291e9):
+        analyser.inject(frequency_hz, -35)
+    frequencies_hz, levels_dbm = analyser.driver.sweep(1.1e9, 1.2e9, 20e6)
+    assert (frequencies_hz[0], frequencies_hz[-1]) == (1.1e9, 1.2e9)
+    assert levels_dbm.max() == pytest.approx(-32, abs=0.4)
+    assert levels_dbm[-1] < -55
+
+
 def test_ranges_up_for_a_strong_signal_and_down_again_for_a_weak_one(analyser):
     analyser.inject(1e9, 15)
     analyser.driver.configure_tone(1e9)

@@ -108,6 +108,16 @@ def test_multiplied_cuts_give_an_arrays_true_total(tilt_deg):
     assert [condition.met for condition in grid.conditions(strengths)] == [True, True]
 
 
+@pytest.mark.parametrize("broad_share", [0, 0.5, 1])
+def test_leakage_on_cuts_is_not_too_low_however_much_of_it_follows_the_beam(broad_share):
+    """The product of its own cuts would be 1 dB too low for an even mixture."""
+    grid = cuts(2, multiply=True, step_deg=5)
+    towards = unit_vectors(grid.directions)
+    beam, element = half_space_array(towards) / true_mean(), 4 * np.maximum(towards[:, 0], 0)
+    leakage = (1 - broad_share) * beam + broad_share * element
+    assert -0.1 < to_db(grid.mean_of_leakage(leakage, beam)) < 0.6
+
+
 def test_cuts_beside_the_peak_and_a_pattern_that_is_no_product_are_found():
     grid = cuts(3, multiply=True, step_deg=5)
     towards = unit_vectors(grid.directions)

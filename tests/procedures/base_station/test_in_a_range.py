@@ -15,7 +15,7 @@ STATION = "simulated-anechoic-bs"
 RADIO = {"kind": "base-station", "size": "28 cm"}
 CARRIER = {"frequency": "2140 MHz", "bandwidth": "20 MHz"}
 JUDGED = {"declared": "46 dBm", "limits": "ts38141-2"}
-FEW = {"type": "fibonacci", "points": 40}
+FEW = {"type": "fibonacci", "points": 12}
 
 
 def trp_bs(**keys):
@@ -44,21 +44,25 @@ def test_a_tdd_carrier_gives_the_power_of_its_on_period(simulated_station):
 
 
 def test_a_compact_range_gives_a_verdict_on_the_reference_grid(simulated_station):
-    station = simulated_station(station="simulated-catr")
-    total = station.measure(trp_bs(dut=RADIO | {"size": "55 cm"}, declared=37, limits="ts38141-2")).result("trp")
-    assert total.value == pytest.approx(37, abs=total.uncertainty_db)
+    station = simulated_station(station="simulated-catr", ideal=True)
+    keys = {"grid": "fibonacci", "beam": {"name": "left", "theta": 97, "phi": 22}, "declared": 37}
+    run = station.measure(trp_bs(dut=RADIO | {"size": "55 cm"}, limits="ts38141-2", **keys))
+    total, peak = run.result("trp"), run.result("peak_eirp")
+    assert (peak.theta_deg, peak.phi_deg) == (97, 22)  # no sample lies there
+    assert peak.value == pytest.approx(station.truth(run, peak), abs=0.2)
+    assert total.value == pytest.approx(37, abs=0.1)
     assert (total.verdict, total.limit.tolerance_db) == ("pass", 3.4)
 
 
 def test_a_dut_that_is_larger_than_stated_has_no_pass(simulated_station, shared):
     station = simulated_station(shared / "data/nec/array8_tilt6.far.csv", STATION, ideal=True)
-    total = station.measure(trp_bs(declared=29, limits="ts38141-2")).result("trp")
+    total = station.measure(trp_bs(grid="fibonacci", declared=29, limits="ts38141-2")).result("trp")
     assert total.verdict != "pass" and total.has_flag("coarse-grid")
 
 
 def test_what_the_sum_misses_of_a_beam_on_the_pole_is_in_the_budget(simulated_station, shared):
     station = simulated_station(shared / "data/nec/yagi6.far.csv", STATION, ideal=True)
-    run = station.measure(trp_bs(dut=RADIO | {"size": "10 cm"}, step=20))
+    run = station.measure(trp_bs(dut=RADIO | {"size": "10 cm"}, step=30))
     (outcome,) = run.folder.glob("jobs/*/outcome.json")
     (budget,) = json.loads(outcome.read_text())["budgets"]
     (row,) = [line for line in budget["lines"] if line["source"] == "coarse grid"]
@@ -69,8 +73,7 @@ def test_what_the_sum_misses_of_a_beam_on_the_pole_is_in_the_budget(simulated_st
 def test_the_aclr_is_a_ratio_of_two_totals(simulated_station):
     """Half of the leakage is broad, so in the beam the ratio is 3 dB better, and behind the DUT far worse."""
     station = simulated_station({"trp": "46 dBm", "aclr": "40 dB"}, STATION, ideal=True)
-    grid = {"type": "fibonacci", "points": 70}
-    run = station.measure(trp_bs(aclr=True, grid=grid, limits="ts38141-2"))
+    run = station.measure(trp_bs(aclr=True, grid={"type": "fibonacci", "points": 70}, limits="ts38141-2"))
     found = {result.labels["adjacent"]: result for result in run.results if result.quantity == "aclr"}
     expected_db = {"second lower": 46, "lower": 40, "upper": 41.5, "second upper": 47}
     assert {name: station.truth(run, result) for name, result in found.items()} == expected_db
@@ -80,7 +83,7 @@ def test_the_aclr_is_a_ratio_of_two_totals(simulated_station):
 
 def test_an_aclr_in_the_analysers_noise_is_only_a_bound(simulated_station):
     station = simulated_station({"trp": "25 dBm", "aclr": "60 dB"}, STATION, ideal=True)
-    run = station.measure(trp_bs(aclr=True, grid={"type": "fibonacci", "points": 12}, limits="ts38141-2"))
+    run = station.measure(trp_bs(aclr=True, grid=FEW, limits="ts38141-2"))
     results = [result for result in run.results if result.quantity == "aclr"]
     assert [(result.has_flag("upper-bound"), result.verdict) for result in results] == [(True, "invalid")] * 4
 
@@ -96,7 +99,7 @@ def test_a_resumed_scan_keeps_its_readings_and_its_total(simulated_station, tmp_
 
         def progress(self, station, activity, fraction, remaining_s):
             self.readings += activity != "calibration"
-            if self.readings == 50:
+            if self.readings == 15:
                 raise KeyboardInterrupt
 
     station, test = simulated_station(station=STATION, ideal=True), trp_bs(grid=FEW)
@@ -104,7 +107,7 @@ def test_a_resumed_scan_keeps_its_readings_and_its_total(simulated_station, tmp_
         station.measure(test, out=tmp_path / "run", observer=Interrupts())
     resumed = otalab.resume(tmp_path / "run", report=False)
     assert resumed.result("trp").value == pytest.approx(station.measure(test).result("trp").value, abs=1e-3)
-    assert (tmp_path / "run/journal.jsonl").read_text().count('"theta_deg"') == 80
+    assert (tmp_path / "run/journal.jsonl").read_text().count('"theta_deg"') == 24
 
 
 @pytest.mark.parametrize(

@@ -59,6 +59,11 @@ def test_a_guard_band_starts_from_the_core_requirement():
     assert (result.limit.lower, result.limit.upper, result.verdict) == (39, 41, "fail")
 
 
+def test_a_guard_band_is_not_tightened_a_second_time():
+    result = decide(trp(0.1, 1.8), Limits(name="guarded", limits=[], decision="guard-band"))
+    assert (result.limit.lower, result.limit.upper, result.verdict) == (39.8, 40.2, "pass")
+
+
 def test_an_eirp_takes_the_window_of_its_conditions():
     beam = {"name": "ahead", "theta": 90, "phi": 0, "declared": "50 dBm"}
     for extreme, upper_dbm in ((False, 53.3), (True, 55.2)):
@@ -132,6 +137,20 @@ def test_a_span_is_flagged_and_its_emissions_have_the_standards_largest_uncertai
     assert [test._limit(test.parts[0], at_hz).max_uncertainty_db for at_hz in (6e9, 6.1e9)] == [2.3, 4.2]
 
 
+@pytest.mark.parametrize(
+    ("band", "band_mhz", "edges_ghz"),
+    [
+        ("n257", (26500, 29500), (18, 23.5, 25, 31, 32.5, 41.5)),
+        ("n259", (39500, 43500), (23.5, 35.5, 38, 45, 47.5, 59.5)),
+    ],
+)
+def test_category_b_changes_at_the_standards_six_frequencies(band, band_mhz, edges_ghz):
+    parts = spurious(f"category-b-{band}", *band_mhz).parts
+    starting, ending = ({getattr(part, end) / 1e9: part.limit_dbm for part in parts} for end in ("start_hz", "stop_hz"))
+    assert [starting.get(edge_ghz) for edge_ghz in edges_ghz] == [-15, -10, None, -10, -15, -20]
+    assert ending[edges_ghz[2]] == -10
+
+
 def test_category_b_falls_in_steps_about_n258():
     assert swept(spurious("category-b-n258", 24250, 27500)) == [
         (30, 1000, 0.1, -36),
@@ -148,6 +167,8 @@ def test_category_b_falls_in_steps_about_n258():
     ("build", "complaint"),
     [
         (lambda: spurious("category-b", 26500, 29500), "is for carriers from 410 to 7125 MHz"),
+        (lambda: spurious("category-b-n257", 27500, 28350), "no limit from 25000 to 31000 MHz"),
+        (lambda: spurious("category-b", 2110, 7000), "bands up to 900 MHz wide"),
         (lambda: Spurious(dut=RADIO, carrier=CARRIER, mask="category-a"), "give the 'downlink_band'"),
         (lambda: BaseStationTrp(dut=RADIO, carriers=CARRIER, limits="ts38141-2"), "need the 'declared' TRP"),
         (

@@ -89,8 +89,9 @@ def test_keys_that_do_not_suit_the_class_are_refused(keys, complaint):
 
 def test_a_small_grid_of_constant_density_gives_only_an_own_limit_its_verdict(simulated_station):
     station = simulated_station(station="simulated-fr2", ideal=True)
-    grid = {"type": "constant-density", "points": 60}
-    run = station.measure(fr2(grid=grid, measure="eirp", limits={"eirp_coverage": "5 dBm"}, noise="-100 dBm"))
+    grid = {"type": "constant-density", "points": 48}
+    keys = {"measure": "eirp", "fine_step": 30, "noise": "-100 dBm"}
+    run = station.measure(fr2(grid=grid, limits={"eirp_coverage": "5 dBm"}, **keys))
     peak, coverage = run.result("peak_eirp"), run.result("eirp_coverage")
     assert (peak.verdict, peak.limit.lower, coverage.verdict) == ("none", 22.4, "pass")
     assert coverage.value == pytest.approx(station.truth(run, coverage), abs=coverage.uncertainty_db)

@@ -5,10 +5,12 @@ import pytest
 from scipy.spatial.distance import pdist
 from support import PHONE, sphere_readings
 
+from otalab.analysis.figures import sphere_figures
 from otalab.config.bundled import locate
 from otalab.engine.journal import Reading
 from otalab.engine.preparation import load_station
 from otalab.motion import tour_time_s
+from otalab.pattern import decibels
 from otalab.procedures import Trp, Trs
 from otalab.procedures.sampling import ConstantDensityGrid, EqualStepGrid, FibonacciGrid, ThinnedGrid, aiming_of
 from otalab.procedures.sampling.axis_check import axis_check_conditions, lacks_rings
@@ -37,6 +39,16 @@ def test_another_computers_rounding_would_not_move_the_charges():
 def test_a_dipoles_mean_directivity_is_one_along_any_axis(grid):
     for along in unit_vectors(grid.directions).T:
         assert grid.mean(1.5 * (1 - along**2)) == pytest.approx(1, abs=0.002)
+
+
+@pytest.mark.parametrize(("kind", "sign"), [("eirp", 1), ("eis", -1)])
+def test_a_beams_pattern_and_zones_add_up_to_the_total_of_its_samples(kind, sign):
+    grid = FibonacciGrid(points=184)
+    beam = 34 * np.maximum(unit_vectors(grid.directions)[:, 0], 0.01) ** 16  # its mean is 1
+    total, *_ = sphere_figures(grid.pattern(sign * decibels(np.array([beam, beam]) / 2), kind), grid.pattern_weights)
+    assert total.value == pytest.approx(0, abs=0.01)
+    zones = [grid.zone_mean(beam, zone_deg) for zone_deg in ((0, 90), (90, 180), (45, 135))]
+    assert zones == pytest.approx([0.5, 0.5, 1], abs=0.01)
 
 
 def test_only_grids_without_rings_need_their_axes_turned():
@@ -69,14 +81,14 @@ def test_a_total_on_such_a_grid_is_true_and_can_pass(simulated_station, test, wi
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("axis", ["theta", "phi"])
-def test_an_axis_that_never_turned_for_the_dut_costs_the_pass(simulated_station, axis):
-    test = Trp(dut=PHONE, band="I", grid={"type": "fibonacci", "points": 30}, limit="0 dBm")
+def test_an_axis_that_never_turned_for_the_dut_costs_the_pass(simulated_station):
+    test = Trp(dut=PHONE, band="I", grid={"type": "fibonacci", "points": 16}, limit="0 dBm")
     first = sphere_readings(simulated_station().measure(test).folder)[0]
-    station = simulated_station(defects=[{"kind": "sheared-axis", "axis": axis, "at": first["time_s"]}])
-    total = station.measure(test).result("trp")
-    assert total.verdict == "none"
-    assert [f"the {axis} axis" in each.found for each in total.unmet if each.code == "dead-axis"] == [True]
+    for axis in ("theta", "phi"):
+        station = simulated_station(defects=[{"kind": "sheared-axis", "axis": axis, "at": first["time_s"]}])
+        total = station.measure(test).result("trp")
+        assert total.verdict == "none"
+        assert [f"the {axis} axis" in each.found for each in total.unmet if each.code == "dead-axis"] == [True]
 
 
 def test_a_stray_reading_does_not_pass_for_an_axis_that_turns():
