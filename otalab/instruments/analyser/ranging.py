@@ -10,7 +10,7 @@ import numpy as np
 
 from otalab.errors import MeasurementError
 from otalab.instruments.driver import ScpiDriver
-from otalab.pattern import FloatArray
+from otalab.pattern import FloatArray, decibels
 from otalab.roles import FramedPower, PowerEnvelope, SpectrumAnalyser
 from otalab.roles.base import Demands, Finding
 from otalab.roles.envelope import Envelope
@@ -243,6 +243,8 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower, PowerEnvelope):
         return self.scpi.set_number(header, sweep_s, tolerance=sweep_s / 10)
 
     def sweep(self, start_hz: float, stop_hz: float, resolution_bandwidth_hz: float) -> tuple[FloatArray, FloatArray]:
+        if resolution_bandwidth_hz > max((*_FILTERS_HZ, *self.wide_filters_hz)):
+            return self._integrated_sweep(start_hz, stop_hz, resolution_bandwidth_hz)
         frequencies_hz, levels_dbm = [], []
         for settings in self.parts_of_sweep(start_hz, stop_hz, resolution_bandwidth_hz):
             self._configure(settings)
@@ -253,6 +255,15 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower, PowerEnvelope):
             levels_dbm.append(values)
         unique_hz, indices = np.unique(np.concatenate(frequencies_hz), return_index=True)  # parts may share an end
         return unique_hz, np.concatenate(levels_dbm)[indices]
+
+    def _integrated_sweep(self, start_hz: float, stop_hz: float, width_hz: float) -> tuple[FloatArray, FloatArray]:
+        """A spectrum in a bandwidth that the family has no filter for: a narrower filter's, added up over it."""
+        rbw_hz, half_hz = _FILTERS_HZ[-1], width_hz / 2
+        swept_hz, swept_dbm = self.sweep(start_hz - half_hz, stop_hz + half_hz, rbw_hz)
+        below_mw = np.cumsum(10 ** (swept_dbm / 10) * np.gradient(swept_hz) / rbw_hz)
+        centres_hz = np.linspace(start_hz, stop_hz, math.ceil((stop_hz - start_hz) / half_hz) + 1)
+        low_mw, high_mw = (np.interp(centres_hz + by_hz, swept_hz, below_mw) for by_hz in (-half_hz, half_hz))
+        return centres_hz, decibels(high_mw - low_mw)
 
     def parts_of_sweep(self, start_hz: float, stop_hz: float, rbw_hz: float) -> Iterator[Settings]:
         """Split a span into sweeps that fit `points_range`, with at least one point per resolution bandwidth."""

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from otalab._moved import load_old, old_property
-from otalab.analysis.figures import sphere_figures
+from otalab.analysis.figures import ZONES_DEG, sphere_figures
 from otalab.analysis.grid_conditions import grid_conditions, most_grid_error_db
 from otalab.calibration import Calibration
 from otalab.chambers.fit import fit_conditions
@@ -189,6 +189,10 @@ class SphereSampling(Sampling):
             f"{self.test.quantity}_phi": sign * phi_db,
             "polarisation_ratio": theta_db - phi_db,
         }
+        if not isinstance(self._whole_grid, EqualStepGrid):
+            whole = grid.filled_in(both) if isinstance(grid, ReachedPart) else both
+            for zone, zone_deg in ZONES_DEG.items():
+                values_db[f"{self.test.quantity}_{zone}"] = sign * to_db(self._whole_grid.zone_mean(whole, zone_deg))
         peak, *others = derived
         theta_deg, phi_deg = map(float, grid.directions[int(both.argmax())])
         figures = [replace(peak, value=sign * to_db(both.max()), theta_deg=theta_deg, phi_deg=phi_deg)]
