@@ -15,12 +15,11 @@ from otalab.pattern import FloatArray
 from otalab.standards.technologies import Burst
 from otalab.units import format_frequency
 
-from .ranging import SWEEP_S, RangingAnalyser, Settings, widest_filter_hz
+from .ranging import NOISE_BANDWIDTH_RATIO, SWEEP_S, RangingAnalyser, Settings, widest_filter_hz
 from .traces import free_running_burst_dbm, integrated_power_dbm, mean_power_dbm, summed_power_dbm
 
 _WIDEST_RBW_HZ = 1_000_000
 _RBWS_PER_CHANNEL = 100  # at least, where the steps allow
-_NOISE_BANDWIDTH_RATIO = math.sqrt(math.pi / (4 * math.log(2)))  # of a Gaussian filter
 _POINTS_PER_RBW = 5  # a tone between two points then reads at most 0.12 dB low
 _REFERENCE_HEADER = "DISP:WINDOW:TRAC:Y:SCAL:RLEV"
 _LOWEST_HZ = 9e3
@@ -169,7 +168,7 @@ class BasicAnalyser(RangingAnalyser):
         return self._peak_dbm > self._attenuation_db + self.mixer_level_dbm
 
     def _channel_power_dbm(self, trace_dbm: FloatArray, settings: Settings) -> float:
-        return integrated_power_dbm(trace_dbm, settings.span_hz, _NOISE_BANDWIDTH_RATIO * (settings.rbw_hz or 1))
+        return integrated_power_dbm(trace_dbm, settings.span_hz, NOISE_BANDWIDTH_RATIO * (settings.rbw_hz or 1))
 
     def power_dbm(self, values: FloatArray, settings: Settings) -> float | None:
         if settings.channel_hz:
