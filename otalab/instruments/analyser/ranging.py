@@ -25,6 +25,7 @@ _TONE_POINTS, _BURST_POINTS = 101, 501
 _ENVELOPE_POINTS, _ENVELOPE_FRAMES = 1001, 2
 _FRAMES_PER_CHANNEL = 30  # a part of a frame left over then changes the mean by 0.05 dB, at a duty cycle of 68 %
 _FILTERS_HZ = (100, 300, 1_000, 3_000, 10_000, 30_000, 100_000, 300_000, 1_000_000)  # every family has these
+NOISE_BANDWIDTH_RATIO = math.sqrt(math.pi / (4 * math.log(2)))  # of a Gaussian filter
 _SPAN_PER_CHANNEL = 1.5
 _SWEEP_PER_BURST = 1.4  # room for the edges around the useful part
 _NARROW_TONE_HZ = 30_000  # the filter for a tone whose frequency is known
@@ -260,10 +261,11 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower, PowerEnvelope):
         """A spectrum in a bandwidth that the family has no filter for: a narrower filter's, added up over it."""
         rbw_hz, half_hz = _FILTERS_HZ[-1], width_hz / 2
         swept_hz, swept_dbm = self.sweep(start_hz - half_hz, stop_hz + half_hz, rbw_hz)
-        below_mw = np.cumsum(10 ** (swept_dbm / 10) * np.gradient(swept_hz) / rbw_hz)
+        parts_mw = 10 ** (swept_dbm / 10) * np.gradient(swept_hz) / (NOISE_BANDWIDTH_RATIO * rbw_hz)
         centres_hz = np.linspace(start_hz, stop_hz, math.ceil((stop_hz - start_hz) / half_hz) + 1)
-        low_mw, high_mw = (np.interp(centres_hz + by_hz, swept_hz, below_mw) for by_hz in (-half_hz, half_hz))
-        return centres_hz, decibels(high_mw - low_mw)
+        firsts, ends = (np.searchsorted(swept_hz, centres_hz + by_hz) for by_hz in (-half_hz, half_hz))
+        sums_mw = [parts_mw[first:end].sum() for first, end in zip(firsts, ends, strict=True)]
+        return centres_hz, decibels(np.array(sums_mw))
 
     def parts_of_sweep(self, start_hz: float, stop_hz: float, rbw_hz: float) -> Iterator[Settings]:
         """Split a span into sweeps that fit `points_range`, with at least one point per resolution bandwidth."""
