@@ -58,6 +58,11 @@ def burst_points(power_mw: FloatArray, burst: Run) -> float | None:
     return length if length >= _SHORTEST_POINTS else None
 
 
+def burst_energies(power_mw: FloatArray, gaps: Sequence[Run]) -> list[float]:
+    """Each whole burst's energy, in mW times points. A burst need not fill a point."""
+    return [float(power_mw[burst.start - 1 : burst.stop + 1].sum()) for burst in whole_bursts(gaps)]
+
+
 def useful_points(length_points: float) -> int:
     """How many points of a burst of this length are averaged. They fit into it wherever it starts."""
     return max(min(math.floor(_USEFUL_SHARE * length_points), math.floor(length_points) - 1), 1)

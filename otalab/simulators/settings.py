@@ -43,6 +43,8 @@ class SimulatedDut(Model):
     duty_cycle: Annotated[Number, Field(gt=0, le=1)] | None = None
     period_s: Annotated[Duration, Field(gt=0)] | None = None
     occupied_bandwidth_hz: Bandwidth | None = None
+    short_packet_every: Annotated[int, Field(ge=2, le=100)] | None = None  # that one is a third as long
+    advertises: bool = False  # as Bluetooth LE does: on three channels, with a random delay of up to 10 ms each time
     stops_after_s: Duration | None = None  # its test mode times out, until it is told to transmit again
     crystal_ppm: Annotated[Number, Field(ge=-1000, le=1000)] | None = None
 

@@ -131,7 +131,7 @@ class RoomSimulation(Simulation):
         state = read_stored(state_file) if state_file is not None and state_file.exists() else {}
         clock = VirtualClock(max(elapsed_s, state.get("time_s", 0))) if speed is None else RealClock(speed)
         self.room = room = self._build_room(clock)
-        room.emitters.append(Transmitter(room))
+        room.emitters += Transmitter(room).emitters()
         serial = "SIM-IDEAL" if self._settings.ideal else f"SIM-{self._settings.seed:04d}"
         self.front_ends = {}
         for name, stand_in in stand_ins.items():

@@ -56,6 +56,10 @@ class SignalFacts:
         return -to_db(self.duty_cycle)
 
     @property
+    def _advertises(self) -> bool:
+        return self.found is not None and self.found.advertises
+
+    @property
     def _uses_narrow_filter(self) -> bool:
         return self.path == "analyser" and self.found is not None and self.found.is_filter_narrow
 
@@ -88,6 +92,11 @@ class SignalFacts:
         if stated is not None and abs(to_db(self.duty_cycle / stated)) > _AGREE_DB:
             message = f"The DUT is on for {self.duty_cycle:.1%} of the time, and the plan expects {stated:.1%}."
             flags.append(Flag("duty-cycle", f"{message} The results follow what was measured."))
+        if self._advertises:
+            message = "The DUT also sends on other advertising channels. The duty cycle is that of this one alone."
+            flags.append(Flag("other-channels", message))
+        if self.found is not None and self.found.has_longer_packets:
+            flags.append(Flag("unequal-packets", "The packets differ in length, so no length or period is given."))
         if self.restarts:
             times = "once" if self.restarts == 1 else f"{self.restarts} times"
             flags.append(Flag("dut-restarted", f"The DUT fell silent and was told to transmit again {times}."))
@@ -115,7 +124,7 @@ class SignalFacts:
         if self.found is None:
             return []
         figures = [("duty_cycle", 100 * self.duty_cycle, "%")]
-        if (burst_s := self.found.tuning.burst_s) is not None:
+        if (burst_s := self.found.tuning.burst_s) is not None and not self.found.has_longer_packets:
             figures += [("burst_length", 1e6 * burst_s, "µs"), ("burst_period", 1e6 * burst_s / self.duty_cycle, "µs")]
         if not self.expected.width_hz:
             figures.append(("frequency_error", 1e6 * self.found.offset_hz / self.expected.request.frequency_hz, "ppm"))
@@ -125,6 +134,9 @@ class SignalFacts:
         """A power within the burst, as the mean over the bursts and their gaps."""
         value_dbm = result.value + to_db(self.duty_cycle)
         mean = Result(f"time_averaged_{result.quantity}", value_dbm, "dBm", result.frequency_hz, derived=True)
+        if self._advertises:
+            found, remedy = "The mean leaves out what the DUT sends on other channels.", "Have it send on one channel."
+            mean = mean.given([Condition("other-channels", "validity", None, found, remedy)])
         return mean.given(result.conditions).flagged(result.flags)
 
 

@@ -96,7 +96,13 @@ class TransmitterMeter(SweepingPowerMeter):
         is_stirred = self._bench.station.chamber.sampling == "stirred"
         survey = Survey(self._bench, self._expected, self._analyser_noise_dbm, is_stirred)
         place = survey.go_to_a_strong_place(self._likely)
-        return {"signal": to_value(survey.find()), "place": place}
+        found = survey.find()
+        if found.advertises and self._path != "analyser":
+            raise MeasurementError(
+                "the DUT advertises on several channels, and a power sensor would add them up. "
+                "Have it send on one, or set 'receiver: analyser'"
+            )
+        return {"signal": to_value(found), "place": place}
 
     def read_final_noise(self, recorder: Recorder) -> None:
         def read() -> Value:

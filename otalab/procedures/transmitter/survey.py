@@ -33,6 +33,11 @@ _SHORTEST_SWEEP_S, _STEADY_SWEEP_S, _DUTY_SWEEP_S = 6e-4, 0.02, 1.0
 _SHORTEST_GAP = 4  # over the filter's width: a modulated signal's own dips are shorter
 _AGREE_DB = 0.2
 _ATTEMPTS = 3
+_LOOKS_AT_PACKETS, _SWEEPS_IN_A_LOOK = 10, 8
+_ALIKE_DB, _ALIKE_IN_SCATTERS = 1.0, 5.0  # a packet's energy may fall short by the larger of these
+_RUN_TOGETHER_DUTY_CYCLE = 0.8  # above it, a look may miss a gap and take two packets for one
+_ADVERTISING_HZ, _ADVERTISING_WIDTH_HZ = (2402e6, 2426e6, 2480e6), 2e6  # of Bluetooth LE
+_ADVERTISES_WITHIN_DB = 20.0  # of the planned channel
 
 
 @dataclass(frozen=True)
@@ -71,6 +76,7 @@ class Found:
     """What the survey found. `share` is the part of the signal's power that the tuning's filter passes.
 
     It is None if that differs from place to place, so that each reading must step the filter across the signal.
+    `advertises` says that the DUT also sends on Bluetooth LE's other advertising channels.
     """
 
     tuning: Tuning
@@ -78,6 +84,8 @@ class Found:
     offset_hz: float
     share: float | None
     is_filter_narrow: bool
+    advertises: bool = False
+    has_longer_packets: bool = False  # than the tuning's burst; they read right too
 
 
 def first_tuning(analyser: PowerEnvelope, expected: Expectation) -> Tuning:
@@ -120,7 +128,7 @@ class Survey:
                 f"found no signal at {format_frequency(self._first.centre_hz)}: the strongest of {len(places)} places "
                 f"is {max(above_db):.0f} dB above the analyser's noise, and {_USABLE_DB:g} dB are needed. Check that "
                 "the DUT transmits there, and that nothing else does; raise 'max_period' if its bursts are more than "
-                f"{self._expected.longest_period_s:g} s apart"
+                f"{self._expected.longest_period_s:g} s apart. A weak DUT is heard better with 'signal: cw'"
             )
         best = above_db.index(max(above_db))
         places[best].go(self._bench, "analyser")
@@ -152,8 +160,15 @@ class Survey:
         return power_mw, point_s, bursts.find_gaps(power_mw, self._noise_mw, fewest_points)
 
     def find(self) -> Found:
-        """Describe the signal. It is measured twice, as one stray sweep would spoil every reading of the scan."""
+        """Describe the signal. Raises MeasurementError unless one burst can stand for all."""
         tuning = self._timing()
+        has_longer = self._compare_packets(tuning)
+        found = self._agreed(tuning)
+        has_longer &= found.duty_cycle < _RUN_TOGETHER_DUTY_CYCLE
+        return replace(found, advertises=self._advertises(found.tuning), has_longer_packets=has_longer)
+
+    def _agreed(self, tuning: Tuning) -> Found:
+        """It is measured twice, as one stray sweep would spoil every reading of the scan."""
         found = [self._measure(tuning), self._measure(tuning)]
         if not _agree(*found):
             found.append(self._measure(tuning))
@@ -207,6 +222,41 @@ class Survey:
             f"the bursts are too short for this analyser: they come every {1e3 * period_s:.3g} ms, and last under "
             f"{bursts.FEWEST_POINTS} of its {power_mw.size} points. Have the DUT send longer or more frequent packets"
         )
+
+    def _compare_packets(self, tuning: Tuning) -> bool:
+        """Whether some packets are longer than the tuning's. One odd sweep may be a stray, and does not count.
+
+        Raises MeasurementError if some are shorter or weaker: a place whose sweep held only such a one would read low.
+        """
+        if tuning.burst_s is None:
+            return False
+        sweeps = min(self._analyser.most_envelope_points() // tuning.points, math.floor(_DUTY_SWEEP_S / tuning.sweep_s))
+        sweeps = min(max(sweeps, 1), _SWEEPS_IN_A_LOOK)
+        powers_mw, energies = [], []
+        for _ in range(_LOOKS_AT_PACKETS):
+            power_mw, point_s, gaps = self._trace(sweeps * tuning.sweep_s, sweeps * tuning.points)
+            powers_mw.append(bursts.burst_power_mw(power_mw, tuning.burst_s / point_s))
+            energies.append([energy * point_s for energy in bursts.burst_energies(power_mw, gaps)])
+        usual = sorted(powers_mw)[-2] * tuning.burst_s
+        least = sorted(min(of_a_look, default=usual) for of_a_look in energies)[1]
+        most = sorted(max(of_a_look, default=usual) for of_a_look in energies)[-2]
+        alike_db = max(_ALIKE_DB, _ALIKE_IN_SCATTERS * to_db(1 + 1 / math.sqrt(tuning.independent_samples)))
+        if (short_db := to_db(usual / least)) > alike_db:
+            raise MeasurementError(
+                f"the packets are not alike: some have {short_db:.1f} dB less energy than the usual one, which lasts "
+                f"{1e6 * tuning.burst_s:.0f} µs. Have the DUT send packets of one length and power, on one channel"
+            )
+        return to_db(most / usual) > alike_db
+
+    def _advertises(self, tuning: Tuning) -> bool:
+        """Whether bursts on one of Bluetooth LE's advertising channels are also heard on another."""
+        frequency_hz = self._expected.request.frequency_hz
+        is_possible = frequency_hz in _ADVERTISING_HZ and self._expected.width_hz <= _ADVERTISING_WIDTH_HZ
+        if tuning.burst_s is None or not is_possible:
+            return False
+        heard_mw = max(tuning.read_mw(self._analyser) / from_db(_ADVERTISES_WITHIN_DB), 10 * self._noise_mw)
+        offsets_hz = [hz - frequency_hz for hz in _ADVERTISING_HZ if hz != frequency_hz]
+        return any(tuning.read_mw(self._analyser, offset_hz) > heard_mw for offset_hz in offsets_hz)
 
     def _measure(self, tuning: Tuning) -> Found:
         duty_cycle, spectrum = self._duty_cycle(tuning), self._spectrum(tuning)

@@ -1,6 +1,11 @@
 """What a DUT that transmits by itself sends, as its test firmware runs it."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import lru_cache, partial
 from typing import NamedTuple
+
+import numpy as np
 
 from otalab.simulators.rooms.base import Room, Signal
 from otalab.units import from_db
@@ -9,10 +14,19 @@ from .duts import Device
 from .radio_mode import Transmission
 
 _CRYSTAL_PPM = 40.0
+_ADVERTISING_HZ = (2402e6, 2426e6, 2480e6)
+_LONGEST_DELAY_S, _DELAYS = 0.01, 200  # the delays repeat after so many
+_SHORT_PACKET_SHARE = 1 / 3
 
 
+@dataclass(frozen=True)
 class ShapedSignal(Signal):
-    """A transmitter's signal. It is read in zero span through filters of about its own width, whose shape matters."""
+    """A transmitter's signal. It is read in zero span through filters of about its own width, whose shape matters.
+
+    Uneven packets have `edges_s`, the start and the end of each in turn within `period_s`. `burst_s` is their sum.
+    """
+
+    edges_s: tuple[float, ...] = ()
 
 
 class _Packets(NamedTuple):
@@ -29,13 +43,44 @@ def _usual_packets(frequency_hz: float) -> _Packets:
 
 
 def bursts_s(device: Device, sent: Transmission) -> tuple[float, float] | None:
-    """The length and the period in seconds of a device's bursts. None if it is always on."""
+    """The mean length and period in seconds of a device's bursts on one channel. None if it is always on."""
+    if (frame := _frame(device, sent)) is None:
+        return None
+    packets = max(len(frame.edges_s) // 2, 1)
+    return frame.on_s / packets, frame.period_s / packets
+
+
+class _Frame(NamedTuple):
+    """The packets after which a signal repeats. A single one needs no `edges_s`."""
+
+    on_s: float
+    period_s: float
+    edges_s: tuple[float, ...] = ()
+
+
+def _frame(device: Device, sent: Transmission) -> _Frame | None:
     if sent.signal != "burst":
         return None
     settings, usual = device.settings, _usual_packets(sent.frequency_hz)
     period_s = settings.period_s or sent.period_s or usual.period_s
     burst_s = settings.duty_cycle * period_s if settings.duty_cycle else sent.burst_s or usual.burst_s
-    return (burst_s, period_s) if burst_s < period_s else None
+    if burst_s >= period_s:
+        return None
+    if settings.short_packet_every or settings.advertises:
+        return _uneven_frame(burst_s, period_s, settings.short_packet_every, settings.advertises)
+    return _Frame(burst_s, period_s)
+
+
+@lru_cache(maxsize=8)
+def _uneven_frame(burst_s: float, period_s: float, short_every: int | None, is_delayed: bool) -> _Frame:
+    count = _DELAYS if is_delayed else short_every or 1
+    lengths_s = np.full(count, burst_s)
+    if short_every:
+        lengths_s[::short_every] *= _SHORT_PACKET_SHARE
+    periods_s = period_s + is_delayed * np.random.default_rng(0).uniform(0, _LONGEST_DELAY_S, count)
+    starts_s = np.cumsum(periods_s) - periods_s
+    edges_s = np.column_stack([starts_s, starts_s + lengths_s]).ravel()
+    return _Frame(float(lengths_s.sum()), float(periods_s.sum()), tuple(edges_s.tolist()))
 
 
 def crystal_ppm(room: Room, device: Device, name: str) -> float:
@@ -45,27 +90,43 @@ def crystal_ppm(room: Room, device: Device, name: str) -> float:
 
 
 class Transmitter:
-    """The mounted transmitter, as one of a room's emitters. Its test mode may time out."""
+    """The mounted transmitter, as some of a room's emitters. Its test mode may time out."""
 
     def __init__(self, room: Room) -> None:
         self._room = room
         self._sent: Transmission | None = None
         self._since_s = 0.0
 
+    def emitters(self) -> list[Callable[[str, float], Signal | None]]:
+        """One for the frequency that it is told, and one for each other channel that it may advertise on."""
+        settings = self._room.settings
+        advertises = any(dut.advertises for dut in (settings.dut, *settings.duts.values()))
+        return [self, *(partial(self._advertising_at, hz) for hz in _ADVERTISING_HZ if advertises)]
+
     def __call__(self, receiver: str, time_s: float) -> Signal | None:
+        sent = self._sent_at(time_s)
+        return sent and transmitter_signal(self._room, sent, receiver, time_s)
+
+    def _advertising_at(self, frequency_hz: float, receiver: str, time_s: float) -> Signal | None:
+        sent, device = self._sent_at(time_s), self._room.mounted
+        if sent is None or sent.signal != "burst" or sent.frequency_hz not in set(_ADVERTISING_HZ) - {frequency_hz}:
+            return None
+        if not isinstance(device, Device) or not device.settings.advertises:
+            return None
+        return transmitter_signal(self._room, replace(sent, frequency_hz=frequency_hz), receiver, time_s)
+
+    def _sent_at(self, time_s: float) -> Transmission | None:
         room = self._room
         if room.radio.transmitting is not self._sent:
             self._sent, self._since_s = room.radio.transmitting, time_s
         stops_after_s = room.mounted.settings.stops_after_s if isinstance(room.mounted, Device) else None
-        if stops_after_s is not None and time_s > self._since_s + stops_after_s:
-            return None
-        return transmitter_signal(room, receiver, time_s)
+        return None if stops_after_s is not None and time_s > self._since_s + stops_after_s else self._sent
 
 
-def transmitter_signal(room: Room, receiver: str, time_s: float) -> Signal | None:
+def transmitter_signal(room: Room, sent: Transmission, receiver: str, time_s: float) -> Signal | None:
     """What arrives from the mounted transmitter at an instrument's connector."""
-    device, sent = room.mounted, room.radio.transmitting
-    if sent is None or room.setup.mounted != "transmitter" or not isinstance(device, Device):
+    device = room.mounted
+    if room.setup.mounted != "transmitter" or not isinstance(device, Device):
         return None
     frequency_hz = sent.frequency_hz
     power_dbm = device.trp_dbm(None, frequency_hz) + room.errors.drift_db("dut", time_s) - room.dut_fade_db(time_s)
@@ -75,5 +136,5 @@ def transmitter_signal(room: Room, receiver: str, time_s: float) -> Signal | Non
         frequency_hz * (1 + 1e-6 * crystal_ppm(room, device, room.setup.name)),
         0.0 if sent.signal == "cw" else occupied_hz,
         from_db(power_dbm) * abs(transfer) ** 2,
-        *(bursts_s(device, sent) or ()),
+        *(_frame(device, sent) or ()),
     )

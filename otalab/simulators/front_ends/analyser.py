@@ -266,6 +266,9 @@ def share_on(signal: Signal, start_s: FloatArray | float, length_s: float) -> Fl
         return np.ones_like(start_s, dtype=float)
     frames, within_s = np.divmod(np.array([start_s, start_s + length_s]), signal.period_s)
     on_s = np.minimum(within_s, signal.burst_s)
+    if isinstance(signal, ShapedSignal) and signal.edges_s:
+        is_on = np.arange(len(signal.edges_s)) % 2  # up to each edge, from the one before
+        on_s = np.interp(within_s, signal.edges_s, np.cumsum(np.diff(signal.edges_s, prepend=0) * is_on))
     return np.asarray(np.clip(((frames[1] - frames[0]) * signal.burst_s + on_s[1] - on_s[0]) / length_s, 0, 1))
 
 

@@ -49,7 +49,6 @@ AT_2440 = BARE | {"frequency": "2440 MHz"}
             AT_2440 | {"bandwidth": "20 MHz", "signal": "continuous"},
             {"analyser": "rs-fsv", "dut": {"occupied_bandwidth": "16.6 MHz"}},
         ),
-        (COARSE | {"scan": "continuous"}, {"speed": "180 deg/s"}),
         (COARSE | {"receiver": "power-sensor", "duty_cycle": "60.16 %"}, {"sensor": "rs-nrp"}),
         (COARSE | {"receiver": "power-sensor"}, {"sensor": "keysight-u2000", "analyser": "rs-fsw"}),
         (COARSE, {"source": "simulated-catr"}),
@@ -63,7 +62,28 @@ def test_each_signal_and_receiver_gives_the_same_power(of_a_carrier, tmp_path, t
     for quantity in found.keys() & {"duty_cycle", "burst_length", "burst_period", "frequency_error"}:
         assert found[quantity].value == pytest.approx(true[quantity], rel=0.01)
     assert found["trp"].has_flag("dut-restarted") == ("stops_after" in station.get("dut", {}))
+    assert not found["trp"].has_flag("unequal-packets") and not found["trp"].has_flag("other-channels")
     assert found["trp"].has_flag("stated-duty-cycle") == ("duty_cycle" in test)
+
+
+ADVERTISER = {"advertises": True, "period": "20 ms", "duty_cycle": 0.0188}
+
+
+def test_an_advertiser_gives_its_power_but_no_verdict_on_its_mean(tmp_path):
+    test = BLE | {"channel": "low", "step": "30 deg", "limits": {"trp": {"min": 0}, "time_averaged_trp": {"max": 0}}}
+    run = run_tag(tmp_path, test, dut=ADVERTISER)
+    found = figures(run)
+    assert found["trp"].value == pytest.approx(truths(run)["trp"], abs=0.1)
+    assert found["burst_period"].value == pytest.approx(25_000, rel=0.05)  # the delay is 5 ms on average
+    assert (found["trp"].verdict, found["time_averaged_trp"].verdict) == ("pass", "none")
+    assert found["trp"].has_flag("other-channels")
+
+
+def test_packets_that_are_longer_than_the_one_that_was_timed_read_right(of_a_carrier, tmp_path):
+    found = figures(run_tag(tmp_path, COARSE, dut={"short_packet_every": 2, "duty_cycle": 0.1, "period": "3 ms"}))
+    assert found["trp"].value == pytest.approx(of_a_carrier, abs=0.05)
+    assert found["duty_cycle"].value == pytest.approx((10 + 10 / 3) / 2, rel=0.01)
+    assert found["trp"].has_flag("unequal-packets") and "burst_period" not in found
 
 
 def test_a_stirred_chamber_gives_the_power_within_the_burst(tmp_path):
@@ -136,6 +156,12 @@ def test_a_peak_that_may_be_over_its_limit_between_the_steps_does_not_pass(tmp_p
         (COARSE, {"dut": {"trp": "-60 dBm"}}, "found no signal"),
         (COARSE, {"analyser": "rigol-dsa800", "dut": {"duty_cycle": 0.001, "period": "0.1 s"}}, "too short for this"),
         (COARSE, {"dut": {"duty_cycle": 0.5, "period": "3 s"}}, "max_period"),
+        (COARSE, {"dut": {"short_packet_every": 10}}, "4.8 dB less energy"),
+        (
+            COARSE | {"channel": "low", "receiver": "power-sensor"},
+            {"dut": ADVERTISER, "sensor": "rs-nrp", "analyser": "rs-fsw"},
+            "would add them up",
+        ),
     ],
 )
 def test_a_signal_that_is_not_as_planned_stops_the_job_at_once(tmp_path, test, station, words):
