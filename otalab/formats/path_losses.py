@@ -1,6 +1,7 @@
 """A chamber's path losses, as its maker or an earlier calibration has tabulated them."""
 
 import re
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
@@ -10,6 +11,7 @@ import numpy as np
 
 from otalab.errors import InputError
 from otalab.pattern import FloatArray
+from otalab.units import format_frequency
 
 from .heading import DB, Heading
 from .reference_columns import Column, columns_of, values_db, with_plain_headings
@@ -26,6 +28,8 @@ _UPRIGHT_WORDS = dict.fromkeys(("v", "vert", "vertical", "vpol"), "theta")
 _UPRIGHT_WORDS |= dict.fromkeys(("h", "hor", "horiz", "horizontal", "hpol"), "phi")
 _HARMLESS_WORDS = frozenset({"pol", "polarisation", "polarization", "polarised", "polarized", "chamber", "range"})
 _LEAST_LOSS_DB = 10.0  # free space alone takes more from any range
+_PART_WORDS = frozenset({"cable", "cables", "space", "fspl", "switch"})  # of a heading that names a part of the path
+_SPIKE_DB = 6.0  # beyond both of its neighbours
 _DATE_FORMS = ("%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d %b %Y")
 _SPREADSHEETS_DAY_0 = date(1899, 12, 30)
 _NAMING = "name them under `columns`, as in {2: theta loss (dB), 3: phi loss (dB)}"
@@ -92,6 +96,10 @@ def _by_port(table: Table) -> dict[str, Column]:
 
 
 def _from_table(table: Table) -> PathLossTable:
+    for heading in table.headings:
+        if {*map(str.lower, table.texts(heading))} & {*_PORT_WORDS, *_UPRIGHT_WORDS}:
+            problem = f"{heading.quoted} gives each row a polarisation; give each polarisation a column instead"
+            raise table.heading_error(f"{problem}, as in 'Theta loss (dB)' and 'Phi loss (dB)'")
     frequencies_hz, meanings = read_only_frequencies_hz(table), frequency_meanings(table)
     losses_db: dict[str, FloatArray] = {}
     doubts: list[str] = []
@@ -104,15 +112,18 @@ def _from_table(table: Table) -> PathLossTable:
         doubts += replace(column, other_words=tuple(set(column.other_words) - known)).doubts(meaning)
         if np.nanmin(losses_db[port]) < _LEAST_LOSS_DB:
             doubts.append(f"{column.heading.quoted} is under {_LEAST_LOSS_DB:g} dB, as only a cable's loss would be.")
+        elif _PART_WORDS & {*column.heading.words}:
+            doubts.append(f"{column.heading.quoted} may be only a part of the loss from the DUT to the instrument.")
     if any(_port_of(column.heading) and not _PORT_WORDS.keys() & column.heading.words for column in by_port.values()):
         doubts.append("Vertical is taken as the θ polarisation, but in a range that rolls the DUT it is φ.")
     stated = {name: heading for heading in table.headings if (name := _what_is_stated(heading))}
     meanings |= {heading: name for name, heading in stated.items()}
+    paths = _by_path(table, stated.get("path"), frequencies_hz, losses_db)
     doubts = list(dict.fromkeys([*doubts, *unapplied_corrections(table, meanings)]))
-    table.tell(meanings, doubts)
+    table.tell(meanings, [*doubts, *dict.fromkeys(_spikes(paths.values()))])  # a spike may be real, so it costs no pass
     _refuse_newer_format(table, stated.get("format"))
     return PathLossTable(
-        _by_path(table, stated.get("path"), frequencies_hz, losses_db),
+        paths,
         tuple(doubts),
         _oldest_date(table, stated["date"]) if "date" in stated else None,
         _uncertainty_db(table, stated["uncertainty"]) if "uncertainty" in stated else None,
@@ -127,6 +138,17 @@ def _losses_db(table: Table, column: Column, frequencies_hz: FloatArray) -> tupl
     if (row := first_where(losses_db < 0)) is not None:
         raise table.error(row, f"{column.heading.quoted} has the other sign here than in most rows")
     return losses_db, meaning
+
+
+def _spikes(curves: Iterable[ReferenceData]) -> Iterator[str]:
+    """The first loss of each curve that stands far out from both its neighbours, as a mistyped one does."""
+    for curve in curves:
+        for losses_db in curve.columns_db.values():
+            steps_db = np.diff(losses_db)
+            turns = (steps_db[:-1] * steps_db[1:] < 0) & (np.minimum(abs(steps_db[:-1]), abs(steps_db[1:])) > _SPIKE_DB)
+            if (row := first_where(turns)) is not None:
+                at = format_frequency(curve.frequencies_hz[row + 1])
+                yield f"The loss of {losses_db[row + 1]:g} dB at {at} is over {_SPIKE_DB:g} dB from both neighbours."
 
 
 def _what_is_stated(heading: Heading) -> str | None:
@@ -174,10 +196,11 @@ def _dates_meant(text: str) -> set[date]:
 
 
 def _uncertainty_db(table: Table, heading: Heading) -> float | None:
-    """The largest of any row."""
+    """The largest of any row, at 95 %."""
     if table.unit(heading) not in (DB, None):
         raise table.heading_error(f"{heading.quoted} must be in dB")
-    return float(np.abs(table.numbers(heading, blank=0.0)).max()) or None
+    is_standard = re.search(r"\bk\s*=\s*1(\.0*)?(?![\d.,])", heading.text, re.IGNORECASE)
+    return float(np.abs(table.numbers(heading, blank=0.0)).max()) * (2 if is_standard else 1) or None
 
 
 def _refuse_newer_format(table: Table, heading: Heading | None) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from otalab.analysis import bursts
-from otalab.procedures.transmitter.figures import lobe_excess_db
+from otalab.procedures.transmitter.figures import is_sparse, lobe_excess_db
 
 
 def trace_mw(burst, period, start, per_point=20, points=1201):
@@ -45,3 +45,12 @@ def test_a_burst_that_need_not_fill_a_point_has_no_length():
     short, long = bursts.whole_bursts(bursts.find_gaps(power_mw, 1e-4))
     assert bursts.burst_points(power_mw, short) is None
     assert bursts.burst_points(power_mw, long) == pytest.approx(2.5)
+
+
+@pytest.mark.parametrize("step", [0.5, 0.7, 0.749, 0.8, 0.9, 1])
+def test_the_excess_covers_an_apertures_beam_at_any_step_that_its_size_allows(step):
+    """The step is in λ/D radians, and the beam's field is sin(πx)/πx."""
+    angles = np.linspace(0, step / 2, 11) + step * np.array([[-1], [0], [1]])
+    before_db, at_db, after_db = 20 * np.log10(np.abs(np.sinc(angles)) + 1e-12)
+    sparse = is_sparse(np.degrees(step / 10), size_m=1, frequency_hz=2997.92458e6)  # ten wavelengths
+    assert (at_db + lobe_excess_db(np.minimum(before_db, at_db), at_db, after_db, sparse)).min() >= -0.02

@@ -45,6 +45,8 @@ def test_names_under_columns_settle_a_doubt(tmp_path):
     [
         ("Frequency (MHz),Cable loss (dB)\n2400,3\n", "as only a cable's loss"),
         ("Frequency (MHz),Loss (dB),Preamp gain (dB)\n2400,40,20\n", "is not applied"),
+        ("Frequency (MHz),Free space loss (dB)\n2400,43\n", "only a part of the loss"),
+        ("Frequency (MHz),Cable loss (dB)\n2400,12\n", "only a part of the loss"),
     ],
 )
 def test_what_may_make_it_wrong_is_a_doubt(tmp_path, text, words):
@@ -58,6 +60,7 @@ def test_what_may_make_it_wrong_is_a_doubt(tmp_path, text, words):
         ("Frequency (MHz),Loss (dB)\n2400,40\n2450,41\n2500,-42\n", ":4: .* other sign"),
         ("Frequency (MHz),Loss (dB)\n2400,40\n2400,41\n", ":3: this frequency has other values"),
         ("Frequency (MHz),Loss (dB),Date\n2400,40,1/2/2027\n", ":2: the date .* ambiguous"),
+        ("Frequency (MHz),Pol,Loss (dB)\n2400,theta,40\n2500,phi,41\n", "gives each row a polarisation"),
         ("Frequency (MHz),Loss (dB),Format\n2400,40,99\n", "newer otalab"),
         ("Theta (deg),Phi (deg),Frequency (MHz)\n0,0,2400\n", "found no heading row"),
     ],
@@ -71,3 +74,14 @@ def test_what_cannot_be_read_is_refused_with_its_line(tmp_path, text, words):
 def test_a_date_as_a_spreadsheet_saves_it(tmp_path, text):
     table = read_path_losses(write(tmp_path / "losses.csv", f"Frequency (MHz),Loss (dB),Date\n2400,40,{text}\n"))
     assert str(table.made_on) == "2026-11-30"
+
+
+@pytest.mark.parametrize(("heading", "expanded_db"), [("Uncertainty k=1 (dB)", 0.6), ("Uncertainty k=2 (dB)", 0.3)])
+def test_a_standard_uncertainty_is_expanded(tmp_path, heading, expanded_db):
+    path = write(tmp_path / "losses.csv", f"Frequency (MHz),Loss (dB),{heading}\n2400,40,0.3\n")
+    assert read_path_losses(path).uncertainty_db == expanded_db
+
+
+def test_a_loss_that_looks_mistyped_is_pointed_out(tmp_path, caplog):
+    read(tmp_path, "Frequency (MHz),Loss (dB)\n2400,40\n2450,50.5\n2500,41\n")
+    assert "50.5 dB at 2450 MHz" in caplog.text

@@ -251,11 +251,9 @@ class Trp(HandsetTest, TransmitterKeys):
 
     def analyse(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         outcome = super().analyse(readings, calibration, station)
-        return (
-            outcome
-            if self.makes_call
-            else self.transmitter.total(outcome, self.grid, readings, self.scatter_db(readings))
-        )
+        if self.makes_call:
+            return outcome
+        return self.transmitter.total(outcome, self.grid, self.dut.size_m, readings, self.scatter_db(readings))
 
     def bound_dbm(self, levels_dbm: Sequence[float], station: Station) -> float:
         return min(levels_dbm)

@@ -28,7 +28,7 @@ from otalab.procedures.scoped_recorder import scoped, within
 from otalab.results import Flag
 
 from .cut_sampling import ContinuousCutSampling, CutSampling
-from .figures import lobe_excess_db, with_peak_erp
+from .figures import is_sparse, lobe_excess_db, with_peak_erp
 
 _KEYS_OF_A_SPHERE = ("grid_choice", "weights", "thin", "loading", "independent_samples", "limit_dbm")
 _OF_THE_PLANE = Flag("cut-peak", "This is the peak within one plane; another direction may be stronger.")
@@ -115,7 +115,9 @@ class TransmitterCut(Trp, CutKeys):
             checks=list(dict.fromkeys(check for outcome in outcomes for check in outcome.checks)),
             contributions_db=contributions_db,
         )
-        return self.transmitter.judged(whole, max(map(_peak_excess_db, cuts)))
+        return self.transmitter.judged(
+            whole, max(_peak_excess_db(cut, self.dut.size_m, self.frequency_hz) for cut in cuts)
+        )
 
     def _analyse_plane(self, readings: Sequence[Reading], calibration: Calibration, station: Station) -> Outcome:
         outcome = HandsetTest.analyse(self, readings, calibration, station)
@@ -126,9 +128,10 @@ class TransmitterCut(Trp, CutKeys):
         return self.transmitter.with_signal(outcome, readings, self.scatter_db(readings))
 
 
-def _peak_excess_db(cut: CutSweep) -> float:
+def _peak_excess_db(cut: CutSweep, size_m: float, frequency_hz: float) -> float:
     """How far the true peak of a cut may lie above its highest sample."""
     level_db = cut.total_db()[:, 0]
     is_whole = level_db.size * cut.step_deg > 360 - cut.step_deg / 2
     padded_db = np.pad(level_db, 1, mode="wrap" if is_whole else "reflect")
-    return float((level_db + lobe_excess_db(padded_db[:-2], level_db, padded_db[2:])).max() - level_db.max())
+    excess_db = lobe_excess_db(padded_db[:-2], level_db, padded_db[2:], is_sparse(cut.step_deg, size_m, frequency_hz))
+    return float((level_db + excess_db).max() - level_db.max())

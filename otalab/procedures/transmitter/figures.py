@@ -14,7 +14,7 @@ from otalab.pattern import FloatArray, Pattern
 from otalab.procedures.sampling.grids import EqualStepGrid, Grid
 from otalab.procedures.sampling.single_pole import SinglePoleGrid
 from otalab.results import Flag, Result
-from otalab.units import format_frequency, to_db
+from otalab.units import format_frequency, to_db, wavelength_m
 
 from .receivers import analyser_gain_db, duty_cycle_of, from_value
 from .settings import Expectation
@@ -26,6 +26,9 @@ _AGREE_DB = 0.2  # between a stated and a measured duty cycle
 _MAX_SCATTER_DB = 0.3
 _EXCESS_MARGIN = 1.5  # a lobe is not quite a parabola
 _DEEPEST_DB = 20.0
+_DENSE_STEP = 0.75  # in λ/size radians; up to this, a parabola covers any beam
+# On a wider step, a neighbour this far down may lie in a side lobe, and a uniform aperture's beam 3.9 dB higher.
+_SHARP_DB, _SHARP_EXCESS_DB = 9.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -169,24 +172,32 @@ def allowing_for_steps(result: Result, excess_db: float) -> Result:
     return result.given([Condition("peak-between-steps", "validity", met, found, remedy)])
 
 
-def lobe_excess_db(before_db: FloatArray, at_db: FloatArray, after_db: FloatArray) -> FloatArray:
+def is_sparse(step_deg: float, size_m: float, frequency_hz: float) -> bool:
+    """Whether a DUT of this size can have a beam that is too sharp for a parabola through three samples."""
+    return math.radians(step_deg) > _DENSE_STEP * wavelength_m(frequency_hz) / size_m
+
+
+def lobe_excess_db(before_db: FloatArray, at_db: FloatArray, after_db: FloatArray, sparse: bool = False) -> FloatArray:
     """How far a lobe may rise above a sample, by the parabola through it and its neighbours. 0 if it is no peak."""
     before_db, after_db = (np.maximum(side_db, at_db - _DEEPEST_DB) for side_db in (before_db, after_db))
     is_peak = (at_db >= before_db) & (at_db >= after_db)
     bend_db = np.maximum(2 * at_db - before_db - after_db, 1e-9)
-    return np.where(is_peak, _EXCESS_MARGIN * (after_db - before_db) ** 2 / (8 * bend_db), 0.0)
+    excess_db = _EXCESS_MARGIN * (after_db - before_db) ** 2 / (8 * bend_db)
+    is_sharp = sparse & (at_db - np.minimum(before_db, after_db) > _SHARP_DB)
+    return np.where(is_peak, np.maximum(excess_db, is_sharp * _SHARP_EXCESS_DB), 0.0)
 
 
-def peak_excess_db(pattern: Pattern, grid: Grid) -> float:
+def peak_excess_db(pattern: Pattern, grid: Grid, size_m: float, frequency_hz: float) -> float:
     """How far the true peak of a sphere may lie above its highest sample, in any lobe.
 
     It is infinite if a part of the sphere was not read, or if the pattern is interpolated between the samples.
     """
     if pattern.unmeasured or type(grid) not in (EqualStepGrid, SinglePoleGrid):
         return math.inf
+    sparse = is_sparse(grid.spacing_deg, size_m, frequency_hz)
     level_db = np.maximum(pattern.total_db(), -300.0)
     opposite_db = np.roll(level_db, level_db.shape[1] // 2, axis=1)
     over_the_poles_db = np.vstack([opposite_db[1], level_db, opposite_db[-2]])
-    along_theta_db = lobe_excess_db(over_the_poles_db[:-2], level_db, over_the_poles_db[2:])
-    along_phi_db = lobe_excess_db(np.roll(level_db, 1, axis=1), level_db, np.roll(level_db, -1, axis=1))
+    along_theta_db = lobe_excess_db(over_the_poles_db[:-2], level_db, over_the_poles_db[2:], sparse)
+    along_phi_db = lobe_excess_db(np.roll(level_db, 1, axis=1), level_db, np.roll(level_db, -1, axis=1), sparse)
     return float((level_db + along_theta_db + along_phi_db).max() - level_db.max())

@@ -137,10 +137,13 @@ class TransmitterMethod:
             method=outcome.method + facts.describe(),
         )
 
-    def total(self, outcome: Outcome, grid: Grid, readings: Sequence[Reading], scatter_db: float) -> Outcome:
+    def total(
+        self, outcome: Outcome, grid: Grid, size_m: float, readings: Sequence[Reading], scatter_db: float
+    ) -> Outcome:
         """A TRP's outcome as a transmitter's: with the peak ERP, the signal, and the verdicts of `limits`."""
         outcome = self.with_signal(replace(outcome, results=with_peak_erp(outcome.results)), readings, scatter_db)
-        return self.judged(outcome, max((peak_excess_db(pattern, grid) for pattern in outcome.patterns), default=0.0))
+        excesses_db = (peak_excess_db(pattern, grid, size_m, self.request.frequency_hz) for pattern in outcome.patterns)
+        return self.judged(outcome, max(excesses_db, default=0.0))
 
     def judged(self, outcome: Outcome, excess_db: float) -> Outcome:
         """An outcome with the verdicts of `limits`. The true peak may be `excess_db` above the highest reading."""

@@ -13,6 +13,7 @@ from otalab.errors import InputError, MeasurementError
 
 COARSE = BLE | {"step": "60 deg"}
 BARE = {"test": "trp", "frequency": "2402 MHz", "step": "60 deg"}
+SLOW = {"period": "10 ms", "duty_cycle": 0.5}  # so that a scan on the move takes fewer readings
 pytestmark = pytest.mark.slow
 
 
@@ -99,7 +100,7 @@ def pause(at_s, lasts_s):
 
 @pytest.mark.parametrize("scan", ["stepped", "continuous"])
 def test_a_pause_of_the_dut_is_not_taken_for_a_null(of_a_carrier, tmp_path, scan):
-    run = run_tag(tmp_path, COARSE | {"scan": scan}, speed="90 deg/s", defects=pause(28, 4))
+    run = run_tag(tmp_path, COARSE | {"scan": scan}, speed="90 deg/s", dut=SLOW, defects=pause(28, 4))
     assert figures(run)["trp"].value == pytest.approx(of_a_carrier, abs=0.05)
 
 
@@ -198,7 +199,7 @@ def test_a_path_that_changes_before_a_scan_on_the_move_starts_again_is_found(tmp
         {"kind": "path-change", "at": 26, "size": 6, "port": "theta"},
     ]
     with pytest.raises(MeasurementError, match=r"has changed by -6\.0"):
-        run_tag(tmp_path, COARSE | {"scan": "continuous"}, speed="90 deg/s", defects=defects)
+        run_tag(tmp_path, COARSE | {"scan": "continuous"}, speed="90 deg/s", dut=SLOW, defects=defects)
 
 
 def test_it_is_found_for_a_handset_too(tmp_path):
