@@ -17,7 +17,6 @@ from collections.abc import Collection, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import cache
-from itertools import dropwhile
 from pathlib import Path
 from typing import Any
 
@@ -31,12 +30,8 @@ from otalab.results import Limit, family_of
 ANY_TIME = ("stuck-relay", "sheared-axis", "frozen-receiver", "stray-reading", "stuck-level", "changed-setting")
 DURING_THE_JOB = ("path-change", "dut-fade")
 KINDS = (*ANY_TIME, "ambient", *DURING_THE_JOB)
-BEFORE_THE_DUT = (
-    "ambient",
-    "ambient survey",
-    "carrier off",
-    "signal",
-)  # the steps of a job that has yet to switch it on
+# The steps of a job that has yet to switch its DUT on.
+BEFORE_THE_DUT = ("ambient", "ambient survey", "carrier off", "signal")
 MAX_LOST_SHARE = 0.01
 FAR_DB = 1000.0
 
@@ -83,10 +78,8 @@ def measure(room: Room) -> Finding:
         truths = json.loads((run.folder / "truth.json").read_text())["results"]
         finding.job_s = _job_s(run)
         results = list(run.headline_results())
-        if METHODS[room.method].dut["kind"] in (
-            "transmitter",
-            "antenna",
-        ):  # a duty cycle and a beamwidth have no budget
+        if METHODS[room.method].dut["kind"] in ("transmitter", "antenna"):
+            # A duty cycle and a beamwidth have no budget.
             results = [result for result in results if family_of(result.quantity)]
         if all(_truth_of(result, truths) is None for result in results) and not room.defects:
             raise LookupError(f"{room} has no true value to judge its results by")
@@ -97,8 +90,14 @@ def measure(room: Room) -> Finding:
 
 def _job_s(run: otalab.Run) -> tuple[float, float]:
     records = map(json.loads, (run.folder / "journal.jsonl").read_text().splitlines())
-    readings = [r for r in records if r.get("type") == "reading" and r["job"] == run.jobs[0].id]
-    times_s = [r["time_s"] for r in dropwhile(_is_before_the_dut, readings)]
+    times_s: list[float] = []
+    for record in records:
+        if record.get("job") != run.jobs[0].id:
+            continue
+        if record["type"] == "reading" and (times_s or not _is_before_the_dut(record)):
+            times_s.append(record["time_s"])
+        elif record["type"] == "set-aside" and len(times_s) == 1:
+            times_s.clear()  # the very first reading had a wrong setting, so the DUT has yet to be read
     return times_s[0], times_s[-1]
 
 
