@@ -96,6 +96,12 @@ class Result:
             verdict = self.verdict
         return replace(self.flagged(flags), conditions=evidence, verdict=verdict)
 
+    def without(self, code: str) -> Self:
+        """A copy without the conditions and flags of this code. It has no pass until it is `judged` again."""
+        conditions = tuple(condition for condition in self.conditions if condition.code != code)
+        flags = tuple(flag for flag in self.flags if flag.code != code)
+        return replace(self, conditions=(), flags=flags, verdict="none").given(conditions)
+
     def _standing_margin_db(self) -> float | None:
         """The limit's margin, unless the verdict so far does not follow from it. Then it is one that gives that."""
         margin_db = None if self.limit is None else self.limit.margin_db

@@ -89,7 +89,8 @@ class AnnexSampling(SphereSampling):
 
     def outcome(self, readings: Sequence[Reading], calibration: Calibration, bound_dbm: float) -> Outcome:
         outcome, grid = super().outcome(readings, calibration, bound_dbm), self.layout.grid
-        total, peak, *others = map(_without_a_handsets_rule, outcome.results)
+        # A handset's rule for the grid does not hold: at the reference step, lobes are as narrow as the step by design.
+        total, peak, *others = (result.without(_COARSE) for result in outcome.results)
         results = [replace(total, value=total.value + self.layout.correction_db), peak, *others]
         if isinstance(grid, BeamCuts):  # they are no sphere, and so have neither a pattern nor zones
             eirp_mw = self._eirp_mw(readings, calibration)
@@ -162,10 +163,3 @@ class AnnexSampling(SphereSampling):
             remedy = "Mount the DUT to face the horizon, halve the 'step', or use 'grid: fibonacci'."
             return [Condition(_COARSE, "validity", None, found, remedy, CLAUSE)]
         return []
-
-
-def _without_a_handsets_rule(result: Result) -> Result:
-    """The result, with no judgement of its grid. At the reference step, lobes are as narrow as the step by design."""
-    conditions = tuple(condition for condition in result.conditions if condition.code != _COARSE)
-    flags = tuple(flag for flag in result.flags if flag.code != _COARSE)
-    return replace(result, conditions=(), flags=flags, verdict="none").given(conditions)

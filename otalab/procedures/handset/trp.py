@@ -1,6 +1,6 @@
 """Total radiated power of a handset (TS 34.114 clause 5), or of a DUT that transmits by itself."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar, Literal, Self
@@ -20,6 +20,7 @@ from otalab.errors import CallDropped, SettingError
 from otalab.gate import Condition
 from otalab.motion import Direction
 from otalab.pattern import PatternKind
+from otalab.procedures.metering.drift import DriftCheck
 from otalab.procedures.metering.link import ActiveSettings, DutLink
 from otalab.procedures.metering.meter import Meter
 from otalab.procedures.metering.noise import NoiseCheck
@@ -124,10 +125,7 @@ class Trp(HandsetTest, TransmitterKeys):
             labels["transmit_antenna"] = self.antenna_in_use
         return labels if self.signal is None else labels | {"signal": self.signal}
 
-    def acquire(
-        self, bench: Bench, recorder: Recorder, after_scan: Callable[[ActiveSettings], None] | None = None
-    ) -> None:
-        """`after_scan` takes another test's readings, so that the drift check covers them too."""
+    def acquire(self, bench: Bench, recorder: Recorder) -> None:
         meter = self.meter(bench, recorder, ActiveSettings())
         drift = self.drift_check(bench, recorder, meter)
         mount, sampling = partial(self.mount, bench), self.sampling(bench.station)
@@ -137,21 +135,20 @@ class Trp(HandsetTest, TransmitterKeys):
         # 2. Mount the DUT, set up the call, and command the DUT's full power. Or else start its test mode, and
         #    find its bursts and its true frequency.
         with recorder.set_up(mount, meter.link.start):
-            if isinstance(meter, TransmitterMeter):
-                meter.describe_signal()
-            if isinstance(meter, SweepingPowerMeter) and isinstance(sampling, ContinuousSampling):
-                meter.read_first_levels(recorder, drift, sampling.cuts[0][0])
+            _before_scan(meter, sampling, drift, recorder)
             # 3. Read the power in each direction and polarisation, or at each position of the stirrers.
             for place in sampling.places(bench, recorder):
                 drift.check_if_resuming(place)
                 meter.take(recorder, place)
-            if after_scan is not None:
-                after_scan(meter.link.active)
+            self._after_scan(meter.link.active)
             # 4. Go back to an early place, to show that the power has held, and then to an earlier job's.
             drift.check_at_end()
             drift.check_mounting(self.band)
             # 5. Read the receiver's noise, unless deep nulls have shown that it is low enough.
             self.read_last(meter, recorder, bench.station)
+
+    def _after_scan(self, active: ActiveSettings) -> None:
+        """Take any other readings that the drift check is to cover too."""
 
     def read_last(self, meter: Meter, recorder: Recorder, station: Station) -> None:
         by_nulls = replace(self._noise_check(recorder.readings, station), noise_dbm=None, at_most_dbm=None)
@@ -290,6 +287,14 @@ class Trp(HandsetTest, TransmitterKeys):
         levels_dbm = (sample.value.get(self.level_key) for sample in self.samples(readings, station))
         powers_dbm = [dbm for dbm in levels_dbm if dbm is not None]
         return NoiseCheck(powers_dbm, noise_dbm, self.path.replace("_", " "), recorded_bound_dbm(readings))
+
+
+def _before_scan(meter: Meter, sampling: Sampling, drift: DriftCheck, recorder: Recorder) -> None:
+    """Survey a transmitter's signal, and read the levels at rest that a scan on the move is checked by."""
+    if isinstance(meter, TransmitterMeter):
+        meter.describe_signal()
+    if isinstance(meter, SweepingPowerMeter) and isinstance(sampling, ContinuousSampling):
+        meter.read_first_levels(recorder, drift, sampling.cuts[0][0])
 
 
 def _powers_in_turn_dbm(readings: Sequence[Reading]) -> list[float | None]:

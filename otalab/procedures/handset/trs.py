@@ -1,7 +1,7 @@
 """Total radiated sensitivity of a handset (TS 34.114 clause 6), or of a DUT that counts packets."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from statistics import fmean
@@ -46,6 +46,16 @@ _MEASUREMENT_OVERHEAD_S = 0.315
 _REPORTS_BELOW_HIGHEST_DB = 10.0
 _FIRST_SEARCH_IN_READINGS = 4
 _WAY_TO_A_THRESHOLD_S = 6.0
+
+
+class _TransmitPattern(Trp):
+    """The TRP of the shortcut, whose drift check also covers the thresholds that are taken after its scan."""
+
+    take_thresholds: Callable[[ActiveSettings], None] | None = None
+
+    def _after_scan(self, active: ActiveSettings) -> None:
+        if self.take_thresholds is not None:
+            self.take_thresholds(active)
 
 
 class Trs(HandsetTest):
@@ -116,7 +126,7 @@ class Trs(HandsetTest):
                 shortcut.take_thresholds(recorder, meter)
                 self.read_last(meter, recorder, bench.station)
 
-        self._trp.acquire(bench, recorder, after_scan=take_thresholds)
+        self._trp.model_copy(update={"take_thresholds": take_thresholds}).acquire(bench, recorder)
 
     @property
     def _trp(self) -> Trp:
@@ -124,7 +134,7 @@ class Trs(HandsetTest):
         shared = {name: getattr(self, name) for name in HandsetTest.model_fields}
         max_drift_db = min(self.max_drift_db, Trp.model_fields["max_drift_db"].default)
         shared.update(limit_dbm=None, max_drift_db=max_drift_db)
-        return Trp.model_construct(**shared)
+        return _TransmitPattern.model_construct(**shared)
 
     @property
     def grid(self) -> Grid:

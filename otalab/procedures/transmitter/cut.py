@@ -1,6 +1,6 @@
 """The EIRP of a DUT that transmits by itself, against angle along its principal planes."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Self
 
@@ -21,7 +21,6 @@ from otalab.gate import Condition
 from otalab.motion import Direction
 from otalab.procedures.handset.base import HandsetTest
 from otalab.procedures.handset.trp import Trp
-from otalab.procedures.metering.link import ActiveSettings
 from otalab.procedures.sampling import Grid, Step
 from otalab.procedures.sampling.cuts import CutGrid, CutKeys
 from otalab.procedures.scoped_recorder import scoped, within
@@ -84,11 +83,9 @@ class TransmitterCut(Trp, CutKeys):
         each = [Trp.estimate(test, station) for test in self._of_each_plane(station)]
         return Estimate(sum(one.readings for one in each), sum(one.duration_s for one in each))
 
-    def acquire(
-        self, bench: Bench, recorder: Recorder, after_scan: Callable[[ActiveSettings], None] | None = None
-    ) -> None:
+    def acquire(self, bench: Bench, recorder: Recorder) -> None:
         for test in self._of_each_plane(bench.station):
-            Trp.acquire(test, bench, scoped(recorder, plane=test.planes[0]), after_scan)
+            Trp.acquire(test, bench, scoped(recorder, plane=test.planes[0]))
 
     def subject(self) -> str:
         return f"{super().subject()}, {' and '.join(self.planes)} cut"
