@@ -74,7 +74,9 @@ def test_the_keys_of_every_installed_plug_in_are_checked(schemas, kind, group):
             plugins.CHAMBERS: ("chamber", {"type": name, "mistyped": 1}),
             plugins.DRIVERS: ("instruments", {"vna": {"driver": name, "mistyped": 1}}),
         }[group]
-        assert any("'mistyped' was unexpected" in p for p in problems(schemas[kind], json.dumps({place: entry}))), name
+        errors = list(jsonschema.Draft7Validator(schemas[kind]).iter_errors({place: entry}))
+        errors += [cause for error in errors for cause in error.context]  # `cut` is either of two tests
+        assert any("'mistyped' was unexpected" in error.message for error in errors), name
 
 
 @pytest.mark.parametrize(

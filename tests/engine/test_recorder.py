@@ -1,4 +1,4 @@
-from unittest.mock import Mock
+from unittest.mock import MagicMock, Mock
 
 import pytest
 
@@ -15,7 +15,7 @@ def untrustworthy():
 @pytest.mark.parametrize(("step", "read"), [(untrustworthy, dict), (dict, untrustworthy)], ids=["set-up", "reading"])
 def test_a_restarted_instrument_explains_a_failed_measurement(step, read, tmp_path):
     clock = VirtualClock()
-    bench = Mock(motion_clock=MotionClock(clock))
+    bench = MagicMock(motion_clock=MotionClock(clock))
     bench.check_for_restarts.side_effect = InstrumentError("switch: has restarted")
     with Journal(tmp_path / "journal.jsonl") as journal:
         recorder = Recorder(journal, "01-job", bench, clock.now_s, Mock(), Mock())

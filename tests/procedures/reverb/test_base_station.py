@@ -169,6 +169,8 @@ def test_continuous_stirring_is_refused_for_a_stirrer_that_can_only_step(files, 
         otalab.check(files(station, TRP_BS, duts=RADIO))
 
 
-def test_the_test_needs_a_reverberation_chamber():
+def test_a_range_refuses_what_needs_a_reverberation_chamber():
     with pytest.raises(InputError, match="needs a reverberation chamber"):
+        otalab.check("spurious-reverb", "simulated-anechoic")
+    with pytest.raises(InputError, match="'directivity' is for a reverberation chamber"):
         otalab.check("trp-reverb-bs", "simulated-anechoic")
