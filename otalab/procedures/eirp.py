@@ -289,9 +289,11 @@ class Eirp(Procedure):
         nudge_axes(bench, recorder, beam.direction, read_powers, first, own_noise_dbm, self.dut.symmetric)
 
     def _steadiness(self, bench: Bench, recorder: Recorder) -> LenientSteadinessCheck:
-        return LenientSteadinessCheck(
+        steadiness = LenientSteadinessCheck(
             bench, recorder, partial(self._read_again_dbm, bench), self.max_drift_db, self.subject()
         )
+        steadiness.has_nulls = False  # a weak last beam may be one that had faded before a break
+        return steadiness
 
     def _read_again(self, bench: Bench, place: BeamPlace) -> Value:
         place.go(bench, self.path)

@@ -102,3 +102,10 @@ def test_a_slice_of_the_random_fault_benchmark(seed, tmp_path):
     from bench_faults import run_with_faults
 
     assert run_with_faults(seed, tmp_path).problems == []
+
+
+def test_a_beam_that_faded_just_before_a_break_is_measured_again(tmp_path):
+    from bench_faults import run_with_faults
+
+    # The DUT fades by 5 dB between its two beams, the run is stopped after the second, and the DUT recovers.
+    assert run_with_faults(31111, tmp_path, "eirp-anechoic").problems == []

@@ -98,6 +98,7 @@ class BeamsByTurns:
         """Record each beam's `power_dbm` at both ports, as a room with a switch does. The noise is by frequency."""
         read_dbm = partial(self._read_dbm, bench)
         steadiness = LenientSteadinessCheck(bench, recorder, read_dbm, self.max_drift_db, self.subject)
+        steadiness.has_nulls = False  # a weak last beam may be one that had faded before a break
         heard_dbm: dict[SentBeam, dict[str, float]] = {sent: {} for sent in self.beams}
         # 1. Read every beam in θ polarisation, and then in φ.
         for half in self._halves(bench.station):

@@ -29,6 +29,7 @@ class SteadinessCheck:
 
     discards_at_end = True
     spans_mountings = False  # whether a restart is compared with the attempt before, although the DUT was mounted anew
+    has_nulls = True  # if not, each level is a result, and any of them can be read again
     repeatable_db = math.inf  # the weakest level that the receiver's noise is known to leave steady
 
     def __init__(
@@ -179,7 +180,8 @@ class SteadinessCheck:
     def _check_resumption(self) -> None:
         """Read a late level of each port again, as a connector may have been tightened during the break."""
         candidates = self._strong(self.levels, _EARLY_WITHIN_DB) if self._aiming.turns_probe else self.levels
-        nearest = self._nearest(self._strong(candidates[-_RECENT_LEVELS:], _RECENT_WITHIN_DB))
+        recent = self._strong(candidates[-_RECENT_LEVELS:], _RECENT_WITHIN_DB) if self.has_nulls else candidates[-1:]
+        nearest = self._nearest(recent)
         at = f"resumption after {self._recorder.resumed_at} readings"
         self._check(nearest, at)
         latest = {level.place.port: level for level in self._strong(self.levels, _EARLY_WITHIN_DB)}
