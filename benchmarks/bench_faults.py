@@ -6,6 +6,7 @@ to the truth.
 
 import argparse
 import json
+import math
 import os
 import random
 import signal
@@ -29,6 +30,7 @@ from otalab.config.simulation import Fault
 from otalab.config.source import read_yaml, write_yaml
 from otalab.results import Limit
 from otalab.simulators.simulation import RoomSimulation
+from otalab.units import to_db
 
 sys.path.append(str(Path(__file__).resolve().parent.parent / "tests/support"))
 from support import is_moving, is_radiating, served
@@ -178,6 +180,8 @@ def _check_results(run: Path, usual: Undisturbed, has_faded: bool = False) -> It
         else:
             tolerance_db = FADED_POWER_TOLERANCE_DB if has_faded else POWER_TOLERANCE_DB
         error_db = result.value - usual.values.get(_name(result), float("inf"))
+        if result.unit == "%" and math.isfinite(error_db):
+            error_db = to_db(result.value / usual.values[_name(result)])
         if abs(error_db) > tolerance_db and result.judged(Limit(lower=-1000)).verdict != "invalid":
             yield f"wrong by {error_db:+.2f} dB, and not invalid: {result}"
     for data in _journals(run).values():

@@ -184,7 +184,7 @@ def lobe_excess_db(before_db: FloatArray, at_db: FloatArray, after_db: FloatArra
     bend_db = np.maximum(2 * at_db - before_db - after_db, 1e-9)
     excess_db = _EXCESS_MARGIN * (after_db - before_db) ** 2 / (8 * bend_db)
     is_sharp = sparse & (at_db - np.minimum(before_db, after_db) > _SHARP_DB)
-    return np.where(is_peak, np.maximum(excess_db, is_sharp * _SHARP_EXCESS_DB), 0.0)
+    return np.asarray(np.where(is_peak, np.maximum(excess_db, is_sharp * _SHARP_EXCESS_DB), 0.0), dtype=float)
 
 
 def peak_excess_db(pattern: Pattern, grid: Grid, size_m: float, frequency_hz: float) -> float:

@@ -105,7 +105,7 @@ class Transmitter:
 
     def __call__(self, receiver: str, time_s: float) -> Signal | None:
         sent = self._sent_at(time_s)
-        return sent and transmitter_signal(self._room, sent, receiver, time_s)
+        return None if sent is None else transmitter_signal(self._room, sent, receiver, time_s)
 
     def _advertising_at(self, frequency_hz: float, receiver: str, time_s: float) -> Signal | None:
         sent, device = self._sent_at(time_s), self._room.mounted
