@@ -5,7 +5,7 @@ from collections.abc import Collection, Hashable
 from otalab.errors import OtalabError, SettingsChanged
 
 from .bench import Bench
-from .recorder import Recorder
+from .recorder import RESUMPTION, Recorder
 
 
 class Attempt:
@@ -26,6 +26,11 @@ class Attempt:
     def place(self) -> Hashable:
         """Which reading was being taken when the attempt ended."""
         return tuple(recorder.attempting for recorder in self.recorders)
+
+    @property
+    def is_resuming(self) -> bool:
+        """Whether the attempt ended within the checks with which it took up an earlier one."""
+        return any(RESUMPTION in (recorder.attempting or "") for recorder in self.recorders)
 
     def verify_settings(self) -> None:
         """Raise SettingsChanged if someone has changed a setting that the readings rely on."""

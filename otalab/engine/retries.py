@@ -15,13 +15,14 @@ class Retries:
         self._readings = -1
         self._by_place: Counter[Hashable] = Counter()
 
-    def pause_s(self, readings: int, place: Hashable) -> float | None:
+    def pause_s(self, readings: int, place: Hashable, is_resuming: bool = False) -> float | None:
         """Count a fault, and give the pause before the next try; None if there is to be none.
 
         `readings` is how many the job has by now. `place` is what was being read, or None if the fault came during a
         reset. New readings alone do not show progress, as every try may add some checks of its own.
+        A try that `is_resuming` has not got past those checks.
         """
-        self._in_a_row = 1 if readings > self._readings else self._in_a_row + 1
+        self._in_a_row = 1 if readings > self._readings and not is_resuming else self._in_a_row + 1
         self._readings = readings
         self._in_all += 1
         if place is not None:

@@ -266,7 +266,8 @@ class StationRunner:
                         self._incident(job, f"{change}. The readings so far are set aside.")
                     raise
                 place = SettingsChanged if change else taking and taking.place
-                pause_s = retries.pause_s(attempt.count if attempt else 0, place)
+                is_resuming = taking is not None and taking.is_resuming
+                pause_s = retries.pause_s(attempt.count if attempt else 0, place, is_resuming)
                 if pause_s is None:
                     if change and change is not error:
                         raise change from error

@@ -109,3 +109,12 @@ def test_a_beam_that_faded_just_before_a_break_is_measured_again(tmp_path):
 
     # The DUT fades by 5 dB between its two beams, the run is stopped after the second, and the DUT recovers.
     assert run_with_faults(31111, tmp_path, "eirp-anechoic").problems == []
+
+
+def test_a_relay_that_fails_in_mid_scan_is_tried_only_a_few_times(tmp_path):
+    from bench_faults import run_with_faults
+
+    # Every try can read one port again, and fails at the other.
+    tally = run_with_faults(31081, tmp_path, "trp-tag-sensor")
+    assert tally.problems == []
+    assert 3 <= tally.incidents < 10

@@ -182,7 +182,7 @@ class SteadinessCheck:
         candidates = self._strong(self.levels, _EARLY_WITHIN_DB) if self._aiming.turns_probe else self.levels
         recent = self._strong(candidates[-_RECENT_LEVELS:], _RECENT_WITHIN_DB) if self.has_nulls else candidates[-1:]
         nearest = self._nearest(recent)
-        at = f"resumption after {self._recorder.resumed_at} readings"
+        at = self._recorder.resumption
         self._check(nearest, at)
         latest = {level.place.port: level for level in self._strong(self.levels, _EARLY_WITHIN_DB)}
         for port, level in latest.items():
