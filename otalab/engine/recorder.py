@@ -12,7 +12,7 @@ from otalab.formats.readings import decode_reading, encode_reading, encode_value
 from .bench import Bench
 from .journal import Journal, Reading, readings
 
-RESUMPTION = "resumption after"
+RESUMPTION = "resumption after"  # in the key of each check with which an attempt takes up an earlier one
 
 
 class Recorder:
@@ -39,11 +39,6 @@ class Recorder:
         self.attempt = job, object()  # the job's id, and what tells this attempt at it from the next
         self.resumed_at = len(self._taken)  # how many readings an earlier attempt took
         self.attempting: str | None = None  # the key of a reading that has begun and not ended
-
-    @property
-    def resumption(self) -> str:
-        """The words for this attempt's start, which the keys of the checks that are made there hold."""
-        return f"{RESUMPTION} {self.resumed_at} readings"
 
     @property
     def readings(self) -> list[Reading]:

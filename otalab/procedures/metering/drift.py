@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 
 from otalab.engine.bench import Bench
 from otalab.engine.journal import Reading
-from otalab.engine.recorder import Recorder
+from otalab.engine.recorder import RESUMPTION, Recorder
 from otalab.errors import MeasurementError
 from otalab.gate import Condition
 from otalab.procedures.sampling import Place, Sampling, SimpleAiming, Stop, aiming_of
@@ -182,7 +182,7 @@ class SteadinessCheck:
         candidates = self._strong(self.levels, _EARLY_WITHIN_DB) if self._aiming.turns_probe else self.levels
         recent = self._strong(candidates[-_RECENT_LEVELS:], _RECENT_WITHIN_DB) if self.has_nulls else candidates[-1:]
         nearest = self._nearest(recent)
-        at = self._recorder.resumption
+        at = f"{RESUMPTION} {self._recorder.resumed_at} readings"
         self._check(nearest, at)
         latest = {level.place.port: level for level in self._strong(self.levels, _EARLY_WITHIN_DB)}
         for port, level in latest.items():
