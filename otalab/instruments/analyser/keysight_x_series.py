@@ -161,7 +161,7 @@ class KeysightXSeries(RangingAnalyser):
         """The band's peak in dBm as surveyed at a reading nearly as strong as this. None if a survey is due."""
         if self.options.survey or (settings.span_hz and not settings.channel_hz):
             return self._steady_peak_dbm
-        if not (settings.channel_hz or settings.useful_s):  # a tone is the only signal there is
+        if not (settings.channel_hz or settings.useful_s or settings.is_envelope):  # a tone is the only signal
             return -math.inf
         surveys = self._surveys.get(settings, {})
         if (surveyed_at_dbm := min((dbm for dbm in surveys if dbm >= level_dbm - _RISE_DB), default=None)) is None:

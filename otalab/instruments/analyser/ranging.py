@@ -50,6 +50,7 @@ class Settings:
     - `channel_hz`: if given, the power within this bandwidth is wanted, not a trace.
     - `trigger_dbm`: if given, the sweep starts when the signal rises through this level.
     - `useful_s`: the length of the useful part of the burst that passes the trigger level.
+    - `is_envelope`: the trace is a DUT's power against time, so other signals may be present, unlike with a tone.
     """
 
     centre_hz: float
@@ -61,6 +62,7 @@ class Settings:
     channel_hz: float | None = None
     trigger_dbm: float | None = None
     useful_s: float | None = None
+    is_envelope: bool = False
 
 
 def widest_filter_hz(at_most_hz: float) -> int:
@@ -186,7 +188,7 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower, PowerEnvelope):
     def read_envelope(self, frequency_hz: float, filter_hz: float, sweep_s: float, points: int) -> Envelope:
         fewest, most = self.points_range
         vbw_hz, points = min(3 * filter_hz, _WIDEST_VIDEO_HZ), min(max(points, fewest), most)
-        settings = Settings(frequency_hz, rbw_hz=filter_hz, vbw_hz=vbw_hz, sweep_s=round(sweep_s, 6), points=points)
+        settings = Settings(frequency_hz, 0, filter_hz, vbw_hz, round(sweep_s, 6), points, is_envelope=True)
         self._configure(settings)
         was_raised = self._attenuation_db > self.attenuations_db[0]
         trace_dbm = self._read_values(settings)
@@ -195,6 +197,7 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower, PowerEnvelope):
             trace_dbm = self._read_values(settings)
         if trace_dbm is None or (fewest < most and trace_dbm.size != points):
             raise self.scpi.error(f"did not return the {points} points of its sweep")
+        self._refuse_if_drowned(float(trace_dbm.max()), settings)
         return Envelope(trace_dbm.astype(float), self._sweep_s / trace_dbm.size)
 
     def configure_burst(self, frequency_hz: float, burst: Burst, trigger_dbm: float | None) -> None:
@@ -283,11 +286,7 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower, PowerEnvelope):
         if was_raised and self._is_drowned(power_dbm, settings):
             self._set_attenuation(self.attenuations_db[0], settings)
             power_dbm = self._read_power_dbm(settings)
-        if self._is_drowned(power_dbm, settings):
-            raise MeasurementError(
-                f"{self.name}: overloaded by a signal outside the channel; the {self._attenuation_db} dB of "
-                "attenuation that it takes would lift the noise into the reading. Remove it or add a filter"
-            )
+        self._refuse_if_drowned(power_dbm, settings)
         is_wide_tone = settings == _tone_settings(settings.centre_hz) and (settings.rbw_hz or 0) >= _NOISY_TONE_HZ
         if is_wide_tone and power_dbm is not None and power_dbm < self._clear_of_noise_dbm(settings) + _WEAK_TONE_DB:
             return self._read_weak_tone_dbm(settings)
@@ -315,6 +314,13 @@ class RangingAnalyser(ScpiDriver, SpectrumAnalyser, FramedPower, PowerEnvelope):
         power_dbm = self._read_power_dbm(narrow)
         self._configure(wide)
         return power_dbm
+
+    def _refuse_if_drowned(self, power_dbm: float | None, settings: Settings) -> None:
+        if self._is_drowned(power_dbm, settings):
+            raise MeasurementError(
+                f"{self.name}: overloaded by a signal outside the channel; the {self._attenuation_db} dB of "
+                "attenuation that it takes would lift the noise into the reading. Remove it or add a filter"
+            )
 
     def _is_drowned(self, power_dbm: float | None, settings: Settings) -> bool:
         """Whether added attenuation has raised the noise to where it counts."""

@@ -104,6 +104,9 @@ def test_an_interferer_never_changes_a_reading(analyser):
     analyser.driver.configure_channel(2e9, 3.84e6)
     with pytest.raises(MeasurementError, match="outside the channel"):
         analyser.driver.read_power_dbm()
+    with pytest.raises(MeasurementError, match="outside the channel"):
+        analyser.driver.read_envelope(2e9, 1e6, 0.01, 601)
+    analyser.driver.configure_channel(2e9, 3.84e6)
     analyser.room.emitters.pop()
     analyser.inject(2e9, -10, 3.84e6)
     assert analyser.driver.read_power_dbm() == pytest.approx(-10, abs=0.02)

@@ -195,8 +195,8 @@ def test_a_campaign_measures_each_channel_in_free_space(tmp_path):
 
 def test_a_path_that_changes_before_a_scan_on_the_move_starts_again_is_found(tmp_path):
     defects = [
-        {"kind": "changed-setting", "at": 25, "instrument": "analyser"},
-        {"kind": "path-change", "at": 26, "size": 6, "port": "theta"},
+        {"kind": "changed-setting", "at": 30, "instrument": "analyser"},
+        {"kind": "path-change", "at": 31, "size": 6, "port": "theta"},
     ]
     with pytest.raises(MeasurementError, match=r"has changed by -6\.0"):
         run_tag(tmp_path, COARSE | {"scan": "continuous"}, speed="90 deg/s", dut=SLOW, defects=defects)
